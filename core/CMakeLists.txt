@@ -1,0 +1,4 @@
+add_subdirectory(promise)
+if(NOT PROMISED_CORE_ONLY)
+  add_subdirectory(engine)
+endif()

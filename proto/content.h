@@ -1,0 +1,27 @@
+#pragma once
+
+// The mapping between "bytes plus a content type" and the forms of v1::Value.
+
+#include <optional>
+#include <string_view>
+
+#include "promised/v1/promised.pb.h"
+
+namespace promised::api {
+
+inline constexpr std::string_view kTextType = "text/plain";
+inline constexpr std::string_view kJsonType = "application/json";
+inline constexpr std::string_view kBytesType = "application/octet-stream";
+
+struct ContentView {
+  std::string_view type;  // Never empty.
+  std::string_view data;
+};
+
+// The content of a text, JSON or blob value; nothing for any other form.
+std::optional<ContentView> ContentOf(const v1::Value& value);
+
+// Sets `value` to the plainest form that holds `content`.
+void SetContent(ContentView content, v1::Value& value);
+
+}  // namespace promised::api
