@@ -1,0 +1,189 @@
+#include "core/engine/cascade.h"
+
+#include <algorithm>
+#include <iterator>
+#include <ranges>
+#include <utility>
+
+#include "core/engine/invariant.h"
+#include "core/engine/join_progress.h"
+
+namespace promised::engine {
+namespace {
+
+constexpr std::size_t kShortBodyBytes = 1024;
+
+bool IsShort(const Body& body) {
+  const auto* content = std::get_if<Content>(&body);
+  return (content != nullptr ? content->data.size()
+                             : std::get<Items>(body).revisions.size() * sizeof(Revision)) <=
+         kShortBodyBytes;
+}
+
+Settlement Beginning(const Node& node, Cause cause, const Record* decider) {
+  Settlement settlement{.cause = cause};
+  if (cause != Cause::kNone) {
+    settlement.state = State::kRejected;
+    settlement.origin = node.record.id;
+  }
+  if (decider != nullptr) {
+    settlement.decided_by = decider->id;
+    settlement.decided_by_revision = decider->settlement->revision;
+  }
+  return settlement;
+}
+
+}  // namespace
+
+Cascade::Cascade(Graph& graph, Header& header, std::vector<Record> known)
+    : graph_(graph), header_(header), stored_revision_(header.revision), known_(std::move(known)) {
+  for (Record& record : known_) settled_by_id_.emplace(record.id, &record);
+}
+
+Found Cascade::Find(std::string_view id) const {
+  if (Node* node = graph_.Find(id)) return {node, &node->record};
+  const auto found = settled_by_id_.find(id);
+  return {nullptr, found == settled_by_id_.end() ? nullptr : found->second};
+}
+
+Node& Cascade::Add(Record record) {
+  record.sequence = ++header_.sequence;
+  record.create_time = now();
+  Node& node = graph_.Add(std::move(record));
+  Touch({&node, &node.record});
+  return node;
+}
+
+void Cascade::Touch(Found promise) {
+  if (Node* node = promise.node) {
+    if (!std::exchange(node->changed, true)) touched_.push_back(node);
+  } else if (promise.record->settlement->revision <= stored_revision_) {
+    changes_.amended.push_back(*promise.record);
+  }
+}
+
+void Cascade::StoreInputs(const Node& join, Inputs inputs) {
+  changes_.inputs.emplace_back(join.record.sequence, std::move(inputs));
+}
+
+void Cascade::Connect(Link& link, Found source) {
+  if (source.node != nullptr) {
+    Attach(link, *source.node);
+  } else {
+    reactions_.push_back({&link, source.record});
+  }
+}
+
+void Cascade::Conclude(Node& node, Cause cause, BodyPtr content, const Digest& digest) {
+  Settlement settlement = Beginning(node, cause, nullptr);
+  settlement.digest = digest;
+  if (content) {
+    const auto& [type, data] = std::get<Content>(*content);
+    settlement.value.size = kValueOverhead + type.size() + data.size();
+  }
+  Settle(node, std::move(settlement), std::move(content));
+}
+
+void Cascade::Decide(Node& node, internal::Verdict verdict, const Record* input) {
+  if (verdict == internal::Verdict::kUndecided) return;
+  if (verdict == internal::Verdict::kFollowInput) return Follow(node, *input);
+  const bool fulfilled = verdict == internal::Verdict::kFulfilWithList;
+  Settlement settlement = Beginning(node, fulfilled ? Cause::kNone : Cause::kAggregate, input);
+  auto [items, size] = CollectItems(node, fulfilled);
+  for (const Revision item : items.revisions) ++changes_.holds[item];
+  settlement.value = {.size = size, .is_list = true};
+  Settle(node, std::move(settlement), std::make_shared<const Body>(std::move(items)));
+}
+
+void Cascade::Follow(Node& node, const Record& source) {
+  Settlement settlement = *source.settlement;
+  settlement.decided_by = source.id;
+  settlement.decided_by_revision = source.settlement->revision;
+  settlement.digest = {};
+  if (settlement.value.holder != 0) ++changes_.holds[settlement.value.holder];
+  Settle(node, std::move(settlement), nullptr);
+}
+
+void Cascade::Drain() {
+  for (; !reactions_.empty(); reactions_.pop_front()) {
+    const auto [link, source] = reactions_.front();
+    Node& owner = *link->owner;
+    if (owner.settled) continue;
+    if (owner.join) {
+      ++changes_.holds[source->settlement->revision];
+      Decide(owner, CountInput(*link, *source->settlement), source);
+    } else {
+      Follow(owner, *source);
+    }
+  }
+}
+
+void Cascade::Settle(Node& node, Settlement settlement, BodyPtr body) {
+  // A stack, so that losers go in input order and each takes its own with it.
+  std::vector<std::pair<Node*, const Record*>> losers;
+  const auto settle = [&](Node& next, Settlement outcome, BodyPtr next_body) {
+    const std::size_t first = losers.size();
+    if (next.join && next.record.join->cancel_losers) {
+      for (const Link& link : std::views::reverse(next.join->links)) {
+        if (link.source != nullptr) losers.emplace_back(link.source, nullptr);
+      }
+    }
+    const Record& record = SettleOne(next, std::move(outcome), std::move(next_body));
+    for (std::size_t i = first; i < losers.size(); ++i) losers[i].second = &record;
+  };
+  settle(node, std::move(settlement), std::move(body));
+  while (!losers.empty()) {
+    const auto [loser, join] = losers.back();
+    losers.pop_back();
+    if (!loser->settled) settle(*loser, Beginning(*loser, Cause::kCancelled, join), nullptr);
+  }
+}
+
+const Record& Cascade::SettleOne(Node& node, Settlement settlement, BodyPtr body) {
+  Invariant(!node.settled, "a promise settles once");
+  node.settled = true;
+  settlement.revision = ++header_.revision;
+  settlement.time = now();
+  if (body) {
+    settlement.value.holder = settlement.revision;
+    if (IsShort(*body)) {
+      settlement.short_body = std::move(body);
+    } else {
+      changes_.bodies.emplace_back(settlement.revision, std::move(body));
+    }
+  }
+  node.ForEachLink([&](const Link& link) {
+    if (link.counted != 0) --changes_.holds[link.counted];
+  });
+  removed_.push_back(graph_.Remove(node));
+
+  Record& record = settled_.emplace_back(std::move(node.record));
+  record.settlement = std::make_shared<const Settlement>(std::move(settlement));
+  settled_by_id_.emplace(record.id, &record);
+  while (Link* link = node.dependents) {
+    Detach(*link);
+    reactions_.push_back({link, &record});
+  }
+  return record;
+}
+
+std::optional<Changes> Cascade::Finish() && {
+  Invariant(reactions_.empty(), "reactions drain before a commit");
+  if (touched_.empty() && settled_.empty() && changes_.amended.empty()) return std::nullopt;
+  for (Node* node : touched_) {
+    node->changed = false;
+    if (!node->settled) changes_.pending.push_back(node->record);
+  }
+  changes_.settled.assign(std::make_move_iterator(settled_.begin()),
+                          std::make_move_iterator(settled_.end()));
+  absl::erase_if(changes_.holds, [](const auto& hold) { return hold.second == 0; });
+  for (const auto& [revision, delta] : changes_.holds) {
+    if (delta < 0 && revision <= header_.swept) changes_.released.push_back(revision);
+  }
+  ++header_.commits;
+  header_.pending = graph_.size();
+  changes_.header = header_;
+  return std::move(changes_);
+}
+
+}  // namespace promised::engine

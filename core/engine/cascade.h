@@ -1,0 +1,87 @@
+#pragma once
+
+// Settles promises, and carries each settlement through the graph in the order
+// that JavaScript would. It lasts for one commit, and collects that commit's
+// changes.
+//
+//   Settle ──► one reaction for each dependent link, oldest link first
+//      ▲                            │  first in, first out
+//      └── the link decides its ◄───┘  (Drain)
+//          owner, or is counted
+//
+// Nothing here recurses, so chains and nests may be of any depth.
+
+#include <deque>
+#include <memory>
+#include <optional>
+#include <string_view>
+#include <vector>
+
+#include "absl/container/flat_hash_map.h"
+#include "core/engine/changes.h"
+#include "core/engine/graph.h"
+#include "core/engine/record.h"
+
+namespace promised::engine {
+
+// A promise found by id: pending, settled, or (with neither set) unknown.
+struct Found {
+  Node* node = nullptr;
+  Record* record = nullptr;
+  explicit operator bool() const { return record != nullptr; }
+};
+
+class Cascade {
+ public:
+  // `known` are settled promises that this commit's commands may name.
+  Cascade(Graph& graph, Header& header, std::vector<Record> known);
+
+  [[nodiscard]] Found Find(std::string_view id) const;
+  [[nodiscard]] Time now() const { return header_.clock; }
+
+  // Adds a pending promise, stamped with the next sequence number and the time.
+  Node& Add(Record record);
+  // Notes that a promise's record was changed, so that it is stored.
+  void Touch(Found promise);
+  void StoreInputs(const Node& join, Inputs inputs);
+
+  // Links to a pending source, or queues the reaction to a settled one.
+  void Connect(Link& link, Found source);
+
+  // Settles a promise with an outcome that begins at it: kNone fulfils. Like the
+  // next, this only queues the reactions.
+  void Conclude(Node& node, Cause cause, BodyPtr content = nullptr, const Digest& digest = {});
+  // Settles a join if the verdict says so. `input` is what was just counted.
+  void Decide(Node& node, internal::Verdict verdict, const Record* input);
+
+  // Runs reactions until there are none.
+  void Drain();
+
+  // The changes so far; nothing if there were none.
+  [[nodiscard]] std::optional<Changes> Finish() &&;
+
+ private:
+  struct Reaction {
+    Link* link;
+    const Record* source;
+  };
+
+  void Follow(Node& node, const Record& source);
+  // Settles `node`, then the losers that it cancels, and theirs.
+  void Settle(Node& node, Settlement settlement, BodyPtr body);
+  const Record& SettleOne(Node& node, Settlement settlement, BodyPtr body);
+
+  Graph& graph_;
+  Header& header_;
+  const Revision stored_revision_;
+  Changes changes_;
+  std::vector<Record> known_;
+  std::deque<Record> settled_;
+  absl::flat_hash_map<std::string_view, Record*> settled_by_id_;
+  std::vector<Node*> touched_;
+  std::deque<Reaction> reactions_;
+  // Settled nodes outlive the reactions and lists that still point at them.
+  std::vector<std::unique_ptr<Node>> removed_;
+};
+
+}  // namespace promised::engine

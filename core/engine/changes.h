@@ -1,0 +1,54 @@
+#pragma once
+
+// What one commit does to a namespace. A store applies all of it or none.
+
+#include <cstdint>
+#include <utility>
+#include <vector>
+
+#include "absl/container/flat_hash_map.h"
+#include "core/engine/record.h"
+
+namespace promised::engine {
+
+// A namespace's counters. One that was never written has the defaults.
+struct Header {
+  std::uint64_t commits = 0;
+  Revision revision = 0;
+  Sequence sequence = 0;
+  // Retention has passed every revision up to this one. Of those, only the
+  // promises that something holds are left.
+  Revision swept = 0;
+  Time clock;
+  std::uint64_t pending = 0;
+  bool operator==(const Header&) const = default;
+};
+
+// How many times each settled promise is needed by a kept one: as the holder of
+// its value, as an item of its list, or as a counted input of a pending join.
+using HoldDeltas = absl::flat_hash_map<Revision, std::int64_t>;
+
+struct Changes {
+  // The header after this commit.
+  Header header;
+  // Made or changed, and still pending.
+  std::vector<Record> pending;
+  // Settled by this commit, in revision order. Each replaces any pending record.
+  std::vector<Record> settled;
+  // Settled by an earlier commit, and now claimed.
+  std::vector<Record> amended;
+  // The inputs of new joins, by the join's sequence number.
+  std::vector<std::pair<Sequence, Inputs>> inputs;
+  // New bodies that are not short, by holder.
+  std::vector<std::pair<Revision, BodyPtr>> bodies;
+  // No delta is zero.
+  HoldDeltas holds;
+  // Swept promises that lost a hold, which retention must look at again.
+  std::vector<Revision> released;
+  // Released promises that retention has looked at. Applies before `released`.
+  std::vector<Revision> rechecked;
+  // Settled promises to remove, with their inputs and bodies.
+  std::vector<Record> dropped;
+};
+
+}  // namespace promised::engine

@@ -1,0 +1,103 @@
+#pragma once
+
+// The state machine of one namespace. Commands and a time go in; answers and
+// changes come out. It does no I/O and reads no clock, so equal inputs give
+// equal outputs on every store.
+//
+// It keeps the pending promises. Settled ones are the store's, so each commit
+// goes in three steps:
+//
+//   1. Ask Unknown() which ids the commands need, and find those in the store.
+//   2. Run().
+//   3. Make the changes durable, and only then hand out the answers. If that
+//      fails, the engine is ahead of the store: drop it and restore another.
+//
+// Not thread-safe.
+
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "core/engine/changes.h"
+#include "core/engine/command.h"
+#include "core/engine/graph.h"
+#include "core/engine/record.h"
+
+namespace promised::engine {
+
+using Commands = std::span<const Command* const>;
+
+struct Bounds {
+  // Commands that would leave more promises than this pending are refused.
+  std::size_t max_pending = std::numeric_limits<std::size_t>::max();
+  // The most timers and deadlines to fire in one commit.
+  std::size_t max_expiries = std::numeric_limits<std::size_t>::max();
+};
+
+struct Effects {
+  // One for each command. If max_expiries left some times overdue there are
+  // none: no command was run, and they must be given again.
+  std::vector<Answer> answers;
+  std::optional<Changes> changes;
+};
+
+// Part of the graph of promises, for people to look at.
+struct Explanation {
+  struct Entry {
+    Record record;
+    std::optional<std::uint32_t> settled_inputs;
+    std::vector<std::uint32_t> sources;  // Indexes of entries.
+  };
+  std::vector<Entry> entries;
+  bool truncated = false;
+};
+
+class Engine {
+ public:
+  // `name` is the namespace's, for messages.
+  Engine(std::string name, const Header& header) : name_(std::move(name)), header_(header) {}
+
+  // To restore a namespace, give Restore() every pending record. Then, for each
+  // of Unlinked() in order, give Relink() the join's inputs (or nothing, for an
+  // adoption) and the records of those that have settled. It fails with
+  // DATA_LOSS if the records contradict each other.
+  void Restore(Record record);
+  [[nodiscard]] std::vector<const Record*> Unlinked() const;
+  using SettledById = absl::flat_hash_map<std::string_view, const Record*>;
+  absl::Status Relink(const Record& record, std::span<const std::string> inputs,
+                      const SettledById& settled);
+
+  [[nodiscard]] bool IsPending(std::string_view id) const { return graph_.Find(id) != nullptr; }
+
+  // The ids that `commands` name and that are not pending, once each.
+  [[nodiscard]] std::vector<std::string_view> Unknown(Commands commands) const;
+
+  // Fires the times that have come by `now`, then runs the commands in order.
+  // `settled` are the records that the store has for Unknown(commands).
+  [[nodiscard]] Effects Run(Commands commands, std::vector<Record> settled, Time now,
+                            const Bounds& bounds = {});
+
+  // When Run() next has a time to fire; kNever if it has none.
+  [[nodiscard]] Time NextDue() const;
+
+  // The pending promises that `id` waits for, breadth first. Empty unless `id`
+  // is pending.
+  [[nodiscard]] Explanation Explain(std::string_view id, std::size_t max_entries) const;
+
+  [[nodiscard]] const Header& header() const { return header_; }
+  // Takes the header of a commit that touched no pending promise.
+  void set_header(const Header& header) { header_ = header; }
+
+ private:
+  std::string name_;
+  Header header_;
+  Graph graph_;
+};
+
+}  // namespace promised::engine

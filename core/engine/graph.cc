@@ -1,0 +1,68 @@
+#include "core/engine/graph.h"
+
+#include "core/engine/invariant.h"
+
+namespace promised::engine {
+
+void Attach(Link& link, Node& source) {
+  link.source = &source;
+  Link* oldest = source.dependents;
+  if (oldest == nullptr) {
+    source.dependents = link.previous = link.next = &link;
+    return;
+  }
+  link.next = oldest;
+  link.previous = oldest->previous;
+  link.previous->next = &link;
+  oldest->previous = &link;
+}
+
+void Detach(Link& link) {
+  Node* source = std::exchange(link.source, nullptr);
+  if (source == nullptr) return;
+  link.previous->next = link.next;
+  link.next->previous = link.previous;
+  if (source->dependents == &link) source->dependents = link.next == &link ? nullptr : link.next;
+}
+
+Link& StartFollowing(Node& node, Node* target) {
+  node.following = std::make_unique<Following>(Following{{.owner = &node}, target});
+  return node.following->link;
+}
+
+Node& EndOfChain(Node& node) {
+  Node* end = &node;
+  while (end->following) end = end->following->shortcut;
+  for (Node* at = &node; at != end;) at = std::exchange(at->following->shortcut, end);
+  return *end;
+}
+
+Node* Graph::Find(std::string_view id) const {
+  const auto found = nodes_.find(id);
+  return found == nodes_.end() ? nullptr : found->get();
+}
+
+Node& Graph::Add(Record record) {
+  auto node = std::make_unique<Node>();
+  node->record = std::move(record);
+  const auto [at, added] = nodes_.insert(std::move(node));
+  Invariant(added, "a pending id is unique");
+  return **at;
+}
+
+std::unique_ptr<Node> Graph::Remove(Node& node) {
+  SetDue(node, kNever);
+  node.ForEachLink(Detach);
+  return std::move(nodes_.extract(std::string_view(node.record.id)).value());
+}
+
+void Graph::SetDue(Node& node, Time due) {
+  if (node.due == due) return;
+  if (node.due != kNever) agenda_.erase({node.due, &node});
+  node.due = due;
+  if (due != kNever) agenda_.insert({due, &node});
+}
+
+Node* Graph::NextDue() const { return agenda_.empty() ? nullptr : agenda_.begin()->second; }
+
+}  // namespace promised::engine

@@ -1,0 +1,122 @@
+#pragma once
+
+// The pending promises of one namespace, the links between them, and the order
+// in which their times come. The graph holds the structure; Engine holds the
+// rules.
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "absl/container/btree_set.h"
+#include "absl/container/flat_hash_set.h"
+#include "core/engine/record.h"
+#include "promised/internal/join_rule.h"
+
+namespace promised::engine {
+
+struct Node;
+
+// One promise's dependence on another. While the source is pending, the link is
+// in the source's ring of dependents, and can leave it in constant time.
+struct Link {
+  Node* owner = nullptr;
+  Node* source = nullptr;  // Null once the source has settled.
+  Link* previous = nullptr;
+  Link* next = nullptr;
+  // The source's revision and state, once a join has counted it.
+  Revision counted = 0;
+  bool fulfilled = false;
+};
+
+// What a pending join has seen so far. It is never stored: it follows from the
+// records of the inputs, so an input's settlement does not rewrite the join.
+struct JoinProgress {
+  internal::JoinRule rule;
+  std::vector<Link> links;         // One for each input. Never resized.
+  std::vector<Revision> arrivals;  // For `some`: the values so far.
+  std::uint64_t values_size = 0;
+  std::uint64_t reasons_size = 0;
+};
+
+// A promise's link to the one that it follows.
+struct Following {
+  Link link;
+  // A promise further along the chain. When that one settles so does this, so
+  // the pointer never dangles.
+  Node* shortcut = nullptr;
+};
+
+struct Node {
+  Record record;
+  Link* dependents = nullptr;  // The oldest link of the ring.
+  std::unique_ptr<JoinProgress> join;
+  std::unique_ptr<Following> following;
+  Time due = kNever;
+  bool changed = false;
+  bool settled = false;
+
+  // Calls `visit` with each of the node's own links, in the order made.
+  template <typename Visit>
+  void ForEachLink(Visit visit) const {
+    if (following) visit(following->link);
+    if (!join) return;
+    for (Link& link : join->links) visit(link);
+  }
+};
+
+// Makes `link` the newest dependent of `source`.
+void Attach(Link& link, Node& source);
+// Does nothing if the source has settled.
+void Detach(Link& link);
+
+// Gives `node` its link, unattached, to a `target` that is null if it has settled.
+Link& StartFollowing(Node& node, Node* target);
+
+// The end of the chain of adoptions that starts at `node`. Amortised O(log n).
+Node& EndOfChain(Node& node);
+
+class Graph {
+ public:
+  [[nodiscard]] Node* Find(std::string_view id) const;
+  [[nodiscard]] std::size_t size() const { return nodes_.size(); }
+
+  // The id must be new. The node starts with no links and no due time.
+  Node& Add(Record record);
+  // Takes a node out, detached from its sources but not from its dependents.
+  [[nodiscard]] std::unique_ptr<Node> Remove(Node& node);
+
+  void SetDue(Node& node, Time due);
+  // The node due soonest, of equals the oldest; null if none has a time.
+  [[nodiscard]] Node* NextDue() const;
+
+  template <typename Visit>
+  void ForEach(Visit visit) const {
+    for (const auto& node : nodes_) visit(*node);
+  }
+
+ private:
+  struct ById {
+    using is_transparent = void;
+    static std::string_view Id(std::string_view id) { return id; }
+    static std::string_view Id(const std::unique_ptr<Node>& node) { return node->record.id; }
+    std::size_t operator()(const auto& key) const { return absl::HashOf(Id(key)); }
+    bool operator()(const auto& a, const auto& b) const { return Id(a) == Id(b); }
+  };
+  using Due = std::pair<Time, Node*>;
+  struct Sooner {
+    bool operator()(const Due& a, const Due& b) const {
+      if (a.first != b.first) return a.first < b.first;
+      return a.second->record.sequence < b.second->record.sequence;
+    }
+  };
+
+  absl::flat_hash_set<std::unique_ptr<Node>, ById, ById> nodes_;
+  absl::btree_set<Due, Sooner> agenda_;
+};
+
+}  // namespace promised::engine

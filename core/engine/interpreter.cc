@@ -1,0 +1,184 @@
+#include "core/engine/interpreter.h"
+
+#include <algorithm>
+#include <array>
+#include <memory>
+#include <utility>
+
+#include "absl/container/flat_hash_set.h"
+#include "absl/strings/str_cat.h"
+#include "core/engine/join_progress.h"
+
+namespace promised::engine {
+namespace {
+
+// The last microsecond of the year 9999, after which a time cannot be written.
+constexpr Time kLatestTime{Duration{253'402'300'799'999'999}};
+
+Time At(const When& when, Time now) {
+  const auto* delay = std::get_if<Duration>(&when);
+  return delay != nullptr ? std::min(now + *delay, kLatestTime) : std::get<Time>(when);
+}
+
+// The answer to a resolve, reject or cancel that comes too late.
+WriteResult Repeat(const Record& record, const Digest& digest) {
+  const bool same = (record.settlement && record.settlement->digest == digest) ||
+                    (record.adoption && record.adoption->digest == digest);
+  return same ? WriteResult::kDuplicate : WriteResult::kConflict;
+}
+
+absl::Status NotDeferred(const Record& record) {
+  return absl::InvalidArgumentError(
+      absl::StrCat("\"", record.id,
+                   "\" is not a deferred, so it cannot be resolved or rejected; it settles by "
+                   "itself, or can be cancelled"));
+}
+
+}  // namespace
+
+Time DueTime(const Node& node) { return std::min(node.record.deadline, node.record.fire_time); }
+
+Answer Interpreter::Run(const Command& command) {
+  return std::visit(
+      [&](const auto& any) -> Answer {
+        const Result result = Apply(any);
+        if (!result.ok()) return {.status = result.status()};
+        cascade_.Drain();
+        const Found promise = cascade_.Find(any.id);
+        Answer answer{.result = *result, .record = *promise.record};
+        if (promise.node != nullptr) answer.settled_inputs = SettledInputs(*promise.node);
+        return answer;
+      },
+      command);
+}
+
+void Interpreter::Expire(Node& node) {
+  const bool timed_out = node.record.deadline <= node.record.fire_time;
+  cascade_.Conclude(node, timed_out ? Cause::kTimeout : Cause::kNone);
+  cascade_.Drain();
+}
+
+Interpreter::Result Interpreter::Apply(const Get& get) {
+  if (!cascade_.Find(get.id)) return UnknownId(name_, get.id);
+  return WriteResult::kNone;
+}
+
+Interpreter::Result Interpreter::Apply(const Create& create) {
+  if (const Found promise = cascade_.Find(create.id)) {
+    if (promise.record->implicit && create.kind == Kind::kDeferred) {
+      Claim(promise, create);
+      return WriteResult::kApplied;
+    }
+    return promise.record->digest == create.digest ? WriteResult::kDuplicate
+                                                   : WriteResult::kConflict;
+  }
+  std::span<const std::string> inputs;
+  if (create.inputs) inputs = *create.inputs;
+  if (absl::Status status = Admit(inputs, create.create_missing, 1); !status.ok()) return status;
+
+  if (create.create_missing) {
+    for (const std::string& input : inputs) FindOrMake(input);
+  }
+  Node& node = cascade_.Add({
+      .id = create.id,
+      .kind = create.kind,
+      .deadline = At(create.deadline, cascade_.now()),
+      .fire_time = At(create.fire_time, cascade_.now()),
+      .digest = create.digest,
+      .tags = create.tags,
+  });
+  if (create.inputs) LinkInputs(node, create);
+  // Before any reaction runs: a deadline in the past beats settled inputs.
+  Schedule(node);
+  if (node.join && !node.settled) cascade_.Decide(node, node.join->rule.Start(), nullptr);
+  return WriteResult::kApplied;
+}
+
+Interpreter::Result Interpreter::Apply(const Settle& settle) {
+  if (!settle.create_missing && !cascade_.Find(settle.id)) return UnknownId(name_, settle.id);
+  const auto [node, record] = FindOrMake(settle.id);
+  const bool cancel = settle.cause == Cause::kCancelled;
+  if (!cancel && record->kind != Kind::kDeferred) return NotDeferred(*record);
+  if (node == nullptr || (!cancel && record->adoption)) return Repeat(*record, settle.digest);
+  cascade_.Conclude(*node, settle.cause, settle.content, settle.digest);
+  return WriteResult::kApplied;
+}
+
+Interpreter::Result Interpreter::Apply(const Adopt& adopt) {
+  if (const auto [node, record] = cascade_.Find(adopt.id); record != nullptr) {
+    if (record->kind != Kind::kDeferred) return NotDeferred(*record);
+    if (node == nullptr || record->adoption) return Repeat(*record, adopt.digest);
+  }
+  const std::array named = {adopt.id, adopt.target};
+  if (absl::Status status = Admit(named, adopt.create_missing, 0); !status.ok()) return status;
+
+  const Found promise = FindOrMake(adopt.id);
+  const Found target = FindOrMake(adopt.target);
+  Node& node = *promise.node;
+  node.record.adoption =
+      std::make_shared<const Adoption>(Adoption{adopt.target, ++header_.sequence, adopt.digest});
+  cascade_.Touch(promise);
+  if (target.node != nullptr && &EndOfChain(*target.node) == &node) {
+    cascade_.Conclude(node, Cause::kCycle);
+  } else {
+    cascade_.Connect(StartFollowing(node, target.node), target);
+  }
+  return WriteResult::kApplied;
+}
+
+void Interpreter::Claim(Found promise, const Create& create) {
+  Record& record = *promise.record;
+  record.implicit = false;
+  record.claimed_late = promise.node == nullptr;
+  record.digest = create.digest;
+  record.tags = create.tags;
+  cascade_.Touch(promise);
+  if (promise.node == nullptr) return;
+  record.deadline = At(create.deadline, cascade_.now());
+  Schedule(*promise.node);
+}
+
+void Interpreter::LinkInputs(Node& node, const Create& create) {
+  const std::vector<std::string>& inputs = *create.inputs;
+  node.record.join = std::make_shared<const Join>(Join{
+      .input_count = static_cast<std::uint32_t>(inputs.size()),
+      .count = create.count,
+      .cancel_losers = create.cancel_losers,
+      .made_after = header_.revision,
+  });
+  cascade_.StoreInputs(node, create.inputs);
+  StartJoin(node);
+  for (std::size_t i = 0; i < inputs.size(); ++i) {
+    cascade_.Connect(node.join->links[i], cascade_.Find(inputs[i]));
+  }
+}
+
+void Interpreter::Schedule(Node& node) {
+  graph_.SetDue(node, DueTime(node));
+  if (node.due <= cascade_.now()) Expire(node);
+}
+
+absl::Status Interpreter::Admit(std::span<const std::string> ids, bool create_missing,
+                                std::size_t more) const {
+  absl::flat_hash_set<std::string_view> missing;
+  for (const std::string& id : ids) {
+    if (cascade_.Find(id)) continue;
+    if (!create_missing) return UnknownId(name_, id);
+    missing.insert(id);
+  }
+  more += missing.size();
+  if (more > 0 && graph_.size() + more > max_pending_) {
+    return absl::ResourceExhaustedError(
+        "the server is at its limit of pending promises (--max-pending); settle or cancel some, "
+        "or raise the limit");
+  }
+  return absl::OkStatus();
+}
+
+Found Interpreter::FindOrMake(const std::string& id) {
+  if (const Found promise = cascade_.Find(id)) return promise;
+  Node& node = cascade_.Add({.id = id, .implicit = true});
+  return {&node, &node.record};
+}
+
+}  // namespace promised::engine

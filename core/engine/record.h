@@ -1,0 +1,142 @@
+#pragma once
+
+// A promise as the engine keeps it and as a store holds it.
+//
+// A record is small and cheap to copy. The two things that can be large live
+// beside it: a join's inputs, under the join's sequence number, and a value's
+// body, under the revision of the settlement that brought it.
+
+#include <array>
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <utility>
+#include <variant>
+#include <vector>
+
+namespace promised::engine {
+
+using Duration = std::chrono::microseconds;
+using Time = std::chrono::sys_time<Duration>;
+inline constexpr Time kNever = Time::max();
+
+// Numbers a namespace's settlements, from 1. Unlike an id, which may be used
+// again after retention, a revision names one promise for ever.
+using Revision = std::uint64_t;
+
+// Numbers a namespace's creations and adoptions, from 1. It orders links, and
+// breaks ties between equal times.
+using Sequence = std::uint64_t;
+
+// A hash of a write's content and idempotency key. All zeros match no write.
+using Digest = std::array<std::uint8_t, 16>;
+
+// Sorted by key, and null when there are none.
+using Tags = std::shared_ptr<const std::vector<std::pair<std::string, std::string>>>;
+
+using Inputs = std::shared_ptr<const std::vector<std::string>>;
+
+// The numbers of these three are those of the API and of the stored format.
+enum class Kind : std::uint8_t { kDeferred = 1, kTimer, kAll, kRace, kAny, kAllSettled, kSome };
+enum class State : std::uint8_t { kPending = 1, kFulfilled, kRejected };
+enum class Cause : std::uint8_t {
+  kNone,
+  kRejected,
+  kTimeout,
+  kCancelled,
+  kCycle,
+  kAggregate,
+  kAbandoned
+};
+
+// What a caller supplied as a value or a reason.
+struct Content {
+  std::string type;
+  std::string data;
+  bool operator==(const Content&) const = default;
+};
+
+// A list made by a join. Each item is the value or reason of the promise with
+// that revision or, with `outcomes`, its whole outcome.
+struct Items {
+  bool outcomes = false;
+  std::vector<Revision> revisions;
+  bool operator==(const Items&) const = default;
+};
+
+using Body = std::variant<Content, Items>;
+using BodyPtr = std::shared_ptr<const Body>;
+
+// Sizes bound a value's encoding in a response from above, so that what fits
+// can be decided without reading it.
+inline constexpr std::uint64_t kValueOverhead = 24;
+inline constexpr std::uint64_t kItemOverhead = 8;
+inline constexpr std::uint64_t kMaxSize = std::uint64_t{1} << 62;
+
+// Where a value or reason is stored. It always points straight at the holder,
+// however long the chain that it came down.
+struct ValueRef {
+  Revision holder = 0;     // Zero: there is no value.
+  std::uint64_t size = 0;  // With every list expanded, up to kMaxSize.
+  bool is_list = false;
+  bool operator==(const ValueRef&) const = default;
+};
+
+struct Settlement {
+  State state = State::kFulfilled;
+  Cause cause = Cause::kNone;
+  Revision revision = 0;
+  Time time;
+  std::string origin;
+  ValueRef value;
+  // The value's body, if it is short and at hand. A short body is stored in its
+  // holder's record, and any other apart.
+  BodyPtr short_body;
+  // The promise whose settlement brought this one about, if any. It may no
+  // longer be kept.
+  std::string decided_by;
+  Revision decided_by_revision = 0;
+  // Of the resolve, reject or cancel that settled the promise, if one did.
+  Digest digest{};
+
+  [[nodiscard]] bool holds_value() const { return value.holder == revision; }
+};
+
+struct Join {
+  std::uint32_t input_count = 0;
+  std::uint32_t count = 0;
+  bool cancel_losers = false;
+  // The namespace's revision when the join was made. Inputs settled by then
+  // came in the order listed, and the rest in revision order.
+  Revision made_after = 0;
+};
+
+struct Adoption {
+  std::string target;
+  Sequence sequence = 0;
+  Digest digest{};
+};
+
+struct Record {
+  std::string id;
+  Kind kind = Kind::kDeferred;
+  // Made by create_missing, and not yet claimed by a create.
+  bool implicit = false;
+  // Claimed after it settled, so its settlement was streamed without its tags.
+  bool claimed_late = false;
+  Sequence sequence = 0;
+  Time create_time;
+  Time deadline = kNever;
+  Time fire_time = kNever;
+  Digest digest{};
+  Tags tags;
+  std::shared_ptr<const Join> join;
+  std::shared_ptr<const Adoption> adoption;
+  std::shared_ptr<const Settlement> settlement;
+
+  [[nodiscard]] State state() const { return settlement ? settlement->state : State::kPending; }
+};
+
+}  // namespace promised::engine
