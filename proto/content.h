@@ -18,6 +18,10 @@ struct ContentView {
   std::string_view data;
 };
 
+// Whether content of this media type must be JSON: application/json or a type that ends in +json,
+// in any case and with any parameters.
+bool IsJsonType(std::string_view type);
+
 // The content of a text, JSON or blob value; nothing for any other form.
 std::optional<ContentView> ContentOf(const v1::Value& value);
 

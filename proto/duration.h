@@ -1,12 +1,17 @@
 #pragma once
 
-// Durations as users write them in flags and files.
+// Durations and times as users write them in flags and files, and as messages hold them.
 
 #include <string>
 #include <string_view>
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
+
+namespace google::protobuf {
+class Duration;
+class Timestamp;
+}  // namespace google::protobuf
 
 namespace promised::api {
 
@@ -16,5 +21,17 @@ absl::StatusOr<absl::Duration> ParseDuration(std::string_view text);
 
 // The spelling that ParseDuration reads back.
 std::string FormatDuration(absl::Duration duration);
+
+// Reads RFC 3339. A time with no zone is INVALID_ARGUMENT, with the spelling to use.
+absl::StatusOr<absl::Time> ParseTime(std::string_view text);
+
+// RFC 3339 in UTC.
+std::string FormatTime(absl::Time time);
+
+// Infinite durations and times become ones that validation refuses.
+google::protobuf::Duration ToMessage(absl::Duration duration);
+google::protobuf::Timestamp ToMessage(absl::Time time);
+absl::Duration FromMessage(const google::protobuf::Duration& duration);
+absl::Time FromMessage(const google::protobuf::Timestamp& time);
 
 }  // namespace promised::api

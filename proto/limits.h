@@ -3,6 +3,7 @@
 // The fixed limits of the API. docs/concepts.md lists them for users.
 
 #include <cstddef>
+#include <cstdint>
 
 namespace promised::api {
 
@@ -22,5 +23,7 @@ inline constexpr std::size_t kMaxWatchedIds = 100'000;
 inline constexpr std::size_t kMaxRequestBytes = 16 * kMiB;
 inline constexpr std::size_t kMaxOperations = 10'000;
 inline constexpr std::size_t kMaxResponseBytes = 4 * kMiB;
+// A thousand years, so that a time plus a duration is still a time that the API can state.
+inline constexpr std::int64_t kMaxDurationDays = 365'000;
 
 }  // namespace promised::api

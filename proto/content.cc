@@ -1,0 +1,42 @@
+#include "proto/content.h"
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
+#include "proto/text.h"
+
+namespace promised::api {
+
+bool IsJsonType(std::string_view type) {
+  type = type.substr(0, type.find(';'));
+  const absl::string_view bare = absl::StripAsciiWhitespace({type.data(), type.size()});
+  return absl::EqualsIgnoreCase(bare, {kJsonType.data(), kJsonType.size()}) ||
+         absl::EndsWithIgnoreCase(bare, "+json");
+}
+
+std::optional<ContentView> ContentOf(const v1::Value& value) {
+  switch (value.form_case()) {
+    case v1::Value::kText:
+      return ContentView{kTextType, value.text()};
+    case v1::Value::kJson:
+      return ContentView{kJsonType, value.json()};
+    case v1::Value::kBlob: {
+      const std::string_view type = value.blob().content_type();
+      return ContentView{type.empty() ? kBytesType : type, value.blob().data()};
+    }
+    default:
+      return std::nullopt;
+  }
+}
+
+void SetContent(ContentView content, v1::Value& value) {
+  if (content.type == kJsonType) {
+    value.mutable_json()->assign(content.data);
+  } else if (content.type == kTextType && IsUtf8(content.data)) {
+    value.mutable_text()->assign(content.data);
+  } else {
+    value.mutable_blob()->mutable_data()->assign(content.data);
+    value.mutable_blob()->mutable_content_type()->assign(content.type);
+  }
+}
+
+}  // namespace promised::api
