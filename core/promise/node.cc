@@ -1,0 +1,154 @@
+#include "promised/internal/node.h"
+
+#include <memory>
+#include <stdexcept>
+
+#include "core/promise/scheduler.h"
+
+namespace promised::internal {
+namespace {
+
+// Destroying a node releases others, through its reactions, captures and value. They wait here, so
+// that the stack does not grow with the chain. Not in the scheduler, since nodes may outlive that.
+constinit thread_local Ring<Node> doomed;
+constinit thread_local bool destroying = false;
+
+}  // namespace
+
+bool Reaction::Unsubscribe() {
+  if (source_ == nullptr || !source_->pending()) return false;
+  Node& source = *std::exchange(source_, nullptr);
+  source.reactions_.Remove(*this);
+  source.CheckObservers();
+  return true;
+}
+
+Node::Node() : scheduler_(&Scheduler::Current()) { scheduler_->nodes().PushBack(*this); }
+
+Node::~Node() {
+  // A node is listed until Destroy, unless a derived constructor threw.
+  if (scheduler_ != nullptr) scheduler_->nodes().Remove(*this);
+  if (rejected()) std::destroy_at(&reason_);
+  while (!reactions_.empty()) {
+    Reaction& reaction = reactions_.PopFront();
+    reaction.source_ = nullptr;
+    reaction.Discard();
+  }
+}
+
+void Node::Destroy() {
+  watched_ = false;
+  if (scheduler_ != nullptr) std::exchange(scheduler_, nullptr)->nodes().Remove(*this);
+  if (destroying) return doomed.PushBack(*this);
+  destroying = true;
+  delete this;
+  while (!doomed.empty()) delete &doomed.PopFront();
+  destroying = false;
+}
+
+void Node::CheckThread() const {
+  if (scheduler_ == nullptr || scheduler_ != Scheduler::CurrentOrNull()) ThrowWrongLoop();
+}
+
+void Node::Subscribe(Reaction& reaction) {
+  handled_ = true;
+  reaction.source_ = this;
+  if (pending()) return reactions_.PushBack(reaction);
+  AddRef();
+  scheduler_->Enqueue(reaction);
+}
+
+void Node::Settle(Phase outcome) {
+  phase_ = outcome;
+  watched_ = false;
+  while (!reactions_.empty()) {
+    AddRef();
+    scheduler_->Enqueue(reactions_.PopFront());
+  }
+}
+
+void Node::Reject(const Reason& reason) {
+  std::construct_at(&reason_, reason);
+  Settle(Phase::kRejected);
+  if (!handled_) scheduler_->NoteRejection(*this);
+}
+
+void Node::Follow(NodeRef target) {
+  if (&*target == this) return Reject(ChainingCycleError());
+  phase_ = Phase::kAdopting;
+  borrows_ = borrows_ || target->borrows_;
+  AddRef();
+  source_ = target.Leak();
+  scheduler_->Enqueue(*this);
+}
+
+void Node::QueueMicrotask(Task task) { scheduler_->QueueMicrotask(std::move(task)); }
+
+void Node::Run(NodeRef source) noexcept {
+  if (phase_ == Phase::kAdopting) {
+    phase_ = Phase::kFollowing;
+    source->Subscribe(*this);
+    if (!source->borrows_) Watch();
+  } else {
+    SettleAs(*source);
+    Release();
+  }
+}
+
+void Node::Discard() noexcept {
+  LoseProducer();
+  Release();
+}
+
+void Node::LoseProducer() {
+  watched_ = false;
+  if (!pending() || scheduler_ == nullptr || !scheduler_->closing_reason()) return;
+  handled_ = true;
+  Reject(*scheduler_->closing_reason());
+}
+
+void Node::DropSources() {
+  if (Unsubscribe()) Discard();
+}
+
+void Node::Watch() {
+  watched_ = true;
+  CheckObservers();
+}
+
+// A join or adoption that never had a handler must go on, since its rejection would be reported.
+bool Node::Unobserved(std::uint32_t own_refs) const {
+  return watched_ && refs_ == own_refs && reactions_.empty() && (handled_ || watcher_ != nullptr);
+}
+
+// Acting in a microtask keeps user code out of destructors, and nested joins off the stack.
+void Node::CheckObservers() {
+  if (check_queued_ || !Unobserved(1)) return;
+  check_queued_ = true;
+  QueueMicrotask([self = NodeRef(*this)]() mutable {
+    self->check_queued_ = false;
+    if (!self->Unobserved(2)) return;
+    self->watched_ = false;
+    self->handled_ = true;
+    if (self->watcher_ == nullptr) return self->DropSources();
+    Task task = std::exchange(std::exchange(self->watcher_, nullptr)->on_unobserved_, nullptr);
+    self = {};  // Or a task that drops the deferred would find it observed, and reject it.
+    task();
+  });
+}
+
+void ThrowMovedFrom() { throw std::logic_error("this handle has been moved from"); }
+
+void ThrowValueTaken() {
+  throw StatusError(absl::FailedPreconditionError(
+      "the promise's move-only value was taken by an earlier consumer; share it, as with"
+      " std::shared_ptr, or read it by const reference"));
+}
+
+void ThrowWrongLoop() {
+  throw std::logic_error(
+      "a promise can be used only on its loop's thread, while that loop exists; settle a Deferred"
+      " with a value to pass a result between threads");
+}
+
+}  // namespace promised::internal

@@ -1,0 +1,59 @@
+#include "promised/reason.h"
+
+namespace promised {
+namespace {
+
+absl::Status AsFailure(absl::Status status) {
+  if (!status.ok()) return status;
+  return absl::InternalError("an OK status was given as a reason; pass the error instead");
+}
+
+}  // namespace
+
+Reason::Reason(absl::Status status) : Reason(StatusError(std::move(status))) {}
+
+// The one rethrow in a reason's life finds the object, which the Itanium ABI does not copy.
+Reason::Reason(const std::exception_ptr& thrown) {
+  try {
+    if (!thrown) throw absl::InternalError("a null exception_ptr was given as a reason");
+    std::rethrow_exception(thrown);
+  } catch (const std::exception& error) {
+    held_ = std::make_shared<const Held>(Held{thrown, &error});
+  } catch (const Reason& reason) {
+    held_ = reason.held_;
+  } catch (const absl::Status& status) {
+    held_ = Reason(status).held_;
+  } catch (...) {
+    held_ = std::make_shared<const Held>(Held{thrown, nullptr});
+  }
+}
+
+absl::Status Reason::status() const {
+  if (const auto* error = As<StatusError>()) return error->status();
+  return absl::UnknownError(held_->error != nullptr ? held_->error->what()
+                                                    : "an exception that is no std::exception");
+}
+
+void Reason::Throw() const { std::rethrow_exception(held_->thrown); }
+
+StatusError::StatusError(absl::Status status)
+    : status_(AsFailure(std::move(status))), text_(status_.ToString()) {}
+
+AbandonedError::AbandonedError()
+    : StatusError(absl::CancelledError("the deferred was destroyed before it was settled")) {}
+
+AggregateError::AggregateError(std::vector<Reason> reasons)
+    : StatusError(absl::AbortedError(reasons.empty() ? "Any was given no inputs"
+                                                     : "every input was rejected; the first with " +
+                                                           reasons.front().status().ToString())),
+      reasons_(std::move(reasons)) {}
+
+ChainingCycleError::ChainingCycleError()
+    : StatusError(absl::FailedPreconditionError("chaining cycle: a promise cannot follow itself")) {
+}
+
+TimeoutError::TimeoutError()
+    : StatusError(absl::DeadlineExceededError("the promise did not settle within its time limit")) {
+}
+
+}  // namespace promised
