@@ -1,0 +1,19 @@
+promised_add_test(promise_test
+  SOURCES all_settled_test.cc all_test.cc any_test.cc catch_test.cc coroutine_test.cc
+          deferred_test.cc executor_test.cc finally_test.cc loop_test.cc move_only_test.cc
+          race_test.cc reason_test.cc resolve_test.cc scale_test.cc then_test.cc timer_test.cc
+          unhandled_test.cc unobserved_test.cc
+  LIBRARIES promised::core)
+# GoogleTest's headers cost more to compile than any one of these files.
+set_target_properties(promise_test PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+
+# A program of its own, so that ThreadSanitizer's build needs nothing else.
+promised_add_test(promise_threads_test SOURCES threads_test.cc LIBRARIES promised::core
+                  LABEL threads)
+
+find_program(PROMISED_NODE NAMES node nodejs REQUIRED)
+add_subdirectory(oracle)
+# A sanitized module cannot be loaded into an unsanitized Node.
+if(NOT PROMISED_SANITIZE)
+  add_subdirectory(aplus)
+endif()

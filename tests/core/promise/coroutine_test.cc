@@ -1,0 +1,102 @@
+#include <memory>
+
+#include "tests/core/promise/loop_fixture.h"
+
+namespace promised {
+namespace {
+
+using CoroutineTest = LoopFixture;
+
+// The expected traces are those of the same three async functions on Node.
+class NestedCoroutineTest : public LoopFixture {
+ protected:
+  Promise<int> Inner(bool returns_promise) {
+    trace_.emplace_back("inner");
+    if (returns_promise) co_return Resolve(1);
+    co_return 1;
+  }
+
+  Promise<void> Middle(bool returns_promise) {
+    trace_.emplace_back("middle");
+    co_await Inner(returns_promise);
+    trace_.emplace_back("middle end");
+  }
+
+  Promise<void> Outer(bool awaits, bool returns_promise) {
+    const Promise<void> middle = Middle(returns_promise);
+    if (awaits) co_await middle;
+    trace_.emplace_back("outer end");
+  }
+
+  Strings BesideAChain(bool awaits, bool returns_promise) {
+    Outer(awaits, returns_promise);
+    CountMicrotasks(4);
+    trace_.emplace_back("caller");
+    return Trace();
+  }
+};
+
+TEST_F(NestedCoroutineTest, EachAwaitTakesOneMicrotask) {
+  EXPECT_EQ(BesideAChain(true, false),
+            Strings({"middle", "inner", "caller", "middle end", "1", "outer end", "2", "3", "4"}));
+}
+
+TEST_F(NestedCoroutineTest, WithoutItsAwaitTheOuterEndsAtOnce) {
+  EXPECT_EQ(BesideAChain(false, false),
+            Strings({"middle", "inner", "outer end", "caller", "middle end", "1", "2", "3", "4"}));
+}
+
+TEST_F(NestedCoroutineTest, ReturningAPromiseCostsTwoMoreMicrotasks) {
+  EXPECT_EQ(BesideAChain(true, true),
+            Strings({"middle", "inner", "caller", "1", "2", "middle end", "3", "outer end", "4"}));
+}
+
+TEST_F(CoroutineTest, AwaitThrowsTheReasonAndAThrowRejects) {
+  const auto wrap = []() -> Promise<void> {
+    try {
+      co_await FailAfter(10, "inner");
+    } catch (const std::runtime_error& error) {
+      throw std::runtime_error(std::string("wrapped ") + error.what());
+    }
+  };
+  EXPECT_EQ(FailureOf(wrap()), "wrapped inner");
+}
+
+TEST_F(CoroutineTest, AwaitsJoinsAndMoveOnlyValues) {
+  const auto add = []() -> Promise<std::unique_ptr<int>> {
+    auto [box, more] = co_await All(Resolve(std::make_unique<int>(1)), After(10, 2));
+    *box += more;
+    co_return std::move(box);
+  };
+  EXPECT_EQ(*loop_.Wait(add()), 3);
+}
+
+TEST_F(CoroutineTest, AHandlersCapturesAndArgumentLastUntilItEnds) {
+  auto capture = std::make_shared<int>(1);
+  const std::weak_ptr<int> watch = capture;
+  const Promise<int> sum =
+      Resolve(capture).Then([capture](const std::shared_ptr<int>& argument) -> Promise<int> {
+        co_await Delay(absl::Milliseconds(10));
+        co_return *capture + *argument;
+      });
+  capture.reset();
+  loop_.RunFor(absl::Milliseconds(5));
+  ASSERT_EQ(watch.use_count(), 2);
+  EXPECT_EQ(loop_.Wait(sum), 2);
+  EXPECT_TRUE(watch.expired());
+}
+
+TEST_F(CoroutineTest, AFinallyHandlersCapturesLastEvenIfItLosesARace) {
+  const auto capture = std::make_shared<int>();
+  const auto clean_up = [&] {
+    return Resolve().Finally(
+        [capture]() -> Promise<void> { co_await Delay(absl::Milliseconds(10)); });
+  };
+  loop_.Wait(Race(clean_up(), Delay(absl::Milliseconds(5))));
+  EXPECT_EQ(capture.use_count(), 2);
+  loop_.Run();
+  EXPECT_EQ(capture.use_count(), 1);
+}
+
+}  // namespace
+}  // namespace promised
