@@ -90,8 +90,8 @@ Effects Engine::Run(Commands commands, std::vector<Record> settled, Time now,
   for (std::size_t n = 0; n < bounds.max_expiries && NextDue() <= header_.clock; ++n) {
     interpreter.Expire(*graph_.NextDue());
   }
-  Effects effects;
-  if (NextDue() > header_.clock) {
+  Effects effects{.overdue = NextDue() <= header_.clock};
+  if (!effects.overdue) {
     effects.answers.reserve(commands.size());
     for (const Command* command : commands) effects.answers.push_back(interpreter.Run(*command));
   }

@@ -41,9 +41,10 @@ struct Bounds {
 };
 
 struct Effects {
-  // One for each command. If max_expiries left some times overdue there are
-  // none: no command was run, and they must be given again.
-  std::vector<Answer> answers;
+  // Some times are still to fire, because of max_expiries. No command was run,
+  // so they must be given again.
+  bool overdue = false;
+  std::vector<Answer> answers;  // One for each command that was run.
   std::optional<Changes> changes;
 };
 
