@@ -1,0 +1,65 @@
+#pragma once
+
+#include <sys/types.h>
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "tests/harness/process.h"
+#include "tests/harness/temp_folder.h"
+
+namespace promised::test {
+
+inline constexpr char kServerProgram[] = PROMISED_BIN_DIR "/promised";
+inline constexpr char kCtlProgram[] = PROMISED_BIN_DIR "/promisectl";
+
+// A loopback address, with its port, that no other call or running test is given. Nothing else
+// takes it while its server is down, as could happen to a port that the kernel picked.
+std::string UniqueAddress();
+
+struct TestServerOptions {
+  // Otherwise the server gets a durable store of its own, which is empty at first.
+  bool in_memory = false;
+  std::vector<std::string> flags;
+};
+
+// The real `promised`, serving once the constructor returns, and killed by the destructor.
+class TestServer {
+ public:
+  explicit TestServer(TestServerOptions options = {});
+
+  const std::string& address() const { return address_; }
+  std::string data_dir() const { return folder_.PathOf("data"); }
+  pid_t pid() const { return process_->pid(); }
+
+  // The standard error of every run so far.
+  std::string log() const { return earlier_log_ + process_->err(); }
+
+  // Each returns once the server is gone: Kill by SIGKILL, Stop by SIGTERM with the exit code.
+  void Kill();
+  int Stop();
+
+  // Runs it again on the same address and data. Throws, with the log, if it does not come up.
+  void Start();
+
+  // A frozen server keeps its sockets open and answers nothing.
+  void Freeze() const { process_->Freeze(); }
+  void Thaw() const { process_->Thaw(); }
+
+  // Runs `promisectl` against this server, to its end or in the background.
+  Finished Ctl(std::vector<std::string> arguments, std::string input = "") const;
+  Process StartCtl(std::vector<std::string> arguments, ProcessOptions options = {}) const;
+
+ private:
+  // The one place that knows which store the tests run on.
+  std::vector<std::string> StoreFlags() const;
+
+  TestServerOptions options_;
+  std::string address_ = UniqueAddress();
+  TempFolder folder_;
+  std::string earlier_log_;
+  std::optional<Process> process_;
+};
+
+}  // namespace promised::test
