@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.25)
 project(promised VERSION 0.1.0 LANGUAGES C CXX)
 
-option(PROMISED_CORE_ONLY "Build only the in-process library, with no gRPC or RocksDB" OFF)
+option(PROMISED_CORE_ONLY "Build only core/, which needs no gRPC or RocksDB" OFF)
 option(PROMISED_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(PROMISED_WERROR "Treat compiler warnings as errors" ${PROJECT_IS_TOP_LEVEL})
 set(PROMISED_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")

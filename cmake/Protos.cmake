@@ -28,6 +28,8 @@ function(promised_add_proto target file)
   add_dependencies(${target} ${target}_sources)
   target_include_directories(${target} SYSTEM PUBLIC $<BUILD_INTERFACE:${out}>)
   target_compile_options(${target} PRIVATE -w)
+  # Compiled under its own name, by which lint knows to pass over it.
+  set_target_properties(${target} PROPERTIES UNITY_BUILD OFF)
   target_link_libraries(${target} PUBLIC protobuf::libprotobuf
                                          $<$<BOOL:${ARG_GRPC}>:gRPC::grpc++>)
 endfunction()

@@ -1,4 +1,2 @@
 add_subdirectory(promise)
-if(NOT PROMISED_CORE_ONLY)
-  add_subdirectory(engine)
-endif()
+add_subdirectory(engine)

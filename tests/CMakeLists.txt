@@ -16,10 +16,12 @@ function(promised_add_test name)
                        PROPERTIES LABELS ${ARG_LABEL} TIMEOUT 240)
 endfunction()
 
+find_program(PROMISED_NODE NAMES node nodejs REQUIRED)
+
 add_subdirectory(core/promise)
+add_subdirectory(core/engine)
 if(NOT PROMISED_CORE_ONLY)
   add_subdirectory(harness)
-  add_subdirectory(core/engine)
   add_subdirectory(proto)
   add_subdirectory(server)
   add_subdirectory(client)

@@ -11,7 +11,6 @@ set_target_properties(promise_test PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_S
 promised_add_test(promise_threads_test SOURCES threads_test.cc LIBRARIES promised::core
                   LABEL threads)
 
-find_program(PROMISED_NODE NAMES node nodejs REQUIRED)
 add_subdirectory(oracle)
 # A sanitized module cannot be loaded into an unsanitized Node.
 if(NOT PROMISED_SANITIZE)
