@@ -18,6 +18,15 @@ endfunction()
 
 find_program(PROMISED_NODE NAMES node nodejs REQUIRED)
 
+# promised_compare_with_node(NAME TARGET COUNT) makes a test that runs COUNT random cases from the
+# current folder on the program TARGET and on Node's native promises.
+function(promised_compare_with_node name target count)
+  add_test(NAME ${name}
+    COMMAND ${PROMISED_NODE} ${PROJECT_SOURCE_DIR}/tests/core/compare_with_node.js
+            ${CMAKE_CURRENT_SOURCE_DIR} $<TARGET_FILE:${target}> ${count})
+  set_tests_properties(${name} PROPERTIES LABELS oracle TIMEOUT 240)
+endfunction()
+
 add_subdirectory(core/promise)
 add_subdirectory(core/engine)
 if(NOT PROMISED_CORE_ONLY)

@@ -1,8 +1,8 @@
-#include <malloc.h>
 #include <cstddef>
 #include <memory>
 #include <optional>
 
+#include "tests/core/heap_bytes.h"
 #include "tests/core/promise/loop_fixture.h"
 
 namespace promised {
@@ -49,15 +49,6 @@ TEST_F(ScaleTest, DeeplyNestedJoinsAreDroppedWithoutRecursion) {
   loop_.Wait(Race(std::move(nest), Resolve()));
   loop_.Run();
   EXPECT_EQ(Now(), 0);
-}
-
-// A sanitizer's allocator has this function, and leaves glibc's figures at zero.
-extern "C" [[gnu::weak]] std::size_t __sanitizer_get_current_allocated_bytes();
-
-std::size_t HeapBytes() {
-  if (__sanitizer_get_current_allocated_bytes) return __sanitizer_get_current_allocated_bytes();
-  const auto heap = mallinfo2();
-  return heap.uordblks + heap.hblkhd;
 }
 
 // The microtasks never drain here, so nothing may be left for the end of a turn to clean up.

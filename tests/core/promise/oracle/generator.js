@@ -1,22 +1,17 @@
 "use strict";
 
 // Makes a random promise program from a seed. A program is a tree of { op, n, args }: a list of
-// tasks, each a list of statements that store a promise in a numbered slot. interpreter.js defines
+// tasks, each a list of statements that store a promise in a numbered slot. native.js defines
 // what each op means, and interpreter.cc must agree with it.
+
+const { random } = require("../../random");
 
 const SLOTS = 6;
 const DEFERREDS = 3;
 
 function generate(seed) {
-  let state = Math.imul(seed, 0x9e3779b1);
+  const { below, pick, list } = random(seed);
   let labels = 0;
-
-  function below(limit) {
-    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
-    return Math.floor((state / 2 ** 32) * limit);
-  }
-  const pick = (choices) => choices[below(choices.length)];
-  const list = (length, make) => Array.from({ length }, make);
 
   function leaf() {
     const op = pick(["value", "value", "value", "throw", "rejected", "slot", "slot", "deferred"]);

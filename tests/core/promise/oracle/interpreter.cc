@@ -1,4 +1,4 @@
-// Reads programs made by generator.js, runs each as interpreter.js does, and prints its trace.
+// Reads programs made by generator.js, runs each as native.js does, and prints its trace.
 
 #include <exception>
 #include <iostream>

@@ -1,0 +1,5 @@
+add_executable(engine_player player.cc)
+target_compile_options(engine_player PRIVATE -O0)
+target_link_libraries(engine_player PRIVATE engine_rig)
+
+promised_compare_with_node(RandomGraphsSettleAsOnNode engine_player 5000)
