@@ -4,8 +4,6 @@ promised_add_test(promise_test
           race_test.cc reason_test.cc resolve_test.cc scale_test.cc then_test.cc timer_test.cc
           unhandled_test.cc unobserved_test.cc
   LIBRARIES promised::core)
-# GoogleTest's headers cost more to compile than any one of these files.
-set_target_properties(promise_test PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 
 # A program of its own, so that ThreadSanitizer's build needs nothing else.
 promised_add_test(promise_threads_test SOURCES threads_test.cc LIBRARIES promised::core
