@@ -6,9 +6,9 @@
 
 #include "absl/status/status.h"
 
-#define PROMISED_RETURN_IF_ERROR(expression)                                   \
-  do {                                                                         \
-    if (absl::Status failure_ = (expression); !failure_.ok()) return failure_; \
+#define PROMISED_RETURN_IF_ERROR(expression)                                               \
+  do {                                                                                     \
+    if (absl::Status macro_status = (expression); !macro_status.ok()) return macro_status; \
   } while (false)
 
 #define PROMISED_PASTE_TOKENS(a, b) a##b

@@ -1,0 +1,48 @@
+find_package(spdlog CONFIG REQUIRED)
+add_compile_definitions(PROMISED_VERSION="${PROJECT_VERSION}")
+
+add_library(promised_log STATIC log.cc)
+target_include_directories(promised_log PUBLIC ${PROJECT_SOURCE_DIR})
+target_link_libraries(promised_log PRIVATE spdlog::spdlog)
+
+add_subdirectory(store)
+
+# The server without its transports, so that tests can run it on one thread.
+add_library(promised_service STATIC
+  commit_loop.cc
+  namespaces.cc
+  restore.cc
+  retention.cc
+  subscribers.cc
+  thread_pool.cc
+  turn_taker.cc
+  service/batch.cc
+  service/commands.cc
+  service/digest.cc
+  service/history_watch.cc
+  service/id_watch.cc
+  service/open_calls.cc
+  service/operations.cc
+  service/page.cc
+  service/queries.cc
+  service/read_store.cc
+  service/service.cc
+  service/session.cc
+  service/single_wait.cc
+  service/value_reader.cc
+  service/waits.cc
+  service/watch.cc)
+target_link_libraries(promised_service
+  PUBLIC promised_api promised_engine absl::any_invocable Threads::Threads
+  PRIVATE promised_log OpenSSL::Crypto)
+
+add_executable(promised
+  flags.cc
+  listen_address.cc
+  main.cc
+  grpc/call.cc
+  grpc/grpc_front.cc
+  grpc/methods.cc)
+set_target_properties(promised PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+target_link_libraries(promised PRIVATE promised_log promised_service promised_stores promised_stubs
+                                       CLI11::CLI11 gRPC::grpc++_reflection)

@@ -1,0 +1,193 @@
+#include "server/commit_loop.h"
+
+#include <algorithm>
+#include <chrono>
+#include <iterator>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "proto/status_macros.h"
+#include "server/log.h"
+#include "server/restore.h"
+#include "server/retention.h"
+
+namespace promised::server {
+namespace {
+
+using std::chrono::milliseconds;
+
+// A turn takes jobs until it has this much, so that no namespace keeps a thread
+// from the others for long.
+constexpr std::size_t kTurnCommands = 10'000;
+constexpr std::size_t kTurnBytes = std::size_t{16} << 20;
+constexpr std::size_t kTurnExpiries = 10'000;
+
+// A sweep looks at this many promises, plus twice as many as have lately
+// settled, so that it keeps up with any load.
+constexpr std::size_t kSweepBase = 1'000;
+constexpr std::size_t kSweepMost = 50'000;
+// A sweep that has caught up rests this long, to share its commit among many.
+constexpr milliseconds kSweepRest{250};
+
+// After a failure, jobs are refused for this long before the store is tried.
+constexpr milliseconds kFailureRest{200};
+
+void Refuse(Job& job, const absl::Status& why) {
+  if (job.chain) *job.chain = true;
+  job.done(why);
+}
+
+}  // namespace
+
+absl::Status StoreUnavailable(const absl::Status& failure) {
+  return absl::UnavailableError(absl::StrCat("the store has failed: ", failure.message()));
+}
+
+absl::Status CommitLoop::Start() {
+  PROMISED_RETURN_IF_ERROR(Begin().status());
+  RequestTurn();
+  return absl::OkStatus();
+}
+
+void CommitLoop::Submit(Job job) {
+  {
+    const std::lock_guard lock(mutex_);
+    queue_.push_back(std::move(job));
+  }
+  RequestTurn();
+}
+
+void CommitLoop::TakeTurn() {
+  std::vector<Job> jobs = TakeJobs();
+  const Time now = StoreTime();
+  if (!failure_.ok() && now >= failed_at_ && now < failed_at_ + kFailureRest) {
+    for (Job& job : std::exchange(jobs, {})) Refuse(job, StoreUnavailable(failure_));
+  } else {
+    absl::Status status = Commit(jobs);
+    RunAfterTurn();
+    if (status.ok()) status = SweepIfDue();
+    if (!status.ok()) {
+      Fail(status, std::exchange(jobs, {}));
+    } else if (!std::exchange(failure_, status).ok()) {
+      LogInfo(absl::StrCat("namespace ", name_, " is served again"));
+    }
+  }
+  RunAfterTurn();
+
+  const Time due = engine_ ? std::min(engine_->NextDue(), next_sweep_) : failed_at_ + kFailureRest;
+  if (due != engine::kNever) RequestTurnBy(due - skew_);
+  const std::lock_guard lock(mutex_);
+  queue_.insert(queue_.begin(), std::make_move_iterator(jobs.begin()),
+                std::make_move_iterator(jobs.end()));
+  if (!queue_.empty()) RequestTurn();
+}
+
+std::vector<Job> CommitLoop::TakeJobs() {
+  std::vector<Job> jobs;
+  std::vector<Job> broken;
+  std::unique_lock lock(mutex_);
+  for (std::size_t commands = 0, bytes = 0;
+       !queue_.empty() && commands < kTurnCommands && bytes < kTurnBytes; queue_.pop_front()) {
+    Job& job = queue_.front();
+    commands += std::max<std::size_t>(job.commands.size(), 1);
+    bytes += job.bytes;
+    (job.chain && *job.chain ? broken : jobs).push_back(std::move(job));
+  }
+  lock.unlock();
+  for (Job& job : broken) Refuse(job, absl::UnavailableError("an earlier call has failed"));
+  return jobs;
+}
+
+absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
+  std::vector<const engine::Command*> commands;
+  for (const Job& job : jobs) {
+    for (const engine::Command& command : job.commands) commands.push_back(&command);
+  }
+
+  PROMISED_ASSIGN_OR_RETURN(auto transaction, Begin());
+  PROMISED_ASSIGN_OR_RETURN(auto known,
+                            transaction->snapshot().FindSettled(engine_->Unknown(commands)));
+  engine::Effects effects =
+      engine_->Run(commands, std::move(known), transaction->now(),
+                   {.max_pending = engine_->header().pending + context_.pending.room(),
+                    .max_expiries = kTurnExpiries});
+  if (effects.changes) {
+    PROMISED_RETURN_IF_ERROR(transaction->Commit(*effects.changes));
+    Committed(*effects.changes);
+  }
+  transaction.reset();
+
+  if (!effects.overdue) {
+    std::span answers(effects.answers);
+    for (Job& job : std::exchange(jobs, {})) {
+      job.done(Completion{answers.first(job.commands.size()), *engine_});
+      answers = answers.subspan(job.commands.size());
+    }
+  }
+  if (effects.changes) subscribers_.Publish(effects.changes->settled);
+  return absl::OkStatus();
+}
+
+absl::Status CommitLoop::SweepIfDue() {
+  if (next_sweep_ > std::max(StoreTime(), engine_->header().clock)) return absl::OkStatus();
+  PROMISED_ASSIGN_OR_RETURN(auto transaction, Begin());
+  const Time now = std::max(transaction->now(), engine_->header().clock);
+  const std::size_t limit =
+      std::min(kSweepBase + 2 * std::exchange(settled_since_sweep_, 0), kSweepMost);
+  PROMISED_ASSIGN_OR_RETURN(
+      auto sweep, PlanSweep(transaction->snapshot(), now, context_.options.retention, limit));
+  if (sweep.changes) {
+    PROMISED_RETURN_IF_ERROR(transaction->Commit(*sweep.changes));
+    engine_->set_header(sweep.changes->header);
+  }
+  next_sweep_ = sweep.next <= now ? StoreTime() : std::max(sweep.next, now + kSweepRest);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<std::unique_ptr<Transaction>> CommitLoop::Begin() {
+  PROMISED_ASSIGN_OR_RETURN(auto transaction, context_.store.Begin(name_));
+  skew_ = transaction->now() - context_.writers.Now();
+  const engine::Header& header = transaction->snapshot().header();
+  if (engine_ && engine_->header().commits != header.commits) {
+    return absl::DataLossError("its latest commit is not the one that this server made");
+  }
+  if (!engine_) {
+    PROMISED_ASSIGN_OR_RETURN(auto restored, Restore(name_, transaction->snapshot()));
+    engine_ = std::move(restored);
+    subscribers_.Resume(header.revision);
+    next_sweep_ = header.revision == 0 ? engine::kNever : StoreTime();
+    if (header.commits > 0) Committed({.header = header});
+  }
+  return transaction;
+}
+
+void CommitLoop::Committed(const engine::Changes& changes) {
+  if (on_first_commit_) std::exchange(on_first_commit_, nullptr)();
+  pending_ = context_.pending.Take(changes.header.pending);
+  settled_since_sweep_ += changes.settled.size();
+  if (!changes.settled.empty()) {
+    next_sweep_ = std::min(next_sweep_, changes.header.clock + context_.options.retention);
+  }
+  if (!changes.released.empty()) {
+    next_sweep_ = std::min<Time>(next_sweep_, changes.header.clock + kSweepRest);
+  }
+}
+
+void CommitLoop::Fail(const absl::Status& failure, std::vector<Job> jobs) {
+  if (failure_.ok()) {
+    LogError(absl::StrCat("namespace ", name_, ": ", StoreUnavailable(failure).message()));
+  }
+  failure_ = failure;
+  failed_at_ = StoreTime();
+  // The engine may be ahead of the store, or, if the commit did land, the
+  // subscribers behind it.
+  engine_.reset();
+  for (Job& job : jobs) Refuse(job, StoreUnavailable(failure));
+  subscribers_.CutOff(StoreUnavailable(failure));
+}
+
+void CommitLoop::RunAfterTurn() {
+  for (Scheduler::Task& task : std::exchange(after_turn_, {})) task();
+}
+
+}  // namespace promised::server

@@ -1,0 +1,110 @@
+#pragma once
+
+// The one writer of a namespace. Each turn takes whatever jobs have queued, runs
+// them through the engine, commits once, and only then answers. It never waits
+// for a batch to fill: jobs gather by themselves while a commit is syncing.
+//
+// Reads take their turn too. That makes them linearizable, and fires deadlines
+// before anything can look past them; a turn that changes nothing writes nothing.
+
+#include <atomic>
+#include <cstddef>
+#include <deque>
+#include <memory>
+#include <mutex>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "absl/functional/any_invocable.h"
+#include "absl/status/statusor.h"
+#include "core/engine/engine.h"
+#include "server/context.h"
+#include "server/subscribers.h"
+#include "server/turn_taker.h"
+
+namespace promised::server {
+
+// What a job learns once its turn is durable.
+struct Completion {
+  // One for each command. The job may move from them.
+  std::span<engine::Answer> answers;
+  // As of the end of the turn, which may include later jobs.
+  const engine::Engine& engine;
+};
+
+// Shared by jobs that must not overtake each other. It becomes true when one of
+// them fails, and the rest then fail without running.
+using JobChain = std::shared_ptr<std::atomic<bool>>;
+
+struct Job {
+  // They run together and in order. With none, the job just takes a turn.
+  std::vector<engine::Command> commands;
+  // Roughly the size of the commands, to bound a turn.
+  std::size_t bytes = 0;
+  JobChain chain;
+  // Runs on the commit loop, before subscribers hear of the turn, so it must be
+  // quick and must not read the store. The only failure is UNAVAILABLE.
+  absl::AnyInvocable<void(absl::StatusOr<Completion>)> done;
+};
+
+// The answer for callers when the store has failed with `failure`.
+absl::Status StoreUnavailable(const absl::Status& failure);
+
+class CommitLoop final : public TurnTaker {
+ public:
+  // `on_first_commit` is called when the namespace turns out to have data.
+  CommitLoop(Context& context, std::string name, absl::AnyInvocable<void()> on_first_commit)
+      : TurnTaker(context.writers),
+        context_(context),
+        name_(std::move(name)),
+        on_first_commit_(std::move(on_first_commit)) {}
+
+  [[nodiscard]] const std::string& name() const { return name_; }
+  [[nodiscard]] Subscribers& subscribers() { return subscribers_; }
+
+  // Restores the namespace now, and not on its first job, and starts its clock.
+  // Only before any job is submitted.
+  absl::Status Start();
+
+  // Jobs run in the order submitted. Thread-safe.
+  void Submit(Job job);
+
+  // Runs `task` once this turn has told everyone, so that all that it has for
+  // one caller can leave in one message. Only from a job's or a waiter's callback.
+  void AfterTurn(Scheduler::Task task) { after_turn_.push_back(std::move(task)); }
+
+ private:
+  void TakeTurn() override;
+  std::vector<Job> TakeJobs();
+  // Leaves in `jobs` those that did not complete.
+  absl::Status Commit(std::vector<Job>& jobs);
+  absl::Status SweepIfDue();
+  // Begins a transaction, with engine_ restored to match it.
+  absl::StatusOr<std::unique_ptr<Transaction>> Begin();
+  void Committed(const engine::Changes& changes);
+  void Fail(const absl::Status& failure, std::vector<Job> jobs);
+  void RunAfterTurn();
+  [[nodiscard]] Time StoreTime() const { return context_.writers.Now() + skew_; }
+
+  Context& context_;
+  const std::string name_;
+  Subscribers subscribers_;
+
+  std::mutex mutex_;  // Guards queue_.
+  std::deque<Job> queue_;
+
+  // The rest belongs to the turn that is running.
+  absl::AnyInvocable<void()> on_first_commit_;
+  std::unique_ptr<engine::Engine> engine_;  // Null until restored, and after a failure.
+  Quota::Share pending_;
+  // The store's clock less ours. Times below are by the store's.
+  engine::Duration skew_{0};
+  Time next_sweep_;
+  std::size_t settled_since_sweep_ = 0;
+  absl::Status failure_;
+  Time failed_at_;
+  std::vector<Scheduler::Task> after_turn_;
+};
+
+}  // namespace promised::server

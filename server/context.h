@@ -1,0 +1,38 @@
+#pragma once
+
+// What every part of a running server shares. `main`, or a test, wires it.
+
+#include <chrono>
+#include <cstddef>
+
+#include "core/engine/record.h"
+#include "server/quota.h"
+#include "server/scheduler.h"
+#include "server/store/store.h"
+
+namespace promised::server {
+
+// docs/server.md describes the flags that set these.
+struct Options {
+  engine::Duration retention = std::chrono::days(7);
+  std::size_t max_pending = 10'000'000;
+  std::size_t max_streams = 10'000;
+  std::size_t max_waits = 2'000'000;
+  std::size_t max_queued_bytes = std::size_t{256} << 20;
+};
+
+struct Context {
+  Store& store;
+  // Commit loops run here, and nothing that a slow reader can hold up.
+  Scheduler& writers;
+  // Everything else that reads the store.
+  Scheduler& readers;
+  const Options options;
+
+  Quota pending{options.max_pending};
+  Quota streams{options.max_streams};
+  Quota waits{options.max_waits};
+  Quota queued_bytes{options.max_queued_bytes};
+};
+
+}  // namespace promised::server

@@ -1,0 +1,145 @@
+#pragma once
+
+// The mechanics of a call on a completion queue. Messages cross as bytes, so
+// that one that cannot be parsed gets a clear error, and one class serves every
+// method of a shape.
+
+#include <condition_variable>
+#include <cstddef>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <utility>
+
+#include "absl/functional/any_invocable.h"
+#include "absl/status/statusor.h"
+#include "grpcpp/grpcpp.h"
+#include "promised/v1/promised.grpc.pb.h"
+#include "server/service/reply.h"
+
+namespace promised::server {
+
+// What to do when an operation on a queue completes. It is the operation's tag.
+using Step = absl::AnyInvocable<void(bool ok)>;
+inline void* Then(Step step) { return new Step(std::move(step)); }
+
+// Runs steps until the queue has been shut down.
+void RunSteps(grpc::ServerCompletionQueue& queue);
+
+grpc::Status ToGrpc(const absl::Status& status);
+absl::Status Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message);
+grpc::ByteBuffer Serialize(const google::protobuf::Message& message);
+
+// Lets calls be requested by the index of their method.
+class RawService final : public v1::PromiseService::AsyncService {
+ public:
+  using Service::RequestAsyncBidiStreaming;
+  using Service::RequestAsyncServerStreaming;
+  using Service::RequestAsyncUnary;
+};
+
+// Counts calls, since a queue must outlast every call that may still use it.
+class LiveCalls {
+ public:
+  void Add();
+  void Remove();
+  void AwaitNone();
+
+ private:
+  std::mutex mutex_;
+  std::condition_variable none_;
+  std::size_t count_ = 0;
+};
+
+// One method on one queue.
+struct Endpoint {
+  RawService& service;
+  grpc::ServerCompletionQueue& queue;
+  LiveCalls& live;
+  int method;
+};
+
+// A call lives for as long as a step or a reply holds it.
+template <typename Stream>
+struct Call {
+  explicit Call(const Endpoint& endpoint) : live(&endpoint.live) { live->Add(); }
+
+  struct Uncount {
+    void operator()(LiveCalls* calls) const { calls->Remove(); }
+  };
+  // First, so that it goes last.
+  const std::unique_ptr<LiveCalls, Uncount> live;
+  grpc::ServerContext context;
+  Stream stream{&context};
+  grpc::ByteBuffer request;
+  // Closed when the call is over. Only the queue's thread touches it.
+  std::shared_ptr<OpenCall> open;
+};
+
+using UnaryCall = Call<grpc::ServerAsyncResponseWriter<grpc::ByteBuffer>>;
+using WritingCall = Call<grpc::ServerAsyncWriter<grpc::ByteBuffer>>;
+using DuplexCall = Call<grpc::ServerAsyncReaderWriter<grpc::ByteBuffer, grpc::ByteBuffer>>;
+
+template <typename AnyCall>
+struct Handler {
+  std::function<void(const std::shared_ptr<AnyCall>&)> serve;
+  // Whether `serve` sets Call::open.
+  bool stays_open = false;
+};
+
+// Serves the endpoint's next call, and from then on every later one.
+template <typename AnyCall>
+void Accept(const Endpoint& endpoint, std::shared_ptr<const Handler<AnyCall>> handler) {
+  auto call = std::make_shared<AnyCall>(endpoint);
+  void* over = nullptr;
+  if (handler->stays_open) {
+    over = Then([call](bool) {
+      if (call->open) std::exchange(call->open, nullptr)->Close(absl::CancelledError());
+    });
+    call->context.AsyncNotifyWhenDone(over);
+  }
+  void* begun = Then([endpoint, handler = std::move(handler), call, over](bool ok) {
+    // gRPC never returns that tag for a call that did not begin.
+    if (!ok) return delete static_cast<Step*>(over);
+    Accept(endpoint, handler);
+    handler->serve(call);
+  });
+  auto* queue = &endpoint.queue;
+  if constexpr (std::is_same_v<AnyCall, UnaryCall>) {
+    endpoint.service.RequestAsyncUnary(endpoint.method, &call->context, &call->request,
+                                       &call->stream, queue, queue, begun);
+  } else if constexpr (std::is_same_v<AnyCall, WritingCall>) {
+    endpoint.service.RequestAsyncServerStreaming(endpoint.method, &call->context, &call->request,
+                                                 &call->stream, queue, queue, begun);
+  } else {
+    endpoint.service.RequestAsyncBidiStreaming(endpoint.method, &call->context, &call->stream,
+                                               queue, queue, begun);
+  }
+}
+
+// Ends a call that has no response to give.
+template <typename AnyCall>
+void Finish(const std::shared_ptr<AnyCall>& call, const absl::Status& status) {
+  if constexpr (std::is_same_v<AnyCall, UnaryCall>) {
+    call->stream.FinishWithError(ToGrpc(status), Then([call](bool) {}));
+  } else {
+    call->stream.Finish(ToGrpc(status), Then([call](bool) {}));
+  }
+}
+
+void Respond(const std::shared_ptr<UnaryCall>& call, const google::protobuf::Message& response);
+
+// Sends all that `source` gives, asking for each once the last has gone.
+template <typename AnyCall, typename Response>
+void SendAll(const std::shared_ptr<AnyCall>& call,
+             const std::shared_ptr<Source<Response>>& source) {
+  source->Next([call, source](const absl::StatusOr<std::optional<Response>>& next) {
+    if (!next.ok() || !*next) return Finish(call, next.status());
+    call->stream.Write(Serialize(**next), Then([call, source](bool ok) {
+                         if (ok) SendAll(call, source);
+                       }));
+  });
+}
+
+}  // namespace promised::server

@@ -1,0 +1,90 @@
+#include "server/grpc/grpc_front.h"
+
+#include <chrono>
+#include <thread>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "grpcpp/ext/proto_server_reflection_plugin.h"
+#include "grpcpp/health_check_service_interface.h"
+#include "proto/limits.h"
+#include "proto/status_macros.h"
+#include "proto/text.h"
+#include "server/grpc/methods.h"
+
+namespace promised::server {
+namespace {
+
+// A caller that has not taken its last response by then is cut off.
+constexpr std::chrono::seconds kStopGrace{1};
+
+void Configure(grpc::ServerBuilder& builder) {
+  builder.SetMaxReceiveMessageSize(api::kMaxRequestBytes);
+  // Otherwise two servers share a port in silence.
+  builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
+  // Clients ping to notice a frozen server.
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_MIN_RECV_PING_INTERVAL_WITHOUT_DATA_MS, 500);
+  // The server pings too, so that a vanished client's waits are released.
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, 60'000);
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+}
+
+class RunningFront final : public GrpcFront {
+ public:
+  ~RunningFront() override {
+    if (server_) {
+      server_->GetHealthCheckService()->Shutdown();
+      server_->Shutdown(std::chrono::system_clock::now() + kStopGrace);
+    }
+    live_.AwaitNone();
+    for (const auto& queue : queues_) queue->Shutdown();
+    for (std::thread& thread : threads_) thread.join();
+    for (const auto& queue : queues_) RunSteps(*queue);
+  }
+
+  absl::Status Listen(Service& service, const std::string& address, unsigned threads) {
+    grpc::EnableDefaultHealthCheckService(true);
+    grpc::reflection::InitProtoReflectionServerBuilderPlugin();
+    grpc::ServerBuilder builder;
+    Configure(builder);
+    builder.AddListeningPort(address, grpc::InsecureServerCredentials(), &port_);
+    builder.RegisterService(&raw_);
+    for (unsigned i = 0; i < threads; ++i) queues_.push_back(builder.AddCompletionQueue());
+    server_ = builder.BuildAndStart();
+    if (!server_) {
+      return absl::UnavailableError(absl::StrCat("cannot listen on ", api::Quote(address)));
+    }
+    server_->GetHealthCheckService()->SetServingStatus(v1::PromiseService::service_full_name(),
+                                                       true);
+    for (const auto& queue : queues_) {
+      AcceptAllMethods(service, raw_, *queue, live_);
+      threads_.emplace_back([&queue] { RunSteps(*queue); });
+    }
+    return absl::OkStatus();
+  }
+
+  [[nodiscard]] int port() const override { return port_; }
+
+ private:
+  RawService raw_;
+  LiveCalls live_;
+  std::vector<std::unique_ptr<grpc::ServerCompletionQueue>> queues_;
+  std::unique_ptr<grpc::Server> server_;
+  std::vector<std::thread> threads_;
+  int port_ = 0;
+};
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<GrpcFront>> GrpcFront::Start(Service& service,
+                                                            const std::string& address,
+                                                            unsigned threads) {
+  // Protobuf would log each bad request, which its caller is told about.
+  google::protobuf::SetLogHandler(nullptr);
+  auto front = std::make_unique<RunningFront>();
+  PROMISED_RETURN_IF_ERROR(front->Listen(service, address, threads));
+  return front;
+}
+
+}  // namespace promised::server

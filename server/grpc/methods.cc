@@ -1,0 +1,122 @@
+#include "server/grpc/methods.h"
+
+#include <memory>
+#include <utility>
+
+namespace promised::server {
+namespace {
+
+// How many calls of each method may begin before a queue's thread next runs.
+constexpr int kCallsAwaited = 16;
+
+template <typename Response>
+Reply<Response> ReplyTo(const std::shared_ptr<UnaryCall>& call) {
+  return [call](const absl::StatusOr<Response>& response) {
+    response.ok() ? Respond(call, *response) : Finish(call, response.status());
+  };
+}
+
+// Gives `serve` the parsed request of each call.
+template <typename Request, typename AnyCall, typename Serve>
+Handler<AnyCall> Parsing(Serve serve, bool stays_open = false) {
+  return {[serve](const std::shared_ptr<AnyCall>& call) {
+            Request request;
+            const absl::Status status = Parse(call->request, request);
+            status.ok() ? serve(call, std::move(request)) : Finish(call, status);
+          },
+          stays_open};
+}
+
+template <typename Request, typename Response>
+Handler<UnaryCall> Unary(Service& service, void (Service::*method)(Request, Reply<Response>)) {
+  return Parsing<Request, UnaryCall>([&service, method](const auto& call, Request request) {
+    (service.*method)(std::move(request), ReplyTo<Response>(call));
+  });
+}
+
+// A call that is one Operation, whose request `field` gives.
+template <typename Response, typename Request>
+Handler<UnaryCall> OneOperation(Service& service, Request* (v1::Operation::*field)()) {
+  return {[&service, field](const std::shared_ptr<UnaryCall>& call) {
+    v1::Operation operation;
+    const absl::Status status = Parse(call->request, *(operation.*field)());
+    if (!status.ok()) return Finish(call, status);
+    service.Run(std::move(operation), [call](absl::StatusOr<v1::Answer> answer) {
+      if (!answer.ok()) return Finish(call, answer.status());
+      Response response;
+      if constexpr (requires { response.result(); }) response.set_result(answer->result());
+      response.set_allocated_promise(answer->release_promise());
+      Respond(call, response);
+    });
+  }};
+}
+
+Handler<UnaryCall> WaitHandler(Service& service) {
+  return Parsing<v1::WaitRequest, UnaryCall>(
+      [&service](const auto& call, const v1::WaitRequest& request) {
+        call->open = service.Wait(request, ReplyTo<v1::WaitResponse>(call));
+      },
+      true);
+}
+
+Handler<WritingCall> WatchHandler(Service& service) {
+  return Parsing<v1::WatchRequest, WritingCall>(
+      [&service](const auto& call, v1::WatchRequest request) {
+        const auto watch = service.Watch(std::move(request));
+        if (!watch.ok()) return Finish(call, watch.status());
+        call->open = *watch;
+        SendAll(call, *watch);
+      },
+      true);
+}
+
+void ReceiveAll(const std::shared_ptr<DuplexCall>& call, const std::shared_ptr<Session>& session) {
+  call->stream.Read(&call->request, Then([call, session](bool ok) {
+    if (!ok) return session->HalfClose();
+    v1::SessionRequest request;
+    const absl::Status status = Parse(call->request, request);
+    if (!status.ok()) return session->Close(status);
+    session->Receive(std::move(request), [call, session] { ReceiveAll(call, session); });
+  }));
+}
+
+Handler<DuplexCall> SessionHandler(Service& service) {
+  return {[&service](const std::shared_ptr<DuplexCall>& call) {
+            const std::shared_ptr<Session> session = service.OpenSession();
+            call->open = session;
+            ReceiveAll(call, session);
+            SendAll<DuplexCall, v1::SessionResponse>(call, session);
+          },
+          true};
+}
+
+}  // namespace
+
+void AcceptAllMethods(Service& service, RawService& raw, grpc::ServerCompletionQueue& queue,
+                      LiveCalls& live) {
+  const auto* descriptor = v1::Promise::descriptor()->file()->service(0);
+  const auto serve = [&]<typename AnyCall>(const char* name, Handler<AnyCall> handler) {
+    const Endpoint endpoint{raw, queue, live, descriptor->FindMethodByName(name)->index()};
+    const auto shared = std::make_shared<const Handler<AnyCall>>(std::move(handler));
+    for (int i = 0; i < kCallsAwaited; ++i) Accept(endpoint, shared);
+  };
+  using Operation = v1::Operation;
+  serve("Create", OneOperation<v1::CreateResponse>(service, &Operation::mutable_create));
+  serve("Timer", OneOperation<v1::TimerResponse>(service, &Operation::mutable_timer));
+  serve("Join", OneOperation<v1::JoinResponse>(service, &Operation::mutable_join));
+  serve("Resolve", OneOperation<v1::ResolveResponse>(service, &Operation::mutable_resolve));
+  serve("Reject", OneOperation<v1::RejectResponse>(service, &Operation::mutable_reject));
+  serve("Cancel", OneOperation<v1::CancelResponse>(service, &Operation::mutable_cancel));
+  serve("Get", OneOperation<v1::GetResponse>(service, &Operation::mutable_get));
+  serve("Wait", WaitHandler(service));
+  serve("Watch", WatchHandler(service));
+  serve("List", Unary(service, &Service::List));
+  serve("ListInputs", Unary(service, &Service::ListInputs));
+  serve("ReadValue", Unary(service, &Service::ReadValue));
+  serve("Explain", Unary(service, &Service::Explain));
+  serve("Status", Unary(service, &Service::Status));
+  serve("Batch", Unary(service, &Service::Batch));
+  serve("Session", SessionHandler(service));
+}
+
+}  // namespace promised::server

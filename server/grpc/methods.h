@@ -1,0 +1,12 @@
+#pragma once
+
+#include "server/grpc/call.h"
+#include "server/service/service.h"
+
+namespace promised::server {
+
+// Starts serving every method of the API on `queue`.
+void AcceptAllMethods(Service& service, RawService& raw, grpc::ServerCompletionQueue& queue,
+                      LiveCalls& live);
+
+}  // namespace promised::server

@@ -1,0 +1,57 @@
+#include "server/service/batch.h"
+
+#include <string>
+
+#include "proto/text.h"
+
+namespace promised::server {
+namespace {
+
+// Kept for each answer, so that the last has room for its shortest form.
+constexpr std::size_t kAbridgedBytes = 128;
+constexpr std::size_t kAbridgedMessageBytes = 100;
+
+void Abridge(const engine::Answer& answer, bool with_id, v1::Answer& out) {
+  out.set_result(static_cast<v1::WriteResult>(answer.result));
+  if (!answer.record) {
+    const std::string message(answer.status.message());
+    out.mutable_error()->set_code(answer.status.raw_code());
+    out.mutable_error()->set_message(
+        std::string(api::CutAtCharacter(message, kAbridgedMessageBytes)));
+    return;
+  }
+  v1::Promise& promise = *out.mutable_promise();
+  promise.set_abridged(true);
+  if (with_id) promise.set_id(answer.record->id);
+  promise.set_kind(static_cast<v1::Kind>(answer.record->kind));
+  promise.set_state(static_cast<v1::State>(answer.record->state()));
+  if (const auto& settlement = answer.record->settlement) {
+    promise.set_revision(settlement->revision);
+    promise.set_cause(static_cast<v1::Cause>(settlement->cause));
+  }
+}
+
+}  // namespace
+
+Page FillBatch(std::span<const engine::Answer> answers, const std::vector<bool>& chose_id,
+               v1::BatchResponse& out) {
+  Page page(Page::kMaxInlineBytes, answers.size() * kAbridgedBytes);
+  for (std::size_t i = 0; i < answers.size(); ++i) {
+    const engine::Answer& answer = answers[i];
+    page.Give(kAbridgedBytes);
+    if (answer.record ? page.FitsWithoutValue(*answer.record) : page.Fits(answer)) {
+      page.Add(answer, *out.add_answers());
+    } else if (page.Take(kAbridgedBytes)) {
+      Abridge(answer, chose_id[i], *out.add_answers());
+    }
+  }
+  return page;
+}
+
+bool LeavesIdToServer(const v1::Operation& operation) {
+  return (operation.has_create() && operation.create().id().empty()) ||
+         (operation.has_timer() && operation.timer().id().empty()) ||
+         (operation.has_join() && operation.join().id().empty());
+}
+
+}  // namespace promised::server

@@ -1,0 +1,76 @@
+#include "server/service/history_watch.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "proto/status_macros.h"
+#include "server/service/read_store.h"
+
+namespace promised::server {
+namespace {
+
+constexpr std::size_t kHistoryPerPoll = 2'000;
+
+// By the tags that it had when it settled, so that a replay selects the same.
+bool SelectsSettlement(const Selection& selection, const Record& record) {
+  return record.claimed_late ? selection.Has({.id = record.id}) : selection.Has(record);
+}
+
+}  // namespace
+
+void HistoryWatch::Start(v1::WatchRequest request) {
+  selection_ = std::make_shared<const Selection>(request);
+  SubmitStart(
+      {}, request.has_after_revision() ? std::optional(request.after_revision()) : std::nullopt);
+}
+
+absl::Status HistoryWatch::Begin(const Completion& completion, std::optional<Revision> after) {
+  const engine::Header& header = completion.engine.header();
+  if (!after) cursor_ = header.revision;
+  return cursor_ < header.swept ? HistoryGone(header.swept) : absl::OkStatus();
+}
+
+absl::StatusOr<bool> HistoryWatch::Poll(v1::WatchResponse& out) {
+  Subscribers& subscribers = loop_->subscribers();
+  const Revision roused_at = subscribers.Rouse(std::exchange(ticket_, 0));
+  cursor_ = std::max({cursor_, roused_at, slept_through_.load()});
+  Subscribers::Sleeper sleeper{
+      .read_through = cursor_,
+      .selects = [selection = selection_](
+                     const Record& record) { return SelectsSettlement(*selection, record); },
+      .wake =
+          [weak = Weak(this)](Revision revision) {
+            const std::shared_ptr<HistoryWatch> self = weak.lock();
+            if (!self) return;
+            self->slept_through_ = revision;
+            self->RequestTurn();
+          }};
+  PROMISED_ASSIGN_OR_RETURN(const auto ticket, subscribers.Sleep(std::move(sleeper)));
+  if (ticket) {
+    ticket_ = *ticket;
+    return true;
+  }
+  PROMISED_RETURN_IF_ERROR(
+      ReadStore(context_, loop_->name(), [&](Snapshot& snapshot) { return Scan(snapshot, out); }));
+  if (out.promises().empty()) RequestTurn();
+  return true;
+}
+
+absl::Status HistoryWatch::Scan(Snapshot& snapshot, v1::WatchResponse& out) {
+  if (cursor_ < snapshot.header().swept) return HistoryGone(snapshot.header().swept);
+  PROMISED_ASSIGN_OR_RETURN(Records records, snapshot.ScanHistory(cursor_, kHistoryPerPoll));
+  if (records.empty()) return absl::DataLossError("the end of its history is missing");
+  Page page;
+  for (Record& record : records) {
+    if (record.settlement->revision != cursor_ + 1) {
+      return absl::DataLossError("its history has a gap");
+    }
+    if (SelectsSettlement(*selection_, record) && !AddSettlement(std::move(record), page, out)) {
+      break;
+    }
+    ++cursor_;
+  }
+  return page.Finish(snapshot);
+}
+
+}  // namespace promised::server

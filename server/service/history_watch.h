@@ -1,0 +1,31 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+
+#include "server/service/selection.h"
+#include "server/service/watch.h"
+
+namespace promised::server {
+
+// A watch by prefix and tags. It reads the history in order, and sleeps at its
+// end until a settlement that it selects is published.
+class HistoryWatch final : public Watch {
+ public:
+  HistoryWatch(Context& context, std::shared_ptr<CommitLoop> loop, Quota::Share stream)
+      : Watch(context, std::move(loop), std::move(stream)) {}
+  ~HistoryWatch() override { loop_->subscribers().Rouse(ticket_); }
+
+  void Start(v1::WatchRequest request) override;
+
+ private:
+  absl::Status Begin(const Completion& completion, std::optional<Revision> after) override;
+  absl::StatusOr<bool> Poll(v1::WatchResponse& out) override;
+  absl::Status Scan(Snapshot& snapshot, v1::WatchResponse& out);
+
+  std::shared_ptr<const Selection> selection_;
+  Subscribers::Ticket ticket_ = 0;
+  std::atomic<Revision> slept_through_ = 0;
+};
+
+}  // namespace promised::server

@@ -1,0 +1,74 @@
+#include "server/service/operations.h"
+
+#include "absl/strings/str_cat.h"
+#include "proto/limits.h"
+#include "proto/validation.h"
+#include "server/service/commands.h"
+
+namespace promised::server {
+namespace {
+
+using Refusals = std::vector<std::pair<std::size_t, absl::Status>>;
+
+std::vector<engine::Answer> Interleave(std::span<engine::Answer> answers, Refusals refusals) {
+  std::vector<engine::Answer> all;
+  all.reserve(answers.size() + refusals.size());
+  auto answer = answers.begin();
+  for (auto& [place, why] : refusals) {
+    while (all.size() < place) all.push_back(std::move(*answer++));
+    all.push_back({.status = std::move(why)});
+  }
+  while (answer != answers.end()) all.push_back(std::move(*answer++));
+  return all;
+}
+
+}  // namespace
+
+absl::StatusOr<Quota::Share> AdmitToQueue(Context& context, std::size_t bytes, bool settles) {
+  // Settling is what relieves a full server, so it has room of its own.
+  const std::size_t reserve = settles ? context.queued_bytes.limit() + api::kMaxRequestBytes : 0;
+  if (Quota::Share share = context.queued_bytes.TryTake(bytes + kQueuedOverhead, reserve)) {
+    return share;
+  }
+  return absl::ResourceExhaustedError(
+      absl::StrCat("the server is at its limit of ", context.queued_bytes.limit(),
+                   " queued bytes (--max-queued-bytes); try again later"));
+}
+
+void Operations::Add(v1::Operation& operation) {
+  absl::Status valid = api::Validate(operation);
+  if (valid.ok()) valid = api::ValidateInnerNamespace(field_, api::NamespaceField(operation));
+  if (!valid.ok()) return AddRefusal(std::move(valid));
+
+  const std::size_t bytes = operation.ByteSizeLong();
+  const bool settles = operation.has_resolve() || operation.has_reject() || operation.has_cancel();
+  absl::StatusOr<Quota::Share> share = AdmitToQueue(context_, bytes, settles);
+  if (!share.ok()) return AddRefusal(share.status());
+  Quota::Merge(queued_, *std::move(share));
+  job_.bytes += bytes;
+  job_.commands.push_back(ToCommand(operation));
+}
+
+void Operations::AddRefusal(absl::Status why) {
+  refusals_.emplace_back(job_.commands.size() + refusals_.size(), std::move(why));
+}
+
+void Operations::Submit(CommitLoop& loop, JobChain chain,
+                        Reply<std::span<engine::Answer>> done) && {
+  if (!chain && job_.commands.empty() && !refusals_.empty()) {
+    std::vector<engine::Answer> answers = Interleave({}, std::move(refusals_));
+    return done(std::span(answers));
+  }
+  job_.chain = std::move(chain);
+  job_.done = [done = std::move(done), refusals = std::move(refusals_),
+               queued = std::move(queued_)](absl::StatusOr<Completion> completion) mutable {
+    queued.reset();
+    if (!completion.ok()) return done(completion.status());
+    if (refusals.empty()) return done(completion->answers);
+    std::vector<engine::Answer> answers = Interleave(completion->answers, std::move(refusals));
+    done(std::span(answers));
+  };
+  loop.Submit(std::move(job_));
+}
+
+}  // namespace promised::server

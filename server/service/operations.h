@@ -1,0 +1,49 @@
+#pragma once
+
+#include <cstddef>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "promised/v1/promised.pb.h"
+#include "server/commit_loop.h"
+#include "server/context.h"
+#include "server/service/reply.h"
+
+namespace promised::server {
+
+// What a request of `bytes` counts against --max-queued-bytes besides those.
+inline constexpr std::size_t kQueuedOverhead = 256;
+
+// Takes room in the queue for a request, or says why there is none.
+absl::StatusOr<Quota::Share> AdmitToQueue(Context& context, std::size_t bytes, bool settles);
+
+// Gathers the operations of one request into one job. Each is validated and
+// admitted alone, and each gets an answer, in order.
+class Operations {
+ public:
+  // `field` is the namespace of the request around the operations.
+  Operations(Context& context, std::string_view field) : context_(context), field_(field) {}
+
+  void Add(v1::Operation& operation);
+  // Reads a promise for a wait, which has a quota of its own.
+  void AddLook(std::string id) { job_.commands.emplace_back(engine::Get{std::move(id)}); }
+  void AddRefusal(absl::Status why);
+
+  [[nodiscard]] std::size_t bytes() const { return job_.bytes; }
+
+  // `done` runs as Job::done does; with no `chain` and nothing but refusals, it
+  // runs at once instead.
+  void Submit(CommitLoop& loop, JobChain chain, Reply<std::span<engine::Answer>> done) &&;
+
+ private:
+  Context& context_;
+  const std::string field_;
+  Job job_;
+  Quota::Share queued_;
+  // Each with its place among the answers.
+  std::vector<std::pair<std::size_t, absl::Status>> refusals_;
+};
+
+}  // namespace promised::server

@@ -1,0 +1,81 @@
+#pragma once
+
+// Fills one response with promises, and keeps it under the size that a stock
+// gRPC client accepts. Whether something fits is known before it is read.
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "core/engine/command.h"
+#include "promised/v1/promised.pb.h"
+#include "proto/limits.h"
+#include "server/context.h"
+#include "server/service/reply.h"
+#include "server/service/value_reader.h"
+
+namespace promised::server {
+
+class Page {
+ public:
+  // Larger values always go by reference, so an empty page has room for anything.
+  static constexpr std::size_t kMaxInlineBytes = 3 * api::kMiB;
+
+  // Values above `max_inline` go by reference. `reserved` bytes are kept free.
+  explicit Page(std::size_t max_inline = kMaxInlineBytes, std::size_t reserved = 0)
+      : max_inline_(max_inline), room_(kBytes - reserved) {}
+
+  // Whether Add() would give the promise with its value, or with a reference
+  // that no page could improve on.
+  [[nodiscard]] bool Fits(const Record& record) const;
+  [[nodiscard]] bool Fits(const engine::Answer& answer) const;
+  [[nodiscard]] bool FitsItem(const engine::Settlement& item) const;
+  [[nodiscard]] bool FitsWithoutValue(const Record& record) const;
+
+  // These need at least FitsWithoutValue(). A value that does not fit becomes a
+  // reference. `out` must stay where it is until Finish().
+  void Add(const Record& record, v1::Promise& out, std::optional<std::uint32_t> settled = {});
+  void Add(const engine::Answer& answer, v1::Answer& out);
+  void AddItem(const engine::Settlement& item, bool as_outcome, v1::Value& out);
+
+  // Takes room for something else, if there is that much.
+  [[nodiscard]] bool Take(std::size_t bytes);
+  // Frees some of what was reserved.
+  void Give(std::size_t bytes) { room_ += bytes; }
+
+  [[nodiscard]] bool needs_store() const { return values_.needs_store(); }
+  absl::Status Finish(Snapshot& snapshot) { return values_.Finish(snapshot); }
+
+  // Finishes the page from the namespace `name`: at once if that needs no read,
+  // and otherwise among the readers. So it may be called on a commit loop.
+  void Finish(Context& context, const std::string& name,
+              absl::AnyInvocable<void(absl::Status)> done) &&;
+
+ private:
+  // The rest of the 4 MiB is for the fields around the promises.
+  static constexpr std::size_t kBytes = api::kMaxResponseBytes - 16 * std::size_t{1024};
+
+  [[nodiscard]] std::size_t InlineBytes(const engine::Settlement* settlement) const;
+  void AddValue(const engine::Settlement& settlement, v1::Value& out);
+
+  std::size_t max_inline_;
+  std::size_t room_;
+  ValueReader values_;
+};
+
+// Replies with `response` once `page`, which points into it, is finished.
+template <typename Response, typename Result>
+void ReplyWithPage(Context& context, const std::string& name, Page page,
+                   std::unique_ptr<Response> response, Reply<Result> reply) {
+  std::move(page).Finish(
+      context, name,
+      [response = std::move(response), reply = std::move(reply)](absl::Status status) mutable {
+        if (!status.ok()) return reply(std::move(status));
+        reply(Result(std::move(*response)));
+      });
+}
+
+}  // namespace promised::server

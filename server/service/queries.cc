@@ -1,0 +1,206 @@
+#include "server/service/queries.h"
+
+#include <algorithm>
+#include <iterator>
+#include <string>
+#include <utility>
+
+#include "absl/strings/escaping.h"
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
+#include "proto/content.h"
+#include "proto/status_macros.h"
+#include "proto/text.h"
+#include "proto/validation.h"
+#include "server/service/page.h"
+#include "server/service/selection.h"
+
+namespace promised::server {
+namespace {
+
+constexpr std::size_t kMaxListPage = 1'000;
+// A list that selects little gives a short page after looking at this many.
+constexpr std::size_t kMaxListScan = 20'000;
+constexpr std::size_t kItemsPerRead = 2'000;
+constexpr std::size_t kDefaultNodes = 1'000;
+constexpr std::size_t kMostNodes = 20'000;
+constexpr std::size_t kShortValueBytes = 256;
+// Bounds on the encoding of an id in a list, besides its bytes, and of an edge.
+constexpr std::size_t kInputOverhead = 3;
+constexpr std::size_t kEdgeBytes = 3;
+
+// Where the next page starts. Each call gives the two parts its own meaning.
+struct PageToken {
+  std::uint64_t number = 0;
+  std::string text;
+
+  [[nodiscard]] std::string Encode() const {
+    return absl::WebSafeBase64Escape(absl::StrCat(number, ":", text));
+  }
+};
+
+absl::Status BadPageToken() {
+  return absl::InvalidArgumentError(
+      "page_token is not the next_page_token of an earlier page; leave it empty to start again");
+}
+
+absl::StatusOr<PageToken> DecodePageToken(const std::string& encoded, PageToken first) {
+  if (encoded.empty()) return first;
+  std::string bytes;
+  if (!absl::WebSafeBase64Unescape(encoded, &bytes)) return BadPageToken();
+  const std::size_t colon = bytes.find(':');
+  if (colon == std::string::npos || !absl::SimpleAtoi(bytes.substr(0, colon), &first.number)) {
+    return BadPageToken();
+  }
+  first.text = bytes.substr(colon + 1);
+  return first;
+}
+
+// The first `limit` promises after an id, of those that may be in the state asked for.
+absl::StatusOr<Records> ScanById(const v1::ListRequest& request, const std::string& after,
+                                 std::size_t limit, Snapshot& snapshot) {
+  Records pending;
+  Records settled;
+  if (request.state() == v1::STATE_UNSPECIFIED || request.state() == v1::STATE_PENDING) {
+    PROMISED_ASSIGN_OR_RETURN(pending, snapshot.ScanPending(request.prefix(), after, limit));
+  }
+  if (request.state() != v1::STATE_PENDING) {
+    PROMISED_ASSIGN_OR_RETURN(settled, snapshot.ScanSettled(request.prefix(), after, limit));
+  }
+  Records all;
+  std::merge(std::make_move_iterator(pending.begin()), std::make_move_iterator(pending.end()),
+             std::make_move_iterator(settled.begin()), std::make_move_iterator(settled.end()),
+             std::back_inserter(all), [](const Record& a, const Record& b) { return a.id < b.id; });
+  all.resize(std::min(all.size(), limit));
+  return all;
+}
+
+absl::Status FollowDeciders(engine::Explanation& explanation, std::size_t max_nodes,
+                            Snapshot& snapshot) {
+  auto& entries = explanation.entries;
+  while (const Revision revision = entries.back().record.settlement->decided_by_revision) {
+    PROMISED_ASSIGN_OR_RETURN(auto decider, snapshot.ReadSettled({&revision, 1}));
+    if (!decider.front()) break;
+    explanation.truncated = entries.size() == max_nodes;
+    if (explanation.truncated) break;
+    entries.back().sources.push_back(entries.size());
+    entries.push_back({.record = *std::move(decider.front())});
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::Status QueryList(const v1::ListRequest& request, Snapshot& snapshot, v1::ListResponse& out) {
+  PROMISED_ASSIGN_OR_RETURN(PageToken token,
+                            DecodePageToken(request.page_token(), {snapshot.header().revision}));
+  out.set_revision(token.number);
+  const std::size_t size = request.page_size() == 0
+                               ? kMaxListPage
+                               : std::min<std::size_t>(request.page_size(), kMaxListPage);
+  const Selection selection(request);
+  Page page;
+  // One more than the page tells whether another follows.
+  for (std::size_t limit = size + 1, scanned = 0;; limit = kMaxListPage) {
+    PROMISED_ASSIGN_OR_RETURN(const Records records,
+                              ScanById(request, token.text, limit, snapshot));
+    for (const Record& record : records) {
+      const bool selected =
+          selection.Has(record) && (request.state() == v1::STATE_UNSPECIFIED ||
+                                    request.state() == static_cast<v1::State>(record.state()));
+      const bool full = std::cmp_equal(out.promises_size(), size) || !page.Fits(record);
+      if (++scanned > kMaxListScan || (selected && full)) {
+        out.set_next_page_token(token.Encode());
+        return page.Finish(snapshot);
+      }
+      if (selected) page.Add(record, *out.add_promises());
+      token.text = record.id;
+    }
+    if (records.size() < limit) return page.Finish(snapshot);
+  }
+}
+
+absl::Status QueryInputs(const v1::ListInputsRequest& request, const Record& join,
+                         Snapshot& snapshot, v1::ListInputsResponse& out) {
+  if (!join.join) {
+    return absl::InvalidArgumentError(
+        absl::StrCat(api::Quote(join.id), " is not a join, so it has no inputs"));
+  }
+  PROMISED_ASSIGN_OR_RETURN(PageToken token, DecodePageToken(request.page_token(), {}));
+  if (token.number > join.join->input_count) return BadPageToken();
+  PROMISED_ASSIGN_OR_RETURN(const auto found, snapshot.ReadInputs({&join.sequence, 1}));
+  if (!found.front()) {
+    return engine::UnknownId(std::string(api::NamespaceOrDefault(request.namespace_())), join.id);
+  }
+  const std::vector<std::string>& inputs = *found.front();
+  for (Page page; token.number < inputs.size(); ++token.number) {
+    if (!page.Take(kInputOverhead + inputs[token.number].size())) {
+      out.set_next_page_token(token.Encode());
+      break;
+    }
+    out.add_inputs(inputs[token.number]);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status QueryValue(const v1::ReadValueRequest& request, Snapshot& snapshot,
+                        v1::ReadValueResponse& out) {
+  PROMISED_ASSIGN_OR_RETURN(PageToken token, DecodePageToken(request.page_token(), {}));
+  const Revision holder = request.revision();
+  PROMISED_ASSIGN_OR_RETURN(const auto bodies, ReadBodies({&holder, 1}, snapshot));
+  if (!bodies.front()) {
+    return absl::NotFoundError(
+        absl::StrCat("no value is kept at revision ", holder, "; its retention may have ended"));
+  }
+  if (const auto* content = std::get_if<engine::Content>(bodies.front().get())) {
+    api::SetContent({content->type, content->data}, *out.mutable_value());
+    return absl::OkStatus();
+  }
+
+  const auto& items = std::get<engine::Items>(*bodies.front());
+  if (token.number > items.revisions.size()) return BadPageToken();
+  v1::ValueList& list = *out.mutable_value()->mutable_list();
+  Page page;
+  while (token.number < items.revisions.size()) {
+    const Revisions rest = Revisions(items.revisions).subspan(token.number);
+    PROMISED_ASSIGN_OR_RETURN(
+        const Records records,
+        ReadItems(rest.first(std::min(rest.size(), kItemsPerRead)), snapshot));
+    for (const Record& record : records) {
+      if (!page.FitsItem(*record.settlement)) {
+        out.set_next_page_token(token.Encode());
+        return page.Finish(snapshot);
+      }
+      page.AddItem(*record.settlement, items.outcomes, *list.add_items());
+      ++token.number;
+    }
+  }
+  return page.Finish(snapshot);
+}
+
+std::size_t MaxNodes(const v1::ExplainRequest& request) {
+  return request.max_nodes() == 0 ? kDefaultNodes
+                                  : std::min<std::size_t>(request.max_nodes(), kMostNodes);
+}
+
+absl::Status QueryExplanation(const v1::ExplainRequest& request, engine::Explanation explanation,
+                              Snapshot& snapshot, v1::ExplainResponse& out) {
+  if (explanation.entries.front().record.settlement) {
+    PROMISED_RETURN_IF_ERROR(FollowDeciders(explanation, MaxNodes(request), snapshot));
+  }
+  Page page(kShortValueBytes);
+  for (const engine::Explanation::Entry& entry : explanation.entries) {
+    if (!page.Take(entry.sources.size() * kEdgeBytes) || !page.Fits(entry.record)) break;
+    page.Add(entry.record, *out.add_nodes()->mutable_promise(), entry.settled_inputs);
+  }
+  const auto count = static_cast<std::uint32_t>(out.nodes_size());
+  for (std::uint32_t i = 0; i < count; ++i) {
+    for (const std::uint32_t source : explanation.entries[i].sources) {
+      if (source < count) out.mutable_nodes(static_cast<int>(i))->add_sources(source);
+    }
+  }
+  out.set_truncated(explanation.truncated || count < explanation.entries.size());
+  return page.Finish(snapshot);
+}
+
+}  // namespace promised::server

@@ -1,0 +1,16 @@
+#pragma once
+
+#include <string>
+
+#include "absl/functional/function_ref.h"
+#include "absl/status/status.h"
+#include "server/context.h"
+
+namespace promised::server {
+
+// Runs `read` on a snapshot of the namespace `name`. A failure of the store
+// becomes the UNAVAILABLE that callers are promised. Only among the readers.
+absl::Status ReadStore(Context& context, const std::string& name,
+                       absl::FunctionRef<absl::Status(Snapshot&)> read);
+
+}  // namespace promised::server

@@ -1,0 +1,200 @@
+#include "server/service/session.h"
+
+#include <utility>
+
+#include "proto/status_macros.h"
+#include "proto/validation.h"
+#include "server/service/operations.h"
+#include "server/service/page.h"
+#include "server/service/stream_limit.h"
+
+namespace promised::server {
+namespace {
+
+// A session is not read from while it has this much unanswered or unsent.
+constexpr std::size_t kSessionCalls = 20'000;
+constexpr std::size_t kSessionBytes = 32 * api::kMiB;
+
+// More replies than this are written among the readers, to free the commit loop.
+constexpr std::size_t kRepliesInPlace = 256;
+
+}  // namespace
+
+void Session::Receive(v1::SessionRequest request, Scheduler::Task ready) {
+  if (const absl::Status status = api::Validate(request); !status.ok()) return Close(status);
+  {
+    const std::lock_guard lock(mutex_);
+    if (end_) return;
+    receiving_ = true;
+    if (!waits_) {
+      waits_ = std::make_shared<Waits>(context_, [weak = weak_from_this()](Delivery delivery) {
+        if (const auto self = weak.lock()) self->WaitEnded(std::move(delivery));
+      });
+    }
+  }
+
+  const std::shared_ptr<CommitLoop> loop = namespaces_.Find(request.namespace_());
+  Operations operations(context_, request.namespace_());
+  std::vector<Call> calls;
+  calls.reserve(request.calls_size());
+  std::size_t opened = 0;
+  std::size_t stopped = 0;
+  for (v1::Call& call : *request.mutable_calls()) {
+    if (call.has_stop_waiting()) {
+      if (waits_->Stop(call.number())) ++stopped;
+      continue;
+    }
+    calls.push_back({call.number()});
+    if (!call.has_wait()) {
+      operations.Add(*call.mutable_operation());
+    } else if (const auto wait = OpenWait(call, request.namespace_(), loop); wait.ok()) {
+      ++opened;
+      calls.back().wait = *wait;
+      operations.AddLook(std::move(*call.mutable_wait()->mutable_id()));
+    } else {
+      operations.AddRefusal(wait.status());
+    }
+  }
+
+  const std::size_t bytes = operations.bytes();
+  {
+    const std::lock_guard lock(mutex_);
+    receiving_ = false;
+    queued_calls_ += calls.size();
+    queued_bytes_ += bytes;
+    open_waits_ += opened - stopped;
+    ready_ = std::move(ready);
+    if (!stream_ && !end_) end_ = absl::OkStatus();
+  }
+  if (!calls.empty()) {
+    std::move(operations)
+        .Submit(*loop, chain_,
+                [self = shared_from_this(), calls = std::move(calls), bytes,
+                 loop](const absl::StatusOr<std::span<engine::Answer>>& answers) {
+                  self->Answered(calls, bytes, loop, answers);
+                });
+  }
+  Advance();
+}
+
+absl::StatusOr<Waits::Handle> Session::OpenWait(const v1::Call& call, const std::string& field,
+                                                const std::shared_ptr<CommitLoop>& loop) {
+  PROMISED_RETURN_IF_ERROR(api::Validate(call.wait()));
+  PROMISED_RETURN_IF_ERROR(api::ValidateInnerNamespace(field, call.wait().namespace_()));
+  if (!stream_) return TooManyStreams(context_);
+  return waits_->Open(call.number(), loop, Waits::TermsOf(call.wait()));
+}
+
+void Session::Answered(const std::vector<Call>& calls, std::size_t bytes,
+                       const std::shared_ptr<CommitLoop>& loop,
+                       const absl::StatusOr<std::span<engine::Answer>>& answers) {
+  if (!answers.ok()) Close(answers.status());
+  for (std::size_t i = 0; answers.ok() && i < calls.size(); ++i) {
+    if (calls[i].wait) waits_->Looked(*calls[i].wait, std::move((*answers)[i]));
+  }
+  const std::lock_guard lock(mutex_);
+  for (std::size_t i = 0; answers.ok() && i < calls.size(); ++i) {
+    if (!calls[i].wait) outbox_.push_back({calls[i].number, loop, std::move((*answers)[i])});
+  }
+  queued_calls_ -= calls.size();
+  queued_bytes_ -= bytes;
+  FlushAfterTurn(*loop);
+}
+
+void Session::WaitEnded(Delivery delivery) {
+  // The caller sends its calls again on a new stream, perhaps to another server.
+  if (absl::IsUnavailable(delivery.answer.status)) return Close(delivery.answer.status);
+  const std::lock_guard lock(mutex_);
+  --open_waits_;
+  FlushAfterTurn(*delivery.loop);
+  outbox_.push_back(std::move(delivery));
+}
+
+void Session::FlushAfterTurn(CommitLoop& loop) {
+  if (std::exchange(flush_planned_, true)) return;
+  loop.AfterTurn([this, self = shared_from_this()] {
+    std::unique_lock lock(mutex_);
+    flush_planned_ = false;
+    lock.unlock();
+    Advance();
+  });
+}
+
+void Session::HalfClose() {
+  std::unique_lock lock(mutex_);
+  if (!end_) end_ = absl::OkStatus();
+  lock.unlock();
+  Advance();
+}
+
+void Session::Close(const absl::Status& why) {
+  std::unique_lock lock(mutex_);
+  if (!end_ || end_->ok()) end_ = why;
+  const std::shared_ptr<Waits> waits = waits_;
+  lock.unlock();
+  if (waits) waits->StopAll();
+  Advance();
+}
+
+void Session::Next(Reply<std::optional<v1::SessionResponse>> reply) {
+  std::unique_lock lock(mutex_);
+  reply_ = std::move(reply);
+  lock.unlock();
+  Advance();
+}
+
+void Session::Advance() {
+  Scheduler::Task ready;
+  Reply<std::optional<v1::SessionResponse>> reply;
+  std::unique_lock lock(mutex_);
+  const std::optional<absl::Status> end = end_;
+  const std::size_t unsent = outbox_.size();
+  if (end || (queued_calls_ + unsent < kSessionCalls && queued_bytes_ < kSessionBytes)) {
+    ready = std::exchange(ready_, nullptr);
+  }
+  const bool over = end && !receiving_ && queued_calls_ == 0 && (!end->ok() || open_waits_ == 0);
+  if (unsent > 0 ? !flush_planned_ : over) reply = std::exchange(reply_, nullptr);
+  lock.unlock();
+
+  if (ready && !end) ready();
+  if (!reply) return;
+  if (unsent > kRepliesInPlace) {
+    context_.readers.Post([self = shared_from_this(), reply = std::move(reply)]() mutable {
+      self->Send(std::move(reply));
+    });
+  } else if (unsent > 0) {
+    Send(std::move(reply));
+  } else if (end->ok()) {
+    reply(std::nullopt);
+  } else {
+    reply(*end);
+  }
+}
+
+void Session::Send(Reply<std::optional<v1::SessionResponse>> reply) {
+  std::unique_lock lock(mutex_);
+  std::deque<Delivery> deliveries = std::exchange(outbox_, {});
+  lock.unlock();
+
+  auto response = std::make_unique<v1::SessionResponse>();
+  Page page;
+  std::shared_ptr<CommitLoop> loop;
+  for (; !deliveries.empty(); deliveries.pop_front()) {
+    Delivery& delivery = deliveries.front();
+    // A page reads its values from one namespace.
+    if (!page.Fits(delivery.answer) || (page.needs_store() && delivery.loop != loop)) break;
+    v1::Reply& out = *response->add_replies();
+    out.set_number(delivery.number);
+    page.Add(delivery.answer, *out.mutable_answer());
+    loop = std::move(delivery.loop);
+  }
+  if (!deliveries.empty()) {
+    lock.lock();
+    std::move(outbox_.begin(), outbox_.end(), std::back_inserter(deliveries));
+    outbox_.swap(deliveries);
+    lock.unlock();
+  }
+  ReplyWithPage(context_, loop->name(), std::move(page), std::move(response), std::move(reply));
+}
+
+}  // namespace promised::server

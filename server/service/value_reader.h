@@ -1,0 +1,52 @@
+#pragma once
+
+// Writes stored values into messages. Lists are read a level at a time, so a
+// value of any width takes a few reads of the store, and nothing recurses.
+
+#include <vector>
+
+#include "absl/status/status.h"
+#include "core/engine/record.h"
+#include "promised/v1/promised.pb.h"
+#include "server/store/store.h"
+
+namespace promised::server {
+
+void SetReference(const engine::ValueRef& value, v1::Value& out);
+
+// Sets all of an item of a list but its value, and returns where that goes: null
+// if the item has none.
+v1::Value* StartItem(const engine::Settlement& item, bool as_outcome, v1::Value& out);
+
+// The bodies that `holders` hold; null for one that is no longer kept.
+absl::StatusOr<std::vector<engine::BodyPtr>> ReadBodies(Revisions holders, Snapshot& snapshot);
+
+// The records of a kept list's items.
+absl::StatusOr<Records> ReadItems(Revisions items, Snapshot& snapshot);
+
+class ValueReader {
+ public:
+  // Sets `out` to the whole value of `settlement`, now if it is at hand and
+  // otherwise in Finish(). `out` must stay where it is until then.
+  void Add(const engine::Settlement& settlement, v1::Value& out) { Add(settlement, out, 0); }
+
+  [[nodiscard]] bool needs_store() const { return !slots_.empty(); }
+
+  // A value that retention has removed meanwhile is left as a reference.
+  absl::Status Finish(Snapshot& snapshot);
+
+ private:
+  struct Slot {
+    engine::ValueRef value;
+    engine::BodyPtr body;
+    v1::Value* out;
+    int depth;
+  };
+
+  void Add(const engine::Settlement& settlement, v1::Value& out, int depth);
+  absl::Status FinishLevel(std::vector<Slot> slots, Snapshot& snapshot);
+
+  std::vector<Slot> slots_;
+};
+
+}  // namespace promised::server

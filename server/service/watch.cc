@@ -1,0 +1,95 @@
+#include "server/service/watch.h"
+
+#include <chrono>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+
+namespace promised::server {
+namespace {
+
+constexpr std::chrono::seconds kMarkInterval{5};
+
+}  // namespace
+
+void Watch::SubmitStart(std::vector<engine::Command> commands, std::optional<Revision> after) {
+  const auto begin = [this, after](const absl::StatusOr<Completion>& completion) {
+    if (!completion.ok()) return completion.status();
+    const Revision latest = completion->engine.header().revision;
+    if (after > latest) {
+      return absl::OutOfRangeError(absl::StrCat("namespace \"", loop_->name(),
+                                                "\" has not reached revision ", *after,
+                                                "; its latest is ", latest));
+    }
+    cursor_ = after.value_or(0);
+    return Begin(*completion, after);
+  };
+  loop_->Submit({.commands = std::move(commands),
+                 .done = [this, self = shared_from_this(),
+                          begin](const absl::StatusOr<Completion>& completion) {
+                   if (const absl::Status status = begin(completion); !status.ok()) {
+                     return Close(status);
+                   }
+                   const std::lock_guard lock(mutex_);
+                   begun_ = true;
+                   RequestTurn();
+                 }});
+}
+
+void Watch::Next(Reply<std::optional<v1::WatchResponse>> reply) {
+  const std::lock_guard lock(mutex_);
+  reply_ = std::move(reply);
+  RequestTurn();
+}
+
+void Watch::Close(const absl::Status& why) {
+  const std::lock_guard lock(mutex_);
+  failure_.Update(why);
+  RequestTurn();
+}
+
+void Watch::TakeTurn() {
+  std::unique_lock lock(mutex_);
+  if (!reply_ || (!begun_ && failure_.ok())) return;
+  const absl::Status failure = failure_;
+  lock.unlock();
+  if (finished_) return Respond(std::nullopt);
+  if (!failure.ok()) return Respond(failure);
+
+  v1::WatchResponse response;
+  const absl::StatusOr<bool> more = Poll(response);
+  if (!more.ok()) return Respond(more.status());
+  finished_ = !*more;
+  const Time now = context_.readers.Now();
+  if (response.promises().empty() && !finished_ && now < mark_due_) {
+    return RequestTurnBy(mark_due_);
+  }
+  mark_due_ = now + kMarkInterval;
+  response.set_revision(cursor_);
+  Respond(std::move(response));
+}
+
+void Watch::Respond(absl::StatusOr<std::optional<v1::WatchResponse>> response) {
+  std::unique_lock lock(mutex_);
+  Reply<std::optional<v1::WatchResponse>> reply = std::exchange(reply_, nullptr);
+  lock.unlock();
+  reply(std::move(response));
+}
+
+bool Watch::AddSettlement(Record record, Page& page, v1::WatchResponse& out) {
+  if (record.claimed_late) {
+    record.tags = nullptr;
+    record.implicit = true;
+  }
+  if (!page.Fits(record)) return false;
+  page.Add(record, *out.add_promises());
+  return true;
+}
+
+absl::Status Watch::HistoryGone(Revision swept) const {
+  return absl::OutOfRangeError(absl::StrCat(
+      "retention has removed history after revision ", cursor_, " of namespace \"", loop_->name(),
+      "\"; the oldest revision left is ", swept + 1, ", so list, or watch after ", swept));
+}
+
+}  // namespace promised::server

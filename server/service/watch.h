@@ -1,0 +1,78 @@
+#pragma once
+
+// What the two kinds of watch share: the start, the pace, and progress marks.
+//
+// A watch buffers no settlements. When its front asks for more, it takes a turn
+// among the readers and reads them from the store, so a subscriber that stops
+// reading costs nothing more and delays no one.
+
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <span>
+
+#include "promised/v1/promised.pb.h"
+#include "server/commit_loop.h"
+#include "server/service/page.h"
+#include "server/service/reply.h"
+#include "server/turn_taker.h"
+
+namespace promised::server {
+
+class Watch : public Source<v1::WatchResponse>, public TurnTaker {
+ public:
+  // Once, before anything else.
+  virtual void Start(v1::WatchRequest request) = 0;
+
+  void Next(Reply<std::optional<v1::WatchResponse>> reply) final;
+  void Close(const absl::Status& why) final;
+
+ protected:
+  Watch(Context& context, std::shared_ptr<CommitLoop> loop, Quota::Share stream)
+      : TurnTaker(context.readers),
+        context_(context),
+        loop_(std::move(loop)),
+        stream_(std::move(stream)) {}
+
+  // For callbacks, which must not keep a watch alive.
+  template <typename Derived>
+  std::weak_ptr<Derived> Weak(Derived* self) {
+    return std::shared_ptr<Derived>(shared_from_this(), self);
+  }
+
+  // Submits the job that fixes where the watch begins. Polls follow once
+  // Begin() has succeeded.
+  void SubmitStart(std::vector<engine::Command> commands, std::optional<Revision> after);
+
+  // Adds a settled promise as it was when it settled, if it fits.
+  static bool AddSettlement(Record record, Page& page, v1::WatchResponse& out);
+  [[nodiscard]] absl::Status HistoryGone(Revision swept) const;
+
+  Context& context_;
+  const std::shared_ptr<CommitLoop> loop_;
+  // Every selected settlement up to this one has been put in a response.
+  Revision cursor_ = 0;
+
+ private:
+  // Runs on the commit loop. If `after` is set, so is the cursor.
+  virtual absl::Status Begin(const Completion& completion, std::optional<Revision> after) = 0;
+  // Adds what has settled past the cursor, and moves the cursor. Having added
+  // nothing, it must see to a turn for when there may be more. Returns false if
+  // nothing can follow.
+  virtual absl::StatusOr<bool> Poll(v1::WatchResponse& out) = 0;
+
+  void TakeTurn() final;
+  void Respond(absl::StatusOr<std::optional<v1::WatchResponse>> response);
+
+  const Quota::Share stream_;
+  // These belong to the turns.
+  Time mark_due_;
+  bool finished_ = false;
+
+  std::mutex mutex_;  // Guards the rest.
+  bool begun_ = false;
+  absl::Status failure_;
+  Reply<std::optional<v1::WatchResponse>> reply_;
+};
+
+}  // namespace promised::server

@@ -1,0 +1,203 @@
+#include "server/store/codec.h"
+
+#include <algorithm>
+#include <iterator>
+#include <memory>
+#include <utility>
+
+#include "promised/stored/stored.pb.h"
+
+namespace promised::server {
+namespace {
+
+using engine::kNever;
+
+std::int64_t Micros(engine::Time time) { return time.time_since_epoch().count(); }
+engine::Time TimeOf(std::int64_t micros) { return engine::Time(engine::Duration(micros)); }
+
+std::string Bytes(const engine::Digest& digest) {
+  return digest == engine::Digest{} ? std::string() : std::string(digest.begin(), digest.end());
+}
+
+engine::Digest DigestOf(const std::string& bytes) {
+  engine::Digest digest{};
+  std::copy_n(bytes.begin(), std::min(bytes.size(), digest.size()), digest.begin());
+  return digest;
+}
+
+bool Parse(std::string_view bytes, google::protobuf::MessageLite& message) {
+  return message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()));
+}
+
+void Save(const engine::Body& body, stored::Body& out) {
+  if (const auto* content = std::get_if<engine::Content>(&body)) {
+    out.set_type(content->type);
+    out.set_data(content->data);
+    return;
+  }
+  const auto& items = std::get<engine::Items>(body);
+  out.set_outcomes(items.outcomes);
+  out.mutable_revisions()->Add(items.revisions.begin(), items.revisions.end());
+}
+
+engine::BodyPtr Load(stored::Body& in) {
+  if (in.type().empty()) {
+    return std::make_shared<const engine::Body>(
+        engine::Items{in.outcomes(), {in.revisions().begin(), in.revisions().end()}});
+  }
+  return std::make_shared<const engine::Body>(
+      engine::Content{std::move(*in.mutable_type()), std::move(*in.mutable_data())});
+}
+
+void Save(const engine::Settlement& settlement, stored::Settlement& out) {
+  out.set_cause(static_cast<std::uint32_t>(settlement.cause));
+  out.set_revision(settlement.revision);
+  out.set_time(Micros(settlement.time));
+  out.set_origin(settlement.origin);
+  out.set_value_holder(settlement.value.holder);
+  out.set_value_size(settlement.value.size);
+  out.set_value_is_list(settlement.value.is_list);
+  if (settlement.holds_value() && settlement.short_body) {
+    Save(*settlement.short_body, *out.mutable_short_body());
+  }
+  out.set_decided_by(settlement.decided_by);
+  out.set_decided_by_revision(settlement.decided_by_revision);
+  out.set_digest(Bytes(settlement.digest));
+}
+
+std::shared_ptr<const engine::Settlement> Load(stored::Settlement& in) {
+  return std::make_shared<const engine::Settlement>(engine::Settlement{
+      .state = in.cause() == 0 ? engine::State::kFulfilled : engine::State::kRejected,
+      .cause = static_cast<engine::Cause>(in.cause()),
+      .revision = in.revision(),
+      .time = TimeOf(in.time()),
+      .origin = in.origin(),
+      .value = {in.value_holder(), in.value_size(), in.value_is_list()},
+      .short_body = in.has_short_body() ? Load(*in.mutable_short_body()) : nullptr,
+      .decided_by = in.decided_by(),
+      .decided_by_revision = in.decided_by_revision(),
+      .digest = DigestOf(in.digest()),
+  });
+}
+
+}  // namespace
+
+std::string Encode(const engine::Header& header) {
+  stored::Header out;
+  out.set_commits(header.commits);
+  out.set_revision(header.revision);
+  out.set_sequence(header.sequence);
+  out.set_swept(header.swept);
+  out.set_clock(Micros(header.clock));
+  out.set_pending(header.pending);
+  return out.SerializeAsString();
+}
+
+bool Decode(std::string_view bytes, engine::Header& header) {
+  stored::Header in;
+  if (!Parse(bytes, in)) return false;
+  header = {.commits = in.commits(),
+            .revision = in.revision(),
+            .sequence = in.sequence(),
+            .swept = in.swept(),
+            .clock = TimeOf(in.clock()),
+            .pending = in.pending()};
+  return true;
+}
+
+std::string Encode(const engine::Record& record) {
+  stored::Record out;
+  out.set_id(record.id);
+  out.set_kind(static_cast<std::uint32_t>(record.kind));
+  out.set_implicit(record.implicit);
+  out.set_claimed_late(record.claimed_late);
+  out.set_sequence(record.sequence);
+  out.set_create_time(Micros(record.create_time));
+  if (record.deadline != kNever) out.set_deadline(Micros(record.deadline));
+  if (record.fire_time != kNever) out.set_fire_time(Micros(record.fire_time));
+  out.set_digest(Bytes(record.digest));
+  if (record.tags) {
+    for (const auto& [key, value] : *record.tags) {
+      stored::Tag& tag = *out.add_tags();
+      tag.set_key(key);
+      tag.set_value(value);
+    }
+  }
+  if (record.join) {
+    stored::Join& join = *out.mutable_join();
+    join.set_input_count(record.join->input_count);
+    join.set_count(record.join->count);
+    join.set_cancel_losers(record.join->cancel_losers);
+    join.set_made_after(record.join->made_after);
+  }
+  if (record.adoption) {
+    stored::Adoption& adoption = *out.mutable_adoption();
+    adoption.set_target(record.adoption->target);
+    adoption.set_sequence(record.adoption->sequence);
+    adoption.set_digest(Bytes(record.adoption->digest));
+  }
+  if (record.settlement) Save(*record.settlement, *out.mutable_settlement());
+  return out.SerializeAsString();
+}
+
+bool Decode(std::string_view bytes, engine::Record& record) {
+  stored::Record in;
+  if (!Parse(bytes, in) || in.id().empty()) return false;
+  record = {.id = in.id(),
+            .kind = static_cast<engine::Kind>(in.kind()),
+            .implicit = in.implicit(),
+            .claimed_late = in.claimed_late(),
+            .sequence = in.sequence(),
+            .create_time = TimeOf(in.create_time()),
+            .deadline = in.has_deadline() ? TimeOf(in.deadline()) : kNever,
+            .fire_time = in.has_fire_time() ? TimeOf(in.fire_time()) : kNever,
+            .digest = DigestOf(in.digest())};
+  if (in.tags_size() > 0) {
+    auto tags = std::make_shared<std::vector<std::pair<std::string, std::string>>>();
+    tags->reserve(in.tags_size());
+    for (const stored::Tag& tag : in.tags()) tags->emplace_back(tag.key(), tag.value());
+    record.tags = std::move(tags);
+  }
+  if (in.has_join()) {
+    const stored::Join& join = in.join();
+    record.join = std::make_shared<const engine::Join>(
+        engine::Join{join.input_count(), join.count(), join.cancel_losers(), join.made_after()});
+  }
+  if (in.has_adoption()) {
+    const stored::Adoption& adoption = in.adoption();
+    record.adoption = std::make_shared<const engine::Adoption>(
+        engine::Adoption{adoption.target(), adoption.sequence(), DigestOf(adoption.digest())});
+  }
+  if (in.has_settlement()) record.settlement = Load(*in.mutable_settlement());
+  return true;
+}
+
+std::string Encode(const engine::Body& body) {
+  stored::Body out;
+  Save(body, out);
+  return out.SerializeAsString();
+}
+
+bool Decode(std::string_view bytes, engine::BodyPtr& body) {
+  stored::Body in;
+  if (!Parse(bytes, in)) return false;
+  body = Load(in);
+  return true;
+}
+
+std::string Encode(const std::vector<std::string>& inputs) {
+  stored::Inputs out;
+  out.mutable_ids()->Add(inputs.begin(), inputs.end());
+  return out.SerializeAsString();
+}
+
+bool Decode(std::string_view bytes, engine::Inputs& inputs) {
+  stored::Inputs in;
+  if (!Parse(bytes, in)) return false;
+  inputs = std::make_shared<const std::vector<std::string>>(
+      std::make_move_iterator(in.mutable_ids()->begin()),
+      std::make_move_iterator(in.mutable_ids()->end()));
+  return true;
+}
+
+}  // namespace promised::server

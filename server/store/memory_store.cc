@@ -1,0 +1,210 @@
+#include "server/store/memory_store.h"
+
+#include <algorithm>
+#include <map>
+#include <mutex>
+#include <set>
+#include <shared_mutex>
+#include <utility>
+
+namespace promised::server {
+namespace {
+
+struct Tables {
+  std::shared_mutex mutex;  // Guards the rest.
+  // Writers pass through this first, so that a stream of readers cannot keep
+  // them out for ever.
+  std::mutex turnstile;
+  engine::Header header;
+  std::map<std::string, Record, std::less<>> pending;
+  std::map<std::string, Revision, std::less<>> ids;
+  std::map<Revision, Record> history;
+  std::map<Revision, engine::BodyPtr> bodies;
+  std::map<engine::Sequence, engine::Inputs> inputs;
+  std::map<Revision, std::uint64_t> holds;
+  std::set<Revision> released;
+};
+
+template <typename Result, typename Table>
+std::vector<Result> ReadEach(const Table& table, std::span<const std::uint64_t> keys) {
+  std::vector<Result> results;
+  for (const std::uint64_t key : keys) {
+    const auto found = table.find(key);
+    results.push_back(found == table.end() ? Result{} : Result{found->second});
+  }
+  return results;
+}
+
+class MemorySnapshot final : public Snapshot {
+ public:
+  explicit MemorySnapshot(std::shared_ptr<Tables> tables) : tables_(std::move(tables)) {
+    const std::lock_guard turn(tables_->turnstile);
+    lock_ = std::shared_lock(tables_->mutex);
+  }
+
+  void Release() { lock_.unlock(); }
+
+  [[nodiscard]] const engine::Header& header() const override { return tables_->header; }
+
+  absl::StatusOr<Records> FindSettled(std::span<const std::string_view> ids) override {
+    Records records;
+    for (const std::string_view id : ids) {
+      const auto found = tables_->ids.find(id);
+      if (found != tables_->ids.end()) records.push_back(tables_->history.at(found->second));
+    }
+    return records;
+  }
+
+  absl::StatusOr<std::vector<std::optional<Record>>> ReadSettled(Revisions revisions) override {
+    return ReadEach<std::optional<Record>>(tables_->history, revisions);
+  }
+  absl::StatusOr<std::vector<engine::BodyPtr>> ReadLongBodies(Revisions holders) override {
+    return ReadEach<engine::BodyPtr>(tables_->bodies, holders);
+  }
+  absl::StatusOr<std::vector<engine::Inputs>> ReadInputs(
+      std::span<const engine::Sequence> joins) override {
+    return ReadEach<engine::Inputs>(tables_->inputs, joins);
+  }
+  absl::StatusOr<std::vector<std::uint64_t>> ReadHolds(Revisions revisions) override {
+    return ReadEach<std::uint64_t>(tables_->holds, revisions);
+  }
+
+  absl::StatusOr<Records> ScanHistory(Revision after, std::size_t limit) override {
+    Records records;
+    for (auto at = tables_->history.upper_bound(after);
+         at != tables_->history.end() && records.size() < limit; ++at) {
+      records.push_back(at->second);
+    }
+    return records;
+  }
+  absl::StatusOr<Records> ScanPending(std::string_view prefix, std::string_view after,
+                                      std::size_t limit) override {
+    return ScanIds(tables_->pending, prefix, after, limit);
+  }
+  absl::StatusOr<Records> ScanSettled(std::string_view prefix, std::string_view after,
+                                      std::size_t limit) override {
+    return ScanIds(tables_->ids, prefix, after, limit);
+  }
+  absl::StatusOr<std::vector<Revision>> ScanReleased(std::size_t limit) override {
+    std::vector<Revision> revisions(std::min(limit, tables_->released.size()));
+    std::copy_n(tables_->released.begin(), revisions.size(), revisions.begin());
+    return revisions;
+  }
+
+ private:
+  static const Record& RecordOf(const Record& record) { return record; }
+  [[nodiscard]] const Record& RecordOf(Revision revision) const {
+    return tables_->history.at(revision);
+  }
+
+  Records ScanIds(const auto& table, std::string_view prefix, std::string_view after,
+                  std::size_t limit) const {
+    Records records;
+    for (auto at = after < prefix ? table.lower_bound(prefix) : table.upper_bound(after);
+         at != table.end() && at->first.starts_with(prefix) && records.size() < limit; ++at) {
+      records.push_back(RecordOf(at->second));
+    }
+    return records;
+  }
+
+  std::shared_ptr<Tables> tables_;
+  std::shared_lock<std::shared_mutex> lock_;
+};
+
+void Apply(const engine::Changes& changes, Tables& tables) {
+  const std::lock_guard turn(tables.turnstile);
+  const std::lock_guard lock(tables.mutex);
+  tables.header = changes.header;
+  for (const Record& record : changes.pending) tables.pending[record.id] = record;
+  for (const auto* records : {&changes.settled, &changes.amended}) {
+    for (const Record& record : *records) {
+      tables.pending.erase(record.id);
+      tables.ids[record.id] = record.settlement->revision;
+      tables.history[record.settlement->revision] = record;
+    }
+  }
+  tables.inputs.insert(changes.inputs.begin(), changes.inputs.end());
+  tables.bodies.insert(changes.bodies.begin(), changes.bodies.end());
+  for (const auto& [revision, delta] : changes.holds) {
+    if ((tables.holds[revision] += delta) == 0) tables.holds.erase(revision);
+  }
+  for (const Revision revision : changes.rechecked) tables.released.erase(revision);
+  tables.released.insert(changes.released.begin(), changes.released.end());
+  for (const Record& record : changes.dropped) {
+    tables.ids.erase(record.id);
+    tables.history.erase(record.settlement->revision);
+    tables.bodies.erase(record.settlement->revision);
+    tables.inputs.erase(record.sequence);
+  }
+}
+
+class MemoryStore final : public Store {
+ public:
+  explicit MemoryStore(Clock clock) : clock_(std::move(clock)) {}
+
+  [[nodiscard]] std::string_view kind() const override { return "memory"; }
+
+  absl::StatusOr<std::vector<std::string>> ListNamespaces() override {
+    const std::lock_guard lock(mutex_);
+    std::vector<std::string> names;
+    names.reserve(namespaces_.size());
+    for (const auto& [name, tables] : namespaces_) names.push_back(name);
+    return names;
+  }
+
+  absl::StatusOr<std::unique_ptr<Snapshot>> Read(const std::string& name) override {
+    return std::make_unique<MemorySnapshot>(Find(name));
+  }
+
+  absl::StatusOr<std::unique_ptr<Transaction>> Begin(const std::string& name) override {
+    return std::make_unique<MemoryTransaction>(*this, name);
+  }
+
+ private:
+  class MemoryTransaction final : public Transaction {
+   public:
+    MemoryTransaction(MemoryStore& store, std::string name)
+        : store_(store),
+          name_(std::move(name)),
+          tables_(store.Find(name_)),
+          snapshot_(tables_),
+          now_(store.clock_()) {}
+
+    [[nodiscard]] Snapshot& snapshot() override { return snapshot_; }
+    [[nodiscard]] Time now() const override { return now_; }
+
+    absl::Status Commit(const engine::Changes& changes) override {
+      snapshot_.Release();
+      Apply(changes, *tables_);
+      const std::lock_guard lock(store_.mutex_);
+      store_.namespaces_.emplace(name_, tables_);
+      return absl::OkStatus();
+    }
+
+   private:
+    MemoryStore& store_;
+    const std::string name_;
+    const std::shared_ptr<Tables> tables_;
+    MemorySnapshot snapshot_;
+    const Time now_;
+  };
+
+  // A namespace with no commit gets empty tables, which are not kept.
+  std::shared_ptr<Tables> Find(const std::string& name) {
+    const std::lock_guard lock(mutex_);
+    const auto found = namespaces_.find(name);
+    return found == namespaces_.end() ? std::make_shared<Tables>() : found->second;
+  }
+
+  const Clock clock_;
+  std::mutex mutex_;  // Guards namespaces_.
+  std::map<std::string, std::shared_ptr<Tables>> namespaces_;
+};
+
+}  // namespace
+
+std::unique_ptr<Store> MakeMemoryStore(Clock clock) {
+  return std::make_unique<MemoryStore>(std::move(clock));
+}
+
+}  // namespace promised::server

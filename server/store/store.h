@@ -1,0 +1,97 @@
+#pragma once
+
+// Where namespaces are kept. A store holds records and applies changes; it
+// decides nothing. Every read takes many keys at once, so that a remote store
+// needs a few round trips for a batch however large the batch is.
+//
+// Any call may fail with UNAVAILABLE, or DATA_LOSS if what it read is damaged.
+// A store recovers by itself, so a later call may succeed.
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "core/engine/changes.h"
+#include "core/engine/record.h"
+
+namespace promised::server {
+
+using engine::Record;
+using engine::Revision;
+using engine::Time;
+
+using Records = std::vector<Record>;
+using Revisions = std::span<const Revision>;
+using Clock = std::function<Time()>;
+
+// One namespace as of one durable commit. It may hold up commits, so it is
+// short-lived, stays on one thread, and that thread opens no other meanwhile.
+class Snapshot {
+ public:
+  virtual ~Snapshot() = default;
+
+  [[nodiscard]] virtual const engine::Header& header() const = 0;
+
+  // The settled promises among `ids`, in the order asked.
+  virtual absl::StatusOr<Records> FindSettled(std::span<const std::string_view> ids) = 0;
+
+  // These give one result for each key, which is empty if nothing is kept.
+  virtual absl::StatusOr<std::vector<std::optional<Record>>> ReadSettled(Revisions revisions) = 0;
+  virtual absl::StatusOr<std::vector<engine::BodyPtr>> ReadLongBodies(Revisions holders) = 0;
+  virtual absl::StatusOr<std::vector<engine::Inputs>> ReadInputs(
+      std::span<const engine::Sequence> joins) = 0;
+  virtual absl::StatusOr<std::vector<std::uint64_t>> ReadHolds(Revisions revisions) = 0;
+
+  // Scans give the first `limit` results, and fewer only at the end.
+
+  // In revision order.
+  virtual absl::StatusOr<Records> ScanHistory(Revision after, std::size_t limit) = 0;
+  // In the byte order of the ids that start with `prefix` and sort after `after`.
+  virtual absl::StatusOr<Records> ScanPending(std::string_view prefix, std::string_view after,
+                                              std::size_t limit) = 0;
+  virtual absl::StatusOr<Records> ScanSettled(std::string_view prefix, std::string_view after,
+                                              std::size_t limit) = 0;
+  // See Changes::released. In revision order.
+  virtual absl::StatusOr<std::vector<Revision>> ScanReleased(std::size_t limit) = 0;
+};
+
+// The right to make the next commit of a namespace. Dropping it commits nothing.
+class Transaction {
+ public:
+  virtual ~Transaction() = default;
+
+  // The namespace as of its latest commit.
+  [[nodiscard]] virtual Snapshot& snapshot() = 0;
+
+  // The time by the store's clock, which all servers on the store share.
+  [[nodiscard]] virtual Time now() const = 0;
+
+  // Ends the transaction. OK means that the changes are on stable storage; no
+  // snapshot shows them sooner. After a failure they are either wholly applied
+  // or not at all, and the header of the next transaction tells which.
+  virtual absl::Status Commit(const engine::Changes& changes) = 0;
+};
+
+// Thread-safe. A server has at most one transaction open on a namespace.
+class Store {
+ public:
+  virtual ~Store() = default;
+
+  // For people: "rocksdb" or "memory".
+  [[nodiscard]] virtual std::string_view kind() const = 0;
+
+  // The names of those with a commit.
+  virtual absl::StatusOr<std::vector<std::string>> ListNamespaces() = 0;
+
+  virtual absl::StatusOr<std::unique_ptr<Snapshot>> Read(const std::string& name) = 0;
+  virtual absl::StatusOr<std::unique_ptr<Transaction>> Begin(const std::string& name) = 0;
+};
+
+}  // namespace promised::server

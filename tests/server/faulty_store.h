@@ -1,0 +1,67 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <utility>
+
+#include "proto/status_macros.h"
+#include "server/store/store.h"
+
+namespace promised::test {
+
+enum class Fault : std::uint8_t {
+  kNone,
+  kLost,     // The commit fails and is not applied.
+  kDoubtful  // The commit fails and is applied.
+};
+
+// Passes everything on to another store, but fails when told to.
+class FaultyStore final : public server::Store {
+ public:
+  explicit FaultyStore(server::Store& inner) : inner_(inner) {}
+
+  std::function<Fault()> next_commit = [] { return Fault::kNone; };
+  bool down = false;
+  int commits = 0;
+
+  [[nodiscard]] std::string_view kind() const override { return inner_.kind(); }
+  absl::StatusOr<std::vector<std::string>> ListNamespaces() override {
+    return inner_.ListNamespaces();
+  }
+  absl::StatusOr<std::unique_ptr<server::Snapshot>> Read(const std::string& name) override {
+    if (down) return Injected();
+    return inner_.Read(name);
+  }
+  absl::StatusOr<std::unique_ptr<server::Transaction>> Begin(const std::string& name) override {
+    if (down) return Injected();
+    PROMISED_ASSIGN_OR_RETURN(auto transaction, inner_.Begin(name));
+    return std::make_unique<FaultyTransaction>(*this, std::move(transaction));
+  }
+
+ private:
+  static absl::Status Injected() { return absl::UnavailableError("injected fault"); }
+
+  class FaultyTransaction final : public server::Transaction {
+   public:
+    FaultyTransaction(FaultyStore& store, std::unique_ptr<server::Transaction> inner)
+        : store_(store), inner_(std::move(inner)) {}
+
+    [[nodiscard]] server::Snapshot& snapshot() override { return inner_->snapshot(); }
+    [[nodiscard]] engine::Time now() const override { return inner_->now(); }
+    absl::Status Commit(const engine::Changes& changes) override {
+      const Fault fault = store_.next_commit();
+      if (fault == Fault::kLost) return Injected();
+      ++store_.commits;
+      PROMISED_RETURN_IF_ERROR(inner_->Commit(changes));
+      return fault == Fault::kDoubtful ? Injected() : absl::OkStatus();
+    }
+
+   private:
+    FaultyStore& store_;
+    const std::unique_ptr<server::Transaction> inner_;
+  };
+
+  server::Store& inner_;
+};
+
+}  // namespace promised::test

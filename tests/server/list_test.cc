@@ -1,0 +1,87 @@
+#include "tests/server/service_fixture.h"
+
+namespace promised::test {
+namespace {
+
+class ListTest : public ServiceTest {
+ protected:
+  std::vector<std::string> ListAll(const std::string& text) {
+    std::vector<std::string> ids;
+    auto request = Text<v1::ListRequest>(text);
+    pages_ = 0;
+    do {
+      const v1::ListResponse page = Call(&server::Service::List, request).value();
+      for (const std::string& id : IdsOf(page.promises())) ids.push_back(id);
+      request.set_page_token(page.next_page_token());
+      ++pages_;
+    } while (!request.page_token().empty());
+    return ids;
+  }
+
+  int pages_ = 0;
+};
+
+TEST_F(ListTest, MergesPendingAndSettledInByteOrderAndFilters) {
+  Create("o/b");
+  Resolve("o/a");
+  Do("create { id: 'o/é' tags { key: 'k' value: 'v' } }");
+  Do("reject { id: 'o/Z' create_missing: true }");
+  Resolve("p");
+  EXPECT_THAT(ListAll("page_size: 2"), ElementsAre("o/Z", "o/a", "o/b", "o/é", "p"));
+  EXPECT_EQ(pages_, 3);
+  EXPECT_THAT(ListAll("prefix: 'o/' page_size: 4"), ElementsAre("o/Z", "o/a", "o/b", "o/é"));
+  EXPECT_EQ(pages_, 1);
+  EXPECT_THAT(ListAll("state: STATE_PENDING"), ElementsAre("o/b", "o/é"));
+  EXPECT_THAT(ListAll("state: STATE_FULFILLED page_size: 1"), ElementsAre("o/a", "p"));
+  EXPECT_THAT(ListAll("state: STATE_REJECTED"), ElementsAre("o/Z"));
+  EXPECT_THAT(ListAll("tags { key: 'k' value: 'v' }"), ElementsAre("o/é"));
+}
+
+TEST_F(ListTest, EveryPageGivesTheRevisionOfTheFirst) {
+  ResolveMany("a", 2);
+  const v1::ListResponse first = Call(&server::Service::List, "page_size: 1").value();
+  Resolve("0");
+  EXPECT_EQ(first.revision(), 2);
+  EXPECT_EQ(
+      Call(&server::Service::List, "page_token: '" + first.next_page_token() + "'")->revision(), 2);
+}
+
+TEST_F(ListTest, ARareMatchIsFoundAcrossShortPages) {
+  ResolveMany("a", 25'000);
+  Do("create { id: 'z' tags { key: 'k' } }");
+  EXPECT_THAT(ListAll("tags { key: 'k' }"), ElementsAre("z"));
+  EXPECT_EQ(pages_, 2);
+}
+
+TEST_F(ListTest, LargeValuesAreSpreadOverPages) {
+  const std::vector<std::string> ids = ResolveMany("a", 10, std::string(1 << 20, 'x'));
+  EXPECT_EQ(ListAll(""), ids);
+  EXPECT_EQ(pages_, 4);
+}
+
+TEST_F(ListTest, AMadeUpPageTokenIsRefused) {
+  for (const std::string token : {"!", "abcd", "eDp4"}) {
+    EXPECT_THAT(Call(&server::Service::List, "page_token: '" + token + "'"),
+                FailsWith(StatusCode::kInvalidArgument, "page_token"));
+  }
+}
+
+TEST_F(ListTest, TheInputsOfAJoinComeInPages) {
+  std::vector<std::string> inputs;
+  inputs.reserve(10'000);
+  for (int i = 0; i < 10'000; ++i) inputs.push_back(absl::StrCat(std::string(500, 'i'), i % 99));
+  Join(v1::KIND_ALL, "j", inputs);
+  std::vector<std::string> listed;
+  auto request = Text<v1::ListInputsRequest>("id: 'j'");
+  do {
+    const v1::ListInputsResponse page = Call(&server::Service::ListInputs, request).value();
+    listed.insert(listed.end(), page.inputs().begin(), page.inputs().end());
+    request.set_page_token(page.next_page_token());
+  } while (!request.page_token().empty());
+  EXPECT_EQ(listed, inputs);
+  EXPECT_THAT(Call(&server::Service::ListInputs, "id: '" + inputs[0] + "'"),
+              FailsWith(StatusCode::kInvalidArgument, "not a join"));
+}
+
+}  // namespace
+}  // namespace promised::test

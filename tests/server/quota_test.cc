@@ -1,0 +1,63 @@
+#include "tests/server/service_fixture.h"
+
+namespace promised::test {
+namespace {
+
+using QuotaTest = ServiceTest;
+
+TEST_F(QuotaTest, PendingPromisesAreCountedAcrossNamespacesAndRestarts) {
+  options_.max_pending = 3;
+  Restart();
+  Do("create { id: 'a' namespace: 'other' }");
+  Create("b");
+  Restart();
+  EXPECT_THAT(Try("join { id: 'j' kind: KIND_ALL inputs: 'c' create_missing: true }"),
+              FailsWith(StatusCode::kResourceExhausted, "--max-pending"));
+  EXPECT_FALSE(Has("c"));
+  Create("c");
+  EXPECT_THAT(Try("create {}"), FailsWith(StatusCode::kResourceExhausted, "--max-pending"));
+  EXPECT_EQ(Do("create { id: 'c' }").result(), v1::WRITE_RESULT_DUPLICATE);
+  Resolve("never created");
+  Resolve("b");
+  EXPECT_TRUE(Try("create {}").ok());
+  EXPECT_EQ(Status().total_pending(), 3);
+}
+
+TEST_F(QuotaTest, StreamsAreLimitedUntilOneEnds) {
+  options_.max_streams = 2;
+  Restart();
+  const auto first = service_->OpenSession();
+  auto second = service_->Watch({});
+  ASSERT_TRUE(second.ok());
+  EXPECT_THAT(service_->Watch({}), FailsWith(StatusCode::kResourceExhausted, "--max-streams"));
+  second->reset();
+  scheduler_.RunUntilIdle();
+  EXPECT_TRUE(service_->Watch({}).ok());
+}
+
+TEST_F(QuotaTest, WaitsAreLimitedAndAWatchCountsEachId) {
+  options_.max_waits = 3;
+  Restart();
+  const Waiting first = Wait("id: 'a' allow_missing: true");
+  WatchReader too_many = Watch("ids: ['b', 'c', 'd'] allow_missing: true");
+  too_many.Read();
+  EXPECT_THAT(too_many.end.value(), FailsWith(StatusCode::kResourceExhausted, "--max-waits"));
+  const WatchReader just_enough = Watch("ids: ['b', 'c'] allow_missing: true");
+  EXPECT_EQ(Status().waits(), 3);
+  EXPECT_THAT(*Wait("id: 'a'").slot, FailsWith(StatusCode::kResourceExhausted, "--max-waits"));
+}
+
+TEST_F(QuotaTest, AFullQueueRefusesAtOnceButStillTakesSettlements) {
+  options_.max_queued_bytes = 2 * (Text<v1::Operation>("create { id: 'a' }").ByteSizeLong() + 256);
+  Restart();
+  const Slot<v1::Answer> first = Queue("create { id: 'a' }");
+  const Slot<v1::Answer> last = Queue("create { id: 'b' }");
+  EXPECT_THAT(*Queue("create { id: 'c' }"),
+              FailsWith(StatusCode::kResourceExhausted, "--max-queued-bytes"));
+  Resolve("a", std::string(2 << 20, 'x'));
+  EXPECT_TRUE((*last).ok());
+  EXPECT_FALSE(Has("c"));
+}
+
+}  // namespace
+}  // namespace promised::test

@@ -1,0 +1,72 @@
+#include "tests/server/service_fixture.h"
+
+namespace promised::test {
+namespace {
+
+class RetentionTest : public ServiceTest {
+ protected:
+  void OutlastRetention() { scheduler_.Advance(options_.retention + seconds(10)); }
+
+  void ExpectNothingStored() {
+    const auto snapshot = memory_->Read("default").value();
+    std::vector<std::uint64_t> numbers;
+    for (std::uint64_t i = 1; i <= snapshot->header().sequence; ++i) numbers.push_back(i);
+    EXPECT_EQ(snapshot->ScanHistory(0, 10)->size(), 0);
+    EXPECT_THAT(snapshot->ScanReleased(10).value(), IsEmpty());
+    EXPECT_THAT(snapshot->ReadHolds(numbers).value(), testing::Each(0));
+    EXPECT_THAT(snapshot->ReadInputs(numbers).value(), testing::Each(nullptr));
+    EXPECT_THAT(snapshot->ReadLongBodies(numbers).value(), testing::Each(nullptr));
+  }
+};
+
+TEST_F(RetentionTest, ASettledPromiseGoesAtItsTimeAndAPendingOneNever) {
+  Create("pending");
+  Resolve("settled");
+  scheduler_.Advance(options_.retention - milliseconds(1));
+  EXPECT_TRUE(Has("settled"));
+  scheduler_.Advance(milliseconds(1));
+  EXPECT_FALSE(Has("settled"));
+  EXPECT_TRUE(Has("pending"));
+  EXPECT_EQ(Status().oldest_revision(), 2);
+  EXPECT_EQ(Do("create { id: 'settled' }").result(), v1::WRITE_RESULT_APPLIED);
+}
+
+TEST_F(RetentionTest, AnInputStaysWhileAPendingOrKeptJoinNeedsIt) {
+  const std::string text(5'000, 'x');
+  Resolve("source", text);
+  Do("resolve { id: 'early' adopt: 'source' create_missing: true }");
+  Join(v1::KIND_ALL, "j", {"early", "late"});
+  OutlastRetention();
+  Restart();
+  Resolve("late");
+  scheduler_.Advance(options_.retention / 2);
+  Join(v1::KIND_RACE, "outer", {"j"});
+  scheduler_.Advance(options_.retention * 3 / 4);
+  EXPECT_EQ(Show(Get("outer").value()), "[" + text + ",v]");
+  OutlastRetention();
+  ExpectNothingStored();
+}
+
+TEST_F(RetentionTest, InputsGoOnceTheirJoinIsDecidedWithoutThem) {
+  Resolve("a");
+  Join(v1::KIND_ALL, "j", {"a", "b"});
+  OutlastRetention();
+  EXPECT_TRUE(Has("a"));
+  Do("reject { id: 'b' }");
+  scheduler_.Advance(seconds(1));
+  EXPECT_FALSE(Has("a"));
+}
+
+TEST_F(RetentionTest, WideAndDeepResultsAreRemovedWhole) {
+  Join(v1::KIND_ALL, "0", ResolveMany("a", 5'000));
+  for (int i = 1; i <= 50; ++i) {
+    scheduler_.Advance(seconds(1));
+    Join(v1::KIND_ALL_SETTLED, absl::StrCat(i), {absl::StrCat(i - 1)});
+  }
+  Restart();
+  OutlastRetention();
+  ExpectNothingStored();
+}
+
+}  // namespace
+}  // namespace promised::test

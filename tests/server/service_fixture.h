@@ -1,0 +1,208 @@
+#pragma once
+
+// The whole server but its front, on one thread and a manual clock.
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "gmock/gmock.h"
+#include "server/service/service.h"
+#include "server/store/memory_store.h"
+#include "tests/server/faulty_store.h"
+#include "tests/server/manual_scheduler.h"
+#include "tests/server/messages.h"
+
+namespace promised::test {
+
+using absl::StatusCode;
+using std::chrono::hours;
+using std::chrono::milliseconds;
+using std::chrono::seconds;
+using testing::ElementsAre;
+using testing::HasSubstr;
+using testing::IsEmpty;
+
+// Where a reply will be put.
+template <typename Response>
+class Slot {
+ public:
+  server::Reply<Response> reply() {
+    return [value = value_](absl::StatusOr<Response> response) {
+      EXPECT_FALSE(value->has_value()) << "a second reply";
+      *value = std::move(response);
+    };
+  }
+  bool filled() const { return value_->has_value(); }
+  absl::StatusOr<Response>& operator*() const { return value_->value(); }
+
+ private:
+  std::shared_ptr<std::optional<absl::StatusOr<Response>>> value_ =
+      std::make_shared<std::optional<absl::StatusOr<Response>>>();
+};
+
+// Reads a source, but only when told to.
+template <typename Response>
+class Reader {
+ public:
+  Reader(ManualScheduler& scheduler, std::shared_ptr<server::Source<Response>> source)
+      : scheduler_(scheduler), source_(std::move(source)) {}
+
+  // The responses that it has by now.
+  std::vector<Response> Read() {
+    std::vector<Response> responses;
+    while (!end) {
+      if (!slot_) source_->Next(slot_.emplace().reply());
+      scheduler_.RunUntilIdle();
+      if (!slot_->filled()) break;
+      auto next = std::move(**slot_);
+      slot_.reset();
+      if (!next.ok() || !*next) {
+        end = next.status();
+      } else {
+        EXPECT_LE((*next)->ByteSizeLong(), 4U << 20);
+        responses.push_back(std::move(**next));
+      }
+    }
+    return responses;
+  }
+
+  std::optional<absl::Status> end;
+
+ private:
+  ManualScheduler& scheduler_;
+  std::shared_ptr<server::Source<Response>> source_;
+  std::optional<Slot<std::optional<Response>>> slot_;
+};
+
+class ServiceTest : public testing::Test {
+ protected:
+  ServiceTest() { Restart(); }
+  ~ServiceTest() override { Crash(); }
+
+  void Crash() {
+    if (service_) service_->Stop();
+    scheduler_.Clear();
+    service_.reset();
+  }
+
+  // Takes up any change to options_.
+  void Restart() {
+    Crash();
+    context_.reset(new server::Context{store_, scheduler_, scheduler_, options_});
+    service_ = std::make_unique<server::Service>(*context_);
+    ASSERT_EQ(service_->Start(), absl::OkStatus());
+  }
+
+  template <typename Request, typename Response>
+  absl::StatusOr<Response> Call(void (server::Service::*method)(Request, server::Reply<Response>),
+                                Request request) {
+    Slot<Response> slot;
+    ((*service_).*method)(std::move(request), slot.reply());
+    scheduler_.RunUntilIdle();
+    if ((*slot).ok()) {
+      EXPECT_LE((*slot)->ByteSizeLong(), 4U << 20);
+    }
+    return std::move(*slot);
+  }
+  template <typename Request, typename Response>
+  absl::StatusOr<Response> Call(void (server::Service::*method)(Request, server::Reply<Response>),
+                                const std::string& request) {
+    return Call(method, Text<Request>(request));
+  }
+
+  absl::StatusOr<v1::Answer> Try(const std::string& operation) {
+    return Call(&server::Service::Run, operation);
+  }
+  v1::Answer Do(const std::string& operation) { return Try(operation).value(); }
+
+  // Queues an operation, and does not run it.
+  Slot<v1::Answer> Queue(const std::string& operation) {
+    Slot<v1::Answer> slot;
+    service_->Run(Text<v1::Operation>(operation), slot.reply());
+    return slot;
+  }
+
+  void Create(const std::string& id) { Do("create { id: '" + id + "' }"); }
+  v1::Promise Get(const std::string& id) { return Do("get { id: '" + id + "' }").promise(); }
+  bool Has(const std::string& id) { return Try("get { id: '" + id + "' }").ok(); }
+
+  static v1::Operation Resolving(const std::string& id, const std::string& text) {
+    v1::Operation operation;
+    operation.mutable_resolve()->set_id(id);
+    operation.mutable_resolve()->set_create_missing(true);
+    operation.mutable_resolve()->mutable_value()->set_text(text);
+    return operation;
+  }
+  // Makes the promise if it is missing.
+  void Resolve(const std::string& id, const std::string& text = "v") {
+    ASSERT_TRUE(Call(&server::Service::Run, Resolving(id, text)).ok());
+  }
+  // Resolves PREFIX0 and on, each with its number and then `padding`.
+  std::vector<std::string> ResolveMany(const std::string& prefix, int count,
+                                       const std::string& padding = "") {
+    std::vector<std::string> ids;
+    v1::BatchRequest batch;
+    for (int i = 0; i < count; ++i) {
+      ids.push_back(absl::StrCat(prefix, i));
+      *batch.add_operations() = Resolving(ids.back(), absl::StrCat(i, padding));
+      if (i + 1 == count || batch.operations_size() == 10'000) {
+        EXPECT_TRUE(Call(&server::Service::Batch, std::exchange(batch, {})).ok());
+      }
+    }
+    return ids;
+  }
+  v1::Promise Join(v1::Kind kind, const std::string& id, const std::vector<std::string>& inputs) {
+    v1::Operation operation;
+    v1::JoinRequest& join = *operation.mutable_join();
+    join.set_id(id);
+    join.set_kind(kind);
+    join.set_create_missing(true);
+    join.mutable_inputs()->Add(inputs.begin(), inputs.end());
+    return Call(&server::Service::Run, operation).value().promise();
+  }
+
+  v1::StatusResponse Status() { return Call(&server::Service::Status, "").value(); }
+
+  struct Waiting {
+    Slot<v1::WaitResponse> slot;
+    std::shared_ptr<server::OpenCall> call;
+  };
+  // Does not run it.
+  Waiting QueueWait(const std::string& request) {
+    Waiting waiting;
+    waiting.call = service_->Wait(Text<v1::WaitRequest>(request), waiting.slot.reply());
+    return waiting;
+  }
+  Waiting Wait(const std::string& request) {
+    Waiting waiting = QueueWait(request);
+    scheduler_.RunUntilIdle();
+    return waiting;
+  }
+
+  using WatchReader = Reader<v1::WatchResponse>;
+  WatchReader Watch(const std::string& request) {
+    WatchReader reader(scheduler_, service_->Watch(Text<v1::WatchRequest>(request)).value());
+    scheduler_.RunUntilIdle();
+    return reader;
+  }
+  static std::vector<std::string> Delivered(WatchReader& reader) {
+    std::vector<std::string> ids;
+    for (const v1::WatchResponse& response : reader.Read()) {
+      for (const v1::Promise& promise : response.promises()) ids.push_back(promise.id());
+    }
+    return ids;
+  }
+
+  ManualScheduler scheduler_;
+  const std::unique_ptr<server::Store> memory_ =
+      server::MakeMemoryStore([this] { return scheduler_.Now(); });
+  FaultyStore store_{*memory_};
+  server::Options options_{.retention = hours(1)};
+  std::unique_ptr<server::Context> context_;
+  std::unique_ptr<server::Service> service_;
+};
+
+}  // namespace promised::test

@@ -1,0 +1,224 @@
+// What every store must do, whatever it keeps its data in.
+
+#include <atomic>
+#include <memory>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "gmock/gmock.h"
+#include "server/store/memory_store.h"
+#include "server/store/rocksdb_store.h"
+#include "server/thread_pool.h"
+#include "tests/harness/temp_folder.h"
+
+namespace promised::test {
+namespace {
+
+using engine::Changes;
+using engine::Record;
+using engine::Revision;
+using testing::ElementsAre;
+using testing::IsEmpty;
+
+engine::Time At(int micros) { return engine::Time(engine::Duration(micros)); }
+
+engine::BodyPtr BodyOf(engine::Body body) {
+  return std::make_shared<const engine::Body>(std::move(body));
+}
+
+std::vector<std::string> Ids(const absl::StatusOr<server::Records>& records) {
+  std::vector<std::string> ids;
+  for (const Record& record : records.value()) ids.push_back(record.id);
+  return ids;
+}
+
+class StoreContract : public testing::TestWithParam<std::string> {
+ protected:
+  StoreContract() { Reopen(); }
+
+  // The store in memory has nothing to reopen.
+  void Reopen() {
+    if (GetParam() == "memory") {
+      if (!store_) store_ = server::MakeMemoryStore(server::SystemTime);
+      return;
+    }
+    store_.reset();
+    store_ = server::OpenRocksDbStore(folder_.PathOf("data"), server::SystemTime).value();
+  }
+
+  Record Pending(const std::string& id) { return {.id = id, .sequence = ++header_.sequence}; }
+  Record Settled(Record record, engine::Settlement settlement = {}) {
+    settlement.revision = ++header_.revision;
+    record.settlement = std::make_shared<const engine::Settlement>(std::move(settlement));
+    return record;
+  }
+
+  void Commit(Changes changes, const std::string& name = "n") {
+    ++header_.commits;
+    changes.header = header_;
+    ASSERT_EQ(store_->Begin(name).value()->Commit(changes), absl::OkStatus());
+  }
+  std::unique_ptr<server::Snapshot> Read(const std::string& name = "n") {
+    return store_->Read(name).value();
+  }
+
+  TempFolder folder_;
+  std::unique_ptr<server::Store> store_;
+  engine::Header header_;
+};
+
+TEST_P(StoreContract, ANamespaceExistsFromItsFirstCommit) {
+  EXPECT_EQ(store_->kind(), GetParam());
+  EXPECT_EQ(store_->Begin("n").value()->snapshot().header(), engine::Header{});
+  EXPECT_THAT(store_->ListNamespaces().value(), IsEmpty());
+  header_ = {.revision = 2, .sequence = 3, .swept = 1, .clock = At(5), .pending = 6};
+  Commit({});
+  Reopen();
+  EXPECT_THAT(store_->ListNamespaces().value(), ElementsAre("n"));
+  EXPECT_EQ(Read()->header(), header_);
+}
+
+TEST_P(StoreContract, EveryFieldOfARecordIsKept) {
+  Record record = Pending("é\"\\ '");
+  record.kind = engine::Kind::kSome;
+  record.implicit = record.claimed_late = true;
+  record.create_time = At(1);
+  record.deadline = At(0);
+  record.fire_time = At(3);
+  record.digest = {4};
+  record.tags = std::make_shared<const engine::Tags::element_type>(
+      engine::Tags::element_type{{"k", std::string(1, '\0')}});
+  record.join = std::make_shared<const engine::Join>(engine::Join{5, 6, true, 7});
+  record.adoption = std::make_shared<const engine::Adoption>(engine::Adoption{"t", 8, {9}});
+  const engine::Content content{"a/b", std::string("\0\xff", 2)};
+  Commit({.settled = {Settled(record, {.state = engine::State::kRejected,
+                                       .cause = engine::Cause::kCycle,
+                                       .time = At(10),
+                                       .origin = "o",
+                                       .value = {1, 11, true},
+                                       .short_body = BodyOf(content),
+                                       .decided_by = "d",
+                                       .decided_by_revision = 12,
+                                       .digest = {13}})}});
+  Reopen();
+
+  const Record read = Read()->ScanHistory(0, 1)->at(0);
+  EXPECT_EQ(
+      std::tie(read.id, read.kind, read.implicit, read.claimed_late, read.sequence,
+               read.create_time, read.deadline, read.fire_time, read.digest, *read.tags),
+      std::tie(record.id, record.kind, record.implicit, record.claimed_late, record.sequence,
+               record.create_time, record.deadline, record.fire_time, record.digest, *record.tags));
+  EXPECT_THAT(*read.join, testing::FieldsAre(5, 6, true, 7));
+  EXPECT_THAT(*read.adoption, testing::FieldsAre("t", 8, engine::Digest{9}));
+  EXPECT_THAT(*read.settlement, testing::FieldsAre(engine::State::kRejected, engine::Cause::kCycle,
+                                                   1, At(10), "o", engine::ValueRef{1, 11, true},
+                                                   testing::Pointee(engine::Body(content)), "d", 12,
+                                                   engine::Digest{13}));
+}
+
+TEST_P(StoreContract, ASettlementReplacesItsPendingRecord) {
+  const Record a = Pending("a");
+  Commit({.pending = {a, Pending("b")}});
+  Commit({.settled = {Settled(a), Settled(Pending("c"))}});
+  Reopen();
+  const auto snapshot = Read();
+  EXPECT_THAT(Ids(snapshot->ScanPending("", "", 9)), ElementsAre("b"));
+  EXPECT_THAT(Ids(snapshot->FindSettled(std::vector<std::string_view>{"c", "b", "x", "a"})),
+              ElementsAre("c", "a"));
+  const auto by_revision = snapshot->ReadSettled(std::vector<Revision>{3, 1}).value();
+  EXPECT_FALSE(by_revision.at(0));
+  EXPECT_EQ(by_revision.at(1)->id, "a");
+}
+
+TEST_P(StoreContract, AnAmendmentReplacesASettledRecord) {
+  Record a = Settled(Pending("a"));
+  Commit({.settled = {a}});
+  a.claimed_late = true;
+  Commit({.amended = {a}});
+  EXPECT_TRUE(Read()->FindSettled(std::vector<std::string_view>{"a"})->at(0).claimed_late);
+  Reopen();
+  EXPECT_TRUE(Read()->ScanHistory(0, 9)->at(0).claimed_late);
+}
+
+TEST_P(StoreContract, ScansGoInByteOrderWithinTheirBounds) {
+  Changes changes;
+  for (const std::string id : {"p/é", "p/b", "p", "p0", "p/", "p/B", "o", "p/%"}) {
+    changes.pending.push_back(Pending(id));
+    changes.settled.push_back(Settled(Pending("s" + id)));
+  }
+  Commit(changes);
+  const auto snapshot = Read();
+  EXPECT_THAT(Ids(snapshot->ScanPending("p/", "", 9)),
+              ElementsAre("p/", "p/%", "p/B", "p/b", "p/é"));
+  EXPECT_THAT(Ids(snapshot->ScanPending("p/", "p/%", 2)), ElementsAre("p/B", "p/b"));
+  EXPECT_THAT(Ids(snapshot->ScanPending("p/%", "", 9)), ElementsAre("p/%"));
+  EXPECT_THAT(Ids(snapshot->ScanPending("p/", "q", 9)), IsEmpty());
+  EXPECT_THAT(Ids(snapshot->ScanSettled("sp/", "sp/B", 9)), ElementsAre("sp/b", "sp/é"));
+  EXPECT_THAT(Ids(snapshot->ScanSettled("", "", 2)), ElementsAre("so", "sp"));
+  EXPECT_THAT(Ids(snapshot->ScanHistory(5, 2)), ElementsAre("sp/B", "so"));
+}
+
+TEST_P(StoreContract, NamespacesWithSimilarNamesShareNothing) {
+  Commit({.pending = {Pending("b")}, .settled = {Settled(Pending("c"))}}, "a");
+  header_ = {};
+  Commit({.pending = {Pending("x")}}, "ab");
+  EXPECT_THAT(Ids(Read("a")->ScanPending("", "", 9)), ElementsAre("b"));
+  EXPECT_THAT(Ids(Read("ab")->ScanHistory(0, 9)), IsEmpty());
+  EXPECT_THAT(Ids(Read("A")->ScanPending("", "", 9)), IsEmpty());
+}
+
+TEST_P(StoreContract, HoldsAddUpAndReleasesStayUntilRechecked) {
+  Commit({.settled = {Settled(Pending("a")), Settled(Pending("b"))}, .holds = {{1, 2}, {2, 1}}});
+  Commit({.holds = {{1, 3}, {2, -1}}, .released = {2, 1}});
+  Reopen();
+  EXPECT_THAT(Read()->ReadHolds(std::vector<Revision>{1, 2, 3}).value(), ElementsAre(5, 0, 0));
+  EXPECT_THAT(Read()->ScanReleased(1).value(), ElementsAre(1));
+  Commit({.released = {2}, .rechecked = {1, 2}});
+  EXPECT_THAT(Read()->ScanReleased(9).value(), ElementsAre(2));
+}
+
+TEST_P(StoreContract, DroppingAPromiseTakesItsInputsAndBodyAndFreesItsId) {
+  Record join = Pending("j");
+  join.join = std::make_shared<const engine::Join>(engine::Join{2});
+  join = Settled(join, {.value = {.holder = 1}});
+  const std::vector<std::string> inputs = {"b", "a"};
+  const engine::Body body = engine::Items{true, {7, 7, 3}};
+  Commit({.settled = {join},
+          .inputs = {{1, std::make_shared<const std::vector<std::string>>(inputs)}},
+          .bodies = {{1, BodyOf(body)}}});
+  Reopen();
+  const std::vector<std::uint64_t> first = {1};
+  EXPECT_EQ(*Read()->ReadInputs(first)->at(0), inputs);
+  EXPECT_EQ(*Read()->ReadLongBodies(first)->at(0), body);
+
+  header_.swept = 1;
+  Commit({.dropped = {join}});
+  EXPECT_EQ(Read()->ReadInputs(first)->at(0), nullptr);
+  EXPECT_EQ(Read()->ReadLongBodies(first)->at(0), nullptr);
+  EXPECT_THAT(Ids(Read()->ScanSettled("", "", 9)), IsEmpty());
+  EXPECT_THAT(Ids(Read()->ScanHistory(0, 9)), IsEmpty());
+  Commit({.settled = {Settled(Pending("j"))}});
+  Reopen();
+  EXPECT_EQ(Read()->FindSettled(std::vector<std::string_view>{"j"})->at(0).sequence, 2);
+}
+
+TEST_P(StoreContract, ASnapshotShowsOneCommitWhileOthersAreMade) {
+  std::atomic<bool> done = false;
+  std::thread writer([&] {
+    for (int i = 0; i < 200; ++i) Commit({.settled = {Settled(Pending(std::to_string(i)))}});
+    done = true;
+  });
+  do {
+    const auto snapshot = Read();
+    EXPECT_EQ(snapshot->ScanHistory(0, 999)->size(), snapshot->header().revision);
+    EXPECT_EQ(snapshot->ScanSettled("", "", 999)->size(), snapshot->header().revision);
+  } while (!done);
+  writer.join();
+}
+
+INSTANTIATE_TEST_SUITE_P(Each, StoreContract, testing::Values("memory", "rocksdb"),
+                         [](const auto& store) { return store.param; });
+
+}  // namespace
+}  // namespace promised::test
