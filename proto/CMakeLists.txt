@@ -9,6 +9,9 @@ add_library(promised_api STATIC
   content.cc
   duration.cc
   json_reader.cc
+  json_writer.cc
+  names.cc
+  operation_json.cc
   random_id.cc
   text.cc
   validation.cc)

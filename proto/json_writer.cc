@@ -1,0 +1,209 @@
+#include "proto/json_writer.h"
+
+#include <map>
+#include <variant>
+#include <vector>
+
+#include "absl/strings/escaping.h"
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "proto/content.h"
+#include "proto/duration.h"
+#include "proto/json_reader.h"
+#include "proto/names.h"
+#include "proto/text.h"
+
+namespace promised::api {
+namespace {
+
+// Moves one byte, or one control character as an escape, from `text` to `out`.
+void MoveEscapingControl(std::string_view& text, std::string& out) {
+  const std::size_t size = LeadingControlBytes(text);
+  if (size == 0) {
+    out += text[0];
+  } else if (text[0] == '\n') {
+    out += "\\n";
+  } else if (text[0] == '\r') {
+    out += "\\r";
+  } else if (text[0] == '\t') {
+    out += "\\t";
+  } else {
+    // The second byte of a C1 character is its code point.
+    absl::StrAppend(&out, "\\u",
+                    absl::Hex(static_cast<unsigned char>(text[size - 1]), absl::kZeroPad4));
+  }
+  text.remove_prefix(size == 0 ? 1 : size);
+}
+
+void AppendString(std::string_view text, std::string& out) {
+  out += '"';
+  while (!text.empty()) {
+    if (text[0] == '"' || text[0] == '\\') out += '\\';
+    MoveEscapingControl(text, out);
+  }
+  out += '"';
+}
+
+void AppendCompacted(std::string_view json, std::string& out) {
+  bool in_string = false;
+  while (!json.empty()) {
+    if (json[0] == '\\' && json.size() > 1) {
+      out += json.substr(0, 2);
+      json.remove_prefix(2);
+    } else if (!in_string && kJsonWhitespace.find(json[0]) != std::string_view::npos) {
+      json.remove_prefix(1);
+    } else {
+      if (json[0] == '"') in_string = !in_string;
+      MoveEscapingControl(json, out);
+    }
+  }
+}
+
+void AppendContent(ContentView content, std::string& out) {
+  if (IsJsonType(content.type)) return AppendCompacted(content.data, out);
+  if (absl::StartsWithIgnoreCase({content.type.data(), content.type.size()}, "text/") &&
+      IsUtf8(content.data)) {
+    return AppendString(content.data, out);
+  }
+  absl::StrAppend(&out, R"({"$base64":")",
+                  absl::Base64Escape({content.data.data(), content.data.size()}), "\"}");
+}
+
+void AppendValue(const v1::Value& root, ReferenceReader read, std::string& out) {
+  // What is left to write, last first: values, and the punctuation between and after them.
+  std::vector<std::variant<const v1::Value*, char>> rest = {&root};
+  while (!rest.empty()) {
+    const auto next = rest.back();
+    rest.pop_back();
+    if (const char* mark = std::get_if<char>(&next)) {
+      out += *mark;
+      continue;
+    }
+    const v1::Value& value = *std::get<const v1::Value*>(next);
+    if (const std::optional<ContentView> content = ContentOf(value)) {
+      AppendContent(*content, out);
+    } else if (value.has_list()) {
+      out += '[';
+      rest.emplace_back(']');
+      for (int i = value.list().items_size() - 1; i >= 0; --i) {
+        rest.emplace_back(&value.list().items(i));
+        if (i > 0) rest.emplace_back(',');
+      }
+    } else if (value.has_outcome()) {
+      const bool fulfilled = value.outcome().state() == v1::STATE_FULFILLED;
+      out += fulfilled ? R"({"status":"fulfilled","value":)" : R"({"status":"rejected","reason":)";
+      rest.emplace_back('}');
+      rest.emplace_back(fulfilled ? &value.outcome().value() : &value.outcome().reason());
+    } else if (!value.has_reference()) {
+      out += "null";
+    } else if (const v1::Value* target = read(value.reference().revision())) {
+      rest.emplace_back(target);
+    } else {
+      absl::StrAppend(&out, R"({"$reference":{"revision":)", value.reference().revision(),
+                      R"(,"size":)", value.reference().size(), "}}");
+    }
+  }
+}
+
+// These write a member that follows another.
+void AppendMember(const char* key, std::string_view text, std::string& out) {
+  absl::StrAppend(&out, ",\"", key, "\":");
+  AppendString(text, out);
+}
+
+void AppendMember(const char* key, const google::protobuf::Timestamp& time, std::string& out) {
+  AppendMember(key, api::FormatTime(FromMessage(time)), out);
+}
+
+void AppendSettlement(const v1::Promise& promise, ReferenceReader read, std::string& out) {
+  const bool fulfilled = promise.state() == v1::STATE_FULFILLED;
+  const v1::Value& held = fulfilled ? promise.value() : promise.reason();
+  absl::StrAppend(&out, R"(,"revision":)", promise.revision(),
+                  fulfilled ? R"(,"value":)" : R"(,"reason":)");
+  AppendValue(held, read, out);
+  if (!fulfilled) {
+    AppendMember("cause", Name(promise.cause()), out);
+    AppendMember("origin", promise.origin(), out);
+  }
+  const v1::Value* whole = held.has_reference() ? read(held.reference().revision()) : &held;
+  if (whole != nullptr && whole->has_blob()) AppendMember("type", ContentOf(*whole)->type, out);
+}
+
+void AppendTags(const v1::Promise& promise, std::string& out) {
+  const std::map<std::string_view, std::string_view> sorted(promise.tags().begin(),
+                                                            promise.tags().end());
+  const char* before = R"(,"tags":{)";
+  for (const auto& [key, value] : sorted) {
+    out += std::exchange(before, ",");
+    AppendString(key, out);
+    out += ':';
+    AppendString(value, out);
+  }
+  if (!sorted.empty()) out += '}';
+}
+
+void AppendJoinDetail(const v1::Promise& promise, std::string& out) {
+  const v1::JoinDetail& join = promise.join();
+  absl::StrAppend(&out, R"(,"input_count":)", join.input_count());
+  if (join.has_settled_count()) absl::StrAppend(&out, R"(,"settled_count":)", join.settled_count());
+  if (promise.kind() == v1::KIND_SOME) absl::StrAppend(&out, R"(,"count":)", join.count());
+  if (join.cancel_losers()) out += R"(,"cancel_losers":true)";
+}
+
+void AppendPromise(const v1::Promise& promise, ReferenceReader read, std::string& out) {
+  out += R"({"id":)";
+  AppendString(promise.id(), out);
+  AppendMember("kind", Name(promise.kind()), out);
+  AppendMember("state", Name(promise.state()), out);
+  if (promise.state() != v1::STATE_PENDING) AppendSettlement(promise, read, out);
+  AppendTags(promise, out);
+  if (promise.has_join()) AppendJoinDetail(promise, out);
+  if (!promise.adopted().empty()) AppendMember("adopted", promise.adopted(), out);
+  if (!promise.decided_by().empty()) AppendMember("decided_by", promise.decided_by(), out);
+  if (promise.implicit()) out += R"(,"implicit":true)";
+  if (promise.has_create_time()) AppendMember("create_time", promise.create_time(), out);
+  if (promise.has_settle_time()) AppendMember("settle_time", promise.settle_time(), out);
+  if (promise.has_deadline()) AppendMember("deadline", promise.deadline(), out);
+  if (promise.has_fire_time()) AppendMember("fire_time", promise.fire_time(), out);
+  out += '}';
+}
+
+}  // namespace
+
+std::string StringJson(std::string_view text) {
+  std::string out;
+  AppendString(text, out);
+  return out;
+}
+
+std::string ValueJson(const v1::Value& value, ReferenceReader read) {
+  std::string out;
+  AppendValue(value, read, out);
+  return out;
+}
+
+std::string PromiseJson(const v1::Promise& promise, ReferenceReader read) {
+  std::string out;
+  AppendPromise(promise, read, out);
+  return out;
+}
+
+std::string AnswerJson(v1::WriteResult result, const v1::Promise& promise, ReferenceReader read) {
+  std::string out = "{";
+  if (result != v1::WRITE_RESULT_UNSPECIFIED) {
+    absl::StrAppend(&out, R"("result":)", StringJson(Name(result)), ",");
+  }
+  out += R"("promise":)";
+  AppendPromise(promise, read, out);
+  out += '}';
+  return out;
+}
+
+std::string ErrorJson(const absl::Status& status) {
+  const std::string message(status.message());
+  return absl::StrCat(R"({"error":{"code":")", absl::StatusCodeToString(status.code()),
+                      R"(","message":)", StringJson(IsUtf8(message) ? message : Printable(message)),
+                      "}}");
+}
+
+}  // namespace promised::api

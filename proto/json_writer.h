@@ -1,0 +1,33 @@
+#pragma once
+
+// The JSON forms of values, promises and answers that docs/cli.md describes. Each is one line, with
+// no newline and no raw control character. Nothing here recurses on the depth of a value.
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "absl/functional/function_ref.h"
+#include "absl/status/status.h"
+#include "promised/v1/promised.pb.h"
+
+namespace promised::api {
+
+// Gives the whole value behind Reference.revision, which must outlive the call that asked. If it
+// gives null, the reference is written as {"$reference":{"revision":…,"size":…}}.
+using ReferenceReader = absl::FunctionRef<const v1::Value*(std::uint64_t revision)>;
+
+// `text` must be UTF-8.
+std::string StringJson(std::string_view text);
+
+// Content of a JSON type must have passed CheckJson. Only the space between its tokens is dropped.
+std::string ValueJson(const v1::Value& value, ReferenceReader read);
+
+std::string PromiseJson(const v1::Promise& promise, ReferenceReader read);
+
+// Has no "result" if `result` is unspecified, as it is for a read.
+std::string AnswerJson(v1::WriteResult result, const v1::Promise& promise, ReferenceReader read);
+
+std::string ErrorJson(const absl::Status& status);
+
+}  // namespace promised::api

@@ -1,0 +1,39 @@
+#include "proto/names.h"
+
+#include <initializer_list>
+
+namespace promised::api {
+namespace {
+
+// Every enum of the API counts from 1.
+std::string_view NameAt(int number, std::initializer_list<std::string_view> names) {
+  return number >= 1 && number <= std::ssize(names) ? names.begin()[number - 1] : "unknown";
+}
+
+}  // namespace
+
+std::string_view Name(v1::Kind kind) {
+  return NameAt(kind, {"deferred", "timer", "all", "race", "any", "all-settled", "some"});
+}
+
+std::string_view Name(v1::State state) {
+  return NameAt(state, {"pending", "fulfilled", "rejected"});
+}
+
+std::string_view Name(v1::Cause cause) {
+  return NameAt(cause, {"rejected", "timeout", "cancelled", "cycle", "aggregate", "abandoned"});
+}
+
+std::string_view Name(v1::WriteResult result) {
+  return NameAt(result, {"applied", "duplicate", "conflict"});
+}
+
+std::optional<v1::Kind> JoinNamed(std::string_view name) {
+  for (const v1::Kind kind :
+       {v1::KIND_ALL, v1::KIND_RACE, v1::KIND_ANY, v1::KIND_ALL_SETTLED, v1::KIND_SOME}) {
+    if (Name(kind) == name) return kind;
+  }
+  return std::nullopt;
+}
+
+}  // namespace promised::api

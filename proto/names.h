@@ -1,0 +1,21 @@
+#pragma once
+
+// The words for the API's enums in JSON and on the command line, such as "all-settled". A number
+// that this version does not know is "unknown".
+
+#include <optional>
+#include <string_view>
+
+#include "promised/v1/promised.pb.h"
+
+namespace promised::api {
+
+std::string_view Name(v1::Kind kind);
+std::string_view Name(v1::State state);
+std::string_view Name(v1::Cause cause);
+std::string_view Name(v1::WriteResult result);
+
+// The kind of join that `name` stands for, if any.
+std::optional<v1::Kind> JoinNamed(std::string_view name);
+
+}  // namespace promised::api

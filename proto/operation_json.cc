@@ -1,0 +1,271 @@
+#include "proto/operation_json.h"
+
+#include <algorithm>
+#include <charconv>
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "proto/content.h"
+#include "proto/duration.h"
+#include "proto/json_reader.h"
+#include "proto/names.h"
+#include "proto/status_macros.h"
+#include "proto/text.h"
+
+namespace promised::api {
+namespace {
+
+absl::Status Expected(const char* what, std::string_view json) {
+  constexpr std::size_t kShownBytes = 40;
+  const std::string_view shown = CutAtCharacter(json, kShownBytes);
+  return absl::InvalidArgumentError(absl::StrCat("expected ", what, ", but got ", Printable(shown),
+                                                 shown.size() < json.size() ? "..." : ""));
+}
+
+absl::StatusOr<std::string> AsString(std::string_view json) {
+  if (!json.starts_with('"')) return Expected("a string in double quotes", json);
+  return ReadJsonString(json);
+}
+
+// An empty id would ask for a random one, which is not what an unset variable in a script means.
+absl::StatusOr<std::string> AsId(std::string_view json) {
+  if (json == R"("")") return Expected("an id", json);
+  return AsString(json);
+}
+
+absl::StatusOr<bool> AsBool(std::string_view json) {
+  if (json != "true" && json != "false") return Expected("true or false", json);
+  return json == "true";
+}
+
+absl::StatusOr<std::uint32_t> AsCount(std::string_view json) {
+  std::uint32_t count = 0;
+  const auto [end, error] = std::from_chars(json.data(), json.data() + json.size(), count);
+  if (error != std::errc() || end != json.data() + json.size()) {
+    return Expected("a whole number such as 2", json);
+  }
+  return count;
+}
+
+absl::StatusOr<google::protobuf::Duration> AsDuration(std::string_view json) {
+  if (!json.starts_with('"')) return Expected(R"(a string with a unit, such as "30s")", json);
+  PROMISED_ASSIGN_OR_RETURN(const std::string text, ReadJsonString(json));
+  PROMISED_ASSIGN_OR_RETURN(const absl::Duration duration, ParseDuration(text));
+  return ToMessage(duration);
+}
+
+absl::StatusOr<google::protobuf::Timestamp> AsTime(std::string_view json) {
+  if (!json.starts_with('"')) return Expected(R"(a string such as "2030-01-31T09:00:00Z")", json);
+  PROMISED_ASSIGN_OR_RETURN(const std::string text, ReadJsonString(json));
+  PROMISED_ASSIGN_OR_RETURN(const absl::Time time, ParseTime(text));
+  return ToMessage(time);
+}
+
+absl::StatusOr<std::string> AsMediaType(std::string_view json) {
+  PROMISED_ASSIGN_OR_RETURN(const std::string name, AsString(json));
+  return ParseMediaType(name);
+}
+
+absl::StatusOr<google::protobuf::RepeatedPtrField<std::string>> AsIds(std::string_view json) {
+  if (!json.starts_with('[')) return Expected("an array of ids", json);
+  PROMISED_ASSIGN_OR_RETURN(const auto items, ReadJsonArray(json));
+  google::protobuf::RepeatedPtrField<std::string> ids;
+  for (const std::string_view item : items) {
+    PROMISED_ASSIGN_OR_RETURN(*ids.Add(), AsId(item));
+  }
+  return ids;
+}
+
+absl::StatusOr<google::protobuf::Map<std::string, std::string>> AsTags(std::string_view json) {
+  if (!json.starts_with('{')) return Expected(R"(an object such as {"team":"pay"})", json);
+  PROMISED_ASSIGN_OR_RETURN(const auto members, ReadJsonObject(json));
+  google::protobuf::Map<std::string, std::string> tags;
+  for (const JsonMember& member : members) {
+    if (tags.contains(member.key)) {
+      return absl::InvalidArgumentError(absl::StrCat(Quote(member.key), " comes twice"));
+    }
+    PROMISED_ASSIGN_OR_RETURN(tags[member.key], AsString(member.json));
+  }
+  return tags;
+}
+
+absl::StatusOr<v1::Value> AsValue(std::string_view json, const std::optional<std::string>& type) {
+  v1::Value value;
+  if (json.starts_with('"')) {
+    PROMISED_ASSIGN_OR_RETURN(const std::string text, ReadJsonString(json));
+    SetContent({type ? std::string_view(*type) : kTextType, text}, value);
+  } else if (type && !IsJsonType(*type)) {
+    return Expected(R"(a string, since "type" is not JSON)", json);
+  } else {
+    SetContent({type ? std::string_view(*type) : kJsonType, json}, value);
+  }
+  return value;
+}
+
+// The members of an operation. It keeps the first error, and notes which keys were asked for.
+class Members {
+ public:
+  explicit Members(std::vector<JsonMember> members) : members_(std::move(members)) {}
+
+  // Nothing if the key is absent or `convert` fails.
+  template <typename Convert>
+  auto Read(const char* key, Convert convert) {
+    known_.push_back(key);
+    std::optional<typename decltype(convert(""))::value_type> result;
+    for (const JsonMember& member : members_) {
+      if (member.key != key) continue;
+      auto converted = convert(member.json);
+      if (result) {
+        Fail(absl::StrCat(Quote(key), " comes twice"));
+      } else if (converted.ok()) {
+        result = *std::move(converted);
+      } else {
+        Fail(absl::StrCat(Quote(key), ": ", converted.status().message()));
+      }
+    }
+    return result;
+  }
+
+  bool Has(std::string_view key) const {
+    return std::ranges::find(members_, key, &JsonMember::key) != members_.end();
+  }
+
+  void Require(const char* key) {
+    if (!Has(key)) Fail(absl::StrCat(Quote(key), " is missing"));
+  }
+
+  void AtMostOne(const char* first, const char* second) {
+    if (Has(first) && Has(second)) {
+      Fail(absl::StrCat("give ", Quote(first), " or ", Quote(second), ", not both"));
+    }
+  }
+
+  void Fail(const std::string& message) { error_.Update(absl::InvalidArgumentError(message)); }
+
+  const absl::Status& error() const { return error_; }
+
+  // An unknown key comes before other errors, since a misspelt key is also a missing one.
+  absl::Status Finish(const std::string& op) const {
+    for (const JsonMember& member : members_) {
+      if (std::ranges::find(known_, member.key) != known_.end()) continue;
+      return absl::InvalidArgumentError(absl::StrCat("unknown key ", Quote(member.key), "; ",
+                                                     Quote(op), " takes ",
+                                                     absl::StrJoin(known_, ", ")));
+    }
+    return error_;
+  }
+
+ private:
+  std::vector<JsonMember> members_;
+  std::vector<const char*> known_;
+  absl::Status error_;
+};
+
+template <typename Request>
+void ReadCreation(Members& members, Request& request) {
+  request.set_id(members.Read("id", AsId).value_or(""));
+  members.AtMostOne("timeout", "deadline");
+  if (auto timeout = members.Read("timeout", AsDuration)) *request.mutable_timeout() = *timeout;
+  if (auto deadline = members.Read("deadline", AsTime)) *request.mutable_deadline() = *deadline;
+  if (auto tags = members.Read("tags", AsTags)) request.mutable_tags()->swap(*tags);
+  request.set_key(members.Read("key", AsString).value_or(""));
+}
+
+void ReadTimer(Members& members, v1::TimerRequest& request) {
+  ReadCreation(members, request);
+  members.AtMostOne("after", "at");
+  if (auto after = members.Read("after", AsDuration)) *request.mutable_after() = *after;
+  if (auto at = members.Read("at", AsTime)) *request.mutable_at() = *at;
+}
+
+void ReadJoin(Members& members, v1::Kind kind, v1::JoinRequest& request) {
+  ReadCreation(members, request);
+  request.set_kind(kind);
+  members.Require("inputs");
+  if (auto inputs = members.Read("inputs", AsIds)) request.mutable_inputs()->Swap(&*inputs);
+  if (kind == v1::KIND_SOME) {
+    members.Require("count");
+    request.set_count(members.Read("count", AsCount).value_or(0));
+  }
+  request.set_create_missing(members.Read("create", AsBool).value_or(false));
+  // The flag's own spelling serves as well.
+  const char* losers = members.Has("cancel-losers") ? "cancel-losers" : "cancel_losers";
+  request.set_cancel_losers(members.Read(losers, AsBool).value_or(false));
+}
+
+// Reads what resolve, reject and cancel share, and gives the value under `value_key`.
+template <typename Request>
+std::optional<v1::Value> ReadSettlement(Members& members, const char* value_key, Request& request) {
+  members.Require("id");
+  request.set_id(members.Read("id", AsId).value_or(""));
+  request.set_key(members.Read("key", AsString).value_or(""));
+  if constexpr (requires { request.create_missing(); }) {
+    request.set_create_missing(members.Read("create", AsBool).value_or(false));
+  }
+  const std::optional<std::string> type = members.Read("type", AsMediaType);
+  if (type) members.Require(value_key);
+  return members.Read(value_key, [&](std::string_view json) { return AsValue(json, type); });
+}
+
+void ReadResolve(Members& members, v1::ResolveRequest& request) {
+  members.AtMostOne("value", "from");
+  if (auto value = ReadSettlement(members, "value", request)) {
+    *request.mutable_value() = *std::move(value);
+  }
+  if (auto from = members.Read("from", AsId)) request.set_adopt(*from);
+}
+
+template <typename Request>
+void ReadRejection(Members& members, Request& request) {
+  if (auto reason = ReadSettlement(members, "reason", request)) {
+    *request.mutable_reason() = *std::move(reason);
+  }
+}
+
+}  // namespace
+
+absl::StatusOr<v1::Operation> ParseOperation(std::string_view json) {
+  PROMISED_ASSIGN_OR_RETURN(std::vector<JsonMember> object, ReadJsonObject(json));
+  Members members(std::move(object));
+  members.Require("op");
+  const std::string op = members.Read("op", AsString).value_or("");
+  PROMISED_RETURN_IF_ERROR(members.error());
+
+  v1::Operation operation;
+  if (op == "create") {
+    ReadCreation(members, *operation.mutable_create());
+  } else if (op == "timer") {
+    ReadTimer(members, *operation.mutable_timer());
+  } else if (const std::optional<v1::Kind> kind = JoinNamed(op)) {
+    ReadJoin(members, *kind, *operation.mutable_join());
+  } else if (op == "resolve") {
+    ReadResolve(members, *operation.mutable_resolve());
+  } else if (op == "reject") {
+    ReadRejection(members, *operation.mutable_reject());
+  } else if (op == "cancel") {
+    ReadRejection(members, *operation.mutable_cancel());
+  } else if (op == "get") {
+    members.Require("id");
+    operation.mutable_get()->set_id(members.Read("id", AsId).value_or(""));
+  } else {
+    return absl::InvalidArgumentError(absl::StrCat(
+        "unknown op ", Quote(op),
+        "; use create, timer, all, race, any, all-settled, some, resolve, reject, cancel or get"));
+  }
+  PROMISED_RETURN_IF_ERROR(members.Finish(op));
+  return operation;
+}
+
+absl::StatusOr<std::string> ParseMediaType(std::string_view name) {
+  if (name == "json") return std::string(kJsonType);
+  if (name == "text") return std::string(kTextType);
+  if (name == "bytes") return std::string(kBytesType);
+  if (name.find('/') != std::string_view::npos) return std::string(name);
+  return absl::InvalidArgumentError(absl::StrCat(
+      Quote(name), " is not a type: use json, text, bytes, or a media type such as image/png"));
+}
+
+}  // namespace promised::api

@@ -1,0 +1,20 @@
+#pragma once
+
+// Operations as users write them for `promisectl apply`; docs/cli.md gives the form.
+
+#include <string>
+#include <string_view>
+
+#include "absl/status/statusor.h"
+#include "promised/v1/promised.pb.h"
+
+namespace promised::api {
+
+// Reads one JSON object. A key that is unknown, repeated or of the wrong type is INVALID_ARGUMENT.
+// The result has still to pass Validate.
+absl::StatusOr<v1::Operation> ParseOperation(std::string_view json);
+
+// The media type that a "type" key or a --type flag means: "json", "text", "bytes", or itself.
+absl::StatusOr<std::string> ParseMediaType(std::string_view name);
+
+}  // namespace promised::api

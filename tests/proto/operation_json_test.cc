@@ -1,0 +1,75 @@
+#include "proto/operation_json.h"
+
+#include "tests/proto/status_matchers.h"
+#include "tests/proto/text_format.h"
+
+namespace promised::api {
+namespace {
+
+using test::IsInvalid;
+
+void ExpectOperation(const std::string& json, const std::string& text) {
+  const absl::StatusOr<v1::Operation> parsed = ParseOperation(json);
+  ASSERT_THAT(parsed, test::IsOk()) << json;
+  EXPECT_EQ(parsed->DebugString(), test::FromText<v1::Operation>(text).DebugString());
+}
+
+TEST(OperationJsonTest, ReadsEveryOperation) {
+  ExpectOperation(R"({"op":"create","id":"a","timeout":"5s","tags":{"team":"pay"},"key":"k"})",
+                  "create { id: 'a' timeout { seconds: 5 } tags { key: 'team' value: 'pay' }"
+                  " key: 'k' }");
+  ExpectOperation(R"({"after":"1m","deadline":"1970-01-01T00:00:09Z","op":"timer"})",
+                  "timer { after { seconds: 60 } deadline { seconds: 9 } }");
+  ExpectOperation(R"({"op":"some","count":2,"inputs":["a","b"],"create":true})",
+                  "join { kind: KIND_SOME count: 2 inputs: ['a', 'b'] create_missing: true }");
+  ExpectOperation(R"({"op":"all-settled","inputs":[],"cancel_losers":true})",
+                  "join { kind: KIND_ALL_SETTLED cancel_losers: true }");
+  ExpectOperation(R"({"op":"race","inputs":["a"],"cancel-losers":true})",
+                  "join { kind: KIND_RACE inputs: 'a' cancel_losers: true }");
+  ExpectOperation(R"({"op":"resolve","id":"b","from":"a","create":true})",
+                  "resolve { id: 'b' adopt: 'a' create_missing: true }");
+  ExpectOperation(R"({"op":"reject","id":"c","reason":"no"})",
+                  "reject { id: 'c' reason { text: 'no' } }");
+  ExpectOperation(R"({"op":"cancel","id":"c"})", "cancel { id: 'c' }");
+  ExpectOperation(R"({"op":"get","id":"j"})", "get { id: 'j' }");
+}
+
+TEST(OperationJsonTest, AStringIsTextAndAnyOtherValueIsJsonUnlessTyped) {
+  const auto expect = [](const std::string& members, const std::string& value) {
+    ExpectOperation(R"({"op":"resolve","id":"a",)" + members + "}",
+                    "resolve { id: 'a' value { " + value + " } }");
+  };
+  expect(R"("value":"007")", "text: '007'");
+  expect(R"("value":1.10)", "json: '1.10'");
+  expect(R"("value":null)", "json: 'null'");
+  expect(R"("value":"[1]","type":"json")", "json: '[1]'");
+  expect(R"("value":"a,b","type":"text/csv")", "blob { data: 'a,b' content_type: 'text/csv' }");
+}
+
+TEST(OperationJsonTest, AnErrorNamesTheKeyAndTheCause) {
+  const std::pair<const char*, const char*> cases[] = {
+      {R"({"id":"a"})", R"("op" is missing)"},
+      {R"({"op":"make"})", R"(unknown op "make")"},
+      {R"({"op":"get"})", R"("id" is missing)"},
+      {R"({"op":"get","ID":"a"})", R"(unknown key "ID"; "get" takes op, id)"},
+      {R"({"op":"get","id":7})", R"("id": expected a string in double quotes, but got 7)"},
+      {R"({"op":"get","id":"a","id":"b"})", R"("id" comes twice)"},
+      {R"({"op":"create","id":""})", "expected an id"},
+      {R"({"op":"create","timeout":5})", R"("timeout": expected a string with a unit)"},
+      {R"({"op":"create","timeout":"5s","deadline":"2030-01-01T00:00:00Z"})", "not both"},
+      {R"({"op":"create","tags":{"n":1}})", R"("tags": expected a string)"},
+      {R"({"op":"all"})", R"("inputs" is missing)"},
+      {R"({"op":"all","inputs":[],"count":1})", R"(unknown key "count")"},
+      {R"({"op":"some","inputs":[],"count":-1})", "expected a whole number"},
+      {R"({"op":"some","inputs":[],"count":4294967296})", "expected a whole number"},
+      {R"({"op":"resolve","id":"a","value":1,"from":"b"})", "not both"},
+      {R"({"op":"resolve","id":"a","value":1,"type":"text"})", "expected a string"},
+      {R"({"op":"resolve","id":"a","value":"x","type":"png"})", R"("png" is not a type)"},
+      {R"({"op":"resolve","id":"a","create":"yes"})", "expected true or false"},
+      {R"({"op":"get","id":"a",})", "invalid JSON"}};
+  for (const auto& [json, cause] : cases)
+    EXPECT_THAT(ParseOperation(json), IsInvalid(cause)) << json;
+}
+
+}  // namespace
+}  // namespace promised::api
