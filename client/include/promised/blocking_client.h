@@ -1,0 +1,110 @@
+#pragma once
+
+// The client for programs with no Loop. promised/client.h has the one that returns promises.
+//
+// Threads. Any number of threads may call one client at once. Their calls share one stream, and
+// those that come together are sent and committed together. A call that blocks throws
+// std::logic_error inside a promise's handler or coroutine, where it would stall the loop.
+//
+// Errors. A rejected promise and a write that lost to a rival are answers. The errors are:
+//
+//   INVALID_ARGUMENT    the request is malformed or past a fixed limit
+//   NOT_FOUND           an id is unknown, or its retention has ended
+//   OUT_OF_RANGE        a watch asks for history that is not kept
+//   DEADLINE_EXCEEDED   WaitOptions::max_wait ran out
+//   RESOURCE_EXHAUSTED  the server is at a limit, or the client at one in ClientOptions
+//   UNAVAILABLE         no server answered within ClientOptions::retry_for. The message says
+//                       whether a write may have been applied; applying it again is always safe
+
+#include <cstdint>
+#include <deque>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/functional/function_ref.h"
+#include "absl/status/statusor.h"
+#include "promised/client_options.h"
+#include "promised/operation.h"
+#include "promised/queries.h"
+#include "promised/snapshot.h"
+
+namespace promised {
+
+namespace remote {
+class Connection;
+class Watch;
+}  // namespace remote
+
+// Settlements in revision order, once each and with no gaps, across restarts and failovers. It
+// reads from the server only as fast as Next is called. Destroying it stops the watch.
+class Watcher {
+ public:
+  Watcher(Watcher&&) = default;
+  Watcher& operator=(Watcher&&) = delete;
+  ~Watcher();
+
+  // Blocks for the next settlement. Gives nothing once every watched id has settled, or after Stop.
+  // One thread at a time.
+  absl::StatusOr<std::optional<Snapshot>> Next();
+
+  // Ends the watch, and any Next that is blocked. Any thread.
+  void Stop();
+
+ private:
+  friend class BlockingClient;
+
+  Watcher(std::shared_ptr<remote::Connection> connection, std::shared_ptr<remote::Watch> watch);
+
+  std::shared_ptr<remote::Connection> connection_;
+  std::shared_ptr<remote::Watch> watch_;
+  std::deque<Snapshot> batch_;
+};
+
+// Copies share one connection, which is made when it is first needed and has one thread.
+class BlockingClient {
+ public:
+  explicit BlockingClient(ClientOptions options = ClientOptions::FromEnvironment());
+
+  // Returns once a write is on stable storage. promised/pipeline.h applies many without waiting.
+  absl::StatusOr<Answer> Apply(const Operation& operation) const;
+
+  // Short for Apply with the Operation of the same name.
+  absl::StatusOr<Answer> Create(std::string id, const CreateOptions& options = {}) const;
+  absl::StatusOr<Answer> Resolve(std::string id, const Value& value = {},
+                                 const SettleOptions& options = {}) const;
+  absl::StatusOr<Answer> Reject(std::string id, const Value& reason = {},
+                                const SettleOptions& options = {}) const;
+  absl::StatusOr<Answer> Cancel(std::string id, const Value& reason = {}) const;
+
+  // The promise as it is now.
+  absl::StatusOr<Snapshot> Get(std::string id) const;
+
+  // The promise once it is fulfilled or rejected.
+  absl::StatusOr<Snapshot> Wait(std::string id, const WaitOptions& options = {}) const;
+
+  // Returns once the server has begun the watch, so that no later settlement is missed.
+  absl::StatusOr<Watcher> Watch(const WatchOptions& options) const;
+
+  // Visits promises in the byte order of their ids, through every page, until `visit` returns
+  // false. Gives the revision after which a watch delivers every settlement that was not shown.
+  absl::StatusOr<std::uint64_t> List(const ListOptions& options,
+                                     absl::FunctionRef<bool(const Snapshot&)> visit) const;
+
+  // The ids of a join's inputs, in order.
+  absl::StatusOr<std::vector<std::string>> ListInputs(std::string id) const;
+
+  // `max_nodes` is at most 20,000; zero means 1,000.
+  absl::StatusOr<Explanation> Explain(std::string id, std::uint32_t max_nodes = 0) const;
+
+  // Fails unless a server is serving.
+  absl::StatusOr<ServerStatus> Status() const;
+
+ private:
+  friend class Pipeline;
+
+  std::shared_ptr<remote::Connection> connection_;
+};
+
+}  // namespace promised

@@ -1,0 +1,167 @@
+#pragma once
+
+// Remote promises as Promise<T>, to mix freely with local ones:
+//
+//   Promise<void> Ship(Client client) {
+//     auto [paid, packed] = co_await All(client.Get<Json>("paid"),
+//     client.Get<std::string>("packed")); co_await client.Resolve("shipped", "sent " + packed);
+//   }
+//
+// Threads. A call needs a Loop on the calling thread, never blocks, and gives a promise of that
+// loop. Copies of a client may be used on any number of loops, and share one connection. It has one
+// thread, one stream for all writes and waits, and a stream for each watch. It lasts until the last
+// copy is gone and the last call has ended.
+//
+// Order. Operations and waits reach the server in the order of the calls, so a Resolve or a Get may
+// follow a Create without awaiting it. A watch has its own stream, and may overtake them.
+//
+// Rejections. A remote promise that was rejected gives a RemoteError, and a write that lost to a
+// rival a ConflictError. A call that failed gives a StatusError with one of the codes that
+// promised/blocking_client.h lists.
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+#include "absl/functional/any_invocable.h"
+#include "absl/status/statusor.h"
+#include "promised/client_options.h"
+#include "promised/join.h"
+#include "promised/loop.h"
+#include "promised/operation.h"
+#include "promised/promise.h"
+#include "promised/queries.h"
+#include "promised/remote_error.h"
+#include "promised/snapshot.h"
+#include "promised/subscription.h"
+#include "promised/value_codec.h"
+
+namespace promised {
+
+namespace remote {
+class Connection;
+}
+
+// T is void, or any type that promised/value_codec.h can decode.
+class Client {
+ public:
+  explicit Client(ClientOptions options = ClientOptions::FromEnvironment());
+
+  // Settles as the remote promise does, however many outages that takes. Once nothing can observe
+  // the result, as when it has lost a race, the wait stops; the remote promise is not affected.
+  template <typename T = Value>
+  [[nodiscard]] Promise<T> Get(std::string id, const WaitOptions& options = WaitOptions()) const;
+
+  // The remote promise as it is now, settled or not.
+  [[nodiscard]] Promise<Snapshot> Inspect(std::string id) const;
+
+  // Each write fulfils, with what is stored, once it or its duplicate is on stable storage. It goes
+  // ahead whether or not its promise is kept. promised/operation.h describes the arguments.
+  Promise<Snapshot> Create(std::string id, const CreateOptions& options = CreateOptions()) const;
+  Promise<Snapshot> Reject(std::string id, const Value& reason = Value(),
+                           const SettleOptions& options = SettleOptions()) const;
+  Promise<Snapshot> Cancel(std::string id, const Value& reason = Value()) const;
+
+  // `x` is a value that can be encoded, or a local promise of one. The remote deferred then settles
+  // as that promise does: a RemoteError passes on its reason, and any other error its message. If
+  // this process dies first the deferred stays pending, so give it a timeout.
+  template <typename X = Value>
+  Promise<Snapshot> Resolve(std::string id, const X& x = X(),
+                            const SettleOptions& options = SettleOptions()) const;
+
+  // Any operation. Here a conflict is an answer, and not a rejection.
+  Promise<Answer> Apply(const Operation& operation) const;
+
+  // These make a promise on the server and then Get it. Unlike a local timer or join, it outlives
+  // this process: a call with the same id and arguments after a restart has the same outcome.
+  Promise<void> Timer(std::string id, absl::Duration after,
+                      const CreateOptions& options = CreateOptions()) const {
+    return MakeAndGet<void>(Operation::Timer(std::move(id), after, options));
+  }
+  template <typename T = Value>
+  Promise<std::vector<T>> All(const std::vector<std::string>& inputs,
+                              const JoinOptions& options = JoinOptions()) const {
+    return MakeAndGet<std::vector<T>>(Operation::Join(Kind::kAll, inputs, options));
+  }
+  template <typename T = Value>
+  Promise<T> Race(const std::vector<std::string>& inputs,
+                  const JoinOptions& options = JoinOptions()) const {
+    return MakeAndGet<T>(Operation::Join(Kind::kRace, inputs, options));
+  }
+  template <typename T = Value>
+  Promise<T> Any(const std::vector<std::string>& inputs,
+                 const JoinOptions& options = JoinOptions()) const {
+    return MakeAndGet<T>(Operation::Join(Kind::kAny, inputs, options));
+  }
+  template <typename T = Value>
+  Promise<std::vector<Outcome<T>>> AllSettled(const std::vector<std::string>& inputs,
+                                              const JoinOptions& options = JoinOptions()) const {
+    return MakeAndGet<std::vector<Outcome<T>>>(Operation::Join(Kind::kAllSettled, inputs, options));
+  }
+  template <typename T = Value>
+  Promise<std::vector<T>> Some(std::uint32_t count, const std::vector<std::string>& inputs,
+                               const JoinOptions& options = JoinOptions()) const {
+    return MakeAndGet<std::vector<T>>(Operation::Some(count, inputs, options));
+  }
+
+  // Calls `on_settled` on this loop for each settlement, in revision order, once each and with no
+  // gaps. The server is read only as fast as the calls return.
+  [[nodiscard]] Subscription Watch(const WatchOptions& options,
+                                   std::function<void(const Snapshot&)> on_settled) const;
+
+ private:
+  // Calls `done` on this loop with the value or the reason. Running or destroying the result
+  // stops the wait.
+  absl::AnyInvocable<void()> StartWait(std::string id, const WaitOptions& options,
+                                       absl::AnyInvocable<void(const Outcome<Value>&)> done) const;
+
+  Promise<Snapshot> Write(const Operation& operation) const;
+  Promise<Snapshot> ResolveFrom(std::string id, const Promise<Value>& source,
+                                const SettleOptions& options) const;
+
+  template <typename T>
+  Promise<T> MakeAndGet(const Operation& operation) const {
+    return Write(operation).Then(
+        [client = *this](const Snapshot& made) { return client.Get<T>(made.id()); });
+  }
+
+  std::shared_ptr<remote::Connection> connection_;
+};
+
+// The value is decoded here and not by Then, whose handler would observe the wait for ever.
+template <typename T>
+Promise<T> Client::Get(std::string id, const WaitOptions& options) const {
+  const Deferred<T> result;
+  result.OnUnobserved(StartWait(std::move(id), options, [result](const Outcome<Value>& outcome) {
+    if (!outcome.fulfilled()) {
+      result.Reject(outcome.reason());
+    } else if constexpr (std::is_void_v<T>) {
+      result.Resolve();
+    } else {
+      result.Try([&] {
+        absl::StatusOr<T> typed = Decode<T>(outcome.value());
+        if (!typed.ok()) throw StatusError(typed.status());
+        return *std::move(typed);
+      });
+    }
+  }));
+  return result.promise();
+}
+
+template <typename X>
+Promise<Snapshot> Client::Resolve(std::string id, const X& x, const SettleOptions& options) const {
+  if constexpr (std::same_as<X, Promise<void>>) {
+    return ResolveFrom(std::move(id), x.Then([] { return Value(); }), options);
+  } else if constexpr (internal::kIsPromise<X>) {
+    return ResolveFrom(std::move(id), x.Then([](const Awaited<X>& typed) { return Encode(typed); }),
+                       options);
+  } else {
+    return Write(Operation::Resolve(std::move(id), Encode(x), options));
+  }
+}
+
+}  // namespace promised

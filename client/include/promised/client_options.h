@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstddef>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/time/time.h"
+
+namespace promised {
+
+// How a Client or a BlockingClient reaches its servers. If these are invalid, every call fails with
+// INVALID_ARGUMENT.
+struct ClientOptions {
+  // The defaults, changed by PROMISED_SERVER and PROMISED_NAMESPACE where those are set.
+  static ClientOptions FromEnvironment();
+
+  // Sets `servers` from addresses with commas between them.
+  void SetServers(std::string_view list);
+
+  // Each is HOST:PORT or unix:PATH, and all must serve the same store. The client starts with the
+  // first, and moves to the next when one fails or has been silent for about five seconds.
+  std::vector<std::string> servers = {"127.0.0.1:7411"};
+
+  // Where every promise that this client names lives.
+  std::string namespace_name = "default";
+
+  // How long a write or a read is retried, from its first failure, before it fails with
+  // UNAVAILABLE. Every server is tried at least once. Waits and watches are held to this only until
+  // the client has reached a server; from then on they outlast any outage.
+  absl::Duration retry_for = absl::Seconds(5);
+
+  // The largest result that the client will put together from parts that the server gave by
+  // reference. A part that occurs twice counts twice, though it is fetched and held once.
+  std::size_t max_result_bytes = std::size_t{256} << 20;
+
+  // The memory for operations and waits that have no answer yet, each of which counts as its size
+  // plus 256 bytes. Past it, new ones fail with RESOURCE_EXHAUSTED.
+  std::size_t max_queued_bytes = std::size_t{256} << 20;
+};
+
+}  // namespace promised

@@ -1,0 +1,109 @@
+#pragma once
+
+// One write or read, to give to a client's Apply or to a Pipeline.
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "absl/time/time.h"
+#include "promised/snapshot.h"
+#include "promised/value.h"
+
+namespace promised {
+
+namespace v1 {
+class Operation;
+}
+
+struct CreateOptions {
+  // When the promise is rejected with Cause::kTimeout. Set at most one.
+  std::optional<absl::Duration> timeout;
+  std::optional<absl::Time> deadline;
+
+  Tags tags;
+
+  // An idempotency key. Rivals who send the same content with different keys learn which won.
+  std::string key;
+};
+
+struct JoinOptions {
+  // Random if empty. Give one, and a process that restarts finds its join again.
+  std::string id;
+
+  // As in CreateOptions.
+  std::optional<absl::Duration> timeout;
+  std::optional<absl::Time> deadline;
+  Tags tags;
+  std::string key;
+
+  // Makes a deferred of each unknown input, instead of failing with NOT_FOUND.
+  bool create_missing = false;
+
+  // Cancels the inputs that are still pending when the join settles.
+  bool cancel_losers = false;
+};
+
+struct SettleOptions {
+  // As in CreateOptions.
+  std::string key;
+
+  // Makes a deferred of each unknown id, instead of failing with NOT_FOUND.
+  bool create_missing = false;
+};
+
+// An operation is checked when it is made. An invalid one can still be applied: it fails with its
+// status, and nothing is sent. A promise to be made with an empty id gets a random one here, so
+// applying an operation or its copy again never makes a second promise.
+class Operation {
+ public:
+  static Operation Create(std::string id, const CreateOptions& options = CreateOptions());
+  static Operation Timer(std::string id, absl::Duration after,
+                         const CreateOptions& options = CreateOptions());
+  static Operation Timer(std::string id, absl::Time at,
+                         const CreateOptions& options = CreateOptions());
+
+  // `kind` is kAll, kRace, kAny or kAllSettled.
+  static Operation Join(Kind kind, const std::vector<std::string>& inputs,
+                        const JoinOptions& options = JoinOptions());
+  static Operation Some(std::uint32_t count, const std::vector<std::string>& inputs,
+                        const JoinOptions& options = JoinOptions());
+
+  // Only the server makes lists and outcomes, so one that is passed on is written as its JSON.
+  static Operation Resolve(std::string id, const Value& value = Value(),
+                           const SettleOptions& options = SettleOptions());
+  static Operation Reject(std::string id, const Value& reason = Value(),
+                          const SettleOptions& options = SettleOptions());
+  static Operation Cancel(std::string id, const Value& reason = Value(), std::string key = "");
+
+  // Locks the deferred `id` in to follow the remote promise `source`.
+  static Operation Adopt(std::string id, std::string source,
+                         const SettleOptions& options = SettleOptions());
+
+  static Operation Get(std::string id);
+
+  // Reads one object in the form that `promisectl apply` takes.
+  static Operation FromJson(std::string_view json);
+
+  // An operation that fails with `error`, to hold the place of one that could not be made.
+  static Operation Failed(absl::Status error);
+
+  // Declared so that a move copies, and leaves a usable operation behind.
+  Operation(const Operation&) = default;
+  Operation& operator=(const Operation&) = default;
+
+  [[nodiscard]] const absl::Status& status() const { return message_.status(); }
+
+ private:
+  friend struct remote::Access;
+
+  explicit Operation(absl::StatusOr<v1::Operation> message);
+
+  absl::StatusOr<std::shared_ptr<const v1::Operation>> message_;
+};
+
+}  // namespace promised

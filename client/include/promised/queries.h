@@ -1,0 +1,81 @@
+#pragma once
+
+// What waits, watches and reads take and give.
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/time/time.h"
+#include "promised/promise.h"
+#include "promised/snapshot.h"
+
+namespace promised {
+
+struct WaitOptions {
+  // Waits for an unknown id to appear and settle, instead of failing with NOT_FOUND.
+  bool allow_missing = false;
+
+  // If the promise has not settled by then, the wait fails with DEADLINE_EXCEEDED, or with
+  // UNAVAILABLE if no server can say. The promise itself is not affected.
+  absl::Duration max_wait = absl::InfiniteDuration();
+};
+
+// Selects by `ids`, or by `prefix` and `tags`; with none of them, the whole namespace.
+struct WatchOptions {
+  // Those already settled come first, and the watch ends when all have settled.
+  std::vector<std::string> ids;
+  std::string prefix;
+  Tags tags;
+
+  // Delivers only later revisions; 0 means the whole history. If unset, a watch on ids has no such
+  // bound, and any other starts now. History that is no longer kept is OUT_OF_RANGE.
+  std::optional<std::uint64_t> after_revision;
+
+  // Waits for unknown `ids` to appear and settle, instead of failing with NOT_FOUND.
+  bool allow_missing = false;
+
+  // If false, what the server gives by reference stays Value::Form::kUnfetched. A value past
+  // ClientOptions::max_result_bytes always does, so that it cannot end the watch.
+  bool fetch_values = true;
+};
+
+// The filters that are set must all hold.
+struct ListOptions {
+  std::string prefix;
+  std::optional<PromiseState> state;
+  Tags tags;
+
+  // As in WatchOptions.
+  bool fetch_values = true;
+};
+
+// For a pending promise, the pending promises that it waits for, which may form rings. For a
+// settled one, the chain of promises that decided it.
+struct Explanation {
+  struct Node {
+    Snapshot promise;                    // A value that is not short is Value::Form::kUnfetched.
+    std::vector<std::uint32_t> sources;  // Indexes in `nodes`.
+  };
+
+  std::vector<Node> nodes;  // The promise asked about is first.
+  bool truncated = false;
+};
+
+struct ServerStatus {
+  std::string version;
+  std::string store;
+
+  // In the client's namespace.
+  std::uint64_t revision;
+  std::uint64_t oldest_revision;  // The oldest that a watch can still deliver.
+  std::uint64_t pending;
+
+  // On the whole server.
+  std::uint64_t total_pending;
+  std::uint64_t streams;
+  std::uint64_t waits;
+};
+
+}  // namespace promised

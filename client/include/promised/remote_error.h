@@ -1,0 +1,45 @@
+#pragma once
+
+// The reasons that remote promises and writes are rejected with. A call that fails is rejected with
+// a plain StatusError instead, so a handler can tell "the promise was rejected" from "I could not
+// find out".
+
+#include <string>
+
+#include "promised/reason.h"
+#include "promised/snapshot.h"
+#include "promised/value.h"
+
+namespace promised {
+
+// A remote promise was rejected. The status is DEADLINE_EXCEEDED for a timeout, CANCELLED for a
+// cancellation, FAILED_PRECONDITION for a cycle, and otherwise ABORTED.
+class RemoteError : public StatusError {
+ public:
+  RemoteError(const Value& reason, Cause cause, std::string origin);
+
+  // For Cause::kAggregate, a list of the inputs' reasons.
+  [[nodiscard]] const Value& reason() const { return reason_; }
+  [[nodiscard]] Cause cause() const { return cause_; }
+
+  // The id at which the rejection began.
+  [[nodiscard]] const std::string& origin() const { return origin_; }
+
+ private:
+  Value reason_;
+  Cause cause_;
+  std::string origin_;
+};
+
+// A write changed nothing, because a different one came first. ALREADY_EXISTS.
+class ConflictError : public StatusError {
+ public:
+  explicit ConflictError(const Snapshot& stored);
+
+  [[nodiscard]] const Snapshot& stored() const { return stored_; }
+
+ private:
+  Snapshot stored_;
+};
+
+}  // namespace promised

@@ -1,0 +1,105 @@
+#pragma once
+
+// A remote promise at one moment, and the answer to an operation.
+
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "absl/time/time.h"
+#include "promised/outcome.h"
+#include "promised/promise.h"
+#include "promised/value.h"
+
+namespace promised {
+
+// These have the numbers and the meanings of the enums in promised.proto.
+enum class Kind { kDeferred = 1, kTimer, kAll, kRace, kAny, kAllSettled, kSome };
+enum class Cause { kNone, kRejected, kTimeout, kCancelled, kCycle, kAggregate, kAbandoned };
+enum class WriteResult { kNone, kApplied, kDuplicate, kConflict };
+
+// The words that promisectl uses, such as "all-settled".
+std::string_view Name(Kind kind);
+std::string_view Name(PromiseState state);
+std::string_view Name(Cause cause);
+
+using Tags = std::map<std::string, std::string>;
+
+struct JoinDetail {
+  std::uint32_t input_count;
+  std::optional<std::uint32_t> settled_count;  // While the join is pending, except from a list.
+  std::uint32_t count;                         // How many values a `some` needs.
+  bool cancel_losers;
+};
+
+// Immutable and cheap to copy; any thread may use it. References that it returns last as long as
+// any copy.
+class Snapshot {
+ public:
+  // Declared so that a move copies, and leaves a usable snapshot behind.
+  Snapshot(const Snapshot&) = default;
+  Snapshot& operator=(const Snapshot&) = default;
+
+  [[nodiscard]] const std::string& id() const;
+  [[nodiscard]] Kind kind() const;
+  [[nodiscard]] PromiseState state() const;
+
+  // Its place among the namespace's settlements, from 1. Zero while pending.
+  [[nodiscard]] std::uint64_t revision() const;
+
+  // Set if it was fulfilled with a value.
+  [[nodiscard]] Value value() const;
+
+  // Set if it was rejected. The origin is the id at which the rejection began.
+  [[nodiscard]] Value reason() const;
+  [[nodiscard]] Cause cause() const;
+  [[nodiscard]] const std::string& origin() const;
+
+  // The value or a RemoteError; nothing while it is pending.
+  [[nodiscard]] std::optional<Outcome<Value>> outcome() const;
+
+  [[nodiscard]] Tags tags() const;
+  [[nodiscard]] std::optional<JoinDetail> join() const;
+
+  // The id that a locked-in deferred follows, or empty.
+  [[nodiscard]] const std::string& adopted() const;
+
+  // The id of the promise whose settlement settled this one, or empty.
+  [[nodiscard]] const std::string& decided_by() const;
+
+  // Whether `create_missing` made it, and no create has claimed it.
+  [[nodiscard]] bool implicit() const;
+
+  [[nodiscard]] absl::Time create_time() const;
+  [[nodiscard]] std::optional<absl::Time> settle_time() const;
+  [[nodiscard]] std::optional<absl::Time> deadline() const;
+  [[nodiscard]] std::optional<absl::Time> fire_time() const;  // Of a timer.
+
+  // One line, as promisectl prints it.
+  [[nodiscard]] std::string ToJson() const;
+
+ private:
+  friend struct remote::Access;
+
+  explicit Snapshot(std::shared_ptr<const remote::Document> document)
+      : document_(std::move(document)) {}
+
+  std::shared_ptr<const remote::Document> document_;
+};
+
+struct Answer {
+  // kNone for a read. A write that the client had to send again may be a duplicate of itself.
+  WriteResult result;
+
+  // What is stored. After a write, a value that could not be fetched is Value::Form::kUnfetched.
+  Snapshot promise;
+
+  // One line, as promisectl prints it.
+  [[nodiscard]] std::string ToJson() const;
+};
+
+}  // namespace promised

@@ -1,0 +1,37 @@
+#pragma once
+
+#include "absl/status/status.h"
+
+namespace promised::cli {
+
+// Scripts depend on these numbers.
+enum class ExitCode {
+  kDone = 0,
+  kRejected = 1,
+  kInvalid = 2,
+  kNotFound = 3,
+  kConflict = 4,
+  kStillPending = 5,
+  kUnavailable = 6,
+  kNotAllowed = 7,
+  kTimedOut = 8,
+};
+
+inline ExitCode ExitCodeFor(const absl::Status& error) {
+  switch (error.code()) {
+    case absl::StatusCode::kInvalidArgument:
+      return ExitCode::kInvalid;
+    case absl::StatusCode::kNotFound:
+    case absl::StatusCode::kOutOfRange:
+      return ExitCode::kNotFound;
+    case absl::StatusCode::kDeadlineExceeded:
+      return ExitCode::kStillPending;
+    case absl::StatusCode::kUnauthenticated:
+    case absl::StatusCode::kPermissionDenied:
+      return ExitCode::kNotAllowed;
+    default:
+      return ExitCode::kUnavailable;
+  }
+}
+
+}  // namespace promised::cli

@@ -1,0 +1,51 @@
+#include "client/promisectl/id_list.h"
+
+#include <utility>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "client/promisectl/text_input.h"
+#include "promised/operation.h"
+#include "proto/limits.h"
+#include "proto/status_macros.h"
+#include "proto/text.h"
+
+namespace promised::cli {
+namespace {
+
+absl::Status CheckListedId(const std::string& id, std::size_t ids_before) {
+  if (ids_before == api::kMaxInputs) {
+    return absl::InvalidArgumentError(absl::StrCat("there are more ids than the limit of ",
+                                                   api::kMaxInputs, "; make a join of joins"));
+  }
+  if (id.size() <= api::kMaxIdBytes && !api::IsUtf8(id)) return NotUtf8Error();
+  return Operation::Get(id).status();
+}
+
+absl::StatusOr<std::vector<std::string>> ReadIds(TextInput& text) {
+  std::vector<std::string> ids;
+  while (text.SkipBlanks()) {
+    const std::uint64_t line = text.line();
+    std::string id = text.TakeLine(api::kMaxRequestBytes);
+    if (!text.status().ok()) break;
+    absl::StripTrailingAsciiWhitespace(&id);
+    if (const absl::Status status = CheckListedId(id, ids.size()); !status.ok()) {
+      return AtLine(line, status);
+    }
+    ids.push_back(std::move(id));
+  }
+  if (!text.status().ok()) return AtLine(text.line(), text.status());
+  return ids;
+}
+
+}  // namespace
+
+absl::StatusOr<std::vector<std::string>> ReadIdList(const std::string& path) {
+  PROMISED_ASSIGN_OR_RETURN(InputFile file, InputFile::Open(path));
+  TextInput text(std::move(file));
+  absl::StatusOr<std::vector<std::string>> ids = ReadIds(text);
+  if (ids.ok()) return ids;
+  return absl::InvalidArgumentError(absl::StrCat(text.name(), ", ", ids.status().message()));
+}
+
+}  // namespace promised::cli

@@ -1,0 +1,60 @@
+#include <cstdlib>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/synchronization/mutex.h"
+#include "client/promisectl/command.h"
+#include "client/promisectl/command_line.h"
+#include "client/promisectl/invocation.h"
+#include "client/promisectl/output.h"
+#include "proto/json_writer.h"
+
+namespace promised::cli {
+namespace {
+
+std::vector<Command> AllCommands() {
+  std::vector<Command> commands;
+  for (const std::vector<Command>& group : {MakeCommands(),
+                                            SettleCommands(),
+                                            {WaitCommand()},
+                                            ReadCommands(),
+                                            {ExplainCommand(), ApplyCommand()}}) {
+    commands.insert(commands.end(), group.begin(), group.end());
+  }
+  return commands;
+}
+
+// Skips all destructors: scripts run this program in loops, and taking gRPC down is slow.
+[[noreturn]] void Exit(const Result& result, bool json) {
+  if (!result.ok()) {
+    if (json) PrintLine(api::ErrorJson(result.status()));
+    Complain(std::string(result.status().message()));
+  }
+  Flush();
+  std::_Exit(static_cast<int>(result.ok() ? *result : ExitCodeFor(result.status())));
+}
+
+[[noreturn]] void RunAndExit(std::vector<std::string> words) {
+  const std::vector<Command> commands = AllCommands();
+  absl::StatusOr<CommandLine> line = ParseCommandLine(std::move(words), commands, CommonFlags());
+  if (!line.ok()) Exit(line.status(), /*json=*/false);
+  if (line->command == nullptr) {
+    Print(line->text);
+    Exit(ExitCode::kDone, /*json=*/false);
+  }
+  absl::StatusOr<ClientOptions> options = ReadClientOptions(line->arguments);
+  if (!options.ok()) Exit(options.status(), line->arguments.Has("--json"));
+  Invocation invocation(std::move(line->arguments), *std::move(options));
+  Exit(line->command->run(invocation), invocation.json());
+}
+
+}  // namespace
+}  // namespace promised::cli
+
+int main(int argc, char** argv) {
+  // Debian builds abseil with this on, which slows every lock inside gRPC.
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
+  promised::cli::ReserveStandardStreams();
+  promised::cli::RunAndExit({argv + 1, argv + argc});
+}

@@ -1,0 +1,43 @@
+#include "promised/remote_error.h"
+
+#include "absl/strings/str_cat.h"
+#include "proto/text.h"
+
+namespace promised {
+namespace {
+
+absl::StatusCode CodeFor(Cause cause) {
+  switch (cause) {
+    case Cause::kTimeout:
+      return absl::StatusCode::kDeadlineExceeded;
+    case Cause::kCancelled:
+      return absl::StatusCode::kCancelled;
+    case Cause::kCycle:
+      return absl::StatusCode::kFailedPrecondition;
+    default:
+      return absl::StatusCode::kAborted;
+  }
+}
+
+absl::Status RejectionStatus(const Value& reason, Cause cause, const std::string& origin) {
+  std::string message = absl::StrCat("rejected at ", api::Quote(origin));
+  if (cause != Cause::kRejected) absl::StrAppend(&message, " (", std::string(Name(cause)), ")");
+  if (!reason.data().empty()) absl::StrAppend(&message, ": ", api::Quote(reason.data()));
+  return {CodeFor(cause), message};
+}
+
+}  // namespace
+
+RemoteError::RemoteError(const Value& reason, Cause cause, std::string origin)
+    : StatusError(RejectionStatus(reason, cause, origin)),
+      reason_(reason),
+      cause_(cause),
+      origin_(std::move(origin)) {}
+
+ConflictError::ConflictError(const Snapshot& stored)
+    : StatusError(absl::AlreadyExistsError(
+          absl::StrCat("a different write to ", api::Quote(stored.id()), " came first; it is a ",
+                       std::string(Name(stored.state())), " ", std::string(Name(stored.kind()))))),
+      stored_(stored) {}
+
+}  // namespace promised

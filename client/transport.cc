@@ -1,0 +1,306 @@
+#include "client/transport.h"
+
+#include <grpcpp/alarm.h>
+#include <grpcpp/create_channel.h>
+#include <grpcpp/generic/generic_stub.h>
+
+#include <chrono>
+#include <map>
+#include <mutex>
+#include <thread>
+#include <unordered_map>
+#include <utility>
+
+#include "proto/limits.h"
+
+namespace promised::remote {
+namespace {
+
+// Together, how long a frozen server goes unnoticed.
+constexpr int kPingIntervalMs = 2000;
+constexpr int kPingTimeoutMs = 3000;
+// A frozen server's kernel still accepts connections, so the handshake needs a limit of its own.
+constexpr int kConnectTimeoutMs = 3000;
+
+// The tag of an operation on the completion queue, which is called with whether it succeeded.
+using Completion = absl::AnyInvocable<void(bool)>;
+
+std::shared_ptr<grpc::Channel> MakeChannel(const std::string& address) {
+  grpc::ChannelArguments arguments;
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, kPingIntervalMs);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, kPingTimeoutMs);
+  arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+  // Despite its name, this is the time allowed for connecting.
+  arguments.SetInt(GRPC_ARG_MIN_RECONNECT_BACKOFF_MS, kConnectTimeoutMs);
+  // A new channel then inherits neither a dead connection nor gRPC's long back-off.
+  arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
+  // With gRPC's own retries we could not tell whether a call was sent.
+  arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  arguments.SetInt(GRPC_ARG_ENABLE_CHANNELZ, 0);
+  arguments.SetMaxReceiveMessageSize(api::kMaxResponseBytes);
+  return grpc::CreateCustomChannel(address.starts_with("unix:") ? address : "dns:///" + address,
+                                   grpc::InsecureChannelCredentials(), arguments);
+}
+
+}  // namespace
+
+absl::Duration SteadyNow() {
+  return absl::FromChrono(std::chrono::steady_clock::now().time_since_epoch());
+}
+
+// gRPC reports a reset or a stream that is cut short under any of the codes after the first.
+bool Ending::transient() const {
+  return absl::IsUnavailable(status) || absl::IsCancelled(status) || absl::IsInternal(status) ||
+         absl::IsUnknown(status) || absl::IsDeadlineExceeded(status);
+}
+
+class Transport::Impl {
+ public:
+  explicit Impl(std::vector<std::string> servers)
+      : servers_(std::move(servers)), thread_([this] { Run(); }) {}
+
+  void Stop() {
+    if (!thread_.joinable()) return;
+    {
+      const std::lock_guard lock(mutex_);
+      closed_ = true;
+      Ring();
+    }
+    thread_.join();
+  }
+
+  void Post(Task task) {
+    const std::lock_guard lock(mutex_);
+    if (closed_) return;
+    posted_.push_back(std::move(task));
+    Ring();
+  }
+
+  void After(absl::Duration delay, Task task) {
+    timers_.emplace(SteadyNow() + delay, std::move(task));
+  }
+
+  bool reached_a_server() const { return reached_a_server_; }
+
+ private:
+  friend class Stream::Call;
+
+  void Run() {
+    for (;;) {
+      void* tag = nullptr;
+      bool ok = false;
+      const grpc::CompletionQueue::NextStatus next = queue_.AsyncNext(&tag, &ok, NextDeadline());
+      if (next == grpc::CompletionQueue::SHUTDOWN) return;
+      if (next == grpc::CompletionQueue::GOT_EVENT) (*static_cast<Completion*>(tag))(ok);
+      while (!timers_.empty() && timers_.begin()->first <= SteadyNow()) {
+        timers_.extract(timers_.begin()).mapped()();
+      }
+    }
+  }
+
+  gpr_timespec NextDeadline() const {
+    if (timers_.empty()) return gpr_inf_future(GPR_CLOCK_MONOTONIC);
+    const std::int64_t micros = absl::ToInt64Microseconds(timers_.begin()->first - SteadyNow());
+    return gpr_time_add(gpr_now(GPR_CLOCK_MONOTONIC), gpr_time_from_micros(micros, GPR_TIMESPAN));
+  }
+
+  // An alarm in the past completes at once, where one set to now would wait for a timer thread.
+  void Ring() {
+    if (!std::exchange(ringing_, true)) bell_.Set(&queue_, gpr_time_0(GPR_CLOCK_MONOTONIC), &rung_);
+  }
+
+  void RunPosted() {
+    std::vector<Task> tasks;
+    std::unique_lock lock(mutex_);
+    tasks.swap(posted_);
+    ringing_ = false;
+    const bool closed = closed_;
+    lock.unlock();
+    if (closed) return ShutDown();
+    for (Task& task : tasks) task();
+  }
+
+  void ShutDown();
+
+  const std::shared_ptr<grpc::Channel>& channel() {
+    if (!channel_) channel_ = MakeChannel(servers_[failovers_ % servers_.size()]);
+    return channel_;
+  }
+
+  // Streams that fail together move the transport on only once.
+  void FailOver(std::uint64_t failovers_at_start) {
+    if (failovers_at_start != failovers_) return;
+    ++failovers_;
+    channel_ = nullptr;
+  }
+
+  const std::vector<std::string> servers_;
+  grpc::CompletionQueue queue_;
+  std::shared_ptr<grpc::Channel> channel_;
+  std::uint64_t failovers_ = 0;
+  bool reached_a_server_ = false;
+  std::multimap<absl::Duration, Task> timers_;
+  // The calls with an operation on the queue, which must live until it completes.
+  std::unordered_map<Stream::Call*, std::shared_ptr<Stream::Call>> busy_;
+
+  std::mutex mutex_;  // Guards the four below.
+  std::vector<Task> posted_;
+  grpc::Alarm bell_;
+  bool ringing_ = false;
+  bool closed_ = false;
+
+  Completion rung_ = [this](bool) { RunPosted(); };
+  std::thread thread_;
+};
+
+// Starts, then reads and writes, and finishes once the start or a read has failed and no write is
+// left. After Abandon it only lets the operations that it has begun complete.
+class Stream::Call : public std::enable_shared_from_this<Call> {
+ public:
+  Call(Transport::Impl& transport, Handlers handlers)
+      : transport_(transport), handlers_(std::move(handlers)) {}
+
+  void Start(const char* method) {
+    rpc_ = grpc::GenericStub(transport_.channel())
+               .PrepareCall(&context_, std::string("/promised.v1.PromiseService/") + method,
+                            &transport_.queue_);
+    rpc_->StartCall(Begin(started_));
+  }
+
+  bool writable() const { return connected_ && !writing_ && !write_closed_ && !ended_; }
+
+  void Write(const std::string& message, bool last) {
+    const grpc::Slice slice(message);
+    grpc::WriteOptions options;
+    if (last) options.set_last_message();
+    writing_ = true;
+    write_closed_ = last;
+    rpc_->Write(grpc::ByteBuffer(&slice, 1), options, Begin(written_));
+  }
+
+  void Read() {
+    if (std::exchange(reading_, true) || !connected_) return;
+    rpc_->Read(&incoming_, Begin(read_));
+  }
+
+  void Abandon() {
+    if (!std::exchange(abandoned_, true)) context_.TryCancel();
+  }
+
+  Ending End(absl::Status status) {
+    Ending ending{std::move(status), connected_, began_};
+    if (ending.transient()) transport_.FailOver(failovers_at_start_);
+    return ending;
+  }
+
+ private:
+  void* Begin(Completion& completion) {
+    if (operations_++ == 0) transport_.busy_.emplace(this, shared_from_this());
+    return &completion;
+  }
+
+  Completion Completing(void (Call::*step)(bool)) {
+    return [this, step](bool ok) {
+      const std::shared_ptr<Call> self = shared_from_this();
+      if (!abandoned_) (this->*step)(ok);
+      if (--operations_ == 0) transport_.busy_.erase(this);
+    };
+  }
+
+  void OnStarted(bool ok) {
+    if (!ok) return Finish();
+    connected_ = true;
+    transport_.reached_a_server_ = true;
+    if (std::exchange(reading_, false)) Read();
+    handlers_.on_writable();
+  }
+
+  // After a failed write, reads still give the messages that are left and then the status.
+  void OnWritten(bool ok) {
+    writing_ = false;
+    write_closed_ = write_closed_ || !ok;
+    if (ended_) return Finish();
+    if (writable()) handlers_.on_writable();
+  }
+
+  void OnRead(bool ok) {
+    std::vector<grpc::Slice> slices;
+    if (!ok || !incoming_.Dump(&slices).ok()) return Finish();
+    std::string message;
+    message.reserve(incoming_.Length());
+    for (const grpc::Slice& slice : slices) {
+      message.append(reinterpret_cast<const char*>(slice.begin()), slice.size());
+    }
+    incoming_.Clear();
+    reading_ = false;
+    handlers_.on_message(message);
+  }
+
+  void Finish() {
+    ended_ = true;
+    if (!writing_) rpc_->Finish(&status_, Begin(finished_));
+  }
+
+  void OnFinished(bool) {
+    handlers_.on_end(
+        End({static_cast<absl::StatusCode>(status_.error_code()), status_.error_message()}));
+  }
+
+  Transport::Impl& transport_;
+  Handlers handlers_;
+  const absl::Duration began_ = SteadyNow();
+  const std::uint64_t failovers_at_start_ = transport_.failovers_;
+
+  grpc::ClientContext context_;
+  std::unique_ptr<grpc::GenericClientAsyncReaderWriter> rpc_;
+  grpc::ByteBuffer incoming_;
+  grpc::Status status_;
+
+  Completion started_ = Completing(&Call::OnStarted);
+  Completion written_ = Completing(&Call::OnWritten);
+  Completion read_ = Completing(&Call::OnRead);
+  Completion finished_ = Completing(&Call::OnFinished);
+
+  int operations_ = 0;
+  bool connected_ = false;
+  bool reading_ = false;
+  bool writing_ = false;
+  bool write_closed_ = false;
+  bool ended_ = false;
+  bool abandoned_ = false;
+};
+
+void Transport::Impl::ShutDown() {
+  for (const auto& [address, call] : busy_) call->Abandon();
+  timers_.clear();
+  queue_.Shutdown();
+}
+
+Stream::~Stream() { call_->Abandon(); }
+bool Stream::writable() const { return call_->writable(); }
+void Stream::Write(const std::string& message) { call_->Write(message, /*last=*/false); }
+void Stream::WriteLast(const std::string& message) { call_->Write(message, /*last=*/true); }
+void Stream::Read() { call_->Read(); }
+
+Ending Stream::Cut(absl::Status status) {
+  call_->Abandon();
+  return call_->End(std::move(status));
+}
+
+Transport::Transport(std::vector<std::string> servers)
+    : impl_(std::make_unique<Impl>(std::move(servers))) {}
+
+Transport::~Transport() { Stop(); }
+void Transport::Stop() { impl_->Stop(); }
+void Transport::Post(Task task) { impl_->Post(std::move(task)); }
+void Transport::After(absl::Duration delay, Task task) { impl_->After(delay, std::move(task)); }
+bool Transport::reached_a_server() const { return impl_->reached_a_server(); }
+
+std::unique_ptr<Stream> Transport::Open(const char* method, Stream::Handlers handlers) {
+  auto call = std::make_shared<Stream::Call>(*impl_, std::move(handlers));
+  call->Start(method);
+  return std::make_unique<Stream>(std::move(call));
+}
+
+}  // namespace promised::remote
