@@ -8,6 +8,15 @@ absl::Status AsFailure(absl::Status status) {
   return absl::InternalError("an OK status was given as a reason; pass the error instead");
 }
 
+// Quotes the first reason that is no aggregate itself, so that nesting does not grow the text.
+absl::Status Summary(const std::vector<Reason>& reasons) {
+  if (reasons.empty()) return absl::AbortedError("Any was given no inputs");
+  absl::Status first = reasons.front().status();
+  const auto* nested = reasons.front().As<AggregateError>();
+  if (nested != nullptr && !nested->reasons().empty()) return first;
+  return absl::AbortedError("every input was rejected; the first with " + first.ToString());
+}
+
 }  // namespace
 
 Reason::Reason(absl::Status status) : Reason(StatusError(std::move(status))) {}
@@ -43,10 +52,7 @@ AbandonedError::AbandonedError()
     : StatusError(absl::CancelledError("the deferred was destroyed before it was settled")) {}
 
 AggregateError::AggregateError(std::vector<Reason> reasons)
-    : StatusError(absl::AbortedError(reasons.empty() ? "Any was given no inputs"
-                                                     : "every input was rejected; the first with " +
-                                                           reasons.front().status().ToString())),
-      reasons_(std::move(reasons)) {}
+    : StatusError(Summary(reasons)), reasons_(std::move(reasons)) {}
 
 ChainingCycleError::ChainingCycleError()
     : StatusError(absl::FailedPreconditionError("chaining cycle: a promise cannot follow itself")) {

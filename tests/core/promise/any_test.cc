@@ -17,6 +17,12 @@ TEST_F(AnyTest, RejectsWithEveryReasonInInputOrder) {
   EXPECT_EQ(trace_, Strings({"a", "b"}));
 }
 
+TEST_F(AnyTest, NestingDoesNotGrowTheMessage) {
+  Promise<void> nest = Reject(Error("root"));
+  for (int i = 0; i < 100; ++i) nest = Any(nest, Reject(Error("other")));
+  EXPECT_EQ(FailureOf(nest), "every input was rejected; the first with UNKNOWN: root");
+}
+
 TEST_F(AnyTest, WithNoInputsRejects) {
   EXPECT_NE(ReasonOf(Any(std::vector<Promise<int>>())).As<AggregateError>(), nullptr);
 }
