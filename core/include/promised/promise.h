@@ -13,6 +13,7 @@
 // Coroutines. A coroutine that returns Promise<T> is an async function. It runs at once as far as
 // its first co_await, which takes a promise or a thenable, always yields to the microtask queue,
 // and gives the value or throws the reason. co_return resolves its promise, and a throw rejects it.
+// g++ 12 miscompiles some lambdas, aggregates and conditions around co_await: docs/cpp-promises.md.
 
 #include <concepts>
 #include <exception>

@@ -9,6 +9,7 @@ promised_add_test(promise_test
 promised_add_test(promise_threads_test SOURCES threads_test.cc LIBRARIES promised::core
                   LABEL threads)
 
+add_subdirectory(guide)
 add_subdirectory(oracle)
 # A sanitized module cannot be loaded into an unsanitized Node.
 if(NOT PROMISED_SANITIZE)

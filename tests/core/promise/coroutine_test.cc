@@ -71,6 +71,34 @@ TEST_F(CoroutineTest, AwaitsJoinsAndMoveOnlyValues) {
   EXPECT_EQ(*loop_.Wait(add()), 3);
 }
 
+// What the guide says to write in place of the forms that g++ 12 miscompiles.
+TEST_F(CoroutineTest, NamedHandlersAggregatesAndConditionsAreSafe) {
+  struct Request {
+    std::shared_ptr<int> number;
+  };
+  const auto shared = std::make_shared<int>(1);
+  const auto send = [](const Request& request) { return Resolve(*request.number); };
+  const auto add = [&]() -> Promise<int> {
+    const Promise<int> next = Resolve().Then([shared] { return *shared; });
+    int sum = co_await next;
+    sum += co_await Resolve().Then([&shared, sum] { return *shared + sum; });
+    const Request request{shared};
+    sum += co_await send(request);
+    const bool done = co_await Resolve(true);
+    if (done) co_return sum;
+    co_return 0;
+  };
+  EXPECT_EQ(loop_.Wait(add()), 4);
+  EXPECT_EQ(shared.use_count(), 1);
+}
+
+TEST_F(CoroutineTest, AwaitsDeeperThanAnyStack) {
+  const auto after = [](Promise<int> previous) -> Promise<int> { co_return 1 + co_await previous; };
+  Promise<int> chain = After(1, 0);
+  for (int i = 0; i < 200'000; ++i) chain = after(std::move(chain));
+  EXPECT_EQ(loop_.Wait(chain), 200'000);
+}
+
 TEST_F(CoroutineTest, AHandlersCapturesAndArgumentLastUntilItEnds) {
   auto capture = std::make_shared<int>(1);
   const std::weak_ptr<int> watch = capture;
