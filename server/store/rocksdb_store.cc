@@ -85,6 +85,16 @@ std::vector<rocksdb::ColumnFamilyDescriptor> Families() {
   return {{rocksdb::kDefaultColumnFamilyName, options}, {"pending", options}, {"ids", ids}};
 }
 
+// RocksDB always leaves a log, but does not miss one that was deleted with the
+// latest writes in it.
+bool HasLog(const std::filesystem::path& folder) {
+  std::error_code error;
+  for (const auto& entry : std::filesystem::directory_iterator(folder, error)) {
+    if (entry.path().extension() == ".log") return true;
+  }
+  return false;
+}
+
 // An open database. Snapshots share it, and the last of them closes it.
 class Database {
  public:
@@ -99,6 +109,9 @@ class Database {
   }
 
   rocksdb::Status Open(const DataFolder& folder, rocksdb::Env* env) {
+    if (!folder.is_new() && !HasLog(folder.path())) {
+      return rocksdb::Status::Corruption("its write-ahead log, a file named *.log, is missing");
+    }
     rocksdb::DB* db = nullptr;
     rocksdb::Status status = rocksdb::DB::Open(DatabaseOptions(folder.is_new(), env), folder.path(),
                                                Families(), &handles_, &db);
@@ -213,7 +226,7 @@ absl::StatusOr<std::unique_ptr<Store>> OpenRocksDbStore(const std::filesystem::p
     return absl::FailedPreconditionError(
         absl::StrCat("data folder ", api::Quote(folder.string()),
                      damaged ? " is damaged; restore it from a backup. " : " cannot be opened. ",
-                     "RocksDB says: ", status.ToString()));
+                     "The store says: ", status.ToString()));
   }
   PROMISED_RETURN_IF_ERROR(locked->MarkMade());
   return std::make_unique<RocksDbStore>(std::move(locked), std::move(database), std::move(clock),
