@@ -15,9 +15,9 @@ constexpr std::size_t kShortBodyBytes = 1024;
 
 bool IsShort(const Body& body) {
   const auto* content = std::get_if<Content>(&body);
-  return (content != nullptr ? content->data.size()
-                             : std::get<Items>(body).revisions.size() * sizeof(Revision)) <=
-         kShortBodyBytes;
+  return (content != nullptr
+              ? content->data.size()
+              : std::get<Items>(body).revisions.size() * sizeof(Revision)) <= kShortBodyBytes;
 }
 
 Settlement Beginning(const Node& node, Cause cause, const Record* decider) {

@@ -13,11 +13,11 @@ JoinInputs::JoinInputs(Node& join, JoinKind kind, std::size_t size, Fulfil fulfi
 
 JoinInputs::~JoinInputs() = default;
 
-void JoinInputs::Add(NodeRef source) {
+void JoinInputs::Add(Node& source) {
   if (live_++ == 0) join_.AddRef();
   Input& input = inputs_[size_++];
   input.owner = this;
-  source->Subscribe(input);
+  source.Subscribe(input);
 }
 
 void JoinInputs::Start() {

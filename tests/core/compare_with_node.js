@@ -27,7 +27,8 @@ async function compare(folder, program, count, firstSeed = 1) {
     const randomCase = generate(seed);
     const expected = await run(randomCase);
     if (traces[i] !== expected) {
-      throw new Error(`seed ${seed}:\n${serialize(randomCase)}\nNode: ${expected}\nC++:  ${traces[i]}`);
+      const text = serialize(randomCase);
+      throw new Error(`seed ${seed}:\n${text}\nNode: ${expected}\nC++:  ${traces[i]}`);
     }
     events += expected.split("=").length - 1;
   }

@@ -31,7 +31,8 @@ void Ledger::Apply(Changes changes) {
   bodies.insert(changes.bodies.begin(), changes.bodies.end());
   for (const auto& [revision, delta] : changes.holds) {
     Invariant(delta != 0, "no delta is zero");
-    if ((holds[revision] += delta) == 0) holds.erase(revision);
+    holds[revision] += delta;
+    if (holds[revision] == 0) holds.erase(revision);
   }
   Invariant(header.pending == pending.size() && header.revision == settled.size(),
             "the header counts what is stored");

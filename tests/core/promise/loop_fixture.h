@@ -39,7 +39,7 @@ class LoopFixture : public testing::Test {
 
   template <typename T>
   static Promise<T> After(int milliseconds, T value) {
-    return Delay(absl::Milliseconds(milliseconds)).Then([value] { return value; });
+    return Delay(absl::Milliseconds(milliseconds)).Then([kept = std::move(value)] { return kept; });
   }
 
   static Promise<int> FailAfter(int milliseconds, const std::string& message) {

@@ -49,7 +49,8 @@ TEST_F(ThenTest, PassesAReasonOnFromASettledOrPendingSource) {
 
 TEST_F(ThenTest, ReturningAnErrorFulfilsButThrowingItRejects) {
   const std::runtime_error error("oops");
-  EXPECT_STREQ(loop_.Wait(Resolve().Then([&] { return error; })).what(), "oops");
+  EXPECT_STREQ(loop_.Wait(Resolve().Then([&] { return std::runtime_error(error); })).what(),
+               "oops");
   EXPECT_EQ(FailureOf(Resolve().Then([&] { throw std::runtime_error(error); })), "oops");
   EXPECT_EQ(FailureOf(Resolve().Then([&] { return Reject(error); })), "oops");
 }

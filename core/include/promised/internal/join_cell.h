@@ -25,6 +25,8 @@ concept InputRange = requires(R& range) {
 template <typename R>
 using RangeValue = Awaited<decltype(*std::begin(std::declval<R&>()))>;
 
+// NOLINTBEGIN(google-readability-casting): it takes each use of kKind for a cast.
+
 // What All and AllSettled list for an input of type T.
 template <JoinKind kKind, typename T>
 auto Entry(Node& input) {
@@ -76,6 +78,8 @@ auto GatherIndexed(const JoinInputs& inputs, std::size_t last, std::index_sequen
   }
 }
 
+// NOLINTEND(google-readability-casting)
+
 template <JoinKind kKind, typename... Ts>
 auto GatherArguments(const JoinInputs& inputs, std::size_t last) {
   return GatherIndexed<kKind, Ts...>(inputs, last, std::index_sequence_for<Ts...>());
@@ -115,7 +119,7 @@ Promise<T> MakeJoin(JoinKind kind, std::size_t size, T (*gather)(const JoinInput
 
 template <typename X>
 void AddInput(JoinInputs& inputs, X&& x) {
-  inputs.Add(Access::NodeOf(promised::Resolve(std::forward<X>(x))));
+  inputs.Add(*Access::NodeOf(promised::Resolve(std::forward<X>(x))));
 }
 
 template <JoinKind kKind, typename R>

@@ -19,7 +19,7 @@ class JoinInputs {
   ~JoinInputs();
 
   // Called `size` times, in input order.
-  void Add(NodeRef source);
+  void Add(Node& source);
   // Called after the last Add.
   void Start();
   // Stops waiting, and lets go of the inputs.

@@ -12,21 +12,22 @@
 
 namespace promised::internal {
 
+// Whether a promise of T has a value that F accepts as an Argument.
+template <typename F, typename T, typename Argument>
+concept Takes = !std::is_void_v<T> && std::invocable<F&, Argument>;
+
 template <typename F, typename T>
 concept ValueHandler =
-    std::invocable<F&> ||
-    (!std::is_void_v<T> && (std::invocable<F&, const Stored<T>&> || std::invocable<F&, Stored<T>>));
+    std::invocable<F&> || Takes<F, T, const Stored<T>&> || Takes<F, T, Stored<T>>;
 
 template <typename F>
 concept ReasonHandler = std::invocable<F&, const Reason&> || std::invocable<F&>;
 
 template <typename T, typename F>
 decltype(auto) CallWithValue(F& handler, Node& source) {
-  if constexpr (std::is_void_v<T>) {
-    return handler();
-  } else if constexpr (std::invocable<F&, const T&>) {
+  if constexpr (Takes<F, T, const Stored<T>&>) {
     return std::invoke(handler, Cell<T>::Of(source).Peek());
-  } else if constexpr (std::invocable<F&, T>) {
+  } else if constexpr (Takes<F, T, Stored<T>>) {
     // A reference into the argument would not outlive this call.
     using Result = std::remove_cvref_t<std::invoke_result_t<F&, T>>;
     return static_cast<Result>(std::invoke(handler, Cell<T>::Of(source).Take()));

@@ -9,7 +9,8 @@ namespace promised {
 template <typename T>
 template <std::invocable<Deferred<T>&> F>
 Promise<T>::Promise(F&& executor) : node_(internal::Cell<T>::Make()) {
-  Deferred<T> deferred = internal::Access::MakeDeferred<T>(node_);
+  const Deferred<T> deferred = internal::Access::MakeDeferred<T>(node_);
+  // NOLINTNEXTLINE(performance-unnecessary-copy-initialization)
   Deferred<T> lent = deferred;  // The executor may move from its argument and then throw.
   try {
     std::forward<F>(executor)(lent);

@@ -9,7 +9,10 @@ class Ring;
 template <typename T>
 class RingMember {
  private:
+  friend T;
   friend class Ring<T>;
+
+  RingMember() = default;
 
   RingMember* next_ = nullptr;
   RingMember* previous_ = nullptr;

@@ -154,7 +154,9 @@ async function run({ plain, lines }) {
     allSettled: join,
     some: join,
     resolve: unlessLockedIn((entry, line) => entry.fulfil(line.number)),
-    reject: unlessLockedIn((entry, line) => entry.reject({ cause: "rejected", value: line.number })),
+    reject: unlessLockedIn((entry, line) =>
+      entry.reject({ cause: "rejected", value: line.number }),
+    ),
     adopt: unlessLockedIn((entry, line) => adopt(entry, named(line.names[0]))),
     cancel: (line) => named(line.id).reject({ cause: "cancelled", value: line.number }),
     time: passTime,

@@ -17,7 +17,9 @@ async function run(program) {
   const slots = new Map();
   const deferreds = Array.from({ length: program.n }, () => {
     const deferred = {};
-    deferred.promise = new Promise((resolve, reject) => Object.assign(deferred, { resolve, reject }));
+    deferred.promise = new Promise((resolve, reject) => {
+      Object.assign(deferred, { resolve, reject });
+    });
     return deferred;
   });
 
