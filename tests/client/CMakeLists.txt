@@ -4,3 +4,5 @@ promised_add_test(client_test
   LIBRARIES promised::client promised_harness promised_stubs
   LABEL client)
 add_dependencies(client_test promised promisectl promised_approval_example promised_order_example)
+
+add_subdirectory(promisectl)
