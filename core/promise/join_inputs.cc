@@ -21,6 +21,7 @@ void JoinInputs::Add(Node& source) {
 }
 
 void JoinInputs::Start() {
+  started_ = true;
   if (live_ > 0) join_.Watch();
   Apply(rule_.Start(), 0);
 }
@@ -53,8 +54,11 @@ void JoinInputs::Drop() {
 void JoinInputs::Leave(std::size_t reactions) {
   live_ -= reactions;
   if (live_ > 0) return;
-  inputs_.reset();
-  size_ = 0;
+  // An input that nothing can settle may be destroyed while the next are still to be added.
+  if (started_) {
+    inputs_.reset();
+    size_ = 0;
+  }
   join_.LoseProducer();
   join_.Release();
 }

@@ -27,6 +27,14 @@ TEST_F(RaceTest, WithNoInputsStaysPending) {
   EXPECT_EQ(race.state(), PromiseState::kPending);
 }
 
+TEST_F(RaceTest, AFirstInputThatIsDestroyedPendingLeavesTheRestToDecide) {
+  const auto never = [] { return Race(std::vector<Promise<int>>()); };
+  EXPECT_EQ(loop_.Wait(Race(never(), never(), After(10, 1))), 1);
+  const auto stuck = All(never(), Resolve(1));
+  loop_.Run();
+  EXPECT_EQ(stuck.state(), PromiseState::kPending);
+}
+
 TEST_F(RaceTest, MixedTypesGiveAVariantIndexedByTheWinner) {
   const std::variant<int, std::monostate, int> winner =
       loop_.Wait(Race(After(30, 1), Delay(absl::Milliseconds(20)), After(10, 3)));

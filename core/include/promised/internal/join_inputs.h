@@ -47,6 +47,7 @@ class JoinInputs {
   std::unique_ptr<Input[]> inputs_;
   std::size_t size_ = 0;
   std::size_t live_ = 0;  // Reactions waiting or queued. Together they count `join_` once.
+  bool started_ = false;
 };
 
 }  // namespace promised::internal
