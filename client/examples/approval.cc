@@ -21,7 +21,7 @@ using promised::Value;
 
 Promise<std::string> Decide(Client client, std::string request, absl::Duration limit) {
   const std::vector<std::string> rivals = {request + "/approval", request + "/timer"};
-  const promised::JoinOptions race = {.id = request + "/decision", .cancel_losers = true};
+  const auto race = promised::JoinOptions().Id(request + "/decision").CancelLosers();
   co_await All(client.Create(rivals[0]),
                client.Apply(promised::Operation::Timer(rivals[1], limit)));
   std::cout << "waiting for " << rivals[0] << std::endl;

@@ -27,8 +27,8 @@ using promised::Snapshot;
 // Announces the order, and waits for both of the other services.
 Promise<void> Checkout(Client client, std::string number) {
   const std::string order = "order/" + number;
-  const promised::CreateOptions step = {.timeout = absl::Minutes(10)};
-  const promised::CreateOptions announcement = {.tags = {{"event", "order-placed"}}};
+  const auto step = promised::CreateOptions().Timeout(absl::Minutes(10));
+  const auto announcement = promised::CreateOptions().Tag("event", "order-placed");
   co_await All(client.Create(order + "/paid", step), client.Create(order + "/packed", step),
                client.Create(order, announcement));
   co_await client.Resolve(order, "one teapot");

@@ -44,7 +44,10 @@ absl::StatusOr<Value> ReadValueArguments(const Arguments& arguments) {
 }
 
 SettleOptions ReadSettleFlags(const Arguments& arguments) {
-  return {.key = arguments.Text("--key").value_or(""), .create_missing = arguments.Has("--create")};
+  SettleOptions options;
+  options.key = arguments.Text("--key").value_or("");
+  options.create_missing = arguments.Has("--create");
+  return options;
 }
 
 Result Settle(Invocation& invocation, const Operation& operation) {

@@ -13,7 +13,7 @@ namespace {
 using BlockingClientTest = ClientFixture;
 
 TEST_F(BlockingClientTest, AWriteIsAppliedThenADuplicateAndAnotherAConflict) {
-  const CreateOptions options = {.timeout = absl::Hours(1), .tags = {{"team", "pay"}}};
+  const CreateOptions options = CreateOptions().Timeout(absl::Hours(1)).Tag("team", "pay");
   const Snapshot made = blocking_.Create("a", options).value().promise;
   EXPECT_EQ(made.state(), PromiseState::kPending);
   EXPECT_EQ(made.tags(), options.tags);
@@ -37,7 +37,7 @@ TEST_F(BlockingClientTest, AnOperationKeepsItsRandomIdWhenAppliedAgain) {
 }
 
 TEST_F(BlockingClientTest, AWaitGivesARejectionWithItsCauseAndOrigin) {
-  ApplyAll({Operation::Join(Kind::kAll, {"a", "b"}, {.id = "j", .create_missing = true})});
+  ApplyAll({Operation::Join(Kind::kAll, {"a", "b"}, JoinOptions().Id("j").CreateMissing())});
   auto waiting = std::async(std::launch::async, [&] { return blocking_.Wait("j"); });
   ASSERT_TRUE(ServerHoldsWaits(1));
   ASSERT_THAT(blocking_.Cancel("b", "no need").status(), IsOk());
@@ -65,7 +65,8 @@ TEST_F(BlockingClientTest, InvalidCallsFailWithNoServer) {
   EXPECT_THAT(blocking_.Explain("a\n").status(), IsInvalid("control character"));
   EXPECT_THAT(blocking_.Watch({.ids = {"a"}, .prefix = "a"}).status(), IsInvalid("not by both"));
   EXPECT_THAT(
-      blocking_.Create("a", {.timeout = absl::Hours(1), .deadline = absl::UnixEpoch()}).status(),
+      blocking_.Create("a", CreateOptions().Timeout(absl::Hours(1)).Deadline(absl::UnixEpoch()))
+          .status(),
       IsInvalid("not both"));
   for (const char* address : {"127.0.0.1", "http://127.0.0.1:1", "127.0.0.1:70000", "unix:"}) {
     EXPECT_THAT(BlockingClient(OptionsFor({address})).Status().status(), IsInvalid("HOST:PORT"));
@@ -76,7 +77,7 @@ TEST_F(BlockingClientTest, InvalidCallsFailWithNoServer) {
 TEST_F(BlockingClientTest, ARequestJustWithinSixteenMiBIsServed) {
   const auto join = [](int inputs) {
     return Operation::Join(Kind::kRace, Ids(inputs, std::string(512, 'x')),
-                           {.create_missing = true});
+                           JoinOptions().CreateMissing());
   };
   constexpr int kMostThatFit = 32'576;  // Each takes 515 bytes.
   EXPECT_THAT(blocking_.Apply(join(kMostThatFit)).status(), IsOk());

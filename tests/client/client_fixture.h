@@ -51,7 +51,7 @@ class ClientFixture : public testing::Test {
 
   // Makes a fulfilled deferred.
   void Fulfil(const std::string& id, const Value& value = {}) const {
-    ApplyAll({Operation::Resolve(id, value, {.create_missing = true})});
+    ApplyAll({Operation::Resolve(id, value, SettleOptions().CreateMissing())});
   }
 
   bool ServerHoldsWaits(std::uint64_t count) const {

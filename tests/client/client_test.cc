@@ -55,6 +55,20 @@ TEST_F(ClientTest, RemotePromisesJoinWithLocalOnesInACoroutine) {
   EXPECT_EQ(loop_.Wait(shipped), "30box7");
 }
 
+// g++ 12 miscompiles an aggregate in this place.
+Promise<Snapshot> MakeWithOptions(Client client) {
+  co_await client.Create("a", CreateOptions().Timeout(absl::Hours(1)).Tag("team", "pay"));
+  co_return co_await client.Resolve("a", "x", SettleOptions().Key("mine"));
+}
+
+TEST_F(ClientTest, OptionsCanBeWrittenInsideACoAwait) {
+  static_assert(!std::is_aggregate_v<CreateOptions> && !std::is_aggregate_v<JoinOptions> &&
+                !std::is_aggregate_v<SettleOptions>);
+  EXPECT_EQ(loop_.Wait(MakeWithOptions(client_)).tags(), Tags({{"team", "pay"}}));
+  EXPECT_EQ(blocking_.Resolve("a", "x", SettleOptions().Key("yours"))->result,
+            WriteResult::kConflict);
+}
+
 TEST_F(ClientTest, CallsKeepTheirOrderWithoutBeingAwaited) {
   client_.Create("a");
   const Promise<std::string> value = client_.Get<std::string>("a");
@@ -72,7 +86,7 @@ TEST_F(ClientTest, AWriteOutlivesItsClientAndItsPromise) {
 TEST_F(ClientTest, EachRemoteJoinGivesItsType) {
   Fulfil("a", "1");
   Fulfil("b", "2");
-  ApplyAll({Operation::Reject("x", "no", {.create_missing = true})});
+  ApplyAll({Operation::Reject("x", "no", SettleOptions().CreateMissing())});
   EXPECT_EQ(loop_.Wait(client_.All<std::string>({"b", "a"})), Ids({"2", "1"}));
   EXPECT_EQ(loop_.Wait(client_.Race<std::string>({"b", "a"})), "2");
   EXPECT_EQ(loop_.Wait(client_.Any<std::string>({"x", "a"})), "1");
@@ -85,7 +99,7 @@ TEST_F(ClientTest, EachRemoteJoinGivesItsType) {
 }
 
 TEST_F(ClientTest, ARejectionAConflictAndAFailedCallAreToldApart) {
-  client_.Create("a", {.timeout = absl::Milliseconds(1)});
+  client_.Create("a", CreateOptions().Timeout(absl::Milliseconds(1)));
   const Reason rejection = ReasonOf(client_.All({"a"}));
   ASSERT_NE(rejection.As<RemoteError>(), nullptr);
   EXPECT_EQ(rejection.As<RemoteError>()->cause(), Cause::kTimeout);
@@ -104,7 +118,7 @@ TEST_F(ClientTest, ARejectionAConflictAndAFailedCallAreToldApart) {
 TEST_F(ClientTest, TypedValuesComeBackOrRejectAsTheWrongType) {
   v1::GetRequest message;
   message.set_id("inside");
-  client_.Resolve("m", message, {.create_missing = true});
+  client_.Resolve("m", message, SettleOptions().CreateMissing());
   EXPECT_EQ(loop_.Wait(client_.Get<v1::GetRequest>("m")).id(), "inside");
   EXPECT_THAT(ReasonOf(client_.Get<v1::WaitRequest>("m")).status(), IsInvalid("WaitRequest"));
 }
@@ -115,8 +129,9 @@ TEST_F(ClientTest, ARemoteDeferredSettlesAsALocalPromiseDoes) {
   client_.Resolve("void", Resolve());
   client_.Resolve("throw", Reject<std::string>(std::runtime_error("out of boxes")));
   client_.Resolve("remote", client_.Get("throw"));
-  client_.Resolve(
-      "list", client_.All({"value", "void"}, {.id = "j"}).Then([&] { return client_.Get("j"); }));
+  client_.Resolve("list", client_.All({"value", "void"}, JoinOptions().Id("j")).Then([&] {
+    return client_.Get("j");
+  }));
   loop_.Run();
   EXPECT_EQ(blocking_.Get("value")->value().form(), Value::Form::kJson);
   EXPECT_EQ(blocking_.Get("void")->state(), PromiseState::kFulfilled);

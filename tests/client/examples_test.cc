@@ -44,7 +44,7 @@ TEST_F(ExamplesTest, AnApprovalBeatsItsTimerAcrossARestartAndStaysTheWinner) {
 TEST_F(ExamplesTest, AnApprovalCanBeLateOrRefused) {
   EXPECT_THAT(Start({"approval", "late", "10ms"}).Finish().out,
               testing::EndsWith("nobody approved in time\n"));
-  ApplyAll({Operation::Reject("dear/approval", "too dear", {.create_missing = true})});
+  ApplyAll({Operation::Reject("dear/approval", "too dear", SettleOptions().CreateMissing())});
   EXPECT_THAT(Start({"approval", "dear", "1h"}).Finish().out,
               testing::EndsWith("refused: too dear\n"));
 }

@@ -14,7 +14,7 @@ class LargeResultTest : public ClientFixture {
   // Makes "j", a join of ten values of 1 MiB.
   void JoinTenMebibytes(Kind kind) const {
     const Ids ids = Numbered("in", 10);
-    ApplyAll({Operation::Join(kind, ids, {.id = "j", .create_missing = true})});
+    ApplyAll({Operation::Join(kind, ids, JoinOptions().Id("j").CreateMissing())});
     for (int i = 0; i < 10; ++i) Fulfil(ids[i], Mebibyte(i));
   }
 
@@ -25,7 +25,7 @@ class LargeResultTest : public ClientFixture {
     Pipeline pipeline(Limited(0));
     for (int i = 1; i <= depth; ++i) {
       while (pipeline.full()) pipeline.Pop()->value();
-      pipeline.Push(Operation::Join(Kind::kAll, Ids(width, ids[i - 1]), {.id = ids[i]}));
+      pipeline.Push(Operation::Join(Kind::kAll, Ids(width, ids[i - 1]), JoinOptions().Id(ids[i])));
     }
     pipeline.Close();
     while (const auto answer = pipeline.Pop()) answer->value();
@@ -61,7 +61,7 @@ TEST_F(LargeResultTest, OutcomesAndReasonsAreFetchedToo) {
 
   const Ids ids = Numbered("bad", 6);
   for (int i = 0; i < 6; ++i)
-    ApplyAll({Operation::Reject(ids[i], Mebibyte(i), {.create_missing = true})});
+    ApplyAll({Operation::Reject(ids[i], Mebibyte(i), SettleOptions().CreateMissing())});
   const Snapshot any = blocking_.Apply(Operation::Join(Kind::kAny, ids)).value().promise;
   EXPECT_EQ(any.cause(), Cause::kAggregate);
   EXPECT_TRUE(any.reason().items().at(5).data() == Mebibyte(5));
@@ -70,7 +70,7 @@ TEST_F(LargeResultTest, OutcomesAndReasonsAreFetchedToo) {
 TEST_F(LargeResultTest, AListOfManyPagesKeepsItsOrder) {
   const Ids ids = Numbered("in", 20'000);
   std::vector<Operation> writes = {
-      Operation::Join(Kind::kAll, ids, {.id = "j", .create_missing = true})};
+      Operation::Join(Kind::kAll, ids, JoinOptions().Id("j").CreateMissing())};
   for (const std::string& id : ids)
     writes.push_back(Operation::Resolve(id, id + std::string(300, ' ')));
   ApplyAll(writes);
@@ -98,7 +98,7 @@ TEST_F(LargeResultTest, AResultPastTheLimitFailsAReadButNotAWriteOrAWatch) {
   EXPECT_THAT(blocking_.Get("n40").status(),
               FailsWith(StatusCode::kResourceExhausted, "268435456"));
   const Answer again =
-      blocking_.Apply(Operation::Join(Kind::kAll, {"n39", "n39"}, {.id = "n40"})).value();
+      blocking_.Apply(Operation::Join(Kind::kAll, {"n39", "n39"}, JoinOptions().Id("n40"))).value();
   EXPECT_EQ(again.result, WriteResult::kDuplicate);
   EXPECT_THAT(again.ToJson(), testing::HasSubstr("$reference"));
   EXPECT_EQ(blocking_.Watch({.ids = {"n40"}})->Next().value()->id(), "n40");

@@ -88,7 +88,7 @@ TEST_F(OutageTest, AWatchOnIdsResumesWithThoseThatAreLeft) {
 TEST_F(OutageTest, AFrozenServerIsNoticedAndAWatchResumesWithNoGap) {
   const BlockingClient client = Impatient();
   Watcher watcher = client.Watch({}).value();
-  ASSERT_THAT(client.Resolve("a", {}, {.create_missing = true}).status(), IsOk());
+  ASSERT_THAT(client.Resolve("a", {}, SettleOptions().CreateMissing()).status(), IsOk());
   server_.Freeze();
   // It is sent, and fails only once the connection that it shares with the watch is given up.
   EXPECT_THAT(client.Create("b").status(),

@@ -4,7 +4,6 @@
 
 #include <cstdint>
 #include <memory>
-#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -13,48 +12,13 @@
 #include "absl/time/time.h"
 #include "promised/snapshot.h"
 #include "promised/value.h"
+#include "promised/write_options.h"
 
 namespace promised {
 
 namespace v1 {
 class Operation;
 }
-
-struct CreateOptions {
-  // When the promise is rejected with Cause::kTimeout. Set at most one.
-  std::optional<absl::Duration> timeout;
-  std::optional<absl::Time> deadline;
-
-  Tags tags;
-
-  // An idempotency key. Rivals who send the same content with different keys learn which won.
-  std::string key;
-};
-
-struct JoinOptions {
-  // Random if empty. Give one, and a process that restarts finds its join again.
-  std::string id;
-
-  // As in CreateOptions.
-  std::optional<absl::Duration> timeout;
-  std::optional<absl::Time> deadline;
-  Tags tags;
-  std::string key;
-
-  // Makes a deferred of each unknown input, instead of failing with NOT_FOUND.
-  bool create_missing = false;
-
-  // Cancels the inputs that are still pending when the join settles.
-  bool cancel_losers = false;
-};
-
-struct SettleOptions {
-  // As in CreateOptions.
-  std::string key;
-
-  // Makes a deferred of each unknown id, instead of failing with NOT_FOUND.
-  bool create_missing = false;
-};
 
 // An operation is checked when it is made. An invalid one can still be applied: it fails with its
 // status, and nothing is sent. A promise to be made with an empty id gets a random one here, so

@@ -1,0 +1,86 @@
+#pragma once
+
+// The options of writes. Set their fields, or chain their setters:
+//
+//   co_await client.Create("paid", CreateOptions().Timeout(absl::Minutes(10)).Tag("team", "pay"));
+//
+// They have constructors so that `{.timeout = ...}` does not compile. Inside a co_await expression
+// g++ 12 would destroy the members of such an aggregate twice.
+
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "absl/time/time.h"
+#include "promised/snapshot.h"
+
+namespace promised {
+
+// What every write takes.
+template <typename Self>
+class WriteOptions {
+ public:
+  // An idempotency key. Rivals who send the same content with different keys learn which won.
+  Self& Key(std::string value) { return Set(key, std::move(value)); }
+
+  std::string key;
+
+ protected:
+  template <typename Field, typename X>
+  Self& Set(Field& field, X&& value) {
+    field = std::forward<X>(value);
+    return static_cast<Self&>(*this);
+  }
+};
+
+// What every write that makes a promise takes.
+template <typename Self>
+class MakeOptions : public WriteOptions<Self> {
+ public:
+  // When the promise is rejected with Cause::kTimeout. Set at most one.
+  Self& Timeout(absl::Duration value) { return this->Set(timeout, value); }
+  Self& Deadline(absl::Time value) { return this->Set(deadline, value); }
+
+  Self& Tag(const std::string& name, std::string value) {
+    return this->Set(tags[name], std::move(value));
+  }
+
+  std::optional<absl::Duration> timeout;
+  std::optional<absl::Time> deadline;
+  Tags tags;
+};
+
+class CreateOptions : public MakeOptions<CreateOptions> {
+ public:
+  CreateOptions() = default;
+};
+
+class JoinOptions : public MakeOptions<JoinOptions> {
+ public:
+  JoinOptions() = default;
+
+  // Random if empty. Give one, and a process that restarts finds its join again.
+  JoinOptions& Id(std::string value) { return Set(id, std::move(value)); }
+
+  // Makes a deferred of each unknown input, instead of failing with NOT_FOUND.
+  JoinOptions& CreateMissing() { return Set(create_missing, true); }
+
+  // Cancels the inputs that are still pending when the join settles.
+  JoinOptions& CancelLosers() { return Set(cancel_losers, true); }
+
+  std::string id;
+  bool create_missing = false;
+  bool cancel_losers = false;
+};
+
+class SettleOptions : public WriteOptions<SettleOptions> {
+ public:
+  SettleOptions() = default;
+
+  // Makes a deferred of each unknown id, instead of failing with NOT_FOUND.
+  SettleOptions& CreateMissing() { return Set(create_missing, true); }
+
+  bool create_missing = false;
+};
+
+}  // namespace promised
