@@ -87,6 +87,22 @@ absl::Status CheckDuration(const char* field, const google::protobuf::Duration& 
   return absl::OkStatus();
 }
 
+absl::Status CheckInterval(const char* field, const google::protobuf::Duration& interval) {
+  PROMISED_RETURN_IF_ERROR(CheckDuration(field, interval));
+  if (interval.seconds() > 0 || interval.nanos() >= kMinHeartbeatMillis * 1'000'000) {
+    return absl::OkStatus();
+  }
+  return Invalid(field, " must be at least ", kMinHeartbeatMillis, "ms");
+}
+
+absl::Status CheckNameOrEmpty(const char* field, std::string_view name) {
+  const auto allowed = [](char c) {
+    return absl::ascii_isalnum(c) || c == '_' || c == '.' || c == '-';
+  };
+  if (name.size() <= kMaxNameBytes && std::ranges::all_of(name, allowed)) return absl::OkStatus();
+  return Invalid(field, " ", Quote(name), " must be 1 to ", kMaxNameBytes, " of A-Z a-z 0-9 _ . -");
+}
+
 absl::Status CheckTime(const char* field, const google::protobuf::Timestamp& time) {
   if (time.seconds() < 0 || time.seconds() > kLastSecondOf9999) {
     return Invalid(field, " must lie between the years 1970 and 9999");
@@ -122,7 +138,7 @@ absl::Status CheckValue(const char* field, const v1::Value& value) {
   return absl::OkStatus();
 }
 
-// The fields that Create, Timer and Join share.
+// The fields that Create, Timer, Join and Step share.
 template <typename Request>
 absl::Status CheckCreation(const Request& request) {
   PROMISED_RETURN_IF_ERROR(CheckIdOrEmpty("id", request.id()));
@@ -143,6 +159,12 @@ absl::Status CheckSettlement(const Request& request, const char* field, const v1
   PROMISED_RETURN_IF_ERROR(CheckId("id", request.id()));
   PROMISED_RETURN_IF_ERROR(CheckText("key", request.key(), kMaxKeyBytes));
   return CheckValue(field, value);
+}
+
+absl::Status CheckCreate(const v1::CreateRequest& request) {
+  PROMISED_RETURN_IF_ERROR(CheckCreation(request));
+  return request.has_heartbeat() ? CheckInterval("heartbeat", request.heartbeat())
+                                 : absl::OkStatus();
 }
 
 absl::Status CheckTimer(const v1::TimerRequest& request) {
@@ -178,6 +200,53 @@ absl::Status CheckResolve(const v1::ResolveRequest& request) {
   return request.has_adopt() ? CheckId("the id to adopt", request.adopt()) : absl::OkStatus();
 }
 
+absl::Status CheckStep(const v1::StepRequest& request) {
+  PROMISED_RETURN_IF_ERROR(CheckCreation(request));
+  const v1::Kind kind = request.kind();
+  if (kind != v1::KIND_THEN && kind != v1::KIND_CATCH && kind != v1::KIND_FINALLY &&
+      kind != v1::KIND_SUBMIT) {
+    return Invalid("kind ", static_cast<int>(kind),
+                   " is not a step; use then, catch, finally or submit");
+  }
+  if (kind == v1::KIND_SUBMIT) {
+    if (!request.source().empty()) return Invalid("a submit has no source");
+  } else {
+    PROMISED_RETURN_IF_ERROR(CheckId("source", request.source()));
+    if (request.source() == request.id()) {
+      return Invalid("step ", Quote(request.id()), " cannot be its own source");
+    }
+    if (request.has_value()) return Invalid("only a submit takes a value");
+  }
+  if (kind != v1::KIND_THEN) {
+    if (request.queue().empty()) return Invalid("a catch, finally or submit needs a queue");
+    if (!request.catch_queue().empty()) return Invalid("only a then takes a catch queue");
+  }
+  PROMISED_RETURN_IF_ERROR(CheckNameOrEmpty("queue", request.queue()));
+  PROMISED_RETURN_IF_ERROR(CheckNameOrEmpty("catch queue", request.catch_queue()));
+  if (request.has_lease()) PROMISED_RETURN_IF_ERROR(CheckInterval("lease", request.lease()));
+  return CheckValue("value", request.value());
+}
+
+absl::Status CheckHeartbeat(const v1::HeartbeatRequest& request) {
+  PROMISED_RETURN_IF_ERROR(CheckId("id", request.id()));
+  if (!request.has_interval()) {
+    return request.create_missing() ? Invalid("a heartbeat that may create needs an interval")
+                                    : absl::OkStatus();
+  }
+  if (request.token() != 0) return Invalid("a heartbeat with a token takes no interval");
+  return CheckInterval("interval", request.interval());
+}
+
+absl::Status CheckComplete(const v1::CompleteRequest& request) {
+  PROMISED_RETURN_IF_ERROR(CheckId("id", request.id()));
+  if (request.token() == 0) return Invalid("token is 0; pass that of the task");
+  if (request.has_adopt()) return CheckId("the id to adopt", request.adopt());
+  if (request.has_reason()) return CheckValue("reason", request.reason());
+  if (!request.has_retry()) return CheckValue("value", request.value());
+  PROMISED_RETURN_IF_ERROR(CheckText("failure", request.retry().failure(), kMaxFailureBytes));
+  return CheckDuration("after", request.retry().after());
+}
+
 template <typename Request>
 absl::Status CheckNamespaceAndId(const Request& request) {
   PROMISED_RETURN_IF_ERROR(ValidateNamespace(request.namespace_()));
@@ -209,6 +278,12 @@ std::string_view NamespaceField(const v1::Operation& operation) {
       return operation.cancel().namespace_();
     case v1::Operation::kGet:
       return operation.get().namespace_();
+    case v1::Operation::kStep:
+      return operation.step().namespace_();
+    case v1::Operation::kHeartbeat:
+      return operation.heartbeat().namespace_();
+    case v1::Operation::kComplete:
+      return operation.complete().namespace_();
     case v1::Operation::REQUEST_NOT_SET:
       break;
   }
@@ -216,12 +291,7 @@ std::string_view NamespaceField(const v1::Operation& operation) {
 }
 
 absl::Status ValidateNamespace(std::string_view field) {
-  const auto allowed = [](char c) {
-    return absl::ascii_isalnum(c) || c == '_' || c == '.' || c == '-';
-  };
-  if (field.size() <= kMaxNameBytes && std::ranges::all_of(field, allowed)) return absl::OkStatus();
-  return Invalid("namespace ", Quote(field), " must be 1 to ", kMaxNameBytes,
-                 " of A-Z a-z 0-9 _ . -");
+  return CheckNameOrEmpty("namespace", field);
 }
 
 absl::Status ValidateInnerNamespace(std::string_view outer, std::string_view inner) {
@@ -234,7 +304,7 @@ absl::Status Validate(const v1::Operation& operation) {
   PROMISED_RETURN_IF_ERROR(ValidateNamespace(NamespaceField(operation)));
   switch (operation.request_case()) {
     case v1::Operation::kCreate:
-      return CheckCreation(operation.create());
+      return CheckCreate(operation.create());
     case v1::Operation::kTimer:
       return CheckTimer(operation.timer());
     case v1::Operation::kJoin:
@@ -247,6 +317,12 @@ absl::Status Validate(const v1::Operation& operation) {
       return CheckSettlement(operation.cancel(), "reason", operation.cancel().reason());
     case v1::Operation::kGet:
       return CheckId("id", operation.get().id());
+    case v1::Operation::kStep:
+      return CheckStep(operation.step());
+    case v1::Operation::kHeartbeat:
+      return CheckHeartbeat(operation.heartbeat());
+    case v1::Operation::kComplete:
+      return CheckComplete(operation.complete());
     case v1::Operation::REQUEST_NOT_SET:
       break;
   }
@@ -256,6 +332,14 @@ absl::Status Validate(const v1::Operation& operation) {
 absl::Status Validate(const v1::WaitRequest& request) {
   PROMISED_RETURN_IF_ERROR(CheckNamespaceAndId(request));
   return request.has_max_wait() ? CheckDuration("max_wait", request.max_wait()) : absl::OkStatus();
+}
+
+absl::Status Validate(const v1::LeaseRequest& request) {
+  PROMISED_RETURN_IF_ERROR(ValidateNamespace(request.namespace_()));
+  if (request.queue().empty()) return Invalid("a lease needs a queue");
+  PROMISED_RETURN_IF_ERROR(CheckNameOrEmpty("queue", request.queue()));
+  PROMISED_RETURN_IF_ERROR(CheckText("key", request.key(), kMaxKeyBytes));
+  return CheckDuration("max_wait", request.max_wait());
 }
 
 absl::Status Validate(const v1::WatchRequest& request) {

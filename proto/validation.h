@@ -31,6 +31,7 @@ absl::Status ValidateInnerNamespace(std::string_view outer, std::string_view inn
 
 absl::Status Validate(const v1::Operation& operation);
 absl::Status Validate(const v1::WaitRequest& request);
+absl::Status Validate(const v1::LeaseRequest& request);
 absl::Status Validate(const v1::WatchRequest& request);
 absl::Status Validate(const v1::ListRequest& request);
 absl::Status Validate(const v1::ListInputsRequest& request);

@@ -10,6 +10,7 @@ add_subdirectory(store)
 # The server without its transports, so that tests can run it on one thread.
 add_library(promised_service STATIC
   commit_loop.cc
+  idle_workers.cc
   namespaces.cc
   restore.cc
   retention.cc
@@ -25,10 +26,11 @@ add_library(promised_service STATIC
   service/operations.cc
   service/page.cc
   service/queries.cc
+  service/queue_report.cc
   service/read_store.cc
+  service/render.cc
   service/service.cc
   service/session.cc
-  service/single_wait.cc
   service/value_reader.cc
   service/waits.cc
   service/watch.cc)

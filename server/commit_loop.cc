@@ -32,6 +32,10 @@ constexpr milliseconds kSweepRest{250};
 // After a failure, jobs are refused for this long before the store is tried.
 constexpr milliseconds kFailureRest{200};
 
+// A time that fires this late shows an outage: a frozen server, or a clock that
+// has jumped.
+constexpr milliseconds kOutage{1'000};
+
 void Refuse(Job& job, const absl::Status& why) {
   if (job.chain) *job.chain = true;
   job.done(why);
@@ -107,10 +111,12 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
   PROMISED_ASSIGN_OR_RETURN(auto transaction, Begin());
   PROMISED_ASSIGN_OR_RETURN(auto known,
                             transaction->snapshot().FindSettled(engine_->Unknown(commands)));
+  if (engine_->NextDue() < transaction->now() - kOutage) resumed_at_ = transaction->now();
   engine::Effects effects =
       engine_->Run(commands, std::move(known), transaction->now(),
                    {.max_pending = engine_->header().pending + context_.pending.room(),
-                    .max_expiries = kTurnExpiries});
+                    .max_expiries = kTurnExpiries,
+                    .resumed_at = resumed_at_});
   if (effects.changes) {
     PROMISED_RETURN_IF_ERROR(transaction->Commit(*effects.changes));
     Committed(*effects.changes);
@@ -120,11 +126,12 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
   if (!effects.overdue) {
     std::span answers(effects.answers);
     for (Job& job : std::exchange(jobs, {})) {
-      job.done(Completion{answers.first(job.commands.size()), *engine_});
+      job.done(Completion{answers.first(job.commands.size()), *engine_, idle_workers_});
       answers = answers.subspan(job.commands.size());
     }
   }
   if (effects.changes) subscribers_.Publish(effects.changes->settled);
+  idle_workers_.WakeFor(engine_->queues());
   return absl::OkStatus();
 }
 
@@ -154,6 +161,7 @@ absl::StatusOr<std::unique_ptr<Transaction>> CommitLoop::Begin() {
   if (!engine_) {
     PROMISED_ASSIGN_OR_RETURN(auto restored, Restore(name_, transaction->snapshot()));
     engine_ = std::move(restored);
+    resumed_at_ = std::max(transaction->now(), header.clock);
     subscribers_.Resume(header.revision);
     next_sweep_ = header.revision == 0 ? engine::kNever : StoreTime();
     if (header.commits > 0) Committed({.header = header});
@@ -184,6 +192,7 @@ void CommitLoop::Fail(const absl::Status& failure, std::vector<Job> jobs) {
   engine_.reset();
   for (Job& job : jobs) Refuse(job, StoreUnavailable(failure));
   subscribers_.CutOff(StoreUnavailable(failure));
+  idle_workers_.WakeAll();
 }
 
 void CommitLoop::RunAfterTurn() {

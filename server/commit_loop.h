@@ -20,6 +20,7 @@
 #include "absl/status/statusor.h"
 #include "core/engine/engine.h"
 #include "server/context.h"
+#include "server/idle_workers.h"
 #include "server/subscribers.h"
 #include "server/turn_taker.h"
 
@@ -31,6 +32,7 @@ struct Completion {
   std::span<engine::Answer> answers;
   // As of the end of the turn, which may include later jobs.
   const engine::Engine& engine;
+  const IdleWorkers& idle_workers;
 };
 
 // Shared by jobs that must not overtake each other. It becomes true when one of
@@ -62,6 +64,7 @@ class CommitLoop final : public TurnTaker {
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] Subscribers& subscribers() { return subscribers_; }
+  [[nodiscard]] IdleWorkers& idle_workers() { return idle_workers_; }
 
   // Restores the namespace now, and not on its first job, and starts its clock.
   // Only before any job is submitted.
@@ -90,6 +93,7 @@ class CommitLoop final : public TurnTaker {
   Context& context_;
   const std::string name_;
   Subscribers subscribers_;
+  IdleWorkers idle_workers_;
 
   std::mutex mutex_;  // Guards queue_.
   std::deque<Job> queue_;
@@ -100,6 +104,7 @@ class CommitLoop final : public TurnTaker {
   Quota::Share pending_;
   // The store's clock less ours. Times below are by the store's.
   engine::Duration skew_{0};
+  Time resumed_at_;
   Time next_sweep_;
   std::size_t settled_since_sweep_ = 0;
   absl::Status failure_;

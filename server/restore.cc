@@ -28,6 +28,12 @@ absl::Status Relink(std::span<const Record* const> records, engine::Engine& engi
       if (!engine.IsPending(id)) ids.insert(id);
     }
   }
+  for (const Record* record : records) {
+    if (record->step && record->step->stage != engine::Stage::kAwaitingSource &&
+        record->kind != engine::Kind::kSubmit) {
+      ids.insert(record->step->source);
+    }
+  }
   PROMISED_ASSIGN_OR_RETURN(auto found, snapshot.FindSettled(std::vector(ids.begin(), ids.end())));
   engine::Engine::SettledById settled;
   for (const Record& record : found) settled.emplace(record.id, &record);
@@ -59,7 +65,7 @@ absl::StatusOr<std::unique_ptr<engine::Engine>> Restore(const std::string& name,
                                             snapshot.header().pending, " were committed"));
   }
 
-  const std::vector<const Record*> unlinked = engine->Unlinked();
+  const std::vector<const Record*> unlinked = engine->TakeUnlinked();
   for (auto first = unlinked.begin(); first != unlinked.end();) {
     auto last = first;
     for (std::size_t links = 0; last != unlinked.end() && links < kChunk; ++last) {

@@ -10,7 +10,7 @@
 namespace promised::server {
 
 // Builds a namespace's engine from the store. It reads the pending promises and
-// the settled inputs of pending joins, and no other history.
+// the settled inputs of pending joins and steps, and no other history.
 absl::StatusOr<std::unique_ptr<engine::Engine>> Restore(const std::string& name,
                                                         Snapshot& snapshot);
 

@@ -1,4 +1,12 @@
-add_library(promised_engine STATIC cascade.cc engine.cc graph.cc interpreter.cc join_progress.cc)
+add_library(promised_engine STATIC
+  cascade.cc
+  engine.cc
+  engine_restore.cc
+  graph.cc
+  interpreter.cc
+  interpreter_leases.cc
+  join_progress.cc
+  queues.cc)
 target_include_directories(promised_engine PUBLIC ${PROJECT_SOURCE_DIR} ../include)
 target_link_libraries(promised_engine PUBLIC absl::btree absl::flat_hash_map absl::flat_hash_set
                                              absl::statusor absl::strings)

@@ -62,8 +62,23 @@ void Cascade::Touch(Found promise) {
   }
 }
 
-void Cascade::StoreInputs(const Node& join, Inputs inputs) {
-  changes_.inputs.emplace_back(join.record.sequence, std::move(inputs));
+void Cascade::StoreInputs(const Node& node, Inputs inputs) {
+  changes_.inputs.emplace_back(node.record.sequence, std::move(inputs));
+}
+
+void Cascade::SetStep(Node& node, Step step, Time stage_end) {
+  graph_.SetStep(node, std::make_shared<const Step>(std::move(step)));
+  node.record.fire_time = stage_end;
+  graph_.SetDue(node, DueTime(node));
+  Touch({&node, &node.record});
+}
+
+void Cascade::Enqueue(Node& node, bool source_rejected) {
+  Step step = *node.record.step;
+  step.stage = Stage::kQueued;
+  step.source_rejected = source_rejected;
+  step.place = ++header_.sequence;
+  SetStep(node, std::move(step));
 }
 
 void Cascade::Connect(Link& link, Found source) {
@@ -86,7 +101,8 @@ void Cascade::Conclude(Node& node, Cause cause, BodyPtr content, const Digest& d
 
 void Cascade::Decide(Node& node, internal::Verdict verdict, const Record* input) {
   if (verdict == internal::Verdict::kUndecided) return;
-  if (verdict == internal::Verdict::kFollowInput) return Follow(node, *input);
+  if (verdict == internal::Verdict::kFollowInput)
+    return Follow(node, input->id, *input->settlement);
   const bool fulfilled = verdict == internal::Verdict::kFulfilWithList;
   Settlement settlement = Beginning(node, fulfilled ? Cause::kNone : Cause::kAggregate, input);
   auto [items, size] = CollectItems(node, fulfilled);
@@ -95,27 +111,51 @@ void Cascade::Decide(Node& node, internal::Verdict verdict, const Record* input)
   Settle(node, std::move(settlement), std::make_shared<const Body>(std::move(items)));
 }
 
-void Cascade::Follow(Node& node, const Record& source) {
-  Settlement settlement = *source.settlement;
-  settlement.decided_by = source.id;
-  settlement.decided_by_revision = source.settlement->revision;
-  settlement.digest = {};
+void Cascade::PassOn(Node& node, const Digest& digest) {
+  Follow(node, node.record.step->source, *node.sourcing->outcome, digest);
+}
+
+void Cascade::Follow(Node& node, const std::string& id, const Settlement& source,
+                     const Digest& digest) {
+  Settlement settlement = source;
+  settlement.decided_by = id;
+  settlement.decided_by_revision = source.revision;
+  settlement.digest = digest;
   if (settlement.value.holder != 0) ++changes_.holds[settlement.value.holder];
   Settle(node, std::move(settlement), nullptr);
 }
 
 void Cascade::Drain() {
-  for (; !reactions_.empty(); reactions_.pop_front()) {
-    const auto [link, source] = reactions_.front();
-    Node& owner = *link->owner;
-    if (owner.settled) continue;
-    if (owner.join) {
-      ++changes_.holds[source->settlement->revision];
-      Decide(owner, CountInput(*link, *source->settlement), source);
-    } else {
-      Follow(owner, *source);
-    }
+  while (!reactions_.empty()) {
+    const Reaction reaction = reactions_.front();
+    reactions_.pop_front();
+    if (!reaction.link->owner->settled) React(reaction);
   }
+}
+
+void Cascade::React(const Reaction& reaction) {
+  Node& owner = *reaction.link->owner;
+  const Record& source = *reaction.source;
+  const Settlement& outcome = *source.settlement;
+  const bool rejected = outcome.state == State::kRejected;
+  if (owner.join) {
+    ++changes_.holds[outcome.revision];
+    return Decide(owner, CountInput(*reaction.link, outcome), &source);
+  }
+  if (!owner.following) {
+    const Step& step = *owner.record.step;
+    if (!(rejected ? step.on_rejected : step.on_fulfilled).empty()) {
+      ++changes_.holds[outcome.revision];
+      TakeSource(owner, source.settlement);
+      return Enqueue(owner, rejected);
+    }
+  } else if (owner.record.kind == Kind::kFinally) {
+    // ECMAScript puts a promise of its own between a finally and what its
+    // handler returned, which takes one more reaction.
+    if (!reaction.repeated) return reactions_.push_back({reaction.link, &source, true});
+    if (!rejected) return PassOn(owner);
+  }
+  Follow(owner, source.id, outcome);
 }
 
 void Cascade::Settle(Node& node, Settlement settlement, BodyPtr body) {

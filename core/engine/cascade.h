@@ -43,7 +43,11 @@ class Cascade {
   Node& Add(Record record);
   // Notes that a promise's record was changed, so that it is stored.
   void Touch(Found promise);
-  void StoreInputs(const Node& join, Inputs inputs);
+  void StoreInputs(const Node& node, Inputs inputs);
+  // Replaces a node's step, and the time at which its stage ends.
+  void SetStep(Node& node, Step step, Time stage_end = kNever);
+  // Makes a step's task.
+  void Enqueue(Node& node, bool source_rejected);
 
   // Links to a pending source, or queues the reaction to a settled one.
   void Connect(Link& link, Found source);
@@ -51,6 +55,8 @@ class Cascade {
   // Settles a promise with an outcome that begins at it: kNone fulfils. Like the
   // next, this only queues the reactions.
   void Conclude(Node& node, Cause cause, BodyPtr content = nullptr, const Digest& digest = {});
+  // Settles a step as its source did.
+  void PassOn(Node& node, const Digest& digest = {});
   // Settles a join if the verdict says so. `input` is what was just counted.
   void Decide(Node& node, internal::Verdict verdict, const Record* input);
 
@@ -64,9 +70,12 @@ class Cascade {
   struct Reaction {
     Link* link;
     const Record* source;
+    bool repeated = false;
   };
 
-  void Follow(Node& node, const Record& source);
+  void React(const Reaction& reaction);
+  void Follow(Node& node, const std::string& id, const Settlement& source,
+              const Digest& digest = {});
   // Settles `node`, then the losers that it cancels, and theirs.
   void Settle(Node& node, Settlement settlement, BodyPtr body);
   const Record& SettleOne(Node& node, Settlement settlement, BodyPtr body);

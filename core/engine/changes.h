@@ -25,7 +25,8 @@ struct Header {
 };
 
 // How many times each settled promise is needed by a kept one: as the holder of
-// its value, as an item of its list, or as a counted input of a pending join.
+// its value, as an item of its list, or as the settled input of a pending join
+// or step.
 using HoldDeltas = absl::flat_hash_map<Revision, std::int64_t>;
 
 struct Changes {
@@ -37,7 +38,7 @@ struct Changes {
   std::vector<Record> settled;
   // Settled by an earlier commit, and now claimed.
   std::vector<Record> amended;
-  // The inputs of new joins, by the join's sequence number.
+  // The inputs of new promises, by sequence number.
   std::vector<std::pair<Sequence, Inputs>> inputs;
   // New bodies that are not short, by holder.
   std::vector<std::pair<Revision, BodyPtr>> bodies;

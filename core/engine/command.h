@@ -3,10 +3,13 @@
 // What can be asked of the engine, and its answers. Commands arrive validated:
 // the engine checks only what depends on the state of the namespace.
 
+#include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <variant>
+#include <vector>
 
 #include "absl/status/status.h"
 #include "core/engine/record.h"
@@ -24,7 +27,9 @@ struct Create {
   When deadline = kNever;
   Tags tags;
   When fire_time = kNever;  // For a timer.
-  Inputs inputs;            // For a join, with the rest.
+  Duration heartbeat{0};    // For a deferred or a step.
+  std::shared_ptr<const Step> step;
+  Inputs inputs;  // For a submit, or with the next two for a join.
   std::uint32_t count = 0;
   bool cancel_losers = false;
   bool create_missing = false;
@@ -51,7 +56,48 @@ struct Get {
   std::string id;
 };
 
-using Command = std::variant<Get, Create, Settle, Adopt>;
+// Takes tasks from a queue; or, if `key` still holds some, those again.
+struct Lease {
+  std::string queue;
+  Digest key{};
+  std::size_t max_tasks = 0;
+  // The most that the ids and inputs of the tasks after the first may add up to.
+  std::uint64_t max_bytes = kMaxSize;
+};
+
+struct Heartbeat {
+  std::string id;
+  Sequence token = 0;    // For a step.
+  Duration interval{0};  // For a deferred that has none.
+  bool create_missing = false;
+};
+
+// A worker's answer to a task.
+struct Complete {
+  struct Retry {
+    std::string failure;
+    std::optional<Duration> after;
+  };
+  struct Outcome {
+    Cause cause;  // kNone or kRejected.
+    BodyPtr content;
+  };
+
+  std::string id;
+  Digest digest{};
+  Sequence token = 0;
+  // A string is the id to adopt.
+  std::variant<Outcome, std::string, Retry> answer;
+  bool create_missing = false;
+};
+
+using Command = std::variant<Get, Create, Settle, Adopt, Lease, Heartbeat, Complete>;
+
+struct Task {
+  Record record;
+  // The source's; null for a submit.
+  std::shared_ptr<const Settlement> input;
+};
 
 // The numbers are those of the API.
 enum class WriteResult : std::uint8_t { kNone, kApplied, kDuplicate, kConflict };
@@ -63,6 +109,8 @@ struct Answer {
   std::optional<Record> record;
   // For a pending join.
   std::optional<std::uint32_t> settled_inputs;
+  // For a lease, which has no record.
+  std::vector<Task> tasks;
 };
 
 // The failure of a command that names an id which `name`, a namespace, lacks.

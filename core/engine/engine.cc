@@ -1,70 +1,13 @@
 #include "core/engine/engine.h"
 
 #include <algorithm>
-#include <tuple>
 #include <utility>
 
 #include "absl/container/flat_hash_set.h"
-#include "absl/strings/str_cat.h"
 #include "core/engine/interpreter.h"
 #include "core/engine/join_progress.h"
 
 namespace promised::engine {
-namespace {
-
-absl::Status Damaged(const Record& record, const char* problem) {
-  return absl::DataLossError(absl::StrCat("pending promise \"", record.id, "\" ", problem));
-}
-
-}  // namespace
-
-void Engine::Restore(Record record) {
-  Node& node = graph_.Add(std::move(record));
-  graph_.SetDue(node, DueTime(node));
-}
-
-std::vector<const Record*> Engine::Unlinked() const {
-  std::vector<const Record*> records;
-  graph_.ForEach([&](const Node& node) {
-    if (node.record.join || node.record.adoption) records.push_back(&node.record);
-  });
-  std::ranges::sort(records, {}, [](const Record* record) {
-    return record->adoption ? record->adoption->sequence : record->sequence;
-  });
-  return records;
-}
-
-absl::Status Engine::Relink(const Record& record, std::span<const std::string> inputs,
-                            const SettledById& settled) {
-  Node& node = *graph_.Find(record.id);
-  if (record.adoption) {
-    Node* target = graph_.Find(record.adoption->target);
-    if (target == nullptr) return Damaged(record, "follows one that is not pending");
-    Attach(StartFollowing(node, target), *target);
-    return absl::OkStatus();
-  }
-
-  if (inputs.size() != record.join->input_count) return Damaged(record, "has lost its inputs");
-  StartJoin(node);
-  std::vector<std::tuple<Revision, std::size_t, const Settlement*>> arrivals;
-  for (std::size_t i = 0; i < inputs.size(); ++i) {
-    if (Node* source = graph_.Find(inputs[i])) {
-      Attach(node.join->links[i], *source);
-      continue;
-    }
-    const auto found = settled.find(inputs[i]);
-    if (found == settled.end()) return Damaged(record, "has an input that is missing");
-    const Settlement* input = found->second->settlement.get();
-    arrivals.emplace_back(std::max(input->revision, record.join->made_after), i, input);
-  }
-  std::ranges::sort(arrivals);
-  for (const auto& [order, i, input] : arrivals) {
-    if (CountInput(node.join->links[i], *input) != internal::Verdict::kUndecided) {
-      return Damaged(record, "has inputs that decide it");
-    }
-  }
-  return absl::OkStatus();
-}
 
 std::vector<std::string_view> Engine::Unknown(Commands commands) const {
   absl::flat_hash_set<std::string_view> seen;
@@ -72,13 +15,18 @@ std::vector<std::string_view> Engine::Unknown(Commands commands) const {
   const auto need = [&](std::string_view id) {
     if (!IsPending(id) && seen.insert(id).second) ids.push_back(id);
   };
-  for (const Command* command : commands) {
-    std::visit([&](const auto& any) { need(any.id); }, *command);
-    if (const auto* adopt = std::get_if<Adopt>(command)) need(adopt->target);
-    if (const auto* create = std::get_if<Create>(command); create != nullptr && create->inputs) {
-      std::ranges::for_each(*create->inputs, need);
+  const auto need_all = [&]<typename Any>(const Any& any) {
+    if constexpr (!std::is_same_v<Any, Lease>) need(any.id);
+    if constexpr (std::is_same_v<Any, Adopt>) need(any.target);
+    if constexpr (std::is_same_v<Any, Complete>) {
+      if (const auto* target = std::get_if<std::string>(&any.answer)) need(*target);
     }
-  }
+    if constexpr (std::is_same_v<Any, Create>) {
+      if (any.step && any.kind != Kind::kSubmit) need(any.step->source);
+      if (!any.step && any.inputs) std::ranges::for_each(*any.inputs, need);
+    }
+  };
+  for (const Command* command : commands) std::visit(need_all, *command);
   return ids;
 }
 
@@ -86,7 +34,7 @@ Effects Engine::Run(Commands commands, std::vector<Record> settled, Time now,
                     const Bounds& bounds) {
   header_.clock = std::max(header_.clock, now);
   Cascade cascade(graph_, header_, std::move(settled));
-  Interpreter interpreter(name_, graph_, header_, cascade, bounds.max_pending);
+  Interpreter interpreter(name_, graph_, header_, cascade, bounds);
   for (std::size_t n = 0; n < bounds.max_expiries && NextDue() <= header_.clock; ++n) {
     interpreter.Expire(*graph_.NextDue());
   }

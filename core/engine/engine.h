@@ -16,7 +16,6 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <limits>
 #include <optional>
 #include <span>
 #include <string>
@@ -24,6 +23,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
+#include "core/engine/bounds.h"
 #include "core/engine/changes.h"
 #include "core/engine/command.h"
 #include "core/engine/graph.h"
@@ -32,13 +32,6 @@
 namespace promised::engine {
 
 using Commands = std::span<const Command* const>;
-
-struct Bounds {
-  // Commands that would leave more promises than this pending are refused.
-  std::size_t max_pending = std::numeric_limits<std::size_t>::max();
-  // The most timers and deadlines to fire in one commit.
-  std::size_t max_expiries = std::numeric_limits<std::size_t>::max();
-};
 
 struct Effects {
   // Some times are still to fire, because of max_expiries. No command was run,
@@ -64,12 +57,17 @@ class Engine {
   // `name` is the namespace's, for messages.
   Engine(std::string name, const Header& header) : name_(std::move(name)), header_(header) {}
 
-  // To restore a namespace, give Restore() every pending record. Then, for each
-  // of Unlinked() in order, give Relink() the join's inputs (or nothing, for an
-  // adoption) and the records of those that have settled. It fails with
-  // DATA_LOSS if the records contradict each other.
+  // To take in commits that this engine did not run, or all of a namespace:
+  //
+  //   1. Give Forget() each promise that has settled since, in revision order.
+  //   2. Give Restore() each pending record that is new or has changed.
+  //   3. For each of TakeUnlinked() in order, give Relink() the inputs if it is a
+  //      join, and the records of the inputs or the source that have settled.
+  //      It fails with DATA_LOSS if the records contradict each other.
+  //   4. Call set_header().
+  void Forget(const Record& settled);
   void Restore(Record record);
-  [[nodiscard]] std::vector<const Record*> Unlinked() const;
+  [[nodiscard]] std::vector<const Record*> TakeUnlinked();
   using SettledById = absl::flat_hash_map<std::string_view, const Record*>;
   absl::Status Relink(const Record& record, std::span<const std::string> inputs,
                       const SettledById& settled);
@@ -91,14 +89,19 @@ class Engine {
   // is pending.
   [[nodiscard]] Explanation Explain(std::string_view id, std::size_t max_entries) const;
 
+  [[nodiscard]] const Queues& queues() const { return graph_.queues(); }
+
   [[nodiscard]] const Header& header() const { return header_; }
-  // Takes the header of a commit that touched no pending promise.
   void set_header(const Header& header) { header_ = header; }
 
  private:
+  absl::Status RelinkJoin(Node& node, std::span<const std::string> inputs,
+                          const SettledById& settled);
+
   std::string name_;
   Header header_;
   Graph graph_;
+  std::vector<const Record*> unlinked_;
 };
 
 }  // namespace promised::engine

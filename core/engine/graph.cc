@@ -30,6 +30,16 @@ Link& StartFollowing(Node& node, Node* target) {
   return node.following->link;
 }
 
+Link& StartSourcing(Node& node) {
+  node.sourcing = std::make_unique<Sourcing>(Sourcing{{.owner = &node}});
+  return node.sourcing->link;
+}
+
+void TakeSource(Node& node, std::shared_ptr<const Settlement> outcome) {
+  node.sourcing->link.counted = outcome->revision;
+  node.sourcing->outcome = std::move(outcome);
+}
+
 Node& EndOfChain(Node& node) {
   Node* end = &node;
   while (end->following) end = end->following->shortcut;
@@ -47,13 +57,21 @@ Node& Graph::Add(Record record) {
   node->record = std::move(record);
   const auto [at, added] = nodes_.insert(std::move(node));
   Invariant(added, "a pending id is unique");
+  queues_.Add(**at);
   return **at;
 }
 
 std::unique_ptr<Node> Graph::Remove(Node& node) {
   SetDue(node, kNever);
+  queues_.Remove(node);
   node.ForEachLink(Detach);
   return std::move(nodes_.extract(std::string_view(node.record.id)).value());
+}
+
+void Graph::SetStep(Node& node, std::shared_ptr<const Step> step) {
+  queues_.Remove(node);
+  node.record.step = std::move(step);
+  queues_.Add(node);
 }
 
 void Graph::SetDue(Node& node, Time due) {

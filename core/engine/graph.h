@@ -1,9 +1,10 @@
 #pragma once
 
-// The pending promises of one namespace, the links between them, and the order
-// in which their times come. The graph holds the structure; Engine holds the
+// The pending promises of one namespace, the links between them, their queues,
+// and the order in which their times come. The graph holds the structure; Engine holds the
 // rules.
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -14,6 +15,7 @@
 
 #include "absl/container/btree_set.h"
 #include "absl/container/flat_hash_set.h"
+#include "core/engine/queues.h"
 #include "core/engine/record.h"
 #include "promised/internal/join_rule.h"
 
@@ -28,7 +30,7 @@ struct Link {
   Node* source = nullptr;  // Null once the source has settled.
   Link* previous = nullptr;
   Link* next = nullptr;
-  // The source's revision and state, once a join has counted it.
+  // The source's revision and state, once its owner holds it.
   Revision counted = 0;
   bool fulfilled = false;
 };
@@ -51,10 +53,17 @@ struct Following {
   Node* shortcut = nullptr;
 };
 
+// A step's link to its source.
+struct Sourcing {
+  Link link;
+  std::shared_ptr<const Settlement> outcome;  // Null until there is a task.
+};
+
 struct Node {
   Record record;
   Link* dependents = nullptr;  // The oldest link of the ring.
   std::unique_ptr<JoinProgress> join;
+  std::unique_ptr<Sourcing> sourcing;
   std::unique_ptr<Following> following;
   Time due = kNever;
   bool changed = false;
@@ -63,11 +72,17 @@ struct Node {
   // Calls `visit` with each of the node's own links, in the order made.
   template <typename Visit>
   void ForEachLink(Visit visit) const {
+    if (sourcing) visit(sourcing->link);
     if (following) visit(following->link);
     if (!join) return;
     for (Link& link : join->links) visit(link);
   }
 };
+
+// The next time at which something happens to a pending promise by itself.
+inline Time DueTime(const Node& node) {
+  return std::min(node.record.deadline, node.record.fire_time);
+}
 
 // Makes `link` the newest dependent of `source`.
 void Attach(Link& link, Node& source);
@@ -76,6 +91,11 @@ void Detach(Link& link);
 
 // Gives `node` its link, unattached, to a `target` that is null if it has settled.
 Link& StartFollowing(Node& node, Node* target);
+
+// Gives a step's node its link, unattached.
+Link& StartSourcing(Node& node);
+// Notes that the source of a step has settled.
+void TakeSource(Node& node, std::shared_ptr<const Settlement> outcome);
 
 // The end of the chain of adoptions that starts at `node`. Amortised O(log n).
 Node& EndOfChain(Node& node);
@@ -90,14 +110,13 @@ class Graph {
   // Takes a node out, detached from its sources but not from its dependents.
   [[nodiscard]] std::unique_ptr<Node> Remove(Node& node);
 
+  // The only way to change a node's step, since its queue must follow.
+  void SetStep(Node& node, std::shared_ptr<const Step> step);
+  [[nodiscard]] const Queues& queues() const { return queues_; }
+
   void SetDue(Node& node, Time due);
   // The node due soonest, of equals the oldest; null if none has a time.
   [[nodiscard]] Node* NextDue() const;
-
-  template <typename Visit>
-  void ForEach(Visit visit) const {
-    for (const auto& node : nodes_) visit(*node);
-  }
 
  private:
   struct ById {
@@ -117,6 +136,7 @@ class Graph {
 
   absl::flat_hash_set<std::unique_ptr<Node>, ById, ById> nodes_;
   absl::btree_set<Due, Sooner> agenda_;
+  Queues queues_;
 };
 
 }  // namespace promised::engine

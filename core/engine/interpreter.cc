@@ -15,47 +15,54 @@ namespace {
 // The last microsecond of the year 9999, after which a time cannot be written.
 constexpr Time kLatestTime{Duration{253'402'300'799'999'999}};
 
-Time At(const When& when, Time now) {
-  const auto* delay = std::get_if<Duration>(&when);
-  return delay != nullptr ? std::min(now + *delay, kLatestTime) : std::get<Time>(when);
-}
-
-// The answer to a resolve, reject or cancel that comes too late.
-WriteResult Repeat(const Record& record, const Digest& digest) {
-  const bool same = (record.settlement && record.settlement->digest == digest) ||
-                    (record.adoption && record.adoption->digest == digest);
-  return same ? WriteResult::kDuplicate : WriteResult::kConflict;
-}
-
 absl::Status NotDeferred(const Record& record) {
   return absl::InvalidArgumentError(
       absl::StrCat("\"", record.id,
                    "\" is not a deferred, so it cannot be resolved or rejected; it settles by "
-                   "itself, or can be cancelled"));
+                   "itself or by its worker, or can be cancelled"));
 }
 
 }  // namespace
 
-Time DueTime(const Node& node) { return std::min(node.record.deadline, node.record.fire_time); }
-
 Answer Interpreter::Run(const Command& command) {
   return std::visit(
-      [&](const auto& any) -> Answer {
-        const Result result = Apply(any);
-        if (!result.ok()) return {.status = result.status()};
-        cascade_.Drain();
-        const Found promise = cascade_.Find(any.id);
-        Answer answer{.result = *result, .record = *promise.record};
-        if (promise.node != nullptr) answer.settled_inputs = SettledInputs(*promise.node);
-        return answer;
+      [&]<typename Any>(const Any& any) -> Answer {
+        if constexpr (std::is_same_v<Any, Lease>) {
+          return {.tasks = Grant(any)};
+        } else {
+          const Result result = Apply(any);
+          if (!result.ok()) return {.status = result.status()};
+          cascade_.Drain();
+          const Found promise = cascade_.Find(any.id);
+          Answer answer{.result = *result, .record = *promise.record};
+          if (promise.node != nullptr) answer.settled_inputs = SettledInputs(*promise.node);
+          return answer;
+        }
       },
       command);
 }
 
 void Interpreter::Expire(Node& node) {
-  const bool timed_out = node.record.deadline <= node.record.fire_time;
-  cascade_.Conclude(node, timed_out ? Cause::kTimeout : Cause::kNone);
+  if (node.record.deadline <= node.record.fire_time) {
+    cascade_.Conclude(node, Cause::kTimeout);
+  } else if (node.record.kind == Kind::kTimer) {
+    cascade_.Conclude(node, Cause::kNone);
+  } else {
+    Lapse(node);
+  }
   cascade_.Drain();
+}
+
+Time Interpreter::At(const When& when) const {
+  const auto* delay = std::get_if<Duration>(&when);
+  return delay != nullptr ? std::min(cascade_.now() + *delay, kLatestTime) : std::get<Time>(when);
+}
+
+WriteResult Interpreter::Repeat(const Record& record, const Digest& digest) {
+  const bool same = (record.settlement && record.settlement->digest == digest) ||
+                    (record.adoption && record.adoption->digest == digest) ||
+                    (record.step && record.step->retry_digest == digest);
+  return same ? WriteResult::kDuplicate : WriteResult::kConflict;
 }
 
 Interpreter::Result Interpreter::Apply(const Get& get) {
@@ -73,7 +80,11 @@ Interpreter::Result Interpreter::Apply(const Create& create) {
                                                    : WriteResult::kConflict;
   }
   std::span<const std::string> inputs;
-  if (create.inputs) inputs = *create.inputs;
+  if (create.step) {
+    if (create.kind != Kind::kSubmit) inputs = {&create.step->source, 1};
+  } else if (create.inputs) {
+    inputs = *create.inputs;
+  }
   if (absl::Status status = Admit(inputs, create.create_missing, 1); !status.ok()) return status;
 
   if (create.create_missing) {
@@ -82,12 +93,21 @@ Interpreter::Result Interpreter::Apply(const Create& create) {
   Node& node = cascade_.Add({
       .id = create.id,
       .kind = create.kind,
-      .deadline = At(create.deadline, cascade_.now()),
-      .fire_time = At(create.fire_time, cascade_.now()),
+      .deadline = At(create.deadline),
+      .fire_time = At(create.fire_time),
+      .heartbeat = create.heartbeat,
       .digest = create.digest,
       .tags = create.tags,
+      .step = create.step,
   });
-  if (create.inputs) LinkInputs(node, create);
+  if (create.inputs) cascade_.StoreInputs(node, create.inputs);
+  if (create.step) {
+    StartStep(node, create);
+  } else if (create.inputs) {
+    LinkInputs(node, create);
+  } else if (create.heartbeat != Duration::zero()) {
+    Renew(node);
+  }
   // Before any reaction runs: a deadline in the past beats settled inputs.
   Schedule(node);
   if (node.join && !node.settled) cascade_.Decide(node, node.join->rule.Start(), nullptr);
@@ -112,18 +132,23 @@ Interpreter::Result Interpreter::Apply(const Adopt& adopt) {
   const std::array named = {adopt.id, adopt.target};
   if (absl::Status status = Admit(named, adopt.create_missing, 0); !status.ok()) return status;
 
-  const Found promise = FindOrMake(adopt.id);
-  const Found target = FindOrMake(adopt.target);
-  Node& node = *promise.node;
+  LockIn(*FindOrMake(adopt.id).node, adopt.target, adopt.digest);
+  return WriteResult::kApplied;
+}
+
+void Interpreter::LockIn(Node& node, const std::string& target_id, const Digest& digest) {
+  const Found target = FindOrMake(target_id);
   node.record.adoption =
-      std::make_shared<const Adoption>(Adoption{adopt.target, ++header_.sequence, adopt.digest});
-  cascade_.Touch(promise);
+      std::make_shared<const Adoption>(Adoption{target_id, ++header_.sequence, digest});
+  // Its resolver has done its part, and may fall silent.
+  node.record.fire_time = kNever;
+  graph_.SetDue(node, DueTime(node));
+  cascade_.Touch({&node, &node.record});
   if (target.node != nullptr && &EndOfChain(*target.node) == &node) {
     cascade_.Conclude(node, Cause::kCycle);
   } else {
     cascade_.Connect(StartFollowing(node, target.node), target);
   }
-  return WriteResult::kApplied;
 }
 
 void Interpreter::Claim(Found promise, const Create& create) {
@@ -134,7 +159,11 @@ void Interpreter::Claim(Found promise, const Create& create) {
   record.tags = create.tags;
   cascade_.Touch(promise);
   if (promise.node == nullptr) return;
-  record.deadline = At(create.deadline, cascade_.now());
+  record.deadline = At(create.deadline);
+  if (create.heartbeat != Duration::zero() && !record.adoption) {
+    record.heartbeat = create.heartbeat;
+    Renew(*promise.node);
+  }
   Schedule(*promise.node);
 }
 
@@ -146,11 +175,15 @@ void Interpreter::LinkInputs(Node& node, const Create& create) {
       .cancel_losers = create.cancel_losers,
       .made_after = header_.revision,
   });
-  cascade_.StoreInputs(node, create.inputs);
   StartJoin(node);
   for (std::size_t i = 0; i < inputs.size(); ++i) {
     cascade_.Connect(node.join->links[i], cascade_.Find(inputs[i]));
   }
+}
+
+void Interpreter::StartStep(Node& node, const Create& create) {
+  if (create.kind == Kind::kSubmit) return cascade_.Enqueue(node, false);
+  cascade_.Connect(StartSourcing(node), cascade_.Find(create.step->source));
 }
 
 void Interpreter::Schedule(Node& node) {
@@ -167,7 +200,7 @@ absl::Status Interpreter::Admit(std::span<const std::string> ids, bool create_mi
     missing.insert(id);
   }
   more += missing.size();
-  if (more > 0 && graph_.size() + more > max_pending_) {
+  if (more > 0 && graph_.size() + more > bounds_.max_pending) {
     return absl::ResourceExhaustedError(
         "the server is at its limit of pending promises (--max-pending); settle or cancel some, "
         "or raise the limit");

@@ -3,8 +3,8 @@
 // A promise as the engine keeps it and as a store holds it.
 //
 // A record is small and cheap to copy. The two things that can be large live
-// beside it: a join's inputs, under the join's sequence number, and a value's
-// body, under the revision of the settlement that brought it.
+// beside it: its inputs, under its sequence number, and a value's body, under
+// the revision of the settlement that brought it.
 
 #include <array>
 #include <chrono>
@@ -26,8 +26,8 @@ inline constexpr Time kNever = Time::max();
 // again after retention, a revision names one promise for ever.
 using Revision = std::uint64_t;
 
-// Numbers a namespace's creations and adoptions, from 1. It orders links, and
-// breaks ties between equal times.
+// Numbers a namespace's creations, adoptions, tasks and leases, from 1. It
+// orders links and tasks, and breaks ties between equal times.
 using Sequence = std::uint64_t;
 
 // A hash of a write's content and idempotency key. All zeros match no write.
@@ -36,10 +36,24 @@ using Digest = std::array<std::uint8_t, 16>;
 // Sorted by key, and null when there are none.
 using Tags = std::shared_ptr<const std::vector<std::pair<std::string, std::string>>>;
 
+// The ids that a join names, or the type and the data of a submitted value.
 using Inputs = std::shared_ptr<const std::vector<std::string>>;
 
-// The numbers of these three are those of the API and of the stored format.
-enum class Kind : std::uint8_t { kDeferred = 1, kTimer, kAll, kRace, kAny, kAllSettled, kSome };
+// The numbers of these four are those of the API and of the stored format.
+enum class Kind : std::uint8_t {
+  kDeferred = 1,
+  kTimer,
+  kAll,
+  kRace,
+  kAny,
+  kAllSettled,
+  kSome,
+  kThen,
+  kCatch,
+  kFinally,
+  kSubmit
+};
+enum class Stage : std::uint8_t { kAwaitingSource = 1, kQueued, kLeased, kBackingOff, kAdopting };
 enum class State : std::uint8_t { kPending = 1, kFulfilled, kRejected };
 enum class Cause : std::uint8_t {
   kNone,
@@ -119,6 +133,34 @@ struct Adoption {
   Digest digest{};
 };
 
+struct Step {
+  std::string source;  // Empty for a submit.
+  // The queues of the two handlers; empty for one that is missing.
+  std::string on_fulfilled;
+  std::string on_rejected;
+  std::uint32_t max_attempts = 0;
+  // Of a submitted value, reckoned as ValueRef::size is. Zero if there is none.
+  std::uint64_t submitted_size = 0;
+
+  Stage stage = Stage::kAwaitingSource;
+  bool source_rejected = false;
+  // The task's place in its queue, which it keeps for every attempt. Zero until
+  // there is a task.
+  Sequence place = 0;
+  std::uint32_t attempts = 0;
+  // Of the latest lease, lapsed or not, until its worker has answered.
+  Sequence token = 0;
+  Digest lease_key{};
+  // Of the latest answer that asked for a retry.
+  Digest retry_digest{};
+  std::string last_failure;
+
+  [[nodiscard]] const std::string& queue() const {
+    return source_rejected ? on_rejected : on_fulfilled;
+  }
+  bool operator==(const Step&) const = default;
+};
+
 struct Record {
   std::string id;
   Kind kind = Kind::kDeferred;
@@ -129,13 +171,18 @@ struct Record {
   Sequence sequence = 0;
   Time create_time;
   Time deadline = kNever;
+  // When a timer fulfils, silence has lasted too long, or a back-off ends.
   Time fire_time = kNever;
+  // The longest silence that a deferred or a lease is allowed; zero for any.
+  Duration heartbeat{0};
   Digest digest{};
   Tags tags;
   std::shared_ptr<const Join> join;
+  std::shared_ptr<const Step> step;
   std::shared_ptr<const Adoption> adoption;
   std::shared_ptr<const Settlement> settlement;
 
+  [[nodiscard]] bool has_inputs() const { return join || (step && step->submitted_size > 0); }
   [[nodiscard]] State state() const { return settlement ? settlement->state : State::kPending; }
 };
 

@@ -51,10 +51,13 @@ Handler<UnaryCall> OneOperation(Service& service, Request* (v1::Operation::*fiel
   }};
 }
 
-Handler<UnaryCall> WaitHandler(Service& service) {
-  return Parsing<v1::WaitRequest, UnaryCall>(
-      [&service](const auto& call, const v1::WaitRequest& request) {
-        call->open = service.Wait(request, ReplyTo<v1::WaitResponse>(call));
+template <typename Request, typename Response>
+Handler<UnaryCall> Waiting(Service& service,
+                           std::shared_ptr<OpenCall> (Service::*method)(const Request&,
+                                                                        Reply<Response>)) {
+  return Parsing<Request, UnaryCall>(
+      [&service, method](const auto& call, const Request& request) {
+        call->open = (service.*method)(request, ReplyTo<Response>(call));
       },
       true);
 }
@@ -107,8 +110,12 @@ void AcceptAllMethods(Service& service, RawService& raw, grpc::ServerCompletionQ
   serve("Resolve", OneOperation<v1::ResolveResponse>(service, &Operation::mutable_resolve));
   serve("Reject", OneOperation<v1::RejectResponse>(service, &Operation::mutable_reject));
   serve("Cancel", OneOperation<v1::CancelResponse>(service, &Operation::mutable_cancel));
+  serve("Step", OneOperation<v1::StepResponse>(service, &Operation::mutable_step));
+  serve("Lease", Waiting(service, &Service::Lease));
+  serve("Heartbeat", OneOperation<v1::HeartbeatResponse>(service, &Operation::mutable_heartbeat));
+  serve("Complete", OneOperation<v1::CompleteResponse>(service, &Operation::mutable_complete));
   serve("Get", OneOperation<v1::GetResponse>(service, &Operation::mutable_get));
-  serve("Wait", WaitHandler(service));
+  serve("Wait", Waiting(service, &Service::Wait));
   serve("Watch", WatchHandler(service));
   serve("List", Unary(service, &Service::List));
   serve("ListInputs", Unary(service, &Service::ListInputs));

@@ -41,7 +41,9 @@ void Operations::Add(v1::Operation& operation) {
   if (!valid.ok()) return AddRefusal(std::move(valid));
 
   const std::size_t bytes = operation.ByteSizeLong();
-  const bool settles = operation.has_resolve() || operation.has_reject() || operation.has_cancel();
+  const bool settles = operation.has_resolve() || operation.has_reject() ||
+                       operation.has_cancel() || operation.has_complete() ||
+                       operation.has_heartbeat();
   absl::StatusOr<Quota::Share> share = AdmitToQueue(context_, bytes, settles);
   if (!share.ok()) return AddRefusal(share.status());
   Quota::Merge(queued_, *std::move(share));

@@ -27,8 +27,8 @@ class Operations {
   Operations(Context& context, std::string_view field) : context_(context), field_(field) {}
 
   void Add(v1::Operation& operation);
-  // Reads a promise for a wait, which has a quota of its own.
-  void AddLook(std::string id) { job_.commands.emplace_back(engine::Get{std::move(id)}); }
+  // The first look of a wait or a lease, which have a quota of their own.
+  void AddLook(engine::Command look) { job_.commands.push_back(std::move(look)); }
   void AddRefusal(absl::Status why);
 
   [[nodiscard]] std::size_t bytes() const { return job_.bytes; }

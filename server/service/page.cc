@@ -1,61 +1,21 @@
 #include "server/service/page.h"
 
-#include <chrono>
-
 #include "server/service/read_store.h"
+#include "server/service/render.h"
 
 namespace promised::server {
 namespace {
 
-// Bounds on the encoding of what has no length of its own: numbers, times, a
-// reference, and the messages around them.
-constexpr std::size_t kPromiseOverhead = 256;
-constexpr std::size_t kTagOverhead = 12;
+// Bounds on the encoding of what has no length of its own.
+constexpr std::size_t kTaskOverhead = 128;
 constexpr std::size_t kItemOverhead = 48;
 constexpr std::size_t kErrorOverhead = 48;
 
-std::size_t BytesWithoutValue(const Record& record) {
-  std::size_t bytes = kPromiseOverhead + record.id.size();
-  if (record.adoption) bytes += record.adoption->target.size();
-  if (const auto& settlement = record.settlement) {
-    bytes += settlement->origin.size() + settlement->decided_by.size();
-  }
-  if (record.tags) {
-    for (const auto& [key, value] : *record.tags) bytes += kTagOverhead + key.size() + value.size();
-  }
-  return bytes;
-}
-
-void SetTime(Time time, google::protobuf::Timestamp& out) {
-  const auto seconds = std::chrono::floor<std::chrono::seconds>(time);
-  out.set_seconds(seconds.time_since_epoch().count());
-  out.set_nanos(static_cast<std::int32_t>(std::chrono::nanoseconds(time - seconds).count()));
-}
-
-void SetAllButValue(const Record& record, v1::Promise& out) {
-  out.set_id(record.id);
-  out.set_kind(static_cast<v1::Kind>(record.kind));
-  out.set_state(static_cast<v1::State>(record.state()));
-  out.set_implicit(record.implicit);
-  SetTime(record.create_time, *out.mutable_create_time());
-  if (record.deadline != engine::kNever) SetTime(record.deadline, *out.mutable_deadline());
-  if (record.fire_time != engine::kNever) SetTime(record.fire_time, *out.mutable_fire_time());
-  if (record.tags) {
-    for (const auto& [key, value] : *record.tags) (*out.mutable_tags())[key] = value;
-  }
-  if (record.adoption) out.set_adopted(record.adoption->target);
-  if (record.join) {
-    out.mutable_join()->set_input_count(record.join->input_count);
-    out.mutable_join()->set_count(record.join->count);
-    out.mutable_join()->set_cancel_losers(record.join->cancel_losers);
-  }
-  if (const auto& settlement = record.settlement) {
-    out.set_revision(settlement->revision);
-    out.set_cause(static_cast<v1::Cause>(settlement->cause));
-    SetTime(settlement->time, *out.mutable_settle_time());
-    if (!settlement->origin.empty()) out.set_origin(settlement->origin);
-    if (!settlement->decided_by.empty()) out.set_decided_by(settlement->decided_by);
-  }
+// Without the value of its source.
+std::size_t BytesOf(const engine::Task& task) {
+  const engine::Step& step = *task.record.step;
+  return kTaskOverhead + task.record.id.size() + step.source.size() +
+         (task.input ? task.input->origin.size() : step.submitted_size);
 }
 
 }  // namespace
@@ -71,7 +31,10 @@ bool Page::Fits(const Record& record) const {
 
 bool Page::Fits(const engine::Answer& answer) const {
   if (answer.record) return Fits(*answer.record);
-  return kErrorOverhead + answer.status.message().size() <= room_;
+  std::size_t bytes = kErrorOverhead + answer.status.message().size();
+  for (const engine::Task& task : answer.tasks)
+    bytes += BytesOf(task) + InlineBytes(task.input.get());
+  return bytes <= room_;
 }
 
 bool Page::FitsItem(const engine::Settlement& item) const {
@@ -105,6 +68,18 @@ void Page::Add(const engine::Answer& answer, v1::Answer& out) {
   if (answer.status.ok()) return;
   out.mutable_error()->set_code(answer.status.raw_code());
   out.mutable_error()->set_message(std::string(answer.status.message()));
+}
+
+void Page::Add(const engine::Task& task, v1::Task& out) {
+  room_ -= BytesOf(task);
+  SetAllButInput(task.record, out);
+  v1::Outcome& input = *out.mutable_input();
+  if (task.input) {
+    if (v1::Value* value = StartOutcome(*task.input, input)) AddValue(*task.input, *value);
+    return;
+  }
+  input.set_state(v1::STATE_FULFILLED);
+  if (task.record.has_inputs()) values_.AddSubmitted(task.record.sequence, *input.mutable_value());
 }
 
 void Page::AddItem(const engine::Settlement& item, bool as_outcome, v1::Value& out) {

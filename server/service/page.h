@@ -39,6 +39,8 @@ class Page {
   // reference. `out` must stay where it is until Finish().
   void Add(const Record& record, v1::Promise& out, std::optional<std::uint32_t> settled = {});
   void Add(const engine::Answer& answer, v1::Answer& out);
+  // Needs Fits() of the answer that has the task.
+  void Add(const engine::Task& task, v1::Task& out);
   void AddItem(const engine::Settlement& item, bool as_outcome, v1::Value& out);
 
   // Takes room for something else, if there is that much.

@@ -188,7 +188,7 @@ absl::Status QueryExplanation(const v1::ExplainRequest& request, engine::Explana
   if (explanation.entries.front().record.settlement) {
     PROMISED_RETURN_IF_ERROR(FollowDeciders(explanation, MaxNodes(request), snapshot));
   }
-  Page page(kShortValueBytes);
+  Page page(kShortValueBytes, out.ByteSizeLong());
   for (const engine::Explanation::Entry& entry : explanation.entries) {
     if (!page.Take(entry.sources.size() * kEdgeBytes) || !page.Fits(entry.record)) break;
     page.Add(entry.record, *out.add_nodes()->mutable_promise(), entry.settled_inputs);

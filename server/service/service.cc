@@ -13,6 +13,7 @@
 #include "server/service/operations.h"
 #include "server/service/page.h"
 #include "server/service/queries.h"
+#include "server/service/queue_report.h"
 #include "server/service/read_store.h"
 #include "server/service/single_wait.h"
 #include "server/service/stream_limit.h"
@@ -25,7 +26,7 @@ using Answers = absl::StatusOr<std::span<engine::Answer>>;
 // A query's response is far larger than its request, so it counts as this much.
 constexpr std::size_t kQueryBytes = 16 * std::size_t{1024};
 
-constexpr auto kNoLook = [](const auto&, const Completion&) { return std::monostate(); };
+constexpr auto kNoLook = [](const auto&, const Completion&, auto&) { return std::monostate(); };
 
 }  // namespace
 
@@ -85,11 +86,11 @@ void Service::Query(Request request, Reply<Response> reply, Look look, Read read
     for (const engine::Answer& answer : completion->answers) {
       if (!answer.status.ok()) return reply(answer.status);
     }
-    auto seen = look(request, *completion);
+    Response response;
+    auto seen = look(request, *completion, response);
     context_.readers.Post([this, name = std::move(name), request = std::move(request),
                            reply = std::move(reply), queued = std::move(queued),
-                           seen = std::move(seen), read]() mutable {
-      Response response;
+                           seen = std::move(seen), response = std::move(response), read]() mutable {
       const absl::Status status = ReadStore(context_, name, [&](Snapshot& snapshot) {
         return read(request, std::move(seen), snapshot, response);
       });
@@ -108,7 +109,7 @@ void Service::List(v1::ListRequest request, Reply<v1::ListResponse> reply) {
 }
 
 void Service::ListInputs(v1::ListInputsRequest request, Reply<v1::ListInputsResponse> reply) {
-  const auto look = [](const auto&, const Completion& completion) {
+  const auto look = [](const auto&, const Completion& completion, auto&) {
     return *completion.answers.front().record;
   };
   Query(std::move(request), std::move(reply), look, QueryInputs);
@@ -122,7 +123,8 @@ void Service::ReadValue(v1::ReadValueRequest request, Reply<v1::ReadValueRespons
 }
 
 void Service::Explain(v1::ExplainRequest request, Reply<v1::ExplainResponse> reply) {
-  const auto look = [](const v1::ExplainRequest& asked, const Completion& completion) {
+  const auto look = [](const v1::ExplainRequest& asked, const Completion& completion,
+                       v1::ExplainResponse& out) {
     engine::Answer& answer = completion.answers.front();
     engine::Explanation explanation;
     if (!answer.record->settlement) {
@@ -132,13 +134,18 @@ void Service::Explain(v1::ExplainRequest request, Reply<v1::ExplainResponse> rep
     if (explanation.entries.empty()) {
       explanation.entries.push_back({*std::move(answer.record), answer.settled_inputs});
     }
+    ReportQueues(QueuesNamedIn(explanation), completion, *out.mutable_queues());
     return explanation;
   };
   Query(std::move(request), std::move(reply), look, QueryExplanation);
 }
 
 void Service::Status(v1::StatusRequest request, Reply<v1::StatusResponse> reply) {
-  Query(std::move(request), std::move(reply), kNoLook,
+  const auto look = [](const auto&, const Completion& completion, v1::StatusResponse& out) {
+    ReportQueues(QueuesInUse(completion), completion, *out.mutable_queues());
+    return std::monostate();
+  };
+  Query(std::move(request), std::move(reply), look,
         [this](const auto&, std::monostate, Snapshot& snapshot, v1::StatusResponse& out) {
           out.set_version(PROMISED_VERSION);
           out.set_store(std::string(context_.store.kind()));
@@ -152,15 +159,25 @@ void Service::Status(v1::StatusRequest request, Reply<v1::StatusResponse> reply)
         });
 }
 
-std::shared_ptr<OpenCall> Service::Wait(const v1::WaitRequest& request,
-                                        Reply<v1::WaitResponse> reply) {
-  const auto wait = open_calls_.Make<SingleWait>(context_, std::move(reply));
+template <typename Request, typename Response>
+std::shared_ptr<OpenCall> Service::StartWait(const Request& request, Reply<Response> reply) {
+  const auto wait = open_calls_.Make<SingleWait<Response>>(context_, std::move(reply));
   if (const absl::Status status = api::Validate(request); !status.ok()) {
     wait->Close(status);
   } else {
-    wait->Start(request, namespaces_.Find(request.namespace_()));
+    wait->Start(Waits::TermsOf(request), namespaces_.Find(request.namespace_()));
   }
   return wait;
+}
+
+std::shared_ptr<OpenCall> Service::Wait(const v1::WaitRequest& request,
+                                        Reply<v1::WaitResponse> reply) {
+  return StartWait(request, std::move(reply));
+}
+
+std::shared_ptr<OpenCall> Service::Lease(const v1::LeaseRequest& request,
+                                         Reply<v1::LeaseResponse> reply) {
+  return StartWait(request, std::move(reply));
 }
 
 absl::StatusOr<std::shared_ptr<Source<v1::WatchResponse>>> Service::Watch(

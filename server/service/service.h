@@ -35,16 +35,21 @@ class Service {
   // These last only while the caller keeps what they return.
   [[nodiscard]] std::shared_ptr<OpenCall> Wait(const v1::WaitRequest& request,
                                                Reply<v1::WaitResponse> reply);
+  [[nodiscard]] std::shared_ptr<OpenCall> Lease(const v1::LeaseRequest& request,
+                                                Reply<v1::LeaseResponse> reply);
   absl::StatusOr<std::shared_ptr<Source<v1::WatchResponse>>> Watch(v1::WatchRequest request);
   [[nodiscard]] std::shared_ptr<Session> OpenSession();
 
  private:
   // Answers from a snapshot that is taken after a turn of the commit loop, and
   // so shows every deadline that has come. `look` runs on the loop, with the
-  // promise that the request names if it names one, and `read` is given what it
-  // returns.
+  // promise that the request names if it names one. It may start the response,
+  // and `read` is given what it returns.
   template <typename Request, typename Response, typename Look, typename Read>
   void Query(Request request, Reply<Response> reply, Look look, Read read);
+
+  template <typename Request, typename Response>
+  std::shared_ptr<OpenCall> StartWait(const Request& request, Reply<Response> reply);
 
   Context& context_;
   Namespaces namespaces_;

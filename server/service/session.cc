@@ -4,7 +4,6 @@
 
 #include "proto/status_macros.h"
 #include "proto/validation.h"
-#include "server/service/operations.h"
 #include "server/service/page.h"
 #include "server/service/stream_limit.h"
 
@@ -45,12 +44,15 @@ void Session::Receive(v1::SessionRequest request, Scheduler::Task ready) {
       continue;
     }
     calls.push_back({call.number()});
-    if (!call.has_wait()) {
+    if (!call.has_wait() && !call.has_lease()) {
       operations.Add(*call.mutable_operation());
-    } else if (const auto wait = OpenWait(call, request.namespace_(), loop); wait.ok()) {
+      continue;
+    }
+    const auto wait = call.has_wait() ? OpenWait(call.number(), call.wait(), loop, operations)
+                                      : OpenWait(call.number(), call.lease(), loop, operations);
+    if (wait.ok()) {
       ++opened;
       calls.back().wait = *wait;
-      operations.AddLook(std::move(*call.mutable_wait()->mutable_id()));
     } else {
       operations.AddRefusal(wait.status());
     }
@@ -77,12 +79,18 @@ void Session::Receive(v1::SessionRequest request, Scheduler::Task ready) {
   Advance();
 }
 
-absl::StatusOr<Waits::Handle> Session::OpenWait(const v1::Call& call, const std::string& field,
-                                                const std::shared_ptr<CommitLoop>& loop) {
-  PROMISED_RETURN_IF_ERROR(api::Validate(call.wait()));
-  PROMISED_RETURN_IF_ERROR(api::ValidateInnerNamespace(field, call.wait().namespace_()));
+template <typename Request>
+absl::StatusOr<Waits::Handle> Session::OpenWait(std::uint64_t number, const Request& request,
+                                                const std::shared_ptr<CommitLoop>& loop,
+                                                Operations& operations) {
+  PROMISED_RETURN_IF_ERROR(api::Validate(request));
+  PROMISED_RETURN_IF_ERROR(api::ValidateInnerNamespace(loop->name(), request.namespace_()));
   if (!stream_) return TooManyStreams(context_);
-  return waits_->Open(call.number(), loop, Waits::TermsOf(call.wait()));
+  Waits::Terms terms = Waits::TermsOf(request);
+  engine::Command look = terms.Look();
+  absl::StatusOr<Waits::Handle> wait = waits_->Open(number, loop, std::move(terms));
+  if (wait.ok()) operations.AddLook(std::move(look));
+  return wait;
 }
 
 void Session::Answered(const std::vector<Call>& calls, std::size_t bytes,
@@ -186,6 +194,7 @@ void Session::Send(Reply<std::optional<v1::SessionResponse>> reply) {
     v1::Reply& out = *response->add_replies();
     out.set_number(delivery.number);
     page.Add(delivery.answer, *out.mutable_answer());
+    for (const engine::Task& task : delivery.answer.tasks) page.Add(task, *out.add_tasks());
     loop = std::move(delivery.loop);
   }
   if (!deliveries.empty()) {

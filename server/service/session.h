@@ -17,6 +17,7 @@
 
 #include "promised/v1/promised.pb.h"
 #include "server/namespaces.h"
+#include "server/service/operations.h"
 #include "server/service/reply.h"
 #include "server/service/waits.h"
 
@@ -45,8 +46,11 @@ class Session final : public Source<v1::SessionResponse>,
     std::optional<Waits::Handle> wait;
   };
 
-  absl::StatusOr<Waits::Handle> OpenWait(const v1::Call& call, const std::string& field,
-                                         const std::shared_ptr<CommitLoop>& loop);
+  // Opens a wait or a lease, and adds its first look to `operations`.
+  template <typename Request>
+  absl::StatusOr<Waits::Handle> OpenWait(std::uint64_t number, const Request& request,
+                                         const std::shared_ptr<CommitLoop>& loop,
+                                         Operations& operations);
   void Answered(const std::vector<Call>& calls, std::size_t bytes,
                 const std::shared_ptr<CommitLoop>& loop,
                 const absl::StatusOr<std::span<engine::Answer>>& answers);

@@ -29,15 +29,19 @@ void SetReference(const engine::ValueRef& value, v1::Value& out) {
   out.mutable_reference()->set_size(value.size);
 }
 
+v1::Value* StartOutcome(const engine::Settlement& settlement, v1::Outcome& out) {
+  const bool has_value = settlement.value.holder != 0;
+  out.set_state(static_cast<v1::State>(settlement.state));
+  if (settlement.state == engine::State::kFulfilled)
+    return has_value ? out.mutable_value() : nullptr;
+  out.set_cause(static_cast<v1::Cause>(settlement.cause));
+  out.set_origin(settlement.origin);
+  return has_value ? out.mutable_reason() : nullptr;
+}
+
 v1::Value* StartItem(const engine::Settlement& item, bool as_outcome, v1::Value& out) {
-  const bool has_value = item.value.holder != 0;
-  if (!as_outcome) return has_value ? &out : nullptr;
-  v1::Outcome& outcome = *out.mutable_outcome();
-  outcome.set_state(static_cast<v1::State>(item.state));
-  if (item.state == engine::State::kFulfilled) return has_value ? outcome.mutable_value() : nullptr;
-  outcome.set_cause(static_cast<v1::Cause>(item.cause));
-  outcome.set_origin(item.origin);
-  return has_value ? outcome.mutable_reason() : nullptr;
+  if (as_outcome) return StartOutcome(item, *out.mutable_outcome());
+  return item.value.holder != 0 ? &out : nullptr;
 }
 
 absl::StatusOr<std::vector<engine::BodyPtr>> ReadBodies(Revisions holders, Snapshot& snapshot) {
@@ -83,7 +87,18 @@ void ValueReader::Add(const engine::Settlement& settlement, v1::Value& out, int 
   }
 }
 
+void ValueReader::AddSubmitted(engine::Sequence submit, v1::Value& out) {
+  submits_.push_back(submit);
+  submitted_values_.push_back(&out);
+}
+
 absl::Status ValueReader::Finish(Snapshot& snapshot) {
+  PROMISED_ASSIGN_OR_RETURN(const auto submitted, snapshot.ReadInputs(submits_));
+  for (std::size_t i = 0; i < submitted.size(); ++i) {
+    // The retry of the lease will give the other tasks without it.
+    if (!submitted[i]) return absl::UnavailableError("a task was removed before it was sent");
+    api::SetContent({submitted[i]->front(), submitted[i]->back()}, *submitted_values_[i]);
+  }
   while (!slots_.empty()) {
     PROMISED_RETURN_IF_ERROR(FinishLevel(std::exchange(slots_, {}), snapshot));
   }

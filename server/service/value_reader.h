@@ -14,8 +14,8 @@ namespace promised::server {
 
 void SetReference(const engine::ValueRef& value, v1::Value& out);
 
-// Sets all of an item of a list but its value, and returns where that goes: null
-// if the item has none.
+// These set all but the value, and return where that goes: null if there is none.
+v1::Value* StartOutcome(const engine::Settlement& settlement, v1::Outcome& out);
 v1::Value* StartItem(const engine::Settlement& item, bool as_outcome, v1::Value& out);
 
 // The bodies that `holders` hold; null for one that is no longer kept.
@@ -30,7 +30,10 @@ class ValueReader {
   // otherwise in Finish(). `out` must stay where it is until then.
   void Add(const engine::Settlement& settlement, v1::Value& out) { Add(settlement, out, 0); }
 
-  [[nodiscard]] bool needs_store() const { return !slots_.empty(); }
+  // Likewise for the value that a submit was given.
+  void AddSubmitted(engine::Sequence submit, v1::Value& out);
+
+  [[nodiscard]] bool needs_store() const { return !slots_.empty() || !submits_.empty(); }
 
   // A value that retention has removed meanwhile is left as a reference.
   absl::Status Finish(Snapshot& snapshot);
@@ -47,6 +50,8 @@ class ValueReader {
   absl::Status FinishLevel(std::vector<Slot> slots, Snapshot& snapshot);
 
   std::vector<Slot> slots_;
+  std::vector<engine::Sequence> submits_;
+  std::vector<v1::Value*> submitted_values_;
 };
 
 }  // namespace promised::server

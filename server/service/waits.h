@@ -1,11 +1,12 @@
 #pragma once
 
-// The open waits of one caller, each under a number of the caller's choosing.
+// What one caller waits for, each under a number of the caller's choosing: a
+// promise to settle, or a queue to have tasks.
 //
-//   Open ──► a job reads the promise ──► Looked ──► settled or unknown ─────► deliver
-//                                          │ pending                            ▲
-//                                          ├──► it settles ─────────────────────┤
-//                                          └──► max_wait passes ──► read again ─┘
+//   Open ──► a job looks ──► Looked ──► an answer, or out of time ──► deliver
+//                 ▲            │ nothing yet                            ▲
+//                 │            ├──► the promise settles ────────────────┘
+//                 └────────────┴──► the queue has tasks, or max_wait passes
 //
 // Thread-safe, and must be owned by a shared_ptr.
 
@@ -40,9 +41,15 @@ class Waits : public std::enable_shared_from_this<Waits> {
   struct Terms {
     std::string id;
     bool allow_missing = false;
+    // Zero once it has passed.
     std::optional<engine::Duration> max_wait;
+    // If this is set, there is no id.
+    std::unique_ptr<engine::Lease> lease;
+
+    [[nodiscard]] engine::Command Look() const;
   };
   static Terms TermsOf(const v1::WaitRequest& request);
+  static Terms TermsOf(const v1::LeaseRequest& request);
 
   // Tells a wait from an earlier one that had its number.
   struct Handle {
@@ -55,15 +62,17 @@ class Waits : public std::enable_shared_from_this<Waits> {
       : context_(context), deliver_(std::move(deliver)) {}
   ~Waits() { StopAll(); }
 
-  // The caller must then read the promise in a job on `loop`, and call Looked()
+  // The caller must then run Terms::Look() in a job on `loop`, and call Looked()
   // from that job's completion.
   absl::StatusOr<Handle> Open(std::uint64_t number, std::shared_ptr<CommitLoop> loop, Terms terms);
   void Looked(Handle handle, engine::Answer answer);
   // Does that with a job of its own.
   void Look(Handle handle);
 
-  // These deliver nothing. The first tells whether the wait was open.
+  // True if this ended a wait, with nothing delivered. A lease may have been
+  // given tasks by now, so it runs out of time instead.
   bool Stop(std::uint64_t number);
+  // Delivers nothing.
   void StopAll();
 
  private:
@@ -72,12 +81,14 @@ class Waits : public std::enable_shared_from_this<Waits> {
     std::shared_ptr<CommitLoop> loop;
     Terms terms;
     Quota::Share share;
-    Subscribers::Ticket ticket = 0;
+    std::uint64_t ticket = 0;  // Among the subscribers, or the idle workers.
     Scheduler::Timer timer;
   };
 
   // Null if the wait has ended. Needs the lock.
   Wait* Find(Handle handle);
+  void Subscribe(Handle handle, Wait& wait);
+  void RunOutOfTime(Handle handle);
   void End(Handle handle, engine::Answer answer, bool still_subscribed);
   void Withdraw(const Wait& wait);
 

@@ -80,6 +80,40 @@ std::shared_ptr<const engine::Settlement> Load(stored::Settlement& in) {
   });
 }
 
+void Save(const engine::Step& step, stored::Step& out) {
+  out.set_source(step.source);
+  out.set_on_fulfilled(step.on_fulfilled);
+  out.set_on_rejected(step.on_rejected);
+  out.set_max_attempts(step.max_attempts);
+  out.set_submitted_size(step.submitted_size);
+  out.set_stage(static_cast<std::uint32_t>(step.stage));
+  out.set_source_rejected(step.source_rejected);
+  out.set_place(step.place);
+  out.set_attempts(step.attempts);
+  out.set_token(step.token);
+  out.set_lease_key(Bytes(step.lease_key));
+  out.set_retry_digest(Bytes(step.retry_digest));
+  out.set_last_failure(step.last_failure);
+}
+
+std::shared_ptr<const engine::Step> Load(const stored::Step& in) {
+  return std::make_shared<const engine::Step>(engine::Step{
+      .source = in.source(),
+      .on_fulfilled = in.on_fulfilled(),
+      .on_rejected = in.on_rejected(),
+      .max_attempts = in.max_attempts(),
+      .submitted_size = in.submitted_size(),
+      .stage = static_cast<engine::Stage>(in.stage()),
+      .source_rejected = in.source_rejected(),
+      .place = in.place(),
+      .attempts = in.attempts(),
+      .token = in.token(),
+      .lease_key = DigestOf(in.lease_key()),
+      .retry_digest = DigestOf(in.retry_digest()),
+      .last_failure = in.last_failure(),
+  });
+}
+
 }  // namespace
 
 std::string Encode(const engine::Header& header) {
@@ -115,6 +149,7 @@ std::string Encode(const engine::Record& record) {
   out.set_create_time(Micros(record.create_time));
   if (record.deadline != kNever) out.set_deadline(Micros(record.deadline));
   if (record.fire_time != kNever) out.set_fire_time(Micros(record.fire_time));
+  out.set_heartbeat(record.heartbeat.count());
   out.set_digest(Bytes(record.digest));
   if (record.tags) {
     for (const auto& [key, value] : *record.tags) {
@@ -130,6 +165,7 @@ std::string Encode(const engine::Record& record) {
     join.set_cancel_losers(record.join->cancel_losers);
     join.set_made_after(record.join->made_after);
   }
+  if (record.step) Save(*record.step, *out.mutable_step());
   if (record.adoption) {
     stored::Adoption& adoption = *out.mutable_adoption();
     adoption.set_target(record.adoption->target);
@@ -151,6 +187,7 @@ bool Decode(std::string_view bytes, engine::Record& record) {
             .create_time = TimeOf(in.create_time()),
             .deadline = in.has_deadline() ? TimeOf(in.deadline()) : kNever,
             .fire_time = in.has_fire_time() ? TimeOf(in.fire_time()) : kNever,
+            .heartbeat = engine::Duration(in.heartbeat()),
             .digest = DigestOf(in.digest())};
   if (in.tags_size() > 0) {
     auto tags = std::make_shared<std::vector<std::pair<std::string, std::string>>>();
@@ -163,6 +200,7 @@ bool Decode(std::string_view bytes, engine::Record& record) {
     record.join = std::make_shared<const engine::Join>(
         engine::Join{join.input_count(), join.count(), join.cancel_losers(), join.made_after()});
   }
+  if (in.has_step()) record.step = Load(in.step());
   if (in.has_adoption()) {
     const stored::Adoption& adoption = in.adoption();
     record.adoption = std::make_shared<const engine::Adoption>(

@@ -269,7 +269,7 @@ absl::StatusOr<rocksdb::WriteBatch> WritesFor(const RocksDbTables& tables, const
     const engine::Settlement& settlement = *record.settlement;
     batch.Delete(tables.ids, keys.Of(record.id));
     batch.Delete(keys.Of(kHistory, settlement.revision));
-    if (record.join) batch.Delete(keys.Of(kInputs, record.sequence));
+    if (record.has_inputs()) batch.Delete(keys.Of(kInputs, record.sequence));
     if (settlement.holds_value() && !settlement.short_body) {
       batch.Delete(keys.Of(kBodies, settlement.revision));
     }

@@ -6,6 +6,7 @@ promised_add_test(server_test
     quota_test.cc
     retention_test.cc
     session_test.cc
+    steps_test.cc
     store/contract_test.cc
     store_failure_test.cc
     values_test.cc

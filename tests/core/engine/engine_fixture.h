@@ -52,6 +52,12 @@ class EngineFixture : public testing::Test, protected Rig {
     return effects.answers.at(0);
   }
 
+  // Leases the oldest task of a queue. Zero if it has none.
+  Sequence TokenFrom(const std::string& queue) {
+    const Answer answer = Do(Lease{.queue = queue, .max_tasks = 1});
+    return answer.tasks.empty() ? 0 : answer.tasks[0].record.step->token;
+  }
+
   void PassTo(int second) {
     now = Second(second);
     Commit({});

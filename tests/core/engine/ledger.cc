@@ -18,12 +18,16 @@ void Ledger::Apply(Changes changes) {
   Invariant(changes.header.commits == header.commits + 1, "commits are numbered in turn");
   header = changes.header;
   records_written += changes.pending.size() + changes.settled.size() + changes.amended.size();
-  for (const Record& record : changes.pending) pending[record.id] = record;
+  for (const Record& record : changes.pending) {
+    pending[record.id] = record;
+    written_by[record.id] = header.commits;
+  }
   for (Record& record : changes.settled) {
     const Revision revision = record.settlement->revision;
     Invariant(revision == settled.size() + 1, "revisions have no gap");
     Invariant(revisions.emplace(record.id, revision).second, "an id settles once");
     pending.erase(record.id);
+    written_by.erase(record.id);
     settled.push_back(std::move(record));
   }
   for (const Record& record : changes.amended) settled[record.settlement->revision - 1] = record;
@@ -39,18 +43,30 @@ void Ledger::Apply(Changes changes) {
 }
 
 absl::StatusOr<std::unique_ptr<Engine>> Ledger::Restore() const {
-  auto engine = std::make_unique<Engine>("test", header);
-  for (const auto& [id, record] : pending) engine->Restore(record);
-  for (const Record* record : engine->Unlinked()) {
+  auto engine = std::make_unique<Engine>("test", Header{.revision = header.revision});
+  if (absl::Status status = CatchUp(*engine); !status.ok()) return status;
+  return engine;
+}
+
+absl::Status Ledger::CatchUp(Engine& engine) const {
+  for (Revision seen = engine.header().revision; seen < settled.size(); ++seen) {
+    engine.Forget(settled[seen]);
+  }
+  for (const auto& [id, record] : pending) {
+    if (written_by.at(id) > engine.header().commits) engine.Restore(record);
+  }
+  for (const Record* record : engine.TakeUnlinked()) {
     std::span<const std::string> ids;
     if (record->join) ids = *inputs.at(record->sequence);
+    if (record->step) ids = {&record->step->source, 1};
     Engine::SettledById known;
     for (const std::string& id : ids) {
       if (const Record* input = FindSettled(id)) known.emplace(id, input);
     }
-    if (absl::Status status = engine->Relink(*record, ids, known); !status.ok()) return status;
+    if (absl::Status status = engine.Relink(*record, ids, known); !status.ok()) return status;
   }
-  return engine;
+  engine.set_header(header);
+  return absl::OkStatus();
 }
 
 const Record* Ledger::Find(std::string_view id) const {
@@ -76,6 +92,9 @@ std::string Ledger::Outcome(const Record& record) const {
 HoldDeltas Ledger::NeededHolds() const {
   HoldDeltas needed;
   for (const auto& [id, record] : pending) {
+    if (const Record* source = record.step ? FindSettled(record.step->source) : nullptr) {
+      ++needed[source->settlement->revision];
+    }
     if (!record.join) continue;
     for (const std::string& name : *inputs.at(record.sequence)) {
       if (const Record* input = FindSettled(name)) ++needed[input->settlement->revision];

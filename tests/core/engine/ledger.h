@@ -25,6 +25,9 @@ struct Ledger {
   // A new engine that knows only what is here.
   absl::StatusOr<std::unique_ptr<Engine>> Restore() const;
 
+  // Gives `engine`, which has missed some commits, what they changed.
+  absl::Status CatchUp(Engine& engine) const;
+
   // Null if there is no such promise.
   const Record* Find(std::string_view id) const;
   const Record* FindSettled(std::string_view id) const;
@@ -37,7 +40,8 @@ struct Ledger {
 
   Header header;
   absl::flat_hash_map<std::string, Record> pending;
-  std::deque<Record> settled;  // In revision order.
+  absl::flat_hash_map<std::string, std::uint64_t> written_by;  // The commit, for each pending id.
+  std::deque<Record> settled;                                  // In revision order.
   absl::flat_hash_map<std::string, Revision> revisions;
   std::map<Sequence, Inputs> inputs;
   std::map<Revision, BodyPtr> bodies;

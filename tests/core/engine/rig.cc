@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "core/engine/invariant.h"
+
 namespace promised::engine {
 
 Effects Rig::Commit(const std::vector<Command>& commands) {
@@ -18,5 +20,10 @@ Effects Rig::Commit(const std::vector<Command>& commands) {
 }
 
 void Rig::Restart() { engine = ledger.Restore().value(); }
+
+void Rig::Swap() {
+  engine.swap(other);
+  Invariant(ledger.CatchUp(*engine).ok(), "an engine can catch up");
+}
 
 }  // namespace promised::engine

@@ -16,10 +16,14 @@ struct Rig {
   // Drops the engine, and restores another from the ledger.
   void Restart();
 
+  // Goes on with the other of two engines, once it has caught up, as another server would.
+  void Swap();
+
   Time now;
   Bounds bounds;
   Ledger ledger;
   std::unique_ptr<Engine> engine = std::make_unique<Engine>("test", Header());
+  std::unique_ptr<Engine> other = std::make_unique<Engine>("test", Header());
 };
 
 }  // namespace promised::engine

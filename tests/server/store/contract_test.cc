@@ -86,6 +86,9 @@ TEST_P(StoreContract, EveryFieldOfARecordIsKept) {
   record.create_time = At(1);
   record.deadline = At(0);
   record.fire_time = At(3);
+  record.heartbeat = engine::Duration(14);
+  record.step = std::make_shared<const engine::Step>(engine::Step{
+      "s", "f", "r", 15, 16, engine::Stage::kLeased, true, 17, 18, 19, {20}, {21}, "failure"});
   record.digest = {4};
   record.tags = std::make_shared<const engine::Tags::element_type>(
       engine::Tags::element_type{{"k", std::string(1, '\0')}});
@@ -109,6 +112,8 @@ TEST_P(StoreContract, EveryFieldOfARecordIsKept) {
                read.create_time, read.deadline, read.fire_time, read.digest, *read.tags),
       std::tie(record.id, record.kind, record.implicit, record.claimed_late, record.sequence,
                record.create_time, record.deadline, record.fire_time, record.digest, *record.tags));
+  EXPECT_EQ(read.heartbeat, record.heartbeat);
+  EXPECT_EQ(*read.step, *record.step);
   EXPECT_THAT(*read.join, testing::FieldsAre(5, 6, true, 7));
   EXPECT_THAT(*read.adoption, testing::FieldsAre("t", 8, engine::Digest{9}));
   EXPECT_THAT(*read.settlement, testing::FieldsAre(engine::State::kRejected, engine::Cause::kCycle,

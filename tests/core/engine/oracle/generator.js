@@ -24,6 +24,7 @@ function generate(seed) {
   const extra = (percent) => !plain && chance(percent);
   const ids = [];
   const deferreds = [];
+  const steps = [];
   let now = 0;
   let values = 0;
 
@@ -63,6 +64,21 @@ function generate(seed) {
     return { op: "deferred", id, deadline: deadline() };
   }
 
+  // The number of a `then` has a bit for each of its two handlers.
+  function step() {
+    const op = pick(["then", "then", "catch", "finally"]);
+    const names = [existing()];
+    steps.push(fresh());
+    return { op, id: steps.at(-1), number: pick([0, 1, 1, 2, 3]), deadline: deadline(), names };
+  }
+
+  function work() {
+    if (steps.length === 0) return step();
+    const op = pick(["return", "throw", "returnPromise", "returnPromise"]);
+    const id = pick(steps);
+    return { op, id, number: ++values, names: [chance(5) ? id : existing()] };
+  }
+
   const adopt = () => ({ op: "adopt", id: pick(deferreds), names: [existing()] });
   const timer = () => ({ op: "timer", id: fresh(), number: soon(), deadline: deadline() });
   const time = () => ({ op: "time", number: (now += 1 + below(3)) });
@@ -70,17 +86,21 @@ function generate(seed) {
   // Links are made mostly early and settlements mostly late, so that cascades are long.
   const building = [deferred, deferred, deferred, join, join, join, join, adopt, adopt, timer];
   const settling = [settle, settle, settle, settle, time, join, adopt, deferred];
+  if (chance(60)) {
+    building.push(step, step, step, step, step, settle, work);
+    settling.push(step, work, work, work, work, work, work, work, work);
+  }
   const operations = [
     deferred(),
     ...list(5 + below(25), () => pick(chance(90) ? building : settling)()),
     ...list(5 + below(25), () => pick(settling)()),
   ];
 
-  // Where commits and restarts fall must make no difference.
+  // Where commits, restarts and changes of server fall must make no difference.
   const commits = pick([0, 20, 100]);
   const restarts = pick([0, 10, 50]);
   const lines = operations.flatMap((operation) => {
-    if (chance(restarts)) return [operation, { op: "restart" }];
+    if (chance(restarts)) return [operation, { op: pick(["restart", "swap", "swap"]) }];
     return chance(commits) ? [operation, { op: "commit", number: pick([1, 2, 99]) }] : [operation];
   });
   return { plain, lines: [...lines, { op: "end" }].map((line) => ({ ...DEFAULTS, ...line })) };

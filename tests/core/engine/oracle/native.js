@@ -27,9 +27,11 @@ class Entry {
   deadline = Infinity;
   fireTime = Infinity;
 
-  constructor() {
+  // JavaScript cannot cancel a promise that it has locked in, so only a plain one is.
+  constructor(plain) {
     this.promise = new Promise((resolve, reject) => {
-      this.nativeResolve = resolve;
+      const follow = (x) => (x?.then ? x.then(this.fulfil, this.reject) : this.fulfil(x));
+      this.resolveWith = plain ? resolve : follow;
       this.fulfil = (value) => this.#settle(resolve, value);
       this.reject = (reason) => this.#settle(reject, reason);
     });
@@ -102,7 +104,7 @@ async function run({ plain, lines }) {
     return entry;
   }
 
-  const named = (id) => entries.get(id) ?? add(id, new Entry());
+  const named = (id) => entries.get(id) ?? add(id, new Entry(plain));
 
   function create({ id, deadline }, fields) {
     const entry = named(id);
@@ -121,14 +123,70 @@ async function run({ plain, lines }) {
     else entry.joinBy(Promise[line.op], promises);
   }
 
+  // JavaScript sees only a ring of one, and none through a `finally`.
   function adopt(entry, target) {
     let end = target;
     while (end.target && !end.settled) end = end.target;
     entry.target = target;
-    // JavaScript sees only a ring of one, and cannot cancel a promise that it has locked in.
-    if (end === entry && (target !== entry || !plain)) entry.reject({ cause: "cycle" });
-    else if (plain) entry.nativeResolve(target.promise);
-    else target.promise.then(entry.fulfil, entry.reject);
+    const native = plain && target === entry && !entry.isFinally;
+    if (end === entry && !native) entry.reject({ cause: "cycle" });
+    else entry.resolveWith(entry.isFinally ? target.promise.then(entry.passOn) : target.promise);
+  }
+
+  // A handler only notes its input. It returns a thenable, through which a later line answers.
+  function nativeStep({ op, id, number, names }) {
+    const source = named(names[0]).promise;
+    const entry = { due: Infinity, isFinally: op === "finally" };
+    const later = {
+      then: (resolve, reject) => Object.assign(entry, { resolveWith: resolve, reject }),
+    };
+    const handler = (text, result = later) => (input) => {
+      entry.input = text(input);
+      return result;
+    };
+    if (op === "finally") {
+      // The language hands `then` a function that passes the source's outcome on.
+      const result = Promise.resolve();
+      result.then = (passOn) => {
+        entry.passOn = passOn;
+        return later;
+      };
+      entry.promise = source.finally(() => result);
+      source.then(handler(valueText, null), handler(reasonText, null));
+    } else if (op === "catch") {
+      entry.promise = source.catch(handler(reasonText));
+    } else {
+      entry.promise = source.then(number & 1 && handler(valueText), number & 2 && handler(reasonText));
+    }
+    add(id, entry);
+  }
+
+  function step(line) {
+    if (plain) return nativeStep(line);
+    const entry = create(line, { isFinally: line.op === "finally" });
+    const handlers = { then: line.number, catch: 2, finally: 3 }[line.op];
+    const onValue = (value) => {
+      Object.assign(entry, { input: valueText(value), passOn: () => value });
+    };
+    const onReason = (reason) => {
+      entry.input = reasonText(reason);
+      entry.passOn = () => {
+        throw reason;
+      };
+    };
+    named(line.names[0]).promise.then(
+      handlers & 1 ? onValue : entry.fulfil,
+      handlers & 2 ? onReason : entry.reject,
+    );
+  }
+
+  function work({ op, id, number, names }) {
+    const entry = named(id);
+    if (entry.input === undefined || entry.target || entry.settled) return;
+    const value = `${number}(${entry.input})`;
+    if (op === "returnPromise") adopt(entry, named(names[0]));
+    else if (op === "throw") entry.reject({ cause: "rejected", value });
+    else entry.resolveWith(entry.isFinally ? Promise.resolve().then(entry.passOn) : value);
   }
 
   const unlessLockedIn = (action) => (line) => {
@@ -160,10 +218,16 @@ async function run({ plain, lines }) {
     adopt: unlessLockedIn((entry, line) => adopt(entry, named(line.names[0]))),
     cancel: (line) => named(line.id).reject({ cause: "cancelled", value: line.number }),
     time: passTime,
+    then: step,
+    catch: step,
+    finally: step,
+    return: work,
+    throw: work,
+    returnPromise: work,
   };
 
   for (const line of lines) {
-    if (["commit", "restart", "end"].includes(line.op)) continue;
+    if (["commit", "restart", "swap", "end"].includes(line.op)) continue;
     await ops[line.op](line);
     await drain();
   }

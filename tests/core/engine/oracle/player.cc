@@ -6,6 +6,7 @@
 #include <map>
 #include <sstream>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "core/engine/invariant.h"
@@ -50,6 +51,13 @@ Command ToCommand(const Line& line) {
   if (op == "reject") return Reject(id, std::to_string(number), extras);
   if (op == "cancel") return Cancel(id, std::to_string(number), extras);
   if (op == "adopt") return Follow(id, names.at(0), extras);
+  // Each step has a queue of its own, named as it is.
+  if (op == "then") {
+    return MakeStep(id, Kind::kThen, names.at(0), (number & 1) != 0 ? id : "",
+                    (number & 2) != 0 ? id : "", extras);
+  }
+  if (op == "catch") return MakeStep(id, Kind::kCatch, names.at(0), "", id, extras);
+  if (op == "finally") return MakeStep(id, Kind::kFinally, names.at(0), id, id, extras);
   return MakeJoin(id, kJoins.at(op), names, extras);
 }
 
@@ -62,6 +70,11 @@ class Player {
     } else if (line.op == "restart") {
       Commit();
       rig_.Restart();
+    } else if (line.op == "swap") {
+      Commit();
+      rig_.Swap();
+    } else if (line.op == "return" || line.op == "throw" || line.op == "returnPromise") {
+      Work(line);
     } else if (line.op == "time") {
       // Times that come now fire in whichever commit is next, perhaps after a restart.
       if (!batch_.empty()) Commit();
@@ -76,9 +89,24 @@ class Player {
   }
 
  private:
-  void Commit() {
-    while (rig_.Commit(batch_).overdue) continue;
+  std::vector<Answer> Commit() {
+    Effects effects = rig_.Commit(batch_);
+    while (effects.overdue) effects = rig_.Commit(batch_);
     batch_.clear();
+    return std::move(effects.answers);
+  }
+
+  // Answers the step's task, if it has one. A value names the input that the handler saw.
+  void Work(const Line& line) {
+    batch_.emplace_back(Lease{.queue = line.id, .max_tasks = 1});
+    const std::vector<Task> tasks = Commit().back().tasks;
+    if (tasks.empty()) return;
+    const Sequence token = tasks[0].record.step->token;
+    const std::string text = std::to_string(line.number) + "(" +
+                             rig_.ledger.Outcome({.settlement = tasks[0].input}) + ")";
+    batch_.push_back(line.op == "return"  ? Return(line.id, token, text)
+                     : line.op == "throw" ? Throw(line.id, token, text)
+                                          : ReturnPromise(line.id, token, line.names.at(0)));
   }
 
   void Print() const {

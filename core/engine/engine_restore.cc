@@ -1,0 +1,111 @@
+// How an engine takes in records from a store.
+
+#include <algorithm>
+#include <tuple>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "core/engine/engine.h"
+#include "core/engine/join_progress.h"
+
+namespace promised::engine {
+namespace {
+
+absl::Status Damaged(const Record& record, const char* problem) {
+  return absl::DataLossError(absl::StrCat("pending promise \"", record.id, "\" ", problem));
+}
+
+bool LacksSource(const Node& node) {
+  return node.record.step && node.record.kind != Kind::kSubmit && !node.sourcing;
+}
+
+}  // namespace
+
+void Engine::Forget(const Record& settled) {
+  Node* found = graph_.Find(settled.id);
+  if (found == nullptr) return;
+  const std::unique_ptr<Node> node = graph_.Remove(*found);
+  // Those that this decides are forgotten in their own turn.
+  while (Link* link = node->dependents) {
+    Detach(*link);
+    Node& owner = *link->owner;
+    if (owner.join) {
+      static_cast<void>(CountInput(*link, *settled.settlement));
+    } else if (!owner.following) {
+      TakeSource(owner, settled.settlement);
+    }
+  }
+}
+
+void Engine::Restore(Record record) {
+  Node* node = graph_.Find(record.id);
+  if (node == nullptr) {
+    node = &graph_.Add(std::move(record));
+  } else {
+    graph_.SetStep(*node, record.step);
+    node->record = std::move(record);
+  }
+  graph_.SetDue(*node, DueTime(*node));
+  if ((node->record.join && !node->join) || (node->record.adoption && !node->following) ||
+      LacksSource(*node)) {
+    unlinked_.push_back(&node->record);
+  }
+}
+
+std::vector<const Record*> Engine::TakeUnlinked() {
+  std::ranges::sort(unlinked_, {}, [](const Record* record) {
+    return record->adoption ? record->adoption->sequence : record->sequence;
+  });
+  return std::exchange(unlinked_, {});
+}
+
+absl::Status Engine::Relink(const Record& record, std::span<const std::string> inputs,
+                            const SettledById& settled) {
+  Node& node = *graph_.Find(record.id);
+  if (record.join) return RelinkJoin(node, inputs, settled);
+  if (LacksSource(node)) {
+    Link& link = StartSourcing(node);
+    if (record.step->stage == Stage::kAwaitingSource) {
+      Node* source = graph_.Find(record.step->source);
+      if (source == nullptr) return Damaged(record, "awaits one that is not pending");
+      Attach(link, *source);
+    } else {
+      const auto found = settled.find(record.step->source);
+      if (found == settled.end()) return Damaged(record, "has a source that is missing");
+      TakeSource(node, found->second->settlement);
+    }
+  }
+  if (record.adoption) {
+    Node* target = graph_.Find(record.adoption->target);
+    if (target == nullptr) return Damaged(record, "follows one that is not pending");
+    Attach(StartFollowing(node, target), *target);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Engine::RelinkJoin(Node& node, std::span<const std::string> inputs,
+                                const SettledById& settled) {
+  const Record& record = node.record;
+  if (inputs.size() != record.join->input_count) return Damaged(record, "has lost its inputs");
+  StartJoin(node);
+  std::vector<std::tuple<Revision, std::size_t, const Settlement*>> arrivals;
+  for (std::size_t i = 0; i < inputs.size(); ++i) {
+    if (Node* source = graph_.Find(inputs[i])) {
+      Attach(node.join->links[i], *source);
+      continue;
+    }
+    const auto found = settled.find(inputs[i]);
+    if (found == settled.end()) return Damaged(record, "has an input that is missing");
+    const Settlement* input = found->second->settlement.get();
+    arrivals.emplace_back(std::max(input->revision, record.join->made_after), i, input);
+  }
+  std::ranges::sort(arrivals);
+  for (const auto& [order, i, input] : arrivals) {
+    if (CountInput(node.join->links[i], *input) != internal::Verdict::kUndecided) {
+      return Damaged(record, "has inputs that decide it");
+    }
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace promised::engine

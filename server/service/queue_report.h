@@ -1,0 +1,20 @@
+#pragma once
+
+// The state of queues, for Status and Explain. Only on the commit loop.
+
+#include <set>
+#include <string>
+
+#include "promised/v1/promised.pb.h"
+#include "server/commit_loop.h"
+
+namespace promised::server {
+
+std::set<std::string> QueuesInUse(const Completion& completion);
+std::set<std::string> QueuesNamedIn(const engine::Explanation& explanation);
+
+// Reports the first thousand of `names`.
+void ReportQueues(const std::set<std::string>& names, const Completion& completion,
+                  google::protobuf::RepeatedPtrField<v1::Queue>& out);
+
+}  // namespace promised::server
