@@ -10,7 +10,11 @@ add_subdirectory(store)
 # The server without its transports, so that tests can run it on one thread.
 add_library(promised_service STATIC
   commit_loop.cc
+  digest.cc
+  export_file.cc
+  exporter.cc
   idle_workers.cc
+  import.cc
   namespaces.cc
   restore.cc
   retention.cc
@@ -19,7 +23,7 @@ add_library(promised_service STATIC
   turn_taker.cc
   service/batch.cc
   service/commands.cc
-  service/digest.cc
+  service/export_stream.cc
   service/history_watch.cc
   service/id_watch.cc
   service/open_calls.cc
@@ -36,7 +40,7 @@ add_library(promised_service STATIC
   service/watch.cc)
 target_link_libraries(promised_service
   PUBLIC promised_api promised_engine absl::any_invocable Threads::Threads
-  PRIVATE promised_log OpenSSL::Crypto)
+  PRIVATE promised_log promised_stores OpenSSL::Crypto)
 
 add_executable(promised
   flags.cc

@@ -36,6 +36,9 @@ constexpr milliseconds kFailureRest{200};
 // has jumped.
 constexpr milliseconds kOutage{1'000};
 
+// Jobs fail if other servers keep the namespace locked for this long.
+constexpr milliseconds kLongestBusy{10'000};
+
 void Refuse(Job& job, const absl::Status& why) {
   if (job.chain) *job.chain = true;
   job.done(why);
@@ -48,7 +51,7 @@ absl::Status StoreUnavailable(const absl::Status& failure) {
 }
 
 absl::Status CommitLoop::Start() {
-  PROMISED_RETURN_IF_ERROR(Begin().status());
+  PROMISED_RETURN_IF_ERROR(Refresh());
   RequestTurn();
   return absl::OkStatus();
 }
@@ -67,9 +70,7 @@ void CommitLoop::TakeTurn() {
   if (!failure_.ok() && now >= failed_at_ && now < failed_at_ + kFailureRest) {
     for (Job& job : std::exchange(jobs, {})) Refuse(job, StoreUnavailable(failure_));
   } else {
-    absl::Status status = Commit(jobs);
-    RunAfterTurn();
-    if (status.ok()) status = SweepIfDue();
+    const absl::Status status = Work(jobs);
     if (!status.ok()) {
       Fail(status, std::exchange(jobs, {}));
     } else if (!std::exchange(failure_, status).ok()) {
@@ -102,6 +103,21 @@ std::vector<Job> CommitLoop::TakeJobs() {
   return jobs;
 }
 
+absl::Status CommitLoop::Work(std::vector<Job>& jobs) {
+  const bool idle = jobs.empty() && engine_ && resumed_at_ != engine::kNever &&
+                    engine_->NextDue() > NamespaceTime();
+  absl::Status status = idle ? Refresh() : Commit(jobs);
+  if (status.ok()) idle_workers_.WakeFor(engine_->queues());
+  RunAfterTurn();
+  if (status.ok()) status = SweepIfDue();
+  if (!absl::IsAborted(status)) {
+    busy_since_ = engine::kNever;
+    return status;
+  }
+  busy_since_ = std::min(busy_since_, StoreTime());
+  return StoreTime() - busy_since_ < kLongestBusy ? absl::OkStatus() : status;
+}
+
 absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
   std::vector<const engine::Command*> commands;
   for (const Job& job : jobs) {
@@ -111,7 +127,9 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
   PROMISED_ASSIGN_OR_RETURN(auto transaction, Begin());
   PROMISED_ASSIGN_OR_RETURN(auto known,
                             transaction->snapshot().FindSettled(engine_->Unknown(commands)));
-  if (engine_->NextDue() < transaction->now() - kOutage) resumed_at_ = transaction->now();
+  if (resumed_at_ == engine::kNever || engine_->NextDue() < transaction->now() - kOutage) {
+    resumed_at_ = std::max(transaction->now(), engine_->header().clock);
+  }
   engine::Effects effects =
       engine_->Run(commands, std::move(known), transaction->now(),
                    {.max_pending = engine_->header().pending + context_.pending.room(),
@@ -119,7 +137,7 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
                     .resumed_at = resumed_at_});
   if (effects.changes) {
     PROMISED_RETURN_IF_ERROR(transaction->Commit(*effects.changes));
-    Committed(*effects.changes);
+    Advanced(effects.changes->settled.size(), !effects.changes->released.empty());
   }
   transaction.reset();
 
@@ -131,12 +149,11 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
     }
   }
   if (effects.changes) subscribers_.Publish(effects.changes->settled);
-  idle_workers_.WakeFor(engine_->queues());
   return absl::OkStatus();
 }
 
 absl::Status CommitLoop::SweepIfDue() {
-  if (next_sweep_ > std::max(StoreTime(), engine_->header().clock)) return absl::OkStatus();
+  if (next_sweep_ > NamespaceTime()) return absl::OkStatus();
   PROMISED_ASSIGN_OR_RETURN(auto transaction, Begin());
   const Time now = std::max(transaction->now(), engine_->header().clock);
   const std::size_t limit =
@@ -146,39 +163,62 @@ absl::Status CommitLoop::SweepIfDue() {
   if (sweep.changes) {
     PROMISED_RETURN_IF_ERROR(transaction->Commit(*sweep.changes));
     engine_->set_header(sweep.changes->header);
+    Advanced(0, false);
   }
   next_sweep_ = sweep.next <= now ? StoreTime() : std::max(sweep.next, now + kSweepRest);
   return absl::OkStatus();
 }
 
 absl::StatusOr<std::unique_ptr<Transaction>> CommitLoop::Begin() {
+  if (!engine_) PROMISED_RETURN_IF_ERROR(Refresh());
   PROMISED_ASSIGN_OR_RETURN(auto transaction, context_.store.Begin(name_));
   skew_ = transaction->now() - context_.writers.Now();
-  const engine::Header& header = transaction->snapshot().header();
-  if (engine_ && engine_->header().commits != header.commits) {
-    return absl::DataLossError("its latest commit is not the one that this server made");
-  }
-  if (!engine_) {
-    PROMISED_ASSIGN_OR_RETURN(auto restored, Restore(name_, transaction->snapshot()));
-    engine_ = std::move(restored);
-    resumed_at_ = std::max(transaction->now(), header.clock);
-    subscribers_.Resume(header.revision);
-    next_sweep_ = header.revision == 0 ? engine::kNever : StoreTime();
-    if (header.commits > 0) Committed({.header = header});
-  }
+  PROMISED_RETURN_IF_ERROR(Match(transaction->snapshot()));
   return transaction;
 }
 
-void CommitLoop::Committed(const engine::Changes& changes) {
+absl::Status CommitLoop::Refresh() {
+  PROMISED_ASSIGN_OR_RETURN(const auto snapshot, context_.store.Read(name_));
+  return Match(*snapshot);
+}
+
+absl::Status CommitLoop::Match(Snapshot& snapshot) {
+  const engine::Header& header = snapshot.header();
+  if (header.importing) {
+    return absl::FailedPreconditionError(
+        "an import into it has not finished; if that has stopped, empty the store and import "
+        "again");
+  }
+  if (engine_ && header.commits == engine_->header().commits) return absl::OkStatus();
+  if (engine_ && header.commits < engine_->header().commits) {
+    return absl::DataLossError("it has lost commits that this server has seen");
+  }
+  if (engine_ && header.swept <= engine_->header().revision) {
+    const Revision settled = header.revision - engine_->header().revision;
+    PROMISED_RETURN_IF_ERROR(CatchUp(
+        *engine_, snapshot, [this](std::span<const Record> more) { subscribers_.Publish(more); }));
+    Advanced(settled, false);
+    return absl::OkStatus();
+  }
+
+  engine_.reset();
+  subscribers_.CutOff(absl::UnavailableError("this server fell behind the others"));
+  PROMISED_ASSIGN_OR_RETURN(engine_, Restore(name_, snapshot));
+  subscribers_.Resume(header.revision);
+  resumed_at_ = engine::kNever;
+  next_sweep_ = header.revision == 0 ? engine::kNever : StoreTime();
+  if (header.commits > 0) Advanced(0, false);
+  return absl::OkStatus();
+}
+
+void CommitLoop::Advanced(std::size_t settled, bool released) {
+  const engine::Header& header = engine_->header();
   if (on_first_commit_) std::exchange(on_first_commit_, nullptr)();
-  pending_ = context_.pending.Take(changes.header.pending);
-  settled_since_sweep_ += changes.settled.size();
-  if (!changes.settled.empty()) {
-    next_sweep_ = std::min(next_sweep_, changes.header.clock + context_.options.retention);
-  }
-  if (!changes.released.empty()) {
-    next_sweep_ = std::min<Time>(next_sweep_, changes.header.clock + kSweepRest);
-  }
+  commits_seen_ = header.commits;
+  pending_ = context_.pending.Take(header.pending);
+  settled_since_sweep_ += settled;
+  if (settled > 0) next_sweep_ = std::min(next_sweep_, header.clock + context_.options.retention);
+  if (released) next_sweep_ = std::min<Time>(next_sweep_, header.clock + kSweepRest);
 }
 
 void CommitLoop::Fail(const absl::Status& failure, std::vector<Job> jobs) {

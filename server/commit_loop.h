@@ -6,7 +6,10 @@
 //
 // Reads take their turn too. That makes them linearizable, and fires deadlines
 // before anything can look past them; a turn that changes nothing writes nothing.
+//
+// Where servers share a store, each turn first takes in what the others did.
 
+#include <algorithm>
 #include <atomic>
 #include <cstddef>
 #include <deque>
@@ -73,6 +76,11 @@ class CommitLoop final : public TurnTaker {
   // Jobs run in the order submitted. Thread-safe.
   void Submit(Job job);
 
+  // The store has this many commits, or had. Thread-safe.
+  void Hint(std::uint64_t commits) {
+    if (commits > commits_seen_) RequestTurn();
+  }
+
   // Runs `task` once this turn has told everyone, so that all that it has for
   // one caller can leave in one message. Only from a job's or a waiter's callback.
   void AfterTurn(Scheduler::Task task) { after_turn_.push_back(std::move(task)); }
@@ -80,20 +88,30 @@ class CommitLoop final : public TurnTaker {
  private:
   void TakeTurn() override;
   std::vector<Job> TakeJobs();
+  absl::Status Work(std::vector<Job>& jobs);
   // Leaves in `jobs` those that did not complete.
   absl::Status Commit(std::vector<Job>& jobs);
   absl::Status SweepIfDue();
   // Begins a transaction, with engine_ restored to match it.
   absl::StatusOr<std::unique_ptr<Transaction>> Begin();
-  void Committed(const engine::Changes& changes);
+  // Brings engine_ up to date without keeping other servers waiting.
+  absl::Status Refresh();
+  absl::Status Match(Snapshot& snapshot);
+  // Notes what engine_ now has, after a commit of this server's or of another's.
+  void Advanced(std::size_t settled, bool released);
   void Fail(const absl::Status& failure, std::vector<Job> jobs);
   void RunAfterTurn();
   [[nodiscard]] Time StoreTime() const { return context_.writers.Now() + skew_; }
+  [[nodiscard]] Time NamespaceTime() const {
+    return std::max(StoreTime(), engine_->header().clock);
+  }
 
   Context& context_;
   const std::string name_;
   Subscribers subscribers_;
   IdleWorkers idle_workers_;
+
+  std::atomic<std::uint64_t> commits_seen_ = 0;
 
   std::mutex mutex_;  // Guards queue_.
   std::deque<Job> queue_;
@@ -104,7 +122,8 @@ class CommitLoop final : public TurnTaker {
   Quota::Share pending_;
   // The store's clock less ours. Times below are by the store's.
   engine::Duration skew_{0};
-  Time resumed_at_;
+  Time resumed_at_;  // kNever from a restore until the turn after it.
+  Time busy_since_ = engine::kNever;
   Time next_sweep_;
   std::size_t settled_since_sweep_ = 0;
   absl::Status failure_;

@@ -33,6 +33,8 @@ struct Context {
   Quota streams{options.max_streams};
   Quota waits{options.max_waits};
   Quota queued_bytes{options.max_queued_bytes};
+  // Each holds a snapshot, and with it perhaps a connection to the store.
+  Quota exports{2};
 };
 
 }  // namespace promised::server

@@ -16,6 +16,8 @@ namespace {
 
 constexpr const char* kFooter = R"(Examples:
   promised --data-dir /var/lib/promised --retention 30d
+  promised --postgres postgresql://promised@db/promised
+  promised --data-dir restored --import backup.export
   promised --in-memory --listen unix:/tmp/promised.sock)";
 
 // Far more than any machine holds, and small enough to add up safely.
@@ -63,8 +65,14 @@ std::variant<Flags, int> ParseFlags(int argc, const char* const* argv) {
       app.add_option("--data-dir", flags.data_dir, "The folder of the RocksDB store")
           ->type_name("DIR")
           ->capture_default_str();
+  const CLI::Option* postgres =
+      app.add_option("--postgres", flags.postgres, "Keep promises in this PostgreSQL database")
+          ->type_name("URL");
   app.add_flag("--in-memory", flags.in_memory, "Keep promises only until the server stops");
   app.add_flag("--insecure", flags.insecure, "Let other machines connect, with no access control");
+  const CLI::Option* import =
+      app.add_option("--import", flags.import_file, "Fill an empty store from an export, and exit")
+          ->type_name("FILE");
   Options& options = flags.options;
   AddRetention(app, options.retention);
   AddLimit(app, "--max-pending", options.max_pending, "The most pending promises");
@@ -80,10 +88,17 @@ std::variant<Flags, int> ParseFlags(int argc, const char* const* argv) {
 
   try {
     app.parse(argc, argv);
-    if (flags.in_memory && !data_dir->empty()) {
-      throw CLI::ValidationError("give one store: --data-dir or --in-memory");
+    if ((flags.in_memory ? 1 : 0) + data_dir->count() + postgres->count() > 1) {
+      throw CLI::ValidationError("give one store: --data-dir, --postgres or --in-memory");
     }
-    if (flags.data_dir.empty()) throw CLI::ValidationError("--data-dir is empty");
+    if (flags.in_memory && !import->empty()) {
+      throw CLI::ValidationError("--import needs --data-dir or --postgres");
+    }
+    for (const CLI::Option* option : {data_dir, postgres, import}) {
+      if (!option->empty() && option->results().back().empty()) {
+        throw CLI::ValidationError(option->get_name() + " is empty");
+      }
+    }
   } catch (const CLI::Success& shown) {
     return app.exit(shown);
   } catch (const CLI::ParseError& error) {

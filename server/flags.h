@@ -13,6 +13,8 @@ inline constexpr int kExitUsage = 2;
 struct Flags {
   std::string listen = "127.0.0.1:7411";
   std::string data_dir = "./promised-data";
+  std::string postgres;
+  std::string import_file;
   bool in_memory = false;
   bool insecure = false;
   Options options;

@@ -14,11 +14,13 @@
 #include "proto/text.h"
 #include "server/flags.h"
 #include "server/grpc/grpc_front.h"
+#include "server/import.h"
 #include "server/listen_address.h"
 #include "server/log.h"
 #include "server/service/service.h"
 #include "server/store/memory_store.h"
-#include "server/store/rocksdb_store.h"
+#include "server/store/postgres/postgres_store.h"
+#include "server/store/rocksdb/rocksdb_store.h"
 #include "server/thread_pool.h"
 
 namespace promised::server {
@@ -45,7 +47,14 @@ void RaiseOpenFileLimit() {
 
 absl::StatusOr<std::unique_ptr<Store>> OpenStore(const Flags& flags) {
   if (flags.in_memory) return MakeMemoryStore(SystemTime);
+  if (!flags.postgres.empty()) return OpenPostgresStore(flags.postgres);
   return OpenRocksDbStore(flags.data_dir, SystemTime);
+}
+
+absl::Status Import(const Flags& flags) {
+  PROMISED_ASSIGN_OR_RETURN(const std::uint64_t total, CheckExport(flags.import_file));
+  PROMISED_ASSIGN_OR_RETURN(const std::unique_ptr<Store> store, OpenStore(flags));
+  return ImportInto(*store, flags.import_file, total);
 }
 
 absl::Status Serve(const Flags& flags) {
@@ -60,8 +69,8 @@ absl::Status Serve(const Flags& flags) {
   PROMISED_ASSIGN_OR_RETURN(const std::unique_ptr<Store> store, OpenStore(flags));
 
   const unsigned cores = std::max(std::thread::hardware_concurrency(), 1U);
-  // Writers mostly wait for syncs, and namespaces that wait together share one.
-  ThreadPool writers(std::clamp(2 * cores, 4U, 32U));
+  // Writers mostly wait: for syncs, which namespaces then share, or for locks.
+  ThreadPool writers(std::clamp(2 * cores, flags.postgres.empty() ? 4U : 12U, 16U));
   ThreadPool readers(std::clamp(cores, 2U, 16U));
   Context context{*store, writers, readers, flags.options};
   Service service(context);
@@ -72,9 +81,9 @@ absl::Status Serve(const Flags& flags) {
   PROMISED_RETURN_IF_ERROR(service.Start());
   PROMISED_ASSIGN_OR_RETURN(const std::unique_ptr<GrpcFront> front,
                             GrpcFront::Start(service, flags.listen, std::clamp(cores / 2, 1U, 8U)));
-  LogInfo(absl::StrCat("promised " PROMISED_VERSION " has ", context.pending.used(),
-                       " pending promises in ",
-                       flags.in_memory ? "memory" : api::Quote(flags.data_dir)));
+  LogInfo(absl::StrCat(
+      "promised " PROMISED_VERSION " has ", context.pending.used(), " pending promises in ",
+      store->kind() == "rocksdb" ? api::Quote(flags.data_dir) : std::string(store->kind())));
   LogInfo(absl::StrCat("listening on ", api::Printable(address.Bound(front->port()))));
 
   int received = 0;
@@ -93,7 +102,9 @@ int main(int argc, char** argv) {
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   const std::variant<server::Flags, int> flags = server::ParseFlags(argc, argv);
   if (const int* code = std::get_if<int>(&flags)) return *code;
-  const absl::Status status = server::Serve(std::get<server::Flags>(flags));
+  const auto& given = std::get<server::Flags>(flags);
+  const absl::Status status =
+      given.import_file.empty() ? server::Serve(given) : server::Import(given);
   if (status.ok()) return 0;
   std::cerr << "promised: " << status.message() << "\n";
   return absl::IsInvalidArgument(status) ? server::kExitUsage : server::kExitFailure;

@@ -13,7 +13,23 @@ absl::Status Namespaces::Start() {
       return {status.code(), absl::StrCat("namespace ", name, ": ", status.message())};
     }
   }
+  context_.store.SetListener(this);
   return absl::OkStatus();
+}
+
+void Namespaces::OnCommit(const std::string& name, std::uint64_t commits) {
+  Find(name)->Hint(commits);
+}
+
+void Namespaces::OnDoubt() {
+  std::vector<std::weak_ptr<CommitLoop>> loops;
+  std::unique_lock lock(mutex_);
+  loops.reserve(loops_.size());
+  for (const auto& [name, loop] : loops_) loops.push_back(loop);
+  lock.unlock();
+  for (const std::weak_ptr<CommitLoop>& weak : loops) {
+    if (const std::shared_ptr<CommitLoop> loop = weak.lock()) loop->RequestTurn();
+  }
 }
 
 std::shared_ptr<CommitLoop> Namespaces::Find(std::string_view field) {

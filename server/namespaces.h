@@ -16,9 +16,10 @@ namespace promised::server {
 // The commit loops, one for each namespace. A namespace with data keeps its
 // loop; one that was only read has a loop just while something uses it.
 // Thread-safe, and must outlive every loop that it hands out.
-class Namespaces {
+class Namespaces final : private Store::Listener {
  public:
   explicit Namespaces(Context& context) : context_(context) {}
+  ~Namespaces() override { context_.store.SetListener(nullptr); }
 
   // Restores every stored namespace, so that its times fire with nobody asking.
   absl::Status Start();
@@ -27,6 +28,9 @@ class Namespaces {
   std::shared_ptr<CommitLoop> Find(std::string_view field);
 
  private:
+  void OnCommit(const std::string& name, std::uint64_t commits) override;
+  void OnDoubt() override;
+
   Context& context_;
   std::mutex mutex_;  // Guards the rest.
   absl::flat_hash_map<std::string, std::weak_ptr<CommitLoop>> loops_;

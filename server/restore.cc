@@ -47,6 +47,19 @@ absl::Status Relink(std::span<const Record* const> records, engine::Engine& engi
   return absl::OkStatus();
 }
 
+absl::Status RelinkAll(engine::Engine& engine, Snapshot& snapshot) {
+  const std::vector<const Record*> unlinked = engine.TakeUnlinked();
+  for (auto first = unlinked.begin(); first != unlinked.end();) {
+    auto last = first;
+    for (std::size_t links = 0; last != unlinked.end() && links < kChunk; ++last) {
+      links += (*last)->join ? (*last)->join->input_count : 1;
+    }
+    PROMISED_RETURN_IF_ERROR(Relink({first, last}, engine, snapshot));
+    first = last;
+  }
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<engine::Engine>> Restore(const std::string& name,
@@ -65,16 +78,25 @@ absl::StatusOr<std::unique_ptr<engine::Engine>> Restore(const std::string& name,
                                             snapshot.header().pending, " were committed"));
   }
 
-  const std::vector<const Record*> unlinked = engine->TakeUnlinked();
-  for (auto first = unlinked.begin(); first != unlinked.end();) {
-    auto last = first;
-    for (std::size_t links = 0; last != unlinked.end() && links < kChunk; ++last) {
-      links += (*last)->join ? (*last)->join->input_count : 1;
-    }
-    PROMISED_RETURN_IF_ERROR(Relink({first, last}, *engine, snapshot));
-    first = last;
-  }
+  PROMISED_RETURN_IF_ERROR(RelinkAll(*engine, snapshot));
   return engine;
+}
+
+absl::Status CatchUp(engine::Engine& engine, Snapshot& snapshot,
+                     absl::FunctionRef<void(std::span<const Record>)> publish) {
+  for (Revision seen = engine.header().revision; seen < snapshot.header().revision;) {
+    PROMISED_ASSIGN_OR_RETURN(const Records settled, snapshot.ScanHistory(seen, kChunk));
+    seen += settled.size();
+    if (settled.empty() || settled.back().settlement->revision != seen) {
+      return absl::DataLossError("its history has a gap");
+    }
+    for (const Record& record : settled) engine.Forget(record);
+    publish(settled);
+  }
+  PROMISED_ASSIGN_OR_RETURN(Records pending, snapshot.ReadPendingSince(engine.header().commits));
+  for (Record& record : pending) engine.Restore(std::move(record));
+  engine.set_header(snapshot.header());
+  return RelinkAll(engine, snapshot);
 }
 
 }  // namespace promised::server

@@ -1,8 +1,10 @@
 #pragma once
 
 #include <memory>
+#include <span>
 #include <string>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "core/engine/engine.h"
 #include "server/store/store.h"
@@ -13,5 +15,10 @@ namespace promised::server {
 // the settled inputs of pending joins and steps, and no other history.
 absl::StatusOr<std::unique_ptr<engine::Engine>> Restore(const std::string& name,
                                                         Snapshot& snapshot);
+
+// Gives an engine the commits that other servers have made, none of whose
+// settlements may have been swept. `publish` gets those, in order.
+absl::Status CatchUp(engine::Engine& engine, Snapshot& snapshot,
+                     absl::FunctionRef<void(std::span<const Record>)> publish);
 
 }  // namespace promised::server

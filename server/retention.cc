@@ -16,7 +16,7 @@ namespace {
 constexpr std::size_t kMaxInputsPerSweep = 100'000;
 
 bool HoldsLongList(const engine::Settlement& settlement) {
-  return settlement.holds_value() && settlement.value.is_list && !settlement.short_body;
+  return settlement.has_long_body() && settlement.value.is_list;
 }
 
 // Drops those of `candidates`, which are in revision order, that nothing holds.

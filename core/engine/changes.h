@@ -21,6 +21,8 @@ struct Header {
   Revision swept = 0;
   Time clock;
   std::uint64_t pending = 0;
+  // An import has not finished, so the namespace must not be served.
+  bool importing = false;
   bool operator==(const Header&) const = default;
 };
 

@@ -116,6 +116,7 @@ struct Settlement {
   Digest digest{};
 
   [[nodiscard]] bool holds_value() const { return value.holder == revision; }
+  [[nodiscard]] bool has_long_body() const { return holds_value() && !short_body; }
 };
 
 struct Join {

@@ -62,13 +62,14 @@ Handler<UnaryCall> Waiting(Service& service,
       true);
 }
 
-Handler<WritingCall> WatchHandler(Service& service) {
-  return Parsing<v1::WatchRequest, WritingCall>(
-      [&service](const auto& call, v1::WatchRequest request) {
-        const auto watch = service.Watch(std::move(request));
-        if (!watch.ok()) return Finish(call, watch.status());
-        call->open = *watch;
-        SendAll(call, *watch);
+template <typename Request, typename Opened>
+Handler<WritingCall> Streaming(Service& service, Opened (Service::*method)(Request)) {
+  return Parsing<Request, WritingCall>(
+      [&service, method](const auto& call, Request request) {
+        const Opened source = (service.*method)(std::move(request));
+        if (!source.ok()) return Finish(call, source.status());
+        call->open = *source;
+        SendAll(call, *source);
       },
       true);
 }
@@ -116,12 +117,13 @@ void AcceptAllMethods(Service& service, RawService& raw, grpc::ServerCompletionQ
   serve("Complete", OneOperation<v1::CompleteResponse>(service, &Operation::mutable_complete));
   serve("Get", OneOperation<v1::GetResponse>(service, &Operation::mutable_get));
   serve("Wait", Waiting(service, &Service::Wait));
-  serve("Watch", WatchHandler(service));
+  serve("Watch", Streaming(service, &Service::Watch));
   serve("List", Unary(service, &Service::List));
   serve("ListInputs", Unary(service, &Service::ListInputs));
   serve("ReadValue", Unary(service, &Service::ReadValue));
   serve("Explain", Unary(service, &Service::Explain));
   serve("Status", Unary(service, &Service::Status));
+  serve("Export", Streaming(service, &Service::Export));
   serve("Batch", Unary(service, &Service::Batch));
   serve("Session", SessionHandler(service));
 }

@@ -8,6 +8,7 @@
 #include "proto/status_macros.h"
 #include "proto/validation.h"
 #include "server/service/batch.h"
+#include "server/service/export_stream.h"
 #include "server/service/history_watch.h"
 #include "server/service/id_watch.h"
 #include "server/service/operations.h"
@@ -194,6 +195,15 @@ absl::StatusOr<std::shared_ptr<Source<v1::WatchResponse>>> Service::Watch(
   }
   watch->Start(std::move(request));
   return watch;
+}
+
+absl::StatusOr<std::shared_ptr<Source<v1::ExportResponse>>> Service::Export(v1::ExportRequest) {
+  Quota::Share share = context_.exports.TryTake(1);
+  if (!share) {
+    return absl::ResourceExhaustedError(absl::StrCat(
+        "the server is at its limit of ", context_.exports.limit(), " exports; try again later"));
+  }
+  return open_calls_.Make<ExportStream>(context_, std::move(share));
 }
 
 std::shared_ptr<Session> Service::OpenSession() {

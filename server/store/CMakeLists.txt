@@ -1,12 +1,19 @@
+find_package(PostgreSQL REQUIRED)
 find_package(RocksDB CONFIG REQUIRED)
 promised_add_proto(promised_stored promised/stored/stored.proto)
 
 add_library(promised_stores STATIC
   codec.cc
-  data_folder.cc
   memory_store.cc
-  rocksdb_store.cc
-  rocksdb_tables.cc)
+  postgres/connection.cc
+  postgres/follower.cc
+  postgres/pool.cc
+  postgres/postgres_store.cc
+  postgres/schema.cc
+  postgres/tables.cc
+  rocksdb/data_folder.cc
+  rocksdb/rocksdb_store.cc
+  rocksdb/rocksdb_tables.cc)
 target_link_libraries(promised_stores
   PUBLIC promised_engine
-  PRIVATE promised_api promised_log promised_stored RocksDB::rocksdb-shared)
+  PRIVATE promised_api promised_log promised_stored PostgreSQL::PostgreSQL RocksDB::rocksdb-shared)

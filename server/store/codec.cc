@@ -116,6 +116,20 @@ std::shared_ptr<const engine::Step> Load(const stored::Step& in) {
 
 }  // namespace
 
+std::string Encode(std::uint64_t number) {
+  std::string bytes(sizeof number, '\0');
+  for (auto at = bytes.rbegin(); at != bytes.rend(); ++at, number >>= 8) {
+    *at = static_cast<char>(number & 0xff);
+  }
+  return bytes;
+}
+
+bool Decode(std::string_view bytes, std::uint64_t& number) {
+  number = 0;
+  for (const char byte : bytes) number = number << 8 | static_cast<unsigned char>(byte);
+  return bytes.size() == sizeof number;
+}
+
 std::string Encode(const engine::Header& header) {
   stored::Header out;
   out.set_commits(header.commits);
@@ -124,6 +138,7 @@ std::string Encode(const engine::Header& header) {
   out.set_swept(header.swept);
   out.set_clock(Micros(header.clock));
   out.set_pending(header.pending);
+  out.set_importing(header.importing);
   return out.SerializeAsString();
 }
 
@@ -135,7 +150,8 @@ bool Decode(std::string_view bytes, engine::Header& header) {
             .sequence = in.sequence(),
             .swept = in.swept(),
             .clock = TimeOf(in.clock()),
-            .pending = in.pending()};
+            .pending = in.pending(),
+            .importing = in.importing()};
   return true;
 }
 
@@ -210,6 +226,10 @@ bool Decode(std::string_view bytes, engine::Record& record) {
   return true;
 }
 
+bool Decode(std::string_view bytes, std::optional<engine::Record>& record) {
+  return Decode(bytes, record.emplace()) && record->settlement != nullptr;
+}
+
 std::string Encode(const engine::Body& body) {
   stored::Body out;
   Save(body, out);
@@ -236,6 +256,55 @@ bool Decode(std::string_view bytes, engine::Inputs& inputs) {
       std::make_move_iterator(in.mutable_ids()->begin()),
       std::make_move_iterator(in.mutable_ids()->end()));
   return true;
+}
+
+std::string Encode(const engine::Changes& changes) {
+  stored::Changes out;
+  out.set_header(Encode(changes.header));
+  for (const engine::Record& record : changes.pending) out.add_pending(Encode(record));
+  for (const engine::Record& record : changes.settled) out.add_settled(Encode(record));
+  for (const auto& [sequence, inputs] : changes.inputs) {
+    out.add_input_sequences(sequence);
+    out.add_input_lists(Encode(*inputs));
+  }
+  for (const auto& [holder, body] : changes.bodies) {
+    out.add_body_holders(holder);
+    out.add_body_values(Encode(*body));
+  }
+  for (const auto& [revision, delta] : changes.holds) {
+    out.add_hold_revisions(revision);
+    out.add_hold_deltas(delta);
+  }
+  out.mutable_released()->Add(changes.released.begin(), changes.released.end());
+  return out.SerializeAsString();
+}
+
+bool Decode(std::string_view bytes, engine::Changes& changes) {
+  stored::Changes in;
+  bool good = Parse(bytes, in) && Decode(in.header(), changes.header) &&
+              in.input_sequences_size() == in.input_lists_size() &&
+              in.body_holders_size() == in.body_values_size() &&
+              in.hold_revisions_size() == in.hold_deltas_size();
+  for (int i = 0; good && i < in.pending_size(); ++i) {
+    good = Decode(in.pending(i), changes.pending.emplace_back());
+  }
+  for (int i = 0; good && i < in.settled_size(); ++i) {
+    good = Decode(in.settled(i), changes.settled.emplace_back()) &&
+           changes.settled.back().settlement != nullptr;
+  }
+  for (int i = 0; good && i < in.input_lists_size(); ++i) {
+    good = Decode(in.input_lists(i),
+                  changes.inputs.emplace_back(in.input_sequences(i), nullptr).second);
+  }
+  for (int i = 0; good && i < in.body_values_size(); ++i) {
+    good =
+        Decode(in.body_values(i), changes.bodies.emplace_back(in.body_holders(i), nullptr).second);
+  }
+  for (int i = 0; good && i < in.hold_deltas_size(); ++i) {
+    changes.holds[in.hold_revisions(i)] = in.hold_deltas(i);
+  }
+  changes.released.assign(in.released().begin(), in.released().end());
+  return good;
 }
 
 }  // namespace promised::server

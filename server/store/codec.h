@@ -2,24 +2,39 @@
 
 // The engine's structs as the bytes that durable stores hold; see stored.proto.
 
+#include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
+#include "absl/status/status.h"
 #include "core/engine/changes.h"
 #include "core/engine/record.h"
 
 namespace promised::server {
 
+// Eight bytes, big endian, so that numbers sort as their bytes do.
+std::string Encode(std::uint64_t number);
 std::string Encode(const engine::Header& header);
 std::string Encode(const engine::Record& record);
 std::string Encode(const engine::Body& body);
 std::string Encode(const std::vector<std::string>& inputs);
+// Only what can fill an empty store: nothing amended, rechecked or dropped.
+std::string Encode(const engine::Changes& changes);
 
 // These return false if the bytes are not such an encoding.
+[[nodiscard]] bool Decode(std::string_view bytes, std::uint64_t& number);
 [[nodiscard]] bool Decode(std::string_view bytes, engine::Header& header);
 [[nodiscard]] bool Decode(std::string_view bytes, engine::Record& record);
 [[nodiscard]] bool Decode(std::string_view bytes, engine::BodyPtr& body);
 [[nodiscard]] bool Decode(std::string_view bytes, engine::Inputs& inputs);
+[[nodiscard]] bool Decode(std::string_view bytes, engine::Changes& changes);
+// Only a settled one.
+[[nodiscard]] bool Decode(std::string_view bytes, std::optional<engine::Record>& record);
+
+inline absl::Status Undecodable() {
+  return absl::DataLossError("a stored record cannot be decoded");
+}
 
 }  // namespace promised::server

@@ -10,11 +10,7 @@
 namespace promised::server {
 namespace {
 
-struct Tables {
-  std::shared_mutex mutex;  // Guards the rest.
-  // Writers pass through this first, so that a stream of readers cannot keep
-  // them out for ever.
-  std::mutex turnstile;
+struct Contents {
   engine::Header header;
   std::map<std::string, Record, std::less<>> pending;
   std::map<std::string, Revision, std::less<>> ids;
@@ -23,6 +19,13 @@ struct Tables {
   std::map<engine::Sequence, engine::Inputs> inputs;
   std::map<Revision, std::uint64_t> holds;
   std::set<Revision> released;
+};
+
+struct Tables : Contents {
+  std::shared_mutex mutex;  // Guards the contents.
+  // Writers pass through this first, so that a stream of readers cannot keep
+  // them out for ever.
+  std::mutex turnstile;
 };
 
 template <typename Result, typename Table>
@@ -154,6 +157,16 @@ class MemoryStore final : public Store {
 
   absl::StatusOr<std::unique_ptr<Snapshot>> Read(const std::string& name) override {
     return std::make_unique<MemorySnapshot>(Find(name));
+  }
+
+  absl::StatusOr<std::unique_ptr<Snapshot>> ReadAtLeisure(const std::string& name) override {
+    const std::shared_ptr<Tables> tables = Find(name);
+    const std::shared_lock lock(tables->mutex);
+    const auto copy = std::make_shared<Tables>();
+    static_cast<Contents&>(*copy) = *tables;
+    auto snapshot = std::make_unique<MemorySnapshot>(copy);
+    snapshot->Release();
+    return snapshot;
   }
 
   absl::StatusOr<std::unique_ptr<Transaction>> Begin(const std::string& name) override {

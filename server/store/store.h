@@ -10,6 +10,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <limits>
 #include <memory>
 #include <optional>
 #include <span>
@@ -39,7 +40,7 @@ class Snapshot {
 
   [[nodiscard]] virtual const engine::Header& header() const = 0;
 
-  // The settled promises among `ids`, in the order asked.
+  // The settled promises among `ids`, in any order.
   virtual absl::StatusOr<Records> FindSettled(std::span<const std::string_view> ids) = 0;
 
   // These give one result for each key, which is empty if nothing is kept.
@@ -60,6 +61,12 @@ class Snapshot {
                                               std::size_t limit) = 0;
   // See Changes::released. In revision order.
   virtual absl::StatusOr<std::vector<Revision>> ScanReleased(std::size_t limit) = 0;
+
+  // At least the pending records that were written after this many commits. A
+  // store that servers share should give no others.
+  virtual absl::StatusOr<Records> ReadPendingSince(std::uint64_t /*commits*/) {
+    return ScanPending("", "", std::numeric_limits<std::size_t>::max());
+  }
 };
 
 // The right to make the next commit of a namespace. Dropping it commits nothing.
@@ -84,14 +91,32 @@ class Store {
  public:
   virtual ~Store() = default;
 
-  // For people: "rocksdb" or "memory".
+  // For people: "rocksdb", "postgres" or "memory".
   [[nodiscard]] virtual std::string_view kind() const = 0;
 
   // The names of those with a commit.
   virtual absl::StatusOr<std::vector<std::string>> ListNamespaces() = 0;
 
   virtual absl::StatusOr<std::unique_ptr<Snapshot>> Read(const std::string& name) = 0;
+  // A snapshot that may be kept for long, and be used by one thread after another.
+  virtual absl::StatusOr<std::unique_ptr<Snapshot>> ReadAtLeisure(const std::string& name) {
+    return Read(name);
+  }
+
+  // ABORTED means that another server has had the namespace for a while, and
+  // that nothing is wrong yet: try again.
   virtual absl::StatusOr<std::unique_ptr<Transaction>> Begin(const std::string& name) = 0;
+
+  // Hears of other servers' commits, on any thread. Hints may repeat.
+  class Listener {
+   public:
+    virtual ~Listener() = default;
+    virtual void OnCommit(const std::string& name, std::uint64_t commits) = 0;
+    // The store may be out of reach.
+    virtual void OnDoubt() = 0;
+  };
+  // Once this returns, the listener before is not called again.
+  virtual void SetListener(Listener* /*listener*/) {}
 };
 
 }  // namespace promised::server

@@ -3,3 +3,8 @@ promised_add_test(e2e_test
   LIBRARIES promised_harness promised_stubs absl::statusor absl::strings
   LABEL e2e)
 add_dependencies(e2e_test promised promisectl)
+
+# The same tests again, but for those of the data folder.
+gtest_discover_tests(e2e_test TEST_PREFIX OnPostgres. TEST_FILTER -DataFolderTest.*
+  DISCOVERY_MODE PRE_TEST
+  PROPERTIES LABELS e2e TIMEOUT 240 ENVIRONMENT PROMISED_TEST_POSTGRES=1)

@@ -4,6 +4,7 @@
 
 #include <atomic>
 #include <csignal>
+#include <cstdlib>
 #include <stdexcept>
 
 namespace promised::test {
@@ -17,7 +18,13 @@ std::string UniqueAddress() {
          std::to_string(pid & 255) + ":" + std::to_string(next_port++);
 }
 
-TestServer::TestServer(TestServerOptions options) : options_(std::move(options)) { Start(); }
+TestServer::TestServer(TestServerOptions options) : options_(std::move(options)) {
+  if (!options_.in_memory && options_.postgres.empty() &&
+      std::getenv("PROMISED_TEST_POSTGRES") != nullptr) {
+    options_.postgres = postgres_.emplace().url();
+  }
+  Start();
+}
 
 void TestServer::Kill() {
   process_->Signal(SIGKILL);
@@ -55,6 +62,7 @@ Process TestServer::StartCtl(std::vector<std::string> arguments, ProcessOptions 
 
 std::vector<std::string> TestServer::StoreFlags() const {
   if (options_.in_memory) return {"--in-memory"};
+  if (!options_.postgres.empty()) return {"--postgres", options_.postgres};
   return {"--data-dir", data_dir()};
 }
 

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "tests/harness/postgres.h"
 #include "tests/harness/process.h"
 #include "tests/harness/temp_folder.h"
 
@@ -19,8 +20,10 @@ inline constexpr char kCtlProgram[] = PROMISED_BIN_DIR "/promisectl";
 std::string UniqueAddress();
 
 struct TestServerOptions {
-  // Otherwise the server gets a durable store of its own, which is empty at first.
+  // With neither, the server gets a durable store of its own, which is empty at first: RocksDB, or
+  // PostgreSQL if PROMISED_TEST_POSTGRES is set.
   bool in_memory = false;
+  std::string postgres;
   std::vector<std::string> flags;
 };
 
@@ -52,12 +55,12 @@ class TestServer {
   Process StartCtl(std::vector<std::string> arguments, ProcessOptions options = {}) const;
 
  private:
-  // The one place that knows which store the tests run on.
   std::vector<std::string> StoreFlags() const;
 
   TestServerOptions options_;
   std::string address_ = UniqueAddress();
   TempFolder folder_;
+  std::optional<TestPostgres> postgres_;
   std::string earlier_log_;
   std::optional<Process> process_;
 };

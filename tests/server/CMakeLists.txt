@@ -1,6 +1,7 @@
 promised_add_test(server_test
   SOURCES
     explain_test.cc
+    export_test.cc
     list_test.cc
     operations_test.cc
     quota_test.cc

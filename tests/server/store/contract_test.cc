@@ -8,8 +8,10 @@
 
 #include "gmock/gmock.h"
 #include "server/store/memory_store.h"
-#include "server/store/rocksdb_store.h"
+#include "server/store/postgres/postgres_store.h"
+#include "server/store/rocksdb/rocksdb_store.h"
 #include "server/thread_pool.h"
+#include "tests/harness/postgres.h"
 #include "tests/harness/temp_folder.h"
 
 namespace promised::test {
@@ -44,6 +46,11 @@ class StoreContract : public testing::TestWithParam<std::string> {
       return;
     }
     store_.reset();
+    if (GetParam() == "postgres") {
+      if (!postgres_) postgres_.emplace();
+      store_ = server::OpenPostgresStore(postgres_->url()).value();
+      return;
+    }
     store_ = server::OpenRocksDbStore(folder_.PathOf("data"), server::SystemTime).value();
   }
 
@@ -64,6 +71,7 @@ class StoreContract : public testing::TestWithParam<std::string> {
   }
 
   TempFolder folder_;
+  std::optional<TestPostgres> postgres_;
   std::unique_ptr<server::Store> store_;
   engine::Header header_;
 };
@@ -72,7 +80,8 @@ TEST_P(StoreContract, ANamespaceExistsFromItsFirstCommit) {
   EXPECT_EQ(store_->kind(), GetParam());
   EXPECT_EQ(store_->Begin("n").value()->snapshot().header(), engine::Header{});
   EXPECT_THAT(store_->ListNamespaces().value(), IsEmpty());
-  header_ = {.revision = 2, .sequence = 3, .swept = 1, .clock = At(5), .pending = 6};
+  header_ = {
+      .revision = 2, .sequence = 3, .swept = 1, .clock = At(5), .pending = 6, .importing = true};
   Commit({});
   Reopen();
   EXPECT_THAT(store_->ListNamespaces().value(), ElementsAre("n"));
@@ -130,7 +139,7 @@ TEST_P(StoreContract, ASettlementReplacesItsPendingRecord) {
   const auto snapshot = Read();
   EXPECT_THAT(Ids(snapshot->ScanPending("", "", 9)), ElementsAre("b"));
   EXPECT_THAT(Ids(snapshot->FindSettled(std::vector<std::string_view>{"c", "b", "x", "a"})),
-              ElementsAre("c", "a"));
+              testing::UnorderedElementsAre("c", "a"));
   const auto by_revision = snapshot->ReadSettled(std::vector<Revision>{3, 1}).value();
   EXPECT_FALSE(by_revision.at(0));
   EXPECT_EQ(by_revision.at(1)->id, "a");
@@ -208,6 +217,14 @@ TEST_P(StoreContract, DroppingAPromiseTakesItsInputsAndBodyAndFreesItsId) {
   EXPECT_EQ(Read()->FindSettled(std::vector<std::string_view>{"j"})->at(0).sequence, 2);
 }
 
+TEST_P(StoreContract, ASnapshotReadAtLeisureHoldsUpNoCommit) {
+  Commit({.pending = {Pending("a")}});
+  const auto snapshot = store_->ReadAtLeisure("n").value();
+  Commit({.pending = {Pending("b")}});
+  EXPECT_THAT(Ids(snapshot->ScanPending("", "", 9)), ElementsAre("a"));
+  EXPECT_THAT(Ids(Read()->ReadPendingSince(1)), testing::Contains("b"));
+}
+
 TEST_P(StoreContract, ASnapshotShowsOneCommitWhileOthersAreMade) {
   std::atomic<bool> done = false;
   std::thread writer([&] {
@@ -222,8 +239,19 @@ TEST_P(StoreContract, ASnapshotShowsOneCommitWhileOthersAreMade) {
   writer.join();
 }
 
-INSTANTIATE_TEST_SUITE_P(Each, StoreContract, testing::Values("memory", "rocksdb"),
+INSTANTIATE_TEST_SUITE_P(Each, StoreContract, testing::Values("memory", "rocksdb", "postgres"),
                          [](const auto& store) { return store.param; });
+
+TEST(PostgresStore, ALiveServerKeepsItsLockHoweverLongItsTurn) {
+  const TestPostgres postgres;
+  const auto slow = server::OpenPostgresStore(postgres.url()).value();
+  const auto rival = server::OpenPostgresStore(postgres.url()).value();
+  const auto turn = slow->Begin("n").value();
+  // Each try takes half a second, so together they outlast what ends a frozen holder.
+  for (int i = 0; i < 8; ++i) ASSERT_TRUE(absl::IsAborted(rival->Begin("n").status()));
+  EXPECT_EQ(turn->Commit({.header = {.commits = 1}}), absl::OkStatus());
+  EXPECT_EQ(rival->Begin("n").value()->snapshot().header().commits, 1);
+}
 
 }  // namespace
 }  // namespace promised::test

@@ -1,4 +1,4 @@
-#include "server/service/digest.h"
+#include "server/digest.h"
 
 // The EVP interface costs more to set up than a short write costs to hash.
 #define OPENSSL_SUPPRESS_DEPRECATED

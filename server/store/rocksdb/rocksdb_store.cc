@@ -1,4 +1,4 @@
-#include "server/store/rocksdb_store.h"
+#include "server/store/rocksdb/rocksdb_store.h"
 
 #include <array>
 #include <atomic>
@@ -15,8 +15,8 @@
 #include "rocksdb/listener.h"
 #include "rocksdb/table.h"
 #include "server/log.h"
-#include "server/store/data_folder.h"
-#include "server/store/rocksdb_tables.h"
+#include "server/store/rocksdb/data_folder.h"
+#include "server/store/rocksdb/rocksdb_tables.h"
 
 namespace promised::server {
 namespace {

@@ -1,4 +1,4 @@
-#include "server/store/rocksdb_tables.h"
+#include "server/store/rocksdb/rocksdb_tables.h"
 
 #include <algorithm>
 #include <limits>
@@ -20,28 +20,6 @@ enum Table : char {
   kReleased = 'r'
 };
 
-std::string Number(std::uint64_t number) {
-  std::string bytes(sizeof number, '\0');
-  for (auto at = bytes.rbegin(); at != bytes.rend(); ++at, number >>= 8) {
-    *at = static_cast<char>(number & 0xff);
-  }
-  return bytes;
-}
-
-bool Decode(std::string_view bytes, std::uint64_t& number) {
-  number = 0;
-  for (const char byte : bytes) number = number << 8 | static_cast<unsigned char>(byte);
-  return bytes.size() == sizeof number;
-}
-
-bool Decode(std::string_view bytes, std::optional<Record>& record) {
-  return server::Decode(bytes, record.emplace()) && record->settlement != nullptr;
-}
-
-using server::Decode;
-
-absl::Status Undecodable() { return absl::DataLossError("a stored record cannot be decoded"); }
-
 class Keys {
  public:
   explicit Keys(const std::string& name) : header_(char{kHeaders} + name), scope_(name + '\0') {}
@@ -49,7 +27,7 @@ class Keys {
   [[nodiscard]] std::string Of(std::string_view id) const { return std::string(scope_).append(id); }
   [[nodiscard]] std::string Of(Table table) const { return char{table} + scope_; }
   [[nodiscard]] std::string Of(Table table, std::uint64_t number) const {
-    return Of(table) + Number(number);
+    return Of(table) + Encode(number);
   }
 
  private:
@@ -240,7 +218,7 @@ absl::StatusOr<rocksdb::WriteBatch> WritesFor(const RocksDbTables& tables, const
   for (const Record& record : changes.settled) {
     const bool was_stored = record.sequence <= before.header().sequence;
     if (was_stored) batch.Delete(tables.pending, keys.Of(record.id));
-    batch.Put(tables.ids, keys.Of(record.id), Number(record.settlement->revision));
+    batch.Put(tables.ids, keys.Of(record.id), Encode(record.settlement->revision));
   }
   for (const auto* records : {&changes.settled, &changes.amended}) {
     for (const Record& record : *records) {
@@ -260,7 +238,7 @@ absl::StatusOr<rocksdb::WriteBatch> WritesFor(const RocksDbTables& tables, const
   for (std::size_t i = 0; i < held.size(); ++i) {
     const std::uint64_t count = counts[i] + changes.holds.at(held[i]);
     const std::string key = keys.Of(kHolds, held[i]);
-    count == 0 ? batch.Delete(key) : batch.Put(key, Number(count));
+    count == 0 ? batch.Delete(key) : batch.Put(key, Encode(count));
   }
 
   for (const Revision revision : changes.rechecked) batch.Delete(keys.Of(kReleased, revision));
@@ -270,7 +248,7 @@ absl::StatusOr<rocksdb::WriteBatch> WritesFor(const RocksDbTables& tables, const
     batch.Delete(tables.ids, keys.Of(record.id));
     batch.Delete(keys.Of(kHistory, settlement.revision));
     if (record.has_inputs()) batch.Delete(keys.Of(kInputs, record.sequence));
-    if (settlement.holds_value() && !settlement.short_body) {
+    if (settlement.has_long_body()) {
       batch.Delete(keys.Of(kBodies, settlement.revision));
     }
   }

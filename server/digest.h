@@ -8,8 +8,8 @@
 
 namespace promised::server {
 
-// Hashes the fields of a write. Digests are stored and compared with those of
-// later repeats, so the fields of each write and their encoding can never change.
+// Hashes the fields of a write, or an export. Digests are stored and compared
+// with later ones, so the fields of each write and their encoding can never change.
 // A field that is added later must be left out while it has its default.
 class DigestBuilder {
  public:

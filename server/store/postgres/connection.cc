@@ -1,0 +1,187 @@
+#include "server/store/postgres/connection.h"
+
+#include <poll.h>
+
+#include <array>
+#include <cerrno>
+#include <utility>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
+#include "proto/status_macros.h"
+#include "proto/text.h"
+#include "server/store/codec.h"
+
+namespace promised::server::postgres {
+namespace {
+
+// How long PostgreSQL may be silent: this, and a microsecond for each byte sent.
+constexpr std::chrono::seconds kPatience{10};
+constexpr std::chrono::milliseconds kKeepAliveAfter{500};
+
+// The URL comes last, so that what it says wins.
+constexpr std::array kKeywords = {"connect_timeout",
+                                  "keepalives_idle",
+                                  "keepalives_interval",
+                                  "tcp_user_timeout",
+                                  "target_session_attrs",
+                                  "fallback_application_name",
+                                  "dbname",
+                                  static_cast<const char*>(nullptr)};
+
+void AppendInt32(std::uint32_t number, std::string& out) {
+  for (int shift = 24; shift >= 0; shift -= 8) out.push_back(static_cast<char>(number >> shift));
+}
+
+absl::Status Failure(const char* message) {
+  const std::string line =
+      absl::StrReplaceAll(absl::StripAsciiWhitespace(message), {{"\n\t", " "}, {"\n", "; "}});
+  return absl::UnavailableError(absl::StrCat("PostgreSQL: ", api::Printable(line)));
+}
+
+}  // namespace
+
+Array::Array(std::uint32_t element_type) {
+  // One dimension, no nulls, the type, a length to fill in, and a lower bound.
+  for (const std::uint32_t field : {1U, 0U, element_type, 0U, 1U}) AppendInt32(field, bytes_);
+}
+
+void Array::Add(std::string_view bytes) {
+  AppendInt32(bytes.size(), bytes_);
+  bytes_.append(bytes);
+  ++count_;
+}
+
+void Array::Add(std::uint64_t number) { Add(Encode(number)); }
+
+std::string Array::Finish() {
+  std::string length;
+  AppendInt32(count_, length);
+  return std::move(bytes_.replace(12, length.size(), length));
+}
+
+std::string_view Rows::Bytes(int row, int column) const {
+  return {PQgetvalue(result_.get(), row, column),
+          static_cast<std::size_t>(PQgetlength(result_.get(), row, column))};
+}
+
+std::uint64_t Rows::Number(int row, int column) const {
+  std::uint64_t number = 0;
+  return Decode(Bytes(row, column), number) ? number : 0;
+}
+
+absl::StatusOr<std::shared_ptr<Connection>> Connection::Open(const std::string& url) {
+  PQconninfoOption* parsed = PQconninfoParse(url.c_str(), nullptr);
+  if (parsed == nullptr) {
+    return absl::InvalidArgumentError(
+        "--postgres is malformed; write postgresql://USER:PASSWORD@HOST:PORT/DATABASE, with any "
+        "special characters percent-encoded");
+  }
+  PQconninfoFree(parsed);
+  const std::array<const char*, kKeywords.size()> values = {
+      "2", "2", "1", "4000", "read-write", "promised", url.c_str(), nullptr};
+  PGconn* raw = PQconnectdbParams(kKeywords.data(), values.data(), 1);
+  auto connection = std::make_shared<Connection>(raw);
+  if (PQstatus(raw) != CONNECTION_OK || PQsetnonblocking(raw, 1) != 0 ||
+      PQenterPipelineMode(raw) == 0) {
+    return Failure(PQerrorMessage(raw));
+  }
+  PQsetNoticeProcessor(raw, [](void*, const char*) {}, nullptr);
+  return connection;
+}
+
+absl::StatusOr<Rows> Connection::Run(const Statements& statements) {
+  const std::lock_guard lock(mutex_);
+  return RunLocked(statements);
+}
+
+absl::StatusOr<Rows> Connection::RunLocked(const Statements& statements) {
+  PROMISED_RETURN_IF_ERROR(failure_);
+  PGconn* raw = raw_.get();
+  SteadyClock::duration patience = kPatience;
+  for (const auto& [sql, parameters] : statements) {
+    std::vector<const char*> values;
+    std::vector<int> lengths;
+    for (const std::string& parameter : parameters) {
+      values.push_back(parameter.data());
+      lengths.push_back(static_cast<int>(parameter.size()));
+      patience += std::chrono::microseconds(parameter.size());
+    }
+    const std::vector<int> binary(parameters.size(), 1);
+    if (PQsendQueryParams(raw, sql, static_cast<int>(values.size()), nullptr, values.data(),
+                          lengths.data(), binary.data(), 1) == 0) {
+      return Break(PQerrorMessage(raw));
+    }
+  }
+  if (PQpipelineSync(raw) == 0) return Break(PQerrorMessage(raw));
+
+  Rows rows;
+  absl::Status status;
+  for (ExecStatusType kind = PGRES_EMPTY_QUERY; kind != PGRES_PIPELINE_SYNC;) {
+    if (const absl::Status waited = AwaitResult(patience); !waited.ok()) {
+      return status.ok() ? waited : status;
+    }
+    // A null ends each statement's results.
+    PGresult* result = PQgetResult(raw);
+    if (result == nullptr) continue;
+    Rows owner(result);
+    kind = PQresultStatus(result);
+    if (kind == PGRES_TUPLES_OK) rows = std::move(owner);
+    if (kind != PGRES_FATAL_ERROR) continue;
+    // The details of an error may quote a row.
+    const char* primary = PQresultErrorField(result, PG_DIAG_MESSAGE_PRIMARY);
+    status.Update(Failure(primary != nullptr ? primary : PQresultErrorMessage(result)));
+  }
+  used_at_ = SteadyClock::now();
+  PROMISED_RETURN_IF_ERROR(status);
+  return rows;
+}
+
+absl::Status Connection::AwaitResult(SteadyClock::duration patience) {
+  PGconn* raw = raw_.get();
+  const auto millis = std::chrono::duration_cast<std::chrono::milliseconds>(patience).count();
+  while (true) {
+    const int unsent = PQflush(raw);
+    if (unsent < 0 || PQstatus(raw) != CONNECTION_OK) return Break(PQerrorMessage(raw));
+    if (PQisBusy(raw) == 0) return absl::OkStatus();
+    pollfd wanted{PQsocket(raw), static_cast<std::int16_t>(unsent > 0 ? POLLIN | POLLOUT : POLLIN)};
+    if (poll(&wanted, 1, static_cast<int>(millis)) == 0) return Break("it does not answer");
+    if (PQconsumeInput(raw) == 0) return Break(PQerrorMessage(raw));
+  }
+}
+
+absl::Status Connection::Break(const char* message) { return failure_ = Failure(message); }
+
+bool Connection::broken() {
+  const std::lock_guard lock(mutex_);
+  return !failure_.ok();
+}
+
+bool Connection::in_transaction() {
+  const std::lock_guard lock(mutex_);
+  return PQtransactionStatus(raw_.get()) != PQTRANS_IDLE;
+}
+
+void Connection::KeepAlive() {
+  const std::unique_lock lock(mutex_, std::try_to_lock);
+  if (!lock || PQtransactionStatus(raw_.get()) != PQTRANS_INTRANS ||
+      SteadyClock::now() - used_at_ < kKeepAliveAfter) {
+    return;
+  }
+  // A failure ends the transaction, which its owner finds out.
+  RunLocked({{"select"}}).IgnoreError();
+}
+
+absl::StatusOr<std::vector<std::string>> Connection::TakeNotifications() {
+  const std::lock_guard lock(mutex_);
+  if (PQconsumeInput(raw_.get()) == 0) return Break(PQerrorMessage(raw_.get()));
+  std::vector<std::string> payloads;
+  while (PGnotify* notification = PQnotifies(raw_.get())) {
+    payloads.emplace_back(notification->extra);
+    PQfreemem(notification);
+  }
+  return payloads;
+}
+
+}  // namespace promised::server::postgres

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <condition_variable>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "server/store/postgres/connection.h"
+
+namespace promised::server::postgres {
+
+// Connections to one database. It has as many as were ever used at once, which
+// the server's threads bound. A thread of its own keeps their transactions
+// alive, so that PostgreSQL ends only those of a frozen server. Thread-safe.
+class Pool {
+ public:
+  explicit Pool(std::string url);
+  ~Pool();
+
+  struct Started {
+    // Dropping it rolls back what is open, and returns it to the pool.
+    std::shared_ptr<Connection> connection;
+    Rows rows;
+  };
+  // Runs statements on a free connection. They are run again on a new one if
+  // that had died, so they must be safe to repeat.
+  absl::StatusOr<Started> Start(const Statements& statements);
+
+ private:
+  absl::StatusOr<Started> StartOn(std::shared_ptr<Connection> connection,
+                                  const Statements& statements);
+  void KeepAlive();
+
+  const std::string url_;
+  std::mutex mutex_;  // Guards these three.
+  std::vector<std::shared_ptr<Connection>> free_;
+  std::vector<std::weak_ptr<Connection>> all_;
+  bool stopping_ = false;
+  std::condition_variable stop_;
+  std::thread keeper_;
+};
+
+}  // namespace promised::server::postgres

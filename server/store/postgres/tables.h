@@ -1,0 +1,21 @@
+#pragma once
+
+// Reads and writes of the tables in schema.cc.
+
+#include <memory>
+#include <string>
+
+#include "server/store/postgres/pool.h"
+#include "server/store/store.h"
+
+namespace promised::server::postgres {
+
+// `started` has an open transaction, and the namespace's header as its first value.
+absl::StatusOr<std::unique_ptr<Snapshot>> ReadNamespace(const std::string& name,
+                                                        const Pool::Started& started);
+
+// The statements that apply `changes` to a namespace with the header `before`.
+Statements WritesFor(const std::string& name, const engine::Header& before,
+                     const engine::Changes& changes);
+
+}  // namespace promised::server::postgres
