@@ -95,10 +95,8 @@ class MemorySnapshot final : public Snapshot {
   }
 
  private:
-  static const Record& RecordOf(const Record& record) { return record; }
-  [[nodiscard]] const Record& RecordOf(Revision revision) const {
-    return tables_->history.at(revision);
-  }
+  static Record RecordOf(const Record& record) { return record; }
+  [[nodiscard]] Record RecordOf(Revision revision) const { return tables_->history.at(revision); }
 
   Records ScanIds(const auto& table, std::string_view prefix, std::string_view after,
                   std::size_t limit) const {
@@ -129,7 +127,9 @@ void Apply(const engine::Changes& changes, Tables& tables) {
   tables.inputs.insert(changes.inputs.begin(), changes.inputs.end());
   tables.bodies.insert(changes.bodies.begin(), changes.bodies.end());
   for (const auto& [revision, delta] : changes.holds) {
-    if ((tables.holds[revision] += delta) == 0) tables.holds.erase(revision);
+    std::uint64_t& holds = tables.holds[revision];
+    holds += delta;
+    if (holds == 0) tables.holds.erase(revision);
   }
   for (const Revision revision : changes.rechecked) tables.released.erase(revision);
   tables.released.insert(changes.released.begin(), changes.released.end());

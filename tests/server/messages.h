@@ -58,9 +58,9 @@ std::vector<std::string> IdsOf(const Promises& promises) {
   return ids;
 }
 
-inline const absl::Status& StatusOf(const absl::Status& status) { return status; }
+inline absl::Status StatusOf(const absl::Status& status) { return status; }
 template <typename Result>
-const absl::Status& StatusOf(const absl::StatusOr<Result>& result) {
+absl::Status StatusOf(const absl::StatusOr<Result>& result) {
   return result.status();
 }
 
