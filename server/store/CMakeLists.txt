@@ -12,8 +12,13 @@ add_library(promised_stores STATIC
   postgres/schema.cc
   postgres/tables.cc
   rocksdb/data_folder.cc
+  rocksdb/database.cc
+  rocksdb/layout.cc
+  rocksdb/options.cc
+  rocksdb/reads.cc
   rocksdb/rocksdb_store.cc
-  rocksdb/rocksdb_tables.cc)
+  rocksdb/tail.cc
+  rocksdb/writes.cc)
 target_link_libraries(promised_stores
   PUBLIC promised_engine
   PRIVATE promised_api promised_log promised_stored PostgreSQL::PostgreSQL RocksDB::rocksdb-shared)

@@ -2,11 +2,14 @@
 
 #include <atomic>
 #include <memory>
+#include <random>
+#include <set>
 #include <string>
 #include <thread>
 #include <vector>
 
 #include "gmock/gmock.h"
+#include "server/store/codec.h"
 #include "server/store/memory_store.h"
 #include "server/store/postgres/postgres_store.h"
 #include "server/store/rocksdb/rocksdb_store.h"
@@ -237,6 +240,87 @@ TEST_P(StoreContract, ASnapshotShowsOneCommitWhileOthersAreMade) {
     EXPECT_EQ(snapshot->ScanSettled("", "", 999)->size(), snapshot->header().revision);
   } while (!done);
   writer.join();
+}
+
+// Long enough for a store that writes behind to do so, for every reason that it has.
+TEST_P(StoreContract, RandomCommitsLeaveWhatTheyLeaveInMemory) {
+  const auto model = server::MakeMemoryStore(server::SystemTime);
+  std::mt19937 random(7);
+  const auto shown = [](const absl::StatusOr<server::Records>& records) {
+    std::vector<std::string> encoded;
+    for (const Record& record : records.value()) encoded.push_back(server::Encode(record));
+    return encoded;
+  };
+  std::unique_ptr<server::Snapshot> old_expected;
+  std::unique_ptr<server::Snapshot> old_actual;
+  const auto compare = [&](server::Snapshot& expected, server::Snapshot& actual) {
+    const std::string prefix = std::to_string(random() % 999).substr(0, random() % 2);
+    const std::string after = std::to_string(random() % 999);
+    const Revision revision = random() % (expected.header().revision + 2);
+    const std::size_t limit = 1 + random() % 40;
+    ASSERT_EQ(actual.header(), expected.header());
+    ASSERT_EQ(shown(actual.ScanPending(prefix, after, limit)),
+              shown(expected.ScanPending(prefix, after, limit)));
+    ASSERT_EQ(shown(actual.ScanSettled(prefix, after, limit)),
+              shown(expected.ScanSettled(prefix, after, limit)));
+    ASSERT_EQ(shown(actual.ScanHistory(revision, limit)),
+              shown(expected.ScanHistory(revision, limit)));
+    const std::vector<std::string_view> ids = {after};
+    ASSERT_EQ(shown(actual.FindSettled(ids)), shown(expected.FindSettled(ids)));
+  };
+
+  for (int round = 0; round < 400 && !HasFatalFailure(); ++round) {
+    Changes changes;
+    {
+      const auto now = model->Read("n").value();
+      std::set<std::string> ids;
+      while (ids.size() < 8) ids.insert(std::to_string(random() % 999));
+      for (const std::string& id : ids) {
+        server::Records found = now->FindSettled(std::vector<std::string_view>{id}).value();
+        if (!found.empty()) {
+          found[0].create_time = At(round);
+          if (round % 25 == 0)
+            (random() % 2 == 0 ? changes.dropped : changes.amended).push_back(found[0]);
+          continue;
+        }
+        found = now->ScanPending(id, "", 1).value();
+        Record record = !found.empty() && found[0].id == id ? found[0] : Pending(id);
+        record.create_time = At(round);
+        random() % 3 == 0 ? changes.settled.push_back(Settled(record))
+                          : changes.pending.push_back(record);
+      }
+    }
+    Commit(changes);
+    changes.header = header_;
+    ASSERT_TRUE(model->Begin("n").value()->Commit(changes).ok());
+    compare(*model->Read("n").value(), *Read());
+    if (old_actual) compare(*old_expected, *old_actual);
+    if (round % 37 != 0) continue;
+    old_actual.reset();
+    Reopen();
+    old_expected = model->ReadAtLeisure("n").value();
+    old_actual = store_->ReadAtLeisure("n").value();
+  }
+}
+
+TEST_P(StoreContract, ManyNamespacesEachWithMegabytesOfRecentCommitsKeepThemAll) {
+  const engine::BodyPtr body = BodyOf(engine::Content{"t", std::string(1'000, 'x')});
+  for (int space = 0; space < 8; ++space) {
+    header_ = {};
+    for (int commit = 0; commit < (space == 0 ? 12 : 7); ++commit) {
+      Changes changes;
+      for (int i = 0; i < 500; ++i) {
+        changes.settled.push_back(Settled(Pending(std::to_string(header_.revision)),
+                                          {.value = {header_.revision + 1}, .short_body = body}));
+      }
+      Commit(changes, std::to_string(space));
+    }
+  }
+  Reopen();
+  for (int space = 0; space < 8; ++space) {
+    EXPECT_EQ(Read(std::to_string(space))->ScanHistory(0, 9'999)->size(),
+              space == 0 ? 6'000 : 3'500);
+  }
 }
 
 INSTANTIATE_TEST_SUITE_P(Each, StoreContract, testing::Values("memory", "rocksdb", "postgres"),

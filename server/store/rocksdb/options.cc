@@ -1,0 +1,90 @@
+#include "server/store/rocksdb/options.h"
+
+#include <array>
+#include <cstdio>
+#include <memory>
+
+#include "absl/strings/str_cat.h"
+#include "proto/limits.h"
+#include "rocksdb/cache.h"
+#include "rocksdb/filter_policy.h"
+#include "rocksdb/listener.h"
+#include "rocksdb/table.h"
+#include "server/log.h"
+
+namespace promised::server::rocks {
+namespace {
+
+using api::kMiB;
+
+// RocksDB's errors go to our log. It then keeps no log file of its own, which
+// it would rotate even in a folder that it goes on to refuse.
+class ErrorLogger final : public rocksdb::Logger {
+ public:
+  ErrorLogger() : Logger(rocksdb::ERROR_LEVEL) {}
+  void LogHeader(const char*, va_list) override {}
+  using Logger::Logv;
+  void Logv(const char* format, va_list arguments) override {
+    std::array<char, 1024> line{};
+    std::vsnprintf(line.data(), line.size(), format, arguments);
+    LogError(absl::StrCat("RocksDB: ", line.data()));
+  }
+};
+
+// A failed write may or may not be in the log. Only reopening settles which, so
+// RocksDB must not resume by itself.
+class NoResuming final : public rocksdb::EventListener {
+ public:
+  void OnErrorRecoveryBegin(rocksdb::BackgroundErrorReason, rocksdb::Status,
+                            bool* resume) override {
+    *resume = false;
+  }
+};
+
+}  // namespace
+
+rocksdb::DBOptions DatabaseOptions(bool create, rocksdb::Env* env) {
+  rocksdb::DBOptions options;
+  if (env != nullptr) options.env = env;
+  options.create_if_missing = options.create_missing_column_families = create;
+  // The default stops quietly at a damaged log record, and drops all after it.
+  // This allows only a last record that a crash cut short.
+  options.wal_recovery_mode = rocksdb::WALRecoveryMode::kTolerateCorruptedTailRecords;
+  options.track_and_verify_wals_in_manifest = true;
+  options.max_bgerror_resume_count = 0;
+  options.listeners.push_back(std::make_shared<NoResuming>());
+  options.info_log = std::make_shared<ErrorLogger>();
+  options.max_total_wal_size = 128 * kMiB;  // Bounds the replay after a crash.
+  options.max_manifest_file_size = 16 * kMiB;
+  options.max_open_files = 512;
+  options.stats_dump_period_sec = options.stats_persist_period_sec = 0;
+  return options;
+}
+
+std::vector<rocksdb::ColumnFamilyDescriptor> Families() {
+  rocksdb::BlockBasedTableOptions table;
+  table.block_cache = rocksdb::NewLRUCache(128 * kMiB, 2);
+  table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
+  // Otherwise memory grows with the number of promises kept.
+  table.cache_index_and_filter_blocks = true;
+  rocksdb::ColumnFamilyOptions options;
+  options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
+  options.compression = rocksdb::kLZ4Compression;
+  options.level_compaction_dynamic_level_bytes = true;
+  options.write_buffer_size = 32 * kMiB;
+  options.target_file_size_base = 32 * kMiB;
+  options.max_bytes_for_level_base = 128 * kMiB;
+  rocksdb::ColumnFamilyOptions ids = options;
+  // Nearly every create looks for an id that is not there.
+  ids.memtable_whole_key_filtering = true;
+  ids.memtable_prefix_bloom_size_ratio = 0.05;
+  // Random inserts are quick only while the table fits in the processor's cache.
+  ids.write_buffer_size = 8 * kMiB;
+  ids.max_write_buffer_number = 4;
+  return {{rocksdb::kDefaultColumnFamilyName, options},
+          {"pending", options},
+          {"ids", ids},
+          {"journal", options}};
+}
+
+}  // namespace promised::server::rocks

@@ -1,0 +1,225 @@
+#include "server/store/rocksdb/reads.h"
+
+#include <algorithm>
+#include <limits>
+#include <utility>
+
+#include "proto/status_macros.h"
+#include "rocksdb/snapshot.h"
+
+namespace promised::server::rocks {
+namespace {
+
+using Next = Reader::Next;
+
+bool InRange(std::string_view id, std::string_view prefix, std::string_view after) {
+  return id > after && id.starts_with(prefix);
+}
+
+void KeepFirstById(Records& records, std::size_t limit) {
+  std::ranges::sort(records, {}, &Record::id);
+  records.resize(std::min(records.size(), limit));
+}
+
+class LayeredSnapshot final : public Snapshot {
+ public:
+  LayeredSnapshot(const Tables& tables, Keys keys, std::shared_ptr<const Tail> tail,
+                  const engine::Header& header, std::shared_ptr<void> lease)
+      : lease_(std::move(lease)),
+        keys_(std::move(keys)),
+        tail_(std::move(tail)),
+        header_(header),
+        moment_(tables.db),
+        reader_(tables, moment_.snapshot()) {}
+
+  [[nodiscard]] const engine::Header& header() const override { return header_; }
+
+  absl::StatusOr<Records> FindSettled(std::span<const std::string_view> ids) override {
+    const std::vector<const Tail::Settled*> recent = tail_->Find(ids, header_);
+    std::vector<std::string> keys;
+    for (std::size_t i = 0; i < ids.size(); ++i) {
+      if (recent[i] == nullptr) keys.push_back(keys_.Of(ids[i]));
+    }
+    std::vector<Revision> revisions;
+    PROMISED_RETURN_IF_ERROR(
+        reader_.Get(reader_.tables().ids, keys, [&](std::size_t, std::string_view value) {
+          return Decode(value, revisions.emplace_back());
+        }));
+    PROMISED_ASSIGN_OR_RETURN(Records records, ReadIndexed(revisions));
+    for (const Tail::Settled* settled : recent) {
+      if (settled != nullptr) records.push_back(settled->record);
+    }
+    return records;
+  }
+
+  absl::StatusOr<std::vector<std::optional<Record>>> ReadSettled(Revisions revisions) override {
+    std::vector<std::optional<Record>> records(revisions.size());
+    std::vector<std::string> keys;
+    // For each key, the first of a run of revisions that lie in its block.
+    std::vector<std::size_t> runs;
+    const auto block_at = [&](std::size_t i) {
+      const bool folded = i < revisions.size() && revisions[i] <= tail_->folded().revision;
+      return folded ? std::optional(revisions[i] / kBlockRevisions) : std::nullopt;
+    };
+    for (std::size_t i = 0; i < revisions.size(); ++i) {
+      if (!block_at(i)) {
+        for (const Tail::Settled* settled : tail_->History(revisions[i] - 1, 1, header_)) {
+          records[i] = settled->record;
+        }
+      } else if (i == 0 || block_at(i - 1) != block_at(i)) {
+        keys.push_back(keys_.Of(kHistory, *block_at(i)));
+        runs.push_back(i);
+      }
+    }
+    PROMISED_RETURN_IF_ERROR(
+        reader_.Get(reader_.tables().main, keys, [&](std::size_t run, std::string_view value) {
+          Block block;
+          bool good = SplitBlock(value, block);
+          for (std::size_t i = runs[run]; good && block_at(i) == block_at(runs[run]); ++i) {
+            const std::string_view bytes = block[revisions[i] % kBlockRevisions];
+            good = bytes.empty() || Decode(bytes, records[i]);
+          }
+          return good;
+        }));
+    return records;
+  }
+  absl::StatusOr<std::vector<engine::BodyPtr>> ReadLongBodies(Revisions holders) override {
+    return ReadNumbered<engine::BodyPtr>(kBodies, holders);
+  }
+  absl::StatusOr<std::vector<engine::Inputs>> ReadInputs(
+      std::span<const engine::Sequence> joins) override {
+    return ReadNumbered<engine::Inputs>(kInputs, joins);
+  }
+  absl::StatusOr<std::vector<std::uint64_t>> ReadHolds(Revisions revisions) override {
+    return ReadNumbered<std::uint64_t>(kHolds, revisions);
+  }
+
+  absl::StatusOr<Records> ScanHistory(Revision after, std::size_t limit) override {
+    Records records;
+    const auto visit = [&](std::string_view key, std::string_view value) {
+      std::uint64_t number = 0;
+      Block block;
+      if (!Decode(key, number) || !SplitBlock(value, block)) return Next::kDamaged;
+      for (std::size_t i = 0; i < block.size() && records.size() < limit; ++i) {
+        if (block[i].empty() || number * kBlockRevisions + i <= after) continue;
+        Record& record = records.emplace_back();
+        if (!Decode(block[i], record) || !record.settlement) return Next::kDamaged;
+      }
+      return records.size() < limit ? Next::kGoOn : Next::kStop;
+    };
+    if (after < tail_->folded().revision) {
+      PROMISED_RETURN_IF_ERROR(reader_.Scan(reader_.tables().main, keys_.Of(kHistory),
+                                            keys_.Of(kHistory, (after + 1) / kBlockRevisions),
+                                            visit));
+    }
+    for (const Tail::Settled* settled : tail_->History(after, limit - records.size(), header_)) {
+      records.push_back(settled->record);
+    }
+    return records;
+  }
+
+  absl::StatusOr<Records> ScanPending(std::string_view prefix, std::string_view after,
+                                      std::size_t limit) override {
+    if (!changed_) changed_ = tail_->Pending(header_);
+    Records records;
+    std::string id(prefix);
+    PROMISED_RETURN_IF_ERROR(
+        ScanIds(reader_.tables().pending, prefix, after,
+                [&](std::string_view rest, std::string_view value) {
+                  if (changed_->contains(id.replace(prefix.size(), id.size(), rest)))
+                    return Next::kGoOn;
+                  if (!Decode(value, records.emplace_back())) return Next::kDamaged;
+                  return records.size() < limit ? Next::kGoOn : Next::kStop;
+                }));
+    const bool full = records.size() == limit;
+    for (const auto& [recent, bytes] : *changed_) {
+      if (bytes.empty() || !InRange(recent, prefix, after) || (full && recent > id)) continue;
+      if (!Decode(bytes, records.emplace_back())) return Undecodable();
+    }
+    KeepFirstById(records, limit);
+    return records;
+  }
+
+  absl::StatusOr<Records> ScanSettled(std::string_view prefix, std::string_view after,
+                                      std::size_t limit) override {
+    std::vector<Revision> revisions;
+    PROMISED_RETURN_IF_ERROR(
+        ScanIds(reader_.tables().ids, prefix, after, [&](std::string_view, std::string_view value) {
+          if (!Decode(value, revisions.emplace_back())) return Next::kDamaged;
+          return revisions.size() < limit ? Next::kGoOn : Next::kStop;
+        }));
+    PROMISED_ASSIGN_OR_RETURN(Records records, ReadIndexed(revisions));
+    const bool full = records.size() == limit;
+    for (const Tail::Settled* settled :
+         tail_->History(0, std::numeric_limits<std::size_t>::max(), header_)) {
+      const std::string& id = settled->record.id;
+      if (!InRange(id, prefix, after) || (full && id > records[limit - 1].id)) continue;
+      records.push_back(settled->record);
+    }
+    KeepFirstById(records, limit);
+    return records;
+  }
+
+  absl::StatusOr<std::vector<Revision>> ScanReleased(std::size_t limit) override {
+    std::vector<Revision> revisions;
+    PROMISED_RETURN_IF_ERROR(reader_.Scan(reader_.tables().main, keys_.Of(kReleased), "",
+                                          [&](std::string_view key, std::string_view) {
+                                            if (!Decode(key, revisions.emplace_back()))
+                                              return Next::kDamaged;
+                                            return revisions.size() < limit ? Next::kGoOn
+                                                                            : Next::kStop;
+                                          }));
+    return revisions;
+  }
+
+ private:
+  absl::Status ScanIds(rocksdb::ColumnFamilyHandle* family, std::string_view prefix,
+                       std::string_view after,
+                       absl::FunctionRef<Next(std::string_view, std::string_view)> visit) const {
+    return reader_.Scan(family, keys_.Of(prefix), keys_.Of(after) + '\0', visit);
+  }
+
+  // A key that is not there leaves its result as default-constructed.
+  template <typename Result>
+  absl::StatusOr<std::vector<Result>> ReadNumbered(Table table,
+                                                   std::span<const std::uint64_t> numbers) {
+    std::vector<std::string> keys;
+    keys.reserve(numbers.size());
+    for (const std::uint64_t number : numbers) keys.push_back(keys_.Of(table, number));
+    std::vector<Result> results(keys.size());
+    PROMISED_RETURN_IF_ERROR(reader_.Get(
+        reader_.tables().main, keys,
+        [&](std::size_t i, std::string_view value) { return Decode(value, results[i]); }));
+    return results;
+  }
+
+  // Reads records that the index of ids names, and which must therefore exist.
+  absl::StatusOr<Records> ReadIndexed(Revisions revisions) {
+    PROMISED_ASSIGN_OR_RETURN(auto found, ReadSettled(revisions));
+    Records records;
+    records.reserve(found.size());
+    for (std::optional<Record>& record : found) {
+      if (!record) return absl::DataLossError("a settled promise has lost its record");
+      records.push_back(*std::move(record));
+    }
+    return records;
+  }
+
+  const std::shared_ptr<void> lease_;
+  const Keys keys_;
+  const std::shared_ptr<const Tail> tail_;
+  const engine::Header header_;
+  rocksdb::ManagedSnapshot moment_;
+  const Reader reader_;
+  std::optional<Tail::PendingById> changed_;
+};
+
+}  // namespace
+
+std::unique_ptr<Snapshot> MakeSnapshot(const Tables& tables, const Keys& keys,
+                                       std::shared_ptr<const Tail> tail,
+                                       const engine::Header& header, std::shared_ptr<void> lease) {
+  return std::make_unique<LayeredSnapshot>(tables, keys, std::move(tail), header, std::move(lease));
+}
+
+}  // namespace promised::server::rocks

@@ -1,0 +1,92 @@
+#include "server/store/rocksdb/tail.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "server/store/codec.h"
+#include "server/store/rocksdb/layout.h"
+
+namespace promised::server::rocks {
+namespace {
+
+engine::Revision RevisionOf(const Tail::Settled& settled) {
+  return settled.record.settlement->revision;
+}
+
+}  // namespace
+
+std::string_view Tail::Append(const engine::Changes& changes) {
+  std::string entry;
+  AppendFrame(Encode(changes.header), entry);
+  for (const auto* records : {&changes.pending, &changes.settled}) {
+    for (const engine::Record& record : *records) AppendFrame(Encode(record), entry);
+  }
+  entry.shrink_to_fit();
+
+  const std::lock_guard lock(mutex_);
+  std::string_view rest = entries_.emplace_back(std::move(entry));
+  TakeFrame(rest);
+  for (const engine::Record& record : changes.pending) {
+    const std::string_view bytes = *TakeFrame(rest);
+    pending_.push_back(
+        {changes.header.commits, bytes.substr(bytes.find(record.id), record.id.size()), bytes});
+  }
+  for (const engine::Record& record : changes.settled) {
+    const Settled& settled = settled_.emplace_back(Settled{record, *TakeFrame(rest)});
+    by_id_.emplace(settled.record.id, &settled);
+  }
+  return entries_.back();
+}
+
+std::vector<const Tail::Settled*> Tail::Find(std::span<const std::string_view> ids,
+                                             const engine::Header& as_of) const {
+  std::vector<const Settled*> found(ids.size());
+  const std::lock_guard lock(mutex_);
+  for (std::size_t i = 0; i < ids.size(); ++i) {
+    const auto at = by_id_.find(ids[i]);
+    if (at != by_id_.end() && RevisionOf(*at->second) <= as_of.revision) found[i] = at->second;
+  }
+  return found;
+}
+
+std::vector<const Tail::Settled*> Tail::History(engine::Revision after, std::size_t limit,
+                                                const engine::Header& as_of) const {
+  std::vector<const Settled*> found;
+  const std::lock_guard lock(mutex_);
+  for (auto at = std::ranges::upper_bound(settled_, after, {}, RevisionOf);
+       at != settled_.end() && found.size() < limit && RevisionOf(*at) <= as_of.revision; ++at) {
+    found.push_back(&*at);
+  }
+  return found;
+}
+
+Tail::PendingById Tail::Pending(const engine::Header& as_of) const {
+  PendingById changed;
+  const std::lock_guard lock(mutex_);
+  for (const auto& [commit, id, bytes] : pending_) {
+    if (commit > as_of.commits) break;
+    const auto settled = by_id_.find(id);
+    if (settled == by_id_.end() || RevisionOf(*settled->second) > as_of.revision) {
+      changed[id] = bytes;
+    }
+  }
+  for (const Settled& settled : settled_) {
+    if (RevisionOf(settled) > as_of.revision) break;
+    if (settled.record.sequence <= folded_.sequence) changed[settled.record.id] = {};
+  }
+  return changed;
+}
+
+bool DecodeJournalEntry(std::string_view bytes, engine::Changes& changes) {
+  std::optional<std::string_view> frame = TakeFrame(bytes);
+  if (!frame || !Decode(*frame, changes.header)) return false;
+  while (!bytes.empty()) {
+    engine::Record record;
+    frame = TakeFrame(bytes);
+    if (!frame || !Decode(*frame, record)) return false;
+    (record.settlement ? changes.settled : changes.pending).push_back(std::move(record));
+  }
+  return true;
+}
+
+}  // namespace promised::server::rocks

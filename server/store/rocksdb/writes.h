@@ -1,0 +1,21 @@
+#pragma once
+
+// These add to a batch. Put and Delete fail only past 4 GiB a value.
+
+#include "server/store/rocksdb/layout.h"
+#include "server/store/rocksdb/tail.h"
+#include "server/store/store.h"
+
+namespace promised::server::rocks {
+
+// All of `changes` but their header and records. `before` shows the namespace.
+absl::Status WriteBesideRecords(const Tables& tables, const Keys& keys, Snapshot& before,
+                                const engine::Changes& changes, rocksdb::WriteBatch& batch);
+
+// Moves `tail` into the tables, amended and dropped as its last commit says. The
+// journal has its commits up to the number `journalled`.
+absl::Status WriteFold(const Tables& tables, const Keys& keys, const Tail& tail,
+                       const engine::Changes& last, std::uint64_t journalled,
+                       rocksdb::WriteBatch& batch);
+
+}  // namespace promised::server::rocks
