@@ -77,38 +77,36 @@ absl::StatusOr<std::shared_ptr<const v1::Operation>> Seal(absl::StatusOr<v1::Ope
 
 }  // namespace
 
-Operation::Operation(absl::StatusOr<v1::Operation> message) : message_(Seal(std::move(message))) {}
-
 Operation Operation::Create(std::string id, const CreateOptions& options) {
   v1::Operation message;
   const absl::Status status = SetCreation(std::move(id), options, *message.mutable_create());
-  return status.ok() ? Operation(std::move(message)) : Failed(status);
+  return status.ok() ? Operation(Seal(std::move(message))) : Failed(status);
 }
 
 Operation Operation::Timer(std::string id, absl::Duration after, const CreateOptions& options) {
   v1::Operation message;
   *message.mutable_timer()->mutable_after() = api::ToMessage(after);
   const absl::Status status = SetCreation(std::move(id), options, *message.mutable_timer());
-  return status.ok() ? Operation(std::move(message)) : Failed(status);
+  return status.ok() ? Operation(Seal(std::move(message))) : Failed(status);
 }
 
 Operation Operation::Timer(std::string id, absl::Time at, const CreateOptions& options) {
   v1::Operation message;
   *message.mutable_timer()->mutable_at() = api::ToMessage(at);
   const absl::Status status = SetCreation(std::move(id), options, *message.mutable_timer());
-  return status.ok() ? Operation(std::move(message)) : Failed(status);
+  return status.ok() ? Operation(Seal(std::move(message))) : Failed(status);
 }
 
 Operation Operation::Join(Kind kind, const std::vector<std::string>& inputs,
                           const JoinOptions& options) {
-  return Operation(JoinMessage(kind, inputs, options));
+  return Operation(Seal(JoinMessage(kind, inputs, options)));
 }
 
 Operation Operation::Some(std::uint32_t count, const std::vector<std::string>& inputs,
                           const JoinOptions& options) {
   absl::StatusOr<v1::Operation> message = JoinMessage(Kind::kSome, inputs, options);
   if (message.ok()) message->mutable_join()->set_count(count);
-  return Operation(std::move(message));
+  return Operation(Seal(std::move(message)));
 }
 
 Operation Operation::Resolve(std::string id, const Value& value, const SettleOptions& options) {
@@ -116,7 +114,7 @@ Operation Operation::Resolve(std::string id, const Value& value, const SettleOpt
   v1::ResolveRequest& request = *message.mutable_resolve();
   SetSettlement(std::move(id), options, request);
   if (value.form() != Value::Form::kNone) *request.mutable_value() = Writable(value);
-  return Operation(std::move(message));
+  return Operation(Seal(std::move(message)));
 }
 
 Operation Operation::Reject(std::string id, const Value& reason, const SettleOptions& options) {
@@ -124,7 +122,7 @@ Operation Operation::Reject(std::string id, const Value& reason, const SettleOpt
   v1::RejectRequest& request = *message.mutable_reject();
   SetSettlement(std::move(id), options, request);
   if (reason.form() != Value::Form::kNone) *request.mutable_reason() = Writable(reason);
-  return Operation(std::move(message));
+  return Operation(Seal(std::move(message)));
 }
 
 Operation Operation::Cancel(std::string id, const Value& reason, std::string key) {
@@ -133,26 +131,26 @@ Operation Operation::Cancel(std::string id, const Value& reason, std::string key
   request.set_id(std::move(id));
   request.set_key(std::move(key));
   if (reason.form() != Value::Form::kNone) *request.mutable_reason() = Writable(reason);
-  return Operation(std::move(message));
+  return Operation(Seal(std::move(message)));
 }
 
 Operation Operation::Adopt(std::string id, std::string source, const SettleOptions& options) {
   v1::Operation message;
   SetSettlement(std::move(id), options, *message.mutable_resolve());
   message.mutable_resolve()->set_adopt(std::move(source));
-  return Operation(std::move(message));
+  return Operation(Seal(std::move(message)));
 }
 
 Operation Operation::Get(std::string id) {
   v1::Operation message;
   message.mutable_get()->set_id(std::move(id));
-  return Operation(std::move(message));
+  return Operation(Seal(std::move(message)));
 }
 
 Operation Operation::FromJson(std::string_view json) {
-  return Operation(api::ParseOperation(json));
+  return Operation(Seal(api::ParseOperation(json)));
 }
 
-Operation Operation::Failed(absl::Status error) { return Operation(std::move(error)); }
+Operation Operation::Failed(absl::Status error) { return Operation(Message(std::move(error))); }
 
 }  // namespace promised

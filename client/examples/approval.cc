@@ -24,7 +24,7 @@ Promise<std::string> Decide(Client client, std::string request, absl::Duration l
   const auto race = promised::JoinOptions().Id(request + "/decision").CancelLosers();
   co_await All(client.Create(rivals[0]),
                client.Apply(promised::Operation::Timer(rivals[1], limit)));
-  std::cout << "waiting for " << rivals[0] << std::endl;
+  std::cout << "waiting for " << rivals[0] << '\n';
   try {
     const Value winner = co_await client.Race(rivals, race);
     // A timer fulfils with no value, and an approval with the approver's name.
@@ -43,6 +43,7 @@ int main(int argc, char** argv) {
     std::cerr << "usage: approval REQUEST LIMIT, as in: approval expense/7 24h\n";
     return 2;
   }
+  std::cout << std::unitbuf;
   promised::Loop loop;
   try {
     const std::string decision = loop.Wait(Decide(Client(), argv[1], limit));

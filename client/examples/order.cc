@@ -32,11 +32,11 @@ Promise<void> Checkout(Client client, std::string number) {
   co_await All(client.Create(order + "/paid", step), client.Create(order + "/packed", step),
                client.Create(order, announcement));
   co_await client.Resolve(order, "one teapot");
-  std::cout << order << " is placed" << std::endl;
+  std::cout << order << " is placed\n";
 
   const auto [payment, box] =
       co_await All(client.Get<Json>(order + "/paid"), client.Get<std::string>(order + "/packed"));
-  std::cout << order << " is ready: paid " << payment.text << ", packed in " << box << std::endl;
+  std::cout << order << " is ready: paid " << payment.text << ", packed in " << box << '\n';
 }
 
 // Calls `handle` for every order that is placed. It starts from the oldest that the server keeps,
@@ -53,7 +53,7 @@ Promise<void> ServeOrders(Client client, std::function<void(const std::string&)>
 Promise<void> Payment(const Client& client) {
   return ServeOrders(client, [client](const std::string& order) {
     client.Resolve(order + "/paid", Json{R"({"eur":30})"}).Then([order] {
-      std::cout << order << " is paid" << std::endl;
+      std::cout << order << " is paid\n";
     });
   });
 }
@@ -68,7 +68,7 @@ Promise<void> Warehouse(const Client& client) {
   return ServeOrders(client, [client](const std::string& order) {
     // The remote promise settles as the local one does.
     client.Resolve(order + "/packed", Pack()).Then([order] {
-      std::cout << order << " is packed" << std::endl;
+      std::cout << order << " is packed\n";
     });
   });
 }
@@ -77,6 +77,7 @@ Promise<void> Warehouse(const Client& client) {
 
 int main(int argc, char** argv) {
   const std::vector<std::string> words(argv + 1, argv + argc);
+  std::cout << std::unitbuf;
   promised::Loop loop;
   const Client client;
   try {

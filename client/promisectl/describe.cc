@@ -47,7 +47,7 @@ std::string PendingGist(const Snapshot& promise) {
 
 std::string Preview(const Value& value) {
   if (value.form() == Value::Form::kUnfetched) return "(large)";
-  const std::string json = value.ToJson();
+  std::string json = value.ToJson();
   if (json.size() <= kGistBytes) return json;
   return std::string(api::CutAtCharacter(json, kGistBytes)) + "...";
 }

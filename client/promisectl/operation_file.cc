@@ -68,8 +68,8 @@ bool OperationFile::TakeNested(std::string& json, std::size_t depth) {
       in_string = true;
     } else if (next == '{' || next == '[') {
       ++depth;
-    } else if ((next == '}' || next == ']') && depth > 0 && --depth == 0) {
-      return true;
+    } else if ((next == '}' || next == ']') && depth > 0) {
+      if (--depth == 0) return true;
     }
   }
   return false;

@@ -6,6 +6,7 @@
 #include <memory>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "absl/status/statusor.h"
@@ -65,9 +66,11 @@ class Operation {
  private:
   friend struct remote::Access;
 
-  explicit Operation(absl::StatusOr<v1::Operation> message);
+  using Message = absl::StatusOr<std::shared_ptr<const v1::Operation>>;
 
-  absl::StatusOr<std::shared_ptr<const v1::Operation>> message_;
+  explicit Operation(Message message) : message_(std::move(message)) {}
+
+  Message message_;
 };
 
 }  // namespace promised

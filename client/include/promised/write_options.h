@@ -16,6 +16,9 @@
 
 namespace promised {
 
+template <typename Self>
+class MakeOptions;
+
 // What every write takes.
 template <typename Self>
 class WriteOptions {
@@ -31,6 +34,12 @@ class WriteOptions {
     field = std::forward<X>(value);
     return static_cast<Self&>(*this);
   }
+
+ private:
+  friend Self;
+  friend MakeOptions<Self>;
+
+  WriteOptions() = default;
 };
 
 // What every write that makes a promise takes.
@@ -48,6 +57,11 @@ class MakeOptions : public WriteOptions<Self> {
   std::optional<absl::Duration> timeout;
   std::optional<absl::Time> deadline;
   Tags tags;
+
+ private:
+  friend Self;
+
+  MakeOptions() = default;
 };
 
 class CreateOptions : public MakeOptions<CreateOptions> {
