@@ -1,5 +1,5 @@
 add_library(promised_client STATIC
-  blocking_client.cc client.cc client_options.cc connection.cc fetch.cc operation.cc pipeline.cc
+  blocking_client.cc client.cc client_options.cc connection.cc export.cc fetch.cc operation.cc pipeline.cc
   reader.cc remote_error.cc retry.cc session.cc snapshot.cc subscriber.cc subscription.cc
   transport.cc value.cc value_codec.cc watch.cc)
 add_library(promised::client ALIAS promised_client)

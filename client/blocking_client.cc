@@ -2,9 +2,11 @@
 
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "client/block.h"
 #include "client/connection.h"
 #include "client/document.h"
+#include "client/export.h"
 #include "client/fetch.h"
 #include "client/watch.h"
 #include "proto/status_macros.h"
@@ -139,6 +141,22 @@ absl::StatusOr<Explanation> BlockingClient::Explain(std::string id, std::uint32_
                                  {node.sources().begin(), node.sources().end()}});
   }
   return explanation;
+}
+
+absl::Status BlockingClient::Export(
+    absl::FunctionRef<absl::Status(const ExportPiece&)> write) const {
+  // This finds a server that is serving, with the retries that an export does not have.
+  PROMISED_RETURN_IF_ERROR(Status().status());
+  const auto stream = std::make_shared<remote::Export>(*connection_);
+  const absl::Cleanup stop = [&] { stream->Stop(); };
+  for (;;) {
+    PROMISED_ASSIGN_OR_RETURN(
+        auto piece, remote::Block<remote::Export::Piece>("BlockingClient",
+                                                         [&](auto done) { stream->Next(done); }));
+    if (!piece) return absl::OkStatus();
+    PROMISED_RETURN_IF_ERROR(
+        write({std::move(*piece->mutable_data()), piece->exported(), piece->estimated_total()}));
+  }
 }
 
 absl::StatusOr<ServerStatus> BlockingClient::Status() const {

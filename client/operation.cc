@@ -57,6 +57,7 @@ v1::Value Writable(const Value& value) {
 std::string* NewId(v1::Operation& message) {
   if (message.has_create()) return message.mutable_create()->mutable_id();
   if (message.has_timer()) return message.mutable_timer()->mutable_id();
+  if (message.has_step()) return message.mutable_step()->mutable_id();
   return message.has_join() ? message.mutable_join()->mutable_id() : nullptr;
 }
 

@@ -9,7 +9,7 @@
 namespace promised {
 namespace {
 
-static_assert(static_cast<int>(Kind::kSome) == v1::Kind_MAX);
+static_assert(static_cast<int>(Kind::kSubmit) == v1::Kind_MAX);
 static_assert(static_cast<int>(Cause::kAbandoned) == v1::Cause_MAX);
 static_assert(static_cast<int>(WriteResult::kConflict) == v1::WriteResult_MAX);
 

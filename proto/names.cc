@@ -13,7 +13,8 @@ std::string_view NameAt(int number, std::initializer_list<std::string_view> name
 }  // namespace
 
 std::string_view Name(v1::Kind kind) {
-  return NameAt(kind, {"deferred", "timer", "all", "race", "any", "all-settled", "some"});
+  return NameAt(kind, {"deferred", "timer", "all", "race", "any", "all-settled", "some", "then",
+                       "catch", "finally", "submit"});
 }
 
 std::string_view Name(v1::State state) {
@@ -31,6 +32,13 @@ std::string_view Name(v1::WriteResult result) {
 std::optional<v1::Kind> JoinNamed(std::string_view name) {
   for (const v1::Kind kind :
        {v1::KIND_ALL, v1::KIND_RACE, v1::KIND_ANY, v1::KIND_ALL_SETTLED, v1::KIND_SOME}) {
+    if (Name(kind) == name) return kind;
+  }
+  return std::nullopt;
+}
+
+std::optional<v1::Kind> StepNamed(std::string_view name) {
+  for (const v1::Kind kind : {v1::KIND_THEN, v1::KIND_CATCH, v1::KIND_FINALLY, v1::KIND_SUBMIT}) {
     if (Name(kind) == name) return kind;
   }
   return std::nullopt;

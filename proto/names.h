@@ -15,7 +15,8 @@ std::string_view Name(v1::State state);
 std::string_view Name(v1::Cause cause);
 std::string_view Name(v1::WriteResult result);
 
-// The kind of join that `name` stands for, if any.
+// The kind of join, or of step, that `name` stands for, if any.
 std::optional<v1::Kind> JoinNamed(std::string_view name);
+std::optional<v1::Kind> StepNamed(std::string_view name);
 
 }  // namespace promised::api

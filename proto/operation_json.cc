@@ -196,6 +196,30 @@ void ReadJoin(Members& members, v1::Kind kind, v1::JoinRequest& request) {
   request.set_cancel_losers(members.Read(losers, AsBool).value_or(false));
 }
 
+std::optional<v1::Value> ReadTypedValue(Members& members, const char* key) {
+  const std::optional<std::string> type = members.Read("type", AsMediaType);
+  if (type) members.Require(key);
+  return members.Read(key, [&](std::string_view json) { return AsValue(json, type); });
+}
+
+void ReadStep(Members& members, v1::Kind kind, v1::StepRequest& request) {
+  ReadCreation(members, request);
+  request.set_kind(kind);
+  request.set_queue(members.Read("queue", AsString).value_or(""));
+  request.set_max_attempts(members.Read("attempts", AsCount).value_or(0));
+  if (auto lease = members.Read("lease", AsDuration)) *request.mutable_lease() = *lease;
+  if (kind == v1::KIND_SUBMIT) {
+    if (auto value = ReadTypedValue(members, "value")) *request.mutable_value() = *std::move(value);
+    return;
+  }
+  members.Require("source");
+  request.set_source(members.Read("source", AsId).value_or(""));
+  request.set_create_missing(members.Read("create", AsBool).value_or(false));
+  if (kind == v1::KIND_THEN) {
+    request.set_catch_queue(members.Read("catch_queue", AsString).value_or(""));
+  }
+}
+
 // Reads what resolve, reject and cancel share, and gives the value under `value_key`.
 template <typename Request>
 std::optional<v1::Value> ReadSettlement(Members& members, const char* value_key, Request& request) {
@@ -205,9 +229,7 @@ std::optional<v1::Value> ReadSettlement(Members& members, const char* value_key,
   if constexpr (requires { request.create_missing(); }) {
     request.set_create_missing(members.Read("create", AsBool).value_or(false));
   }
-  const std::optional<std::string> type = members.Read("type", AsMediaType);
-  if (type) members.Require(value_key);
-  return members.Read(value_key, [&](std::string_view json) { return AsValue(json, type); });
+  return ReadTypedValue(members, value_key);
 }
 
 void ReadResolve(Members& members, v1::ResolveRequest& request) {
@@ -241,6 +263,8 @@ absl::StatusOr<v1::Operation> ParseOperation(std::string_view json) {
     ReadTimer(members, *operation.mutable_timer());
   } else if (const std::optional<v1::Kind> kind = JoinNamed(op)) {
     ReadJoin(members, *kind, *operation.mutable_join());
+  } else if (const std::optional<v1::Kind> step = StepNamed(op)) {
+    ReadStep(members, *step, *operation.mutable_step());
   } else if (op == "resolve") {
     ReadResolve(members, *operation.mutable_resolve());
   } else if (op == "reject") {
@@ -253,7 +277,8 @@ absl::StatusOr<v1::Operation> ParseOperation(std::string_view json) {
   } else {
     return absl::InvalidArgumentError(absl::StrCat(
         "unknown op ", Quote(op),
-        "; use create, timer, all, race, any, all-settled, some, resolve, reject, cancel or get"));
+        "; use create, timer, all, race, any, all-settled, some, then, catch, finally, submit, "
+        "resolve, reject, cancel or get"));
   }
   PROMISED_RETURN_IF_ERROR(members.Finish(op));
   return operation;

@@ -45,5 +45,6 @@ Command WaitCommand();
 std::vector<Command> ReadCommands();
 Command ExplainCommand();
 Command ApplyCommand();
+Command ExportCommand();
 
 }  // namespace promised::cli

@@ -19,7 +19,7 @@ std::vector<Command> AllCommands() {
                                             SettleCommands(),
                                             {WaitCommand()},
                                             ReadCommands(),
-                                            {ExplainCommand(), ApplyCommand()}}) {
+                                            {ExplainCommand(), ApplyCommand(), ExportCommand()}}) {
     commands.insert(commands.end(), group.begin(), group.end());
   }
   return commands;

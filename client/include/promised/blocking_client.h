@@ -98,6 +98,10 @@ class BlockingClient {
   // `max_nodes` is at most 20,000; zero means 1,000.
   absl::StatusOr<Explanation> Explain(std::string id, std::uint32_t max_nodes = 0) const;
 
+  // Gives `write` a backup of every namespace, piece by piece, until it fails. The backup is whole
+  // only if this returns OK.
+  absl::Status Export(absl::FunctionRef<absl::Status(const ExportPiece&)> write) const;
+
   // Fails unless a server is serving.
   absl::StatusOr<ServerStatus> Status() const;
 

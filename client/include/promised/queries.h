@@ -78,4 +78,11 @@ struct ServerStatus {
   std::uint64_t waits;
 };
 
+// Part of a backup.
+struct ExportPiece {
+  std::string data;
+  std::uint64_t exported;  // Promises, so far.
+  std::uint64_t estimated_total;
+};
+
 }  // namespace promised

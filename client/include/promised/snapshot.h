@@ -18,7 +18,19 @@
 namespace promised {
 
 // These have the numbers and the meanings of the enums in promised.proto.
-enum class Kind { kDeferred = 1, kTimer, kAll, kRace, kAny, kAllSettled, kSome };
+enum class Kind {
+  kDeferred = 1,
+  kTimer,
+  kAll,
+  kRace,
+  kAny,
+  kAllSettled,
+  kSome,
+  kThen,
+  kCatch,
+  kFinally,
+  kSubmit
+};
 enum class Cause { kNone, kRejected, kTimeout, kCancelled, kCycle, kAggregate, kAbandoned };
 enum class WriteResult { kNone, kApplied, kDuplicate, kConflict };
 

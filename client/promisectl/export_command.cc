@@ -1,0 +1,101 @@
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <cerrno>
+#include <cstdint>
+#include <cstdio>
+#include <filesystem>
+#include <memory>
+#include <string>
+#include <system_error>
+
+#include "absl/cleanup/cleanup.h"
+#include "absl/strings/str_cat.h"
+#include "client/promisectl/command.h"
+#include "client/promisectl/invocation.h"
+#include "client/promisectl/output.h"
+#include "client/promisectl/progress_line.h"
+#include "proto/status_macros.h"
+#include "proto/text.h"
+
+namespace promised::cli {
+namespace {
+
+absl::Status CannotWrite(const std::string& path) {
+  return absl::InvalidArgumentError(absl::StrCat("cannot write ", api::Quote(path), ": ",
+                                                 std::generic_category().message(errno)));
+}
+
+absl::Status ExportWithProgress(const BlockingClient& client,
+                                absl::FunctionRef<absl::Status(std::string_view)> write) {
+  std::atomic<std::uint64_t> exported = 0;
+  std::atomic<std::uint64_t> total = 0;
+  const ProgressLine progress([&] {
+    return absl::StrCat("exported ", exported.load(), " of about ", total.load(), " promises");
+  });
+  return client.Export([&](const ExportPiece& piece) {
+    exported = piece.exported;
+    total = piece.estimated_total;
+    return write(piece.data);
+  });
+}
+
+// The file is replaced only by an export that is whole and on stable storage.
+absl::Status ExportToFile(const BlockingClient& client, const std::string& path) {
+  std::error_code error;
+  if (std::filesystem::exists(path, error) && !std::filesystem::is_regular_file(path, error)) {
+    return absl::InvalidArgumentError(
+        absl::StrCat(api::Quote(path), " is not a regular file; give - for standard output"));
+  }
+  std::string partial = path + ".partial-XXXXXX";
+  const int descriptor = mkstemp(partial.data());
+  if (descriptor < 0) return CannotWrite(path);
+  const absl::Cleanup tidy = [&] {
+    close(descriptor);
+    unlink(partial.c_str());
+  };
+  PROMISED_RETURN_IF_ERROR(ExportWithProgress(client, [&](std::string_view data) {
+    while (!data.empty()) {
+      const ssize_t written = write(descriptor, data.data(), data.size());
+      if (written < 0) return CannotWrite(path);
+      data.remove_prefix(written);
+    }
+    return absl::OkStatus();
+  }));
+  if (fsync(descriptor) != 0 || std::rename(partial.c_str(), path.c_str()) != 0) {
+    return CannotWrite(path);
+  }
+  const int folder = open(std::filesystem::absolute(path, error).parent_path().c_str(), O_RDONLY);
+  const absl::Cleanup close_folder = [folder] { close(folder); };
+  return folder >= 0 && fsync(folder) == 0 ? absl::OkStatus() : CannotWrite(path);
+}
+
+Result RunExport(Invocation& invocation) {
+  const std::string& path = invocation.arguments().operands.front();
+  if (path != "-") {
+    PROMISED_RETURN_IF_ERROR(ExportToFile(invocation.client(), path));
+  } else if (OutputIsTerminal()) {
+    return absl::InvalidArgumentError("an export is not text; give a FILE, or redirect the output");
+  } else {
+    PROMISED_RETURN_IF_ERROR(ExportWithProgress(invocation.client(), [](std::string_view data) {
+      Print(data);
+      return absl::OkStatus();
+    }));
+  }
+  return ExitCode::kDone;
+}
+
+}  // namespace
+
+Command ExportCommand() {
+  return {.name = "export",
+          .summary = "Write a backup of every namespace, for `promised --import`",
+          .operands = "FILE",
+          .min_operands = 1,
+          .max_operands = 1,
+          .example = "promisectl export backup.export",
+          .run = RunExport};
+}
+
+}  // namespace promised::cli
