@@ -1,0 +1,128 @@
+#include <future>
+#include <thread>
+
+#include "tests/faults/cluster_fixture.h"
+
+namespace promised::test {
+namespace {
+
+using testing::HasSubstr;
+
+using ClusterTest = ClusterFixture;
+
+TEST_F(ClusterTest, ServersThatStartTogetherShareOneSchema) {
+  std::vector<Process> started;
+  started.reserve(6);
+  for (int i = 0; i < 6; ++i) {
+    started.push_back(
+        Process({kServerProgram, "--listen", UniqueAddress(), "--postgres", postgres_.url()}));
+  }
+  for (const Process& server : started) EXPECT_TRUE(server.AwaitError("listening on"));
+  EXPECT_EQ(postgres_.Sql("select * from promised.format"), "1");
+}
+
+TEST_F(ClusterTest, ADatabaseThatCannotBeUsedIsRefusedClearly) {
+  const auto refusal = [](const std::string& url) {
+    const Finished run =
+        RunProgram({kServerProgram, "--listen", UniqueAddress(), "--postgres", url});
+    EXPECT_NE(run.exit_code, 0);
+    EXPECT_THAT(run.err, testing::Not(HasSubstr("secret")));
+    return run.err;
+  };
+  EXPECT_THAT(refusal("postgresql://u:secret@" + UniqueAddress() + "/d"), HasSubstr("refused"));
+  EXPECT_THAT(refusal("postgresql://u:secret%zz@" + postgres_.address()), HasSubstr("malformed"));
+  postgres_.Sql("create schema promised; create table promised.theirs ()");
+  EXPECT_THAT(refusal(postgres_.url()), HasSubstr("not promised's"));
+  postgres_.Sql("create table promised.format as select 999::bigint as version");
+  EXPECT_THAT(refusal(postgres_.url()), HasSubstr("format 999"));
+}
+
+TEST_F(ClusterTest, AJoinMadeOnOneServerAsAnotherSettlesItsLastInputSettles) {
+  StartTwoServers(postgres_.url());
+  const BlockingClient joiner = ClientOf(0);
+  const BlockingClient resolver = ClientOf(1);
+  for (int i = 0; i < 100; ++i) {
+    const std::string id = std::to_string(i);
+    ASSERT_TRUE(joiner.Create(id).ok());
+    const std::jthread other([&] { EXPECT_TRUE(resolver.Resolve(id, Value(id)).ok()); });
+    ASSERT_TRUE(joiner.Apply(Operation::Join(Kind::kRace, {id}, JoinOptions().Id("j" + id))).ok());
+    EXPECT_EQ(joiner.Wait("j" + id)->value().data(), id);
+  }
+}
+
+TEST_F(ClusterTest, WaitersWakeWhenTheListeningConnectionDropsOrNoHintComes) {
+  StartTwoServers(postgres_.url());
+  const BlockingClient waiter = ClientOf(0);
+  const auto wait_for = [&](const std::string& id) {
+    auto waiting = std::async([&waiter, id] { return waiter.Wait(id, {.allow_missing = true}); });
+    EXPECT_TRUE(Eventually([&] { return waiter.Status()->waits == 1; }));
+    return waiting;
+  };
+  // Every connection of a server's, the one that listens among them.
+  const auto cut = [&](const std::string& name) {
+    EXPECT_THAT(postgres_.Sql("select pg_terminate_backend(pid) from pg_stat_activity "
+                              "where application_name = '" +
+                              name + "'"),
+                HasSubstr("t"));
+  };
+  auto first = wait_for("a");
+  cut("server0");
+  ASSERT_TRUE(ClientOf(1).Resolve("a", {}, SettleOptions().CreateMissing()).ok());
+  EXPECT_EQ(first.get()->revision(), 1);
+
+  auto second = wait_for("b");
+  postgres_.Sql(
+      "create or replace function pg_catalog.pg_notify(text, text) returns void "
+      "language sql as 'select'");
+  ASSERT_TRUE(ClientOf(1).Resolve("b", {}, SettleOptions().CreateMissing()).ok());
+  EXPECT_EQ(second.get()->revision(), 2);
+}
+
+TEST_F(ClusterTest, DeadlinesAndRetentionRunOnAServerThatWasNeverAsked) {
+  StartTwoServers(postgres_.url(), {"--retention", "1s"});
+  ASSERT_TRUE(ClientOf(0, "new").Create("a", CreateOptions().Timeout(absl::Seconds(1))).ok());
+  servers_[0].Kill();
+  EXPECT_TRUE(Eventually([&] {
+    return postgres_.Sql("select 1 from promised.pending union select 1 from promised.settled")
+        .empty();
+  }));
+  EXPECT_EQ(ClientOf(1, "new").Status()->revision, 1);
+}
+
+TEST_F(ClusterTest, ALockedNamespaceHoldsUpNoOther) {
+  StartTwoServers(postgres_.url());
+  const Process holder = postgres_.StartSql(
+      "begin; select 'locked' from promised.lock('default'); select pg_sleep(600);\n");
+  ASSERT_TRUE(holder.AwaitOutput("locked"));
+  const Process blocked = servers_[0].StartCtl({"create", "a", "--retry-for", "1m"});
+  ASSERT_TRUE(Eventually(
+      [&] { return !postgres_.Sql("select 1 from pg_locks where not granted").empty(); }));
+  EXPECT_TRUE(ClientOf(0, "other").Create("a").ok());
+  EXPECT_TRUE(blocked.running());
+  postgres_.Sql(
+      "select pg_terminate_backend(pid) from pg_stat_activity where wait_event = 'PgSleep'");
+  EXPECT_EQ(blocked.Wait(), 0);
+}
+
+TEST_F(ClusterTest, AHolderThatFreezesInTheMiddleOfAStatementIsEvicted) {
+  StartTwoServers(postgres_.url());
+  const Process holder = postgres_.StartSql(
+      "create table t (x int); begin; select promised.lock('default'); copy t from stdin;\n");
+  ASSERT_TRUE(
+      Eventually([&] { return !postgres_.Sql("select 1 from pg_stat_progress_copy").empty(); }));
+  EXPECT_TRUE(ClientOf(0).Create("a").ok());
+}
+
+TEST_F(ClusterTest, ADatabaseThatCommitsLazilyStillLosesNothing) {
+  postgres_.Sql("alter system set synchronous_commit = off");
+  postgres_.Sql("alter system set wal_writer_delay = '10s'");
+  postgres_.Sql("select pg_reload_conf()");
+  StartTwoServers(postgres_.url());
+  for (int i = 0; i < 5; ++i) ASSERT_TRUE(ClientOf(0).Create("").ok());
+  postgres_.Crash();
+  postgres_.Start();
+  EXPECT_EQ(ClientOf(1).Status()->pending, 5);
+}
+
+}  // namespace
+}  // namespace promised::test

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <atomic>
+#include <string>
+#include <thread>
+
+#include "tests/harness/descriptor.h"
+
+namespace promised::test {
+
+// Stands between servers and a PostgreSQL, and can cut a connection at its COMMIT.
+class CommitCutter {
+ public:
+  enum class Cut : std::uint8_t { kNone, kBeforeItArrives, kBeforeItsAnswer };
+
+  explicit CommitCutter(const std::string& postgres_address);
+  ~CommitCutter();
+
+  const std::string& address() const { return address_; }
+
+  // Returns once the next COMMIT has been cut.
+  [[nodiscard]] bool CutNext(Cut cut);
+
+ private:
+  void Relay(const std::string& postgres_address);
+
+  std::string address_;
+  Descriptor listener_;
+  std::atomic<Cut> planned_ = Cut::kNone;
+  std::atomic<bool> stopping_ = false;
+  std::thread thread_;
+};
+
+}  // namespace promised::test
