@@ -54,6 +54,22 @@ AbandonedError::AbandonedError()
 AggregateError::AggregateError(std::vector<Reason> reasons)
     : StatusError(Summary(reasons)), reasons_(std::move(reasons)) {}
 
+// Aggregates nest to any depth, so the outermost destructor takes over the work of the others.
+AggregateError::~AggregateError() {
+  thread_local std::vector<std::vector<Reason>>* postponed = nullptr;
+  if (postponed != nullptr) {
+    postponed->push_back(std::move(reasons_));
+    return;
+  }
+  std::vector<std::vector<Reason>> remaining;
+  postponed = &remaining;
+  for (reasons_.clear(); !remaining.empty(); reasons_.clear()) {
+    reasons_ = std::move(remaining.back());
+    remaining.pop_back();
+  }
+  postponed = nullptr;
+}
+
 ChainingCycleError::ChainingCycleError()
     : StatusError(absl::FailedPreconditionError("chaining cycle: a promise cannot follow itself")) {
 }

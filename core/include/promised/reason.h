@@ -78,6 +78,11 @@ class AbandonedError : public StatusError {
 class AggregateError : public StatusError {
  public:
   explicit AggregateError(std::vector<Reason> reasons);
+  AggregateError(const AggregateError&) = default;
+  AggregateError(AggregateError&&) = default;
+  AggregateError& operator=(const AggregateError&) = default;
+  AggregateError& operator=(AggregateError&&) = default;
+  ~AggregateError() override;
 
   // In input order.
   [[nodiscard]] const std::vector<Reason>& reasons() const { return reasons_; }

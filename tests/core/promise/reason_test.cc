@@ -48,5 +48,15 @@ TEST_F(ReasonTest, IsNeverOkOrEmpty) {
   EXPECT_EQ(Reason(std::exception_ptr()).status().code(), absl::StatusCode::kInternal);
 }
 
+TEST(NestedAggregates, AreDestroyedWithoutRecursion) {
+  const auto alive = std::make_shared<int>();
+  {
+    Reason reason(std::make_exception_ptr(alive));
+    for (int i = 0; i < 200'000; ++i) reason = AggregateError({reason});
+    EXPECT_EQ(alive.use_count(), 2);
+  }
+  EXPECT_EQ(alive.use_count(), 1);
+}
+
 }  // namespace
 }  // namespace promised
