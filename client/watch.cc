@@ -66,8 +66,8 @@ void Watch::OnMessage(const std::string& message) {
   v1::WatchResponse response;
   if (!response.ParseFromString(message)) return OnEnd(stream_->Cut(GarbledResponseError()));
   outage_ = {};
-  // A watch on ids resumes by the ids that are left, so it needs no history.
-  if (!by_ids_) request_.set_after_revision(response.revision());
+  // A watch on ids needs this too, to be told of one that came and went while it was away.
+  request_.set_after_revision(response.revision());
   for (v1::Promise& promise : *response.mutable_promises()) {
     awaited_.erase(promise.id());
     received_.push_back(Access::MakeSnapshot(std::move(promise)));

@@ -39,6 +39,25 @@ constexpr milliseconds kOutage{1'000};
 // Jobs fail if other servers keep the namespace locked for this long.
 constexpr milliseconds kLongestBusy{10'000};
 
+// A sweep that meets damage tries again after this long.
+constexpr milliseconds kDamageRest{60'000};
+
+// The places of commands that need a record which cannot be read, in order.
+using Damaged = std::vector<std::pair<std::ptrdiff_t, absl::Status>>;
+
+// Those fail alone, so that one bad record does not stop a whole namespace.
+Damaged TakeOutDamaged(std::vector<const engine::Command*>& commands, const engine::Engine& engine,
+                       Snapshot& snapshot) {
+  Damaged damaged;
+  std::ptrdiff_t place = 0;
+  for (const engine::Command* command : std::exchange(commands, {})) {
+    const absl::Status status = snapshot.FindSettled(engine.Unknown({&command, 1})).status();
+    absl::IsDataLoss(status) ? damaged.push_back({place, status}) : commands.push_back(command);
+    ++place;
+  }
+  return damaged;
+}
+
 void Refuse(Job& job, const absl::Status& why) {
   if (job.chain) *job.chain = true;
   job.done(why);
@@ -125,13 +144,20 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
   }
 
   PROMISED_ASSIGN_OR_RETURN(auto transaction, Begin());
-  PROMISED_ASSIGN_OR_RETURN(auto known,
-                            transaction->snapshot().FindSettled(engine_->Unknown(commands)));
+  Snapshot& snapshot = transaction->snapshot();
+  absl::StatusOr<Records> known = snapshot.FindSettled(engine_->Unknown(commands));
+  Damaged damaged;
+  if (absl::IsDataLoss(known.status())) {
+    damaged = TakeOutDamaged(commands, *engine_, snapshot);
+    LogError(absl::StrCat("namespace ", name_, " is damaged: ", known.status().message()));
+    known = snapshot.FindSettled(engine_->Unknown(commands));
+  }
+  PROMISED_RETURN_IF_ERROR(known.status());
   if (resumed_at_ == engine::kNever || engine_->NextDue() < transaction->now() - kOutage) {
     resumed_at_ = std::max(transaction->now(), engine_->header().clock);
   }
   engine::Effects effects =
-      engine_->Run(commands, std::move(known), transaction->now(),
+      engine_->Run(commands, *std::move(known), transaction->now(),
                    {.max_pending = engine_->header().pending + context_.pending.room(),
                     .max_expiries = kTurnExpiries,
                     .resumed_at = resumed_at_});
@@ -142,6 +168,9 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
   transaction.reset();
 
   if (!effects.overdue) {
+    for (const auto& [place, why] : damaged) {
+      effects.answers.insert(effects.answers.begin() + place, engine::Answer{.status = why});
+    }
     std::span answers(effects.answers);
     for (Job& job : std::exchange(jobs, {})) {
       job.done(Completion{answers.first(job.commands.size()), *engine_, idle_workers_});
@@ -158,8 +187,14 @@ absl::Status CommitLoop::SweepIfDue() {
   const Time now = std::max(transaction->now(), engine_->header().clock);
   const std::size_t limit =
       std::min(kSweepBase + 2 * std::exchange(settled_since_sweep_, 0), kSweepMost);
-  PROMISED_ASSIGN_OR_RETURN(
-      auto sweep, PlanSweep(transaction->snapshot(), now, context_.options.retention, limit));
+  absl::StatusOr<Sweep> plan =
+      PlanSweep(transaction->snapshot(), now, context_.options.retention, limit);
+  if (absl::IsDataLoss(plan.status())) {
+    LogError(absl::StrCat("namespace ", name_, " is damaged, so retention has stopped at revision ",
+                          engine_->header().swept, ": ", plan.status().message()));
+    plan = Sweep{.next = now + kDamageRest};
+  }
+  PROMISED_ASSIGN_OR_RETURN(const Sweep sweep, std::move(plan));
   if (sweep.changes) {
     PROMISED_RETURN_IF_ERROR(transaction->Commit(*sweep.changes));
     engine_->set_header(sweep.changes->header);
@@ -215,6 +250,8 @@ void CommitLoop::Advanced(std::size_t settled, bool released) {
   const engine::Header& header = engine_->header();
   if (on_first_commit_) std::exchange(on_first_commit_, nullptr)();
   commits_seen_ = header.commits;
+  // First, or others would see this namespace counted twice and refuse too soon.
+  pending_.reset();
   pending_ = context_.pending.Take(header.pending);
   settled_since_sweep_ += settled;
   if (settled > 0) next_sweep_ = std::min(next_sweep_, header.clock + context_.options.retention);

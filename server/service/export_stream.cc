@@ -1,5 +1,6 @@
 #include "server/service/export_stream.h"
 
+#include <algorithm>
 #include <chrono>
 #include <utility>
 
@@ -12,6 +13,7 @@ namespace {
 
 // An open snapshot keeps the store from freeing space.
 constexpr std::chrono::minutes kLongestPause{1};
+constexpr std::chrono::seconds kStoreCheckInterval{1};
 
 }  // namespace
 
@@ -28,7 +30,10 @@ void ExportStream::Close(const absl::Status& why) {
 }
 
 void ExportStream::TakeTurn() {
+  // A store that has failed cannot be reopened while a snapshot of it is held.
+  const absl::Status store = exporter_ ? context_.store.Read("default").status() : absl::OkStatus();
   std::unique_lock lock(mutex_);
+  if (!store.ok()) failure_.Update(StoreUnavailable(store));
   Reply<std::optional<v1::ExportResponse>> reply = std::exchange(reply_, nullptr);
   if (!reply && context_.readers.Now() >= give_up_at_) {
     failure_.Update(absl::UnavailableError("the export was not read for a minute"));
@@ -47,7 +52,7 @@ void ExportStream::TakeTurn() {
     give_up_at_ = context_.readers.Now() + kLongestPause;
     next.ok() ? reply(std::move(next)) : reply(StoreUnavailable(next.status()));
   }
-  RequestTurnBy(give_up_at_);
+  RequestTurnBy(std::min(give_up_at_, context_.readers.Now() + kStoreCheckInterval));
 }
 
 absl::StatusOr<std::optional<v1::ExportResponse>> ExportStream::Produce() {

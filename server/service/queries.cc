@@ -24,6 +24,9 @@ constexpr std::size_t kMaxListScan = 20'000;
 constexpr std::size_t kItemsPerRead = 2'000;
 constexpr std::size_t kDefaultNodes = 1'000;
 constexpr std::size_t kMostNodes = 20'000;
+// A cascade's deciders lie close together, so they are read a window at a time.
+constexpr Revision kDeciderWindow = 64;
+constexpr int kMostDeciderReads = 400;
 constexpr std::size_t kShortValueBytes = 256;
 // Bounds on the encoding of an id in a list, besides its bytes, and of an edge.
 constexpr std::size_t kInputOverhead = 3;
@@ -78,13 +81,22 @@ absl::StatusOr<Records> ScanById(const v1::ListRequest& request, const std::stri
 absl::Status FollowDeciders(engine::Explanation& explanation, std::size_t max_nodes,
                             Snapshot& snapshot) {
   auto& entries = explanation.entries;
+  Records window;
+  int reads = 0;
+  const auto revision_of = [](const Record& record) { return record.settlement->revision; };
   while (const Revision revision = entries.back().record.settlement->decided_by_revision) {
-    PROMISED_ASSIGN_OR_RETURN(auto decider, snapshot.ReadSettled({&revision, 1}));
-    if (!decider.front()) break;
+    if (window.empty() || revision < revision_of(window.front())) {
+      explanation.truncated = ++reads > kMostDeciderReads;
+      if (explanation.truncated) break;
+      const Revision after = revision - std::min(revision, kDeciderWindow);
+      PROMISED_ASSIGN_OR_RETURN(window, snapshot.ScanHistory(after, kDeciderWindow));
+    }
+    const auto decider = std::ranges::find(window, revision, revision_of);
+    if (decider == window.end()) break;
     explanation.truncated = entries.size() == max_nodes;
     if (explanation.truncated) break;
     entries.back().sources.push_back(entries.size());
-    entries.push_back({.record = *std::move(decider.front())});
+    entries.push_back({.record = *decider});
   }
   return absl::OkStatus();
 }

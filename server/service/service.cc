@@ -197,7 +197,8 @@ absl::StatusOr<std::shared_ptr<Source<v1::WatchResponse>>> Service::Watch(
   return watch;
 }
 
-absl::StatusOr<std::shared_ptr<Source<v1::ExportResponse>>> Service::Export(v1::ExportRequest) {
+absl::StatusOr<std::shared_ptr<Source<v1::ExportResponse>>> Service::Export(
+    const v1::ExportRequest&) {
   Quota::Share share = context_.exports.TryTake(1);
   if (!share) {
     return absl::ResourceExhaustedError(absl::StrCat(

@@ -38,7 +38,8 @@ class Service {
   [[nodiscard]] std::shared_ptr<OpenCall> Lease(const v1::LeaseRequest& request,
                                                 Reply<v1::LeaseResponse> reply);
   absl::StatusOr<std::shared_ptr<Source<v1::WatchResponse>>> Watch(v1::WatchRequest request);
-  absl::StatusOr<std::shared_ptr<Source<v1::ExportResponse>>> Export(v1::ExportRequest request);
+  absl::StatusOr<std::shared_ptr<Source<v1::ExportResponse>>> Export(
+      const v1::ExportRequest& request);
   [[nodiscard]] std::shared_ptr<Session> OpenSession();
 
  private:

@@ -123,6 +123,21 @@ class ShortRetentionTest : public EndToEndTest {
   ShortRetentionTest() : EndToEndTest({"--retention", "1s"}) {}
 };
 
+TEST_F(ShortRetentionTest, AWatchOnAnIdThatCameAndWentWhileItWasAwayIsTold) {
+  Ctl({"create", "first"});
+  const Process watch = server_.StartCtl({"watch", "first", "x", "--allow-missing"});
+  ASSERT_TRUE(AwaitOpen(2));
+  Ctl({"resolve", "first"});
+  ASSERT_TRUE(watch.AwaitOutput("first"));
+  watch.Freeze();
+  server_.Kill();
+  Restart();
+  Ctl({"resolve", "x", "--create"});
+  ASSERT_TRUE(Eventually([&] { return client_.Status().oldest_revision() == 3; }));
+  watch.Thaw();
+  EXPECT_EQ(watch.Wait(), 3);
+}
+
 TEST_F(ShortRetentionTest, AWatchPastTheEdgeOfRetentionIsToldTheOldestRevision) {
   client_.ResolveMany("old", 2);
   ASSERT_TRUE(Eventually([&] { return client_.Status().oldest_revision() == 3; }));

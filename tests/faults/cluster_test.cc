@@ -31,6 +31,11 @@ TEST_F(ClusterTest, ADatabaseThatCannotBeUsedIsRefusedClearly) {
   };
   EXPECT_THAT(refusal("postgresql://u:secret@" + UniqueAddress() + "/d"), HasSubstr("refused"));
   EXPECT_THAT(refusal("postgresql://u:secret%zz@" + postgres_.address()), HasSubstr("malformed"));
+  for (const char* password : {"secret/x", "x@secret", "1/secret"}) {
+    EXPECT_THAT(
+        refusal(std::string("postgresql://u:") + password + "@" + postgres_.address() + "/d"),
+        HasSubstr("malformed"));
+  }
   postgres_.Sql("create schema promised; create table promised.theirs ()");
   EXPECT_THAT(refusal(postgres_.url()), HasSubstr("not promised's"));
   postgres_.Sql("create table promised.format as select 999::bigint as version");
@@ -87,6 +92,19 @@ TEST_F(ClusterTest, DeadlinesAndRetentionRunOnAServerThatWasNeverAsked) {
         .empty();
   }));
   EXPECT_EQ(ClientOf(1, "new").Status()->revision, 1);
+}
+
+TEST_F(ClusterTest, ADamagedRecordFailsOnlyTheCallsThatNeedIt) {
+  TestServer server({.postgres = postgres_.url()});
+  ASSERT_EQ(server.Ctl({"resolve", "bad", "--create"}).exit_code, 0);
+  server.Kill();
+  postgres_.Sql("update promised.settled set record = 'x'");
+  server.Start();
+  ASSERT_TRUE(Eventually([&] { return server.log().find("retention") != std::string::npos; }));
+  const Finished applied = server.Ctl({"apply", "-"}, R"({"op":"create","id":"a"}
+                                                        {"op":"get","id":"bad"}
+                                                        {"op":"resolve","id":"a"})");
+  EXPECT_THAT(applied.out, testing::ContainsRegex("applied.*DATA_LOSS.*applied"));
 }
 
 TEST_F(ClusterTest, ALockedNamespaceHoldsUpNoOther) {

@@ -37,6 +37,12 @@ TEST_F(ExplainTest, ASettledPromiseShowsThePathToItsOutcome) {
   EXPECT_EQ(Explain("id: 'outer' max_nodes: 2"), "outer>inner inner...");
 }
 
+TEST_F(ExplainTest, ALongPathIsFollowedToItsStart) {
+  for (int i = 1; i <= 200; ++i) Join(v1::KIND_RACE, absl::StrCat(i), {absl::StrCat(i - 1)});
+  Resolve("0");
+  EXPECT_TRUE(Explain("id: '200'").ends_with(" 2>1 1>0 0"));
+}
+
 TEST_F(ExplainTest, AGraphTooLargeForAResponseIsCutShort) {
   std::vector<std::string> inputs;
   inputs.reserve(10'000);

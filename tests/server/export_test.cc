@@ -54,6 +54,16 @@ TEST_F(ExportTest, AnImportThatStoppedHalfwayIsNeverServed) {
   EXPECT_THAT(ServeCopy(), FailsWith(StatusCode::kFailedPrecondition, "import"));
 }
 
+TEST_F(ExportTest, APausedOneLetsGoOfAStoreThatHasFailed) {
+  Resolve("a");
+  const auto paused = service_->Export({}).value();
+  paused->Next([](const auto& first) { EXPECT_TRUE(first.ok()); });
+  scheduler_.RunUntilIdle();
+  store_.down = true;
+  scheduler_.Advance(seconds(1));
+  EXPECT_EQ(context_->exports.used(), 0);
+}
+
 TEST_F(ExportTest, TwoRunAtOnceAndOneThatIsNotReadIsCutOff) {
   Resolve("a");
   const auto stalled = service_->Export({}).value();

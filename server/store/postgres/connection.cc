@@ -34,6 +34,23 @@ void AppendInt32(std::uint32_t number, std::string& out) {
   for (int shift = 24; shift >= 0; shift -= 8) out.push_back(static_cast<char>(number >> shift));
 }
 
+// With a bare "/" or "@" in a password, libpq takes parts of it for other
+// settings, and its errors quote those.
+bool IsWellFormed(const std::string& url) {
+  PQconninfoOption* options = PQconninfoParse(url.c_str(), nullptr);
+  bool good = options != nullptr;
+  for (const PQconninfoOption* option = options; good && option->keyword != nullptr; ++option) {
+    const std::string_view name = option->keyword;
+    const std::string_view value = option->val != nullptr ? option->val : "";
+    if (name == "port") good = value.find_first_not_of("0123456789,") == std::string_view::npos;
+    // A host that starts with one is an abstract socket.
+    if (name == "host") good = value.find('@', 1) == std::string_view::npos;
+    if (name == "dbname") good = value.find('@') == std::string_view::npos;
+  }
+  PQconninfoFree(options);
+  return good;
+}
+
 absl::Status Failure(const char* message) {
   const std::string line =
       absl::StrReplaceAll(absl::StripAsciiWhitespace(message), {{"\n\t", " "}, {"\n", "; "}});
@@ -72,13 +89,11 @@ std::uint64_t Rows::Number(int row, int column) const {
 }
 
 absl::StatusOr<std::shared_ptr<Connection>> Connection::Open(const std::string& url) {
-  PQconninfoOption* parsed = PQconninfoParse(url.c_str(), nullptr);
-  if (parsed == nullptr) {
+  if (!IsWellFormed(url)) {
     return absl::InvalidArgumentError(
         "--postgres is malformed; write postgresql://USER:PASSWORD@HOST:PORT/DATABASE, with any "
         "special characters percent-encoded");
   }
-  PQconninfoFree(parsed);
   const std::array<const char*, kKeywords.size()> values = {
       "2", "2", "1", "4000", "read-write", "promised", url.c_str(), nullptr};
   PGconn* raw = PQconnectdbParams(kKeywords.data(), values.data(), 1);
