@@ -22,6 +22,9 @@ struct Options {
 };
 
 struct Context {
+  Context(Store& the_store, Scheduler& for_writers, Scheduler& for_readers, const Options& chosen)
+      : store(the_store), writers(for_writers), readers(for_readers), options(chosen) {}
+
   Store& store;
   // Commit loops run here, and nothing that a slow reader can hold up.
   Scheduler& writers;

@@ -1,6 +1,7 @@
 #include "server/grpc/methods.h"
 
 #include <memory>
+#include <type_traits>
 #include <utility>
 
 namespace promised::server {
@@ -62,8 +63,9 @@ Handler<UnaryCall> Waiting(Service& service,
       true);
 }
 
-template <typename Request, typename Opened>
-Handler<WritingCall> Streaming(Service& service, Opened (Service::*method)(Request)) {
+template <typename Parameter, typename Opened>
+Handler<WritingCall> Streaming(Service& service, Opened (Service::*method)(Parameter)) {
+  using Request = std::remove_cvref_t<Parameter>;
   return Parsing<Request, WritingCall>(
       [&service, method](const auto& call, Request request) {
         const Opened source = (service.*method)(std::move(request));

@@ -12,6 +12,8 @@ namespace {
 using testing::ContainsRegex;
 using testing::HasSubstr;
 
+constexpr char kBuf[] = PROMISED_SOURCE_DIR "/node_modules/.bin/buf";
+
 TEST(StockClients, PythonWorksFromTheProtoFile) {
   const TestServer server;
   const Finished python =
@@ -24,8 +26,7 @@ TEST(StockClients, PythonWorksFromTheProtoFile) {
 TEST(StockClients, BufCurlWorksThroughReflection) {
   const TestServer server;
   const auto start = [&](const std::string& method, const std::string& json) {
-    return Process({PROMISED_SOURCE_DIR "/node_modules/.bin/buf", "curl", "--protocol", "grpc",
-                    "--http2-prior-knowledge", "--data", json,
+    return Process({kBuf, "curl", "--protocol", "grpc", "--http2-prior-knowledge", "--data", json,
                     "http://" + server.address() + "/promised.v1.PromiseService/" + method});
   };
   const auto call = [&](const std::string& method, const std::string& json) {

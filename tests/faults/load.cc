@@ -46,7 +46,7 @@ Load::~Load() {
 }
 
 void Load::Call(const BlockingClient& client, int number, Caller& caller) {
-  using Result = RecordedCall::Result;
+  using enum RecordedCall::Result;
   std::mt19937 random(number);
   while (!stopping_) {
     const int serial = ++calls_begun_;
@@ -62,15 +62,15 @@ void Load::Call(const BlockingClient& client, int number, Caller& caller) {
     call.ended = std::chrono::steady_clock::now();
     if (answer.ok()) {
       call.saw = SightingOf(answer->promise);
-      call.result = call.offered.empty()                       ? Result::kSeen
-                    : answer->result == WriteResult::kConflict ? Result::kLost
-                                                               : Result::kWon;
+      call.result = call.offered.empty()                       ? kSeen
+                    : answer->result == WriteResult::kConflict ? kLost
+                                                               : kWon;
     } else if (absl::IsNotFound(answer.status())) {
-      call.result = Result::kNotFound;
+      call.result = kNotFound;
     } else {
       EXPECT_TRUE(absl::IsUnavailable(answer.status())) << answer.status();
     }
-    if (call.result != Result::kUnknown) ++caller.answered;
+    if (call.result != kUnknown) ++caller.answered;
     caller.calls.push_back(std::move(call));
   }
 }

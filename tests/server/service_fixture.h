@@ -91,7 +91,7 @@ class ServiceTest : public testing::Test {
   // Takes up any change to options_.
   void Restart() {
     Crash();
-    context_.reset(new server::Context{store_, scheduler_, scheduler_, options_});
+    context_ = std::make_unique<server::Context>(store_, scheduler_, scheduler_, options_);
     service_ = std::make_unique<server::Service>(*context_);
     ASSERT_EQ(service_->Start(), absl::OkStatus());
   }

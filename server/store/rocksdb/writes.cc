@@ -13,10 +13,12 @@ namespace {
 
 using IdAndBytes = std::pair<std::string_view, std::string_view>;
 
-// Empty bytes delete. RocksDB takes keys in order far faster than at random.
+// Empty bytes delete, after any put of that id. RocksDB takes keys in order far faster than at
+// random.
 void WriteById(rocksdb::ColumnFamilyHandle* family, const Keys& keys, std::vector<IdAndBytes> rows,
                rocksdb::WriteBatch& batch) {
-  std::ranges::stable_sort(rows, {}, &IdAndBytes::first);
+  std::ranges::sort(rows, {},
+                    [](const IdAndBytes& row) { return std::pair(row.first, row.second.empty()); });
   for (const auto& [id, bytes] : rows) {
     bytes.empty() ? batch.Delete(family, keys.Of(id)) : batch.Put(family, keys.Of(id), bytes);
   }

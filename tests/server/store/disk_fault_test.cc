@@ -19,7 +19,8 @@ class DiskFaultTest : public testing::Test {
     store_ = server::OpenRocksDbStore(
                  folder_.PathOf("data"), [this] { return scheduler_.Now(); }, env_.get())
                  .value();
-    context_.reset(new server::Context{*store_, scheduler_, scheduler_, {}});
+    context_ =
+        std::make_unique<server::Context>(*store_, scheduler_, scheduler_, server::Options());
     service_ = std::make_unique<server::Service>(*context_);
     ASSERT_EQ(service_->Start(), absl::OkStatus());
   }
