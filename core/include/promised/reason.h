@@ -79,9 +79,9 @@ class AggregateError : public StatusError {
  public:
   explicit AggregateError(std::vector<Reason> reasons);
   AggregateError(const AggregateError&) = default;
-  AggregateError(AggregateError&&) = default;
+  AggregateError(AggregateError&&) noexcept = default;
   AggregateError& operator=(const AggregateError&) = default;
-  AggregateError& operator=(AggregateError&&) = default;
+  AggregateError& operator=(AggregateError&&) noexcept = default;
   ~AggregateError() override;
 
   // In input order.
