@@ -133,7 +133,7 @@ absl::Status CheckJson(std::string_view json) {
 absl::StatusOr<std::vector<JsonMember>> ReadJsonObject(std::string_view json) {
   Cursor cursor(json);
   std::vector<JsonMember> members;
-  const absl::Status status = cursor.TakeAll('{', '}', [&] {
+  absl::Status status = cursor.TakeAll('{', '}', [&] {
     JsonMember& member = members.emplace_back();
     PROMISED_RETURN_IF_ERROR(cursor.TakeString(member.key));
     if (!cursor.Take(':')) return cursor.Error("expected a colon");
@@ -148,7 +148,7 @@ absl::StatusOr<std::vector<JsonMember>> ReadJsonObject(std::string_view json) {
 absl::StatusOr<std::vector<std::string_view>> ReadJsonArray(std::string_view json) {
   Cursor cursor(json);
   std::vector<std::string_view> items;
-  const absl::Status status = cursor.TakeAll('[', ']', [&] {
+  absl::Status status = cursor.TakeAll('[', ']', [&] {
     const auto value = cursor.TakeValue();
     items.push_back(value.value_or(""));
     return value.status();

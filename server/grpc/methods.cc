@@ -67,8 +67,8 @@ template <typename Parameter, typename Opened>
 Handler<WritingCall> Streaming(Service& service, Opened (Service::*method)(Parameter)) {
   using Request = std::remove_cvref_t<Parameter>;
   return Parsing<Request, WritingCall>(
-      [&service, method](const auto& call, Request request) {
-        const Opened source = (service.*method)(std::move(request));
+      [&service, method](const auto& call, Request&& request) {
+        const Opened source = (service.*method)(std::forward<Parameter>(request));
         if (!source.ok()) return Finish(call, source.status());
         call->open = *source;
         SendAll(call, *source);

@@ -60,9 +60,9 @@ TEST_F(DiskFaultTest, DroppingAllThatWasNotSyncedLosesNoAcknowledgedWrite) {
       const std::string id = absl::StrCat("id: 'p", random() % 1'500, "'");
       const std::string value(random() % 2 == 0 ? 9 : 3'000, 'v');
       const v1::Answer answer =
-          Try(random() % 2 == 0
-                  ? "create { " + id + " }"
-                  : "resolve { create_missing: true value { text: '" + value + "' } " + id + " }")
+          Try(random() % 2 == 0 ? "create { " + id + " }"
+                                : absl::StrCat("resolve { create_missing: true value { text: '",
+                                               value, "' } ", id, " }"))
               .value();
       acknowledged[id] = answer.promise().SerializeAsString();
     }
