@@ -175,6 +175,7 @@ void Cluster::Mend(std::size_t index) {
   journal_.Note("mended", index);
   mended.store.down = false;
   if (mended.service) return;
+  // NOLINTNEXTLINE(modernize-make-unique): it is an aggregate, and needs braces.
   mended.context.reset(
       new server::Context{mended.store, mended.writers, mended.readers, {.retention = retention_}});
   mended.service = std::make_unique<server::Service>(*mended.context);

@@ -85,6 +85,7 @@ class DiskServer {
     auto opened = server::OpenRocksDbStore(folder_.path(), clock_, env_.get());
     Require(opened.status());
     store_ = *std::move(opened);
+    // NOLINTNEXTLINE(modernize-make-unique): it is an aggregate, and needs braces.
     context_.reset(new server::Context{*store_, scheduler_, scheduler_, {}});
     service_ = std::make_unique<server::Service>(*context_);
     Require(service_->Start());
