@@ -115,6 +115,10 @@ void AppendMember(const char* key, const google::protobuf::Timestamp& time, std:
   AppendMember(key, api::FormatTime(FromMessage(time)), out);
 }
 
+void AppendMember(const char* key, const google::protobuf::Duration& duration, std::string& out) {
+  AppendMember(key, api::FormatDuration(FromMessage(duration)), out);
+}
+
 void AppendSettlement(const v1::Promise& promise, ReferenceReader read, std::string& out) {
   const bool fulfilled = promise.state() == v1::STATE_FULFILLED;
   const v1::Value& held = fulfilled ? promise.value() : promise.reason();
@@ -150,6 +154,19 @@ void AppendJoinDetail(const v1::Promise& promise, std::string& out) {
   if (join.cancel_losers()) out += R"(,"cancel_losers":true)";
 }
 
+void AppendStepDetail(const v1::StepDetail& step, std::string& out) {
+  if (!step.source().empty()) AppendMember("source", step.source(), out);
+  if (!step.queue().empty()) AppendMember("queue", step.queue(), out);
+  if (!step.catch_queue().empty()) AppendMember("catch_queue", step.catch_queue(), out);
+  if (step.stage() != v1::STAGE_UNSPECIFIED) AppendMember("stage", Name(step.stage()), out);
+  if (!step.task_queue().empty()) AppendMember("task_queue", step.task_queue(), out);
+  absl::StrAppend(&out, R"(,"attempts":)", step.attempts(), R"(,"max_attempts":)",
+                  step.max_attempts());
+  AppendMember("lease", step.lease(), out);
+  if (!step.last_failure().empty()) AppendMember("last_failure", step.last_failure(), out);
+  if (step.has_stage_end_time()) AppendMember("stage_end_time", step.stage_end_time(), out);
+}
+
 void AppendPromise(const v1::Promise& promise, ReferenceReader read, std::string& out) {
   out += R"({"id":)";
   AppendString(promise.id(), out);
@@ -158,6 +175,8 @@ void AppendPromise(const v1::Promise& promise, ReferenceReader read, std::string
   if (promise.state() != v1::STATE_PENDING) AppendSettlement(promise, read, out);
   AppendTags(promise, out);
   if (promise.has_join()) AppendJoinDetail(promise, out);
+  if (promise.has_step()) AppendStepDetail(promise.step(), out);
+  if (promise.has_heartbeat()) AppendMember("heartbeat", promise.heartbeat(), out);
   if (!promise.adopted().empty()) AppendMember("adopted", promise.adopted(), out);
   if (!promise.decided_by().empty()) AppendMember("decided_by", promise.decided_by(), out);
   if (promise.implicit()) out += R"(,"implicit":true)";

@@ -21,6 +21,10 @@ std::string_view Name(v1::State state) {
   return NameAt(state, {"pending", "fulfilled", "rejected"});
 }
 
+std::string_view Name(v1::Stage stage) {
+  return NameAt(stage, {"awaiting-source", "queued", "leased", "backing-off", "adopting"});
+}
+
 std::string_view Name(v1::Cause cause) {
   return NameAt(cause, {"rejected", "timeout", "cancelled", "cycle", "aggregate", "abandoned"});
 }

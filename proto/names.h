@@ -12,6 +12,7 @@ namespace promised::api {
 
 std::string_view Name(v1::Kind kind);
 std::string_view Name(v1::State state);
+std::string_view Name(v1::Stage stage);
 std::string_view Name(v1::Cause cause);
 std::string_view Name(v1::WriteResult result);
 

@@ -174,6 +174,19 @@ void ReadCreation(Members& members, Request& request) {
   request.set_key(members.Read("key", AsString).value_or(""));
 }
 
+void ReadCreate(Members& members, v1::CreateRequest& request) {
+  ReadCreation(members, request);
+  if (auto interval = members.Read("heartbeat", AsDuration))
+    *request.mutable_heartbeat() = *interval;
+}
+
+void ReadHeartbeat(Members& members, v1::HeartbeatRequest& request) {
+  members.Require("id");
+  request.set_id(members.Read("id", AsId).value_or(""));
+  if (auto interval = members.Read("interval", AsDuration)) *request.mutable_interval() = *interval;
+  request.set_create_missing(members.Read("create", AsBool).value_or(false));
+}
+
 void ReadTimer(Members& members, v1::TimerRequest& request) {
   ReadCreation(members, request);
   members.AtMostOne("after", "at");
@@ -206,7 +219,9 @@ void ReadStep(Members& members, v1::Kind kind, v1::StepRequest& request) {
   ReadCreation(members, request);
   request.set_kind(kind);
   request.set_queue(members.Read("queue", AsString).value_or(""));
-  request.set_max_attempts(members.Read("attempts", AsCount).value_or(0));
+  const std::optional<std::uint32_t> attempts = members.Read("attempts", AsCount);
+  if (attempts == 0U) members.Fail(R"("attempts" is 0; a step needs at least 1)");
+  request.set_max_attempts(attempts.value_or(0));
   if (auto lease = members.Read("lease", AsDuration)) *request.mutable_lease() = *lease;
   if (kind == v1::KIND_SUBMIT) {
     if (auto value = ReadTypedValue(members, "value")) *request.mutable_value() = *std::move(value);
@@ -216,7 +231,8 @@ void ReadStep(Members& members, v1::Kind kind, v1::StepRequest& request) {
   request.set_source(members.Read("source", AsId).value_or(""));
   request.set_create_missing(members.Read("create", AsBool).value_or(false));
   if (kind == v1::KIND_THEN) {
-    request.set_catch_queue(members.Read("catch_queue", AsString).value_or(""));
+    const char* catch_queue = members.Has("catch-queue") ? "catch-queue" : "catch_queue";
+    request.set_catch_queue(members.Read(catch_queue, AsString).value_or(""));
   }
 }
 
@@ -258,7 +274,7 @@ absl::StatusOr<v1::Operation> ParseOperation(std::string_view json) {
 
   v1::Operation operation;
   if (op == "create") {
-    ReadCreation(members, *operation.mutable_create());
+    ReadCreate(members, *operation.mutable_create());
   } else if (op == "timer") {
     ReadTimer(members, *operation.mutable_timer());
   } else if (const std::optional<v1::Kind> kind = JoinNamed(op)) {
@@ -271,6 +287,8 @@ absl::StatusOr<v1::Operation> ParseOperation(std::string_view json) {
     ReadRejection(members, *operation.mutable_reject());
   } else if (op == "cancel") {
     ReadRejection(members, *operation.mutable_cancel());
+  } else if (op == "heartbeat") {
+    ReadHeartbeat(members, *operation.mutable_heartbeat());
   } else if (op == "get") {
     members.Require("id");
     operation.mutable_get()->set_id(members.Read("id", AsId).value_or(""));
@@ -278,7 +296,7 @@ absl::StatusOr<v1::Operation> ParseOperation(std::string_view json) {
     return absl::InvalidArgumentError(absl::StrCat(
         "unknown op ", Quote(op),
         "; use create, timer, all, race, any, all-settled, some, then, catch, finally, submit, "
-        "resolve, reject, cancel or get"));
+        "resolve, reject, cancel, heartbeat or get"));
   }
   PROMISED_RETURN_IF_ERROR(members.Finish(op));
   return operation;

@@ -31,6 +31,15 @@ TEST(OperationJsonTest, ReadsEveryOperation) {
   ExpectOperation(R"({"op":"reject","id":"c","reason":"no"})",
                   "reject { id: 'c' reason { text: 'no' } }");
   ExpectOperation(R"({"op":"cancel","id":"c"})", "cancel { id: 'c' }");
+  ExpectOperation(
+      R"({"op":"then","source":"a","queue":"q","catch-queue":"c","attempts":2})",
+      "step { kind: KIND_THEN source: 'a' queue: 'q' catch_queue: 'c' max_attempts: 2 }");
+  ExpectOperation(
+      R"({"op":"submit","queue":"q","value":[1],"lease":"2s"})",
+      "step { kind: KIND_SUBMIT queue: 'q' value { json: '[1]' } lease { seconds: 2 } }");
+  ExpectOperation(R"({"op":"create","heartbeat":"2s"})", "create { heartbeat { seconds: 2 } }");
+  ExpectOperation(R"({"op":"heartbeat","id":"a","interval":"2s","create":true})",
+                  "heartbeat { id: 'a' interval { seconds: 2 } create_missing: true }");
   ExpectOperation(R"({"op":"get","id":"j"})", "get { id: 'j' }");
 }
 
@@ -58,6 +67,8 @@ TEST(OperationJsonTest, AnErrorNamesTheKeyAndTheCause) {
       {R"({"op":"create","timeout":5})", R"("timeout": expected a string with a unit)"},
       {R"({"op":"create","timeout":"5s","deadline":"2030-01-01T00:00:00Z"})", "not both"},
       {R"({"op":"create","tags":{"n":1}})", R"("tags": expected a string)"},
+      {R"({"op":"submit","queue":"q","attempts":0})", "needs at least 1"},
+      {R"({"op":"catch","queue":"q"})", R"("source" is missing)"},
       {R"({"op":"all"})", R"("inputs" is missing)"},
       {R"({"op":"all","inputs":[],"count":1})", R"(unknown key "count")"},
       {R"({"op":"some","inputs":[],"count":-1})", "expected a whole number"},
