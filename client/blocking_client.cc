@@ -22,6 +22,15 @@ absl::StatusOr<Response> ReadBlocking(remote::Connection& connection, const char
   });
 }
 
+std::vector<QueueStatus> QueuesOf(const google::protobuf::RepeatedPtrField<v1::Queue>& sent) {
+  std::vector<QueueStatus> queues;
+  for (const v1::Queue& queue : sent) {
+    queues.push_back(
+        {queue.name(), queue.queued(), queue.leased(), queue.backing_off(), queue.idle_workers()});
+  }
+  return queues;
+}
+
 }  // namespace
 
 Watcher::Watcher(std::shared_ptr<remote::Connection> connection,
@@ -135,7 +144,7 @@ absl::StatusOr<Explanation> BlockingClient::Explain(std::string id, std::uint32_
   request.set_max_nodes(max_nodes);
   PROMISED_ASSIGN_OR_RETURN(auto response,
                             ReadBlocking<v1::ExplainResponse>(*connection_, "Explain", request));
-  Explanation explanation{.truncated = response.truncated()};
+  Explanation explanation{.truncated = response.truncated(), .queues = QueuesOf(response.queues())};
   for (v1::ExplainNode& node : *response.mutable_nodes()) {
     explanation.nodes.push_back({remote::Access::MakeSnapshot(std::move(*node.mutable_promise())),
                                  {node.sources().begin(), node.sources().end()}});
@@ -167,6 +176,7 @@ absl::StatusOr<ServerStatus> BlockingClient::Status() const {
                       .revision = sent.revision(),
                       .oldest_revision = sent.oldest_revision(),
                       .pending = sent.pending(),
+                      .queues = QueuesOf(sent.queues()),
                       .total_pending = sent.total_pending(),
                       .streams = sent.streams(),
                       .waits = sent.waits()};

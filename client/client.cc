@@ -3,16 +3,11 @@
 #include <optional>
 
 #include "client/connection.h"
+#include "client/document.h"
 #include "client/subscriber.h"
 
 namespace promised {
 namespace {
-
-Value ReasonToSend(const Reason& reason) {
-  if (const auto* error = reason.As<RemoteError>()) return error->reason();
-  // As bytes, since a message need not be UTF-8. One that is becomes text.
-  return Value::Bytes(std::string(reason.status().message()), "text/plain");
-}
 
 // A wait that lasts as long as this does. It lives on its loop's thread, and the connection holds
 // it only weakly, so it lets go of the loop as soon as it is dropped, server or no server.
@@ -96,7 +91,7 @@ Promise<Snapshot> Client::ResolveFrom(std::string id, const Promise<Value>& sour
   };
   return source.Then(std::move(fulfil),
                      [client = *this, id = std::move(id), options](const Reason& reason) {
-                       return client.Reject(id, ReasonToSend(reason), options);
+                       return client.Reject(id, remote::ReasonToSend(reason), options);
                      });
 }
 

@@ -57,9 +57,10 @@ Connection::Connection(ClientOptions options)
 void Connection::Send(const Operation& operation, Callback<Answer> done) {
   if (!options_status_.ok()) return done(options_status_);
   if (!operation.status().ok()) return done(operation.status());
-  session_.Apply(*Access::MessageOf(operation),
-                 [done = std::move(done)](absl::StatusOr<v1::Answer> answer) mutable {
-                   if (!answer.ok()) return done(answer.status());
+  session_.Apply(*Access::MessageOf(operation), Patience::kBounded,
+                 [done = std::move(done)](absl::StatusOr<v1::Reply> reply) mutable {
+                   if (!reply.ok()) return done(reply.status());
+                   v1::Answer* answer = reply->mutable_answer();
                    done(Answer{static_cast<WriteResult>(answer->result()),
                                Access::MakeSnapshot(std::move(*answer->mutable_promise()))});
                  });
@@ -94,8 +95,9 @@ std::uint64_t Connection::Wait(std::string id, const WaitOptions& options,
   }
   return session_.Wait(std::move(request),
                        [this, id = std::move(id), max_wait = options.max_wait, bounded,
-                        done = std::move(done)](absl::StatusOr<v1::Answer> answer) mutable {
-                         if (!answer.ok()) return done(answer.status());
+                        done = std::move(done)](absl::StatusOr<v1::Reply> reply) mutable {
+                         if (!reply.ok()) return done(reply.status());
+                         v1::Answer* answer = reply->mutable_answer();
                          if (answer->promise().revision() == 0) {
                            return done(StillPendingError(id, answer->has_promise(), max_wait));
                          }

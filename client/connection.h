@@ -58,7 +58,9 @@ class Connection {
   }
 
   const ClientOptions& options() const { return options_; }
+  const absl::Status& options_status() const { return options_status_; }
   Transport& transport() { return transport_; }
+  Session& session() { return session_; }
 
  private:
   const ClientOptions options_;

@@ -33,6 +33,12 @@ inline v1::State ToMessage(PromiseState state) {
   return state == PromiseState::kFulfilled ? v1::STATE_FULFILLED : v1::STATE_REJECTED;
 }
 
+// What a write carries for `value`.
+v1::Value Writable(const Value& value);
+
+// What a remote promise is rejected with for a local `reason`.
+Value ReasonToSend(const Reason& reason);
+
 // The library's way into its public classes.
 struct Access {
   static Snapshot MakeSnapshot(std::shared_ptr<const Document> document) {

@@ -12,10 +12,15 @@
 namespace promised {
 namespace {
 
+using remote::Writable;
+
 template <typename Request, typename Options>
 absl::Status SetCreation(std::string id, const Options& options, Request& request) {
   if (options.timeout && options.deadline) {
     return absl::InvalidArgumentError("give a timeout or a deadline, not both");
+  }
+  if constexpr (std::same_as<Request, v1::TimerRequest>) {
+    if (options.heartbeat) return absl::InvalidArgumentError("a timer takes no heartbeat");
   }
   request.set_id(std::move(id));
   if (options.timeout) *request.mutable_timeout() = api::ToMessage(*options.timeout);
@@ -44,13 +49,18 @@ void SetSettlement(std::string id, const SettleOptions& options, Request& reques
   request.set_create_missing(options.create_missing);
 }
 
-v1::Value Writable(const Value& value) {
-  if (value.form() != Value::Form::kList && value.form() != Value::Form::kOutcome) {
-    return remote::Access::MessageOf(value);
-  }
-  v1::Value json;
-  json.set_json(value.ToJson());
-  return json;
+absl::StatusOr<v1::Operation> StepMessage(Kind kind, std::string queue,
+                                          const StepOptions& options) {
+  v1::Operation message;
+  v1::StepRequest& request = *message.mutable_step();
+  PROMISED_RETURN_IF_ERROR(SetCreation(options.id, options, request));
+  request.set_kind(static_cast<v1::Kind>(kind));
+  request.set_queue(std::move(queue));
+  request.set_catch_queue(options.catch_queue);
+  request.set_max_attempts(options.attempts);
+  if (options.lease) *request.mutable_lease() = api::ToMessage(*options.lease);
+  request.set_create_missing(options.create_missing);
+  return message;
 }
 
 // The id of the promise that `message` makes, or null if it makes none.
@@ -80,6 +90,8 @@ absl::StatusOr<std::shared_ptr<const v1::Operation>> Seal(absl::StatusOr<v1::Ope
 
 Operation Operation::Create(std::string id, const CreateOptions& options) {
   v1::Operation message;
+  if (options.heartbeat)
+    *message.mutable_create()->mutable_heartbeat() = api::ToMessage(*options.heartbeat);
   const absl::Status status = SetCreation(std::move(id), options, *message.mutable_create());
   return status.ok() ? Operation(Seal(std::move(message))) : Failed(status);
 }
@@ -107,6 +119,21 @@ Operation Operation::Some(std::uint32_t count, const std::vector<std::string>& i
                           const JoinOptions& options) {
   absl::StatusOr<v1::Operation> message = JoinMessage(Kind::kSome, inputs, options);
   if (message.ok()) message->mutable_join()->set_count(count);
+  return Operation(Seal(std::move(message)));
+}
+
+Operation Operation::Step(Kind kind, std::string source, std::string queue,
+                          const StepOptions& options) {
+  absl::StatusOr<v1::Operation> message = StepMessage(kind, std::move(queue), options);
+  if (message.ok()) message->mutable_step()->set_source(std::move(source));
+  return Operation(Seal(std::move(message)));
+}
+
+Operation Operation::Submit(std::string queue, const Value& value, const StepOptions& options) {
+  absl::StatusOr<v1::Operation> message = StepMessage(Kind::kSubmit, std::move(queue), options);
+  if (message.ok() && value.form() != Value::Form::kNone) {
+    *message->mutable_step()->mutable_value() = Writable(value);
+  }
   return Operation(Seal(std::move(message)));
 }
 
@@ -139,6 +166,16 @@ Operation Operation::Adopt(std::string id, std::string source, const SettleOptio
   v1::Operation message;
   SetSettlement(std::move(id), options, *message.mutable_resolve());
   message.mutable_resolve()->set_adopt(std::move(source));
+  return Operation(Seal(std::move(message)));
+}
+
+Operation Operation::Heartbeat(std::string id, std::optional<absl::Duration> interval,
+                               bool create_missing) {
+  v1::Operation message;
+  v1::HeartbeatRequest& request = *message.mutable_heartbeat();
+  request.set_id(std::move(id));
+  if (interval) *request.mutable_interval() = api::ToMessage(*interval);
+  request.set_create_missing(create_missing);
   return Operation(Seal(std::move(message)));
 }
 

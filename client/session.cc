@@ -38,15 +38,25 @@ absl::Status StatusOf(const v1::Error& error) {
 
 }  // namespace
 
-void Session::Apply(std::shared_ptr<const v1::Operation> operation, Callback<v1::Answer> done) {
+void Session::Apply(std::shared_ptr<const v1::Operation> operation, Patience patience,
+                    Callback<v1::Reply> done) {
   const std::size_t bytes = operation->ByteSizeLong();
-  Submit({.operation = std::move(operation), .done = std::move(done), .bytes = bytes});
+  Submit({.operation = std::move(operation),
+          .patience = patience,
+          .done = std::move(done),
+          .bytes = bytes});
 }
 
-std::uint64_t Session::Wait(v1::WaitRequest request, Callback<v1::Answer> done) {
+std::uint64_t Session::Wait(v1::WaitRequest request, Callback<v1::Reply> done) {
   Call call{.done = std::move(done), .bytes = request.ByteSizeLong()};
   if (request.has_max_wait()) call.wait_until = SteadyNow() + api::FromMessage(request.max_wait());
   call.wait = std::make_unique<v1::WaitRequest>(std::move(request));
+  return Submit(std::move(call));
+}
+
+std::uint64_t Session::Lease(v1::LeaseRequest request, Callback<v1::Reply> done) {
+  Call call{.done = std::move(done), .bytes = request.ByteSizeLong()};
+  call.lease = std::make_unique<v1::LeaseRequest>(std::move(request));
   return Submit(std::move(call));
 }
 
@@ -54,8 +64,17 @@ void Session::StopWaiting(std::uint64_t number) {
   transport_.Post([this, number] {
     const auto at = calls_.find(number);
     if (at == calls_.end()) return;
-    if (at->second.stage == Stage::kSent) stopped_.push_back(number);
-    Remove(at);
+    Call& call = at->second;
+    if (call.stage == Stage::kSent) stopped_.push_back(number);
+    if (call.lease == nullptr) {
+      Remove(at);
+    } else if (call.sends == 0) {
+      Remove(at)(v1::Reply());
+    } else {
+      // If it has to be sent again, that is only to collect what a lost reply held.
+      *call.lease->mutable_max_wait() = api::ToMessage(absl::ZeroDuration());
+      call.wait_until = SteadyNow();
+    }
     Advance();
   });
 }
@@ -126,6 +145,10 @@ v1::SessionRequest Session::NextRequest() {
       bytes_in_flight_ += call.bytes;
       continue;
     }
+    if (call.lease != nullptr) {
+      *sent.mutable_lease() = *call.lease;
+      continue;
+    }
     *sent.mutable_wait() = *call.wait;
     if (call.wait->has_max_wait()) {
       *sent.mutable_wait()->mutable_max_wait() =
@@ -157,20 +180,20 @@ void Session::OnMessage(const std::string& message) {
       return OnEnd(stream_->Cut(StatusOf(reply.answer().error())));
     }
     progressed_ = true;
-    OnReply(at, *reply.mutable_answer());
+    OnReply(at, reply);
   }
   stream_->Read();
   Advance();
 }
 
-void Session::OnReply(Calls::iterator at, v1::Answer& answer) {
+void Session::OnReply(Calls::iterator at, v1::Reply& reply) {
   Call& call = at->second;
   if (call.operation != nullptr) {
     --operations_in_flight_;
     bytes_in_flight_ -= call.bytes;
   }
-  if (!answer.has_error()) return Remove(at)(std::move(answer));
-  absl::Status error = StatusOf(answer.error());
+  if (!reply.answer().has_error()) return Remove(at)(std::move(reply));
+  absl::Status error = StatusOf(reply.answer().error());
   if (absl::IsResourceExhausted(error)) {
     // A wait that had begun must outlast a restart, even if others got back to the server first.
     if (call.wait != nullptr && call.sends > 1 && SteadyNow() < call.wait_until) {
@@ -233,16 +256,15 @@ absl::Status Session::Verdict(Call& call, const Ending& ending) {
   if (progressed_) call.outage = {};
   if (progressed_ && ending.status.ok()) return absl::OkStatus();
   call.outage.Note(ending);
-  const Patience patience = call.wait != nullptr ? Patience::kEndless : Patience::kBounded;
   const bool overdue = SteadyNow() >= call.wait_until && call.outage.TriedEveryServer(options_);
-  if (overdue || call.outage.Exceeds(patience, options_, transport_)) {
+  if (overdue || call.outage.Exceeds(call.patience, options_, transport_)) {
     return GiveUp(ending, options_);
   }
   return absl::OkStatus();
 }
 
-Callback<v1::Answer> Session::Remove(Calls::iterator at) {
-  Callback<v1::Answer> done = std::move(at->second.done);
+Callback<v1::Reply> Session::Remove(Calls::iterator at) {
+  Callback<v1::Reply> done = std::move(at->second.done);
   queued_bytes_ -= at->second.bytes + kCallOverheadBytes;
   calls_.erase(at);
   return done;

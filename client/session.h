@@ -18,7 +18,7 @@
 
 namespace promised::remote {
 
-// Carries every operation and wait of a connection on one Session stream. Each message takes
+// Carries every operation, wait and lease of a connection on one Session stream. Each message takes
 // whatever has queued while the one before was being written. A call goes through:
 //
 //            written               reply
@@ -36,12 +36,15 @@ class Session {
       : transport_(transport), options_(options) {}
 
   // These are for any thread, and take valid requests. An answer with an error comes as a status.
-  void Apply(std::shared_ptr<const v1::Operation> operation, Callback<v1::Answer> done);
+  void Apply(std::shared_ptr<const v1::Operation> operation, Patience patience,
+             Callback<v1::Reply> done);
 
-  // Gives the number for StopWaiting.
-  std::uint64_t Wait(v1::WaitRequest request, Callback<v1::Answer> done);
+  // These give the number for StopWaiting.
+  std::uint64_t Wait(v1::WaitRequest request, Callback<v1::Reply> done);
+  std::uint64_t Lease(v1::LeaseRequest request, Callback<v1::Reply> done);
 
-  // Drops the wait's callback, unless it has been called.
+  // Drops a wait's callback, unless it has been called. A lease is answered soon instead, since it
+  // may already have been given tasks.
   void StopWaiting(std::uint64_t number);
 
  private:
@@ -51,8 +54,10 @@ class Session {
     // Exactly one is set.
     std::shared_ptr<const v1::Operation> operation;
     std::unique_ptr<v1::WaitRequest> wait;
+    std::unique_ptr<v1::LeaseRequest> lease;
 
-    Callback<v1::Answer> done;
+    Patience patience = Patience::kEndless;
+    Callback<v1::Reply> done;
     std::size_t bytes = 0;
     absl::Duration wait_until = absl::InfiniteDuration();
     Outage outage;
@@ -70,13 +75,13 @@ class Session {
   bool HasRoomFor(const Call& call) const;
 
   void OnMessage(const std::string& message);
-  void OnReply(Calls::iterator at, v1::Answer& answer);
+  void OnReply(Calls::iterator at, v1::Reply& reply);
   void Rest(std::uint64_t number, Call& call);
   void OnEnd(const Ending& ending);
   absl::Status Verdict(Call& call, const Ending& ending);
 
   // Forgets a call, and gives its callback.
-  Callback<v1::Answer> Remove(Calls::iterator at);
+  Callback<v1::Reply> Remove(Calls::iterator at);
 
   Transport& transport_;
   const ClientOptions& options_;
@@ -90,7 +95,7 @@ class Session {
   Calls calls_;
   std::deque<std::uint64_t> queued_;
   std::vector<std::uint64_t> resting_;
-  std::vector<std::uint64_t> stopped_;  // Waits that the server still holds.
+  std::vector<std::uint64_t> stopped_;  // Waits and leases that the server still holds.
 
   std::unique_ptr<Stream> stream_;
   std::size_t operations_in_flight_ = 0;

@@ -11,6 +11,7 @@ namespace {
 
 static_assert(static_cast<int>(Kind::kSubmit) == v1::Kind_MAX);
 static_assert(static_cast<int>(Cause::kAbandoned) == v1::Cause_MAX);
+static_assert(static_cast<int>(StepStage::kAdopting) == v1::Stage_MAX);
 static_assert(static_cast<int>(WriteResult::kConflict) == v1::WriteResult_MAX);
 
 std::optional<absl::Time> TimeIf(bool present, const google::protobuf::Timestamp& time) {
@@ -22,6 +23,10 @@ std::optional<absl::Time> TimeIf(bool present, const google::protobuf::Timestamp
 std::string_view Name(Kind kind) { return api::Name(static_cast<v1::Kind>(kind)); }
 std::string_view Name(PromiseState state) { return api::Name(remote::ToMessage(state)); }
 std::string_view Name(Cause cause) { return api::Name(static_cast<v1::Cause>(cause)); }
+
+std::string_view Name(StepStage stage) {
+  return stage == StepStage::kSettled ? "settled" : api::Name(static_cast<v1::Stage>(stage));
+}
 
 const std::string& Snapshot::id() const { return document_->promise.id(); }
 Kind Snapshot::kind() const { return static_cast<Kind>(document_->promise.kind()); }
@@ -61,6 +66,26 @@ std::optional<JoinDetail> Snapshot::join() const {
   return JoinDetail{sent.input_count(),
                     sent.has_settled_count() ? std::optional(sent.settled_count()) : std::nullopt,
                     sent.count(), sent.cancel_losers()};
+}
+
+std::optional<StepDetail> Snapshot::step() const {
+  if (!document_->promise.has_step()) return std::nullopt;
+  const v1::StepDetail& sent = document_->promise.step();
+  return StepDetail{.source = sent.source(),
+                    .queue = sent.queue(),
+                    .catch_queue = sent.catch_queue(),
+                    .max_attempts = sent.max_attempts(),
+                    .lease = api::FromMessage(sent.lease()),
+                    .stage = static_cast<StepStage>(sent.stage()),
+                    .task_queue = sent.task_queue(),
+                    .attempts = sent.attempts(),
+                    .last_failure = sent.last_failure(),
+                    .stage_end_time = TimeIf(sent.has_stage_end_time(), sent.stage_end_time())};
+}
+
+std::optional<absl::Duration> Snapshot::heartbeat() const {
+  if (!document_->promise.has_heartbeat()) return std::nullopt;
+  return api::FromMessage(document_->promise.heartbeat());
 }
 
 const std::string& Snapshot::adopted() const { return document_->promise.adopted(); }

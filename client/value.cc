@@ -87,4 +87,19 @@ std::string Value::ToJson() const {
   return api::ValueJson(*message_, [&](std::uint64_t at) { return document_->Find(at); });
 }
 
+v1::Value remote::Writable(const Value& value) {
+  if (value.form() != Value::Form::kList && value.form() != Value::Form::kOutcome) {
+    return Access::MessageOf(value);
+  }
+  v1::Value json;
+  json.set_json(value.ToJson());
+  return json;
+}
+
+Value remote::ReasonToSend(const Reason& reason) {
+  if (const auto* error = reason.As<RemoteError>()) return error->reason();
+  // As bytes, since a message need not be UTF-8. One that is becomes text.
+  return Value::Bytes(std::string(reason.status().message()), "text/plain");
+}
+
 }  // namespace promised

@@ -106,6 +106,7 @@ class BlockingClient {
   absl::StatusOr<ServerStatus> Status() const;
 
  private:
+  friend class Heartbeat;
   friend class Pipeline;
 
   std::shared_ptr<remote::Connection> connection_;

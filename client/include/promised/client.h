@@ -108,12 +108,41 @@ class Client {
     return MakeAndGet<std::vector<T>>(Operation::Some(count, inputs, options));
   }
 
+  // These make a step and then Get it. Its handler is whichever worker serves `queue`, in any
+  // process: see promised/worker.h.
+  template <typename T = Value>
+  Promise<T> Then(std::string source, std::string queue,
+                  const StepOptions& options = StepOptions()) const {
+    return MakeAndGet<T>(
+        Operation::Step(Kind::kThen, std::move(source), std::move(queue), options));
+  }
+  template <typename T = Value>
+  Promise<T> Catch(std::string source, std::string queue,
+                   const StepOptions& options = StepOptions()) const {
+    return MakeAndGet<T>(
+        Operation::Step(Kind::kCatch, std::move(source), std::move(queue), options));
+  }
+  template <typename T = Value>
+  Promise<T> Finally(std::string source, std::string queue,
+                     const StepOptions& options = StepOptions()) const {
+    return MakeAndGet<T>(
+        Operation::Step(Kind::kFinally, std::move(source), std::move(queue), options));
+  }
+  template <typename T = Value, typename X = Value>
+  Promise<T> Submit(std::string queue, const X& x = X(),
+                    const StepOptions& options = StepOptions()) const {
+    return MakeAndGet<T>(Operation::Submit(std::move(queue), Encode(x), options));
+  }
+
   // Calls `on_settled` on this loop for each settlement, in revision order, once each and with no
   // gaps. The server is read only as fast as the calls return.
   [[nodiscard]] Subscription Watch(const WatchOptions& options,
                                    std::function<void(const Snapshot&)> on_settled) const;
 
  private:
+  friend class Heartbeat;
+  friend class Worker;
+
   // Calls `done` on this loop with the value or the reason. Running or destroying the result
   // stops the wait.
   absl::AnyInvocable<void()> StartWait(std::string id, const WaitOptions& options,

@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -38,6 +39,15 @@ class Operation {
   static Operation Some(std::uint32_t count, const std::vector<std::string>& inputs,
                         const JoinOptions& options = JoinOptions());
 
+  // `kind` is kThen, kCatch or kFinally. The handler is whichever worker serves `queue`. A then may
+  // leave it empty, and passes a value on.
+  static Operation Step(Kind kind, std::string source, std::string queue,
+                        const StepOptions& options = StepOptions());
+
+  // A step with no source, whose task carries `value`.
+  static Operation Submit(std::string queue, const Value& value = Value(),
+                          const StepOptions& options = StepOptions());
+
   // Only the server makes lists and outcomes, so one that is passed on is written as its JSON.
   static Operation Resolve(std::string id, const Value& value = Value(),
                            const SettleOptions& options = SettleOptions());
@@ -48,6 +58,11 @@ class Operation {
   // Locks the deferred `id` in to follow the remote promise `source`.
   static Operation Adopt(std::string id, std::string source,
                          const SettleOptions& options = SettleOptions());
+
+  // Shows that the resolver of the deferred `id` is alive; a conflict if it has settled or is
+  // locked in. A deferred with no interval takes this one, which `create_missing` needs.
+  static Operation Heartbeat(std::string id, std::optional<absl::Duration> interval = std::nullopt,
+                             bool create_missing = false);
 
   static Operation Get(std::string id);
 

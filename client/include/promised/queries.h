@@ -51,6 +51,17 @@ struct ListOptions {
   bool fetch_values = true;
 };
 
+struct QueueStatus {
+  // A waiting worker gets a task at once, so tasks that wait while none is held have nobody.
+  [[nodiscard]] bool lacks_worker() const { return queued > 0 && leased == 0; }
+
+  std::string name;
+  std::uint64_t queued;
+  std::uint64_t leased;
+  std::uint64_t backing_off;
+  std::uint64_t idle_workers;  // On the server that answered.
+};
+
 // For a pending promise, the pending promises that it waits for, which may form rings. For a
 // settled one, the chain of promises that decided it.
 struct Explanation {
@@ -61,6 +72,7 @@ struct Explanation {
 
   std::vector<Node> nodes;  // The promise asked about is first.
   bool truncated = false;
+  std::vector<QueueStatus> queues;  // Those that the pending steps among the nodes name.
 };
 
 struct ServerStatus {
@@ -71,6 +83,7 @@ struct ServerStatus {
   std::uint64_t revision;
   std::uint64_t oldest_revision;  // The oldest that a watch can still deliver.
   std::uint64_t pending;
+  std::vector<QueueStatus> queues;  // The first 1,000 that have a task or an idle worker.
 
   // On the whole server.
   std::uint64_t total_pending;

@@ -32,12 +32,14 @@ enum class Kind {
   kSubmit
 };
 enum class Cause { kNone, kRejected, kTimeout, kCancelled, kCycle, kAggregate, kAbandoned };
+enum class StepStage { kSettled, kAwaitingSource, kQueued, kLeased, kBackingOff, kAdopting };
 enum class WriteResult { kNone, kApplied, kDuplicate, kConflict };
 
 // The words that promisectl uses, such as "all-settled".
 std::string_view Name(Kind kind);
 std::string_view Name(PromiseState state);
 std::string_view Name(Cause cause);
+std::string_view Name(StepStage stage);
 
 using Tags = std::map<std::string, std::string>;
 
@@ -46,6 +48,20 @@ struct JoinDetail {
   std::optional<std::uint32_t> settled_count;  // While the join is pending, except from a list.
   std::uint32_t count;                         // How many values a `some` needs.
   bool cancel_losers;
+};
+
+struct StepDetail {
+  std::string source;  // Empty for a submit.
+  std::string queue;
+  std::string catch_queue;
+  std::uint32_t max_attempts;
+  absl::Duration lease;
+
+  StepStage stage;
+  std::string task_queue;  // Where its task went; empty if it has had none.
+  std::uint32_t attempts;
+  std::string last_failure;
+  std::optional<absl::Time> stage_end_time;  // When the lease lapses or the back-off ends.
 };
 
 // Immutable and cheap to copy; any thread may use it. References that it returns last as long as
@@ -76,8 +92,12 @@ class Snapshot {
 
   [[nodiscard]] Tags tags() const;
   [[nodiscard]] std::optional<JoinDetail> join() const;
+  [[nodiscard]] std::optional<StepDetail> step() const;
 
-  // The id that a locked-in deferred follows, or empty.
+  // The longest that a deferred may go without a heartbeat.
+  [[nodiscard]] std::optional<absl::Duration> heartbeat() const;
+
+  // The id that a locked-in deferred or step follows, or empty.
   [[nodiscard]] const std::string& adopted() const;
 
   // The id of the promise whose settlement settled this one, or empty.

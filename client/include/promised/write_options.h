@@ -7,6 +7,7 @@
 // They have constructors so that `{.timeout = ...}` does not compile. Inside a co_await expression
 // g++ 12 would destroy the members of such an aggregate twice.
 
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <utility>
@@ -67,6 +68,12 @@ class MakeOptions : public WriteOptions<Self> {
 class CreateOptions : public MakeOptions<CreateOptions> {
  public:
   CreateOptions() = default;
+
+  // Rejects a deferred with Cause::kAbandoned once it has gone this long without a heartbeat; at
+  // least 100 ms. promised/heartbeat.h sends them. A timer takes none.
+  CreateOptions& Heartbeat(absl::Duration value) { return Set(heartbeat, value); }
+
+  std::optional<absl::Duration> heartbeat;
 };
 
 class JoinOptions : public MakeOptions<JoinOptions> {
@@ -85,6 +92,32 @@ class JoinOptions : public MakeOptions<JoinOptions> {
   std::string id;
   bool create_missing = false;
   bool cancel_losers = false;
+};
+
+class StepOptions : public MakeOptions<StepOptions> {
+ public:
+  StepOptions() = default;
+
+  // Random if empty. Give one, and a process that restarts finds its step again.
+  StepOptions& Id(std::string value) { return Set(id, std::move(value)); }
+
+  // Only for a then: the queue of the handler for a rejected source.
+  StepOptions& CatchQueue(std::string value) { return Set(catch_queue, std::move(value)); }
+
+  // How many leases its task may have before it is rejected with Cause::kAbandoned. Zero means 5.
+  StepOptions& Attempts(std::uint32_t value) { return Set(attempts, value); }
+
+  // How long a silent worker keeps its task: at least 100 ms, and 30 seconds if unset.
+  StepOptions& Lease(absl::Duration value) { return Set(lease, value); }
+
+  // Makes a deferred of an unknown source, instead of failing with NOT_FOUND.
+  StepOptions& CreateMissing() { return Set(create_missing, true); }
+
+  std::string id;
+  std::string catch_queue;
+  std::uint32_t attempts = 0;
+  std::optional<absl::Duration> lease;
+  bool create_missing = false;
 };
 
 class SettleOptions : public WriteOptions<SettleOptions> {

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <utility>
+
+#include "absl/functional/any_invocable.h"
+#include "promised/outcome.h"
+#include "promised/reason.h"
+#include "promised/value_codec.h"
+
+namespace promised {
+
+namespace remote {
+struct Tenure;
+}
+
+// One run of a step's handler. It is cheap to copy and, except where noted, any thread may use it.
+class Task {
+ public:
+  // Declared so that a move copies, and leaves a usable task behind.
+  Task(const Task&) = default;
+  Task& operator=(const Task&) = default;
+
+  // The step's id. It is the same in every attempt, so it serves as an idempotency key.
+  [[nodiscard]] const std::string& id() const;
+
+  // The id of the step's source; empty for a submit.
+  [[nodiscard]] const std::string& source() const;
+
+  // From 1.
+  [[nodiscard]] std::uint32_t attempt() const;
+
+  // Names this lease. Tokens only grow in a namespace, so other systems can fence off a stale one.
+  [[nodiscard]] std::uint64_t token() const;
+
+  // The source's whole value, or its RemoteError. For a submit, the value that was submitted.
+  [[nodiscard]] const Outcome<Value>& outcome() const;
+
+  // That value as a T. Throws the RemoteError of a rejected source, or a StatusError if it is no T.
+  template <typename T = Value>
+  [[nodiscard]] T input() const {
+    absl::StatusOr<T> typed = Decode<T>(outcome().value());
+    if (!typed.ok()) throw StatusError(typed.status());
+    return *std::move(typed);
+  }
+
+  // Whether the answer is no longer wanted: the step was cancelled or timed out, another worker has
+  // the task, or this worker is gone. It changes even while the handler keeps its loop busy.
+  [[nodiscard]] bool withdrawn() const;
+
+  // Runs `notice` on the loop if the task is withdrawn before its handler has answered. It replaces
+  // any earlier one. The worker's thread only.
+  void OnWithdrawn(absl::AnyInvocable<void()> notice) const;
+
+ private:
+  friend class Worker;
+
+  explicit Task(std::shared_ptr<remote::Tenure> tenure) : tenure_(std::move(tenure)) {}
+
+  std::shared_ptr<remote::Tenure> tenure_;
+};
+
+}  // namespace promised
