@@ -1,8 +1,9 @@
 add_executable(promisectl
-  apply_command.cc arguments.cc command_line.cc describe.cc explain_command.cc
-  explanation_formats.cc export_command.cc id_list.cc input_file.cc invocation.cc main.cc
-  make_commands.cc operation_file.cc output.cc progress_line.cc read_commands.cc settle_commands.cc text_input.cc
-  wait_command.cc write.cc)
+  apply_command.cc arguments.cc child.cc command_line.cc describe.cc exec_command.cc
+  explain_command.cc explanation_formats.cc export_command.cc guardian.cc id_list.cc input_file.cc
+  invocation.cc main.cc make_commands.cc operation_file.cc output.cc program.cc progress_line.cc
+  queue_formats.cc read_commands.cc settle_commands.cc stop_signals.cc text_input.cc
+  value_arguments.cc wait_command.cc work_command.cc write.cc)
 set_target_properties(promisectl PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 # CLI11 is slow to compile, above all with optimisation, and runs only once.
 set_source_files_properties(command_line.cc PROPERTIES

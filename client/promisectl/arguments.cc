@@ -4,6 +4,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "proto/duration.h"
+#include "proto/status_macros.h"
 #include "proto/text.h"
 
 namespace promised::cli {
@@ -35,6 +36,14 @@ absl::StatusOr<std::optional<absl::Time>> Arguments::Time(const std::string& fla
 
 absl::StatusOr<std::optional<std::uint64_t>> Arguments::Number(const std::string& flag) const {
   return ParseFlag<std::uint64_t>(*this, flag, ParseNumber);
+}
+
+absl::StatusOr<std::uint32_t> Arguments::Count(const std::string& flag, std::uint32_t most,
+                                               std::uint32_t absent) const {
+  PROMISED_ASSIGN_OR_RETURN(const std::optional<std::uint64_t> number, Number(flag));
+  if (!number) return absent;
+  if (*number >= 1 && *number <= most) return static_cast<std::uint32_t>(*number);
+  return absl::InvalidArgumentError(absl::StrCat(flag, ": ", *number, " is not from 1 to ", most));
 }
 
 absl::StatusOr<std::map<std::string, std::string>> Arguments::Tags() const {

@@ -21,6 +21,10 @@ struct Arguments {
   absl::StatusOr<std::optional<absl::Time>> Time(const std::string& flag) const;
   absl::StatusOr<std::optional<std::uint64_t>> Number(const std::string& flag) const;
 
+  // A number from 1 to `most`, or `absent`.
+  absl::StatusOr<std::uint32_t> Count(const std::string& flag, std::uint32_t most,
+                                      std::uint32_t absent) const;
+
   // Every --tag K=V.
   absl::StatusOr<std::map<std::string, std::string>> Tags() const;
 

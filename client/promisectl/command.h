@@ -42,6 +42,8 @@ struct Command {
 std::vector<Command> MakeCommands();
 std::vector<Command> SettleCommands();
 Command WaitCommand();
+Command WorkCommand();
+Command ExecCommand();
 std::vector<Command> ReadCommands();
 Command ExplainCommand();
 Command ApplyCommand();

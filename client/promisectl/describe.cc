@@ -35,9 +35,32 @@ std::string DescribeInputs(const Snapshot& promise) {
   return text;
 }
 
+std::string DescribeAttempts(const StepDetail& step) {
+  return absl::StrCat(step.attempts, " of ", step.max_attempts);
+}
+
+void AppendStepGist(const StepDetail& step, std::vector<std::string>& parts) {
+  if (step.stage == StepStage::kAdopting) return;
+  if (step.stage == StepStage::kAwaitingSource) {
+    parts.push_back("after " + api::Quote(step.source));
+    return;
+  }
+  parts.push_back(
+      absl::StrCat(std::string(Name(step.stage)), " in ", api::Printable(step.task_queue)));
+  if (step.attempts > 0) parts.push_back("attempt " + DescribeAttempts(step));
+  if (!step.last_failure.empty()) {
+    const std::string_view shown = api::CutAtCharacter(step.last_failure, kGistBytes);
+    parts.push_back(absl::StrCat("last failure ", api::Quote(shown),
+                                 shown.size() < step.last_failure.size() ? "..." : ""));
+  }
+}
+
 std::string PendingGist(const Snapshot& promise) {
   std::vector<std::string> parts;
   if (promise.join()) parts.push_back(DescribeInputs(promise));
+  if (const std::optional<StepDetail> step = promise.step()) AppendStepGist(*step, parts);
+  if (const auto interval = promise.heartbeat())
+    parts.push_back("heartbeat " + api::FormatDuration(*interval));
   if (!promise.adopted().empty()) parts.push_back("follows " + api::Quote(promise.adopted()));
   if (promise.implicit()) parts.emplace_back("named but not yet created");
   if (const auto at = promise.fire_time()) parts.push_back("fires " + api::FormatTime(*at));
@@ -104,6 +127,17 @@ std::string DescribeInFull(const Snapshot& promise) {
   if (const std::optional<JoinDetail> join = promise.join()) {
     field("join", DescribeInputs(promise) + (join->cancel_losers ? ", cancels losers" : ""));
   }
+  if (const std::optional<StepDetail> step = promise.step()) {
+    field("source", step->source);
+    field("queue", step->queue);
+    field("on reject", step->catch_queue);
+    if (step->stage != StepStage::kSettled) field("stage", Name(step->stage));
+    time("until", step->stage_end_time);
+    field("attempts", DescribeAttempts(*step));
+    field("lease", api::FormatDuration(step->lease));
+    field("failure", step->last_failure);
+  }
+  if (const auto interval = promise.heartbeat()) field("heartbeat", api::FormatDuration(*interval));
   field("adopted", promise.adopted());
   field("decided by", promise.decided_by());
   if (promise.implicit()) field("implicit", "named but not yet created");

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "absl/status/status.h"
+#include "promised/snapshot.h"
 
 namespace promised::cli {
 
@@ -16,6 +17,11 @@ enum class ExitCode {
   kNotAllowed = 7,
   kTimedOut = 8,
 };
+
+inline ExitCode ExitCodeFor(Cause cause) {
+  if (cause == Cause::kNone) return ExitCode::kDone;
+  return cause == Cause::kTimeout ? ExitCode::kTimedOut : ExitCode::kRejected;
+}
 
 inline ExitCode ExitCodeFor(const absl::Status& error) {
   switch (error.code()) {

@@ -9,6 +9,7 @@
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
 #include "client/promisectl/describe.h"
+#include "client/promisectl/queue_formats.h"
 #include "proto/text.h"
 
 namespace promised::cli {
@@ -54,8 +55,16 @@ std::vector<Edge> WalkEdges(const Explanation& explanation) {
   return edges;
 }
 
-std::string Standing(const Snapshot& promise) {
-  const std::string gist = Gist(promise);
+bool LacksWorker(const Snapshot& promise, const std::vector<QueueStatus>& queues) {
+  const std::optional<StepDetail> step = promise.step();
+  if (!step || step->stage != StepStage::kQueued) return false;
+  const auto queue = std::ranges::find(queues, step->task_queue, &QueueStatus::name);
+  return queue != queues.end() && queue->lacks_worker();
+}
+
+std::string Standing(const Snapshot& promise, const Explanation& explanation) {
+  const std::string gist =
+      Gist(promise) + (LacksWorker(promise, explanation.queues) ? ", no worker" : "");
   return absl::StrCat(std::string(Name(promise.kind())), ", ", std::string(Name(promise.state())),
                       gist.empty() ? "" : ": ", gist);
 }
@@ -91,7 +100,8 @@ std::string ExplanationText(const Explanation& explanation) {
   constexpr std::size_t kMaxIndent = 20;
   if (explanation.nodes.empty()) return "";
   const Snapshot& root = explanation.nodes[0].promise;
-  std::string text = absl::StrCat(api::Printable(root.id()), "  ", Standing(root), "\n");
+  std::string text =
+      absl::StrCat(api::Printable(root.id()), "  ", Standing(root, explanation), "\n");
   for (const Edge& edge : WalkEdges(explanation)) {
     const bool pending = explanation.nodes[edge.from].promise.state() == PromiseState::kPending;
     const Snapshot& source = explanation.nodes[edge.to].promise;
@@ -99,12 +109,14 @@ std::string ExplanationText(const Explanation& explanation) {
     if (edge.depth > kMaxIndent) absl::StrAppend(&text, "[", edge.depth, "] ");
     absl::StrAppend(&text, pending ? "waits for " : "decided by ", api::Printable(source.id()),
                     "  ",
-                    edge.leads == Edge::Leads::kToNew    ? Standing(source)
+                    edge.leads == Edge::Leads::kToNew    ? Standing(source, explanation)
                     : edge.leads == Edge::Leads::kToSeen ? "(see above)"
                                                          : "(ring: it waits for itself)",
                     "\n");
   }
   if (explanation.truncated) absl::StrAppend(&text, "... ", kTruncationNote, "\n");
+  for (const QueueStatus& queue : explanation.queues)
+    absl::StrAppend(&text, "queue ", DescribeQueue(queue), "\n");
   return text;
 }
 
@@ -113,7 +125,8 @@ std::string ExplanationDot(const Explanation& explanation) {
   for (std::size_t i = 0; i < explanation.nodes.size(); ++i) {
     const Snapshot& promise = explanation.nodes[i].promise;
     absl::StrAppend(&text, "  n", i, " [label=\"", DotText(promise.id()), "\\n",
-                    DotText(Standing(promise)), "\", fillcolor=\"", FillColour(promise), "\"];\n");
+                    DotText(Standing(promise, explanation)), "\", fillcolor=\"",
+                    FillColour(promise), "\"];\n");
   }
   for (const Edge& edge : WalkEdges(explanation)) {
     absl::StrAppend(&text, "  n", edge.from, " -> n", edge.to,
@@ -129,7 +142,7 @@ std::string ExplanationMermaid(const Explanation& explanation) {
   for (std::size_t i = 0; i < explanation.nodes.size(); ++i) {
     const Snapshot& promise = explanation.nodes[i].promise;
     absl::StrAppend(&text, "  n", i, "[\"", MermaidText(promise.id()), "<br/>",
-                    MermaidText(Standing(promise)), "\"]\n  style n", i,
+                    MermaidText(Standing(promise, explanation)), "\"]\n  style n", i,
                     " fill:", FillColour(promise), ",color:#000\n");
   }
   for (const Edge& edge : WalkEdges(explanation)) {
@@ -148,7 +161,8 @@ std::string ExplanationJson(const Explanation& explanation) {
                     absl::StrJoin(node.sources, ","), "]}");
   };
   return absl::StrCat(R"({"nodes":[)", absl::StrJoin(explanation.nodes, ",", append_node),
-                      R"(],"truncated":)", explanation.truncated ? "true" : "false", "}\n");
+                      R"(],"truncated":)", explanation.truncated ? "true" : "false",
+                      R"(,"queues":)", QueuesJson(explanation.queues), "}\n");
 }
 
 }  // namespace promised::cli

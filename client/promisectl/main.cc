@@ -17,7 +17,7 @@ std::vector<Command> AllCommands() {
   std::vector<Command> commands;
   for (const std::vector<Command>& group : {MakeCommands(),
                                             SettleCommands(),
-                                            {WaitCommand()},
+                                            {WaitCommand(), WorkCommand(), ExecCommand()},
                                             ReadCommands(),
                                             {ExplainCommand(), ApplyCommand(), ExportCommand()}}) {
     commands.insert(commands.end(), group.begin(), group.end());

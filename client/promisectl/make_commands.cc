@@ -10,6 +10,7 @@
 #include "client/promisectl/id_list.h"
 #include "client/promisectl/invocation.h"
 #include "client/promisectl/output.h"
+#include "client/promisectl/value_arguments.h"
 #include "client/promisectl/wait_command.h"
 #include "client/promisectl/write.h"
 #include "proto/status_macros.h"
@@ -65,7 +66,8 @@ Result RunCreate(Invocation& invocation) {
   PROMISED_ASSIGN_OR_RETURN(
       std::string id,
       IdOrRandom(arguments.operands.empty() ? arguments.Text("--id") : arguments.operands[0]));
-  PROMISED_ASSIGN_OR_RETURN(const auto options, ReadMakeFlags<CreateOptions>(arguments));
+  PROMISED_ASSIGN_OR_RETURN(auto options, ReadMakeFlags<CreateOptions>(arguments));
+  PROMISED_ASSIGN_OR_RETURN(options.heartbeat, arguments.Duration("--heartbeat"));
   return Make(invocation, Operation::Create(std::move(id), options));
 }
 
@@ -125,6 +127,46 @@ Command JoinCommand(Kind kind, std::string summary, std::string example) {
           .run = [kind](Invocation& invocation) { return RunJoin(kind, invocation); }};
 }
 
+// An empty name would mean no handler, which is not what an unset variable in a script means.
+absl::StatusOr<std::string> ReadQueueFlag(const Arguments& arguments, const std::string& flag) {
+  const std::optional<std::string> queue = arguments.Text(flag);
+  if (queue == "") return absl::InvalidArgumentError(flag + " is empty; name a queue");
+  return queue.value_or("");
+}
+
+Result RunStep(Kind kind, Invocation& invocation) {
+  const Arguments& arguments = invocation.arguments();
+  PROMISED_ASSIGN_OR_RETURN(auto options, ReadMakeFlags<StepOptions>(arguments));
+  PROMISED_ASSIGN_OR_RETURN(options.id, IdOrRandom(arguments.Text("--id")));
+  PROMISED_ASSIGN_OR_RETURN(options.lease, arguments.Duration("--lease"));
+  PROMISED_ASSIGN_OR_RETURN(options.attempts, arguments.Count("--attempts", UINT32_MAX, 0));
+  if (kind == Kind::kSubmit) {
+    PROMISED_ASSIGN_OR_RETURN(const Value value, ReadValueArguments(arguments));
+    return Make(invocation, Operation::Submit(arguments.operands[0], value, options));
+  }
+  options.create_missing = arguments.Has("--create");
+  PROMISED_ASSIGN_OR_RETURN(options.catch_queue, ReadQueueFlag(arguments, "--catch-queue"));
+  PROMISED_ASSIGN_OR_RETURN(const std::string queue, ReadQueueFlag(arguments, "--queue"));
+  return Make(invocation, Operation::Step(kind, arguments.operands[0], queue, options));
+}
+
+Command StepCommand(Kind kind, std::string summary, std::vector<Flag> flags, std::string example) {
+  const bool submit = kind == Kind::kSubmit;
+  if (!submit) flags.push_back({"--create", "", "Make a deferred of ID if it does not exist yet"});
+  flags.insert(flags.end(),
+               {{"--attempts", "N", "Abandon it after this many leases of its task (5)"},
+                {"--lease", "D", "How long a silent worker keeps its task (30s)"},
+                IdFlag()});
+  return {.name = std::string(Name(kind)),
+          .summary = std::move(summary),
+          .operands = submit ? "QUEUE [VALUE]" : "ID",
+          .min_operands = 1,
+          .max_operands = submit ? 2U : 1U,
+          .flags = WithMakeFlags(std::move(flags)),
+          .example = std::move(example),
+          .run = [kind](Invocation& invocation) { return RunStep(kind, invocation); }};
+}
+
 }  // namespace
 
 std::vector<Command> MakeCommands() {
@@ -133,7 +175,9 @@ std::vector<Command> MakeCommands() {
        .summary = "Make a deferred, for someone to resolve or reject, and print its id",
        .operands = "[ID]",
        .max_operands = 1,
-       .flags = WithMakeFlags({IdFlag()}),
+       .flags = WithMakeFlags(
+           {IdFlag(),
+            {"--heartbeat", "D", "Reject it once it has gone this long without a heartbeat"}}),
        .example = "promisectl create order/42/paid --timeout 10m --tag team=pay",
        .run = RunCreate},
       {.name = "timer",
@@ -153,6 +197,19 @@ std::vector<Command> MakeCommands() {
                   "seq -f 'shard/%g' 100 | promisectl all-settled --from-file - --create"),
       JoinCommand(Kind::kSome, "Join promises: the first K values",
                   "promisectl some 2 vote/ann vote/bo vote/cy --id quorum --create"),
+      StepCommand(Kind::kThen, "Make a step: a worker gets the outcome of a promise",
+                  {{"--queue", "Q", "The queue of the handler for a value"},
+                   {"--catch-queue", "Q", "The queue of the handler for a rejection"}},
+                  "promisectl then order/42/ready --queue ship --id order/42/shipped"),
+      StepCommand(Kind::kCatch, "Make a step: a worker recovers from a rejection",
+                  {{"--queue", "Q", "The queue of the handler; required"}},
+                  "promisectl catch order/42/shipped --queue refund"),
+      StepCommand(Kind::kFinally, "Make a step: a worker runs on either outcome, which passes on",
+                  {{"--queue", "Q", "The queue of the handler; required"}},
+                  "promisectl finally order/42/shipped --queue unlock"),
+      StepCommand(Kind::kSubmit, "Make a step with no source: a worker gets a value",
+                  {FileFlag(), TypeFlag()},
+                  "promisectl submit resize --file photo.png --wait > small.png"),
   };
 }
 

@@ -12,6 +12,7 @@
 #include "client/promisectl/id_list.h"
 #include "client/promisectl/invocation.h"
 #include "client/promisectl/output.h"
+#include "client/promisectl/queue_formats.h"
 #include "proto/json_writer.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
@@ -23,6 +24,13 @@ Result RunGet(Invocation& invocation) {
   PROMISED_ASSIGN_OR_RETURN(const Snapshot promise,
                             invocation.client().Get(invocation.arguments().operands[0]));
   Print(invocation.json() ? promise.ToJson() + "\n" : DescribeInFull(promise));
+  const std::optional<StepDetail> step = promise.step();
+  if (invocation.json() || !step || step->stage != StepStage::kQueued) return ExitCode::kDone;
+  PROMISED_ASSIGN_OR_RETURN(const Explanation explanation,
+                            invocation.client().Explain(promise.id(), 1));
+  for (const QueueStatus& queue : explanation.queues) {
+    if (queue.name == step->task_queue) PrintLine("waits in    " + DescribeQueue(queue));
+  }
   return ExitCode::kDone;
 }
 
@@ -92,7 +100,7 @@ Result RunStatus(Invocation& invocation) {
   const auto text = [&](const std::string& value) {
     return json ? api::StringJson(value) : api::Printable(value);
   };
-  const std::vector<std::pair<std::string, std::string>> fields = {
+  std::vector<std::pair<std::string, std::string>> fields = {
       {"version", text(status.version)},
       {"store", text(status.store)},
       {"namespace", text(invocation.options().namespace_name)},
@@ -102,6 +110,12 @@ Result RunStatus(Invocation& invocation) {
       {"total_pending", absl::StrCat(status.total_pending)},
       {"streams", absl::StrCat(status.streams)},
       {"waits", absl::StrCat(status.waits)}};
+  if (json) {
+    fields.emplace_back("queues", QueuesJson(status.queues));
+  } else {
+    for (const QueueStatus& queue : status.queues)
+      fields.emplace_back("queue", DescribeQueue(queue));
+  }
   constexpr std::size_t kColumn = 17;
   const char* before = "{";
   for (const auto& [name, value] : fields) {
@@ -144,7 +158,7 @@ std::vector<Command> ReadCommands() {
        .example = "promisectl watch --prefix order/ --after 0 --json",
        .run = RunWatch},
       {.name = "status",
-       .summary = "Print the server's version, store and counts, if it is serving",
+       .summary = "Print the server's version, store, counts and queues, if it is serving",
        .example = "promisectl status --retry-for 30s",
        .run = RunStatus},
   };

@@ -1,47 +1,17 @@
-// The commands that settle a promise.
+// The commands that settle a promise, or keep it from being abandoned.
 
 #include <optional>
 #include <string>
 #include <vector>
 
-#include "absl/strings/str_cat.h"
 #include "client/promisectl/command.h"
-#include "client/promisectl/input_file.h"
 #include "client/promisectl/invocation.h"
+#include "client/promisectl/value_arguments.h"
 #include "client/promisectl/write.h"
-#include "proto/content.h"
-#include "proto/limits.h"
-#include "proto/operation_json.h"
 #include "proto/status_macros.h"
-#include "proto/text.h"
 
 namespace promised::cli {
 namespace {
-
-// The second operand or the --file, as the --type. With no type, it is text if it can be.
-absl::StatusOr<Value> ReadValueArguments(const Arguments& arguments) {
-  std::optional<std::string> bytes;
-  if (arguments.operands.size() > 1) bytes = arguments.operands[1];
-  if (const std::optional<std::string> path = arguments.Text("--file")) {
-    if (bytes) return absl::InvalidArgumentError("give a value or --file, not both");
-    PROMISED_ASSIGN_OR_RETURN(InputFile file, InputFile::Open(*path));
-    PROMISED_ASSIGN_OR_RETURN(bytes, file.ReadAll(api::kMaxValueBytes));
-  }
-  const std::optional<std::string> type_name = arguments.Text("--type");
-  if (!type_name) {
-    if (!bytes) return Value();
-    return Value::Bytes(*bytes, api::IsUtf8(*bytes) ? api::kTextType : api::kBytesType);
-  }
-  if (!bytes) return absl::InvalidArgumentError("--type needs a value or --file");
-  PROMISED_ASSIGN_OR_RETURN(const std::string type, api::ParseMediaType(*type_name));
-  if (api::IsJsonType(type) && (bytes->starts_with("\xef\xbb\xbf") ||
-                                bytes->starts_with("\xff\xfe") || bytes->starts_with("\xfe\xff"))) {
-    return absl::InvalidArgumentError(
-        "the value starts with a byte-order mark, which JSON cannot have, and a value is kept byte"
-        " for byte; save it as UTF-8 with no mark");
-  }
-  return Value::Bytes(*bytes, type);
-}
 
 SettleOptions ReadSettleFlags(const Arguments& arguments) {
   SettleOptions options;
@@ -82,11 +52,18 @@ Result RunCancel(Invocation& invocation) {
                 Operation::Cancel(arguments.operands[0], reason, ReadSettleFlags(arguments).key));
 }
 
+Result RunHeartbeat(Invocation& invocation) {
+  const Arguments& arguments = invocation.arguments();
+  PROMISED_ASSIGN_OR_RETURN(const auto interval, arguments.Duration("--interval"));
+  return Settle(invocation,
+                Operation::Heartbeat(arguments.operands[0], interval, arguments.Has("--create")));
+}
+
 }  // namespace
 
 std::vector<Command> SettleCommands() {
-  const Flag file = {"--file", "FILE", "Take it from a file, byte for byte; - is standard input"};
-  const Flag type = {"--type", "T", "json, text, bytes or a media type; otherwise it is text"};
+  const Flag file = FileFlag();
+  const Flag type = TypeFlag();
   const Flag create = {"--create", "", "Make the deferred if it does not exist yet"};
   return {
       {.name = "resolve",
@@ -113,6 +90,16 @@ std::vector<Command> SettleCommands() {
        .flags = {file, type, KeyFlag()},
        .example = "promisectl cancel order/42/reminder 'already paid'",
        .run = RunCancel},
+      {.name = "heartbeat",
+       .summary = "Show that a deferred's resolver is alive; exit with 4 if it should stop",
+       .operands = "ID",
+       .min_operands = 1,
+       .max_operands = 1,
+       .flags = {{"--interval", "D", "The heartbeat interval, for a deferred that has none"},
+                 create,
+                 {"--key", "K", "Ignored, since a heartbeat can always be repeated"}},
+       .example = "promisectl create backup --heartbeat 1m\npromisectl heartbeat backup",
+       .run = RunHeartbeat},
   };
 }
 

@@ -59,7 +59,7 @@ Result WaitAndPrint(Invocation& invocation, const std::string& id, const WaitOpt
   if (invocation.json()) PrintLine(promise.ToJson());
   if (promise.state() == PromiseState::kRejected) {
     Complain(DescribeRejection(promise));
-    return promise.cause() == Cause::kTimeout ? ExitCode::kTimedOut : ExitCode::kRejected;
+    return ExitCodeFor(promise.cause());
   }
   if (!invocation.json()) PrintValue(promise.value());
   return ExitCode::kDone;

@@ -1,0 +1,106 @@
+#include "client/promisectl/program.h"
+
+#include <sys/stat.h>
+#include <sysexits.h>
+#include <unistd.h>
+
+#include <csignal>
+#include <cstdlib>
+#include <utility>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "absl/strings/str_split.h"
+#include "client/promisectl/child.h"
+#include "client/promisectl/output.h"
+#include "client/promisectl/value_arguments.h"
+#include "proto/limits.h"
+#include "proto/status_macros.h"
+#include "proto/text.h"
+
+namespace promised::cli {
+namespace {
+
+bool IsExecutableFile(const std::string& path) {
+  struct stat file{};
+  return stat(path.c_str(), &file) == 0 && S_ISREG(file.st_mode) && access(path.c_str(), X_OK) == 0;
+}
+
+absl::StatusOr<std::string> LookUpProgram(const std::string& name) {
+  const std::string problem = "cannot run " + api::Quote(name);
+  if (name.find('/') != std::string::npos) {
+    if (IsExecutableFile(name)) return name;
+    return absl::InvalidArgumentError(problem + (access(name.c_str(), F_OK) == 0
+                                                     ? ": it is not an executable file"
+                                                     : ": no such file"));
+  }
+  const char* folders = std::getenv("PATH");
+  for (const absl::string_view folder :
+       absl::StrSplit(folders != nullptr ? folders : "/bin:/usr/bin", ':')) {
+    std::string path = absl::StrCat(folder.empty() ? "." : folder, "/", name);
+    if (IsExecutableFile(path)) return path;
+  }
+  return absl::InvalidArgumentError(
+      problem + ": no such program on PATH. No shell is used; for one, write -- sh -c '...'");
+}
+
+std::string DescribeFailure(const ChildExit& exit) {
+  const std::string status = exit.signal != 0 ? absl::StrCat("killed by signal ", exit.signal)
+                                              : absl::StrCat("exit status ", exit.exit_code);
+  const std::string tail(absl::StripAsciiWhitespace(exit.error_tail));
+  if (tail.empty()) return status;
+  return absl::StrCat(status, ": ", api::IsUtf8(tail) ? tail : PrintableLines(tail));
+}
+
+}  // namespace
+
+absl::StatusOr<Program> Program::Find(const Invocation& invocation) {
+  const std::vector<std::string>& operands = invocation.arguments().operands;
+  PROMISED_ASSIGN_OR_RETURN(std::string path, LookUpProgram(operands[1]));
+  PROMISED_ASSIGN_OR_RETURN(auto type, ReadTypeFlag(invocation.arguments()));
+  // A child need not read its input. And if our parent ignored SIGCHLD, exit codes would be lost.
+  std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGCHLD, SIG_DFL);
+  PROMISED_ASSIGN_OR_RETURN(Guardian guardian, Guardian::Start());
+
+  Program program(std::move(guardian));
+  program.path_ = std::move(path);
+  program.argv_.assign(operands.begin() + 1, operands.end());
+  program.type_ = std::move(type);
+  for (char** entry = environ; *entry != nullptr; ++entry) {
+    const std::pair<std::string, std::string> variable =
+        absl::StrSplit(*entry, absl::MaxSplits('=', 1));
+    program.environment_.insert(variable);
+  }
+  // A promisectl that it runs then reaches the same promises.
+  program.environment_["PROMISED_SERVER"] = absl::StrJoin(invocation.options().servers, ",");
+  program.environment_["PROMISED_NAMESPACE"] = invocation.options().namespace_name;
+  return program;
+}
+
+Program::Verdict Program::Run(const Variables& variables, std::optional<std::string_view> input,
+                              absl::FunctionRef<bool()> should_stop) const {
+  using enum Verdict::Ending;
+  Variables all = variables;
+  all.insert(environment_.begin(), environment_.end());
+  std::vector<std::string> environment;
+  for (const auto& [name, value] : all) environment.push_back(absl::StrCat(name, "=", value));
+
+  absl::StatusOr<Child> child =
+      Child::Start(guardian_, path_, argv_, std::move(environment), input.has_value());
+  if (!child.ok()) return {kMayWorkLater, {}, std::string(child.status().message())};
+  const ChildExit exit = child->Finish(input.value_or(""), should_stop);
+  if (exit.stopped)
+    return {kStopped, {}, "the command was stopped, because promisectl got a signal"};
+  if (exit.overflowed) {
+    return {kFailed,
+            {},
+            absl::StrCat("the command's output is longer than the limit of ", api::kMaxValueBytes,
+                         " bytes (2 MiB); store it elsewhere, and print where")};
+  }
+  if (exit.signal == 0 && exit.exit_code == 0) return {kSucceeded, TypedValue(exit.output, type_)};
+  return {exit.exit_code == EX_TEMPFAIL ? kMayWorkLater : kFailed, {}, DescribeFailure(exit)};
+}
+
+}  // namespace promised::cli

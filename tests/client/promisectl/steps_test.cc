@@ -1,0 +1,196 @@
+#include <csignal>
+#include <filesystem>
+#include <fstream>
+
+#include "tests/client/promisectl/ctl_fixture.h"
+
+namespace promised::test {
+namespace {
+
+// Starts a grandchild, names it on standard error, and stays.
+constexpr char kLingers[] = "sleep 600 & echo \"$! is up\" >&2; wait";
+
+class StepCommandsTest : public CtlFixture {
+ protected:
+  // Runs `promisectl WORDS -- sh -c SCRIPT` in `folder_`.
+  Process Start(Words words, const std::string& script) const {
+    words.insert(words.end(), {"--", "sh", "-c", script});
+    return server_.StartCtl(words, {.working_folder = folder_.path()});
+  }
+
+  // Whether the grandchild of kLingers goes. Its new parent may never reap it.
+  static bool GrandchildEnds(const Process& process) {
+    const std::string path = "/proc/" + std::to_string(std::stoi(process.err())) + "/stat";
+    return Eventually([&] {
+      std::string stat;
+      return !std::getline(std::ifstream(path), stat) || stat.find(") Z") != std::string::npos;
+    });
+  }
+};
+
+TEST_F(StepCommandsTest, AChainRunsThroughWorkersThatGetTheInputAndTheEnvironment) {
+  const Process shout = Start({"work", "shout"}, "tr a-z A-Z");
+  const Process fail = Start({"work", "fail"}, "cat >&2; exit 3");
+  const Process mend = Start(
+      {"work", "mend"},
+      "echo $PROMISED_ID $PROMISED_ATTEMPT $PROMISED_SOURCE_STATE $PROMISED_SOURCE_CAUSE; cat");
+  EXPECT_EQ(Ok({"submit", "shout", "$(hi)", "--id", "a"}), "a\n");
+  Ok({"then", "a", "--queue", "fail", "--id", "b"});
+  Ok({"catch", "b", "--queue", "mend", "--id", "c"});
+  EXPECT_EQ(Ok({"finally", "c", "--queue", "shout", "--wait"}),
+            "c 1 rejected rejected\nexit status 3: $(HI)");
+  EXPECT_THAT(fail.err(), HasSubstr("promisectl: \"b\", attempt 1: exit status 3"));
+}
+
+TEST_F(StepCommandsTest, ExitSeventyFiveRetriesAndShowsAsTheLastFailure) {
+  const Process worker =
+      Start({"work", "q"}, "[ $PROMISED_ATTEMPT = 2 ] || { echo busy >&2; exit 75; }");
+  Ok({"submit", "q", "--id", "s", "--wait"});
+  EXPECT_THAT(
+      Json("s"),
+      HasSubstr(
+          R"("attempts":2,"max_attempts":5,"lease":"30s","last_failure":"exit status 75: busy")"));
+  EXPECT_THAT(Ok({"get", "s"}), AllOf(HasSubstr("attempts    2 of 5\n"), HasSubstr("75: busy\n")));
+  ExpectFailure({"submit", "q", "--attempts", "1", "--wait"}, 1, "(abandoned): attempt 1 of 1");
+}
+
+TEST_F(StepCommandsTest, LargeInputAndOutputNeverDeadlock) {
+  const std::string large(2 << 20, '\xff');
+  const Process copies = Start({"work", "copies"}, "cat");
+  const Process deaf = Start({"work", "deaf"}, "head -c 300000 /dev/zero | tee /dev/stderr");
+  const Process endless = Start({"work", "endless"}, "yes");
+  EXPECT_TRUE(Ok({"submit", "copies", "--file", "-", "--wait"}, large) == large);
+  EXPECT_EQ(Ok({"submit", "deaf", "--file", "-", "--wait"}, large).size(), 300000U);
+  ExpectFailure({"submit", "endless", "--wait"}, 1, "output is longer than the limit of 2097152");
+}
+
+TEST_F(StepCommandsTest, BadUsageIsRefusedBeforeAnythingIsLeasedOrMade) {
+  Ok({"submit", "q", "--id", "s"});
+  const std::pair<Words, const char*> cases[] = {
+      {{"work", "q", "--", "no-such-program"}, "cannot run \"no-such-program\""},
+      {{"work", "q", "--", folder_.path()}, "not an executable file"},
+      {{"work", "q"}, "too few arguments"},
+      {{"work", "a/b", "--", "true"}, "A-Z a-z 0-9"},
+      {{"work", "q", "--concurrency", "0", "--", "true"}, "not from 1 to 1000"},
+      {{"exec", "e", "--", "./missing"}, "no such file"},
+      {{"exec", "s", "--", "true"}, "is a step"},
+      {{"catch", "s"}, "needs a queue"},
+      {{"then", "s", "--queue", ""}, "--queue is empty"},
+      {{"submit", "q", "--attempts", "0"}, "--attempts: 0 is not from 1"},
+      {{"submit", "q", "--lease", "1ms"}, "lease"}};
+  for (const auto& [words, message] : cases) ExpectFailure(words, 2, message);
+  EXPECT_THAT(Json("s"), HasSubstr(R"("attempts":0)"));
+  EXPECT_EQ(Lines(Ok({"list", "--json"})).size(), 1U);
+}
+
+TEST_F(StepCommandsTest, AQueueWithNoWorkerShowsEverywhere) {
+  Ok({"submit", "q", "--id", "s"});
+  Ok({"then", "s", "--queue", "r", "--id", "t"});
+  const std::string depths = "q: 1 queued, 0 leased, 0 backing off, no worker\n";
+  EXPECT_THAT(Ok({"explain", "t"}), AllOf(StartsWith("t  then, pending: after \"s\"\n  waits for s "
+                                                     " submit, pending: queued in q, no worker\n"),
+                                          HasSubstr(depths)));
+  EXPECT_THAT(Ok({"get", "s"}), HasSubstr(depths));
+  EXPECT_THAT(Ok({"status"}), HasSubstr(depths));
+  EXPECT_THAT(
+      Ok({"status", "--json"}),
+      HasSubstr(
+          R"("queues":[{"name":"q","queued":1,"leased":0,"backing_off":0,"idle_workers":0}])"));
+  const Process worker = Start({"work", "q"}, kLingers);
+  ASSERT_TRUE(worker.AwaitError("is up"));
+  EXPECT_THAT(Ok({"explain", "t"}),
+              AllOf(HasSubstr("leased in q, attempt 1 of 5"), Not(HasSubstr("no worker"))));
+}
+
+TEST_F(StepCommandsTest, WorkFinishesItsTasksOnSigtermAndTakesNoMore) {
+  for (const char* id : {"a", "b", "c"}) Ok({"submit", "q", id, "--id", id});
+  const Process worker =
+      Start({"work", "q", "--concurrency", "2"}, "until [ -e go ]; do sleep 0.02; done; cat");
+  ASSERT_TRUE(AwaitStatus("leased", 2));
+  worker.Signal(SIGTERM);
+  ASSERT_TRUE(worker.AwaitError("finishing"));
+  folder_.Write("go", "");
+  EXPECT_EQ(worker.Wait(), 0);
+  EXPECT_EQ(Ok({"wait", "a"}) + Ok({"wait", "b"}), "ab");
+  EXPECT_THAT(Json("c"), HasSubstr(R"("attempts":0)"));
+}
+
+TEST_F(StepCommandsTest, ASecondSignalStopsTheChildrenAndHandsTheirTasksBack) {
+  Ok({"submit", "q", "--id", "s"});
+  const Process worker = Start({"work", "q"}, kLingers);
+  ASSERT_TRUE(worker.AwaitError("is up"));
+  worker.Signal(SIGTERM);
+  ASSERT_TRUE(worker.AwaitError("finishing"));
+  worker.Signal(SIGINT);
+  EXPECT_EQ(worker.Wait(), 0);
+  EXPECT_TRUE(GrandchildEnds(worker));
+  EXPECT_THAT(Json("s"), HasSubstr(R"("stage":"queued")"));
+}
+
+TEST_F(StepCommandsTest, TheGroupOfAWithdrawnTaskIsKilledEvenIfItIgnoresSigterm) {
+  Ok({"submit", "q", "--id", "s", "--lease", "1h"});
+  const Process worker = Start(
+      {"work", "q"}, std::string("[ $PROMISED_ID = s ] || exit 0; trap '' TERM; ") + kLingers);
+  ASSERT_TRUE(worker.AwaitError("is up"));
+  Ok({"cancel", "s"});
+  EXPECT_TRUE(GrandchildEnds(worker));
+  Ok({"submit", "q", "--wait"});
+  EXPECT_TRUE(worker.AwaitError("the task was withdrawn"));
+}
+
+TEST_F(StepCommandsTest, GrandchildrenDieWithAKilledWorker) {
+  Ok({"submit", "q"});
+  const Process worker = Start({"work", "q"}, kLingers);
+  ASSERT_TRUE(worker.AwaitError("is up"));
+  worker.Signal(SIGKILL);
+  EXPECT_TRUE(GrandchildEnds(worker));
+}
+
+TEST_F(StepCommandsTest, ExecSettlesWithTheOutputOrTheFailureAndNeverRunsAgain) {
+  Ok({"exec", "good", "--type", "json", "--", "cat"}, "[1]");
+  EXPECT_THAT(Json("good"), HasSubstr(R"("value":[1])"));
+  EXPECT_EQ(Start({"exec", "bad"}, "echo oops >&2; exit 75").Wait(), 1);
+  EXPECT_THAT(Json("bad"), HasSubstr(R"("reason":"exit status 75: oops")"));
+  ExpectFailure({"exec", "garbled", "--type", "json", "--", "echo", "{"}, 1, "invalid JSON");
+  EXPECT_EQ(Start({"exec", "good"}, "touch ran").Wait(), 0);
+  EXPECT_EQ(Start({"exec", "bad"}, "touch ran").Wait(), 1);
+  EXPECT_FALSE(std::filesystem::exists(folder_.PathOf("ran")));
+}
+
+TEST_F(StepCommandsTest, ExecStopsItsCommandOnACancellationOrASignal) {
+  const Process cancelled = Start({"exec", "a", "--heartbeat", "1h"}, kLingers);
+  const Process signalled = Start({"exec", "b"}, kLingers);
+  ASSERT_TRUE(cancelled.AwaitError("is up"));
+  ASSERT_TRUE(signalled.AwaitError("is up"));
+  Ok({"cancel", "a"});
+  signalled.Signal(SIGTERM);
+  for (const Process* process : {&cancelled, &signalled}) {
+    EXPECT_EQ(process->Wait(), 1);
+    EXPECT_TRUE(GrandchildEnds(*process));
+  }
+  EXPECT_THAT(cancelled.err(), HasSubstr("\"a\" was rejected (cancelled)"));
+  ExpectFailure({"wait", "b"}, 1, "got a signal");
+}
+
+TEST_F(StepCommandsTest, AHeartbeatIsAppliedUntilTheDeferredIsAbandoned) {
+  Ok({"create", "slow", "--heartbeat", "1h"});
+  EXPECT_EQ(Ok({"heartbeat", "slow"}), "");
+  EXPECT_THAT(Ok({"apply", "-"}, R"({"op":"heartbeat","id":"slow"})"),
+              AllOf(HasSubstr(R"("result":"applied")"), HasSubstr(R"("heartbeat":"1h")")));
+  ExpectFailure({"create", "fast", "--heartbeat", "100ms", "--wait"}, 1, "(abandoned)");
+  ExpectFailure({"heartbeat", "fast"}, 4, "abandoned");
+  ExpectFailure({"heartbeat", "nobody"}, 3, "nobody");
+}
+
+TEST_F(StepCommandsTest, TheWordCountExampleAddsUpOrCatchesAFailure) {
+  const std::string example = "'" PROMISED_SOURCE_DIR "/client/examples/word_count.sh' ";
+  folder_.Write("a", "one two\n");
+  folder_.Write("b c", "three four five\n");
+  const Finished counted = Shell(example + "a 'b c'");
+  EXPECT_EQ(counted.exit_code, 0) << counted.err;
+  EXPECT_EQ(counted.out, "5 words\n");
+  EXPECT_THAT(Shell(example + "a gone").out, AllOf(StartsWith("no total: "), HasSubstr("gone")));
+}
+
+}  // namespace
+}  // namespace promised::test
