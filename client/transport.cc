@@ -17,7 +17,7 @@ namespace promised::remote {
 namespace {
 
 // Together, how long a frozen server goes unnoticed.
-constexpr int kPingIntervalMs = 2000;
+constexpr int kPingIntervalMs = 1000;
 constexpr int kPingTimeoutMs = 3000;
 // A frozen server's kernel still accepts connections, so the handshake needs a limit of its own.
 constexpr int kConnectTimeoutMs = 3000;

@@ -31,7 +31,8 @@ class BackupTest : public testing::Test {
         {"op":"all-settled","id":"done","inputs":["long","bad"]}
         {"op":"all","id":"join","inputs":["long","follower"]}
         {"op":"then","id":"step","source":"long","queue":"q"})");
-    Succeeding(server, {"apply", "-"}, R"({"op":"submit","queue":"q","value":"input"})");
+    Succeeding(server, {"apply", "-"},
+               R"({"op":"submit","id":"sent","queue":"q","value":"input"})");
     Succeeding(server, {"-n", "other", "resolve", "a", "--create"});
   }
 
@@ -76,7 +77,9 @@ TEST_F(BackupTest, EverythingMovesToPostgresAndBackWithItsRevisions) {
               HasSubstr("duplicate"));
   Succeeding(third, {"resolve", "open", "at last"});
   EXPECT_TRUE(Succeeding(third, {"wait", "join"}).ends_with("x\",\"at last\"]\n"));
-  EXPECT_THAT(Succeeding(third, {"get", "step", "--json"}), HasSubstr(R"("kind":"then")"));
+  const Process worker = third.StartCtl({"work", "q", "--", "wc", "-c"});
+  EXPECT_EQ(Succeeding(third, {"wait", "step"}), "2000000\n");
+  EXPECT_EQ(Succeeding(third, {"wait", "sent"}), "5\n");
 }
 
 TEST_F(BackupTest, AnExportUnderLoadIsOfOneMoment) {

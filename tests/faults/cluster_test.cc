@@ -94,6 +94,28 @@ TEST_F(ClusterTest, DeadlinesAndRetentionRunOnAServerThatWasNeverAsked) {
   EXPECT_EQ(ClientOf(1, "new").Status()->revision, 1);
 }
 
+TEST_F(ClusterTest, AWorkerKeepsItsLeaseWhenItsServerDies) {
+  StartTwoServers(postgres_.url());
+  const BlockingClient survivor = ClientOf(1);
+  const TempFolder folder;
+  ASSERT_TRUE(survivor
+                  .Apply(Operation::Submit(
+                      "q", {}, StepOptions().Id("s").Attempts(1).Lease(absl::Seconds(6))))
+                  .ok());
+  const Process worker(
+      {kCtlProgram, "--server", servers_[0].address() + "," + servers_[1].address(), "work", "q",
+       "--", "sh", "-c", "echo up >&2; until [ -e go ]; do sleep 0.05; done; printf kept"},
+      {.working_folder = folder.path()});
+  ASSERT_TRUE(worker.AwaitError("up"));
+  servers_[0].Kill();
+
+  const auto lapse_time = [&] { return survivor.Get("s")->step()->stage_end_time; };
+  const auto unrenewed = lapse_time();
+  ASSERT_TRUE(Eventually([&] { return lapse_time() != unrenewed; }));
+  folder.Write("go", "");
+  EXPECT_EQ(survivor.Wait("s")->value().data(), "kept");
+}
+
 TEST_F(ClusterTest, ADamagedRecordFailsOnlyTheCallsThatNeedIt) {
   TestServer server({.postgres = postgres_.url()});
   ASSERT_EQ(server.Ctl({"resolve", "bad", "--create"}).exit_code, 0);

@@ -9,7 +9,6 @@ promised_add_test(server_test
     session_test.cc
     steps_test.cc
     store/contract_test.cc
-    store/disk_fault_test.cc
     store_failure_test.cc
     values_test.cc
     wait_test.cc

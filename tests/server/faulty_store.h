@@ -21,6 +21,12 @@ class FaultyStore final : public server::Store {
   explicit FaultyStore(server::Store& inner) : inner_(inner) {}
 
   std::function<Fault()> next_commit = [] { return Fault::kNone; };
+  // A failure is what Begin answers. No snapshot is open meanwhile.
+  std::function<absl::Status()> before_begin = [] { return absl::OkStatus(); };
+  // Hears of each commit that is applied, doubtful or not, and with no changes
+  // of each transaction that ends without trying one.
+  std::function<void(engine::Time now, const engine::Changes*)> on_transaction;
+  Listener* listener = nullptr;
   bool down = false;
   int commits = 0;
 
@@ -34,9 +40,11 @@ class FaultyStore final : public server::Store {
   }
   absl::StatusOr<std::unique_ptr<server::Transaction>> Begin(const std::string& name) override {
     if (down) return Injected();
+    PROMISED_RETURN_IF_ERROR(before_begin());
     PROMISED_ASSIGN_OR_RETURN(auto transaction, inner_.Begin(name));
     return std::make_unique<FaultyTransaction>(*this, std::move(transaction));
   }
+  void SetListener(Listener* next) override { listener = next; }
 
  private:
   static absl::Status Injected() { return absl::UnavailableError("injected fault"); }
@@ -45,20 +53,26 @@ class FaultyStore final : public server::Store {
    public:
     FaultyTransaction(FaultyStore& store, std::unique_ptr<server::Transaction> inner)
         : store_(store), inner_(std::move(inner)) {}
+    ~FaultyTransaction() override {
+      if (!tried_ && store_.on_transaction) store_.on_transaction(inner_->now(), nullptr);
+    }
 
     [[nodiscard]] server::Snapshot& snapshot() override { return inner_->snapshot(); }
     [[nodiscard]] engine::Time now() const override { return inner_->now(); }
     absl::Status Commit(const engine::Changes& changes) override {
+      tried_ = true;
       const Fault fault = store_.next_commit();
       if (fault == Fault::kLost) return Injected();
       ++store_.commits;
       PROMISED_RETURN_IF_ERROR(inner_->Commit(changes));
+      if (store_.on_transaction) store_.on_transaction(inner_->now(), &changes);
       return fault == Fault::kDoubtful ? Injected() : absl::OkStatus();
     }
 
    private:
     FaultyStore& store_;
     const std::unique_ptr<server::Transaction> inner_;
+    bool tried_ = false;
   };
 
   server::Store& inner_;

@@ -19,7 +19,7 @@ struct ClientOptions {
   void SetServers(std::string_view list);
 
   // Each is HOST:PORT or unix:PATH, and all must serve the same store. The client starts with the
-  // first, and moves to the next when one fails or has been silent for about five seconds.
+  // first, and moves to the next when one fails or has been silent for about four seconds.
   std::vector<std::string> servers = {"127.0.0.1:7411"};
 
   // Where every promise that this client names lives.

@@ -1,0 +1,20 @@
+find_package(RocksDB CONFIG REQUIRED)
+
+promised_add_test(simulation_test LABEL faults
+  SOURCES
+    callers.cc
+    cluster.cc
+    describe.cc
+    model.cc
+    model_graph.cc
+    model_tasks.cc
+    silent_log.cc
+    simulation.cc
+    simulation_test.cc
+    watcher.cc
+    workload.cc
+  LIBRARIES promised_service promised_stores)
+
+promised_add_test(disk_test LABEL faults
+  SOURCES faulty_disk.cc full_disk_test.cc power_cut_test.cc
+  LIBRARIES promised_harness promised_service promised_stores RocksDB::rocksdb-shared)

@@ -1,0 +1,76 @@
+#pragma once
+
+// Clients that make calls, check each reply against the model, and send a call
+// again, to any server, until it is answered.
+//
+// A commit loop takes all that has queued, in order. So a transaction holds
+// exactly the calls that its server has been sent, and has neither run nor
+// refused. That is how the model learns their order.
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "tests/simulation/cluster.h"
+#include "tests/simulation/model.h"
+#include "tests/simulation/workload.h"
+
+namespace promised::test {
+
+class Callers {
+ public:
+  using Request = std::variant<v1::Operation, v1::BatchRequest, v1::LeaseRequest, v1::WaitRequest>;
+
+  Callers(Dice& dice, Journal& journal, Cluster& cluster, Model& model, Workload& workload)
+      : dice_(dice), journal_(journal), cluster_(cluster), model_(model), workload_(workload) {}
+
+  void Start(Request request);
+  void RetrySome();
+  void CheckReplies();
+  // Only waits for what has not settled may be left.
+  void RequireAllAnswered();
+
+  void OnTurn(std::size_t server, const Turn& turn);
+  void OnCrash(std::size_t server);
+
+ private:
+  struct Call {
+    int number = 0;
+    Request request;
+  };
+  // One sending of a call.
+  struct Attempt {
+    Call call;
+    std::size_t server = 0;
+    std::shared_ptr<server::OpenCall> open;
+    bool ran = false;
+    // The model's revision when it ran.
+    std::uint64_t revision = 0;
+    // Unset for a wait that ran before its promise settled.
+    std::optional<std::string> expected;
+    std::optional<absl::StatusOr<std::string>> reply;
+    v1::LeaseResponse leased;
+  };
+
+  void Send(Call call);
+  void Predict(Attempt& attempt);
+  [[nodiscard]] std::optional<std::string> Expected(const Attempt& attempt) const;
+  void Check(const Attempt& attempt);
+
+  Dice& dice_;
+  Journal& journal_;
+  Cluster& cluster_;
+  Model& model_;
+  Workload& workload_;
+  int calls_ = 0;
+  // In the order sent.
+  std::vector<std::shared_ptr<Attempt>> attempts_;
+  std::vector<Call> unsent_;
+};
+
+}  // namespace promised::test

@@ -1,0 +1,95 @@
+#pragma once
+
+// Real services that share a memory store, on one thread, with all that can go
+// wrong around them. Each server has its own clock, and the store has another.
+
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "server/service/service.h"
+#include "tests/server/faulty_store.h"
+#include "tests/server/manual_scheduler.h"
+#include "tests/simulation/dice.h"
+#include "tests/simulation/journal.h"
+#include "tests/simulation/turn.h"
+
+namespace promised::test {
+
+class Cluster {
+ public:
+  Cluster(Dice& dice, Journal& journal, std::size_t servers, Micros retention);
+
+  // Hears of every transaction but those whose commit was lost.
+  std::function<void(std::size_t server, const Turn&)> on_turn;
+  // Must let go of the calls that are open on that server.
+  std::function<void(std::size_t server)> on_crash;
+
+  [[nodiscard]] std::size_t size() const { return servers_.size(); }
+  // Null while that server is down.
+  [[nodiscard]] server::Service* service(std::size_t index) {
+    return servers_[index].service.get();
+  }
+  [[nodiscard]] bool faulty() const { return faulty_; }
+  [[nodiscard]] Micros store_time() const { return store_time_.time_since_epoch(); }
+
+  // Whether the faults made here account for an UNAVAILABLE. Any other, such as
+  // one for damaged data, is a bug that a retry would hide.
+  static bool Explains(const absl::Status& unavailable);
+
+  // Runs a few of one server's tasks.
+  void Work();
+  void WorkUntilIdle();
+  // Delivers, repeats or loses one hint of a commit.
+  void MoveHint();
+  // Moves every clock on, and polls the store if that is due.
+  void Pass(Micros time);
+  void Break();
+  // Brings one server back, with its way to the store.
+  void Mend(std::size_t index);
+  // Mends all, and ends the faults.
+  void Heal();
+  // Every server must end this way, while `on_crash` can still be called.
+  void Crash(std::size_t index);
+
+ private:
+  struct Server {
+    explicit Server(server::Store& shared) : store(shared) {}
+    bool RunOne(bool readers_first);
+    void Jump(Micros by);
+
+    ManualScheduler writers;
+    ManualScheduler readers;
+    FaultyStore store;
+    std::unique_ptr<server::Context> context;
+    std::unique_ptr<server::Service> service;
+    bool running = false;
+  };
+  struct Hint {
+    std::size_t server;
+    std::uint64_t commits;
+  };
+
+  Fault NextCommit(std::size_t index);
+  absl::Status BeforeBegin(std::size_t index);
+  void Observe(std::size_t index, engine::Time now, const engine::Changes* changes);
+
+  Dice& dice_;
+  Journal& journal_;
+  const Micros retention_;
+  // The chance in percent of each kind of fault in a transaction.
+  const int fault_rate_;
+  bool faulty_ = true;
+  engine::Time store_time_ = kStartOfTest;
+  engine::Time latest_begin_;
+  const std::unique_ptr<server::Store> store_;
+  std::deque<Server> servers_;
+  std::uint64_t commits_ = 0;
+  std::vector<Hint> hints_;
+  Micros since_poll_{};
+};
+
+}  // namespace promised::test

@@ -1,0 +1,159 @@
+#include "tests/simulation/model_graph.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "google/protobuf/util/time_util.h"
+#include "tests/server/messages.h"
+
+namespace promised::test {
+namespace {
+
+std::string ListOf(const std::vector<std::string>& items) {
+  return absl::StrCat("[", absl::StrJoin(items, ","), "]");
+}
+
+}  // namespace
+
+v1::Promise ModelPromise::ToMessage() const {
+  const auto timestamp = google::protobuf::util::TimeUtil::MicrosecondsToTimestamp;
+  v1::Promise message;
+  message.set_id(id);
+  message.set_kind(kind);
+  message.set_state(v1::STATE_PENDING);
+  *message.mutable_create_time() = timestamp(made.count());
+  if (deadline != kNoTime) *message.mutable_deadline() = timestamp(deadline.count());
+  if (adopted != nullptr) message.set_adopted(adopted->id);
+  if (stage != v1::STAGE_UNSPECIFIED) {
+    message.mutable_step()->set_attempts(attempts);
+    if (pending()) message.mutable_step()->set_stage(stage);
+  }
+  if (pending()) return message;
+  message.set_revision(revision);
+  *message.mutable_settle_time() = timestamp(settled.count());
+  outcome.CopyTo(message);
+  return message;
+}
+
+ModelPromise* ModelGraph::Find(const std::string& id) const {
+  const auto found = kept.find(id);
+  return found == kept.end() ? nullptr : found->second;
+}
+
+ModelPromise& ModelGraph::FindOrMake(const std::string& id) {
+  ModelPromise*& promise = kept[id];
+  if (promise == nullptr) {
+    promise = &promises_.emplace_back(ModelPromise{.id = id, .made = now});
+    pending.push_back(promise);
+  }
+  return *promise;
+}
+
+void ModelGraph::Settle(ModelPromise& promise, ModelOutcome outcome) {
+  history.push_back(&promise);
+  std::erase(pending, &promise);
+  std::erase(tasks, &promise);
+  promise.revision = history.size();
+  promise.settled = now;
+  promise.outcome = std::move(outcome);
+  reactions_.insert(reactions_.end(), promise.reactions.begin(), promise.reactions.end());
+  if (!promise.join.cancel_losers()) return;
+  for (ModelPromise* input : promise.inputs) {
+    if (input->pending()) Reject(*input, v1::CAUSE_CANCELLED);
+  }
+}
+
+void ModelGraph::Reject(ModelPromise& promise, v1::Cause cause, std::string reason) {
+  Settle(promise, {cause, std::move(reason), promise.id});
+}
+
+void ModelGraph::Adopt(ModelPromise& promise, ModelPromise& target) {
+  promise.adopted = &target;
+  for (const ModelPromise* at = &target; at != nullptr && at->pending(); at = at->adopted) {
+    if (at == &promise) return Reject(promise, v1::CAUSE_CYCLE);
+  }
+  Link(promise, target, [this, &promise, &target] {
+    if (promise.kind != v1::KIND_FINALLY) return Settle(promise, target.outcome);
+    // ECMAScript's finally takes one more reaction.
+    Link(promise, target, [this, &promise, &target] {
+      Settle(promise, target.outcome.rejected() ? target.outcome : promise.task_input);
+    });
+  });
+}
+
+void ModelGraph::StartJoin(ModelPromise& join) {
+  for (std::size_t i = 0; i < join.inputs.size(); ++i) {
+    Link(join, *join.inputs[i], [this, &join, i] { Arrive(join, i); });
+  }
+}
+
+void ModelGraph::Arrive(ModelPromise& join, std::size_t index) {
+  const ModelOutcome& latest = join.inputs[index]->outcome;
+  if (join.kind == v1::KIND_RACE || (join.kind == v1::KIND_ALL && latest.rejected()) ||
+      (join.kind == v1::KIND_ANY && !latest.rejected())) {
+    return Settle(join, latest);
+  }
+  join.arrivals.push_back(index);
+  std::vector<std::size_t> order = join.arrivals;
+  const auto fulfilled = [&](std::size_t i) { return !join.inputs[i]->outcome.rejected(); };
+  std::size_t needed = join.kind == v1::KIND_ANY ? 1 : join.inputs.size();
+  if (join.kind == v1::KIND_SOME) needed = join.join.count();
+  const bool enough = std::cmp_equal(std::ranges::count_if(order, fulfilled), needed);
+  if (join.kind != v1::KIND_SOME || !enough) std::ranges::sort(order);
+
+  std::vector<std::string> values;
+  std::vector<std::string> reasons;
+  std::vector<std::string> outcomes;
+  for (const std::size_t i : order) {
+    const std::string& value = join.inputs[i]->outcome.value;
+    (fulfilled(i) ? values : reasons).push_back(value);
+    outcomes.push_back(absl::StrCat(fulfilled(i) ? "{fulfilled " : "{rejected ", value, "}"));
+  }
+  if (join.kind == v1::KIND_ALL_SETTLED) {
+    if (outcomes.size() == needed) Settle(join, {.value = ListOf(outcomes)});
+  } else if (enough) {
+    Settle(join, {.value = ListOf(values)});
+  } else if (join.inputs.size() - reasons.size() < needed) {
+    Reject(join, v1::CAUSE_AGGREGATE, ListOf(reasons));
+  }
+}
+
+void ModelGraph::StartStep(ModelPromise& step) {
+  if (step.kind == v1::KIND_SUBMIT) {
+    return Enqueue(step, step.step.queue(), {.value = Show(step.step.value())});
+  }
+  step.stage = v1::STAGE_AWAITING_SOURCE;
+  Link(step, *step.inputs.front(), [this, &step] {
+    const ModelOutcome& input = step.inputs.front()->outcome;
+    std::string queue = step.step.queue();
+    if (step.kind == v1::KIND_THEN && input.rejected()) queue = step.step.catch_queue();
+    if (step.kind == v1::KIND_CATCH && !input.rejected()) queue.clear();
+    queue.empty() ? Settle(step, input) : Enqueue(step, queue, input);
+  });
+}
+
+void ModelGraph::Enqueue(ModelPromise& step, const std::string& queue, const ModelOutcome& input) {
+  step.stage = v1::STAGE_QUEUED;
+  step.task_queue = queue;
+  step.task_input = input;
+  tasks.push_back(&step);
+}
+
+void ModelGraph::Link(ModelPromise& owner, ModelPromise& source, std::function<void()> reaction) {
+  const auto guarded = [&owner, reaction = std::move(reaction)] {
+    if (owner.pending()) reaction();
+  };
+  if (source.pending()) {
+    source.reactions.emplace_back(guarded);
+  } else {
+    reactions_.emplace_back(guarded);
+  }
+}
+
+void ModelGraph::RunReactions() {
+  for (; !reactions_.empty(); reactions_.pop_front()) reactions_.front()();
+}
+
+}  // namespace promised::test

@@ -1,0 +1,114 @@
+// The model's rules for leases and for workers' answers.
+
+#include <chrono>
+
+#include "absl/strings/str_cat.h"
+#include "tests/server/messages.h"
+#include "tests/simulation/model.h"
+
+namespace promised::test {
+
+Turn::Task Model::Chosen(const ModelPromise& step) {
+  const auto found = turn_->tasks.find(step.id);
+  if (found != turn_->tasks.end()) return found->second;
+  journal_.Require(false, "the task of ", step.id, " should have changed");
+  return {};
+}
+
+// A lease that runs out either backs off, for a time that the server picks, or
+// is extended because of an outage.
+void Model::EndStage(ModelPromise& step) {
+  step.alarm = kNoTime;
+  if (step.stage == v1::STAGE_BACKING_OFF) {
+    step.stage = v1::STAGE_QUEUED;
+    return;
+  }
+  const Turn::Task chosen = Chosen(step);
+  journal_.Note(chosen.leased ? "lease extended" : "lease lapsed", step.id);
+  if (!chosen.leased) step.stage = v1::STAGE_BACKING_OFF;
+  // The commit shows no end if a worker answers later in the turn.
+  if (chosen.stage_end == kNoTime) return;
+  journal_.Require(
+      chosen.stage_end > graph_.now && chosen.stage_end <= graph_.now + std::chrono::minutes(2),
+      "the task of ", step.id, " is put off until ", chosen.stage_end.count());
+  if (chosen.stage_end > graph_.now) step.alarm = chosen.stage_end;
+}
+
+v1::LeaseResponse Model::Lease(const v1::LeaseRequest& request) {
+  v1::LeaseResponse response;
+  const auto give = [&](ModelPromise& step) {
+    changed_ = true;
+    step.alarm = graph_.now + ToMicros(step.step.lease());
+    v1::Task& task = *response.add_tasks();
+    task.set_id(step.id);
+    task.set_token(step.token);
+    task.set_attempt(step.attempts);
+    step.task_input.CopyTo(*task.mutable_input());
+  };
+  for (ModelPromise* step : graph_.tasks) {
+    if (step->stage == v1::STAGE_LEASED && step->lease_key == request.key()) give(*step);
+  }
+  if (!response.tasks().empty()) {
+    journal_.Note("lease repeated", request.key());
+    return response;
+  }
+  std::uint32_t room = request.max_tasks();
+  for (ModelPromise* step : graph_.tasks) {
+    if (step->stage != v1::STAGE_QUEUED || step->task_queue != request.queue()) continue;
+    step->stage = v1::STAGE_LEASED;
+    step->lease_key = request.key();
+    ++step->attempts;
+    step->token = Chosen(*step).token;
+    journal_.Require(step->token > latest_token_, "the token of ", step->id, " did not grow");
+    latest_token_ = step->token;
+    give(*step);
+    if (--room == 0) break;
+  }
+  return response;
+}
+
+Model::Result Model::Heartbeat(const v1::HeartbeatRequest& request) {
+  ModelPromise* step = graph_.Find(request.id());
+  if (step == nullptr) return absl::NotFoundError("");
+  if (step->stage == v1::STAGE_UNSPECIFIED) return absl::InvalidArgumentError("");
+  if (!step->pending() || step->token != request.token()) return v1::WRITE_RESULT_CONFLICT;
+  step->stage = v1::STAGE_LEASED;
+  step->alarm = graph_.now + ToMicros(step->step.lease());
+  return v1::WRITE_RESULT_APPLIED;
+}
+
+Model::Result Model::Complete(const v1::CompleteRequest& request) {
+  ModelPromise* step = graph_.Find(request.id());
+  if (step == nullptr) return absl::NotFoundError("");
+  if (step->stage == v1::STAGE_UNSPECIFIED) return absl::InvalidArgumentError("");
+  if (step->token > request.token()) journal_.Note("stale worker", step->id);
+  if (!step->pending() || step->token != request.token()) return Repeat(*step);
+  step->token = 0;
+  step->alarm = kNoTime;
+  if (request.has_retry()) {
+    const Micros rest = ToMicros(request.retry().after());
+    step->last_retry = write_;
+    step->stage = rest == Micros::zero() ? v1::STAGE_QUEUED : v1::STAGE_BACKING_OFF;
+    if (rest != Micros::zero()) step->alarm = graph_.now + rest;
+    if (step->attempts == step->step.max_attempts()) {
+      graph_.Reject(*step, v1::CAUSE_ABANDONED,
+                    absl::StrCat("attempt ", step->attempts, " of ", step->attempts, ": ",
+                                 request.retry().failure()));
+    }
+    return v1::WRITE_RESULT_APPLIED;
+  }
+  step->writes.insert(write_);
+  if (request.has_adopt()) {
+    step->stage = v1::STAGE_ADOPTING;
+    graph_.Adopt(*step, graph_.FindOrMake(request.adopt()));
+  } else if (request.has_reason()) {
+    graph_.Reject(*step, v1::CAUSE_REJECTED, Show(request.reason()));
+  } else if (step->kind == v1::KIND_FINALLY) {
+    graph_.Settle(*step, step->task_input);
+  } else {
+    graph_.Settle(*step, {.value = Show(request.value())});
+  }
+  return v1::WRITE_RESULT_APPLIED;
+}
+
+}  // namespace promised::test

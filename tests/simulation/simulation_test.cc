@@ -1,0 +1,112 @@
+// PROMISED_SEEDS=FIRST-LAST picks the seeds. With just one, its every event is printed.
+
+#include "tests/simulation/simulation.h"
+
+#include <unistd.h>
+
+#include <csignal>
+#include <cstdlib>
+#include <iostream>
+#include <utility>
+
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_split.h"
+#include "gtest/gtest.h"
+
+namespace promised::test {
+namespace {
+
+// Names the seed even if the run dies, as it does on a broken invariant.
+class ReplayNotice {
+ public:
+  explicit ReplayNotice(std::uint64_t seed)
+      : text_(absl::StrCat("Seed ", seed, " fails. Replay it with: PROMISED_SEEDS=", seed, "-",
+                           seed, " simulation_test --gtest_filter='*AgreeWithTheModel'\n")) {
+    current_ = this;
+    on_abort_ = std::signal(SIGABRT, Die);
+    on_fault_ = std::signal(SIGSEGV, Die);
+  }
+  ~ReplayNotice() {
+    std::signal(SIGABRT, on_abort_);
+    std::signal(SIGSEGV, on_fault_);
+    current_ = nullptr;
+  }
+
+  [[nodiscard]] const std::string& text() const { return text_; }
+
+ private:
+  static void Die(int signal) {
+    [[maybe_unused]] const auto written =
+        ::write(STDERR_FILENO, current_->text_.data(), current_->text_.size());
+    std::signal(signal, SIG_DFL);
+    std::raise(signal);
+  }
+
+  static inline const ReplayNotice* current_ = nullptr;
+  const std::string text_;
+  void (*on_abort_)(int) = nullptr;
+  void (*on_fault_)(int) = nullptr;
+};
+
+TEST(SimulationTest, ServersAmongFaultsAgreeWithTheModel) {
+  const char* chosen = std::getenv("PROMISED_SEEDS");
+  const std::pair<std::string, std::string> range =
+      absl::StrSplit(chosen != nullptr ? chosen : "1-300", absl::MaxSplits('-', 1));
+  std::uint32_t first = 0;
+  std::uint32_t last = 0;
+  ASSERT_TRUE(absl::SimpleAtoi(range.first, &first) && absl::SimpleAtoi(range.second, &last) &&
+              first <= last)
+      << "PROMISED_SEEDS must be FIRST-LAST, such as 1-10000";
+
+  std::map<std::string, std::int64_t> totals;
+  for (std::uint64_t seed = first; seed <= last; ++seed) {
+    const ReplayNotice notice(seed);
+    const Journal journal = Simulate(seed, first == last);
+    std::cout << journal.trace;
+    ASSERT_TRUE(journal.failure.empty()) << journal.failure << "\n" << notice.text();
+    for (const auto& [event, count] : journal.counts) totals[event] += count;
+  }
+  for (const auto& [event, count] : totals) std::cout << event << ": " << count << "\n";
+}
+
+TEST(SimulationTest, ASeedReplaysExactly) {
+  for (std::uint64_t seed = 1; seed <= 5; ++seed) {
+    const std::string trace = Simulate(seed, true).trace;
+    EXPECT_TRUE(trace == Simulate(seed, true).trace) << "seed " << seed;
+    EXPECT_FALSE(trace == Simulate(seed + 1, true).trace) << "seed " << seed;
+  }
+}
+
+// Agreement with the model would mean little if nothing hard ever happened.
+TEST(SimulationTest, AFewSeedsReachEveryFaultAndEveryRareAnswer) {
+  std::map<std::string, int> reached;
+  for (std::uint64_t seed = 1; seed <= 40; ++seed) reached.merge(Simulate(seed, false).counts);
+  for (const char* event : {"crash",
+                            "outage",
+                            "lost commit",
+                            "doubtful commit",
+                            "aborted",
+                            "server clock jump",
+                            "store clock jump",
+                            "reply lost",
+                            "unavailable",
+                            "WRITE_RESULT_DUPLICATE",
+                            "WRITE_RESULT_CONFLICT",
+                            "CAUSE_TIMEOUT",
+                            "CAUSE_CYCLE",
+                            "CAUSE_AGGREGATE",
+                            "CAUSE_ABANDONED",
+                            "lease lapsed",
+                            "lease extended",
+                            "lease repeated",
+                            "stale worker",
+                            "wait woken",
+                            "watch ended",
+                            "out of range",
+                            "dropped"}) {
+    EXPECT_TRUE(reached.contains(event)) << event;
+  }
+}
+
+}  // namespace
+}  // namespace promised::test

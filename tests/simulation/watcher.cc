@@ -1,0 +1,104 @@
+#include "tests/simulation/watcher.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "tests/simulation/describe.h"
+
+namespace promised::test {
+
+Watcher::Watcher(Dice& dice, Journal& journal, Cluster& cluster, const Model& model,
+                 v1::WatchRequest request)
+    : dice_(dice),
+      journal_(journal),
+      cluster_(cluster),
+      model_(model),
+      request_(std::move(request)),
+      name_("watch {" + request_.ShortDebugString() + "}") {}
+
+void Watcher::Pull() {
+  if (ended_ || response_) return;
+  if (cluster_.faulty() && dice_.Percent(5)) Disconnect();
+  if (!stream_) {
+    server_ = dice_.Below(cluster_.size());
+    if (cluster_.service(server_) == nullptr) return;
+    journal_.Note("resumed", name_, " on ", server_, " after ", request_.after_revision());
+    stream_ = cluster_.service(server_)->Watch(request_).value();
+  }
+  response_ = std::make_shared<std::optional<Response>>();
+  stream_->Next([slot = response_](Response response) { slot->emplace(std::move(response)); });
+}
+
+void Watcher::CheckResponse() {
+  if (!response_ || !*response_) return;
+  const Response response = **std::exchange(response_, nullptr);
+  if (response.ok() && *response) return Check(**response);
+  Disconnect();
+  if (response.ok()) {
+    journal_.Note("watch ended", name_);
+    journal_.Require(AllIdsSettled() && Owed(model_.revision()).empty(), name_, " ended early");
+    ended_ = true;
+  } else if (absl::IsOutOfRange(response.status())) {
+    journal_.Note("out of range", name_);
+    journal_.Require(request_.after_revision() < model_.swept(), name_,
+                     " was refused history that is kept: ", response.status().message());
+    request_.set_after_revision(model_.swept());
+  } else {
+    journal_.Require(absl::IsUnavailable(response.status()) && Cluster::Explains(response.status()),
+                     name_, " failed with ", response.status().ToString());
+  }
+}
+
+void Watcher::Check(const v1::WatchResponse& response) {
+  std::string got;
+  for (const v1::Promise& promise : response.promises()) {
+    absl::StrAppend(&got, "\n  ", Describe(promise));
+  }
+  journal_.Note("streamed", name_, " through ", response.revision(), got);
+  journal_.Require(
+      response.revision() >= request_.after_revision() && response.revision() <= model_.revision(),
+      name_, " went from revision ", request_.after_revision(), " to ", response.revision(), " of ",
+      model_.revision());
+  const std::string owed = Owed(response.revision());
+  journal_.Require(got == owed, name_, " delivered", got, "\nbut the model says", owed);
+  request_.set_after_revision(response.revision());
+}
+
+bool Watcher::Selects(const std::string& id) const {
+  if (request_.ids().empty()) return id.starts_with(request_.prefix());
+  return std::ranges::count(request_.ids(), id) > 0;
+}
+
+bool Watcher::AllIdsSettled() const {
+  return !request_.ids().empty() && std::ranges::all_of(request_.ids(), [&](const std::string& id) {
+    const ModelPromise* promise = model_.graph().Find(id);
+    return promise != nullptr && !promise->pending();
+  });
+}
+
+std::string Watcher::Owed(std::uint64_t through) const {
+  std::string owed;
+  for (std::uint64_t i = request_.after_revision(); i < std::min(through, model_.revision()); ++i) {
+    const ModelPromise& promise = *model_.graph().history[i];
+    if (Selects(promise.id)) absl::StrAppend(&owed, "\n  ", Describe(promise.ToMessage()));
+  }
+  return owed;
+}
+
+void Watcher::Disconnect() {
+  if (stream_) stream_->Close(absl::CancelledError());
+  stream_.reset();
+  response_.reset();
+}
+
+void Watcher::OnCrash(std::size_t server) {
+  if (server == server_) Disconnect();
+}
+
+void Watcher::RequireCaughtUp() {
+  const std::string owed = Owed(model_.revision());
+  journal_.Require(owed.empty(), name_, " never delivers", owed);
+  journal_.Require(ended_ || !AllIdsSettled(), name_, " never ends");
+}
+
+}  // namespace promised::test

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "tests/simulation/cluster.h"
+#include "tests/simulation/model.h"
+
+namespace promised::test {
+
+// A subscriber that reads at its own pace, resumes on any server, and checks
+// that it gets exactly the model's history.
+class Watcher {
+ public:
+  // A watch on ids needs a retention so long that no id is used twice.
+  Watcher(Dice& dice, Journal& journal, Cluster& cluster, const Model& model,
+          v1::WatchRequest request);
+
+  // Asks for the next response, on a new stream if it has none.
+  void Pull();
+  void CheckResponse();
+  void OnCrash(std::size_t server);
+  void RequireCaughtUp();
+
+ private:
+  using Response = absl::StatusOr<std::optional<v1::WatchResponse>>;
+
+  [[nodiscard]] bool Selects(const std::string& id) const;
+  [[nodiscard]] bool AllIdsSettled() const;
+  // What is selected after the cursor, up to this revision.
+  [[nodiscard]] std::string Owed(std::uint64_t through) const;
+  void Check(const v1::WatchResponse& response);
+  void Disconnect();
+
+  Dice& dice_;
+  Journal& journal_;
+  Cluster& cluster_;
+  const Model& model_;
+  // Its after_revision is the cursor.
+  v1::WatchRequest request_;
+  const std::string name_;
+  bool ended_ = false;
+  std::size_t server_ = 0;
+  std::shared_ptr<server::Source<v1::WatchResponse>> stream_;
+  // Null unless a response has been asked for.
+  std::shared_ptr<std::optional<Response>> response_;
+};
+
+}  // namespace promised::test
