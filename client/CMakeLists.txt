@@ -13,6 +13,7 @@ target_link_libraries(promised_client
   PUBLIC promised::core absl::function_ref absl::statusor
   PRIVATE promised_api gRPC::grpc++)
 
+add_subdirectory(bench)
 add_subdirectory(promisectl)
 if(PROJECT_IS_TOP_LEVEL OR PROMISED_TESTS)
   add_subdirectory(examples)

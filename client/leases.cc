@@ -1,5 +1,6 @@
 #include "client/leases.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -29,6 +30,13 @@ Snapshot SourceOf(v1::Task& task) {
   source.set_cause(input.cause());
   source.set_origin(input.origin());
   return Access::MakeSnapshot(std::move(source));
+}
+
+std::shared_ptr<const v1::Operation> BeatFor(const Tenure& tenure) {
+  auto beat = std::make_shared<v1::Operation>();
+  beat->mutable_heartbeat()->set_id(tenure.id);
+  beat->mutable_heartbeat()->set_token(tenure.token);
+  return beat;
 }
 
 }  // namespace
@@ -148,10 +156,7 @@ void Leases::Hold(v1::Task& task) {
 
 void Leases::Guard(Held& held) {
   const Tenure& tenure = *held.tenure;
-  const auto beat = std::make_shared<v1::Operation>();
-  beat->mutable_heartbeat()->set_id(tenure.id);
-  beat->mutable_heartbeat()->set_token(tenure.token);
-  held.pulse = std::make_shared<Pulse>(connection_, beat, tenure.lease,
+  held.pulse = std::make_shared<Pulse>(connection_, BeatFor(tenure), tenure.lease,
                                        [self = shared_from_this(), lost = held.tenure] {
                                          lost->withdrawn = true;
                                          self->handlers_.on_withdrawn(lost);
@@ -206,8 +211,11 @@ void Leases::Deliver(const std::shared_ptr<Tenure>& tenure, const Completion& co
                is_refusal](const absl::StatusOr<v1::Reply>& reply) {
     const absl::Status& status = reply.status();
     if (absl::IsResourceExhausted(status)) {
+      // A heartbeat may fit where the answer did not.
+      self->connection_.session().Apply(BeatFor(*tenure), Patience::kBounded, [](const auto&) {});
       return self->connection_.transport().After(
-          kOverloadPause, [=] { self->Deliver(tenure, completion, is_refusal); });
+          std::min(kOverloadPause, Pulse::Period(tenure->lease)),
+          [=] { self->Deliver(tenure, completion, is_refusal); });
     }
     const bool refused = absl::IsInvalidArgument(status) || absl::IsNotFound(status);
     if (refused && !is_refusal) {

@@ -48,7 +48,7 @@ void Pulse::OnReply(const absl::StatusOr<v1::Reply>& reply) {
   } else if (!absl::IsResourceExhausted(reply.status()) && !absl::IsUnavailable(reply.status())) {
     return Lose();
   }
-  BeatAfter(Period(interval_));
+  BeatAfter(reply.ok() ? Period(interval_) : Period(interval_) / 4);
 }
 
 void Pulse::Lose() {

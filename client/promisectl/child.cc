@@ -7,35 +7,20 @@
 #include <algorithm>
 #include <array>
 #include <chrono>
+#include <climits>
 #include <csignal>
-#include <cstdio>
+#include <mutex>
 #include <optional>
 #include <utility>
 
-#include "absl/strings/str_cat.h"
 #include "proto/limits.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
 
 namespace promised::cli {
 namespace {
 
-constexpr std::chrono::seconds kStopGrace{5};
+constexpr std::chrono::seconds kGrace{5};
 constexpr std::size_t kErrorTailBytes = 900;  // So that it fits in the failure of a retry.
 constexpr std::size_t kChunkBytes = std::size_t{64} << 10;
-
-std::vector<char*> NullTerminated(std::vector<std::string>& strings) {
-  std::vector<char*> pointers;
-  pointers.reserve(strings.size() + 1);
-  for (std::string& text : strings) pointers.push_back(text.data());
-  pointers.push_back(nullptr);
-  return pointers;
-}
-
-absl::Status CannotStart(const std::string& path, int error) {
-  return absl::InvalidArgumentError(
-      absl::StrCat("cannot run ", api::Quote(path), ": ", std::generic_category().message(error)));
-}
 
 // Appends what is there, and closes the pipe at its end.
 void ReadChunk(Descriptor& pipe, std::string& bytes) {
@@ -48,137 +33,131 @@ void ReadChunk(Descriptor& pipe, std::string& bytes) {
   }
 }
 
-}  // namespace
-
-absl::StatusOr<Child> Child::Start(const Guardian& guardian, const std::string& path,
-                                   std::vector<std::string> argv,
-                                   std::vector<std::string> environment, bool piped_input) {
-  const std::vector<char*> arguments = NullTerminated(argv);
-  const std::vector<char*> variables = NullTerminated(environment);
-  Pipe in;
-  if (piped_input) {
-    PROMISED_ASSIGN_OR_RETURN(in, Pipe::Open());
-    fcntl(in.writer.get(), F_SETFL, O_NONBLOCK);
-  }
-  PROMISED_ASSIGN_OR_RETURN(Pipe out, Pipe::Open());
-  PROMISED_ASSIGN_OR_RETURN(Pipe err, Pipe::Open());
-  PROMISED_ASSIGN_OR_RETURN(Pipe failure, Pipe::Open());
-
-  const pid_t pid = fork();
-  if (pid < 0) return CannotStart(path, errno);
-  if (pid == 0) {
-    // Other threads may have held locks at the fork, so nothing here allocates. The child names
-    // itself to the guardian, which leaves no moment at which it could outlive us.
-    setsid();
-    guardian.Watch(getpid());
-    std::signal(SIGPIPE, SIG_DFL);
-    std::signal(SIGTERM, SIG_DFL);
-    sigset_t none;
-    sigemptyset(&none);
-    sigprocmask(SIG_SETMASK, &none, nullptr);
-    if (piped_input) dup2(in.reader.get(), STDIN_FILENO);
-    dup2(out.writer.get(), STDOUT_FILENO);
-    dup2(err.writer.get(), STDERR_FILENO);
-    execve(path.c_str(), arguments.data(), variables.data());
-    const int error = errno;
-    TEMP_FAILURE_RETRY(write(failure.writer.get(), &error, sizeof error));
-    _exit(127);
-  }
-
-  Child child(guardian, pid, std::move(in.writer), std::move(out.reader), std::move(err.reader));
-  failure.writer.Close();
-  int error = 0;
-  if (TEMP_FAILURE_RETRY(read(failure.reader.get(), &error, sizeof error)) <= 0) return child;
-  child.Reap();
-  return CannotStart(path, error);
+// The child is left unreaped, so that no other process can take its number while we may signal its
+// group.
+bool HasExited(pid_t pid) {
+  siginfo_t info{};
+  return waitid(P_PID, pid, &info, WEXITED | WNOHANG | WNOWAIT) != 0 || info.si_pid != 0;
 }
 
-Child::Child(const Guardian& guardian, pid_t pid, Descriptor in, Descriptor out, Descriptor err)
-    : guardian_(guardian),
-      pid_(pid),
-      in_(std::move(in)),
-      out_(std::move(out)),
-      err_(std::move(err)) {}
+// Moves bytes to and from a child without ever blocking on one stream.
+class Streams {
+ public:
+  Streams(Spawned& child, std::string_view input, ChildExit& exit)
+      : child_(child), input_(input), exit_(exit) {}
 
-ChildExit Child::Finish(std::string_view input, absl::FunctionRef<bool()> should_stop) {
+  // Whether any was ready.
+  bool Exchange(int timeout_ms) {
+    if (input_.empty()) child_.in.Close();
+    std::array<pollfd, 3> ready = {{{child_.in.get(), POLLOUT},
+                                    {child_.out.get(), POLLIN},
+                                    unsent_error_.empty() ? pollfd{child_.err.get(), POLLIN}
+                                                          : pollfd{STDERR_FILENO, POLLOUT}}};
+    if (TEMP_FAILURE_RETRY(poll(ready.data(), ready.size(), timeout_ms)) <= 0) return false;
+    if (ready[0].revents != 0) GiveInput();
+    if (ready[1].revents != 0) TakeOutput();
+    if (ready[2].revents != 0) unsent_error_.empty() ? TakeError() : PassErrorOn();
+    return true;
+  }
+
+  // Passes on the rest of standard error, once the group is dead.
+  void Finish() {
+    child_.in.Close();
+    child_.out.Close();
+    // A process that left the group may write for ever, so take no more than a pipe can hold.
+    for (std::size_t taken = 0; taken <= api::kMiB; taken += kChunkBytes) {
+      while (!unsent_error_.empty()) Exchange(-1);
+      if (!Exchange(0)) return;
+    }
+  }
+
+ private:
+  void GiveInput() {
+    const ssize_t written = write(child_.in.get(), input_.data(), input_.size());
+    if (written >= 0) {
+      input_.remove_prefix(written);
+    } else if (errno != EAGAIN && errno != EINTR) {
+      child_.in.Close();
+    }
+  }
+
+  void TakeOutput() {
+    ReadChunk(child_.out, exit_.output);
+    if (exit_.output.size() <= api::kMaxValueBytes) return;
+    exit_.overflowed = true;
+    child_.out.Close();
+  }
+
+  void TakeError() {
+    ReadChunk(child_.err, unsent_error_);
+    std::string& tail = exit_.error_tail.append(unsent_error_);
+    if (tail.size() <= kErrorTailBytes) return;
+    std::size_t start = tail.size() - kErrorTailBytes;
+    // Begin at a character, which is at most three bytes on.
+    for (int i = 0; i < 3 && (static_cast<unsigned char>(tail[start]) & 0xc0) == 0x80; ++i) ++start;
+    tail.erase(0, start);
+  }
+
+  // Our standard error is shared, so it must stay blocking. A pipe with any room takes PIPE_BUF.
+  void PassErrorOn() {
+    static std::mutex mutex;
+    const std::lock_guard lock(mutex);
+    if (pollfd ours{STDERR_FILENO, POLLOUT}; poll(&ours, 1, 0) <= 0) return;
+    const ssize_t written = write(STDERR_FILENO, unsent_error_.data(),
+                                  std::min<std::size_t>(unsent_error_.size(), PIPE_BUF));
+    if (written >= 0) {
+      unsent_error_.erase(0, written);
+    } else if (errno != EAGAIN && errno != EINTR) {
+      unsent_error_.clear();
+    }
+  }
+
+  Spawned& child_;
+  std::string_view input_;
+  ChildExit& exit_;
+  std::string unsent_error_;
+};
+
+}  // namespace
+
+ChildExit Attend(const Spawner& spawner, Spawned child, std::string_view input,
+                 absl::FunctionRef<bool()> should_stop) {
   using Clock = std::chrono::steady_clock;
   constexpr int kLongestPauseMs = 50;
+  ChildExit exit;
+  Streams streams(child, input, exit);
+  bool stopping = false;
   std::optional<Clock::time_point> kill_time;
   // An exit comes just after the pipes close, so the pause is short after any news from them.
   for (int pause_ms = 1;;) {
-    // While a group is stopping, open pipes show that some of it is still tidying up.
-    if (HasExited() && (!kill_time || (!out_ && !err_))) break;
-    if (kill_time && Clock::now() >= *kill_time) break;
-    if (!kill_time && (exit_.overflowed || should_stop())) {
-      exit_.stopped = !exit_.overflowed;
-      kill(-pid_, SIGTERM);
-      kill(-pid_, SIGCONT);
-      kill_time = Clock::now() + kStopGrace;
+    if (!stopping && (exit.overflowed || should_stop())) {
+      stopping = true;
+      exit.stopped = !exit.overflowed;
+      kill(-child.pid, SIGTERM);
+      kill(-child.pid, SIGCONT);
+      kill_time = Clock::now() + kGrace;
     }
-    pause_ms = Exchange(input, pause_ms) ? 1 : std::min(2 * pause_ms, kLongestPauseMs);
-  }
-  Reap();
-
-  // A process that left the group may write for ever, so take no more than a pipe can hold.
-  in_.Close();
-  for (std::size_t taken = 0; taken <= api::kMiB && Exchange(input, 0);) taken += kChunkBytes;
-  return std::move(exit_);
-}
-
-// It is left unreaped, so that no other process can take its number while we may signal its group.
-bool Child::HasExited() const {
-  siginfo_t info{};
-  return waitid(P_PID, pid_, &info, WEXITED | WNOHANG | WNOWAIT) != 0 || info.si_pid != 0;
-}
-
-// Whether any pipe was ready.
-bool Child::Exchange(std::string_view& input, int timeout_ms) {
-  if (input.empty()) in_.Close();
-  std::array<pollfd, 3> pipes = {
-      {{in_.get(), POLLOUT}, {out_.get(), POLLIN}, {err_.get(), POLLIN}}};
-  if (TEMP_FAILURE_RETRY(poll(pipes.data(), pipes.size(), timeout_ms)) <= 0) return false;
-  if (pipes[0].revents != 0) {
-    const ssize_t written = write(in_.get(), input.data(), input.size());
-    if (written >= 0) {
-      input.remove_prefix(written);
-    } else if (errno != EAGAIN && errno != EINTR) {
-      in_.Close();
+    if (HasExited(child.pid)) {
+      // While a group is stopping, an open pipe shows that some of it is still tidying up.
+      if (!child.out && !(stopping && child.err)) break;
+      if (!kill_time) kill_time = Clock::now() + kGrace;
     }
+    const bool overdue = kill_time && Clock::now() >= *kill_time;
+    const std::size_t collected = exit.output.size();
+    pause_ms = streams.Exchange(pause_ms) ? 1 : std::min(2 * pause_ms, kLongestPauseMs);
+    // Output that waited while this process was suspended is not late.
+    if (overdue && (stopping || exit.output.size() == collected)) break;
   }
-  if (pipes[1].revents != 0) TakeOutput();
-  if (pipes[2].revents != 0) TakeError();
-  return true;
-}
+  exit.unfinished = static_cast<bool>(child.out);
 
-void Child::TakeOutput() {
-  ReadChunk(out_, exit_.output);
-  if (exit_.output.size() <= api::kMaxValueBytes) return;
-  exit_.overflowed = true;
-  out_.Close();
-}
-
-void Child::TakeError() {
-  std::string& tail = exit_.error_tail;
-  const std::size_t old_size = tail.size();
-  ReadChunk(err_, tail);
-  std::fwrite(tail.data() + old_size, 1, tail.size() - old_size, stderr);
-  if (tail.size() <= kErrorTailBytes) return;
-  std::size_t start = tail.size() - kErrorTailBytes;
-  // Begin at a character, which is at most three bytes on.
-  for (int i = 0; i < 3 && (static_cast<unsigned char>(tail[start]) & 0xc0) == 0x80; ++i) ++start;
-  tail.erase(0, start);
-}
-
-void Child::Reap() {
-  kill(-pid_, SIGKILL);
-  guardian_.Forget(pid_);
-  int status = 0;
-  TEMP_FAILURE_RETRY(waitpid(pid_, &status, 0));
+  const int status = spawner.Reap(child.pid);
   if (WIFSIGNALED(status)) {
-    exit_.signal = WTERMSIG(status);
+    exit.signal = WTERMSIG(status);
   } else {
-    exit_.exit_code = WEXITSTATUS(status);
+    exit.exit_code = WEXITSTATUS(status);
   }
+  streams.Finish();
+  return exit;
 }
 
 }  // namespace promised::cli

@@ -48,5 +48,6 @@ std::vector<Command> ReadCommands();
 Command ExplainCommand();
 Command ApplyCommand();
 Command ExportCommand();
+Command BenchCommand();
 
 }  // namespace promised::cli

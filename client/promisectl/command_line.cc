@@ -75,8 +75,11 @@ std::string OverallHelp(const std::vector<Command>& commands, const std::vector<
 }
 
 std::string Usage(const Command& command) {
-  return absl::StrCat("promisectl ", command.name, command.operands.empty() ? "" : " ",
-                      command.operands, " [FLAGS]");
+  // Whatever follows "--" is the user's command, so flags come before it.
+  const std::size_t split = std::min(command.operands.find(" -- "), command.operands.size());
+  return absl::StrCat("promisectl ", command.name, split == 0 ? "" : " ",
+                      command.operands.substr(0, split), " [FLAGS]",
+                      command.operands.substr(split));
 }
 
 std::string CommandHelp(const Command& command, const std::vector<Flag>& common) {

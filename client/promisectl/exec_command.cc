@@ -22,22 +22,13 @@ namespace {
 
 constexpr absl::Duration kDefaultHeartbeat = absl::Seconds(30);
 
-Operation SettlementFor(const std::string& id, const Program::Verdict& verdict,
-                        const SettleOptions& options) {
-  if (verdict.ending != Program::Verdict::Ending::kSucceeded)
-    return Operation::Reject(id, verdict.failure, options);
-  const Operation resolve = Operation::Resolve(id, verdict.output, options);
-  if (resolve.status().ok()) return resolve;
-  return Operation::Reject(
-      id, absl::StrCat("the command's output was refused: ", resolve.status().message()), options);
-}
-
 // The command's work is done, so its outcome is worth more than a prompt error.
 absl::StatusOr<Answer> ApplyThroughOutages(const BlockingClient& client,
                                            const Operation& operation) {
   for (;; absl::SleepFor(absl::Milliseconds(100))) {
     absl::StatusOr<Answer> answer = client.Apply(operation);
-    if (!absl::IsUnavailable(answer.status())) return answer;
+    const absl::Status& status = answer.status();
+    if (!absl::IsUnavailable(status) && !absl::IsResourceExhausted(status)) return answer;
   }
 }
 
@@ -57,7 +48,7 @@ Result RunExec(Invocation& invocation) {
   const SettleOptions options = SettleOptions().Key(arguments.Text("--key").value_or(""));
   // A bad key must not come to light only after the command has run.
   PROMISED_RETURN_IF_ERROR(Operation::Resolve(id, Value(), options).status());
-  PROMISED_ASSIGN_OR_RETURN(const Program program, Program::Find(invocation));
+  PROMISED_ASSIGN_OR_RETURN(const Program program, Program::Find(invocation, 1));
   const auto stopping = std::make_shared<std::atomic<bool>>(false);
   OnStopSignals({[stopping] { *stopping = true; }});
 
@@ -75,11 +66,18 @@ Result RunExec(Invocation& invocation) {
   }
 
   const Heartbeat alive(client, id, interval);
-  const Program::Verdict verdict =
+  Program::Verdict verdict =
       program.Run({{"PROMISED_ID", id}}, std::nullopt, [&] { return *stopping || alive.lost(); });
+  using enum Program::Verdict::Ending;
+  if (verdict.ending == kStopped) {
+    verdict.failure +=
+        *stopping ? ", because promisectl got a signal" : ", because a heartbeat failed";
+  }
+  const Operation settle = verdict.ending == kSucceeded
+                               ? Operation::Resolve(id, verdict.output, options)
+                               : Operation::Reject(id, verdict.failure, options);
   // If the deferred was lost, this is a conflict that shows how.
-  PROMISED_ASSIGN_OR_RETURN(const Answer last,
-                            ApplyThroughOutages(client, SettlementFor(id, verdict, options)));
+  PROMISED_ASSIGN_OR_RETURN(const Answer last, ApplyThroughOutages(client, settle));
   return ReportOutcome(invocation, last);
 }
 

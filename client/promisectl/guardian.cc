@@ -1,5 +1,6 @@
 #include "client/promisectl/guardian.h"
 
+#include <sys/prctl.h>
 #include <unistd.h>
 
 #include <csignal>
@@ -13,6 +14,7 @@ namespace {
 
 [[noreturn]] void GuardUntilClosed(int line) {
   // What is aimed at the program, by its name or its process group, must leave this standing.
+  prctl(PR_SET_NAME, "task-guardian");
   setsid();
   sigset_t all;
   sigfillset(&all);

@@ -15,11 +15,12 @@ namespace {
 
 std::vector<Command> AllCommands() {
   std::vector<Command> commands;
-  for (const std::vector<Command>& group : {MakeCommands(),
-                                            SettleCommands(),
-                                            {WaitCommand(), WorkCommand(), ExecCommand()},
-                                            ReadCommands(),
-                                            {ExplainCommand(), ApplyCommand(), ExportCommand()}}) {
+  for (const std::vector<Command>& group :
+       {MakeCommands(),
+        SettleCommands(),
+        {WaitCommand(), WorkCommand(), ExecCommand()},
+        ReadCommands(),
+        {ExplainCommand(), ApplyCommand(), ExportCommand(), BenchCommand()}}) {
     commands.insert(commands.end(), group.begin(), group.end());
   }
   return commands;

@@ -12,7 +12,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
-#include "client/promisectl/child.h"
+#include "absl/time/clock.h"
 #include "client/promisectl/output.h"
 #include "client/promisectl/value_arguments.h"
 #include "proto/limits.h"
@@ -55,16 +55,16 @@ std::string DescribeFailure(const ChildExit& exit) {
 
 }  // namespace
 
-absl::StatusOr<Program> Program::Find(const Invocation& invocation) {
+absl::StatusOr<Program> Program::Find(const Invocation& invocation, std::size_t at_once) {
   const std::vector<std::string>& operands = invocation.arguments().operands;
   PROMISED_ASSIGN_OR_RETURN(std::string path, LookUpProgram(operands[1]));
   PROMISED_ASSIGN_OR_RETURN(auto type, ReadTypeFlag(invocation.arguments()));
   // A child need not read its input. And if our parent ignored SIGCHLD, exit codes would be lost.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGCHLD, SIG_DFL);
-  PROMISED_ASSIGN_OR_RETURN(Guardian guardian, Guardian::Start());
+  PROMISED_ASSIGN_OR_RETURN(Spawner spawner, Spawner::Make(at_once));
 
-  Program program(std::move(guardian));
+  Program program(std::move(spawner));
   program.path_ = std::move(path);
   program.argv_.assign(operands.begin() + 1, operands.end());
   program.type_ = std::move(type);
@@ -87,20 +87,44 @@ Program::Verdict Program::Run(const Variables& variables, std::optional<std::str
   std::vector<std::string> environment;
   for (const auto& [name, value] : all) environment.push_back(absl::StrCat(name, "=", value));
 
-  absl::StatusOr<Child> child =
-      Child::Start(guardian_, path_, argv_, std::move(environment), input.has_value());
-  if (!child.ok()) return {kMayWorkLater, {}, std::string(child.status().message())};
-  const ChildExit exit = child->Finish(input.value_or(""), should_stop);
-  if (exit.stopped)
-    return {kStopped, {}, "the command was stopped, because promisectl got a signal"};
+  for (bool told = false; !should_stop(); absl::SleepFor(absl::Milliseconds(100))) {
+    absl::StatusOr<Spawned> child = spawner_.Start(path_, argv_, environment, input.has_value());
+    if (child.ok())
+      return Judge(Attend(spawner_, *std::move(child), input.value_or(""), should_stop));
+    const std::string why(child.status().message());
+    if (!absl::IsResourceExhausted(child.status())) return {kCannotRun, {}, why};
+    if (!std::exchange(told, true)) Complain(why + "; trying again");
+  }
+  return Judge({.stopped = true});
+}
+
+Program::Verdict Program::Judge(const ChildExit& exit) const {
+  using enum Verdict::Ending;
+  if (exit.stopped) return {kStopped, {}, "the command was stopped"};
   if (exit.overflowed) {
     return {kFailed,
             {},
             absl::StrCat("the command's output is longer than the limit of ", api::kMaxValueBytes,
                          " bytes (2 MiB); store it elsewhere, and print where")};
   }
-  if (exit.signal == 0 && exit.exit_code == 0) return {kSucceeded, TypedValue(exit.output, type_)};
-  return {exit.exit_code == EX_TEMPFAIL ? kMayWorkLater : kFailed, {}, DescribeFailure(exit)};
+  // A shell reports a signal as an exit code.
+  const int signal = exit.signal != 0 ? exit.signal : exit.exit_code - 128;
+  if (signal == SIGTERM || signal == SIGINT || signal == SIGHUP) {
+    return {kTerminated, {}, DescribeFailure(exit)};
+  }
+  if (exit.signal != 0 || exit.exit_code != 0) {
+    return {exit.exit_code == EX_TEMPFAIL ? kMayWorkLater : kFailed, {}, DescribeFailure(exit)};
+  }
+  if (exit.unfinished) {
+    return {kFailed,
+            {},
+            "the command exited, but a process that it started kept its standard output open; wait "
+            "for that process, or redirect its output"};
+  }
+  const Value output = TypedValue(exit.output, type_);
+  const absl::Status valid = Operation::Resolve("any", output).status();
+  if (valid.ok()) return {kSucceeded, output};
+  return {kFailed, {}, absl::StrCat("the command's output was refused: ", valid.message())};
 }
 
 }  // namespace promised::cli

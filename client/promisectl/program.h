@@ -8,8 +8,9 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
-#include "client/promisectl/guardian.h"
+#include "client/promisectl/child.h"
 #include "client/promisectl/invocation.h"
+#include "client/promisectl/spawn.h"
 #include "promised/value.h"
 
 namespace promised::cli {
@@ -23,8 +24,10 @@ class Program {
     enum class Ending {
       kSucceeded,
       kFailed,
-      kMayWorkLater,  // It exited with 75, or could not be started.
+      kMayWorkLater,  // It exited with 75.
+      kTerminated,    // Someone else sent it SIGTERM, SIGINT or SIGHUP.
       kStopped,
+      kCannotRun,
     };
 
     Ending ending;
@@ -32,18 +35,20 @@ class Program {
     std::string failure;  // UTF-8, if it did not.
   };
 
-  // Takes the operands after the first, and --type. Fails if there is no such program. Call it
-  // before any thread is started.
-  static absl::StatusOr<Program> Find(const Invocation& invocation);
+  // Takes the operands after the first, and --type. Fails if there is no such program, or no
+  // room to run that many at once. Call it before any thread is started.
+  static absl::StatusOr<Program> Find(const Invocation& invocation, std::size_t at_once);
 
   // Blocks while it runs. With no `input` it has our standard input. Any number of threads.
   Verdict Run(const Variables& variables, std::optional<std::string_view> input,
               absl::FunctionRef<bool()> should_stop) const;
 
  private:
-  explicit Program(Guardian guardian) : guardian_(std::move(guardian)) {}
+  explicit Program(Spawner spawner) : spawner_(std::move(spawner)) {}
 
-  Guardian guardian_;
+  Verdict Judge(const ChildExit& exit) const;
+
+  Spawner spawner_;
   std::string path_;
   std::vector<std::string> argv_;
   Variables environment_;

@@ -45,6 +45,18 @@ class WireStream final : public ScriptedServer::Stream {
     wire_.Write(response);
   }
 
+  void Grant(const v1::Call& lease) override {
+    v1::SessionResponse response;
+    v1::Reply& reply = *response.add_replies();
+    reply.set_number(lease.number());
+    v1::Task& task = *reply.add_tasks();
+    task.set_id("step");
+    task.set_token(1);
+    task.mutable_lease()->set_seconds(3600);
+    task.mutable_input()->set_state(v1::STATE_FULFILLED);
+    wire_.Write(response);
+  }
+
  private:
   Wire& wire_;
   std::deque<v1::Call> unread_;

@@ -22,6 +22,9 @@ class ScriptedServer {
 
     // Answers with `code`, or if that is OK with a fulfilled promise.
     virtual void Reply(const v1::Call& call, absl::StatusCode code = absl::StatusCode::kOk) = 0;
+
+    // Answers a lease with one task, which has an hour.
+    virtual void Grant(const v1::Call& lease) = 0;
   };
 
   // Serves one stream, and gives its status.

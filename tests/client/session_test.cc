@@ -1,5 +1,6 @@
 #include <future>
 
+#include "promised/worker.h"
 #include "tests/client/client_fixture.h"
 #include "tests/client/scripted_server.h"
 
@@ -85,6 +86,33 @@ TEST(SessionTest, AnErrorThatNoRetryCouldMendEndsEvenAWait) {
   EXPECT_EQ(BlockingClient(OptionsFor({server.address()})).Wait("a").status().code(),
             StatusCode::kPermissionDenied);
   EXPECT_EQ(RunProgram({kCtlProgram, "--server", server.address(), "get", "a"}).exit_code, 7);
+}
+
+TEST(SessionTest, AWorkerAsksAgainUnderOneKeyAndKeepsItsLeaseWhileItsAnswerIsRefused) {
+  std::promise<std::string> first_key;
+  const auto lose_the_reply = [&](ScriptedServer::Stream& stream) {
+    first_key.set_value(stream.Take(1).at(0).lease().key());
+    return absl::UnavailableError("gone");
+  };
+  Loop loop;
+  const Deferred<Ids> seen;
+  const auto refuse_one_answer = [&](ScriptedServer::Stream& stream) {
+    const v1::Call lease = stream.Take(1).at(0);
+    EXPECT_EQ(lease.lease().key(), first_key.get_future().get());
+    stream.Grant(lease);
+    Ids operations;
+    while (operations.size() < 3) {
+      const v1::Call call = stream.Take(1).at(0);
+      if (!call.has_operation()) continue;
+      operations.emplace_back(call.operation().has_complete() ? "answer" : "heartbeat");
+      stream.Reply(call, operations.size() == 1 ? StatusCode::kResourceExhausted : StatusCode::kOk);
+    }
+    seen.Resolve(operations);
+    return AnswerAll(StatusCode::kOk)(stream);
+  };
+  const ScriptedServer server({lose_the_reply, refuse_one_answer});
+  const Worker worker(Client(OptionsFor({server.address()})), "q", [](const Task&) {});
+  EXPECT_EQ(loop.Wait(seen.promise()), (Ids{"answer", "heartbeat", "answer"}));
 }
 
 }  // namespace

@@ -34,10 +34,22 @@ TEST_F(StepFaultsTest, AThousandChainsSettleOnceEachWhileWorkersAndTheServerAreK
   constexpr std::size_t kSteps = std::size_t{3} * kWaves * kChainsInAWave;
   const auto start_worker = [&](std::size_t i) {
     const std::string queue(1, "abc"[i % 3]);
-    return Start({"work", queue, "--concurrency", "2"}, "read -r x; printf %s \"$x\"" + queue);
+    // One task in each wave also kills its worker, so that some die with a task in hand.
+    return Start(
+        {"work", queue, "--concurrency", "2"},
+        "case $PROMISED_ID:$PROMISED_ATTEMPT in b/*[13579]00:1) kill -9 $PPID; exit; esac; "
+        "read -r x; printf %s \"$x\"" +
+            queue);
   };
   std::vector<Process> workers;
   while (workers.size() < 6) workers.push_back(start_worker(workers.size()));
+
+  const auto replace_the_dead = [&] {
+    for (std::size_t i = 0; i < workers.size(); ++i) {
+      if (!workers[i].running()) workers[i] = start_worker(i);
+    }
+    return client_.Status();
+  };
 
   std::map<std::string, std::string> expected;
   for (int wave = 0; wave < kWaves; ++wave) {
@@ -54,7 +66,7 @@ TEST_F(StepFaultsTest, AThousandChainsSettleOnceEachWhileWorkersAndTheServerAreK
     }
     const std::uint64_t well_begun = 3 * wave * kChainsInAWave + 50;
     ASSERT_EQ(server_.Ctl({"apply", "-"}, operations).exit_code, 0);
-    ASSERT_TRUE(Eventually([&] { return client_.Status().revision() >= well_begun; }));
+    ASSERT_TRUE(Eventually([&] { return replace_the_dead().revision() >= well_begun; }));
     for (std::size_t i = wave % 2; i < workers.size(); i += 2) {
       workers[i].Signal(SIGKILL);
       workers[i] = start_worker(i);
@@ -65,7 +77,7 @@ TEST_F(StepFaultsTest, AThousandChainsSettleOnceEachWhileWorkersAndTheServerAreK
     }
   }
 
-  ASSERT_TRUE(Eventually([&] { return client_.Status().pending() == 0; }, 3 * kPatience));
+  ASSERT_TRUE(Eventually([&] { return replace_the_dead().pending() == 0; }, 3 * kPatience));
   EXPECT_EQ(client_.Status().revision(), kSteps);
   std::map<std::string, std::string> settled;
   int repeated = 0;
@@ -75,12 +87,12 @@ TEST_F(StepFaultsTest, AThousandChainsSettleOnceEachWhileWorkersAndTheServerAreK
     repeated += step.step().attempts() > 1 ? 1 : 0;
   }
   EXPECT_EQ(settled, expected);
-  RecordProperty("steps_run_again", repeated);
+  EXPECT_GE(repeated, kWaves);
 }
 
 TEST_F(StepFaultsTest, AWorkerPausedPastItsLeaseCannotSettleOnceAnotherHoldsTheTask) {
   Ctl({"submit", "q", "--id", "s", "--lease", "2s", "--attempts", "100"});
-  const Process paused = Start({"work", "q"}, Gated("stale"));
+  const Process paused = Start({"work", "q"}, "echo $PROMISED_LEASE_TOKEN >&2; " + Gated("stale"));
   ASSERT_TRUE(paused.AwaitError("up"));
   paused.Freeze();
   folder_.Write("stale", "");
@@ -91,6 +103,9 @@ TEST_F(StepFaultsTest, AWorkerPausedPastItsLeaseCannotSettleOnceAnotherHoldsTheT
   paused.Signal(SIGTERM);
   paused.Thaw();
   EXPECT_EQ(paused.Wait(), 0);
+  // It may have learnt in time not to answer, so its answer is also sent here.
+  const std::string stale = absl::StrCat("id: 's' value {} token: ", std::stoull(paused.err()));
+  EXPECT_EQ(client_.Call(&Stub::Complete, stale).value().result(), v1::WRITE_RESULT_CONFLICT);
   EXPECT_THAT(Json("s"), HasSubstr(R"("state":"pending")"));
   folder_.Write("fresh", "");
   EXPECT_EQ(Ctl({"wait", "s"}), "fresh");
@@ -98,7 +113,7 @@ TEST_F(StepFaultsTest, AWorkerPausedPastItsLeaseCannotSettleOnceAnotherHoldsTheT
 
 TEST_F(StepFaultsTest, ATaskThatKillsEveryWorkerIsAbandonedAndDoesNotBlockItsQueue) {
   const std::string script = "[ $PROMISED_ID != poison ] || kill -9 $PPID; cat";
-  Ctl({"submit", "q", "--id", "poison", "--lease", "500ms", "--attempts", "3"});
+  Ctl({"submit", "q", "--id", "poison", "--lease", "1s", "--attempts", "3"});
   Ctl({"submit", "q", "fine", "--id", "behind"});
   Process worker = Start({"work", "q"}, script);
   ASSERT_TRUE(Eventually([&] {
@@ -107,7 +122,8 @@ TEST_F(StepFaultsTest, ATaskThatKillsEveryWorkerIsAbandonedAndDoesNotBlockItsQue
   }));
   EXPECT_THAT(Json("poison"),
               HasSubstr(R"("reason":"attempt 3 of 3: the lease lapsed","cause":"abandoned")"));
-  EXPECT_EQ(Ctl({"wait", "behind"}), "fine");
+  EXPECT_THAT(Json("behind"),
+              testing::AllOf(HasSubstr(R"("value":"fine")"), HasSubstr(R"("revision":1,)")));
 }
 
 TEST_F(StepFaultsTest, ARestartAloneAbandonsNeitherALiveExecNorALiveLease) {

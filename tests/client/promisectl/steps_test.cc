@@ -64,6 +64,60 @@ TEST_F(StepCommandsTest, LargeInputAndOutputNeverDeadlock) {
   ExpectFailure({"submit", "endless", "--wait"}, 1, "output is longer than the limit of 2097152");
 }
 
+TEST_F(StepCommandsTest, OutputThatComesAfterTheExitIsPartOfTheValueOrFailsIt) {
+  EXPECT_EQ(Start({"exec", "late"}, "(sleep 0.2; printf b) & printf a").Wait(), 0);
+  EXPECT_EQ(Ok({"wait", "late"}), "ab");
+  EXPECT_EQ(Start({"exec", "daemon"}, "sleep 600 >/dev/null & printf a").Wait(), 0);
+  ExpectFailure({"exec", "open", "--", "sh", "-c", "sleep 600 & printf a"}, 1,
+                "kept its standard output open");
+}
+
+TEST_F(StepCommandsTest, AProgramThatCannotStartEndsTheWorkerAndSparesTheQueue) {
+  for (const char* id : {"a", "b"}) Ok({"submit", "q", "--id", id});
+  const std::pair<const char*, const char*> scripts[] = {{"echo hi\n", "has no #! line"},
+                                                         {"#!/bin/sh\r\n", "CRLF"}};
+  for (const auto& [text, message] : scripts) {
+    const std::string script = folder_.Write("script", text);
+    std::filesystem::permissions(script, std::filesystem::perms::owner_all);
+    ExpectFailure({"work", "q", "--", script}, 2, message);
+  }
+  EXPECT_THAT(Json("a"), AllOf(HasSubstr(R"("stage":"queued")"), HasSubstr(R"("attempts":2)")));
+  EXPECT_THAT(Json("b"), HasSubstr(R"("attempts":0)"));
+}
+
+TEST_F(StepCommandsTest, WorkMakesRoomForItsFilesOrRefusesTheConcurrency) {
+  const Finished run = Shell(R"(ulimit -Sn 40
+      for i in $(seq 30); do echo '{"op":"submit","id":"'$i'","queue":"q","attempts":1}'; done |
+        promisectl apply - >/dev/null
+      promisectl work q --concurrency 30 -- sh -c '
+        touch $PROMISED_ID; until [ $(ls | wc -l) = 30 ]; do sleep 0.1; done; ulimit -n' &
+      promisectl all $(seq 30) --wait; kill $!
+      ulimit -n 100; promisectl work q --concurrency 30 -- true)");
+  EXPECT_THAT(run.out, StartsWith(R"(["40\n","40\n")"));
+  EXPECT_EQ(run.exit_code, 2);
+  EXPECT_THAT(run.err, HasSubstr("needs 154 open files, and the limit is 100"));
+}
+
+TEST_F(StepCommandsTest, ASignalToTheCommandRejectsUnlessTheWorkerIsDrainingToo) {
+  const Process worker =
+      Start({"work", "q"}, "[ $PROMISED_ID = alone ] || kill $PPID; sleep 0.3; kill $$");
+  ExpectFailure({"submit", "q", "--id", "alone", "--wait"}, 1, "killed by signal 15");
+  Ok({"submit", "q", "--id", "both"});
+  EXPECT_EQ(worker.Wait(), 0);
+  EXPECT_THAT(Json("both"), HasSubstr(R"("stage":"queued")"));
+}
+
+TEST_F(StepCommandsTest, ACommandIsStoppedEvenIfNobodyReadsStandardError) {
+  Ok({"submit", "q", "--id", "s"});
+  const Finished run = Shell(R"(mkfifo log; exec 3<>log
+      promisectl work q -- sh -c 'echo $$ >pid; exec yes >&2' 2>log &
+      until [ -s pid ]; do sleep 0.05; done
+      promisectl cancel s
+      while kill -0 $(cat pid) 2>/dev/null; do sleep 0.05; done
+      kill -9 $!)");
+  EXPECT_EQ(run.exit_code, 0) << run.err;
+}
+
 TEST_F(StepCommandsTest, BadUsageIsRefusedBeforeAnythingIsLeasedOrMade) {
   Ok({"submit", "q", "--id", "s"});
   const std::pair<Words, const char*> cases[] = {
@@ -79,6 +133,7 @@ TEST_F(StepCommandsTest, BadUsageIsRefusedBeforeAnythingIsLeasedOrMade) {
       {{"submit", "q", "--attempts", "0"}, "--attempts: 0 is not from 1"},
       {{"submit", "q", "--lease", "1ms"}, "lease"}};
   for (const auto& [words, message] : cases) ExpectFailure(words, 2, message);
+  EXPECT_THAT(Ok({"work", "--help"}), HasSubstr("work QUEUE [FLAGS] -- COMMAND...\n"));
   EXPECT_THAT(Json("s"), HasSubstr(R"("attempts":0)"));
   EXPECT_EQ(Lines(Ok({"list", "--json"})).size(), 1U);
 }
@@ -104,9 +159,9 @@ TEST_F(StepCommandsTest, AQueueWithNoWorkerShowsEverywhere) {
 
 TEST_F(StepCommandsTest, WorkFinishesItsTasksOnSigtermAndTakesNoMore) {
   for (const char* id : {"a", "b", "c"}) Ok({"submit", "q", id, "--id", id});
-  const Process worker =
-      Start({"work", "q", "--concurrency", "2"}, "until [ -e go ]; do sleep 0.02; done; cat");
-  ASSERT_TRUE(AwaitStatus("leased", 2));
+  const Process worker = Start({"work", "q", "--concurrency", "2"},
+                               "echo up >&2; until [ -e go ]; do sleep 0.02; done; cat");
+  ASSERT_TRUE(worker.AwaitError("up"));
   worker.Signal(SIGTERM);
   ASSERT_TRUE(worker.AwaitError("finishing"));
   folder_.Write("go", "");
