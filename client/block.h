@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "absl/status/statusor.h"
+#include "promised/internal/wake_batch.h"
 #include "promised/loop.h"
 
 namespace promised::remote {
@@ -26,7 +27,7 @@ absl::StatusOr<T> Block(const char* what, Start start) {
   } slot;
   start([&slot](absl::StatusOr<T> result) {
     slot.result.emplace(std::move(result));
-    sem_post(&slot.filled);
+    internal::WakeBatch::Wake([&slot] { sem_post(&slot.filled); });
   });
   while (sem_wait(&slot.filled) != 0) {
     // A signal interrupted the wait.

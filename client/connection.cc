@@ -54,16 +54,21 @@ Connection::Connection(ClientOptions options)
       session_(transport_, options_),
       reader_(transport_, options_) {}
 
-void Connection::Send(const Operation& operation, Callback<Answer> done) {
+void Connection::Apply(const Operation& operation, Callback<Answer> done, Sending sending) {
   if (!options_status_.ok()) return done(options_status_);
   if (!operation.status().ok()) return done(operation.status());
-  session_.Apply(*Access::MessageOf(operation), Patience::kBounded,
-                 [done = std::move(done)](absl::StatusOr<v1::Reply> reply) mutable {
-                   if (!reply.ok()) return done(reply.status());
-                   v1::Answer* answer = reply->mutable_answer();
-                   done(Answer{static_cast<WriteResult>(answer->result()),
-                               Access::MakeSnapshot(std::move(*answer->mutable_promise()))});
-                 });
+  const bool pipelined = sending == Sending::kPipelined;
+  auto replied = [this, pipelined,
+                  done = std::move(done)](const absl::StatusOr<v1::Reply*>& reply) mutable {
+    if (!reply.ok()) return done(reply.status());
+    v1::Answer& sent = *(*reply)->mutable_answer();
+    absl::StatusOr<Answer> answer =
+        Answer{static_cast<WriteResult>(sent.result()),
+               Access::MakeSnapshot(std::move(*sent.mutable_promise()))};
+    if (pipelined || IsWhole(answer->promise)) return done(std::move(answer));
+    Complete(*answer, std::move(done));
+  };
+  session_.Apply(*Access::MessageOf(operation), Patience::kBounded, std::move(replied), pipelined);
 }
 
 void Connection::Complete(const Answer& answer, Callback<Answer> done) {
@@ -72,13 +77,6 @@ void Connection::Complete(const Answer& answer, Callback<Answer> done) {
           if (!whole.ok() && answer.result == WriteResult::kNone) return done(whole.status());
           done(Answer{answer.result, whole.value_or(answer.promise)});
         });
-}
-
-void Connection::Apply(const Operation& operation, Callback<Answer> done) {
-  Send(operation, [this, done = std::move(done)](absl::StatusOr<Answer> answer) mutable {
-    if (!answer.ok()) return done(std::move(answer));
-    Complete(*answer, std::move(done));
-  });
 }
 
 std::uint64_t Connection::Wait(std::string id, const WaitOptions& options,
@@ -95,9 +93,9 @@ std::uint64_t Connection::Wait(std::string id, const WaitOptions& options,
   }
   return session_.Wait(std::move(request),
                        [this, id = std::move(id), max_wait = options.max_wait, bounded,
-                        done = std::move(done)](absl::StatusOr<v1::Reply> reply) mutable {
+                        done = std::move(done)](const absl::StatusOr<v1::Reply*>& reply) mutable {
                          if (!reply.ok()) return done(reply.status());
-                         v1::Answer* answer = reply->mutable_answer();
+                         v1::Answer* answer = (*reply)->mutable_answer();
                          if (answer->promise().revision() == 0) {
                            return done(StillPendingError(id, answer->has_promise(), max_wait));
                          }

@@ -24,14 +24,13 @@ class Connection {
   explicit Connection(ClientOptions options);
   ~Connection() { transport_.Stop(); }
 
-  // The answer's references are not fetched yet; Complete does that.
-  void Send(const Operation& operation, Callback<Answer> done);
+  // A pipelined operation waits a moment for others, or for Transport::Flush, and its answer's
+  // references are left for Complete to fetch.
+  enum class Sending : std::uint8_t { kAlone, kPipelined };
+  void Apply(const Operation& operation, Callback<Answer> done, Sending sending = Sending::kAlone);
 
   // A read fails if its value cannot be fetched. A write has happened, so it never does.
   void Complete(const Answer& answer, Callback<Answer> done);
-
-  // Send, then Complete.
-  void Apply(const Operation& operation, Callback<Answer> done);
 
   // Gives a settled promise with its whole value. The number is for StopWaiting.
   std::uint64_t Wait(std::string id, const WaitOptions& options, Callback<Snapshot> done);

@@ -126,6 +126,8 @@ class Fetcher : public std::enable_shared_from_this<Fetcher> {
 
 }  // namespace
 
+bool IsWhole(const Snapshot& promise) { return !ExpandedBytes(promise); }
+
 bool CanFetch(const Snapshot& promise, const ClientOptions& options) {
   const std::optional<std::uint64_t> bytes = ExpandedBytes(promise);
   return bytes && *bytes <= options.max_result_bytes;

@@ -10,6 +10,9 @@
 
 namespace promised::remote {
 
+// Whether `promise`, as the server sent it, has no references.
+bool IsWhole(const Snapshot& promise);
+
 // Whether `promise`, as the server sent it, has references and is within max_result_bytes.
 bool CanFetch(const Snapshot& promise, const ClientOptions& options);
 

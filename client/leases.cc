@@ -102,12 +102,12 @@ void Leases::Advance() {
   request_.set_max_tasks(concurrency_ - held_.size());
   if (request_.key().empty()) request_.set_key(api::RandomId());
   lease_call_ = connection_.session().Lease(
-      request_, [self = shared_from_this()](absl::StatusOr<v1::Reply> reply) {
-        self->OnLeased(std::move(reply));
+      request_, [self = shared_from_this()](const absl::StatusOr<v1::Reply*>& reply) {
+        self->OnLeased(reply);
       });
 }
 
-void Leases::OnLeased(absl::StatusOr<v1::Reply> reply) {
+void Leases::OnLeased(const absl::StatusOr<v1::Reply*>& reply) {
   if (absl::IsResourceExhausted(reply.status())) {
     return connection_.transport().After(kOverloadPause, [self = shared_from_this()] {
       self->leasing_ = false;
@@ -121,7 +121,7 @@ void Leases::OnLeased(absl::StatusOr<v1::Reply> reply) {
   if (!reply.ok() || abandoned_) return;
 
   std::vector<std::uint64_t> tokens;
-  for (v1::Task& task : *reply->mutable_tasks()) {
+  for (v1::Task& task : *(*reply)->mutable_tasks()) {
     tokens.push_back(task.token());
     Hold(task);
   }
@@ -208,7 +208,7 @@ std::shared_ptr<v1::Operation> Leases::CompleteMessage(const Tenure& tenure,
 void Leases::Deliver(const std::shared_ptr<Tenure>& tenure, const Completion& completion,
                      bool is_refusal) {
   auto done = [self = shared_from_this(), tenure, completion,
-               is_refusal](const absl::StatusOr<v1::Reply>& reply) {
+               is_refusal](const absl::StatusOr<v1::Reply*>& reply) {
     const absl::Status& status = reply.status();
     if (absl::IsResourceExhausted(status)) {
       // A heartbeat may fit where the answer did not.

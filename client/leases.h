@@ -66,7 +66,7 @@ class Leases : public std::enable_shared_from_this<Leases> {
 
   void AdvanceSoon();
   void Advance();
-  void OnLeased(absl::StatusOr<v1::Reply> reply);
+  void OnLeased(const absl::StatusOr<v1::Reply*>& reply);
   void Hold(v1::Task& task);
   void Guard(Held& held);
   void Release(std::uint64_t token, const Completion& completion);

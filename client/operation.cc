@@ -77,13 +77,15 @@ absl::StatusOr<std::shared_ptr<const v1::Operation>> Seal(absl::StatusOr<v1::Ope
   if (!message.ok()) return message.status();
   if (std::string* id = NewId(*message); id != nullptr && id->empty()) *id = api::RandomId();
   PROMISED_RETURN_IF_ERROR(api::Validate(*message));
-  if (const std::size_t bytes = message->ByteSizeLong() + kEnvelopeBytes;
+  auto sealed = std::make_shared<const v1::Operation>(*std::move(message));
+  // This also leaves the size for GetCachedSize.
+  if (const std::size_t bytes = sealed->ByteSizeLong() + kEnvelopeBytes;
       bytes > api::kMaxRequestBytes) {
     return absl::InvalidArgumentError(
         absl::StrCat("the request is ", bytes, " bytes long; the limit is ", api::kMaxRequestBytes,
                      " (16 MiB). Use shorter ids, or a join of smaller joins"));
   }
-  return std::make_shared<const v1::Operation>(*std::move(message));
+  return sealed;
 }
 
 }  // namespace

@@ -9,13 +9,14 @@
 #include "client/block.h"
 #include "client/connection.h"
 #include "client/document.h"
+#include "client/fetch.h"
 #include "proto/limits.h"
 
 namespace promised {
 
 // The operations that were pushed and have not been popped. Their callbacks share it.
 struct Pipeline::Window {
-  static constexpr std::size_t kMaxSlots = 2048;
+  static constexpr std::size_t kMaxSlots = 8192;
   static constexpr std::size_t kMaxBytes = 16 * api::kMiB;
 
   struct Slot {
@@ -43,7 +44,7 @@ Pipeline::~Pipeline() = default;
 void Pipeline::Push(const Operation& operation) {
   CheckMayBlock("Pipeline::Push");
   const auto& message = remote::Access::MessageOf(operation);
-  const std::size_t bytes = message.ok() ? (*message)->ByteSizeLong() : 0;
+  const std::size_t bytes = message.ok() ? (*message)->GetCachedSize() : 0;
 
   std::unique_lock lock(window_->mutex);
   window_->has_room.wait(lock, [&] { return window_->closed || !window_->full(); });
@@ -53,16 +54,18 @@ void Pipeline::Push(const Operation& operation) {
   const bool held_back = window_->unavailable && message.ok();
   lock.unlock();
 
-  const auto fill = [window = window_, &slot](absl::StatusOr<Answer> answer) {
-    const std::lock_guard guard(window->mutex);
+  auto fill = [window = window_, &slot](absl::StatusOr<Answer> answer) {
+    std::unique_lock guard(window->mutex);
     window->unavailable = window->unavailable || absl::IsUnavailable(answer.status());
     slot.answer.emplace(std::move(answer));
-    if (&slot == &window->slots.front()) window->has_answer.notify_one();
+    if (&slot != &window->slots.front()) return;
+    guard.unlock();
+    internal::WakeBatch::Wake([window] { window->has_answer.notify_one(); });
   };
   if (held_back) {
     fill(absl::UnavailableError("not sent, since an earlier operation found no server"));
   } else {
-    connection_->Send(operation, fill);
+    connection_->Apply(operation, std::move(fill), remote::Connection::Sending::kPipelined);
   }
 }
 
@@ -77,6 +80,11 @@ void Pipeline::Close() {
 std::optional<absl::StatusOr<Answer>> Pipeline::Pop() {
   CheckMayBlock("Pipeline::Pop");
   std::unique_lock lock(window_->mutex);
+  if (!window_->ready()) {
+    lock.unlock();
+    connection_->transport().Flush();
+    lock.lock();
+  }
   window_->has_answer.wait(
       lock, [&] { return window_->ready() || (window_->closed && window_->slots.empty()); });
   if (window_->slots.empty()) return std::nullopt;
@@ -86,7 +94,7 @@ std::optional<absl::StatusOr<Answer>> Pipeline::Pop() {
   window_->has_room.notify_one();
   lock.unlock();
 
-  if (!answer.ok()) return answer;
+  if (!answer.ok() || remote::IsWhole(answer->promise)) return answer;
   return remote::Block<Answer>("Pipeline::Pop",
                                [&](auto done) { connection_->Complete(*answer, done); });
 }

@@ -29,7 +29,7 @@ class Pulse : public std::enable_shared_from_this<Pulse> {
 
  private:
   void BeatAfter(absl::Duration delay);
-  void OnReply(const absl::StatusOr<v1::Reply>& reply);
+  void OnReply(const absl::StatusOr<v1::Reply*>& reply);
   void Lose();
 
   Connection& connection_;

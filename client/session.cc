@@ -11,6 +11,9 @@ namespace promised::remote {
 namespace {
 
 constexpr std::size_t kCallOverheadBytes = 256;
+// A message is small enough to stay in the processor's cache, and for the server to work on one
+// while the client works on another.
+constexpr int kMaxBatchCalls = 1000;
 constexpr std::size_t kMaxBatchBytes = api::kMiB;
 // Enough to keep the server busy, and little enough to send again after a failure.
 constexpr std::size_t kMaxOperationsInFlight = api::kMaxOperations;
@@ -38,30 +41,33 @@ absl::Status StatusOf(const v1::Error& error) {
 
 }  // namespace
 
-void Session::Apply(std::shared_ptr<const v1::Operation> operation, Patience patience,
-                    Callback<v1::Reply> done) {
+void Session::Apply(std::shared_ptr<const v1::Operation> operation, Patience patience, Replied done,
+                    bool more_follow) {
   const std::size_t bytes = operation->ByteSizeLong();
   Submit({.operation = std::move(operation),
           .patience = patience,
           .done = std::move(done),
-          .bytes = bytes});
+          .bytes = bytes},
+         more_follow);
 }
 
-std::uint64_t Session::Wait(v1::WaitRequest request, Callback<v1::Reply> done) {
+std::uint64_t Session::Wait(v1::WaitRequest request, Replied done) {
   Call call{.done = std::move(done), .bytes = request.ByteSizeLong()};
   if (request.has_max_wait()) call.wait_until = SteadyNow() + api::FromMessage(request.max_wait());
   call.wait = std::make_unique<v1::WaitRequest>(std::move(request));
-  return Submit(std::move(call));
+  return Submit(std::move(call), false);
 }
 
-std::uint64_t Session::Lease(v1::LeaseRequest request, Callback<v1::Reply> done) {
+std::uint64_t Session::Lease(v1::LeaseRequest request, Replied done) {
   Call call{.done = std::move(done), .bytes = request.ByteSizeLong()};
   call.lease = std::make_unique<v1::LeaseRequest>(std::move(request));
-  return Submit(std::move(call));
+  return Submit(std::move(call), false);
 }
 
 void Session::StopWaiting(std::uint64_t number) {
   transport_.Post([this, number] {
+    // The call may have joined the inbox while another thread was still to post for that.
+    if (!calls_.contains(number)) TakeInbox();
     const auto at = calls_.find(number);
     if (at == calls_.end()) return;
     Call& call = at->second;
@@ -69,7 +75,8 @@ void Session::StopWaiting(std::uint64_t number) {
     if (call.lease == nullptr) {
       Remove(at);
     } else if (call.sends == 0) {
-      Remove(at)(v1::Reply());
+      v1::Reply no_tasks;
+      Remove(at)(&no_tasks);
     } else {
       // If it has to be sent again, that is only to collect what a lost reply held.
       *call.lease->mutable_max_wait() = api::ToMessage(absl::ZeroDuration());
@@ -79,7 +86,7 @@ void Session::StopWaiting(std::uint64_t number) {
   });
 }
 
-std::uint64_t Session::Submit(Call call) {
+std::uint64_t Session::Submit(Call call, bool more_follow) {
   const std::size_t charge = call.bytes + kCallOverheadBytes;
   if (queued_bytes_.fetch_add(charge) + charge > options_.max_queued_bytes) {
     queued_bytes_ -= charge;
@@ -88,11 +95,17 @@ std::uint64_t Session::Submit(Call call) {
         " bytes; let some finish, or raise max_queued_bytes")));
     return 0;
   }
-  const std::lock_guard lock(mutex_);
-  // Posting under the lock keeps this ahead of a StopWaiting from a thread that did not post.
-  if (inbox_.empty()) transport_.Post([this] { TakeInbox(); });
-  inbox_.emplace_hint(inbox_.end(), ++last_number_, std::move(call));
-  return last_number_;
+  std::unique_lock lock(mutex_);
+  const bool first = inbox_.empty();
+  const std::uint64_t number = ++last_number_;
+  inbox_.emplace_hint(inbox_.end(), number, std::move(call));
+  lock.unlock();
+  if (first) {
+    transport_.Post([this] { TakeInbox(); }, more_follow);
+  } else if (!more_follow) {
+    transport_.Remind(false);
+  }
+  return number;
 }
 
 void Session::TakeInbox() {
@@ -117,15 +130,18 @@ void Session::Advance() {
                                .on_end = [this](const Ending& ending) { OnEnd(ending); }});
     stream_->Read();
   } else if (stream_->writable()) {
-    const v1::SessionRequest request = NextRequest();
+    if (queued_.empty() && stopped_.empty()) return;
+    google::protobuf::Arena arena;
+    auto& request = *google::protobuf::Arena::CreateMessage<v1::SessionRequest>(&arena);
+    FillRequest(request);
     if (!request.calls().empty()) stream_->Write(request.SerializeAsString());
   }
 }
 
-v1::SessionRequest Session::NextRequest() {
-  v1::SessionRequest request;
+// `request` is on an arena, so it can borrow the operations and will not free them.
+void Session::FillRequest(v1::SessionRequest& request) {
   request.set_namespace_(options_.namespace_name);
-  const auto full = [&] { return request.calls_size() == api::kMaxOperations; };
+  const auto full = [&] { return request.calls_size() == kMaxBatchCalls; };
   std::size_t bytes = 0;
   for (; !queued_.empty() && !full(); queued_.pop_front()) {
     // Stops go first, since they make room on the server for the waits behind them.
@@ -140,7 +156,7 @@ v1::SessionRequest Session::NextRequest() {
     v1::Call& sent = *request.add_calls();
     sent.set_number(at->first);
     if (call.operation != nullptr) {
-      *sent.mutable_operation() = *call.operation;
+      sent.unsafe_arena_set_allocated_operation(const_cast<v1::Operation*>(call.operation.get()));
       ++operations_in_flight_;
       bytes_in_flight_ += call.bytes;
       continue;
@@ -160,7 +176,6 @@ v1::SessionRequest Session::NextRequest() {
     sent.set_number(stopped_.back());
     sent.mutable_stop_waiting();
   }
-  return request;
 }
 
 bool Session::HasRoomFor(const Call& call) const {
@@ -192,7 +207,7 @@ void Session::OnReply(Calls::iterator at, v1::Reply& reply) {
     --operations_in_flight_;
     bytes_in_flight_ -= call.bytes;
   }
-  if (!reply.answer().has_error()) return Remove(at)(std::move(reply));
+  if (!reply.answer().has_error()) return Remove(at)(&reply);
   absl::Status error = StatusOf(reply.answer().error());
   if (absl::IsResourceExhausted(error)) {
     // A wait that had begun must outlast a restart, even if others got back to the server first.
@@ -263,8 +278,8 @@ absl::Status Session::Verdict(Call& call, const Ending& ending) {
   return absl::OkStatus();
 }
 
-Callback<v1::Reply> Session::Remove(Calls::iterator at) {
-  Callback<v1::Reply> done = std::move(at->second.done);
+Session::Replied Session::Remove(Calls::iterator at) {
+  Replied done = std::move(at->second.done);
   queued_bytes_ -= at->second.bytes + kCallOverheadBytes;
   calls_.erase(at);
   return done;

@@ -32,16 +32,20 @@ namespace promised::remote {
 // Calls are numbered as they come, and a new stream sends them again in that order.
 class Session {
  public:
+  // The reply is the callback's to take apart, until it returns.
+  using Replied = Callback<v1::Reply*>;
+
   Session(Transport& transport, const ClientOptions& options)
       : transport_(transport), options_(options) {}
 
   // These are for any thread, and take valid requests. An answer with an error comes as a status.
-  void Apply(std::shared_ptr<const v1::Operation> operation, Patience patience,
-             Callback<v1::Reply> done);
+  // Transport::Post explains `more_follow`.
+  void Apply(std::shared_ptr<const v1::Operation> operation, Patience patience, Replied done,
+             bool more_follow = false);
 
   // These give the number for StopWaiting.
-  std::uint64_t Wait(v1::WaitRequest request, Callback<v1::Reply> done);
-  std::uint64_t Lease(v1::LeaseRequest request, Callback<v1::Reply> done);
+  std::uint64_t Wait(v1::WaitRequest request, Replied done);
+  std::uint64_t Lease(v1::LeaseRequest request, Replied done);
 
   // Drops a wait's callback, unless it has been called. A lease is answered soon instead, since it
   // may already have been given tasks.
@@ -57,7 +61,7 @@ class Session {
     std::unique_ptr<v1::LeaseRequest> lease;
 
     Patience patience = Patience::kEndless;
-    Callback<v1::Reply> done;
+    Replied done;
     std::size_t bytes = 0;
     absl::Duration wait_until = absl::InfiniteDuration();
     Outage outage;
@@ -66,12 +70,12 @@ class Session {
   };
   using Calls = std::map<std::uint64_t, Call>;
 
-  std::uint64_t Submit(Call call);
+  std::uint64_t Submit(Call call, bool more_follow);
   void TakeInbox();
 
   // Opens a stream if there is work and none is open, or writes the next message if it can.
   void Advance();
-  v1::SessionRequest NextRequest();
+  void FillRequest(v1::SessionRequest& request);
   bool HasRoomFor(const Call& call) const;
 
   void OnMessage(const std::string& message);
@@ -81,7 +85,7 @@ class Session {
   absl::Status Verdict(Call& call, const Ending& ending);
 
   // Forgets a call, and gives its callback.
-  Callback<v1::Reply> Remove(Calls::iterator at);
+  Replied Remove(Calls::iterator at);
 
   Transport& transport_;
   const ClientOptions& options_;

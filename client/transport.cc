@@ -1,16 +1,14 @@
 #include "client/transport.h"
 
-#include <grpcpp/alarm.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/generic/generic_stub.h>
 
+#include <atomic>
 #include <chrono>
-#include <map>
-#include <mutex>
-#include <thread>
-#include <unordered_map>
+#include <unordered_set>
 #include <utility>
 
+#include "client/reactor.h"
 #include "proto/limits.h"
 
 namespace promised::remote {
@@ -21,9 +19,6 @@ constexpr int kPingIntervalMs = 1000;
 constexpr int kPingTimeoutMs = 3000;
 // A frozen server's kernel still accepts connections, so the handshake needs a limit of its own.
 constexpr int kConnectTimeoutMs = 3000;
-
-// The tag of an operation on the completion queue, which is called with whether it succeeded.
-using Completion = absl::AnyInvocable<void(bool)>;
 
 std::shared_ptr<grpc::Channel> MakeChannel(const std::string& address) {
   grpc::ChannelArguments arguments;
@@ -57,71 +52,16 @@ bool Ending::transient() const {
 
 class Transport::Impl {
  public:
-  explicit Impl(std::vector<std::string> servers)
-      : servers_(std::move(servers)), thread_([this] { Run(); }) {}
+  explicit Impl(std::vector<std::string> servers) : servers_(std::move(servers)) {}
 
-  void Stop() {
-    if (!thread_.joinable()) return;
-    {
-      const std::lock_guard lock(mutex_);
-      closed_ = true;
-      Ring();
-    }
-    thread_.join();
-  }
+  void Stop();
 
-  void Post(Task task) {
-    const std::lock_guard lock(mutex_);
-    if (closed_) return;
-    posted_.push_back(std::move(task));
-    Ring();
-  }
-
-  void After(absl::Duration delay, Task task) {
-    timers_.emplace(SteadyNow() + delay, std::move(task));
-  }
-
+  Reactor& reactor() { return *reactor_; }
+  bool stopped() const { return stopped_; }
   bool reached_a_server() const { return reached_a_server_; }
 
  private:
   friend class Stream::Call;
-
-  void Run() {
-    for (;;) {
-      void* tag = nullptr;
-      bool ok = false;
-      const grpc::CompletionQueue::NextStatus next = queue_.AsyncNext(&tag, &ok, NextDeadline());
-      if (next == grpc::CompletionQueue::SHUTDOWN) return;
-      if (next == grpc::CompletionQueue::GOT_EVENT) (*static_cast<Completion*>(tag))(ok);
-      while (!timers_.empty() && timers_.begin()->first <= SteadyNow()) {
-        timers_.extract(timers_.begin()).mapped()();
-      }
-    }
-  }
-
-  gpr_timespec NextDeadline() const {
-    if (timers_.empty()) return gpr_inf_future(GPR_CLOCK_MONOTONIC);
-    const std::int64_t micros = absl::ToInt64Microseconds(timers_.begin()->first - SteadyNow());
-    return gpr_time_add(gpr_now(GPR_CLOCK_MONOTONIC), gpr_time_from_micros(micros, GPR_TIMESPAN));
-  }
-
-  // An alarm in the past completes at once, where one set to now would wait for a timer thread.
-  void Ring() {
-    if (!std::exchange(ringing_, true)) bell_.Set(&queue_, gpr_time_0(GPR_CLOCK_MONOTONIC), &rung_);
-  }
-
-  void RunPosted() {
-    std::vector<Task> tasks;
-    std::unique_lock lock(mutex_);
-    tasks.swap(posted_);
-    ringing_ = false;
-    const bool closed = closed_;
-    lock.unlock();
-    if (closed) return ShutDown();
-    for (Task& task : tasks) task();
-  }
-
-  void ShutDown();
 
   const std::shared_ptr<grpc::Channel>& channel() {
     if (!channel_) channel_ = MakeChannel(servers_[failovers_ % servers_.size()]);
@@ -136,22 +76,12 @@ class Transport::Impl {
   }
 
   const std::vector<std::string> servers_;
-  grpc::CompletionQueue queue_;
+  const std::shared_ptr<Reactor> reactor_ = Reactor::ForThisThread();
   std::shared_ptr<grpc::Channel> channel_;
   std::uint64_t failovers_ = 0;
   bool reached_a_server_ = false;
-  std::multimap<absl::Duration, Task> timers_;
-  // The calls with an operation on the queue, which must live until it completes.
-  std::unordered_map<Stream::Call*, std::shared_ptr<Stream::Call>> busy_;
-
-  std::mutex mutex_;  // Guards the four below.
-  std::vector<Task> posted_;
-  grpc::Alarm bell_;
-  bool ringing_ = false;
-  bool closed_ = false;
-
-  Completion rung_ = [this](bool) { RunPosted(); };
-  std::thread thread_;
+  std::atomic<bool> stopped_ = false;
+  std::unordered_set<Stream::Call*> open_;  // Those that have not been abandoned.
 };
 
 // Starts, then reads and writes, and finishes once the start or a read has failed and no write is
@@ -164,7 +94,8 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
   void Start(const char* method) {
     rpc_ = grpc::GenericStub(transport_.channel())
                .PrepareCall(&context_, std::string("/promised.v1.PromiseService/") + method,
-                            &transport_.queue_);
+                            &transport_.reactor_->queue());
+    transport_.open_.insert(this);
     rpc_->StartCall(Begin(started_));
   }
 
@@ -185,7 +116,10 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
   }
 
   void Abandon() {
-    if (!std::exchange(abandoned_, true)) context_.TryCancel();
+    if (abandoned_) return;
+    abandoned_ = true;
+    transport_.open_.erase(this);
+    context_.TryCancel();
   }
 
   Ending End(absl::Status status) {
@@ -195,8 +129,10 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
   }
 
  private:
+  using Completion = Reactor::Completion;
+
   void* Begin(Completion& completion) {
-    if (operations_++ == 0) transport_.busy_.emplace(this, shared_from_this());
+    if (operations_++ == 0) busy_ = shared_from_this();
     return &completion;
   }
 
@@ -204,7 +140,7 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
     return [this, step](bool ok) {
       const std::shared_ptr<Call> self = shared_from_this();
       if (!abandoned_) (this->*step)(ok);
-      if (--operations_ == 0) transport_.busy_.erase(this);
+      if (--operations_ == 0) busy_ = nullptr;
     };
   }
 
@@ -247,7 +183,7 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
         End({static_cast<absl::StatusCode>(status_.error_code()), status_.error_message()}));
   }
 
-  Transport::Impl& transport_;
+  Transport::Impl& transport_;  // It may be gone once the call is abandoned.
   Handlers handlers_;
   const absl::Duration began_ = SteadyNow();
   const std::uint64_t failovers_at_start_ = transport_.failovers_;
@@ -263,6 +199,7 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
   Completion finished_ = Completing(&Call::OnFinished);
 
   int operations_ = 0;
+  std::shared_ptr<Call> busy_;  // This call, while it has an operation on the queue.
   bool connected_ = false;
   bool reading_ = false;
   bool writing_ = false;
@@ -271,10 +208,12 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
   bool abandoned_ = false;
 };
 
-void Transport::Impl::ShutDown() {
-  for (const auto& [address, call] : busy_) call->Abandon();
-  timers_.clear();
-  queue_.Shutdown();
+void Transport::Impl::Stop() {
+  if (stopped_) return;
+  reactor_->Retire(this, [this] {
+    stopped_ = true;
+    while (!open_.empty()) (*open_.begin())->Abandon();
+  });
 }
 
 Stream::~Stream() { call_->Abandon(); }
@@ -293,8 +232,18 @@ Transport::Transport(std::vector<std::string> servers)
 
 Transport::~Transport() { Stop(); }
 void Transport::Stop() { impl_->Stop(); }
-void Transport::Post(Task task) { impl_->Post(std::move(task)); }
-void Transport::After(absl::Duration delay, Task task) { impl_->After(delay, std::move(task)); }
+
+void Transport::Post(Task task, bool more_follow) {
+  if (!impl_->stopped()) impl_->reactor().Post(impl_.get(), std::move(task), more_follow);
+}
+
+void Transport::Remind(bool more_follow) { impl_->reactor().Remind(more_follow); }
+void Transport::Flush() { impl_->reactor().Flush(); }
+
+void Transport::After(absl::Duration delay, Task task) {
+  impl_->reactor().After(impl_.get(), delay, std::move(task));
+}
+
 bool Transport::reached_a_server() const { return impl_->reached_a_server(); }
 
 std::unique_ptr<Stream> Transport::Open(const char* method, Stream::Handlers handlers) {

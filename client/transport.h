@@ -1,7 +1,6 @@
 #pragma once
 
-// The connection's thread, and gRPC calls made from it. Only transport.cc sees gRPC, whose
-// completion queue it uses because the callback API stalls after an idle second.
+// A connection's gRPC calls, and its way to the thread that makes them: see reactor.h.
 
 #include <cstddef>
 #include <cstdint>
@@ -68,11 +67,13 @@ class Transport {
   explicit Transport(std::vector<std::string> servers);
   ~Transport();
 
-  // Ends the thread. Tasks and handlers that have not run never will. Not from that thread.
+  // Tasks that are posted by now still run. Later ones, timers and handlers never will.
   void Stop();
 
-  // Runs `task` on the thread, behind those already posted. Any thread.
-  void Post(Task task);
+  // These are the reactor's, and for any thread.
+  void Post(Task task, bool more_follow = false);
+  void Remind(bool more_follow);
+  void Flush();
 
   // The rest is for the transport's thread.
 

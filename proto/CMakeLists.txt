@@ -2,8 +2,6 @@ promised_add_proto(promised_messages promised/v1/promised.proto)
 promised_add_proto(promised_stubs promised/v1/promised.proto GRPC)
 target_link_libraries(promised_stubs PUBLIC promised_messages)
 
-find_package(Boost 1.81 CONFIG REQUIRED COMPONENTS json)
-
 # What the server and the clients must agree on, beyond the messages themselves.
 add_library(promised_api STATIC
   content.cc

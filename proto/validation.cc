@@ -35,10 +35,19 @@ absl::Status CheckText(const char* field, std::string_view text, std::size_t lim
   if (text.size() > limit) {
     return Invalid(field, " is ", text.size(), " bytes long; the limit is ", limit);
   }
-  return IsUtf8(text) ? absl::OkStatus() : Invalid(field, " ", Quote(text), " is not UTF-8");
+  return text.empty() || IsUtf8(text) ? absl::OkStatus()
+                                      : Invalid(field, " ", Quote(text), " is not UTF-8");
+}
+
+// With no early exit, so that it compiles to vector instructions.
+bool IsPrintableAscii(std::string_view text) {
+  unsigned char others = 0;
+  for (const char c : text) others |= static_cast<unsigned char>(c - ' ') > '~' - ' ' ? 1 : 0;
+  return others == 0;
 }
 
 absl::Status CheckIdOrEmpty(const char* field, std::string_view id) {
+  if (id.size() <= kMaxIdBytes && IsPrintableAscii(id)) return absl::OkStatus();
   PROMISED_RETURN_IF_ERROR(CheckText(field, id, kMaxIdBytes));
   for (std::string_view rest = id; !rest.empty(); rest.remove_prefix(1)) {
     if (LeadingControlBytes(rest) > 0) {
@@ -124,7 +133,7 @@ absl::Status CheckValue(const char* field, const v1::Value& value) {
                    kMaxValueBytes, " (2 MiB). Store it elsewhere and pass its address");
   }
   PROMISED_RETURN_IF_ERROR(CheckText("content type", content->type, kMaxContentTypeBytes));
-  if (!std::ranges::all_of(content->type, absl::ascii_isprint)) {
+  if (!IsPrintableAscii(content->type)) {
     return Invalid("content type ", Quote(content->type), " must be printable ASCII");
   }
   if (value.has_text() && !IsUtf8(value.text())) {

@@ -16,6 +16,7 @@ add_library(promised_service STATIC
   idle_workers.cc
   import.cc
   namespaces.cc
+  relay.cc
   restore.cc
   retention.cc
   subscribers.cc
@@ -42,13 +43,18 @@ target_link_libraries(promised_service
   PUBLIC promised_api promised_engine absl::any_invocable Threads::Threads
   PRIVATE promised_log promised_stores OpenSSL::Crypto)
 
+promised_add_proto(promised_health grpc/health.proto)
+
 add_executable(promised
+  allocator.cc
   flags.cc
   listen_address.cc
   main.cc
   grpc/call.cc
   grpc/grpc_front.cc
+  grpc/health.cc
   grpc/methods.cc)
 set_target_properties(promised PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
-target_link_libraries(promised PRIVATE promised_log promised_service promised_stores promised_stubs
-                                       CLI11::CLI11 gRPC::grpc++_reflection)
+target_link_libraries(promised
+  PRIVATE promised_allocator promised_health promised_log promised_service promised_stores
+          CLI11::CLI11 gRPC::grpc++_reflection)

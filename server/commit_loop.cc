@@ -17,8 +17,8 @@ namespace {
 using std::chrono::milliseconds;
 
 // A turn takes jobs until it has this much, so that no namespace keeps a thread
-// from the others for long.
-constexpr std::size_t kTurnCommands = 10'000;
+// from the others for long, and callers work on one turn's answers during the next.
+constexpr std::size_t kTurnCommands = 2'000;
 constexpr std::size_t kTurnBytes = std::size_t{16} << 20;
 constexpr std::size_t kTurnExpiries = 10'000;
 

@@ -69,9 +69,10 @@ absl::Status Serve(const Flags& flags) {
   PROMISED_ASSIGN_OR_RETURN(const std::unique_ptr<Store> store, OpenStore(flags));
 
   const unsigned cores = std::max(std::thread::hardware_concurrency(), 1U);
+  const bool local = flags.postgres.empty();
   // Writers mostly wait: for syncs, which namespaces then share, or for locks.
-  ThreadPool writers(std::clamp(2 * cores, flags.postgres.empty() ? 4U : 12U, 16U));
-  ThreadPool readers(std::clamp(cores, 2U, 16U));
+  ThreadPool writers(std::clamp(2 * cores, local ? 4U : 12U, 16U), local);
+  ThreadPool readers(std::clamp(cores, 2U, 16U), local);
   Context context{*store, writers, readers, flags.options};
   Service service(context);
   const absl::Cleanup stop_threads = [&] {

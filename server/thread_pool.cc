@@ -4,18 +4,21 @@
 #include <chrono>
 #include <utility>
 
+#include "server/relay.h"
+
 namespace promised::server {
 
 engine::Time SystemTime() {
   return std::chrono::floor<engine::Duration>(std::chrono::system_clock::now());
 }
 
-ThreadPool::ThreadPool(unsigned threads) {
+ThreadPool::ThreadPool(unsigned threads, bool relayed) : relayed_(relayed) {
   threads_.emplace_back([this] { RunTimers(); });
   for (unsigned i = 0; i < threads; ++i) threads_.emplace_back([this] { RunTasks(); });
 }
 
 void ThreadPool::Post(Task task) {
+  if (relayed_ && Relay::Keep(task, *this)) return;
   {
     const std::lock_guard lock(mutex_);
     if (stopped_) return;

@@ -17,7 +17,8 @@ engine::Time SystemTime();
 // by its users: each namespace and each open call has a task or two at most.
 class ThreadPool final : public Scheduler {
  public:
-  explicit ThreadPool(unsigned threads);
+  // With `relayed`, a task that a Relay's thread posts may run on that thread.
+  ThreadPool(unsigned threads, bool relayed);
   ~ThreadPool() override { Stop(); }
 
   [[nodiscard]] engine::Time Now() const override { return SystemTime(); }
@@ -32,7 +33,8 @@ class ThreadPool final : public Scheduler {
   void RunTasks();
   void RunTimers();
 
-  std::mutex mutex_;  // Guards all but threads_.
+  const bool relayed_;
+  std::mutex mutex_;  // Guards the rest, but for threads_.
   std::condition_variable task_ready_;
   std::condition_variable timer_sooner_;
   std::deque<Task> tasks_;

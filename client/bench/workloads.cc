@@ -19,22 +19,6 @@ namespace {
 constexpr std::uint32_t kWorkerConcurrency = 1000;
 constexpr std::size_t kStepCallers = 2000;
 
-// Runs `load` while a subscriber on a connection of its own tells `tally` of each settlement.
-absl::StatusOr<Figures> Watched(const Settings& settings, Tally& tally,
-                                absl::FunctionRef<absl::Status()> load) {
-  PROMISED_ASSIGN_OR_RETURN(Watcher watcher, BlockingClient(settings.client).Watch({}));
-  const std::jthread subscriber([&] {
-    for (;;) {
-      const absl::StatusOr<std::optional<Snapshot>> next = watcher.Next();
-      if (!next.ok() || !*next) return tally.Fail(next.status());
-      tally.Deliver((*next)->id(), (*next)->value().data());
-    }
-  });
-  const absl::Cleanup stop = [&] { watcher.Stop(); };
-  tally.Fail(load());
-  return tally.Finish();
-}
-
 // Runs a loop until the promise that `start` gives has settled.
 absl::Status OnLoop(absl::FunctionRef<Promise<void>()> start) {
   Loop loop({.on_unhandled_rejection = [](const Reason&) {}});
@@ -60,6 +44,24 @@ absl::Status ApplyAll(const BlockingClient& client, std::uint64_t count,
   return absl::OkStatus();
 }
 
+absl::Status PipeLifecycles(const BlockingClient& client, Tally& tally) {
+  Pipeline pipeline(client);
+  // For each operation in the pipeline: the lifecycle of a create, and nothing for a resolve.
+  std::deque<std::optional<std::uint64_t>> sent;
+  for (;; sent.pop_front()) {
+    for (std::optional<std::uint64_t> number; !pipeline.full() && (number = tally.Begin());) {
+      pipeline.Push(Operation::Create(tally.Id(*number)));
+      sent.push_back(number);
+    }
+    if (sent.empty()) return absl::OkStatus();
+    PROMISED_RETURN_IF_ERROR(Applied(*pipeline.Pop()));
+    if (const std::optional<std::uint64_t> created = sent.front()) {
+      pipeline.Push(Operation::Resolve(tally.Id(*created), tally.Value(*created)));
+      sent.emplace_back();
+    }
+  }
+}
+
 Promise<void> RunLifecycles(Client client, Tally& tally) {
   while (const std::optional<std::uint64_t> number = tally.Begin()) {
     const std::string id = tally.Id(*number);
@@ -67,6 +69,31 @@ Promise<void> RunLifecycles(Client client, Tally& tally) {
     co_await client.Create(id);
     co_await client.Resolve(id, value);
   }
+}
+
+Promise<void> RunCallers(const Settings& settings, Tally& tally) {
+  const Subscription subscriber = Client(settings.client).Watch({}, [&](const Snapshot& settled) {
+    tally.Deliver(settled.id(), settled.value().data());
+  });
+  co_await subscriber.started();
+  std::vector<Client> clients;
+  for (ClientOptions options = settings.client; clients.size() < options.servers.size();) {
+    clients.emplace_back(options);
+    std::ranges::rotate(options.servers, options.servers.begin() + 1);
+  }
+  std::vector<Promise<void>> callers;
+  while (callers.size() < settings.callers) {
+    callers.push_back(RunLifecycles(clients[callers.size() % clients.size()], tally));
+  }
+  co_await All(callers);
+  // Finish blocks until the subscriber, which needs this loop, has caught up.
+  const Deferred<void> caught_up;
+  subscriber.done().Catch([&](const Reason& reason) { tally.Fail(reason.status()); });
+  const std::jthread waiter([&tally, caught_up] {
+    tally.Finish().IgnoreError();
+    caught_up.Resolve();
+  });
+  co_await caught_up.promise();
 }
 
 Promise<void> TimeWakeUps(const Settings& settings, Tally& tally,
@@ -126,41 +153,23 @@ Promise<void> TimeFanOut(const Settings& settings, Clock::duration& taken) {
 
 absl::StatusOr<Figures> Callers(const Settings& settings) {
   Tally tally(settings.extent);
-  const auto start_callers = [&] {
-    std::vector<Client> clients;
-    for (ClientOptions options = settings.client; clients.size() < options.servers.size();) {
-      clients.emplace_back(options);
-      std::ranges::rotate(options.servers, options.servers.begin() + 1);
-    }
-    std::vector<Promise<void>> callers;
-    while (callers.size() < settings.callers) {
-      callers.push_back(RunLifecycles(clients[callers.size() % clients.size()], tally));
-    }
-    return All(callers);
-  };
-  return Watched(settings, tally, [&] { return OnLoop(start_callers); });
+  tally.Fail(OnLoop([&] { return RunCallers(settings, tally); }));
+  return tally.Finish();
 }
 
 absl::StatusOr<Figures> Bulk(const Settings& settings) {
   Tally tally(settings.extent);
-  return Watched(settings, tally, [&]() -> absl::Status {
-    Pipeline pipeline{BlockingClient(settings.client)};
-    // For each operation in the pipeline: the lifecycle of a create, and nothing for a resolve.
-    std::deque<std::optional<std::uint64_t>> sent;
+  PROMISED_ASSIGN_OR_RETURN(Watcher watcher, BlockingClient(settings.client).Watch({}));
+  const std::jthread subscriber([&] {
     for (;;) {
-      for (std::optional<std::uint64_t> number; !pipeline.full() && (number = tally.Begin());) {
-        pipeline.Push(Operation::Create(tally.Id(*number)));
-        sent.push_back(number);
-      }
-      if (sent.empty()) return absl::OkStatus();
-      PROMISED_RETURN_IF_ERROR(Applied(*pipeline.Pop()));
-      if (const std::optional<std::uint64_t> created = sent.front()) {
-        pipeline.Push(Operation::Resolve(tally.Id(*created), tally.Value(*created)));
-        sent.emplace_back();
-      }
-      sent.pop_front();
+      const absl::StatusOr<std::optional<Snapshot>> next = watcher.Next();
+      if (!next.ok() || !*next) return tally.Fail(next.status());
+      tally.Deliver((*next)->id(), (*next)->value().data());
     }
   });
+  const absl::Cleanup stop = [&] { watcher.Stop(); };
+  tally.Fail(PipeLifecycles(BlockingClient(settings.client), tally));
+  return tally.Finish();
 }
 
 absl::StatusOr<Figures> Latency(const Settings& settings) {

@@ -10,4 +10,7 @@ set_source_files_properties(command_line.cc PROPERTIES
   SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS -O0
   COMPILE_DEFINITIONS PROMISED_VERSION="${PROJECT_VERSION}")
 target_link_libraries(promisectl
-  PRIVATE promised::client promised_api promised_workloads absl::synchronization CLI11::CLI11)
+  PRIVATE promised_allocator promised::client promised_api promised_workloads absl::synchronization CLI11::CLI11)
+if(PROMISED_STATIC)
+  target_link_options(promisectl PRIVATE -static-libstdc++ -static-libgcc)
+endif()

@@ -210,6 +210,7 @@ const Record& Cascade::SettleOne(Node& node, Settlement settlement, BodyPtr body
 std::optional<Changes> Cascade::Finish() && {
   Invariant(reactions_.empty(), "reactions drain before a commit");
   if (touched_.empty() && settled_.empty() && changes_.amended.empty()) return std::nullopt;
+  changes_.pending.reserve(touched_.size());
   for (Node* node : touched_) {
     node->changed = false;
     if (!node->settled) changes_.pending.push_back(node->record);

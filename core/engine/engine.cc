@@ -12,6 +12,7 @@ namespace promised::engine {
 std::vector<std::string_view> Engine::Unknown(Commands commands) const {
   absl::flat_hash_set<std::string_view> seen;
   std::vector<std::string_view> ids;
+  seen.reserve(commands.size());
   const auto need = [&](std::string_view id) {
     if (!IsPending(id) && seen.insert(id).second) ids.push_back(id);
   };

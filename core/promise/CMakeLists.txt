@@ -1,6 +1,6 @@
 add_library(promised_core STATIC
-  coroutine.cc join_inputs.cc loop.cc mailbox.cc node.cc promise.cc reason.cc resolver.cc
-  scheduler.cc timer.cc)
+  coroutine.cc join_inputs.cc loop.cc mailbox.cc node.cc promise.cc reason.cc recycled.cc
+  resolver.cc scheduler.cc timer.cc wake_batch.cc)
 add_library(promised::core ALIAS promised_core)
 # As one translation unit, a link's path through node and scheduler is inlined.
 set_target_properties(promised_core PROPERTIES

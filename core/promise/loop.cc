@@ -44,9 +44,13 @@ absl::Duration Loop::Elapsed() const { return scheduler_->Elapsed(); }
 
 LoopHandle Loop::handle() const { return LoopHandle(scheduler_->mailbox()); }
 
+bool internal::InsideLoop() {
+  const Scheduler* scheduler = Scheduler::CurrentOrNull();
+  return scheduler != nullptr && scheduler->inside();
+}
+
 void CheckMayBlock(const char* operation) {
-  const internal::Scheduler* scheduler = internal::Scheduler::CurrentOrNull();
-  if (scheduler == nullptr || !scheduler->inside()) return;
+  if (!internal::InsideLoop()) return;
   throw std::logic_error(std::string(operation) +
                          " cannot be called in a handler, task or coroutine, where it would stall"
                          " the loop; use co_await or Then instead");

@@ -2,16 +2,20 @@
 
 #include <algorithm>
 
+#include "promised/internal/wake_batch.h"
+
 namespace promised::internal {
 
 bool Mailbox::Post(Task task) {
-  const std::lock_guard lock(mutex_);
+  std::unique_lock lock(mutex_);
   if (closed_) return false;
   tasks_.push_back(std::move(task));
-  if (tasks_.size() == 1) {
-    posted_.notify_one();
-    if (wake_) wake_();
-  }
+  if (tasks_.size() > 1) return true;
+  if (wake_) wake_();
+  // The task may run, and destroy the caller's hold on this mailbox, once the lock is released.
+  auto notify = [self = shared_from_this()] { self->posted_.notify_one(); };
+  lock.unlock();
+  WakeBatch::Wake(std::move(notify));
   return true;
 }
 

@@ -3,6 +3,7 @@
 #include <condition_variable>
 #include <deque>
 #include <functional>
+#include <memory>
 #include <mutex>
 #include <utility>
 
@@ -13,7 +14,7 @@ namespace promised::internal {
 
 // A loop's queue of posted tasks. It is all that other threads share with the loop, and they may
 // keep it after the loop is gone. Tasks are never run or destroyed under its lock.
-class Mailbox {
+class Mailbox : public std::enable_shared_from_this<Mailbox> {
  public:
   explicit Mailbox(std::function<void()> wake) : wake_(std::move(wake)) {}
 

@@ -18,7 +18,11 @@ Resolver::~Resolver() {
 }
 
 void Resolver::Release() {
-  if (refs_.fetch_sub(1, std::memory_order_acq_rel) != 1) return;
+  // The last copy needs no atomic write, since nothing else can reach the count.
+  if (refs_.load(std::memory_order_acquire) != 1 &&
+      refs_.fetch_sub(1, std::memory_order_acq_rel) != 1) {
+    return;
+  }
   std::unique_ptr<Resolver> last(this);
   if (!OnLoopThread()) Post([sent = std::move(last)] {});
 }

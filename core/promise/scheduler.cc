@@ -66,6 +66,7 @@ Scheduler::Scheduler(Loop& loop, LoopOptions options)
   }
   if (options.manual_clock) manual_time_ = absl::ZeroDuration();
   current_ = this;
+  Recycled::OpenStock();
 }
 
 // The mailbox closes last: a thread that finds it closed knows that its resolver is detached.
@@ -79,6 +80,7 @@ Scheduler::~Scheduler() {
     }
   } while (!mailbox_->CloseIfEmpty());
   current_ = nullptr;
+  Recycled::FreeStock();
 }
 
 // One step at a time, since any destructor may make more work. Settling what is left, from the

@@ -3,6 +3,7 @@
 #include <string>
 
 #include "absl/strings/str_cat.h"
+#include "grpcpp/impl/codegen/proto_utils.h"
 #include "proto/text.h"
 
 namespace promised::server {
@@ -15,11 +16,29 @@ using Codec = grpc::SerializationTraits<google::protobuf::Message>;
 
 }  // namespace
 
-void RunSteps(grpc::ServerCompletionQueue& queue) {
+Relay::Polled RunStep(grpc::ServerCompletionQueue& queue, bool wait) {
   void* tag = nullptr;
-  for (bool ok = false; queue.Next(&tag, &ok);) {
-    const std::unique_ptr<Step> step(static_cast<Step*>(tag));
-    (*step)(ok);
+  bool ok = false;
+  const auto status = queue.AsyncNext(
+      &tag, &ok, wait ? gpr_inf_future(GPR_CLOCK_MONOTONIC) : gpr_inf_past(GPR_CLOCK_MONOTONIC));
+  if (status == grpc::CompletionQueue::SHUTDOWN) return Relay::Polled::kShutDown;
+  if (status == grpc::CompletionQueue::TIMEOUT) return Relay::Polled::kNothing;
+  const std::unique_ptr<Step> step(static_cast<Step*>(tag));
+  (*step)(ok);
+  return Relay::Polled::kEvent;
+}
+
+RawService::RawService(const google::protobuf::ServiceDescriptor& descriptor)
+    : descriptor_(descriptor) {
+  using grpc::internal::RpcMethod;
+  for (int i = 0; i < descriptor.method_count(); ++i) {
+    const google::protobuf::MethodDescriptor& method = *descriptor.method(i);
+    paths_.push_back(absl::StrCat("/", descriptor.full_name(), "/", method.name()));
+    RpcMethod::RpcType shape = RpcMethod::NORMAL_RPC;
+    if (method.server_streaming()) shape = RpcMethod::SERVER_STREAMING;
+    if (method.client_streaming()) shape = RpcMethod::BIDI_STREAMING;
+    AddMethod(new grpc::internal::RpcServiceMethod(paths_.back().c_str(), shape, nullptr));
+    MarkMethodRaw(i);
   }
 }
 

@@ -6,16 +6,23 @@
 
 #include <condition_variable>
 #include <cstddef>
+#include <deque>
 #include <functional>
 #include <memory>
 #include <mutex>
 #include <optional>
+#include <string>
 #include <utility>
 
 #include "absl/functional/any_invocable.h"
 #include "absl/status/statusor.h"
+#include "google/protobuf/descriptor.h"
+#include "google/protobuf/message.h"
 #include "grpcpp/grpcpp.h"
-#include "promised/v1/promised.grpc.pb.h"
+#include "grpcpp/impl/service_type.h"
+#include "grpcpp/support/async_stream.h"
+#include "grpcpp/support/async_unary_call.h"
+#include "server/relay.h"
 #include "server/service/reply.h"
 
 namespace promised::server {
@@ -24,19 +31,29 @@ namespace promised::server {
 using Step = absl::AnyInvocable<void(bool ok)>;
 inline void* Then(Step step) { return new Step(std::move(step)); }
 
-// Runs steps until the queue has been shut down.
-void RunSteps(grpc::ServerCompletionQueue& queue);
+// Runs the next step, if there is one or `wait` is set.
+Relay::Polled RunStep(grpc::ServerCompletionQueue& queue, bool wait);
 
 grpc::Status ToGrpc(const absl::Status& status);
 absl::Status Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message);
 grpc::ByteBuffer Serialize(const google::protobuf::Message& message);
 
-// Lets calls be requested by the index of their method.
-class RawService final : public v1::PromiseService::AsyncService {
+// Lets the calls of a service be requested by the index of their method.
+class RawService final : public grpc::Service {
  public:
+  explicit RawService(const google::protobuf::ServiceDescriptor& descriptor);
+
+  [[nodiscard]] int IndexOf(const char* method) const {
+    return descriptor_.FindMethodByName(method)->index();
+  }
+
   using Service::RequestAsyncBidiStreaming;
   using Service::RequestAsyncServerStreaming;
   using Service::RequestAsyncUnary;
+
+ private:
+  const google::protobuf::ServiceDescriptor& descriptor_;
+  std::deque<std::string> paths_;
 };
 
 // Counts calls, since a queue must outlast every call that may still use it.

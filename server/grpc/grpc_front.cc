@@ -1,15 +1,15 @@
 #include "server/grpc/grpc_front.h"
 
 #include <chrono>
-#include <thread>
+#include <list>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "grpcpp/ext/proto_server_reflection_plugin.h"
-#include "grpcpp/health_check_service_interface.h"
 #include "proto/limits.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
+#include "server/grpc/health.h"
 #include "server/grpc/methods.h"
 
 namespace promised::server {
@@ -22,6 +22,8 @@ void Configure(grpc::ServerBuilder& builder) {
   builder.SetMaxReceiveMessageSize(api::kMaxRequestBytes);
   // Otherwise two servers share a port in silence.
   builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
+  // Its counters cost every call, and nothing reads them.
+  builder.AddChannelArgument(GRPC_ARG_ENABLE_CHANNELZ, 0);
   // Clients ping to notice a frozen server.
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MIN_RECV_PING_INTERVAL_WITHOUT_DATA_MS, 500);
@@ -34,32 +36,34 @@ class RunningFront final : public GrpcFront {
  public:
   ~RunningFront() override {
     if (server_) {
-      server_->GetHealthCheckService()->Shutdown();
+      health_.Stop();
       server_->Shutdown(std::chrono::system_clock::now() + kStopGrace);
     }
     live_.AwaitNone();
     for (const auto& queue : queues_) queue->Shutdown();
-    for (std::thread& thread : threads_) thread.join();
-    for (const auto& queue : queues_) RunSteps(*queue);
+    relays_.clear();
+    for (const auto& queue : queues_) {
+      while (RunStep(*queue, true) != Relay::Polled::kShutDown) {
+      }
+    }
   }
 
   absl::Status Listen(Service& service, const std::string& address, unsigned threads) {
-    grpc::EnableDefaultHealthCheckService(true);
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
     grpc::ServerBuilder builder;
     Configure(builder);
     builder.AddListeningPort(address, grpc::InsecureServerCredentials(), &port_);
     builder.RegisterService(&raw_);
+    builder.RegisterService(&health_.service());
     for (unsigned i = 0; i < threads; ++i) queues_.push_back(builder.AddCompletionQueue());
     server_ = builder.BuildAndStart();
     if (!server_) {
       return absl::UnavailableError(absl::StrCat("cannot listen on ", api::Quote(address)));
     }
-    server_->GetHealthCheckService()->SetServingStatus(v1::PromiseService::service_full_name(),
-                                                       true);
     for (const auto& queue : queues_) {
       AcceptAllMethods(service, raw_, *queue, live_);
-      threads_.emplace_back([&queue] { RunSteps(*queue); });
+      health_.Accept(*queue, live_);
+      relays_.emplace_back([&queue](bool wait) { return RunStep(*queue, wait); });
     }
     return absl::OkStatus();
   }
@@ -67,11 +71,12 @@ class RunningFront final : public GrpcFront {
   [[nodiscard]] int port() const override { return port_; }
 
  private:
-  RawService raw_;
+  RawService raw_{*v1::Promise::descriptor()->file()->service(0)};
+  Health health_;
   LiveCalls live_;
   std::vector<std::unique_ptr<grpc::ServerCompletionQueue>> queues_;
   std::unique_ptr<grpc::Server> server_;
-  std::vector<std::thread> threads_;
+  std::list<Relay> relays_;
   int port_ = 0;
 };
 

@@ -8,7 +8,7 @@ namespace promised::server {
 namespace {
 
 // How many calls of each method may begin before a queue's thread next runs.
-constexpr int kCallsAwaited = 16;
+constexpr int kCallsAwaited = 64;
 
 template <typename Response>
 Reply<Response> ReplyTo(const std::shared_ptr<UnaryCall>& call) {
@@ -100,9 +100,8 @@ Handler<DuplexCall> SessionHandler(Service& service) {
 
 void AcceptAllMethods(Service& service, RawService& raw, grpc::ServerCompletionQueue& queue,
                       LiveCalls& live) {
-  const auto* descriptor = v1::Promise::descriptor()->file()->service(0);
   const auto serve = [&]<typename AnyCall>(const char* name, Handler<AnyCall> handler) {
-    const Endpoint endpoint{raw, queue, live, descriptor->FindMethodByName(name)->index()};
+    const Endpoint endpoint{raw, queue, live, raw.IndexOf(name)};
     const auto shared = std::make_shared<const Handler<AnyCall>>(std::move(handler));
     for (int i = 0; i < kCallsAwaited; ++i) Accept(endpoint, shared);
   };

@@ -26,6 +26,7 @@ class Operations {
   // `field` is the namespace of the request around the operations.
   Operations(Context& context, std::string_view field) : context_(context), field_(field) {}
 
+  void Reserve(std::size_t count) { job_.commands.reserve(count); }
   void Add(v1::Operation& operation);
   // The first look of a wait or a lease, which have a quota of their own.
   void AddLook(engine::Command look) { job_.commands.push_back(std::move(look)); }

@@ -53,6 +53,7 @@ void Service::Batch(v1::BatchRequest request, Reply<v1::BatchResponse> reply) {
   if (absl::Status status = api::Validate(request); !status.ok()) return reply(status);
   const std::shared_ptr<CommitLoop> loop = namespaces_.Find(request.namespace_());
   Operations operations(context_, request.namespace_());
+  operations.Reserve(request.operations_size());
   std::vector<bool> chose_id;
   for (v1::Operation& operation : *request.mutable_operations()) {
     chose_id.push_back(LeavesIdToServer(operation));

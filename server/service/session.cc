@@ -36,6 +36,7 @@ void Session::Receive(v1::SessionRequest request, Scheduler::Task ready) {
   Operations operations(context_, request.namespace_());
   std::vector<Call> calls;
   calls.reserve(request.calls_size());
+  operations.Reserve(request.calls_size());
   std::size_t opened = 0;
   std::size_t stopped = 0;
   for (v1::Call& call : *request.mutable_calls()) {
@@ -101,6 +102,7 @@ void Session::Answered(const std::vector<Call>& calls, std::size_t bytes,
     if (calls[i].wait) waits_->Looked(*calls[i].wait, std::move((*answers)[i]));
   }
   const std::lock_guard lock(mutex_);
+  if (outbox_.empty()) outbox_.reserve(calls.size());
   for (std::size_t i = 0; answers.ok() && i < calls.size(); ++i) {
     if (!calls[i].wait) outbox_.push_back({calls[i].number, loop, std::move((*answers)[i])});
   }
@@ -181,14 +183,15 @@ void Session::Advance() {
 
 void Session::Send(Reply<std::optional<v1::SessionResponse>> reply) {
   std::unique_lock lock(mutex_);
-  std::deque<Delivery> deliveries = std::exchange(outbox_, {});
+  std::vector<Delivery> deliveries = std::exchange(outbox_, {});
   lock.unlock();
 
   auto response = std::make_unique<v1::SessionResponse>();
   Page page;
   std::shared_ptr<CommitLoop> loop;
-  for (; !deliveries.empty(); deliveries.pop_front()) {
-    Delivery& delivery = deliveries.front();
+  auto unsent = deliveries.begin();
+  for (; unsent != deliveries.end(); ++unsent) {
+    Delivery& delivery = *unsent;
     // A page reads its values from one namespace.
     if (!page.Fits(delivery.answer) || (page.needs_store() && delivery.loop != loop)) break;
     v1::Reply& out = *response->add_replies();
@@ -197,6 +200,7 @@ void Session::Send(Reply<std::optional<v1::SessionResponse>> reply) {
     for (const engine::Task& task : delivery.answer.tasks) page.Add(task, *out.add_tasks());
     loop = std::move(delivery.loop);
   }
+  deliveries.erase(deliveries.begin(), unsent);
   if (!deliveries.empty()) {
     lock.lock();
     std::move(outbox_.begin(), outbox_.end(), std::back_inserter(deliveries));

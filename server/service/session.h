@@ -8,7 +8,6 @@
 // bounded memory. Thread-safe, and must be owned by a shared_ptr.
 
 #include <cstddef>
-#include <deque>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -68,7 +67,7 @@ class Session final : public Source<v1::SessionResponse>,
 
   std::mutex mutex_;              // Guards the rest.
   std::shared_ptr<Waits> waits_;  // Made by the first message, and then constant.
-  std::deque<Delivery> outbox_;
+  std::vector<Delivery> outbox_;
   std::size_t queued_calls_ = 0;  // In jobs that have not completed.
   std::size_t queued_bytes_ = 0;
   std::size_t open_waits_ = 0;

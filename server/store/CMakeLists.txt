@@ -21,4 +21,5 @@ add_library(promised_stores STATIC
   rocksdb/writes.cc)
 target_link_libraries(promised_stores
   PUBLIC promised_engine
-  PRIVATE promised_api promised_log promised_stored PostgreSQL::PostgreSQL RocksDB::rocksdb-shared)
+  PRIVATE promised_api promised_log promised_stored PostgreSQL::PostgreSQL
+          $<IF:$<BOOL:${PROMISED_STATIC}>,RocksDB::rocksdb,RocksDB::rocksdb-shared>)

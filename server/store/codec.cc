@@ -15,8 +15,9 @@ using engine::kNever;
 std::int64_t Micros(engine::Time time) { return time.time_since_epoch().count(); }
 engine::Time TimeOf(std::int64_t micros) { return engine::Time(engine::Duration(micros)); }
 
-std::string Bytes(const engine::Digest& digest) {
-  return digest == engine::Digest{} ? std::string() : std::string(digest.begin(), digest.end());
+void Save(const engine::Digest& digest, std::string* out) {
+  if (digest == engine::Digest{}) return;
+  out->assign(reinterpret_cast<const char*>(digest.data()), digest.size());
 }
 
 engine::Digest DigestOf(const std::string& bytes) {
@@ -49,6 +50,7 @@ engine::BodyPtr Load(stored::Body& in) {
       engine::Content{std::move(*in.mutable_type()), std::move(*in.mutable_data())});
 }
 
+// All but its body.
 void Save(const engine::Settlement& settlement, stored::Settlement& out) {
   out.set_cause(static_cast<std::uint32_t>(settlement.cause));
   out.set_revision(settlement.revision);
@@ -57,12 +59,9 @@ void Save(const engine::Settlement& settlement, stored::Settlement& out) {
   out.set_value_holder(settlement.value.holder);
   out.set_value_size(settlement.value.size);
   out.set_value_is_list(settlement.value.is_list);
-  if (settlement.holds_value() && settlement.short_body) {
-    Save(*settlement.short_body, *out.mutable_short_body());
-  }
   out.set_decided_by(settlement.decided_by);
   out.set_decided_by_revision(settlement.decided_by_revision);
-  out.set_digest(Bytes(settlement.digest));
+  Save(settlement.digest, out.mutable_digest());
 }
 
 std::shared_ptr<const engine::Settlement> Load(stored::Settlement& in) {
@@ -91,8 +90,8 @@ void Save(const engine::Step& step, stored::Step& out) {
   out.set_place(step.place);
   out.set_attempts(step.attempts);
   out.set_token(step.token);
-  out.set_lease_key(Bytes(step.lease_key));
-  out.set_retry_digest(Bytes(step.retry_digest));
+  Save(step.lease_key, out.mutable_lease_key());
+  Save(step.retry_digest, out.mutable_retry_digest());
   out.set_last_failure(step.last_failure);
 }
 
@@ -156,7 +155,21 @@ bool Decode(std::string_view bytes, engine::Header& header) {
 }
 
 std::string Encode(const engine::Record& record) {
-  stored::Record out;
+  std::string bytes;
+  AppendEncoded(record, bytes);
+  return bytes;
+}
+
+// Messages that are used again keep their strings, so most records allocate nothing. Clear() would
+// delete a message's parts, so those are only lent to it.
+void AppendEncoded(const engine::Record& record, std::string& bytes) {
+  thread_local struct {
+    stored::Record record;
+    stored::Settlement settlement;
+    stored::Body body;
+  } scratch;
+  auto& [out, settlement, body] = scratch;
+  out.Clear();
   out.set_id(record.id);
   out.set_kind(static_cast<std::uint32_t>(record.kind));
   out.set_implicit(record.implicit);
@@ -166,7 +179,7 @@ std::string Encode(const engine::Record& record) {
   if (record.deadline != kNever) out.set_deadline(Micros(record.deadline));
   if (record.fire_time != kNever) out.set_fire_time(Micros(record.fire_time));
   out.set_heartbeat(record.heartbeat.count());
-  out.set_digest(Bytes(record.digest));
+  Save(record.digest, out.mutable_digest());
   if (record.tags) {
     for (const auto& [key, value] : *record.tags) {
       stored::Tag& tag = *out.add_tags();
@@ -186,10 +199,21 @@ std::string Encode(const engine::Record& record) {
     stored::Adoption& adoption = *out.mutable_adoption();
     adoption.set_target(record.adoption->target);
     adoption.set_sequence(record.adoption->sequence);
-    adoption.set_digest(Bytes(record.adoption->digest));
+    Save(record.adoption->digest, adoption.mutable_digest());
   }
-  if (record.settlement) Save(*record.settlement, *out.mutable_settlement());
-  return out.SerializeAsString();
+  if (record.settlement) {
+    settlement.Clear();
+    Save(*record.settlement, settlement);
+    out.unsafe_arena_set_allocated_settlement(&settlement);
+    if (record.settlement->holds_value() && record.settlement->short_body) {
+      body.Clear();
+      Save(*record.settlement->short_body, body);
+      settlement.unsafe_arena_set_allocated_short_body(&body);
+    }
+  }
+  out.AppendToString(&bytes);
+  settlement.unsafe_arena_release_short_body();
+  out.unsafe_arena_release_settlement();
 }
 
 bool Decode(std::string_view bytes, engine::Record& record) {

@@ -22,6 +22,7 @@ std::string Encode(const engine::Body& body);
 std::string Encode(const std::vector<std::string>& inputs);
 // Only what can fill an empty store: nothing amended, rechecked or dropped.
 std::string Encode(const engine::Changes& changes);
+void AppendEncoded(const engine::Record& record, std::string& bytes);
 
 // These return false if the bytes are not such an encoding.
 [[nodiscard]] bool Decode(std::string_view bytes, std::uint64_t& number);

@@ -1,5 +1,3 @@
-find_package(RocksDB CONFIG REQUIRED)
-
 promised_add_test(simulation_test LABEL faults
   SOURCES
     callers.cc
@@ -17,4 +15,4 @@ promised_add_test(simulation_test LABEL faults
 
 promised_add_test(disk_test LABEL faults
   SOURCES faulty_disk.cc full_disk_test.cc power_cut_test.cc
-  LIBRARIES promised_harness promised_service promised_stores RocksDB::rocksdb-shared)
+  LIBRARIES promised_harness promised_service promised_stores)

@@ -65,6 +65,7 @@ absl::Status Database::LoadNamespaces() {
     Space& space = spaces_.try_emplace(name, name).first->second;
     if (!Decode(value, space.header)) return Reader::Next::kDamaged;
     space.tail = std::make_shared<Tail>(space.header);
+    space.in_history = space.header.revision;
     return Reader::Next::kGoOn;
   };
   PROMISED_RETURN_IF_ERROR(Reader(tables_, nullptr).Scan(tables_.main, {kHeaders}, "", load));
@@ -78,7 +79,15 @@ absl::Status Database::LoadJournal(Space& space) {
     if (!DecodeJournalEntry(value, changes) || changes.header.commits != space.header.commits + 1) {
       return Reader::Next::kDamaged;
     }
-    Grow(space, changes);
+    const Revision settled = changes.header.revision - space.header.revision;
+    if (changes.settled.size() < settled) {
+      const auto history = MakeSnapshot(tables_, space.keys, std::make_shared<Tail>(changes.header),
+                                        changes.header, nullptr);
+      changes.settled = history->ScanHistory(space.header.revision, settled).value_or(Records());
+      if (changes.settled.size() < settled) return Reader::Next::kDamaged;
+      space.in_history = changes.header.revision;
+    }
+    Grow(space, space.tail->Append(changes, /*journal_settled=*/true).size());
     space.header = changes.header;
     return Reader::Next::kGoOn;
   };
@@ -118,13 +127,18 @@ absl::Status Database::Commit(const std::string& name, Snapshot& before,
   Space& space = spaces_.try_emplace(name, name).first->second;
   lock.unlock();
   const std::lock_guard space_lock(space.mutex);
-  const std::string_view entry = Grow(space, changes);
+  const bool ends_block = (changes.header.revision + 1) / kBlockRevisions >
+                          (space.header.revision + 1) / kBlockRevisions;
+  const bool to_history = ends_block && !changes.settled.empty();
+  const std::string_view entry = space.tail->Append(changes, !to_history);
+  Grow(space, entry.size());
   // A tail holds only new records, of revisions with no gap between them.
   if (space.header.commits == 0 || changes.header.importing || !changes.amended.empty() ||
       !changes.dropped.empty() || space.tail_bytes > kTailBytes ||
       changes.header.commits - space.tail->folded().commits > kTailCommits) {
     PROMISED_RETURN_IF_ERROR(Fold(space, changes, batch));
   } else {
+    if (to_history) PROMISED_RETURN_IF_ERROR(ExtendHistory(space, changes, batch));
     batch.Put(tables_.journal, space.keys.OfCommit(changes.header.commits), entry);
     PROMISED_RETURN_IF_ERROR(Write(batch));
   }
@@ -132,21 +146,26 @@ absl::Status Database::Commit(const std::string& name, Snapshot& before,
   return absl::OkStatus();
 }
 
-std::string_view Database::Grow(Space& space, const engine::Changes& changes) {
-  const std::string_view entry = space.tail->Append(changes);
-  space.tail_bytes += entry.size();
-  tail_bytes_ += entry.size();
-  return entry;
+void Database::Grow(Space& space, std::size_t bytes) {
+  space.tail_bytes += bytes;
+  tail_bytes_ += bytes;
+}
+
+absl::Status Database::ExtendHistory(Space& space, const engine::Changes& last,
+                                     rocksdb::WriteBatch& batch) {
+  const std::size_t before = batch.GetDataSize();
+  absl::Status status =
+      WriteHistory(tables_, space.keys, *space.tail, space.in_history, last, batch);
+  // The tail then has a commit that the database never will.
+  if (!status.ok()) failed_ = true;
+  space.in_history = last.header.revision;
+  Grow(space, batch.GetDataSize() - before);
+  return status;
 }
 
 absl::Status Database::Fold(Space& space, const engine::Changes& last, rocksdb::WriteBatch& batch) {
-  if (absl::Status status =
-          WriteFold(tables_, space.keys, *space.tail, last, space.header.commits, batch);
-      !status.ok()) {
-    // The tail has a commit that the database never will.
-    failed_ = true;
-    return status;
-  }
+  PROMISED_RETURN_IF_ERROR(ExtendHistory(space, last, batch));
+  WriteFold(tables_, space.keys, *space.tail, last, space.header.commits, batch);
   PROMISED_RETURN_IF_ERROR(Write(batch));
   space.tail = std::make_shared<Tail>(last.header);
   tail_bytes_ -= space.tail_bytes.exchange(0);

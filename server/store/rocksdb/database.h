@@ -45,13 +45,15 @@ class Database : public std::enable_shared_from_this<Database> {
     // database for whoever takes a snapshot.
     std::mutex mutex;
     engine::Header header;
+    Revision in_history = 0;  // Later settlements are in the journal only.
     std::shared_ptr<Tail> tail = std::make_shared<Tail>(header);
   };
 
   absl::Status LoadNamespaces();
   absl::Status LoadJournal(Space& space);
-  // These need the space's lock. The second adds a fold to `batch`.
-  std::string_view Grow(Space& space, const engine::Changes& changes);
+  // These need the space's lock. The last two add to `batch`.
+  void Grow(Space& space, std::size_t bytes);
+  absl::Status ExtendHistory(Space& space, const engine::Changes& last, rocksdb::WriteBatch& batch);
   absl::Status Fold(Space& space, const engine::Changes& last, rocksdb::WriteBatch& batch);
   absl::Status FoldLargest();
   absl::Status Write(rocksdb::WriteBatch& batch);

@@ -10,6 +10,13 @@ namespace {
 
 constexpr std::size_t kLengthBytes = 4;
 
+// Writes the length of the frame that runs from `start` to the end.
+void CloseFrame(std::size_t start, std::string& out) {
+  const std::size_t length = out.size() - start - kLengthBytes;
+  for (std::size_t i = 0; i < kLengthBytes; ++i)
+    out[start + i] = static_cast<char>(length >> 8 * i);
+}
+
 }  // namespace
 
 std::string Keys::Of(std::string_view id) const {
@@ -20,10 +27,15 @@ std::string Keys::Of(std::string_view id) const {
 }
 
 void AppendFrame(std::string_view bytes, std::string& out) {
-  for (std::size_t i = 0; i < kLengthBytes; ++i) {
-    out.push_back(static_cast<char>(bytes.size() >> 8 * i));
-  }
-  out.append(bytes);
+  const std::size_t start = out.size();
+  out.append(kLengthBytes, '\0').append(bytes);
+  CloseFrame(start, out);
+}
+
+void AppendFrame(const engine::Record& record, std::string& out) {
+  const std::size_t start = out.size();
+  AppendEncoded(record, out.append(kLengthBytes, '\0'));
+  CloseFrame(start, out);
 }
 
 std::optional<std::string_view> TakeFrame(std::string_view& bytes) {

@@ -18,10 +18,11 @@
 // one in a block is a revision that is not kept.
 //
 // RocksDB's cost is per key, so a commit puts its records under one, in the
-// journal. Every few megabytes a fold moves them to "s", `pending` and `ids`,
-// and a promise that has settled by then is never written as pending. Pending
-// records are apart so that a restart reads nothing else, and ids so that their
-// random order does not make RocksDB rewrite the history.
+// journal. One that fills a block of "s" puts its settled records there instead,
+// with any earlier ones that "s" lacks. Every few megabytes a fold moves the rest
+// to "s", `pending` and `ids`, and a promise that has settled by then is never
+// written as pending. Pending records are apart so that a restart reads nothing
+// else, and ids so that their random order does not make RocksDB rewrite the history.
 
 #include <array>
 #include <cstddef>
@@ -72,6 +73,7 @@ class Keys {
 };
 
 void AppendFrame(std::string_view bytes, std::string& out);
+void AppendFrame(const engine::Record& record, std::string& out);
 // Takes a frame from the front of `bytes`; nothing if they do not start with one.
 std::optional<std::string_view> TakeFrame(std::string_view& bytes);
 

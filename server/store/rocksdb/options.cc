@@ -79,9 +79,12 @@ std::vector<rocksdb::ColumnFamilyDescriptor> Families() {
   // Nearly every create looks for an id that is not there.
   ids.memtable_whole_key_filtering = true;
   ids.memtable_prefix_bloom_size_ratio = 0.05;
-  // Random inserts are quick only while the table fits in the processor's cache.
-  ids.write_buffer_size = 8 * kMiB;
-  ids.max_write_buffer_number = 4;
+  // A fold's ids are sorted, and sorted inserts are quick only into a table that is nearly empty.
+  ids.write_buffer_size = kMiB;
+  ids.min_write_buffer_number_to_merge = 4;
+  ids.max_write_buffer_number = 16;
+  // They are mostly random, and are rewritten several times.
+  ids.compression = rocksdb::kNoCompression;
   return {{rocksdb::kDefaultColumnFamilyName, options},
           {"pending", options},
           {"ids", ids},

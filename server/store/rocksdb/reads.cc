@@ -35,7 +35,7 @@ class LayeredSnapshot final : public Snapshot {
   [[nodiscard]] const engine::Header& header() const override { return header_; }
 
   absl::StatusOr<Records> FindSettled(std::span<const std::string_view> ids) override {
-    const std::vector<const Tail::Settled*> recent = tail_->Find(ids, header_);
+    const std::vector<const Record*> recent = tail_->Find(ids, header_);
     std::vector<std::string> keys;
     for (std::size_t i = 0; i < ids.size(); ++i) {
       if (recent[i] == nullptr) keys.push_back(keys_.Of(ids[i]));
@@ -46,8 +46,8 @@ class LayeredSnapshot final : public Snapshot {
           return Decode(value, revisions.emplace_back());
         }));
     PROMISED_ASSIGN_OR_RETURN(Records records, ReadIndexed(revisions));
-    for (const Tail::Settled* settled : recent) {
-      if (settled != nullptr) records.push_back(settled->record);
+    for (const Record* settled : recent) {
+      if (settled != nullptr) records.push_back(*settled);
     }
     return records;
   }
@@ -63,8 +63,8 @@ class LayeredSnapshot final : public Snapshot {
     };
     for (std::size_t i = 0; i < revisions.size(); ++i) {
       if (!block_at(i)) {
-        for (const Tail::Settled* settled : tail_->History(revisions[i] - 1, 1, header_)) {
-          records[i] = settled->record;
+        for (const Record* settled : tail_->History(revisions[i] - 1, 1, header_)) {
+          records[i] = *settled;
         }
       } else if (i == 0 || block_at(i - 1) != block_at(i)) {
         keys.push_back(keys_.Of(kHistory, *block_at(i)));
@@ -101,7 +101,9 @@ class LayeredSnapshot final : public Snapshot {
       Block block;
       if (!Decode(key, number) || !SplitBlock(value, block)) return Next::kDamaged;
       for (std::size_t i = 0; i < block.size() && records.size() < limit; ++i) {
-        if (block[i].empty() || number * kBlockRevisions + i <= after) continue;
+        const Revision revision = number * kBlockRevisions + i;
+        if (revision > tail_->folded().revision) return Next::kStop;
+        if (block[i].empty() || revision <= after) continue;
         Record& record = records.emplace_back();
         if (!Decode(block[i], record) || !record.settlement) return Next::kDamaged;
       }
@@ -112,8 +114,8 @@ class LayeredSnapshot final : public Snapshot {
                                             keys_.Of(kHistory, (after + 1) / kBlockRevisions),
                                             visit));
     }
-    for (const Tail::Settled* settled : tail_->History(after, limit - records.size(), header_)) {
-      records.push_back(settled->record);
+    for (const Record* settled : tail_->History(after, limit - records.size(), header_)) {
+      records.push_back(*settled);
     }
     return records;
   }
@@ -150,11 +152,11 @@ class LayeredSnapshot final : public Snapshot {
         }));
     PROMISED_ASSIGN_OR_RETURN(Records records, ReadIndexed(revisions));
     const bool full = records.size() == limit;
-    for (const Tail::Settled* settled :
+    for (const Record* settled :
          tail_->History(0, std::numeric_limits<std::size_t>::max(), header_)) {
-      const std::string& id = settled->record.id;
+      const std::string& id = settled->id;
       if (!InRange(id, prefix, after) || (full && id > records[limit - 1].id)) continue;
-      records.push_back(settled->record);
+      records.push_back(*settled);
     }
     KeepFirstById(records, limit);
     return records;

@@ -9,17 +9,16 @@
 namespace promised::server::rocks {
 namespace {
 
-engine::Revision RevisionOf(const Tail::Settled& settled) {
-  return settled.record.settlement->revision;
-}
+engine::Revision RevisionOf(const engine::Record& settled) { return settled.settlement->revision; }
 
 }  // namespace
 
-std::string_view Tail::Append(const engine::Changes& changes) {
+std::string_view Tail::Append(const engine::Changes& changes, bool journal_settled) {
   std::string entry;
   AppendFrame(Encode(changes.header), entry);
-  for (const auto* records : {&changes.pending, &changes.settled}) {
-    for (const engine::Record& record : *records) AppendFrame(Encode(record), entry);
+  for (const engine::Record& record : changes.pending) AppendFrame(record, entry);
+  if (journal_settled) {
+    for (const engine::Record& record : changes.settled) AppendFrame(record, entry);
   }
   entry.shrink_to_fit();
 
@@ -32,15 +31,15 @@ std::string_view Tail::Append(const engine::Changes& changes) {
         {changes.header.commits, bytes.substr(bytes.find(record.id), record.id.size()), bytes});
   }
   for (const engine::Record& record : changes.settled) {
-    const Settled& settled = settled_.emplace_back(Settled{record, *TakeFrame(rest)});
-    by_id_.emplace(settled.record.id, &settled);
+    const engine::Record& settled = settled_.emplace_back(record);
+    by_id_.emplace(settled.id, &settled);
   }
   return entries_.back();
 }
 
-std::vector<const Tail::Settled*> Tail::Find(std::span<const std::string_view> ids,
-                                             const engine::Header& as_of) const {
-  std::vector<const Settled*> found(ids.size());
+std::vector<const engine::Record*> Tail::Find(std::span<const std::string_view> ids,
+                                              const engine::Header& as_of) const {
+  std::vector<const engine::Record*> found(ids.size());
   const std::lock_guard lock(mutex_);
   for (std::size_t i = 0; i < ids.size(); ++i) {
     const auto at = by_id_.find(ids[i]);
@@ -49,9 +48,9 @@ std::vector<const Tail::Settled*> Tail::Find(std::span<const std::string_view> i
   return found;
 }
 
-std::vector<const Tail::Settled*> Tail::History(engine::Revision after, std::size_t limit,
-                                                const engine::Header& as_of) const {
-  std::vector<const Settled*> found;
+std::vector<const engine::Record*> Tail::History(engine::Revision after, std::size_t limit,
+                                                 const engine::Header& as_of) const {
+  std::vector<const engine::Record*> found;
   const std::lock_guard lock(mutex_);
   for (auto at = std::ranges::upper_bound(settled_, after, {}, RevisionOf);
        at != settled_.end() && found.size() < limit && RevisionOf(*at) <= as_of.revision; ++at) {
@@ -70,9 +69,9 @@ Tail::PendingById Tail::Pending(const engine::Header& as_of) const {
       changed[id] = bytes;
     }
   }
-  for (const Settled& settled : settled_) {
+  for (const engine::Record& settled : settled_) {
     if (RevisionOf(settled) > as_of.revision) break;
-    if (settled.record.sequence <= folded_.sequence) changed[settled.record.id] = {};
+    if (settled.sequence <= folded_.sequence) changed[settled.id] = {};
   }
   return changed;
 }

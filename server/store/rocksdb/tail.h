@@ -21,10 +21,6 @@ namespace promised::server::rocks {
 
 class Tail {
  public:
-  struct Settled {
-    engine::Record record;
-    std::string_view bytes;
-  };
   // By id, its latest record if it is pending, and nothing if it has settled.
   using PendingById = absl::flat_hash_map<std::string_view, std::string_view>;
 
@@ -34,17 +30,18 @@ class Tail {
   [[nodiscard]] const engine::Header& folded() const { return folded_; }
 
   // Takes the header and the pending and settled records of the next commit, and
-  // gives them as the journal holds them.
-  std::string_view Append(const engine::Changes& changes);
+  // gives its entry in the journal, which has the settled ones only if asked.
+  std::string_view Append(const engine::Changes& changes, bool journal_settled);
 
   // Each of these looks at the commits up to the one with the header `as_of`.
 
   // One for each id, null unless it has settled here.
-  [[nodiscard]] std::vector<const Settled*> Find(std::span<const std::string_view> ids,
-                                                 const engine::Header& as_of) const;
+  [[nodiscard]] std::vector<const engine::Record*> Find(std::span<const std::string_view> ids,
+                                                        const engine::Header& as_of) const;
   // The first `limit` after a revision.
-  [[nodiscard]] std::vector<const Settled*> History(engine::Revision after, std::size_t limit,
-                                                    const engine::Header& as_of) const;
+  [[nodiscard]] std::vector<const engine::Record*> History(engine::Revision after,
+                                                           std::size_t limit,
+                                                           const engine::Header& as_of) const;
   // What these commits did to the table of pending promises.
   [[nodiscard]] PendingById Pending(const engine::Header& as_of) const;
 
@@ -59,8 +56,8 @@ class Tail {
   mutable std::mutex mutex_;  // Guards the rest.
   std::deque<std::string> entries_;
   std::deque<Pended> pending_;
-  std::deque<Settled> settled_;
-  absl::flat_hash_map<std::string_view, const Settled*> by_id_;
+  std::deque<engine::Record> settled_;
+  absl::flat_hash_map<std::string_view, const engine::Record*> by_id_;
 };
 
 // The reverse of Tail::Append.

@@ -11,55 +11,24 @@
 namespace promised::server::rocks {
 namespace {
 
+constexpr std::size_t kEverything = std::numeric_limits<std::size_t>::max();
+
 using IdAndBytes = std::pair<std::string_view, std::string_view>;
 
 // Empty bytes delete, after any put of that id. RocksDB takes keys in order far faster than at
 // random.
 void WriteById(rocksdb::ColumnFamilyHandle* family, const Keys& keys, std::vector<IdAndBytes> rows,
                rocksdb::WriteBatch& batch) {
-  std::ranges::sort(rows, {},
-                    [](const IdAndBytes& row) { return std::pair(row.first, row.second.empty()); });
+  std::ranges::sort(rows, [](const IdAndBytes& a, const IdAndBytes& b) {
+    const int order = a.first.compare(b.first);
+    return order != 0 ? order < 0 : a.second.size() > b.second.size();
+  });
+  std::string key = keys.Of("");
+  const std::size_t scope = key.size();
   for (const auto& [id, bytes] : rows) {
-    bytes.empty() ? batch.Delete(family, keys.Of(id)) : batch.Put(family, keys.Of(id), bytes);
+    key.replace(scope, key.size(), id);
+    bytes.empty() ? batch.Delete(family, key) : batch.Put(family, key, bytes);
   }
-}
-
-absl::Status WriteHistory(const Tables& tables, const Keys& keys,
-                          const std::vector<const Tail::Settled*>& settled, Revision folded,
-                          const engine::Changes& last, rocksdb::WriteBatch& batch) {
-  // A slot that is not set stays as it is stored.
-  std::map<std::uint64_t, std::array<std::optional<std::string_view>, kBlockRevisions>> edits;
-  const auto edit = [&](const Record& record, std::string_view bytes) {
-    const Revision revision = record.settlement->revision;
-    edits.try_emplace(edits.end(), revision / kBlockRevisions)->second[revision % kBlockRevisions] =
-        bytes;
-  };
-  std::deque<std::string> amended;
-  for (const Tail::Settled* each : settled) edit(each->record, each->bytes);
-  for (const Record& record : last.amended) edit(record, amended.emplace_back(Encode(record)));
-  for (const Record& record : last.dropped) edit(record, {});
-
-  const Reader reader(tables, nullptr);
-  for (const auto& [number, slots] : edits) {
-    const std::string key = keys.Of(kHistory, number);
-    std::string stored;
-    Block block;
-    if (number * kBlockRevisions <= folded &&
-        std::count(slots.begin(), slots.end(), std::nullopt) > 0) {
-      PROMISED_RETURN_IF_ERROR(reader.Get(tables.main, {key}, [&](std::size_t, auto value) {
-        return SplitBlock(stored = value, block);
-      }));
-    }
-    std::string bytes;
-    bool empty = true;
-    for (std::size_t i = 0; i < block.size(); ++i) {
-      const std::string_view slot = slots[i].value_or(block[i]);
-      AppendFrame(slot, bytes);
-      empty = empty && slot.empty();
-    }
-    empty ? batch.Delete(key) : batch.Put(key, bytes);
-  }
-  return absl::OkStatus();
 }
 
 }  // namespace
@@ -97,9 +66,48 @@ absl::Status WriteBesideRecords(const Tables& tables, const Keys& keys, Snapshot
   return absl::OkStatus();
 }
 
-absl::Status WriteFold(const Tables& tables, const Keys& keys, const Tail& tail,
-                       const engine::Changes& last, std::uint64_t journalled,
-                       rocksdb::WriteBatch& batch) {
+absl::Status WriteHistory(const Tables& tables, const Keys& keys, const Tail& tail, Revision stored,
+                          const engine::Changes& last, rocksdb::WriteBatch& batch) {
+  // A slot that is not set stays as it is stored, and a null one is emptied.
+  std::map<std::uint64_t, std::array<std::optional<const Record*>, kBlockRevisions>> edits;
+  const auto slot_of = [&](const Record& record) -> auto& {
+    const Revision revision = record.settlement->revision;
+    return edits.try_emplace(edits.end(), revision / kBlockRevisions)
+        ->second[revision % kBlockRevisions];
+  };
+  for (const Record* record : tail.History(stored, kEverything, last.header)) {
+    slot_of(*record) = record;
+  }
+  for (const Record& record : last.amended) slot_of(record) = &record;
+  for (const Record& record : last.dropped) slot_of(record) = nullptr;
+
+  const Reader reader(tables, nullptr);
+  std::string before;
+  std::string after;
+  for (const auto& [number, slots] : edits) {
+    const std::string key = keys.Of(kHistory, number);
+    Block block;
+    if (number * kBlockRevisions <= stored &&
+        std::count(slots.begin(), slots.end(), std::nullopt) > 0) {
+      PROMISED_RETURN_IF_ERROR(reader.Get(tables.main, {key}, [&](std::size_t, auto value) {
+        return SplitBlock(before = value, block);
+      }));
+    }
+    after.clear();
+    bool empty = true;
+    for (std::size_t i = 0; i < block.size(); ++i) {
+      const Record* record = slots[i].value_or(nullptr);
+      const std::string_view kept = slots[i] ? std::string_view() : block[i];
+      record != nullptr ? AppendFrame(*record, after) : AppendFrame(kept, after);
+      empty = empty && record == nullptr && kept.empty();
+    }
+    empty ? batch.Delete(key) : batch.Put(key, after);
+  }
+  return absl::OkStatus();
+}
+
+void WriteFold(const Tables& tables, const Keys& keys, const Tail& tail,
+               const engine::Changes& last, std::uint64_t journalled, rocksdb::WriteBatch& batch) {
   batch.Put(keys.header(), Encode(last.header));
   // Each was put once, so that the two cancel out and leave no tombstone.
   for (std::uint64_t commit = tail.folded().commits + 1; commit <= journalled; ++commit) {
@@ -108,17 +116,15 @@ absl::Status WriteFold(const Tables& tables, const Keys& keys, const Tail& tail,
   const Tail::PendingById pending = tail.Pending(last.header);
   WriteById(tables.pending, keys, {pending.begin(), pending.end()}, batch);
 
-  const auto settled = tail.History(0, std::numeric_limits<std::size_t>::max(), last.header);
+  const auto settled = tail.History(0, kEverything, last.header);
   std::deque<std::string> revisions;
   std::vector<IdAndBytes> ids;
   ids.reserve(settled.size() + last.dropped.size());
-  for (const Tail::Settled* each : settled) {
-    ids.emplace_back(each->record.id,
-                     revisions.emplace_back(Encode(each->record.settlement->revision)));
+  for (const Record* each : settled) {
+    ids.emplace_back(each->id, revisions.emplace_back(Encode(each->settlement->revision)));
   }
   for (const Record& record : last.dropped) ids.emplace_back(record.id, "");
   WriteById(tables.ids, keys, std::move(ids), batch);
-  return WriteHistory(tables, keys, settled, tail.folded().revision, last, batch);
 }
 
 }  // namespace promised::server::rocks

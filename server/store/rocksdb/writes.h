@@ -12,10 +12,14 @@ namespace promised::server::rocks {
 absl::Status WriteBesideRecords(const Tables& tables, const Keys& keys, Snapshot& before,
                                 const engine::Changes& changes, rocksdb::WriteBatch& batch);
 
-// Moves `tail` into the tables, amended and dropped as its last commit says. The
-// journal has its commits up to the number `journalled`.
-absl::Status WriteFold(const Tables& tables, const Keys& keys, const Tail& tail,
-                       const engine::Changes& last, std::uint64_t journalled,
-                       rocksdb::WriteBatch& batch);
+// Adds what `tail` has past the revision `stored` to the history, amended and
+// dropped as its last commit says.
+absl::Status WriteHistory(const Tables& tables, const Keys& keys, const Tail& tail, Revision stored,
+                          const engine::Changes& last, rocksdb::WriteBatch& batch);
+
+// Moves the rest of `tail` into the tables. The journal has its commits up to the
+// number `journalled`.
+void WriteFold(const Tables& tables, const Keys& keys, const Tail& tail,
+               const engine::Changes& last, std::uint64_t journalled, rocksdb::WriteBatch& batch);
 
 }  // namespace promised::server::rocks

@@ -17,6 +17,7 @@
 #include <cstdint>
 
 #include "absl/functional/any_invocable.h"
+#include "promised/internal/recycled.h"
 #include "promised/internal/ref.h"
 #include "promised/internal/ring.h"
 #include "promised/reason.h"
@@ -56,7 +57,7 @@ class Reaction : public RingMember<Reaction> {
 };
 
 // A node is itself a reaction, so that a link or an adoption needs no second allocation.
-class Node : public Reaction, public RingMember<Node> {
+class Node : public Reaction, public RingMember<Node>, public Recycled {
  public:
   void AddRef() { ++refs_; }
   void Release() {
@@ -136,6 +137,9 @@ class Node : public Reaction, public RingMember<Node> {
   bool check_queued_ : 1 = false;
   bool borrows_ : 1 = false;
 };
+
+// Whether the calling thread is in a handler, task or coroutine.
+bool InsideLoop();
 
 [[noreturn]] void ThrowMovedFrom();
 [[noreturn]] void ThrowValueTaken();

@@ -12,7 +12,7 @@ class Mailbox;
 
 // What the copies of a Deferred share: the right to resolve a node once. It is the only bridge
 // between a node and other threads, which reach the node by posting to its loop.
-class Resolver : public RingMember<Resolver> {
+class Resolver : public RingMember<Resolver>, public Recycled {
  public:
   static Ref<Resolver> Make(NodeRef node);
   ~Resolver();

@@ -1,0 +1,86 @@
+#pragma once
+
+// A thread that runs tasks, timers and the completions of gRPC's operations. It uses a completion
+// queue because the callback API stalls after an idle second.
+//
+// Connections that were made on one thread share a reactor. gRPC lets only one thread of a process
+// poll at a time, so with a thread each they would spend their time waking one another.
+
+#include <grpcpp/alarm.h>
+#include <grpcpp/completion_queue.h>
+
+#include <map>
+#include <memory>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+#include "absl/functional/any_invocable.h"
+#include "absl/time/time.h"
+
+namespace promised::remote {
+
+class Reactor : public std::enable_shared_from_this<Reactor> {
+ public:
+  using Task = absl::AnyInvocable<void()>;
+  // The tag of an operation on the queue, which is called with whether it succeeded.
+  using Completion = absl::AnyInvocable<void(bool)>;
+  // Whose tasks and timers these are.
+  using Owner = const void*;
+
+  static std::shared_ptr<Reactor> ForThisThread();
+
+  Reactor() : thread_([this] { Run(); }) {}
+  // Waits for the operations on the queue.
+  ~Reactor();
+
+  // Runs `task` on the thread, behind those already posted. Any thread.
+  //
+  // A task that is posted while a Loop's handler runs waits for the end of that loop's turn, or two
+  // milliseconds at most, so that the calls of one turn leave in one message. With `more_follow`,
+  // any task waits likewise, for a Flush.
+  void Post(Owner owner, Task task, bool more_follow);
+  void Flush();
+  // As if the tasks that wait had just been posted.
+  void Remind(bool more_follow);
+
+  // Runs `last` on the thread, and drops the owner's tasks and timers. Returns when that is done.
+  void Retire(Owner owner, Task last);
+
+  // The rest is for the reactor's thread.
+
+  void After(Owner owner, absl::Duration delay, Task task);
+  grpc::CompletionQueue& queue() { return queue_; }
+
+ private:
+  struct Owned {
+    Owner owner;
+    Task task;
+  };
+
+  void Run();
+  gpr_timespec NextDeadline(bool was_busy);
+  bool RunPosted();
+  void Announce(std::unique_lock<std::mutex>& lock, bool more_follow);
+  void Ring(std::unique_lock<std::mutex>& lock);
+  bool OnThread() const { return std::this_thread::get_id() == thread_.get_id(); }
+
+  grpc::CompletionQueue queue_;
+  std::multimap<absl::Duration, Owned> timers_;
+  std::vector<Owned> running_;
+
+  std::mutex mutex_;  // Guards the four below.
+  std::vector<Owned> posted_;
+  bool attentive_ = true;  // The thread will soon look at `posted_` by itself.
+  bool ringing_ = false;
+  bool flush_posted_ = false;
+
+  grpc::Alarm bell_;  // For whoever has set `ringing_`.
+  Completion rung_ = [this](bool) {
+    const std::lock_guard lock(mutex_);
+    ringing_ = false;
+  };
+  std::thread thread_;
+};
+
+}  // namespace promised::remote

@@ -1,0 +1,84 @@
+#include "server/relay.h"
+
+#include <utility>
+
+namespace promised::server {
+namespace {
+
+// A commit, and the watches that it wakes. Further tasks are worth other threads.
+constexpr std::size_t kMostKept = 3;
+// How many events may put off a kept task.
+constexpr int kMostEvents = 512;
+
+}  // namespace
+
+constinit thread_local Relay* Relay::current_ = nullptr;
+
+Relay::Relay(Poll poll, std::chrono::microseconds tick) : poll_(std::move(poll)), tick_(tick) {
+  for (int i = 0; i < 2; ++i) threads_.emplace_back([this] { Run(); });
+}
+
+bool Relay::Keep(Scheduler::Task& task, Scheduler& home) {
+  Relay* relay = current_;
+  if (relay == nullptr) return false;
+  const std::lock_guard lock(relay->mutex_);
+  if (!relay->leading() || !relay->standing_by_ || relay->kept_.size() == kMostKept) return false;
+  relay->kept_.push_back({std::move(task), &home});
+  return true;
+}
+
+void Relay::Run() {
+  current_ = this;
+  std::unique_lock lock(mutex_);
+  while (AwaitLead(lock)) Lead(lock);
+}
+
+bool Relay::AwaitLead(std::unique_lock<std::mutex>& lock) {
+  if (leader_ != std::thread::id()) {
+    standing_by_ = true;
+    for (bool stuck = false; !stuck;) {
+      const std::uint64_t before = rounds_;
+      if (roused_.wait_for(lock, tick_, [this] { return shut_down_; })) return false;
+      stuck = rounds_ == before && rounds_ % 2 == 1;
+      dozing_ = rounds_ == before && !stuck;
+      roused_.wait(lock, [this] { return !dozing_ || shut_down_; });
+    }
+    standing_by_ = false;
+    ++rounds_;
+  }
+  leader_ = std::this_thread::get_id();
+  std::deque<Kept> left = std::exchange(kept_, {});
+  lock.unlock();
+  for (Kept& kept : left) kept.home->Post(std::move(kept.task));
+  left.clear();
+  lock.lock();
+  return true;
+}
+
+void Relay::Lead(std::unique_lock<std::mutex>& lock) {
+  for (int events = 0; !shut_down_ || !kept_.empty();) {
+    const bool idle = kept_.empty();
+    lock.unlock();
+    const Polled polled = poll_(idle);
+    lock.lock();
+    if (polled == Polled::kShutDown) shut_down_ = true;
+    if (kept_.empty() || (polled == Polled::kEvent && ++events < kMostEvents)) continue;
+
+    events = 0;
+    ++rounds_;
+    if (std::exchange(dozing_, false)) roused_.notify_one();
+    // What these tasks post waits for the next round, so that events get a turn.
+    for (std::size_t count = kept_.size(); count > 0; --count) {
+      Scheduler::Task task = std::move(kept_.front().task);
+      kept_.pop_front();
+      lock.unlock();
+      std::exchange(task, nullptr)();
+      lock.lock();
+      if (!leading()) return;
+    }
+    ++rounds_;
+  }
+  roused_.notify_one();
+}
+
+}  // namespace promised::server

@@ -1,0 +1,128 @@
+// promised as generated stubs see it, without our client.
+
+#include <vector>
+
+#include "promised/v1/promised.pb.h"
+#include "tests/benchmarks/channel.h"
+
+namespace promised::bench {
+namespace {
+
+template <typename Response>
+std::function<void(Response&)> OnceApplied(std::function<void()> done) {
+  return [done = std::move(done)](const Response& response) {
+    Require(response.result() == v1::WRITE_RESULT_APPLIED, "not applied");
+    done();
+  };
+}
+
+// Creates in Batch calls, and resolves those that were let in.
+class Batches {
+ public:
+  static constexpr std::size_t kSize = 256;
+
+  explicit Batches(const std::string& address) : channel_(address) {}
+
+  Channel& channel() { return channel_; }
+  [[nodiscard]] double served() const { return served_; }
+  [[nodiscard]] double refused() const { return refused_; }
+
+  void Send(const std::function<void()>& done) {
+    v1::BatchRequest creates;
+    const std::uint64_t first = std::exchange(next_, next_ + kSize);
+    for (std::uint64_t number = first; number < next_; ++number) {
+      creates.add_operations()->mutable_create()->set_id(names_.Id(number));
+    }
+    channel_.Call<v1::BatchResponse>(kMethod, creates, [this, first, done](const auto& response) {
+      v1::BatchRequest resolves;
+      for (std::size_t i = 0; i < kSize; ++i) {
+        if (!LetIn(response.answers(static_cast<int>(i)))) continue;
+        v1::ResolveRequest& resolve = *resolves.add_operations()->mutable_resolve();
+        resolve.set_id(names_.Id(first + i));
+        resolve.mutable_value()->set_text(names_.Value(first + i));
+      }
+      if (resolves.operations().empty()) return done();
+      channel_.Call<v1::BatchResponse>(kMethod, resolves, [this, done](const auto& answered) {
+        for (const v1::Answer& answer : answered.answers()) served_ += LetIn(answer) ? 1 : 0;
+        done();
+      });
+    });
+  }
+
+ private:
+  static constexpr const char* kMethod = "/promised.v1.PromiseService/Batch";
+
+  // The only refusal allowed is one that names its limit.
+  bool LetIn(const v1::Answer& answer) {
+    if (answer.result() == v1::WRITE_RESULT_APPLIED) return true;
+    Require(answer.error().code() == grpc::RESOURCE_EXHAUSTED &&
+                answer.error().message().find("--max-") != std::string::npos,
+            answer.error().message());
+    ++refused_;
+    return false;
+  }
+
+  Channel channel_;
+  const Tally names_{{}};
+  std::uint64_t next_ = 0;
+  double served_ = 0;
+  double refused_ = 0;
+};
+
+}  // namespace
+
+Figures UnaryCallers(const Target& target) {
+  Tally tally(target.extent);
+  const std::jthread subscriber =
+      Subscribe<v1::WatchResponse>(target.address, "/promised.v1.PromiseService/Watch",
+                                   v1::WatchRequest(), [&](const auto& response) {
+                                     for (const auto& each : response.promises())
+                                       tally.Deliver(each.id(), each.value().text());
+                                   });
+  const auto create = [&](Channel& channel, std::uint64_t number, std::function<void()> done) {
+    v1::CreateRequest request;
+    request.set_id(tally.Id(number));
+    channel.Call("/promised.v1.PromiseService/Create", request,
+                 OnceApplied<v1::CreateResponse>(std::move(done)));
+  };
+  const auto resolve = [&](Channel& channel, std::uint64_t number, std::function<void()> done) {
+    v1::ResolveRequest request;
+    request.set_id(tally.Id(number));
+    request.mutable_value()->set_text(tally.Value(number));
+    channel.Call("/promised.v1.PromiseService/Resolve", request,
+                 OnceApplied<v1::ResolveResponse>(std::move(done)));
+  };
+  return RunCallers(target, tally, create, resolve);
+}
+
+// The rates are of the second half of the run, by when any queue has filled.
+Figures BatchLoad(const Target& target) {
+  Batches batches(target.address);
+  const Clock::time_point start = Clock::now();
+  const Clock::duration half = target.extent.duration / 2;
+  const std::function<void()> keep_sending = [&] {
+    if (Clock::now() < start + 2 * half) batches.Send(keep_sending);
+  };
+  if (target.offered == 0) {
+    for (std::size_t sent = 0; sent < target.callers; sent += Batches::kSize) keep_sending();
+  }
+  double offered = 0;
+  const auto run_until = [&](Clock::time_point end) {
+    for (Clock::time_point now; (now = Clock::now()) < end;) {
+      for (; offered < target.offered * Seconds(now - start); offered += Batches::kSize) {
+        batches.Send([] {});
+      }
+      batches.channel().Run(now + std::chrono::milliseconds(1));
+    }
+  };
+  run_until(start + half);
+  const double served = batches.served();
+  const double refused = batches.refused();
+  run_until(start + 2 * half);
+  Figures figures = {{"lifecycles_per_second", (batches.served() - served) / Seconds(half)},
+                     {"refused_per_second", (batches.refused() - refused) / Seconds(half)}};
+  batches.channel().Run();
+  return figures;
+}
+
+}  // namespace promised::bench

@@ -1,0 +1,141 @@
+// A promise in Redis is a key, which is empty while it is pending. A script settles it if it is
+// pending, and adds it to a stream that the subscriber reads.
+
+#include <hiredis/hiredis.h>
+
+#include <algorithm>
+#include <memory>
+#include <span>
+#include <thread>
+#include <vector>
+
+#include "tests/benchmarks/drivers.h"
+
+namespace promised::bench {
+namespace {
+
+constexpr const char* kResolveScript = R"lua(
+local settled = 0
+for i, id in ipairs(KEYS) do
+  if redis.call('GET', id) == '' then
+    redis.call('SET', id, ARGV[i])
+    redis.call('XADD', 'settlements', '*', id, ARGV[i])
+    settled = settled + 1
+  end
+end
+return settled)lua";
+
+class Redis {
+ public:
+  using Reply = std::unique_ptr<redisReply, decltype(&freeReplyObject)>;
+
+  explicit Redis(const std::string& address)
+      : context_(redisConnect(address.substr(0, address.find(':')).c_str(),
+                              std::stoi(address.substr(address.find(':') + 1))),
+                 redisFree) {
+    Require(context_->err == 0, context_->errstr);
+    Send({"SCRIPT", "LOAD", kResolveScript});
+    script_ = Receive()->str;
+  }
+
+  // Nothing is written until the next Receive.
+  void Send(const std::vector<std::string>& words) {
+    std::vector<const char*> starts;
+    std::vector<std::size_t> sizes;
+    starts.reserve(words.size());
+    sizes.reserve(words.size());
+    for (const std::string& word : words) {
+      starts.push_back(word.data());
+      sizes.push_back(word.size());
+    }
+    redisAppendCommandArgv(context_.get(), static_cast<int>(words.size()), starts.data(),
+                           sizes.data());
+  }
+
+  Reply Receive() {
+    void* raw = nullptr;
+    if (redisGetReply(context_.get(), &raw) != REDIS_OK) Require(false, context_->errstr);
+    Reply reply(static_cast<redisReply*>(raw), freeReplyObject);
+    if (reply->type == REDIS_REPLY_ERROR) Require(false, reply->str);
+    return reply;
+  }
+
+  void Create(const Tally& tally, std::span<const std::uint64_t> numbers) {
+    for (const std::uint64_t number : numbers) Send({"SET", tally.Id(number), "", "NX"});
+    for (std::size_t i = 0; i < numbers.size(); ++i) {
+      Require(Receive()->type == REDIS_REPLY_STATUS, "id in use");
+    }
+  }
+
+  void Resolve(const Tally& tally, std::span<const std::uint64_t> numbers, std::size_t per_script) {
+    std::size_t scripts = 0;
+    for (std::size_t at = 0; at < numbers.size(); at += per_script, ++scripts) {
+      const auto some = numbers.subspan(at, std::min(per_script, numbers.size() - at));
+      std::vector<std::string> words = {"EVALSHA", script_, std::to_string(some.size())};
+      for (const std::uint64_t number : some) words.push_back(tally.Id(number));
+      for (const std::uint64_t number : some) words.push_back(tally.Value(number));
+      Send(words);
+    }
+    std::size_t settled = 0;
+    for (; scripts > 0; --scripts) settled += Receive()->integer;
+    Require(settled == numbers.size(), "not pending");
+  }
+
+ private:
+  std::unique_ptr<redisContext, decltype(&redisFree)> context_;
+  std::string script_;
+};
+
+std::jthread SubscribeToRedis(const std::string& address, Tally& tally) {
+  Redis redis(address);
+  redis.Send({"XADD", "settlements", "*", "start", ""});
+  std::string last = redis.Receive()->str;
+  return std::jthread(
+      [redis = std::move(redis), last, &tally](const std::stop_token& stop) mutable {
+        while (!stop.stop_requested()) {
+          redis.Send({"XREAD", "COUNT", "4096", "BLOCK", "100", "STREAMS", "settlements", last});
+          const Redis::Reply reply = redis.Receive();
+          if (reply->type != REDIS_REPLY_ARRAY) continue;
+          const redisReply& entries = *reply->element[0]->element[1];
+          for (const redisReply* entry : std::span(entries.element, entries.elements)) {
+            last = entry->element[0]->str;
+            tally.Deliver(entry->element[1]->element[0]->str, entry->element[1]->element[1]->str);
+          }
+        }
+      });
+}
+
+}  // namespace
+
+Figures RedisCallers(const Target& target) {
+  Tally tally(target.extent);
+  const std::jthread subscriber = SubscribeToRedis(target.address, tally);
+  std::vector<std::jthread> threads;
+  while (threads.size() < target.connections) {
+    threads.emplace_back([&] {
+      Redis redis(target.address);
+      for (std::vector<std::uint64_t> numbers;; numbers.clear()) {
+        for (std::optional<std::uint64_t> number;
+             numbers.size() < target.callers / target.connections && (number = tally.Begin());) {
+          numbers.push_back(*number);
+        }
+        if (numbers.empty()) return;
+        redis.Create(tally, numbers);
+        redis.Resolve(tally, numbers, target.per_script);
+      }
+    });
+  }
+  threads.clear();
+  return Checked(tally);
+}
+
+Figures RedisLatency(const Target& target) {
+  Tally tally(target.extent);
+  const std::jthread subscriber = SubscribeToRedis(target.address, tally);
+  Redis redis(target.address);
+  return TimeDeliveries(
+      tally, [&](std::uint64_t number) { redis.Create(tally, {&number, 1}); },
+      [&](std::uint64_t number) { redis.Resolve(tally, {&number, 1}, 1); });
+}
+
+}  // namespace promised::bench

@@ -1,0 +1,164 @@
+"""Starts each system on loopback with empty, durable storage, and stops it again."""
+
+import contextlib
+import ctypes
+import glob
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+BUILD = Path(__file__).resolve().parents[2] / "build"
+PROMISECTL = BUILD / "bin/promisectl"
+DRIVE = BUILD / "tests/benchmarks/drive"
+IN_PROCESS = BUILD / "tests/benchmarks/in_process"
+PR_SET_PDEATHSIG = 1
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return "127.0.0.1:%d" % probe.getsockname()[1]
+
+
+def output_of(*words, **options):
+    run = subprocess.run([str(word) for word in words], capture_output=True, text=True, **options)
+    if run.returncode != 0:
+        raise RuntimeError(f"{words[0]} exited with {run.returncode}: {run.stderr}")
+    return run.stdout
+
+
+def bench(address, workload, *flags):
+    """The figures of one `promisectl bench` workload."""
+    return json.loads(
+        output_of(PROMISECTL, "--server", address, "--json", "bench", workload, *flags))
+
+
+def drive(driver, address, seconds, callers=64, connections=1, per_script=1, offered=0):
+    """The figures of one driver; drivers.h explains the arguments."""
+    return json.loads(
+        output_of(DRIVE, driver, address, seconds, callers, connections, per_script, offered))
+
+
+def folder():
+    """On a disk, which /tmp may not be. TMPDIR chooses another."""
+    return tempfile.TemporaryDirectory(
+        prefix="promised-bench-", dir=os.environ.get("TMPDIR", "/var/tmp"))
+
+
+class Server:
+    """A process that serves once it is made, and that cannot outlive this one."""
+
+    def __init__(self, words, address, ready=None, stop=signal.SIGKILL, **options):
+        self.address = address
+        self._stop = stop
+        self._log = tempfile.TemporaryFile("w+")
+        started = time.monotonic()
+        self._process = subprocess.Popen(
+            [str(word) for word in words], stdout=self._log, stderr=self._log,
+            preexec_fn=lambda: ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, stop), **options)
+        while not (self._listening() and (ready is None or ready())):
+            if self._process.poll() is not None or time.monotonic() > started + 120:
+                self._process.kill()
+                self._log.seek(0)
+                raise RuntimeError(f"{words[0]} did not start: {self._log.read()}")
+            time.sleep(0.005)
+        self.start_seconds = time.monotonic() - started
+
+    def _listening(self):
+        host, port = self.address.split(":")
+        with socket.socket() as probe:
+            return probe.connect_ex((host, int(port))) == 0
+
+    def memory(self, field="VmRSS"):
+        """In bytes. VmHWM is the peak."""
+        status = Path(f"/proc/{self._process.pid}/status").read_text()
+        return int(status.split(field + ":")[1].split()[0]) * 1024
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._process.send_signal(self._stop)
+        self._process.wait()
+        self._log.close()
+
+
+def promised_on(*store):
+    address = free_address()
+    return Server([BUILD / "bin/promised", "--listen", address, *store], address)
+
+
+@contextlib.contextmanager
+def promised():
+    with folder() as data, promised_on("--data-dir", data) as server:
+        yield server
+
+
+@contextlib.contextmanager
+def redis():
+    address = free_address()
+    with folder() as data, Server(
+            ["redis-server", "--bind", "127.0.0.1", "--port", address.split(":")[1], "--dir", data,
+             "--appendonly", "yes", "--appendfsync", "always", "--save", ""],
+            address, stop=signal.SIGTERM) as server:
+        yield server
+
+
+@contextlib.contextmanager
+def etcd():
+    address, peer = free_address(), "http://" + free_address()
+    with folder() as data, Server(
+            ["etcd", "--data-dir", data, "--listen-client-urls", "http://" + address,
+             "--advertise-client-urls", "http://" + address, "--listen-peer-urls", peer,
+             "--initial-advertise-peer-urls", peer, "--initial-cluster", "default=" + peer],
+            address) as server:
+        yield server
+
+
+def echo():
+    address = free_address()
+    return Server([DRIVE, "echo-server", address, 0, 64, 1, 1, 0], address)
+
+
+def postgres_program(name):
+    return max(glob.glob(f"/usr/lib/postgresql/*/bin/{name}"), default=name)
+
+
+@contextlib.contextmanager
+def postgres():
+    """Gives the URL."""
+    address = free_address()
+    url = f"postgresql://bench@{address}/postgres"
+    with folder() as data:
+        user = {"cwd": data}
+        if os.geteuid() == 0:
+            shutil.chown(data, "nobody")
+            user["user"] = "nobody"
+        output_of(postgres_program("initdb"), "--no-sync", "-A", "trust", "-U", "bench", data,
+                  **user)
+        os.sync()
+        with Server(
+                [postgres_program("postgres"), "-D", data, "-h", "127.0.0.1",
+                 "-p", address.split(":")[1], "-k", "", "-c", "shared_buffers=1GB"],
+                address, stop=signal.SIGQUIT,
+                ready=lambda: subprocess.call([postgres_program("pg_isready"), "-qd", url]) == 0,
+                **user):
+            yield url
+
+
+def describe_machine():
+    processor = Path("/proc/cpuinfo").read_text().partition("model name")[2].split("\n")[0]
+    return {
+        "processor": processor.strip("\t: "),
+        "cores": os.cpu_count(),
+        "redis": output_of("redis-server", "--version").split("v=")[1].split()[0],
+        "etcd": output_of("etcd", "--version").split()[2],
+        "postgres": output_of(postgres_program("postgres"), "--version").split()[2],
+        "node": output_of("node", "--version").strip(),
+    }
