@@ -76,6 +76,7 @@ absl::Status CommitLoop::Start() {
 }
 
 void CommitLoop::Submit(Job job) {
+  backlog_ += job.bytes;
   {
     const std::lock_guard lock(mutex_);
     queue_.push_back(std::move(job));
@@ -100,6 +101,7 @@ void CommitLoop::TakeTurn() {
 
   const Time due = engine_ ? std::min(engine_->NextDue(), next_sweep_) : failed_at_ + kFailureRest;
   if (due != engine::kNever) RequestTurnBy(due - skew_);
+  for (const Job& job : jobs) backlog_ += job.bytes;
   const std::lock_guard lock(mutex_);
   queue_.insert(queue_.begin(), std::make_move_iterator(jobs.begin()),
                 std::make_move_iterator(jobs.end()));
@@ -115,6 +117,7 @@ std::vector<Job> CommitLoop::TakeJobs() {
     Job& job = queue_.front();
     commands += std::max<std::size_t>(job.commands.size(), 1);
     bytes += job.bytes;
+    backlog_ -= job.bytes;
     (job.chain && *job.chain ? broken : jobs).push_back(std::move(job));
   }
   lock.unlock();
@@ -143,9 +146,15 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
     for (const engine::Command& command : job.commands) commands.push_back(&command);
   }
 
-  PROMISED_ASSIGN_OR_RETURN(auto transaction, Begin());
+  if (!engine_) PROMISED_RETURN_IF_ERROR(Refresh());
+  const std::pair before(incarnation_, engine_->header().commits);
+  std::vector<std::string_view> unknown = engine_->Unknown(commands);
+  PROMISED_ASSIGN_OR_RETURN(auto transaction, Begin(unknown));
+  if (before != std::pair(incarnation_, engine_->header().commits)) {
+    unknown = engine_->Unknown(commands);
+  }
   Snapshot& snapshot = transaction->snapshot();
-  absl::StatusOr<Records> known = snapshot.FindSettled(engine_->Unknown(commands));
+  absl::StatusOr<Records> known = snapshot.FindSettled(unknown);
   Damaged damaged;
   if (absl::IsDataLoss(known.status())) {
     damaged = TakeOutDamaged(commands, *engine_, snapshot);
@@ -177,13 +186,13 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
       answers = answers.subspan(job.commands.size());
     }
   }
-  if (effects.changes) subscribers_.Publish(effects.changes->settled);
+  if (effects.changes) subscribers_.Publish(std::move(effects.changes->settled));
   return absl::OkStatus();
 }
 
 absl::Status CommitLoop::SweepIfDue() {
   if (next_sweep_ > NamespaceTime()) return absl::OkStatus();
-  PROMISED_ASSIGN_OR_RETURN(auto transaction, Begin());
+  PROMISED_ASSIGN_OR_RETURN(auto transaction, Begin({}));
   const Time now = std::max(transaction->now(), engine_->header().clock);
   const std::size_t limit =
       std::min(kSweepBase + 2 * std::exchange(settled_since_sweep_, 0), kSweepMost);
@@ -204,9 +213,10 @@ absl::Status CommitLoop::SweepIfDue() {
   return absl::OkStatus();
 }
 
-absl::StatusOr<std::unique_ptr<Transaction>> CommitLoop::Begin() {
-  if (!engine_) PROMISED_RETURN_IF_ERROR(Refresh());
-  PROMISED_ASSIGN_OR_RETURN(auto transaction, context_.store.Begin(name_));
+absl::StatusOr<std::unique_ptr<Transaction>> CommitLoop::Begin(
+    std::span<const std::string_view> ids) {
+  PROMISED_ASSIGN_OR_RETURN(auto transaction,
+                            context_.store.Begin(name_, {engine_->header(), ids}));
   skew_ = transaction->now() - context_.writers.Now();
   PROMISED_RETURN_IF_ERROR(Match(transaction->snapshot()));
   return transaction;
@@ -224,20 +234,24 @@ absl::Status CommitLoop::Match(Snapshot& snapshot) {
         "an import into it has not finished; if that has stopped, empty the store and import "
         "again");
   }
-  if (engine_ && header.commits == engine_->header().commits) return absl::OkStatus();
   if (engine_ && header.commits < engine_->header().commits) {
     return absl::DataLossError("it has lost commits that this server has seen");
   }
-  if (engine_ && header.swept <= engine_->header().revision) {
+  const bool continues = engine_ && snapshot.incarnation() == incarnation_;
+  if (continues && header.commits == engine_->header().commits) return absl::OkStatus();
+  if (continues && header.swept <= engine_->header().revision) {
     const Revision settled = header.revision - engine_->header().revision;
     PROMISED_RETURN_IF_ERROR(CatchUp(
-        *engine_, snapshot, [this](std::span<const Record> more) { subscribers_.Publish(more); }));
+        *engine_, snapshot, [this](Records more) { subscribers_.Publish(std::move(more)); }));
     Advanced(settled, false);
     return absl::OkStatus();
   }
 
   engine_.reset();
-  subscribers_.CutOff(absl::UnavailableError("this server fell behind the others"));
+  subscribers_.CutOff(absl::UnavailableError(continues ? "this server fell behind the others"
+                                                       : "the store has been restarted"));
+  incarnation_ = snapshot.incarnation();
+  commits_seen_ = 0;
   PROMISED_ASSIGN_OR_RETURN(engine_, Restore(name_, snapshot));
   subscribers_.Resume(header.revision);
   resumed_at_ = engine::kNever;

@@ -45,7 +45,7 @@ using JobChain = std::shared_ptr<std::atomic<bool>>;
 struct Job {
   // They run together and in order. With none, the job just takes a turn.
   std::vector<engine::Command> commands;
-  // Roughly the size of the commands, to bound a turn.
+  // What it counts against --max-queued-bytes, which also bounds a turn.
   std::size_t bytes = 0;
   JobChain chain;
   // Runs on the commit loop, before subscribers hear of the turn, so it must be
@@ -76,6 +76,9 @@ class CommitLoop final : public TurnTaker {
   // Jobs run in the order submitted. Thread-safe.
   void Submit(Job job);
 
+  // The bytes of the jobs that await a turn. Thread-safe.
+  [[nodiscard]] std::size_t backlog() const { return backlog_; }
+
   // The store has this many commits, or had. Thread-safe.
   void Hint(std::uint64_t commits) {
     if (commits > commits_seen_) RequestTurn();
@@ -92,8 +95,8 @@ class CommitLoop final : public TurnTaker {
   // Leaves in `jobs` those that did not complete.
   absl::Status Commit(std::vector<Job>& jobs);
   absl::Status SweepIfDue();
-  // Begins a transaction, with engine_ restored to match it.
-  absl::StatusOr<std::unique_ptr<Transaction>> Begin();
+  // Begins a transaction that will look for `ids`, with engine_ brought up to it.
+  absl::StatusOr<std::unique_ptr<Transaction>> Begin(std::span<const std::string_view> ids);
   // Brings engine_ up to date without keeping other servers waiting.
   absl::Status Refresh();
   absl::Status Match(Snapshot& snapshot);
@@ -112,6 +115,7 @@ class CommitLoop final : public TurnTaker {
   IdleWorkers idle_workers_;
 
   std::atomic<std::uint64_t> commits_seen_ = 0;
+  std::atomic<std::size_t> backlog_ = 0;
 
   std::mutex mutex_;  // Guards queue_.
   std::deque<Job> queue_;
@@ -119,6 +123,7 @@ class CommitLoop final : public TurnTaker {
   // The rest belongs to the turn that is running.
   absl::AnyInvocable<void()> on_first_commit_;
   std::unique_ptr<engine::Engine> engine_;  // Null until restored, and after a failure.
+  std::uint64_t incarnation_ = 0;           // Of the store that engine_ came from.
   Quota::Share pending_;
   // The store's clock less ours. Times below are by the store's.
   engine::Duration skew_{0};

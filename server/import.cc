@@ -42,8 +42,8 @@ absl::Status NotEmpty() {
 
 // `changes.header.commits` is how many the namespace has had so far.
 absl::Status CommitNext(Store& store, const std::string& name, engine::Changes& changes) {
-  absl::StatusOr<std::unique_ptr<Transaction>> transaction = store.Begin(name);
-  while (absl::IsAborted(transaction.status())) transaction = store.Begin(name);
+  absl::StatusOr<std::unique_ptr<Transaction>> transaction = store.Begin(name, {});
+  while (absl::IsAborted(transaction.status())) transaction = store.Begin(name, {});
   PROMISED_RETURN_IF_ERROR(transaction.status());
   if ((*transaction)->snapshot().header().commits != changes.header.commits++) return NotEmpty();
   return (*transaction)->Commit(changes);

@@ -83,15 +83,15 @@ absl::StatusOr<std::unique_ptr<engine::Engine>> Restore(const std::string& name,
 }
 
 absl::Status CatchUp(engine::Engine& engine, Snapshot& snapshot,
-                     absl::FunctionRef<void(std::span<const Record>)> publish) {
+                     absl::FunctionRef<void(Records)> publish) {
   for (Revision seen = engine.header().revision; seen < snapshot.header().revision;) {
-    PROMISED_ASSIGN_OR_RETURN(const Records settled, snapshot.ScanHistory(seen, kChunk));
+    PROMISED_ASSIGN_OR_RETURN(Records settled, snapshot.ScanHistory(seen, kChunk));
     seen += settled.size();
     if (settled.empty() || settled.back().settlement->revision != seen) {
       return absl::DataLossError("its history has a gap");
     }
     for (const Record& record : settled) engine.Forget(record);
-    publish(settled);
+    publish(std::move(settled));
   }
   PROMISED_ASSIGN_OR_RETURN(Records pending, snapshot.ReadPendingSince(engine.header().commits));
   for (Record& record : pending) engine.Restore(std::move(record));

@@ -19,6 +19,6 @@ absl::StatusOr<std::unique_ptr<engine::Engine>> Restore(const std::string& name,
 // Gives an engine the commits that other servers have made, none of whose
 // settlements may have been swept. `publish` gets those, in order.
 absl::Status CatchUp(engine::Engine& engine, Snapshot& snapshot,
-                     absl::FunctionRef<void(std::span<const Record>)> publish);
+                     absl::FunctionRef<void(Records)> publish);
 
 }  // namespace promised::server

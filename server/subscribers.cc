@@ -4,6 +4,22 @@
 #include <vector>
 
 namespace promised::server {
+namespace {
+
+// A watch that is not being read keeps what it was handed.
+bool AreFew(const Records& settled) {
+  std::size_t bytes = 0;
+  for (const Record& record : settled) {
+    bytes += sizeof record + sizeof *record.settlement + record.id.size();
+    if (record.settlement->short_body)
+      bytes += std::min<std::size_t>(record.settlement->value.size, 1024);
+    if (!record.tags) continue;
+    for (const auto& [key, value] : *record.tags) bytes += key.size() + value.size();
+  }
+  return bytes <= std::size_t{1} << 20;
+}
+
+}  // namespace
 
 Subscribers::Ticket Subscribers::AddWaiter(std::string id, Waiter waiter) {
   const std::lock_guard lock(mutex_);
@@ -40,7 +56,7 @@ Revision Subscribers::published() const {
   return published_;
 }
 
-void Subscribers::Publish(std::span<const Record> settled) {
+void Subscribers::Publish(Records settled) {
   if (settled.empty()) return;
   std::vector<std::pair<Waiter, const Record*>> answered;
   std::unique_lock lock(mutex_);
@@ -69,7 +85,10 @@ void Subscribers::Publish(std::span<const Record> settled) {
     at = sleepers_.erase(at);
   }
   lock.unlock();
-  for (auto& [sleeper, revision] : woken) sleeper.wake(revision);
+  if (woken.empty()) return;
+  const auto handed =
+      AreFew(settled) ? std::make_shared<const Records>(std::move(settled)) : nullptr;
+  for (auto& [sleeper, revision] : woken) sleeper.wake(revision, handed);
 }
 
 void Subscribers::CutOff(const absl::Status& why) {
@@ -80,7 +99,7 @@ void Subscribers::CutOff(const absl::Status& why) {
   const Revision published = published_;
   lock.unlock();
   for (auto& [key, waiter] : waiters) waiter(why);
-  for (auto& [ticket, sleeper] : sleepers) sleeper.wake(published);
+  for (auto& [ticket, sleeper] : sleepers) sleeper.wake(published, nullptr);
 }
 
 void Subscribers::Resume(Revision revision) {

@@ -8,9 +8,9 @@
 #include <cstdint>
 #include <functional>
 #include <map>
+#include <memory>
 #include <mutex>
 #include <optional>
-#include <span>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -39,8 +39,9 @@ class Subscribers {
     Revision read_through = 0;
     // Runs under the lock.
     std::function<bool(const Record&)> selects;
-    // Called once, with a revision up to which nothing more was selected.
-    absl::AnyInvocable<void(Revision)> wake;
+    // Called once, with a revision up to which nothing more was selected. If
+    // they are few, it also gets the settlements that woke it, to spare it a read.
+    absl::AnyInvocable<void(Revision, std::shared_ptr<const Records>)> wake;
   };
 
   // Nothing, if later revisions have been published. Fails while cut off.
@@ -52,7 +53,7 @@ class Subscribers {
   [[nodiscard]] Revision published() const;
 
   // For the commit loop: what a commit has made durable.
-  void Publish(std::span<const Record> settled);
+  void Publish(Records settled);
   // For the commit loop: it may have missed settlements. Until it calls
   // Resume(), nobody may wait.
   void CutOff(const absl::Status& why);

@@ -67,7 +67,7 @@ void Cascade::StoreInputs(const Node& node, Inputs inputs) {
 }
 
 void Cascade::SetStep(Node& node, Step step, Time stage_end) {
-  graph_.SetStep(node, std::make_shared<const Step>(std::move(step)));
+  graph_.SetStep(node, Shared<Step>(std::move(step)));
   node.record.fire_time = stage_end;
   graph_.SetDue(node, DueTime(node));
   Touch({&node, &node.record});
@@ -198,7 +198,7 @@ const Record& Cascade::SettleOne(Node& node, Settlement settlement, BodyPtr body
   removed_.push_back(graph_.Remove(node));
 
   Record& record = settled_.emplace_back(std::move(node.record));
-  record.settlement = std::make_shared<const Settlement>(std::move(settlement));
+  record.settlement = Shared<Settlement>(std::move(settlement));
   settled_by_id_.emplace(record.id, &record);
   while (Link* link = node.dependents) {
     Detach(*link);

@@ -28,7 +28,7 @@ struct Create {
   Tags tags;
   When fire_time = kNever;  // For a timer.
   Duration heartbeat{0};    // For a deferred or a step.
-  std::shared_ptr<const Step> step;
+  Shared<Step> step;
   Inputs inputs;  // For a submit, or with the next two for a join.
   std::uint32_t count = 0;
   bool cancel_losers = false;
@@ -96,7 +96,7 @@ using Command = std::variant<Get, Create, Settle, Adopt, Lease, Heartbeat, Compl
 struct Task {
   Record record;
   // The source's; null for a submit.
-  std::shared_ptr<const Settlement> input;
+  Shared<Settlement> input;
 };
 
 // The numbers are those of the API.

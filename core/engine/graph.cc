@@ -35,7 +35,7 @@ Link& StartSourcing(Node& node) {
   return node.sourcing->link;
 }
 
-void TakeSource(Node& node, std::shared_ptr<const Settlement> outcome) {
+void TakeSource(Node& node, Shared<Settlement> outcome) {
   node.sourcing->link.counted = outcome->revision;
   node.sourcing->outcome = std::move(outcome);
 }
@@ -68,7 +68,7 @@ std::unique_ptr<Node> Graph::Remove(Node& node) {
   return std::move(nodes_.extract(std::string_view(node.record.id)).value());
 }
 
-void Graph::SetStep(Node& node, std::shared_ptr<const Step> step) {
+void Graph::SetStep(Node& node, Shared<Step> step) {
   queues_.Remove(node);
   node.record.step = std::move(step);
   queues_.Add(node);

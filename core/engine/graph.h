@@ -56,7 +56,7 @@ struct Following {
 // A step's link to its source.
 struct Sourcing {
   Link link;
-  std::shared_ptr<const Settlement> outcome;  // Null until there is a task.
+  Shared<Settlement> outcome;  // Null until there is a task.
 };
 
 struct Node {
@@ -95,7 +95,7 @@ Link& StartFollowing(Node& node, Node* target);
 // Gives a step's node its link, unattached.
 Link& StartSourcing(Node& node);
 // Notes that the source of a step has settled.
-void TakeSource(Node& node, std::shared_ptr<const Settlement> outcome);
+void TakeSource(Node& node, Shared<Settlement> outcome);
 
 // The end of the chain of adoptions that starts at `node`. Amortised O(log n).
 Node& EndOfChain(Node& node);
@@ -111,7 +111,7 @@ class Graph {
   [[nodiscard]] std::unique_ptr<Node> Remove(Node& node);
 
   // The only way to change a node's step, since its queue must follow.
-  void SetStep(Node& node, std::shared_ptr<const Step> step);
+  void SetStep(Node& node, Shared<Step> step);
   [[nodiscard]] const Queues& queues() const { return queues_; }
 
   void SetDue(Node& node, Time due);

@@ -138,8 +138,7 @@ Interpreter::Result Interpreter::Apply(const Adopt& adopt) {
 
 void Interpreter::LockIn(Node& node, const std::string& target_id, const Digest& digest) {
   const Found target = FindOrMake(target_id);
-  node.record.adoption =
-      std::make_shared<const Adoption>(Adoption{target_id, ++header_.sequence, digest});
+  node.record.adoption = Shared(Adoption{target_id, ++header_.sequence, digest});
   // Its resolver has done its part, and may fall silent.
   node.record.fire_time = kNever;
   graph_.SetDue(node, DueTime(node));
@@ -169,7 +168,7 @@ void Interpreter::Claim(Found promise, const Create& create) {
 
 void Interpreter::LinkInputs(Node& node, const Create& create) {
   const std::vector<std::string>& inputs = *create.inputs;
-  node.record.join = std::make_shared<const Join>(Join{
+  node.record.join = Shared(Join{
       .input_count = static_cast<std::uint32_t>(inputs.size()),
       .count = create.count,
       .cancel_losers = create.cancel_losers,

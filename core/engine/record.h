@@ -16,6 +16,8 @@
 #include <variant>
 #include <vector>
 
+#include "core/engine/shared.h"
+
 namespace promised::engine {
 
 using Duration = std::chrono::microseconds;
@@ -34,7 +36,8 @@ using Sequence = std::uint64_t;
 using Digest = std::array<std::uint8_t, 16>;
 
 // Sorted by key, and null when there are none.
-using Tags = std::shared_ptr<const std::vector<std::pair<std::string, std::string>>>;
+using TagList = std::vector<std::pair<std::string, std::string>>;
+using Tags = Shared<TagList>;
 
 // The ids that a join names, or the type and the data of a submitted value.
 using Inputs = std::shared_ptr<const std::vector<std::string>>;
@@ -178,10 +181,10 @@ struct Record {
   Duration heartbeat{0};
   Digest digest{};
   Tags tags;
-  std::shared_ptr<const Join> join;
-  std::shared_ptr<const Step> step;
-  std::shared_ptr<const Adoption> adoption;
-  std::shared_ptr<const Settlement> settlement;
+  Shared<Join> join;
+  Shared<Step> step;
+  Shared<Adoption> adoption;
+  Shared<Settlement> settlement;
 
   [[nodiscard]] bool has_inputs() const { return join || (step && step->submitted_size > 0); }
   [[nodiscard]] State state() const { return settlement ? settlement->state : State::kPending; }

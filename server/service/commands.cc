@@ -58,7 +58,7 @@ engine::Create Creation(Request& request, engine::Kind kind, DigestBuilder& dige
     digest.Add(key);
     digest.Add(value);
   }
-  create.tags = std::make_shared<const decltype(tags)>(std::move(tags));
+  create.tags = engine::Tags(std::move(tags));
   return create;
 }
 
@@ -120,7 +120,7 @@ engine::Command CommandFor(v1::StepRequest& request) {
     step.submitted_size = engine::kValueOverhead + type.size() + data.size();
     create.inputs = std::make_shared<const std::vector<std::string>>(std::vector{type, data});
   }
-  create.step = std::make_shared<const engine::Step>(std::move(step));
+  create.step = engine::Shared<engine::Step>(std::move(step));
   create.digest = digest.Finish();
   return create;
 }

@@ -33,16 +33,22 @@ absl::Status HistoryWatch::Begin(const Completion& completion, std::optional<Rev
 absl::StatusOr<bool> HistoryWatch::Poll(v1::WatchResponse& out) {
   Subscribers& subscribers = loop_->subscribers();
   const Revision roused_at = subscribers.Rouse(std::exchange(ticket_, 0));
-  cursor_ = std::max({cursor_, roused_at, slept_through_.load()});
+  std::unique_lock lock(wake_mutex_);
+  cursor_ = std::max({cursor_, roused_at, slept_through_});
+  const std::shared_ptr<const Records> handed = std::move(handed_);
+  lock.unlock();
   Subscribers::Sleeper sleeper{
       .read_through = cursor_,
       .selects = [selection = selection_](
                      const Record& record) { return SelectsSettlement(*selection, record); },
       .wake =
-          [weak = Weak(this)](Revision revision) {
+          [weak = Weak(this)](Revision revision, std::shared_ptr<const Records> settled) {
             const std::shared_ptr<HistoryWatch> self = weak.lock();
             if (!self) return;
+            std::unique_lock wake_lock(self->wake_mutex_);
             self->slept_through_ = revision;
+            self->handed_ = std::move(settled);
+            wake_lock.unlock();
             self->RequestTurn();
           }};
   PROMISED_ASSIGN_OR_RETURN(const auto ticket, subscribers.Sleep(std::move(sleeper)));
@@ -50,27 +56,42 @@ absl::StatusOr<bool> HistoryWatch::Poll(v1::WatchResponse& out) {
     ticket_ = *ticket;
     return true;
   }
-  PROMISED_RETURN_IF_ERROR(
-      ReadStore(context_, loop_->name(), [&](Snapshot& snapshot) { return Scan(snapshot, out); }));
+  if (!handed || !AddWithoutStore(*handed, out)) {
+    PROMISED_RETURN_IF_ERROR(ReadStore(context_, loop_->name(),
+                                       [&](Snapshot& snapshot) { return Scan(snapshot, out); }));
+  }
   if (out.promises().empty()) RequestTurn();
   return true;
 }
 
 absl::Status HistoryWatch::Scan(Snapshot& snapshot, v1::WatchResponse& out) {
   if (cursor_ < snapshot.header().swept) return HistoryGone(snapshot.header().swept);
-  PROMISED_ASSIGN_OR_RETURN(Records records, snapshot.ScanHistory(cursor_, kHistoryPerPoll));
+  PROMISED_ASSIGN_OR_RETURN(const Records records, snapshot.ScanHistory(cursor_, kHistoryPerPoll));
   if (records.empty()) return absl::DataLossError("the end of its history is missing");
+  if (records.back().settlement->revision != cursor_ + records.size()) {
+    return absl::DataLossError("its history has a gap");
+  }
   Page page;
-  for (Record& record : records) {
-    if (record.settlement->revision != cursor_ + 1) {
-      return absl::DataLossError("its history has a gap");
-    }
-    if (SelectsSettlement(*selection_, record) && !AddSettlement(std::move(record), page, out)) {
-      break;
-    }
+  Add(records, page, out);
+  return page.Finish(snapshot);
+}
+
+bool HistoryWatch::AddWithoutStore(const Records& handed, v1::WatchResponse& out) {
+  const Revision before = cursor_;
+  Page page;
+  Add(handed, page, out);
+  if (cursor_ != before && !page.needs_store()) return true;
+  cursor_ = before;
+  out.Clear();
+  return false;
+}
+
+void HistoryWatch::Add(const Records& records, Page& page, v1::WatchResponse& out) {
+  for (const Record& record : records) {
+    if (record.settlement->revision != cursor_ + 1) continue;
+    if (SelectsSettlement(*selection_, record) && !AddSettlement(record, page, out)) return;
     ++cursor_;
   }
-  return page.Finish(snapshot);
 }
 
 }  // namespace promised::server

@@ -1,7 +1,7 @@
 #pragma once
 
-#include <atomic>
 #include <memory>
+#include <mutex>
 
 #include "server/service/selection.h"
 #include "server/service/watch.h"
@@ -22,10 +22,17 @@ class HistoryWatch final : public Watch {
   absl::Status Begin(const Completion& completion, std::optional<Revision> after) override;
   absl::StatusOr<bool> Poll(v1::WatchResponse& out) override;
   absl::Status Scan(Snapshot& snapshot, v1::WatchResponse& out);
+  // False, with nothing changed, if the store must be read after all.
+  bool AddWithoutStore(const Records& handed, v1::WatchResponse& out);
+  // Moves the cursor over those that follow it, while they fit.
+  void Add(const Records& records, Page& page, v1::WatchResponse& out);
 
   std::shared_ptr<const Selection> selection_;
   Subscribers::Ticket ticket_ = 0;
-  std::atomic<Revision> slept_through_ = 0;
+
+  std::mutex wake_mutex_;  // Guards the rest.
+  Revision slept_through_ = 0;
+  std::shared_ptr<const Records> handed_;
 };
 
 }  // namespace promised::server

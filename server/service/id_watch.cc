@@ -87,7 +87,7 @@ absl::Status IdWatch::Read(Revisions revisions, Snapshot& snapshot, v1::WatchRes
   Page page;
   for (std::size_t i = 0; i < records.size(); ++i) {
     if (!records[i]) return HistoryGone(snapshot.header().swept);
-    if (!AddSettlement(*std::move(records[i]), page, out)) break;
+    if (!AddSettlement(*records[i], page, out)) break;
     cursor_ = revisions[i];
   }
   return page.Finish(snapshot);

@@ -8,6 +8,9 @@
 namespace promised::server {
 namespace {
 
+// What an operation counts against --max-queued-bytes besides its size.
+constexpr std::size_t kQueuedOverhead = 256;
+
 using Refusals = std::vector<std::pair<std::size_t, absl::Status>>;
 
 std::vector<engine::Answer> Interleave(std::span<engine::Answer> answers, Refusals refusals) {
@@ -24,12 +27,15 @@ std::vector<engine::Answer> Interleave(std::span<engine::Answer> answers, Refusa
 
 }  // namespace
 
-absl::StatusOr<Quota::Share> AdmitToQueue(Context& context, std::size_t bytes, bool settles) {
-  // Settling is what relieves a full server, so it has room of its own.
-  const std::size_t reserve = settles ? context.queued_bytes.limit() + api::kMaxRequestBytes : 0;
-  if (Quota::Share share = context.queued_bytes.TryTake(bytes + kQueuedOverhead, reserve)) {
-    return share;
-  }
+absl::StatusOr<Quota::Share> AdmitToQueue(Context& context, std::size_t bytes, std::size_t backlog,
+                                          bool settles) {
+  // Settling is what relieves a full server, so it has room of its own. Beyond
+  // that is room for the namespaces that have not filled the queue.
+  const std::size_t limit = context.queued_bytes.limit();
+  const bool quiet = backlog + bytes <= limit / 64;
+  const std::size_t reserve =
+      (settles || quiet ? limit + api::kMaxRequestBytes : 0) + (quiet ? limit / 2 : 0);
+  if (Quota::Share share = context.queued_bytes.TryTake(bytes, reserve)) return share;
   return absl::ResourceExhaustedError(
       absl::StrCat("the server is at its limit of ", context.queued_bytes.limit(),
                    " queued bytes (--max-queued-bytes); try again later"));
@@ -40,11 +46,12 @@ void Operations::Add(v1::Operation& operation) {
   if (valid.ok()) valid = api::ValidateInnerNamespace(field_, api::NamespaceField(operation));
   if (!valid.ok()) return AddRefusal(std::move(valid));
 
-  const std::size_t bytes = operation.ByteSizeLong();
+  const std::size_t bytes = operation.ByteSizeLong() + kQueuedOverhead;
   const bool settles = operation.has_resolve() || operation.has_reject() ||
                        operation.has_cancel() || operation.has_complete() ||
                        operation.has_heartbeat();
-  absl::StatusOr<Quota::Share> share = AdmitToQueue(context_, bytes, settles);
+  absl::StatusOr<Quota::Share> share =
+      AdmitToQueue(context_, bytes, loop_.backlog() + job_.bytes, settles);
   if (!share.ok()) return AddRefusal(share.status());
   Quota::Merge(queued_, *std::move(share));
   job_.bytes += bytes;
@@ -55,8 +62,7 @@ void Operations::AddRefusal(absl::Status why) {
   refusals_.emplace_back(job_.commands.size() + refusals_.size(), std::move(why));
 }
 
-void Operations::Submit(CommitLoop& loop, JobChain chain,
-                        Reply<std::span<engine::Answer>> done) && {
+void Operations::Submit(JobChain chain, Reply<std::span<engine::Answer>> done) && {
   if (!chain && job_.commands.empty() && !refusals_.empty()) {
     std::vector<engine::Answer> answers = Interleave({}, std::move(refusals_));
     return done(std::span(answers));
@@ -70,7 +76,7 @@ void Operations::Submit(CommitLoop& loop, JobChain chain,
     std::vector<engine::Answer> answers = Interleave(completion->answers, std::move(refusals));
     done(std::span(answers));
   };
-  loop.Submit(std::move(job_));
+  loop_.Submit(std::move(job_));
 }
 
 }  // namespace promised::server

@@ -13,18 +13,18 @@
 
 namespace promised::server {
 
-// What a request of `bytes` counts against --max-queued-bytes besides those.
-inline constexpr std::size_t kQueuedOverhead = 256;
-
-// Takes room in the queue for a request, or says why there is none.
-absl::StatusOr<Quota::Share> AdmitToQueue(Context& context, std::size_t bytes, bool settles);
+// Takes room in the queue for a request, or says why there is none. `backlog` is
+// what its namespace has there already.
+absl::StatusOr<Quota::Share> AdmitToQueue(Context& context, std::size_t bytes, std::size_t backlog,
+                                          bool settles);
 
 // Gathers the operations of one request into one job. Each is validated and
 // admitted alone, and each gets an answer, in order.
 class Operations {
  public:
   // `field` is the namespace of the request around the operations.
-  Operations(Context& context, std::string_view field) : context_(context), field_(field) {}
+  Operations(Context& context, CommitLoop& loop, std::string_view field)
+      : context_(context), loop_(loop), field_(field) {}
 
   void Reserve(std::size_t count) { job_.commands.reserve(count); }
   void Add(v1::Operation& operation);
@@ -36,10 +36,11 @@ class Operations {
 
   // `done` runs as Job::done does; with no `chain` and nothing but refusals, it
   // runs at once instead.
-  void Submit(CommitLoop& loop, JobChain chain, Reply<std::span<engine::Answer>> done) &&;
+  void Submit(JobChain chain, Reply<std::span<engine::Answer>> done) &&;
 
  private:
   Context& context_;
+  CommitLoop& loop_;
   const std::string field_;
   Job job_;
   Quota::Share queued_;

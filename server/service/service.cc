@@ -35,10 +35,10 @@ void Service::Run(v1::Operation operation, Reply<v1::Answer> reply) {
   const std::string_view field = api::NamespaceField(operation);
   if (absl::Status status = api::ValidateNamespace(field); !status.ok()) return reply(status);
   const std::shared_ptr<CommitLoop> loop = namespaces_.Find(field);
-  Operations operations(context_, field);
+  Operations operations(context_, *loop, field);
   operations.Add(operation);
   std::move(operations)
-      .Submit(*loop, nullptr, [this, loop, reply = std::move(reply)](Answers answers) mutable {
+      .Submit(nullptr, [this, loop, reply = std::move(reply)](Answers answers) mutable {
         const absl::Status& status = answers.ok() ? answers->front().status : answers.status();
         if (!status.ok()) return reply(status);
         auto response = std::make_unique<v1::Answer>();
@@ -52,7 +52,7 @@ void Service::Run(v1::Operation operation, Reply<v1::Answer> reply) {
 void Service::Batch(v1::BatchRequest request, Reply<v1::BatchResponse> reply) {
   if (absl::Status status = api::Validate(request); !status.ok()) return reply(status);
   const std::shared_ptr<CommitLoop> loop = namespaces_.Find(request.namespace_());
-  Operations operations(context_, request.namespace_());
+  Operations operations(context_, *loop, request.namespace_());
   operations.Reserve(request.operations_size());
   std::vector<bool> chose_id;
   for (v1::Operation& operation : *request.mutable_operations()) {
@@ -60,26 +60,24 @@ void Service::Batch(v1::BatchRequest request, Reply<v1::BatchResponse> reply) {
     operations.Add(operation);
   }
   std::move(operations)
-      .Submit(*loop, nullptr,
-              [this, loop, chose_id = std::move(chose_id),
-               reply = std::move(reply)](const Answers& answers) mutable {
-                if (!answers.ok()) return reply(answers.status());
-                auto response = std::make_unique<v1::BatchResponse>();
-                Page page = FillBatch(*answers, chose_id, *response);
-                ReplyWithPage(context_, loop->name(), std::move(page), std::move(response),
-                              std::move(reply));
-              });
+      .Submit(nullptr, [this, loop, chose_id = std::move(chose_id),
+                        reply = std::move(reply)](const Answers& answers) mutable {
+        if (!answers.ok()) return reply(answers.status());
+        auto response = std::make_unique<v1::BatchResponse>();
+        Page page = FillBatch(*answers, chose_id, *response);
+        ReplyWithPage(context_, loop->name(), std::move(page), std::move(response),
+                      std::move(reply));
+      });
 }
 
 template <typename Request, typename Response, typename Look, typename Read>
 void Service::Query(Request request, Reply<Response> reply, Look look, Read read) {
   if (absl::Status status = api::Validate(request); !status.ok()) return reply(status);
-  absl::StatusOr<Quota::Share> queued =
-      AdmitToQueue(context_, kQueryBytes + request.ByteSizeLong(), false);
+  const std::shared_ptr<CommitLoop> loop = namespaces_.Find(request.namespace_());
+  Job job{.bytes = kQueryBytes + request.ByteSizeLong()};
+  absl::StatusOr<Quota::Share> queued = AdmitToQueue(context_, job.bytes, loop->backlog(), false);
   if (!queued.ok()) return reply(queued.status());
 
-  const std::shared_ptr<CommitLoop> loop = namespaces_.Find(request.namespace_());
-  Job job;
   if constexpr (requires { request.id(); }) job.commands.emplace_back(engine::Get{request.id()});
   job.done = [this, name = loop->name(), request = std::move(request), reply = std::move(reply),
               queued = *std::move(queued), look,

@@ -33,7 +33,7 @@ void Session::Receive(v1::SessionRequest request, Scheduler::Task ready) {
   }
 
   const std::shared_ptr<CommitLoop> loop = namespaces_.Find(request.namespace_());
-  Operations operations(context_, request.namespace_());
+  Operations operations(context_, *loop, request.namespace_());
   std::vector<Call> calls;
   calls.reserve(request.calls_size());
   operations.Reserve(request.calls_size());
@@ -71,11 +71,10 @@ void Session::Receive(v1::SessionRequest request, Scheduler::Task ready) {
   }
   if (!calls.empty()) {
     std::move(operations)
-        .Submit(*loop, chain_,
-                [self = shared_from_this(), calls = std::move(calls), bytes,
-                 loop](const absl::StatusOr<std::span<engine::Answer>>& answers) {
-                  self->Answered(calls, bytes, loop, answers);
-                });
+        .Submit(chain_, [self = shared_from_this(), calls = std::move(calls), bytes,
+                         loop](const absl::StatusOr<std::span<engine::Answer>>& answers) {
+          self->Answered(calls, bytes, loop, answers);
+        });
   }
   Advance();
 }

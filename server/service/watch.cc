@@ -76,10 +76,13 @@ void Watch::Respond(absl::StatusOr<std::optional<v1::WatchResponse>> response) {
   reply(std::move(response));
 }
 
-bool Watch::AddSettlement(Record record, Page& page, v1::WatchResponse& out) {
+bool Watch::AddSettlement(const Record& record, Page& page, v1::WatchResponse& out) {
   if (record.claimed_late) {
-    record.tags = nullptr;
-    record.implicit = true;
+    Record as_it_settled = record;
+    as_it_settled.tags = nullptr;
+    as_it_settled.implicit = true;
+    as_it_settled.claimed_late = false;
+    return AddSettlement(as_it_settled, page, out);
   }
   if (!page.Fits(record)) return false;
   page.Add(record, *out.add_promises());

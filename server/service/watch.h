@@ -2,8 +2,8 @@
 
 // What the two kinds of watch share: the start, the pace, and progress marks.
 //
-// A watch buffers no settlements. When its front asks for more, it takes a turn
-// among the readers and reads them from the store, so a subscriber that stops
+// A watch buffers at most the commit that woke it. When its front asks for more, it
+// takes a turn among the readers and reads the store, so a subscriber that stops
 // reading costs nothing more and delays no one.
 
 #include <memory>
@@ -45,7 +45,7 @@ class Watch : public Source<v1::WatchResponse>, public TurnTaker {
   void SubmitStart(std::vector<engine::Command> commands, std::optional<Revision> after);
 
   // Adds a settled promise as it was when it settled, if it fits.
-  static bool AddSettlement(Record record, Page& page, v1::WatchResponse& out);
+  static bool AddSettlement(const Record& record, Page& page, v1::WatchResponse& out);
   [[nodiscard]] absl::Status HistoryGone(Revision swept) const;
 
   Context& context_;

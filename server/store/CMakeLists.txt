@@ -7,6 +7,7 @@ add_library(promised_stores STATIC
   memory_store.cc
   postgres/connection.cc
   postgres/follower.cc
+  postgres/foreseen.cc
   postgres/pool.cc
   postgres/postgres_store.cc
   postgres/schema.cc

@@ -64,8 +64,8 @@ void Save(const engine::Settlement& settlement, stored::Settlement& out) {
   Save(settlement.digest, out.mutable_digest());
 }
 
-std::shared_ptr<const engine::Settlement> Load(stored::Settlement& in) {
-  return std::make_shared<const engine::Settlement>(engine::Settlement{
+engine::Shared<engine::Settlement> Load(stored::Settlement& in) {
+  return engine::Shared(engine::Settlement{
       .state = in.cause() == 0 ? engine::State::kFulfilled : engine::State::kRejected,
       .cause = static_cast<engine::Cause>(in.cause()),
       .revision = in.revision(),
@@ -95,8 +95,8 @@ void Save(const engine::Step& step, stored::Step& out) {
   out.set_last_failure(step.last_failure);
 }
 
-std::shared_ptr<const engine::Step> Load(const stored::Step& in) {
-  return std::make_shared<const engine::Step>(engine::Step{
+engine::Shared<engine::Step> Load(const stored::Step& in) {
+  return engine::Shared(engine::Step{
       .source = in.source(),
       .on_fulfilled = in.on_fulfilled(),
       .on_rejected = in.on_rejected(),
@@ -230,20 +230,20 @@ bool Decode(std::string_view bytes, engine::Record& record) {
             .heartbeat = engine::Duration(in.heartbeat()),
             .digest = DigestOf(in.digest())};
   if (in.tags_size() > 0) {
-    auto tags = std::make_shared<std::vector<std::pair<std::string, std::string>>>();
-    tags->reserve(in.tags_size());
-    for (const stored::Tag& tag : in.tags()) tags->emplace_back(tag.key(), tag.value());
-    record.tags = std::move(tags);
+    engine::TagList tags;
+    tags.reserve(in.tags_size());
+    for (const stored::Tag& tag : in.tags()) tags.emplace_back(tag.key(), tag.value());
+    record.tags = engine::Tags(std::move(tags));
   }
   if (in.has_join()) {
     const stored::Join& join = in.join();
-    record.join = std::make_shared<const engine::Join>(
+    record.join = engine::Shared(
         engine::Join{join.input_count(), join.count(), join.cancel_losers(), join.made_after()});
   }
   if (in.has_step()) record.step = Load(in.step());
   if (in.has_adoption()) {
     const stored::Adoption& adoption = in.adoption();
-    record.adoption = std::make_shared<const engine::Adoption>(
+    record.adoption = engine::Shared(
         engine::Adoption{adoption.target(), adoption.sequence(), DigestOf(adoption.digest())});
   }
   if (in.has_settlement()) record.settlement = Load(*in.mutable_settlement());

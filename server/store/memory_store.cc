@@ -10,9 +10,14 @@
 namespace promised::server {
 namespace {
 
+struct Pended {
+  Record record;
+  std::uint64_t commit = 0;
+};
+
 struct Contents {
   engine::Header header;
-  std::map<std::string, Record, std::less<>> pending;
+  std::map<std::string, Pended, std::less<>> pending;
   std::map<std::string, Revision, std::less<>> ids;
   std::map<Revision, Record> history;
   std::map<Revision, engine::BodyPtr> bodies;
@@ -93,9 +98,16 @@ class MemorySnapshot final : public Snapshot {
     std::copy_n(tables_->released.begin(), revisions.size(), revisions.begin());
     return revisions;
   }
+  absl::StatusOr<Records> ReadPendingSince(std::uint64_t commits) override {
+    Records records;
+    for (const auto& [id, pended] : tables_->pending) {
+      if (pended.commit > commits) records.push_back(pended.record);
+    }
+    return records;
+  }
 
  private:
-  static Record RecordOf(const Record& record) { return record; }
+  static Record RecordOf(const Pended& pended) { return pended.record; }
   [[nodiscard]] Record RecordOf(Revision revision) const { return tables_->history.at(revision); }
 
   Records ScanIds(const auto& table, std::string_view prefix, std::string_view after,
@@ -116,7 +128,8 @@ void Apply(const engine::Changes& changes, Tables& tables) {
   const std::lock_guard turn(tables.turnstile);
   const std::lock_guard lock(tables.mutex);
   tables.header = changes.header;
-  for (const Record& record : changes.pending) tables.pending[record.id] = record;
+  for (const Record& record : changes.pending)
+    tables.pending[record.id] = {record, changes.header.commits};
   for (const auto* records : {&changes.settled, &changes.amended}) {
     for (const Record& record : *records) {
       tables.pending.erase(record.id);
@@ -169,7 +182,8 @@ class MemoryStore final : public Store {
     return snapshot;
   }
 
-  absl::StatusOr<std::unique_ptr<Transaction>> Begin(const std::string& name) override {
+  absl::StatusOr<std::unique_ptr<Transaction>> Begin(const std::string& name,
+                                                     const Forecast&) override {
     return std::make_unique<MemoryTransaction>(*this, name);
   }
 

@@ -40,6 +40,10 @@ class Snapshot {
 
   [[nodiscard]] virtual const engine::Header& header() const = 0;
 
+  // A new number shows that the store may have gone back in time, as after a
+  // restore or a failover, so that a count of commits no longer tells its state.
+  [[nodiscard]] virtual std::uint64_t incarnation() const { return 0; }
+
   // The settled promises among `ids`, in any order.
   virtual absl::StatusOr<Records> FindSettled(std::span<const std::string_view> ids) = 0;
 
@@ -86,6 +90,14 @@ class Transaction {
   virtual absl::Status Commit(const engine::Changes& changes) = 0;
 };
 
+// What a transaction is about to read. A remote store may fetch it along with the lock.
+struct Forecast {
+  // All that was committed after this header.
+  std::optional<engine::Header> seen;
+  // For FindSettled.
+  std::span<const std::string_view> ids;
+};
+
 // Thread-safe. A server has at most one transaction open on a namespace.
 class Store {
  public:
@@ -105,14 +117,15 @@ class Store {
 
   // ABORTED means that another server has had the namespace for a while, and
   // that nothing is wrong yet: try again.
-  virtual absl::StatusOr<std::unique_ptr<Transaction>> Begin(const std::string& name) = 0;
+  virtual absl::StatusOr<std::unique_ptr<Transaction>> Begin(const std::string& name,
+                                                             const Forecast& forecast) = 0;
 
   // Hears of other servers' commits, on any thread. Hints may repeat.
   class Listener {
    public:
     virtual ~Listener() = default;
     virtual void OnCommit(const std::string& name, std::uint64_t commits) = 0;
-    // The store may be out of reach.
+    // The store may be out of reach, or have a new incarnation.
     virtual void OnDoubt() = 0;
   };
   // Once this returns, the listener before is not called again.

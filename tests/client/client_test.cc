@@ -233,5 +233,23 @@ TEST_F(ClientTest, ASubscriptionEndsWithItsIdsAFailureOrAThrow) {
   EXPECT_THAT(unhandled_, testing::ElementsAre(FailsWith(StatusCode::kOutOfRange, "")));
 }
 
+TEST_F(ClientTest, AWriteLeavesEvenIfItsHandlerKeepsTheLoopBusy) {
+  loop_.Wait(client_.Create("a").Then([this] {
+    client_.Resolve("a");
+    EXPECT_EQ(server_.Ctl({"wait", "a"}).exit_code, 0);
+  }));
+}
+
+TEST_F(ClientTest, DestroyingAClientWithOpenCallsDisturbsNoOther) {
+  const Promise<Value> awaited = client_.Get("a", {.allow_missing = true});
+  for (int i = 0; i < 50; ++i) {
+    const BlockingClient other(Options());
+    const Watcher watcher = other.Watch({}).value();
+    Pipeline(other).Push(Operation::Create(""));
+  }
+  client_.Resolve("a", "kept", SettleOptions().CreateMissing());
+  EXPECT_EQ(loop_.Wait(awaited).data(), "kept");
+}
+
 }  // namespace
 }  // namespace promised::test

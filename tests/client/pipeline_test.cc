@@ -29,6 +29,15 @@ TEST_F(PipelineTest, AnswersComeInOrderAndAFailureStopsNothing) {
   EXPECT_THROW(pipeline.Push(Operation::Get("a")), std::logic_error);
 }
 
+TEST_F(PipelineTest, WhatIsPushedIsSentThoughNothingIsPopped) {
+  Pipeline pipeline(blocking_);
+  for (const std::string& id : Numbered("p", 20)) {
+    pipeline.Push(Operation::Create(id));
+    ASSERT_TRUE(Eventually([&] { return pipeline.ready(); }));
+    pipeline.Pop()->value();
+  }
+}
+
 TEST_F(PipelineTest, IsBoundedByCountAndByBytes) {
   const auto capacity = [&](const Operation& operation) {
     Pipeline pipeline(blocking_);
@@ -36,7 +45,7 @@ TEST_F(PipelineTest, IsBoundedByCountAndByBytes) {
     for (; !pipeline.full(); ++pushed) pipeline.Push(operation);
     return pushed;
   };
-  EXPECT_EQ(capacity(Operation::Get("a")), 2048);
+  EXPECT_EQ(capacity(Operation::Get("a")), 8192);
   EXPECT_EQ(capacity(Operation::Resolve("a", std::string(2 << 20, 'x'))), 8);
 }
 

@@ -44,5 +44,14 @@ TEST(StockClients, BufCurlWorksThroughReflection) {
   EXPECT_THAT(watch.out(), ContainsRegex("STATE_FULFILLED.*items.*box 7.*box 7"));
 }
 
+TEST(StockClients, AHealthWatchHearsOfTheStop) {
+  TestServer server;
+  const Process watch({kBuf, "curl", "--protocol", "grpc", "--http2-prior-knowledge", "--data",
+                       "{}", "http://" + server.address() + "/grpc.health.v1.Health/Watch"});
+  ASSERT_TRUE(watch.AwaitOutput("\"SERVING\""));
+  EXPECT_EQ(server.Stop(), 0);
+  EXPECT_TRUE(watch.AwaitOutput("NOT_SERVING"));
+}
+
 }  // namespace
 }  // namespace promised::test

@@ -64,6 +64,9 @@ class StockPython(unittest.TestCase):
         check = self.channel.unary_unary("/grpc.health.v1.Health/Check")
         for service in b"", b"promised.v1.PromiseService":
             self.assertEqual(check(bytes([0x0A, len(service)]) + service), b"\x08\x01")
+        with self.assertRaises(grpc.RpcError) as unknown:
+            check(b"\x0a\x01x")
+        self.assertEqual(unknown.exception.code(), grpc.StatusCode.NOT_FOUND)
 
 
 unittest.main(argv=sys.argv[:1])

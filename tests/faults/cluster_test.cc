@@ -116,6 +116,25 @@ TEST_F(ClusterTest, AWorkerKeepsItsLeaseWhenItsServerDies) {
   EXPECT_EQ(survivor.Wait("s")->value().data(), "kept");
 }
 
+TEST_F(ClusterTest, AServerThatSleptThroughARestoreServesNothingFromBeforeIt) {
+  StartTwoServers(postgres_.url());
+  ASSERT_TRUE(ClientOf(0).Create("k").ok());
+  postgres_.Sql(
+      "create table n as table promised.namespaces; create table p as table promised.pending");
+  ASSERT_TRUE(ClientOf(0).Create("ghost").ok());
+  ASSERT_TRUE(ClientOf(1).Get("ghost").ok());
+
+  servers_[1].Freeze();
+  postgres_.Sql(
+      "truncate promised.namespaces, promised.pending; "
+      "insert into promised.namespaces table n; insert into promised.pending table p");
+  // The count of commits is then again what the sleeper knows.
+  ASSERT_TRUE(ClientOf(0).Resolve("k", "winner").ok());
+  servers_[1].Thaw();
+  EXPECT_EQ(ClientOf(1).Get("k")->value().data(), "winner");
+  EXPECT_TRUE(absl::IsNotFound(ClientOf(1).Get("ghost").status()));
+}
+
 TEST_F(ClusterTest, ADamagedRecordFailsOnlyTheCallsThatNeedIt) {
   TestServer server({.postgres = postgres_.url()});
   ASSERT_EQ(server.Ctl({"resolve", "bad", "--create"}).exit_code, 0);
@@ -132,7 +151,7 @@ TEST_F(ClusterTest, ADamagedRecordFailsOnlyTheCallsThatNeedIt) {
 TEST_F(ClusterTest, ALockedNamespaceHoldsUpNoOther) {
   StartTwoServers(postgres_.url());
   const Process holder = postgres_.StartSql(
-      "begin; select 'locked' from promised.lock('default'); select pg_sleep(600);\n");
+      "begin; select 'locked' from promised.lock('default', 1000); select pg_sleep(600);\n");
   ASSERT_TRUE(holder.AwaitOutput("locked"));
   const Process blocked = servers_[0].StartCtl({"create", "a", "--retry-for", "1m"});
   ASSERT_TRUE(Eventually(
@@ -147,7 +166,7 @@ TEST_F(ClusterTest, ALockedNamespaceHoldsUpNoOther) {
 TEST_F(ClusterTest, AHolderThatFreezesInTheMiddleOfAStatementIsEvicted) {
   StartTwoServers(postgres_.url());
   const Process holder = postgres_.StartSql(
-      "create table t (x int); begin; select promised.lock('default'); copy t from stdin;\n");
+      "create table t (x int); begin; select promised.lock('default', 1000); copy t from stdin;\n");
   ASSERT_TRUE(
       Eventually([&] { return !postgres_.Sql("select 1 from pg_stat_progress_copy").empty(); }));
   EXPECT_TRUE(ClientOf(0).Create("a").ok());

@@ -53,6 +53,10 @@ void CommitCutter::Relay(const std::string& postgres_address) {
   std::vector<Descriptor> ends;
   std::array<char, 65'536> buffer{};
   while (!stopping_) {
+    if (stalled_) {
+      poll(nullptr, 0, 10);
+      continue;
+    }
     std::vector<pollfd> wanted;
     wanted.reserve(ends.size() + 1);
     for (const Descriptor& end : ends) wanted.push_back({end.get(), POLLIN});

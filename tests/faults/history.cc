@@ -31,9 +31,13 @@ void CheckStreams(const History& history, Report& report) {
 
 void CheckOutcomes(const History& history, const StoredById& stored, Report& report) {
   std::set<std::pair<std::string, std::string>> offers;
+  std::set<std::string> created;
   for (const RecordedCall& call : history.calls) {
     const std::string& id = call.saw.id;
     if (!call.offered.empty()) offers.emplace(id, call.offered);
+    if (call.result == Result::kCreated && !created.insert(id).second) {
+      report.push_back("created twice: " + id);
+    }
     if (!SawPromise(call)) continue;
     const auto found = stored.find(id);
     if (found == stored.end() || (call.saw.revision != 0 && call.saw != found->second)) {
@@ -71,6 +75,9 @@ void CheckFreshness(const History& history, const StoredById& stored, Report& re
     if ((call.result == Result::kNotFound && known.contains(call.saw.id)) ||
         (call.saw.revision == 0 && revision != 0 && revision <= reached)) {
       report.push_back("stale read: " + call.saw.id);
+    }
+    if (call.result == Result::kWon && call.saw.revision <= reached) {
+      report.push_back("settled before it was asked: " + call.saw.id);
     }
   }
 }

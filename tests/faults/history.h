@@ -20,7 +20,7 @@ struct Sighting {
 };
 
 struct RecordedCall {
-  enum class Result : std::uint8_t { kUnknown, kNotFound, kSeen, kWon, kLost };
+  enum class Result : std::uint8_t { kUnknown, kNotFound, kSeen, kCreated, kWon, kLost };
 
   Moment begun;
   Moment ended;

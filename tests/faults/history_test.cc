@@ -42,6 +42,18 @@ TEST_F(CheckerTest, SeesASecondWinner) {
   ExpectBreach("not one winner: a");
 }
 
+TEST_F(CheckerTest, SeesACreateThatWasLostAndMadeAgain) {
+  history_.stored.push_back({"c"});
+  for (int i = 0; i < 2; ++i) Add("", Result::kCreated, {"c"});
+  ExpectBreach("created twice: c");
+}
+
+TEST_F(CheckerTest, SeesRevisionsOutOfTheirRealOrder) {
+  std::swap(history_.calls[0].begun, history_.calls[1].begun);
+  std::swap(history_.calls[0].ended, history_.calls[1].ended);
+  ExpectBreach("settled before it was asked: a");
+}
+
 TEST_F(CheckerTest, SeesStaleReads) {
   Add("", Result::kSeen, {"a"});
   Add("", Result::kNotFound, {"b"});

@@ -17,8 +17,9 @@ Sighting SightingOf(const Snapshot& promise) {
 
 }  // namespace
 
-Load::Load(const std::vector<std::string>& servers) {
-  for (ClientOptions options{.servers = servers}; clients_.size() < servers.size();) {
+Load::Load(const std::vector<std::string>& servers, const std::string& name) {
+  for (ClientOptions options{.servers = servers, .namespace_name = name};
+       clients_.size() < servers.size();) {
     clients_.emplace_back(options);
     std::ranges::rotate(options.servers, options.servers.begin() + 1);
   }
@@ -62,9 +63,11 @@ void Load::Call(const BlockingClient& client, int number, Caller& caller) {
     call.ended = std::chrono::steady_clock::now();
     if (answer.ok()) {
       call.saw = SightingOf(answer->promise);
-      call.result = call.offered.empty()                       ? kSeen
-                    : answer->result == WriteResult::kConflict ? kLost
-                                                               : kWon;
+      if (choice == 0) {
+        call.result = answer->result == WriteResult::kConflict ? kLost : kWon;
+      } else {
+        call.result = answer->result == WriteResult::kApplied ? kCreated : kSeen;
+      }
     } else if (absl::IsNotFound(answer.status())) {
       call.result = kNotFound;
     } else {

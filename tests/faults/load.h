@@ -17,7 +17,7 @@ namespace promised::test {
 // subscribers. Each server is the first choice of some of both.
 class Load {
  public:
-  explicit Load(const std::vector<std::string>& servers);
+  explicit Load(const std::vector<std::string>& servers, const std::string& name = "default");
   ~Load();
 
   // Waits until every caller has been answered a good many more times.

@@ -14,25 +14,39 @@ namespace {
 
 class UnderLoadTest : public ClusterFixture {
  protected:
-  // `fault` is given the number of its round. PROMISED_ROUNDS asks for more.
+  // PROMISED_ROUNDS asks for more.
+  static int Rounds(int usual) {
+    const char* asked = std::getenv("PROMISED_ROUNDS");
+    return asked != nullptr ? std::stoi(asked) : usual;
+  }
+
+  // `fault` is given the number of its round. Each round has new clients, since those that have
+  // left a server do not go back, and a namespace of its own.
   void Endure(const std::vector<std::string>& addresses, int rounds,
               const std::function<void(int round, Load& load)>& fault) {
-    if (const char* asked = std::getenv("PROMISED_ROUNDS")) rounds = std::stoi(asked);
-    Load load(addresses);
-    ASSERT_TRUE(load.AwaitProgress());
+    std::size_t calls = 0;
+    std::chrono::milliseconds longest{0};
     for (int round = 0; round < rounds && !HasFailure(); ++round) {
+      Load load(addresses, "round" + std::to_string(round));
+      ASSERT_TRUE(load.AwaitProgress());
       fault(round, load);
       ASSERT_TRUE(load.AwaitProgress());
+      const History history = load.Finish();
+      EXPECT_THAT(Breaches(history), testing::IsEmpty());
+      EXPECT_GT(history.streams.front().size(), 50);
+      calls += history.calls.size();
+      longest = std::max(longest, load.longest_silence());
     }
-    const History history = load.Finish();
-    EXPECT_THAT(Breaches(history), testing::IsEmpty());
-    EXPECT_GT(history.streams.front().size(), 50);
-    std::cout << rounds << " faults, " << history.calls.size()
-              << " calls; the longest recovery took " << load.longest_silence().count() << " ms\n";
+    // The fence behind the lock would keep the history clean, but it must never be needed.
+    for (const TestServer& server : servers_) {
+      EXPECT_THAT(server.log(), testing::Not(testing::HasSubstr("without its lock")));
+    }
+    std::cout << rounds << " faults, " << calls << " calls; the longest recovery took "
+              << longest.count() << " ms\n";
   }
 
   void KillEachServerInTurn() {
-    Endure(Addresses(), 2, [this](int round, Load& load) {
+    Endure(Addresses(), Rounds(2), [this](int round, Load& load) {
       servers_[round % 2].Kill();
       EXPECT_TRUE(load.AwaitProgress());
       servers_[round % 2].Start();
@@ -42,7 +56,7 @@ class UnderLoadTest : public ClusterFixture {
 
 TEST_F(UnderLoadTest, TheOnlyServerOnRocksDbIsKilled) {
   TestServer server;
-  Endure({server.address()}, 3, [&](int, Load&) {
+  Endure({server.address()}, Rounds(3), [&](int, Load&) {
     server.Kill();
     server.Start();
   });
@@ -73,11 +87,7 @@ TEST_F(UnderLoadTest, AServerIsKilledBehindPgBouncer) {
 
 TEST_F(UnderLoadTest, AServerFreezesWhileItHoldsTheLock) {
   StartTwoServers(postgres_.url());
-  Endure(Addresses(), 1, [this](int, Load& load) {
-    // Its clients have moved on after the first round, so it gets one that stays.
-    const std::jthread writer([client = ClientOf(0)](const std::stop_token& stop) {
-      while (!stop.stop_requested()) client.Get("0").IgnoreError();
-    });
+  Endure(Addresses(), Rounds(1), [this](int, Load& load) {
     ASSERT_TRUE(Eventually([&] {
       servers_[0].Thaw();
       EXPECT_TRUE(ClientOf(0).Status().ok());
@@ -91,9 +101,21 @@ TEST_F(UnderLoadTest, AServerFreezesWhileItHoldsTheLock) {
   });
 }
 
+TEST_F(UnderLoadTest, AServersPathToPostgresFallsSilent) {
+  CommitCutter path(postgres_.address());
+  servers_.emplace_back(TestServerOptions{.postgres = TestPostgres::UrlOf(path.address())});
+  servers_.emplace_back(TestServerOptions{.postgres = postgres_.url()});
+  Endure(Addresses(), Rounds(1), [&](int, Load& load) {
+    path.SetStalled(true);
+    EXPECT_TRUE(load.AwaitProgress());
+    path.SetStalled(false);
+    EXPECT_TRUE(Eventually([&] { return ClientOf(0).Status().ok(); }));
+  });
+}
+
 TEST_F(UnderLoadTest, PostgresRestarts) {
   StartTwoServers(postgres_.url());
-  Endure(Addresses(), 2, [this](int, Load&) {
+  Endure(Addresses(), Rounds(2), [this](int, Load&) {
     postgres_.Crash();
     postgres_.Start();
   });
@@ -102,7 +124,7 @@ TEST_F(UnderLoadTest, PostgresRestarts) {
 TEST_F(UnderLoadTest, AConnectionIsCutDuringCommit) {
   CommitCutter cutter(postgres_.address());
   StartTwoServers(TestPostgres::UrlOf(cutter.address()));
-  Endure(Addresses(), 4, [&](int round, Load&) {
+  Endure(Addresses(), Rounds(4), [&](int round, Load&) {
     EXPECT_TRUE(cutter.CutNext(round % 2 == 0 ? CommitCutter::Cut::kBeforeItsAnswer
                                               : CommitCutter::Cut::kBeforeItArrives));
   });
@@ -111,8 +133,7 @@ TEST_F(UnderLoadTest, AConnectionIsCutDuringCommit) {
 TEST_F(UnderLoadTest, ASynchronousStandbyIsPromoted) {
   const TestPostgres standby(&postgres_);
   StartTwoServers(TestPostgres::UrlOf(standby.address() + "," + postgres_.address()));
-  Endure(Addresses(), 1, [&](int round, Load&) {
-    if (round > 0) return;
+  Endure(Addresses(), 1, [&](int, Load&) {
     postgres_.Crash();
     standby.Sql("select pg_promote()");
   });

@@ -5,6 +5,7 @@ promised_add_test(server_test
     list_test.cc
     operations_test.cc
     quota_test.cc
+    relay_test.cc
     retention_test.cc
     session_test.cc
     steps_test.cc

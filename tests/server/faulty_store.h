@@ -38,10 +38,11 @@ class FaultyStore final : public server::Store {
     if (down) return Injected();
     return inner_.Read(name);
   }
-  absl::StatusOr<std::unique_ptr<server::Transaction>> Begin(const std::string& name) override {
+  absl::StatusOr<std::unique_ptr<server::Transaction>> Begin(
+      const std::string& name, const server::Forecast& forecast) override {
     if (down) return Injected();
     PROMISED_RETURN_IF_ERROR(before_begin());
-    PROMISED_ASSIGN_OR_RETURN(auto transaction, inner_.Begin(name));
+    PROMISED_ASSIGN_OR_RETURN(auto transaction, inner_.Begin(name, forecast));
     return std::make_unique<FaultyTransaction>(*this, std::move(transaction));
   }
   void SetListener(Listener* next) override { listener = next; }

@@ -1,3 +1,5 @@
+#include <deque>
+
 #include "tests/server/service_fixture.h"
 
 namespace promised::test {
@@ -57,6 +59,15 @@ TEST_F(QuotaTest, AFullQueueRefusesAtOnceButStillTakesSettlements) {
   Resolve("a", std::string(2 << 20, 'x'));
   EXPECT_TRUE((*last).ok());
   EXPECT_FALSE(Has("c"));
+}
+
+TEST_F(QuotaTest, ANamespaceThatFillsTheQueueShutsOutNoOther) {
+  options_.max_queued_bytes = 100'000;
+  Restart();
+  std::deque<Slot<v1::Answer>> busy;
+  for (int i = 0; i < 400; ++i) busy.push_back(Queue("create {}"));
+  ASSERT_THAT(*busy.back(), FailsWith(StatusCode::kResourceExhausted, "--max-queued-bytes"));
+  EXPECT_TRUE(Try("create { namespace: 'quiet' }").ok());
 }
 
 }  // namespace

@@ -1,6 +1,9 @@
 #include "server/store/postgres/connection.h"
 
+#include <fcntl.h>
 #include <poll.h>
+#include <sys/socket.h>
+#include <unistd.h>
 
 #include <array>
 #include <cerrno>
@@ -16,8 +19,6 @@
 namespace promised::server::postgres {
 namespace {
 
-// How long PostgreSQL may be silent: this, and a microsecond for each byte sent.
-constexpr std::chrono::seconds kPatience{10};
 constexpr std::chrono::milliseconds kKeepAliveAfter{500};
 
 // The URL comes last, so that what it says wins.
@@ -106,15 +107,22 @@ absl::StatusOr<std::shared_ptr<Connection>> Connection::Open(const std::string& 
   return connection;
 }
 
-absl::StatusOr<Rows> Connection::Run(const Statements& statements) {
+Connection::Connection(PGconn* raw)
+    : handle_(fcntl(PQsocket(raw), F_DUPFD_CLOEXEC, 0)), raw_(raw, PQfinish) {}
+
+Connection::~Connection() { close(handle_); }
+
+void Connection::Sever() const { shutdown(handle_, SHUT_RDWR); }
+
+absl::StatusOr<Rows> Connection::Run(const Statements& statements, std::chrono::seconds patience) {
   const std::lock_guard lock(mutex_);
-  return RunLocked(statements);
+  return RunLocked(statements, patience);
 }
 
-absl::StatusOr<Rows> Connection::RunLocked(const Statements& statements) {
+absl::StatusOr<Rows> Connection::RunLocked(const Statements& statements,
+                                           SteadyClock::duration patience) {
   PROMISED_RETURN_IF_ERROR(failure_);
   PGconn* raw = raw_.get();
-  SteadyClock::duration patience = kPatience;
   for (const auto& [sql, parameters] : statements) {
     std::vector<const char*> values;
     std::vector<int> lengths;
@@ -185,7 +193,7 @@ void Connection::KeepAlive() {
     return;
   }
   // A failure ends the transaction, which its owner finds out.
-  RunLocked({{"select"}}).IgnoreError();
+  RunLocked({{"select"}}, std::chrono::seconds(10)).IgnoreError();
 }
 
 absl::StatusOr<std::vector<std::string>> Connection::TakeNotifications() {

@@ -61,11 +61,17 @@ class Connection {
   // INVALID_ARGUMENT if `url` is malformed. No error repeats it, for its password.
   static absl::StatusOr<std::shared_ptr<Connection>> Open(const std::string& url);
 
-  explicit Connection(PGconn* raw) : raw_(raw, PQfinish) {}
+  explicit Connection(PGconn* raw);
+  ~Connection();
 
   // Runs statements in one round trip, up to the first that fails, and gives the
-  // rows of the last that has any columns.
-  absl::StatusOr<Rows> Run(const Statements& statements);
+  // rows of the last that has any columns. PostgreSQL may be silent for `patience`,
+  // and a microsecond for each byte sent.
+  absl::StatusOr<Rows> Run(const Statements& statements,
+                           std::chrono::seconds patience = std::chrono::seconds(10));
+
+  // Breaks the connection, and fails a Run that is waiting on it.
+  void Sever() const;
 
   [[nodiscard]] bool broken();
   [[nodiscard]] bool in_transaction();
@@ -82,10 +88,12 @@ class Connection {
  private:
   using SteadyClock = std::chrono::steady_clock;
 
-  absl::StatusOr<Rows> RunLocked(const Statements& statements);
+  absl::StatusOr<Rows> RunLocked(const Statements& statements, SteadyClock::duration patience);
   absl::Status AwaitResult(SteadyClock::duration patience);
   absl::Status Break(const char* message);
 
+  // A copy of the socket, whose number libpq cannot give up for another to take.
+  const int handle_;
   std::mutex mutex_;  // Guards the rest.
   const std::unique_ptr<PGconn, decltype(&PQfinish)> raw_;
   absl::Status failure_;

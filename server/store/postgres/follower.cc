@@ -23,13 +23,17 @@ constexpr milliseconds kPollInterval{250};
 // Behind a pooler, where there are no notifications.
 constexpr milliseconds kDeafPollInterval{50};
 // Under load, each announcement then covers many commits.
-constexpr milliseconds kAnnouncementRest{2};
+constexpr milliseconds kAnnouncementRest{5};
 constexpr milliseconds kReconnectRest{100};
+constexpr std::chrono::seconds kPatience{3};
+// A failure that took this long was silence, and not a refusal.
+constexpr milliseconds kSilence{1'500};
 
 }  // namespace
 
-Follower::Follower(std::string url)
+Follower::Follower(std::string url, Pool& pool)
     : url_(std::move(url)),
+      pool_(pool),
       wake_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)),
       thread_([this] { Run(); }) {}
 
@@ -56,8 +60,10 @@ void Follower::Wake() const { eventfd_write(wake_, 1); }
 
 void Follower::Run() {
   while (!stopping_) {
+    asked_at_ = std::chrono::steady_clock::now();
     const absl::StatusOr<std::shared_ptr<Connection>> connection = Connection::Open(url_);
     if (connection.ok() && Follow(**connection).ok()) return;
+    pool_.SetSilent(std::chrono::steady_clock::now() - asked_at_ > kSilence);
     std::unique_lock lock(listener_mutex_);
     horizon_ = 0;
     if (listener_ != nullptr) listener_->OnDoubt();
@@ -66,10 +72,16 @@ void Follower::Run() {
   }
 }
 
+absl::StatusOr<Rows> Follower::Ask(Connection& connection, const Statements& statements) {
+  asked_at_ = std::chrono::steady_clock::now();
+  return connection.Run(statements, kPatience);
+}
+
 absl::Status Follower::Follow(Connection& connection) {
-  PROMISED_ASSIGN_OR_RETURN(const Rows pid, connection.Run({{"select pg_backend_pid()::bigint"}}));
+  PROMISED_ASSIGN_OR_RETURN(const Rows pid, Ask(connection, {{"select pg_backend_pid()::bigint"}}));
+  pool_.SetSilent(false);
   const bool direct = std::cmp_equal(pid.Number(0, 0), connection.announced_pid());
-  if (direct) PROMISED_RETURN_IF_ERROR(connection.Run({{"listen promised"}}).status());
+  if (direct) PROMISED_RETURN_IF_ERROR(Ask(connection, {{"listen promised"}}).status());
   const milliseconds interval = direct ? kPollInterval : kDeafPollInterval;
 
   for (std::chrono::steady_clock::time_point next_poll; !stopping_;) {
@@ -108,7 +120,7 @@ absl::Status Follower::SendAnnouncements(Connection& connection) {
   for (const auto& [name, commits] : announcements) {
     statements.push_back({"select pg_notify('promised', $1)", {absl::StrCat(name, " ", commits)}});
   }
-  PROMISED_RETURN_IF_ERROR(connection.Run(statements).status());
+  PROMISED_RETURN_IF_ERROR(Ask(connection, statements).status());
   std::this_thread::sleep_for(kAnnouncementRest);
   return absl::OkStatus();
 }
@@ -116,11 +128,15 @@ absl::Status Follower::SendAnnouncements(Connection& connection) {
 absl::Status Follower::Poll(Connection& connection) {
   const std::lock_guard lock(listener_mutex_);
   PROMISED_ASSIGN_OR_RETURN(
-      const Rows rows, connection.Run({{"select horizon, name, commits "
-                                        "from txid_snapshot_xmin(txid_current_snapshot()) horizon "
-                                        "left join promised.namespaces on written_by >= $1",
-                                        {Encode(horizon_)}}}));
+      const Rows rows, Ask(connection, {{"select horizon, name, commits, promised.incarnation() "
+                                         "from txid_snapshot_xmin(txid_current_snapshot()) horizon "
+                                         "left join promised.namespaces on written_by >= $1",
+                                         {Encode(horizon_)}}}));
   horizon_ = rows.Number(0, 0);
+  if (std::exchange(incarnation_, rows.Number(0, 3)) != rows.Number(0, 3)) {
+    horizon_ = 0;
+    if (listener_ != nullptr) listener_->OnDoubt();
+  }
   for (int i = 0; i < rows.size() && listener_ != nullptr; ++i) {
     const std::string name(rows.Bytes(i, 1));
     if (!name.empty()) listener_->OnCommit(name, rows.Number(i, 2));

@@ -29,6 +29,7 @@ absl::StatusOr<Pool::Started> Pool::Start(const Statements& statements) {
     lock.lock();
     free_.clear();
   }
+  if (silent_) return absl::UnavailableError("PostgreSQL: it does not answer");
   lock.unlock();
   PROMISED_ASSIGN_OR_RETURN(std::shared_ptr<Connection> fresh, Connection::Open(url_));
   lock.lock();
@@ -48,6 +49,15 @@ absl::StatusOr<Pool::Started> Pool::StartOn(std::shared_ptr<Connection> connecti
   Started started{{raw, give_back}};
   PROMISED_ASSIGN_OR_RETURN(started.rows, raw->Run(statements));
   return started;
+}
+
+void Pool::SetSilent(bool silent) {
+  const std::lock_guard lock(mutex_);
+  silent_ = silent;
+  if (!silent) return;
+  for (const std::weak_ptr<Connection>& weak : all_) {
+    if (const std::shared_ptr<Connection> connection = weak.lock()) connection->Sever();
+  }
 }
 
 void Pool::KeepAlive() {

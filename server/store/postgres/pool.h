@@ -28,15 +28,20 @@ class Pool {
   // that had died, so they must be safe to repeat.
   absl::StatusOr<Started> Start(const Statements& statements);
 
+  // While PostgreSQL is known not to answer, nothing waits for it: what is running
+  // fails, and so does Start. Clients can then move to another server.
+  void SetSilent(bool silent);
+
  private:
   absl::StatusOr<Started> StartOn(std::shared_ptr<Connection> connection,
                                   const Statements& statements);
   void KeepAlive();
 
   const std::string url_;
-  std::mutex mutex_;  // Guards these three.
+  std::mutex mutex_;  // Guards these four.
   std::vector<std::shared_ptr<Connection>> free_;
   std::vector<std::weak_ptr<Connection>> all_;
+  bool silent_ = false;
   bool stopping_ = false;
   std::condition_variable stop_;
   std::thread keeper_;

@@ -1,5 +1,7 @@
 #include "server/store/postgres/postgres_store.h"
 
+#include <mutex>
+#include <set>
 #include <utility>
 
 #include "proto/status_macros.h"
@@ -12,6 +14,8 @@ namespace promised::server {
 namespace postgres {
 namespace {
 
+constexpr std::uint64_t kLockWaitMillis = 100;
+
 class LockedNamespace final : public Transaction {
  public:
   LockedNamespace(std::string name, const Pool::Started& started,
@@ -19,7 +23,7 @@ class LockedNamespace final : public Transaction {
       : name_(std::move(name)),
         connection_(started.connection),
         snapshot_(std::move(snapshot)),
-        now_(engine::Duration(started.rows.Number(0, 1))),
+        now_(engine::Duration(started.rows.Number(0, 2))),
         follower_(follower) {}
 
   [[nodiscard]] Snapshot& snapshot() override { return *snapshot_; }
@@ -44,7 +48,7 @@ class LockedNamespace final : public Transaction {
 class PostgresStore final : public Store {
  public:
   PostgresStore(const std::string& url, std::unique_ptr<Pool> pool)
-      : pool_(std::move(pool)), follower_(url) {}
+      : pool_(std::move(pool)), follower_(url, *pool_) {}
 
   [[nodiscard]] std::string_view kind() const override { return "postgres"; }
 
@@ -60,19 +64,28 @@ class PostgresStore final : public Store {
   absl::StatusOr<std::unique_ptr<Snapshot>> Read(const std::string& name) override {
     PROMISED_ASSIGN_OR_RETURN(const auto started,
                               pool_->Start({{"begin isolation level repeatable read read only"},
-                                            {"select promised.open($1)", {name}}}));
-    return ReadNamespace(name, started);
+                                            {"select * from promised.open($1)", {name}}}));
+    return ReadNamespace(name, started, {});
   }
 
   // Each statement after the lock sees all that its last holder committed.
-  absl::StatusOr<std::unique_ptr<Transaction>> Begin(const std::string& name) override {
-    PROMISED_ASSIGN_OR_RETURN(const auto started,
-                              pool_->Start({{"begin isolation level read committed"},
-                                            {"select * from promised.lock($1)", {name}}}));
-    if (started.rows.Bytes(0, 1).empty()) {
+  absl::StatusOr<std::unique_ptr<Transaction>> Begin(const std::string& name,
+                                                     const Forecast& forecast) override {
+    // A wait takes a thread, so namespaces that stay locked share the time for it.
+    std::unique_lock lock(mutex_);
+    const std::uint64_t rivals = stuck_.erase(name) > 0 ? stuck_.size() : 0;
+    lock.unlock();
+    PROMISED_ASSIGN_OR_RETURN(
+        const auto started,
+        pool_->Start({{"begin isolation level read committed"},
+                      LockAndForesee(name, 1 + kLockWaitMillis / (1 + rivals), forecast)}));
+    if (started.rows.size() == 0) {
+      lock.lock();
+      stuck_.insert(name);
       return absl::AbortedError("another connection keeps the namespace locked");
     }
-    PROMISED_ASSIGN_OR_RETURN(auto snapshot, ReadNamespace(name, started));
+    PROMISED_ASSIGN_OR_RETURN(auto snapshot,
+                              ReadNamespace(name, started, Foreseen::From(started.rows, forecast)));
     return std::make_unique<LockedNamespace>(name, started, std::move(snapshot), follower_);
   }
 
@@ -81,6 +94,8 @@ class PostgresStore final : public Store {
  private:
   const std::unique_ptr<Pool> pool_;
   Follower follower_;
+  std::mutex mutex_;             // Guards stuck_.
+  std::set<std::string> stuck_;  // The namespaces whose last Begin found them locked.
 };
 
 }  // namespace

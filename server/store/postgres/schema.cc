@@ -56,45 +56,79 @@ create table promised.released (
   namespace text collate "C", revision bigint,
   primary key (namespace, revision));
 
+-- Changes with a restart, a failover or a restore, any of which may have taken the data back.
+create function promised.incarnation() returns bigint language plpgsql stable as $$ begin
+  return (extract(epoch from pg_postmaster_start_time()) * 1000000)::bigint
+         + pg_relation_filenode('promised.namespaces')::bigint;
+end $$;
+
 -- Starts each transaction, and gives the namespace's header.
-create function promised.open(space text) returns bytea language plpgsql as $$ begin
+create function promised.open(space text, out header bytea, out incarnation bigint, out number bigint)
+language plpgsql as $$ begin
   if pg_is_in_recovery() then raise 'this is a standby; give the address of the primary'; end if;
   perform set_config('idle_in_transaction_session_timeout', '2500', true),
           set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true),
-          set_config('enable_sort', 'off', true), set_config('jit', 'off', true);
-  return (select header from promised.namespaces where name = space);
+          set_config('enable_sort', 'off', true), set_config('jit', 'off', true),
+          set_config('plan_cache_mode', 'force_generic_plan', true);
+  select n.header, n.commits into header, number from promised.namespaces n where name = space;
+  incarnation := promised.incarnation();
 end $$;
 
--- Locks a namespace until the transaction ends. Gives nulls if that takes long. The lock is
--- advisory, so that a turn which only reads writes nothing.
-create function promised.lock(space text, out header bytea, out micros bigint)
+-- Locks a namespace until the transaction ends, unless that takes too long. The lock is advisory,
+-- so that a turn which only reads writes nothing.
+create function promised.lock(space text, wait_millis bigint) returns boolean
 language plpgsql as $$
 declare
   number bigint := hashtextextended(space, 7411);
 begin
-  if not pg_try_advisory_xact_lock(number) then
-    begin
-      perform set_config('lock_timeout', '500', true);
-      perform pg_advisory_xact_lock(number);
-      perform set_config('lock_timeout', '0', true);
-    exception when lock_not_available then
-      -- No timeout covers a holder that froze in the middle of a message.
-      perform pg_terminate_backend(pid) from pg_locks join pg_stat_activity using (pid)
-        where locktype = 'advisory' and granted and database = datid and objsubid = 1
-          and (classid::bigint << 32 | objid::bigint) = number
-          and datname = current_database() and usename = current_user
-          and wait_event_type = 'Client' and state_change < clock_timestamp() - interval '3 s';
-      return;
-    end;
+  if pg_try_advisory_xact_lock(number) then return true; end if;
+  begin
+    perform set_config('lock_timeout', wait_millis::text, true);
+    perform pg_advisory_xact_lock(number);
+    perform set_config('lock_timeout', '0', true);
+    return true;
+  exception when lock_not_available then
+    -- No timeout covers a holder that froze in the middle of a message.
+    perform pg_terminate_backend(pid) from pg_locks join pg_stat_activity using (pid)
+      where locktype = 'advisory' and granted and database = datid and objsubid = 1
+        and (classid::bigint << 32 | objid::bigint) = number
+        and datname = current_database() and usename = current_user
+        and wait_event_type = 'Client' and state_change < clock_timestamp() - interval '3 s';
+    return false;
+  end;
+end $$;
+
+-- Locks a namespace, or gives no rows. The first has its header, the incarnation and the time.
+-- The rest are records, numbered 1 if settled since what was seen, 2 if written since and pending,
+-- and 3 if settled under one of `keys`.
+create function promised.start(space text, wait_millis bigint, seen_commits bigint,
+    seen_revision bigint, most_history bigint, keys bytea[])
+returns table (bytes bytea, incarnation bigint, number bigint) language plpgsql as $$
+declare
+  opened record;
+begin
+  if not promised.lock(space, wait_millis) then return; end if;
+  opened := promised.open(space);
+  bytes := opened.header;
+  incarnation := opened.incarnation;
+  number := extract(epoch from clock_timestamp()) * 1000000;
+  return next;
+  if opened.number > seen_commits then
+    return query select s.record, null::bigint, 1::bigint from promised.settled s
+      where namespace = space and revision > seen_revision order by revision limit most_history;
+    return query select p.record, null::bigint, 2::bigint from promised.pending p
+      where namespace = space and commit_number > seen_commits;
   end if;
-  header := promised.open(space);
-  micros := extract(epoch from clock_timestamp()) * 1000000;
+  if cardinality(keys) > 0 then
+    return query select s.record, null::bigint, 3::bigint from promised.settled s
+      where key = any (keys);
+  end if;
 end $$;
 
 create function promised.write(space text, number bigint, new_header bytea,
     pending_keys bytea[], pending_records bytea[], gone_keys bytea[],
     revisions bigint[], settled_keys bytea[], settled_records bytea[]) returns void
-language plpgsql set plan_cache_mode = force_generic_plan as $$ begin
+language plpgsql as $$ begin
   if current_setting('synchronous_commit') in ('off', 'local') then
     perform set_config('synchronous_commit', 'on', true);
   end if;

@@ -7,11 +7,10 @@
 #include "absl/container/flat_hash_map.h"
 #include "proto/status_macros.h"
 #include "server/store/codec.h"
+#include "server/store/postgres/schema.h"
 
 namespace promised::server::postgres {
 namespace {
-
-std::string KeyOf(const std::string& name, std::string_view id) { return (name + '/').append(id); }
 
 std::string NumbersOf(std::span<const std::uint64_t> numbers) {
   Array array = Array::OfNumbers();
@@ -21,14 +20,19 @@ std::string NumbersOf(std::span<const std::uint64_t> numbers) {
 
 class TableSnapshot final : public Snapshot {
  public:
-  TableSnapshot(std::string name, std::shared_ptr<Connection> connection,
-                const engine::Header& header)
-      : name_(std::move(name)), connection_(std::move(connection)), header_(header) {}
+  TableSnapshot(std::string name, const Pool::Started& started, const engine::Header& header,
+                Foreseen foreseen)
+      : name_(std::move(name)),
+        connection_(started.connection),
+        header_(header),
+        incarnation_(started.rows.Number(0, 1)),
+        foreseen_(std::move(foreseen)) {}
 
+  [[nodiscard]] std::uint64_t incarnation() const override { return incarnation_; }
   [[nodiscard]] const engine::Header& header() const override { return header_; }
 
   absl::StatusOr<Records> FindSettled(std::span<const std::string_view> ids) override {
-    if (ids.empty()) return Records();
+    if (auto known = foreseen_.FindSettled(ids)) return *std::move(known);
     Array keys = Array::OfBytes();
     for (const std::string_view id : ids) keys.Add(KeyOf(name_, id));
     return Select<Record>(
@@ -62,6 +66,7 @@ class TableSnapshot final : public Snapshot {
   }
 
   absl::StatusOr<Records> ScanHistory(Revision after, std::size_t limit) override {
+    if (auto known = foreseen_.ScanHistory(after, limit)) return *std::move(known);
     return Select<Record>(
         {"select record from promised.settled "
          "where namespace = $1 and revision > $2 order by revision limit $3",
@@ -85,6 +90,7 @@ class TableSnapshot final : public Snapshot {
          {name_, Encode(limit)}});
   }
   absl::StatusOr<Records> ReadPendingSince(std::uint64_t commits) override {
+    if (auto known = foreseen_.ReadPendingSince(commits)) return *std::move(known);
     return Select<Record>(
         {"select record from promised.pending where namespace = $1 and commit_number > $2",
          {name_, Encode(commits)}});
@@ -127,6 +133,8 @@ class TableSnapshot final : public Snapshot {
   const std::string name_;
   const std::shared_ptr<Connection> connection_;
   const engine::Header header_;
+  const std::uint64_t incarnation_;
+  const Foreseen foreseen_;
 };
 
 Statement WriteRecords(const std::string& name, const engine::Header& before,
@@ -157,10 +165,11 @@ Statement WriteRecords(const std::string& name, const engine::Header& before,
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Snapshot>> ReadNamespace(const std::string& name,
-                                                        const Pool::Started& started) {
+                                                        const Pool::Started& started,
+                                                        Foreseen foreseen) {
   engine::Header header;
   if (!Decode(started.rows.Bytes(0, 0), header)) return Undecodable();
-  return std::make_unique<TableSnapshot>(name, started.connection, header);
+  return std::make_unique<TableSnapshot>(name, started, header, std::move(foreseen));
 }
 
 Statements WritesFor(const std::string& name, const engine::Header& before,

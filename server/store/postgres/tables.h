@@ -5,6 +5,7 @@
 #include <memory>
 #include <string>
 
+#include "server/store/postgres/foreseen.h"
 #include "server/store/postgres/pool.h"
 #include "server/store/store.h"
 
@@ -12,7 +13,8 @@ namespace promised::server::postgres {
 
 // `started` has an open transaction, and the namespace's header as its first value.
 absl::StatusOr<std::unique_ptr<Snapshot>> ReadNamespace(const std::string& name,
-                                                        const Pool::Started& started);
+                                                        const Pool::Started& started,
+                                                        Foreseen foreseen);
 
 // The statements that apply `changes` to a namespace with the header `before`.
 Statements WritesFor(const std::string& name, const engine::Header& before,

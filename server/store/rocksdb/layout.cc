@@ -94,6 +94,8 @@ absl::Status Reader::Scan(rocksdb::ColumnFamilyHandle* family, const std::string
   const rocksdb::Slice bound(end);
   rocksdb::ReadOptions options = options_;
   options.iterate_upper_bound = &bound;
+  // What is scanned is seldom read again, and would push the filters out.
+  options.fill_cache = false;
   const std::unique_ptr<rocksdb::Iterator> at(tables_.db->NewIterator(options, family));
   for (at->Seek(std::max(prefix, first)); at->Valid(); at->Next()) {
     const Next next =

@@ -75,20 +75,24 @@ std::vector<rocksdb::ColumnFamilyDescriptor> Families() {
   options.write_buffer_size = 32 * kMiB;
   options.target_file_size_base = 32 * kMiB;
   options.max_bytes_for_level_base = 128 * kMiB;
-  rocksdb::ColumnFamilyOptions ids = options;
+  // A fold's ids are sorted, and sorted inserts are quick only into a table that is nearly empty.
+  rocksdb::ColumnFamilyOptions by_id = options;
+  by_id.write_buffer_size = kMiB;
+  by_id.min_write_buffer_number_to_merge = 4;
+  by_id.max_write_buffer_number = 16;
+  rocksdb::ColumnFamilyOptions ids = by_id;
   // Nearly every create looks for an id that is not there.
   ids.memtable_whole_key_filtering = true;
   ids.memtable_prefix_bloom_size_ratio = 0.05;
-  // A fold's ids are sorted, and sorted inserts are quick only into a table that is nearly empty.
-  ids.write_buffer_size = kMiB;
-  ids.min_write_buffer_number_to_merge = 4;
-  ids.max_write_buffer_number = 16;
   // They are mostly random, and are rewritten several times.
   ids.compression = rocksdb::kNoCompression;
+  // Most of the journal is deleted before it is flushed.
+  rocksdb::ColumnFamilyOptions journal = options;
+  journal.write_buffer_size = 16 * kMiB;
   return {{rocksdb::kDefaultColumnFamilyName, options},
-          {"pending", options},
+          {"pending", by_id},
           {"ids", ids},
-          {"journal", options}};
+          {"journal", journal}};
 }
 
 }  // namespace promised::server::rocks

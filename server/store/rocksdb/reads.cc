@@ -17,7 +17,10 @@ bool InRange(std::string_view id, std::string_view prefix, std::string_view afte
 }
 
 void KeepFirstById(Records& records, std::size_t limit) {
-  std::ranges::sort(records, {}, &Record::id);
+  // Those from the tables come first, and in order.
+  const auto recent = std::ranges::is_sorted_until(records, {}, &Record::id);
+  std::ranges::sort(recent, records.end(), {}, &Record::id);
+  std::ranges::inplace_merge(records, recent, {}, &Record::id);
   records.resize(std::min(records.size(), limit));
 }
 

@@ -56,7 +56,8 @@ class RocksDbStore final : public Store {
     return database->Read(name);
   }
 
-  absl::StatusOr<std::unique_ptr<Transaction>> Begin(const std::string& name) override {
+  absl::StatusOr<std::unique_ptr<Transaction>> Begin(const std::string& name,
+                                                     const Forecast&) override {
     PROMISED_ASSIGN_OR_RETURN(auto database, Acquire());
     return std::make_unique<RocksDbTransaction>(*database, name, database->Read(name), clock_());
   }

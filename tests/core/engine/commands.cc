@@ -64,7 +64,7 @@ Command MakeStep(std::string id, Kind kind, std::string source, std::string on_f
                  std::string on_rejected, const Extras& extras) {
   Create create = Creation(std::move(id), kind, extras);
   create.heartbeat = std::chrono::seconds(10);
-  create.step = std::make_shared<const Step>(
+  create.step = Shared(
       Step{std::move(source), std::move(on_fulfilled), std::move(on_rejected), extras.attempts});
   return create;
 }

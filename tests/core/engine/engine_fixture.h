@@ -24,9 +24,7 @@ class EngineFixture : public testing::Test, protected Rig {
 
   void TearDown() override { EXPECT_TRUE(ledger.holds == ledger.NeededHolds()); }
 
-  static Tags Tagged(const std::string& value) {
-    return std::make_shared<Tags::element_type>(1, std::pair("team", value));
-  }
+  static Tags Tagged(const std::string& value) { return Tags(TagList{{"team", value}}); }
 
   // Runs a command in a commit of its own.
   Answer Do(const Command& command) { return Commit({command}).answers.at(0); }

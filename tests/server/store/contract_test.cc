@@ -60,14 +60,14 @@ class StoreContract : public testing::TestWithParam<std::string> {
   Record Pending(const std::string& id) { return {.id = id, .sequence = ++header_.sequence}; }
   Record Settled(Record record, engine::Settlement settlement = {}) {
     settlement.revision = ++header_.revision;
-    record.settlement = std::make_shared<const engine::Settlement>(std::move(settlement));
+    record.settlement = engine::Shared<engine::Settlement>(std::move(settlement));
     return record;
   }
 
   void Commit(Changes changes, const std::string& name = "n") {
     ++header_.commits;
     changes.header = header_;
-    ASSERT_EQ(store_->Begin(name).value()->Commit(changes), absl::OkStatus());
+    ASSERT_EQ(store_->Begin(name, {}).value()->Commit(changes), absl::OkStatus());
   }
   std::unique_ptr<server::Snapshot> Read(const std::string& name = "n") {
     return store_->Read(name).value();
@@ -81,7 +81,7 @@ class StoreContract : public testing::TestWithParam<std::string> {
 
 TEST_P(StoreContract, ANamespaceExistsFromItsFirstCommit) {
   EXPECT_EQ(store_->kind(), GetParam());
-  EXPECT_EQ(store_->Begin("n").value()->snapshot().header(), engine::Header{});
+  EXPECT_EQ(store_->Begin("n", {}).value()->snapshot().header(), engine::Header{});
   EXPECT_THAT(store_->ListNamespaces().value(), IsEmpty());
   header_ = {
       .revision = 2, .sequence = 3, .swept = 1, .clock = At(5), .pending = 6, .importing = true};
@@ -99,13 +99,12 @@ TEST_P(StoreContract, EveryFieldOfARecordIsKept) {
   record.deadline = At(0);
   record.fire_time = At(3);
   record.heartbeat = engine::Duration(14);
-  record.step = std::make_shared<const engine::Step>(engine::Step{
+  record.step = engine::Shared(engine::Step{
       "s", "f", "r", 15, 16, engine::Stage::kLeased, true, 17, 18, 19, {20}, {21}, "failure"});
   record.digest = {4};
-  record.tags = std::make_shared<const engine::Tags::element_type>(
-      engine::Tags::element_type{{"k", std::string(1, '\0')}});
-  record.join = std::make_shared<const engine::Join>(engine::Join{5, 6, true, 7});
-  record.adoption = std::make_shared<const engine::Adoption>(engine::Adoption{"t", 8, {9}});
+  record.tags = engine::Tags(engine::TagList{{"k", std::string(1, '\0')}});
+  record.join = engine::Shared(engine::Join{5, 6, true, 7});
+  record.adoption = engine::Shared(engine::Adoption{"t", 8, {9}});
   const engine::Content content{"a/b", std::string("\0\xff", 2)};
   Commit({.settled = {Settled(record, {.state = engine::State::kRejected,
                                        .cause = engine::Cause::kCycle,
@@ -197,7 +196,7 @@ TEST_P(StoreContract, HoldsAddUpAndReleasesStayUntilRechecked) {
 
 TEST_P(StoreContract, DroppingAPromiseTakesItsInputsAndBodyAndFreesItsId) {
   Record join = Pending("j");
-  join.join = std::make_shared<const engine::Join>(engine::Join{2});
+  join.join = engine::Shared(engine::Join{2});
   join = Settled(join, {.value = {.holder = 1}});
   const std::vector<std::string> inputs = {"b", "a"};
   const engine::Body body = engine::Items{true, {7, 7, 3}};
@@ -226,6 +225,25 @@ TEST_P(StoreContract, ASnapshotReadAtLeisureHoldsUpNoCommit) {
   Commit({.pending = {Pending("b")}});
   EXPECT_THAT(Ids(snapshot->ScanPending("", "", 9)), ElementsAre("a"));
   EXPECT_THAT(Ids(Read()->ReadPendingSince(1)), testing::Contains("b"));
+}
+
+TEST_P(StoreContract, AForecastChangesNoAnswerWhetherItIsRightOrWrong) {
+  Commit({.pending = {Pending("old")}, .settled = {Settled(Pending("a"))}});
+  const engine::Header seen = header_;
+  Commit({.pending = {Pending("new")}, .settled = {Settled(Pending("b")), Settled(Pending("c"))}});
+  const std::vector<std::string_view> ids = {"a", "b", "missing"};
+  for (const server::Forecast& forecast :
+       {server::Forecast{}, {seen, ids}, {seen, std::span(ids).first(1)}, {header_, ids}}) {
+    const auto turn = store_->Begin("n", forecast).value();
+    server::Snapshot& snapshot = turn->snapshot();
+    EXPECT_THAT(Ids(snapshot.FindSettled(ids)), testing::UnorderedElementsAre("a", "b"));
+    EXPECT_THAT(Ids(snapshot.ScanHistory(1, 9)), ElementsAre("b", "c"));
+    EXPECT_THAT(Ids(snapshot.ScanHistory(1, 1)), ElementsAre("b"));
+    EXPECT_THAT(Ids(snapshot.ScanHistory(0, 9)), ElementsAre("a", "b", "c"));
+    // Only a store that is never shared may give more.
+    if (GetParam() == "rocksdb") continue;
+    EXPECT_THAT(Ids(snapshot.ReadPendingSince(seen.commits)), ElementsAre("new"));
+  }
 }
 
 TEST_P(StoreContract, ASnapshotShowsOneCommitWhileOthersAreMade) {
@@ -292,7 +310,7 @@ TEST_P(StoreContract, RandomCommitsLeaveWhatTheyLeaveInMemory) {
     }
     Commit(changes);
     changes.header = header_;
-    ASSERT_TRUE(model->Begin("n").value()->Commit(changes).ok());
+    ASSERT_TRUE(model->Begin("n", {}).value()->Commit(changes).ok());
     compare(*model->Read("n").value(), *Read());
     if (old_actual) compare(*old_expected, *old_actual);
     if (round % 37 != 0) continue;
@@ -330,11 +348,11 @@ TEST(PostgresStore, ALiveServerKeepsItsLockHoweverLongItsTurn) {
   const TestPostgres postgres;
   const auto slow = server::OpenPostgresStore(postgres.url()).value();
   const auto rival = server::OpenPostgresStore(postgres.url()).value();
-  const auto turn = slow->Begin("n").value();
-  // Each try takes half a second, so together they outlast what ends a frozen holder.
-  for (int i = 0; i < 8; ++i) ASSERT_TRUE(absl::IsAborted(rival->Begin("n").status()));
+  const auto turn = slow->Begin("n", {}).value();
+  // Each try takes a tenth of a second, so together they outlast what ends a frozen holder.
+  for (int i = 0; i < 40; ++i) ASSERT_TRUE(absl::IsAborted(rival->Begin("n", {}).status()));
   EXPECT_EQ(turn->Commit({.header = {.commits = 1}}), absl::OkStatus());
-  EXPECT_EQ(rival->Begin("n").value()->snapshot().header().commits, 1);
+  EXPECT_EQ(rival->Begin("n", {}).value()->snapshot().header().commits, 1);
 }
 
 }  // namespace

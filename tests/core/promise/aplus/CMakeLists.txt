@@ -8,7 +8,12 @@ add_library(aplus_addon MODULE addon.cc)
 set_target_properties(aplus_addon PROPERTIES PREFIX "" SUFFIX .node)
 target_include_directories(aplus_addon SYSTEM PRIVATE ${node_modules}/node-api-headers/include)
 target_compile_options(aplus_addon PRIVATE -O0)
-target_link_libraries(aplus_addon PRIVATE promised::core)
+# A module needs abseil's shared libraries, even where PROMISED_STATIC gives programs the static ones.
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(shared_absl REQUIRED IMPORTED_TARGET absl_status absl_time)
+target_include_directories(aplus_addon PRIVATE ${PROJECT_SOURCE_DIR}/core/include)
+target_link_libraries(aplus_addon PRIVATE $<TARGET_FILE:promised_core> PkgConfig::shared_absl)
+add_dependencies(aplus_addon promised_core)
 
 # The suite's default limit of 200 ms a test would fail on a busy machine.
 add_test(NAME PromisesAplus

@@ -1,0 +1,70 @@
+#include "server/store/postgres/foreseen.h"
+
+#include <algorithm>
+
+#include "server/store/codec.h"
+#include "server/store/postgres/schema.h"
+
+namespace promised::server::postgres {
+namespace {
+
+// A server that is further behind reads the history in pieces.
+constexpr std::uint64_t kMostHistory = 10'000;
+
+// How promised.start numbers its records.
+enum Part : std::uint8_t { kHistory = 1, kPending };
+
+}  // namespace
+
+Statement LockAndForesee(const std::string& name, std::uint64_t wait_millis,
+                         const Forecast& forecast) {
+  Array keys = Array::OfBytes();
+  for (const std::string_view id : forecast.ids) keys.Add(KeyOf(name, id));
+  const engine::Header seen = forecast.seen.value_or(engine::Header{.commits = INT64_MAX});
+  return {"select * from promised.start($1, $2, $3, $4, $5, $6)",
+          {name, Encode(wait_millis), Encode(seen.commits), Encode(seen.revision),
+           Encode(kMostHistory), keys.Finish()}};
+}
+
+Foreseen Foreseen::From(const Rows& rows, const Forecast& forecast) {
+  Foreseen foreseen;
+  foreseen.seen_ = forecast.seen;
+  for (const std::string_view id : forecast.ids) foreseen.by_id_.try_emplace(std::string(id));
+  for (int i = 1; i < rows.size(); ++i) {
+    Record record;
+    // The plain read will then fail for those that need it, and no others.
+    if (!Decode(rows.Bytes(i, 0), record)) return Foreseen();
+    const std::uint64_t part = rows.Number(i, 2);
+    if (part == kHistory) foreseen.history_.push_back(record);
+    if (part == kPending) {
+      foreseen.pending_.push_back(std::move(record));
+    } else {
+      std::optional<Record>& known = foreseen.by_id_[record.id];
+      known = std::move(record);
+    }
+  }
+  return foreseen;
+}
+
+std::optional<Records> Foreseen::ScanHistory(Revision after, std::size_t limit) const {
+  if (!seen_ || after != seen_->revision || history_.empty()) return std::nullopt;
+  if (history_.size() == kMostHistory && limit > kMostHistory) return std::nullopt;
+  return Records(history_.begin(), history_.begin() + std::min(limit, history_.size()));
+}
+
+std::optional<Records> Foreseen::ReadPendingSince(std::uint64_t commits) const {
+  if (!seen_ || commits != seen_->commits) return std::nullopt;
+  return pending_;
+}
+
+std::optional<Records> Foreseen::FindSettled(std::span<const std::string_view> ids) const {
+  Records records;
+  for (const std::string_view id : ids) {
+    const auto known = by_id_.find(absl::string_view(id.data(), id.size()));
+    if (known == by_id_.end()) return std::nullopt;
+    if (known->second) records.push_back(*known->second);
+  }
+  return records;
+}
+
+}  // namespace promised::server::postgres

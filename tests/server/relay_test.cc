@@ -1,0 +1,75 @@
+#include "server/relay.h"
+
+#include <condition_variable>
+#include <deque>
+#include <future>
+#include <mutex>
+#include <thread>
+
+#include "gtest/gtest.h"
+#include "server/thread_pool.h"
+#include "tests/harness/eventually.h"
+
+namespace promised::test {
+namespace {
+
+using server::Relay;
+
+// Events are functions, and an empty one shuts the relay down.
+class RelayTest : public testing::Test {
+ protected:
+  ~RelayTest() override { Send(nullptr); }
+
+  void Send(std::function<void()> event) {
+    const std::lock_guard lock(mutex_);
+    events_.push_back(std::move(event));
+    sent_.notify_all();
+  }
+
+  // Has an event post `task`, and tells it and the caller whether the event's own thread runs it.
+  bool PostFromAnEvent(const std::function<void(bool)>& task) {
+    const auto same = std::make_shared<std::promise<bool>>();
+    Send([this, same, task] {
+      pool_.Post([same, task, poster = std::this_thread::get_id()] {
+        const bool kept = poster == std::this_thread::get_id();
+        same->set_value(kept);
+        task(kept);
+      });
+    });
+    return same->get_future().get();
+  }
+
+ private:
+  Relay::Polled Poll(bool wait) {
+    std::unique_lock lock(mutex_);
+    if (wait) sent_.wait(lock, [this] { return !events_.empty(); });
+    if (events_.empty()) return Relay::Polled::kNothing;
+    if (!events_.front()) return Relay::Polled::kShutDown;
+    const std::function<void()> event = std::move(events_.front());
+    events_.pop_front();
+    lock.unlock();
+    event();
+    return Relay::Polled::kEvent;
+  }
+
+  std::mutex mutex_;
+  std::condition_variable sent_;
+  std::deque<std::function<void()>> events_;
+  server::ThreadPool pool_{1, /*relayed=*/true};
+  Relay relay_{[this](bool wait) { return Poll(wait); }};
+};
+
+TEST_F(RelayTest, ATaskRunsWhereItWasPostedAndAStuckOneHoldsUpNothing) {
+  for (int round = 0; round < 3; ++round) {
+    std::promise<void> release;
+    const auto stick = [released = release.get_future().share()](bool kept) {
+      if (kept) released.wait();
+    };
+    ASSERT_TRUE(Eventually([&] { return PostFromAnEvent(stick); }));
+    EXPECT_FALSE(PostFromAnEvent([](bool) {})) << "no thread would be left for events";
+    release.set_value();
+  }
+}
+
+}  // namespace
+}  // namespace promised::test
