@@ -18,7 +18,7 @@ struct Options {
   std::size_t max_pending = 10'000'000;
   std::size_t max_streams = 10'000;
   std::size_t max_waits = 2'000'000;
-  std::size_t max_queued_bytes = std::size_t{256} << 20;
+  std::size_t max_queued_bytes = std::size_t{64} << 20;
 };
 
 struct Context {

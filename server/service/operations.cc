@@ -27,15 +27,17 @@ std::vector<engine::Answer> Interleave(std::span<engine::Answer> answers, Refusa
 
 }  // namespace
 
-absl::StatusOr<Quota::Share> AdmitToQueue(Context& context, std::size_t bytes, std::size_t backlog,
-                                          bool settles) {
+Quota::Share AdmitToQueue(Context& context, std::size_t bytes, std::size_t backlog, bool settles) {
   // Settling is what relieves a full server, so it has room of its own. Beyond
   // that is room for the namespaces that have not filled the queue.
   const std::size_t limit = context.queued_bytes.limit();
   const bool quiet = backlog + bytes <= limit / 64;
   const std::size_t reserve =
       (settles || quiet ? limit + api::kMaxRequestBytes : 0) + (quiet ? limit / 2 : 0);
-  if (Quota::Share share = context.queued_bytes.TryTake(bytes, reserve)) return share;
+  return context.queued_bytes.TryTake(bytes, reserve);
+}
+
+absl::Status QueueIsFull(const Context& context) {
   return absl::ResourceExhaustedError(
       absl::StrCat("the server is at its limit of ", context.queued_bytes.limit(),
                    " queued bytes (--max-queued-bytes); try again later"));
@@ -50,10 +52,12 @@ void Operations::Add(v1::Operation& operation) {
   const bool settles = operation.has_resolve() || operation.has_reject() ||
                        operation.has_cancel() || operation.has_complete() ||
                        operation.has_heartbeat();
-  absl::StatusOr<Quota::Share> share =
-      AdmitToQueue(context_, bytes, loop_.backlog() + job_.bytes, settles);
-  if (!share.ok()) return AddRefusal(share.status());
-  Quota::Merge(queued_, *std::move(share));
+  Quota::Share share = AdmitToQueue(context_, bytes, loop_.backlog() + job_.bytes, settles);
+  if (!share) {
+    if (full_.ok()) full_ = QueueIsFull(context_);
+    return AddRefusal(full_);
+  }
+  Quota::Merge(queued_, std::move(share));
   job_.bytes += bytes;
   job_.commands.push_back(ToCommand(operation));
 }

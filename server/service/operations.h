@@ -13,10 +13,10 @@
 
 namespace promised::server {
 
-// Takes room in the queue for a request, or says why there is none. `backlog` is
-// what its namespace has there already.
-absl::StatusOr<Quota::Share> AdmitToQueue(Context& context, std::size_t bytes, std::size_t backlog,
-                                          bool settles);
+// Takes room in the queue for a request, if there is any. `backlog` is what its
+// namespace has there already.
+Quota::Share AdmitToQueue(Context& context, std::size_t bytes, std::size_t backlog, bool settles);
+absl::Status QueueIsFull(const Context& context);
 
 // Gathers the operations of one request into one job. Each is validated and
 // admitted alone, and each gets an answer, in order.
@@ -44,6 +44,7 @@ class Operations {
   const std::string field_;
   Job job_;
   Quota::Share queued_;
+  absl::Status full_;  // Made once, so that refusing stays cheaper than serving.
   // Each with its place among the answers.
   std::vector<std::pair<std::size_t, absl::Status>> refusals_;
 };

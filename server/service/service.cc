@@ -75,12 +75,12 @@ void Service::Query(Request request, Reply<Response> reply, Look look, Read read
   if (absl::Status status = api::Validate(request); !status.ok()) return reply(status);
   const std::shared_ptr<CommitLoop> loop = namespaces_.Find(request.namespace_());
   Job job{.bytes = kQueryBytes + request.ByteSizeLong()};
-  absl::StatusOr<Quota::Share> queued = AdmitToQueue(context_, job.bytes, loop->backlog(), false);
-  if (!queued.ok()) return reply(queued.status());
+  Quota::Share queued = AdmitToQueue(context_, job.bytes, loop->backlog(), false);
+  if (!queued) return reply(QueueIsFull(context_));
 
   if constexpr (requires { request.id(); }) job.commands.emplace_back(engine::Get{request.id()});
   job.done = [this, name = loop->name(), request = std::move(request), reply = std::move(reply),
-              queued = *std::move(queued), look,
+              queued = std::move(queued), look,
               read](const absl::StatusOr<Completion>& completion) mutable {
     if (!completion.ok()) return reply(completion.status());
     for (const engine::Answer& answer : completion->answers) {

@@ -14,6 +14,9 @@ namespace {
 constexpr std::size_t kSessionCalls = 20'000;
 constexpr std::size_t kSessionBytes = 32 * api::kMiB;
 
+// So that the caller reads one response while the next is written.
+constexpr int kMostReplies = 1'000;
+
 // More replies than this are written among the readers, to free the commit loop.
 constexpr std::size_t kRepliesInPlace = 256;
 
@@ -101,7 +104,6 @@ void Session::Answered(const std::vector<Call>& calls, std::size_t bytes,
     if (calls[i].wait) waits_->Looked(*calls[i].wait, std::move((*answers)[i]));
   }
   const std::lock_guard lock(mutex_);
-  if (outbox_.empty()) outbox_.reserve(calls.size());
   for (std::size_t i = 0; answers.ok() && i < calls.size(); ++i) {
     if (!calls[i].wait) outbox_.push_back({calls[i].number, loop, std::move((*answers)[i])});
   }
@@ -182,15 +184,14 @@ void Session::Advance() {
 
 void Session::Send(Reply<std::optional<v1::SessionResponse>> reply) {
   std::unique_lock lock(mutex_);
-  std::vector<Delivery> deliveries = std::exchange(outbox_, {});
+  std::deque<Delivery> deliveries = std::exchange(outbox_, {});
   lock.unlock();
 
   auto response = std::make_unique<v1::SessionResponse>();
   Page page;
   std::shared_ptr<CommitLoop> loop;
-  auto unsent = deliveries.begin();
-  for (; unsent != deliveries.end(); ++unsent) {
-    Delivery& delivery = *unsent;
+  for (; !deliveries.empty() && response->replies_size() < kMostReplies; deliveries.pop_front()) {
+    Delivery& delivery = deliveries.front();
     // A page reads its values from one namespace.
     if (!page.Fits(delivery.answer) || (page.needs_store() && delivery.loop != loop)) break;
     v1::Reply& out = *response->add_replies();
@@ -199,7 +200,6 @@ void Session::Send(Reply<std::optional<v1::SessionResponse>> reply) {
     for (const engine::Task& task : delivery.answer.tasks) page.Add(task, *out.add_tasks());
     loop = std::move(delivery.loop);
   }
-  deliveries.erase(deliveries.begin(), unsent);
   if (!deliveries.empty()) {
     lock.lock();
     std::move(outbox_.begin(), outbox_.end(), std::back_inserter(deliveries));

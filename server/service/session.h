@@ -1,13 +1,14 @@
 #pragma once
 
-// One Session stream. Each message becomes one job, and all answers that are
-// ready when the front asks leave in one response.
+// One Session stream. Each message becomes one job, and the answers that are
+// ready when the front asks leave together.
 //
 // Answers wait as small records, and large values are read only as they are
 // sent. A caller that does not read stops being read from, so a session holds
 // bounded memory. Thread-safe, and must be owned by a shared_ptr.
 
 #include <cstddef>
+#include <deque>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -67,7 +68,7 @@ class Session final : public Source<v1::SessionResponse>,
 
   std::mutex mutex_;              // Guards the rest.
   std::shared_ptr<Waits> waits_;  // Made by the first message, and then constant.
-  std::vector<Delivery> outbox_;
+  std::deque<Delivery> outbox_;
   std::size_t queued_calls_ = 0;  // In jobs that have not completed.
   std::size_t queued_bytes_ = 0;
   std::size_t open_waits_ = 0;
