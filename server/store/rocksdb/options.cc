@@ -78,8 +78,11 @@ std::vector<rocksdb::ColumnFamilyDescriptor> Families() {
   // A fold's ids are sorted, and sorted inserts are quick only into a table that is nearly empty.
   rocksdb::ColumnFamilyOptions by_id = options;
   by_id.write_buffer_size = kMiB;
-  by_id.min_write_buffer_number_to_merge = 4;
-  by_id.max_write_buffer_number = 16;
+  by_id.min_write_buffer_number_to_merge = 8;
+  by_id.max_write_buffer_number = 24;
+  // Each compaction of level 0 rewrites all of the next, so that must be about as small.
+  by_id.max_bytes_for_level_base = 24 * kMiB;
+  by_id.target_file_size_base = 8 * kMiB;
   rocksdb::ColumnFamilyOptions ids = by_id;
   // Nearly every create looks for an id that is not there.
   ids.memtable_whole_key_filtering = true;
