@@ -3,6 +3,8 @@
 # It starts its own workers, which could as well run on other machines.
 #
 #   word_count.sh README.md docs/*.md
+
+# shellcheck disable=SC2016  # The workers' scripts are expanded by their own shells.
 set -euo pipefail
 
 workers=()

@@ -46,8 +46,8 @@ absl::StatusOr<std::string> LookUpProgram(const std::string& name) {
 }
 
 std::string DescribeFailure(const ChildExit& exit) {
-  const std::string status = exit.signal != 0 ? absl::StrCat("killed by signal ", exit.signal)
-                                              : absl::StrCat("exit status ", exit.exit_code);
+  std::string status = exit.signal != 0 ? absl::StrCat("killed by signal ", exit.signal)
+                                        : absl::StrCat("exit status ", exit.exit_code);
   const std::string tail(absl::StripAsciiWhitespace(exit.error_tail));
   if (tail.empty()) return status;
   return absl::StrCat(status, ": ", api::IsUtf8(tail) ? tail : PrintableLines(tail));

@@ -69,10 +69,11 @@ std::jthread Subscribe(const std::string& address, const char* method,
   channel->Write(request);
   Response first;
   Require(channel->Read(first), "the watch did not begin");
-  return std::jthread([channel = std::move(channel), take](const std::stop_token& stop) {
-    const std::stop_callback cancel(stop, [&] { channel->Cancel(); });
-    for (Response response; channel->Read(response);) take(response);
-  });
+  return std::jthread(
+      [channel = std::move(channel), take = std::move(take)](const std::stop_token& stop) {
+        const std::stop_callback cancel(stop, [&] { channel->Cancel(); });
+        for (Response response; channel->Read(response);) take(response);
+      });
 }
 
 // Starts one of the two calls of a lifecycle, and calls its last argument when that is answered.

@@ -1,6 +1,7 @@
 #include "server/store/rocksdb/reads.h"
 
 #include <algorithm>
+#include <iterator>
 #include <limits>
 #include <utility>
 
@@ -20,7 +21,13 @@ void KeepFirstById(Records& records, std::size_t limit) {
   // Those from the tables come first, and in order.
   const auto recent = std::ranges::is_sorted_until(records, {}, &Record::id);
   std::ranges::sort(recent, records.end(), {}, &Record::id);
-  std::ranges::inplace_merge(records, recent, {}, &Record::id);
+  Records merged;
+  merged.reserve(records.size());
+  const auto middle = std::make_move_iterator(recent);
+  std::merge(std::make_move_iterator(records.begin()), middle, middle,
+             std::make_move_iterator(records.end()), std::back_inserter(merged),
+             [](const Record& a, const Record& b) { return a.id < b.id; });
+  records = std::move(merged);
   records.resize(std::min(records.size(), limit));
 }
 
