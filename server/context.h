@@ -36,6 +36,8 @@ struct Context {
   Quota streams{options.max_streams};
   Quota waits{options.max_waits};
   Quota queued_bytes{options.max_queued_bytes};
+  // For namespaces that have little queued, once others have filled the queue.
+  Quota spare_bytes{options.max_queued_bytes / 2};
   // Each holds a snapshot, and with it perhaps a connection to the store.
   Quota exports{2};
 };

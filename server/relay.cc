@@ -1,16 +1,9 @@
 #include "server/relay.h"
 
+#include <algorithm>
 #include <utility>
 
 namespace promised::server {
-namespace {
-
-// A commit, and the watches that it wakes. Further tasks are worth other threads.
-constexpr std::size_t kMostKept = 3;
-// How many events may put off a kept task.
-constexpr int kMostEvents = 512;
-
-}  // namespace
 
 constinit thread_local Relay* Relay::current_ = nullptr;
 
@@ -22,7 +15,11 @@ bool Relay::Keep(Scheduler::Task& task, Scheduler& home) {
   Relay* relay = current_;
   if (relay == nullptr) return false;
   const std::lock_guard lock(relay->mutex_);
-  if (!relay->leading() || !relay->standing_by_ || relay->kept_.size() == kMostKept) return false;
+  // A commit, and a watch that it wakes. A second commit can share its sync from another thread.
+  if (!relay->leading() || !relay->standing_by_ ||
+      std::ranges::find(relay->kept_, &home, &Kept::home) != relay->kept_.end()) {
+    return false;
+  }
   relay->kept_.push_back({std::move(task), &home});
   return true;
 }
@@ -56,15 +53,18 @@ bool Relay::AwaitLead(std::unique_lock<std::mutex>& lock) {
 }
 
 void Relay::Lead(std::unique_lock<std::mutex>& lock) {
-  for (int events = 0; !shut_down_ || !kept_.empty();) {
+  using std::chrono::steady_clock;
+  for (steady_clock::time_point due; !shut_down_ || !kept_.empty();) {
     const bool idle = kept_.empty();
     lock.unlock();
     const Polled polled = poll_(idle);
     lock.lock();
     if (polled == Polled::kShutDown) shut_down_ = true;
-    if (kept_.empty() || (polled == Polled::kEvent && ++events < kMostEvents)) continue;
+    if (kept_.empty()) continue;
+    const steady_clock::time_point now = steady_clock::now();
+    if (idle) due = now + tick_;
+    if (polled == Polled::kEvent && now < due) continue;
 
-    events = 0;
     ++rounds_;
     if (std::exchange(dozing_, false)) roused_.notify_one();
     // What these tasks post waits for the next round, so that events get a turn.
@@ -76,6 +76,7 @@ void Relay::Lead(std::unique_lock<std::mutex>& lock) {
       lock.lock();
       if (!leading()) return;
     }
+    due = steady_clock::now() + tick_;
     ++rounds_;
   }
   roused_.notify_one();

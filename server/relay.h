@@ -27,7 +27,8 @@ class Relay {
   // Handles one event. Only without `wait` may it find nothing.
   using Poll = std::function<Polled(bool wait)>;
 
-  // Events go unheard for at most twice `tick`.
+  // A task holds up events for at most twice `tick`. Events hold up a task for
+  // `tick`, and the one that is then being handled.
   explicit Relay(Poll poll, std::chrono::microseconds tick = std::chrono::milliseconds(2));
   // Returns once `poll` has shut down.
   ~Relay() = default;

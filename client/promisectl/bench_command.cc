@@ -87,9 +87,13 @@ Result RunBench(Invocation& invocation) {
     PROMISED_ASSIGN_OR_RETURN(settings[i], ReadSettings(invocation, workloads[i]));
   }
   for (std::size_t i = 0; i < workloads.size(); ++i) {
-    PROMISED_ASSIGN_OR_RETURN(const bench::Figures figures, workloads[i].run(settings[i]));
-    PrintLine(invocation.json() ? bench::ToJson(workloads[i].name, figures)
-                                : ToText(workloads[i], figures));
+    const absl::StatusOr<bench::Figures> figures = workloads[i].run(settings[i]);
+    if (!figures.ok()) {
+      return absl::Status(figures.status().code(),
+                          absl::StrCat(workloads[i].name, ": ", figures.status().message()));
+    }
+    PrintLine(invocation.json() ? bench::ToJson(workloads[i].name, *figures)
+                                : ToText(workloads[i], *figures));
     Flush();
   }
   return ExitCode::kDone;
@@ -99,11 +103,14 @@ Result RunBench(Invocation& invocation) {
 
 Command BenchCommand() {
   return {.name = "bench",
-          .summary = "Measure a server. This writes many promises, in the namespace `bench`",
+          .summary =
+              "Measure a server. This writes many promises, in the namespace `bench` unless -n is "
+              "given",
           .operands = "[callers|bulk|latency|steps|fan-out|fan-in]...",
           .max_operands = kAnyNumber,
           .flags = {{"--duration", "D", "How long each workload runs (3s)"},
-                    {"--count", "N", "Run this many in place of a duration; the size of a fan"},
+                    {"--count", "N",
+                     "Run this many in place of a duration; a fan's size, 100000 at most"},
                     {"--callers", "N", "How many `callers` there are (64)"},
                     {"--pause", "D", "How long `latency` idles before each sample"}},
           .example = "promisectl bench callers latency --duration 10s",

@@ -8,7 +8,7 @@ Ref<Resolver> Resolver::Make(NodeRef node) {
   return Ref<Resolver>::Adopt(new Resolver(std::move(node)));
 }
 
-Resolver::Resolver(NodeRef node) : mailbox_(node->scheduler_->mailbox()), node_(std::move(node)) {
+Resolver::Resolver(NodeRef node) : mailbox_(*node->scheduler_->mailbox()), node_(std::move(node)) {
   node_->scheduler_->resolvers().PushBack(*this);
   node_->scheduler_->Hold();
 }
@@ -29,11 +29,11 @@ void Resolver::Release() {
 
 bool Resolver::OnLoopThread() const {
   const Scheduler* scheduler = Scheduler::CurrentOrNull();
-  return scheduler != nullptr && scheduler->mailbox() == mailbox_;
+  return scheduler != nullptr && scheduler->mailbox().get() == &mailbox_;
 }
 
 // The task may destroy this resolver before the mailbox has been unlocked.
-void Resolver::Post(Task task) { std::shared_ptr(mailbox_)->Post(std::move(task)); }
+void Resolver::Post(Task task) { mailbox_.shared_from_this()->Post(std::move(task)); }
 
 void Resolver::Reject(const Reason& reason) {
   if (!OnLoopThread()) {

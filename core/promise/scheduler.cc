@@ -91,6 +91,7 @@ bool Scheduler::DiscardSomething() {
     const NodeRef source = NodeRef::Adopt(std::exchange(reaction.source_, nullptr));
     reaction.Discard();
   } else if (!resolvers_.empty()) {
+    resolvers_.front().mailbox_share_ = mailbox_;
     resolvers_.front().Detach();
   } else if (!tasks_.empty()) {
     PopFront(tasks_);

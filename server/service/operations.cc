@@ -28,13 +28,12 @@ std::vector<engine::Answer> Interleave(std::span<engine::Answer> answers, Refusa
 }  // namespace
 
 Quota::Share AdmitToQueue(Context& context, std::size_t bytes, std::size_t backlog, bool settles) {
-  // Settling is what relieves a full server, so it has room of its own. Beyond
-  // that is room for the namespaces that have not filled the queue.
+  // Settling is what relieves a full server, so it has room of its own.
   const std::size_t limit = context.queued_bytes.limit();
-  const bool quiet = backlog + bytes <= limit / 64;
-  const std::size_t reserve =
-      (settles || quiet ? limit + api::kMaxRequestBytes : 0) + (quiet ? limit / 2 : 0);
-  return context.queued_bytes.TryTake(bytes, reserve);
+  Quota::Share share =
+      context.queued_bytes.TryTake(bytes, settles ? limit + api::kMaxRequestBytes : 0);
+  if (share || backlog + bytes > limit / 64) return share;
+  return context.spare_bytes.TryTake(bytes);
 }
 
 absl::Status QueueIsFull(const Context& context) {
@@ -57,7 +56,8 @@ void Operations::Add(v1::Operation& operation) {
     if (full_.ok()) full_ = QueueIsFull(context_);
     return AddRefusal(full_);
   }
-  Quota::Merge(queued_, std::move(share));
+  Quota::Share& held = share.get() == &context_.queued_bytes ? queued_ : spare_;
+  Quota::Merge(held, std::move(share));
   job_.bytes += bytes;
   job_.commands.push_back(ToCommand(operation));
 }
@@ -72,9 +72,10 @@ void Operations::Submit(JobChain chain, Reply<std::span<engine::Answer>> done) &
     return done(std::span(answers));
   }
   job_.chain = std::move(chain);
-  job_.done = [done = std::move(done), refusals = std::move(refusals_),
-               queued = std::move(queued_)](absl::StatusOr<Completion> completion) mutable {
+  job_.done = [done = std::move(done), refusals = std::move(refusals_), queued = std::move(queued_),
+               spare = std::move(spare_)](absl::StatusOr<Completion> completion) mutable {
     queued.reset();
+    spare.reset();
     if (!completion.ok()) return done(completion.status());
     if (refusals.empty()) return done(completion->answers);
     std::vector<engine::Answer> answers = Interleave(completion->answers, std::move(refusals));

@@ -44,6 +44,7 @@ class Operations {
   const std::string field_;
   Job job_;
   Quota::Share queued_;
+  Quota::Share spare_;
   absl::Status full_;  // Made once, so that refusing stays cheaper than serving.
   // Each with its place among the answers.
   std::vector<std::pair<std::size_t, absl::Status>> refusals_;

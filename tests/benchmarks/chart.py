@@ -6,8 +6,8 @@ from report import digits
 PANELS = {
     "callers": ("64 callers: lifecycles a second", [
         ("promised, C++ client", "promised", True),
-        ("Redis, one pipeline", "Redis on 1", False),
-        ("Redis, 64 connections", "Redis on 64", False)]),
+        *((name, name, False) for name in (
+            "Redis, 64 connections", "Redis, one pipeline", "Redis, merged commands"))]),
     "unary": ("64 callers on unary gRPC: lifecycles a second", [
         ("promised", "promised", True), ("etcd", "etcd", False),
         ("empty echo server", "echo", False)]),
@@ -16,7 +16,8 @@ PANELS = {
     "postgres": ("64 callers on PostgreSQL: lifecycles a second", [
         ("promised, one server", "one server", True),
         ("promised, two servers", "two servers", True),
-        ("plain SQL with NOTIFY", "plain SQL", False)]),
+        ("plain SQL with NOTIFY", "plain SQL", False),
+        ("SQL, merged statements", "SQL, merged statements", False)]),
     "latency": ("Resolve to waiter: median milliseconds, less is better", [
         ("promised", "promised median", True), ("Redis", "Redis median", False),
         ("etcd", "etcd median", False)]),

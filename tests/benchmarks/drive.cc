@@ -21,6 +21,14 @@ Figures Checked(Tally& tally) {
   return *figures;
 }
 
+std::vector<std::uint64_t> BeginSome(Tally& tally, std::size_t count) {
+  std::vector<std::uint64_t> numbers;
+  for (std::optional<std::uint64_t> number; numbers.size() < count && (number = tally.Begin());) {
+    numbers.push_back(*number);
+  }
+  return numbers;
+}
+
 Figures TimeDeliveries(Tally& tally, absl::FunctionRef<void(std::uint64_t)> create,
                        absl::FunctionRef<void(std::uint64_t)> resolve) {
   std::vector<Clock::duration> samples;
@@ -47,7 +55,7 @@ int main(int argc, char** argv) {
       {"echo-callers", bench::EchoCallers},   {"echo-latency", bench::EchoLatency},
       {"sync-latency", bench::SyncLatency}};
   bench::Require(argc == 8 && drivers.contains(argv[1]),
-                 "usage: drive DRIVER ADDRESS SECONDS CALLERS CONNECTIONS PER_SCRIPT OFFERED");
+                 "usage: drive DRIVER ADDRESS SECONDS CALLERS CONNECTIONS PER_COMMAND OFFERED");
   const auto count = [&](int i) { return static_cast<std::uint32_t>(std::stoul(argv[i])); };
   const bench::Target target{
       .address = argv[2],
@@ -55,7 +63,7 @@ int main(int argc, char** argv) {
                      std::chrono::duration<double>(std::stod(argv[3])))},
       .callers = count(4),
       .connections = count(5),
-      .per_script = count(6),
+      .per_command = count(6),
       .offered = std::stod(argv[7])};
   std::cout << bench::ToJson(argv[1], drivers.at(argv[1])(target)) << '\n';
 }

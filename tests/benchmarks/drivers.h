@@ -5,6 +5,7 @@
 
 #include <cstdint>
 #include <string>
+#include <vector>
 
 #include "absl/functional/function_ref.h"
 #include "client/bench/tally.h"
@@ -17,8 +18,8 @@ struct Target {
   std::uint32_t callers = 64;
   // The callers are shared among these, and each connection pipelines its own.
   std::uint32_t connections = 1;
-  // How many resolves one Redis script makes.
-  std::uint32_t per_script = 1;
+  // How many callers' writes are merged into one command of Redis or statement of SQL.
+  std::uint32_t per_command = 1;
   // Lifecycles a second to offer whatever the answers; zero for as many as are answered.
   double offered = 0;
 };
@@ -41,6 +42,8 @@ Figures SyncLatency(const Target& target);
 
 void Require(bool holds, const std::string& otherwise);
 Figures Checked(Tally& tally);
+// Fewer than `count` once the run is over.
+std::vector<std::uint64_t> BeginSome(Tally& tally, std::size_t count);
 
 // Times each `resolve` up to the delivery that a subscriber makes to `tally`.
 Figures TimeDeliveries(Tally& tally, absl::FunctionRef<void(std::uint64_t)> create,

@@ -74,6 +74,7 @@ Figures ServeEcho(const Target& target) {
   EchoServer echo;
   grpc::ServerBuilder builder;
   builder.AddListeningPort(target.address, grpc::InsecureServerCredentials());
+  builder.AddChannelArgument(GRPC_ARG_ENABLE_CHANNELZ, 0);
   builder.RegisterService(&echo.service);
   echo.queue = builder.AddCompletionQueue();
   const std::unique_ptr<grpc::Server> server = builder.BuildAndStart();

@@ -22,10 +22,13 @@ def callers(rounds, seconds):
     for _ in rounds:
         with systems.promised() as server:
             yield "promised", "/s", bench(server.address, "callers", f"--duration={seconds}s")[RATE]
-        for connections in (1, 2, 64):
+        for name, connections, per_command in (("Redis, 64 connections", 64, 1),
+                                               ("Redis, one pipeline", 1, 1),
+                                               ("Redis, merged commands", 1, 64)):
             with systems.redis() as server:
-                figures = drive("redis-callers", server.address, seconds, connections=connections)
-                yield f"Redis on {connections}", "/s", figures[RATE]
+                figures = drive("redis-callers", server.address, seconds, 64, connections,
+                                per_command)
+                yield name, "/s", figures[RATE]
 
 
 def unary(rounds, seconds):
@@ -81,6 +84,9 @@ def postgres(rounds, seconds):
             yield "two servers", "/s", bench(both, "callers", duration)[RATE]
         with systems.postgres() as url:
             yield "plain SQL", "/s", drive("sql-callers", url, seconds)[RATE]
+        with systems.postgres() as url:
+            figures = drive("sql-callers", url, seconds, per_command=64)
+            yield "SQL, merged statements", "/s", figures[RATE]
 
 
 def graphs(rounds, seconds):
@@ -101,7 +107,7 @@ def in_process(rounds, _seconds):
                 output_of(systems.IN_PROCESS, "--benchmark_format=json"))["benchmarks"]:
             if run.get("error_occurred"):
                 raise RuntimeError(f"{run['name']}: {run['error_message']}")
-            yield run["name"], "ns", run["real_time"]
+            yield run["name"].replace("/", " of "), "ns", run["real_time"]
         script = Path(__file__).with_name("in_process.js")
         for name, nanos in json.loads(output_of("node", script)).items():
             yield name, "ns", nanos

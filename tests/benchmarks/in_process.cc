@@ -14,23 +14,22 @@
 namespace promised::bench {
 namespace {
 
-constexpr int kRoundSize = 1000;
-
 template <typename Round>
 void Measure(benchmark::State& state, Round round) {
   // Until a process has had a second thread, malloc and shared_ptr skip their atomic operations.
   std::thread([] {}).join();
-  while (state.KeepRunningBatch(kRoundSize)) {
-    if (round() != kRoundSize) return state.SkipWithError("wrong sum");
+  const auto size = static_cast<int>(state.range(0));
+  while (state.KeepRunningBatch(size)) {
+    if (round(size) != size) return state.SkipWithError("wrong sum");
   }
 }
 
 void PromisedThen(benchmark::State& state) {
   Loop loop;
-  Measure(state, [&] {
+  Measure(state, [&](int size) {
     const Deferred<int> first;
     Promise<int> last = first.promise();
-    for (int i = 0; i < kRoundSize; ++i) last = last.Then([](int x) { return x + 1; });
+    for (int i = 0; i < size; ++i) last = last.Then([](int x) { return x + 1; });
     first.Resolve(0);
     return loop.Wait(last);
   });
@@ -38,10 +37,10 @@ void PromisedThen(benchmark::State& state) {
 
 void PromisedAll(benchmark::State& state) {
   Loop loop;
-  Measure(state, [&] {
-    const std::vector<Deferred<int>> deferreds(kRoundSize);
+  Measure(state, [&](int size) {
+    const std::vector<Deferred<int>> deferreds(size);
     std::vector<Promise<int>> inputs;
-    inputs.reserve(kRoundSize);
+    inputs.reserve(size);
     for (const Deferred<int>& deferred : deferreds) inputs.push_back(deferred.promise());
     const Promise<std::vector<int>> all = All(inputs);
     for (const Deferred<int>& deferred : deferreds) deferred.Resolve(1);
@@ -50,9 +49,9 @@ void PromisedAll(benchmark::State& state) {
   });
 }
 
-Promise<int> SumOfAwaits() {
+Promise<int> SumOfAwaits(int size) {
   int sum = 0;
-  for (int i = 0; i < kRoundSize; ++i) {
+  for (int i = 0; i < size; ++i) {
     const Promise<int> one = Resolve(1);
     sum += co_await one;
   }
@@ -61,16 +60,16 @@ Promise<int> SumOfAwaits() {
 
 void PromisedAwait(benchmark::State& state) {
   Loop loop;
-  Measure(state, [&] { return loop.Wait(SumOfAwaits()); });
+  Measure(state, [&](int size) { return loop.Wait(SumOfAwaits(size)); });
 }
 
 void KjThen(benchmark::State& state) {
   kj::EventLoop loop;
   kj::WaitScope scope(loop);
-  Measure(state, [&] {
+  Measure(state, [&](int size) {
     auto first = kj::newPromiseAndFulfiller<int>();
     kj::Promise<int> last = kj::mv(first.promise);
-    for (int i = 0; i < kRoundSize; ++i) last = last.then([](int x) { return x + 1; });
+    for (int i = 0; i < size; ++i) last = last.then([](int x) { return x + 1; });
     first.fulfiller->fulfill(0);
     return last.wait(scope);
   });
@@ -79,10 +78,10 @@ void KjThen(benchmark::State& state) {
 void KjAll(benchmark::State& state) {
   kj::EventLoop loop;
   kj::WaitScope scope(loop);
-  Measure(state, [&] {
-    auto inputs = kj::heapArrayBuilder<kj::Promise<int>>(kRoundSize);
-    auto fulfillers = kj::heapArrayBuilder<kj::Own<kj::PromiseFulfiller<int>>>(kRoundSize);
-    for (int i = 0; i < kRoundSize; ++i) {
+  Measure(state, [&](int size) {
+    auto inputs = kj::heapArrayBuilder<kj::Promise<int>>(size);
+    auto fulfillers = kj::heapArrayBuilder<kj::Own<kj::PromiseFulfiller<int>>>(size);
+    for (int i = 0; i < size; ++i) {
       auto pair = kj::newPromiseAndFulfiller<int>();
       inputs.add(kj::mv(pair.promise));
       fulfillers.add(kj::mv(pair.fulfiller));
@@ -94,11 +93,12 @@ void KjAll(benchmark::State& state) {
   });
 }
 
-BENCHMARK(PromisedThen)->Name("promised then");
-BENCHMARK(KjThen)->Name("KJ then");
-BENCHMARK(PromisedAll)->Name("promised all");
-BENCHMARK(KjAll)->Name("KJ all");
-BENCHMARK(PromisedAwait)->Name("promised await");
+BENCHMARK(PromisedThen)->Name("promised then")->Arg(1'000)->Arg(100'000);
+// KJ recurses along a chain, so a long one could overflow the stack.
+BENCHMARK(KjThen)->Name("KJ then")->Arg(1'000);
+BENCHMARK(PromisedAll)->Name("promised all")->Arg(1'000)->Arg(100'000);
+BENCHMARK(KjAll)->Name("KJ all")->Arg(1'000)->Arg(100'000);
+BENCHMARK(PromisedAwait)->Name("promised await")->Arg(1'000)->Arg(100'000);
 
 }  // namespace
 }  // namespace promised::bench

@@ -1,9 +1,8 @@
-// A promise in plain SQL is a row, whose value is null while it is pending. Each caller has a
-// connection with prepared statements, and each call is one transaction and one round trip.
+// A promise in plain SQL is a row, whose value is null while it is pending. Each statement is
+// prepared, and is one transaction and one round trip. It serves one caller, or several merged.
 
 #include <poll.h>
 
-#include <array>
 #include <memory>
 #include <string_view>
 #include <thread>
@@ -15,6 +14,17 @@
 namespace promised::bench {
 namespace {
 
+constexpr const char* kOneAtATime = R"(
+    prepare make as insert into promises values ($1) on conflict do nothing;
+    prepare resolve as update promises set value = $2 where id = $1 and value is null
+      returning pg_notify('settlements', id || ' ' || value))";
+constexpr const char* kMerged = R"(
+    set enable_seqscan = off;
+    prepare make as insert into promises select string_to_table($1, ',') on conflict do nothing;
+    prepare resolve as update promises set value = new_value
+      from unnest(string_to_array($1, ','), string_to_array($2, ',')) given (new_id, new_value)
+      where id = new_id and value is null returning pg_notify('settlements', id || ' ' || value))";
+
 class Sql {
  public:
   explicit Sql(const std::string& url) : connection_(PQconnectdb(url.c_str()), PQfinish) {
@@ -25,11 +35,13 @@ class Sql {
 
   void Run(const char* sql) const { Rows(PQexec(raw(), sql)); }
 
-  void WriteOneRow(const char* prepared, const std::string& id, const std::string& value) const {
-    const std::array values = {id.c_str(), value.c_str()};
-    Require(Rows(PQexecPrepared(raw(), prepared, value.empty() ? 1 : 2, values.data(), nullptr,
-                                nullptr, 0)) == "1",
-            "no row");
+  void Write(const char* prepared, std::size_t rows, const std::vector<std::string>& texts) const {
+    std::vector<const char*> values;
+    values.reserve(texts.size());
+    for (const std::string& text : texts) values.push_back(text.c_str());
+    Require(Rows(PQexecPrepared(raw(), prepared, static_cast<int>(values.size()), values.data(),
+                                nullptr, nullptr, 0)) == std::to_string(rows),
+            "rows are missing");
   }
 
  private:
@@ -67,19 +79,23 @@ Figures SqlCallers(const Target& target) {
       [&](const std::stop_token& stop) { Listen(listener, tally, stop); });
 
   std::vector<Sql> connections;
-  while (connections.size() < target.callers) {
-    connections.emplace_back(target.address).Run(R"(
-        prepare make as insert into promises values ($1) on conflict do nothing;
-        prepare resolve as update promises set value = $2 where id = $1 and value is null
-          returning pg_notify('settlements', id || ' ' || value))");
+  while (connections.size() < target.callers / target.per_command) {
+    connections.emplace_back(target.address).Run(target.per_command == 1 ? kOneAtATime : kMerged);
   }
   std::vector<std::jthread> threads;
   threads.reserve(connections.size());
   for (const Sql& sql : connections) {
     threads.emplace_back([&] {
-      while (const std::optional<std::uint64_t> number = tally.Begin()) {
-        sql.WriteOneRow("make", tally.Id(*number), "");
-        sql.WriteOneRow("resolve", tally.Id(*number), tally.Value(*number));
+      for (std::vector<std::uint64_t> numbers;
+           !(numbers = BeginSome(tally, target.per_command)).empty();) {
+        std::string ids;
+        std::string values;
+        for (const std::uint64_t number : numbers) {
+          ids += (ids.empty() ? "" : ",") + tally.Id(number);
+          values += (values.empty() ? "" : ",") + tally.Value(number);
+        }
+        sql.Write("make", numbers.size(), {ids});
+        sql.Write("resolve", numbers.size(), {ids, values});
       }
     });
   }

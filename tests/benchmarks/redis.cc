@@ -60,17 +60,25 @@ class Redis {
     return reply;
   }
 
-  void Create(const Tally& tally, std::span<const std::uint64_t> numbers) {
-    for (const std::uint64_t number : numbers) Send({"SET", tally.Id(number), "", "NX"});
-    for (std::size_t i = 0; i < numbers.size(); ++i) {
-      Require(Receive()->type == REDIS_REPLY_STATUS, "id in use");
+  // MSETNX is all or nothing, so a real client would need a fallback for an id that is taken.
+  void Create(const Tally& tally, std::span<const std::uint64_t> numbers, std::size_t per_command) {
+    std::size_t commands = 0;
+    for (std::size_t at = 0; at < numbers.size(); at += per_command, ++commands) {
+      std::vector<std::string> words = {per_command == 1 ? "SETNX" : "MSETNX"};
+      for (const auto number : numbers.subspan(at, std::min(per_command, numbers.size() - at))) {
+        words.push_back(tally.Id(number));
+        words.emplace_back();
+      }
+      Send(words);
     }
+    for (; commands > 0; --commands) Require(Receive()->integer == 1, "id in use");
   }
 
-  void Resolve(const Tally& tally, std::span<const std::uint64_t> numbers, std::size_t per_script) {
+  void Resolve(const Tally& tally, std::span<const std::uint64_t> numbers,
+               std::size_t per_command) {
     std::size_t scripts = 0;
-    for (std::size_t at = 0; at < numbers.size(); at += per_script, ++scripts) {
-      const auto some = numbers.subspan(at, std::min(per_script, numbers.size() - at));
+    for (std::size_t at = 0; at < numbers.size(); at += per_command, ++scripts) {
+      const auto some = numbers.subspan(at, std::min(per_command, numbers.size() - at));
       std::vector<std::string> words = {"EVALSHA", script_, std::to_string(some.size())};
       for (const std::uint64_t number : some) words.push_back(tally.Id(number));
       for (const std::uint64_t number : some) words.push_back(tally.Value(number));
@@ -114,14 +122,10 @@ Figures RedisCallers(const Target& target) {
   while (threads.size() < target.connections) {
     threads.emplace_back([&] {
       Redis redis(target.address);
-      for (std::vector<std::uint64_t> numbers;; numbers.clear()) {
-        for (std::optional<std::uint64_t> number;
-             numbers.size() < target.callers / target.connections && (number = tally.Begin());) {
-          numbers.push_back(*number);
-        }
-        if (numbers.empty()) return;
-        redis.Create(tally, numbers);
-        redis.Resolve(tally, numbers, target.per_script);
+      for (std::vector<std::uint64_t> numbers;
+           !(numbers = BeginSome(tally, target.callers / target.connections)).empty();) {
+        redis.Create(tally, numbers, target.per_command);
+        redis.Resolve(tally, numbers, target.per_command);
       }
     });
   }
@@ -134,7 +138,7 @@ Figures RedisLatency(const Target& target) {
   const std::jthread subscriber = SubscribeToRedis(target.address, tally);
   Redis redis(target.address);
   return TimeDeliveries(
-      tally, [&](std::uint64_t number) { redis.Create(tally, {&number, 1}); },
+      tally, [&](std::uint64_t number) { redis.Create(tally, {&number, 1}, 1); },
       [&](std::uint64_t number) { redis.Resolve(tally, {&number, 1}, 1); });
 }
 

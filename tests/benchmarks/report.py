@@ -2,22 +2,29 @@
 
 import statistics
 
-# For each group: what is compared, as a ratio of medians, and the aim. Of several
-# figures below the line the largest counts, so a peer is met at its best.
-RATIOS = {
-    "callers": [("promised", ["Redis on 1", "Redis on 2", "Redis on 64"], ">=", 2),
-                ("promised", ["Redis on 64"], ">=", 2)],
-    "unary": [("promised", ["etcd"], ">=", 5), ("promised", ["echo"], ">=", 0.7)],
-    "bulk": [("promised", ["Redis"], ">=", 3)],
-    "latency": [("promised median", ["floor"], "<=", 1.5), ("promised p99", ["etcd p99"], "<=", 1)],
-    "postgres": [("one server", ["plain SQL"], ">=", 5), ("two servers", ["plain SQL"], ">=", 5)],
-    "in-process": [("V8 then", ["promised then"], ">=", 1.5),
-                   ("V8 all", ["promised all"], ">=", 1.5),
-                   ("V8 await", ["promised await"], ">=", 1.5),
-                   ("KJ then", ["promised then"], ">=", 1),
-                   ("KJ all", ["promised all"], ">=", 1)],
-    "scale": [("10 million rate", ["1 million rate"], ">=", 0.75)],
-    "overload": [("served at twice that", ["served at capacity"], ">=", 0.75)],
+# For each group: a figure, the one to divide it by if any, and the aim for the medians.
+AIMS = {
+    "callers": [("promised", "Redis, " + way, ">=", 2)
+                for way in ("64 connections", "one pipeline", "merged commands")],
+    "unary": [("promised", "etcd", ">=", 5), ("promised", "echo", ">=", 0.7)],
+    "bulk": [("promised", "Redis", ">=", 3)],
+    "latency": [("promised median", "floor", "<=", 1.5), ("promised p99", "etcd p99", "<=", 1),
+                # The stall of gRPC's callback API is 37 ms or more.
+                ("promised worst after idle", None, "<=", 10)],
+    "postgres": [(ours, "plain SQL", ">=", 5) for ours in ("one server", "two servers")],
+    "in-process": [(f"{peer} {what} of {size}", f"promised {what} of {size}", ">=", aim)
+                   for size in (1000, 100000)
+                   for peer, aim, cases in (("V8", 1.5, ("then", "all", "await")),
+                                            ("KJ", 1, ("then", "all")))
+                   for what in cases if (peer, what, size) != ("KJ", "then", 100000)],
+    "pending": [("bytes each, " + when, None, "<=", 300)
+                for when in ("as made", "after a restart")],
+    "scale": [("10 million rate", "1 million rate", ">=", 0.75),
+              ("10 million peak memory", "1 million peak memory", "<=", 1.5),
+              ("10 million restart", "1 million restart", "<=", 1.5)],
+    "overload": [("served at twice that", "served at capacity", ">=", 0.75),
+                 ("peak memory at the end", "peak memory at half time", "<=", 1.25),
+                 ("quiet namespace worst", None, "<=", 250)],
 }
 
 
@@ -28,13 +35,12 @@ def summarize(group, samples):
         figures.setdefault(name, {"unit": unit, "samples": []})["samples"].append(figure)
     for entry in figures.values():
         entry["median"] = statistics.median(entry["samples"])
-    ratios = []
-    for above, candidates, sign, aim in RATIOS.get(group, []):
-        below = max(candidates, key=lambda name: figures[name]["median"])
-        ratio = figures[above]["median"] / figures[below]["median"]
-        ratios.append({"of": above, "to": below, "ratio": ratio, "aim": f"{sign} {aim}",
-                       "met": ratio >= aim if sign == ">=" else ratio <= aim})
-    return {"figures": figures, "ratios": ratios}
+    aims = []
+    for above, below, sign, aim in AIMS.get(group, []):
+        result = figures[above]["median"] / (figures[below]["median"] if below else 1)
+        aims.append({"of": above, "over": below, "result": result, "aim": f"{sign} {aim}",
+                     "met": result >= aim if sign == ">=" else result <= aim})
+    return {"figures": figures, "aims": aims}
 
 
 def digits(figure):
@@ -44,15 +50,15 @@ def digits(figure):
 
 
 def table(groups):
-    lines = [f"{'':12}{'':46}{'median':>10}      spread"]
+    lines = [f"{'':12}{'':52}{'median':>10}      spread"]
     for group, summary in groups.items():
         lines.append("")
         for name, entry in summary["figures"].items():
             spread = f"{digits(min(entry['samples']))} to {digits(max(entry['samples']))}"
             lines.append(
-                f"{group:12}{name:46}{digits(entry['median']):>10} {entry['unit']:4} {spread}")
-        for each in summary["ratios"]:
-            verdict = "met" if each["met"] else "missed"
-            lines.append(f"{group:12}{each['of'] + ' / ' + each['to']:46}"
-                         f"{each['ratio']:10.2f}      aim {each['aim']}: {verdict}")
+                f"{group:12}{name:52}{digits(entry['median']):>10} {entry['unit']:4} {spread}")
+        for each in summary["aims"]:
+            label = " / ".join(filter(None, (each["of"], each["over"])))
+            lines.append(f"{group:12}{label:52}{digits(each['result']):>10}      "
+                         f"aim {each['aim']}: {'met' if each['met'] else 'missed'}")
     return "\n".join(lines)

@@ -39,10 +39,10 @@ def bench(address, workload, *flags):
         output_of(PROMISECTL, "--server", address, "--json", "bench", workload, *flags))
 
 
-def drive(driver, address, seconds, callers=64, connections=1, per_script=1, offered=0):
+def drive(driver, address, seconds, callers=64, connections=1, per_command=1, offered=0):
     """The figures of one driver; drivers.h explains the arguments."""
     return json.loads(
-        output_of(DRIVE, driver, address, seconds, callers, connections, per_script, offered))
+        output_of(DRIVE, driver, address, seconds, callers, connections, per_command, offered))
 
 
 def folder():

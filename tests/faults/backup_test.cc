@@ -1,7 +1,9 @@
 #include <filesystem>
 #include <fstream>
 #include <sstream>
+#include <utility>
 
+#include "absl/strings/str_join.h"
 #include "tests/faults/cluster_fixture.h"
 #include "tests/faults/load.h"
 
@@ -80,6 +82,29 @@ TEST_F(BackupTest, EverythingMovesToPostgresAndBackWithItsRevisions) {
   const Process worker = third.StartCtl({"work", "q", "--", "wc", "-c"});
   EXPECT_EQ(Succeeding(third, {"wait", "step"}), "2000000\n");
   EXPECT_EQ(Succeeding(third, {"wait", "sent"}), "5\n");
+}
+
+TEST_F(BackupTest, AnExportOfManyPartsIsWholeInEitherStore) {
+  const TestServer first;
+  Succeeding(first, {"bench", "bulk", "--count", "6005", "-n", "default"});
+  FillWithEveryKind(first);
+  Succeeding(first, {"apply", "-"},
+             absl::StrJoin(std::vector<std::string>(2500, R"({"op":"create"})"), "\n"));
+  const std::vector<std::string> history = {"watch", "--json", "--after", "0", "--count", "6008"};
+  ExportOf(first);
+
+  const TestPostgres postgres;
+  ASSERT_EQ(Import(file_, "--postgres", postgres.url()).exit_code, 0);
+  const TestServer on_postgres({.postgres = postgres.url()});
+  TestServer on_rocksdb;
+  on_rocksdb.Stop();
+  std::filesystem::remove_all(on_rocksdb.data_dir());
+  ASSERT_EQ(Import(file_, "--data-dir", on_rocksdb.data_dir()).exit_code, 0);
+  on_rocksdb.Start();
+  for (const TestServer* restored : {&on_postgres, &std::as_const(on_rocksdb)}) {
+    ASSERT_TRUE(Contents(*restored) == Contents(first));
+    EXPECT_TRUE(Succeeding(*restored, history) == Succeeding(first, history));
+  }
 }
 
 TEST_F(BackupTest, AnExportUnderLoadIsOfOneMoment) {

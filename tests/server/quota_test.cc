@@ -67,7 +67,13 @@ TEST_F(QuotaTest, ANamespaceThatFillsTheQueueShutsOutNoOther) {
   std::deque<Slot<v1::Answer>> busy;
   for (int i = 0; i < 400; ++i) busy.push_back(Queue("create {}"));
   ASSERT_THAT(*busy.back(), FailsWith(StatusCode::kResourceExhausted, "--max-queued-bytes"));
-  EXPECT_TRUE(Try("create { namespace: 'quiet' }").ok());
+  const Slot<v1::Answer> quiet = Queue("create { namespace: 'quiet' }");
+  // However many more there are, they leave settling its room.
+  for (int i = 0; i < 400; ++i)
+    busy.push_back(Queue(absl::StrCat("create { namespace: 'n", i, "' }")));
+  EXPECT_THAT(*busy.back(), FailsWith(StatusCode::kResourceExhausted, "--max-queued-bytes"));
+  Resolve("a");
+  EXPECT_TRUE((*quiet).ok());
 }
 
 }  // namespace

@@ -20,8 +20,8 @@ namespace promised {
 class Heartbeat {
  public:
   // The deferred must exist, or its Create must have been called on this client. It takes
-  // `interval` if it has none. `on_lost` is called when lost() becomes true, on the connection's
-  // thread: it must not block, own the client, or destroy this object.
+  // `interval` if it has none. `on_lost` is called when lost() becomes true, on the thread that
+  // this client may share with others: it must not block, own the client, or destroy this object.
   //
   // Throws a StatusError if the id, the interval or the client's options are invalid.
   Heartbeat(const Client& client, std::string id, absl::Duration interval,

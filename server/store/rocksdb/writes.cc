@@ -75,7 +75,9 @@ absl::Status WriteHistory(const Tables& tables, const Keys& keys, const Tail& ta
     return edits.try_emplace(edits.end(), revision / kBlockRevisions)
         ->second[revision % kBlockRevisions];
   };
-  for (const Record* record : tail.History(stored, kEverything, last.header)) {
+  // Each commit of an import has the last one's revision, and a tail to itself.
+  const Revision after_revision = last.header.importing ? 0 : stored;
+  for (const Record* record : tail.History(after_revision, kEverything, last.header)) {
     slot_of(*record) = record;
   }
   for (const Record& record : last.amended) slot_of(record) = &record;

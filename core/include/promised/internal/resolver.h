@@ -42,7 +42,9 @@ class Resolver : public RingMember<Resolver>, public Recycled {
   // Lets go of the node and the loop, rejecting the node if it had not been resolved.
   void Detach();
 
-  const std::shared_ptr<Mailbox> mailbox_;
+  // The loop keeps it, and on its way out gives a share to each resolver that is left.
+  Mailbox& mailbox_;
+  std::shared_ptr<Mailbox> mailbox_share_;
   std::atomic<std::uint32_t> refs_ = 1;
   std::atomic<bool> claimed_ = false;
   bool finished_ = false;
