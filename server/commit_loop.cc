@@ -76,10 +76,13 @@ absl::Status CommitLoop::Start() {
 }
 
 void CommitLoop::Submit(Job job) {
+  // Under overload, finishing what has begun comes first. A promise that settles
+  // soon also costs the store less.
+  const bool overtakes = job.urgent && backlog_ > context_.queued_bytes.limit() / 8;
   backlog_ += job.bytes;
   {
     const std::lock_guard lock(mutex_);
-    queue_.push_back(std::move(job));
+    (overtakes ? overtaking_ : queue_).push_back(std::move(job));
   }
   RequestTurn();
 }
@@ -105,20 +108,23 @@ void CommitLoop::TakeTurn() {
   const std::lock_guard lock(mutex_);
   queue_.insert(queue_.begin(), std::make_move_iterator(jobs.begin()),
                 std::make_move_iterator(jobs.end()));
-  if (!queue_.empty()) RequestTurn();
+  if (!queue_.empty() || !overtaking_.empty()) RequestTurn();
 }
 
 std::vector<Job> CommitLoop::TakeJobs() {
   std::vector<Job> jobs;
   std::vector<Job> broken;
   std::unique_lock lock(mutex_);
-  for (std::size_t commands = 0, bytes = 0;
-       !queue_.empty() && commands < kTurnCommands && bytes < kTurnBytes; queue_.pop_front()) {
-    Job& job = queue_.front();
-    commands += std::max<std::size_t>(job.commands.size(), 1);
-    bytes += job.bytes;
-    backlog_ -= job.bytes;
-    (job.chain && *job.chain ? broken : jobs).push_back(std::move(job));
+  // Each queue has a turn's worth, so that neither starves the other.
+  for (std::deque<Job>* queue : {&queue_, &overtaking_}) {
+    for (std::size_t commands = 0, bytes = 0;
+         !queue->empty() && commands < kTurnCommands && bytes < kTurnBytes; queue->pop_front()) {
+      Job& job = queue->front();
+      commands += std::max<std::size_t>(job.commands.size(), 1);
+      bytes += job.bytes;
+      backlog_ -= job.bytes;
+      (job.chain && *job.chain ? broken : jobs).push_back(std::move(job));
+    }
   }
   lock.unlock();
   for (Job& job : broken) Refuse(job, absl::UnavailableError("an earlier call has failed"));

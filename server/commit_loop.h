@@ -48,6 +48,8 @@ struct Job {
   // What it counts against --max-queued-bytes, which also bounds a turn.
   std::size_t bytes = 0;
   JobChain chain;
+  // It only settles, and follows no other job, so it may overtake a long queue.
+  bool urgent = false;
   // Runs on the commit loop, before subscribers hear of the turn, so it must be
   // quick and must not read the store. The only failure is UNAVAILABLE.
   absl::AnyInvocable<void(absl::StatusOr<Completion>)> done;
@@ -73,7 +75,7 @@ class CommitLoop final : public TurnTaker {
   // Only before any job is submitted.
   absl::Status Start();
 
-  // Jobs run in the order submitted. Thread-safe.
+  // Jobs run in the order submitted, but for urgent ones. Thread-safe.
   void Submit(Job job);
 
   // The bytes of the jobs that await a turn. Thread-safe.
@@ -117,8 +119,9 @@ class CommitLoop final : public TurnTaker {
   std::atomic<std::uint64_t> commits_seen_ = 0;
   std::atomic<std::size_t> backlog_ = 0;
 
-  std::mutex mutex_;  // Guards queue_.
+  std::mutex mutex_;  // Guards these two.
   std::deque<Job> queue_;
+  std::deque<Job> overtaking_;
 
   // The rest belongs to the turn that is running.
   absl::AnyInvocable<void()> on_first_commit_;

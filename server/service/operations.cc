@@ -59,6 +59,7 @@ void Operations::Add(v1::Operation& operation) {
   Quota::Share& held = share.get() == &context_.queued_bytes ? queued_ : spare_;
   Quota::Merge(held, std::move(share));
   job_.bytes += bytes;
+  job_.urgent = settles && (job_.urgent || job_.commands.empty());
   job_.commands.push_back(ToCommand(operation));
 }
 
@@ -71,6 +72,7 @@ void Operations::Submit(JobChain chain, Reply<std::span<engine::Answer>> done) &
     std::vector<engine::Answer> answers = Interleave({}, std::move(refusals_));
     return done(std::span(answers));
   }
+  job_.urgent = job_.urgent && !chain;
   job_.chain = std::move(chain);
   job_.done = [done = std::move(done), refusals = std::move(refusals_), queued = std::move(queued_),
                spare = std::move(spare_)](absl::StatusOr<Completion> completion) mutable {

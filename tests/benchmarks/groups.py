@@ -156,7 +156,7 @@ def overload(rounds, seconds):
     seconds *= 6
     for _ in rounds:
         with systems.promised() as server:
-            capacity = drive("batch-load", server.address, seconds / 2, BULK_DEPTH)[RATE]
+            capacity = drive("batch-load", server.address, seconds, BULK_DEPTH)[RATE]
             yield "served at capacity", "/s", capacity
         with systems.promised() as server, concurrent.futures.ThreadPoolExecutor() as pool:
             load = pool.submit(drive, "batch-load", server.address, seconds, offered=2 * capacity)

@@ -11,11 +11,11 @@ namespace {
 const v1::Value* NothingFetched(std::uint64_t) { return nullptr; }
 
 std::string JsonOfValue(const std::string& text) {
-  return ValueJson(test::FromText<v1::Value>(text), NothingFetched);
+  return ValueJson(test::Text<v1::Value>(text), NothingFetched);
 }
 
 std::string JsonOfPromise(const std::string& text) {
-  return PromiseJson(test::FromText<v1::Promise>(text), NothingFetched);
+  return PromiseJson(test::Text<v1::Promise>(text), NothingFetched);
 }
 
 TEST(JsonWriterTest, EachFormOfContentHasItsSpelling) {
@@ -77,7 +77,7 @@ TEST(JsonWriterTest, APromiseHasOnlyTheFieldsThatApply) {
 }
 
 TEST(JsonWriterTest, AnAnswerHasAResultOnlyForAWrite) {
-  const auto promise = test::FromText<v1::Promise>("id: 'a' kind: KIND_ALL_SETTLED state: 1");
+  const auto promise = test::Text<v1::Promise>("id: 'a' kind: KIND_ALL_SETTLED state: 1");
   const std::string rest = R"("promise":{"id":"a","kind":"all-settled","state":"pending"}})";
   EXPECT_EQ(AnswerJson(v1::WRITE_RESULT_CONFLICT, promise, NothingFetched),
             R"({"result":"conflict",)" + rest);

@@ -11,7 +11,7 @@ using test::IsInvalid;
 void ExpectOperation(const std::string& json, const std::string& text) {
   const absl::StatusOr<v1::Operation> parsed = ParseOperation(json);
   ASSERT_THAT(parsed, test::IsOk()) << json;
-  EXPECT_EQ(parsed->DebugString(), test::FromText<v1::Operation>(text).DebugString());
+  EXPECT_EQ(parsed->DebugString(), test::Text<v1::Operation>(text).DebugString());
 }
 
 TEST(OperationJsonTest, ReadsEveryOperation) {

@@ -8,7 +8,7 @@
 namespace promised::test {
 
 template <typename Message>
-Message FromText(const std::string& text) {
+Message Text(const std::string& text) {
   Message message;
   if (!google::protobuf::TextFormat::ParseFromString(text, &message)) {
     throw std::invalid_argument("not a " + message.GetTypeName() + ": " + text);

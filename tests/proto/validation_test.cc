@@ -6,15 +6,15 @@
 namespace promised::api {
 namespace {
 
-using test::FromText;
 using test::IsInvalid;
 using test::IsOk;
+using test::Text;
 
 // `grow` makes one part of the request `start` as large as it is told.
 template <typename Request = v1::Operation, typename Grow>
 void ExpectLimit(std::size_t limit, const std::string& start, Grow grow) {
   const auto validate = [&](std::size_t size) {
-    auto request = FromText<Request>(start);
+    auto request = Text<Request>(start);
     grow(request, size);
     return Validate(request);
   };
@@ -24,9 +24,7 @@ void ExpectLimit(std::size_t limit, const std::string& start, Grow grow) {
 
 std::string Letters(std::size_t count) { return std::string(count, 'x'); }
 
-absl::Status ValidateText(const std::string& text) {
-  return Validate(FromText<v1::Operation>(text));
-}
+absl::Status ValidateText(const std::string& text) { return Validate(Text<v1::Operation>(text)); }
 
 TEST(ValidationTest, IdsKeysAndNamespacesHaveLimits) {
   ExpectLimit(512, "", [](auto& op, auto n) { op.mutable_create()->set_id(Letters(n)); });
@@ -117,15 +115,14 @@ TEST(ValidationTest, AMalformedOperationIsRefusedWithItsCause) {
 }
 
 TEST(ValidationTest, AMalformedReadIsRefusedWithItsCause) {
-  EXPECT_THAT(Validate(FromText<v1::WaitRequest>("id: 'a' max_wait { seconds: -1 }")),
+  EXPECT_THAT(Validate(Text<v1::WaitRequest>("id: 'a' max_wait { seconds: -1 }")),
               IsInvalid("max_wait"));
-  EXPECT_THAT(Validate(FromText<v1::WatchRequest>("ids: 'a' prefix: 'p'")),
-              IsInvalid("not by both"));
-  EXPECT_THAT(Validate(FromText<v1::ListRequest>("state: 9")), IsInvalid("state 9"));
+  EXPECT_THAT(Validate(Text<v1::WatchRequest>("ids: 'a' prefix: 'p'")), IsInvalid("not by both"));
+  EXPECT_THAT(Validate(Text<v1::ListRequest>("state: 9")), IsInvalid("state 9"));
   EXPECT_THAT(Validate(v1::ReadValueRequest()), IsInvalid("revision is 0"));
   EXPECT_THAT(Validate(v1::ListInputsRequest()), IsInvalid("id is empty"));
   EXPECT_THAT(Validate(v1::ExplainRequest()), IsInvalid("id is empty"));
-  EXPECT_THAT(Validate(FromText<v1::StatusRequest>("namespace: ' '")), IsInvalid("namespace"));
+  EXPECT_THAT(Validate(Text<v1::StatusRequest>("namespace: ' '")), IsInvalid("namespace"));
 }
 
 TEST(ValidationTest, AnInnerNamespaceIsEmptyOrTheSame) {

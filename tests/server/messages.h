@@ -2,26 +2,16 @@
 
 // Messages in text format, and short ways to say what they hold.
 
-#include <stdexcept>
 #include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
 #include "gmock/gmock.h"
-#include "google/protobuf/text_format.h"
 #include "promised/v1/promised.pb.h"
+#include "tests/proto/text_format.h"
 
 namespace promised::test {
-
-template <typename Message>
-Message Text(const std::string& text) {
-  Message message;
-  if (!google::protobuf::TextFormat::ParseFromString(text, &message)) {
-    throw std::invalid_argument("bad text format: " + text);
-  }
-  return message;
-}
 
 // Such as `[a,{rejected no},-,@7]`: `-` is no value, and `@7` a reference.
 inline std::string Show(const v1::Value& value) {

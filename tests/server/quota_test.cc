@@ -61,6 +61,18 @@ TEST_F(QuotaTest, AFullQueueRefusesAtOnceButStillTakesSettlements) {
   EXPECT_FALSE(Has("c"));
 }
 
+TEST_F(QuotaTest, SettlingOvertakesALongQueue) {
+  options_.max_queued_bytes = 2'000'000;
+  Restart();
+  Create("a");
+  std::deque<Slot<v1::Answer>> creates;
+  for (int i = 0; i < 5'000; ++i) creates.push_back(Queue("create {}"));
+  const Slot<v1::Answer> resolve = Queue("resolve { id: 'a' }");
+  while (!resolve.filled()) scheduler_.RunOne();
+  EXPECT_TRUE(creates.front().filled());
+  EXPECT_FALSE(creates.back().filled());
+}
+
 TEST_F(QuotaTest, ANamespaceThatFillsTheQueueShutsOutNoOther) {
   options_.max_queued_bytes = 100'000;
   Restart();
