@@ -7,7 +7,7 @@ namespace promised::server {
 
 constinit thread_local Relay* Relay::current_ = nullptr;
 
-Relay::Relay(Poll poll, std::chrono::microseconds tick) : poll_(std::move(poll)), tick_(tick) {
+Relay::Relay(Poll poll) : poll_(std::move(poll)) {
   for (int i = 0; i < 2; ++i) threads_.emplace_back([this] { Run(); });
 }
 
@@ -35,7 +35,7 @@ bool Relay::AwaitLead(std::unique_lock<std::mutex>& lock) {
     standing_by_ = true;
     for (bool stuck = false; !stuck;) {
       const std::uint64_t before = rounds_;
-      if (roused_.wait_for(lock, tick_, [this] { return shut_down_; })) return false;
+      if (roused_.wait_for(lock, kTick, [this] { return shut_down_; })) return false;
       stuck = rounds_ == before && rounds_ % 2 == 1;
       dozing_ = rounds_ == before && !stuck;
       roused_.wait(lock, [this] { return !dozing_ || shut_down_; });
@@ -62,7 +62,7 @@ void Relay::Lead(std::unique_lock<std::mutex>& lock) {
     if (polled == Polled::kShutDown) shut_down_ = true;
     if (kept_.empty()) continue;
     const steady_clock::time_point now = steady_clock::now();
-    if (idle) due = now + tick_;
+    if (idle) due = now + kTick;
     if (polled == Polled::kEvent && now < due) continue;
 
     ++rounds_;
@@ -76,7 +76,7 @@ void Relay::Lead(std::unique_lock<std::mutex>& lock) {
       lock.lock();
       if (!leading()) return;
     }
-    due = steady_clock::now() + tick_;
+    due = steady_clock::now() + kTick;
     ++rounds_;
   }
   roused_.notify_one();

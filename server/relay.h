@@ -27,9 +27,7 @@ class Relay {
   // Handles one event. Only without `wait` may it find nothing.
   using Poll = std::function<Polled(bool wait)>;
 
-  // A task holds up events for at most twice `tick`. Events hold up a task for
-  // `tick`, and the one that is then being handled.
-  explicit Relay(Poll poll, std::chrono::microseconds tick = std::chrono::milliseconds(2));
+  explicit Relay(Poll poll);
   // Returns once `poll` has shut down.
   ~Relay() = default;
 
@@ -48,10 +46,12 @@ class Relay {
   void Lead(std::unique_lock<std::mutex>& lock);
   [[nodiscard]] bool leading() const { return leader_ == std::this_thread::get_id(); }
 
+  // A task holds up events for at most twice this. Events hold up a task for this
+  // long, and the one that is then being handled.
+  static constexpr std::chrono::milliseconds kTick{2};
   static constinit thread_local Relay* current_;
 
   const Poll poll_;
-  const std::chrono::microseconds tick_;
 
   std::mutex mutex_;  // Guards the rest.
   std::condition_variable roused_;

@@ -11,6 +11,7 @@
 #include "client/promisectl/command.h"
 #include "client/promisectl/invocation.h"
 #include "client/promisectl/output.h"
+#include "proto/limits.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
 
@@ -27,7 +28,7 @@ struct Workload {
   std::uint32_t default_size = 0;
 };
 
-constexpr std::uint32_t kMaxSize = 100'000;
+constexpr std::uint32_t kMaxSize = api::kMaxInputs;
 constexpr std::array kWorkloads = {
     Workload{"callers", bench::Callers},        Workload{"bulk", bench::Bulk},
     Workload{"latency", bench::Latency},        Workload{"steps", bench::Steps},

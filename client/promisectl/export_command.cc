@@ -13,6 +13,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "client/promisectl/command.h"
+#include "client/promisectl/descriptor.h"
 #include "client/promisectl/invocation.h"
 #include "client/promisectl/output.h"
 #include "client/promisectl/progress_line.h"
@@ -49,26 +50,23 @@ absl::Status ExportToFile(const BlockingClient& client, const std::string& path)
         absl::StrCat(api::Quote(path), " is not a regular file; give - for standard output"));
   }
   std::string partial = path + ".partial-XXXXXX";
-  const int descriptor = mkstemp(partial.data());
-  if (descriptor < 0) return CannotWrite(path);
-  const absl::Cleanup tidy = [&] {
-    close(descriptor);
-    unlink(partial.c_str());
-  };
+  const Descriptor file(mkstemp(partial.data()));
+  if (!file) return CannotWrite(path);
+  const absl::Cleanup tidy = [&] { unlink(partial.c_str()); };
   PROMISED_RETURN_IF_ERROR(ExportWithProgress(client, [&](std::string_view data) {
     while (!data.empty()) {
-      const ssize_t written = write(descriptor, data.data(), data.size());
+      const ssize_t written = write(file.get(), data.data(), data.size());
       if (written < 0) return CannotWrite(path);
       data.remove_prefix(written);
     }
     return absl::OkStatus();
   }));
-  if (fsync(descriptor) != 0 || std::rename(partial.c_str(), path.c_str()) != 0) {
+  if (fsync(file.get()) != 0 || std::rename(partial.c_str(), path.c_str()) != 0) {
     return CannotWrite(path);
   }
-  const int folder = open(std::filesystem::absolute(path, error).parent_path().c_str(), O_RDONLY);
-  const absl::Cleanup close_folder = [folder] { close(folder); };
-  return folder >= 0 && fsync(folder) == 0 ? absl::OkStatus() : CannotWrite(path);
+  const Descriptor folder(
+      open(std::filesystem::absolute(path, error).parent_path().c_str(), O_RDONLY));
+  return folder && fsync(folder.get()) == 0 ? absl::OkStatus() : CannotWrite(path);
 }
 
 Result RunExport(Invocation& invocation) {

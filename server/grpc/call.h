@@ -147,6 +147,17 @@ void Finish(const std::shared_ptr<AnyCall>& call, const absl::Status& status) {
 
 void Respond(const std::shared_ptr<UnaryCall>& call, const google::protobuf::Message& response);
 
+// Gives `serve` the parsed request of each call.
+template <typename Request, typename AnyCall, typename Serve>
+Handler<AnyCall> Parsing(Serve serve, bool stays_open = false) {
+  return {[serve](const std::shared_ptr<AnyCall>& call) {
+            Request request;
+            const absl::Status status = Parse(call->request, request);
+            status.ok() ? serve(call, std::move(request)) : Finish(call, status);
+          },
+          stays_open};
+}
+
 // Sends all that `source` gives, asking for each once the last has gone.
 template <typename AnyCall, typename Response>
 void SendAll(const std::shared_ptr<AnyCall>& call,

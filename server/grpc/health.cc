@@ -2,7 +2,6 @@
 
 #include <utility>
 
-#include "grpc/health.pb.h"
 #include "promised/v1/promised.pb.h"
 
 namespace promised::server {
@@ -47,19 +46,16 @@ class Health::Watcher final : public OpenCall {
 Health::Health() : raw_(*Question::descriptor()->file()->service(0)) {}
 
 void Health::Accept(grpc::ServerCompletionQueue& queue, LiveCalls& live) {
+  const auto check = [this](const auto& call, const Question& question) { Check(call, question); };
+  const auto watch = [this](const auto& call, const Question& question) { Watch(call, question); };
   server::Accept(Endpoint{raw_, queue, live, raw_.IndexOf("Check")},
-                 std::make_shared<const Handler<UnaryCall>>(
-                     Handler<UnaryCall>{[this](const auto& call) { Check(call); }}));
-  server::Accept(Endpoint{raw_, queue, live, raw_.IndexOf("Watch")},
-                 std::make_shared<const Handler<WritingCall>>(
-                     Handler<WritingCall>{[this](const auto& call) { Watch(call); }, true}));
+                 std::make_shared<const Handler<UnaryCall>>(Parsing<Question, UnaryCall>(check)));
+  server::Accept(
+      Endpoint{raw_, queue, live, raw_.IndexOf("Watch")},
+      std::make_shared<const Handler<WritingCall>>(Parsing<Question, WritingCall>(watch, true)));
 }
 
-void Health::Check(const std::shared_ptr<UnaryCall>& call) {
-  Question question;
-  if (const absl::Status status = Parse(call->request, question); !status.ok()) {
-    return Finish(call, status);
-  }
+void Health::Check(const std::shared_ptr<UnaryCall>& call, const Question& question) {
   std::unique_lock lock(mutex_);
   const Verdict verdict = Judge(question, stopped_);
   lock.unlock();
@@ -67,11 +63,7 @@ void Health::Check(const std::shared_ptr<UnaryCall>& call) {
   Finish(call, absl::NotFoundError("this server has no such service"));
 }
 
-void Health::Watch(const std::shared_ptr<WritingCall>& call) {
-  Question question;
-  if (const absl::Status status = Parse(call->request, question); !status.ok()) {
-    return Finish(call, status);
-  }
+void Health::Watch(const std::shared_ptr<WritingCall>& call, const Question& question) {
   call->open = std::make_shared<Watcher>(*this, call);
   call->stream.Write(Serialize(Judge(question, false)), Then([this, call](bool ok) {
                        if (!ok || !call->open) return;

@@ -7,6 +7,7 @@
 #include <mutex>
 #include <unordered_set>
 
+#include "grpc/health.pb.h"
 #include "server/grpc/call.h"
 
 namespace promised::server {
@@ -25,8 +26,10 @@ class Health {
  private:
   class Watcher;
 
-  void Check(const std::shared_ptr<UnaryCall>& call);
-  void Watch(const std::shared_ptr<WritingCall>& call);
+  void Check(const std::shared_ptr<UnaryCall>& call,
+             const grpc::health::v1::HealthCheckRequest& question);
+  void Watch(const std::shared_ptr<WritingCall>& call,
+             const grpc::health::v1::HealthCheckRequest& question);
 
   RawService raw_;
   std::mutex mutex_;  // Guards the rest.

@@ -17,17 +17,6 @@ Reply<Response> ReplyTo(const std::shared_ptr<UnaryCall>& call) {
   };
 }
 
-// Gives `serve` the parsed request of each call.
-template <typename Request, typename AnyCall, typename Serve>
-Handler<AnyCall> Parsing(Serve serve, bool stays_open = false) {
-  return {[serve](const std::shared_ptr<AnyCall>& call) {
-            Request request;
-            const absl::Status status = Parse(call->request, request);
-            status.ok() ? serve(call, std::move(request)) : Finish(call, status);
-          },
-          stays_open};
-}
-
 template <typename Request, typename Response>
 Handler<UnaryCall> Unary(Service& service, void (Service::*method)(Request, Reply<Response>)) {
   return Parsing<Request, UnaryCall>([&service, method](const auto& call, Request request) {

@@ -193,7 +193,7 @@ void Connection::KeepAlive() {
     return;
   }
   // A failure ends the transaction, which its owner finds out.
-  RunLocked({{"select"}}, std::chrono::seconds(10)).IgnoreError();
+  RunLocked({{"select"}}, kUsualPatience).IgnoreError();
 }
 
 absl::StatusOr<std::vector<std::string>> Connection::TakeNotifications() {

@@ -58,6 +58,8 @@ class Rows {
 // Thread-safe.
 class Connection {
  public:
+  static constexpr std::chrono::seconds kUsualPatience{10};
+
   // INVALID_ARGUMENT if `url` is malformed. No error repeats it, for its password.
   static absl::StatusOr<std::shared_ptr<Connection>> Open(const std::string& url);
 
@@ -68,7 +70,7 @@ class Connection {
   // rows of the last that has any columns. PostgreSQL may be silent for `patience`,
   // and a microsecond for each byte sent.
   absl::StatusOr<Rows> Run(const Statements& statements,
-                           std::chrono::seconds patience = std::chrono::seconds(10));
+                           std::chrono::seconds patience = kUsualPatience);
 
   // Breaks the connection, and fails a Run that is waiting on it.
   void Sever() const;
