@@ -4,6 +4,7 @@ project(promised VERSION 0.1.0 LANGUAGES C CXX)
 option(PROMISED_CORE_ONLY "Build only core/, which needs no gRPC or RocksDB" OFF)
 option(PROMISED_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(PROMISED_BENCHMARKS "Build the benchmarks, which need the peers' client libraries" OFF)
+option(PROMISED_FUZZ "Instrument everything for libFuzzer, which needs Clang" OFF)
 option(PROMISED_STATIC "Link gRPC, RocksDB and the like statically" OFF)
 option(PROMISED_WERROR "Treat compiler warnings as errors" ${PROJECT_IS_TOP_LEVEL})
 set(PROMISED_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
@@ -19,6 +20,9 @@ endif()
 
 add_compile_options(-Wall -Wextra -Wshadow -Wno-missing-field-initializers
                     $<$<BOOL:${PROMISED_WERROR}>:-Werror>)
+if(PROMISED_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link)
+endif()
 if(PROMISED_SANITIZE)
   add_compile_options(-fsanitize=${PROMISED_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)

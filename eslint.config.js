@@ -11,4 +11,8 @@ module.exports = [
     rules: { eqeqeq: "error", "no-var": "error", "prefer-const": "error" },
   },
   { files: ["**/*.js"], languageOptions: { sourceType: "commonjs" } },
+  {
+    files: ["server/page/*.js"],
+    languageOptions: { sourceType: "module", globals: globals.browser },
+  },
 ];

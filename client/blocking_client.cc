@@ -9,6 +9,7 @@
 #include "client/export.h"
 #include "client/fetch.h"
 #include "client/watch.h"
+#include "proto/json_writer.h"
 #include "proto/status_macros.h"
 
 namespace promised {
@@ -81,6 +82,14 @@ absl::StatusOr<Answer> BlockingClient::Cancel(std::string id, const Value& reaso
   return Apply(Operation::Cancel(std::move(id), reason));
 }
 
+absl::StatusOr<std::string> BlockingClient::CallbackUrl(std::string id) const {
+  v1::CallbackUrlRequest request;
+  request.set_id(std::move(id));
+  PROMISED_ASSIGN_OR_RETURN(const auto response, ReadBlocking<v1::CallbackUrlResponse>(
+                                                     *connection_, "CallbackUrl", request));
+  return response.url();
+}
+
 absl::StatusOr<Snapshot> BlockingClient::Get(std::string id) const {
   PROMISED_ASSIGN_OR_RETURN(const Answer answer, Apply(Operation::Get(std::move(id))));
   return answer.promise;
@@ -144,7 +153,10 @@ absl::StatusOr<Explanation> BlockingClient::Explain(std::string id, std::uint32_
   request.set_max_nodes(max_nodes);
   PROMISED_ASSIGN_OR_RETURN(auto response,
                             ReadBlocking<v1::ExplainResponse>(*connection_, "Explain", request));
-  Explanation explanation{.truncated = response.truncated(), .queues = QueuesOf(response.queues())};
+  Explanation explanation{.truncated = response.truncated(),
+                          .leaves_scope = response.leaves_scope(),
+                          .queues = QueuesOf(response.queues()),
+                          .json = api::ExplanationJson(response)};
   for (v1::ExplainNode& node : *response.mutable_nodes()) {
     explanation.nodes.push_back({remote::Access::MakeSnapshot(std::move(*node.mutable_promise())),
                                  {node.sources().begin(), node.sources().end()}});
@@ -179,7 +191,9 @@ absl::StatusOr<ServerStatus> BlockingClient::Status() const {
                       .queues = QueuesOf(sent.queues()),
                       .total_pending = sent.total_pending(),
                       .streams = sent.streams(),
-                      .waits = sent.waits()};
+                      .waits = sent.waits(),
+                      .namespaces = {sent.namespaces().begin(), sent.namespaces().end()},
+                      .json = api::StatusJson(sent, connection_->options().namespace_name)};
 }
 
 }  // namespace promised

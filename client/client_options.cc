@@ -3,16 +3,37 @@
 #include <cstdlib>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
 
 namespace promised {
+namespace {
+
+std::string Variable(const char* name) {
+  const char* value = std::getenv(name);
+  return value != nullptr ? value : "";
+}
+
+// A word that is neither a yes nor a no counts as `if_unclear`, which is the safer of the two.
+bool IsSwitchedOn(const char* name, bool if_unclear) {
+  const std::string value = Variable(name);
+  bool on = false;
+  return value.empty() || absl::SimpleAtob(value, &on) ? on : if_unclear;
+}
+
+}  // namespace
 
 ClientOptions ClientOptions::FromEnvironment() {
-  ClientOptions options;
-  if (const char* list = std::getenv("PROMISED_SERVER"); list != nullptr && *list != '\0') {
-    options.SetServers(list);
-  }
-  if (const char* name = std::getenv("PROMISED_NAMESPACE"); name != nullptr && *name != '\0') {
+  ClientOptions options{
+      .token = std::string(absl::StripAsciiWhitespace(Variable("PROMISED_TOKEN"))),
+      .token_file = Variable("PROMISED_TOKEN_FILE"),
+      .tls = IsSwitchedOn("PROMISED_TLS", true),
+      .tls_ca = Variable("PROMISED_TLS_CA"),
+      .tls_client_cert = Variable("PROMISED_TLS_CLIENT_CERT"),
+      .tls_client_key = Variable("PROMISED_TLS_CLIENT_KEY"),
+      .insecure = IsSwitchedOn("PROMISED_INSECURE", false)};
+  if (const std::string list = Variable("PROMISED_SERVER"); !list.empty()) options.SetServers(list);
+  if (const std::string name = Variable("PROMISED_NAMESPACE"); !name.empty()) {
     options.namespace_name = name;
   }
   return options;

@@ -31,11 +31,12 @@ absl::Status CheckAddress(const std::string& address) {
       " is not a server's address: write HOST:PORT, as in 127.0.0.1:7411, or unix:PATH"));
 }
 
-absl::Status CheckOptions(const ClientOptions& options) {
+absl::Status CheckOptions(const ClientOptions& options, const Credentials& credentials) {
   if (options.servers.empty()) return absl::InvalidArgumentError("the list of servers is empty");
   for (const std::string& address : options.servers) {
     PROMISED_RETURN_IF_ERROR(CheckAddress(address));
   }
+  PROMISED_RETURN_IF_ERROR(credentials.status());
   return api::ValidateNamespace(options.namespace_name);
 }
 
@@ -49,8 +50,9 @@ absl::Status StillPendingError(const std::string& id, bool exists, absl::Duratio
 
 Connection::Connection(ClientOptions options)
     : options_(std::move(options)),
-      options_status_(CheckOptions(options_)),
-      transport_(options_.servers),
+      credentials_(options_),
+      options_status_(CheckOptions(options_, credentials_)),
+      transport_(options_.servers, credentials_),
       session_(transport_, options_),
       reader_(transport_, options_) {}
 

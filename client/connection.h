@@ -63,6 +63,7 @@ class Connection {
 
  private:
   const ClientOptions options_;
+  Credentials credentials_;
   const absl::Status options_status_;
   Transport transport_;
   Session session_;

@@ -68,10 +68,10 @@ class Fetcher : public std::enable_shared_from_this<Fetcher> {
       return std::exchange(done_, nullptr)(Access::MakeSnapshot(std::move(document_)));
     }
     while (done_ && reading_ < kMaxReading && !wanted_.empty()) {
-      const std::uint64_t revision = wanted_.back();
+      const v1::Reference reference = std::move(wanted_.back());
       wanted_.pop_back();
       ++reading_;
-      ReadPage(revision, "");
+      ReadPage(reference, "");
     }
   }
 
@@ -80,27 +80,28 @@ class Fetcher : public std::enable_shared_from_this<Fetcher> {
     VisitLeaves(value, [&](const v1::Value& leaf) {
       const std::uint64_t revision = leaf.reference().revision();
       if (leaf.has_reference() && document_->fetched.try_emplace(revision).second) {
-        wanted_.push_back(revision);
+        wanted_.push_back(leaf.reference());
       }
     });
   }
 
-  void ReadPage(std::uint64_t revision, const std::string& token) {
+  void ReadPage(const v1::Reference& reference, const std::string& token) {
     v1::ReadValueRequest request;
-    request.set_revision(revision);
+    request.set_revision(reference.revision());
+    request.set_proof(reference.proof());
     request.set_page_token(token);
     connection_.Read<v1::ReadValueResponse>(
         "ReadValue", std::move(request), patience_,
-        [self = shared_from_this(), revision](absl::StatusOr<v1::ReadValueResponse> page) {
+        [self = shared_from_this(), reference](absl::StatusOr<v1::ReadValueResponse> page) {
           if (!self->done_) return;
           if (!page.ok()) return std::exchange(self->done_, nullptr)(page.status());
-          self->OnPage(revision, *page);
+          self->OnPage(reference, *page);
         });
   }
 
-  void OnPage(std::uint64_t revision, v1::ReadValueResponse& page) {
+  void OnPage(const v1::Reference& reference, v1::ReadValueResponse& page) {
     NoteReferences(page.value());
-    v1::Value& whole = document_->fetched[revision];
+    v1::Value& whole = document_->fetched[reference.revision()];
     if (whole.has_list()) {
       for (v1::Value& item : *page.mutable_value()->mutable_list()->mutable_items()) {
         *whole.mutable_list()->add_items() = std::move(item);
@@ -111,7 +112,7 @@ class Fetcher : public std::enable_shared_from_this<Fetcher> {
     if (page.next_page_token().empty()) {
       --reading_;
     } else {
-      ReadPage(revision, page.next_page_token());
+      ReadPage(reference, page.next_page_token());
     }
     Advance();
   }
@@ -120,7 +121,7 @@ class Fetcher : public std::enable_shared_from_this<Fetcher> {
   const Patience patience_;
   Callback<Snapshot> done_;  // Null once called.
   std::shared_ptr<Document> document_ = std::make_shared<Document>();
-  std::vector<std::uint64_t> wanted_;
+  std::vector<v1::Reference> wanted_;
   int reading_ = 0;
 };
 

@@ -217,7 +217,8 @@ void Leases::Deliver(const std::shared_ptr<Tenure>& tenure, const Completion& co
           std::min(kOverloadPause, Pulse::Period(tenure->lease)),
           [=] { self->Deliver(tenure, completion, is_refusal); });
     }
-    const bool refused = absl::IsInvalidArgument(status) || absl::IsNotFound(status);
+    const bool refused = absl::IsInvalidArgument(status) || absl::IsNotFound(status) ||
+                         absl::IsPermissionDenied(status);
     if (refused && !is_refusal) {
       // Another attempt would only give the same answer.
       return self->Deliver(

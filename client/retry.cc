@@ -43,8 +43,12 @@ absl::Status GiveUp(const Ending& failure, const ClientOptions& options) {
   if (const std::size_t last = cause.rfind(": "); last != std::string_view::npos) {
     cause.remove_prefix(last + 2);
   }
-  return absl::UnavailableError(
-      absl::StrCat("cannot reach a server at ", servers, " (", api::Printable(cause), ")"));
+  // All that a client sees of a server that hangs up during the handshake.
+  const bool hung_up = cause == "Socket closed" || cause.ends_with("reset by peer") ||
+                       cause.ends_with("Broken pipe");
+  return absl::UnavailableError(absl::StrCat(
+      "cannot reach a server at ", servers, " (", api::Printable(cause), ")",
+      hung_up ? "; if it uses TLS, give --tls or --tls-ca, and for mutual TLS a certificate" : ""));
 }
 
 absl::Status GarbledResponseError() {

@@ -243,7 +243,9 @@ void Session::OnEnd(const Ending& ending) {
   for (auto next = calls_.begin(); next != calls_.end();) {
     const auto at = next++;
     if (absl::Status verdict = Verdict(at->second, ending); !verdict.ok()) {
-      if (IsWrite(at->second.operation)) verdict = WithWriteFate(verdict, at->second.sends > 0);
+      // A server that does not know the token reads nothing.
+      const bool sent = at->second.sends > (absl::IsUnauthenticated(verdict) ? 1 : 0);
+      if (IsWrite(at->second.operation)) verdict = WithWriteFate(verdict, sent);
       Remove(at)(std::move(verdict));
     } else if (at->second.stage != Stage::kResting) {
       at->second.stage = Stage::kQueued;

@@ -90,6 +90,7 @@ std::optional<absl::Duration> Snapshot::heartbeat() const {
 
 const std::string& Snapshot::adopted() const { return document_->promise.adopted(); }
 const std::string& Snapshot::decided_by() const { return document_->promise.decided_by(); }
+bool Snapshot::abridged() const { return document_->promise.abridged(); }
 bool Snapshot::implicit() const { return document_->promise.implicit(); }
 
 absl::Time Snapshot::create_time() const {

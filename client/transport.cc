@@ -20,7 +20,8 @@ constexpr int kPingTimeoutMs = 3000;
 // A frozen server's kernel still accepts connections, so the handshake needs a limit of its own.
 constexpr int kConnectTimeoutMs = 3000;
 
-std::shared_ptr<grpc::Channel> MakeChannel(const std::string& address) {
+std::shared_ptr<grpc::Channel> MakeChannel(const std::string& address,
+                                           const std::optional<Credentials::Tls>& tls) {
   grpc::ChannelArguments arguments;
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, kPingIntervalMs);
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, kPingTimeoutMs);
@@ -34,8 +35,11 @@ std::shared_ptr<grpc::Channel> MakeChannel(const std::string& address) {
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   arguments.SetInt(GRPC_ARG_ENABLE_CHANNELZ, 0);
   arguments.SetMaxReceiveMessageSize(api::kMaxResponseBytes);
-  return grpc::CreateCustomChannel(address.starts_with("unix:") ? address : "dns:///" + address,
-                                   grpc::InsecureChannelCredentials(), arguments);
+  return grpc::CreateCustomChannel(
+      address.starts_with("unix:") ? address : "dns:///" + address,
+      tls ? grpc::SslCredentials({tls->roots, tls->key, tls->certificate})
+          : grpc::InsecureChannelCredentials(),
+      arguments);
 }
 
 }  // namespace
@@ -52,7 +56,8 @@ bool Ending::transient() const {
 
 class Transport::Impl {
  public:
-  explicit Impl(std::vector<std::string> servers) : servers_(std::move(servers)) {}
+  Impl(std::vector<std::string> servers, Credentials& credentials)
+      : servers_(std::move(servers)), credentials_(credentials) {}
 
   void Stop();
 
@@ -64,7 +69,8 @@ class Transport::Impl {
   friend class Stream::Call;
 
   const std::shared_ptr<grpc::Channel>& channel() {
-    if (!channel_) channel_ = MakeChannel(servers_[failovers_ % servers_.size()]);
+    if (!channel_)
+      channel_ = MakeChannel(servers_[failovers_ % servers_.size()], credentials_.CurrentTls());
     return channel_;
   }
 
@@ -76,6 +82,7 @@ class Transport::Impl {
   }
 
   const std::vector<std::string> servers_;
+  Credentials& credentials_;
   const std::shared_ptr<Reactor> reactor_ = Reactor::ForThisThread();
   std::shared_ptr<grpc::Channel> channel_;
   std::uint64_t failovers_ = 0;
@@ -92,6 +99,9 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
       : transport_(transport), handlers_(std::move(handlers)) {}
 
   void Start(const char* method) {
+    if (const std::string& value = transport_.credentials_.authorization(); !value.empty()) {
+      context_.AddMetadata("authorization", value);
+    }
     rpc_ = grpc::GenericStub(transport_.channel())
                .PrepareCall(&context_, std::string("/promised.v1.PromiseService/") + method,
                             &transport_.reactor_->queue());
@@ -227,8 +237,8 @@ Ending Stream::Cut(absl::Status status) {
   return call_->End(std::move(status));
 }
 
-Transport::Transport(std::vector<std::string> servers)
-    : impl_(std::make_unique<Impl>(std::move(servers))) {}
+Transport::Transport(std::vector<std::string> servers, Credentials& credentials)
+    : impl_(std::make_unique<Impl>(std::move(servers), credentials)) {}
 
 Transport::~Transport() { Stop(); }
 void Transport::Stop() { impl_->Stop(); }

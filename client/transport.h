@@ -11,6 +11,7 @@
 #include "absl/functional/any_invocable.h"
 #include "absl/status/status.h"
 #include "absl/time/time.h"
+#include "client/credentials.h"
 
 namespace promised::remote {
 
@@ -64,7 +65,8 @@ class Transport {
   using Task = absl::AnyInvocable<void()>;
   class Impl;
 
-  explicit Transport(std::vector<std::string> servers);
+  // `credentials` must outlive it.
+  Transport(std::vector<std::string> servers, Credentials& credentials);
   ~Transport();
 
   // Tasks that are posted by now still run. Later ones, timers and handlers never will.

@@ -6,14 +6,17 @@ target_link_libraries(promised_stubs PUBLIC promised_messages)
 add_library(promised_api STATIC
   content.cc
   duration.cc
+  input_file.cc
   json_reader.cc
   json_writer.cc
   names.cc
   operation_json.cc
   random_id.cc
   text.cc
+  text_input.cc
+  token.cc
   validation.cc)
 target_include_directories(promised_api PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)
 target_link_libraries(promised_api
   PUBLIC promised_messages absl::status absl::statusor absl::strings absl::time
-  PRIVATE Boost::json)
+  PRIVATE Boost::json OpenSSL::Crypto)

@@ -7,6 +7,7 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "proto/content.h"
 #include "proto/duration.h"
 #include "proto/json_reader.h"
@@ -100,7 +101,11 @@ void AppendValue(const v1::Value& root, ReferenceReader read, std::string& out) 
       rest.emplace_back(target);
     } else {
       absl::StrAppend(&out, R"({"$reference":{"revision":)", value.reference().revision(),
-                      R"(,"size":)", value.reference().size(), "}}");
+                      R"(,"size":)", value.reference().size());
+      if (const std::string& proof = value.reference().proof(); !proof.empty()) {
+        absl::StrAppend(&out, R"(,"proof":")", absl::WebSafeBase64Escape(proof), "\"");
+      }
+      out += "}}";
     }
   }
 }
@@ -122,8 +127,12 @@ void AppendMember(const char* key, const google::protobuf::Duration& duration, s
 void AppendSettlement(const v1::Promise& promise, ReferenceReader read, std::string& out) {
   const bool fulfilled = promise.state() == v1::STATE_FULFILLED;
   const v1::Value& held = fulfilled ? promise.value() : promise.reason();
-  absl::StrAppend(&out, R"(,"revision":)", promise.revision(),
-                  fulfilled ? R"(,"value":)" : R"(,"reason":)");
+  absl::StrAppend(&out, R"(,"revision":)", promise.revision());
+  if (promise.abridged()) {
+    if (!fulfilled) AppendMember("cause", Name(promise.cause()), out);
+    return;
+  }
+  out += fulfilled ? R"(,"value":)" : R"(,"reason":)";
   AppendValue(held, read, out);
   if (!fulfilled) {
     AppendMember("cause", Name(promise.cause()), out);
@@ -180,11 +189,21 @@ void AppendPromise(const v1::Promise& promise, ReferenceReader read, std::string
   if (!promise.adopted().empty()) AppendMember("adopted", promise.adopted(), out);
   if (!promise.decided_by().empty()) AppendMember("decided_by", promise.decided_by(), out);
   if (promise.implicit()) out += R"(,"implicit":true)";
+  if (promise.abridged()) out += R"(,"abridged":true)";
   if (promise.has_create_time()) AppendMember("create_time", promise.create_time(), out);
   if (promise.has_settle_time()) AppendMember("settle_time", promise.settle_time(), out);
   if (promise.has_deadline()) AppendMember("deadline", promise.deadline(), out);
   if (promise.has_fire_time()) AppendMember("fire_time", promise.fire_time(), out);
   out += '}';
+}
+
+std::string QueuesJson(const google::protobuf::RepeatedPtrField<v1::Queue>& queues) {
+  const auto append = [](std::string* out, const v1::Queue& queue) {
+    absl::StrAppend(out, R"({"name":)", StringJson(queue.name()), R"(,"queued":)", queue.queued(),
+                    R"(,"leased":)", queue.leased(), R"(,"backing_off":)", queue.backing_off(),
+                    R"(,"idle_workers":)", queue.idle_workers(), "}");
+  };
+  return absl::StrCat("[", absl::StrJoin(queues, ",", append), "]");
 }
 
 }  // namespace
@@ -216,6 +235,27 @@ std::string AnswerJson(v1::WriteResult result, const v1::Promise& promise, Refer
   AppendPromise(promise, read, out);
   out += '}';
   return out;
+}
+
+std::string ExplanationJson(const v1::ExplainResponse& explanation) {
+  const auto append = [](std::string* out, const v1::ExplainNode& node) {
+    absl::StrAppend(out, R"({"promise":)", PromiseJson(node.promise(), KeepReference),
+                    R"(,"sources":[)", absl::StrJoin(node.sources(), ","), "]}");
+  };
+  return absl::StrCat(R"({"nodes":[)", absl::StrJoin(explanation.nodes(), ",", append),
+                      R"(],"truncated":)", explanation.truncated() ? "true" : "false",
+                      explanation.leaves_scope() ? R"(,"leaves_scope":true)" : "", R"(,"queues":)",
+                      QueuesJson(explanation.queues()), "}");
+}
+
+std::string StatusJson(const v1::StatusResponse& status, std::string_view namespace_name) {
+  return absl::StrCat(
+      R"({"version":)", StringJson(status.version()), R"(,"store":)", StringJson(status.store()),
+      R"(,"namespace":)", StringJson(namespace_name), R"(,"revision":)", status.revision(),
+      R"(,"oldest_revision":)", status.oldest_revision(), R"(,"pending":)", status.pending(),
+      R"(,"total_pending":)", status.total_pending(), R"(,"streams":)", status.streams(),
+      R"(,"waits":)", status.waits(), R"(,"queues":)", QueuesJson(status.queues()),
+      R"(,"namespaces":)", StringsJson(status.namespaces()), "}");
 }
 
 std::string ErrorJson(const absl::Status& status) {

@@ -17,8 +17,20 @@ namespace promised::api {
 // gives null, the reference is written as {"$reference":{"revision":…,"size":…}}.
 using ReferenceReader = absl::FunctionRef<const v1::Value*(std::uint64_t revision)>;
 
+// The reader that leaves every reference as it is.
+inline const v1::Value* KeepReference(std::uint64_t /*revision*/) { return nullptr; }
+
 // `text` must be UTF-8.
 std::string StringJson(std::string_view text);
+
+// An array of them.
+template <typename Texts>
+std::string StringsJson(const Texts& texts) {
+  std::string out = "[";
+  for (const std::string& text : texts)
+    out.append(out.size() > 1 ? "," : "").append(StringJson(text));
+  return out + "]";
+}
 
 // Content of a JSON type must have passed CheckJson. Only the space between its tokens is dropped.
 std::string ValueJson(const v1::Value& value, ReferenceReader read);
@@ -27,6 +39,9 @@ std::string PromiseJson(const v1::Promise& promise, ReferenceReader read);
 
 // Has no "result" if `result` is unspecified, as it is for a read.
 std::string AnswerJson(v1::WriteResult result, const v1::Promise& promise, ReferenceReader read);
+
+std::string ExplanationJson(const v1::ExplainResponse& explanation);
+std::string StatusJson(const v1::StatusResponse& status, std::string_view namespace_name);
 
 std::string ErrorJson(const absl::Status& status);
 

@@ -25,6 +25,7 @@ inline constexpr std::int32_t kMinHeartbeatMillis = 100;
 inline constexpr std::size_t kMaxRequestBytes = 16 * kMiB;
 inline constexpr std::size_t kMaxOperations = 10'000;
 inline constexpr std::size_t kMaxResponseBytes = 4 * kMiB;
+inline constexpr std::size_t kMaxPemBytes = 4 * kMiB;
 // A thousand years, so that a time plus a duration is still a time that the API can state.
 inline constexpr std::int64_t kMaxDurationDays = 365'000;
 

@@ -1,6 +1,7 @@
 #include "proto/names.h"
 
 #include <initializer_list>
+#include "proto/text.h"
 
 namespace promised::api {
 namespace {
@@ -31,6 +32,14 @@ std::string_view Name(v1::Cause cause) {
 
 std::string_view Name(v1::WriteResult result) {
   return NameAt(result, {"applied", "duplicate", "conflict"});
+}
+
+absl::StatusOr<v1::State> ParseState(std::string_view name) {
+  for (const v1::State state : {v1::STATE_PENDING, v1::STATE_FULFILLED, v1::STATE_REJECTED}) {
+    if (Name(state) == name) return state;
+  }
+  return absl::InvalidArgumentError(Quote(name) +
+                                    " is not a state; use pending, fulfilled or rejected");
 }
 
 std::optional<v1::Kind> JoinNamed(std::string_view name) {

@@ -6,6 +6,7 @@
 #include <optional>
 #include <string_view>
 
+#include "absl/status/statusor.h"
 #include "promised/v1/promised.pb.h"
 
 namespace promised::api {
@@ -15,6 +16,9 @@ std::string_view Name(v1::State state);
 std::string_view Name(v1::Stage stage);
 std::string_view Name(v1::Cause cause);
 std::string_view Name(v1::WriteResult result);
+
+// INVALID_ARGUMENT, with the names to use, for any other word.
+absl::StatusOr<v1::State> ParseState(std::string_view name);
 
 // The kind of join, or of step, that `name` stands for, if any.
 std::optional<v1::Kind> JoinNamed(std::string_view name);

@@ -1,6 +1,5 @@
 #include "proto/operation_json.h"
 
-#include <algorithm>
 #include <charconv>
 #include <cstdint>
 #include <optional>
@@ -10,6 +9,7 @@
 #include "absl/strings/str_join.h"
 #include "proto/content.h"
 #include "proto/duration.h"
+#include "proto/json_members.h"
 #include "proto/json_reader.h"
 #include "proto/names.h"
 #include "proto/status_macros.h"
@@ -17,18 +17,6 @@
 
 namespace promised::api {
 namespace {
-
-absl::Status Expected(const char* what, std::string_view json) {
-  constexpr std::size_t kShownBytes = 40;
-  const std::string_view shown = CutAtCharacter(json, kShownBytes);
-  return absl::InvalidArgumentError(absl::StrCat("expected ", what, ", but got ", Printable(shown),
-                                                 shown.size() < json.size() ? "..." : ""));
-}
-
-absl::StatusOr<std::string> AsString(std::string_view json) {
-  if (!json.starts_with('"')) return Expected("a string in double quotes", json);
-  return ReadJsonString(json);
-}
 
 // An empty id would ask for a random one, which is not what an unset variable in a script means.
 absl::StatusOr<std::string> AsId(std::string_view json) {
@@ -104,65 +92,6 @@ absl::StatusOr<v1::Value> AsValue(std::string_view json, const std::optional<std
   }
   return value;
 }
-
-// The members of an operation. It keeps the first error, and notes which keys were asked for.
-class Members {
- public:
-  explicit Members(std::vector<JsonMember> members) : members_(std::move(members)) {}
-
-  // Nothing if the key is absent or `convert` fails.
-  template <typename Convert>
-  auto Read(const char* key, Convert convert) {
-    known_.push_back(key);
-    std::optional<typename decltype(convert(""))::value_type> result;
-    for (const JsonMember& member : members_) {
-      if (member.key != key) continue;
-      auto converted = convert(member.json);
-      if (result) {
-        Fail(absl::StrCat(Quote(key), " comes twice"));
-      } else if (converted.ok()) {
-        result = *std::move(converted);
-      } else {
-        Fail(absl::StrCat(Quote(key), ": ", converted.status().message()));
-      }
-    }
-    return result;
-  }
-
-  bool Has(std::string_view key) const {
-    return std::ranges::find(members_, key, &JsonMember::key) != members_.end();
-  }
-
-  void Require(const char* key) {
-    if (!Has(key)) Fail(absl::StrCat(Quote(key), " is missing"));
-  }
-
-  void AtMostOne(const char* first, const char* second) {
-    if (Has(first) && Has(second)) {
-      Fail(absl::StrCat("give ", Quote(first), " or ", Quote(second), ", not both"));
-    }
-  }
-
-  void Fail(const std::string& message) { error_.Update(absl::InvalidArgumentError(message)); }
-
-  const absl::Status& error() const { return error_; }
-
-  // An unknown key comes before other errors, since a misspelt key is also a missing one.
-  absl::Status Finish(const std::string& op) const {
-    for (const JsonMember& member : members_) {
-      if (std::ranges::find(known_, member.key) != known_.end()) continue;
-      return absl::InvalidArgumentError(absl::StrCat("unknown key ", Quote(member.key), "; ",
-                                                     Quote(op), " takes ",
-                                                     absl::StrJoin(known_, ", ")));
-    }
-    return error_;
-  }
-
- private:
-  std::vector<JsonMember> members_;
-  std::vector<const char*> known_;
-  absl::Status error_;
-};
 
 template <typename Request>
 void ReadCreation(Members& members, Request& request) {
@@ -265,11 +194,13 @@ void ReadRejection(Members& members, Request& request) {
 
 }  // namespace
 
-absl::StatusOr<v1::Operation> ParseOperation(std::string_view json) {
+absl::StatusOr<v1::Operation> ParseOperation(std::string_view json, std::string op) {
   PROMISED_ASSIGN_OR_RETURN(std::vector<JsonMember> object, ReadJsonObject(json));
   Members members(std::move(object));
-  members.Require("op");
-  const std::string op = members.Read("op", AsString).value_or("");
+  if (op.empty()) {
+    members.Require("op");
+    op = members.Read("op", AsString).value_or("");
+  }
   PROMISED_RETURN_IF_ERROR(members.error());
 
   v1::Operation operation;
@@ -293,12 +224,10 @@ absl::StatusOr<v1::Operation> ParseOperation(std::string_view json) {
     members.Require("id");
     operation.mutable_get()->set_id(members.Read("id", AsId).value_or(""));
   } else {
-    return absl::InvalidArgumentError(absl::StrCat(
-        "unknown op ", Quote(op),
-        "; use create, timer, all, race, any, all-settled, some, then, catch, finally, submit, "
-        "resolve, reject, cancel, heartbeat or get"));
+    return absl::InvalidArgumentError(absl::StrCat("unknown op ", Quote(op), "; use ",
+                                                   absl::StrJoin(kWriteOps, ", "), " or get"));
   }
-  PROMISED_RETURN_IF_ERROR(members.Finish(op));
+  PROMISED_RETURN_IF_ERROR(members.Finish(Quote(op)));
   return operation;
 }
 

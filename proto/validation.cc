@@ -105,11 +105,7 @@ absl::Status CheckInterval(const char* field, const google::protobuf::Duration& 
 }
 
 absl::Status CheckNameOrEmpty(const char* field, std::string_view name) {
-  const auto allowed = [](char c) {
-    return absl::ascii_isalnum(c) || c == '_' || c == '.' || c == '-';
-  };
-  if (name.size() <= kMaxNameBytes && std::ranges::all_of(name, allowed)) return absl::OkStatus();
-  return Invalid(field, " ", Quote(name), " must be 1 to ", kMaxNameBytes, " of A-Z a-z 0-9 _ . -");
+  return name.empty() ? absl::OkStatus() : ValidateName(field, name);
 }
 
 absl::Status CheckTime(const char* field, const google::protobuf::Timestamp& time) {
@@ -265,7 +261,7 @@ absl::Status CheckNamespaceAndId(const Request& request) {
 template <typename Request>
 absl::Status CheckSelection(const Request& request) {
   PROMISED_RETURN_IF_ERROR(ValidateNamespace(request.namespace_()));
-  PROMISED_RETURN_IF_ERROR(CheckIdOrEmpty("prefix", request.prefix()));
+  PROMISED_RETURN_IF_ERROR(ValidatePrefix(request.prefix()));
   return CheckTags(request.tags());
 }
 
@@ -298,6 +294,17 @@ std::string_view NamespaceField(const v1::Operation& operation) {
   }
   return {};
 }
+
+absl::Status ValidateName(const char* field, std::string_view name) {
+  const auto allowed = [](char c) {
+    return absl::ascii_isalnum(c) || c == '_' || c == '.' || c == '-';
+  };
+  if (!name.empty() && name.size() <= kMaxNameBytes && std::ranges::all_of(name, allowed))
+    return absl::OkStatus();
+  return Invalid(field, " ", Quote(name), " must be 1 to ", kMaxNameBytes, " of A-Z a-z 0-9 _ . -");
+}
+
+absl::Status ValidatePrefix(std::string_view prefix) { return CheckIdOrEmpty("prefix", prefix); }
 
 absl::Status ValidateNamespace(std::string_view field) {
   return CheckNameOrEmpty("namespace", field);
@@ -375,6 +382,10 @@ absl::Status Validate(const v1::ReadValueRequest& request) {
 }
 
 absl::Status Validate(const v1::ExplainRequest& request) { return CheckNamespaceAndId(request); }
+
+absl::Status Validate(const v1::CallbackUrlRequest& request) {
+  return CheckNamespaceAndId(request);
+}
 
 absl::Status Validate(const v1::StatusRequest& request) {
   return ValidateNamespace(request.namespace_());

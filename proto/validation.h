@@ -25,6 +25,10 @@ std::string_view NamespaceField(const v1::Operation& operation);
 // An empty field is valid.
 absl::Status ValidateNamespace(std::string_view field);
 
+// A name such as a queue's, which cannot be empty.
+absl::Status ValidateName(const char* field, std::string_view name);
+absl::Status ValidatePrefix(std::string_view prefix);
+
 // For a request inside a batch or a session message: `inner` must be empty or
 // mean the same namespace as `outer`.
 absl::Status ValidateInnerNamespace(std::string_view outer, std::string_view inner);
@@ -38,6 +42,7 @@ absl::Status Validate(const v1::ListInputsRequest& request);
 absl::Status Validate(const v1::ReadValueRequest& request);
 absl::Status Validate(const v1::ExplainRequest& request);
 absl::Status Validate(const v1::StatusRequest& request);
+absl::Status Validate(const v1::CallbackUrlRequest& request);
 
 // These check the namespace and the number of operations, but not the
 // operations, each of which fails alone.

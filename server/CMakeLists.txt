@@ -1,9 +1,11 @@
 find_package(spdlog CONFIG REQUIRED)
+# Its CMake package would insist on a web server and on curl, for parts that we do not use.
+find_library(PROMISED_PROMETHEUS prometheus-cpp-core REQUIRED)
 add_compile_definitions(PROMISED_VERSION="${PROJECT_VERSION}")
 
 add_library(promised_log STATIC log.cc)
 target_include_directories(promised_log PUBLIC ${PROJECT_SOURCE_DIR})
-target_link_libraries(promised_log PRIVATE spdlog::spdlog)
+target_link_libraries(promised_log PRIVATE promised_api spdlog::spdlog)
 
 add_subdirectory(store)
 
@@ -15,15 +17,27 @@ add_library(promised_service STATIC
   exporter.cc
   idle_workers.cc
   import.cc
+  metrics.cc
+  namespace_figures.cc
   namespaces.cc
+  readiness.cc
   relay.cc
   restore.cc
   retention.cc
   subscribers.cc
   thread_pool.cc
   turn_taker.cc
+  access/access_control.cc
+  access/authenticator.cc
+  access/certificates.cc
+  access/disclosure.cc
+  access/grant.cc
+  access/permissions.cc
+  access/reloader.cc
+  access/signature.cc
   service/batch.cc
   service/commands.cc
+  service/explain.cc
   service/export_stream.cc
   service/history_watch.cc
   service/id_watch.cc
@@ -41,7 +55,11 @@ add_library(promised_service STATIC
   service/watch.cc)
 target_link_libraries(promised_service
   PUBLIC promised_api promised_engine absl::any_invocable Threads::Threads
-  PRIVATE promised_log promised_stores OpenSSL::Crypto)
+  PRIVATE promised_log promised_stores OpenSSL::SSL ${PROMISED_PROMETHEUS})
+set_target_properties(promised_service PROPERTIES UNITY_BUILD_BATCH_SIZE 20)
+
+add_subdirectory(page)
+add_subdirectory(http)
 
 promised_add_proto(promised_health grpc/health.proto)
 
@@ -50,11 +68,15 @@ add_executable(promised
   flags.cc
   listen_address.cc
   main.cc
+  serve.cc
   grpc/call.cc
   grpc/grpc_front.cc
   grpc/health.cc
-  grpc/methods.cc)
-set_target_properties(promised PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+  grpc/methods.cc
+  grpc/tls.cc)
+set_target_properties(promised PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
+# CLI11 is slow to compile, above all with optimisation, and runs only once.
+set_source_files_properties(flags.cc PROPERTIES COMPILE_OPTIONS -O0)
 target_link_libraries(promised
-  PRIVATE promised_allocator promised_health promised_log promised_service promised_stores
-          CLI11::CLI11 gRPC::grpc++_reflection)
+  PRIVATE promised_allocator promised_health promised_http_front promised_log promised_service
+          promised_stores CLI11::CLI11 gRPC::grpc++_reflection)

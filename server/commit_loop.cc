@@ -7,6 +7,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "proto/status_macros.h"
+#include "server/access/signature.h"
 #include "server/log.h"
 #include "server/restore.h"
 #include "server/retention.h"
@@ -69,6 +70,20 @@ absl::Status StoreUnavailable(const absl::Status& failure) {
   return absl::UnavailableError(absl::StrCat("the store has failed: ", failure.message()));
 }
 
+void LogFailure(std::string_view message, const std::string& name, const absl::Status& failure) {
+  LogError(message, {{"namespace", name}, {"error", std::string(failure.message())}});
+}
+
+NamespaceFigures CommitLoop::figures() const {
+  const std::lock_guard lock(published_mutex_);
+  return figures_;
+}
+
+engine::Digest CommitLoop::secret() const {
+  const std::lock_guard lock(published_mutex_);
+  return secret_;
+}
+
 absl::Status CommitLoop::Start() {
   PROMISED_RETURN_IF_ERROR(Refresh());
   RequestTurn();
@@ -97,7 +112,7 @@ void CommitLoop::TakeTurn() {
     if (!status.ok()) {
       Fail(status, std::exchange(jobs, {}));
     } else if (!std::exchange(failure_, status).ok()) {
-      LogInfo(absl::StrCat("namespace ", name_, " is served again"));
+      LogInfo("a namespace is served again", {{"namespace", name_}});
     }
   }
   RunAfterTurn();
@@ -164,7 +179,7 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
   Damaged damaged;
   if (absl::IsDataLoss(known.status())) {
     damaged = TakeOutDamaged(commands, *engine_, snapshot);
-    LogError(absl::StrCat("namespace ", name_, " is damaged: ", known.status().message()));
+    LogFailure("a namespace is damaged", name_, known.status());
     known = snapshot.FindSettled(engine_->Unknown(commands));
   }
   PROMISED_RETURN_IF_ERROR(known.status());
@@ -177,7 +192,7 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
                     .max_expiries = kTurnExpiries,
                     .resumed_at = resumed_at_});
   if (effects.changes) {
-    PROMISED_RETURN_IF_ERROR(transaction->Commit(*effects.changes));
+    PROMISED_RETURN_IF_ERROR(Write(*transaction, *effects.changes));
     Advanced(effects.changes->settled.size(), !effects.changes->released.empty());
   }
   transaction.reset();
@@ -205,17 +220,29 @@ absl::Status CommitLoop::SweepIfDue() {
   absl::StatusOr<Sweep> plan =
       PlanSweep(transaction->snapshot(), now, context_.options.retention, limit);
   if (absl::IsDataLoss(plan.status())) {
-    LogError(absl::StrCat("namespace ", name_, " is damaged, so retention has stopped at revision ",
-                          engine_->header().swept, ": ", plan.status().message()));
+    LogFailure(absl::StrCat("a namespace is damaged, so retention has stopped at revision ",
+                            engine_->header().swept),
+               name_, plan.status());
     plan = Sweep{.next = now + kDamageRest};
   }
-  PROMISED_ASSIGN_OR_RETURN(const Sweep sweep, std::move(plan));
+  PROMISED_ASSIGN_OR_RETURN(Sweep sweep, std::move(plan));
   if (sweep.changes) {
-    PROMISED_RETURN_IF_ERROR(transaction->Commit(*sweep.changes));
-    engine_->set_header(sweep.changes->header);
+    PROMISED_RETURN_IF_ERROR(Write(*transaction, *sweep.changes));
     Advanced(0, false);
   }
   next_sweep_ = sweep.next <= now ? StoreTime() : std::max(sweep.next, now + kSweepRest);
+  return absl::OkStatus();
+}
+
+absl::Status CommitLoop::Write(Transaction& transaction, engine::Changes& changes) {
+  if (changes.header.secret == engine::Digest{}) changes.header.secret = NewSigningKey();
+  const Metrics::Instant began = Metrics::Now();
+  PROMISED_RETURN_IF_ERROR(transaction.Commit(changes));
+  context_.metrics.TimeCommit(began);
+  engine_->set_header(changes.header);
+  const std::lock_guard lock(published_mutex_);
+  secret_ = changes.header.secret;
+  figures_.Count(changes.settled);
   return absl::OkStatus();
 }
 
@@ -245,6 +272,10 @@ absl::Status CommitLoop::Match(Snapshot& snapshot) {
   }
   const bool continues = engine_ && snapshot.incarnation() == incarnation_;
   if (continues && header.commits == engine_->header().commits) return absl::OkStatus();
+  {
+    const std::lock_guard lock(published_mutex_);
+    secret_ = header.secret;
+  }
   if (continues && header.swept <= engine_->header().revision) {
     const Revision settled = header.revision - engine_->header().revision;
     PROMISED_RETURN_IF_ERROR(CatchUp(
@@ -276,12 +307,12 @@ void CommitLoop::Advanced(std::size_t settled, bool released) {
   settled_since_sweep_ += settled;
   if (settled > 0) next_sweep_ = std::min(next_sweep_, header.clock + context_.options.retention);
   if (released) next_sweep_ = std::min<Time>(next_sweep_, header.clock + kSweepRest);
+  const std::lock_guard lock(published_mutex_);
+  figures_.Read(*engine_, skew_);
 }
 
 void CommitLoop::Fail(const absl::Status& failure, std::vector<Job> jobs) {
-  if (failure_.ok()) {
-    LogError(absl::StrCat("namespace ", name_, ": ", StoreUnavailable(failure).message()));
-  }
+  if (failure_.ok()) LogFailure("the store has failed", name_, failure);
   failure_ = failure;
   failed_at_ = StoreTime();
   // The engine may be ahead of the store, or, if the commit did land, the

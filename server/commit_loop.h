@@ -24,6 +24,7 @@
 #include "core/engine/engine.h"
 #include "server/context.h"
 #include "server/idle_workers.h"
+#include "server/namespace_figures.h"
 #include "server/subscribers.h"
 #include "server/turn_taker.h"
 
@@ -57,6 +58,7 @@ struct Job {
 
 // The answer for callers when the store has failed with `failure`.
 absl::Status StoreUnavailable(const absl::Status& failure);
+void LogFailure(std::string_view message, const std::string& name, const absl::Status& failure);
 
 class CommitLoop final : public TurnTaker {
  public:
@@ -70,6 +72,11 @@ class CommitLoop final : public TurnTaker {
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] Subscribers& subscribers() { return subscribers_; }
   [[nodiscard]] IdleWorkers& idle_workers() { return idle_workers_; }
+
+  // As of the latest commit that this server knows of. Thread-safe.
+  [[nodiscard]] NamespaceFigures figures() const;
+  // Header::secret, from before anyone hears of a turn. Thread-safe.
+  [[nodiscard]] engine::Digest secret() const;
 
   // Restores the namespace now, and not on its first job, and starts its clock.
   // Only before any job is submitted.
@@ -102,6 +109,7 @@ class CommitLoop final : public TurnTaker {
   // Brings engine_ up to date without keeping other servers waiting.
   absl::Status Refresh();
   absl::Status Match(Snapshot& snapshot);
+  absl::Status Write(Transaction& transaction, engine::Changes& changes);
   // Notes what engine_ now has, after a commit of this server's or of another's.
   void Advanced(std::size_t settled, bool released);
   void Fail(const absl::Status& failure, std::vector<Job> jobs);
@@ -122,6 +130,10 @@ class CommitLoop final : public TurnTaker {
   std::mutex mutex_;  // Guards these two.
   std::deque<Job> queue_;
   std::deque<Job> overtaking_;
+
+  mutable std::mutex published_mutex_;  // Guards these two.
+  NamespaceFigures figures_;
+  engine::Digest secret_{};
 
   // The rest belongs to the turn that is running.
   absl::AnyInvocable<void()> on_first_commit_;

@@ -5,7 +5,9 @@
 #include <chrono>
 #include <cstddef>
 
+#include <string>
 #include "core/engine/record.h"
+#include "server/metrics.h"
 #include "server/quota.h"
 #include "server/scheduler.h"
 #include "server/store/store.h"
@@ -19,6 +21,7 @@ struct Options {
   std::size_t max_streams = 10'000;
   std::size_t max_waits = 2'000'000;
   std::size_t max_queued_bytes = std::size_t{64} << 20;
+  std::size_t max_http_connections = 10'000;
 };
 
 struct Context {
@@ -40,6 +43,11 @@ struct Context {
   Quota spare_bytes{options.max_queued_bytes / 2};
   // Each holds a snapshot, and with it perhaps a connection to the store.
   Quota exports{2};
+  Quota http_connections{options.max_http_connections};
+
+  Metrics metrics;
+  // How callback URLs begin; empty if this server has none to give. Set before any call.
+  std::string public_url;
 };
 
 }  // namespace promised::server

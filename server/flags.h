@@ -3,7 +3,11 @@
 #include <string>
 #include <variant>
 
+#include <chrono>
+#include <vector>
+#include "server/access/access_control.h"
 #include "server/context.h"
+#include "server/log.h"
 
 namespace promised::server {
 
@@ -12,6 +16,12 @@ inline constexpr int kExitUsage = 2;
 
 struct Flags {
   std::string listen = "127.0.0.1:7411";
+  std::string http;
+  std::vector<std::string> http_hosts;
+  engine::Duration http_timeout = std::chrono::seconds(30);
+  std::string public_url;
+  AccessFiles access;
+  LogFormat log_format = LogFormat::kLogfmt;
   std::string data_dir = "./promised-data";
   std::string postgres;
   std::string import_file;

@@ -75,8 +75,10 @@ int TryToBind(const addrinfo& info) {
   return ::bind(probe, info.ai_addr, info.ai_addrlen) == 0 ? 0 : errno;
 }
 
-// Tells whether every address of the host is a loopback one.
-absl::StatusOr<bool> ProbePort(const std::string& text) {
+}  // namespace
+
+absl::Status ListenAddress::ProbePort() {
+  const std::string& text = text_;
   const std::size_t colon = text.rfind(':');
   std::string host = text.substr(0, colon);
   const bool bracketed = host.starts_with('[') && host.ends_with(']');
@@ -95,27 +97,24 @@ absl::StatusOr<bool> ProbePort(const std::string& text) {
     return CannotListen(text, ::gai_strerror(error));
   }
   const absl::Cleanup freer = [found] { ::freeaddrinfo(found); };
-  bool local = true;
   bool bound = false;
   int error = 0;
   for (const addrinfo* info = found; info != nullptr && error != EADDRINUSE; info = info->ai_next) {
-    local = local && IsLoopback(*info);
+    is_local_ = is_local_ && IsLoopback(*info);
     error = TryToBind(*info);
     bound = bound || error == 0;
   }
   if (!bound || error == EADDRINUSE) return CannotListen(text, error);
-  return local;
+  host_ = host;
+  port_ = static_cast<int>(port);
+  return absl::OkStatus();
 }
 
-}  // namespace
-
 absl::StatusOr<ListenAddress> ListenAddress::Probe(const std::string& text) {
-  if (text.starts_with(kUnixScheme)) {
-    PROMISED_RETURN_IF_ERROR(ProbeSocketFile(text));
-    return ListenAddress(text, true);
-  }
-  PROMISED_ASSIGN_OR_RETURN(const bool local, ProbePort(text));
-  return ListenAddress(text, local);
+  ListenAddress address(text);
+  PROMISED_RETURN_IF_ERROR(text.starts_with(kUnixScheme) ? ProbeSocketFile(text)
+                                                         : address.ProbePort());
+  return address;
 }
 
 std::string ListenAddress::Bound(int port) const {

@@ -16,14 +16,22 @@ class ListenAddress {
   // Whether only this machine can connect.
   [[nodiscard]] bool is_local() const { return is_local_; }
 
+  // Empty for a socket file. An IPv6 address has no brackets.
+  [[nodiscard]] const std::string& host() const { return host_; }
+  [[nodiscard]] int port() const { return port_; }
+
   // The address to tell clients, once `port` has been bound.
   [[nodiscard]] std::string Bound(int port) const;
 
  private:
-  ListenAddress(std::string text, bool is_local) : text_(std::move(text)), is_local_(is_local) {}
+  explicit ListenAddress(std::string text) : text_(std::move(text)) {}
+
+  absl::Status ProbePort();
 
   std::string text_;
-  bool is_local_;
+  std::string host_;
+  int port_ = 0;
+  bool is_local_ = true;
 };
 
 }  // namespace promised::server

@@ -1,13 +1,38 @@
 #pragma once
 
-// The server's log, on standard error. Values never go in it, and users' text
-// only through api::Quote.
+// The server's log, on standard error: a line for each event, with a message and named fields.
+// Any text is safe in either. Values and secrets never go in it.
 
+#include <cstdint>
+#include <initializer_list>
+#include <string>
 #include <string_view>
 
 namespace promised::server {
 
-void LogInfo(std::string_view message);
-void LogError(std::string_view message);
+enum class LogFormat : std::uint8_t { kLogfmt, kJson };
+enum class LogLevel : std::uint8_t { kInfo, kWarning, kError };
+
+struct LogField {
+  const char* key;
+  std::string value;
+};
+using LogFields = std::initializer_list<LogField>;
+
+void SetLogFormat(LogFormat format);
+
+// Callers can cause warnings and errors at will, so only some of each are written in a second. The
+// next that is written tells how many were not.
+void Log(LogLevel level, std::string_view message, LogFields fields);
+
+inline void LogInfo(std::string_view message, LogFields fields = {}) {
+  Log(LogLevel::kInfo, message, fields);
+}
+inline void LogWarning(std::string_view message, LogFields fields = {}) {
+  Log(LogLevel::kWarning, message, fields);
+}
+inline void LogError(std::string_view message, LogFields fields = {}) {
+  Log(LogLevel::kError, message, fields);
+}
 
 }  // namespace promised::server

@@ -32,6 +32,11 @@ void Namespaces::OnDoubt() {
   }
 }
 
+std::vector<std::shared_ptr<CommitLoop>> Namespaces::Kept() {
+  const std::lock_guard lock(mutex_);
+  return kept_;
+}
+
 std::shared_ptr<CommitLoop> Namespaces::Find(std::string_view field) {
   const std::string name(api::NamespaceOrDefault(field));
   const std::lock_guard lock(mutex_);

@@ -27,6 +27,9 @@ class Namespaces final : private Store::Listener {
   // `field` is the valid `namespace` of a request.
   std::shared_ptr<CommitLoop> Find(std::string_view field);
 
+  // Those that have data, in the order that this server came to know of them.
+  [[nodiscard]] std::vector<std::shared_ptr<CommitLoop>> Kept();
+
  private:
   void OnCommit(const std::string& name, std::uint64_t commits) override;
   void OnDoubt() override;

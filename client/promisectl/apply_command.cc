@@ -25,7 +25,7 @@ namespace {
 // answer gets it.
 class Applier {
  public:
-  Applier(const BlockingClient& client, InputFile file)
+  Applier(const BlockingClient& client, api::InputFile file)
       : file_(std::move(file)), pipeline_(client) {}
 
   ExitCode Run() {
@@ -58,7 +58,7 @@ class Applier {
       if (answer->ok()) {
         PrintLine((*answer)->ToJson());
       } else {
-        PrintLine(api::ErrorJson(AtLine(line, answer->status())));
+        PrintLine(api::ErrorJson(api::AtLine(line, answer->status())));
       }
       Count(line, *answer);
       if (!pipeline_.ready()) Flush();
@@ -102,7 +102,8 @@ class Applier {
 };
 
 Result RunApply(Invocation& invocation) {
-  PROMISED_ASSIGN_OR_RETURN(InputFile file, InputFile::Open(invocation.arguments().operands[0]));
+  PROMISED_ASSIGN_OR_RETURN(api::InputFile file,
+                            api::InputFile::Open(invocation.arguments().operands[0]));
   return Applier(invocation.client(), std::move(file)).Run();
 }
 

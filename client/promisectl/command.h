@@ -45,6 +45,7 @@ Command WaitCommand();
 Command WorkCommand();
 Command ExecCommand();
 std::vector<Command> ReadCommands();
+std::vector<Command> AccessCommands();
 Command ExplainCommand();
 Command ApplyCommand();
 Command ExportCommand();

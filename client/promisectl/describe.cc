@@ -95,6 +95,7 @@ std::string DescribeRejection(const Snapshot& promise) {
   if (promise.cause() != Cause::kRejected) {
     absl::StrAppend(&text, " (", std::string(Name(promise.cause())), ")");
   }
+  if (promise.abridged()) return text;
   if (promise.origin() != promise.id())
     absl::StrAppend(&text, " at ", api::Quote(promise.origin()));
   const Value reason = promise.reason();

@@ -26,6 +26,7 @@ inline ExitCode ExitCodeFor(Cause cause) {
 inline ExitCode ExitCodeFor(const absl::Status& error) {
   switch (error.code()) {
     case absl::StatusCode::kInvalidArgument:
+    case absl::StatusCode::kFailedPrecondition:
       return ExitCode::kInvalid;
     case absl::StatusCode::kNotFound:
     case absl::StatusCode::kOutOfRange:

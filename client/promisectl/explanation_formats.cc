@@ -6,7 +6,6 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
 #include "client/promisectl/describe.h"
 #include "client/promisectl/queue_formats.h"
@@ -69,6 +68,12 @@ std::string Standing(const Snapshot& promise, const Explanation& explanation) {
                       gist.empty() ? "" : ": ", gist);
 }
 
+// Empty if nothing was left out.
+std::string Omission(const Explanation& explanation) {
+  if (explanation.truncated) return kTruncationNote;
+  return explanation.leaves_scope ? "promises outside the token's scope are not shown" : "";
+}
+
 const char* FillColour(const Snapshot& promise) {
   if (promise.state() == PromiseState::kPending) return "#fff3c4";
   return promise.state() == PromiseState::kFulfilled ? "#d3f0d3" : "#f8d0d0";
@@ -114,7 +119,8 @@ std::string ExplanationText(const Explanation& explanation) {
                                                          : "(ring: it waits for itself)",
                     "\n");
   }
-  if (explanation.truncated) absl::StrAppend(&text, "... ", kTruncationNote, "\n");
+  if (const std::string note = Omission(explanation); !note.empty())
+    absl::StrAppend(&text, "... ", note, "\n");
   for (const QueueStatus& queue : explanation.queues)
     absl::StrAppend(&text, "queue ", DescribeQueue(queue), "\n");
   return text;
@@ -133,7 +139,8 @@ std::string ExplanationDot(const Explanation& explanation) {
                     edge.leads == Edge::Leads::kBack ? " [style=dashed, label=\"ring\"]" : "",
                     ";\n");
   }
-  if (explanation.truncated) absl::StrAppend(&text, "  label=\"", kTruncationNote, "\";\n");
+  if (const std::string note = Omission(explanation); !note.empty())
+    absl::StrAppend(&text, "  label=\"", note, "\";\n");
   return text + "}\n";
 }
 
@@ -149,20 +156,12 @@ std::string ExplanationMermaid(const Explanation& explanation) {
     absl::StrAppend(&text, "  n", edge.from,
                     edge.leads == Edge::Leads::kBack ? " -.->|ring|" : " -->", " n", edge.to, "\n");
   }
-  if (explanation.truncated) {
-    absl::StrAppend(&text, "  more[\"", MermaidText(kTruncationNote), "\"]\n");
+  if (const std::string note = Omission(explanation); !note.empty()) {
+    absl::StrAppend(&text, "  more[\"", MermaidText(note), "\"]\n");
   }
   return text;
 }
 
-std::string ExplanationJson(const Explanation& explanation) {
-  const auto append_node = [](std::string* out, const Explanation::Node& node) {
-    absl::StrAppend(out, R"({"promise":)", node.promise.ToJson(), R"(,"sources":[)",
-                    absl::StrJoin(node.sources, ","), "]}");
-  };
-  return absl::StrCat(R"({"nodes":[)", absl::StrJoin(explanation.nodes, ",", append_node),
-                      R"(],"truncated":)", explanation.truncated ? "true" : "false",
-                      R"(,"queues":)", QueuesJson(explanation.queues), "}\n");
-}
+std::string ExplanationJson(const Explanation& explanation) { return explanation.json + "\n"; }
 
 }  // namespace promised::cli

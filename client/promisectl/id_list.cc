@@ -4,11 +4,11 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
-#include "client/promisectl/text_input.h"
 #include "promised/operation.h"
 #include "proto/limits.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
+#include "proto/text_input.h"
 
 namespace promised::cli {
 namespace {
@@ -18,11 +18,11 @@ absl::Status CheckListedId(const std::string& id, std::size_t ids_before) {
     return absl::InvalidArgumentError(absl::StrCat("there are more ids than the limit of ",
                                                    api::kMaxInputs, "; make a join of joins"));
   }
-  if (id.size() <= api::kMaxIdBytes && !api::IsUtf8(id)) return NotUtf8Error();
+  if (id.size() <= api::kMaxIdBytes && !api::IsUtf8(id)) return api::NotUtf8Error();
   return Operation::Get(id).status();
 }
 
-absl::StatusOr<std::vector<std::string>> ReadIds(TextInput& text) {
+absl::StatusOr<std::vector<std::string>> ReadIds(api::TextInput& text) {
   std::vector<std::string> ids;
   while (text.SkipBlanks()) {
     const std::uint64_t line = text.line();
@@ -30,19 +30,19 @@ absl::StatusOr<std::vector<std::string>> ReadIds(TextInput& text) {
     if (!text.status().ok()) break;
     absl::StripTrailingAsciiWhitespace(&id);
     if (const absl::Status status = CheckListedId(id, ids.size()); !status.ok()) {
-      return AtLine(line, status);
+      return api::AtLine(line, status);
     }
     ids.push_back(std::move(id));
   }
-  if (!text.status().ok()) return AtLine(text.line(), text.status());
+  if (!text.status().ok()) return api::AtLine(text.line(), text.status());
   return ids;
 }
 
 }  // namespace
 
 absl::StatusOr<std::vector<std::string>> ReadIdList(const std::string& path) {
-  PROMISED_ASSIGN_OR_RETURN(InputFile file, InputFile::Open(path));
-  TextInput text(std::move(file));
+  PROMISED_ASSIGN_OR_RETURN(api::InputFile file, api::InputFile::Open(path));
+  api::TextInput text(std::move(file));
   absl::StatusOr<std::vector<std::string>> ids = ReadIds(text);
   if (ids.ok()) return ids;
   return absl::InvalidArgumentError(absl::StrCat(text.name(), ", ", ids.status().message()));

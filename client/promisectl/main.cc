@@ -8,6 +8,7 @@
 #include "client/promisectl/command_line.h"
 #include "client/promisectl/invocation.h"
 #include "client/promisectl/output.h"
+#include "grpc/support/log.h"
 #include "proto/json_writer.h"
 
 namespace promised::cli {
@@ -15,12 +16,13 @@ namespace {
 
 std::vector<Command> AllCommands() {
   std::vector<Command> commands;
-  for (const std::vector<Command>& group :
-       {MakeCommands(),
-        SettleCommands(),
-        {WaitCommand(), WorkCommand(), ExecCommand()},
-        ReadCommands(),
-        {ExplainCommand(), ApplyCommand(), ExportCommand(), BenchCommand()}}) {
+  for (const std::vector<Command>& group : {MakeCommands(),
+                                            SettleCommands(),
+                                            {WaitCommand(), WorkCommand(), ExecCommand()},
+                                            ReadCommands(),
+                                            {ExplainCommand(), ApplyCommand()},
+                                            AccessCommands(),
+                                            {ExportCommand(), BenchCommand()}}) {
     commands.insert(commands.end(), group.begin(), group.end());
   }
   return commands;
@@ -56,6 +58,8 @@ std::vector<Command> AllCommands() {
 int main(int argc, char** argv) {
   // Debian builds abseil with this on, which slows every lock inside gRPC.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
+  // It would report each failed handshake, and the error that ends the command has the cause.
+  if (std::getenv("GRPC_VERBOSITY") == nullptr) gpr_set_log_function([](gpr_log_func_args*) {});
   promised::cli::ReserveStandardStreams();
   promised::cli::RunAndExit({argv + 1, argv + argc});
 }

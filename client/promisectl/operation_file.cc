@@ -81,7 +81,8 @@ OperationFile::Entry OperationFile::Parse(std::uint64_t line, const std::string&
             Operation::Failed(absl::InvalidArgumentError(absl::StrCat(
                 "the operation is longer than the limit of ", kMaxOperationBytes, " bytes")))};
   }
-  return {line, api::IsUtf8(json) ? Operation::FromJson(json) : Operation::Failed(NotUtf8Error())};
+  return {line,
+          api::IsUtf8(json) ? Operation::FromJson(json) : Operation::Failed(api::NotUtf8Error())};
 }
 
 std::optional<OperationFile::Entry> OperationFile::End() {

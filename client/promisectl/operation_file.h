@@ -6,8 +6,8 @@
 #include <utility>
 
 #include "absl/status/statusor.h"
-#include "client/promisectl/text_input.h"
 #include "promised/operation.h"
+#include "proto/text_input.h"
 
 namespace promised::cli {
 
@@ -20,7 +20,7 @@ class OperationFile {
     Operation operation;
   };
 
-  explicit OperationFile(InputFile file) : text_(std::move(file)) {}
+  explicit OperationFile(api::InputFile file) : text_(std::move(file)) {}
 
   // What cannot be read comes as a failed operation. Reading then goes on, unless there is no
   // telling where the next one begins.
@@ -39,7 +39,7 @@ class OperationFile {
   std::optional<Entry> End();
   Entry Abort(std::uint64_t line, const std::string& problem);
 
-  TextInput text_;
+  api::TextInput text_;
   Place place_ = Place::kStart;
 };
 

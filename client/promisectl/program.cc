@@ -8,6 +8,7 @@
 #include <cstdlib>
 #include <utility>
 
+#include <filesystem>
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
@@ -45,6 +46,25 @@ absl::StatusOr<std::string> LookUpProgram(const std::string& name) {
       problem + ": no such program on PATH. No shell is used; for one, write -- sh -c '...'");
 }
 
+// A promisectl that the program runs then reaches the same promises, with the same rights.
+void PassOn(const ClientOptions& options, Program::Variables& environment) {
+  const auto set = [&](const char* name, const std::string& value) {
+    if (!value.empty()) environment[name] = value;
+  };
+  const auto set_path = [&](const char* name, const std::string& path) {
+    std::error_code error;
+    if (!path.empty()) set(name, std::filesystem::absolute(path, error));
+  };
+  set("PROMISED_SERVER", absl::StrJoin(options.servers, ","));
+  set("PROMISED_NAMESPACE", options.namespace_name);
+  set("PROMISED_TOKEN", options.token);
+  set("PROMISED_TLS", options.tls ? "1" : "");
+  set("PROMISED_INSECURE", options.insecure ? "1" : "");
+  set_path("PROMISED_TLS_CA", options.tls_ca);
+  set_path("PROMISED_TLS_CLIENT_CERT", options.tls_client_cert);
+  set_path("PROMISED_TLS_CLIENT_KEY", options.tls_client_key);
+}
+
 std::string DescribeFailure(const ChildExit& exit) {
   std::string status = exit.signal != 0 ? absl::StrCat("killed by signal ", exit.signal)
                                         : absl::StrCat("exit status ", exit.exit_code);
@@ -73,9 +93,7 @@ absl::StatusOr<Program> Program::Find(const Invocation& invocation, std::size_t 
         absl::StrSplit(*entry, absl::MaxSplits('=', 1));
     program.environment_.insert(variable);
   }
-  // A promisectl that it runs then reaches the same promises.
-  program.environment_["PROMISED_SERVER"] = absl::StrJoin(invocation.options().servers, ",");
-  program.environment_["PROMISED_NAMESPACE"] = invocation.options().namespace_name;
+  PassOn(invocation.options(), program.environment_);
   return program;
 }
 

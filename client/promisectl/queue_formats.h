@@ -1,7 +1,6 @@
 #pragma once
 
 #include <string>
-#include <vector>
 
 #include "promised/queries.h"
 
@@ -9,7 +8,5 @@ namespace promised::cli {
 
 // Its name and depths on one line, which also says if it has no worker.
 std::string DescribeQueue(const QueueStatus& queue);
-
-std::string QueuesJson(const std::vector<QueueStatus>& queues);
 
 }  // namespace promised::cli

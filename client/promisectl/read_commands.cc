@@ -7,13 +7,13 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "client/promisectl/command.h"
 #include "client/promisectl/describe.h"
 #include "client/promisectl/id_list.h"
 #include "client/promisectl/invocation.h"
 #include "client/promisectl/output.h"
 #include "client/promisectl/queue_formats.h"
-#include "proto/json_writer.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
 
@@ -96,33 +96,25 @@ Result RunWatch(Invocation& invocation) {
 
 Result RunStatus(Invocation& invocation) {
   PROMISED_ASSIGN_OR_RETURN(const ServerStatus status, invocation.client().Status());
-  const bool json = invocation.json();
-  const auto text = [&](const std::string& value) {
-    return json ? api::StringJson(value) : api::Printable(value);
+  if (invocation.json()) {
+    PrintLine(status.json);
+    return ExitCode::kDone;
+  }
+  const auto print = [](const std::string& name, const absl::AlphaNum& value) {
+    constexpr std::size_t kColumn = 17;
+    PrintLine(name + std::string(kColumn - name.size(), ' ') + api::Printable(absl::StrCat(value)));
   };
-  std::vector<std::pair<std::string, std::string>> fields = {
-      {"version", text(status.version)},
-      {"store", text(status.store)},
-      {"namespace", text(invocation.options().namespace_name)},
-      {"revision", absl::StrCat(status.revision)},
-      {"oldest_revision", absl::StrCat(status.oldest_revision)},
-      {"pending", absl::StrCat(status.pending)},
-      {"total_pending", absl::StrCat(status.total_pending)},
-      {"streams", absl::StrCat(status.streams)},
-      {"waits", absl::StrCat(status.waits)}};
-  if (json) {
-    fields.emplace_back("queues", QueuesJson(status.queues));
-  } else {
-    for (const QueueStatus& queue : status.queues)
-      fields.emplace_back("queue", DescribeQueue(queue));
-  }
-  constexpr std::size_t kColumn = 17;
-  const char* before = "{";
-  for (const auto& [name, value] : fields) {
-    Print(json ? absl::StrCat(std::exchange(before, ","), "\"", name, "\":", value)
-               : absl::StrCat(name, std::string(kColumn - name.size(), ' '), value, "\n"));
-  }
-  if (json) PrintLine("}");
+  print("version", status.version);
+  print("store", status.store);
+  print("namespace", invocation.options().namespace_name);
+  print("revision", status.revision);
+  print("oldest_revision", status.oldest_revision);
+  print("pending", status.pending);
+  print("total_pending", status.total_pending);
+  print("streams", status.streams);
+  print("waits", status.waits);
+  if (!status.namespaces.empty()) print("namespaces", absl::StrJoin(status.namespaces, " "));
+  for (const QueueStatus& queue : status.queues) print("queue", DescribeQueue(queue));
   return ExitCode::kDone;
 }
 

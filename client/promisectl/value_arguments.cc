@@ -1,7 +1,7 @@
 #include "client/promisectl/value_arguments.h"
 
-#include "client/promisectl/input_file.h"
 #include "proto/content.h"
+#include "proto/input_file.h"
 #include "proto/limits.h"
 #include "proto/operation_json.h"
 #include "proto/status_macros.h"
@@ -32,8 +32,10 @@ absl::StatusOr<Value> ReadValueArguments(const Arguments& arguments) {
   if (arguments.operands.size() > 1) bytes = arguments.operands[1];
   if (const std::optional<std::string> path = arguments.Text("--file")) {
     if (bytes) return absl::InvalidArgumentError("give a value or --file, not both");
-    PROMISED_ASSIGN_OR_RETURN(InputFile file, InputFile::Open(*path));
-    PROMISED_ASSIGN_OR_RETURN(bytes, file.ReadAll(api::kMaxValueBytes));
+    PROMISED_ASSIGN_OR_RETURN(api::InputFile file, api::InputFile::Open(*path));
+    PROMISED_ASSIGN_OR_RETURN(
+        bytes,
+        file.ReadAll(api::kMaxValueBytes, "a value. Store it elsewhere and pass its address"));
   }
   PROMISED_ASSIGN_OR_RETURN(const std::optional<std::string> type, ReadTypeFlag(arguments));
   if (!bytes && type) return absl::InvalidArgumentError("--type needs a value or --file");

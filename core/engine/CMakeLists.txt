@@ -9,4 +9,4 @@ add_library(promised_engine STATIC
   queues.cc)
 target_include_directories(promised_engine PUBLIC ${PROJECT_SOURCE_DIR} ../include)
 target_link_libraries(promised_engine PUBLIC absl::btree absl::flat_hash_map absl::flat_hash_set
-                                             absl::statusor absl::strings)
+                                             absl::function_ref absl::statusor absl::strings)

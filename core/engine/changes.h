@@ -23,6 +23,9 @@ struct Header {
   std::uint64_t pending = 0;
   // An import has not finished, so the namespace must not be served.
   bool importing = false;
+  // The key with which servers sign callback URLs and references. Whoever makes
+  // the first commit picks it at random; the engine only carries it.
+  Digest secret{};
   bool operator==(const Header&) const = default;
 };
 

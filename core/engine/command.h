@@ -19,6 +19,10 @@ namespace promised::engine {
 // A fixed time, or one that counts from when the command is applied.
 using When = std::variant<Time, Duration>;
 
+// The queues that a worker is confined to; null if it is not. To such a worker,
+// a promise that has had no task in one of them does not exist.
+using QueueScope = std::shared_ptr<const std::vector<std::string>>;
+
 // Makes a promise of any kind.
 struct Create {
   std::string id;
@@ -42,6 +46,8 @@ struct Settle {
   Cause cause = Cause::kNone;  // kNone fulfils; otherwise kRejected or kCancelled.
   BodyPtr content;             // Null for no value.
   bool create_missing = false;
+  // Unless this is zero, any other promise that has the id counts as unknown.
+  Sequence sequence = 0;
 };
 
 // Resolves a deferred with another promise.
@@ -70,6 +76,7 @@ struct Heartbeat {
   Sequence token = 0;    // For a step.
   Duration interval{0};  // For a deferred that has none.
   bool create_missing = false;
+  QueueScope queues;
 };
 
 // A worker's answer to a task.
@@ -89,6 +96,7 @@ struct Complete {
   // A string is the id to adopt.
   std::variant<Outcome, std::string, Retry> answer;
   bool create_missing = false;
+  QueueScope queues;
 };
 
 using Command = std::variant<Get, Create, Settle, Adopt, Lease, Heartbeat, Complete>;

@@ -53,7 +53,8 @@ Time Engine::NextDue() const {
   return node == nullptr ? kNever : node->due;
 }
 
-Explanation Engine::Explain(std::string_view id, std::size_t max_entries) const {
+Explanation Engine::Explain(std::string_view id, std::size_t max_entries,
+                            absl::FunctionRef<bool(std::string_view)> in_scope) const {
   Explanation explanation;
   const Node* root = graph_.Find(id);
   if (root == nullptr) return explanation;
@@ -66,6 +67,10 @@ Explanation Engine::Explain(std::string_view id, std::size_t max_entries) const 
     node.ForEachLink([&](const Link& link) {
       if (link.source == nullptr) return;
       if (!indexes.contains(link.source)) {
+        if (!in_scope(link.source->record.id)) {
+          explanation.leaves_scope = true;
+          return;
+        }
         if (nodes.size() == max_entries) {
           explanation.truncated = true;
           return;

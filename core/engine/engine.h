@@ -22,6 +22,7 @@
 #include <string_view>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "core/engine/bounds.h"
 #include "core/engine/changes.h"
@@ -50,6 +51,7 @@ struct Explanation {
   };
   std::vector<Entry> entries;
   bool truncated = false;
+  bool leaves_scope = false;
 };
 
 class Engine {
@@ -85,10 +87,16 @@ class Engine {
   // When Run() next has a time to fire; kNever if it has none.
   [[nodiscard]] Time NextDue() const;
 
-  // The pending promises that `id` waits for, breadth first. Empty unless `id`
-  // is pending.
-  [[nodiscard]] Explanation Explain(std::string_view id, std::size_t max_entries) const;
+  // The pending promises that `id` waits for, breadth first, by way of those
+  // that are `in_scope`. Empty unless `id` is pending.
+  [[nodiscard]] Explanation Explain(
+      std::string_view id, std::size_t max_entries,
+      absl::FunctionRef<bool(std::string_view id)> in_scope = [](std::string_view) {
+        return true;
+      }) const;
 
+  // When the oldest pending promise was made, to the second; kNever if there is none.
+  [[nodiscard]] Time OldestPending() const { return graph_.Oldest(); }
   [[nodiscard]] const Queues& queues() const { return graph_.queues(); }
 
   [[nodiscard]] const Header& header() const { return header_; }

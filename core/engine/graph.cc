@@ -3,6 +3,13 @@
 #include "core/engine/invariant.h"
 
 namespace promised::engine {
+namespace {
+
+Time SecondOf(const Node& node) {
+  return std::chrono::floor<std::chrono::seconds>(node.record.create_time);
+}
+
+}  // namespace
 
 void Attach(Link& link, Node& source) {
   link.source = &source;
@@ -58,12 +65,14 @@ Node& Graph::Add(Record record) {
   const auto [at, added] = nodes_.insert(std::move(node));
   Invariant(added, "a pending id is unique");
   queues_.Add(**at);
+  ++made_in_[SecondOf(**at)];
   return **at;
 }
 
 std::unique_ptr<Node> Graph::Remove(Node& node) {
   SetDue(node, kNever);
   queues_.Remove(node);
+  if (const auto made = made_in_.find(SecondOf(node)); --made->second == 0) made_in_.erase(made);
   node.ForEachLink(Detach);
   return std::move(nodes_.extract(std::string_view(node.record.id)).value());
 }

@@ -13,6 +13,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/container/btree_map.h"
 #include "absl/container/btree_set.h"
 #include "absl/container/flat_hash_set.h"
 #include "core/engine/queues.h"
@@ -118,6 +119,9 @@ class Graph {
   // The node due soonest, of equals the oldest; null if none has a time.
   [[nodiscard]] Node* NextDue() const;
 
+  // The second in which the oldest node was made; kNever if there is none.
+  [[nodiscard]] Time Oldest() const { return made_in_.empty() ? kNever : made_in_.begin()->first; }
+
  private:
   struct ById {
     using is_transparent = void;
@@ -136,6 +140,8 @@ class Graph {
 
   absl::flat_hash_set<std::unique_ptr<Node>, ById, ById> nodes_;
   absl::btree_set<Due, Sooner> agenda_;
+  // Counts by the second, which cost far less than an order of the nodes would.
+  absl::btree_map<Time, std::size_t> made_in_;
   Queues queues_;
 };
 

@@ -117,6 +117,8 @@ Interpreter::Result Interpreter::Apply(const Create& create) {
 Interpreter::Result Interpreter::Apply(const Settle& settle) {
   if (!settle.create_missing && !cascade_.Find(settle.id)) return UnknownId(name_, settle.id);
   const auto [node, record] = FindOrMake(settle.id);
+  if (settle.sequence != 0 && settle.sequence != record->sequence)
+    return UnknownId(name_, settle.id);
   const bool cancel = settle.cause == Cause::kCancelled;
   if (!cancel && record->kind != Kind::kDeferred) return NotDeferred(*record);
   if (node == nullptr || (!cancel && record->adoption)) return Repeat(*record, settle.digest);

@@ -46,6 +46,11 @@ std::uint64_t BytesOfTask(const Node& node) {
   return bytes + node.sourcing->outcome->origin.size() + node.sourcing->outcome->value.size;
 }
 
+bool InScope(const Record& record, const QueueScope& queues) {
+  return !queues || (record.step && record.step->place != 0 &&
+                     std::ranges::find(*queues, record.step->queue()) != queues->end());
+}
+
 absl::Status Misuse(const std::string& id, const char* problem) {
   return absl::InvalidArgumentError(absl::StrCat("\"", id, "\" ", problem));
 }
@@ -83,6 +88,7 @@ Interpreter::Result Interpreter::Apply(const Heartbeat& heartbeat) {
     return status;
   }
   const auto [node, record] = FindOrMake(id);
+  if (!InScope(*record, heartbeat.queues)) return UnknownId(name_, id);
   if (record->step) {
     if (heartbeat.token == 0) return Misuse(id, "is a step, so its heartbeat needs a task's token");
     if (node == nullptr || record->step->token != heartbeat.token) return WriteResult::kConflict;
@@ -108,7 +114,7 @@ Interpreter::Result Interpreter::Apply(const Heartbeat& heartbeat) {
 
 Interpreter::Result Interpreter::Apply(const Complete& complete) {
   const auto [node, record] = cascade_.Find(complete.id);
-  if (record == nullptr) return UnknownId(name_, complete.id);
+  if (record == nullptr || !InScope(*record, complete.queues)) return UnknownId(name_, complete.id);
   if (!record->step) return Misuse(complete.id, "is not a step, so it has no task to complete");
   if (node == nullptr || record->step->token != complete.token) {
     return Repeat(*record, complete.digest);

@@ -13,11 +13,17 @@ const Step* TaskOf(const Node& node) {
   return has_task ? step : nullptr;
 }
 
+std::size_t& CountOf(Stage stage, TaskCounts& counts) {
+  if (stage == Stage::kQueued) return counts.queued;
+  return stage == Stage::kLeased ? counts.leased : counts.backing_off;
+}
+
 }  // namespace
 
 void Queues::Add(Node& node) {
   const Step* step = TaskOf(node);
   if (step == nullptr) return;
+  ++CountOf(step->stage, total_);
   Queue& queue = by_name_[step->queue()];
   if (step->stage == Stage::kQueued) {
     queue.queued.emplace(step->place, &node);
@@ -32,6 +38,7 @@ void Queues::Add(Node& node) {
 void Queues::Remove(const Node& node) {
   const Step* step = TaskOf(node);
   if (step == nullptr) return;
+  --CountOf(step->stage, total_);
   const auto found = by_name_.find(step->queue());
   Queue& queue = found->second;
   if (step->stage == Stage::kQueued) {

@@ -18,7 +18,15 @@ namespace promised::engine {
 
 struct Node;
 
+struct TaskCounts {
+  std::size_t queued = 0;
+  std::size_t leased = 0;
+  std::size_t backing_off = 0;
+};
+
 struct Queue {
+  [[nodiscard]] TaskCounts counts() const { return {queued.size(), leased, backing_off}; }
+
   absl::btree_map<Sequence, Node*> queued;  // By place.
   std::size_t leased = 0;
   std::size_t backing_off = 0;
@@ -34,6 +42,7 @@ class Queues {
 
   // Only those that have a task.
   [[nodiscard]] const ByName& by_name() const { return by_name_; }
+  [[nodiscard]] const TaskCounts& total() const { return total_; }
   // Empty for a queue that has none.
   [[nodiscard]] const Queue& Find(std::string_view name) const;
 
@@ -42,6 +51,7 @@ class Queues {
 
  private:
   ByName by_name_;
+  TaskCounts total_;
   absl::btree_map<std::pair<Digest, Sequence>, Node*> by_lease_key_;
 };
 

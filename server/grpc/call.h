@@ -22,6 +22,7 @@
 #include "grpcpp/impl/service_type.h"
 #include "grpcpp/support/async_stream.h"
 #include "grpcpp/support/async_unary_call.h"
+#include "server/access/grant.h"
 #include "server/relay.h"
 #include "server/service/reply.h"
 
@@ -90,6 +91,7 @@ struct Call {
   grpc::ServerContext context;
   Stream stream{&context};
   grpc::ByteBuffer request;
+  Caller caller;  // Null in a call that anyone may make.
   // Closed when the call is over. Only the queue's thread touches it.
   std::shared_ptr<OpenCall> open;
 };

@@ -5,12 +5,16 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "grpc/support/log.h"
 #include "grpcpp/ext/proto_server_reflection_plugin.h"
 #include "proto/limits.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
+#include "server/backend.h"
 #include "server/grpc/health.h"
 #include "server/grpc/methods.h"
+#include "server/grpc/tls.h"
+#include "server/log.h"
 
 namespace promised::server {
 namespace {
@@ -22,6 +26,8 @@ void Configure(grpc::ServerBuilder& builder) {
   builder.SetMaxReceiveMessageSize(api::kMaxRequestBytes);
   // Otherwise two servers share a port in silence.
   builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
+  // A stranger who never finishes a handshake would otherwise stay for two minutes.
+  builder.AddChannelArgument(GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, 30'000);
   // Its counters cost every call, and nothing reads them.
   builder.AddChannelArgument(GRPC_ARG_ENABLE_CHANNELZ, 0);
   // Clients ping to notice a frozen server.
@@ -32,8 +38,16 @@ void Configure(grpc::ServerBuilder& builder) {
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
 }
 
+// Mostly of failed handshakes. Of a header that it refuses, gRPC would give the value too.
+void LogForGrpc(gpr_log_func_args* entry) {
+  const std::string_view text = entry->message;
+  LogWarning("gRPC reports a problem",
+             {{"error", std::string(text.substr(0, text.find("value")))}});
+}
+
 class RunningFront final : public GrpcFront {
  public:
+  explicit RunningFront(const Backend& backend) : health_(backend.readiness) {}
   ~RunningFront() override {
     if (server_) {
       health_.Stop();
@@ -48,11 +62,13 @@ class RunningFront final : public GrpcFront {
     }
   }
 
-  absl::Status Listen(Service& service, const std::string& address, unsigned threads) {
+  absl::Status Listen(const Backend& backend, const std::string& address, unsigned threads) {
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
     grpc::ServerBuilder builder;
     Configure(builder);
-    builder.AddListeningPort(address, grpc::InsecureServerCredentials(), &port_);
+    credentials_ = backend.certificates != nullptr ? TlsCredentials(*backend.certificates)
+                                                   : grpc::InsecureServerCredentials();
+    builder.AddListeningPort(address, credentials_, &port_);
     builder.RegisterService(&raw_);
     builder.RegisterService(&health_.service());
     for (unsigned i = 0; i < threads; ++i) queues_.push_back(builder.AddCompletionQueue());
@@ -61,18 +77,20 @@ class RunningFront final : public GrpcFront {
       return absl::UnavailableError(absl::StrCat("cannot listen on ", api::Quote(address)));
     }
     for (const auto& queue : queues_) {
-      AcceptAllMethods(service, raw_, *queue, live_);
+      AcceptAllMethods(backend.service, backend.authenticator, raw_, *queue, live_);
       health_.Accept(*queue, live_);
       relays_.emplace_back([&queue](bool wait) { return RunStep(*queue, wait); });
     }
     return absl::OkStatus();
   }
 
+  void UpdateHealth() override { health_.Update(); }
   [[nodiscard]] int port() const override { return port_; }
 
  private:
   RawService raw_{*v1::Promise::descriptor()->file()->service(0)};
   Health health_;
+  std::shared_ptr<grpc::ServerCredentials> credentials_;
   LiveCalls live_;
   std::vector<std::unique_ptr<grpc::ServerCompletionQueue>> queues_;
   std::unique_ptr<grpc::Server> server_;
@@ -82,13 +100,14 @@ class RunningFront final : public GrpcFront {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<GrpcFront>> GrpcFront::Start(Service& service,
+absl::StatusOr<std::unique_ptr<GrpcFront>> GrpcFront::Start(const Backend& backend,
                                                             const std::string& address,
                                                             unsigned threads) {
   // Protobuf would log each bad request, which its caller is told about.
   google::protobuf::SetLogHandler(nullptr);
-  auto front = std::make_unique<RunningFront>();
-  PROMISED_RETURN_IF_ERROR(front->Listen(service, address, threads));
+  gpr_set_log_function(LogForGrpc);
+  auto front = std::make_unique<RunningFront>(backend);
+  PROMISED_RETURN_IF_ERROR(front->Listen(backend, address, threads));
   return front;
 }
 

@@ -10,18 +10,20 @@
 
 namespace promised::server {
 
-class Service;
+struct Backend;
 
 class GrpcFront {
  public:
-  // `service` must outlive the front.
-  static absl::StatusOr<std::unique_ptr<GrpcFront>> Start(Service& service,
+  static absl::StatusOr<std::unique_ptr<GrpcFront>> Start(const Backend& backend,
                                                           const std::string& address,
                                                           unsigned threads);
 
   // Waits for calls in progress, so stop the service first. Its schedulers must
   // still be running.
   virtual ~GrpcFront() = default;
+
+  // Tells those who watch its health of any change in readiness.
+  virtual void UpdateHealth() = 0;
 
   // The TCP port that was bound.
   [[nodiscard]] virtual int port() const = 0;

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include <vector>
 #include "promised/v1/promised.pb.h"
 
 namespace promised::server {
@@ -10,19 +11,23 @@ namespace {
 using Question = grpc::health::v1::HealthCheckRequest;
 using Verdict = grpc::health::v1::HealthCheckResponse;
 
-Verdict Judge(const Question& question, bool stopped) {
+bool IsAboutUs(const Question& question) {
+  return question.service().empty() ||
+         question.service() == v1::Promise::descriptor()->file()->service(0)->full_name();
+}
+
+Verdict VerdictOf(Verdict::ServingStatus status) {
   Verdict verdict;
-  verdict.set_status(stopped ? Verdict::NOT_SERVING : Verdict::SERVING);
-  if (!question.service().empty() &&
-      question.service() != v1::Promise::descriptor()->file()->service(0)->full_name()) {
-    verdict.set_status(Verdict::SERVICE_UNKNOWN);
-  }
+  verdict.set_status(status);
   return verdict;
 }
 
-void SayStopped(const std::shared_ptr<WritingCall>& call) {
-  call->stream.WriteAndFinish(Serialize(Judge({}, true)), {}, grpc::Status::OK,
-                              Then([call](bool) {}));
+Verdict VerdictOf(bool serving) {
+  return VerdictOf(serving ? Verdict::SERVING : Verdict::NOT_SERVING);
+}
+
+void WriteLast(const std::shared_ptr<WritingCall>& call, const Verdict& verdict) {
+  call->stream.WriteAndFinish(Serialize(verdict), {}, grpc::Status::OK, Then([call](bool) {}));
 }
 
 }  // namespace
@@ -30,8 +35,8 @@ void SayStopped(const std::shared_ptr<WritingCall>& call) {
 // Forgets a call whose caller has gone.
 class Health::Watcher final : public OpenCall {
  public:
-  Watcher(Health& health, const std::shared_ptr<WritingCall>& call)
-      : health_(health), call_(call) {}
+  Watcher(Health& health, const std::shared_ptr<WritingCall>& call, Quota::Share share)
+      : health_(health), call_(call), share_(std::move(share)) {}
 
   void Close(const absl::Status&) override {
     const std::lock_guard lock(health_.mutex_);
@@ -41,9 +46,11 @@ class Health::Watcher final : public OpenCall {
  private:
   Health& health_;
   const std::weak_ptr<WritingCall> call_;
+  const Quota::Share share_;
 };
 
-Health::Health() : raw_(*Question::descriptor()->file()->service(0)) {}
+Health::Health(const Readiness& readiness)
+    : readiness_(readiness), raw_(*Question::descriptor()->file()->service(0)) {}
 
 void Health::Accept(grpc::ServerCompletionQueue& queue, LiveCalls& live) {
   const auto check = [this](const auto& call, const Question& question) { Check(call, question); };
@@ -56,29 +63,51 @@ void Health::Accept(grpc::ServerCompletionQueue& queue, LiveCalls& live) {
 }
 
 void Health::Check(const std::shared_ptr<UnaryCall>& call, const Question& question) {
-  std::unique_lock lock(mutex_);
-  const Verdict verdict = Judge(question, stopped_);
-  lock.unlock();
-  if (verdict.status() != Verdict::SERVICE_UNKNOWN) return Respond(call, verdict);
+  if (IsAboutUs(question)) return Respond(call, VerdictOf(readiness_.status().ok()));
   Finish(call, absl::NotFoundError("this server has no such service"));
 }
 
 void Health::Watch(const std::shared_ptr<WritingCall>& call, const Question& question) {
-  call->open = std::make_shared<Watcher>(*this, call);
-  call->stream.Write(Serialize(Judge(question, false)), Then([this, call](bool ok) {
-                       if (!ok || !call->open) return;
-                       const std::lock_guard lock(mutex_);
-                       if (stopped_) return SayStopped(call);
-                       watching_.insert(call);
+  // No service is ever added, so that verdict is final.
+  if (!IsAboutUs(question)) return WriteLast(call, VerdictOf(Verdict::SERVICE_UNKNOWN));
+  // Anyone may call this, so it has a limit of its own.
+  Quota::Share share = watchers_.TryTake(1);
+  if (!share)
+    return Finish(call, absl::ResourceExhaustedError("too many watch this server's health"));
+  call->open = std::make_shared<Watcher>(*this, call, std::move(share));
+  Tell(call, std::nullopt);
+}
+
+void Health::Tell(const std::shared_ptr<WritingCall>& call, std::optional<bool> told) {
+  const std::lock_guard lock(mutex_);
+  if (stopped_) return WriteLast(call, VerdictOf(false));
+  const bool serving = readiness_.status().ok();
+  if (told == serving) {
+    watching_.emplace(call, serving);
+    return;
+  }
+  call->stream.Write(Serialize(VerdictOf(serving)), Then([this, call, serving](bool ok) {
+                       if (ok && call->open) Tell(call, serving);
                      }));
+}
+
+void Health::Update() {
+  std::unique_lock lock(mutex_);
+  const bool serving = readiness_.status().ok();
+  std::vector<std::shared_ptr<WritingCall>> behind;
+  for (const auto& [call, told] : watching_) {
+    if (told != serving || stopped_) behind.push_back(call);
+  }
+  for (const std::shared_ptr<WritingCall>& call : behind) watching_.erase(call);
+  lock.unlock();
+  for (const std::shared_ptr<WritingCall>& call : behind) Tell(call, std::nullopt);
 }
 
 void Health::Stop() {
   std::unique_lock lock(mutex_);
   stopped_ = true;
-  const auto watching = std::exchange(watching_, {});
   lock.unlock();
-  for (const std::shared_ptr<WritingCall>& call : watching) SayStopped(call);
+  Update();
 }
 
 }  // namespace promised::server

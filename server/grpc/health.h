@@ -5,21 +5,26 @@
 
 #include <memory>
 #include <mutex>
-#include <unordered_set>
+#include <unordered_map>
 
+#include <optional>
 #include "grpc/health.pb.h"
 #include "server/grpc/call.h"
+#include "server/quota.h"
+#include "server/readiness.h"
 
 namespace promised::server {
 
-// Thread-safe.
+// It says what Readiness does. Thread-safe.
 class Health {
  public:
-  Health();
+  explicit Health(const Readiness& readiness);
 
   [[nodiscard]] grpc::Service& service() { return raw_; }
   // Starts serving both methods on `queue`.
   void Accept(grpc::ServerCompletionQueue& queue, LiveCalls& live);
+  // Tells watchers of any change.
+  void Update();
   // Tells watchers that the server no longer serves, and ends their calls.
   void Stop();
 
@@ -30,11 +35,16 @@ class Health {
              const grpc::health::v1::HealthCheckRequest& question);
   void Watch(const std::shared_ptr<WritingCall>& call,
              const grpc::health::v1::HealthCheckRequest& question);
+  // Writes to a watcher until it is up to date. `told` is what it last heard, if anything.
+  void Tell(const std::shared_ptr<WritingCall>& call, std::optional<bool> told);
 
+  const Readiness& readiness_;
   RawService raw_;
+  Quota watchers_{10'000};
   std::mutex mutex_;  // Guards the rest.
   bool stopped_ = false;
-  std::unordered_set<std::shared_ptr<WritingCall>> watching_;
+  // Those with no write under way, and whether each last heard that the server is serving.
+  std::unordered_map<std::shared_ptr<WritingCall>, bool> watching_;
 };
 
 }  // namespace promised::server

@@ -18,9 +18,10 @@ Reply<Response> ReplyTo(const std::shared_ptr<UnaryCall>& call) {
 }
 
 template <typename Request, typename Response>
-Handler<UnaryCall> Unary(Service& service, void (Service::*method)(Request, Reply<Response>)) {
+Handler<UnaryCall> Unary(Service& service,
+                         void (Service::*method)(const Caller&, Request, Reply<Response>)) {
   return Parsing<Request, UnaryCall>([&service, method](const auto& call, Request request) {
-    (service.*method)(std::move(request), ReplyTo<Response>(call));
+    (service.*method)(call->caller, std::move(request), ReplyTo<Response>(call));
   });
 }
 
@@ -31,7 +32,7 @@ Handler<UnaryCall> OneOperation(Service& service, Request* (v1::Operation::*fiel
     v1::Operation operation;
     const absl::Status status = Parse(call->request, *(operation.*field)());
     if (!status.ok()) return Finish(call, status);
-    service.Run(std::move(operation), [call](absl::StatusOr<v1::Answer> answer) {
+    service.Run(call->caller, std::move(operation), [call](absl::StatusOr<v1::Answer> answer) {
       if (!answer.ok()) return Finish(call, answer.status());
       Response response;
       if constexpr (requires { response.result(); }) response.set_result(answer->result());
@@ -42,22 +43,22 @@ Handler<UnaryCall> OneOperation(Service& service, Request* (v1::Operation::*fiel
 }
 
 template <typename Request, typename Response>
-Handler<UnaryCall> Waiting(Service& service,
-                           std::shared_ptr<OpenCall> (Service::*method)(const Request&,
-                                                                        Reply<Response>)) {
+Handler<UnaryCall> Waiting(Service& service, std::shared_ptr<OpenCall> (Service::*method)(
+                                                 const Caller&, const Request&, Reply<Response>)) {
   return Parsing<Request, UnaryCall>(
       [&service, method](const auto& call, const Request& request) {
-        call->open = (service.*method)(request, ReplyTo<Response>(call));
+        call->open = (service.*method)(call->caller, request, ReplyTo<Response>(call));
       },
       true);
 }
 
 template <typename Parameter, typename Opened>
-Handler<WritingCall> Streaming(Service& service, Opened (Service::*method)(Parameter)) {
+Handler<WritingCall> Streaming(Service& service,
+                               Opened (Service::*method)(const Caller&, Parameter)) {
   using Request = std::remove_cvref_t<Parameter>;
   return Parsing<Request, WritingCall>(
       [&service, method](const auto& call, Request&& request) {
-        const Opened source = (service.*method)(std::forward<Parameter>(request));
+        const Opened source = (service.*method)(call->caller, std::forward<Parameter>(request));
         if (!source.ok()) return Finish(call, source.status());
         call->open = *source;
         SendAll(call, *source);
@@ -77,7 +78,7 @@ void ReceiveAll(const std::shared_ptr<DuplexCall>& call, const std::shared_ptr<S
 
 Handler<DuplexCall> SessionHandler(Service& service) {
   return {[&service](const std::shared_ptr<DuplexCall>& call) {
-            const std::shared_ptr<Session> session = service.OpenSession();
+            const std::shared_ptr<Session> session = service.OpenSession(call->caller);
             call->open = session;
             ReceiveAll(call, session);
             SendAll<DuplexCall, v1::SessionResponse>(call, session);
@@ -85,13 +86,34 @@ Handler<DuplexCall> SessionHandler(Service& service) {
           true};
 }
 
+std::string_view AuthorizationOf(const grpc::ServerContext& context) {
+  const auto& metadata = context.client_metadata();
+  const auto found = metadata.find("authorization");
+  if (found == metadata.end()) return {};
+  return {found->second.data(), found->second.size()};
+}
+
+template <typename AnyCall>
+Handler<AnyCall> Authenticating(const Authenticator& authenticator, Handler<AnyCall> handler) {
+  return {[&authenticator, serve = std::move(handler.serve)](const std::shared_ptr<AnyCall>& call) {
+            absl::StatusOr<Caller> caller = authenticator.Authenticate(
+                authenticator.needs_token() ? AuthorizationOf(call->context) : "",
+                [&] { return call->context.peer(); });
+            if (!caller.ok()) return Finish(call, caller.status());
+            call->caller = *std::move(caller);
+            serve(call);
+          },
+          handler.stays_open};
+}
+
 }  // namespace
 
-void AcceptAllMethods(Service& service, RawService& raw, grpc::ServerCompletionQueue& queue,
-                      LiveCalls& live) {
+void AcceptAllMethods(Service& service, const Authenticator& authenticator, RawService& raw,
+                      grpc::ServerCompletionQueue& queue, LiveCalls& live) {
   const auto serve = [&]<typename AnyCall>(const char* name, Handler<AnyCall> handler) {
     const Endpoint endpoint{raw, queue, live, raw.IndexOf(name)};
-    const auto shared = std::make_shared<const Handler<AnyCall>>(std::move(handler));
+    const auto shared =
+        std::make_shared<const Handler<AnyCall>>(Authenticating(authenticator, std::move(handler)));
     for (int i = 0; i < kCallsAwaited; ++i) Accept(endpoint, shared);
   };
   using Operation = v1::Operation;
@@ -101,6 +123,7 @@ void AcceptAllMethods(Service& service, RawService& raw, grpc::ServerCompletionQ
   serve("Resolve", OneOperation<v1::ResolveResponse>(service, &Operation::mutable_resolve));
   serve("Reject", OneOperation<v1::RejectResponse>(service, &Operation::mutable_reject));
   serve("Cancel", OneOperation<v1::CancelResponse>(service, &Operation::mutable_cancel));
+  serve("CallbackUrl", Unary(service, &Service::CallbackUrl));
   serve("Step", OneOperation<v1::StepResponse>(service, &Operation::mutable_step));
   serve("Lease", Waiting(service, &Service::Lease));
   serve("Heartbeat", OneOperation<v1::HeartbeatResponse>(service, &Operation::mutable_heartbeat));

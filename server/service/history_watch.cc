@@ -19,7 +19,7 @@ bool SelectsSettlement(const Selection& selection, const Record& record) {
 }  // namespace
 
 void HistoryWatch::Start(v1::WatchRequest request) {
-  selection_ = std::make_shared<const Selection>(request);
+  selection_ = std::make_shared<const Selection>(request, *caller_);
   SubmitStart(
       {}, request.has_after_revision() ? std::optional(request.after_revision()) : std::nullopt);
 }

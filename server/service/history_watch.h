@@ -12,8 +12,9 @@ namespace promised::server {
 // end until a settlement that it selects is published.
 class HistoryWatch final : public Watch {
  public:
-  HistoryWatch(Context& context, std::shared_ptr<CommitLoop> loop, Quota::Share stream)
-      : Watch(context, std::move(loop), std::move(stream)) {}
+  HistoryWatch(Context& context, Caller caller, std::shared_ptr<CommitLoop> loop,
+               Quota::Share stream)
+      : Watch(context, std::move(caller), std::move(loop), std::move(stream)) {}
   ~HistoryWatch() override { loop_->subscribers().Rouse(ticket_); }
 
   void Start(v1::WatchRequest request) override;

@@ -15,8 +15,8 @@ namespace promised::server {
 // have settled until its front asks for them.
 class IdWatch final : public Watch {
  public:
-  IdWatch(Context& context, std::shared_ptr<CommitLoop> loop, Quota::Share stream)
-      : Watch(context, std::move(loop), std::move(stream)) {}
+  IdWatch(Context& context, Caller caller, std::shared_ptr<CommitLoop> loop, Quota::Share stream)
+      : Watch(context, std::move(caller), std::move(loop), std::move(stream)) {}
 
   void Start(v1::WatchRequest request) override;
 

@@ -1,19 +1,23 @@
 #include "server/service/open_calls.h"
+#include <vector>
 
 namespace promised::server {
 namespace {
 
 absl::Status Stopping() { return absl::UnavailableError("the server is stopping"); }
 
+// The caller then tries again, and learns what its token is now good for.
+absl::Status Revoked() { return absl::UnavailableError("the token has been changed or removed"); }
+
 }  // namespace
 
-void OpenCalls::Add(const std::shared_ptr<OpenCall>& call) {
+void OpenCalls::Add(const std::shared_ptr<OpenCall>& call, const Caller& caller) {
   std::unique_lock lock(mutex_);
-  if (closed_) {
+  if (closed_ || caller->revoked()) {
     lock.unlock();
-    return call->Close(Stopping());
+    return call->Close(caller->revoked() ? Revoked() : Stopping());
   }
-  calls_.emplace(call.get(), call);
+  calls_.emplace(call.get(), Entry{call, caller});
 }
 
 void OpenCalls::Remove(OpenCall* call) {
@@ -26,8 +30,20 @@ void OpenCalls::CloseAll() {
   closed_ = true;
   const auto calls = std::exchange(calls_, {});
   lock.unlock();
-  for (const auto& [address, weak] : calls) {
-    if (const std::shared_ptr<OpenCall> call = weak.lock()) call->Close(Stopping());
+  for (const auto& [address, entry] : calls) {
+    if (const std::shared_ptr<OpenCall> call = entry.call.lock()) call->Close(Stopping());
+  }
+}
+
+void OpenCalls::CloseRevoked() {
+  std::vector<std::weak_ptr<OpenCall>> revoked;
+  std::unique_lock lock(mutex_);
+  for (const auto& [address, entry] : calls_) {
+    if (entry.caller->revoked()) revoked.push_back(entry.call);
+  }
+  lock.unlock();
+  for (const std::weak_ptr<OpenCall>& weak : revoked) {
+    if (const std::shared_ptr<OpenCall> call = weak.lock()) call->Close(Revoked());
   }
 }
 

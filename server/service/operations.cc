@@ -3,6 +3,7 @@
 #include "absl/strings/str_cat.h"
 #include "proto/limits.h"
 #include "proto/validation.h"
+#include "server/access/permissions.h"
 #include "server/service/commands.h"
 
 namespace promised::server {
@@ -45,6 +46,7 @@ absl::Status QueueIsFull(const Context& context) {
 void Operations::Add(v1::Operation& operation) {
   absl::Status valid = api::Validate(operation);
   if (valid.ok()) valid = api::ValidateInnerNamespace(field_, api::NamespaceField(operation));
+  if (valid.ok()) valid = Authorize(grant_, field_, operation);
   if (!valid.ok()) return AddRefusal(std::move(valid));
 
   const std::size_t bytes = operation.ByteSizeLong() + kQueuedOverhead;
@@ -60,10 +62,11 @@ void Operations::Add(v1::Operation& operation) {
   Quota::Merge(held, std::move(share));
   job_.bytes += bytes;
   job_.urgent = settles && (job_.urgent || job_.commands.empty());
-  job_.commands.push_back(ToCommand(operation));
+  grant_.Confine(job_.commands.emplace_back(ToCommand(operation)));
 }
 
 void Operations::AddRefusal(absl::Status why) {
+  context_.metrics.CountRefusal(why);
   refusals_.emplace_back(job_.commands.size() + refusals_.size(), std::move(why));
 }
 

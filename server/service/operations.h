@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "promised/v1/promised.pb.h"
+#include "server/access/grant.h"
 #include "server/commit_loop.h"
 #include "server/context.h"
 #include "server/service/reply.h"
@@ -18,13 +19,13 @@ namespace promised::server {
 Quota::Share AdmitToQueue(Context& context, std::size_t bytes, std::size_t backlog, bool settles);
 absl::Status QueueIsFull(const Context& context);
 
-// Gathers the operations of one request into one job. Each is validated and
-// admitted alone, and each gets an answer, in order.
+// Gathers the operations of one request into one job. Each is validated,
+// authorized and admitted alone, and each gets an answer, in order.
 class Operations {
  public:
   // `field` is the namespace of the request around the operations.
-  Operations(Context& context, CommitLoop& loop, std::string_view field)
-      : context_(context), loop_(loop), field_(field) {}
+  Operations(Context& context, const Grant& grant, CommitLoop& loop, std::string_view field)
+      : context_(context), grant_(grant), loop_(loop), field_(field) {}
 
   void Reserve(std::size_t count) { job_.commands.reserve(count); }
   void Add(v1::Operation& operation);
@@ -40,6 +41,7 @@ class Operations {
 
  private:
   Context& context_;
+  const Grant& grant_;
   CommitLoop& loop_;
   const std::string field_;
   Job job_;

@@ -12,6 +12,7 @@
 #include "proto/status_macros.h"
 #include "proto/text.h"
 #include "proto/validation.h"
+#include "server/access/signature.h"
 #include "server/service/page.h"
 #include "server/service/selection.h"
 
@@ -22,15 +23,8 @@ constexpr std::size_t kMaxListPage = 1'000;
 // A list that selects little gives a short page after looking at this many.
 constexpr std::size_t kMaxListScan = 20'000;
 constexpr std::size_t kItemsPerRead = 2'000;
-constexpr std::size_t kDefaultNodes = 1'000;
-constexpr std::size_t kMostNodes = 20'000;
-// A cascade's deciders lie close together, so they are read a window at a time.
-constexpr Revision kDeciderWindow = 64;
-constexpr int kMostDeciderReads = 400;
-constexpr std::size_t kShortValueBytes = 256;
-// Bounds on the encoding of an id in a list, besides its bytes, and of an edge.
+// A bound on the encoding of an id in a list, besides its bytes.
 constexpr std::size_t kInputOverhead = 3;
-constexpr std::size_t kEdgeBytes = 3;
 
 // Where the next page starts. Each call gives the two parts its own meaning.
 struct PageToken {
@@ -60,15 +54,16 @@ absl::StatusOr<PageToken> DecodePageToken(const std::string& encoded, PageToken 
 }
 
 // The first `limit` promises after an id, of those that may be in the state asked for.
-absl::StatusOr<Records> ScanById(const v1::ListRequest& request, const std::string& after,
-                                 std::size_t limit, Snapshot& snapshot) {
+absl::StatusOr<Records> ScanPrefix(const v1::ListRequest& request, const std::string& prefix,
+                                   const std::string& after, std::size_t limit,
+                                   Snapshot& snapshot) {
   Records pending;
   Records settled;
   if (request.state() == v1::STATE_UNSPECIFIED || request.state() == v1::STATE_PENDING) {
-    PROMISED_ASSIGN_OR_RETURN(pending, snapshot.ScanPending(request.prefix(), after, limit));
+    PROMISED_ASSIGN_OR_RETURN(pending, snapshot.ScanPending(prefix, after, limit));
   }
   if (request.state() != v1::STATE_PENDING) {
-    PROMISED_ASSIGN_OR_RETURN(settled, snapshot.ScanSettled(request.prefix(), after, limit));
+    PROMISED_ASSIGN_OR_RETURN(settled, snapshot.ScanSettled(prefix, after, limit));
   }
   Records all;
   std::merge(std::make_move_iterator(pending.begin()), std::make_move_iterator(pending.end()),
@@ -78,44 +73,35 @@ absl::StatusOr<Records> ScanById(const v1::ListRequest& request, const std::stri
   return all;
 }
 
-absl::Status FollowDeciders(engine::Explanation& explanation, std::size_t max_nodes,
-                            Snapshot& snapshot) {
-  auto& entries = explanation.entries;
-  Records window;
-  int reads = 0;
-  const auto revision_of = [](const Record& record) { return record.settlement->revision; };
-  while (const Revision revision = entries.back().record.settlement->decided_by_revision) {
-    if (window.empty() || revision < revision_of(window.front())) {
-      explanation.truncated = ++reads > kMostDeciderReads;
-      if (explanation.truncated) break;
-      const Revision after = revision - std::min(revision, kDeciderWindow);
-      PROMISED_ASSIGN_OR_RETURN(window, snapshot.ScanHistory(after, kDeciderWindow));
-    }
-    const auto decider = std::ranges::find(window, revision, revision_of);
-    if (decider == window.end()) break;
-    explanation.truncated = entries.size() == max_nodes;
-    if (explanation.truncated) break;
-    entries.back().sources.push_back(entries.size());
-    entries.push_back({.record = *decider});
+absl::StatusOr<Records> ScanById(const v1::ListRequest& request, const Selection& selection,
+                                 const std::string& after, std::size_t limit, Snapshot& snapshot) {
+  Records all;
+  for (const std::string& prefix : selection.prefixes()) {
+    if (all.size() == limit) break;
+    if (after > prefix && !after.starts_with(prefix)) continue;
+    PROMISED_ASSIGN_OR_RETURN(Records more,
+                              ScanPrefix(request, prefix, after, limit - all.size(), snapshot));
+    std::ranges::move(more, std::back_inserter(all));
   }
-  return absl::OkStatus();
+  return all;
 }
 
 }  // namespace
 
-absl::Status QueryList(const v1::ListRequest& request, Snapshot& snapshot, v1::ListResponse& out) {
+absl::Status QueryList(const v1::ListRequest& request, const Grant& grant, Snapshot& snapshot,
+                       v1::ListResponse& out) {
   PROMISED_ASSIGN_OR_RETURN(PageToken token,
                             DecodePageToken(request.page_token(), {snapshot.header().revision}));
   out.set_revision(token.number);
   const std::size_t size = request.page_size() == 0
                                ? kMaxListPage
                                : std::min<std::size_t>(request.page_size(), kMaxListPage);
-  const Selection selection(request);
+  const Selection selection(request, grant);
   Page page;
   // One more than the page tells whether another follows.
   for (std::size_t limit = size + 1, scanned = 0;; limit = kMaxListPage) {
     PROMISED_ASSIGN_OR_RETURN(const Records records,
-                              ScanById(request, token.text, limit, snapshot));
+                              ScanById(request, selection, token.text, limit, snapshot));
     for (const Record& record : records) {
       const bool selected =
           selection.Has(record) && (request.state() == v1::STATE_UNSPECIFIED ||
@@ -155,10 +141,14 @@ absl::Status QueryInputs(const v1::ListInputsRequest& request, const Record& joi
   return absl::OkStatus();
 }
 
-absl::Status QueryValue(const v1::ReadValueRequest& request, Snapshot& snapshot,
+absl::Status QueryValue(const v1::ReadValueRequest& request, const Grant& grant, Snapshot& snapshot,
                         v1::ReadValueResponse& out) {
   PROMISED_ASSIGN_OR_RETURN(PageToken token, DecodePageToken(request.page_token(), {}));
   const Revision holder = request.revision();
+  if (!grant.reads_every_id() && !IsProofOf(snapshot.header().secret, holder, request.proof())) {
+    return grant.Deny(
+        "cannot read every id, so it must give the proof that came with the reference");
+  }
   PROMISED_ASSIGN_OR_RETURN(const auto bodies, ReadBodies({&holder, 1}, snapshot));
   if (!bodies.front()) {
     return absl::NotFoundError(
@@ -187,31 +177,6 @@ absl::Status QueryValue(const v1::ReadValueRequest& request, Snapshot& snapshot,
       ++token.number;
     }
   }
-  return page.Finish(snapshot);
-}
-
-std::size_t MaxNodes(const v1::ExplainRequest& request) {
-  return request.max_nodes() == 0 ? kDefaultNodes
-                                  : std::min<std::size_t>(request.max_nodes(), kMostNodes);
-}
-
-absl::Status QueryExplanation(const v1::ExplainRequest& request, engine::Explanation explanation,
-                              Snapshot& snapshot, v1::ExplainResponse& out) {
-  if (explanation.entries.front().record.settlement) {
-    PROMISED_RETURN_IF_ERROR(FollowDeciders(explanation, MaxNodes(request), snapshot));
-  }
-  Page page(kShortValueBytes, out.ByteSizeLong());
-  for (const engine::Explanation::Entry& entry : explanation.entries) {
-    if (!page.Take(entry.sources.size() * kEdgeBytes) || !page.Fits(entry.record)) break;
-    page.Add(entry.record, *out.add_nodes()->mutable_promise(), entry.settled_inputs);
-  }
-  const auto count = static_cast<std::uint32_t>(out.nodes_size());
-  for (std::uint32_t i = 0; i < count; ++i) {
-    for (const std::uint32_t source : explanation.entries[i].sources) {
-      if (source < count) out.mutable_nodes(static_cast<int>(i))->add_sources(source);
-    }
-  }
-  out.set_truncated(explanation.truncated || count < explanation.entries.size());
   return page.Finish(snapshot);
 }
 

@@ -30,10 +30,12 @@ std::set<std::string> QueuesNamedIn(const engine::Explanation& explanation) {
   return names;
 }
 
-void ReportQueues(const std::set<std::string>& names, const Completion& completion,
+void ReportQueues(const std::set<std::string>& names, const Grant& grant,
+                  const Completion& completion,
                   google::protobuf::RepeatedPtrField<v1::Queue>& out) {
   for (const std::string& name : names) {
     if (out.size() == kMostQueues) break;
+    if (!grant.CoversQueue(name)) continue;
     const engine::Queue& queue = completion.engine.queues().Find(name);
     v1::Queue& report = *out.Add();
     report.set_name(name);

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "promised/v1/promised.pb.h"
+#include "server/access/grant.h"
 #include "server/commit_loop.h"
 
 namespace promised::server {
@@ -14,7 +15,7 @@ std::set<std::string> QueuesInUse(const Completion& completion);
 std::set<std::string> QueuesNamedIn(const engine::Explanation& explanation);
 
 // Reports the first thousand of `names`.
-void ReportQueues(const std::set<std::string>& names, const Completion& completion,
-                  google::protobuf::RepeatedPtrField<v1::Queue>& out);
+void ReportQueues(const std::set<std::string>& names, const Grant& grant,
+                  const Completion& completion, google::protobuf::RepeatedPtrField<v1::Queue>& out);
 
 }  // namespace promised::server

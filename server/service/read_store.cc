@@ -1,8 +1,6 @@
 #include "server/service/read_store.h"
 
-#include "absl/strings/str_cat.h"
 #include "server/commit_loop.h"
-#include "server/log.h"
 
 namespace promised::server {
 
@@ -10,9 +8,7 @@ absl::Status ReadStore(Context& context, const std::string& name,
                        absl::FunctionRef<absl::Status(Snapshot&)> read) {
   const absl::StatusOr<std::unique_ptr<Snapshot>> snapshot = context.store.Read(name);
   const absl::Status status = snapshot.ok() ? read(**snapshot) : snapshot.status();
-  if (absl::IsDataLoss(status)) {
-    LogError(absl::StrCat("namespace ", name, " is damaged: ", status.message()));
-  }
+  if (absl::IsDataLoss(status)) LogFailure("a namespace is damaged", name, status);
   return absl::IsDataLoss(status) || absl::IsUnavailable(status) ? StoreUnavailable(status)
                                                                  : status;
 }

@@ -5,9 +5,15 @@
 #include <variant>
 #include <vector>
 
+#include <iterator>
+#include <set>
 #include "proto/status_macros.h"
+#include "proto/text.h"
 #include "proto/validation.h"
+#include "server/access/disclosure.h"
+#include "server/access/permissions.h"
 #include "server/service/batch.h"
+#include "server/service/explain.h"
 #include "server/service/export_stream.h"
 #include "server/service/history_watch.h"
 #include "server/service/id_watch.h"
@@ -28,14 +34,54 @@ using Answers = absl::StatusOr<std::span<engine::Answer>>;
 constexpr std::size_t kQueryBytes = 16 * std::size_t{1024};
 
 constexpr auto kNoLook = [](const auto&, const Completion&, auto&) { return std::monostate(); };
+constexpr auto kTakeRecord = [](const auto&, const Completion& completion, auto&) {
+  return *completion.answers.front().record;
+};
+
+void ReportNamespaces(Namespaces& namespaces, const Grant& grant, v1::StatusResponse& out) {
+  constexpr std::size_t kMostNames = 1'000;
+  std::set<std::string> names;
+  for (const std::shared_ptr<CommitLoop>& loop : namespaces.Kept()) {
+    if (grant.CoversNamespace(loop->name())) names.insert(loop->name());
+    if (names.size() > kMostNames) names.erase(std::prev(names.end()));
+  }
+  out.mutable_namespaces()->Add(names.begin(), names.end());
+}
 
 }  // namespace
 
-void Service::Run(v1::Operation operation, Reply<v1::Answer> reply) {
+absl::Status Service::Refusal(absl::Status why) {
+  context_.metrics.CountRefusal(why);
+  return why;
+}
+
+template <typename Request>
+absl::Status Service::Admit(const Caller& caller, const Request& request) {
+  absl::Status status = api::Validate(request);
+  if (status.ok()) status = Authorize(*caller, request.namespace_(), request);
+  return Refusal(std::move(status));
+}
+
+template <typename Response>
+Reply<Response> Service::Answering(const Caller& caller, Metrics::Call call,
+                                   const std::shared_ptr<CommitLoop>& loop, Reply<Response> reply) {
+  return [this, call, began = Metrics::Now(), reply = Disclosing(caller, loop, std::move(reply))](
+             absl::StatusOr<Response> response) mutable {
+    context_.metrics.TimeCall(call, began);
+    reply(std::move(response));
+  };
+}
+
+void Service::Run(const Caller& caller, v1::Operation operation, Reply<v1::Answer> reply) {
+  if (operation.request_case() == v1::Operation::REQUEST_NOT_SET)
+    return reply(Refusal(api::Validate(operation)));
   const std::string_view field = api::NamespaceField(operation);
-  if (absl::Status status = api::ValidateNamespace(field); !status.ok()) return reply(status);
+  if (absl::Status status = api::ValidateNamespace(field); !status.ok())
+    return reply(Refusal(status));
   const std::shared_ptr<CommitLoop> loop = namespaces_.Find(field);
-  Operations operations(context_, *loop, field);
+  reply = Answering(caller, static_cast<Metrics::Call>(operation.request_case()), loop,
+                    std::move(reply));
+  Operations operations(context_, *caller, *loop, field);
   operations.Add(operation);
   std::move(operations)
       .Submit(nullptr, [this, loop, reply = std::move(reply)](Answers answers) mutable {
@@ -49,10 +95,12 @@ void Service::Run(v1::Operation operation, Reply<v1::Answer> reply) {
       });
 }
 
-void Service::Batch(v1::BatchRequest request, Reply<v1::BatchResponse> reply) {
-  if (absl::Status status = api::Validate(request); !status.ok()) return reply(status);
+void Service::Batch(const Caller& caller, v1::BatchRequest request,
+                    Reply<v1::BatchResponse> reply) {
+  if (absl::Status status = api::Validate(request); !status.ok()) return reply(Refusal(status));
   const std::shared_ptr<CommitLoop> loop = namespaces_.Find(request.namespace_());
-  Operations operations(context_, *loop, request.namespace_());
+  reply = Answering(caller, Metrics::Call::kBatch, loop, std::move(reply));
+  Operations operations(context_, *caller, *loop, request.namespace_());
   operations.Reserve(request.operations_size());
   std::vector<bool> chose_id;
   for (v1::Operation& operation : *request.mutable_operations()) {
@@ -71,12 +119,14 @@ void Service::Batch(v1::BatchRequest request, Reply<v1::BatchResponse> reply) {
 }
 
 template <typename Request, typename Response, typename Look, typename Read>
-void Service::Query(Request request, Reply<Response> reply, Look look, Read read) {
-  if (absl::Status status = api::Validate(request); !status.ok()) return reply(status);
+void Service::Query(const Caller& caller, Metrics::Call call, Request request,
+                    Reply<Response> reply, Look look, Read read) {
+  if (absl::Status status = Admit(caller, request); !status.ok()) return reply(status);
   const std::shared_ptr<CommitLoop> loop = namespaces_.Find(request.namespace_());
   Job job{.bytes = kQueryBytes + request.ByteSizeLong()};
   Quota::Share queued = AdmitToQueue(context_, job.bytes, loop->backlog(), false);
-  if (!queued) return reply(QueueIsFull(context_));
+  if (!queued) return reply(Refusal(QueueIsFull(context_)));
+  reply = Answering(caller, call, loop, std::move(reply));
 
   if constexpr (requires { request.id(); }) job.commands.emplace_back(engine::Get{request.id()});
   job.done = [this, name = loop->name(), request = std::move(request), reply = std::move(reply),
@@ -101,52 +151,46 @@ void Service::Query(Request request, Reply<Response> reply, Look look, Read read
   loop->Submit(std::move(job));
 }
 
-void Service::List(v1::ListRequest request, Reply<v1::ListResponse> reply) {
-  Query(std::move(request), std::move(reply), kNoLook,
-        [](const auto& asked, std::monostate, Snapshot& snapshot, auto& out) {
-          return QueryList(asked, snapshot, out);
+void Service::List(const Caller& caller, v1::ListRequest request, Reply<v1::ListResponse> reply) {
+  Query(caller, Metrics::Call::kList, std::move(request), std::move(reply), kNoLook,
+        [caller](const auto& asked, std::monostate, Snapshot& snapshot, auto& out) {
+          return QueryList(asked, *caller, snapshot, out);
         });
 }
 
-void Service::ListInputs(v1::ListInputsRequest request, Reply<v1::ListInputsResponse> reply) {
-  const auto look = [](const auto&, const Completion& completion, auto&) {
-    return *completion.answers.front().record;
-  };
-  Query(std::move(request), std::move(reply), look, QueryInputs);
+void Service::ListInputs(const Caller& caller, v1::ListInputsRequest request,
+                         Reply<v1::ListInputsResponse> reply) {
+  Query(caller, Metrics::Call::kListInputs, std::move(request), std::move(reply), kTakeRecord,
+        QueryInputs);
 }
 
-void Service::ReadValue(v1::ReadValueRequest request, Reply<v1::ReadValueResponse> reply) {
-  Query(std::move(request), std::move(reply), kNoLook,
-        [](const auto& asked, std::monostate, Snapshot& snapshot, auto& out) {
-          return QueryValue(asked, snapshot, out);
+void Service::ReadValue(const Caller& caller, v1::ReadValueRequest request,
+                        Reply<v1::ReadValueResponse> reply) {
+  Query(caller, Metrics::Call::kReadValue, std::move(request), std::move(reply), kNoLook,
+        [caller](const auto& asked, std::monostate, Snapshot& snapshot, auto& out) {
+          return QueryValue(asked, *caller, snapshot, out);
         });
 }
 
-void Service::Explain(v1::ExplainRequest request, Reply<v1::ExplainResponse> reply) {
-  const auto look = [](const v1::ExplainRequest& asked, const Completion& completion,
-                       v1::ExplainResponse& out) {
-    engine::Answer& answer = completion.answers.front();
-    engine::Explanation explanation;
-    if (!answer.record->settlement) {
-      explanation = completion.engine.Explain(asked.id(), MaxNodes(asked));
-    }
-    // It may also have settled later in this turn.
-    if (explanation.entries.empty()) {
-      explanation.entries.push_back({*std::move(answer.record), answer.settled_inputs});
-    }
-    ReportQueues(QueuesNamedIn(explanation), completion, *out.mutable_queues());
-    return explanation;
+void Service::Explain(const Caller& caller, v1::ExplainRequest request,
+                      Reply<v1::ExplainResponse> reply) {
+  const auto look = [caller](const auto& asked, const Completion& completion, auto& out) {
+    return BeginExplanation(asked, *caller, completion, out);
   };
-  Query(std::move(request), std::move(reply), look, QueryExplanation);
+  Query(caller, Metrics::Call::kExplain, std::move(request), std::move(reply), look,
+        [caller](const auto& asked, engine::Explanation begun, Snapshot& snapshot, auto& out) {
+          return FinishExplanation(asked, *caller, std::move(begun), snapshot, out);
+        });
 }
 
-void Service::Status(v1::StatusRequest request, Reply<v1::StatusResponse> reply) {
-  const auto look = [](const auto&, const Completion& completion, v1::StatusResponse& out) {
-    ReportQueues(QueuesInUse(completion), completion, *out.mutable_queues());
+void Service::Status(const Caller& caller, v1::StatusRequest request,
+                     Reply<v1::StatusResponse> reply) {
+  const auto look = [caller](const auto&, const Completion& completion, v1::StatusResponse& out) {
+    ReportQueues(QueuesInUse(completion), *caller, completion, *out.mutable_queues());
     return std::monostate();
   };
-  Query(std::move(request), std::move(reply), look,
-        [this](const auto&, std::monostate, Snapshot& snapshot, v1::StatusResponse& out) {
+  Query(caller, Metrics::Call::kStatus, std::move(request), std::move(reply), look,
+        [this, caller](const auto&, std::monostate, Snapshot& snapshot, v1::StatusResponse& out) {
           out.set_version(PROMISED_VERSION);
           out.set_store(std::string(context_.store.kind()));
           out.set_revision(snapshot.header().revision);
@@ -155,59 +199,109 @@ void Service::Status(v1::StatusRequest request, Reply<v1::StatusResponse> reply)
           out.set_total_pending(context_.pending.used());
           out.set_streams(context_.streams.used());
           out.set_waits(context_.waits.used());
+          ReportNamespaces(namespaces_, *caller, out);
           return absl::OkStatus();
         });
 }
 
+void Service::CallbackUrl(const Caller& caller, v1::CallbackUrlRequest request,
+                          Reply<v1::CallbackUrlResponse> reply) {
+  Query(caller, Metrics::Call::kCallbackUrl, std::move(request), std::move(reply), kTakeRecord,
+        [this](const auto& asked, const Record& record, Snapshot& snapshot, auto& out) {
+          if (record.kind != engine::Kind::kDeferred) {
+            return absl::InvalidArgumentError(api::Quote(record.id) +
+                                              " is not a deferred, so no callback could settle it");
+          }
+          if (context_.public_url.empty()) {
+            return absl::FailedPreconditionError(
+                "this server has no URL to give; start it with --http, or with --public-url");
+          }
+          const auto ticket =
+              CallbackTicket::For(snapshot.header().secret,
+                                  std::string(api::NamespaceOrDefault(asked.namespace_())), record);
+          out.set_url(absl::StrCat(context_.public_url, kCallbackPath, ticket.Encode()));
+          return absl::OkStatus();
+        });
+}
+
+void Service::Redeem(CallbackTicket ticket, Reply<Caller> reply) {
+  const std::shared_ptr<CommitLoop> loop = namespaces_.Find(ticket.name);
+  // The limit on HTTP connections bounds these jobs.
+  Job job{.commands = {engine::Get{ticket.id}}, .urgent = true};
+  job.done = [ticket = std::move(ticket),
+              reply = std::move(reply)](const absl::StatusOr<Completion>& completion) mutable {
+    if (!completion.ok()) return reply(CallbackUnavailable());
+    const std::optional<Record>& record = completion->answers.front().record;
+    if (!record || !ticket.IsFor(completion->engine.header().secret, *record)) {
+      return reply(UnknownCallback());
+    }
+    reply(std::make_shared<const Grant>(api::Token{.name = "callback",
+                                                   .rights = {Right::kSettle},
+                                                   .namespaces = {ticket.name},
+                                                   .prefixes = {ticket.id}},
+                                        record->sequence));
+  };
+  loop->Submit(std::move(job));
+}
+
+absl::StatusOr<std::string> Service::MetricsText(const Caller& caller, bool ready) {
+  PROMISED_RETURN_IF_ERROR(Refusal(caller->CheckWholeServer(Right::kMonitor)));
+  return context_.metrics.Text(context_, namespaces_, ready);
+}
+
 template <typename Request, typename Response>
-std::shared_ptr<OpenCall> Service::StartWait(const Request& request, Reply<Response> reply) {
-  const auto wait = open_calls_.Make<SingleWait<Response>>(context_, std::move(reply));
-  if (const absl::Status status = api::Validate(request); !status.ok()) {
-    wait->Close(status);
-  } else {
-    wait->Start(Waits::TermsOf(request), namespaces_.Find(request.namespace_()));
-  }
+std::shared_ptr<OpenCall> Service::StartWait(const Caller& caller, const Request& request,
+                                             Reply<Response> reply) {
+  const absl::Status status = Admit(caller, request);
+  const std::shared_ptr<CommitLoop> loop =
+      status.ok() ? namespaces_.Find(request.namespace_()) : nullptr;
+  const auto wait = open_calls_.Make<SingleWait<Response>>(
+      caller, context_, Disclosing(caller, loop, std::move(reply)));
+  status.ok() ? wait->Start(Waits::TermsOf(request), loop) : wait->Close(status);
   return wait;
 }
 
-std::shared_ptr<OpenCall> Service::Wait(const v1::WaitRequest& request,
+std::shared_ptr<OpenCall> Service::Wait(const Caller& caller, const v1::WaitRequest& request,
                                         Reply<v1::WaitResponse> reply) {
-  return StartWait(request, std::move(reply));
+  return StartWait(caller, request, std::move(reply));
 }
 
-std::shared_ptr<OpenCall> Service::Lease(const v1::LeaseRequest& request,
+std::shared_ptr<OpenCall> Service::Lease(const Caller& caller, const v1::LeaseRequest& request,
                                          Reply<v1::LeaseResponse> reply) {
-  return StartWait(request, std::move(reply));
+  return StartWait(caller, request, std::move(reply));
 }
 
 absl::StatusOr<std::shared_ptr<Source<v1::WatchResponse>>> Service::Watch(
-    v1::WatchRequest request) {
-  PROMISED_RETURN_IF_ERROR(api::Validate(request));
+    const Caller& caller, v1::WatchRequest request) {
+  PROMISED_RETURN_IF_ERROR(Admit(caller, request));
   Quota::Share stream = context_.streams.TryTake(1);
-  if (!stream) return TooManyStreams(context_);
+  if (!stream) return Refusal(TooManyStreams(context_));
   std::shared_ptr<CommitLoop> loop = namespaces_.Find(request.namespace_());
   std::shared_ptr<server::Watch> watch;
   if (request.ids().empty()) {
-    watch = open_calls_.Make<HistoryWatch>(context_, std::move(loop), std::move(stream));
+    watch = open_calls_.Make<HistoryWatch>(caller, context_, caller, std::move(loop),
+                                           std::move(stream));
   } else {
-    watch = open_calls_.Make<IdWatch>(context_, std::move(loop), std::move(stream));
+    watch = open_calls_.Make<IdWatch>(caller, context_, caller, std::move(loop), std::move(stream));
   }
   watch->Start(std::move(request));
   return watch;
 }
 
 absl::StatusOr<std::shared_ptr<Source<v1::ExportResponse>>> Service::Export(
-    const v1::ExportRequest&) {
+    const Caller& caller, const v1::ExportRequest&) {
+  PROMISED_RETURN_IF_ERROR(Refusal(caller->CheckWholeServer(Right::kAdmin)));
   Quota::Share share = context_.exports.TryTake(1);
   if (!share) {
-    return absl::ResourceExhaustedError(absl::StrCat(
-        "the server is at its limit of ", context_.exports.limit(), " exports; try again later"));
+    return Refusal(absl::ResourceExhaustedError(absl::StrCat(
+        "the server is at its limit of ", context_.exports.limit(), " exports; try again later")));
   }
-  return open_calls_.Make<ExportStream>(context_, std::move(share));
+  return open_calls_.Make<ExportStream>(caller, context_, std::move(share));
 }
 
-std::shared_ptr<Session> Service::OpenSession() {
-  return open_calls_.Make<Session>(context_, namespaces_, context_.streams.TryTake(1));
+std::shared_ptr<Session> Service::OpenSession(const Caller& caller) {
+  return open_calls_.Make<Session>(caller, context_, caller, namespaces_,
+                                   context_.streams.TryTake(1));
 }
 
 }  // namespace promised::server

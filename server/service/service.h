@@ -1,11 +1,14 @@
 #pragma once
 
 // The calls of promised.proto, apart from any transport. Each validates its
-// request, and none blocks. Thread-safe.
+// request and checks that its caller may make it, and none blocks. Thread-safe.
 
 #include <memory>
 
+#include <string>
 #include "promised/v1/promised.pb.h"
+#include "server/access/grant.h"
+#include "server/access/signature.h"
 #include "server/context.h"
 #include "server/namespaces.h"
 #include "server/service/open_calls.h"
@@ -13,6 +16,9 @@
 #include "server/service/session.h"
 
 namespace promised::server {
+
+// What comes between Context::public_url and a ticket.
+inline constexpr char kCallbackPath[] = "/callback/";
 
 class Service {
  public:
@@ -22,36 +28,61 @@ class Service {
   absl::Status Start() { return namespaces_.Start(); }
   // Ends waits and streams, later ones too, with UNAVAILABLE.
   void Stop() { open_calls_.CloseAll(); }
+  // Likewise those of callers who have been revoked.
+  void CloseRevoked() { open_calls_.CloseRevoked(); }
 
   // Any call that is an Operation. A failure is the status, not Answer.error.
-  void Run(v1::Operation operation, Reply<v1::Answer> reply);
-  void Batch(v1::BatchRequest request, Reply<v1::BatchResponse> reply);
-  void List(v1::ListRequest request, Reply<v1::ListResponse> reply);
-  void ListInputs(v1::ListInputsRequest request, Reply<v1::ListInputsResponse> reply);
-  void ReadValue(v1::ReadValueRequest request, Reply<v1::ReadValueResponse> reply);
-  void Explain(v1::ExplainRequest request, Reply<v1::ExplainResponse> reply);
-  void Status(v1::StatusRequest request, Reply<v1::StatusResponse> reply);
+  void Run(const Caller& caller, v1::Operation operation, Reply<v1::Answer> reply);
+  void Batch(const Caller& caller, v1::BatchRequest request, Reply<v1::BatchResponse> reply);
+  void List(const Caller& caller, v1::ListRequest request, Reply<v1::ListResponse> reply);
+  void ListInputs(const Caller& caller, v1::ListInputsRequest request,
+                  Reply<v1::ListInputsResponse> reply);
+  void ReadValue(const Caller& caller, v1::ReadValueRequest request,
+                 Reply<v1::ReadValueResponse> reply);
+  void Explain(const Caller& caller, v1::ExplainRequest request, Reply<v1::ExplainResponse> reply);
+  void Status(const Caller& caller, v1::StatusRequest request, Reply<v1::StatusResponse> reply);
+  void CallbackUrl(const Caller& caller, v1::CallbackUrlRequest request,
+                   Reply<v1::CallbackUrlResponse> reply);
 
   // These last only while the caller keeps what they return.
-  [[nodiscard]] std::shared_ptr<OpenCall> Wait(const v1::WaitRequest& request,
+  [[nodiscard]] std::shared_ptr<OpenCall> Wait(const Caller& caller, const v1::WaitRequest& request,
                                                Reply<v1::WaitResponse> reply);
-  [[nodiscard]] std::shared_ptr<OpenCall> Lease(const v1::LeaseRequest& request,
+  [[nodiscard]] std::shared_ptr<OpenCall> Lease(const Caller& caller,
+                                                const v1::LeaseRequest& request,
                                                 Reply<v1::LeaseResponse> reply);
-  absl::StatusOr<std::shared_ptr<Source<v1::WatchResponse>>> Watch(v1::WatchRequest request);
+  absl::StatusOr<std::shared_ptr<Source<v1::WatchResponse>>> Watch(const Caller& caller,
+                                                                   v1::WatchRequest request);
   absl::StatusOr<std::shared_ptr<Source<v1::ExportResponse>>> Export(
-      const v1::ExportRequest& request);
-  [[nodiscard]] std::shared_ptr<Session> OpenSession();
+      const Caller& caller, const v1::ExportRequest& request);
+  [[nodiscard]] std::shared_ptr<Session> OpenSession(const Caller& caller);
+
+  // Gives the caller that holds `ticket`, who can settle that one promise. A ticket that is forged
+  // and one whose promise is gone are the same NOT_FOUND.
+  void Redeem(CallbackTicket ticket, Reply<Caller> reply);
+
+  absl::StatusOr<std::string> MetricsText(const Caller& caller, bool ready);
 
  private:
+  template <typename Request>
+  absl::Status Admit(const Caller& caller, const Request& request);
+  // Counts a refusal, and gives it back.
+  absl::Status Refusal(absl::Status why);
+  // `reply`, timed, and with what `caller` may not see left out.
+  template <typename Response>
+  Reply<Response> Answering(const Caller& caller, Metrics::Call call,
+                            const std::shared_ptr<CommitLoop>& loop, Reply<Response> reply);
+
   // Answers from a snapshot that is taken after a turn of the commit loop, and
   // so shows every deadline that has come. `look` runs on the loop, with the
   // promise that the request names if it names one. It may start the response,
   // and `read` is given what it returns.
   template <typename Request, typename Response, typename Look, typename Read>
-  void Query(Request request, Reply<Response> reply, Look look, Read read);
+  void Query(const Caller& caller, Metrics::Call call, Request request, Reply<Response> reply,
+             Look look, Read read);
 
   template <typename Request, typename Response>
-  std::shared_ptr<OpenCall> StartWait(const Request& request, Reply<Response> reply);
+  std::shared_ptr<OpenCall> StartWait(const Caller& caller, const Request& request,
+                                      Reply<Response> reply);
 
   Context& context_;
   Namespaces namespaces_;

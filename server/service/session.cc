@@ -4,6 +4,8 @@
 
 #include "proto/status_macros.h"
 #include "proto/validation.h"
+#include "server/access/disclosure.h"
+#include "server/access/permissions.h"
 #include "server/service/page.h"
 #include "server/service/stream_limit.h"
 
@@ -35,8 +37,9 @@ void Session::Receive(v1::SessionRequest request, Scheduler::Task ready) {
     }
   }
 
+  const Metrics::Instant began = Metrics::Now();
   const std::shared_ptr<CommitLoop> loop = namespaces_.Find(request.namespace_());
-  Operations operations(context_, *loop, request.namespace_());
+  Operations operations(context_, *caller_, *loop, request.namespace_());
   std::vector<Call> calls;
   calls.reserve(request.calls_size());
   operations.Reserve(request.calls_size());
@@ -74,8 +77,9 @@ void Session::Receive(v1::SessionRequest request, Scheduler::Task ready) {
   }
   if (!calls.empty()) {
     std::move(operations)
-        .Submit(chain_, [self = shared_from_this(), calls = std::move(calls), bytes,
+        .Submit(chain_, [self = shared_from_this(), calls = std::move(calls), bytes, began,
                          loop](const absl::StatusOr<std::span<engine::Answer>>& answers) {
+          self->context_.metrics.TimeCall(Metrics::Call::kSession, began);
           self->Answered(calls, bytes, loop, answers);
         });
   }
@@ -88,6 +92,7 @@ absl::StatusOr<Waits::Handle> Session::OpenWait(std::uint64_t number, const Requ
                                                 Operations& operations) {
   PROMISED_RETURN_IF_ERROR(api::Validate(request));
   PROMISED_RETURN_IF_ERROR(api::ValidateInnerNamespace(loop->name(), request.namespace_()));
+  PROMISED_RETURN_IF_ERROR(Authorize(*caller_, loop->name(), request));
   if (!stream_) return TooManyStreams(context_);
   Waits::Terms terms = Waits::TermsOf(request);
   engine::Command look = terms.Look();
@@ -192,8 +197,9 @@ void Session::Send(Reply<std::optional<v1::SessionResponse>> reply) {
   std::shared_ptr<CommitLoop> loop;
   for (; !deliveries.empty() && response->replies_size() < kMostReplies; deliveries.pop_front()) {
     Delivery& delivery = deliveries.front();
-    // A page reads its values from one namespace.
-    if (!page.Fits(delivery.answer) || (page.needs_store() && delivery.loop != loop)) break;
+    // A page's values are read from one namespace, and signed with its key.
+    const bool tied = loop && (page.needs_store() || !caller_->reads_every_id());
+    if (!page.Fits(delivery.answer) || (tied && delivery.loop != loop)) break;
     v1::Reply& out = *response->add_replies();
     out.set_number(delivery.number);
     page.Add(delivery.answer, *out.mutable_answer());
@@ -206,7 +212,8 @@ void Session::Send(Reply<std::optional<v1::SessionResponse>> reply) {
     outbox_.swap(deliveries);
     lock.unlock();
   }
-  ReplyWithPage(context_, loop->name(), std::move(page), std::move(response), std::move(reply));
+  ReplyWithPage(context_, loop->name(), std::move(page), std::move(response),
+                Disclosing(caller_, loop, std::move(reply)));
 }
 
 }  // namespace promised::server

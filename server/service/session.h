@@ -28,8 +28,11 @@ class Session final : public Source<v1::SessionResponse>,
  public:
   // With no `stream`, the server is at its limit of streams. The session then
   // serves the operations of one message and ends, so that settling still works.
-  Session(Context& context, Namespaces& namespaces, Quota::Share stream)
-      : context_(context), namespaces_(namespaces), stream_(std::move(stream)) {}
+  Session(Context& context, Caller caller, Namespaces& namespaces, Quota::Share stream)
+      : context_(context),
+        caller_(std::move(caller)),
+        namespaces_(namespaces),
+        stream_(std::move(stream)) {}
 
   // Calls `ready` once it can take another message, which may be never.
   void Receive(v1::SessionRequest request, Scheduler::Task ready);
@@ -62,6 +65,7 @@ class Session final : public Source<v1::SessionResponse>,
   void Send(Reply<std::optional<v1::SessionResponse>> reply);
 
   Context& context_;
+  const Caller caller_;
   Namespaces& namespaces_;
   const Quota::Share stream_;
   const JobChain chain_ = std::make_shared<std::atomic<bool>>(false);

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "server/access/disclosure.h"
 
 namespace promised::server {
 namespace {
@@ -38,7 +39,7 @@ void Watch::SubmitStart(std::vector<engine::Command> commands, std::optional<Rev
 
 void Watch::Next(Reply<std::optional<v1::WatchResponse>> reply) {
   const std::lock_guard lock(mutex_);
-  reply_ = std::move(reply);
+  reply_ = Disclosing(caller_, loop_, std::move(reply));
   RequestTurn();
 }
 

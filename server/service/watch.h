@@ -12,6 +12,7 @@
 #include <span>
 
 #include "promised/v1/promised.pb.h"
+#include "server/access/grant.h"
 #include "server/commit_loop.h"
 #include "server/service/page.h"
 #include "server/service/reply.h"
@@ -28,9 +29,10 @@ class Watch : public Source<v1::WatchResponse>, public TurnTaker {
   void Close(const absl::Status& why) final;
 
  protected:
-  Watch(Context& context, std::shared_ptr<CommitLoop> loop, Quota::Share stream)
+  Watch(Context& context, Caller caller, std::shared_ptr<CommitLoop> loop, Quota::Share stream)
       : TurnTaker(context.readers),
         context_(context),
+        caller_(std::move(caller)),
         loop_(std::move(loop)),
         stream_(std::move(stream)) {}
 
@@ -49,6 +51,7 @@ class Watch : public Source<v1::WatchResponse>, public TurnTaker {
   [[nodiscard]] absl::Status HistoryGone(Revision swept) const;
 
   Context& context_;
+  const Caller caller_;
   const std::shared_ptr<CommitLoop> loop_;
   // Every selected settlement up to this one has been put in a response.
   Revision cursor_ = 0;

@@ -138,6 +138,7 @@ std::string Encode(const engine::Header& header) {
   out.set_clock(Micros(header.clock));
   out.set_pending(header.pending);
   out.set_importing(header.importing);
+  Save(header.secret, out.mutable_secret());
   return out.SerializeAsString();
 }
 
@@ -150,7 +151,8 @@ bool Decode(std::string_view bytes, engine::Header& header) {
             .swept = in.swept(),
             .clock = TimeOf(in.clock()),
             .pending = in.pending(),
-            .importing = in.importing()};
+            .importing = in.importing(),
+            .secret = DigestOf(in.secret())};
   return true;
 }
 

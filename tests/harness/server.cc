@@ -45,6 +45,7 @@ void TestServer::Start() {
   for (const std::vector<std::string>& flags : {StoreFlags(), options_.flags}) {
     argv.insert(argv.end(), flags.begin(), flags.end());
   }
+  if (options_.http) argv.insert(argv.end(), {"--http", http_address_});
   process_.emplace(std::move(argv));
   const testing::AssertionResult ready = process_->AwaitError("listening on " + address_);
   if (!ready) throw std::runtime_error(ready.message());

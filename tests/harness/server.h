@@ -25,6 +25,7 @@ struct TestServerOptions {
   bool in_memory = false;
   std::string postgres;
   std::vector<std::string> flags;
+  bool http = false;
 };
 
 // The real `promised`, serving once the constructor returns, and killed by the destructor.
@@ -33,6 +34,7 @@ class TestServer {
   explicit TestServer(TestServerOptions options = {});
 
   const std::string& address() const { return address_; }
+  const std::string& http_address() const { return http_address_; }
   std::string data_dir() const { return folder_.PathOf("data"); }
   pid_t pid() const { return process_->pid(); }
 
@@ -59,6 +61,7 @@ class TestServer {
 
   TestServerOptions options_;
   std::string address_ = UniqueAddress();
+  std::string http_address_ = options_.http ? UniqueAddress() : "";
   TempFolder folder_;
   std::optional<TestPostgres> postgres_;
   std::string earlier_log_;

@@ -1,8 +1,11 @@
 promised_add_test(server_test
   SOURCES
+    access_test.cc
+    callback_test.cc
     explain_test.cc
     export_test.cc
     list_test.cc
+    metrics_test.cc
     operations_test.cc
     quota_test.cc
     relay_test.cc

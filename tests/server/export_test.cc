@@ -8,7 +8,7 @@ namespace {
 class ExportTest : public ServiceTest {
  protected:
   std::string ExportToFile() {
-    Reader<v1::ExportResponse> reader(scheduler_, service_->Export({}).value());
+    Reader<v1::ExportResponse> reader(scheduler_, service_->Export(caller_, {}).value());
     std::string bytes;
     for (const v1::ExportResponse& response : reader.Read()) bytes += response.data();
     EXPECT_EQ(reader.end, absl::OkStatus());
@@ -56,7 +56,7 @@ TEST_F(ExportTest, AnImportThatStoppedHalfwayIsNeverServed) {
 
 TEST_F(ExportTest, APausedOneLetsGoOfAStoreThatHasFailed) {
   Resolve("a");
-  const auto paused = service_->Export({}).value();
+  const auto paused = service_->Export(caller_, {}).value();
   paused->Next([](const auto& first) { EXPECT_TRUE(first.ok()); });
   scheduler_.RunUntilIdle();
   store_.down = true;
@@ -66,12 +66,13 @@ TEST_F(ExportTest, APausedOneLetsGoOfAStoreThatHasFailed) {
 
 TEST_F(ExportTest, TwoRunAtOnceAndOneThatIsNotReadIsCutOff) {
   Resolve("a");
-  const auto stalled = service_->Export({}).value();
-  const auto second = service_->Export({}).value();
-  EXPECT_THAT(service_->Export({}), FailsWith(StatusCode::kResourceExhausted, "2 exports"));
+  const auto stalled = service_->Export(caller_, {}).value();
+  const auto second = service_->Export(caller_, {}).value();
+  EXPECT_THAT(service_->Export(caller_, {}),
+              FailsWith(StatusCode::kResourceExhausted, "2 exports"));
   stalled->Next([](const auto& first) { EXPECT_TRUE(first.ok()); });
   scheduler_.Advance(seconds(60));
-  EXPECT_TRUE(service_->Export({}).ok());
+  EXPECT_TRUE(service_->Export(caller_, {}).ok());
 }
 
 }  // namespace

@@ -28,13 +28,14 @@ TEST_F(QuotaTest, PendingPromisesAreCountedAcrossNamespacesAndRestarts) {
 TEST_F(QuotaTest, StreamsAreLimitedUntilOneEnds) {
   options_.max_streams = 2;
   Restart();
-  const auto first = service_->OpenSession();
-  auto second = service_->Watch({});
+  const auto first = service_->OpenSession(caller_);
+  auto second = service_->Watch(caller_, {});
   ASSERT_TRUE(second.ok());
-  EXPECT_THAT(service_->Watch({}), FailsWith(StatusCode::kResourceExhausted, "--max-streams"));
+  EXPECT_THAT(service_->Watch(caller_, {}),
+              FailsWith(StatusCode::kResourceExhausted, "--max-streams"));
   second->reset();
   scheduler_.RunUntilIdle();
-  EXPECT_TRUE(service_->Watch({}).ok());
+  EXPECT_TRUE(service_->Watch(caller_, {}).ok());
 }
 
 TEST_F(QuotaTest, WaitsAreLimitedAndAWatchCountsEachId) {

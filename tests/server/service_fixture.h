@@ -97,10 +97,11 @@ class ServiceTest : public testing::Test {
   }
 
   template <typename Request, typename Response>
-  absl::StatusOr<Response> Call(void (server::Service::*method)(Request, server::Reply<Response>),
+  absl::StatusOr<Response> Call(void (server::Service::*method)(const server::Caller&, Request,
+                                                                server::Reply<Response>),
                                 Request request) {
     Slot<Response> slot;
-    ((*service_).*method)(std::move(request), slot.reply());
+    ((*service_).*method)(caller_, std::move(request), slot.reply());
     scheduler_.RunUntilIdle();
     if ((*slot).ok()) {
       EXPECT_LE((*slot)->ByteSizeLong(), 4U << 20);
@@ -108,7 +109,8 @@ class ServiceTest : public testing::Test {
     return std::move(*slot);
   }
   template <typename Request, typename Response>
-  absl::StatusOr<Response> Call(void (server::Service::*method)(Request, server::Reply<Response>),
+  absl::StatusOr<Response> Call(void (server::Service::*method)(const server::Caller&, Request,
+                                                                server::Reply<Response>),
                                 const std::string& request) {
     return Call(method, Text<Request>(request));
   }
@@ -121,7 +123,7 @@ class ServiceTest : public testing::Test {
   // Queues an operation, and does not run it.
   Slot<v1::Answer> Queue(const std::string& operation) {
     Slot<v1::Answer> slot;
-    service_->Run(Text<v1::Operation>(operation), slot.reply());
+    service_->Run(caller_, Text<v1::Operation>(operation), slot.reply());
     return slot;
   }
 
@@ -173,7 +175,7 @@ class ServiceTest : public testing::Test {
   // Does not run it.
   Waiting QueueWait(const std::string& request) {
     Waiting waiting;
-    waiting.call = service_->Wait(Text<v1::WaitRequest>(request), waiting.slot.reply());
+    waiting.call = service_->Wait(caller_, Text<v1::WaitRequest>(request), waiting.slot.reply());
     return waiting;
   }
   Waiting Wait(const std::string& request) {
@@ -184,7 +186,8 @@ class ServiceTest : public testing::Test {
 
   using WatchReader = Reader<v1::WatchResponse>;
   WatchReader Watch(const std::string& request) {
-    WatchReader reader(scheduler_, service_->Watch(Text<v1::WatchRequest>(request)).value());
+    WatchReader reader(scheduler_,
+                       service_->Watch(caller_, Text<v1::WatchRequest>(request)).value());
     scheduler_.RunUntilIdle();
     return reader;
   }
@@ -196,6 +199,7 @@ class ServiceTest : public testing::Test {
     return ids;
   }
 
+  server::Caller caller_ = server::Grant::Everything();
   ManualScheduler scheduler_;
   const std::unique_ptr<server::Store> memory_ =
       server::MakeMemoryStore([this] { return scheduler_.Now(); });

@@ -8,7 +8,7 @@ class SessionTest : public ServiceTest {
   SessionTest() { Open(); }
 
   void Open() {
-    session_ = service_->OpenSession();
+    session_ = service_->OpenSession(caller_);
     reader_.emplace(scheduler_, session_);
   }
   void Send(v1::SessionRequest request) {

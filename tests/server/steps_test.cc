@@ -12,8 +12,8 @@ class StepsTest : public ServiceTest {
   };
   Leasing Lease(const std::string& more = "") {
     Leasing leasing;
-    leasing.call =
-        service_->Lease(Text<v1::LeaseRequest>("queue: 'q' " + more), leasing.slot.reply());
+    leasing.call = service_->Lease(caller_, Text<v1::LeaseRequest>("queue: 'q' " + more),
+                                   leasing.slot.reply());
     scheduler_.RunUntilIdle();
     return leasing;
   }
@@ -127,7 +127,7 @@ TEST_F(StepsTest, ASourceIsKeptUntilItsStepSettles) {
 }
 
 TEST_F(StepsTest, OnASessionAStoppedLeaseIsStillAnswered) {
-  const auto session = service_->OpenSession();
+  const auto session = service_->OpenSession(caller_);
   Reader<v1::SessionResponse> reader(scheduler_, session);
   const auto send = [&](const std::string& text) {
     session->Receive(Text<v1::SessionRequest>(text), [] {});

@@ -77,9 +77,10 @@ TEST_F(WatchTest, OnIdsItGivesTheSettledFirstInRevisionOrderAndEnds) {
 
 TEST_F(WatchTest, AResolveInTheTurnThatStartsAWatchIsDelivered) {
   Create("a");
-  WatchReader by_id(scheduler_, service_->Watch(Text<v1::WatchRequest>("ids: 'a'")).value());
-  WatchReader by_history(scheduler_,
-                         service_->Watch(Text<v1::WatchRequest>("after_revision: 0")).value());
+  WatchReader by_id(scheduler_,
+                    service_->Watch(caller_, Text<v1::WatchRequest>("ids: 'a'")).value());
+  WatchReader by_history(
+      scheduler_, service_->Watch(caller_, Text<v1::WatchRequest>("after_revision: 0")).value());
   Resolve("a");
   EXPECT_THAT(Delivered(by_id), ElementsAre("a"));
   EXPECT_THAT(Delivered(by_history), ElementsAre("a"));

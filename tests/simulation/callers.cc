@@ -48,13 +48,14 @@ void Callers::Send(Call call) {
   };
   const Request& request = attempt->call.request;
   if (const auto* operation = std::get_if<v1::Operation>(&request)) {
-    service->Run(*operation, reply);
+    service->Run(server::Grant::Everything(), *operation, reply);
   } else if (const auto* batch = std::get_if<v1::BatchRequest>(&request)) {
-    service->Batch(*batch, reply);
+    service->Batch(server::Grant::Everything(), *batch, reply);
   } else if (const auto* lease = std::get_if<v1::LeaseRequest>(&request)) {
-    attempt->open = service->Lease(*lease, reply);
+    attempt->open = service->Lease(server::Grant::Everything(), *lease, reply);
   } else {
-    attempt->open = service->Wait(std::get<v1::WaitRequest>(request), reply);
+    attempt->open =
+        service->Wait(server::Grant::Everything(), std::get<v1::WaitRequest>(request), reply);
   }
 }
 

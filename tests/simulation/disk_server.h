@@ -103,7 +103,7 @@ class DiskServer {
 
   absl::StatusOr<v1::Answer> Run(v1::Operation operation) {
     Slot<v1::Answer> slot;
-    service_->Run(std::move(operation), slot.reply());
+    service_->Run(server::Grant::Everything(), std::move(operation), slot.reply());
     scheduler_.RunUntilIdle();
     return std::move(*slot);
   }

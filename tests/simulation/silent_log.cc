@@ -5,7 +5,6 @@
 
 namespace promised::server {
 
-void LogInfo(std::string_view /*message*/) {}
-void LogError(std::string_view /*message*/) {}
+void Log(LogLevel /*level*/, std::string_view /*message*/, LogFields /*fields*/) {}
 
 }  // namespace promised::server

@@ -23,7 +23,7 @@ void Watcher::Pull() {
     server_ = dice_.Below(cluster_.size());
     if (cluster_.service(server_) == nullptr) return;
     journal_.Note("resumed", name_, " on ", server_, " after ", request_.after_revision());
-    stream_ = cluster_.service(server_)->Watch(request_).value();
+    stream_ = cluster_.service(server_)->Watch(server::Grant::Everything(), request_).value();
   }
   response_ = std::make_shared<std::optional<Response>>();
   stream_->Next([slot = response_](Response response) { slot->emplace(std::move(response)); });

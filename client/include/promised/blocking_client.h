@@ -11,6 +11,8 @@
 //   INVALID_ARGUMENT    the request is malformed or past a fixed limit
 //   NOT_FOUND           an id is unknown, or its retention has ended
 //   OUT_OF_RANGE        a watch asks for history that is not kept
+//   UNAUTHENTICATED     the server needs a token, and got none that it knows
+//   PERMISSION_DENIED   the token lacks a right, or the call leaves its scope
 //   DEADLINE_EXCEEDED   WaitOptions::max_wait ran out
 //   RESOURCE_EXHAUSTED  the server is at a limit, or the client at one in ClientOptions
 //   UNAVAILABLE         no server answered within ClientOptions::retry_for. The message says
@@ -77,6 +79,10 @@ class BlockingClient {
   absl::StatusOr<Answer> Reject(std::string id, const Value& reason = {},
                                 const SettleOptions& options = {}) const;
   absl::StatusOr<Answer> Cancel(std::string id, const Value& reason = {}) const;
+
+  // An unguessable URL that settles this deferred when it gets a POST, and can do nothing else.
+  // FAILED_PRECONDITION if the server has no HTTP address to give.
+  absl::StatusOr<std::string> CallbackUrl(std::string id) const;
 
   // The promise as it is now.
   absl::StatusOr<Snapshot> Get(std::string id) const;

@@ -12,7 +12,7 @@ namespace promised {
 // How a Client or a BlockingClient reaches its servers. If these are invalid, every call fails with
 // INVALID_ARGUMENT.
 struct ClientOptions {
-  // The defaults, changed by PROMISED_SERVER and PROMISED_NAMESPACE where those are set.
+  // The defaults, changed by PROMISED_SERVER, PROMISED_NAMESPACE and the variables named below.
   static ClientOptions FromEnvironment();
 
   // Sets `servers` from addresses with commas between them.
@@ -24,6 +24,23 @@ struct ClientOptions {
 
   // Where every promise that this client names lives.
   std::string namespace_name = "default";
+
+  // A bearer token (PROMISED_TOKEN); or, if that is empty, a file that holds one, which is read
+  // when the client is made (PROMISED_TOKEN_FILE).
+  std::string token;
+  std::string token_file;
+
+  // TLS is used if any of these four is set. `tls` alone trusts the system's authorities
+  // (PROMISED_TLS). The rest are paths of PEM files, which are read again for each connection: the
+  // authorities to trust instead (PROMISED_TLS_CA), and for mutual TLS the client's certificate and
+  // key (PROMISED_TLS_CLIENT_CERT, PROMISED_TLS_CLIENT_KEY).
+  bool tls = false;
+  std::string tls_ca;
+  std::string tls_client_cert;
+  std::string tls_client_key;
+
+  // Lets a token go to another machine with no TLS (PROMISED_INSECURE).
+  bool insecure = false;
 
   // How long a write or a read is retried, from its first failure, before it fails with
   // UNAVAILABLE. Every server is tried at least once. Waits and watches are held to this only until

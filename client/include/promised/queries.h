@@ -72,7 +72,9 @@ struct Explanation {
 
   std::vector<Node> nodes;  // The promise asked about is first.
   bool truncated = false;
+  bool leaves_scope = false;        // Promises outside the token's scope were left out.
   std::vector<QueueStatus> queues;  // Those that the pending steps among the nodes name.
+  std::string json;                 // All of this, as `promisectl explain --json` prints it.
 };
 
 struct ServerStatus {
@@ -89,6 +91,9 @@ struct ServerStatus {
   std::uint64_t total_pending;
   std::uint64_t streams;
   std::uint64_t waits;
+  std::vector<std::string> namespaces;  // The first 1,000 that have had a write.
+
+  std::string json;  // All of this, as `promisectl status --json` prints it.
 };
 
 // Part of a backup.

@@ -106,6 +106,10 @@ class Snapshot {
   // Whether `create_missing` made it, and no create has claimed it.
   [[nodiscard]] bool implicit() const;
 
+  // True in the answer to a write if the client's token may not read the promise. Only the id,
+  // kind, state, revision, cause and heartbeat are then known.
+  [[nodiscard]] bool abridged() const;
+
   [[nodiscard]] absl::Time create_time() const;
   [[nodiscard]] std::optional<absl::Time> settle_time() const;
   [[nodiscard]] std::optional<absl::Time> deadline() const;

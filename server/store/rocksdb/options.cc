@@ -4,9 +4,7 @@
 #include <cstdio>
 #include <memory>
 
-#include "absl/strings/str_cat.h"
 #include "proto/limits.h"
-#include "proto/text.h"
 #include "rocksdb/cache.h"
 #include "rocksdb/filter_policy.h"
 #include "rocksdb/listener.h"
@@ -28,7 +26,7 @@ class ErrorLogger final : public rocksdb::Logger {
   void Logv(const char* format, va_list arguments) override {
     std::array<char, 1024> line{};
     std::vsnprintf(line.data(), line.size(), format, arguments);
-    LogError(absl::StrCat("RocksDB: ", api::Printable(line.data())));
+    LogError("RocksDB reports an error", {{"error", line.data()}});
   }
 };
 

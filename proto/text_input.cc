@@ -1,11 +1,12 @@
-#include "client/promisectl/text_input.h"
+#include "proto/text_input.h"
 
 #include <cstdint>
 #include <string_view>
 
+#include <bit>
 #include "absl/strings/str_cat.h"
 
-namespace promised::cli {
+namespace promised::api {
 namespace {
 
 using std::string_view_literals::operator""sv;
@@ -42,6 +43,29 @@ std::string TextInput::TakeLine(std::size_t limit) {
 
 // An error is held back until the text before it has been taken.
 absl::Status TextInput::status() const { return ended_ ? error_ : absl::OkStatus(); }
+
+std::string TextInput::Encode(std::string_view text) const {
+  if (!encoding_ || encoding_->unit_bytes == 1) return std::string(text);
+  const std::size_t width = encoding_->unit_bytes;
+  std::string bytes;
+  const auto add = [&](char32_t unit) {
+    for (std::size_t i = 0; i < width; ++i) {
+      bytes += static_cast<char>(unit >> (8 * (encoding_->big_endian ? width - 1 - i : i)));
+    }
+  };
+  for (std::size_t at = 0; at < text.size();) {
+    const auto first = static_cast<unsigned char>(text[at++]);
+    const int ones = std::countl_one(first);
+    char32_t point = first & (0x7f >> ones);
+    for (int i = 1; i < ones; ++i) point = point << 6 | (text[at++] & 0x3f);
+    if (width == 2 && point >= 0x10000) {
+      add(0xd800 + ((point - 0x10000) >> 10));
+      point = 0xdc00 + (point & 0x3ff);
+    }
+    add(point);
+  }
+  return bytes;
+}
 
 bool TextInput::Refill() {
   text_.clear();
@@ -137,4 +161,4 @@ absl::Status AtLine(std::uint64_t line, const absl::Status& error) {
   return {error.code(), absl::StrCat("line ", line, ": ", error.message())};
 }
 
-}  // namespace promised::cli
+}  // namespace promised::api

@@ -1,4 +1,4 @@
-#include "client/promisectl/input_file.h"
+#include "proto/input_file.h"
 
 #include <fcntl.h>
 #include <poll.h>
@@ -13,7 +13,7 @@
 #include "proto/status_macros.h"
 #include "proto/text.h"
 
-namespace promised::cli {
+namespace promised::api {
 namespace {
 
 absl::Status ReadError(const std::string& name) {
@@ -24,7 +24,7 @@ absl::Status ReadError(const std::string& name) {
 
 absl::StatusOr<InputFile> InputFile::Open(const std::string& path) {
   const bool standard = path == "-";
-  std::string name = standard ? "standard input" : api::Quote(path);
+  std::string name = standard ? "standard input" : Quote(path);
   const int descriptor =
       standard ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0) : open(path.c_str(), O_RDONLY | O_CLOEXEC);
   if (descriptor < 0) return ReadError(name);
@@ -41,6 +41,10 @@ InputFile::~InputFile() {
 }
 
 absl::StatusOr<bool> InputFile::ReadSome(std::string& bytes) {
+  if (descriptor_ < 0) {
+    bytes += held_;
+    return !std::exchange(held_, "").empty();
+  }
   std::array<char, std::size_t{64} * 1024> chunk;
   for (;;) {
     const ssize_t size = read(descriptor_, chunk.data(), chunk.size());
@@ -58,15 +62,14 @@ absl::StatusOr<bool> InputFile::ReadSome(std::string& bytes) {
   }
 }
 
-absl::StatusOr<std::string> InputFile::ReadAll(std::size_t limit) {
+absl::StatusOr<std::string> InputFile::ReadAll(std::size_t limit, const char* what) {
   std::string bytes;
   while (bytes.size() <= limit) {
     PROMISED_ASSIGN_OR_RETURN(const bool more, ReadSome(bytes));
     if (!more) return bytes;
   }
   return absl::InvalidArgumentError(
-      absl::StrCat(name_, " is longer than the limit of ", limit,
-                   " bytes for a value. Store it elsewhere and pass its address"));
+      absl::StrCat(name_, " is longer than the limit of ", limit, " bytes for ", what));
 }
 
-}  // namespace promised::cli
+}  // namespace promised::api

@@ -6,10 +6,11 @@
 #include <string>
 #include <utility>
 
+#include <string_view>
 #include "absl/status/status.h"
-#include "client/promisectl/input_file.h"
+#include "proto/input_file.h"
 
-namespace promised::cli {
+namespace promised::api {
 
 // A text file of any length, a byte at a time, as UTF-8 with "\n" for every kind of line end and
 // with no byte-order marks. UTF-16 and UTF-32 are told by their mark, or by the zero bytes of a
@@ -41,6 +42,9 @@ class TextInput {
 
   // Why the text ended early, if it did.
   absl::Status status() const;
+
+  // `text`, which is UTF-8, in the encoding of what has been read so far.
+  std::string Encode(std::string_view text) const;
 
   const std::string& name() const { return file_.name(); }
 
@@ -75,4 +79,4 @@ absl::Status NotUtf8Error();
 // `error`, with the line that it is about.
 absl::Status AtLine(std::uint64_t line, const absl::Status& error);
 
-}  // namespace promised::cli
+}  // namespace promised::api

@@ -1,0 +1,54 @@
+#pragma once
+
+// Bearer tokens, and the file that lists them by their hashes; docs/security.md gives its form.
+
+#include <cstddef>
+#include <cstdint>
+#include <set>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "proto/text_input.h"
+
+namespace promised::api {
+
+inline constexpr std::size_t kMaxTokensFileBytes = std::size_t{16} << 20;
+
+enum class Right : std::uint8_t { kRead, kCreate, kSettle, kWork, kMonitor, kAdmin };
+
+std::string_view Name(Right right);
+absl::StatusOr<Right> ParseRight(std::string_view name);
+
+// What a server knows of a token.
+struct Token {
+  // If so, it covers no id and no queue but those that it lists.
+  [[nodiscard]] bool confined() const { return !prefixes.empty() || !queues.empty(); }
+  bool operator==(const Token&) const = default;
+
+  std::string name;
+  std::string sha256;  // Of the secret, in lower-case hexadecimal.
+  std::set<Right> rights;
+  std::vector<std::string> namespaces;  // Empty for all.
+  std::vector<std::string> prefixes;
+  std::vector<std::string> queues;
+};
+
+std::string NewSecret();
+std::string HashOfSecret(std::string_view secret);
+// Whether it can stand in an Authorization header. The error does not repeat it.
+absl::Status ValidateSecret(std::string_view secret);
+
+absl::Status Validate(const Token& token);
+
+// A line of the file, with no newline.
+std::string TokenJson(const Token& token);
+
+// Errors name the file and the line, and repeat none of it but keys and scopes.
+absl::StatusOr<std::vector<Token>> ReadTokens(TextInput& text);
+
+// The one secret that a client's token file holds.
+absl::StatusOr<std::string> ReadSecret(const std::string& path);
+
+}  // namespace promised::api

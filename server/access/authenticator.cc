@@ -1,0 +1,50 @@
+#include "server/access/authenticator.h"
+
+#include <utility>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
+#include "server/log.h"
+
+namespace promised::server {
+
+absl::StatusOr<Caller> Authenticator::Authenticate(std::string_view authorization,
+                                                   absl::FunctionRef<std::string()> peer) const {
+  if (!needs_token_) return Grant::Everything();
+  constexpr absl::string_view kScheme = "Bearer ";
+  const absl::string_view header(authorization.data(), authorization.size());
+  if (!absl::StartsWithIgnoreCase(header, kScheme)) {
+    return Refuse("this server needs a bearer token, and none was given", peer());
+  }
+  const absl::string_view secret = absl::StripAsciiWhitespace(header.substr(kScheme.size()));
+  // The time that this lookup takes can tell of a hash, but not of a secret.
+  const std::string hash = api::HashOfSecret({secret.data(), secret.size()});
+  std::unique_lock lock(mutex_);
+  if (const auto found = by_hash_.find(hash); found != by_hash_.end()) return found->second;
+  lock.unlock();
+  return Refuse("this server does not know the token", peer());
+}
+
+absl::Status Authenticator::Refuse(const char* why, const std::string& peer) const {
+  LogWarning("a call was not authenticated", {{"peer", peer}, {"reason", why}});
+  absl::Status refusal = absl::UnauthenticatedError(why);
+  metrics_.CountRefusal(refusal);
+  return refusal;
+}
+
+void Authenticator::SetTokens(std::vector<api::Token> tokens) {
+  const std::lock_guard lock(mutex_);
+  auto before = std::exchange(by_hash_, {});
+  for (api::Token& token : tokens) {
+    Caller& caller = by_hash_[token.sha256];
+    if (const auto same = before.find(token.sha256);
+        same != before.end() && same->second->token() == token) {
+      caller = std::move(before.extract(same).mapped());
+    } else {
+      caller = std::make_shared<const Grant>(std::move(token));
+    }
+  }
+  for (const auto& [hash, caller] : before) caller->Revoke();
+}
+
+}  // namespace promised::server

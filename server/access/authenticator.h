@@ -1,0 +1,41 @@
+#pragma once
+
+#include <mutex>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/container/flat_hash_map.h"
+#include "absl/functional/function_ref.h"
+#include "absl/status/statusor.h"
+#include "server/access/grant.h"
+#include "server/metrics.h"
+
+namespace promised::server {
+
+// Tells who is calling, for every front. Thread-safe.
+class Authenticator {
+ public:
+  // Unless `needs_token`, everyone may do everything.
+  Authenticator(bool needs_token, Metrics& metrics)
+      : needs_token_(needs_token), metrics_(metrics) {}
+
+  [[nodiscard]] bool needs_token() const { return needs_token_; }
+
+  // `authorization` is the header's value, or empty. `peer` is for the log of a refusal.
+  absl::StatusOr<Caller> Authenticate(std::string_view authorization,
+                                      absl::FunctionRef<std::string()> peer) const;
+  // Logs and counts a refusal, and gives its UNAUTHENTICATED.
+  absl::Status Refuse(const char* why, const std::string& peer) const;
+
+  // Replaces all tokens, and revokes the grants of those that are not the same as before.
+  void SetTokens(std::vector<api::Token> tokens);
+
+ private:
+  const bool needs_token_;
+  Metrics& metrics_;
+  mutable std::mutex mutex_;  // Guards by_hash_.
+  absl::flat_hash_map<std::string, Caller> by_hash_;
+};
+
+}  // namespace promised::server

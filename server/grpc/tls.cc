@@ -1,0 +1,58 @@
+#include "server/grpc/tls.h"
+
+#include <mutex>
+#include <string>
+#include <utility>
+
+#include "grpc/grpc.h"
+#include "grpc/grpc_security.h"
+
+namespace promised::server {
+namespace {
+
+// gRPC's C++ credentials are either fixed or read the files themselves, unchecked. Its core can ask
+// before each handshake.
+class Following final : public grpc::ServerCredentials {
+ public:
+  explicit Following(const Certificates& certificates) : certificates_(certificates) {}
+
+  void SetAuthMetadataProcessor(const std::shared_ptr<grpc::AuthMetadataProcessor>&) override {}
+
+ private:
+  int AddPortToServer(const std::string& address, grpc_server* server) override {
+    grpc_server_credentials* credentials = grpc_ssl_server_credentials_create_with_options(
+        grpc_ssl_server_credentials_create_options_using_config_fetcher(
+            certificates_.mutual() ? GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY
+                                   : GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE,
+            Fetch, this));
+    const int port = grpc_server_add_http2_port(server, address.c_str(), credentials);
+    grpc_server_credentials_release(credentials);
+    return port;
+  }
+
+  static grpc_ssl_certificate_config_reload_status Fetch(void* following,
+                                                         grpc_ssl_server_certificate_config** out) {
+    auto& self = *static_cast<Following*>(following);
+    const std::lock_guard lock(self.mutex_);
+    const auto before = std::exchange(self.given_, self.certificates_.current());
+    if (before == self.given_) return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_UNCHANGED;
+    const Certificates::Pem& pem = self.given_->pem;
+    const grpc_ssl_pem_key_cert_pair pair{pem.key.c_str(), pem.certificate.c_str()};
+    // gRPC aborts without authorities, even where it asks clients for no certificate.
+    const std::string& roots = self.certificates_.mutual() ? pem.client_ca : pem.certificate;
+    *out = grpc_ssl_server_certificate_config_create(roots.c_str(), &pair, 1);
+    return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_NEW;
+  }
+
+  const Certificates& certificates_;
+  std::mutex mutex_;  // Guards given_.
+  std::shared_ptr<const Certificates::Checked> given_;
+};
+
+}  // namespace
+
+std::shared_ptr<grpc::ServerCredentials> TlsCredentials(const Certificates& certificates) {
+  return std::make_shared<Following>(certificates);
+}
+
+}  // namespace promised::server

@@ -1,0 +1,67 @@
+// The routes behind callback URLs. Their callers are strangers, who may add to the query what they
+// like, and are told only what became of their write.
+
+#include <utility>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "proto/content.h"
+#include "proto/json_writer.h"
+#include "proto/names.h"
+#include "proto/text.h"
+#include "server/http/route.h"
+
+namespace promised::server::http {
+namespace {
+
+v1::Value ValueOfBody(const Request& request) {
+  v1::Value value;
+  if (request.body.empty()) return value;
+  std::string_view type = request.Header("content-type");
+  const std::string bare = absl::AsciiStrToLower(
+      absl::StripAsciiWhitespace(std::string(type.substr(0, type.find(';')))));
+  // A form is what curl calls any body that it was not told the type of.
+  const bool plain =
+      bare.empty() || bare == api::kTextType || bare == "application/x-www-form-urlencoded";
+  if (plain && api::IsUtf8(request.body)) type = api::kTextType;
+  if (bare == api::kJsonType) type = api::kJsonType;
+  api::SetContent({type, request.body}, value);
+  return value;
+}
+
+Response RenderFate(const absl::StatusOr<v1::Answer>& answer) {
+  if (absl::IsUnavailable(answer.status())) return ErrorResponse(CallbackUnavailable());
+  if (!answer.ok()) return ErrorResponse(answer.status());
+  return JsonResponse(
+      absl::StrCat(R"({"result":)", api::StringJson(api::Name(answer->result())), "}"),
+      answer->result() == v1::WRITE_RESULT_CONFLICT ? 409 : 200);
+}
+
+absl::Status ServeCallback(Admitted& call, bool rejects) {
+  const auto aim = [&token = call.caller->token()](auto* request) {
+    request->set_namespace_(token.namespaces.front());
+    request->set_id(token.prefixes.front());
+    return request;
+  };
+  v1::Operation operation;
+  *(rejects ? aim(operation.mutable_reject())->mutable_reason()
+            : aim(operation.mutable_resolve())->mutable_value()) =
+      ValueOfBody(call.exchange->request());
+  call.backend.service.Run(
+      call.caller, std::move(operation),
+      Resuming<v1::Answer>(call.exchange, [](const auto& resumed, const auto& answer) {
+        resumed->Respond(RenderFate(answer));
+      }));
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+std::vector<Route> CallbackRoutes() {
+  return {{"POST", absl::StrCat(kCallbackPath, "*"), Route::Guard::kTicket,
+           [](Admitted& call) { return ServeCallback(call, false); }},
+          {"POST", absl::StrCat(kCallbackPath, "*/reject"), Route::Guard::kTicket,
+           [](Admitted& call) { return ServeCallback(call, true); }}};
+}
+
+}  // namespace promised::server::http

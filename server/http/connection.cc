@@ -1,0 +1,259 @@
+#include "server/http/connection.h"
+
+#include <boost/asio/post.hpp>
+#include <boost/asio/ssl/context.hpp>
+#include <boost/asio/write.hpp>
+#include <utility>
+
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "proto/duration.h"
+
+namespace promised::server::http {
+namespace {
+
+using boost::system::error_code;
+
+// Closing a socket that has unread bytes would destroy the response on its way.
+constexpr std::chrono::seconds kLinger{2};
+
+Response TooBusy(const std::string& limit) {
+  return ErrorResponse(absl::ResourceExhaustedError(
+      absl::StrCat("the server is at its limit of ", limit, "; try again later")));
+}
+
+Response BuffersFull(const Hub& hub) {
+  return TooBusy(absl::StrCat(hub.buffered.limit(), " bytes of HTTP bodies"));
+}
+
+}  // namespace
+
+Connection::Connection(Hub& hub, asio::ip::tcp::socket socket, Quota::Share share)
+    : hub_(hub),
+      work_(hub.io.get_executor()),
+      socket_(std::move(socket)),
+      deadline_(hub.io),
+      share_(std::move(share)),
+      list_(&hub.idle),
+      place_(list_->insert(list_->end(), this)),
+      parser_(std::in_place) {}
+
+void Connection::Start() {
+  error_code ignored;
+  ignored = socket_.set_option(asio::ip::tcp::no_delay(true), ignored);
+  // A waiter whose machine has vanished is then released.
+  ignored = socket_.set_option(asio::socket_base::keep_alive(true), ignored);
+  if (hub_.backend.certificates == nullptr) return AwaitRequest();
+
+  const std::shared_ptr<SSL_CTX> current = hub_.backend.certificates->current()->context;
+  SSL_CTX_up_ref(current.get());
+  asio::ssl::context context(current.get());
+  SetDeadline(hub_.timeout);
+  tls_.emplace(socket_, context)
+      .async_handshake(
+          asio::ssl::stream_base::server, [self = shared_from_this()](error_code error) {
+            error || self->stage_ == Stage::kClosed ? self->Close() : self->AwaitRequest();
+          });
+}
+
+void Connection::Close() {
+  if (stage_ == Stage::kClosed) return;
+  const std::shared_ptr<Connection> self = shared_from_this();
+  stage_ = Stage::kClosed;
+  list_->erase(place_);
+  share_.reset();
+  ClearDeadline();
+  error_code ignored;
+  ignored = socket_.close(ignored);
+  Release();
+  if (hub_.on_empty && hub_.idle.empty() && hub_.busy.empty()) hub_.on_empty();
+}
+
+void Connection::CloseIfBetweenRequests() {
+  if (stage_ == Stage::kHead || stage_ == Stage::kLingering) Close();
+}
+
+std::string Connection::peer() const {
+  error_code ignored;
+  return socket_.remote_endpoint(ignored).address().to_string();
+}
+
+bool Connection::certified() {
+  return tls_ && SSL_get0_peer_certificate(tls_->native_handle()) != nullptr &&
+         SSL_get_verify_result(tls_->native_handle()) == X509_V_OK;
+}
+
+void Connection::ReadBody(std::size_t limit, Task then) {
+  if (stage_ == Stage::kClosed) return;
+  body_limit_ = limit;
+  on_body_ = std::move(then);
+  const auto begin = [this] {
+    Enter(Stage::kBody);
+    SetDeadline(hub_.timeout);
+    Advance();
+  };
+  if (!parser_->modern() ||
+      !absl::EqualsIgnoreCase(std::string(request().Header("expect")), "100-continue")) {
+    return begin();
+  }
+  // The length that was announced may be reason enough not to ask for the body.
+  std::string nothing;
+  if (auto refusal = parser_->TakeBody(nothing, limit)) return Refuse(*std::move(refusal));
+  Write("HTTP/1.1 100 Continue\r\n\r\n", begin);
+}
+
+void Connection::Hold(std::shared_ptr<OpenCall> call) {
+  held_ = std::move(call);
+  if (stage_ == Stage::kClosed) Release();
+}
+
+void Connection::Respond(Response response) {
+  if (stage_ == Stage::kClosed) return;
+  Enter(Stage::kResponding);
+  const bool keep_alive = !garbled_ && parser_->reusable() && !hub_.on_empty;
+  std::string bytes =
+      HeadOf(response, absl::StrCat("Content-Length: ", response.body.size(), "\r\n"), keep_alive);
+  if (request().method != "HEAD") bytes += response.body;
+  Write(std::move(bytes), [this, keep_alive] { EndResponse(keep_alive); });
+}
+
+void Connection::Stream(std::string events, Task then) {
+  if (stage_ == Stage::kClosed) return;
+  const bool chunked = parser_->modern();
+  if (chunked) {
+    events =
+        absl::StrCat(absl::Hex(events.size()), "\r\n", events, then ? "\r\n" : "\r\n0\r\n\r\n");
+  }
+  if (stage_ != Stage::kStreaming) {
+    Enter(Stage::kStreaming);
+    // The header asks nginx not to hold events back.
+    events.insert(0, HeadOf({.type = "text/event-stream", .headers = "X-Accel-Buffering: no\r\n"},
+                            chunked ? "Transfer-Encoding: chunked\r\n" : "", false));
+  }
+  if (!then) then = [this] { EndResponse(false); };
+  Write(std::move(events), std::move(then));
+}
+
+void Connection::Post(Task task) { asio::post(hub_.io, std::move(task)); }
+
+void Connection::Enter(Stage stage) {
+  stage_ = stage;
+  const bool busy = stage == Stage::kServing || stage == Stage::kBody || stage == Stage::kStreaming;
+  std::list<Connection*>& list = busy ? hub_.busy : hub_.idle;
+  list.splice(list.end(), *std::exchange(list_, &list), place_);
+}
+
+void Connection::AwaitRequest() {
+  parser_.emplace();
+  Enter(Stage::kHead);
+  SetDeadline(hub_.timeout);
+  Advance();
+}
+
+void Connection::Advance() {
+  if (stage_ == Stage::kHead) {
+    TakeHead();
+  } else if (stage_ == Stage::kBody) {
+    TakeBody();
+  } else if (stage_ == Stage::kLingering) {
+    inbox_.clear();
+  }
+  if (!input_ended_) return Read();
+  // A caller may close its side and still read an answer, but nothing waits long for one that did.
+  if (stage_ == Stage::kHead || stage_ == Stage::kBody || stage_ == Stage::kLingering || held_)
+    Close();
+}
+
+void Connection::TakeHead() {
+  if (auto refusal = parser_->TakeHead(inbox_)) return Refuse(*std::move(refusal));
+  if (!parser_->has_head()) return;
+  if (!share_) {
+    return Refuse(TooBusy(absl::StrCat(hub_.backend.context.http_connections.limit(),
+                                       " HTTP connections (--max-http-connections)")));
+  }
+  if (hub_.buffered.room() == 0) return Refuse(BuffersFull(hub_));
+  ClearDeadline();
+  Enter(Stage::kServing);
+  hub_.router.Serve(shared_from_this());
+}
+
+void Connection::TakeBody() {
+  if (auto refusal = parser_->TakeBody(inbox_, body_limit_)) return Refuse(*std::move(refusal));
+  buffered_.reset();
+  buffered_ = hub_.buffered.TryTake(request().body.size());
+  if (!buffered_) return Refuse(BuffersFull(hub_));
+  if (!parser_->whole()) return;
+  ClearDeadline();
+  Enter(Stage::kServing);
+  std::exchange(on_body_, nullptr)();
+}
+
+void Connection::Read() {
+  if (reading_ || stage_ == Stage::kClosed || inbox_.size() >= kMaxHeadBytes) return;
+  reading_ = true;
+  auto done = [this, self = shared_from_this()](error_code error, std::size_t size) {
+    reading_ = false;
+    input_ended_ = error.failed();
+    inbox_.append(chunk_.data(), size);
+    Advance();
+  };
+  tls_ ? tls_->async_read_some(asio::buffer(chunk_), std::move(done))
+       : socket_.async_read_some(asio::buffer(chunk_), std::move(done));
+}
+
+void Connection::Write(std::string bytes, Task then) {
+  outbox_ = std::move(bytes);
+  std::string().swap(request().body);
+  buffered_ = hub_.buffered.Take(outbox_.size());
+  SetDeadline(hub_.timeout);
+  auto done = [this, self = shared_from_this(), then = std::move(then)](error_code error,
+                                                                        std::size_t) mutable {
+    if (error || stage_ == Stage::kClosed) return Close();
+    ClearDeadline();
+    std::string().swap(outbox_);
+    buffered_.reset();
+    then();
+  };
+  tls_ ? asio::async_write(*tls_, asio::buffer(outbox_), std::move(done))
+       : asio::async_write(socket_, asio::buffer(outbox_), std::move(done));
+}
+
+void Connection::EndResponse(bool keep_alive) {
+  Release();
+  if (keep_alive && !hub_.on_empty) return AwaitRequest();
+  error_code ignored;
+  ignored = socket_.shutdown(asio::socket_base::shutdown_send, ignored);
+  Enter(Stage::kLingering);
+  SetDeadline(kLinger);
+  Advance();
+}
+
+// Where the next request would begin is then unknown.
+void Connection::Refuse(Response response) {
+  garbled_ = true;
+  Respond(std::move(response));
+}
+
+void Connection::SetDeadline(engine::Duration from_now) {
+  deadline_.expires_after(from_now);
+  deadline_.async_wait([this, self = shared_from_this()](error_code error) {
+    // It may have been moved after it had passed.
+    if (error || deadline_.expiry() > std::chrono::steady_clock::now()) return;
+    if (stage_ != Stage::kBody && (stage_ != Stage::kHead || !parser_->begun())) return Close();
+    Refuse(ErrorResponse(
+        absl::DeadlineExceededError(
+            absl::StrCat("the request did not arrive within ",
+                         api::FormatDuration(absl::FromChrono(hub_.timeout)), " (--http-timeout)")),
+        408));
+  });
+}
+
+void Connection::ClearDeadline() { deadline_.expires_at(asio::steady_timer::time_point::max()); }
+
+void Connection::Release() {
+  on_body_ = nullptr;
+  buffered_.reset();
+  if (held_) std::exchange(held_, nullptr)->Close(absl::CancelledError());
+}
+
+}  // namespace promised::server::http

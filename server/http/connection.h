@@ -1,0 +1,122 @@
+#pragma once
+
+// One caller's socket, on the front's thread. It serves one request at a time.
+//
+//   kHead ──► kServing ◄──► kBody
+//     ▲          │
+//     ├── kResponding, or kStreaming ──► kLingering ──► kClosed
+//
+// Every stage that waits for the caller has a deadline. It always keeps a read open, and so learns
+// at once that a waiter has gone.
+
+#include <array>
+#include <boost/asio/executor_work_guard.hpp>
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/ip/tcp.hpp>
+#include <boost/asio/ssl/stream.hpp>
+#include <boost/asio/steady_timer.hpp>
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <list>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "proto/limits.h"
+#include "server/http/router.h"
+#include "server/http/wire.h"
+
+namespace promised::server::http {
+
+namespace asio = boost::asio;
+class Connection;
+
+// What the connections of a front share.
+struct Hub {
+  asio::io_context& io;
+  const Backend& backend;
+  const Router router;
+  const engine::Duration timeout;
+  // For the bodies of requests and responses.
+  Quota buffered{256 * api::kMiB};
+  // Each open connection is in one of these. The first has those that the server has nothing to do
+  // for, longest waiting first, which give way to a new one at the limit.
+  std::list<Connection*> idle;
+  std::list<Connection*> busy;
+  // Set while the front is stopping, and called when the last connection has closed.
+  std::function<void()> on_empty;
+};
+
+class Connection final : public Exchange, public std::enable_shared_from_this<Connection> {
+ public:
+  // With no `share`, the server is at its limit, and the first request is told so.
+  Connection(Hub& hub, asio::ip::tcp::socket socket, Quota::Share share);
+
+  void Start();
+  void Close();
+  // Closes it unless it is in the middle of a request.
+  void CloseIfBetweenRequests();
+
+  Request& request() override { return parser_->request(); }
+  [[nodiscard]] std::string peer() const override;
+  bool certified() override;
+  void ReadBody(std::size_t limit, Task then) override;
+  void Hold(std::shared_ptr<OpenCall> call) override;
+  void Respond(Response response) override;
+  void Stream(std::string events, Task then) override;
+  void Post(Task task) override;
+
+ private:
+  enum class Stage : std::uint8_t {
+    kHead,
+    kServing,
+    kBody,
+    kResponding,
+    kStreaming,
+    kLingering,
+    kClosed
+  };
+
+  void Enter(Stage stage);
+  void AwaitRequest();
+  // Does what the stage can with the bytes that have come, and reads on.
+  void Advance();
+  void TakeHead();
+  void TakeBody();
+  void Read();
+  void Write(std::string bytes, Task then);
+  void EndResponse(bool keep_alive);
+  void Refuse(Response response);
+  void SetDeadline(engine::Duration from_now);
+  void ClearDeadline();
+  void Release();
+
+  Hub& hub_;
+  // The thread runs on while the service may still reply to this connection.
+  const asio::executor_work_guard<asio::io_context::executor_type> work_;
+  asio::ip::tcp::socket socket_;
+  std::optional<asio::ssl::stream<asio::ip::tcp::socket&>> tls_;
+  asio::steady_timer deadline_;
+  Quota::Share share_;
+
+  Stage stage_ = Stage::kHead;
+  std::list<Connection*>* list_;
+  std::list<Connection*>::iterator place_;
+
+  std::array<char, 4096> chunk_{};
+  std::string inbox_;
+  bool reading_ = false;
+  bool input_ended_ = false;
+  bool garbled_ = false;
+
+  // These are about the current request.
+  std::optional<RequestParser> parser_;
+  std::size_t body_limit_ = 0;
+  Task on_body_;
+  Quota::Share buffered_;
+  std::shared_ptr<OpenCall> held_;
+  std::string outbox_;
+};
+
+}  // namespace promised::server::http

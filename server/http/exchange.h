@@ -1,0 +1,89 @@
+#pragma once
+
+// One HTTP request and its response, apart from any socket.
+
+#include <cstddef>
+#include <functional>
+#include <map>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "absl/status/status.h"
+#include "server/scheduler.h"
+#include "server/service/reply.h"
+
+namespace promised::server::http {
+
+struct Request {
+  // `name` is in lower case. Empty if there is no such header.
+  [[nodiscard]] std::string_view Header(std::string_view name) const;
+
+  std::string method;
+  std::string path;
+  std::string query;
+  std::map<std::string, std::string, std::less<>> headers;
+  std::string body;
+};
+
+struct Response {
+  int status = 200;
+  std::string body;
+  const char* type = "application/json";
+  std::string headers;  // Further lines, each with its CRLF, and none with users' text.
+};
+
+// One line of JSON.
+Response JsonResponse(std::string json, int status = 200);
+// With no `status`, it has the one that stands for the error's code.
+Response ErrorResponse(const absl::Status& error, int status = 0);
+
+// All but Post are for the front's thread. Whoever is given an exchange must respond, or stream to
+// an end. Once the caller has gone, responses are dropped and so are the tasks that follow them.
+class Exchange {
+ public:
+  using Task = Scheduler::Task;
+
+  virtual ~Exchange() = default;
+
+  [[nodiscard]] virtual Request& request() = 0;
+  [[nodiscard]] virtual std::string peer() const = 0;
+  // Whether the caller showed a certificate that --tls-client-ca vouches for.
+  [[nodiscard]] virtual bool certified() = 0;
+
+  // Runs `then` once the request has its body. If that is too long or too slow, this responds.
+  virtual void ReadBody(std::size_t limit, Task then) = 0;
+
+  // Keeps `call` until the response has ended, and closes it if the caller goes.
+  virtual void Hold(std::shared_ptr<OpenCall> call) = 0;
+
+  virtual void Respond(Response response) = 0;
+  // Sends the next part of a stream of events. With no `then`, that is the last.
+  virtual void Stream(std::string events, Task then) = 0;
+
+  virtual void Post(Task task) = 0;
+};
+
+// A reply that moves to the front's thread, and there gives its result and the exchange to `use`.
+template <typename Result, typename Use>
+Reply<Result> Resuming(std::shared_ptr<Exchange> exchange, Use use) {
+  return [exchange = std::move(exchange),
+          use = std::move(use)](absl::StatusOr<Result> result) mutable {
+    Exchange& home = *exchange;
+    // The exchange goes along, so that it is never released on another thread.
+    home.Post([exchange = std::move(exchange), use = std::move(use),
+               result = std::move(result)]() mutable { use(exchange, std::move(result)); });
+  };
+}
+
+// A reply that responds with what `render` makes of its result, or with its error.
+template <typename Result, typename Render>
+Reply<Result> Responding(std::shared_ptr<Exchange> exchange, Render render) {
+  return Resuming<Result>(
+      std::move(exchange),
+      [render = std::move(render)](const auto& resumed, absl::StatusOr<Result> result) {
+        resumed->Respond(result.ok() ? render(*result) : ErrorResponse(result.status()));
+      });
+}
+
+}  // namespace promised::server::http

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "google/protobuf/duration.pb.h"
+#include "google/protobuf/map.h"
+
+namespace promised::server::http {
+
+// A URL's query. It keeps the first error, and notes which names were asked for.
+class Parameters {
+ public:
+  explicit Parameters(std::string_view query);
+
+  std::vector<std::string> All(const char* name);
+  // These give nothing for a parameter that is absent or wrong.
+  std::optional<std::string> Text(const char* name);
+  std::optional<std::uint64_t> Number(const char* name);
+  std::optional<google::protobuf::Duration> Duration(const char* name);
+  // A number that stops at the largest of its type; zero if absent.
+  std::uint32_t Count(const char* name);
+  bool Flag(const char* name);
+  // Every tag=K=V.
+  google::protobuf::Map<std::string, std::string> Tags();
+
+  void Fail(const char* name, absl::string_view problem);
+
+  // INVALID_ARGUMENT if any was wrong, or was not asked for.
+  [[nodiscard]] absl::Status Finish() const;
+
+ private:
+  std::vector<std::pair<std::string, std::string>> given_;
+  std::vector<const char*> known_;
+  absl::Status error_;
+};
+
+}  // namespace promised::server::http

@@ -1,0 +1,146 @@
+// The routes that answer once, and change nothing.
+
+#include <utility>
+
+#include "absl/strings/escaping.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "proto/duration.h"
+#include "proto/json_writer.h"
+#include "proto/names.h"
+#include "proto/status_macros.h"
+#include "proto/validation.h"
+#include "server/http/route.h"
+
+namespace promised::server::http {
+namespace {
+
+// Less than proxies let a request stay silent.
+constexpr absl::Duration kDefaultMaxWait = absl::Seconds(25);
+
+// Makes the call once all parameters have been read. `to_json` gives the body.
+template <typename Question, typename Result, typename ToJson>
+absl::Status Ask(Admitted& call, void (Service::*method)(const Caller&, Question, Reply<Result>),
+                 Question request, ToJson to_json) {
+  PROMISED_RETURN_IF_ERROR(call.parameters.Finish());
+  (call.backend.service.*method)(call.caller, std::move(request),
+                                 Responding<Result>(call.exchange, [to_json](const Result& result) {
+                                   return JsonResponse(to_json(result));
+                                 }));
+  return absl::OkStatus();
+}
+
+template <typename Question>
+Question StartWithId(Admitted& call) {
+  auto request = call.Start<Question>();
+  request.set_id(call.parameters.Text("id").value_or(""));
+  return request;
+}
+
+// The end of a page's object.
+std::string PageEnd(const std::string& token) {
+  return token.empty() ? "}" : absl::StrCat(R"(,"next_page_token":)", api::StringJson(token), "}");
+}
+
+absl::Status ServeGet(Admitted& call) {
+  v1::Operation operation;
+  *operation.mutable_get() = StartWithId<v1::GetRequest>(call);
+  return Ask(call, &Service::Run, std::move(operation), [](const v1::Answer& answer) {
+    return api::PromiseJson(answer.promise(), api::KeepReference);
+  });
+}
+
+absl::Status ServeWait(Admitted& call) {
+  auto request = StartWithId<v1::WaitRequest>(call);
+  request.set_allow_missing(call.parameters.Flag("allow_missing"));
+  *request.mutable_max_wait() =
+      call.parameters.Duration("max_wait").value_or(api::ToMessage(kDefaultMaxWait));
+  PROMISED_RETURN_IF_ERROR(call.parameters.Finish());
+  const auto render = [](const v1::WaitResponse& waited) {
+    return JsonResponse(
+        waited.has_promise() ? api::PromiseJson(waited.promise(), api::KeepReference) : "null",
+        waited.promise().revision() != 0 ? 200 : 202);
+  };
+  call.exchange->Hold(call.backend.service.Wait(
+      call.caller, request, Responding<v1::WaitResponse>(call.exchange, render)));
+  return absl::OkStatus();
+}
+
+absl::Status ServeList(Admitted& call) {
+  auto request = call.Start<v1::ListRequest>();
+  request.set_prefix(call.parameters.Text("prefix").value_or(""));
+  if (const std::optional<std::string> name = call.parameters.Text("state")) {
+    PROMISED_ASSIGN_OR_RETURN(const v1::State state, api::ParseState(*name));
+    request.set_state(state);
+  }
+  *request.mutable_tags() = call.parameters.Tags();
+  request.set_page_size(call.parameters.Count("page_size"));
+  request.set_page_token(call.parameters.Text("page_token").value_or(""));
+  return Ask(call, &Service::List, std::move(request), [](const v1::ListResponse& page) {
+    const auto append = [](std::string* out, const v1::Promise& promise) {
+      *out += api::PromiseJson(promise, api::KeepReference);
+    };
+    return absl::StrCat(R"({"promises":[)", absl::StrJoin(page.promises(), ",", append),
+                        R"(],"revision":)", page.revision(), PageEnd(page.next_page_token()));
+  });
+}
+
+absl::Status ServeListInputs(Admitted& call) {
+  auto request = StartWithId<v1::ListInputsRequest>(call);
+  request.set_page_token(call.parameters.Text("page_token").value_or(""));
+  return Ask(call, &Service::ListInputs, std::move(request),
+             [](const v1::ListInputsResponse& page) {
+               return absl::StrCat(R"({"inputs":)", api::StringsJson(page.inputs()),
+                                   PageEnd(page.next_page_token()));
+             });
+}
+
+absl::Status ServeReadValue(Admitted& call) {
+  auto request = call.Start<v1::ReadValueRequest>();
+  request.set_revision(call.parameters.Number("revision").value_or(0));
+  if (!absl::WebSafeBase64Unescape(call.parameters.Text("proof").value_or(""),
+                                   request.mutable_proof())) {
+    call.parameters.Fail("proof", "it is not that of a reference");
+  }
+  request.set_page_token(call.parameters.Text("page_token").value_or(""));
+  return Ask(call, &Service::ReadValue, std::move(request), [](const v1::ReadValueResponse& page) {
+    return absl::StrCat(R"({"value":)", api::ValueJson(page.value(), api::KeepReference),
+                        PageEnd(page.next_page_token()));
+  });
+}
+
+absl::Status ServeExplain(Admitted& call) {
+  auto request = StartWithId<v1::ExplainRequest>(call);
+  request.set_max_nodes(call.parameters.Count("max_nodes"));
+  return Ask(call, &Service::Explain, std::move(request), api::ExplanationJson);
+}
+
+absl::Status ServeStatus(Admitted& call) {
+  const auto request = call.Start<v1::StatusRequest>();
+  return Ask(call, &Service::Status, request, [request](const v1::StatusResponse& status) {
+    return api::StatusJson(status, api::NamespaceOrDefault(request.namespace_()));
+  });
+}
+
+absl::Status ServeCallbackUrl(Admitted& call) {
+  return Ask(call, &Service::CallbackUrl, StartWithId<v1::CallbackUrlRequest>(call),
+             [](const v1::CallbackUrlResponse& given) {
+               return absl::StrCat(R"({"url":)", api::StringJson(given.url()), "}");
+             });
+}
+
+}  // namespace
+
+std::vector<Route> ReadRoutes() {
+  constexpr auto kGuard = Route::Guard::kCredential;
+  return {{"GET", "/v1/get", kGuard, ServeGet},
+          {"GET", "/v1/wait", kGuard, ServeWait},
+          {"GET", "/v1/list", kGuard, ServeList},
+          {"GET", "/v1/list-inputs", kGuard, ServeListInputs},
+          {"GET", "/v1/read-value", kGuard, ServeReadValue},
+          {"GET", "/v1/explain", kGuard, ServeExplain},
+          {"GET", "/v1/status", kGuard, ServeStatus},
+          {"GET", "/v1/callback-url", kGuard, ServeCallbackUrl}};
+}
+
+}  // namespace promised::server::http

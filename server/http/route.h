@@ -1,0 +1,58 @@
+#pragma once
+
+// The HTTP API, which docs/http.md describes.
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "server/backend.h"
+#include "server/http/exchange.h"
+#include "server/http/parameters.h"
+
+namespace promised::server::http {
+
+// A request that has passed its route's guard, and has its body.
+struct Admitted {
+  // A request of the API, with its namespace set.
+  template <typename Message>
+  Message Start() {
+    Message message;
+    message.set_namespace_(parameters.Text("namespace").value_or(""));
+    return message;
+  }
+
+  const Backend& backend;
+  std::shared_ptr<Exchange> exchange;
+  Caller caller;  // Null if the route has no guard.
+  Parameters parameters;
+};
+
+struct Route {
+  enum class Guard : std::uint8_t {
+    kNone,        // It tells nothing of any promise.
+    kCredential,  // A token or a certificate, whichever the server needs.
+    kTicket,      // The path has one in place of "*".
+  };
+
+  const char* method;
+  std::string path;
+  Guard guard;
+  // It either sees to a response, or gives the error to respond with.
+  std::function<absl::Status(Admitted&)> serve;
+};
+
+// Every route.
+const std::vector<Route>& Routes();
+
+// The parts of that.
+std::vector<Route> WriteRoutes();
+std::vector<Route> ReadRoutes();
+Route WatchRoute();
+std::vector<Route> CallbackRoutes();
+std::vector<Route> OperatorRoutes();
+
+}  // namespace promised::server::http

@@ -1,0 +1,105 @@
+#include "server/http/router.h"
+
+#include <algorithm>
+#include <optional>
+
+#include "absl/strings/str_cat.h"
+#include "proto/limits.h"
+#include "proto/status_macros.h"
+
+namespace promised::server::http {
+namespace {
+
+// What stands in `path` for any "*" in `pattern`; nothing unless they match.
+std::optional<std::string_view> Match(std::string_view pattern, std::string_view path) {
+  const std::size_t star = pattern.find('*');
+  if (star == std::string_view::npos) return path == pattern ? std::optional("") : std::nullopt;
+  if (!path.starts_with(pattern.substr(0, star))) return std::nullopt;
+  const std::size_t end = std::min(path.find('/', star), path.size());
+  if (path.substr(end) != pattern.substr(star + 1)) return std::nullopt;
+  return path.substr(star, end - star);
+}
+
+}  // namespace
+
+const std::vector<Route>& Routes() {
+  static const auto* const all = [] {
+    auto* routes = new std::vector<Route>;
+    for (const std::vector<Route>& part :
+         {WriteRoutes(), ReadRoutes(), {WatchRoute()}, CallbackRoutes(), OperatorRoutes()}) {
+      routes->insert(routes->end(), part.begin(), part.end());
+    }
+    return routes;
+  }();
+  return *all;
+}
+
+void Router::Serve(const std::shared_ptr<Exchange>& exchange) const {
+  const Request& request = exchange->request();
+  for (const Route& route : Routes()) {
+    const std::optional<std::string_view> ticket = Match(route.path, request.path);
+    if (!ticket) continue;
+    if (request.method != route.method &&
+        (request.method != "HEAD" || route.guard != Route::Guard::kNone)) {
+      Response refusal = ErrorResponse(
+          absl::InvalidArgumentError(absl::StrCat("this route takes only ", route.method)), 405);
+      refusal.headers = absl::StrCat("Allow: ", route.method, "\r\n");
+      return exchange->Respond(std::move(refusal));
+    }
+    const absl::Status status = Guard(route, *ticket, exchange);
+    if (!status.ok()) exchange->Respond(ErrorResponse(status));
+    return;
+  }
+  exchange->Respond(ErrorResponse(absl::NotFoundError("there is no such route")));
+}
+
+absl::Status Router::Guard(const Route& route, std::string_view ticket,
+                           const std::shared_ptr<Exchange>& exchange) const {
+  if (route.guard == Route::Guard::kNone) {
+    Admit(route, exchange, nullptr);
+    return absl::OkStatus();
+  }
+  PROMISED_RETURN_IF_ERROR(sites_.CheckOrigin(exchange->request()));
+  if (route.guard == Route::Guard::kCredential) {
+    PROMISED_ASSIGN_OR_RETURN(Caller caller, Authenticate(*exchange));
+    Admit(route, exchange, std::move(caller));
+    return absl::OkStatus();
+  }
+  std::optional<CallbackTicket> decoded = CallbackTicket::Decode(ticket);
+  if (!decoded) return UnknownCallback();
+  backend_.service.Redeem(*std::move(decoded),
+                          Resuming<Caller>(exchange, [this, &route](const auto& resumed,
+                                                                    absl::StatusOr<Caller> caller) {
+                            caller.ok() ? Admit(route, resumed, *std::move(caller))
+                                        : resumed->Respond(ErrorResponse(caller.status()));
+                          }));
+  return absl::OkStatus();
+}
+
+absl::StatusOr<Caller> Router::Authenticate(Exchange& exchange) const {
+  const Authenticator& authenticator = backend_.authenticator;
+  if (backend_.certificates != nullptr && backend_.certificates->mutual()) {
+    if (!exchange.certified()) {
+      return authenticator.Refuse("this server needs a client certificate", exchange.peer());
+    }
+  } else if (!authenticator.needs_token()) {
+    PROMISED_RETURN_IF_ERROR(sites_.CheckHost(exchange.request()));
+  }
+  return authenticator.Authenticate(exchange.request().Header("authorization"),
+                                    [&] { return exchange.peer(); });
+}
+
+void Router::Admit(const Route& route, const std::shared_ptr<Exchange>& exchange,
+                   Caller caller) const {
+  auto serve = [this, &route, exchange, caller = std::move(caller)] {
+    Admitted admitted{backend_, exchange, caller, Parameters(exchange->request().query)};
+    const absl::Status status = route.serve(admitted);
+    if (!status.ok()) exchange->Respond(ErrorResponse(status));
+  };
+  if (exchange->request().method != "POST") return serve();
+  exchange->ReadBody(
+      route.guard == Route::Guard::kTicket ? api::kMaxValueBytes : api::kMaxRequestBytes,
+      std::move(serve));
+}
+
+}  // namespace promised::server::http

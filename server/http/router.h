@@ -1,0 +1,31 @@
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "server/backend.h"
+#include "server/http/exchange.h"
+#include "server/http/route.h"
+#include "server/http/site_check.h"
+
+namespace promised::server::http {
+
+// Finds a request's route, and lets it past the route's guard before any of its body is read.
+class Router {
+ public:
+  Router(const Backend& backend, SiteCheck sites) : backend_(backend), sites_(std::move(sites)) {}
+
+  // The request has its head.
+  void Serve(const std::shared_ptr<Exchange>& exchange) const;
+
+ private:
+  absl::Status Guard(const Route& route, std::string_view ticket,
+                     const std::shared_ptr<Exchange>& exchange) const;
+  absl::StatusOr<Caller> Authenticate(Exchange& exchange) const;
+  void Admit(const Route& route, const std::shared_ptr<Exchange>& exchange, Caller caller) const;
+
+  const Backend& backend_;
+  const SiteCheck sites_;
+};
+
+}  // namespace promised::server::http

@@ -1,0 +1,109 @@
+// The routes whose bodies are operations, as `promisectl apply` reads them.
+
+#include <optional>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "proto/json_reader.h"
+#include "proto/json_writer.h"
+#include "proto/limits.h"
+#include "proto/operation_json.h"
+#include "proto/status_macros.h"
+#include "server/http/route.h"
+
+namespace promised::server::http {
+namespace {
+
+// Editors on Windows put a byte-order mark before a file that curl then sends.
+std::string_view JsonBody(const Admitted& call) {
+  constexpr std::string_view kMark = "\xef\xbb\xbf";
+  const std::string_view body = call.exchange->request().body;
+  return body.substr(body.starts_with(kMark) ? kMark.size() : 0);
+}
+
+// Every kind of request has these two fields.
+void SetNamespace(const std::string& name, v1::Operation& operation) {
+  const auto* field = v1::Operation::descriptor()->FindFieldByNumber(operation.request_case());
+  auto& request = *v1::Operation::GetReflection()->MutableMessage(&operation, field);
+  request.GetReflection()->SetString(&request, field->message_type()->FindFieldByName("namespace"),
+                                     name);
+}
+
+std::string IdOf(const v1::Operation& operation) {
+  const auto* field = v1::Operation::descriptor()->FindFieldByNumber(operation.request_case());
+  const auto& request = v1::Operation::GetReflection()->GetMessage(operation, field);
+  return request.GetReflection()->GetString(request, field->message_type()->FindFieldByName("id"));
+}
+
+absl::Status ServeWrite(const char* op, Admitted& call) {
+  const std::string name = call.parameters.Text("namespace").value_or("");
+  PROMISED_RETURN_IF_ERROR(call.parameters.Finish());
+  const std::string_view json = JsonBody(call);
+  PROMISED_ASSIGN_OR_RETURN(v1::Operation operation,
+                            api::ParseOperation(json.empty() ? "{}" : json, op));
+  SetNamespace(name, operation);
+  call.backend.service.Run(
+      call.caller, std::move(operation),
+      Responding<v1::Answer>(call.exchange, [](const v1::Answer& answer) {
+        return JsonResponse(api::AnswerJson(answer.result(), answer.promise(), api::KeepReference),
+                            answer.result() == v1::WRITE_RESULT_CONFLICT ? 409 : 200);
+      }));
+  return absl::OkStatus();
+}
+
+// For each operation of a batch: its id, or why it could not be read and was left out.
+using BatchItems = std::vector<absl::StatusOr<std::string>>;
+
+Response RenderBatch(const BatchItems& items, v1::BatchResponse& batch) {
+  std::string json = "[";
+  auto next = batch.mutable_answers()->begin();
+  for (const absl::StatusOr<std::string>& id : items) {
+    if (json.size() > 1) json += ',';
+    if (!id.ok()) {
+      json += api::ErrorJson(id.status());
+    } else if (v1::Answer& answer = *next++; answer.has_error()) {
+      json += api::ErrorJson(
+          {static_cast<absl::StatusCode>(answer.error().code()), answer.error().message()});
+    } else {
+      if (answer.promise().id().empty()) answer.mutable_promise()->set_id(*id);
+      json += api::AnswerJson(answer.result(), answer.promise(), api::KeepReference);
+    }
+  }
+  return JsonResponse(json + "]");
+}
+
+absl::Status ServeApply(Admitted& call) {
+  auto request = call.Start<v1::BatchRequest>();
+  PROMISED_RETURN_IF_ERROR(call.parameters.Finish());
+  PROMISED_ASSIGN_OR_RETURN(const auto texts, api::ReadJsonArray(JsonBody(call)));
+  if (texts.size() > api::kMaxOperations) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        "there are ", texts.size(), " operations; the limit is ", api::kMaxOperations));
+  }
+  BatchItems items;
+  for (const std::string_view text : texts) {
+    absl::StatusOr<v1::Operation> operation = api::ParseOperation(text);
+    operation.ok() ? items.push_back(IdOf(*operation)) : items.push_back(operation.status());
+    if (operation.ok()) *request.add_operations() = *std::move(operation);
+  }
+  call.backend.service.Batch(
+      call.caller, std::move(request),
+      Responding<v1::BatchResponse>(call.exchange,
+                                    [items = std::move(items)](v1::BatchResponse& batch) {
+                                      return RenderBatch(items, batch);
+                                    }));
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+std::vector<Route> WriteRoutes() {
+  std::vector<Route> routes = {{"POST", "/v1/apply", Route::Guard::kCredential, ServeApply}};
+  for (const char* op : api::kWriteOps) {
+    routes.push_back({"POST", absl::StrCat("/v1/", op), Route::Guard::kCredential,
+                      [op](Admitted& call) { return ServeWrite(op, call); }});
+  }
+  return routes;
+}
+
+}  // namespace promised::server::http

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "core/engine/engine.h"
+
+namespace promised::server {
+
+// What the metrics show of one namespace. Its commit loop keeps these up to date, so that they can
+// be read while the store hangs.
+struct NamespaceFigures {
+  static constexpr std::size_t kMostQueues = 20;
+
+  void Count(std::span<const engine::Record> settled);
+  // `skew` is the store's clock less ours.
+  void Read(const engine::Engine& engine, engine::Duration skew);
+  // Adds another namespace's, with all its tasks among `other_tasks`.
+  void Absorb(const NamespaceFigures& other);
+
+  std::uint64_t pending = 0;
+  engine::Time oldest_pending = engine::kNever;  // By our clock.
+  // Those that this server committed, by Cause.
+  std::array<std::uint64_t, static_cast<std::size_t>(engine::Cause::kAbandoned) + 1> settlements{};
+  // The first by name of those that have a task, and the sum of the rest.
+  std::vector<std::pair<std::string, engine::TaskCounts>> queues;
+  engine::TaskCounts other_tasks;
+};
+
+}  // namespace promised::server

@@ -1,0 +1,215 @@
+// Every method and every route, with no token, a wrong one, and ones that are out of scope.
+
+#include <map>
+
+#include "google/protobuf/text_format.h"
+#include "grpcpp/generic/generic_stub.h"
+#include "grpcpp/grpcpp.h"
+#include "server/http/route.h"
+#include "tests/fronts/curl.h"
+
+namespace promised::test {
+namespace {
+
+using google::protobuf::Message;
+using google::protobuf::MethodDescriptor;
+using server::http::Route;
+
+std::unique_ptr<Message> NewMessage(const google::protobuf::Descriptor* type) {
+  return std::unique_ptr<Message>(
+      google::protobuf::MessageFactory::generated_factory()->GetPrototype(type)->New());
+}
+
+// The code of a call of any shape: its status, or the error of its first answer.
+int CodeOfCall(const std::string& address, const MethodDescriptor& method, const std::string& text,
+               const std::string& token) {
+  const auto request = NewMessage(method.input_type());
+  EXPECT_TRUE(google::protobuf::TextFormat::ParseFromString(text, request.get())) << text;
+  grpc::ChannelArguments arguments;
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  grpc::CompletionQueue queue;
+  const auto done = [&] {
+    void* tag = nullptr;
+    bool ok = false;
+    return queue.Next(&tag, &ok) && ok;
+  };
+  grpc::ClientContext context;
+  if (!token.empty()) context.AddMetadata("authorization", "Bearer " + token);
+  const auto call =
+      grpc::GenericStub(
+          grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments))
+          .PrepareCall(&context, "/" + method.service()->full_name() + "/" + method.name(), &queue);
+  call->StartCall(&queue);
+  done();
+  const grpc::Slice slice(request->SerializeAsString());
+  call->WriteLast(grpc::ByteBuffer(&slice, 1), {}, &queue);
+  done();
+  grpc::ByteBuffer bytes;
+  call->Read(&bytes, &queue);
+  const bool answered = done();
+  if (answered) context.TryCancel();
+  grpc::Status status;
+  call->Finish(&status, &queue);
+  done();
+  if (!answered) return status.error_code();
+
+  grpc::Slice sent;
+  const auto response = NewMessage(method.output_type());
+  EXPECT_TRUE(bytes.DumpToSingleSlice(&sent).ok() &&
+              response->ParseFromArray(sent.begin(), sent.size()));
+  const std::string shown = response->ShortDebugString();
+  const std::string error = "error { code: ";
+  const std::size_t at = shown.find(error);
+  return at == std::string::npos ? 0 : std::stoi(shown.substr(at + error.size()));
+}
+
+// The requests are about the ids "b/…" and the queue "q", in the namespace "pay".
+class GuardTest : public testing::Test {
+ protected:
+  GuardTest() {
+    Printed(
+        server_.Ctl({"-n", "pay", "apply", "-", "--token-file", folder_.Write("admin", admin_)}, R"(
+      {"op":"resolve","id":"b/done","value":"classified","create":true}
+      {"op":"create","id":"b/open","heartbeat":"1h"}
+      {"op":"all","id":"b/join","inputs":["b/open"]}
+      {"op":"submit","id":"b/task","queue":"q"})"));
+  }
+
+  std::string Everything() {
+    return Curl(Bearer(admin_) + Words{server_.http_address() + "/v1/list?namespace=pay"}).body;
+  }
+
+  TempFolder folder_;
+  const std::string file_ = folder_.PathOf("tokens");
+  const std::string admin_ = MakeToken(file_, {"--rights", "admin"});
+  const std::string elsewhere_ = MakeToken(file_, {"--rights", "admin", "-n", "shop"});
+  const std::string confined_ =
+      MakeToken(file_, {"--rights", "admin", "--prefix", "a/", "--queue", "r"});
+  const std::string monitor_ = MakeToken(file_, {"--rights", "monitor"});
+  const std::string wrong_ = MakeToken(folder_.PathOf("other"), {"--rights", "admin"});
+  TestServer server_{{.in_memory = true, .flags = {"--tokens", file_}, .http = true}};
+};
+
+TEST_F(GuardTest, EveryMethodIsGuarded) {
+  const std::map<std::string, std::string> requests = {
+      {"Create", "id: 'b/new'"},
+      {"Timer", "id: 'b/timer' after {}"},
+      {"Join", "id: 'b/race' kind: KIND_RACE inputs: 'b/done'"},
+      {"Resolve", "id: 'b/open'"},
+      {"Reject", "id: 'b/open'"},
+      {"Cancel", "id: 'b/open'"},
+      {"CallbackUrl", "id: 'b/open'"},
+      {"Step", "id: 'b/step' kind: KIND_SUBMIT queue: 'q'"},
+      {"Lease", "queue: 'q'"},
+      {"Heartbeat", "id: 'b/open'"},
+      {"Complete", "id: 'b/task' token: 5"},
+      {"Get", "id: 'b/done'"},
+      {"Wait", "id: 'b/done'"},
+      {"Watch", "prefix: 'b/' after_revision: 0"},
+      {"List", "prefix: 'b/'"},
+      {"ListInputs", "id: 'b/join'"},
+      {"ReadValue", "revision: 1"},
+      {"Explain", "id: 'b/join'"},
+      {"Status", ""},
+      {"Export", ""},
+      {"Batch", "operations { get { id: 'b/done' } }"},
+      {"Session", "calls { wait { id: 'b/done' } }"}};
+  const auto& service = *v1::Promise::descriptor()->file()->service(0);
+  ASSERT_EQ(service.method_count(), requests.size());
+  const auto code = [&](int index, const std::string& token) {
+    const MethodDescriptor& method = *service.method(index);
+    const std::string scope = method.name() == "Export" ? "" : "namespace: 'pay' ";
+    return CodeOfCall(server_.address(), method, scope + requests.at(method.name()), token);
+  };
+
+  const std::string before = Everything();
+  ASSERT_THAT(before, HasSubstr("classified"));
+  for (int i = 0; i < service.method_count(); ++i) {
+    const std::string name = service.method(i)->name();
+    SCOPED_TRACE(name);
+    EXPECT_EQ(code(i, ""), grpc::UNAUTHENTICATED);
+    EXPECT_EQ(code(i, wrong_), grpc::UNAUTHENTICATED);
+    EXPECT_EQ(code(i, elsewhere_), grpc::PERMISSION_DENIED);
+    EXPECT_EQ(code(i, monitor_), grpc::PERMISSION_DENIED);
+    // Status names no promise, and a task of another queue does not exist.
+    EXPECT_EQ(code(i, confined_), name == "Status"     ? grpc::OK
+                                  : name == "Complete" ? grpc::NOT_FOUND
+                                                       : grpc::PERMISSION_DENIED);
+  }
+  EXPECT_EQ(Everything(), before);
+  for (int i = 0; i < service.method_count(); ++i) {
+    EXPECT_EQ(code(i, admin_), grpc::OK) << service.method(i)->name();
+  }
+}
+
+TEST_F(GuardTest, EveryRouteIsGuarded) {
+  const std::string join = R"({"id":"b/new","inputs":["b/done"])";
+  const std::string step = R"({"id":"b/new","source":"b/done","queue":"q"})";
+  const std::string open = R"({"id":"b/open"})";
+  // A body, or the rest of a query.
+  const std::map<std::string, std::string> requests = {
+      {"/v1/apply", R"([{"op":"get","id":"b/done"}])"},
+      {"/v1/create", R"({"id":"b/new"})"},
+      {"/v1/timer", R"({"id":"b/new","after":"1s"})"},
+      {"/v1/all", join + "}"},
+      {"/v1/race", join + "}"},
+      {"/v1/any", join + "}"},
+      {"/v1/all-settled", join + "}"},
+      {"/v1/some", join + R"(,"count":1})"},
+      {"/v1/then", step},
+      {"/v1/catch", step},
+      {"/v1/finally", step},
+      {"/v1/submit", R"({"id":"b/new","queue":"q"})"},
+      {"/v1/resolve", open},
+      {"/v1/reject", open},
+      {"/v1/cancel", open},
+      {"/v1/heartbeat", open},
+      {"/v1/get", "id=b/done"},
+      {"/v1/wait", "id=b/done"},
+      {"/v1/watch", "id=b/done"},
+      {"/v1/list", "prefix=b/"},
+      {"/v1/list-inputs", "id=b/join"},
+      {"/v1/read-value", "revision=1"},
+      {"/v1/explain", "id=b/join"},
+      {"/v1/callback-url", "id=b/open"},
+      {"/v1/status", ""},
+      {"/metrics", ""}};
+  const auto fetch = [&](const Route& route, const Words& token) {
+    const std::string url = server_.http_address() + route.path + "?namespace=pay&";
+    const std::string request =
+        route.guard == Route::Guard::kCredential ? requests.at(route.path) : "";
+    return Curl(token + (route.method == std::string("POST") ? Words{"-d", request, url}
+                                                             : Words{url + request}));
+  };
+
+  const std::string before = Everything();
+  for (const Route& route : server::http::Routes()) {
+    SCOPED_TRACE(route.path);
+    if (route.guard == Route::Guard::kNone) {
+      EXPECT_THAT(route.path, testing::MatchesRegex("/|/page/.*|/healthz|/readyz"));
+      EXPECT_EQ(fetch(route, {}).status, 200);
+    } else if (route.guard == Route::Guard::kTicket) {
+      EXPECT_THAT(fetch(route, {}), Responds(404, "callback URL is wrong"));
+      EXPECT_THAT(fetch(route, Bearer(admin_)), Responds(404, "callback URL is wrong"));
+    } else {
+      EXPECT_THAT(fetch(route, {}), Responds(401, "UNAUTHENTICATED"));
+      EXPECT_THAT(fetch(route, Bearer(wrong_)), Responds(401, "UNAUTHENTICATED"));
+      const auto denied = Responds(route.path == "/v1/apply" ? 200 : 403, "PERMISSION_DENIED");
+      EXPECT_THAT(fetch(route, Bearer(elsewhere_)), denied);
+      if (route.path != "/v1/status") {
+        EXPECT_THAT(fetch(route, Bearer(confined_)), denied);
+      }
+      if (route.path != "/metrics") {
+        EXPECT_THAT(fetch(route, Bearer(monitor_)), denied);
+      }
+    }
+  }
+  EXPECT_EQ(Everything(), before);
+  for (const Route& route : server::http::Routes()) {
+    if (route.guard != Route::Guard::kCredential) continue;
+    EXPECT_THAT(fetch(route, Bearer(admin_)).status, testing::AnyOf(200, 409)) << route.path;
+  }
+}
+
+}  // namespace
+}  // namespace promised::test

@@ -1,0 +1,149 @@
+// Callers that are slow, large, many or malformed.
+
+#include <arpa/inet.h>
+#include <sys/socket.h>
+
+#include <array>
+#include <deque>
+#include <filesystem>
+
+#include "tests/fronts/curl.h"
+#include "tests/harness/descriptor.h"
+
+namespace promised::test {
+namespace {
+
+class RawCaller {
+ public:
+  RawCaller(const TestServer& server, const std::string& bytes) {
+    const std::string& address = server.http_address();
+    const std::size_t colon = address.find(':');
+    sockaddr_in to{.sin_family = AF_INET, .sin_port = htons(std::stoi(address.substr(colon + 1)))};
+    inet_pton(AF_INET, address.substr(0, colon).c_str(), &to.sin_addr);
+    const timeval patience{.tv_sec = kPatience.count()};
+    setsockopt(socket_.get(), SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
+    EXPECT_EQ(connect(socket_.get(), reinterpret_cast<sockaddr*>(&to), sizeof to), 0);
+    Send(bytes);
+  }
+
+  bool Send(const std::string& bytes) const {
+    return send(socket_.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL) >= 0;
+  }
+
+  // All that comes until the server closes, which it must.
+  std::string Rest() const {
+    std::string text;
+    std::array<char, 4096> chunk{};
+    ssize_t size = 0;
+    while ((size = recv(socket_.get(), chunk.data(), chunk.size(), 0)) > 0)
+      text.append(chunk.data(), size);
+    EXPECT_FALSE(size < 0 && errno == EAGAIN) << text;
+    return text;
+  }
+
+ private:
+  Descriptor socket_{socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)};
+};
+
+std::string Head(const std::string& line, const std::string& headers = "") {
+  return line + " HTTP/1.1\r\nHost: localhost\r\n" + headers + "\r\n";
+}
+
+constexpr char kLongWait[] = "GET /v1/wait?id=a&allow_missing=true&max_wait=1h";
+
+TEST(HttpLimitsTest, WhatIsOversizedOrMalformedIsRefusedAndCutOff) {
+  const TestServer server({.in_memory = true, .http = true});
+  const std::string post = "POST /v1/create";
+  const std::string chunked = "Transfer-Encoding: chunked\r\n";
+  for (const auto& [request, status] : std::vector<std::pair<std::string, std::string>>{
+           {Head(post, "Content-Length: 16777217\r\n"), "413"},
+           {Head(post, "Content-Length: 16777217\r\nExpect: 100-continue\r\n"), "413"},
+           {Head(post, chunked) + "2000000\r\n" + std::string(17 << 20, ' '), "413"},
+           {Head(post, chunked) + "1;" + std::string(40'000, 'x'), "431"},
+           {Head("GET /" + std::string(40'000, 'x')), "431"},
+           {Head(post, "X: " + std::string(40'000, 'x') + "\r\n"), "431"},
+           {Head(post, "Content-Length: 2\r\n" + chunked) + "{}", "400"},
+           {Head(post, "Content-Length: 2\r\nContent-Length: 3\r\n") + "{}", "400"},
+           {Head(post, "Transfer-Encoding: gzip\r\n"), "400"},
+           {Head(post, "Content-Length: 2\r\nContent-Encoding: gzip\r\n") + "{}", "415"},
+           {post + " HTTP/1.1\r\n\r\n", "400"},
+           {"\x16\x03\x01 hello\r\n\r\n", "400"}}) {
+    EXPECT_THAT(RawCaller(server, request).Rest(), testing::StartsWith("HTTP/1.1 " + status))
+        << request.substr(0, 120);
+  }
+  EXPECT_THAT(Printed(server.Ctl({"status", "--json"})), HasSubstr(R"("total_pending":0)"));
+}
+
+TEST(HttpLimitsTest, RequestsMayBePipelinedAndChunkedButNotHiddenInABody) {
+  const TestServer server({.in_memory = true, .http = true});
+  const std::string hidden = Head("POST /v1/create");
+  const std::string answers =
+      RawCaller(server, Head("POST /v1/create", "Transfer-Encoding: chunked\r\n") +
+                            "4\r\n{\"id\r\n6\r\n\":\"a\"}\r\n0\r\n\r\n" +
+                            Head("GET /v1/get?id=a",
+                                 "Content-Length: " + std::to_string(hidden.size()) + "\r\n") +
+                            hidden)
+          .Rest();
+  EXPECT_THAT(answers, testing::ContainsRegex("200 OK.*applied.*200 OK.*Connection: close"));
+  EXPECT_THAT(Printed(server.Ctl({"status", "--json"})), HasSubstr(R"("total_pending":1)"));
+}
+
+TEST(HttpLimitsTest, SlowCallersAreCutOffButWaitersAreNot) {
+  const TestServer server({.in_memory = true, .flags = {"--http-timeout", "2s"}, .http = true});
+  Printed(server.Ctl({"resolve", "big", "--create", "--file", "-"}, std::string(2 << 20, '\1')));
+  const RawCaller waiter(server, Head(kLongWait, "Connection: close\r\n"));
+  const RawCaller silent(server, "");
+  const RawCaller half_a_body(server, Head("POST /v1/create", "Content-Length: 2\r\n") + "{");
+  const RawCaller not_reading(server, Head("GET /v1/watch?after=0"));
+  const RawCaller dripping(server, "GET /healthz HTTP/1.1\r\nX: ");
+  EXPECT_TRUE(Eventually([&] { return !dripping.Send("x"); }));
+  EXPECT_EQ(silent.Rest(), "");
+  EXPECT_THAT(half_a_body.Rest(), testing::ContainsRegex("^HTTP/1.1 408.*--http-timeout"));
+  EXPECT_TRUE(AwaitMetric(server, "streams 0"));
+  Printed(server.Ctl({"resolve", "a", "--create"}));
+  EXPECT_THAT(waiter.Rest(), HasSubstr("fulfilled"));
+}
+
+TEST(HttpLimitsTest, WaitersHoldNoThreadsAndAreReleasedWhenTheyGo) {
+  const TestServer server({.in_memory = true, .http = true});
+  const auto threads = [&] {
+    return std::distance(
+        std::filesystem::directory_iterator("/proc/" + std::to_string(server.pid()) + "/task"), {});
+  };
+  const auto before = threads();
+  std::deque<RawCaller> callers;
+  for (int i = 0; i < 300; ++i) {
+    callers.emplace_back(server, Head(kLongWait));
+    callers.emplace_back(server, Head("GET /v1/watch"));
+  }
+  ASSERT_TRUE(AwaitMetric(server, "waits 300"));
+  ASSERT_TRUE(AwaitMetric(server, "streams 300"));
+  // gRPC starts and ends a few by itself.
+  EXPECT_LT(threads(), before + 10);
+  callers.clear();
+  EXPECT_TRUE(AwaitMetric(server, "waits 0"));
+  EXPECT_TRUE(AwaitMetric(server, "streams 0"));
+}
+
+TEST(HttpLimitsTest, AtTheLimitSilentConnectionsGiveWayAndWaitersDoNot) {
+  TestServer server({.in_memory = true,
+                     .flags = {"--max-http-connections", "2", "--http-timeout", "1h"},
+                     .http = true});
+  std::deque<RawCaller> callers;
+  for (int i = 0; i < 10; ++i) callers.emplace_back(server, "");
+  EXPECT_EQ(Curl({server.http_address() + "/healthz"}).status, 200);
+  EXPECT_EQ(callers.front().Rest(), "");
+  for (const char* count : {"1", "2"}) {
+    callers.emplace_back(server, Head(kLongWait));
+    ASSERT_TRUE(Eventually([&] {
+      return server.Ctl({"status", "--json"}).out.find(std::string("\"waits\":") + count) !=
+             std::string::npos;
+    }));
+  }
+  EXPECT_THAT(Curl({server.http_address() + "/healthz"}), Responds(429, "--max-http-connections"));
+  EXPECT_EQ(server.Stop(), 0);
+  EXPECT_THAT(callers.back().Rest(), testing::ContainsRegex("^HTTP/1.1 503.*stopping"));
+}
+
+}  // namespace
+}  // namespace promised::test

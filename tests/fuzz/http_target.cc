@@ -1,0 +1,109 @@
+// From the bytes on a socket to the response: the parser, the guards, every route, and the service.
+
+#include <algorithm>
+
+#include "proto/json_reader.h"
+#include "proto/text.h"
+#include "server/http/router.h"
+#include "server/http/wire.h"
+#include "tests/fuzz/small_server.h"
+
+namespace promised::test {
+namespace {
+
+namespace http = server::http;
+
+// Its bytes come a few at a time.
+class ScriptedExchange final : public http::Exchange {
+ public:
+  ScriptedExchange(const std::string& all, std::string& unread, ManualScheduler& scheduler)
+      : all_(all), unread_(unread), scheduler_(scheduler) {}
+
+  bool ReadHead() {
+    return Feed([&] { return parser_.TakeHead(inbox_); }, [&] { return parser_.has_head(); });
+  }
+  // False if no other request may follow.
+  bool End() {
+    if (held_) std::exchange(held_, nullptr)->Close(absl::CancelledError());
+    scheduler_.RunUntilIdle();
+    Invariant(responses_ == 1, "a request gets one response");
+    unread_.insert(0, inbox_);
+    return parser_.reusable();
+  }
+
+  http::Request& request() override { return parser_.request(); }
+  [[nodiscard]] std::string peer() const override { return ""; }
+  bool certified() override { return false; }
+  void Hold(std::shared_ptr<server::OpenCall> call) override { held_ = std::move(call); }
+  void Post(Task task) override { scheduler_.Post(std::move(task)); }
+
+  void ReadBody(std::size_t limit, Task then) override {
+    if (Feed([&] { return parser_.TakeBody(inbox_, limit); }, [&] { return parser_.whole(); }))
+      return then();
+    responses_ = 1;
+  }
+
+  void Respond(http::Response response) override {
+    ++responses_;
+    Invariant(response.status != 500, "no request is the server's fault");
+    if (response.type != std::string_view("application/json")) return;
+    Check(response.body);
+    // A value that is nested to the limit lies a little deeper in a response.
+    Invariant(api::CheckJson(response.body).ok() ||
+                  std::ranges::count(all_, '[') + std::ranges::count(all_, '{') > 200,
+              "the body is JSON");
+  }
+
+  void Stream(std::string events, Task then) override {
+    Check(events);
+    then ? then() : void(++responses_);
+  }
+
+ private:
+  bool Feed(auto take, auto done) {
+    while (true) {
+      if (take()) return false;
+      if (done() || unread_.empty()) return done();
+      const std::size_t size = std::min(unread_.size(), 1 + all_.size() % 97);
+      inbox_ += unread_.substr(0, size);
+      unread_.erase(0, size);
+    }
+  }
+
+  void Check(const std::string& text) const {
+    Invariant(api::IsUtf8(text) && text.find('\r') == std::string::npos, "the body is plain text");
+    SmallServer::CheckNoLeak(all_, text);
+  }
+
+  const std::string& all_;
+  std::string& unread_;
+  ManualScheduler& scheduler_;
+  std::string inbox_;
+  http::RequestParser parser_;
+  std::shared_ptr<server::OpenCall> held_;
+  int responses_ = 0;
+};
+
+}  // namespace
+
+void FuzzHttp(const std::string& bytes) {
+  static const auto probed = server::MakeMemoryStore([] { return engine::Time(); });
+  static const server::Readiness readiness(*probed);
+  SmallServer small;
+  server::Authenticator authenticator(true, small.context.metrics);
+  authenticator.SetTokens({SmallServer::Confined()});
+  const server::Backend backend{small.context, small.service, authenticator, nullptr, readiness};
+  const http::SiteCheck sites({"box"}, "https://box/p");
+  const http::Router router(backend, sites);
+  for (std::string unread = bytes;;) {
+    const auto exchange = std::make_shared<ScriptedExchange>(bytes, unread, small.scheduler);
+    if (!exchange->ReadHead()) return;
+    // The router asks this only of a server with no tokens.
+    sites.CheckHost(exchange->request()).IgnoreError();
+    router.Serve(exchange);
+    small.scheduler.RunUntilIdle();
+    if (!exchange->End()) return;
+  }
+}
+
+}  // namespace promised::test

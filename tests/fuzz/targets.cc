@@ -1,0 +1,23 @@
+#include "tests/fuzz/targets.h"
+
+#include <cstdlib>
+#include <map>
+
+#include "google/protobuf/stubs/logging.h"
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  namespace test = promised::test;
+  static const auto target = [] {
+    google::protobuf::SetLogHandler(nullptr);
+    const std::map<std::string, void (*)(const std::string&)> targets = {
+        {"http", test::FuzzHttp},       {"request", test::FuzzRequest},
+        {"apply", test::FuzzApplyFile}, {"tokens", test::FuzzTokensFile},
+        {"words", test::FuzzWords},     {"stored", test::FuzzStored}};
+    const char* name = std::getenv("PROMISED_FUZZ_TARGET");
+    test::Invariant(name != nullptr && targets.contains(name),
+                    "PROMISED_FUZZ_TARGET names a target");
+    return targets.at(name);
+  }();
+  target({data, data + size});
+  return 0;
+}

@@ -1,0 +1,85 @@
+// The parsers of files, words and stored records. What one accepts must be written and read back
+// the same.
+
+#include "client/promisectl/operation_file.h"
+#include "proto/duration.h"
+#include "proto/json_reader.h"
+#include "proto/json_writer.h"
+#include "proto/text.h"
+#include "proto/token.h"
+#include "server/access/signature.h"
+#include "server/store/codec.h"
+#include "tests/fuzz/targets.h"
+
+namespace promised::test {
+namespace {
+
+void CheckShowable(std::string_view text) {
+  Invariant(api::IsUtf8(text), "a message is UTF-8");
+  for (; !text.empty(); text.remove_prefix(1)) {
+    Invariant(api::LeadingControlBytes(text) == 0, "a message cannot steer a terminal");
+  }
+}
+
+void CheckShowable(const absl::Status& status) { CheckShowable(std::string(status.message())); }
+
+template <typename Stored>
+void CheckDecoding(const std::string& bytes) {
+  Stored first;
+  Stored second;
+  if (!server::Decode(bytes, first)) return;
+  const std::string encoded = server::Encode(first);
+  Invariant(server::Decode(encoded, second) && server::Encode(second) == encoded,
+            "it is stored stably");
+}
+
+}  // namespace
+
+void FuzzApplyFile(const std::string& bytes) {
+  cli::OperationFile file({"the file", bytes});
+  for (std::size_t count = 0; const auto entry = file.Next(); ++count) {
+    Invariant(count <= bytes.size(), "the file ends");
+    CheckShowable(entry->operation.status());
+  }
+}
+
+void FuzzTokensFile(const std::string& bytes) {
+  api::TextInput text({"the file", bytes});
+  const auto tokens = api::ReadTokens(text);
+  if (!tokens.ok()) return CheckShowable(tokens.status());
+  std::string written = "\n";
+  for (const api::Token& token : *tokens) written += api::TokenJson(token) + "\n";
+  api::TextInput again({"the file", text.Encode("#" + written)});
+  Invariant(api::ReadTokens(again) == tokens, "tokens read back");
+}
+
+void FuzzWords(const std::string& bytes) {
+  CheckShowable(api::Quote(bytes));
+  const auto duration = api::ParseDuration(bytes);
+  CheckShowable(duration.status());
+  Invariant(!duration.ok() || api::ParseDuration(api::FormatDuration(*duration)) == duration,
+            "a duration reads back");
+  const auto time = api::ParseTime(bytes);
+  CheckShowable(time.status());
+  Invariant(!time.ok() || api::ParseTime(api::FormatTime(*time)) == time, "a time reads back");
+  if (api::IsUtf8(bytes)) {
+    Invariant(api::ReadJsonString(api::StringJson(bytes)).value() == bytes, "a string reads back");
+  }
+  if (api::CheckJson(bytes).ok()) {
+    v1::Value value;
+    value.set_json(bytes);
+    const std::string line = api::ValueJson(value, api::KeepReference);
+    CheckShowable(line);
+    Invariant(api::CheckJson(line).ok(), "JSON stays JSON");
+  }
+  const auto ticket = server::CallbackTicket::Decode(bytes);
+  Invariant(!ticket || ticket->Encode() == bytes, "a ticket has one spelling");
+}
+
+void FuzzStored(const std::string& bytes) {
+  CheckDecoding<engine::Header>(bytes);
+  CheckDecoding<engine::Record>(bytes);
+  CheckDecoding<engine::Changes>(bytes);
+}
+
+}  // namespace promised::test
