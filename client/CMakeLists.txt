@@ -14,8 +14,8 @@ target_link_libraries(promised_client
   PUBLIC promised::core absl::function_ref absl::statusor
   PRIVATE promised_api gRPC::grpc++)
 
-add_subdirectory(bench)
-add_subdirectory(promisectl)
-if(PROJECT_IS_TOP_LEVEL OR PROMISED_TESTS)
+if(PROMISED_PROGRAMS)
+  add_subdirectory(bench)
+  add_subdirectory(promisectl)
   add_subdirectory(examples)
 endif()

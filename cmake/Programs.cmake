@@ -2,9 +2,11 @@
 
 # A server frees on one thread most of what it allocates on another, which glibc's malloc does
 # under a lock.
-find_library(PROMISED_JEMALLOC NAMES jemalloc_pic jemalloc REQUIRED)
+find_library(PROMISED_JEMALLOC_STATIC jemalloc_pic)
+find_library(PROMISED_JEMALLOC jemalloc REQUIRED)
 add_library(promised_allocator INTERFACE)
-target_link_libraries(promised_allocator INTERFACE ${PROMISED_JEMALLOC} ${CMAKE_DL_LIBS})
+target_link_libraries(promised_allocator INTERFACE
+  $<IF:$<BOOL:${PROMISED_STATIC}>,${PROMISED_JEMALLOC_STATIC},${PROMISED_JEMALLOC}> ${CMAKE_DL_LIBS})
 
 # With PROMISED_STATIC, points the C++ libraries that this folder has found at their static
 # archives. Loading some sixty shared ones would take most of a run of promisectl. OpenSSL stays

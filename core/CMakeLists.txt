@@ -1,2 +1,3 @@
 add_subdirectory(promise)
-add_subdirectory(engine)
+# Built only for the server and the tests.
+add_subdirectory(engine EXCLUDE_FROM_ALL)

@@ -1,6 +1,8 @@
 promised_add_proto(promised_messages promised/v1/promised.proto)
 promised_add_proto(promised_stubs promised/v1/promised.proto GRPC)
 target_link_libraries(promised_stubs PUBLIC promised_messages)
+# Only tests and benchmarks use them.
+set_target_properties(promised_stubs PROPERTIES EXCLUDE_FROM_ALL ON)
 
 # What the server and the clients must agree on, beyond the messages themselves.
 add_library(promised_api STATIC

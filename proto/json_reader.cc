@@ -15,6 +15,9 @@ namespace {
 using boost::json::error_code;
 using Piece = boost::json::string_view;
 
+// Of the arrays and objects that are taken apart, which values never are.
+constexpr std::size_t kMaxJsonEntries = 2 * kMaxInputs;
+
 // Accepts everything, and collects the text of strings if given a place for it.
 struct Handler {
   static constexpr std::size_t max_array_size = SIZE_MAX;
@@ -93,7 +96,12 @@ class Cursor {
   absl::Status TakeAll(char open, char close, absl::FunctionRef<absl::Status()> take_entry) {
     if (!Take(open)) return Error(std::string("expected ") + open);
     if (Take(close)) return End();
+    std::size_t count = 0;
     do {
+      if (++count > kMaxJsonEntries) {
+        return absl::InvalidArgumentError(absl::StrCat("there are more than ", kMaxJsonEntries,
+                                                       " entries, which is past every limit"));
+      }
       PROMISED_RETURN_IF_ERROR(take_entry());
     } while (Take(','));
     return Take(close) ? End() : Error(std::string("expected a comma or ") + close);

@@ -3,6 +3,7 @@
 #include <iostream>
 
 #include <algorithm>
+#include <cstdlib>
 #include "CLI/CLI.hpp"
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
@@ -129,6 +130,13 @@ void CheckTogether(const CLI::App& app, Flags& flags) {
   }
   if (flags.in_memory && !flags.import_file.empty()) {
     throw CLI::ValidationError("--import needs --data-dir or --postgres");
+  }
+  // CLI11 passes over an empty variable.
+  for (const char* name :
+       {"PROMISED_TOKENS", "PROMISED_TLS_CERT", "PROMISED_TLS_KEY", "PROMISED_TLS_CLIENT_CA"}) {
+    if (const char* value = std::getenv(name); value != nullptr && *value == '\0') {
+      throw CLI::ValidationError(std::string(name) + " is empty; give it a file, or unset it");
+    }
   }
   const AccessFiles& files = flags.access;
   if (files.tls_cert.empty() != files.tls_key.empty() ||

@@ -111,6 +111,7 @@ struct Metrics::State {
   prometheus::Histogram commits{Buckets()};
   std::deque<prometheus::Histogram> calls;
   std::array<std::atomic<std::uint64_t>, kRefusalCodes.size()> refusals{};
+  std::array<std::atomic<std::uint64_t>, 600> http_responses{};  // By status.
   std::atomic<bool> reload_failing = false;
 };
 
@@ -130,6 +131,8 @@ void Metrics::CountRefusal(const absl::Status& why) {
   const auto found = std::ranges::find(kRefusalCodes, why.code());
   if (found != kRefusalCodes.end()) ++state_->refusals[found - kRefusalCodes.begin()];
 }
+
+void Metrics::CountHttpResponse(int status) { ++state_->http_responses.at(status); }
 
 void Metrics::SetReloadFailing(bool failing) { state_->reload_failing = failing; }
 
@@ -164,6 +167,11 @@ std::string Metrics::Text(const Context& context, Namespaces& namespaces, bool r
   for (std::size_t i = 0; i < kRefusalCodes.size(); ++i) {
     out.Counter("promised_refusals_total", "Requests and operations that were turned away.",
                 state_->refusals[i], {{"code", absl::StatusCodeToString(kRefusalCodes[i])}});
+  }
+  for (std::size_t status = 0; status < state_->http_responses.size(); ++status) {
+    if (state_->http_responses[status] == 0) continue;
+    out.Counter("promised_http_responses_total", "HTTP responses.", state_->http_responses[status],
+                {{"status", std::to_string(status)}});
   }
   out.Histogram("promised_commit_duration_seconds", "The time that the store takes to commit.",
                 state_->commits);

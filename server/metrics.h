@@ -49,6 +49,7 @@ class Metrics {
   void TimeCall(Call call, Instant began);
   // Notes a request or an operation that was turned away before it reached a namespace.
   void CountRefusal(const absl::Status& why);
+  void CountHttpResponse(int status);
   // Whether the files of tokens and certificates could all be used when last they changed.
   void SetReloadFailing(bool failing);
 

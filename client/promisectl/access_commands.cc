@@ -11,6 +11,7 @@
 #include <vector>
 
 #include <algorithm>
+#include <cstdlib>
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "client/promisectl/command.h"
@@ -68,6 +69,16 @@ absl::Status AddToTokensFile(const std::string& path, const std::string& line) {
   return why;
 }
 
+void WarnOfLikelyMistakes(const api::Token& token) {
+  if (token.rights.contains(api::Right::kWork) && token.confined() && token.queues.empty()) {
+    Complain("this token covers no queue, so it can lease nothing; give --queue too");
+  }
+  for (const std::string& prefix : token.prefixes) {
+    if (prefix.find(',') == std::string::npos) continue;
+    Complain(api::Quote(prefix) + " is one prefix; for several, repeat --prefix");
+  }
+}
+
 Result RunToken(Invocation& invocation) {
   const Arguments& arguments = invocation.arguments();
   const std::string path = arguments.Text("--tokens").value_or("");
@@ -76,6 +87,7 @@ Result RunToken(Invocation& invocation) {
         "a token needs --rights, and --tokens with the server's file; see `promisectl token "
         "--help`");
   }
+  PROMISED_RETURN_IF_ERROR(arguments.AtMostOne({"--prefix", "--every-id"}));
   const std::string secret = api::NewSecret();
   api::Token token{.name = arguments.operands[0],
                    .sha256 = api::HashOfSecret(secret),
@@ -91,7 +103,12 @@ Result RunToken(Invocation& invocation) {
     return absl::InvalidArgumentError("--prefix is empty; for every id, give --every-id");
   }
   if (arguments.Has("--every-id")) token.prefixes = {""};
+  if (const char* name = std::getenv("PROMISED_NAMESPACE");
+      token.namespaces.empty() && name != nullptr && *name != '\0') {
+    token.namespaces = {name};
+  }
   PROMISED_RETURN_IF_ERROR(api::Validate(token));
+  WarnOfLikelyMistakes(token);
   PROMISED_RETURN_IF_ERROR(AddToTokensFile(path, api::TokenJson(token)));
   PrintLine(invocation.json() ? absl::StrCat(R"({"token":)", api::StringJson(secret), "}")
                               : secret);
@@ -120,9 +137,10 @@ std::vector<Command> AccessCommands() {
                   true},
                  {"--queue", "Q[,Q...]", "Confine it to these queues and any --prefix", true},
                  {"--every-id", "", "Confine it to any --queue, but let it name every id"}},
-       .example = "# With no --namespace, a token is good in all of them.\n"
-                  "promisectl token shop --tokens tokens.jsonl --rights read,create,settle \\\n"
-                  "  --namespace shop,shop-test --prefix order/ > shop.token",
+       .example =
+           "# With no --namespace or PROMISED_NAMESPACE, a token is good in every namespace.\n"
+           "promisectl token shop --tokens tokens.jsonl --rights read,create,settle \\\n"
+           "  --namespace shop,shop-test --prefix order/ > shop.token",
        .run = RunToken},
   };
 }

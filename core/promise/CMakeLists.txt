@@ -4,9 +4,8 @@ add_library(promised_core STATIC
 add_library(promised::core ALIAS promised_core)
 # As one translation unit, a link's path through node and scheduler is inlined.
 set_target_properties(promised_core PROPERTIES
-  EXPORT_NAME core POSITION_INDEPENDENT_CODE ON UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  EXPORT_NAME core UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_compile_features(promised_core PUBLIC cxx_std_20)
-target_compile_options(promised_core PRIVATE -fno-semantic-interposition)
 target_include_directories(promised_core
   PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/core/include>
   PRIVATE ${PROJECT_SOURCE_DIR})

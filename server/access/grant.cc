@@ -86,8 +86,10 @@ absl::Status Grant::Check(Right right, std::string_view space) const {
 absl::Status Grant::CheckId(Right right, std::string_view space, std::string_view id) const {
   PROMISED_RETURN_IF_ERROR(Check(right, space));
   if (CoversId(id)) return absl::OkStatus();
-  return Deny(absl::StrCat("does not cover ", id.empty() ? "every id" : api::Quote(id), "; ",
-                           Listed("prefixes", prefixes_)));
+  return Deny(absl::StrCat(
+      "does not cover ", id.empty() ? "every id" : api::Quote(id), "; ",
+      Listed("prefixes", prefixes_),
+      right == Right::kCreate && !prefixes_.empty() ? ", so give an id that starts with one" : ""));
 }
 
 absl::Status Grant::CheckQueue(Right right, std::string_view space, std::string_view queue) const {

@@ -71,4 +71,10 @@ class Grant {
   mutable std::atomic<bool> revoked_ = false;
 };
 
+// For a caller whose grant is revoked. It then tries again, and learns what its token is now good
+// for.
+inline absl::Status Revoked() {
+  return absl::UnavailableError("the token has been changed or removed");
+}
+
 }  // namespace promised::server

@@ -26,6 +26,8 @@ void Configure(grpc::ServerBuilder& builder) {
   builder.SetMaxReceiveMessageSize(api::kMaxRequestBytes);
   // Otherwise two servers share a port in silence.
   builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
+  // Only reflection uses gRPC's own threads, one for each open stream, and anyone may call it.
+  builder.SetResourceQuota(grpc::ResourceQuota().SetMaxThreads(16));
   // A stranger who never finishes a handshake would otherwise stay for two minutes.
   builder.AddChannelArgument(GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, 30'000);
   // Its counters cost every call, and nothing reads them.

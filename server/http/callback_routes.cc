@@ -59,9 +59,9 @@ absl::Status ServeCallback(Admitted& call, bool rejects) {
 
 std::vector<Route> CallbackRoutes() {
   return {{"POST", absl::StrCat(kCallbackPath, "*"), Route::Guard::kTicket,
-           [](Admitted& call) { return ServeCallback(call, false); }},
+           [](Admitted& call) { return ServeCallback(call, false); }, true},
           {"POST", absl::StrCat(kCallbackPath, "*/reject"), Route::Guard::kTicket,
-           [](Admitted& call) { return ServeCallback(call, true); }}};
+           [](Admitted& call) { return ServeCallback(call, true); }, true}};
 }
 
 }  // namespace promised::server::http

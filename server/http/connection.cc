@@ -22,9 +22,7 @@ Response TooBusy(const std::string& limit) {
       absl::StrCat("the server is at its limit of ", limit, "; try again later")));
 }
 
-Response BuffersFull(const Hub& hub) {
-  return TooBusy(absl::StrCat(hub.buffered.limit(), " bytes of HTTP bodies"));
-}
+constexpr std::size_t kSmallBytes = std::size_t{16} * 1024;
 
 }  // namespace
 
@@ -110,7 +108,10 @@ void Connection::Hold(std::shared_ptr<OpenCall> call) {
 void Connection::Respond(Response response) {
   if (stage_ == Stage::kClosed) return;
   Enter(Stage::kResponding);
-  const bool keep_alive = !garbled_ && parser_->reusable() && !hub_.on_empty;
+  buffered_.reset();
+  if (!Reserve(response.body.size())) response = ErrorResponse(NoRoomForResponse());
+  hub_.backend.context.metrics.CountHttpResponse(response.status);
+  const bool keep_alive = !last_request_ && parser_->reusable() && !hub_.on_empty;
   std::string bytes =
       HeadOf(response, absl::StrCat("Content-Length: ", response.body.size(), "\r\n"), keep_alive);
   if (request().method != "HEAD") bytes += response.body;
@@ -119,6 +120,10 @@ void Connection::Respond(Response response) {
 
 void Connection::Stream(std::string events, Task then) {
   if (stage_ == Stage::kClosed) return;
+  if (!Reserve(events.size())) {
+    events = ErrorEvent(NoRoomForResponse());
+    then = nullptr;
+  }
   const bool chunked = parser_->modern();
   if (chunked) {
     events =
@@ -126,6 +131,7 @@ void Connection::Stream(std::string events, Task then) {
   }
   if (stage_ != Stage::kStreaming) {
     Enter(Stage::kStreaming);
+    hub_.backend.context.metrics.CountHttpResponse(200);
     // The header asks nginx not to hold events back.
     events.insert(0, HeadOf({.type = "text/event-stream", .headers = "X-Accel-Buffering: no\r\n"},
                             chunked ? "Transfer-Encoding: chunked\r\n" : "", false));
@@ -135,6 +141,10 @@ void Connection::Stream(std::string events, Task then) {
 }
 
 void Connection::Post(Task task) { asio::post(hub_.io, std::move(task)); }
+
+Quota::Share Connection::Reserve(std::size_t bytes) {
+  return bytes <= kSmallBytes ? hub_.buffered.Take(bytes) : hub_.buffered.TryTake(bytes);
+}
 
 void Connection::Enter(Stage stage) {
   stage_ = stage;
@@ -158,6 +168,8 @@ void Connection::Advance() {
   } else if (stage_ == Stage::kLingering) {
     inbox_.clear();
   }
+  // With no room to read on, we could not tell when a waiter goes.
+  if (held_ && inbox_.size() >= kMaxHeadBytes) return Close();
   if (!input_ended_) return Read();
   // A caller may close its side and still read an answer, but nothing waits long for one that did.
   if (stage_ == Stage::kHead || stage_ == Stage::kBody || stage_ == Stage::kLingering || held_)
@@ -168,10 +180,13 @@ void Connection::TakeHead() {
   if (auto refusal = parser_->TakeHead(inbox_)) return Refuse(*std::move(refusal));
   if (!parser_->has_head()) return;
   if (!share_) {
+    last_request_ = true;
+    if (Router::IsUrgent(request())) share_ = hub_.spare_connections.TryTake(1);
+  }
+  if (!share_) {
     return Refuse(TooBusy(absl::StrCat(hub_.backend.context.http_connections.limit(),
                                        " HTTP connections (--max-http-connections)")));
   }
-  if (hub_.buffered.room() == 0) return Refuse(BuffersFull(hub_));
   ClearDeadline();
   Enter(Stage::kServing);
   hub_.router.Serve(shared_from_this());
@@ -180,8 +195,9 @@ void Connection::TakeHead() {
 void Connection::TakeBody() {
   if (auto refusal = parser_->TakeBody(inbox_, body_limit_)) return Refuse(*std::move(refusal));
   buffered_.reset();
-  buffered_ = hub_.buffered.TryTake(request().body.size());
-  if (!buffered_) return Refuse(BuffersFull(hub_));
+  buffered_ = Reserve(request().body.size());
+  if (!buffered_)
+    return Refuse(TooBusy(absl::StrCat(hub_.buffered.limit(), " bytes of HTTP bodies")));
   if (!parser_->whole()) return;
   ClearDeadline();
   Enter(Stage::kServing);
@@ -230,7 +246,7 @@ void Connection::EndResponse(bool keep_alive) {
 
 // Where the next request would begin is then unknown.
 void Connection::Refuse(Response response) {
-  garbled_ = true;
+  last_request_ = true;
   Respond(std::move(response));
 }
 

@@ -40,6 +40,8 @@ struct Hub {
   const engine::Duration timeout;
   // For the bodies of requests and responses.
   Quota buffered{256 * api::kMiB};
+  // For urgent requests on connections past the limit.
+  Quota spare_connections{64};
   // Each open connection is in one of these. The first has those that the server has nothing to do
   // for, longest waiting first, which give way to a new one at the limit.
   std::list<Connection*> idle;
@@ -50,7 +52,7 @@ struct Hub {
 
 class Connection final : public Exchange, public std::enable_shared_from_this<Connection> {
  public:
-  // With no `share`, the server is at its limit, and the first request is told so.
+  // With no `share`, the server is at its limit, and only one urgent request is served.
   Connection(Hub& hub, asio::ip::tcp::socket socket, Quota::Share share);
 
   void Start();
@@ -66,6 +68,7 @@ class Connection final : public Exchange, public std::enable_shared_from_this<Co
   void Respond(Response response) override;
   void Stream(std::string events, Task then) override;
   void Post(Task task) override;
+  Quota::Share Reserve(std::size_t bytes) override;
 
  private:
   enum class Stage : std::uint8_t {
@@ -108,7 +111,7 @@ class Connection final : public Exchange, public std::enable_shared_from_this<Co
   std::string inbox_;
   bool reading_ = false;
   bool input_ended_ = false;
-  bool garbled_ = false;
+  bool last_request_ = false;
 
   // These are about the current request.
   std::optional<RequestParser> parser_;

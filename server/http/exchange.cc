@@ -37,6 +37,14 @@ std::string_view Request::Header(std::string_view name) const {
   return found == headers.end() ? std::string_view() : found->second;
 }
 
+absl::Status NoRoomForResponse() {
+  return absl::UnavailableError("the server has no room for more large HTTP responses; try again");
+}
+
+std::string ErrorEvent(const absl::Status& error) {
+  return "event: error\ndata: " + api::ErrorJson(error) + "\n\n";
+}
+
 Response JsonResponse(std::string json, int status) { return {status, std::move(json) + "\n"}; }
 
 Response ErrorResponse(const absl::Status& error, int status) {

@@ -10,6 +10,7 @@
 #include <string_view>
 
 #include "absl/status/status.h"
+#include "server/quota.h"
 #include "server/scheduler.h"
 #include "server/service/reply.h"
 
@@ -37,9 +38,15 @@ struct Response {
 Response JsonResponse(std::string json, int status = 200);
 // With no `status`, it has the one that stands for the error's code.
 Response ErrorResponse(const absl::Status& error, int status = 0);
+// What ends a stream that has failed.
+std::string ErrorEvent(const absl::Status& error);
 
-// All but Post are for the front's thread. Whoever is given an exchange must respond, or stream to
-// an end. Once the caller has gone, responses are dropped and so are the tasks that follow them.
+// For a result that there is no room to hold. The write behind it may have been applied.
+absl::Status NoRoomForResponse();
+
+// All but Post and Reserve are for the front's thread. Whoever is given an exchange must respond,
+// or stream to an end. Once the caller has gone, responses are dropped and so are the tasks that
+// follow them.
 class Exchange {
  public:
   using Task = Scheduler::Task;
@@ -62,7 +69,16 @@ class Exchange {
   virtual void Stream(std::string events, Task then) = 0;
 
   virtual void Post(Task task) = 0;
+  // Room for something on its way to the caller; false if there is none. Small things always fit.
+  [[nodiscard]] virtual Quota::Share Reserve(std::size_t bytes) = 0;
 };
+
+template <typename Result>
+std::size_t BytesOf(const Result& result) {
+  if constexpr (requires { result.ByteSizeLong(); }) return result.ByteSizeLong();
+  if constexpr (requires { result->ByteSizeLong(); }) return result ? result->ByteSizeLong() : 0;
+  return 0;
+}
 
 // A reply that moves to the front's thread, and there gives its result and the exchange to `use`.
 template <typename Result, typename Use>
@@ -70,9 +86,15 @@ Reply<Result> Resuming(std::shared_ptr<Exchange> exchange, Use use) {
   return [exchange = std::move(exchange),
           use = std::move(use)](absl::StatusOr<Result> result) mutable {
     Exchange& home = *exchange;
+    // One settlement can wake thousands, each with a copy of a large value.
+    Quota::Share room = home.Reserve(result.ok() ? BytesOf(*result) : 0);
+    if (!room) result = NoRoomForResponse();
     // The exchange goes along, so that it is never released on another thread.
-    home.Post([exchange = std::move(exchange), use = std::move(use),
-               result = std::move(result)]() mutable { use(exchange, std::move(result)); });
+    home.Post([exchange = std::move(exchange), use = std::move(use), result = std::move(result),
+               room = std::move(room)]() mutable {
+      room.reset();
+      use(exchange, std::move(result));
+    });
   };
 }
 

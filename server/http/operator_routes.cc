@@ -39,10 +39,11 @@ const char* TypeOfFile(std::string_view name) {
 
 std::vector<Route> OperatorRoutes() {
   std::vector<Route> routes = {
-      {"GET", "/healthz", Route::Guard::kNone, [](Admitted& call) { return ServeProbe(call, {}); }},
+      {"GET", "/healthz", Route::Guard::kNone, [](Admitted& call) { return ServeProbe(call, {}); },
+       true},
       {"GET", "/readyz", Route::Guard::kNone,
-       [](Admitted& call) { return ServeProbe(call, call.backend.readiness.status()); }},
-      {"GET", "/metrics", Route::Guard::kCredential, ServeMetrics}};
+       [](Admitted& call) { return ServeProbe(call, call.backend.readiness.status()); }, true},
+      {"GET", "/metrics", Route::Guard::kCredential, ServeMetrics, true}};
   for (const PageFile& file : PageFiles()) {
     routes.push_back({"GET", file.name == "index.html" ? "/" : "/page/" + std::string(file.name),
                       Route::Guard::kNone, [file](Admitted& call) {

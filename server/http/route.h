@@ -43,6 +43,8 @@ struct Route {
   Guard guard;
   // It either sees to a response, or gives the error to respond with.
   std::function<absl::Status(Admitted&)> serve;
+  // It is served at the limit on connections too, since it reports that state or relieves it.
+  bool urgent = false;
 };
 
 // Every route.

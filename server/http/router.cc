@@ -34,6 +34,12 @@ const std::vector<Route>& Routes() {
   return *all;
 }
 
+bool Router::IsUrgent(const Request& request) {
+  return std::ranges::any_of(Routes(), [&](const Route& route) {
+    return route.urgent && Match(route.path, request.path);
+  });
+}
+
 void Router::Serve(const std::shared_ptr<Exchange>& exchange) const {
   const Request& request = exchange->request();
   for (const Route& route : Routes()) {
@@ -93,7 +99,8 @@ void Router::Admit(const Route& route, const std::shared_ptr<Exchange>& exchange
                    Caller caller) const {
   auto serve = [this, &route, exchange, caller = std::move(caller)] {
     Admitted admitted{backend_, exchange, caller, Parameters(exchange->request().query)};
-    const absl::Status status = route.serve(admitted);
+    // The token may have changed while the body came.
+    const absl::Status status = caller && caller->revoked() ? Revoked() : route.serve(admitted);
     if (!status.ok()) exchange->Respond(ErrorResponse(status));
   };
   if (exchange->request().method != "POST") return serve();

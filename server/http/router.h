@@ -15,6 +15,8 @@ class Router {
  public:
   Router(const Backend& backend, SiteCheck sites) : backend_(backend), sites_(std::move(sites)) {}
 
+  [[nodiscard]] static bool IsUrgent(const Request& request);
+
   // The request has its head.
   void Serve(const std::shared_ptr<Exchange>& exchange) const;
 

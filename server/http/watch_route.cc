@@ -34,10 +34,7 @@ void SendEvents(const std::shared_ptr<Exchange>& exchange, const Settlements& so
       Resuming<MaybeMore>(exchange, [source, begun](const std::shared_ptr<Exchange>& resumed,
                                                     const absl::StatusOr<MaybeMore>& next) {
         if (!next.ok() && !begun) return resumed->Respond(ErrorResponse(next.status()));
-        if (!next.ok()) {
-          return resumed->Stream(
-              absl::StrCat("event: error\ndata: ", api::ErrorJson(next.status()), "\n\n"), nullptr);
-        }
+        if (!next.ok()) return resumed->Stream(ErrorEvent(next.status()), nullptr);
         if (!*next) return resumed->Stream("event: end\ndata: {}\n\n", nullptr);
         resumed->Stream(EventsOf(**next), [resumed, source] { SendEvents(resumed, source, true); });
       }));

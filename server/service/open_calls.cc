@@ -6,9 +6,6 @@ namespace {
 
 absl::Status Stopping() { return absl::UnavailableError("the server is stopping"); }
 
-// The caller then tries again, and learns what its token is now good for.
-absl::Status Revoked() { return absl::UnavailableError("the token has been changed or removed"); }
-
 }  // namespace
 
 void OpenCalls::Add(const std::shared_ptr<OpenCall>& call, const Caller& caller) {

@@ -5,6 +5,7 @@
 #include <memory>
 #include <utility>
 
+#include <map>
 #include "promised/stored/stored.pb.h"
 
 namespace promised::server {
@@ -297,7 +298,8 @@ std::string Encode(const engine::Changes& changes) {
     out.add_body_holders(holder);
     out.add_body_values(Encode(*body));
   }
-  for (const auto& [revision, delta] : changes.holds) {
+  // In order, so that equal stores give equal exports.
+  for (const auto& [revision, delta] : std::map(changes.holds.begin(), changes.holds.end())) {
     out.add_hold_revisions(revision);
     out.add_hold_deltas(delta);
   }

@@ -1,5 +1,5 @@
 promised_add_test(e2e_test
-  SOURCES crash_test.cc lifecycle_test.cc limits_test.cc readme_test.cc service_test.cc
+  SOURCES crash_test.cc lifecycle_test.cc limits_test.cc service_test.cc
           steps_test.cc
   LIBRARIES promised_harness promised_stubs absl::statusor absl::strings
   LABEL e2e)

@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include <deque>
 #include "google/protobuf/text_format.h"
 #include "grpcpp/generic/generic_stub.h"
 #include "grpcpp/grpcpp.h"
@@ -20,13 +21,18 @@ std::unique_ptr<Message> NewMessage(const google::protobuf::Descriptor* type) {
       google::protobuf::MessageFactory::generated_factory()->GetPrototype(type)->New());
 }
 
+grpc::GenericStub StubOf(const std::string& address) {
+  grpc::ChannelArguments arguments;
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  return grpc::GenericStub(
+      grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments));
+}
+
 // The code of a call of any shape: its status, or the error of its first answer.
 int CodeOfCall(const std::string& address, const MethodDescriptor& method, const std::string& text,
                const std::string& token) {
   const auto request = NewMessage(method.input_type());
   EXPECT_TRUE(google::protobuf::TextFormat::ParseFromString(text, request.get())) << text;
-  grpc::ChannelArguments arguments;
-  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   grpc::CompletionQueue queue;
   const auto done = [&] {
     void* tag = nullptr;
@@ -35,10 +41,8 @@ int CodeOfCall(const std::string& address, const MethodDescriptor& method, const
   };
   grpc::ClientContext context;
   if (!token.empty()) context.AddMetadata("authorization", "Bearer " + token);
-  const auto call =
-      grpc::GenericStub(
-          grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments))
-          .PrepareCall(&context, "/" + method.service()->full_name() + "/" + method.name(), &queue);
+  const auto call = StubOf(address).PrepareCall(
+      &context, "/" + method.service()->full_name() + "/" + method.name(), &queue);
   call->StartCall(&queue);
   done();
   const grpc::Slice slice(request->SerializeAsString());
@@ -139,6 +143,36 @@ TEST_F(GuardTest, EveryMethodIsGuarded) {
   EXPECT_EQ(Everything(), before);
   for (int i = 0; i < service.method_count(); ++i) {
     EXPECT_EQ(code(i, admin_), grpc::OK) << service.method(i)->name();
+  }
+}
+
+TEST_F(GuardTest, StrangersCannotTakeAThreadEachThroughReflection) {
+  struct Idle {
+    grpc::ClientContext context;
+    std::unique_ptr<grpc::GenericClientAsyncReaderWriter> call;
+    grpc::Status status;
+  };
+  grpc::GenericStub stub = StubOf(server_.address());
+  grpc::CompletionQueue queue;
+  std::deque<Idle> streams(50);
+  for (Idle& idle : streams) {
+    idle.context.set_deadline(std::chrono::system_clock::now() + kPatience);
+    idle.call = stub.PrepareCall(
+        &idle.context, "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo", &queue);
+    idle.call->StartCall(&queue);
+    idle.call->Finish(&idle.status, &idle.status);
+  }
+  void* tag = &queue;
+  bool ok = false;
+  while (tag == &queue) queue.Next(&tag, &ok);
+  EXPECT_EQ(static_cast<grpc::Status*>(tag)->error_code(), grpc::RESOURCE_EXHAUSTED);
+  EXPECT_EQ(CodeOfCall(server_.address(),
+                       *v1::Promise::descriptor()->file()->service(0)->FindMethodByName("Status"),
+                       "", admin_),
+            grpc::OK);
+  for (Idle& idle : streams) idle.context.TryCancel();
+  queue.Shutdown();
+  while (queue.Next(&tag, &ok)) {
   }
 }
 

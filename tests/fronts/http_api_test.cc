@@ -65,6 +65,9 @@ TEST_F(HttpApiTest, ApplyAnswersEachOperationInOrder) {
           .body,
       testing::ContainsRegex(
           R"(^\[\{"result":"applied".*unknown op.*NOT_FOUND.*,\{"promise":\{"id":"a")"));
+  std::string flood = "[0";
+  while (flood.size() < 1'000'000) flood += ",0";
+  EXPECT_THAT(Post("apply", flood + "]"), Responds(400, "past every limit"));
   EXPECT_EQ(Post("apply", "[]").body, "[]\n");
 }
 

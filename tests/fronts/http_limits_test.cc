@@ -140,9 +140,53 @@ TEST(HttpLimitsTest, AtTheLimitSilentConnectionsGiveWayAndWaitersDoNot) {
              std::string::npos;
     }));
   }
-  EXPECT_THAT(Curl({server.http_address() + "/healthz"}), Responds(429, "--max-http-connections"));
+  EXPECT_THAT(Curl({server.http_address() + "/v1/list"}), Responds(429, "--max-http-connections"));
+  EXPECT_EQ(Curl({server.http_address() + "/healthz"}).status, 200);
+  EXPECT_TRUE(AwaitMetric(server, "http_responses_total{status=\"429\"} 1"));
+  Printed(server.Ctl({"create", "b"}));
+  EXPECT_EQ(Curl({"-d", "x", Printed(server.Ctl({"callback-url", "b"}))}).status, 200);
   EXPECT_EQ(server.Stop(), 0);
   EXPECT_THAT(callers.back().Rest(), testing::ContainsRegex("^HTTP/1.1 503.*stopping"));
+}
+
+TEST(HttpLimitsTest, AWaiterThatSendsOnAndOnIsCutOff) {
+  const TestServer server({.in_memory = true, .http = true});
+  EXPECT_EQ(RawCaller(server, Head(kLongWait) + std::string(40'000, 'x')).Rest(), "");
+  EXPECT_TRUE(AwaitMetric(server, "waits 0"));
+}
+
+TEST(HttpLimitsTest, LargeResponsesThatNobodyReadsShareOneBound) {
+  const TestServer server({.in_memory = true, .flags = {"--http-timeout", "1h"}, .http = true});
+  std::deque<RawCaller> callers;
+  for (int i = 0; i < 30; ++i) callers.emplace_back(server, Head(kLongWait));
+  ASSERT_TRUE(AwaitMetric(server, "waits 30"));
+  // 12 MiB as JSON.
+  Printed(server.Ctl({"resolve", "a", "--create", "--file", "-"}, std::string(2 << 20, '\1')));
+  EXPECT_TRUE(Eventually([&] {
+    return Curl({server.http_address() + "/metrics"}).body.find("status=\"503\"") !=
+           std::string::npos;
+  }));
+  callers.clear();
+  EXPECT_TRUE(
+      Eventually([&] { return Curl({server.http_address() + "/v1/get?id=a"}).status == 200; }));
+}
+
+TEST(HttpLimitsTest, ATokenThatIsRemovedWhileTheBodyComesWritesNothing) {
+  const TempFolder folder;
+  const std::string token = MakeToken(folder.PathOf("tokens"), {"--rights", "admin"});
+  const TestServer server({.in_memory = true,
+                           .flags = {"--tokens", folder.PathOf("tokens"), "--http-timeout", "1h"},
+                           .http = true});
+  const RawCaller caller(
+      server,
+      Head("POST /v1/create",
+           "Connection: close\r\nContent-Length: 2\r\nAuthorization: Bearer " + token + "\r\n"));
+  ASSERT_TRUE(AwaitMetric(server, "http_connections 2", Bearer(token)));
+  folder.Write("tokens", "");
+  ASSERT_TRUE(
+      Eventually([&] { return server.log().find("reloaded the tokens") != std::string::npos; }));
+  caller.Send("{}");
+  EXPECT_THAT(caller.Rest(), testing::ContainsRegex("^HTTP/1.1 503.*changed or removed"));
 }
 
 }  // namespace

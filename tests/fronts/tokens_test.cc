@@ -87,14 +87,26 @@ TEST_F(TokensTest, ATokenIsNotSentOffTheMachineUnencrypted) {
 TEST_F(TokensTest, AMistakenRequestForATokenLeavesTheFileAlone) {
   const std::string before = Contents();
   for (const Words& flags :
-       {Words{}, Words{"--rights", "all"}, Words{"--rights", "read", "--prefix", ""},
-        Words{"--rights", "read", "-n", "a,"}, Words{"--rights", "monitor", "-n", "a"}}) {
+       {Words{}, Words{"--rights", "all"}, Words{"--rights", "read", "--prefix", "a", "--every-id"},
+        Words{"--rights", "read", "--prefix", ""}, Words{"--rights", "read", "-n", "a,"},
+        Words{"--rights", "monitor", "-n", "a"}}) {
     const Finished finished =
         RunProgram(Words{kCtlProgram, "token", "t", "--tokens", file_} + flags);
     EXPECT_EQ(finished.exit_code, 2);
     EXPECT_EQ(finished.out, "");
   }
   EXPECT_EQ(Contents(), before);
+}
+
+TEST_F(TokensTest, TheEnvironmentNeverWidensAccess) {
+  Printed(server_
+              .StartCtl({"token", "t", "--tokens", file_, "--rights", "read"},
+                        {.env = {{"PROMISED_NAMESPACE", "pay"}}})
+              .Finish());
+  EXPECT_THAT(Contents(), HasSubstr(R"("namespaces":["pay"])"));
+  const Process open({kServerProgram, "--in-memory", "--listen", UniqueAddress()},
+                     {.env = {{"PROMISED_TOKENS", ""}}});
+  EXPECT_TRUE(open.AwaitError("PROMISED_TOKENS is empty"));
 }
 
 TEST_F(TokensTest, BothKindsOfFileMayBeSavedInAnyForm) {

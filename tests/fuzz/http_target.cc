@@ -35,6 +35,7 @@ class ScriptedExchange final : public http::Exchange {
   [[nodiscard]] std::string peer() const override { return ""; }
   bool certified() override { return false; }
   void Hold(std::shared_ptr<server::OpenCall> call) override { held_ = std::move(call); }
+  server::Quota::Share Reserve(std::size_t) override { return room_.Take(0); }
   void Post(Task task) override { scheduler_.Post(std::move(task)); }
 
   void ReadBody(std::size_t limit, Task then) override {
@@ -78,6 +79,7 @@ class ScriptedExchange final : public http::Exchange {
   const std::string& all_;
   std::string& unread_;
   ManualScheduler& scheduler_;
+  server::Quota room_{0};
   std::string inbox_;
   http::RequestParser parser_;
   std::shared_ptr<server::OpenCall> held_;

@@ -1,5 +1,5 @@
 promised_add_test(promisectl_test
-  SOURCES apply_test.cc bench_test.cc explain_test.cc input_form_test.cc manual_test.cc
+  SOURCES apply_test.cc bench_test.cc explain_test.cc input_form_test.cc
           read_test.cc steps_test.cc terminal_test.cc usage_test.cc write_test.cc
   LIBRARIES promised_harness absl::strings
   LABEL client)

@@ -1,0 +1,31 @@
+# shellcheck shell=bash
+# Completion for promised and promisectl. Commands and flags are read from their own help.
+
+_promised() {
+  local program=$1 word=$2 previous=$3 commands command="" each words=""
+  commands=$("$program" --help 2>/dev/null | sed -n '/^Commands:/,/^$/s/^  \([a-z-]*\) .*/\1/p')
+  for each in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
+    [[ $each != -- ]] || return 0
+    if [[ -z $command && $'\n'$commands$'\n' == *$'\n'"$each"$'\n'* ]]; then command=$each; fi
+  done
+
+  case $previous in
+    --state) words="pending fulfilled rejected" ;;
+    --format) words="text dot mermaid" ;;
+    --type) words="json text bytes" ;;
+    --rights) words="read create settle work monitor admin" ;;
+    --log-format) words="logfmt json" ;;
+    *)
+      if [[ $word == -* ]]; then
+        words=$("$program" ${command:+"$command"} --help 2>/dev/null |
+          sed -n 's/^  \(-., *\)\{0,1\}\(--[a-z-]*\).*/\2/p')
+      elif [[ -z $command ]]; then
+        words=$commands
+      fi
+      ;;
+  esac
+  mapfile -t COMPREPLY < <(compgen -W "$words" -- "$word")
+}
+
+# Where there is no word to offer, files are.
+complete -o default -F _promised promised promisectl

@@ -1,0 +1,37 @@
+#compdef promised promisectl
+# Commands and flags are read from the programs' own help.
+
+local program=$words[1] command each listed
+local -a commands names flags before
+before=(${words[2,CURRENT-1]})
+if (( ${before[(Ie)--]} )); then
+  _default
+  return
+fi
+
+commands=(${(f)"$($program --help 2>/dev/null | sed -n '/^Commands:/,/^$/s/^  \([a-z-]*\)  */\1:/p')"})
+names=(${commands%%:*})
+for each in $before; do
+  if (( ${names[(Ie)$each]} )); then
+    command=$each
+    break
+  fi
+done
+
+case $words[CURRENT-1] in
+  --state) compadd pending fulfilled rejected ;;
+  --format) compadd text dot mermaid ;;
+  --type) compadd json text bytes ;;
+  --rights) _values -s , right read create settle work monitor admin ;;
+  --log-format) compadd logfmt json ;;
+  *)
+    if [[ $PREFIX == -* ]]; then
+      listed=$($program $command --help 2>/dev/null |
+        sed -E -n -e 's/^  (-., *)?(--[a-z-]+).*  (.*)/\2:\3/p' -e 's/^  (--[a-z-]+).*/\1/p')
+      flags=(${(f)listed})
+      _describe flag flags
+    else
+      { [[ -z $command ]] && _describe command commands } || _files
+    fi
+    ;;
+esac
