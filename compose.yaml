@@ -9,6 +9,7 @@ x-server: &server
     dockerfile: docker/Dockerfile
     args:
       BASE: ${PROMISED_BASE:-debian:12-slim}
+  init: true
   restart: unless-stopped
 
 x-cluster-server: &cluster-server
@@ -63,6 +64,9 @@ services:
       interval: 2s
       retries: 30
 
+# Named outright, so that a checkout in another folder finds the same data.
 volumes:
   data:
+    name: promised-data
   postgres:
+    name: promised-postgres

@@ -1,7 +1,7 @@
 add_library(promised_client STATIC
   blocking_client.cc client.cc client_options.cc connection.cc credentials.cc export.cc fetch.cc
   heartbeat.cc leases.cc operation.cc pipeline.cc pulse.cc reactor.cc reader.cc remote_error.cc
-  retry.cc session.cc snapshot.cc subscriber.cc subscription.cc transport.cc value.cc
+  retry.cc session.cc snapshot.cc subscriber.cc subscription.cc task.cc transport.cc value.cc
   value_codec.cc watch.cc worker.cc)
 add_library(promised::client ALIAS promised_client)
 # The generated header costs more to compile than any one of these files.

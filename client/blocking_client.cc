@@ -3,9 +3,10 @@
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
+#include "client/access.h"
 #include "client/block.h"
 #include "client/connection.h"
-#include "client/document.h"
+#include "client/conversions.h"
 #include "client/export.h"
 #include "client/fetch.h"
 #include "client/watch.h"

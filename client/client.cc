@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "client/connection.h"
-#include "client/document.h"
+#include "client/conversions.h"
 #include "client/subscriber.h"
 
 namespace promised {

@@ -31,7 +31,7 @@ ClientOptions ClientOptions::FromEnvironment() {
       .tls_ca = Variable("PROMISED_TLS_CA"),
       .tls_client_cert = Variable("PROMISED_TLS_CLIENT_CERT"),
       .tls_client_key = Variable("PROMISED_TLS_CLIENT_KEY"),
-      .insecure = IsSwitchedOn("PROMISED_INSECURE", false)};
+      .plaintext_token = IsSwitchedOn("PROMISED_PLAINTEXT_TOKEN", false)};
   if (const std::string list = Variable("PROMISED_SERVER"); !list.empty()) options.SetServers(list);
   if (const std::string name = Variable("PROMISED_NAMESPACE"); !name.empty()) {
     options.namespace_name = name;

@@ -5,7 +5,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
-#include "client/document.h"
+#include "client/access.h"
 #include "client/fetch.h"
 #include "proto/duration.h"
 #include "proto/status_macros.h"

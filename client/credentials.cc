@@ -57,10 +57,10 @@ absl::Status Credentials::Load() {
   }
   PROMISED_RETURN_IF_ERROR(api::ValidateSecret(secret));
   for (const std::string& address : options_.servers) {
-    if (tls_ || options_.insecure || IsOnThisMachine(address)) continue;
+    if (tls_ || options_.plaintext_token || IsOnThisMachine(address)) continue;
     return absl::InvalidArgumentError(
         absl::StrCat("the token would go to ", api::Quote(address),
-                     " unencrypted; give --tls or --tls-ca, or else --insecure"));
+                     " unencrypted; give --tls or --tls-ca, or else --plaintext-token"));
   }
   authorization_ = "Bearer " + secret;
   return absl::OkStatus();

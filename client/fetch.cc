@@ -8,6 +8,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/strings/str_cat.h"
+#include "client/access.h"
 #include "client/document.h"
 #include "proto/content.h"
 #include "proto/text.h"

@@ -4,8 +4,8 @@
 #include <mutex>
 #include <utility>
 
+#include "client/access.h"
 #include "client/connection.h"
-#include "client/document.h"
 #include "client/pulse.h"
 
 namespace promised {

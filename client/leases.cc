@@ -4,7 +4,8 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "client/document.h"
+#include "client/access.h"
+#include "client/conversions.h"
 #include "client/fetch.h"
 #include "proto/duration.h"
 #include "proto/limits.h"
@@ -35,7 +36,7 @@ Snapshot SourceOf(v1::Task& task) {
 std::shared_ptr<const v1::Operation> BeatFor(const Tenure& tenure) {
   auto beat = std::make_shared<v1::Operation>();
   beat->mutable_heartbeat()->set_id(tenure.id);
-  beat->mutable_heartbeat()->set_token(tenure.token);
+  beat->mutable_heartbeat()->set_lease_token(tenure.token);
   return beat;
 }
 
@@ -122,7 +123,7 @@ void Leases::OnLeased(const absl::StatusOr<v1::Reply*>& reply) {
 
   std::vector<std::uint64_t> tokens;
   for (v1::Task& task : *(*reply)->mutable_tasks()) {
-    tokens.push_back(task.token());
+    tokens.push_back(task.lease_token());
     Hold(task);
   }
   connection_.transport().After(
@@ -138,10 +139,10 @@ void Leases::Hold(v1::Task& task) {
   const auto tenure = std::make_shared<Tenure>();
   tenure->id = task.id();
   tenure->source = task.source();
-  tenure->token = task.token();
+  tenure->token = task.lease_token();
   tenure->attempt = task.attempt();
   tenure->lease = api::FromMessage(task.lease());
-  held_[task.token()] = {tenure};
+  held_[task.lease_token()] = {tenure};
   Fetch(connection_, SourceOf(task), Patience::kEndless,
         [self = shared_from_this(), tenure](const absl::StatusOr<Snapshot>& source) {
           if (!source.ok()) {
@@ -181,7 +182,7 @@ std::shared_ptr<v1::Operation> Leases::CompleteMessage(const Tenure& tenure,
   auto message = std::make_shared<v1::Operation>();
   v1::CompleteRequest& request = *message->mutable_complete();
   request.set_id(tenure.id);
-  request.set_token(tenure.token);
+  request.set_lease_token(tenure.token);
   const std::string& text = completion.text_;
   switch (completion.form_) {
     case Completion::Form::kFulfil:

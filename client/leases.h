@@ -19,6 +19,9 @@ namespace promised::remote {
 
 // One lease of one task: what stands behind a Task.
 struct Tenure {
+  // Runs `on_withdrawn` on the loop, at most once. The worker's thread only.
+  void GiveNotice();
+
   // These do not change once the worker has been given it.
   std::string id;
   std::string source;

@@ -1,9 +1,10 @@
 #include "promised/operation.h"
 
 #include "absl/strings/str_cat.h"
-#include "client/document.h"
+#include "client/conversions.h"
 #include "proto/duration.h"
 #include "proto/limits.h"
+#include "proto/operation_fields.h"
 #include "proto/operation_json.h"
 #include "proto/random_id.h"
 #include "proto/status_macros.h"
@@ -18,9 +19,6 @@ template <typename Request, typename Options>
 absl::Status SetCreation(std::string id, const Options& options, Request& request) {
   if (options.timeout && options.deadline) {
     return absl::InvalidArgumentError("give a timeout or a deadline, not both");
-  }
-  if constexpr (std::same_as<Request, v1::TimerRequest>) {
-    if (options.heartbeat) return absl::InvalidArgumentError("a timer takes no heartbeat");
   }
   request.set_id(std::move(id));
   if (options.timeout) *request.mutable_timeout() = api::ToMessage(*options.timeout);
@@ -57,25 +55,17 @@ absl::StatusOr<v1::Operation> StepMessage(Kind kind, std::string queue,
   request.set_kind(static_cast<v1::Kind>(kind));
   request.set_queue(std::move(queue));
   request.set_catch_queue(options.catch_queue);
-  request.set_max_attempts(options.attempts);
+  request.set_max_attempts(options.max_attempts);
   if (options.lease) *request.mutable_lease() = api::ToMessage(*options.lease);
   request.set_create_missing(options.create_missing);
   return message;
-}
-
-// The id of the promise that `message` makes, or null if it makes none.
-std::string* NewId(v1::Operation& message) {
-  if (message.has_create()) return message.mutable_create()->mutable_id();
-  if (message.has_timer()) return message.mutable_timer()->mutable_id();
-  if (message.has_step()) return message.mutable_step()->mutable_id();
-  return message.has_join() ? message.mutable_join()->mutable_id() : nullptr;
 }
 
 absl::StatusOr<std::shared_ptr<const v1::Operation>> Seal(absl::StatusOr<v1::Operation> message) {
   // For the namespace and the call's number, with their framing.
   constexpr std::size_t kEnvelopeBytes = api::kMaxNameBytes + 32;
   if (!message.ok()) return message.status();
-  if (std::string* id = NewId(*message); id != nullptr && id->empty()) *id = api::RandomId();
+  if (api::LacksNewId(*message)) api::SetIdField(api::RandomId(), *message);
   PROMISED_RETURN_IF_ERROR(api::Validate(*message));
   auto sealed = std::make_shared<const v1::Operation>(*std::move(message));
   // This also leaves the size for GetCachedSize.
@@ -98,14 +88,14 @@ Operation Operation::Create(std::string id, const CreateOptions& options) {
   return status.ok() ? Operation(Seal(std::move(message))) : Failed(status);
 }
 
-Operation Operation::Timer(std::string id, absl::Duration after, const CreateOptions& options) {
+Operation Operation::Timer(std::string id, absl::Duration after, const TimerOptions& options) {
   v1::Operation message;
   *message.mutable_timer()->mutable_after() = api::ToMessage(after);
   const absl::Status status = SetCreation(std::move(id), options, *message.mutable_timer());
   return status.ok() ? Operation(Seal(std::move(message))) : Failed(status);
 }
 
-Operation Operation::Timer(std::string id, absl::Time at, const CreateOptions& options) {
+Operation Operation::Timer(std::string id, absl::Time at, const TimerOptions& options) {
   v1::Operation message;
   *message.mutable_timer()->mutable_at() = api::ToMessage(at);
   const absl::Status status = SetCreation(std::move(id), options, *message.mutable_timer());
@@ -164,10 +154,10 @@ Operation Operation::Cancel(std::string id, const Value& reason, std::string key
   return Operation(Seal(std::move(message)));
 }
 
-Operation Operation::Adopt(std::string id, std::string source, const SettleOptions& options) {
+Operation Operation::Adopt(std::string id, std::string target, const SettleOptions& options) {
   v1::Operation message;
   SetSettlement(std::move(id), options, *message.mutable_resolve());
-  message.mutable_resolve()->set_adopt(std::move(source));
+  message.mutable_resolve()->set_adopt(std::move(target));
   return Operation(Seal(std::move(message)));
 }
 

@@ -6,9 +6,9 @@
 #include <stdexcept>
 #include <utility>
 
+#include "client/access.h"
 #include "client/block.h"
 #include "client/connection.h"
-#include "client/document.h"
 #include "client/fetch.h"
 #include "proto/limits.h"
 

@@ -34,9 +34,9 @@ void Reactor::Post(Owner owner, Task task, bool more_follow) {
   Announce(lock, more_follow);
 }
 
-void Reactor::Remind(bool more_follow) {
+void Reactor::Remind() {
   std::unique_lock lock(mutex_);
-  Announce(lock, more_follow);
+  Announce(lock, /*more_follow=*/false);
 }
 
 void Reactor::Announce(std::unique_lock<std::mutex>& lock, bool more_follow) {

@@ -42,7 +42,7 @@ class Reactor : public std::enable_shared_from_this<Reactor> {
   void Post(Owner owner, Task task, bool more_follow);
   void Flush();
   // As if the tasks that wait had just been posted.
-  void Remind(bool more_follow);
+  void Remind();
 
   // Runs `last` on the thread, and drops the owner's tasks and timers. Returns when that is done.
   void Retire(Owner owner, Task last);

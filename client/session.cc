@@ -103,7 +103,7 @@ std::uint64_t Session::Submit(Call call, bool more_follow) {
   if (first) {
     transport_.Post([this] { TakeInbox(); }, more_follow);
   } else if (!more_follow) {
-    transport_.Remind(false);
+    transport_.Remind();
   }
   return number;
 }

@@ -1,5 +1,7 @@
 #include "promised/snapshot.h"
 
+#include "client/access.h"
+#include "client/conversions.h"
 #include "client/document.h"
 #include "promised/remote_error.h"
 #include "proto/duration.h"
@@ -11,7 +13,7 @@ namespace {
 
 static_assert(static_cast<int>(Kind::kSubmit) == v1::Kind_MAX);
 static_assert(static_cast<int>(Cause::kAbandoned) == v1::Cause_MAX);
-static_assert(static_cast<int>(StepStage::kAdopting) == v1::Stage_MAX);
+static_assert(static_cast<int>(StepStage::kSettled) == v1::Stage_MAX);
 static_assert(static_cast<int>(WriteResult::kConflict) == v1::WriteResult_MAX);
 
 std::optional<absl::Time> TimeIf(bool present, const google::protobuf::Timestamp& time) {
@@ -22,20 +24,16 @@ std::optional<absl::Time> TimeIf(bool present, const google::protobuf::Timestamp
 
 std::string_view Name(Kind kind) { return api::Name(static_cast<v1::Kind>(kind)); }
 std::string_view Name(PromiseState state) { return api::Name(remote::ToMessage(state)); }
-std::string_view Name(Cause cause) { return api::Name(static_cast<v1::Cause>(cause)); }
-
-std::string_view Name(StepStage stage) {
-  return stage == StepStage::kSettled ? "settled" : api::Name(static_cast<v1::Stage>(stage));
+std::string_view Name(Cause cause) {
+  return cause == Cause::kNone ? "none" : api::Name(static_cast<v1::Cause>(cause));
 }
+
+std::string_view Name(StepStage stage) { return api::Name(static_cast<v1::Stage>(stage)); }
 
 const std::string& Snapshot::id() const { return document_->promise.id(); }
 Kind Snapshot::kind() const { return static_cast<Kind>(document_->promise.kind()); }
 
-PromiseState Snapshot::state() const {
-  const v1::State sent = document_->promise.state();
-  if (sent == v1::STATE_FULFILLED) return PromiseState::kFulfilled;
-  return sent == v1::STATE_REJECTED ? PromiseState::kRejected : PromiseState::kPending;
-}
+PromiseState Snapshot::state() const { return remote::FromMessage(document_->promise.state()); }
 
 std::uint64_t Snapshot::revision() const { return document_->promise.revision(); }
 

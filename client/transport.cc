@@ -247,7 +247,7 @@ void Transport::Post(Task task, bool more_follow) {
   if (!impl_->stopped()) impl_->reactor().Post(impl_.get(), std::move(task), more_follow);
 }
 
-void Transport::Remind(bool more_follow) { impl_->reactor().Remind(more_follow); }
+void Transport::Remind() { impl_->reactor().Remind(); }
 void Transport::Flush() { impl_->reactor().Flush(); }
 
 void Transport::After(absl::Duration delay, Task task) {

@@ -74,7 +74,7 @@ class Transport {
 
   // These are the reactor's, and for any thread.
   void Post(Task task, bool more_follow = false);
-  void Remind(bool more_follow);
+  void Remind();
   void Flush();
 
   // The rest is for the transport's thread.

@@ -1,5 +1,7 @@
 #include "promised/value.h"
 
+#include "client/access.h"
+#include "client/conversions.h"
 #include "client/document.h"
 #include "promised/remote_error.h"
 #include "proto/content.h"

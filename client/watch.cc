@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "client/document.h"
+#include "client/access.h"
 #include "client/fetch.h"
 #include "proto/limits.h"
 

@@ -4,31 +4,10 @@
 #include <utility>
 
 #include "client/connection.h"
-#include "client/document.h"
+#include "client/conversions.h"
 #include "client/leases.h"
 
 namespace promised {
-
-const std::string& Task::id() const { return tenure_->id; }
-const std::string& Task::source() const { return tenure_->source; }
-std::uint32_t Task::attempt() const { return tenure_->attempt; }
-std::uint64_t Task::token() const { return tenure_->token; }
-const Outcome<Value>& Task::outcome() const { return *tenure_->input; }
-bool Task::withdrawn() const { return tenure_->withdrawn; }
-
-namespace {
-
-void GiveNotice(const std::shared_ptr<remote::Tenure>& tenure) {
-  if (tenure->on_withdrawn) Resolve().Then(std::exchange(tenure->on_withdrawn, nullptr));
-}
-
-}  // namespace
-
-void Task::OnWithdrawn(absl::AnyInvocable<void()> notice) const {
-  if (!tenure_->running) return;
-  tenure_->on_withdrawn = std::move(notice);
-  if (withdrawn()) GiveNotice(tenure_);
-}
 
 // The half of a worker that lives on its loop. The connection's thread holds it only weakly.
 class Worker::Runner : public std::enable_shared_from_this<Runner> {
@@ -88,7 +67,7 @@ class Worker::Runner : public std::enable_shared_from_this<Runner> {
     });
   }
 
-  void Withdraw(const Held& tenure) { GiveNotice(tenure); }
+  void Withdraw(const Held& tenure) { tenure->GiveNotice(); }
 
   void End(const absl::Status& status) {
     if (status.ok()) {

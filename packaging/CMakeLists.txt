@@ -2,6 +2,7 @@
 include(CMakePackageConfigHelpers)
 include(GNUInstallDirs)
 
+option(PROMISED_DEB "Have cpack make Debian packages; the prefix must be /usr" OFF)
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/promised)
 
 # install_library(COMPONENT TARGET...): the component's headers are in the folder of that name.
@@ -32,7 +33,8 @@ install(TARGETS promised promisectl)
 install(DIRECTORY ../proto/promised DESTINATION ${share}/promised/proto)
 install(FILES ../README.md TYPE DOC)
 install(DIRECTORY ../docs TYPE DOC)
-install(FILES completion.zsh DESTINATION ${share}/zsh/vendor-completions RENAME _promised)
+install(FILES completion.zsh RENAME _promised
+        DESTINATION ${share}/zsh/$<IF:$<BOOL:${PROMISED_DEB}>,vendor-completions,site-functions>)
 foreach(program promised promisectl)
   install(FILES completion.bash DESTINATION ${share}/bash-completion/completions RENAME ${program})
   add_custom_command(
@@ -44,7 +46,6 @@ foreach(program promised promisectl)
   install(FILES ${CMAKE_CURRENT_BINARY_DIR}/${program}.1.gz DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 endforeach()
 
-option(PROMISED_DEB "Have cpack make Debian packages; the prefix must be /usr" OFF)
 if(PROMISED_DEB)
   add_subdirectory(debian)
 endif()

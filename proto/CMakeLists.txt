@@ -12,6 +12,7 @@ add_library(promised_api STATIC
   json_reader.cc
   json_writer.cc
   names.cc
+  operation_fields.cc
   operation_json.cc
   random_id.cc
   text.cc

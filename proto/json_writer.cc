@@ -167,7 +167,7 @@ void AppendStepDetail(const v1::StepDetail& step, std::string& out) {
   if (!step.source().empty()) AppendMember("source", step.source(), out);
   if (!step.queue().empty()) AppendMember("queue", step.queue(), out);
   if (!step.catch_queue().empty()) AppendMember("catch_queue", step.catch_queue(), out);
-  if (step.stage() != v1::STAGE_UNSPECIFIED) AppendMember("stage", Name(step.stage()), out);
+  if (step.stage() != v1::STAGE_SETTLED) AppendMember("stage", Name(step.stage()), out);
   if (!step.task_queue().empty()) AppendMember("task_queue", step.task_queue(), out);
   absl::StrAppend(&out, R"(,"attempts":)", step.attempts(), R"(,"max_attempts":)",
                   step.max_attempts());
@@ -236,6 +236,8 @@ std::string AnswerJson(v1::WriteResult result, const v1::Promise& promise, Refer
   out += '}';
   return out;
 }
+
+std::string CallbackUrlJson(std::string_view url) { return R"({"url":)" + StringJson(url) + "}"; }
 
 std::string ExplanationJson(const v1::ExplainResponse& explanation) {
   const auto append = [](std::string* out, const v1::ExplainNode& node) {

@@ -40,6 +40,7 @@ std::string PromiseJson(const v1::Promise& promise, ReferenceReader read);
 // Has no "result" if `result` is unspecified, as it is for a read.
 std::string AnswerJson(v1::WriteResult result, const v1::Promise& promise, ReferenceReader read);
 
+std::string CallbackUrlJson(std::string_view url);
 std::string ExplanationJson(const v1::ExplainResponse& explanation);
 std::string StatusJson(const v1::StatusResponse& status, std::string_view namespace_name);
 

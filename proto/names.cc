@@ -23,7 +23,8 @@ std::string_view Name(v1::State state) {
 }
 
 std::string_view Name(v1::Stage stage) {
-  return NameAt(stage, {"awaiting-source", "queued", "leased", "backing-off", "adopting"});
+  return NameAt(stage,
+                {"awaiting-source", "queued", "leased", "backing-off", "adopting", "settled"});
 }
 
 std::string_view Name(v1::Cause cause) {
@@ -43,15 +44,14 @@ absl::StatusOr<v1::State> ParseState(std::string_view name) {
 }
 
 std::optional<v1::Kind> JoinNamed(std::string_view name) {
-  for (const v1::Kind kind :
-       {v1::KIND_ALL, v1::KIND_RACE, v1::KIND_ANY, v1::KIND_ALL_SETTLED, v1::KIND_SOME}) {
+  for (const v1::Kind kind : kJoinKinds) {
     if (Name(kind) == name) return kind;
   }
   return std::nullopt;
 }
 
 std::optional<v1::Kind> StepNamed(std::string_view name) {
-  for (const v1::Kind kind : {v1::KIND_THEN, v1::KIND_CATCH, v1::KIND_FINALLY, v1::KIND_SUBMIT}) {
+  for (const v1::Kind kind : kStepKinds) {
     if (Name(kind) == name) return kind;
   }
   return std::nullopt;

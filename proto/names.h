@@ -6,6 +6,7 @@
 #include <optional>
 #include <string_view>
 
+#include <array>
 #include "absl/status/statusor.h"
 #include "promised/v1/promised.pb.h"
 
@@ -19,6 +20,11 @@ std::string_view Name(v1::WriteResult result);
 
 // INVALID_ARGUMENT, with the names to use, for any other word.
 absl::StatusOr<v1::State> ParseState(std::string_view name);
+
+inline constexpr std::array kJoinKinds = {v1::KIND_ALL, v1::KIND_RACE, v1::KIND_ANY,
+                                          v1::KIND_ALL_SETTLED, v1::KIND_SOME};
+inline constexpr std::array kStepKinds = {v1::KIND_THEN, v1::KIND_CATCH, v1::KIND_FINALLY,
+                                          v1::KIND_SUBMIT};
 
 // The kind of join, or of step, that `name` stands for, if any.
 std::optional<v1::Kind> JoinNamed(std::string_view name);

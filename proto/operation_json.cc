@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "proto/content.h"
@@ -80,13 +81,23 @@ absl::StatusOr<google::protobuf::Map<std::string, std::string>> AsTags(std::stri
   return tags;
 }
 
+absl::StatusOr<std::string> AsBase64(std::string_view json) {
+  const auto members = ReadJsonObject(json);
+  if (members.ok() && members->size() == 1 && members->front().key == "$base64") {
+    const absl::StatusOr<std::string> text = AsString(members->front().json);
+    if (std::string bytes; text.ok() && absl::Base64Unescape(*text, &bytes)) return bytes;
+  }
+  return Expected(R"(a string, since "type" is not JSON, or bytes as {"$base64":"AP8="})", json);
+}
+
 absl::StatusOr<v1::Value> AsValue(std::string_view json, const std::optional<std::string>& type) {
   v1::Value value;
   if (json.starts_with('"')) {
     PROMISED_ASSIGN_OR_RETURN(const std::string text, ReadJsonString(json));
     SetContent({type ? std::string_view(*type) : kTextType, text}, value);
   } else if (type && !IsJsonType(*type)) {
-    return Expected(R"(a string, since "type" is not JSON)", json);
+    PROMISED_ASSIGN_OR_RETURN(const std::string bytes, AsBase64(json));
+    SetContent({*type, bytes}, value);
   } else {
     SetContent({type ? std::string_view(*type) : kJsonType, json}, value);
   }
@@ -112,6 +123,8 @@ void ReadCreate(Members& members, v1::CreateRequest& request) {
 void ReadHeartbeat(Members& members, v1::HeartbeatRequest& request) {
   members.Require("id");
   request.set_id(members.Read("id", AsId).value_or(""));
+  // Every write takes one, though a heartbeat can be repeated without.
+  members.Read("key", AsString);
   if (auto interval = members.Read("interval", AsDuration)) *request.mutable_interval() = *interval;
   request.set_create_missing(members.Read("create", AsBool).value_or(false));
 }

@@ -8,6 +8,8 @@
 #include "proto/content.h"
 #include "proto/json_reader.h"
 #include "proto/limits.h"
+#include "proto/names.h"
+#include "proto/operation_fields.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
 
@@ -182,8 +184,7 @@ absl::Status CheckTimer(const v1::TimerRequest& request) {
 absl::Status CheckJoin(const v1::JoinRequest& request) {
   PROMISED_RETURN_IF_ERROR(CheckCreation(request));
   const v1::Kind kind = request.kind();
-  if (kind != v1::KIND_ALL && kind != v1::KIND_RACE && kind != v1::KIND_ANY &&
-      kind != v1::KIND_ALL_SETTLED && kind != v1::KIND_SOME) {
+  if (std::ranges::count(kJoinKinds, kind) == 0) {
     return Invalid("kind ", static_cast<int>(kind),
                    " is not a join; use all, race, any, all-settled or some");
   }
@@ -208,8 +209,7 @@ absl::Status CheckResolve(const v1::ResolveRequest& request) {
 absl::Status CheckStep(const v1::StepRequest& request) {
   PROMISED_RETURN_IF_ERROR(CheckCreation(request));
   const v1::Kind kind = request.kind();
-  if (kind != v1::KIND_THEN && kind != v1::KIND_CATCH && kind != v1::KIND_FINALLY &&
-      kind != v1::KIND_SUBMIT) {
+  if (std::ranges::count(kStepKinds, kind) == 0) {
     return Invalid("kind ", static_cast<int>(kind),
                    " is not a step; use then, catch, finally or submit");
   }
@@ -238,13 +238,14 @@ absl::Status CheckHeartbeat(const v1::HeartbeatRequest& request) {
     return request.create_missing() ? Invalid("a heartbeat that may create needs an interval")
                                     : absl::OkStatus();
   }
-  if (request.token() != 0) return Invalid("a heartbeat with a token takes no interval");
+  if (request.lease_token() != 0)
+    return Invalid("a heartbeat with a lease token takes no interval");
   return CheckInterval("interval", request.interval());
 }
 
 absl::Status CheckComplete(const v1::CompleteRequest& request) {
   PROMISED_RETURN_IF_ERROR(CheckId("id", request.id()));
-  if (request.token() == 0) return Invalid("token is 0; pass that of the task");
+  if (request.lease_token() == 0) return Invalid("lease_token is 0; pass that of the task");
   if (request.has_adopt()) return CheckId("the id to adopt", request.adopt());
   if (request.has_reason()) return CheckValue("reason", request.reason());
   if (!request.has_retry()) return CheckValue("value", request.value());
@@ -266,34 +267,6 @@ absl::Status CheckSelection(const Request& request) {
 }
 
 }  // namespace
-
-std::string_view NamespaceField(const v1::Operation& operation) {
-  switch (operation.request_case()) {
-    case v1::Operation::kCreate:
-      return operation.create().namespace_();
-    case v1::Operation::kTimer:
-      return operation.timer().namespace_();
-    case v1::Operation::kJoin:
-      return operation.join().namespace_();
-    case v1::Operation::kResolve:
-      return operation.resolve().namespace_();
-    case v1::Operation::kReject:
-      return operation.reject().namespace_();
-    case v1::Operation::kCancel:
-      return operation.cancel().namespace_();
-    case v1::Operation::kGet:
-      return operation.get().namespace_();
-    case v1::Operation::kStep:
-      return operation.step().namespace_();
-    case v1::Operation::kHeartbeat:
-      return operation.heartbeat().namespace_();
-    case v1::Operation::kComplete:
-      return operation.complete().namespace_();
-    case v1::Operation::REQUEST_NOT_SET:
-      break;
-  }
-  return {};
-}
 
 absl::Status ValidateName(const char* field, std::string_view name) {
   const auto allowed = [](char c) {

@@ -19,9 +19,6 @@ inline std::string_view NamespaceOrDefault(std::string_view field) {
   return field.empty() ? "default" : field;
 }
 
-// The `namespace` field of whichever request the operation holds.
-std::string_view NamespaceField(const v1::Operation& operation);
-
 // An empty field is valid.
 absl::Status ValidateNamespace(std::string_view field);
 

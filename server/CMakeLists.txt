@@ -29,6 +29,7 @@ add_library(promised_service STATIC
   turn_taker.cc
   access/access_control.cc
   access/authenticator.cc
+  access/callback_ticket.cc
   access/certificates.cc
   access/disclosure.cc
   access/grant.cc

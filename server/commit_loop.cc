@@ -11,6 +11,7 @@
 #include "server/log.h"
 #include "server/restore.h"
 #include "server/retention.h"
+#include "server/store_failure.h"
 
 namespace promised::server {
 namespace {
@@ -65,14 +66,6 @@ void Refuse(Job& job, const absl::Status& why) {
 }
 
 }  // namespace
-
-absl::Status StoreUnavailable(const absl::Status& failure) {
-  return absl::UnavailableError(absl::StrCat("the store has failed: ", failure.message()));
-}
-
-void LogFailure(std::string_view message, const std::string& name, const absl::Status& failure) {
-  LogError(message, {{"namespace", name}, {"error", std::string(failure.message())}});
-}
 
 NamespaceFigures CommitLoop::figures() const {
   const std::lock_guard lock(published_mutex_);

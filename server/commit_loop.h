@@ -56,10 +56,6 @@ struct Job {
   absl::AnyInvocable<void(absl::StatusOr<Completion>)> done;
 };
 
-// The answer for callers when the store has failed with `failure`.
-absl::Status StoreUnavailable(const absl::Status& failure);
-void LogFailure(std::string_view message, const std::string& name, const absl::Status& failure);
-
 class CommitLoop final : public TurnTaker {
  public:
   // `on_first_commit` is called when the namespace turns out to have data.

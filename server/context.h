@@ -25,8 +25,13 @@ struct Options {
 };
 
 struct Context {
-  Context(Store& the_store, Scheduler& for_writers, Scheduler& for_readers, const Options& chosen)
-      : store(the_store), writers(for_writers), readers(for_readers), options(chosen) {}
+  Context(Store& the_store, Scheduler& for_writers, Scheduler& for_readers, const Options& chosen,
+          Metrics& counted)
+      : store(the_store),
+        writers(for_writers),
+        readers(for_readers),
+        options(chosen),
+        metrics(counted) {}
 
   Store& store;
   // Commit loops run here, and nothing that a slow reader can hold up.
@@ -34,6 +39,7 @@ struct Context {
   // Everything else that reads the store.
   Scheduler& readers;
   const Options options;
+  Metrics& metrics;
 
   Quota pending{options.max_pending};
   Quota streams{options.max_streams};
@@ -45,7 +51,6 @@ struct Context {
   Quota exports{2};
   Quota http_connections{options.max_http_connections};
 
-  Metrics metrics;
   // How callback URLs begin; empty if this server has none to give. Set before any call.
   std::string public_url;
 };

@@ -17,7 +17,7 @@ namespace promised::server {
 namespace {
 
 constexpr const char* kFooter = R"(Examples:
-  promised --data-dir /var/lib/promised --retention 30d
+  promised --data-dir /srv/promised --retention 30d
   promised --postgres postgresql://promised@db/promised
   promised --listen 0.0.0.0:7411 --tls-cert cert.pem --tls-key key.pem --tokens tokens.jsonl
   promised --data-dir restored --import backup.export
@@ -124,6 +124,19 @@ void AddVariables(CLI::App& app, bool store_given) {
   }
 }
 
+// CLI11 passes over an empty variable. For these, that would turn a safeguard off, or start on
+// another store.
+void RefuseEmptyVariables(const CLI::App& app) {
+  for (const char* flag :
+       {"--data-dir", "--postgres", "--tokens", "--tls-cert", "--tls-key", "--tls-client-ca"}) {
+    const std::string name = app.get_option(flag)->get_envname();
+    if (const char* value = std::getenv(name.c_str());
+        value != nullptr && *value == '\0' && app.count(flag) == 0) {
+      throw CLI::ValidationError(name + " is empty; give it a value, or unset it");
+    }
+  }
+}
+
 void CheckTogether(const CLI::App& app, Flags& flags) {
   if ((flags.in_memory ? 1 : 0) + app.count("--data-dir") + app.count("--postgres") > 1) {
     throw CLI::ValidationError("give one store: --data-dir, --postgres or --in-memory");
@@ -131,12 +144,8 @@ void CheckTogether(const CLI::App& app, Flags& flags) {
   if (flags.in_memory && !flags.import_file.empty()) {
     throw CLI::ValidationError("--import needs --data-dir or --postgres");
   }
-  // CLI11 passes over an empty variable.
-  for (const char* name :
-       {"PROMISED_TOKENS", "PROMISED_TLS_CERT", "PROMISED_TLS_KEY", "PROMISED_TLS_CLIENT_CA"}) {
-    if (const char* value = std::getenv(name); value != nullptr && *value == '\0') {
-      throw CLI::ValidationError(std::string(name) + " is empty; give it a file, or unset it");
-    }
+  if (flags.import_file == "-") {
+    throw CLI::ValidationError("--import needs a file, since it checks all of it before it begins");
   }
   const AccessFiles& files = flags.access;
   if (files.tls_cert.empty() != files.tls_key.empty() ||
@@ -178,6 +187,7 @@ std::variant<Flags, int> ParseFlags(int argc, const char* const* argv) {
 
   try {
     app.parse(argc, argv);
+    RefuseEmptyVariables(app);
     CheckTogether(app, flags);
   } catch (const CLI::Success& shown) {
     return app.exit(shown);

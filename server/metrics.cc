@@ -27,7 +27,7 @@ constexpr std::array kCallNames = {"Create",  "Timer",   "Join",       "Resolve"
                                    "Cancel",  "Get",     "Step",       "Heartbeat",  "Complete",
                                    "Batch",   "Session", "List",       "ListInputs", "ReadValue",
                                    "Explain", "Status",  "CallbackUrl"};
-static_assert(kCallNames.size() == static_cast<std::size_t>(Metrics::Call::kCallbackUrl));
+static_assert(kCallNames.size() == static_cast<std::size_t>(Metrics::Call::kCallbackUrl) + 1);
 
 constexpr std::array kRefusalCodes = {
     absl::StatusCode::kInvalidArgument, absl::StatusCode::kUnauthenticated,
@@ -89,9 +89,11 @@ void ExposeNamespace(const std::string& name, const NamespaceFigures& figures, T
   out.Gauge("promised_oldest_pending_age_seconds", "The age of the oldest pending promise.",
             age.count(), {{"namespace", name}});
   for (std::size_t cause = 0; cause < figures.settlements.size(); ++cause) {
-    const std::string outcome(cause == 0 ? "fulfilled" : api::Name(static_cast<v1::Cause>(cause)));
+    Labels labels = {{"namespace", name}, {"outcome", cause == 0 ? "fulfilled" : "rejected"}};
+    if (cause != 0)
+      labels.push_back({"cause", std::string(api::Name(static_cast<v1::Cause>(cause)))});
     out.Counter("promised_settlements_total", "Settlements that this server committed.",
-                figures.settlements[cause], {{"namespace", name}, {"outcome", outcome}});
+                figures.settlements[cause], std::move(labels));
   }
   for (const auto& [queue, tasks] : figures.queues) ExposeTasks(name, queue, tasks, out);
   if (const engine::TaskCounts& rest = figures.other_tasks;
@@ -124,7 +126,7 @@ Metrics::~Metrics() = default;
 void Metrics::TimeCommit(Instant began) { state_->commits.Observe(SecondsSince(began)); }
 
 void Metrics::TimeCall(Call call, Instant began) {
-  state_->calls.at(static_cast<std::size_t>(call) - 1).Observe(SecondsSince(began));
+  state_->calls.at(static_cast<std::size_t>(call)).Observe(SecondsSince(began));
 }
 
 void Metrics::CountRefusal(const absl::Status& why) {

@@ -17,9 +17,8 @@ struct Context;
 // Thread-safe.
 class Metrics {
  public:
-  // The first ten have the numbers of Operation's fields.
   enum class Call : std::uint8_t {
-    kCreate = 1,
+    kCreate,
     kTimer,
     kJoin,
     kResolve,

@@ -8,7 +8,7 @@
 
 namespace promised::server {
 
-// The server's only source of threads and of time, so that a test can run all
+// The service's only source of threads and of time, so that a test can run all
 // of it on one thread and a manual clock. Thread-safe. A task never runs inside
 // the call that posts it, and none is destroyed under the scheduler's lock.
 class Scheduler {

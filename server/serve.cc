@@ -97,6 +97,9 @@ absl::Status Serve(const Flags& flags) {
     http_url = UrlOf(address, http->port(), flags);
   }
   PROMISED_ASSIGN_OR_RETURN(const ListenAddress address, ProbeSafely(flags.listen, flags));
+  Metrics metrics;
+  AccessControl access(flags.access, metrics);
+  PROMISED_RETURN_IF_ERROR(access.Load());
   PROMISED_ASSIGN_OR_RETURN(const std::unique_ptr<Store> store, OpenStore(flags));
 
   const unsigned cores = std::max(std::thread::hardware_concurrency(), 1U);
@@ -104,15 +107,13 @@ absl::Status Serve(const Flags& flags) {
   // Writers mostly wait: for syncs, which namespaces then share, or for locks.
   ThreadPool writers(std::clamp(2 * cores, local ? 4U : 12U, 16U), local);
   ThreadPool readers(std::clamp(cores, 2U, 16U), local);
-  Context context{*store, writers, readers, flags.options};
+  Context context{*store, writers, readers, flags.options, metrics};
   context.public_url = flags.public_url.empty() ? http_url : flags.public_url;
   Service service(context);
   const absl::Cleanup stop_threads = [&] {
     writers.Stop();
     readers.Stop();
   };
-  AccessControl access(flags.access, context.metrics);
-  PROMISED_RETURN_IF_ERROR(access.Load());
   PROMISED_RETURN_IF_ERROR(service.Start());
   Readiness readiness(*store);
 

@@ -29,7 +29,7 @@ namespace {
 Result RunCallbackUrl(Invocation& invocation) {
   PROMISED_ASSIGN_OR_RETURN(const std::string url,
                             invocation.client().CallbackUrl(invocation.arguments().operands[0]));
-  PrintLine(invocation.json() ? absl::StrCat(R"({"url":)", api::StringJson(url), "}") : url);
+  PrintLine(invocation.json() ? api::CallbackUrlJson(url) : url);
   return ExitCode::kDone;
 }
 
@@ -46,7 +46,8 @@ std::vector<std::string> AllNames(const Arguments& arguments, const std::string&
 }
 
 // A file that a server would refuse is left alone. So is what it holds already.
-absl::Status AddToTokensFile(const std::string& path, const std::string& line) {
+absl::Status AddToTokensFile(const std::string& path, const std::string& line,
+                             absl::FunctionRef<void()> before_writing) {
   const auto failure = [&] {
     return absl::InvalidArgumentError(
         absl::StrCat("cannot write ", api::Quote(path), ": ", std::strerror(errno)));
@@ -58,6 +59,7 @@ absl::Status AddToTokensFile(const std::string& path, const std::string& line) {
                             file.ReadAll(api::kMaxTokensFileBytes, "a tokens file"));
   api::TextInput text({file.name(), before});
   PROMISED_RETURN_IF_ERROR(api::ReadTokens(text).status());
+  before_writing();
   const bool line_is_open = !before.empty() && !before.ends_with(text.Encode("\n"));
   const std::string bytes = text.Encode((line_is_open ? "\n" : "") + line + "\n");
   if (std::cmp_equal(write(out.get(), bytes.data(), bytes.size()), bytes.size()) &&
@@ -109,9 +111,13 @@ Result RunToken(Invocation& invocation) {
   }
   PROMISED_RETURN_IF_ERROR(api::Validate(token));
   WarnOfLikelyMistakes(token);
-  PROMISED_RETURN_IF_ERROR(AddToTokensFile(path, api::TokenJson(token)));
-  PrintLine(invocation.json() ? absl::StrCat(R"({"token":)", api::StringJson(secret), "}")
-                              : secret);
+  // First, so that no token is added whose secret reached nobody.
+  const auto print = [&] {
+    PrintLine(invocation.json() ? absl::StrCat(R"({"token":)", api::StringJson(secret), "}")
+                                : secret);
+    Flush();
+  };
+  PROMISED_RETURN_IF_ERROR(AddToTokensFile(path, api::TokenJson(token), print));
   return ExitCode::kDone;
 }
 

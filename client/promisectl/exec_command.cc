@@ -78,7 +78,10 @@ Result RunExec(Invocation& invocation) {
                                : Operation::Reject(id, verdict.failure, options);
   // If the deferred was lost, this is a conflict that shows how.
   PROMISED_ASSIGN_OR_RETURN(const Answer last, ApplyThroughOutages(client, settle));
-  return ReportOutcome(invocation, last);
+  const ExitCode code = ReportOutcome(invocation, last);
+  Flush();
+  DieOfAnyStopSignal();
+  return code;
 }
 
 }  // namespace

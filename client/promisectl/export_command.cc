@@ -17,6 +17,8 @@
 #include "client/promisectl/invocation.h"
 #include "client/promisectl/output.h"
 #include "client/promisectl/progress_line.h"
+#include "client/promisectl/stop_signals.h"
+#include "proto/random_id.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
 
@@ -43,16 +45,24 @@ absl::Status ExportWithProgress(const BlockingClient& client,
 }
 
 // The file is replaced only by an export that is whole and on stable storage.
-absl::Status ExportToFile(const BlockingClient& client, const std::string& path) {
+absl::Status ExportToFile(Invocation& invocation, const std::string& given) {
   std::error_code error;
+  // What a link points to is replaced, and not the link.
+  std::string path = std::filesystem::weakly_canonical(given, error);
+  if (error) path = given;
   if (std::filesystem::exists(path, error) && !std::filesystem::is_regular_file(path, error)) {
     return absl::InvalidArgumentError(
-        absl::StrCat(api::Quote(path), " is not a regular file; give - for standard output"));
+        absl::StrCat(api::Quote(given), " is not a regular file; give - for standard output"));
   }
-  std::string partial = path + ".partial-XXXXXX";
-  const Descriptor file(mkstemp(partial.data()));
+  const std::string partial = path + ".partial-" + api::RandomId();
+  OnStopSignals({[partial] {
+    unlink(partial.c_str());
+    DieOfAnyStopSignal();
+  }});
+  const Descriptor file(open(partial.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600));
   if (!file) return CannotWrite(path);
   const absl::Cleanup tidy = [&] { unlink(partial.c_str()); };
+  const BlockingClient& client = invocation.client();
   PROMISED_RETURN_IF_ERROR(ExportWithProgress(client, [&](std::string_view data) {
     while (!data.empty()) {
       const ssize_t written = write(file.get(), data.data(), data.size());
@@ -72,7 +82,7 @@ absl::Status ExportToFile(const BlockingClient& client, const std::string& path)
 Result RunExport(Invocation& invocation) {
   const std::string& path = invocation.arguments().operands.front();
   if (path != "-") {
-    PROMISED_RETURN_IF_ERROR(ExportToFile(invocation.client(), path));
+    PROMISED_RETURN_IF_ERROR(ExportToFile(invocation, path));
   } else if (OutputIsTerminal()) {
     return absl::InvalidArgumentError("an export is not text; give a FILE, or redirect the output");
   } else {
@@ -87,13 +97,14 @@ Result RunExport(Invocation& invocation) {
 }  // namespace
 
 Command ExportCommand() {
-  return {.name = "export",
-          .summary = "Write a backup of every namespace, for `promised --import`",
-          .operands = "FILE",
-          .min_operands = 1,
-          .max_operands = 1,
-          .example = "promisectl export backup.export",
-          .run = RunExport};
+  return {
+      .name = "export",
+      .summary = "Write a backup of every namespace, for `promised --import`",
+      .operands = "FILE",
+      .min_operands = 1,
+      .max_operands = 1,
+      .example = "promisectl export backup.export\npromisectl export - | gzip > backup.export.gz",
+      .run = RunExport};
 }
 
 }  // namespace promised::cli

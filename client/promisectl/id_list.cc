@@ -4,6 +4,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
+#include "client/promisectl/output.h"
 #include "promised/operation.h"
 #include "proto/limits.h"
 #include "proto/status_macros.h"
@@ -44,6 +45,8 @@ absl::StatusOr<std::vector<std::string>> ReadIdList(const std::string& path) {
   PROMISED_ASSIGN_OR_RETURN(api::InputFile file, api::InputFile::Open(path));
   api::TextInput text(std::move(file));
   absl::StatusOr<std::vector<std::string>> ids = ReadIds(text);
+  // A step before this one may have failed, and an `all` of nothing fulfils.
+  if (ids.ok() && ids->empty()) Complain(text.name() + " has no ids");
   if (ids.ok()) return ids;
   return absl::InvalidArgumentError(absl::StrCat(text.name(), ", ", ids.status().message()));
 }

@@ -15,7 +15,7 @@ std::vector<Flag> CommonFlags() {
       {"--tls-ca", "FILE", "Use TLS, and trust these authorities (PROMISED_TLS_CA)"},
       {"--tls-client-cert", "FILE", "The certificate for mutual TLS (PROMISED_TLS_CLIENT_CERT)"},
       {"--tls-client-key", "FILE", "Its key (PROMISED_TLS_CLIENT_KEY)"},
-      {"--insecure", "", "Let a token leave this machine with no TLS (PROMISED_INSECURE)"},
+      {"--plaintext-token", "", "Let a token travel with no TLS (PROMISED_PLAINTEXT_TOKEN)"},
       {"--retry-for", "D", "How long to try an unreachable server (5s)"},
       {"--max-result-bytes", "N", "The largest join result to put together (268435456)"},
   };
@@ -42,7 +42,7 @@ absl::StatusOr<ClientOptions> ReadClientOptions(const Arguments& arguments) {
     PROMISED_ASSIGN_OR_RETURN(options.token, api::ReadSecret(options.token_file));
   }
   options.tls = options.tls || arguments.Has("--tls");
-  options.insecure = options.insecure || arguments.Has("--insecure");
+  options.plaintext_token = options.plaintext_token || arguments.Has("--plaintext-token");
   PROMISED_ASSIGN_OR_RETURN(const auto retry_for, arguments.Duration("--retry-for"));
   options.retry_for = retry_for.value_or(options.retry_for);
   PROMISED_ASSIGN_OR_RETURN(const auto limit, arguments.Number("--max-result-bytes"));

@@ -78,7 +78,7 @@ Result RunTimer(Invocation& invocation) {
   PROMISED_ASSIGN_OR_RETURN(const auto at, arguments.Time("--at"));
   if (!after && !at) return absl::InvalidArgumentError("a timer needs --after D or --at TIME");
   PROMISED_ASSIGN_OR_RETURN(const std::string id, IdOrRandom(arguments.Text("--id")));
-  PROMISED_ASSIGN_OR_RETURN(const auto options, ReadMakeFlags<CreateOptions>(arguments));
+  PROMISED_ASSIGN_OR_RETURN(const auto options, ReadMakeFlags<TimerOptions>(arguments));
   return Make(invocation,
               after ? Operation::Timer(id, *after, options) : Operation::Timer(id, *at, options));
 }
@@ -139,7 +139,7 @@ Result RunStep(Kind kind, Invocation& invocation) {
   PROMISED_ASSIGN_OR_RETURN(auto options, ReadMakeFlags<StepOptions>(arguments));
   PROMISED_ASSIGN_OR_RETURN(options.id, IdOrRandom(arguments.Text("--id")));
   PROMISED_ASSIGN_OR_RETURN(options.lease, arguments.Duration("--lease"));
-  PROMISED_ASSIGN_OR_RETURN(options.attempts, arguments.Count("--attempts", UINT32_MAX, 0));
+  PROMISED_ASSIGN_OR_RETURN(options.max_attempts, arguments.Count("--attempts", UINT32_MAX, 0));
   if (kind == Kind::kSubmit) {
     PROMISED_ASSIGN_OR_RETURN(const Value value, ReadValueArguments(arguments));
     return Make(invocation, Operation::Submit(arguments.operands[0], value, options));

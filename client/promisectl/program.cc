@@ -59,7 +59,7 @@ void PassOn(const ClientOptions& options, Program::Variables& environment) {
   set("PROMISED_NAMESPACE", options.namespace_name);
   set("PROMISED_TOKEN", options.token);
   set("PROMISED_TLS", options.tls ? "1" : "");
-  set("PROMISED_INSECURE", options.insecure ? "1" : "");
+  set("PROMISED_PLAINTEXT_TOKEN", options.plaintext_token ? "1" : "");
   set_path("PROMISED_TLS_CA", options.tls_ca);
   set_path("PROMISED_TLS_CLIENT_CERT", options.tls_client_cert);
   set_path("PROMISED_TLS_CLIENT_KEY", options.tls_client_key);

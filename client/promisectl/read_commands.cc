@@ -8,12 +8,14 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "client/conversions.h"
 #include "client/promisectl/command.h"
 #include "client/promisectl/describe.h"
 #include "client/promisectl/id_list.h"
 #include "client/promisectl/invocation.h"
 #include "client/promisectl/output.h"
 #include "client/promisectl/queue_formats.h"
+#include "proto/names.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
 
@@ -34,13 +36,11 @@ Result RunGet(Invocation& invocation) {
   return ExitCode::kDone;
 }
 
-absl::StatusOr<PromiseState> ParseState(const std::string& name) {
-  for (const PromiseState state :
-       {PromiseState::kPending, PromiseState::kFulfilled, PromiseState::kRejected}) {
-    if (Name(state) == name) return state;
-  }
-  return absl::InvalidArgumentError(absl::StrCat(
-      "--state: ", api::Quote(name), " is not a state; use pending, fulfilled or rejected"));
+absl::StatusOr<PromiseState> ReadState(const std::string& name) {
+  const absl::StatusOr<v1::State> state = api::ParseState(name);
+  if (!state.ok())
+    return absl::InvalidArgumentError(absl::StrCat("--state: ", state.status().message()));
+  return remote::FromMessage(*state);
 }
 
 Result RunList(Invocation& invocation) {
@@ -49,7 +49,7 @@ Result RunList(Invocation& invocation) {
   ListOptions options{.prefix = arguments.Text("--prefix").value_or(""), .fetch_values = json};
   PROMISED_ASSIGN_OR_RETURN(options.tags, arguments.Tags());
   if (const std::optional<std::string> name = arguments.Text("--state")) {
-    PROMISED_ASSIGN_OR_RETURN(options.state, ParseState(*name));
+    PROMISED_ASSIGN_OR_RETURN(options.state, ReadState(*name));
   }
   // The heading waits for the first page, so that a failure prints none.
   bool needs_heading = !json;

@@ -10,4 +10,7 @@ namespace promised::cli {
 // that it stops even with no server to answer. Call it before any other thread is started.
 void OnStopSignals(std::vector<std::function<void()>> stages);
 
+// If one has come, ends the program by it, which is how a shell knows to stop its script too.
+void DieOfAnyStopSignal();
+
 }  // namespace promised::cli

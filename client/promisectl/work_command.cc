@@ -38,7 +38,7 @@ Program::Verdict RunTask(const Program& program, const Task& task, const Shift& 
   return program.Run(
       {{"PROMISED_ID", task.id()},
        {"PROMISED_ATTEMPT", absl::StrCat(task.attempt())},
-       {"PROMISED_LEASE_TOKEN", absl::StrCat(task.token())},
+       {"PROMISED_LEASE_TOKEN", absl::StrCat(task.lease_token())},
        {"PROMISED_SOURCE_STATE", error != nullptr ? "rejected" : "fulfilled"},
        {"PROMISED_SOURCE_CAUSE", error != nullptr ? std::string(Name(error->cause())) : ""}},
       input.form() == Value::Form::kList ? input.ToJson() + "\n" : std::string(input.data()),

@@ -115,7 +115,7 @@ struct Settlement {
   // longer be kept.
   std::string decided_by;
   Revision decided_by_revision = 0;
-  // Of the resolve, reject or cancel that settled the promise, if one did.
+  // Of the resolve, reject, cancel or complete that settled the promise, if one did.
   Digest digest{};
 
   [[nodiscard]] bool holds_value() const { return value.holder == revision; }

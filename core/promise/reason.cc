@@ -49,7 +49,7 @@ StatusError::StatusError(absl::Status status)
     : status_(AsFailure(std::move(status))), text_(status_.ToString()) {}
 
 AbandonedError::AbandonedError()
-    : StatusError(absl::CancelledError("the deferred was destroyed before it was settled")) {}
+    : StatusError(absl::AbortedError("the deferred was destroyed before it was settled")) {}
 
 AggregateError::AggregateError(std::vector<Reason> reasons)
     : StatusError(Summary(reasons)), reasons_(std::move(reasons)) {}

@@ -29,7 +29,8 @@ class OperationCheck {
       case v1::Operation::kStep:
         return Of(operation.step());
       case v1::Operation::kHeartbeat:
-        return operation.heartbeat().token() == 0 ? Settling(operation.heartbeat()) : Working();
+        return operation.heartbeat().lease_token() == 0 ? Settling(operation.heartbeat())
+                                                        : Working();
       case v1::Operation::kComplete:
         PROMISED_RETURN_IF_ERROR(Working());
         return Adopting(operation.complete());

@@ -5,12 +5,9 @@
 #include <openssl/rand.h>
 
 #include <array>
-#include <utility>
 
-#include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "core/engine/invariant.h"
-#include "proto/validation.h"
 
 namespace promised::server {
 namespace {
@@ -18,7 +15,8 @@ namespace {
 // A proof must fit in the room that a page leaves for a reference, and is guessed only by callers
 // with a token, a call at a time.
 constexpr std::size_t kProofBytes = 8;
-constexpr std::size_t kTicketSignatureBytes = 16;
+
+}  // namespace
 
 std::string Sign(const SigningKey& key, const std::string& message, std::size_t bytes) {
   std::array<unsigned char, EVP_MAX_MD_SIZE> mac{};
@@ -34,8 +32,6 @@ bool Matches(const SigningKey& key, std::string_view given, const std::string& r
          CRYPTO_memcmp(given.data(), right.data(), right.size()) == 0;
 }
 
-}  // namespace
-
 SigningKey NewSigningKey() {
   SigningKey key{};
   engine::Invariant(RAND_bytes(key.data(), key.size()) == 1, "the system has random numbers");
@@ -48,39 +44,6 @@ std::string ProofOf(const SigningKey& key, engine::Revision revision) {
 
 bool IsProofOf(const SigningKey& key, engine::Revision revision, std::string_view proof) {
   return Matches(key, proof, ProofOf(key, revision));
-}
-
-CallbackTicket CallbackTicket::For(const SigningKey& key, std::string name,
-                                   const engine::Record& record) {
-  // The time too, since after a restore from a backup numbers are given out again.
-  const std::string message =
-      absl::StrCat("callback ", name, " ", record.sequence, " ",
-                   record.create_time.time_since_epoch().count(), " ", record.id);
-  return {std::move(name), record.id, Sign(key, message, kTicketSignatureBytes)};
-}
-
-std::optional<CallbackTicket> CallbackTicket::Decode(std::string_view text) {
-  std::string bytes;
-  if (!absl::WebSafeBase64Unescape({text.data(), text.size()}, &bytes)) return std::nullopt;
-  const std::size_t slash = bytes.find('/', kTicketSignatureBytes);
-  if (slash == std::string::npos) return std::nullopt;
-  CallbackTicket ticket{bytes.substr(kTicketSignatureBytes, slash - kTicketSignatureBytes),
-                        bytes.substr(slash + 1), bytes.substr(0, kTicketSignatureBytes)};
-  v1::CallbackUrlRequest request;
-  request.set_namespace_(ticket.name);
-  request.set_id(ticket.id);
-  if (ticket.name.empty() || !api::Validate(request).ok() || ticket.Encode() != text) {
-    return std::nullopt;
-  }
-  return ticket;
-}
-
-std::string CallbackTicket::Encode() const {
-  return absl::WebSafeBase64Escape(absl::StrCat(signature, name, "/", id));
-}
-
-bool CallbackTicket::IsFor(const SigningKey& key, const engine::Record& record) const {
-  return record.id == id && Matches(key, signature, For(key, name, record).signature);
 }
 
 }  // namespace promised::server

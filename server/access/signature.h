@@ -2,14 +2,11 @@
 
 // What a server hands out and must later know for its own, with nothing stored but the namespace's
 // key, Header::secret. A key of zeros is that of a namespace with no commit, and signs nothing.
-//
-// Callback URLs outlive releases, so their form and what is signed can never change.
 
-#include <optional>
+#include <cstddef>
 #include <string>
 #include <string_view>
 
-#include "absl/status/status.h"
 #include "core/engine/record.h"
 
 namespace promised::server {
@@ -18,33 +15,13 @@ using SigningKey = engine::Digest;
 
 SigningKey NewSigningKey();
 
+// The first `bytes` of an HMAC. The first word of `message` keeps the uses of a key apart.
+std::string Sign(const SigningKey& key, const std::string& message, std::size_t bytes);
+[[nodiscard]] bool Matches(const SigningKey& key, std::string_view given, const std::string& right);
+
 // Reference.proof.
 std::string ProofOf(const SigningKey& key, engine::Revision revision);
 [[nodiscard]] bool IsProofOf(const SigningKey& key, engine::Revision revision,
                              std::string_view proof);
-
-// The secret part of a callback URL. It is signed along with the promise's sequence number, so it
-// is no good for a later promise that has the same id.
-struct CallbackTicket {
-  static CallbackTicket For(const SigningKey& key, std::string name, const engine::Record& record);
-  // Nothing unless `text` is what Encode gives for a valid namespace and id.
-  static std::optional<CallbackTicket> Decode(std::string_view text);
-
-  [[nodiscard]] std::string Encode() const;
-  [[nodiscard]] bool IsFor(const SigningKey& key, const engine::Record& record) const;
-
-  std::string name;  // Of the namespace.
-  std::string id;
-  std::string signature;
-};
-
-// A stranger is not told the store's own error.
-inline absl::Status CallbackUnavailable() {
-  return absl::UnavailableError("the server cannot take this now; send it again");
-}
-
-inline absl::Status UnknownCallback() {
-  return absl::NotFoundError("this callback URL is wrong, or its promise is no longer kept");
-}
 
 }  // namespace promised::server

@@ -123,10 +123,9 @@ absl::Status ServeStatus(Admitted& call) {
 }
 
 absl::Status ServeCallbackUrl(Admitted& call) {
-  return Ask(call, &Service::CallbackUrl, StartWithId<v1::CallbackUrlRequest>(call),
-             [](const v1::CallbackUrlResponse& given) {
-               return absl::StrCat(R"({"url":)", api::StringJson(given.url()), "}");
-             });
+  return Ask(
+      call, &Service::CallbackUrl, StartWithId<v1::CallbackUrlRequest>(call),
+      [](const v1::CallbackUrlResponse& given) { return api::CallbackUrlJson(given.url()); });
 }
 
 }  // namespace

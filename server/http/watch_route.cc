@@ -46,7 +46,8 @@ absl::Status ServeWatch(Admitted& call) {
   request.set_prefix(call.parameters.Text("prefix").value_or(""));
   *request.mutable_tags() = call.parameters.Tags();
   request.set_allow_missing(call.parameters.Flag("allow_missing"));
-  if (const auto after = call.parameters.Number("after")) request.set_after_revision(*after);
+  if (const auto after = call.parameters.Number("after_revision"))
+    request.set_after_revision(*after);
   PROMISED_RETURN_IF_ERROR(call.parameters.Finish());
   // A client that reconnects repeats its URL, so the header wins.
   if (const std::string last(call.exchange->request().Header("last-event-id")); !last.empty()) {

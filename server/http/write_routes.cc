@@ -7,6 +7,7 @@
 #include "proto/json_reader.h"
 #include "proto/json_writer.h"
 #include "proto/limits.h"
+#include "proto/operation_fields.h"
 #include "proto/operation_json.h"
 #include "proto/status_macros.h"
 #include "server/http/route.h"
@@ -21,27 +22,13 @@ std::string_view JsonBody(const Admitted& call) {
   return body.substr(body.starts_with(kMark) ? kMark.size() : 0);
 }
 
-// Every kind of request has these two fields.
-void SetNamespace(const std::string& name, v1::Operation& operation) {
-  const auto* field = v1::Operation::descriptor()->FindFieldByNumber(operation.request_case());
-  auto& request = *v1::Operation::GetReflection()->MutableMessage(&operation, field);
-  request.GetReflection()->SetString(&request, field->message_type()->FindFieldByName("namespace"),
-                                     name);
-}
-
-std::string IdOf(const v1::Operation& operation) {
-  const auto* field = v1::Operation::descriptor()->FindFieldByNumber(operation.request_case());
-  const auto& request = v1::Operation::GetReflection()->GetMessage(operation, field);
-  return request.GetReflection()->GetString(request, field->message_type()->FindFieldByName("id"));
-}
-
 absl::Status ServeWrite(const char* op, Admitted& call) {
   const std::string name = call.parameters.Text("namespace").value_or("");
   PROMISED_RETURN_IF_ERROR(call.parameters.Finish());
   const std::string_view json = JsonBody(call);
   PROMISED_ASSIGN_OR_RETURN(v1::Operation operation,
                             api::ParseOperation(json.empty() ? "{}" : json, op));
-  SetNamespace(name, operation);
+  api::SetNamespaceField(name, operation);
   call.backend.service.Run(
       call.caller, std::move(operation),
       Responding<v1::Answer>(call.exchange, [](const v1::Answer& answer) {
@@ -83,7 +70,8 @@ absl::Status ServeApply(Admitted& call) {
   BatchItems items;
   for (const std::string_view text : texts) {
     absl::StatusOr<v1::Operation> operation = api::ParseOperation(text);
-    operation.ok() ? items.push_back(IdOf(*operation)) : items.push_back(operation.status());
+    operation.ok() ? items.push_back(std::string(api::IdField(*operation)))
+                   : items.push_back(operation.status());
     if (operation.ok()) *request.add_operations() = *std::move(operation);
   }
   call.backend.service.Batch(

@@ -133,10 +133,10 @@ export class Api {
    * @param {(live: boolean) => void} [onLive]
    */
   async watch(selection, onSettled, onLive) {
-    let after = selection.after;
+    let after = selection.after_revision;
     while (!this.signal.aborted) {
       try {
-        const response = await this.#send("watch", { ...selection, after });
+        const response = await this.#send("watch", { ...selection, after_revision: after });
         onLive?.(true);
         for await (const { id, event, data } of eventsOf(response)) {
           if (data && !event) onSettled(parse(data));

@@ -60,7 +60,7 @@ export class Sidebar {
     const after = Math.max(status.revision - FEED_SIZE, status.oldest_revision - 1);
     const liveness = find("#liveness", HTMLElement);
     this.api.watch(
-      { ...this.selection, after },
+      { ...this.selection, after_revision: after },
       (promise) => this.#hear(promise),
       (live) => {
         liveness.textContent = live ? "live" : "reconnecting";

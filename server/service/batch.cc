@@ -48,11 +48,4 @@ Page FillBatch(std::span<const engine::Answer> answers, const std::vector<bool>&
   return page;
 }
 
-bool LeavesIdToServer(const v1::Operation& operation) {
-  return (operation.has_create() && operation.create().id().empty()) ||
-         (operation.has_timer() && operation.timer().id().empty()) ||
-         (operation.has_join() && operation.join().id().empty()) ||
-         (operation.has_step() && operation.step().id().empty());
-}
-
 }  // namespace promised::server

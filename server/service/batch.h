@@ -14,7 +14,4 @@ namespace promised::server {
 Page FillBatch(std::span<const engine::Answer> answers, const std::vector<bool>& chose_id,
                v1::BatchResponse& out);
 
-// Whether the server will choose the id of the promise that `operation` makes.
-bool LeavesIdToServer(const v1::Operation& operation);
-
 }  // namespace promised::server

@@ -126,16 +126,16 @@ engine::Command CommandFor(v1::StepRequest& request) {
 }
 
 engine::Command CommandFor(v1::HeartbeatRequest& request) {
-  return engine::Heartbeat{std::move(*request.mutable_id()), request.token(),
+  return engine::Heartbeat{std::move(*request.mutable_id()), request.lease_token(),
                            ToDuration(request.interval()), request.create_missing()};
 }
 
 engine::Command CommandFor(v1::CompleteRequest& request) {
   engine::Complete complete{.id = std::move(*request.mutable_id()),
-                            .token = request.token(),
+                            .token = request.lease_token(),
                             .create_missing = request.create_missing()};
   DigestBuilder digest("complete", "");
-  digest.Add(request.token());
+  digest.Add(request.lease_token());
   if (request.has_adopt()) {
     digest.Add("adopt");
     digest.Add(request.adopt());

@@ -6,7 +6,7 @@
 
 #include "proto/limits.h"
 #include "proto/status_macros.h"
-#include "server/commit_loop.h"
+#include "server/store_failure.h"
 
 namespace promised::server {
 namespace {

@@ -65,6 +65,8 @@ absl::StatusOr<bool> HistoryWatch::Poll(v1::WatchResponse& out) {
 }
 
 absl::Status HistoryWatch::Scan(Snapshot& snapshot, v1::WatchResponse& out) {
+  if (cursor_ >= snapshot.header().revision)
+    return absl::UnavailableError("it has gone back in time");
   if (cursor_ < snapshot.header().swept) return HistoryGone(snapshot.header().swept);
   PROMISED_ASSIGN_OR_RETURN(const Records records, snapshot.ScanHistory(cursor_, kHistoryPerPoll));
   if (records.empty()) return absl::DataLossError("the end of its history is missing");

@@ -11,8 +11,7 @@
 namespace promised::server {
 
 // The calls that must be ended before the server can stop, or when their
-// caller loses its token. Thread-safe, and must
-// outlive them.
+// caller loses its token. Thread-safe, and must outlive them.
 class OpenCalls {
  public:
   // After CloseAll(), or if the caller is revoked, the call comes back closed.

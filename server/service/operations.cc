@@ -2,6 +2,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "proto/limits.h"
+#include "proto/operation_fields.h"
 #include "proto/validation.h"
 #include "server/access/permissions.h"
 #include "server/service/commands.h"

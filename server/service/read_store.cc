@@ -1,6 +1,6 @@
 #include "server/service/read_store.h"
 
-#include "server/commit_loop.h"
+#include "server/store_failure.h"
 
 namespace promised::server {
 
@@ -9,8 +9,7 @@ absl::Status ReadStore(Context& context, const std::string& name,
   const absl::StatusOr<std::unique_ptr<Snapshot>> snapshot = context.store.Read(name);
   const absl::Status status = snapshot.ok() ? read(**snapshot) : snapshot.status();
   if (absl::IsDataLoss(status)) LogFailure("a namespace is damaged", name, status);
-  return absl::IsDataLoss(status) || absl::IsUnavailable(status) ? StoreUnavailable(status)
-                                                                 : status;
+  return absl::IsUnavailable(status) ? StoreUnavailable(status) : status;
 }
 
 }  // namespace promised::server

@@ -8,8 +8,8 @@
 
 namespace promised::server {
 
-// Runs `read` on a snapshot of the namespace `name`. A failure of the store
-// becomes the UNAVAILABLE that callers are promised. Only among the readers.
+// Runs `read` on a snapshot of the namespace `name`. Damage is logged, and stays
+// DATA_LOSS, so that no caller tries for ever. Only among the readers.
 absl::Status ReadStore(Context& context, const std::string& name,
                        absl::FunctionRef<absl::Status(Snapshot&)> read);
 

@@ -33,8 +33,8 @@ void SetStep(const engine::Record& record, v1::StepDetail& out) {
   if (step.place != 0) out.set_task_queue(step.queue());
   out.set_attempts(step.attempts);
   out.set_last_failure(step.last_failure);
+  out.set_stage(record.settlement ? v1::STAGE_SETTLED : static_cast<v1::Stage>(step.stage));
   if (record.settlement) return;
-  out.set_stage(static_cast<v1::Stage>(step.stage));
   if (record.fire_time != engine::kNever) SetTime(record.fire_time, *out.mutable_stage_end_time());
 }
 
@@ -88,7 +88,7 @@ void SetAllButValue(const engine::Record& record, v1::Promise& out) {
 
 void SetAllButInput(const engine::Record& record, v1::Task& out) {
   out.set_id(record.id);
-  out.set_token(record.step->token);
+  out.set_lease_token(record.step->token);
   out.set_attempt(record.step->attempts);
   SetSpan(record.heartbeat, *out.mutable_lease());
   out.set_source(record.step->source);

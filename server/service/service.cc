@@ -7,6 +7,7 @@
 
 #include <iterator>
 #include <set>
+#include "proto/operation_fields.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
 #include "proto/validation.h"
@@ -37,6 +38,34 @@ constexpr auto kNoLook = [](const auto&, const Completion&, auto&) { return std:
 constexpr auto kTakeRecord = [](const auto&, const Completion& completion, auto&) {
   return *completion.answers.front().record;
 };
+
+Metrics::Call CallOf(const v1::Operation& operation) {
+  using enum Metrics::Call;
+  switch (operation.request_case()) {
+    case v1::Operation::kCreate:
+      return kCreate;
+    case v1::Operation::kTimer:
+      return kTimer;
+    case v1::Operation::kJoin:
+      return kJoin;
+    case v1::Operation::kResolve:
+      return kResolve;
+    case v1::Operation::kReject:
+      return kReject;
+    case v1::Operation::kCancel:
+      return kCancel;
+    case v1::Operation::kStep:
+      return kStep;
+    case v1::Operation::kHeartbeat:
+      return kHeartbeat;
+    case v1::Operation::kComplete:
+      return kComplete;
+    case v1::Operation::kGet:
+    case v1::Operation::REQUEST_NOT_SET:
+      break;
+  }
+  return kGet;
+}
 
 void ReportNamespaces(Namespaces& namespaces, const Grant& grant, v1::StatusResponse& out) {
   constexpr std::size_t kMostNames = 1'000;
@@ -73,14 +102,11 @@ Reply<Response> Service::Answering(const Caller& caller, Metrics::Call call,
 }
 
 void Service::Run(const Caller& caller, v1::Operation operation, Reply<v1::Answer> reply) {
-  if (operation.request_case() == v1::Operation::REQUEST_NOT_SET)
-    return reply(Refusal(api::Validate(operation)));
   const std::string_view field = api::NamespaceField(operation);
   if (absl::Status status = api::ValidateNamespace(field); !status.ok())
     return reply(Refusal(status));
   const std::shared_ptr<CommitLoop> loop = namespaces_.Find(field);
-  reply = Answering(caller, static_cast<Metrics::Call>(operation.request_case()), loop,
-                    std::move(reply));
+  reply = Answering(caller, CallOf(operation), loop, std::move(reply));
   Operations operations(context_, *caller, *loop, field);
   operations.Add(operation);
   std::move(operations)
@@ -104,7 +130,7 @@ void Service::Batch(const Caller& caller, v1::BatchRequest request,
   operations.Reserve(request.operations_size());
   std::vector<bool> chose_id;
   for (v1::Operation& operation : *request.mutable_operations()) {
-    chose_id.push_back(LeavesIdToServer(operation));
+    chose_id.push_back(api::LacksNewId(operation));
     operations.Add(operation);
   }
   std::move(operations)

@@ -7,8 +7,8 @@
 
 #include <string>
 #include "promised/v1/promised.pb.h"
+#include "server/access/callback_ticket.h"
 #include "server/access/grant.h"
-#include "server/access/signature.h"
 #include "server/context.h"
 #include "server/namespaces.h"
 #include "server/service/open_calls.h"
@@ -16,9 +16,6 @@
 #include "server/service/session.h"
 
 namespace promised::server {
-
-// What comes between Context::public_url and a ticket.
-inline constexpr char kCallbackPath[] = "/callback/";
 
 class Service {
  public:

@@ -51,7 +51,7 @@ class WireStream final : public ScriptedServer::Stream {
     reply.set_number(lease.number());
     v1::Task& task = *reply.add_tasks();
     task.set_id("step");
-    task.set_token(1);
+    task.set_lease_token(1);
     task.mutable_lease()->set_seconds(3600);
     task.mutable_input()->set_state(v1::STATE_FULFILLED);
     wire_.Write(response);

@@ -201,7 +201,7 @@ TEST_F(WorkerTest, ARetryComesBackUntilTheAttemptsRunOut) {
                                : Completion::Retry("busy", absl::ZeroDuration());
   });
   Submit("q", "enough");
-  Submit("q", "few", StepOptions().Attempts(2));
+  Submit("q", "few", StepOptions().MaxAttempts(2));
   EXPECT_EQ(Settled("enough"), "third");
   EXPECT_EQ(StepOf("enough").last_failure, "busy");
   EXPECT_EQ(Settled("few"), "abandoned at few: attempt 2 of 2: busy");

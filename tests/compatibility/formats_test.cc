@@ -82,7 +82,7 @@ class StoredFormatTest : public testing::TestWithParam<const char*> {
     Succeeded(
         RunProgram({PROMISED_SOURCE_DIR "/node_modules/.bin/buf", "curl", "--protocol", "grpc",
                     "--http2-prior-knowledge", "--data",
-                    R"({"id":"submit/leased","value":{"text":"late"},"token":)" +
+                    R"({"id":"submit/leased","value":{"text":"late"},"leaseToken":)" +
                         Read("lease-token.txt").at(0) + "}",
                     "http://" + server_->address() + "/promised.v1.PromiseService/Complete"}));
     Ctl({"resolve", "later", "-n", "swept"});

@@ -17,8 +17,8 @@ call() {
   buf curl --protocol grpc --http2-prior-knowledge --unix-socket socket --data "$2" \
     "http://fixture/promised.v1.PromiseService/$1"
 }
-lease() { call Lease "{\"queue\":\"$1\",\"key\":\"k\"}" | sed -n 's/.*"token": "\(.*\)".*/\1/p'; }
-answer() { call Complete "{\"id\":\"submit/$1\",\"token\":$(lease "$1"),$2}" >/dev/null; }
+lease() { call Lease "{\"queue\":\"$1\",\"key\":\"k\"}" | sed -n 's/.*"leaseToken": "\(.*\)".*/\1/p'; }
+answer() { call Complete "{\"id\":\"submit/$1\",\"leaseToken\":$(lease "$1"),$2}" >/dev/null; }
 
 # In one namespace, retention has dropped a promise and passed over one that is still needed.
 promised --retention 1s &

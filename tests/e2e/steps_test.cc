@@ -104,7 +104,8 @@ TEST_F(StepFaultsTest, AWorkerPausedPastItsLeaseCannotSettleOnceAnotherHoldsTheT
   paused.Thaw();
   EXPECT_EQ(paused.Wait(), 0);
   // It may have learnt in time not to answer, so its answer is also sent here.
-  const std::string stale = absl::StrCat("id: 's' value {} token: ", std::stoull(paused.err()));
+  const std::string stale =
+      absl::StrCat("id: 's' value {} lease_token: ", std::stoull(paused.err()));
   EXPECT_EQ(client_.Call(&Stub::Complete, stale).value().result(), v1::WRITE_RESULT_CONFLICT);
   EXPECT_THAT(Json("s"), HasSubstr(R"("state":"pending")"));
   folder_.Write("fresh", "");

@@ -100,7 +100,7 @@ TEST_F(ClusterTest, AWorkerKeepsItsLeaseWhenItsServerDies) {
   const TempFolder folder;
   ASSERT_TRUE(survivor
                   .Apply(Operation::Submit(
-                      "q", {}, StepOptions().Id("s").Attempts(1).Lease(absl::Seconds(6))))
+                      "q", {}, StepOptions().Id("s").MaxAttempts(1).Lease(absl::Seconds(6))))
                   .ok());
   const Process worker(
       {kCtlProgram, "--server", servers_[0].address() + "," + servers_[1].address(), "work", "q",
@@ -146,6 +146,8 @@ TEST_F(ClusterTest, ADamagedRecordFailsOnlyTheCallsThatNeedIt) {
                                                         {"op":"get","id":"bad"}
                                                         {"op":"resolve","id":"a"})");
   EXPECT_THAT(applied.out, testing::ContainsRegex("applied.*DATA_LOSS.*applied"));
+  // It is no outage, which a watch would wait out for ever.
+  EXPECT_THAT(server.Ctl({"watch", "--after", "0", "--json"}).out, testing::HasSubstr("DATA_LOSS"));
 }
 
 TEST_F(ClusterTest, ALockedNamespaceHoldsUpNoOther) {

@@ -106,7 +106,7 @@ TEST_F(GuardTest, EveryMethodIsGuarded) {
       {"Step", "id: 'b/step' kind: KIND_SUBMIT queue: 'q'"},
       {"Lease", "queue: 'q'"},
       {"Heartbeat", "id: 'b/open'"},
-      {"Complete", "id: 'b/task' token: 5"},
+      {"Complete", "id: 'b/task' lease_token: 5"},
       {"Get", "id: 'b/done'"},
       {"Wait", "id: 'b/done'"},
       {"Watch", "prefix: 'b/' after_revision: 0"},

@@ -71,6 +71,17 @@ TEST_F(HttpApiTest, ApplyAnswersEachOperationInOrder) {
   EXPECT_EQ(Post("apply", "[]").body, "[]\n");
 }
 
+TEST_F(HttpApiTest, BytesGoInAsTheyComeOutButOnlyWithAType) {
+  const std::string value = R"("value":{"$base64":"AP8="})";
+  EXPECT_THAT(Post("resolve", R"({"id":"a","create":true,)" + value + R"(,"type":"image/png"})"),
+              Responds(200, value + R"(,"type":"image/png")"));
+  EXPECT_EQ(server_.Ctl({"wait", "a"}).out, std::string("\0\xff", 2));
+  Post("resolve", R"({"id":"b","create":true,)" + value + "}");
+  EXPECT_EQ(server_.Ctl({"wait", "b"}).out, R"({"$base64":"AP8="})");
+  EXPECT_THAT(Post("resolve", R"({"id":"c","value":{"$base64":"!"},"type":"bytes"})"),
+              Responds(400, "$base64"));
+}
+
 TEST_F(HttpApiTest, AMistakeIsNamed) {
   EXPECT_THAT(Post("create", R"({"id":"a","timout":"1s"})"),
               Responds(400, "unknown key \\\"timout"));
@@ -114,11 +125,12 @@ TEST_F(HttpApiTest, AWatchResumesByLastEventId) {
   server_.Start();
   Resolve("other");
   Resolve("p/3");
-  const Process resumed = StartCurl({"-H", "Last-Event-ID: 2", Url("watch?prefix=p/&after=0")});
+  const Process resumed =
+      StartCurl({"-H", "Last-Event-ID: 2", Url("watch?prefix=p/&after_revision=0")});
   ASSERT_TRUE(resumed.AwaitOutput("id: 4\ndata: {\"id\":\"p/3\""));
   EXPECT_THAT(resumed.out(), Not(testing::ContainsRegex("p/1|p/2|other")));
   EXPECT_THAT(Get("watch?id=p/1&id=p/3").body, testing::ContainsRegex("p/1.*p/3.*event: end\n"));
-  EXPECT_THAT(Get("watch?after=99"), Responds(410, "OUT_OF_RANGE"));
+  EXPECT_THAT(Get("watch?after_revision=99"), Responds(410, "OUT_OF_RANGE"));
 }
 
 TEST_F(HttpApiTest, APageOfAnotherSiteIsRefused) {

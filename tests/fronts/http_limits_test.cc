@@ -94,7 +94,7 @@ TEST(HttpLimitsTest, SlowCallersAreCutOffButWaitersAreNot) {
   const RawCaller waiter(server, Head(kLongWait, "Connection: close\r\n"));
   const RawCaller silent(server, "");
   const RawCaller half_a_body(server, Head("POST /v1/create", "Content-Length: 2\r\n") + "{");
-  const RawCaller not_reading(server, Head("GET /v1/watch?after=0"));
+  const RawCaller not_reading(server, Head("GET /v1/watch?after_revision=0"));
   const RawCaller dripping(server, "GET /healthz HTTP/1.1\r\nX: ");
   EXPECT_TRUE(Eventually([&] { return !dripping.Send("x"); }));
   EXPECT_EQ(silent.Rest(), "");

@@ -104,9 +104,11 @@ TEST_F(TokensTest, TheEnvironmentNeverWidensAccess) {
                         {.env = {{"PROMISED_NAMESPACE", "pay"}}})
               .Finish());
   EXPECT_THAT(Contents(), HasSubstr(R"("namespaces":["pay"])"));
-  const Process open({kServerProgram, "--in-memory", "--listen", UniqueAddress()},
-                     {.env = {{"PROMISED_TOKENS", ""}}});
-  EXPECT_TRUE(open.AwaitError("PROMISED_TOKENS is empty"));
+  for (const std::string name : {"PROMISED_TOKENS", "PROMISED_POSTGRES"}) {
+    const Process open({kServerProgram, "--listen", UniqueAddress()},
+                       {.env = {{name, ""}}, .working_folder = folder_.path()});
+    EXPECT_TRUE(open.AwaitError(name + " is empty"));
+  }
 }
 
 TEST_F(TokensTest, BothKindsOfFileMayBeSavedInAnyForm) {

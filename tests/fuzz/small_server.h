@@ -44,7 +44,9 @@ struct SmallServer {
   ManualScheduler scheduler;
   const std::unique_ptr<server::Store> store =
       server::MakeMemoryStore([this] { return scheduler.Now(); });
-  server::Context context{*store, scheduler, scheduler, {.retention = std::chrono::hours(1)}};
+  server::Metrics metrics;
+  server::Context context{
+      *store, scheduler, scheduler, {.retention = std::chrono::hours(1)}, metrics};
   server::Service service{context};
 };
 

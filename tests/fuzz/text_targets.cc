@@ -7,7 +7,7 @@
 #include "proto/json_writer.h"
 #include "proto/text.h"
 #include "proto/token.h"
-#include "server/access/signature.h"
+#include "server/access/callback_ticket.h"
 #include "server/store/codec.h"
 #include "tests/fuzz/targets.h"
 

@@ -7,6 +7,8 @@ scratch=$(mktemp -d)
 trap 'jobs -p | xargs -r kill; rm -rf "$scratch"' EXIT
 unset "${!PROMISED_@}"
 readonly prefix=$scratch/prefix
+# It may be left from an install as root.
+rm -f "$1/install_manifest.txt"
 cmake --install "$1" --prefix "$prefix" >/dev/null
 PATH=$prefix/bin:$PATH
 cd "$scratch"
@@ -79,7 +81,7 @@ BashCompletes() {
 ZshCompletes() {
   # Types a line and a tab into a real zsh, which then shows what the line has become.
   completed() {
-    timeout 60 zsh -f -s "$prefix/share/zsh/vendor-completions" "$1" <<'END'
+    timeout 60 zsh -f -s "$prefix/share/zsh/site-functions" "$1" <<'END'
 zmodload zsh/zpty
 zpty shell zsh -f -i
 zpty -w shell "fpath=($1 \$fpath); autoload compinit; compinit -u -D; bindkey -e"

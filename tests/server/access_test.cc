@@ -47,7 +47,7 @@ class AccessTest : public ServiceTest {
 
 TEST_F(AccessTest, NoLinkReachesOutOfScopeOrTellsWhatExistsThere) {
   Do("step { id: 'in/task' kind: KIND_SUBMIT queue: 'ours' }");
-  const std::string token = absl::StrCat(LeaseFrom("ours").token());
+  const std::string token = absl::StrCat(LeaseFrom("ours").lease_token());
   const v1::StatusResponse before = Status();
   BecomeConfined();
   for (const std::string other : {"'out/open'", "'out/done'", "'out/unknown'", "'in'"}) {
@@ -61,7 +61,7 @@ TEST_F(AccessTest, NoLinkReachesOutOfScopeOrTellsWhatExistsThere) {
           "resolve { adopt: 'in/done' id: " + other + " }",
           "step { id: 'in/s' kind: KIND_THEN queue: 'ours' source: " + other + " }",
           "step { id: 'in/s' kind: KIND_THEN source: " + other + " }",
-          "complete { id: 'in/task' token: " + token + " adopt: " + other + " }"}) {
+          "complete { id: 'in/task' lease_token: " + token + " adopt: " + other + " }"}) {
       EXPECT_THAT(Try(operation), IsDenied("does not cover")) << operation;
     }
   }
@@ -169,10 +169,11 @@ TEST_F(AccessTest, AnExplanationStopsAtTheEdgeOfItsScope) {
 TEST_F(AccessTest, AWorkerCannotTouchAnotherQueuesTaskEvenWithItsFencingToken) {
   Do("step { id: 'in/theirs' kind: KIND_SUBMIT queue: 'theirs' }");
   Do("step { id: 'out/ours' kind: KIND_THEN source: 'out/done' queue: 'ours' }");
-  const std::string theirs = absl::StrCat("id: 'in/theirs' token: ", LeaseFrom("theirs").token());
+  const std::string theirs =
+      absl::StrCat("id: 'in/theirs' lease_token: ", LeaseFrom("theirs").lease_token());
   BecomeConfined();
-  for (const std::string& target :
-       {theirs, std::string("id: 'out/done' token: 1"), std::string("id: 'out/none' token: 1")}) {
+  for (const std::string& target : {theirs, std::string("id: 'out/done' lease_token: 1"),
+                                    std::string("id: 'out/none' lease_token: 1")}) {
     EXPECT_THAT(Try("complete { " + target + " }"), FailsWith(StatusCode::kNotFound, "no promise"));
     EXPECT_THAT(Try("heartbeat { " + target + " }"),
                 FailsWith(StatusCode::kNotFound, "no promise"));
@@ -183,7 +184,7 @@ TEST_F(AccessTest, AWorkerCannotTouchAnotherQueuesTaskEvenWithItsFencingToken) {
   const v1::Task task = LeaseFrom("ours");
   EXPECT_EQ(Show(task.input().value()), "theirs");
   const v1::Answer answer =
-      Do(absl::StrCat("complete { id: 'out/ours' token: ", task.token(), " }"));
+      Do(absl::StrCat("complete { id: 'out/ours' lease_token: ", task.lease_token(), " }"));
   EXPECT_EQ(answer.result(), v1::WRITE_RESULT_APPLIED);
   EXPECT_TRUE(answer.promise().abridged());
 }

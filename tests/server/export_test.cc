@@ -18,7 +18,7 @@ class ExportTest : public ServiceTest {
   // Starts a server on the copy, and gives it time to sweep.
   absl::Status ServeCopy() {
     Crash();
-    server::Context context{*copy_, scheduler_, scheduler_, options_};
+    server::Context context{*copy_, scheduler_, scheduler_, options_, metrics_};
     server::Service service(context);
     absl::Status status = service.Start();
     scheduler_.Advance(options_.retention * 2);

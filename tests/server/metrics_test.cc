@@ -40,8 +40,10 @@ TEST_F(MetricsTest, OutcomesCallsAndRefusalsAreCounted) {
   scheduler_.Advance(seconds(2));
   store_.down = true;
   EXPECT_EQ(ValueOf(R"(settlements_total{namespace="default",outcome="fulfilled"})"), 1);
-  EXPECT_EQ(ValueOf(R"(settlements_total{namespace="default",outcome="timeout"})"), 1);
-  EXPECT_EQ(ValueOf(R"(settlements_total{namespace="default",outcome="rejected"})"), 0);
+  EXPECT_EQ(ValueOf(R"(settlements_total{namespace="default",outcome="rejected",cause="timeout"})"),
+            1);
+  EXPECT_EQ(
+      ValueOf(R"(settlements_total{namespace="default",outcome="rejected",cause="rejected"})"), 0);
   EXPECT_EQ(ValueOf(R"(call_duration_seconds_count{call="Resolve"})"), 2);
   EXPECT_EQ(ValueOf(R"(refusals_total{code="INVALID_ARGUMENT"})"), 1);
   EXPECT_EQ(ValueOf("commit_duration_seconds_count"), store_.commits);

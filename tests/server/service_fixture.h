@@ -91,7 +91,8 @@ class ServiceTest : public testing::Test {
   // Takes up any change to options_.
   void Restart() {
     Crash();
-    context_ = std::make_unique<server::Context>(store_, scheduler_, scheduler_, options_);
+    context_ =
+        std::make_unique<server::Context>(store_, scheduler_, scheduler_, options_, metrics_);
     service_ = std::make_unique<server::Service>(*context_);
     ASSERT_EQ(service_->Start(), absl::OkStatus());
   }
@@ -205,6 +206,7 @@ class ServiceTest : public testing::Test {
       server::MakeMemoryStore([this] { return scheduler_.Now(); });
   FaultyStore store_{*memory_};
   server::Options options_{.retention = hours(1)};
+  server::Metrics metrics_;
   std::unique_ptr<server::Context> context_;
   std::unique_ptr<server::Service> service_;
 };

@@ -22,8 +22,8 @@ class StepsTest : public ServiceTest {
     return Do("step { kind: KIND_SUBMIT queue: 'q' id: '" + id + "' " + more + " }").promise();
   }
   v1::WriteResult Complete(const v1::Task& task, const std::string& answer) {
-    return Do(absl::StrCat("complete { id: '", task.id(), "' token: ", task.token(), " ", answer,
-                           "}"))
+    return Do(absl::StrCat("complete { id: '", task.id(), "' lease_token: ", task.lease_token(),
+                           " ", answer, "}"))
         .result();
   }
 };
@@ -37,7 +37,7 @@ TEST_F(StepsTest, ATaskCarriesTheOutcomeOfItsSource) {
   EXPECT_EQ(Complete(task, "value { text: 'mended' }"), v1::WRITE_RESULT_APPLIED);
   EXPECT_EQ(Complete(task, "value { text: 'mended' }"), v1::WRITE_RESULT_DUPLICATE);
   EXPECT_EQ(Complete(task, "reason { text: 'mended' }"), v1::WRITE_RESULT_CONFLICT);
-  task.clear_token();
+  task.clear_lease_token();
   EXPECT_EQ(task.DebugString(), Text<v1::Task>(R"(
       id: 's' attempt: 1 lease { seconds: 7 } source: 'j'
       input { state: STATE_REJECTED reason { json: '[1]' } cause: CAUSE_REJECTED origin: 'a' })")
@@ -101,7 +101,7 @@ TEST_F(StepsTest, NeitherARestartNorAFreezeAbandonsAHolderThatIsAlive) {
   Do("create { id: 'd' heartbeat { seconds: 1 } }");
   Submit("s", "max_attempts: 1 lease { seconds: 1 }");
   const std::string lease_beat =
-      absl::StrCat("heartbeat { id: 's' token: ", Lease().task().token(), "}");
+      absl::StrCat("heartbeat { id: 's' lease_token: ", Lease().task().lease_token(), "}");
   for (const bool restart : {true, false}) {
     scheduler_.Jump(hours(9));
     if (restart) Restart();
@@ -156,7 +156,7 @@ TEST_F(StepsTest, RequestsThatMakeNoSenseAreRefused) {
       {"create { heartbeat {} }", "100ms"},
       {"heartbeat { id: 'a' create_missing: true }", "needs an interval"},
       {"complete { id: 'a' }", "token"},
-      {"complete { id: 'a' token: 1 retry { failure: '" + std::string(1'025, 'f') + "' } }",
+      {"complete { id: 'a' lease_token: 1 retry { failure: '" + std::string(1'025, 'f') + "' } }",
        "1024"}};
   for (const auto& [operation, text] : cases) {
     EXPECT_THAT(Try(operation), FailsWith(StatusCode::kInvalidArgument, text));

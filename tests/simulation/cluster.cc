@@ -175,8 +175,9 @@ void Cluster::Mend(std::size_t index) {
   journal_.Note("mended", index);
   mended.store.down = false;
   if (mended.service) return;
-  mended.context = std::make_unique<server::Context>(mended.store, mended.writers, mended.readers,
-                                                     server::Options{.retention = retention_});
+  mended.context =
+      std::make_unique<server::Context>(mended.store, mended.writers, mended.readers,
+                                        server::Options{.retention = retention_}, mended.metrics);
   mended.service = std::make_unique<server::Service>(*mended.context);
   const absl::Status started = mended.service->Start();
   journal_.Require(started.ok(), "server ", index, " cannot start: ", started.ToString());

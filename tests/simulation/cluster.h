@@ -64,6 +64,7 @@ class Cluster {
     ManualScheduler writers;
     ManualScheduler readers;
     FaultyStore store;
+    server::Metrics metrics;
     std::unique_ptr<server::Context> context;
     std::unique_ptr<server::Service> service;
     bool running = false;

@@ -55,8 +55,8 @@ std::string Describe(const v1::WaitResponse& response) { return Describe(respons
 std::string Describe(const v1::LeaseResponse& response) {
   std::string text = "tasks:";
   for (const v1::Task& task : response.tasks()) {
-    absl::StrAppend(&text, " (", task.id(), " token=", task.token(), " attempt=", task.attempt(),
-                    " ", DescribeOutcome(task.input()), ")");
+    absl::StrAppend(&text, " (", task.id(), " token=", task.lease_token(),
+                    " attempt=", task.attempt(), " ", DescribeOutcome(task.input()), ")");
   }
   return text;
 }

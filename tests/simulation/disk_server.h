@@ -89,8 +89,8 @@ class DiskServer {
     auto opened = server::OpenRocksDbStore(folder_.path(), clock_, env_.get());
     Require(opened.status());
     store_ = *std::move(opened);
-    context_ =
-        std::make_unique<server::Context>(*store_, scheduler_, scheduler_, server::Options());
+    context_ = std::make_unique<server::Context>(*store_, scheduler_, scheduler_, server::Options(),
+                                                 metrics_);
     service_ = std::make_unique<server::Service>(*context_);
     Require(service_->Start());
   }
@@ -116,6 +116,7 @@ class DiskServer {
   std::shared_ptr<FaultyDisk> disk_;
   std::unique_ptr<rocksdb::Env> env_;
   std::unique_ptr<server::Store> store_;
+  server::Metrics metrics_;
   std::unique_ptr<server::Context> context_;
   std::unique_ptr<server::Service> service_;
 };

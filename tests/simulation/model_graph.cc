@@ -28,7 +28,7 @@ v1::Promise ModelPromise::ToMessage() const {
   if (adopted != nullptr) message.set_adopted(adopted->id);
   if (stage != v1::STAGE_UNSPECIFIED) {
     message.mutable_step()->set_attempts(attempts);
-    if (pending()) message.mutable_step()->set_stage(stage);
+    message.mutable_step()->set_stage(pending() ? stage : v1::STAGE_SETTLED);
   }
   if (pending()) return message;
   message.set_revision(revision);

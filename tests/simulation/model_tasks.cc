@@ -41,7 +41,7 @@ v1::LeaseResponse Model::Lease(const v1::LeaseRequest& request) {
     step.alarm = graph_.now + ToMicros(step.step.lease());
     v1::Task& task = *response.add_tasks();
     task.set_id(step.id);
-    task.set_token(step.token);
+    task.set_lease_token(step.token);
     task.set_attempt(step.attempts);
     step.task_input.CopyTo(*task.mutable_input());
   };
@@ -71,7 +71,7 @@ Model::Result Model::Heartbeat(const v1::HeartbeatRequest& request) {
   ModelPromise* step = graph_.Find(request.id());
   if (step == nullptr) return absl::NotFoundError("");
   if (step->stage == v1::STAGE_UNSPECIFIED) return absl::InvalidArgumentError("");
-  if (!step->pending() || step->token != request.token()) return v1::WRITE_RESULT_CONFLICT;
+  if (!step->pending() || step->token != request.lease_token()) return v1::WRITE_RESULT_CONFLICT;
   step->stage = v1::STAGE_LEASED;
   step->alarm = graph_.now + ToMicros(step->step.lease());
   return v1::WRITE_RESULT_APPLIED;
@@ -81,8 +81,8 @@ Model::Result Model::Complete(const v1::CompleteRequest& request) {
   ModelPromise* step = graph_.Find(request.id());
   if (step == nullptr) return absl::NotFoundError("");
   if (step->stage == v1::STAGE_UNSPECIFIED) return absl::InvalidArgumentError("");
-  if (step->token > request.token()) journal_.Note("stale worker", step->id);
-  if (!step->pending() || step->token != request.token()) return Repeat(*step);
+  if (step->token > request.lease_token()) journal_.Note("stale worker", step->id);
+  if (!step->pending() || step->token != request.lease_token()) return Repeat(*step);
   step->token = 0;
   step->alarm = kNoTime;
   if (request.has_retry()) {

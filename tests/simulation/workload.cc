@@ -97,12 +97,12 @@ void Workload::AnswerTask(v1::Operation& operation) {
   const auto task = tasks_.begin() + dice_.Between(0, static_cast<int>(tasks_.size()) - 1);
   if (dice_.Percent(20)) {
     operation.mutable_heartbeat()->set_id(task->id());
-    operation.mutable_heartbeat()->set_token(task->token());
+    operation.mutable_heartbeat()->set_lease_token(task->lease_token());
     return;
   }
   v1::CompleteRequest& complete = *operation.mutable_complete();
   complete.set_id(task->id());
-  complete.set_token(task->token());
+  complete.set_lease_token(task->lease_token());
   complete.set_create_missing(true);
   if (dice_.Percent(30)) {
     complete.mutable_retry()->set_failure(Unique("f"));

@@ -15,6 +15,8 @@
 //   PERMISSION_DENIED   the token lacks a right, or the call leaves its scope
 //   DEADLINE_EXCEEDED   WaitOptions::max_wait ran out
 //   RESOURCE_EXHAUSTED  the server is at a limit, or the client at one in ClientOptions
+//   FAILED_PRECONDITION the server is not set up for the call
+//   DATA_LOSS           what the call needs is damaged in the store
 //   UNAVAILABLE         no server answered within ClientOptions::retry_for. The message says
 //                       whether a write may have been applied; applying it again is always safe
 
@@ -64,7 +66,7 @@ class Watcher {
   std::deque<Snapshot> batch_;
 };
 
-// Copies share one connection, which is made when it is first needed and has one thread.
+// Copies share one connection. Clients made on one thread share a background thread.
 class BlockingClient {
  public:
   explicit BlockingClient(ClientOptions options = ClientOptions::FromEnvironment());

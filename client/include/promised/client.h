@@ -3,13 +3,13 @@
 // Remote promises as Promise<T>, to mix freely with local ones:
 //
 //   Promise<void> Ship(Client client) {
-//     auto [paid, packed] = co_await All(client.Get<Json>("paid"),
-//     client.Get<std::string>("packed")); co_await client.Resolve("shipped", "sent " + packed);
+//     auto [paid, box] = co_await All(client.Get<Json>("paid"), client.Get<std::string>("box"));
+//     co_await client.Resolve("shipped", "sent " + box);
 //   }
 //
 // Threads. A call needs a Loop on the calling thread, never blocks, and gives a promise of that
-// loop. Copies of a client may be used on any number of loops, and share one connection. It has one
-// thread, one stream for all writes and waits, and a stream for each watch. It lasts until the last
+// loop. Copies of a client may be used on any number of loops, and share one connection. That has
+// one stream for all writes and waits, and a stream for each watch. It lasts until the last
 // copy is gone and the last call has ended.
 //
 // Order. Operations and waits reach the server in the order of the calls, so a Resolve or a Get may
@@ -79,7 +79,7 @@ class Client {
   // These make a promise on the server and then Get it. Unlike a local timer or join, it outlives
   // this process: a call with the same id and arguments after a restart has the same outcome.
   Promise<void> Timer(std::string id, absl::Duration after,
-                      const CreateOptions& options = CreateOptions()) const {
+                      const TimerOptions& options = TimerOptions()) const {
     return MakeAndGet<void>(Operation::Timer(std::move(id), after, options));
   }
   template <typename T = Value>

@@ -39,8 +39,8 @@ struct ClientOptions {
   std::string tls_client_cert;
   std::string tls_client_key;
 
-  // Lets a token go to another machine with no TLS (PROMISED_INSECURE).
-  bool insecure = false;
+  // Lets a token go to another machine with no TLS (PROMISED_PLAINTEXT_TOKEN).
+  bool plaintext_token = false;
 
   // How long a write or a read is retried, from its first failure, before it fails with
   // UNAVAILABLE. Every server is tried at least once. Waits and watches are held to this only until

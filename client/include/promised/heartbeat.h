@@ -35,7 +35,8 @@ class Heartbeat {
   // `on_lost` is not called once this has returned.
   ~Heartbeat();
 
-  // Whether the beats have ended because the deferred has settled, is locked in, or is unknown.
+  // Whether the beats have ended because the deferred has settled, is locked in or is unknown, or
+  // because the token does not allow them.
   [[nodiscard]] bool lost() const;
 
  private:

@@ -29,9 +29,9 @@ class Operation {
  public:
   static Operation Create(std::string id, const CreateOptions& options = CreateOptions());
   static Operation Timer(std::string id, absl::Duration after,
-                         const CreateOptions& options = CreateOptions());
+                         const TimerOptions& options = TimerOptions());
   static Operation Timer(std::string id, absl::Time at,
-                         const CreateOptions& options = CreateOptions());
+                         const TimerOptions& options = TimerOptions());
 
   // `kind` is kAll, kRace, kAny or kAllSettled.
   static Operation Join(Kind kind, const std::vector<std::string>& inputs,
@@ -55,8 +55,8 @@ class Operation {
                           const SettleOptions& options = SettleOptions());
   static Operation Cancel(std::string id, const Value& reason = Value(), std::string key = "");
 
-  // Locks the deferred `id` in to follow the remote promise `source`.
-  static Operation Adopt(std::string id, std::string source,
+  // Locks the deferred `id` in to follow the remote promise `target`.
+  static Operation Adopt(std::string id, std::string target,
                          const SettleOptions& options = SettleOptions());
 
   // Shows that the resolver of the deferred `id` is alive; a conflict if it has settled or is

@@ -56,10 +56,10 @@ struct QueueStatus {
   [[nodiscard]] bool lacks_worker() const { return queued > 0 && leased == 0; }
 
   std::string name;
-  std::uint64_t queued;
-  std::uint64_t leased;
-  std::uint64_t backing_off;
-  std::uint64_t idle_workers;  // On the server that answered.
+  std::uint64_t queued = 0;
+  std::uint64_t leased = 0;
+  std::uint64_t backing_off = 0;
+  std::uint64_t idle_workers = 0;  // On the server that answered.
 };
 
 // For a pending promise, the pending promises that it waits for, which may form rings. For a
@@ -82,15 +82,15 @@ struct ServerStatus {
   std::string store;
 
   // In the client's namespace.
-  std::uint64_t revision;
-  std::uint64_t oldest_revision;  // The oldest that a watch can still deliver.
-  std::uint64_t pending;
+  std::uint64_t revision = 0;
+  std::uint64_t oldest_revision = 0;  // The oldest that a watch can still deliver.
+  std::uint64_t pending = 0;
   std::vector<QueueStatus> queues;  // The first 1,000 that have a task or an idle worker.
 
   // On the whole server.
-  std::uint64_t total_pending;
-  std::uint64_t streams;
-  std::uint64_t waits;
+  std::uint64_t total_pending = 0;
+  std::uint64_t streams = 0;
+  std::uint64_t waits = 0;
   std::vector<std::string> namespaces;  // The first 1,000 that have had a write.
 
   std::string json;  // All of this, as `promisectl status --json` prints it.
@@ -99,8 +99,8 @@ struct ServerStatus {
 // Part of a backup.
 struct ExportPiece {
   std::string data;
-  std::uint64_t exported;  // Promises, so far.
-  std::uint64_t estimated_total;
+  std::uint64_t exported = 0;  // Promises, so far.
+  std::uint64_t estimated_total = 0;
 };
 
 }  // namespace promised

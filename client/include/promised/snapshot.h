@@ -32,7 +32,7 @@ enum class Kind {
   kSubmit
 };
 enum class Cause { kNone, kRejected, kTimeout, kCancelled, kCycle, kAggregate, kAbandoned };
-enum class StepStage { kSettled, kAwaitingSource, kQueued, kLeased, kBackingOff, kAdopting };
+enum class StepStage { kAwaitingSource = 1, kQueued, kLeased, kBackingOff, kAdopting, kSettled };
 enum class WriteResult { kNone, kApplied, kDuplicate, kConflict };
 
 // The words that promisectl uses, such as "all-settled".
@@ -44,9 +44,9 @@ std::string_view Name(StepStage stage);
 using Tags = std::map<std::string, std::string>;
 
 struct JoinDetail {
-  std::uint32_t input_count;
+  std::uint32_t input_count = 0;
   std::optional<std::uint32_t> settled_count;  // While the join is pending, except from a list.
-  std::uint32_t count;                         // How many values a `some` needs.
+  std::uint32_t count = 0;                     // How many values a `some` needs.
   bool cancel_losers;
 };
 
@@ -54,12 +54,12 @@ struct StepDetail {
   std::string source;  // Empty for a submit.
   std::string queue;
   std::string catch_queue;
-  std::uint32_t max_attempts;
+  std::uint32_t max_attempts = 0;
   absl::Duration lease;
 
   StepStage stage;
   std::string task_queue;  // Where its task went; empty if it has had none.
-  std::uint32_t attempts;
+  std::uint32_t attempts = 0;
   std::string last_failure;
   std::optional<absl::Time> stage_end_time;  // When the lease lapses or the back-off ends.
 };

@@ -33,7 +33,7 @@ class Task {
   [[nodiscard]] std::uint32_t attempt() const;
 
   // Names this lease. Tokens only grow in a namespace, so other systems can fence off a stale one.
-  [[nodiscard]] std::uint64_t token() const;
+  [[nodiscard]] std::uint64_t lease_token() const;
 
   // The source's whole value, or its RemoteError. For a submit, the value that was submitted.
   [[nodiscard]] const Outcome<Value>& outcome() const;

@@ -53,7 +53,11 @@ absl::StatusOr<T> Decode(const Value& value) {
 // The error for a Decode that wanted `expected`, such as "a list", and got `value`.
 absl::Status WrongValueError(std::string_view expected, const Value& value);
 
+// No aggregate, which g++ 12 would destroy twice inside a co_await expression.
 struct Json {
+  Json() = default;
+  explicit Json(std::string json) : text(std::move(json)) {}
+
   std::string text;
 };
 

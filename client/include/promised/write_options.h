@@ -70,10 +70,15 @@ class CreateOptions : public MakeOptions<CreateOptions> {
   CreateOptions() = default;
 
   // Rejects a deferred with Cause::kAbandoned once it has gone this long without a heartbeat; at
-  // least 100 ms. promised/heartbeat.h sends them. A timer takes none.
+  // least 100 ms. promised/heartbeat.h sends them.
   CreateOptions& Heartbeat(absl::Duration value) { return Set(heartbeat, value); }
 
   std::optional<absl::Duration> heartbeat;
+};
+
+class TimerOptions : public MakeOptions<TimerOptions> {
+ public:
+  TimerOptions() = default;
 };
 
 class JoinOptions : public MakeOptions<JoinOptions> {
@@ -105,7 +110,7 @@ class StepOptions : public MakeOptions<StepOptions> {
   StepOptions& CatchQueue(std::string value) { return Set(catch_queue, std::move(value)); }
 
   // How many leases its task may have before it is rejected with Cause::kAbandoned. Zero means 5.
-  StepOptions& Attempts(std::uint32_t value) { return Set(attempts, value); }
+  StepOptions& MaxAttempts(std::uint32_t value) { return Set(max_attempts, value); }
 
   // How long a silent worker keeps its task: at least 100 ms, and 30 seconds if unset.
   StepOptions& Lease(absl::Duration value) { return Set(lease, value); }
@@ -115,7 +120,7 @@ class StepOptions : public MakeOptions<StepOptions> {
 
   std::string id;
   std::string catch_queue;
-  std::uint32_t attempts = 0;
+  std::uint32_t max_attempts = 0;
   std::optional<absl::Duration> lease;
   bool create_missing = false;
 };

@@ -8,7 +8,7 @@
 
 namespace promised {
 
-// How one input of AllSettled ended.
+// How a promise ended, such as one input of AllSettled.
 template <typename T>
 class Outcome {
  public:

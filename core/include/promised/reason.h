@@ -68,7 +68,7 @@ class StatusError : public std::exception {
   std::string text_;
 };
 
-// Every copy of a Deferred was destroyed before one of them settled it. CANCELLED.
+// Every copy of a Deferred was destroyed before one of them settled it. ABORTED.
 class AbandonedError : public StatusError {
  public:
   AbandonedError();

@@ -9,6 +9,7 @@
 #include <string>
 #include <system_error>
 
+#include <sys/stat.h>
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "proto/status_macros.h"
@@ -42,7 +43,8 @@ absl::Status MakeFolder(const fs::path& path) {
   for (const fs::path& part : fs::absolute(path, error)) {
     const fs::path parent = std::exchange(made, made / part);
     if (fs::exists(made, error)) continue;
-    if (!fs::create_directory(made, error) && error) return Failure(path, "made", error.value());
+    // It will hold values, and the keys of callback URLs.
+    if (::mkdir(made.c_str(), 0700) != 0 && errno != EEXIST) return Failure(path, "made", errno);
     const int descriptor = ::open(parent.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     const int failure = descriptor >= 0 && ::fsync(descriptor) == 0 ? 0 : errno;
     ::close(descriptor);

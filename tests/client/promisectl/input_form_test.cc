@@ -85,6 +85,19 @@ TEST_F(InputFormTest, AnEncodingThatCannotBeToldIsRefusedWithItsLine) {
               HasSubstr("line 2: the text is not UTF-8"));
 }
 
+TEST_F(InputFormTest, AnEmptyIdListIsPointedOut) {
+  const Finished run = server_.Ctl({"all", "--from-file", "-", "--wait"}, "\n");
+  EXPECT_EQ(run.out, "[]\n");
+  EXPECT_THAT(run.err, HasSubstr("standard input has no ids"));
+}
+
+TEST_F(InputFormTest, AValueFromAFileStaysByteForByteInEveryForm) {
+  for (const auto& [name, bytes] : FormsOf("a b\né😀\n")) {
+    Ok({"resolve", name, "--create", "--file", folder_.Write(name, bytes)});
+    EXPECT_EQ(Ok({"wait", name}), bytes) << name;
+  }
+}
+
 TEST_F(InputFormTest, AnIdListHoldsAtMostAHundredThousand) {
   EXPECT_EQ(Shell("seq 100000 | promisectl all --from-file - --create --id j").out, "j\n");
   EXPECT_THAT(Shell("seq 100001 | promisectl all --from-file - --create").err,

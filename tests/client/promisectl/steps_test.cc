@@ -220,7 +220,7 @@ TEST_F(StepCommandsTest, ExecStopsItsCommandOnACancellationOrASignal) {
   Ok({"cancel", "a"});
   signalled.Signal(SIGTERM);
   for (const Process* process : {&cancelled, &signalled}) {
-    EXPECT_EQ(process->Wait(), 1);
+    EXPECT_EQ(process->Wait(), process == &cancelled ? 1 : 128 + SIGTERM);
     EXPECT_TRUE(GrandchildEnds(*process));
   }
   EXPECT_THAT(cancelled.err(), HasSubstr("\"a\" was rejected (cancelled)"));

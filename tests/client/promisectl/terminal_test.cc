@@ -1,5 +1,6 @@
 #include <csignal>
 
+#include <filesystem>
 #include "tests/client/promisectl/ctl_fixture.h"
 
 namespace promised::test {
@@ -67,6 +68,22 @@ TEST_F(TerminalTest, CtrlCEndsAWaitQuietlyAndLeavesThePromisePending) {
   EXPECT_EQ(wait.Wait(), 128 + SIGINT);
   EXPECT_EQ(wait.err(), "");
   EXPECT_THAT(Json("a"), HasSubstr("pending"));
+}
+
+TEST_F(TerminalTest, CtrlCLeavesNoPartOfAnExportBehind) {
+  server_.Freeze();
+  const Process backup = server_.StartCtl({"export", folder_.PathOf("all"), "--retry-for", "1h"});
+  ASSERT_TRUE(Eventually([&] { return !std::filesystem::is_empty(folder_.path()); }));
+  backup.Signal(SIGINT);
+  EXPECT_EQ(backup.Wait(), 128 + SIGINT);
+  EXPECT_TRUE(std::filesystem::is_empty(folder_.path()));
+}
+
+TEST_F(TerminalTest, AnExportReplacesWhatALinkPointsTo) {
+  const std::string target = folder_.Write("target", "");
+  std::filesystem::create_symlink(target, folder_.PathOf("link"));
+  Ok({"export", folder_.PathOf("link")});
+  EXPECT_GT(std::filesystem::file_size(target), 0U);
 }
 
 TEST_F(TerminalTest, AClosedPipeEndsItQuietlyEvenIfTheSignalIsIgnored) {
