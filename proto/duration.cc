@@ -61,7 +61,8 @@ absl::StatusOr<absl::Duration> ParseDuration(std::string_view text) {
   if (total > kMaxDurationDays * kDay) {
     return refuse(absl::StrCat("the limit is ", kMaxDurationDays, "d"));
   }
-  return total;
+  // abseil also counts quarters of a nanosecond, which no message can hold.
+  return absl::Ceil(total, absl::Nanoseconds(1));
 }
 
 std::string FormatDuration(absl::Duration duration) {

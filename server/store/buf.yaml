@@ -1,0 +1,5 @@
+# Stored data has only to stay readable, so fields may be renamed.
+version: v2
+breaking:
+  use:
+    - WIRE
