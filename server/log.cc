@@ -54,8 +54,12 @@ class Logger {
         renewed_at = now + std::chrono::seconds(1);
         left = kLinesPerSecond;
       }
-      if (left == 0) ++skipped;
-      return left > 0 && left-- > 0;
+      if (left == 0) {
+        ++skipped;
+        return false;
+      }
+      --left;
+      return true;
     }
 
     std::chrono::steady_clock::time_point renewed_at;

@@ -3,6 +3,7 @@
 #include <thread>
 #include <utility>
 
+#include <optional>
 #include "absl/strings/str_cat.h"
 #include "proto/text.h"
 #include "server/http/connection.h"
@@ -42,7 +43,7 @@ class Listener final : public HttpFront {
 
   void Start(const Backend& backend, const std::vector<std::string>& hosts,
              engine::Duration timeout) override {
-    hub_.reset(new Hub{io_, backend, {backend, {hosts, backend.context.public_url}}, timeout});
+    hub_.emplace(io_, backend, Router(backend, {hosts, backend.context.public_url}), timeout);
     Accept();
     thread_ = std::thread([this] { io_.run(); });
   }
@@ -94,7 +95,7 @@ class Listener final : public HttpFront {
   tcp::acceptor acceptor_{io_};
   asio::steady_timer timer_{io_};
   int port_ = 0;
-  std::unique_ptr<Hub> hub_;
+  std::optional<Hub> hub_;
   std::thread thread_;
 };
 

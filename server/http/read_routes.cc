@@ -23,10 +23,11 @@ template <typename Question, typename Result, typename ToJson>
 absl::Status Ask(Admitted& call, void (Service::*method)(const Caller&, Question, Reply<Result>),
                  Question request, ToJson to_json) {
   PROMISED_RETURN_IF_ERROR(call.parameters.Finish());
-  (call.backend.service.*method)(call.caller, std::move(request),
-                                 Responding<Result>(call.exchange, [to_json](const Result& result) {
-                                   return JsonResponse(to_json(result));
-                                 }));
+  (call.backend.service.*method)(
+      call.caller, std::move(request),
+      Responding<Result>(call.exchange, [to_json = std::move(to_json)](const Result& result) {
+        return JsonResponse(to_json(result));
+      }));
   return absl::OkStatus();
 }
 

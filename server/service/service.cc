@@ -156,7 +156,7 @@ void Service::Query(const Caller& caller, Metrics::Call call, Request request,
 
   if constexpr (requires { request.id(); }) job.commands.emplace_back(engine::Get{request.id()});
   job.done = [this, name = loop->name(), request = std::move(request), reply = std::move(reply),
-              queued = std::move(queued), look,
+              queued = std::move(queued), look = std::move(look),
               read](const absl::StatusOr<Completion>& completion) mutable {
     if (!completion.ok()) return reply(completion.status());
     for (const engine::Answer& answer : completion->answers) {

@@ -80,8 +80,7 @@ class StoredFormatTest : public testing::TestWithParam<const char*> {
     Succeeded(RunProgram({"curl", "-qf", "-d", "paid",
                           server_->http_address() + url.substr(url.find("/callback"))}));
     Succeeded(
-        RunProgram({PROMISED_SOURCE_DIR "/node_modules/.bin/buf", "curl", "--protocol", "grpc",
-                    "--http2-prior-knowledge", "--data",
+        RunProgram({kBufProgram, "curl", "--protocol", "grpc", "--http2-prior-knowledge", "--data",
                     R"({"id":"submit/leased","value":{"text":"late"},"leaseToken":)" +
                         Read("lease-token.txt").at(0) + "}",
                     "http://" + server_->address() + "/promised.v1.PromiseService/Complete"}));

@@ -12,8 +12,6 @@ namespace {
 using testing::ContainsRegex;
 using testing::HasSubstr;
 
-constexpr char kBuf[] = PROMISED_SOURCE_DIR "/node_modules/.bin/buf";
-
 TEST(StockClients, PythonWorksFromTheProtoFile) {
   const TestServer server;
   const Finished python =
@@ -26,8 +24,8 @@ TEST(StockClients, PythonWorksFromTheProtoFile) {
 TEST(StockClients, BufCurlWorksThroughReflection) {
   const TestServer server;
   const auto start = [&](const std::string& method, const std::string& json) {
-    return Process({kBuf, "curl", "--protocol", "grpc", "--http2-prior-knowledge", "--data", json,
-                    "http://" + server.address() + "/promised.v1.PromiseService/" + method});
+    return Process({kBufProgram, "curl", "--protocol", "grpc", "--http2-prior-knowledge", "--data",
+                    json, "http://" + server.address() + "/promised.v1.PromiseService/" + method});
   };
   const auto call = [&](const std::string& method, const std::string& json) {
     const Finished finished = start(method, json).Finish();
@@ -46,8 +44,9 @@ TEST(StockClients, BufCurlWorksThroughReflection) {
 
 TEST(StockClients, AHealthWatchHearsOfTheStop) {
   TestServer server;
-  const Process watch({kBuf, "curl", "--protocol", "grpc", "--http2-prior-knowledge", "--data",
-                       "{}", "http://" + server.address() + "/grpc.health.v1.Health/Watch"});
+  const Process watch({kBufProgram, "curl", "--protocol", "grpc", "--http2-prior-knowledge",
+                       "--data", "{}",
+                       "http://" + server.address() + "/grpc.health.v1.Health/Watch"});
   ASSERT_TRUE(watch.AwaitOutput("\"SERVING\""));
   EXPECT_EQ(server.Stop(), 0);
   EXPECT_TRUE(watch.AwaitOutput("NOT_SERVING"));

@@ -31,9 +31,8 @@ TEST(MonitoringTest, ReadinessAndGrpcHealthFollowTheStore) {
   const TestServer server({.postgres = postgres.url(), .http = true});
   const auto probe = [&](const char* path) { return Curl({server.http_address() + path}).status; };
   const auto health = [&](const std::string& method) {
-    return Process({PROMISED_SOURCE_DIR "/node_modules/.bin/buf", "curl", "--protocol", "grpc",
-                    "--http2-prior-knowledge", "--data", "{}",
-                    "http://" + server.address() + "/grpc.health.v1.Health/" + method});
+    return Process({kBufProgram, "curl", "--protocol", "grpc", "--http2-prior-knowledge", "--data",
+                    "{}", "http://" + server.address() + "/grpc.health.v1.Health/" + method});
   };
   const Process watch = health("Watch");
   ASSERT_TRUE(watch.AwaitOutput("\"SERVING\""));

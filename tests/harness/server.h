@@ -14,6 +14,7 @@ namespace promised::test {
 
 inline constexpr char kServerProgram[] = PROMISED_BIN_DIR "/promised";
 inline constexpr char kCtlProgram[] = PROMISED_BIN_DIR "/promisectl";
+inline constexpr char kBufProgram[] = PROMISED_SOURCE_DIR "/node_modules/.bin/buf";
 
 // A loopback address, with its port, that no other call or running test is given. Nothing else
 // takes it while its server is down, as could happen to a port that the kernel picked.

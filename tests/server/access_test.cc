@@ -61,7 +61,7 @@ TEST_F(AccessTest, NoLinkReachesOutOfScopeOrTellsWhatExistsThere) {
           "resolve { adopt: 'in/done' id: " + other + " }",
           "step { id: 'in/s' kind: KIND_THEN queue: 'ours' source: " + other + " }",
           "step { id: 'in/s' kind: KIND_THEN source: " + other + " }",
-          "complete { id: 'in/task' lease_token: " + token + " adopt: " + other + " }"}) {
+          absl::StrCat("complete { id: 'in/task' lease_token: ", token, " adopt: ", other, " }")}) {
       EXPECT_THAT(Try(operation), IsDenied("does not cover")) << operation;
     }
   }
