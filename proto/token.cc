@@ -114,7 +114,7 @@ absl::Status Validate(const Token& token) {
   for (const std::string& name : token.queues)
     PROMISED_RETURN_IF_ERROR(ValidateName("queue", name));
   for (const std::string& prefix : token.prefixes) PROMISED_RETURN_IF_ERROR(ValidatePrefix(prefix));
-  if (token.rights.contains(Right::kMonitor) && (token.confined() || !token.namespaces.empty())) {
+  if (token.rights.contains(Right::kMonitor) && token.scoped()) {
     return absl::InvalidArgumentError(
         "metrics cover the whole server, so a token with the right monitor can have no scope");
   }

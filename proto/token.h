@@ -25,6 +25,8 @@ absl::StatusOr<Right> ParseRight(std::string_view name);
 struct Token {
   // If so, it covers no id and no queue but those that it lists.
   [[nodiscard]] bool confined() const { return !prefixes.empty() || !queues.empty(); }
+  // Whether any part of the server is beyond it.
+  [[nodiscard]] bool scoped() const { return !namespaces.empty() || confined(); }
   bool operator==(const Token&) const = default;
 
   std::string name;

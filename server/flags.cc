@@ -42,13 +42,13 @@ void AddDuration(CLI::App& app, const std::string& name, engine::Duration& durat
 }
 
 // An empty value is most likely an unset variable, and must not turn a safeguard off.
-CLI::Option* AddText(CLI::App& app, const std::string& name, const char* type, std::string& text,
-                     const char* help) {
+void AddText(CLI::App& app, const std::string& name, const char* type, std::string& text,
+             const char* help) {
   const auto set = [name, &text](const std::string& given) {
     if (given.empty()) throw CLI::ValidationError(name + " is empty");
     text = given;
   };
-  return app.add_option_function<std::string>(name, set, help)->type_name(type)->default_str(text);
+  app.add_option_function<std::string>(name, set, help)->type_name(type)->default_str(text);
 }
 
 void AddLimit(CLI::App& app, const std::string& name, std::size_t& limit, const char* help) {

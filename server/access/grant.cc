@@ -30,8 +30,7 @@ std::string Listed(const char* what, const std::vector<std::string>& scope) {
 Grant::Grant(api::Token token, engine::Sequence sequence)
     : token_(std::move(token)),
       sequence_(sequence),
-      unlimited_(token_.rights.contains(Right::kAdmin) && token_.namespaces.empty() &&
-                 !token_.confined()) {
+      unlimited_(token_.rights.contains(Right::kAdmin) && !token_.scoped()) {
   for (const Right right : token_.rights) {
     rights_ |= right == Right::kAdmin ? ~0U : 1U << static_cast<int>(right);
   }
@@ -100,7 +99,7 @@ absl::Status Grant::CheckQueue(Right right, std::string_view space, std::string_
 }
 
 absl::Status Grant::CheckWholeServer(Right right) const {
-  if (token_.namespaces.empty() && !token_.confined()) return CheckRight(right);
+  if (!token_.scoped()) return CheckRight(right);
   return Deny("has a scope, and this call covers the whole server");
 }
 

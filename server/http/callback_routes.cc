@@ -8,6 +8,7 @@
 #include "proto/content.h"
 #include "proto/json_writer.h"
 #include "proto/names.h"
+#include "proto/operation_fields.h"
 #include "proto/text.h"
 #include "server/http/route.h"
 
@@ -38,15 +39,11 @@ Response RenderFate(const absl::StatusOr<v1::Answer>& answer) {
 }
 
 absl::Status ServeCallback(Admitted& call, bool rejects) {
-  const auto aim = [&token = call.caller->token()](auto* request) {
-    request->set_namespace_(token.namespaces.front());
-    request->set_id(token.prefixes.front());
-    return request;
-  };
   v1::Operation operation;
-  *(rejects ? aim(operation.mutable_reject())->mutable_reason()
-            : aim(operation.mutable_resolve())->mutable_value()) =
-      ValueOfBody(call.exchange->request());
+  *(rejects ? operation.mutable_reject()->mutable_reason()
+            : operation.mutable_resolve()->mutable_value()) = ValueOfBody(call.exchange->request());
+  api::SetNamespaceField(call.caller->token().namespaces.front(), operation);
+  api::SetIdField(call.caller->token().prefixes.front(), operation);
   call.backend.service.Run(
       call.caller, std::move(operation),
       Resuming<v1::Answer>(call.exchange, [](const auto& resumed, const auto& answer) {
