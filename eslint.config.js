@@ -12,7 +12,7 @@ module.exports = [
   },
   { files: ["**/*.js"], languageOptions: { sourceType: "commonjs" } },
   {
-    files: ["server/page/*.js"],
+    files: ["server/web/*.js"],
     languageOptions: { sourceType: "module", globals: globals.browser },
   },
 ];

@@ -3,7 +3,7 @@ find_package(spdlog CONFIG REQUIRED)
 find_library(PROMISED_PROMETHEUS prometheus-cpp-core REQUIRED)
 add_compile_definitions(PROMISED_VERSION="${PROJECT_VERSION}")
 
-add_library(promised_log STATIC log.cc)
+add_library(promised_log STATIC runtime/log.cc)
 target_include_directories(promised_log PUBLIC ${PROJECT_SOURCE_DIR})
 target_link_libraries(promised_log PRIVATE promised_api spdlog::spdlog)
 
@@ -11,31 +11,31 @@ add_subdirectory(store)
 
 # The server without its transports, so that tests can run it on one thread.
 add_library(promised_service STATIC
-  commit_loop.cc
-  digest.cc
-  export_file.cc
-  exporter.cc
-  idle_workers.cc
-  import.cc
-  metrics.cc
-  namespace_figures.cc
-  namespaces.cc
-  readiness.cc
-  relay.cc
-  restore.cc
-  retention.cc
-  subscribers.cc
-  thread_pool.cc
-  turn_taker.cc
+  commit/commit_loop.cc
+  service/digest.cc
+  backup/export_file.cc
+  backup/exporter.cc
+  commit/idle_workers.cc
+  backup/import.cc
+  runtime/metrics.cc
+  commit/namespace_figures.cc
+  commit/namespaces.cc
+  monitoring/readiness.cc
+  runtime/relay.cc
+  commit/restore.cc
+  commit/retention.cc
+  commit/subscribers.cc
+  runtime/thread_pool.cc
+  runtime/turn_taker.cc
   access/access_control.cc
   access/authenticator.cc
   access/callback_ticket.cc
   access/certificates.cc
-  access/disclosure.cc
+  service/disclosure.cc
   access/grant.cc
   access/permissions.cc
   access/reloader.cc
-  access/signature.cc
+  runtime/signature.cc
   service/batch.cc
   service/commands.cc
   service/explain.cc
@@ -59,7 +59,7 @@ target_link_libraries(promised_service
   PRIVATE promised_log promised_stores OpenSSL::SSL ${PROMISED_PROMETHEUS})
 set_target_properties(promised_service PROPERTIES UNITY_BUILD_BATCH_SIZE 20)
 
-add_subdirectory(page)
+add_subdirectory(web)
 add_subdirectory(http)
 
 promised_add_proto(promised_health grpc/health.proto)
@@ -67,7 +67,7 @@ promised_add_proto(promised_health grpc/health.proto)
 add_executable(promised
   allocator.cc
   flags.cc
-  listen_address.cc
+  runtime/listen_address.cc
   main.cc
   serve.cc
   grpc/call.cc

@@ -6,8 +6,8 @@
 #include <chrono>
 #include <vector>
 #include "server/access/access_control.h"
-#include "server/context.h"
-#include "server/log.h"
+#include "server/commit/context.h"
+#include "server/runtime/log.h"
 
 namespace promised::server {
 

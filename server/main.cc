@@ -4,9 +4,9 @@
 
 #include "absl/synchronization/mutex.h"
 #include "proto/status_macros.h"
+#include "server/backup/import.h"
 #include "server/flags.h"
-#include "server/import.h"
-#include "server/log.h"
+#include "server/runtime/log.h"
 #include "server/serve.h"
 
 namespace promised::server {

@@ -13,15 +13,15 @@
 #include "absl/strings/str_cat.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
-#include "server/backend.h"
 #include "server/grpc/grpc_front.h"
 #include "server/http/http_front.h"
-#include "server/listen_address.h"
-#include "server/log.h"
+#include "server/runtime/listen_address.h"
+#include "server/runtime/log.h"
+#include "server/runtime/thread_pool.h"
+#include "server/service/backend.h"
 #include "server/store/memory_store.h"
 #include "server/store/postgres/postgres_store.h"
 #include "server/store/rocksdb/rocksdb_store.h"
-#include "server/thread_pool.h"
 
 namespace promised::server {
 namespace {

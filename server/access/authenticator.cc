@@ -4,7 +4,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
-#include "server/log.h"
+#include "server/runtime/log.h"
 
 namespace promised::server {
 

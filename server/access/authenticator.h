@@ -9,7 +9,7 @@
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "server/access/grant.h"
-#include "server/metrics.h"
+#include "server/runtime/metrics.h"
 
 namespace promised::server {
 

@@ -7,7 +7,7 @@
 #include <string_view>
 
 #include "absl/status/status.h"
-#include "server/access/signature.h"
+#include "server/runtime/signature.h"
 
 namespace promised::server {
 

@@ -10,7 +10,7 @@
 #include "proto/status_macros.h"
 #include "proto/text.h"
 #include "proto/validation.h"
-#include "server/log.h"
+#include "server/runtime/log.h"
 
 namespace promised::server {
 namespace {

@@ -6,7 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "proto/input_file.h"
 #include "proto/status_macros.h"
-#include "server/log.h"
+#include "server/runtime/log.h"
 
 namespace promised::server {
 

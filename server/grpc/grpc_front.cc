@@ -10,11 +10,11 @@
 #include "proto/limits.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
-#include "server/backend.h"
 #include "server/grpc/health.h"
 #include "server/grpc/methods.h"
 #include "server/grpc/tls.h"
-#include "server/log.h"
+#include "server/runtime/log.h"
+#include "server/service/backend.h"
 
 namespace promised::server {
 namespace {

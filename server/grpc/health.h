@@ -10,8 +10,8 @@
 #include <optional>
 #include "grpc/health.pb.h"
 #include "server/grpc/call.h"
-#include "server/quota.h"
-#include "server/readiness.h"
+#include "server/monitoring/readiness.h"
+#include "server/runtime/quota.h"
 
 namespace promised::server {
 

@@ -10,8 +10,8 @@
 #include <string_view>
 
 #include "absl/status/status.h"
-#include "server/quota.h"
-#include "server/scheduler.h"
+#include "server/runtime/quota.h"
+#include "server/runtime/scheduler.h"
 #include "server/service/reply.h"
 
 namespace promised::server::http {

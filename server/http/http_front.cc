@@ -7,7 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "proto/text.h"
 #include "server/http/connection.h"
-#include "server/log.h"
+#include "server/runtime/log.h"
 
 namespace promised::server {
 namespace http {

@@ -9,7 +9,7 @@
 
 #include "absl/status/statusor.h"
 #include "core/engine/record.h"
-#include "server/listen_address.h"
+#include "server/runtime/listen_address.h"
 
 namespace promised::server {
 

@@ -4,7 +4,7 @@
 
 #include "proto/status_macros.h"
 #include "server/http/route.h"
-#include "server/page/files.h"
+#include "server/web/files.h"
 
 namespace promised::server::http {
 namespace {

@@ -9,9 +9,9 @@
 #include <vector>
 
 #include "absl/status/status.h"
-#include "server/backend.h"
 #include "server/http/exchange.h"
 #include "server/http/parameters.h"
+#include "server/service/backend.h"
 
 namespace promised::server::http {
 

@@ -3,10 +3,10 @@
 #include <memory>
 #include <utility>
 
-#include "server/backend.h"
 #include "server/http/exchange.h"
 #include "server/http/route.h"
 #include "server/http/site_check.h"
+#include "server/service/backend.h"
 
 namespace promised::server::http {
 

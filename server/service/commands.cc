@@ -8,7 +8,7 @@
 
 #include "proto/content.h"
 #include "proto/random_id.h"
-#include "server/digest.h"
+#include "server/service/digest.h"
 #include "server/service/page.h"
 
 namespace promised::server {

@@ -6,7 +6,7 @@
 #include "core/engine/engine.h"
 #include "promised/v1/promised.pb.h"
 #include "server/access/grant.h"
-#include "server/commit_loop.h"
+#include "server/commit/commit_loop.h"
 
 namespace promised::server {
 

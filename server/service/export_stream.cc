@@ -6,7 +6,7 @@
 
 #include "proto/limits.h"
 #include "proto/status_macros.h"
-#include "server/store_failure.h"
+#include "server/commit/store_failure.h"
 
 namespace promised::server {
 namespace {

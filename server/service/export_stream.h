@@ -7,10 +7,10 @@
 #include <string>
 
 #include "promised/v1/promised.pb.h"
-#include "server/context.h"
-#include "server/exporter.h"
+#include "server/backup/exporter.h"
+#include "server/commit/context.h"
+#include "server/runtime/turn_taker.h"
 #include "server/service/reply.h"
-#include "server/turn_taker.h"
 
 namespace promised::server {
 

@@ -8,8 +8,8 @@
 
 #include "promised/v1/promised.pb.h"
 #include "server/access/grant.h"
-#include "server/commit_loop.h"
-#include "server/context.h"
+#include "server/commit/commit_loop.h"
+#include "server/commit/context.h"
 #include "server/service/reply.h"
 
 namespace promised::server {

@@ -12,7 +12,7 @@
 #include "proto/status_macros.h"
 #include "proto/text.h"
 #include "proto/validation.h"
-#include "server/access/signature.h"
+#include "server/runtime/signature.h"
 #include "server/service/page.h"
 #include "server/service/selection.h"
 

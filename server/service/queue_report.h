@@ -7,7 +7,7 @@
 
 #include "promised/v1/promised.pb.h"
 #include "server/access/grant.h"
-#include "server/commit_loop.h"
+#include "server/commit/commit_loop.h"
 
 namespace promised::server {
 

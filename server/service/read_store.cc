@@ -1,6 +1,6 @@
 #include "server/service/read_store.h"
 
-#include "server/store_failure.h"
+#include "server/commit/store_failure.h"
 
 namespace promised::server {
 

@@ -4,7 +4,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
-#include "server/context.h"
+#include "server/commit/context.h"
 
 namespace promised::server {
 

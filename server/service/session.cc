@@ -4,8 +4,8 @@
 
 #include "proto/status_macros.h"
 #include "proto/validation.h"
-#include "server/access/disclosure.h"
 #include "server/access/permissions.h"
+#include "server/service/disclosure.h"
 #include "server/service/page.h"
 #include "server/service/stream_limit.h"
 

@@ -16,7 +16,7 @@
 #include <vector>
 
 #include "promised/v1/promised.pb.h"
-#include "server/namespaces.h"
+#include "server/commit/namespaces.h"
 #include "server/service/operations.h"
 #include "server/service/reply.h"
 #include "server/service/waits.h"

@@ -2,7 +2,7 @@
 
 #include "absl/status/status.h"
 #include "absl/strings/str_cat.h"
-#include "server/context.h"
+#include "server/commit/context.h"
 
 namespace promised::server {
 

@@ -21,8 +21,8 @@
 #include "absl/status/statusor.h"
 #include "core/engine/command.h"
 #include "promised/v1/promised.pb.h"
-#include "server/commit_loop.h"
-#include "server/context.h"
+#include "server/commit/commit_loop.h"
+#include "server/commit/context.h"
 
 namespace promised::server {
 

@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "server/access/disclosure.h"
+#include "server/service/disclosure.h"
 
 namespace promised::server {
 namespace {

@@ -13,10 +13,10 @@
 
 #include "promised/v1/promised.pb.h"
 #include "server/access/grant.h"
-#include "server/commit_loop.h"
+#include "server/commit/commit_loop.h"
+#include "server/runtime/turn_taker.h"
 #include "server/service/page.h"
 #include "server/service/reply.h"
-#include "server/turn_taker.h"
 
 namespace promised::server {
 

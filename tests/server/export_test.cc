@@ -1,4 +1,4 @@
-#include "server/import.h"
+#include "server/backup/import.h"
 #include "tests/harness/temp_folder.h"
 #include "tests/server/service_fixture.h"
 

@@ -6,7 +6,7 @@
 #include <map>
 #include <utility>
 
-#include "server/scheduler.h"
+#include "server/runtime/scheduler.h"
 
 namespace promised::test {
 

@@ -1,4 +1,4 @@
-#include "server/relay.h"
+#include "server/runtime/relay.h"
 
 #include <condition_variable>
 #include <deque>
@@ -7,7 +7,7 @@
 #include <thread>
 
 #include "gtest/gtest.h"
-#include "server/thread_pool.h"
+#include "server/runtime/thread_pool.h"
 #include "tests/harness/eventually.h"
 
 namespace promised::test {

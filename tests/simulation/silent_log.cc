@@ -1,7 +1,7 @@
 // Takes the place of the server's log at link time. Otherwise thousands of
 // injected faults would bury the report of a failure.
 
-#include "server/log.h"
+#include "server/runtime/log.h"
 
 namespace promised::server {
 

@@ -4,7 +4,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "proto/status_macros.h"
-#include "server/log.h"
+#include "server/runtime/log.h"
 
 namespace promised::server::postgres {
 namespace {

@@ -9,7 +9,7 @@
 #include "rocksdb/filter_policy.h"
 #include "rocksdb/listener.h"
 #include "rocksdb/table.h"
-#include "server/log.h"
+#include "server/runtime/log.h"
 
 namespace promised::server::rocks {
 namespace {

@@ -9,11 +9,11 @@
 #include <vector>
 
 #include "gmock/gmock.h"
+#include "server/runtime/thread_pool.h"
 #include "server/store/codec.h"
 #include "server/store/memory_store.h"
 #include "server/store/postgres/postgres_store.h"
 #include "server/store/rocksdb/rocksdb_store.h"
-#include "server/thread_pool.h"
 #include "tests/harness/postgres.h"
 #include "tests/harness/temp_folder.h"
 

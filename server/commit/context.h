@@ -1,0 +1,58 @@
+#pragma once
+
+// What every part of a running server shares. `main`, or a test, wires it.
+
+#include <chrono>
+#include <cstddef>
+
+#include <string>
+#include "core/engine/record.h"
+#include "server/runtime/metrics.h"
+#include "server/runtime/quota.h"
+#include "server/runtime/scheduler.h"
+#include "server/store/store.h"
+
+namespace promised::server {
+
+// docs/server.md describes the flags that set these.
+struct Options {
+  engine::Duration retention = std::chrono::days(7);
+  std::size_t max_pending = 10'000'000;
+  std::size_t max_streams = 10'000;
+  std::size_t max_waits = 2'000'000;
+  std::size_t max_queued_bytes = std::size_t{64} << 20;
+  std::size_t max_http_connections = 10'000;
+};
+
+struct Context {
+  Context(Store& the_store, Scheduler& for_writers, Scheduler& for_readers, const Options& chosen,
+          Metrics& counted)
+      : store(the_store),
+        writers(for_writers),
+        readers(for_readers),
+        options(chosen),
+        metrics(counted) {}
+
+  Store& store;
+  // Commit loops run here, and nothing that a slow reader can hold up.
+  Scheduler& writers;
+  // Everything else that reads the store.
+  Scheduler& readers;
+  const Options options;
+  Metrics& metrics;
+
+  Quota pending{options.max_pending};
+  Quota streams{options.max_streams};
+  Quota waits{options.max_waits};
+  Quota queued_bytes{options.max_queued_bytes};
+  // For namespaces that have little queued, once others have filled the queue.
+  Quota spare_bytes{options.max_queued_bytes / 2};
+  // Each holds a snapshot, and with it perhaps a connection to the store.
+  Quota exports{2};
+  Quota http_connections{options.max_http_connections};
+
+  // How callback URLs begin; empty if this server has none to give. Set before any call.
+  std::string public_url;
+};
+
+}  // namespace promised::server

@@ -1,0 +1,65 @@
+#include "server/commit/idle_workers.h"
+
+#include <iterator>
+#include <utility>
+
+namespace promised::server {
+
+IdleWorkers::Ticket IdleWorkers::Add(const std::string& queue, std::size_t max_tasks,
+                                     Scheduler::Task wake) {
+  const std::lock_guard lock(mutex_);
+  by_queue_[queue].emplace(++tickets_, Worker{max_tasks, std::move(wake)});
+  return tickets_;
+}
+
+bool IdleWorkers::Remove(std::string_view queue, Ticket ticket) {
+  const std::lock_guard lock(mutex_);
+  const auto found = by_queue_.find(queue);
+  if (found == by_queue_.end() || found->second.erase(ticket) == 0) return false;
+  if (found->second.empty()) by_queue_.erase(found);
+  return true;
+}
+
+std::size_t IdleWorkers::Count(std::string_view queue) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = by_queue_.find(queue);
+  return found == by_queue_.end() ? 0 : found->second.size();
+}
+
+std::vector<std::string> IdleWorkers::Queues(std::size_t limit) const {
+  const std::lock_guard lock(mutex_);
+  std::vector<std::string> names;
+  for (auto at = by_queue_.begin(); at != by_queue_.end() && names.size() < limit; ++at) {
+    names.push_back(at->first);
+  }
+  return names;
+}
+
+void IdleWorkers::WakeFor(const engine::Queues& queues) {
+  if (queues.by_name().empty()) return;
+  std::vector<Scheduler::Task> woken;
+  std::unique_lock lock(mutex_);
+  for (auto at = by_queue_.begin(); at != by_queue_.end();) {
+    auto& [name, workers] = *at;
+    const std::size_t queued = queues.Find(name).queued.size();
+    for (std::size_t taken = 0; taken < queued && !workers.empty();
+         workers.erase(workers.begin())) {
+      taken += workers.begin()->second.max_tasks;
+      woken.push_back(std::move(workers.begin()->second.wake));
+    }
+    at = workers.empty() ? by_queue_.erase(at) : std::next(at);
+  }
+  lock.unlock();
+  for (Scheduler::Task& wake : woken) wake();
+}
+
+void IdleWorkers::WakeAll() {
+  std::unique_lock lock(mutex_);
+  auto by_queue = std::exchange(by_queue_, {});
+  lock.unlock();
+  for (auto& [name, workers] : by_queue) {
+    for (auto& [ticket, worker] : workers) worker.wake();
+  }
+}
+
+}  // namespace promised::server

@@ -1,0 +1,99 @@
+#include "server/commit/retention.h"
+
+#include <algorithm>
+#include <ranges>
+#include <utility>
+#include <vector>
+
+#include "absl/container/flat_hash_set.h"
+#include "proto/status_macros.h"
+
+namespace promised::server {
+namespace {
+
+// Dropping a join releases each item of its list, so a sweep also stops once it
+// has this many inputs in hand.
+constexpr std::size_t kMaxInputsPerSweep = 100'000;
+
+bool HoldsLongList(const engine::Settlement& settlement) {
+  return settlement.has_long_body() && settlement.value.is_list;
+}
+
+// Drops those of `candidates`, which are in revision order, that nothing holds.
+absl::Status DropUnheld(Records candidates, Snapshot& snapshot, engine::Changes& changes) {
+  std::vector<Revision> revisions;
+  std::vector<Revision> long_lists;
+  for (const Record& record : candidates) {
+    revisions.push_back(record.settlement->revision);
+    if (HoldsLongList(*record.settlement)) long_lists.push_back(record.settlement->revision);
+  }
+  PROMISED_ASSIGN_OR_RETURN(auto holds, snapshot.ReadHolds(revisions));
+  PROMISED_ASSIGN_OR_RETURN(auto lists, snapshot.ReadLongBodies(long_lists));
+
+  // Newest first, so that a join and its inputs can go together.
+  for (std::size_t i = candidates.size(); i-- > 0;) {
+    const engine::Settlement& settlement = *candidates[i].settlement;
+    engine::BodyPtr body = settlement.short_body;
+    if (HoldsLongList(settlement)) {
+      body = std::move(lists.back());
+      lists.pop_back();
+    }
+    const auto lost = changes.holds.find(settlement.revision);
+    if (holds[i] + (lost == changes.holds.end() ? 0 : lost->second) != 0) continue;
+    if (!settlement.holds_value()) {
+      if (settlement.value.holder != 0) --changes.holds[settlement.value.holder];
+    } else if (settlement.value.is_list) {
+      if (!body) return absl::DataLossError("a join has lost its result");
+      for (const Revision item : std::get<engine::Items>(*body).revisions) --changes.holds[item];
+    }
+    changes.dropped.push_back(std::move(candidates[i]));
+  }
+
+  const absl::flat_hash_set<Revision> looked_at(revisions.begin(), revisions.end());
+  for (const auto& [revision, delta] : changes.holds) {
+    if (!looked_at.contains(revision)) changes.released.push_back(revision);
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<Sweep> PlanSweep(Snapshot& snapshot, Time now, engine::Duration retention,
+                                std::size_t limit) {
+  engine::Changes changes{.header = snapshot.header()};
+  Records candidates;
+  std::size_t inputs = 0;
+  const auto take = [&](Record record) {
+    if (record.join) inputs += record.join->input_count;
+    candidates.push_back(std::move(record));
+  };
+
+  PROMISED_ASSIGN_OR_RETURN(auto released, snapshot.ScanReleased(limit));
+  PROMISED_ASSIGN_OR_RETURN(auto left_behind, snapshot.ReadSettled(released));
+  for (std::size_t i = 0; i < released.size() && inputs < kMaxInputsPerSweep; ++i) {
+    changes.rechecked.push_back(released[i]);
+    if (left_behind[i]) take(*std::move(left_behind[i]));
+  }
+
+  Sweep sweep;
+  PROMISED_ASSIGN_OR_RETURN(auto history, snapshot.ScanHistory(changes.header.swept, limit + 1));
+  for (std::size_t i = 0; i < history.size(); ++i) {
+    const Time expiry = history[i].settlement->time + retention;
+    if (expiry > now || i == limit || inputs >= kMaxInputsPerSweep) {
+      sweep.next = expiry;
+      break;
+    }
+    changes.header.swept = history[i].settlement->revision;
+    take(std::move(history[i]));
+  }
+  if (candidates.empty() && changes.rechecked.empty()) return sweep;
+
+  PROMISED_RETURN_IF_ERROR(DropUnheld(std::move(candidates), snapshot, changes));
+  if (!changes.released.empty() || !released.empty()) sweep.next = now;
+  ++changes.header.commits;
+  changes.header.clock = now;
+  sweep.changes = std::move(changes);
+  return sweep;
+}
+
+}  // namespace promised::server

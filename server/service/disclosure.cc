@@ -1,0 +1,37 @@
+#include "server/service/disclosure.h"
+
+namespace promised::server {
+
+void Disclosure::Apply(v1::Promise& promise) const {
+  if (grant_.Has(Right::kRead) && grant_.CoversId(promise.id())) {
+    if (promise.has_value()) Apply(*promise.mutable_value());
+    if (promise.has_reason()) Apply(*promise.mutable_reason());
+    return;
+  }
+  v1::Promise abridged;
+  abridged.set_abridged(true);
+  abridged.set_id(promise.id());
+  abridged.set_kind(promise.kind());
+  abridged.set_state(promise.state());
+  abridged.set_revision(promise.revision());
+  abridged.set_cause(promise.cause());
+  // Whoever sends heartbeats must know how often.
+  if (promise.has_heartbeat()) *abridged.mutable_heartbeat() = promise.heartbeat();
+  promise = std::move(abridged);
+}
+
+void Disclosure::Apply(v1::Outcome& outcome) const {
+  if (outcome.has_value()) Apply(*outcome.mutable_value());
+  if (outcome.has_reason()) Apply(*outcome.mutable_reason());
+}
+
+// A response nests lists only a dozen deep.
+void Disclosure::Apply(v1::Value& value) const {
+  if (value.has_list()) ApplyToEach(*value.mutable_list()->mutable_items());
+  if (value.has_outcome()) Apply(*value.mutable_outcome());
+  if (value.has_reference()) {
+    value.mutable_reference()->set_proof(ProofOf(key_, value.reference().revision()));
+  }
+}
+
+}  // namespace promised::server
