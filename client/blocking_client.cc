@@ -10,8 +10,8 @@
 #include "client/export.h"
 #include "client/fetch.h"
 #include "client/watch.h"
-#include "proto/json_writer.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
+#include "proto/json/writer.h"
 
 namespace promised {
 namespace {

@@ -7,9 +7,9 @@
 #include "absl/strings/str_cat.h"
 #include "client/access.h"
 #include "client/fetch.h"
-#include "proto/duration.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "core/checks/status_macros.h"
+#include "proto/rules/duration.h"
+#include "proto/text/text.h"
 
 namespace promised::remote {
 namespace {

@@ -13,7 +13,7 @@
 #include "promised/operation.h"
 #include "promised/queries.h"
 #include "promised/snapshot.h"
-#include "proto/validation.h"
+#include "proto/rules/validation.h"
 
 namespace promised::remote {
 

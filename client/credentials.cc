@@ -5,11 +5,11 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "proto/input_file.h"
-#include "proto/limits.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
-#include "proto/token.h"
+#include "core/checks/status_macros.h"
+#include "proto/rules/limits.h"
+#include "proto/rules/token.h"
+#include "proto/text/input_file.h"
+#include "proto/text/text.h"
 
 namespace promised::remote {
 namespace {

@@ -10,8 +10,8 @@
 #include "absl/strings/str_cat.h"
 #include "client/access.h"
 #include "client/document.h"
-#include "proto/content.h"
-#include "proto/text.h"
+#include "proto/rules/content.h"
+#include "proto/text/text.h"
 
 namespace promised::remote {
 namespace {

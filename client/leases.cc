@@ -7,11 +7,11 @@
 #include "client/access.h"
 #include "client/conversions.h"
 #include "client/fetch.h"
-#include "proto/duration.h"
-#include "proto/limits.h"
-#include "proto/random_id.h"
-#include "proto/text.h"
-#include "proto/validation.h"
+#include "proto/rules/duration.h"
+#include "proto/rules/limits.h"
+#include "proto/rules/random_id.h"
+#include "proto/rules/validation.h"
+#include "proto/text/text.h"
 
 namespace promised::remote {
 namespace {

@@ -2,13 +2,13 @@
 
 #include "absl/strings/str_cat.h"
 #include "client/conversions.h"
-#include "proto/duration.h"
-#include "proto/limits.h"
-#include "proto/operation_fields.h"
-#include "proto/operation_json.h"
-#include "proto/random_id.h"
-#include "proto/status_macros.h"
-#include "proto/validation.h"
+#include "core/checks/status_macros.h"
+#include "proto/operations/operation_fields.h"
+#include "proto/operations/operation_json.h"
+#include "proto/rules/duration.h"
+#include "proto/rules/limits.h"
+#include "proto/rules/random_id.h"
+#include "proto/rules/validation.h"
 
 namespace promised {
 namespace {

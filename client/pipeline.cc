@@ -10,7 +10,7 @@
 #include "client/block.h"
 #include "client/connection.h"
 #include "client/fetch.h"
-#include "proto/limits.h"
+#include "proto/rules/limits.h"
 
 namespace promised {
 

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "proto/duration.h"
+#include "proto/rules/duration.h"
 
 namespace promised::remote {
 

@@ -1,7 +1,7 @@
 #include "promised/remote_error.h"
 
 #include "absl/strings/str_cat.h"
-#include "proto/text.h"
+#include "proto/text/text.h"
 
 namespace promised {
 namespace {

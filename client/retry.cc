@@ -6,7 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "proto/text.h"
+#include "proto/text/text.h"
 
 namespace promised::remote {
 

@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "proto/duration.h"
-#include "proto/limits.h"
+#include "proto/rules/duration.h"
+#include "proto/rules/limits.h"
 
 namespace promised::remote {
 namespace {

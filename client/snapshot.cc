@@ -4,9 +4,9 @@
 #include "client/conversions.h"
 #include "client/document.h"
 #include "promised/remote_error.h"
-#include "proto/duration.h"
-#include "proto/json_writer.h"
-#include "proto/names.h"
+#include "proto/json/writer.h"
+#include "proto/rules/duration.h"
+#include "proto/rules/names.h"
 
 namespace promised {
 namespace {

@@ -9,7 +9,7 @@
 #include <utility>
 
 #include "client/reactor.h"
-#include "proto/limits.h"
+#include "proto/rules/limits.h"
 
 namespace promised::remote {
 namespace {

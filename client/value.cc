@@ -4,8 +4,8 @@
 #include "client/conversions.h"
 #include "client/document.h"
 #include "promised/remote_error.h"
-#include "proto/content.h"
-#include "proto/json_writer.h"
+#include "proto/json/writer.h"
+#include "proto/rules/content.h"
 
 namespace promised {
 

@@ -1,8 +1,8 @@
 #include "promised/value_codec.h"
 
 #include "absl/strings/str_cat.h"
-#include "proto/content.h"
-#include "proto/text.h"
+#include "proto/rules/content.h"
+#include "proto/text/text.h"
 
 namespace promised {
 namespace {

@@ -5,7 +5,7 @@
 #include "absl/strings/str_cat.h"
 #include "client/access.h"
 #include "client/fetch.h"
-#include "proto/limits.h"
+#include "proto/rules/limits.h"
 
 namespace promised::remote {
 

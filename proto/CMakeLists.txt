@@ -6,19 +6,19 @@ set_target_properties(promised_stubs PROPERTIES EXCLUDE_FROM_ALL ON)
 
 # What the server and the clients must agree on, beyond the messages themselves.
 add_library(promised_api STATIC
-  content.cc
-  duration.cc
-  input_file.cc
-  json_reader.cc
-  json_writer.cc
-  names.cc
-  operation_fields.cc
-  operation_json.cc
-  random_id.cc
-  text.cc
-  text_input.cc
-  token.cc
-  validation.cc)
+  rules/content.cc
+  rules/duration.cc
+  text/input_file.cc
+  json/reader.cc
+  json/writer.cc
+  rules/names.cc
+  operations/operation_fields.cc
+  operations/operation_json.cc
+  rules/random_id.cc
+  text/text.cc
+  text/text_input.cc
+  rules/token.cc
+  rules/validation.cc)
 target_include_directories(promised_api PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)
 target_link_libraries(promised_api
   PUBLIC promised_messages absl::status absl::statusor absl::strings absl::time

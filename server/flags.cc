@@ -9,9 +9,9 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
-#include "proto/duration.h"
-#include "proto/limits.h"
-#include "proto/text.h"
+#include "proto/rules/duration.h"
+#include "proto/rules/limits.h"
+#include "proto/text/text.h"
 
 namespace promised::server {
 namespace {

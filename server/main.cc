@@ -3,7 +3,7 @@
 #include <iostream>
 
 #include "absl/synchronization/mutex.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 #include "server/backup/import.h"
 #include "server/flags.h"
 #include "server/runtime/log.h"

@@ -11,8 +11,8 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "core/checks/status_macros.h"
+#include "proto/text/text.h"
 #include "server/grpc/grpc_front.h"
 #include "server/http/http_front.h"
 #include "server/runtime/listen_address.h"

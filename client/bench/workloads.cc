@@ -6,12 +6,12 @@
 #include <vector>
 
 #include "absl/cleanup/cleanup.h"
+#include "core/checks/status_macros.h"
 #include "promised/blocking_client.h"
 #include "promised/client.h"
 #include "promised/pipeline.h"
 #include "promised/timer.h"
 #include "promised/worker.h"
-#include "proto/status_macros.h"
 
 namespace promised::bench {
 namespace {

@@ -18,10 +18,10 @@
 #include "client/promisectl/descriptor.h"
 #include "client/promisectl/invocation.h"
 #include "client/promisectl/output.h"
-#include "proto/json_writer.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
-#include "proto/token.h"
+#include "core/checks/status_macros.h"
+#include "proto/json/writer.h"
+#include "proto/rules/token.h"
+#include "proto/text/text.h"
 
 namespace promised::cli {
 namespace {

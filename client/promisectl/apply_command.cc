@@ -14,9 +14,9 @@
 #include "client/promisectl/output.h"
 #include "client/promisectl/progress_line.h"
 #include "client/promisectl/write.h"
+#include "core/checks/status_macros.h"
 #include "promised/pipeline.h"
-#include "proto/json_writer.h"
-#include "proto/status_macros.h"
+#include "proto/json/writer.h"
 
 namespace promised::cli {
 namespace {

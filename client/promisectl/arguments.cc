@@ -3,9 +3,9 @@
 #include <charconv>
 
 #include "absl/strings/str_cat.h"
-#include "proto/duration.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "core/checks/status_macros.h"
+#include "proto/rules/duration.h"
+#include "proto/text/text.h"
 
 namespace promised::cli {
 namespace {

@@ -11,9 +11,9 @@
 #include "client/promisectl/command.h"
 #include "client/promisectl/invocation.h"
 #include "client/promisectl/output.h"
-#include "proto/limits.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "core/checks/status_macros.h"
+#include "proto/rules/limits.h"
+#include "proto/text/text.h"
 
 namespace promised::cli {
 namespace {

@@ -13,7 +13,7 @@
 #include <optional>
 #include <utility>
 
-#include "proto/limits.h"
+#include "proto/rules/limits.h"
 
 namespace promised::cli {
 namespace {

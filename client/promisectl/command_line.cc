@@ -10,7 +10,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
-#include "proto/text.h"
+#include "proto/text/text.h"
 
 namespace promised::cli {
 namespace {

@@ -5,8 +5,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "proto/duration.h"
-#include "proto/text.h"
+#include "proto/rules/duration.h"
+#include "proto/text/text.h"
 
 namespace promised::cli {
 namespace {

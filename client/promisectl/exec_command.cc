@@ -13,9 +13,9 @@
 #include "client/promisectl/stop_signals.h"
 #include "client/promisectl/value_arguments.h"
 #include "client/promisectl/write.h"
+#include "core/checks/status_macros.h"
 #include "promised/heartbeat.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "proto/text/text.h"
 
 namespace promised::cli {
 namespace {

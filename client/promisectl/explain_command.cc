@@ -7,8 +7,8 @@
 #include "client/promisectl/explanation_formats.h"
 #include "client/promisectl/invocation.h"
 #include "client/promisectl/output.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "core/checks/status_macros.h"
+#include "proto/text/text.h"
 
 namespace promised::cli {
 namespace {

@@ -9,7 +9,7 @@
 #include "absl/strings/str_replace.h"
 #include "client/promisectl/describe.h"
 #include "client/promisectl/queue_formats.h"
-#include "proto/text.h"
+#include "proto/text/text.h"
 
 namespace promised::cli {
 namespace {

@@ -18,9 +18,9 @@
 #include "client/promisectl/output.h"
 #include "client/promisectl/progress_line.h"
 #include "client/promisectl/stop_signals.h"
-#include "proto/random_id.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "core/checks/status_macros.h"
+#include "proto/rules/random_id.h"
+#include "proto/text/text.h"
 
 namespace promised::cli {
 namespace {

@@ -7,7 +7,7 @@
 #include <cstdlib>
 #include <set>
 
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 
 namespace promised::cli {
 namespace {

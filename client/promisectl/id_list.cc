@@ -5,11 +5,11 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "client/promisectl/output.h"
+#include "core/checks/status_macros.h"
 #include "promised/operation.h"
-#include "proto/limits.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
-#include "proto/text_input.h"
+#include "proto/rules/limits.h"
+#include "proto/text/text.h"
+#include "proto/text/text_input.h"
 
 namespace promised::cli {
 namespace {

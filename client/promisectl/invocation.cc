@@ -1,7 +1,7 @@
 #include "client/promisectl/invocation.h"
 
-#include "proto/status_macros.h"
-#include "proto/token.h"
+#include "core/checks/status_macros.h"
+#include "proto/rules/token.h"
 
 namespace promised::cli {
 

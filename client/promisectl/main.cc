@@ -9,7 +9,7 @@
 #include "client/promisectl/invocation.h"
 #include "client/promisectl/output.h"
 #include "grpc/support/log.h"
-#include "proto/json_writer.h"
+#include "proto/json/writer.h"
 
 namespace promised::cli {
 namespace {

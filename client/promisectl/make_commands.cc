@@ -13,7 +13,7 @@
 #include "client/promisectl/value_arguments.h"
 #include "client/promisectl/wait_command.h"
 #include "client/promisectl/write.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 
 namespace promised::cli {
 namespace {

@@ -2,8 +2,8 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
-#include "proto/limits.h"
-#include "proto/text.h"
+#include "proto/rules/limits.h"
+#include "proto/text/text.h"
 
 namespace promised::cli {
 namespace {

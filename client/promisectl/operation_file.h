@@ -7,7 +7,7 @@
 
 #include "absl/status/statusor.h"
 #include "promised/operation.h"
-#include "proto/text_input.h"
+#include "proto/text/text_input.h"
 
 namespace promised::cli {
 

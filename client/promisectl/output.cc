@@ -10,7 +10,7 @@
 #include <cstring>
 
 #include "client/promisectl/exit_code.h"
-#include "proto/text.h"
+#include "proto/text/text.h"
 
 namespace promised::cli {
 namespace {

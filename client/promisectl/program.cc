@@ -16,9 +16,9 @@
 #include "absl/time/clock.h"
 #include "client/promisectl/output.h"
 #include "client/promisectl/value_arguments.h"
-#include "proto/limits.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "core/checks/status_macros.h"
+#include "proto/rules/limits.h"
+#include "proto/text/text.h"
 
 namespace promised::cli {
 namespace {

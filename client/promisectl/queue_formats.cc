@@ -1,7 +1,7 @@
 #include "client/promisectl/queue_formats.h"
 
 #include "absl/strings/str_cat.h"
-#include "proto/text.h"
+#include "proto/text/text.h"
 
 namespace promised::cli {
 

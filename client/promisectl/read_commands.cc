@@ -15,9 +15,9 @@
 #include "client/promisectl/invocation.h"
 #include "client/promisectl/output.h"
 #include "client/promisectl/queue_formats.h"
-#include "proto/names.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "core/checks/status_macros.h"
+#include "proto/rules/names.h"
+#include "proto/text/text.h"
 
 namespace promised::cli {
 namespace {

@@ -8,7 +8,7 @@
 #include "client/promisectl/invocation.h"
 #include "client/promisectl/value_arguments.h"
 #include "client/promisectl/write.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 
 namespace promised::cli {
 namespace {

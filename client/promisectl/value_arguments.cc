@@ -1,11 +1,11 @@
 #include "client/promisectl/value_arguments.h"
 
-#include "proto/content.h"
-#include "proto/input_file.h"
-#include "proto/limits.h"
-#include "proto/operation_json.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "core/checks/status_macros.h"
+#include "proto/operations/operation_json.h"
+#include "proto/rules/content.h"
+#include "proto/rules/limits.h"
+#include "proto/text/input_file.h"
+#include "proto/text/text.h"
 
 namespace promised::cli {
 

@@ -7,7 +7,7 @@
 #include "client/promisectl/describe.h"
 #include "client/promisectl/output.h"
 #include "client/promisectl/progress_line.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 
 namespace promised::cli {
 namespace {

@@ -15,9 +15,9 @@
 #include "client/promisectl/program.h"
 #include "client/promisectl/stop_signals.h"
 #include "client/promisectl/value_arguments.h"
+#include "core/checks/status_macros.h"
 #include "promised/worker.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "proto/text/text.h"
 
 namespace promised::cli {
 namespace {

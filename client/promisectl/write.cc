@@ -3,7 +3,7 @@
 #include "absl/strings/str_cat.h"
 #include "client/promisectl/describe.h"
 #include "client/promisectl/output.h"
-#include "proto/text.h"
+#include "proto/text/text.h"
 
 namespace promised::cli {
 

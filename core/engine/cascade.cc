@@ -5,7 +5,7 @@
 #include <ranges>
 #include <utility>
 
-#include "core/engine/invariant.h"
+#include "core/checks/invariant.h"
 #include "core/engine/join_progress.h"
 
 namespace promised::engine {

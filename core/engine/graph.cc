@@ -1,6 +1,6 @@
 #include "core/engine/graph.h"
 
-#include "core/engine/invariant.h"
+#include "core/checks/invariant.h"
 
 namespace promised::engine {
 namespace {

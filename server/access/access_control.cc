@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <utility>
 
-#include "proto/limits.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "core/checks/status_macros.h"
+#include "proto/rules/limits.h"
+#include "proto/text/text.h"
 
 namespace promised::server {
 

@@ -4,7 +4,7 @@
 
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
-#include "proto/validation.h"
+#include "proto/rules/validation.h"
 
 namespace promised::server {
 namespace {

@@ -8,7 +8,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 
 namespace promised::server {
 namespace {

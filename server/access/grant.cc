@@ -7,9 +7,9 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
-#include "proto/validation.h"
+#include "core/checks/status_macros.h"
+#include "proto/rules/validation.h"
+#include "proto/text/text.h"
 #include "server/runtime/log.h"
 
 namespace promised::server {

@@ -10,7 +10,7 @@
 
 #include "absl/status/status.h"
 #include "core/engine/command.h"
-#include "proto/token.h"
+#include "proto/rules/token.h"
 
 namespace promised::server {
 

@@ -1,6 +1,6 @@
 #include "server/access/permissions.h"
 
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 
 namespace promised::server {
 namespace {

@@ -4,8 +4,8 @@
 #include <filesystem>
 
 #include "absl/strings/str_cat.h"
-#include "proto/input_file.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
+#include "proto/text/input_file.h"
 #include "server/runtime/log.h"
 
 namespace promised::server {

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 #include "server/backup/export_file.h"
 #include "server/runtime/log.h"
 

@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 #include "server/commit/restore.h"
 #include "server/commit/retention.h"
 #include "server/commit/store_failure.h"

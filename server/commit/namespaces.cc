@@ -1,8 +1,8 @@
 #include "server/commit/namespaces.h"
 
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
-#include "proto/validation.h"
+#include "core/checks/status_macros.h"
+#include "proto/rules/validation.h"
 
 namespace promised::server {
 

@@ -6,7 +6,7 @@
 
 #include "absl/container/flat_hash_set.h"
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 
 namespace promised::server {
 namespace {

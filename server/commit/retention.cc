@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "absl/container/flat_hash_set.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 
 namespace promised::server {
 namespace {

@@ -4,7 +4,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "grpcpp/impl/codegen/proto_utils.h"
-#include "proto/text.h"
+#include "proto/text/text.h"
 
 namespace promised::server {
 namespace {

@@ -5,11 +5,11 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "core/checks/status_macros.h"
 #include "grpc/support/log.h"
 #include "grpcpp/ext/proto_server_reflection_plugin.h"
-#include "proto/limits.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "proto/rules/limits.h"
+#include "proto/text/text.h"
 #include "server/grpc/health.h"
 #include "server/grpc/methods.h"
 #include "server/grpc/tls.h"

@@ -5,11 +5,11 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
-#include "proto/content.h"
-#include "proto/json_writer.h"
-#include "proto/names.h"
-#include "proto/operation_fields.h"
-#include "proto/text.h"
+#include "proto/json/writer.h"
+#include "proto/operations/operation_fields.h"
+#include "proto/rules/content.h"
+#include "proto/rules/names.h"
+#include "proto/text/text.h"
 #include "server/http/route.h"
 
 namespace promised::server::http {

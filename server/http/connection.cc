@@ -7,7 +7,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "proto/duration.h"
+#include "proto/rules/duration.h"
 
 namespace promised::server::http {
 namespace {

@@ -23,7 +23,7 @@
 #include <optional>
 #include <string>
 
-#include "proto/limits.h"
+#include "proto/rules/limits.h"
 #include "server/http/router.h"
 #include "server/http/wire.h"
 

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "proto/json_writer.h"
+#include "proto/json/writer.h"
 
 namespace promised::server::http {
 namespace {

@@ -5,7 +5,7 @@
 
 #include <optional>
 #include "absl/strings/str_cat.h"
-#include "proto/text.h"
+#include "proto/text/text.h"
 #include "server/http/connection.h"
 #include "server/runtime/log.h"
 

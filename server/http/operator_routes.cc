@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 #include "server/http/route.h"
 #include "server/web/files.h"
 

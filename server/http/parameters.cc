@@ -6,8 +6,8 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
-#include "proto/duration.h"
-#include "proto/text.h"
+#include "proto/rules/duration.h"
+#include "proto/text/text.h"
 
 namespace promised::server::http {
 namespace {

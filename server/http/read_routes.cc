@@ -5,11 +5,11 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "proto/duration.h"
-#include "proto/json_writer.h"
-#include "proto/names.h"
-#include "proto/status_macros.h"
-#include "proto/validation.h"
+#include "core/checks/status_macros.h"
+#include "proto/json/writer.h"
+#include "proto/rules/duration.h"
+#include "proto/rules/names.h"
+#include "proto/rules/validation.h"
 #include "server/http/route.h"
 
 namespace promised::server::http {

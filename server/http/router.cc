@@ -4,8 +4,8 @@
 #include <optional>
 
 #include "absl/strings/str_cat.h"
-#include "proto/limits.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
+#include "proto/rules/limits.h"
 
 namespace promised::server::http {
 namespace {

@@ -4,7 +4,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
-#include "proto/text.h"
+#include "proto/text/text.h"
 
 namespace promised::server::http {
 namespace {

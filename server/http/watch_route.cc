@@ -5,8 +5,8 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
-#include "proto/json_writer.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
+#include "proto/json/writer.h"
 #include "server/http/route.h"
 
 namespace promised::server::http {

@@ -4,12 +4,12 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "proto/json_reader.h"
-#include "proto/json_writer.h"
-#include "proto/limits.h"
-#include "proto/operation_fields.h"
-#include "proto/operation_json.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
+#include "proto/json/reader.h"
+#include "proto/json/writer.h"
+#include "proto/operations/operation_fields.h"
+#include "proto/operations/operation_json.h"
+#include "proto/rules/limits.h"
 #include "server/http/route.h"
 
 namespace promised::server::http {

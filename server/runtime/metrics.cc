@@ -10,7 +10,7 @@
 #include "prometheus/histogram.h"
 #include "prometheus/metric_family.h"
 #include "prometheus/text_serializer.h"
-#include "proto/names.h"
+#include "proto/rules/names.h"
 #include "server/commit/namespaces.h"
 
 namespace promised::server {

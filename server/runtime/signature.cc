@@ -7,7 +7,7 @@
 #include <array>
 
 #include "absl/strings/str_cat.h"
-#include "core/engine/invariant.h"
+#include "core/checks/invariant.h"
 
 namespace promised::server {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "proto/text.h"
+#include "proto/text/text.h"
 
 namespace promised::server {
 namespace {

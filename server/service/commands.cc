@@ -6,8 +6,8 @@
 #include <memory>
 #include <utility>
 
-#include "proto/content.h"
-#include "proto/random_id.h"
+#include "proto/rules/content.h"
+#include "proto/rules/random_id.h"
 #include "server/service/digest.h"
 #include "server/service/page.h"
 

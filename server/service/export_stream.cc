@@ -4,8 +4,8 @@
 #include <chrono>
 #include <utility>
 
-#include "proto/limits.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
+#include "proto/rules/limits.h"
 #include "server/commit/store_failure.h"
 
 namespace promised::server {

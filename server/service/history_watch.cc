@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 #include "server/service/read_store.h"
 
 namespace promised::server {

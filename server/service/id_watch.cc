@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "absl/container/flat_hash_set.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 #include "server/service/read_store.h"
 
 namespace promised::server {

@@ -1,9 +1,9 @@
 #include "server/service/operations.h"
 
 #include "absl/strings/str_cat.h"
-#include "proto/limits.h"
-#include "proto/operation_fields.h"
-#include "proto/validation.h"
+#include "proto/operations/operation_fields.h"
+#include "proto/rules/limits.h"
+#include "proto/rules/validation.h"
 #include "server/access/permissions.h"
 #include "server/service/commands.h"
 

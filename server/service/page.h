@@ -12,7 +12,7 @@
 
 #include "core/engine/command.h"
 #include "promised/v1/promised.pb.h"
-#include "proto/limits.h"
+#include "proto/rules/limits.h"
 #include "server/commit/context.h"
 #include "server/service/reply.h"
 #include "server/service/value_reader.h"

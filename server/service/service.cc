@@ -7,10 +7,10 @@
 
 #include <iterator>
 #include <set>
-#include "proto/operation_fields.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
-#include "proto/validation.h"
+#include "core/checks/status_macros.h"
+#include "proto/operations/operation_fields.h"
+#include "proto/rules/validation.h"
+#include "proto/text/text.h"
 #include "server/access/permissions.h"
 #include "server/service/batch.h"
 #include "server/service/disclosure.h"

@@ -2,8 +2,8 @@
 
 #include <utility>
 
-#include "proto/status_macros.h"
-#include "proto/validation.h"
+#include "core/checks/status_macros.h"
+#include "proto/rules/validation.h"
 #include "server/access/permissions.h"
 #include "server/service/disclosure.h"
 #include "server/service/page.h"

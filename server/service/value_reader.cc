@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "proto/content.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
+#include "proto/rules/content.h"
 
 namespace promised::server {
 namespace {

@@ -8,7 +8,7 @@
 
 #include "absl/strings/str_split.h"
 #include "gmock/gmock.h"
-#include "proto/json_reader.h"
+#include "proto/json/reader.h"
 #include "tests/harness/server.h"
 
 namespace promised::test {

@@ -1,7 +1,7 @@
 #include <fstream>
 #include <sstream>
 
-#include "proto/json_reader.h"
+#include "proto/json/reader.h"
 #include "tests/fronts/curl.h"
 
 namespace promised::test {

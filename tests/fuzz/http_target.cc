@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "proto/json_reader.h"
-#include "proto/text.h"
+#include "proto/json/reader.h"
+#include "proto/text/text.h"
 #include "server/http/router.h"
 #include "server/http/wire.h"
 #include "tests/fuzz/small_server.h"

@@ -2,8 +2,8 @@
 // first byte picks the call, and whether the caller is confined.
 
 #include "google/protobuf/text_format.h"
-#include "proto/json_writer.h"
-#include "proto/text.h"
+#include "proto/json/writer.h"
+#include "proto/text/text.h"
 #include "tests/fuzz/small_server.h"
 
 namespace promised::test {

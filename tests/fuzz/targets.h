@@ -7,7 +7,7 @@
 #include <cstdint>
 #include <string>
 
-#include "core/engine/invariant.h"
+#include "core/checks/invariant.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size);
 

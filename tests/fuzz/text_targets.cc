@@ -2,11 +2,11 @@
 // the same.
 
 #include "client/promisectl/operation_file.h"
-#include "proto/duration.h"
-#include "proto/json_reader.h"
-#include "proto/json_writer.h"
-#include "proto/text.h"
-#include "proto/token.h"
+#include "proto/json/reader.h"
+#include "proto/json/writer.h"
+#include "proto/rules/duration.h"
+#include "proto/rules/token.h"
+#include "proto/text/text.h"
 #include "server/access/callback_ticket.h"
 #include "server/store/codec.h"
 #include "tests/fuzz/targets.h"

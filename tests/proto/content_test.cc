@@ -1,4 +1,4 @@
-#include "proto/content.h"
+#include "proto/rules/content.h"
 
 #include "gtest/gtest.h"
 

@@ -1,4 +1,4 @@
-#include "proto/duration.h"
+#include "proto/rules/duration.h"
 
 #include <google/protobuf/duration.pb.h>
 #include <google/protobuf/timestamp.pb.h>

@@ -1,4 +1,4 @@
-#include "proto/json_reader.h"
+#include "proto/json/reader.h"
 
 #include "tests/proto/status_matchers.h"
 

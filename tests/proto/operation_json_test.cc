@@ -1,4 +1,4 @@
-#include "proto/operation_json.h"
+#include "proto/operations/operation_json.h"
 
 #include "tests/proto/status_matchers.h"
 #include "tests/proto/text_format.h"

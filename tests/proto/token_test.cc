@@ -1,4 +1,4 @@
-#include "proto/token.h"
+#include "proto/rules/token.h"
 
 #include <string>
 

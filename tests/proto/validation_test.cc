@@ -1,4 +1,4 @@
-#include "proto/validation.h"
+#include "proto/rules/validation.h"
 
 #include "tests/proto/status_matchers.h"
 #include "tests/proto/text_format.h"

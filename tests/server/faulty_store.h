@@ -4,7 +4,7 @@
 #include <memory>
 #include <utility>
 
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 #include "server/store/store.h"
 
 namespace promised::test {

@@ -3,7 +3,7 @@
 #include <chrono>
 #include <utility>
 
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 
 namespace promised::server::postgres {
 

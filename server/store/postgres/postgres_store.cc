@@ -4,7 +4,7 @@
 #include <set>
 #include <utility>
 
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 #include "server/store/postgres/follower.h"
 #include "server/store/postgres/pool.h"
 #include "server/store/postgres/schema.h"

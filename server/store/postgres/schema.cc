@@ -3,7 +3,7 @@
 #include <cstdint>
 
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 #include "server/runtime/log.h"
 
 namespace promised::server::postgres {

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "absl/container/flat_hash_map.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 #include "server/store/codec.h"
 #include "server/store/postgres/schema.h"
 

@@ -12,8 +12,8 @@
 #include <sys/stat.h>
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "core/checks/status_macros.h"
+#include "proto/text/text.h"
 
 namespace promised::server {
 namespace {

@@ -4,8 +4,8 @@
 #include <filesystem>
 #include <utility>
 
-#include "proto/limits.h"
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
+#include "proto/rules/limits.h"
 #include "server/store/rocksdb/options.h"
 #include "server/store/rocksdb/reads.h"
 #include "server/store/rocksdb/writes.h"

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <memory>
 
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 
 namespace promised::server::rocks {
 namespace {

@@ -4,7 +4,7 @@
 #include <cstdio>
 #include <memory>
 
-#include "proto/limits.h"
+#include "proto/rules/limits.h"
 #include "rocksdb/cache.h"
 #include "rocksdb/filter_policy.h"
 #include "rocksdb/listener.h"

@@ -5,7 +5,7 @@
 #include <limits>
 #include <utility>
 
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 #include "rocksdb/snapshot.h"
 
 namespace promised::server::rocks {

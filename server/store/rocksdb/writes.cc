@@ -6,7 +6,7 @@
 #include <map>
 #include <utility>
 
-#include "proto/status_macros.h"
+#include "core/checks/status_macros.h"
 
 namespace promised::server::rocks {
 namespace {

@@ -5,7 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "core/engine/invariant.h"
+#include "core/checks/invariant.h"
 
 namespace promised::engine {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "core/engine/invariant.h"
+#include "core/checks/invariant.h"
 
 namespace promised::engine {
 

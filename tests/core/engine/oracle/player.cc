@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "core/engine/invariant.h"
+#include "core/checks/invariant.h"
 #include "tests/core/engine/commands.h"
 #include "tests/core/engine/rig.h"
 

@@ -1,4 +1,4 @@
-#include "proto/duration.h"
+#include "proto/rules/duration.h"
 
 #include <google/protobuf/duration.pb.h>
 #include <google/protobuf/timestamp.pb.h>
@@ -8,8 +8,8 @@
 #include <cstdint>
 
 #include "absl/strings/str_cat.h"
-#include "proto/limits.h"
-#include "proto/text.h"
+#include "proto/rules/limits.h"
+#include "proto/text/text.h"
 
 namespace promised::api {
 namespace {

@@ -1,4 +1,4 @@
-#include "proto/input_file.h"
+#include "proto/text/input_file.h"
 
 #include <fcntl.h>
 #include <poll.h>
@@ -10,8 +10,8 @@
 #include <cstring>
 
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "core/checks/status_macros.h"
+#include "proto/text/text.h"
 
 namespace promised::api {
 namespace {

@@ -1,4 +1,4 @@
-#include "proto/token.h"
+#include "proto/rules/token.h"
 
 #include <openssl/sha.h>
 
@@ -8,11 +8,11 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/escaping.h"
-#include "proto/json_members.h"
-#include "proto/json_writer.h"
-#include "proto/random_id.h"
-#include "proto/status_macros.h"
-#include "proto/validation.h"
+#include "core/checks/status_macros.h"
+#include "proto/json/members.h"
+#include "proto/json/writer.h"
+#include "proto/rules/random_id.h"
+#include "proto/rules/validation.h"
 
 namespace promised::api {
 namespace {

@@ -8,7 +8,7 @@
 
 #include <string_view>
 #include "absl/status/status.h"
-#include "proto/input_file.h"
+#include "proto/text/input_file.h"
 
 namespace promised::api {
 

@@ -1,4 +1,4 @@
-#include "proto/text.h"
+#include "proto/text/text.h"
 
 #include <google/protobuf/stubs/common.h>
 
@@ -7,7 +7,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
-#include "proto/limits.h"
+#include "proto/rules/limits.h"
 
 namespace promised::api {
 namespace {

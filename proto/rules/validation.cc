@@ -1,17 +1,17 @@
-#include "proto/validation.h"
+#include "proto/rules/validation.h"
 
 #include <algorithm>
 #include <cstdint>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
-#include "proto/content.h"
-#include "proto/json_reader.h"
-#include "proto/limits.h"
-#include "proto/names.h"
-#include "proto/operation_fields.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "core/checks/status_macros.h"
+#include "proto/json/reader.h"
+#include "proto/operations/operation_fields.h"
+#include "proto/rules/content.h"
+#include "proto/rules/limits.h"
+#include "proto/rules/names.h"
+#include "proto/text/text.h"
 
 namespace promised::api {
 namespace {

@@ -13,8 +13,8 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "proto/json_reader.h"
-#include "proto/text.h"
+#include "proto/json/reader.h"
+#include "proto/text/text.h"
 
 namespace promised::api {
 

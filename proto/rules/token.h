@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "proto/text_input.h"
+#include "proto/text/text_input.h"
 
 namespace promised::api {
 

@@ -1,4 +1,4 @@
-#include "proto/json_writer.h"
+#include "proto/json/writer.h"
 
 #include <map>
 #include <variant>
@@ -8,11 +8,11 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "proto/content.h"
-#include "proto/duration.h"
-#include "proto/json_reader.h"
-#include "proto/names.h"
-#include "proto/text.h"
+#include "proto/json/reader.h"
+#include "proto/rules/content.h"
+#include "proto/rules/duration.h"
+#include "proto/rules/names.h"
+#include "proto/text/text.h"
 
 namespace promised::api {
 namespace {

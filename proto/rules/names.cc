@@ -1,7 +1,7 @@
-#include "proto/names.h"
+#include "proto/rules/names.h"
 
 #include <initializer_list>
-#include "proto/text.h"
+#include "proto/text/text.h"
 
 namespace promised::api {
 namespace {

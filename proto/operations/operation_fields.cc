@@ -1,4 +1,4 @@
-#include "proto/operation_fields.h"
+#include "proto/operations/operation_fields.h"
 
 namespace promised::api {
 namespace {

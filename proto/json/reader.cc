@@ -1,13 +1,13 @@
-#include "proto/json_reader.h"
+#include "proto/json/reader.h"
 
 #include <boost/json/basic_parser_impl.hpp>
 #include <cstdint>
 
 #include "absl/functional/function_ref.h"
 #include "absl/strings/str_cat.h"
-#include "proto/limits.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "core/checks/status_macros.h"
+#include "proto/rules/limits.h"
+#include "proto/text/text.h"
 
 namespace promised::api {
 namespace {

@@ -1,4 +1,4 @@
-#include "proto/random_id.h"
+#include "proto/rules/random_id.h"
 
 #include <unistd.h>
 

@@ -1,4 +1,4 @@
-#include "proto/text_input.h"
+#include "proto/text/text_input.h"
 
 #include <cstdint>
 #include <string_view>

@@ -1,8 +1,8 @@
-#include "proto/content.h"
+#include "proto/rules/content.h"
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
-#include "proto/text.h"
+#include "proto/text/text.h"
 
 namespace promised::api {
 

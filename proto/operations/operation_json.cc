@@ -1,4 +1,4 @@
-#include "proto/operation_json.h"
+#include "proto/operations/operation_json.h"
 
 #include <charconv>
 #include <cstdint>
@@ -8,13 +8,13 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "proto/content.h"
-#include "proto/duration.h"
-#include "proto/json_members.h"
-#include "proto/json_reader.h"
-#include "proto/names.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "core/checks/status_macros.h"
+#include "proto/json/members.h"
+#include "proto/json/reader.h"
+#include "proto/rules/content.h"
+#include "proto/rules/duration.h"
+#include "proto/rules/names.h"
+#include "proto/text/text.h"
 
 namespace promised::api {
 namespace {
