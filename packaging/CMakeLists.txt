@@ -5,16 +5,16 @@ include(GNUInstallDirs)
 option(PROMISED_DEB "Have cpack make Debian packages; the prefix must be /usr" OFF)
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/promised)
 
-# install_library(COMPONENT TARGET...): the component's headers are in the folder of that name.
-function(install_library component)
+# install_library(COMPONENT HEADER_FOLDER TARGET...)
+function(install_library component header_folder)
   install(TARGETS ${ARGN} EXPORT promised-${component} COMPONENT ${component}
           INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
   install(EXPORT promised-${component} NAMESPACE promised:: DESTINATION ${package_folder}
           COMPONENT ${component})
-  install(DIRECTORY ../${component}/include/ TYPE INCLUDE COMPONENT ${component})
+  install(DIRECTORY ${PROJECT_SOURCE_DIR}/${header_folder}/ TYPE INCLUDE COMPONENT ${component})
 endfunction()
 
-install_library(core promised_core)
+install_library(core core/include promised_core)
 write_basic_package_version_file(promised-config-version.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES promised-config.cmake ${CMAKE_CURRENT_BINARY_DIR}/promised-config-version.cmake
         DESTINATION ${package_folder} COMPONENT core)
@@ -22,7 +22,7 @@ if(PROMISED_CORE_ONLY)
   return()
 endif()
 
-install_library(client promised_client promised_api promised_messages)
+install_library(client client/cpp/include promised_client promised_api promised_messages)
 if(NOT PROMISED_PROGRAMS)
   return()
 endif()

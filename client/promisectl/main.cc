@@ -4,10 +4,10 @@
 #include <vector>
 
 #include "absl/synchronization/mutex.h"
-#include "client/promisectl/command.h"
-#include "client/promisectl/command_line.h"
-#include "client/promisectl/invocation.h"
-#include "client/promisectl/output.h"
+#include "client/promisectl/format/output.h"
+#include "client/promisectl/input/command.h"
+#include "client/promisectl/input/command_line.h"
+#include "client/promisectl/input/invocation.h"
 #include "grpc/support/log.h"
 #include "proto/json/writer.h"
 

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "absl/functional/function_ref.h"
-#include "client/bench/tally.h"
+#include "client/promisectl/bench/tally.h"
 
 namespace promised::bench {
 

@@ -1,4 +1,4 @@
-#include "client/bench/tally.h"
+#include "client/promisectl/bench/tally.h"
 
 #include "tests/client/client_fixture.h"
 

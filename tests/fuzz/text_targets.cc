@@ -1,7 +1,7 @@
 // The parsers of files, words and stored records. What one accepts must be written and read back
 // the same.
 
-#include "client/promisectl/operation_file.h"
+#include "client/promisectl/input/operation_file.h"
 #include "proto/json/reader.h"
 #include "proto/json/writer.h"
 #include "proto/rules/duration.h"

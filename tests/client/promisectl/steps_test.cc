@@ -238,7 +238,7 @@ TEST_F(StepCommandsTest, AHeartbeatIsAppliedUntilTheDeferredIsAbandoned) {
 }
 
 TEST_F(StepCommandsTest, TheWordCountExampleAddsUpOrCatchesAFailure) {
-  const std::string example = "'" PROMISED_SOURCE_DIR "/client/examples/word_count.sh' ";
+  const std::string example = "'" PROMISED_SOURCE_DIR "/client/cpp/examples/word_count.sh' ";
   folder_.Write("a", "one two\n");
   folder_.Write("b c", "three four five\n");
   const Finished counted = Shell(example + "a 'b c'");

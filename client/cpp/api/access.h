@@ -1,0 +1,36 @@
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "client/cpp/api/document.h"
+#include "promised/operation.h"
+#include "promised/snapshot.h"
+#include "promised/value.h"
+
+namespace promised::remote {
+
+// The library's way into its public classes.
+struct Access {
+  static Snapshot MakeSnapshot(std::shared_ptr<const Document> document) {
+    return Snapshot(std::move(document));
+  }
+
+  static Snapshot MakeSnapshot(v1::Promise&& promise) {
+    auto document = std::make_shared<Document>();
+    document->promise = std::move(promise);
+    return Snapshot(std::move(document));
+  }
+
+  // `message` is part of `document`.
+  static Value MakeValue(const std::shared_ptr<const Document>& document,
+                         const v1::Value& message) {
+    return {{document, &message}, document.get()};
+  }
+
+  static const Document& DocumentOf(const Snapshot& snapshot) { return *snapshot.document_; }
+  static const v1::Value& MessageOf(const Value& value) { return *value.message_; }
+  static const auto& MessageOf(const Operation& operation) { return operation.message_; }
+};
+
+}  // namespace promised::remote

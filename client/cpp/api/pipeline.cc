@@ -1,0 +1,112 @@
+#include "promised/pipeline.h"
+
+#include <condition_variable>
+#include <deque>
+#include <mutex>
+#include <stdexcept>
+#include <utility>
+
+#include "client/cpp/api/access.h"
+#include "client/cpp/api/block.h"
+#include "client/cpp/api/connection.h"
+#include "client/cpp/api/fetch.h"
+#include "proto/rules/limits.h"
+
+namespace promised {
+
+// The operations that were pushed and have not been popped. Their callbacks share it.
+struct Pipeline::Window {
+  static constexpr std::size_t kMaxSlots = 8192;
+  static constexpr std::size_t kMaxBytes = 16 * api::kMiB;
+
+  struct Slot {
+    std::size_t bytes;
+    std::optional<absl::StatusOr<Answer>> answer;
+  };
+
+  bool full() const { return slots.size() >= kMaxSlots || bytes >= kMaxBytes; }
+  bool ready() const { return !slots.empty() && slots.front().answer.has_value(); }
+
+  std::mutex mutex;  // Guards all below.
+  std::condition_variable has_room;
+  std::condition_variable has_answer;
+  std::deque<Slot> slots;  // A deque, so that a slot stays where it is.
+  std::size_t bytes = 0;
+  bool closed = false;
+  bool unavailable = false;
+};
+
+Pipeline::Pipeline(const BlockingClient& client)
+    : connection_(client.connection_), window_(std::make_shared<Window>()) {}
+
+Pipeline::~Pipeline() = default;
+
+void Pipeline::Push(const Operation& operation) {
+  CheckMayBlock("Pipeline::Push");
+  const auto& message = remote::Access::MessageOf(operation);
+  const std::size_t bytes = message.ok() ? (*message)->GetCachedSize() : 0;
+
+  std::unique_lock lock(window_->mutex);
+  window_->has_room.wait(lock, [&] { return window_->closed || !window_->full(); });
+  if (window_->closed) throw std::logic_error("Pipeline::Push was called after Close");
+  Window::Slot& slot = window_->slots.emplace_back(Window::Slot{bytes});
+  window_->bytes += bytes;
+  const bool held_back = window_->unavailable && message.ok();
+  lock.unlock();
+
+  auto fill = [window = window_, &slot](absl::StatusOr<Answer> answer) {
+    std::unique_lock guard(window->mutex);
+    window->unavailable = window->unavailable || absl::IsUnavailable(answer.status());
+    slot.answer.emplace(std::move(answer));
+    if (&slot != &window->slots.front()) return;
+    guard.unlock();
+    internal::WakeBatch::Wake([window] { window->has_answer.notify_one(); });
+  };
+  if (held_back) {
+    fill(absl::UnavailableError("not sent, since an earlier operation found no server"));
+  } else {
+    connection_->Apply(operation, std::move(fill), remote::Connection::Sending::kPipelined);
+  }
+}
+
+void Pipeline::Close() {
+  const std::lock_guard lock(window_->mutex);
+  window_->closed = true;
+  window_->has_room.notify_all();
+  window_->has_answer.notify_all();
+}
+
+// References are fetched here, so that the window never holds an expanded result.
+std::optional<absl::StatusOr<Answer>> Pipeline::Pop() {
+  CheckMayBlock("Pipeline::Pop");
+  std::unique_lock lock(window_->mutex);
+  if (!window_->ready()) {
+    lock.unlock();
+    connection_->transport().Flush();
+    lock.lock();
+  }
+  window_->has_answer.wait(
+      lock, [&] { return window_->ready() || (window_->closed && window_->slots.empty()); });
+  if (window_->slots.empty()) return std::nullopt;
+  absl::StatusOr<Answer> answer = *std::move(window_->slots.front().answer);
+  window_->bytes -= window_->slots.front().bytes;
+  window_->slots.pop_front();
+  window_->has_room.notify_one();
+  lock.unlock();
+
+  if (!answer.ok() || remote::IsWhole(answer->promise)) return answer;
+  return remote::Block<Answer>("Pipeline::Pop",
+                               [&](auto done) { connection_->Complete(*answer, done); });
+}
+
+bool Pipeline::full() const {
+  const std::lock_guard lock(window_->mutex);
+  return window_->full();
+}
+
+bool Pipeline::ready() const {
+  const std::lock_guard lock(window_->mutex);
+  return window_->ready();
+}
+
+}  // namespace promised

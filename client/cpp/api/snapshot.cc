@@ -1,0 +1,121 @@
+#include "promised/snapshot.h"
+
+#include "client/cpp/api/access.h"
+#include "client/cpp/api/conversions.h"
+#include "client/cpp/api/document.h"
+#include "promised/remote_error.h"
+#include "proto/json/writer.h"
+#include "proto/rules/duration.h"
+#include "proto/rules/names.h"
+
+namespace promised {
+namespace {
+
+static_assert(static_cast<int>(Kind::kSubmit) == v1::Kind_MAX);
+static_assert(static_cast<int>(Cause::kAbandoned) == v1::Cause_MAX);
+static_assert(static_cast<int>(StepStage::kSettled) == v1::Stage_MAX);
+static_assert(static_cast<int>(WriteResult::kConflict) == v1::WriteResult_MAX);
+
+std::optional<absl::Time> TimeIf(bool present, const google::protobuf::Timestamp& time) {
+  return present ? std::optional(api::FromMessage(time)) : std::nullopt;
+}
+
+}  // namespace
+
+std::string_view Name(Kind kind) { return api::Name(static_cast<v1::Kind>(kind)); }
+std::string_view Name(PromiseState state) { return api::Name(remote::ToMessage(state)); }
+std::string_view Name(Cause cause) {
+  return cause == Cause::kNone ? "none" : api::Name(static_cast<v1::Cause>(cause));
+}
+
+std::string_view Name(StepStage stage) { return api::Name(static_cast<v1::Stage>(stage)); }
+
+const std::string& Snapshot::id() const { return document_->promise.id(); }
+Kind Snapshot::kind() const { return static_cast<Kind>(document_->promise.kind()); }
+
+PromiseState Snapshot::state() const { return remote::FromMessage(document_->promise.state()); }
+
+std::uint64_t Snapshot::revision() const { return document_->promise.revision(); }
+
+Value Snapshot::value() const {
+  return remote::Access::MakeValue(document_, document_->promise.value());
+}
+
+Value Snapshot::reason() const {
+  return remote::Access::MakeValue(document_, document_->promise.reason());
+}
+
+Cause Snapshot::cause() const { return static_cast<Cause>(document_->promise.cause()); }
+const std::string& Snapshot::origin() const { return document_->promise.origin(); }
+
+std::optional<Outcome<Value>> Snapshot::outcome() const {
+  if (state() == PromiseState::kPending) return std::nullopt;
+  if (state() == PromiseState::kFulfilled) return Outcome<Value>::Fulfilled(value());
+  return Outcome<Value>::Rejected(RemoteError(reason(), cause(), origin()));
+}
+
+Tags Snapshot::tags() const {
+  return {document_->promise.tags().begin(), document_->promise.tags().end()};
+}
+
+std::optional<JoinDetail> Snapshot::join() const {
+  if (!document_->promise.has_join()) return std::nullopt;
+  const v1::JoinDetail& sent = document_->promise.join();
+  return JoinDetail{sent.input_count(),
+                    sent.has_settled_count() ? std::optional(sent.settled_count()) : std::nullopt,
+                    sent.count(), sent.cancel_losers()};
+}
+
+std::optional<StepDetail> Snapshot::step() const {
+  if (!document_->promise.has_step()) return std::nullopt;
+  const v1::StepDetail& sent = document_->promise.step();
+  return StepDetail{.source = sent.source(),
+                    .queue = sent.queue(),
+                    .catch_queue = sent.catch_queue(),
+                    .max_attempts = sent.max_attempts(),
+                    .lease = api::FromMessage(sent.lease()),
+                    .stage = static_cast<StepStage>(sent.stage()),
+                    .task_queue = sent.task_queue(),
+                    .attempts = sent.attempts(),
+                    .last_failure = sent.last_failure(),
+                    .stage_end_time = TimeIf(sent.has_stage_end_time(), sent.stage_end_time())};
+}
+
+std::optional<absl::Duration> Snapshot::heartbeat() const {
+  if (!document_->promise.has_heartbeat()) return std::nullopt;
+  return api::FromMessage(document_->promise.heartbeat());
+}
+
+const std::string& Snapshot::adopted() const { return document_->promise.adopted(); }
+const std::string& Snapshot::decided_by() const { return document_->promise.decided_by(); }
+bool Snapshot::abridged() const { return document_->promise.abridged(); }
+bool Snapshot::implicit() const { return document_->promise.implicit(); }
+
+absl::Time Snapshot::create_time() const {
+  return api::FromMessage(document_->promise.create_time());
+}
+
+std::optional<absl::Time> Snapshot::settle_time() const {
+  return TimeIf(document_->promise.has_settle_time(), document_->promise.settle_time());
+}
+
+std::optional<absl::Time> Snapshot::deadline() const {
+  return TimeIf(document_->promise.has_deadline(), document_->promise.deadline());
+}
+
+std::optional<absl::Time> Snapshot::fire_time() const {
+  return TimeIf(document_->promise.has_fire_time(), document_->promise.fire_time());
+}
+
+std::string Snapshot::ToJson() const {
+  return api::PromiseJson(document_->promise,
+                          [&](std::uint64_t at) { return document_->Find(at); });
+}
+
+std::string Answer::ToJson() const {
+  const remote::Document& document = remote::Access::DocumentOf(promise);
+  return api::AnswerJson(static_cast<v1::WriteResult>(result), document.promise,
+                         [&](std::uint64_t at) { return document.Find(at); });
+}
+
+}  // namespace promised

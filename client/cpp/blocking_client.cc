@@ -1,0 +1,200 @@
+#include "promised/blocking_client.h"
+
+#include <utility>
+
+#include "absl/cleanup/cleanup.h"
+#include "client/cpp/api/access.h"
+#include "client/cpp/api/block.h"
+#include "client/cpp/api/connection.h"
+#include "client/cpp/api/conversions.h"
+#include "client/cpp/api/export.h"
+#include "client/cpp/api/fetch.h"
+#include "client/cpp/watch/watch.h"
+#include "core/checks/status_macros.h"
+#include "proto/json/writer.h"
+
+namespace promised {
+namespace {
+
+template <typename Response, typename Request>
+absl::StatusOr<Response> ReadBlocking(remote::Connection& connection, const char* method,
+                                      const Request& request) {
+  return remote::Block<Response>("BlockingClient", [&](auto done) {
+    connection.Read<Response>(method, request, remote::Patience::kBounded, done);
+  });
+}
+
+std::vector<QueueStatus> QueuesOf(const google::protobuf::RepeatedPtrField<v1::Queue>& sent) {
+  std::vector<QueueStatus> queues;
+  for (const v1::Queue& queue : sent) {
+    queues.push_back(
+        {queue.name(), queue.queued(), queue.leased(), queue.backing_off(), queue.idle_workers()});
+  }
+  return queues;
+}
+
+}  // namespace
+
+Watcher::Watcher(std::shared_ptr<remote::Connection> connection,
+                 std::shared_ptr<remote::Watch> watch)
+    : connection_(std::move(connection)), watch_(std::move(watch)) {}
+
+Watcher::~Watcher() { Stop(); }
+
+absl::StatusOr<std::optional<Snapshot>> Watcher::Next() {
+  if (watch_ == nullptr || watch_->stopped()) return std::nullopt;
+  if (batch_.empty()) {
+    PROMISED_ASSIGN_OR_RETURN(batch_, remote::Block<remote::Watch::Batch>(
+                                          "Watcher::Next", [&](auto done) { watch_->Next(done); }));
+  }
+  if (batch_.empty()) return std::nullopt;
+  std::optional<Snapshot> next = batch_.front();
+  batch_.pop_front();
+  return next;
+}
+
+void Watcher::Stop() {
+  if (watch_ != nullptr) watch_->Stop();
+}
+
+BlockingClient::BlockingClient(ClientOptions options)
+    : connection_(std::make_shared<remote::Connection>(std::move(options))) {}
+
+absl::StatusOr<Answer> BlockingClient::Apply(const Operation& operation) const {
+  return remote::Block<Answer>("BlockingClient",
+                               [&](auto done) { connection_->Apply(operation, done); });
+}
+
+absl::StatusOr<Answer> BlockingClient::Create(std::string id, const CreateOptions& options) const {
+  return Apply(Operation::Create(std::move(id), options));
+}
+
+absl::StatusOr<Answer> BlockingClient::Resolve(std::string id, const Value& value,
+                                               const SettleOptions& options) const {
+  return Apply(Operation::Resolve(std::move(id), value, options));
+}
+
+absl::StatusOr<Answer> BlockingClient::Reject(std::string id, const Value& reason,
+                                              const SettleOptions& options) const {
+  return Apply(Operation::Reject(std::move(id), reason, options));
+}
+
+absl::StatusOr<Answer> BlockingClient::Cancel(std::string id, const Value& reason) const {
+  return Apply(Operation::Cancel(std::move(id), reason));
+}
+
+absl::StatusOr<std::string> BlockingClient::CallbackUrl(std::string id) const {
+  v1::CallbackUrlRequest request;
+  request.set_id(std::move(id));
+  PROMISED_ASSIGN_OR_RETURN(const auto response, ReadBlocking<v1::CallbackUrlResponse>(
+                                                     *connection_, "CallbackUrl", request));
+  return response.url();
+}
+
+absl::StatusOr<Snapshot> BlockingClient::Get(std::string id) const {
+  PROMISED_ASSIGN_OR_RETURN(const Answer answer, Apply(Operation::Get(std::move(id))));
+  return answer.promise;
+}
+
+absl::StatusOr<Snapshot> BlockingClient::Wait(std::string id, const WaitOptions& options) const {
+  return remote::Block<Snapshot>(
+      "BlockingClient", [&](auto done) { connection_->Wait(std::move(id), options, done); });
+}
+
+absl::StatusOr<Watcher> BlockingClient::Watch(const WatchOptions& options) const {
+  Watcher watcher(connection_, std::make_shared<remote::Watch>(*connection_, options));
+  PROMISED_RETURN_IF_ERROR(remote::Block<std::monostate>("BlockingClient", [&](auto done) {
+                             watcher.watch_->Start(done);
+                           }).status());
+  return watcher;
+}
+
+absl::StatusOr<std::uint64_t> BlockingClient::List(
+    const ListOptions& options, absl::FunctionRef<bool(const Snapshot&)> visit) const {
+  v1::ListRequest request;
+  request.set_prefix(options.prefix);
+  if (options.state) request.set_state(remote::ToMessage(*options.state));
+  request.mutable_tags()->insert(options.tags.begin(), options.tags.end());
+  for (;;) {
+    PROMISED_ASSIGN_OR_RETURN(auto page,
+                              ReadBlocking<v1::ListResponse>(*connection_, "List", request));
+    for (v1::Promise& sent : *page.mutable_promises()) {
+      absl::StatusOr<Snapshot> promise = remote::Access::MakeSnapshot(std::move(sent));
+      if (options.fetch_values && remote::CanFetch(*promise, connection_->options())) {
+        promise = remote::Block<Snapshot>("BlockingClient", [&](auto done) {
+          remote::Fetch(*connection_, *promise, remote::Patience::kBounded, done);
+        });
+      }
+      // Its retention has ended since the page was read.
+      if (absl::IsNotFound(promise.status())) continue;
+      if (!promise.ok()) return promise.status();
+      if (!visit(*promise)) return page.revision();
+    }
+    if (page.next_page_token().empty()) return page.revision();
+    request.set_page_token(page.next_page_token());
+  }
+}
+
+absl::StatusOr<std::vector<std::string>> BlockingClient::ListInputs(std::string id) const {
+  v1::ListInputsRequest request;
+  request.set_id(std::move(id));
+  std::vector<std::string> inputs;
+  do {
+    PROMISED_ASSIGN_OR_RETURN(
+        const auto page, ReadBlocking<v1::ListInputsResponse>(*connection_, "ListInputs", request));
+    inputs.insert(inputs.end(), page.inputs().begin(), page.inputs().end());
+    request.set_page_token(page.next_page_token());
+  } while (!request.page_token().empty());
+  return inputs;
+}
+
+absl::StatusOr<Explanation> BlockingClient::Explain(std::string id, std::uint32_t max_nodes) const {
+  v1::ExplainRequest request;
+  request.set_id(std::move(id));
+  request.set_max_nodes(max_nodes);
+  PROMISED_ASSIGN_OR_RETURN(auto response,
+                            ReadBlocking<v1::ExplainResponse>(*connection_, "Explain", request));
+  Explanation explanation{.truncated = response.truncated(),
+                          .leaves_scope = response.leaves_scope(),
+                          .queues = QueuesOf(response.queues()),
+                          .json = api::ExplanationJson(response)};
+  for (v1::ExplainNode& node : *response.mutable_nodes()) {
+    explanation.nodes.push_back({remote::Access::MakeSnapshot(std::move(*node.mutable_promise())),
+                                 {node.sources().begin(), node.sources().end()}});
+  }
+  return explanation;
+}
+
+absl::Status BlockingClient::Export(
+    absl::FunctionRef<absl::Status(const ExportPiece&)> write) const {
+  // This finds a server that is serving, with the retries that an export does not have.
+  PROMISED_RETURN_IF_ERROR(Status().status());
+  const auto stream = std::make_shared<remote::Export>(*connection_);
+  const absl::Cleanup stop = [&] { stream->Stop(); };
+  for (;;) {
+    PROMISED_ASSIGN_OR_RETURN(
+        auto piece, remote::Block<remote::Export::Piece>("BlockingClient",
+                                                         [&](auto done) { stream->Next(done); }));
+    if (!piece) return absl::OkStatus();
+    PROMISED_RETURN_IF_ERROR(
+        write({std::move(*piece->mutable_data()), piece->exported(), piece->estimated_total()}));
+  }
+}
+
+absl::StatusOr<ServerStatus> BlockingClient::Status() const {
+  PROMISED_ASSIGN_OR_RETURN(const auto sent, ReadBlocking<v1::StatusResponse>(
+                                                 *connection_, "Status", v1::StatusRequest()));
+  return ServerStatus{.version = sent.version(),
+                      .store = sent.store(),
+                      .revision = sent.revision(),
+                      .oldest_revision = sent.oldest_revision(),
+                      .pending = sent.pending(),
+                      .queues = QueuesOf(sent.queues()),
+                      .total_pending = sent.total_pending(),
+                      .streams = sent.streams(),
+                      .waits = sent.waits(),
+                      .namespaces = {sent.namespaces().begin(), sent.namespaces().end()},
+                      .json = api::StatusJson(sent, connection_->options().namespace_name)};
+}
+
+}  // namespace promised

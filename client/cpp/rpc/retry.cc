@@ -1,0 +1,58 @@
+#include "client/cpp/rpc/retry.h"
+
+#include <algorithm>
+#include <random>
+#include <string_view>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "proto/text/text.h"
+
+namespace promised::remote {
+
+// Time spent on a connection that never came up is part of the outage.
+void Outage::Note(const Ending& failure) {
+  if (failures_++ == 0) since_ = failure.connected ? SteadyNow() : failure.began;
+}
+
+bool Outage::Exceeds(Patience patience, const ClientOptions& options,
+                     const Transport& transport) const {
+  if (patience == Patience::kEndless && transport.reached_a_server()) return false;
+  return TriedEveryServer(options) && SteadyNow() - since_ >= options.retry_for;
+}
+
+absl::Duration Outage::Pause(const ClientOptions& options) const {
+  constexpr absl::Duration kFirstPause = absl::Milliseconds(8);
+  constexpr std::size_t kMaxDoublings = 5;
+  if (failures_ == 0 || failures_ % options.servers.size() != 0) return absl::ZeroDuration();
+  const std::size_t doublings = std::min(failures_ / options.servers.size() - 1, kMaxDoublings);
+  // Clients that lost a server together should not all come back together.
+  thread_local std::minstd_rand random(std::random_device{}());
+  return kFirstPause * (1 << doublings) * std::uniform_real_distribution(0.5, 1.0)(random);
+}
+
+absl::Status GiveUp(const Ending& failure, const ClientOptions& options) {
+  const std::string servers = api::Printable(absl::StrJoin(options.servers, ", "));
+  std::string_view cause(failure.status.message().data(), failure.status.message().size());
+  if (failure.connected) {
+    return absl::UnavailableError(
+        absl::StrCat("no answer from ", servers, " (",
+                     cause.empty() ? "the stream ended" : api::Printable(cause), ")"));
+  }
+  // gRPC puts several layers of its own words before the system's.
+  if (const std::size_t last = cause.rfind(": "); last != std::string_view::npos) {
+    cause.remove_prefix(last + 2);
+  }
+  // All that a client sees of a server that hangs up during the handshake.
+  const bool hung_up = cause == "Socket closed" || cause.ends_with("reset by peer") ||
+                       cause.ends_with("Broken pipe");
+  return absl::UnavailableError(absl::StrCat(
+      "cannot reach a server at ", servers, " (", api::Printable(cause), ")",
+      hung_up ? "; if it uses TLS, give --tls or --tls-ca, and for mutual TLS a certificate" : ""));
+}
+
+absl::Status GarbledResponseError() {
+  return absl::InternalError("the server's response could not be read");
+}
+
+}  // namespace promised::remote

@@ -1,0 +1,290 @@
+#include "client/cpp/rpc/session.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "proto/rules/duration.h"
+#include "proto/rules/limits.h"
+
+namespace promised::remote {
+namespace {
+
+constexpr std::size_t kCallOverheadBytes = 256;
+// A message is small enough to stay in the processor's cache, and for the server to work on one
+// while the client works on another.
+constexpr int kMaxBatchCalls = 1000;
+constexpr std::size_t kMaxBatchBytes = api::kMiB;
+// Enough to keep the server busy, and little enough to send again after a failure.
+constexpr std::size_t kMaxOperationsInFlight = api::kMaxOperations;
+constexpr std::size_t kMaxBytesInFlight = 8 * api::kMiB;
+constexpr absl::Duration kRestTime = absl::Seconds(1);
+// A stream that lasted this long was sound, even if it carried only waits and so had no reply.
+constexpr absl::Duration kSoundStreamAge = absl::Seconds(1);
+
+bool IsWrite(const std::shared_ptr<const v1::Operation>& operation) {
+  return operation != nullptr && !operation->has_get();
+}
+
+absl::Status WithWriteFate(const absl::Status& status, bool sent) {
+  return {status.code(),
+          absl::StrCat(status.message(), sent ? "; the write may have been applied, and is safe to"
+                                                " repeat with the same id"
+                                              : "; the write was not applied")};
+}
+
+absl::Status StatusOf(const v1::Error& error) {
+  return {
+      error.code() == 0 ? absl::StatusCode::kUnknown : static_cast<absl::StatusCode>(error.code()),
+      error.message()};
+}
+
+}  // namespace
+
+void Session::Apply(std::shared_ptr<const v1::Operation> operation, Patience patience, Replied done,
+                    bool more_follow) {
+  const std::size_t bytes = operation->ByteSizeLong();
+  Submit({.operation = std::move(operation),
+          .patience = patience,
+          .done = std::move(done),
+          .bytes = bytes},
+         more_follow);
+}
+
+std::uint64_t Session::Wait(v1::WaitRequest request, Replied done) {
+  Call call{.done = std::move(done), .bytes = request.ByteSizeLong()};
+  if (request.has_max_wait()) call.wait_until = SteadyNow() + api::FromMessage(request.max_wait());
+  call.wait = std::make_unique<v1::WaitRequest>(std::move(request));
+  return Submit(std::move(call), false);
+}
+
+std::uint64_t Session::Lease(v1::LeaseRequest request, Replied done) {
+  Call call{.done = std::move(done), .bytes = request.ByteSizeLong()};
+  call.lease = std::make_unique<v1::LeaseRequest>(std::move(request));
+  return Submit(std::move(call), false);
+}
+
+void Session::StopWaiting(std::uint64_t number) {
+  transport_.Post([this, number] {
+    // The call may have joined the inbox while another thread was still to post for that.
+    if (!calls_.contains(number)) TakeInbox();
+    const auto at = calls_.find(number);
+    if (at == calls_.end()) return;
+    Call& call = at->second;
+    if (call.stage == Stage::kSent) stopped_.push_back(number);
+    if (call.lease == nullptr) {
+      Remove(at);
+    } else if (call.sends == 0) {
+      v1::Reply no_tasks;
+      Remove(at)(&no_tasks);
+    } else {
+      // If it has to be sent again, that is only to collect what a lost reply held.
+      *call.lease->mutable_max_wait() = api::ToMessage(absl::ZeroDuration());
+      call.wait_until = SteadyNow();
+    }
+    Advance();
+  });
+}
+
+std::uint64_t Session::Submit(Call call, bool more_follow) {
+  const std::size_t charge = call.bytes + kCallOverheadBytes;
+  if (queued_bytes_.fetch_add(charge) + charge > options_.max_queued_bytes) {
+    queued_bytes_ -= charge;
+    call.done(absl::ResourceExhaustedError(absl::StrCat(
+        "the client's unanswered calls are at its limit of ", options_.max_queued_bytes,
+        " bytes; let some finish, or raise max_queued_bytes")));
+    return 0;
+  }
+  std::unique_lock lock(mutex_);
+  const bool first = inbox_.empty();
+  const std::uint64_t number = ++last_number_;
+  inbox_.emplace_hint(inbox_.end(), number, std::move(call));
+  lock.unlock();
+  if (first) {
+    transport_.Post([this] { TakeInbox(); }, more_follow);
+  } else if (!more_follow) {
+    transport_.Remind();
+  }
+  return number;
+}
+
+void Session::TakeInbox() {
+  Calls arrived;
+  {
+    const std::lock_guard lock(mutex_);
+    arrived.swap(inbox_);
+  }
+  while (!arrived.empty()) {
+    queued_.push_back(arrived.begin()->first);
+    calls_.insert(calls_.end(), arrived.extract(arrived.begin()));
+  }
+  Advance();
+}
+
+void Session::Advance() {
+  if (stream_ == nullptr) {
+    if (pausing_ || queued_.empty()) return;
+    stream_ = transport_.Open("Session",
+                              {.on_writable = [this] { Advance(); },
+                               .on_message = [this](const std::string& sent) { OnMessage(sent); },
+                               .on_end = [this](const Ending& ending) { OnEnd(ending); }});
+    stream_->Read();
+  } else if (stream_->writable()) {
+    if (queued_.empty() && stopped_.empty()) return;
+    google::protobuf::Arena arena;
+    auto& request = *google::protobuf::Arena::CreateMessage<v1::SessionRequest>(&arena);
+    FillRequest(request);
+    if (!request.calls().empty()) stream_->Write(request.SerializeAsString());
+  }
+}
+
+// `request` is on an arena, so it can borrow the operations and will not free them.
+void Session::FillRequest(v1::SessionRequest& request) {
+  request.set_namespace_(options_.namespace_name);
+  const auto full = [&] { return request.calls_size() == kMaxBatchCalls; };
+  std::size_t bytes = 0;
+  for (; !queued_.empty() && !full(); queued_.pop_front()) {
+    // Stops go first, since they make room on the server for the waits behind them.
+    if (!stopped_.empty()) break;
+    const auto at = calls_.find(queued_.front());
+    if (at == calls_.end()) continue;
+    Call& call = at->second;
+    if (!HasRoomFor(call) || (bytes > 0 && bytes + call.bytes > kMaxBatchBytes)) break;
+    bytes += call.bytes;
+    call.stage = Stage::kSent;
+    ++call.sends;
+    v1::Call& sent = *request.add_calls();
+    sent.set_number(at->first);
+    if (call.operation != nullptr) {
+      sent.unsafe_arena_set_allocated_operation(const_cast<v1::Operation*>(call.operation.get()));
+      ++operations_in_flight_;
+      bytes_in_flight_ += call.bytes;
+      continue;
+    }
+    if (call.lease != nullptr) {
+      *sent.mutable_lease() = *call.lease;
+      continue;
+    }
+    *sent.mutable_wait() = *call.wait;
+    if (call.wait->has_max_wait()) {
+      *sent.mutable_wait()->mutable_max_wait() =
+          api::ToMessage(std::max(call.wait_until - SteadyNow(), absl::ZeroDuration()));
+    }
+  }
+  for (; !stopped_.empty() && !full(); stopped_.pop_back()) {
+    v1::Call& sent = *request.add_calls();
+    sent.set_number(stopped_.back());
+    sent.mutable_stop_waiting();
+  }
+}
+
+bool Session::HasRoomFor(const Call& call) const {
+  return call.operation == nullptr || operations_in_flight_ == 0 ||
+         (operations_in_flight_ < kMaxOperationsInFlight &&
+          bytes_in_flight_ + call.bytes <= kMaxBytesInFlight);
+}
+
+void Session::OnMessage(const std::string& message) {
+  v1::SessionResponse response;
+  if (!response.ParseFromString(message)) return OnEnd(stream_->Cut(GarbledResponseError()));
+  for (v1::Reply& reply : *response.mutable_replies()) {
+    const auto at = calls_.find(reply.number());
+    if (at == calls_.end() || at->second.stage != Stage::kSent) continue;
+    // Sending only this call again would put it behind those that it came before.
+    if (reply.answer().error().code() == static_cast<int>(absl::StatusCode::kUnavailable)) {
+      return OnEnd(stream_->Cut(StatusOf(reply.answer().error())));
+    }
+    progressed_ = true;
+    OnReply(at, reply);
+  }
+  stream_->Read();
+  Advance();
+}
+
+void Session::OnReply(Calls::iterator at, v1::Reply& reply) {
+  Call& call = at->second;
+  if (call.operation != nullptr) {
+    --operations_in_flight_;
+    bytes_in_flight_ -= call.bytes;
+  }
+  if (!reply.answer().has_error()) return Remove(at)(&reply);
+  absl::Status error = StatusOf(reply.answer().error());
+  if (absl::IsResourceExhausted(error)) {
+    // A wait that had begun must outlast a restart, even if others got back to the server first.
+    if (call.wait != nullptr && call.sends > 1 && SteadyNow() < call.wait_until) {
+      return Rest(at->first, call);
+    }
+    if (IsWrite(call.operation)) error = WithWriteFate(error, call.sends > 1);
+  }
+  Remove(at)(std::move(error));
+}
+
+void Session::Rest(std::uint64_t number, Call& call) {
+  call.stage = Stage::kResting;
+  resting_.push_back(number);
+  if (resting_.size() > 1) return;
+  transport_.After(kRestTime, [this] {
+    for (const std::uint64_t rested : std::exchange(resting_, {})) {
+      const auto at = calls_.find(rested);
+      if (at == calls_.end()) continue;
+      at->second.stage = Stage::kQueued;
+      queued_.push_back(rested);
+    }
+    Advance();
+  });
+}
+
+void Session::OnEnd(const Ending& ending) {
+  stream_ = nullptr;
+  queued_.clear();
+  stopped_.clear();
+  operations_in_flight_ = 0;
+  bytes_in_flight_ = 0;
+  for (auto next = calls_.begin(); next != calls_.end();) {
+    const auto at = next++;
+    if (absl::Status verdict = Verdict(at->second, ending); !verdict.ok()) {
+      // A server that does not know the token reads nothing.
+      const bool sent = at->second.sends > (absl::IsUnauthenticated(verdict) ? 1 : 0);
+      if (IsWrite(at->second.operation)) verdict = WithWriteFate(verdict, sent);
+      Remove(at)(std::move(verdict));
+    } else if (at->second.stage != Stage::kResting) {
+      at->second.stage = Stage::kQueued;
+      queued_.push_back(at->first);
+    }
+  }
+
+  const bool progressed = std::exchange(progressed_, false);
+  if (progressed || (ending.connected && SteadyNow() - ending.began > kSoundStreamAge))
+    outage_ = {};
+  if (progressed && ending.status.ok()) return Advance();
+  outage_.Note(ending);
+  pausing_ = true;
+  transport_.After(outage_.Pause(options_), [this] {
+    pausing_ = false;
+    Advance();
+  });
+}
+
+// OK if `call` is to be sent again.
+absl::Status Session::Verdict(Call& call, const Ending& ending) {
+  if (!ending.status.ok() && !ending.transient() && !absl::IsResourceExhausted(ending.status)) {
+    return ending.status;
+  }
+  if (progressed_) call.outage = {};
+  if (progressed_ && ending.status.ok()) return absl::OkStatus();
+  call.outage.Note(ending);
+  const bool overdue = SteadyNow() >= call.wait_until && call.outage.TriedEveryServer(options_);
+  if (overdue || call.outage.Exceeds(call.patience, options_, transport_)) {
+    return GiveUp(ending, options_);
+  }
+  return absl::OkStatus();
+}
+
+Session::Replied Session::Remove(Calls::iterator at) {
+  Replied done = std::move(at->second.done);
+  queued_bytes_ -= at->second.bytes + kCallOverheadBytes;
+  calls_.erase(at);
+  return done;
+}
+
+}  // namespace promised::remote

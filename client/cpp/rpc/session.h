@@ -1,0 +1,112 @@
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <vector>
+
+#include "client/cpp/rpc/callback.h"
+#include "client/cpp/rpc/retry.h"
+#include "client/cpp/rpc/transport.h"
+#include "promised/client_options.h"
+#include "promised/v1/promised.pb.h"
+
+namespace promised::remote {
+
+// Carries every operation, wait and lease of a connection on one Session stream. Each message takes
+// whatever has queued while the one before was being written. A call goes through:
+//
+//            written               reply
+//   queued ----------> sent ----------------> done
+//     ^  ^              | |
+//     |  +--------------+ | a wait that was sent before is refused
+//     |   the stream ends v
+//     +--------------- resting
+//          a second later
+//
+// Calls are numbered as they come, and a new stream sends them again in that order.
+class Session {
+ public:
+  // The reply is the callback's to take apart, until it returns.
+  using Replied = Callback<v1::Reply*>;
+
+  Session(Transport& transport, const ClientOptions& options)
+      : transport_(transport), options_(options) {}
+
+  // These are for any thread, and take valid requests. An answer with an error comes as a status.
+  // Transport::Post explains `more_follow`.
+  void Apply(std::shared_ptr<const v1::Operation> operation, Patience patience, Replied done,
+             bool more_follow = false);
+
+  // These give the number for StopWaiting.
+  std::uint64_t Wait(v1::WaitRequest request, Replied done);
+  std::uint64_t Lease(v1::LeaseRequest request, Replied done);
+
+  // Drops a wait's callback, unless it has been called. A lease is answered soon instead, since it
+  // may already have been given tasks.
+  void StopWaiting(std::uint64_t number);
+
+ private:
+  enum class Stage : std::uint8_t { kQueued, kSent, kResting };
+
+  struct Call {
+    // Exactly one is set.
+    std::shared_ptr<const v1::Operation> operation;
+    std::unique_ptr<v1::WaitRequest> wait;
+    std::unique_ptr<v1::LeaseRequest> lease;
+
+    Patience patience = Patience::kEndless;
+    Replied done;
+    std::size_t bytes = 0;
+    absl::Duration wait_until = absl::InfiniteDuration();
+    Outage outage;
+    std::uint32_t sends = 0;
+    Stage stage = Stage::kQueued;
+  };
+  using Calls = std::map<std::uint64_t, Call>;
+
+  std::uint64_t Submit(Call call, bool more_follow);
+  void TakeInbox();
+
+  // Opens a stream if there is work and none is open, or writes the next message if it can.
+  void Advance();
+  void FillRequest(v1::SessionRequest& request);
+  bool HasRoomFor(const Call& call) const;
+
+  void OnMessage(const std::string& message);
+  void OnReply(Calls::iterator at, v1::Reply& reply);
+  void Rest(std::uint64_t number, Call& call);
+  void OnEnd(const Ending& ending);
+  absl::Status Verdict(Call& call, const Ending& ending);
+
+  // Forgets a call, and gives its callback.
+  Replied Remove(Calls::iterator at);
+
+  Transport& transport_;
+  const ClientOptions& options_;
+  std::atomic<std::size_t> queued_bytes_ = 0;
+
+  std::mutex mutex_;  // Guards the two below.
+  Calls inbox_;
+  std::uint64_t last_number_ = 0;
+
+  // The rest belongs to the transport's thread. These lists may name calls that have ended.
+  Calls calls_;
+  std::deque<std::uint64_t> queued_;
+  std::vector<std::uint64_t> resting_;
+  std::vector<std::uint64_t> stopped_;  // Waits and leases that the server still holds.
+
+  std::unique_ptr<Stream> stream_;
+  std::size_t operations_in_flight_ = 0;
+  std::size_t bytes_in_flight_ = 0;
+  bool progressed_ = false;  // Whether this stream has given a reply.
+  bool pausing_ = false;
+  Outage outage_;
+};
+
+}  // namespace promised::remote

@@ -1,0 +1,265 @@
+#include "client/cpp/rpc/transport.h"
+
+#include <grpcpp/create_channel.h>
+#include <grpcpp/generic/generic_stub.h>
+
+#include <atomic>
+#include <chrono>
+#include <unordered_set>
+#include <utility>
+
+#include "client/cpp/rpc/reactor.h"
+#include "proto/rules/limits.h"
+
+namespace promised::remote {
+namespace {
+
+// Together, how long a frozen server goes unnoticed.
+constexpr int kPingIntervalMs = 1000;
+constexpr int kPingTimeoutMs = 3000;
+// A frozen server's kernel still accepts connections, so the handshake needs a limit of its own.
+constexpr int kConnectTimeoutMs = 3000;
+
+std::shared_ptr<grpc::Channel> MakeChannel(const std::string& address,
+                                           const std::optional<Credentials::Tls>& tls) {
+  grpc::ChannelArguments arguments;
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, kPingIntervalMs);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, kPingTimeoutMs);
+  arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+  // Despite its name, this is the time allowed for connecting.
+  arguments.SetInt(GRPC_ARG_MIN_RECONNECT_BACKOFF_MS, kConnectTimeoutMs);
+  // A new channel then inherits neither a dead connection nor gRPC's long back-off.
+  arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
+  // With gRPC's own retries we could not tell whether a call was sent.
+  arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  arguments.SetInt(GRPC_ARG_ENABLE_CHANNELZ, 0);
+  arguments.SetMaxReceiveMessageSize(api::kMaxResponseBytes);
+  return grpc::CreateCustomChannel(
+      address.starts_with("unix:") ? address : "dns:///" + address,
+      tls ? grpc::SslCredentials({tls->roots, tls->key, tls->certificate})
+          : grpc::InsecureChannelCredentials(),
+      arguments);
+}
+
+}  // namespace
+
+absl::Duration SteadyNow() {
+  return absl::FromChrono(std::chrono::steady_clock::now().time_since_epoch());
+}
+
+// gRPC reports a reset or a stream that is cut short under any of the codes after the first.
+bool Ending::transient() const {
+  return absl::IsUnavailable(status) || absl::IsCancelled(status) || absl::IsInternal(status) ||
+         absl::IsUnknown(status) || absl::IsDeadlineExceeded(status);
+}
+
+class Transport::Impl {
+ public:
+  Impl(std::vector<std::string> servers, Credentials& credentials)
+      : servers_(std::move(servers)), credentials_(credentials) {}
+
+  void Stop();
+
+  Reactor& reactor() { return *reactor_; }
+  bool stopped() const { return stopped_; }
+  bool reached_a_server() const { return reached_a_server_; }
+
+ private:
+  friend class Stream::Call;
+
+  const std::shared_ptr<grpc::Channel>& channel() {
+    if (!channel_)
+      channel_ = MakeChannel(servers_[failovers_ % servers_.size()], credentials_.CurrentTls());
+    return channel_;
+  }
+
+  // Streams that fail together move the transport on only once.
+  void FailOver(std::uint64_t failovers_at_start) {
+    if (failovers_at_start != failovers_) return;
+    ++failovers_;
+    channel_ = nullptr;
+  }
+
+  const std::vector<std::string> servers_;
+  Credentials& credentials_;
+  const std::shared_ptr<Reactor> reactor_ = Reactor::ForThisThread();
+  std::shared_ptr<grpc::Channel> channel_;
+  std::uint64_t failovers_ = 0;
+  bool reached_a_server_ = false;
+  std::atomic<bool> stopped_ = false;
+  std::unordered_set<Stream::Call*> open_;  // Those that have not been abandoned.
+};
+
+// Starts, then reads and writes, and finishes once the start or a read has failed and no write is
+// left. After Abandon it only lets the operations that it has begun complete.
+class Stream::Call : public std::enable_shared_from_this<Call> {
+ public:
+  Call(Transport::Impl& transport, Handlers handlers)
+      : transport_(transport), handlers_(std::move(handlers)) {}
+
+  void Start(const char* method) {
+    if (const std::string& value = transport_.credentials_.authorization(); !value.empty()) {
+      context_.AddMetadata("authorization", value);
+    }
+    rpc_ = grpc::GenericStub(transport_.channel())
+               .PrepareCall(&context_, std::string("/promised.v1.PromiseService/") + method,
+                            &transport_.reactor_->queue());
+    transport_.open_.insert(this);
+    rpc_->StartCall(Begin(started_));
+  }
+
+  bool writable() const { return connected_ && !writing_ && !write_closed_ && !ended_; }
+
+  void Write(const std::string& message, bool last) {
+    const grpc::Slice slice(message);
+    grpc::WriteOptions options;
+    if (last) options.set_last_message();
+    writing_ = true;
+    write_closed_ = last;
+    rpc_->Write(grpc::ByteBuffer(&slice, 1), options, Begin(written_));
+  }
+
+  void Read() {
+    if (std::exchange(reading_, true) || !connected_) return;
+    rpc_->Read(&incoming_, Begin(read_));
+  }
+
+  void Abandon() {
+    if (abandoned_) return;
+    abandoned_ = true;
+    transport_.open_.erase(this);
+    context_.TryCancel();
+  }
+
+  Ending End(absl::Status status) {
+    Ending ending{std::move(status), connected_, began_};
+    if (ending.transient()) transport_.FailOver(failovers_at_start_);
+    return ending;
+  }
+
+ private:
+  using Completion = Reactor::Completion;
+
+  void* Begin(Completion& completion) {
+    if (operations_++ == 0) busy_ = shared_from_this();
+    return &completion;
+  }
+
+  Completion Completing(void (Call::*step)(bool)) {
+    return [this, step](bool ok) {
+      const std::shared_ptr<Call> self = shared_from_this();
+      if (!abandoned_) (this->*step)(ok);
+      if (--operations_ == 0) busy_ = nullptr;
+    };
+  }
+
+  void OnStarted(bool ok) {
+    if (!ok) return Finish();
+    connected_ = true;
+    transport_.reached_a_server_ = true;
+    if (std::exchange(reading_, false)) Read();
+    handlers_.on_writable();
+  }
+
+  // After a failed write, reads still give the messages that are left and then the status.
+  void OnWritten(bool ok) {
+    writing_ = false;
+    write_closed_ = write_closed_ || !ok;
+    if (ended_) return Finish();
+    if (writable()) handlers_.on_writable();
+  }
+
+  void OnRead(bool ok) {
+    std::vector<grpc::Slice> slices;
+    if (!ok || !incoming_.Dump(&slices).ok()) return Finish();
+    std::string message;
+    message.reserve(incoming_.Length());
+    for (const grpc::Slice& slice : slices) {
+      message.append(reinterpret_cast<const char*>(slice.begin()), slice.size());
+    }
+    incoming_.Clear();
+    reading_ = false;
+    handlers_.on_message(message);
+  }
+
+  void Finish() {
+    ended_ = true;
+    if (!writing_) rpc_->Finish(&status_, Begin(finished_));
+  }
+
+  void OnFinished(bool) {
+    handlers_.on_end(
+        End({static_cast<absl::StatusCode>(status_.error_code()), status_.error_message()}));
+  }
+
+  Transport::Impl& transport_;  // It may be gone once the call is abandoned.
+  Handlers handlers_;
+  const absl::Duration began_ = SteadyNow();
+  const std::uint64_t failovers_at_start_ = transport_.failovers_;
+
+  grpc::ClientContext context_;
+  std::unique_ptr<grpc::GenericClientAsyncReaderWriter> rpc_;
+  grpc::ByteBuffer incoming_;
+  grpc::Status status_;
+
+  Completion started_ = Completing(&Call::OnStarted);
+  Completion written_ = Completing(&Call::OnWritten);
+  Completion read_ = Completing(&Call::OnRead);
+  Completion finished_ = Completing(&Call::OnFinished);
+
+  int operations_ = 0;
+  std::shared_ptr<Call> busy_;  // This call, while it has an operation on the queue.
+  bool connected_ = false;
+  bool reading_ = false;
+  bool writing_ = false;
+  bool write_closed_ = false;
+  bool ended_ = false;
+  bool abandoned_ = false;
+};
+
+void Transport::Impl::Stop() {
+  if (stopped_) return;
+  reactor_->Retire(this, [this] {
+    stopped_ = true;
+    while (!open_.empty()) (*open_.begin())->Abandon();
+  });
+}
+
+Stream::~Stream() { call_->Abandon(); }
+bool Stream::writable() const { return call_->writable(); }
+void Stream::Write(const std::string& message) { call_->Write(message, /*last=*/false); }
+void Stream::WriteLast(const std::string& message) { call_->Write(message, /*last=*/true); }
+void Stream::Read() { call_->Read(); }
+
+Ending Stream::Cut(absl::Status status) {
+  call_->Abandon();
+  return call_->End(std::move(status));
+}
+
+Transport::Transport(std::vector<std::string> servers, Credentials& credentials)
+    : impl_(std::make_unique<Impl>(std::move(servers), credentials)) {}
+
+Transport::~Transport() { Stop(); }
+void Transport::Stop() { impl_->Stop(); }
+
+void Transport::Post(Task task, bool more_follow) {
+  if (!impl_->stopped()) impl_->reactor().Post(impl_.get(), std::move(task), more_follow);
+}
+
+void Transport::Remind() { impl_->reactor().Remind(); }
+void Transport::Flush() { impl_->reactor().Flush(); }
+
+void Transport::After(absl::Duration delay, Task task) {
+  impl_->reactor().After(impl_.get(), delay, std::move(task));
+}
+
+bool Transport::reached_a_server() const { return impl_->reached_a_server(); }
+
+std::unique_ptr<Stream> Transport::Open(const char* method, Stream::Handlers handlers) {
+  auto call = std::make_shared<Stream::Call>(*impl_, std::move(handlers));
+  call->Start(method);
+  return std::make_unique<Stream>(std::move(call));
+}
+
+}  // namespace promised::remote

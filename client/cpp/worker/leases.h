@@ -1,0 +1,95 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <unordered_map>
+#include <vector>
+
+#include "absl/functional/any_invocable.h"
+#include "client/cpp/api/connection.h"
+#include "client/cpp/worker/pulse.h"
+#include "promised/completion.h"
+#include "promised/outcome.h"
+#include "promised/v1/promised.pb.h"
+
+namespace promised::remote {
+
+// One lease of one task: what stands behind a Task.
+struct Tenure {
+  // Runs `on_withdrawn` on the loop, at most once. The worker's thread only.
+  void GiveNotice();
+
+  // These do not change once the worker has been given it.
+  std::string id;
+  std::string source;
+  std::uint64_t token = 0;
+  std::uint32_t attempt = 0;
+  absl::Duration lease;
+  std::optional<Outcome<Value>> input;
+
+  std::atomic<bool> withdrawn = false;
+
+  // These belong to the worker's thread.
+  bool running = false;
+  absl::AnyInvocable<void()> on_withdrawn;
+};
+
+// The half of a worker that talks to the server: it leases tasks while there is room for them,
+// keeps them, and delivers their answers. The public calls are for any thread. The rest, and the
+// handlers, are the transport's.
+class Leases : public std::enable_shared_from_this<Leases> {
+ public:
+  struct Handlers {
+    // Each task takes up room until Finish is called for it.
+    absl::AnyInvocable<void(std::shared_ptr<Tenure>)> on_task;
+    absl::AnyInvocable<void(std::shared_ptr<Tenure>)> on_withdrawn;
+    absl::AnyInvocable<void(absl::Status)> on_drained;
+  };
+
+  Leases(Connection& connection, std::string queue, std::uint32_t concurrency, Handlers handlers);
+
+  void Start();
+  void Finish(std::uint64_t token, Completion completion);
+  void Drain();
+
+  // Drains, and lets every lease lapse. The owner must call this before letting go.
+  void Abandon();
+
+ private:
+  struct Held {
+    std::shared_ptr<Tenure> tenure;
+    std::shared_ptr<Pulse> pulse;  // Null while the task is young.
+  };
+
+  static std::shared_ptr<v1::Operation> CompleteMessage(const Tenure& tenure,
+                                                        const Completion& completion);
+
+  void AdvanceSoon();
+  void Advance();
+  void OnLeased(const absl::StatusOr<v1::Reply*>& reply);
+  void Hold(v1::Task& task);
+  void Guard(Held& held);
+  void Release(std::uint64_t token, const Completion& completion);
+  void Deliver(const std::shared_ptr<Tenure>& tenure, const Completion& completion,
+               bool is_refusal);
+  void StopLeasing(const absl::Status& status);
+
+  Connection& connection_;
+  const std::uint32_t concurrency_;
+  Handlers handlers_;
+  v1::LeaseRequest request_;
+
+  std::unordered_map<std::uint64_t, Held> held_;  // By token.
+  std::uint64_t delivering_ = 0;                  // Answers that the server has not acknowledged.
+  bool leasing_ = false;                          // A call is open, or is waiting to be retried.
+  std::uint64_t lease_call_ = 0;
+  bool advancing_ = false;
+  bool draining_ = false;
+  bool abandoned_ = false;
+  absl::Status status_;
+};
+
+}  // namespace promised::remote

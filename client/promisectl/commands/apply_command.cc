@@ -1,0 +1,123 @@
+#include <atomic>
+#include <cstdint>
+#include <deque>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <thread>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "client/promisectl/commands/write.h"
+#include "client/promisectl/format/output.h"
+#include "client/promisectl/format/progress_line.h"
+#include "client/promisectl/input/command.h"
+#include "client/promisectl/input/invocation.h"
+#include "client/promisectl/input/operation_file.h"
+#include "core/checks/status_macros.h"
+#include "promised/pipeline.h"
+#include "proto/json/writer.h"
+
+namespace promised::cli {
+namespace {
+
+// One thread reads and another prints, so a program that writes a line and then waits for its
+// answer gets it.
+class Applier {
+ public:
+  Applier(const BlockingClient& client, api::InputFile file)
+      : file_(std::move(file)), pipeline_(client) {}
+
+  ExitCode Run() {
+    {
+      // On a terminal the answers themselves show progress.
+      std::optional<ProgressLine> progress;
+      if (!OutputIsTerminal()) progress.emplace([this] { return Tally(); });
+      const std::jthread reader([this] { PushAll(); });
+      PrintAll();
+    }
+    if (failed_ > 0) Complain(absl::StrCat(Tally(), "; the first at ", first_failure_));
+    return exit_code_;
+  }
+
+ private:
+  void PushAll() {
+    while (const std::optional<OperationFile::Entry> entry = file_.Next()) {
+      {
+        const std::lock_guard lock(mutex_);
+        lines_.push_back(entry->line);
+      }
+      pipeline_.Push(entry->operation);
+    }
+    pipeline_.Close();
+  }
+
+  void PrintAll() {
+    while (const std::optional<absl::StatusOr<Answer>> answer = pipeline_.Pop()) {
+      const std::uint64_t line = PopLine();
+      if (answer->ok()) {
+        PrintLine((*answer)->ToJson());
+      } else {
+        PrintLine(api::ErrorJson(api::AtLine(line, answer->status())));
+      }
+      Count(line, *answer);
+      if (!pipeline_.ready()) Flush();
+    }
+  }
+
+  std::uint64_t PopLine() {
+    const std::lock_guard lock(mutex_);
+    const std::uint64_t line = lines_.front();
+    lines_.pop_front();
+    return line;
+  }
+
+  void Count(std::uint64_t line, const absl::StatusOr<Answer>& answer) {
+    ++answered_;
+    if (answer.ok() && answer->result != WriteResult::kConflict) return;
+    if (failed_++ > 0) return;
+    exit_code_ = answer.ok() ? ExitCode::kConflict : ExitCodeFor(answer.status());
+    first_failure_ = absl::StrCat(
+        "line ", line, ": ",
+        answer.ok() ? DescribeConflict(answer->promise) : std::string(answer.status().message()));
+  }
+
+  std::string Tally() const {
+    const std::uint64_t answered = answered_;
+    if (answered == 0) return "";
+    return absl::StrCat(answered, answered == 1 ? " operation, " : " operations, ", failed_.load(),
+                        " failed");
+  }
+
+  OperationFile file_;
+  Pipeline pipeline_;
+
+  std::mutex mutex_;
+  std::deque<std::uint64_t> lines_;  // Of the operations in the pipeline.
+
+  std::atomic<std::uint64_t> answered_ = 0;
+  std::atomic<std::uint64_t> failed_ = 0;
+  std::string first_failure_;
+  ExitCode exit_code_ = ExitCode::kDone;
+};
+
+Result RunApply(Invocation& invocation) {
+  PROMISED_ASSIGN_OR_RETURN(api::InputFile file,
+                            api::InputFile::Open(invocation.arguments().operands[0]));
+  return Applier(invocation.client(), std::move(file)).Run();
+}
+
+}  // namespace
+
+Command ApplyCommand() {
+  return {.name = "apply",
+          .summary = "Run the operations in a file of JSON, and print a line for each",
+          .operands = "FILE",
+          .min_operands = 1,
+          .max_operands = 1,
+          .example = R"(echo '{"op":"create","id":"a","timeout":"5m"}
+{"op":"resolve","id":"a","value":{"eur":30}}' | promisectl apply -)",
+          .run = RunApply};
+}
+
+}  // namespace promised::cli

@@ -1,0 +1,159 @@
+// The commands that show promises and the server as they are.
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "client/cpp/api/conversions.h"
+#include "client/promisectl/format/describe.h"
+#include "client/promisectl/format/output.h"
+#include "client/promisectl/format/queue_formats.h"
+#include "client/promisectl/input/command.h"
+#include "client/promisectl/input/id_list.h"
+#include "client/promisectl/input/invocation.h"
+#include "core/checks/status_macros.h"
+#include "proto/rules/names.h"
+#include "proto/text/text.h"
+
+namespace promised::cli {
+namespace {
+
+Result RunGet(Invocation& invocation) {
+  PROMISED_ASSIGN_OR_RETURN(const Snapshot promise,
+                            invocation.client().Get(invocation.arguments().operands[0]));
+  Print(invocation.json() ? promise.ToJson() + "\n" : DescribeInFull(promise));
+  const std::optional<StepDetail> step = promise.step();
+  if (invocation.json() || !step || step->stage != StepStage::kQueued) return ExitCode::kDone;
+  PROMISED_ASSIGN_OR_RETURN(const Explanation explanation,
+                            invocation.client().Explain(promise.id(), 1));
+  for (const QueueStatus& queue : explanation.queues) {
+    if (queue.name == step->task_queue) PrintLine("waits in    " + DescribeQueue(queue));
+  }
+  return ExitCode::kDone;
+}
+
+absl::StatusOr<PromiseState> ReadState(const std::string& name) {
+  const absl::StatusOr<v1::State> state = api::ParseState(name);
+  if (!state.ok())
+    return absl::InvalidArgumentError(absl::StrCat("--state: ", state.status().message()));
+  return remote::FromMessage(*state);
+}
+
+Result RunList(Invocation& invocation) {
+  const Arguments& arguments = invocation.arguments();
+  const bool json = invocation.json();
+  ListOptions options{.prefix = arguments.Text("--prefix").value_or(""), .fetch_values = json};
+  PROMISED_ASSIGN_OR_RETURN(options.tags, arguments.Tags());
+  if (const std::optional<std::string> name = arguments.Text("--state")) {
+    PROMISED_ASSIGN_OR_RETURN(options.state, ReadState(*name));
+  }
+  // The heading waits for the first page, so that a failure prints none.
+  bool needs_heading = !json;
+  const absl::StatusOr<std::uint64_t> listed =
+      invocation.client().List(options, [&](const Snapshot& promise) {
+        if (std::exchange(needs_heading, false)) PrintLine(TableHeading());
+        PrintLine(json ? promise.ToJson() : TableRow(promise));
+        return true;
+      });
+  if (!listed.ok()) return listed.status();
+  if (needs_heading) PrintLine(TableHeading());
+  return ExitCode::kDone;
+}
+
+absl::StatusOr<WatchOptions> ReadWatchFlags(const Invocation& invocation) {
+  const Arguments& arguments = invocation.arguments();
+  WatchOptions options{.ids = arguments.operands,
+                       .prefix = arguments.Text("--prefix").value_or(""),
+                       .allow_missing = arguments.Has("--allow-missing"),
+                       .fetch_values = invocation.json()};
+  PROMISED_ASSIGN_OR_RETURN(options.tags, arguments.Tags());
+  PROMISED_ASSIGN_OR_RETURN(options.after_revision, arguments.Number("--after"));
+  if (const std::optional<std::string> path = arguments.Text("--from-file")) {
+    PROMISED_ASSIGN_OR_RETURN(const auto listed, ReadIdList(*path));
+    options.ids.insert(options.ids.end(), listed.begin(), listed.end());
+    // With no ids, the watch would be on the whole namespace.
+    if (options.ids.empty()) return absl::InvalidArgumentError("--from-file gave no ids to watch");
+  }
+  return options;
+}
+
+Result RunWatch(Invocation& invocation) {
+  PROMISED_ASSIGN_OR_RETURN(const WatchOptions options, ReadWatchFlags(invocation));
+  PROMISED_ASSIGN_OR_RETURN(const auto count, invocation.arguments().Number("--count"));
+  PROMISED_ASSIGN_OR_RETURN(Watcher watcher, invocation.client().Watch(options));
+  for (std::uint64_t printed = 0; printed != count; ++printed) {
+    PROMISED_ASSIGN_OR_RETURN(const std::optional<Snapshot> settled, watcher.Next());
+    if (!settled) break;
+    PrintLine(invocation.json() ? settled->ToJson() : TableRow(*settled));
+    Flush();
+  }
+  return ExitCode::kDone;
+}
+
+Result RunStatus(Invocation& invocation) {
+  PROMISED_ASSIGN_OR_RETURN(const ServerStatus status, invocation.client().Status());
+  if (invocation.json()) {
+    PrintLine(status.json);
+    return ExitCode::kDone;
+  }
+  const auto print = [](const std::string& name, const absl::AlphaNum& value) {
+    constexpr std::size_t kColumn = 17;
+    PrintLine(name + std::string(kColumn - name.size(), ' ') + api::Printable(absl::StrCat(value)));
+  };
+  print("version", status.version);
+  print("store", status.store);
+  print("namespace", invocation.options().namespace_name);
+  print("revision", status.revision);
+  print("oldest_revision", status.oldest_revision);
+  print("pending", status.pending);
+  print("total_pending", status.total_pending);
+  print("streams", status.streams);
+  print("waits", status.waits);
+  if (!status.namespaces.empty()) print("namespaces", absl::StrJoin(status.namespaces, " "));
+  for (const QueueStatus& queue : status.queues) print("queue", DescribeQueue(queue));
+  return ExitCode::kDone;
+}
+
+}  // namespace
+
+std::vector<Command> ReadCommands() {
+  const Flag prefix = {"--prefix", "P", "Only ids that start with this"};
+  const Flag tag = {"--tag", "K=V", "Only promises with this tag; may be repeated",
+                    /*repeats=*/true};
+  return {
+      {.name = "get",
+       .summary = "Print a promise as it is now",
+       .operands = "ID",
+       .min_operands = 1,
+       .max_operands = 1,
+       .example = "promisectl get order/42/paid --json",
+       .run = RunGet},
+      {.name = "list",
+       .summary = "Print promises, in the order of their ids",
+       .flags = {prefix, {"--state", "S", "Only pending, fulfilled or rejected ones"}, tag},
+       .example = "promisectl list --prefix order/42/ --state pending",
+       .run = RunList},
+      {.name = "watch",
+       .summary = "Print settlements as they happen; on ids, until all have settled",
+       .operands = "[ID...]",
+       .max_operands = kAnyNumber,
+       .flags = {prefix,
+                 tag,
+                 {"--after", "REVISION", "Start after this revision; 0 is the whole history"},
+                 {"--count", "N", "Exit after this many"},
+                 {"--allow-missing", "", "Wait for unknown ids to appear"},
+                 {"--from-file", "FILE", "More ids, one on each line; - is standard input"}},
+       .example = "promisectl watch --prefix order/ --after 0 --json",
+       .run = RunWatch},
+      {.name = "status",
+       .summary = "Print the server's version, store, counts and queues, if it is serving",
+       .example = "promisectl status --retry-for 30s",
+       .run = RunStatus},
+  };
+}
+
+}  // namespace promised::cli

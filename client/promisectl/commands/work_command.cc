@@ -1,0 +1,133 @@
+#include <atomic>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <system_error>
+#include <thread>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
+#include "client/promisectl/format/output.h"
+#include "client/promisectl/input/command.h"
+#include "client/promisectl/input/invocation.h"
+#include "client/promisectl/input/value_arguments.h"
+#include "client/promisectl/process/program.h"
+#include "client/promisectl/process/stop_signals.h"
+#include "core/checks/status_macros.h"
+#include "promised/worker.h"
+#include "proto/text/text.h"
+
+namespace promised::cli {
+namespace {
+
+constexpr std::uint32_t kMaxConcurrency = 1000;
+
+// What the threads of the tasks, of the signals and of the loop tell each other.
+struct Shift {
+  std::atomic<int> running = 0;
+  std::atomic<bool> draining = false;
+  std::atomic<bool> stopping = false;
+};
+
+Program::Verdict RunTask(const Program& program, const Task& task, const Shift& shift) {
+  const Outcome<Value>& source = task.outcome();
+  const RemoteError* error = source.fulfilled() ? nullptr : source.reason().As<RemoteError>();
+  const Value input = error != nullptr ? error->reason() : source.value();
+  return program.Run(
+      {{"PROMISED_ID", task.id()},
+       {"PROMISED_ATTEMPT", absl::StrCat(task.attempt())},
+       {"PROMISED_LEASE_TOKEN", absl::StrCat(task.lease_token())},
+       {"PROMISED_SOURCE_STATE", error != nullptr ? "rejected" : "fulfilled"},
+       {"PROMISED_SOURCE_CAUSE", error != nullptr ? std::string(Name(error->cause())) : ""}},
+      input.form() == Value::Form::kList ? input.ToJson() + "\n" : std::string(input.data()),
+      [&] { return shift.stopping || task.withdrawn(); });
+}
+
+Completion Conclude(const Task& task, const Program::Verdict& verdict, const Shift& shift) {
+  using enum Program::Verdict::Ending;
+  if (verdict.ending == kSucceeded) return verdict.output;
+  Complain(absl::StrCat(api::Quote(task.id()), ", attempt ", task.attempt(), ": ",
+                        task.withdrawn() ? "the task was withdrawn"
+                                         : verdict.failure.substr(0, verdict.failure.find('\n'))));
+  if (verdict.ending == kMayWorkLater) return Completion::Retry(verdict.failure);
+  // A service manager signals all of a service's processes, and ours may be a moment behind.
+  if (verdict.ending == kTerminated && !shift.draining) absl::SleepFor(absl::Milliseconds(200));
+  if (verdict.ending == kFailed || (verdict.ending == kTerminated && !shift.draining)) {
+    return Completion::Reject(verdict.failure);
+  }
+  return Completion::Retry(verdict.failure, absl::ZeroDuration());
+}
+
+Result RunWork(Invocation& invocation) {
+  const Arguments& arguments = invocation.arguments();
+  PROMISED_ASSIGN_OR_RETURN(const std::uint32_t concurrency,
+                            arguments.Count("--concurrency", kMaxConcurrency, 1));
+  PROMISED_ASSIGN_OR_RETURN(const Program program, Program::Find(invocation, concurrency));
+
+  Loop loop;
+  std::optional<Worker> worker;
+  const auto shift = std::make_shared<Shift>();
+  const auto drain = [&worker, shift] {
+    worker->Drain();
+    if (shift->running > 0) Complain("finishing the running tasks; signal again to stop them");
+  };
+  OnStopSignals({[handle = loop.handle(), shift, drain] {
+                   shift->draining = true;
+                   handle.Post(drain);
+                 },
+                 [shift] { shift->stopping = true; }});
+
+  // A worker that cannot do its job must not use up the attempts of every task in the queue.
+  absl::Status unfit;
+  const auto handler = [&](const Task& task) {
+    using Done = std::pair<Program::Verdict, Completion>;
+    const Deferred<Done> done;
+    ++shift->running;
+    try {
+      std::thread([&program, task, shift, done] {
+        const Program::Verdict verdict = RunTask(program, task, *shift);
+        done.Resolve(Done(verdict, Conclude(task, verdict, *shift)));
+      }).detach();
+    } catch (const std::system_error& error) {
+      const std::string why = absl::StrCat("cannot start a thread: ", error.what());
+      done.Resolve(Done({Program::Verdict::Ending::kCannotRun, {}, why}, Completion::Retry(why)));
+    }
+    return done.promise().Then([&](const Done& ended) {
+      --shift->running;
+      if (ended.first.ending == Program::Verdict::Ending::kCannotRun) {
+        unfit = absl::InvalidArgumentError(ended.first.failure);
+        worker->Drain();
+      }
+      return ended.second;
+    });
+  };
+  worker.emplace(Client(invocation.options()), arguments.operands[0], handler,
+                 WorkerOptions{concurrency});
+  try {
+    loop.Wait(worker->done());
+  } catch (const StatusError& error) {
+    return error.status();
+  }
+  PROMISED_RETURN_IF_ERROR(unfit);
+  return ExitCode::kDone;
+}
+
+}  // namespace
+
+Command WorkCommand() {
+  return {
+      .name = "work",
+      .summary = "Run a command for each task of a queue, from its input to its output",
+      .operands = "QUEUE -- COMMAND...",
+      .min_operands = 2,
+      .max_operands = kAnyNumber,
+      .flags = {{"--concurrency", "N", "How many to run at once (1; at most 1000)"}, TypeFlag()},
+      .example =
+          "promisectl work shout --concurrency 4 -- tr a-z A-Z &\npromisectl submit shout hello "
+          "--wait",
+      .run = RunWork};
+}
+
+}  // namespace promised::cli

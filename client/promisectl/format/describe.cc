@@ -1,0 +1,161 @@
+#include "client/promisectl/format/describe.h"
+
+#include <optional>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "proto/rules/duration.h"
+#include "proto/text/text.h"
+
+namespace promised::cli {
+namespace {
+
+constexpr std::size_t kGistBytes = 60;
+
+std::string Padded(std::string_view text, std::size_t width) {
+  std::string padded(text);
+  padded.resize(std::max(width, text.size() + 2), ' ');
+  return padded;
+}
+
+std::string Row(std::string_view revision, std::string_view state, std::string_view kind,
+                std::string_view id, const std::string& gist) {
+  return absl::StrCat(Padded(revision, 10), Padded(state, 11), Padded(kind, 13),
+                      gist.empty() ? std::string(id) : Padded(id, 34), gist);
+}
+
+std::string DescribeInputs(const Snapshot& promise) {
+  const JoinDetail join = *promise.join();
+  std::string text =
+      join.settled_count
+          ? absl::StrCat(*join.settled_count, " of ", join.input_count, " settled")
+          : absl::StrCat(join.input_count, join.input_count == 1 ? " input" : " inputs");
+  if (promise.kind() == Kind::kSome) absl::StrAppend(&text, ", needs ", join.count);
+  return text;
+}
+
+std::string DescribeAttempts(const StepDetail& step) {
+  return absl::StrCat(step.attempts, " of ", step.max_attempts);
+}
+
+void AppendStepGist(const StepDetail& step, std::vector<std::string>& parts) {
+  if (step.stage == StepStage::kAdopting) return;
+  if (step.stage == StepStage::kAwaitingSource) {
+    parts.push_back("after " + api::Quote(step.source));
+    return;
+  }
+  parts.push_back(
+      absl::StrCat(std::string(Name(step.stage)), " in ", api::Printable(step.task_queue)));
+  if (step.attempts > 0) parts.push_back("attempt " + DescribeAttempts(step));
+  if (!step.last_failure.empty()) {
+    const std::string_view shown = api::CutAtCharacter(step.last_failure, kGistBytes);
+    parts.push_back(absl::StrCat("last failure ", api::Quote(shown),
+                                 shown.size() < step.last_failure.size() ? "..." : ""));
+  }
+}
+
+std::string PendingGist(const Snapshot& promise) {
+  std::vector<std::string> parts;
+  if (promise.join()) parts.push_back(DescribeInputs(promise));
+  if (const std::optional<StepDetail> step = promise.step()) AppendStepGist(*step, parts);
+  if (const auto interval = promise.heartbeat())
+    parts.push_back("heartbeat " + api::FormatDuration(*interval));
+  if (!promise.adopted().empty()) parts.push_back("follows " + api::Quote(promise.adopted()));
+  if (promise.implicit()) parts.emplace_back("named but not yet created");
+  if (const auto at = promise.fire_time()) parts.push_back("fires " + api::FormatTime(*at));
+  if (const auto at = promise.deadline()) parts.push_back("times out " + api::FormatTime(*at));
+  return absl::StrJoin(parts, ", ");
+}
+
+std::string Preview(const Value& value) {
+  if (value.form() == Value::Form::kUnfetched) return "(large)";
+  std::string json = value.ToJson();
+  if (json.size() <= kGistBytes) return json;
+  return std::string(api::CutAtCharacter(json, kGistBytes)) + "...";
+}
+
+}  // namespace
+
+std::string Gist(const Snapshot& promise) {
+  if (promise.state() == PromiseState::kPending) return PendingGist(promise);
+  const bool fulfilled = promise.state() == PromiseState::kFulfilled;
+  const Value held = fulfilled ? promise.value() : promise.reason();
+  std::vector<std::string> parts;
+  if (!fulfilled && promise.cause() != Cause::kRejected) parts.emplace_back(Name(promise.cause()));
+  if (held.form() != Value::Form::kNone) parts.push_back(Preview(held));
+  if (!fulfilled && promise.origin() != promise.id()) {
+    parts.push_back("from " + api::Quote(promise.origin()));
+  }
+  return absl::StrJoin(parts, " ");
+}
+
+std::string DescribeRejection(const Snapshot& promise) {
+  std::string text = api::Quote(promise.id()) + " was rejected";
+  if (promise.cause() != Cause::kRejected) {
+    absl::StrAppend(&text, " (", std::string(Name(promise.cause())), ")");
+  }
+  if (promise.abridged()) return text;
+  if (promise.origin() != promise.id())
+    absl::StrAppend(&text, " at ", api::Quote(promise.origin()));
+  const Value reason = promise.reason();
+  if (reason.form() == Value::Form::kNone) return text;
+  return absl::StrCat(
+      text, ": ",
+      reason.form() == Value::Form::kText ? std::string(reason.data()) : reason.ToJson());
+}
+
+std::string DescribeInFull(const Snapshot& promise) {
+  std::string text;
+  const auto field = [&](const char* name, std::string_view value) {
+    if (!value.empty()) absl::StrAppend(&text, Padded(name, 12), api::Printable(value), "\n");
+  };
+  const auto time = [&](const char* name, std::optional<absl::Time> value) {
+    if (value) field(name, api::FormatTime(*value));
+  };
+  const auto held = [&](const char* name, const Value& value) {
+    if (value.form() != Value::Form::kNone) field(name, value.ToJson());
+    if (value.form() == Value::Form::kBytes) field("type", value.content_type());
+  };
+  field("id", promise.id());
+  field("kind", Name(promise.kind()));
+  field("state", Name(promise.state()));
+  if (promise.revision() != 0) field("revision", absl::StrCat(promise.revision()));
+  held("value", promise.value());
+  held("reason", promise.reason());
+  if (promise.cause() != Cause::kNone) field("cause", Name(promise.cause()));
+  field("origin", promise.origin());
+  if (const std::optional<JoinDetail> join = promise.join()) {
+    field("join", DescribeInputs(promise) + (join->cancel_losers ? ", cancels losers" : ""));
+  }
+  if (const std::optional<StepDetail> step = promise.step()) {
+    field("source", step->source);
+    field("queue", step->queue);
+    field("on reject", step->catch_queue);
+    if (step->stage != StepStage::kSettled) field("stage", Name(step->stage));
+    time("until", step->stage_end_time);
+    field("attempts", DescribeAttempts(*step));
+    field("lease", api::FormatDuration(step->lease));
+    field("failure", step->last_failure);
+  }
+  if (const auto interval = promise.heartbeat()) field("heartbeat", api::FormatDuration(*interval));
+  field("adopted", promise.adopted());
+  field("decided by", promise.decided_by());
+  if (promise.implicit()) field("implicit", "named but not yet created");
+  for (const auto& [key, value] : promise.tags()) field("tag", absl::StrCat(key, "=", value));
+  time("created", promise.create_time());
+  time("settled", promise.settle_time());
+  time("fires", promise.fire_time());
+  time("deadline", promise.deadline());
+  return text;
+}
+
+std::string TableHeading() { return Row("REVISION", "STATE", "KIND", "ID", "DETAIL"); }
+
+std::string TableRow(const Snapshot& promise) {
+  return Row(promise.revision() == 0 ? "-" : absl::StrCat(promise.revision()),
+             Name(promise.state()), Name(promise.kind()), api::Printable(promise.id()),
+             Gist(promise));
+}
+
+}  // namespace promised::cli

@@ -1,0 +1,167 @@
+#include "client/promisectl/format/explanation_formats.h"
+
+#include <algorithm>
+#include <cstdint>
+#include <vector>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
+#include "client/promisectl/format/describe.h"
+#include "client/promisectl/format/queue_formats.h"
+#include "proto/text/text.h"
+
+namespace promised::cli {
+namespace {
+
+constexpr char kTruncationNote[] = "there is more; raise --max-nodes, or explain a promise above";
+
+struct Edge {
+  enum class Leads { kToNew, kToSeen, kBack };
+
+  std::uint32_t from;
+  std::uint32_t to;
+  std::size_t depth;  // Of `to`, where the first node has 0.
+  Leads leads;
+};
+
+// Every edge, depth first. One that leads back to a node on the current path closes a ring.
+std::vector<Edge> WalkEdges(const Explanation& explanation) {
+  struct Step {
+    std::uint32_t node;
+    std::size_t next_source;
+  };
+  std::vector<Edge> edges;
+  if (explanation.nodes.empty()) return edges;
+  std::vector<Edge::Leads> marks(explanation.nodes.size(), Edge::Leads::kToNew);
+  std::vector<Step> path = {{0, 0}};
+  marks[0] = Edge::Leads::kBack;
+  while (!path.empty()) {
+    Step& step = path.back();
+    const std::vector<std::uint32_t>& sources = explanation.nodes[step.node].sources;
+    if (step.next_source == sources.size()) {
+      marks[step.node] = Edge::Leads::kToSeen;
+      path.pop_back();
+      continue;
+    }
+    const std::uint32_t to = sources[step.next_source++];
+    if (to >= marks.size()) continue;
+    edges.push_back({step.node, to, path.size(), marks[to]});
+    if (marks[to] != Edge::Leads::kToNew) continue;
+    marks[to] = Edge::Leads::kBack;
+    path.push_back({to, 0});
+  }
+  return edges;
+}
+
+bool LacksWorker(const Snapshot& promise, const std::vector<QueueStatus>& queues) {
+  const std::optional<StepDetail> step = promise.step();
+  if (!step || step->stage != StepStage::kQueued) return false;
+  const auto queue = std::ranges::find(queues, step->task_queue, &QueueStatus::name);
+  return queue != queues.end() && queue->lacks_worker();
+}
+
+std::string Standing(const Snapshot& promise, const Explanation& explanation) {
+  const std::string gist =
+      Gist(promise) + (LacksWorker(promise, explanation.queues) ? ", no worker" : "");
+  return absl::StrCat(std::string(Name(promise.kind())), ", ", std::string(Name(promise.state())),
+                      gist.empty() ? "" : ": ", gist);
+}
+
+// Empty if nothing was left out.
+std::string Omission(const Explanation& explanation) {
+  if (explanation.truncated) return kTruncationNote;
+  return explanation.leaves_scope ? "promises outside the token's scope are not shown" : "";
+}
+
+const char* FillColour(const Snapshot& promise) {
+  if (promise.state() == PromiseState::kPending) return "#fff3c4";
+  return promise.state() == PromiseState::kFulfilled ? "#d3f0d3" : "#f8d0d0";
+}
+
+// Graphviz expands backslashes and HTML entities in a label.
+std::string DotText(const std::string& text) {
+  return absl::StrReplaceAll(api::Printable(text),
+                             {{"\\", "\\\\"}, {"\"", "\\\""}, {"&", "&amp;"}});
+}
+
+// Mermaid reads markup of several kinds in a label, so only plain characters go as they are.
+std::string MermaidText(const std::string& text) {
+  std::string escaped;
+  for (const char c : api::Printable(text)) {
+    if (absl::ascii_ispunct(c) && std::string_view("/-.,").find(c) == std::string_view::npos) {
+      absl::StrAppend(&escaped, "#", static_cast<int>(c), ";");
+    } else {
+      escaped += c;
+    }
+  }
+  return escaped;
+}
+
+}  // namespace
+
+std::string ExplanationText(const Explanation& explanation) {
+  // Past this depth lines give their level, so that a long chain does not take quadratic space.
+  constexpr std::size_t kMaxIndent = 20;
+  if (explanation.nodes.empty()) return "";
+  const Snapshot& root = explanation.nodes[0].promise;
+  std::string text =
+      absl::StrCat(api::Printable(root.id()), "  ", Standing(root, explanation), "\n");
+  for (const Edge& edge : WalkEdges(explanation)) {
+    const bool pending = explanation.nodes[edge.from].promise.state() == PromiseState::kPending;
+    const Snapshot& source = explanation.nodes[edge.to].promise;
+    text.append(2 * std::min(edge.depth, kMaxIndent), ' ');
+    if (edge.depth > kMaxIndent) absl::StrAppend(&text, "[", edge.depth, "] ");
+    absl::StrAppend(&text, pending ? "waits for " : "decided by ", api::Printable(source.id()),
+                    "  ",
+                    edge.leads == Edge::Leads::kToNew    ? Standing(source, explanation)
+                    : edge.leads == Edge::Leads::kToSeen ? "(see above)"
+                                                         : "(ring: it waits for itself)",
+                    "\n");
+  }
+  if (const std::string note = Omission(explanation); !note.empty())
+    absl::StrAppend(&text, "... ", note, "\n");
+  for (const QueueStatus& queue : explanation.queues)
+    absl::StrAppend(&text, "queue ", DescribeQueue(queue), "\n");
+  return text;
+}
+
+std::string ExplanationDot(const Explanation& explanation) {
+  std::string text = "digraph promises {\n  rankdir=LR;\n  node [shape=box, style=filled];\n";
+  for (std::size_t i = 0; i < explanation.nodes.size(); ++i) {
+    const Snapshot& promise = explanation.nodes[i].promise;
+    absl::StrAppend(&text, "  n", i, " [label=\"", DotText(promise.id()), "\\n",
+                    DotText(Standing(promise, explanation)), "\", fillcolor=\"",
+                    FillColour(promise), "\"];\n");
+  }
+  for (const Edge& edge : WalkEdges(explanation)) {
+    absl::StrAppend(&text, "  n", edge.from, " -> n", edge.to,
+                    edge.leads == Edge::Leads::kBack ? " [style=dashed, label=\"ring\"]" : "",
+                    ";\n");
+  }
+  if (const std::string note = Omission(explanation); !note.empty())
+    absl::StrAppend(&text, "  label=\"", note, "\";\n");
+  return text + "}\n";
+}
+
+std::string ExplanationMermaid(const Explanation& explanation) {
+  std::string text = "flowchart LR\n";
+  for (std::size_t i = 0; i < explanation.nodes.size(); ++i) {
+    const Snapshot& promise = explanation.nodes[i].promise;
+    absl::StrAppend(&text, "  n", i, "[\"", MermaidText(promise.id()), "<br/>",
+                    MermaidText(Standing(promise, explanation)), "\"]\n  style n", i,
+                    " fill:", FillColour(promise), ",color:#000\n");
+  }
+  for (const Edge& edge : WalkEdges(explanation)) {
+    absl::StrAppend(&text, "  n", edge.from,
+                    edge.leads == Edge::Leads::kBack ? " -.->|ring|" : " -->", " n", edge.to, "\n");
+  }
+  if (const std::string note = Omission(explanation); !note.empty()) {
+    absl::StrAppend(&text, "  more[\"", MermaidText(note), "\"]\n");
+  }
+  return text;
+}
+
+std::string ExplanationJson(const Explanation& explanation) { return explanation.json + "\n"; }
+
+}  // namespace promised::cli
