@@ -1,6 +1,6 @@
 add_library(promised_client STATIC
   cpp/blocking_client.cc cpp/client.cc cpp/api/client_options.cc cpp/api/connection.cc cpp/rpc/credentials.cc cpp/api/export.cc cpp/api/fetch.cc
-  cpp/worker/heartbeat.cc cpp/worker/leases.cc cpp/api/operation.cc cpp/api/pipeline.cc cpp/worker/pulse.cc cpp/rpc/reactor.cc cpp/rpc/reader.cc cpp/api/remote_error.cc
+  cpp/worker/heartbeat.cc cpp/worker/leases.cc cpp/api/operation.cc cpp/api/pipeline.cc cpp/worker/heartbeat_sender.cc cpp/rpc/reactor.cc cpp/rpc/unary_caller.cc cpp/api/remote_error.cc
   cpp/rpc/retry.cc cpp/rpc/session.cc cpp/api/snapshot.cc cpp/watch/subscriber.cc cpp/watch/subscription.cc cpp/worker/task.cc cpp/rpc/transport.cc cpp/api/value.cc
   cpp/api/value_codec.cc cpp/watch/watch.cc cpp/worker/worker.cc)
 add_library(promised::client ALIAS promised_client)

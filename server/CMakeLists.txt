@@ -18,20 +18,20 @@ add_library(promised_service STATIC
   commit/idle_workers.cc
   backup/import.cc
   runtime/metrics.cc
-  commit/namespace_figures.cc
+  commit/namespace_stats.cc
   commit/namespaces.cc
   monitoring/readiness.cc
-  runtime/relay.cc
+  runtime/leader_follower_poller.cc
   commit/restore.cc
   commit/retention.cc
   commit/subscribers.cc
   runtime/thread_pool.cc
-  runtime/turn_taker.cc
+  runtime/strand.cc
   access/access_control.cc
   access/authenticator.cc
   access/callback_ticket.cc
   access/certificates.cc
-  service/disclosure.cc
+  service/redactor.cc
   access/grant.cc
   access/permissions.cc
   access/reloader.cc
@@ -44,7 +44,7 @@ add_library(promised_service STATIC
   service/id_watch.cc
   service/open_calls.cc
   service/operations.cc
-  service/page.cc
+  service/response_builder.cc
   service/queries.cc
   service/queue_report.cc
   service/read_store.cc

@@ -24,9 +24,9 @@
 #include "core/engine/engine.h"
 #include "server/commit/context.h"
 #include "server/commit/idle_workers.h"
-#include "server/commit/namespace_figures.h"
+#include "server/commit/namespace_stats.h"
 #include "server/commit/subscribers.h"
-#include "server/runtime/turn_taker.h"
+#include "server/runtime/strand.h"
 
 namespace promised::server {
 

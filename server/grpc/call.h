@@ -23,7 +23,7 @@
 #include "grpcpp/support/async_stream.h"
 #include "grpcpp/support/async_unary_call.h"
 #include "server/access/grant.h"
-#include "server/runtime/relay.h"
+#include "server/runtime/leader_follower_poller.h"
 #include "server/service/reply.h"
 
 namespace promised::server {

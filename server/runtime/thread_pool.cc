@@ -4,7 +4,7 @@
 #include <chrono>
 #include <utility>
 
-#include "server/runtime/relay.h"
+#include "server/runtime/leader_follower_poller.h"
 
 namespace promised::server {
 

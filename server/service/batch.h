@@ -4,7 +4,7 @@
 
 #include "core/engine/command.h"
 #include "promised/v1/promised.pb.h"
-#include "server/service/page.h"
+#include "server/service/response_builder.h"
 
 namespace promised::server {
 

@@ -9,7 +9,7 @@
 #include "proto/rules/content.h"
 #include "proto/rules/random_id.h"
 #include "server/service/digest.h"
-#include "server/service/page.h"
+#include "server/service/response_builder.h"
 
 namespace promised::server {
 namespace {

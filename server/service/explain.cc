@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "core/checks/status_macros.h"
-#include "server/service/page.h"
 #include "server/service/queue_report.h"
+#include "server/service/response_builder.h"
 
 namespace promised::server {
 namespace {

@@ -9,7 +9,7 @@
 #include "promised/v1/promised.pb.h"
 #include "server/backup/exporter.h"
 #include "server/commit/context.h"
-#include "server/runtime/turn_taker.h"
+#include "server/runtime/strand.h"
 #include "server/service/reply.h"
 
 namespace promised::server {

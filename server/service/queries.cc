@@ -13,7 +13,7 @@
 #include "proto/rules/validation.h"
 #include "proto/text/text.h"
 #include "server/runtime/signature.h"
-#include "server/service/page.h"
+#include "server/service/response_builder.h"
 #include "server/service/selection.h"
 
 namespace promised::server {

@@ -5,8 +5,8 @@
 #include "core/checks/status_macros.h"
 #include "proto/rules/validation.h"
 #include "server/access/permissions.h"
-#include "server/service/disclosure.h"
-#include "server/service/page.h"
+#include "server/service/redactor.h"
+#include "server/service/response_builder.h"
 #include "server/service/stream_limit.h"
 
 namespace promised::server {

@@ -6,8 +6,8 @@
 #include <utility>
 
 #include "promised/v1/promised.pb.h"
-#include "server/service/page.h"
 #include "server/service/reply.h"
+#include "server/service/response_builder.h"
 #include "server/service/waits.h"
 
 namespace promised::server {

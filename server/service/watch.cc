@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "server/service/disclosure.h"
+#include "server/service/redactor.h"
 
 namespace promised::server {
 namespace {

@@ -14,9 +14,9 @@
 #include "promised/v1/promised.pb.h"
 #include "server/access/grant.h"
 #include "server/commit/commit_loop.h"
-#include "server/runtime/turn_taker.h"
-#include "server/service/page.h"
+#include "server/runtime/strand.h"
 #include "server/service/reply.h"
+#include "server/service/response_builder.h"
 
 namespace promised::server {
 

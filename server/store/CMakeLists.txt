@@ -6,8 +6,8 @@ add_library(promised_stores STATIC
   codec.cc
   memory_store.cc
   postgres/connection.cc
-  postgres/follower.cc
-  postgres/foreseen.cc
+  postgres/commit_notifier.cc
+  postgres/prefetched_reads.cc
   postgres/pool.cc
   postgres/postgres_store.cc
   postgres/schema.cc
@@ -18,7 +18,7 @@ add_library(promised_stores STATIC
   rocksdb/options.cc
   rocksdb/reads.cc
   rocksdb/rocksdb_store.cc
-  rocksdb/tail.cc
+  rocksdb/journal_buffer.cc
   rocksdb/writes.cc)
 target_link_libraries(promised_stores
   PUBLIC promised_engine

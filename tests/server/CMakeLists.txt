@@ -8,7 +8,7 @@ promised_add_test(server_test
     metrics_test.cc
     operations_test.cc
     quota_test.cc
-    relay_test.cc
+    leader_follower_poller_test.cc
     retention_test.cc
     session_test.cc
     steps_test.cc

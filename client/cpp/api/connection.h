@@ -5,10 +5,10 @@
 #include <utility>
 
 #include "client/cpp/rpc/callback.h"
-#include "client/cpp/rpc/reader.h"
 #include "client/cpp/rpc/retry.h"
 #include "client/cpp/rpc/session.h"
 #include "client/cpp/rpc/transport.h"
+#include "client/cpp/rpc/unary_caller.h"
 #include "promised/client_options.h"
 #include "promised/operation.h"
 #include "promised/queries.h"

@@ -6,7 +6,7 @@
 
 #include "client/cpp/api/access.h"
 #include "client/cpp/api/connection.h"
-#include "client/cpp/worker/pulse.h"
+#include "client/cpp/worker/heartbeat_sender.h"
 
 namespace promised {
 

@@ -10,7 +10,7 @@
 
 #include "absl/functional/any_invocable.h"
 #include "client/cpp/api/connection.h"
-#include "client/cpp/worker/pulse.h"
+#include "client/cpp/worker/heartbeat_sender.h"
 #include "promised/completion.h"
 #include "promised/outcome.h"
 #include "promised/v1/promised.pb.h"

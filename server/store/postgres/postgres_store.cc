@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "core/checks/status_macros.h"
-#include "server/store/postgres/follower.h"
+#include "server/store/postgres/commit_notifier.h"
 #include "server/store/postgres/pool.h"
 #include "server/store/postgres/schema.h"
 #include "server/store/postgres/tables.h"

@@ -5,8 +5,8 @@
 #include <memory>
 #include <string>
 
-#include "server/store/postgres/foreseen.h"
 #include "server/store/postgres/pool.h"
+#include "server/store/postgres/prefetched_reads.h"
 #include "server/store/store.h"
 
 namespace promised::server::postgres {

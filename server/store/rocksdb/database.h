@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "server/store/rocksdb/data_folder.h"
+#include "server/store/rocksdb/journal_buffer.h"
 #include "server/store/rocksdb/layout.h"
-#include "server/store/rocksdb/tail.h"
 #include "server/store/store.h"
 
 namespace promised::server::rocks {

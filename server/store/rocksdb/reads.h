@@ -2,8 +2,8 @@
 
 #include <memory>
 
+#include "server/store/rocksdb/journal_buffer.h"
 #include "server/store/rocksdb/layout.h"
-#include "server/store/rocksdb/tail.h"
 #include "server/store/store.h"
 
 namespace promised::server::rocks {

@@ -2,8 +2,8 @@
 
 // These add to a batch. Put and Delete fail only past 4 GiB a value.
 
+#include "server/store/rocksdb/journal_buffer.h"
 #include "server/store/rocksdb/layout.h"
-#include "server/store/rocksdb/tail.h"
 #include "server/store/store.h"
 
 namespace promised::server::rocks {

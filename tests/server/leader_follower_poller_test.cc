@@ -1,4 +1,4 @@
-#include "server/runtime/relay.h"
+#include "server/runtime/leader_follower_poller.h"
 
 #include <condition_variable>
 #include <deque>

@@ -1,4 +1,4 @@
-#include "server/service/disclosure.h"
+#include "server/service/redactor.h"
 
 namespace promised::server {
 

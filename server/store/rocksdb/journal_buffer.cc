@@ -1,4 +1,4 @@
-#include "server/store/rocksdb/tail.h"
+#include "server/store/rocksdb/journal_buffer.h"
 
 #include <algorithm>
 #include <utility>

@@ -1,4 +1,4 @@
-#include "server/store/postgres/follower.h"
+#include "server/store/postgres/commit_notifier.h"
 
 #include <poll.h>
 #include <sys/eventfd.h>

@@ -1,4 +1,4 @@
-#include "server/service/page.h"
+#include "server/service/response_builder.h"
 
 #include "server/service/read_store.h"
 #include "server/service/render.h"

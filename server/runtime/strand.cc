@@ -1,4 +1,4 @@
-#include "server/runtime/turn_taker.h"
+#include "server/runtime/strand.h"
 
 #include <utility>
 

@@ -1,4 +1,4 @@
-#include "client/cpp/worker/pulse.h"
+#include "client/cpp/worker/heartbeat_sender.h"
 
 #include <utility>
 

@@ -1,4 +1,4 @@
-#include "client/cpp/rpc/reader.h"
+#include "client/cpp/rpc/unary_caller.h"
 
 #include <utility>
 

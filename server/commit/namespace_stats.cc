@@ -1,4 +1,4 @@
-#include "server/commit/namespace_figures.h"
+#include "server/commit/namespace_stats.h"
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-#include "server/store/postgres/foreseen.h"
+#include "server/store/postgres/prefetched_reads.h"
 
 #include <algorithm>
 
