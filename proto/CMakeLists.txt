@@ -5,20 +5,12 @@ target_link_libraries(promised_stubs PUBLIC promised_messages)
 set_target_properties(promised_stubs PROPERTIES EXCLUDE_FROM_ALL ON)
 
 # What the server and the clients must agree on, beyond the messages themselves.
-add_library(promised_api STATIC
-  rules/content.cc
-  rules/duration.cc
-  text/input_file.cc
-  json/reader.cc
-  json/writer.cc
-  rules/names.cc
-  operations/operation_fields.cc
-  operations/operation_json.cc
-  rules/random_id.cc
-  text/text.cc
-  text/text_input.cc
-  rules/token.cc
-  rules/validation.cc)
+add_library(promised_api STATIC)
+# Each folder uses only those before it.
+foreach(folder text rules json operations)
+  add_subdirectory(${folder})
+  promised_add_objects(promised_api promised_${folder})
+endforeach()
 target_include_directories(promised_api PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)
 target_link_libraries(promised_api
   PUBLIC promised_messages absl::status absl::statusor absl::strings absl::time

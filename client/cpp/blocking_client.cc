@@ -20,7 +20,7 @@ template <typename Response, typename Request>
 absl::StatusOr<Response> ReadBlocking(remote::Connection& connection, const char* method,
                                       const Request& request) {
   return remote::Block<Response>("BlockingClient", [&](auto done) {
-    connection.Read<Response>(method, request, remote::Patience::kBounded, done);
+    connection.Read<Response>(method, request, remote::RetryPolicy::kBounded, done);
   });
 }
 
@@ -122,7 +122,7 @@ absl::StatusOr<std::uint64_t> BlockingClient::List(
       absl::StatusOr<Snapshot> promise = remote::Access::MakeSnapshot(std::move(sent));
       if (options.fetch_values && remote::CanFetch(*promise, connection_->options())) {
         promise = remote::Block<Snapshot>("BlockingClient", [&](auto done) {
-          remote::Fetch(*connection_, *promise, remote::Patience::kBounded, done);
+          remote::Fetch(*connection_, *promise, remote::RetryPolicy::kBounded, done);
         });
       }
       // Its retention has ended since the page was read.

@@ -56,7 +56,8 @@ Promise<Answer> Client::Apply(const Operation& operation) const {
       result.Reject(answer.status());
     }
   });
-  // The handler keeps the connection, which its own thread must not be the last to hold.
+  // The handler keeps the connection alive on the loop's thread, because the connection must not be
+  // destroyed on its own thread.
   return result.promise().Then([connection = connection_](const Answer& answer) { return answer; });
 }
 

@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "absl/synchronization/mutex.h"
+#include "client/promisectl/commands/commands.h"
 #include "client/promisectl/format/output.h"
-#include "client/promisectl/input/command.h"
 #include "client/promisectl/input/command_line.h"
 #include "client/promisectl/input/invocation.h"
 #include "grpc/support/log.h"

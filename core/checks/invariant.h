@@ -3,7 +3,7 @@
 #include <cstdio>
 #include <cstdlib>
 
-namespace promised::engine {
+namespace promised {
 
 // Stops the process, in every build, if `holds` is false. Going on with a
 // broken invariant could commit a wrong settlement; a restart cannot.
@@ -15,4 +15,4 @@ inline void Invariant(bool holds, const char* what) {
   std::abort();
 }
 
-}  // namespace promised::engine
+}  // namespace promised

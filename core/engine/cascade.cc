@@ -75,6 +75,7 @@ void Cascade::SetStep(Node& node, Step step, Time stage_end) {
 
 void Cascade::Enqueue(Node& node, bool source_rejected) {
   Step step = *node.record.step;
+  Invariant(step.place == 0, "a step has one task");
   step.stage = Stage::kQueued;
   step.source_rejected = source_rejected;
   step.place = ++header_.sequence;
@@ -106,7 +107,7 @@ void Cascade::Decide(Node& node, internal::Verdict verdict, const Record* input)
   const bool fulfilled = verdict == internal::Verdict::kFulfilWithList;
   Settlement settlement = Beginning(node, fulfilled ? Cause::kNone : Cause::kAggregate, input);
   auto [items, size] = CollectItems(node, fulfilled);
-  for (const Revision item : items.revisions) ++changes_.holds[item];
+  for (const Revision item : items.revisions) ++changes_.references[item];
   settlement.value = {.size = size, .is_list = true};
   Settle(node, std::move(settlement), std::make_shared<const Body>(std::move(items)));
 }
@@ -121,7 +122,7 @@ void Cascade::Follow(Node& node, const std::string& id, const Settlement& source
   settlement.decided_by = id;
   settlement.decided_by_revision = source.revision;
   settlement.digest = digest;
-  if (settlement.value.holder != 0) ++changes_.holds[settlement.value.holder];
+  if (settlement.value.holder != 0) ++changes_.references[settlement.value.holder];
   Settle(node, std::move(settlement), nullptr);
 }
 
@@ -139,13 +140,13 @@ void Cascade::React(const Reaction& reaction) {
   const Settlement& outcome = *source.settlement;
   const bool rejected = outcome.state == State::kRejected;
   if (owner.join) {
-    ++changes_.holds[outcome.revision];
+    ++changes_.references[outcome.revision];
     return Decide(owner, CountInput(*reaction.link, outcome), &source);
   }
   if (!owner.following) {
     const Step& step = *owner.record.step;
     if (!(rejected ? step.on_rejected : step.on_fulfilled).empty()) {
-      ++changes_.holds[outcome.revision];
+      ++changes_.references[outcome.revision];
       TakeSource(owner, source.settlement);
       return Enqueue(owner, rejected);
     }
@@ -193,10 +194,11 @@ const Record& Cascade::SettleOne(Node& node, Settlement settlement, BodyPtr body
     }
   }
   node.ForEachLink([&](const Link& link) {
-    if (link.counted != 0) --changes_.holds[link.counted];
+    if (link.counted != 0) --changes_.references[link.counted];
   });
   removed_.push_back(graph_.Remove(node));
 
+  Invariant(!settled_by_id_.contains(node.record.id), "an id is pending or settled, and not both");
   Record& record = settled_.emplace_back(std::move(node.record));
   record.settlement = Shared<Settlement>(std::move(settlement));
   settled_by_id_.emplace(record.id, &record);
@@ -209,6 +211,7 @@ const Record& Cascade::SettleOne(Node& node, Settlement settlement, BodyPtr body
 
 std::optional<Changes> Cascade::Finish() && {
   Invariant(reactions_.empty(), "reactions drain before a commit");
+  Invariant(header_.revision == stored_revision_ + settled_.size(), "revisions have no gaps");
   if (touched_.empty() && settled_.empty() && changes_.amended.empty()) return std::nullopt;
   changes_.pending.reserve(touched_.size());
   for (Node* node : touched_) {
@@ -217,8 +220,8 @@ std::optional<Changes> Cascade::Finish() && {
   }
   changes_.settled.assign(std::make_move_iterator(settled_.begin()),
                           std::make_move_iterator(settled_.end()));
-  absl::erase_if(changes_.holds, [](const auto& hold) { return hold.second == 0; });
-  for (const auto& [revision, delta] : changes_.holds) {
+  absl::erase_if(changes_.references, [](const auto& hold) { return hold.second == 0; });
+  for (const auto& [revision, delta] : changes_.references) {
     if (delta < 0 && revision <= header_.swept) changes_.released.push_back(revision);
   }
   ++header_.commits;

@@ -16,8 +16,8 @@ struct Header {
   std::uint64_t commits = 0;
   Revision revision = 0;
   Sequence sequence = 0;
-  // Retention has passed every revision up to this one. Of those, only the
-  // promises that something holds are left.
+  // Retention has passed every revision up to this one. Of those, only the promises that are still
+  // referenced are left.
   Revision swept = 0;
   Time clock;
   std::uint64_t pending = 0;
@@ -29,10 +29,10 @@ struct Header {
   bool operator==(const Header&) const = default;
 };
 
-// How many times each settled promise is needed by a kept one: as the holder of
-// its value, as an item of its list, or as the settled input of a pending join
-// or step.
-using HoldDeltas = absl::flat_hash_map<Revision, std::int64_t>;
+// Changes to reference counts, by revision. A settled promise is referenced by each kept promise
+// that needs it: as the holder of its value, as an item of its list, or as the settled input of a
+// pending join or step.
+using ReferenceDeltas = absl::flat_hash_map<Revision, std::int64_t>;
 
 struct Changes {
   // The header after this commit.
@@ -48,10 +48,10 @@ struct Changes {
   // New bodies that are not short, by holder.
   std::vector<std::pair<Revision, BodyPtr>> bodies;
   // No delta is zero.
-  HoldDeltas holds;
-  // Swept promises that lost a hold, which retention must look at again.
+  ReferenceDeltas references;
+  // Swept promises that lost a reference, which retention must check again.
   std::vector<Revision> released;
-  // Released promises that retention has looked at. Applies before `released`.
+  // Released promises that retention has checked. A store applies this before `released`.
   std::vector<Revision> rechecked;
   // Settled promises to remove, with their inputs and bodies.
   std::vector<Record> dropped;

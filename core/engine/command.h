@@ -62,7 +62,7 @@ struct Get {
   std::string id;
 };
 
-// Takes tasks from a queue; or, if `key` still holds some, those again.
+// Takes tasks from a queue. If tasks are still leased under `key`, it returns those again.
 struct Lease {
   std::string queue;
   Digest key{};
@@ -100,6 +100,30 @@ struct Complete {
 };
 
 using Command = std::variant<Get, Create, Settle, Adopt, Lease, Heartbeat, Complete>;
+
+// Calls `visit` with each id that a command names, since the engine must know whether those have
+// settled before it runs the command. A command with no overload here does not compile.
+void ForEachId(const Get& get, auto visit) { visit(get.id); }
+void ForEachId(const Settle& settle, auto visit) { visit(settle.id); }
+void ForEachId(const Heartbeat& heartbeat, auto visit) { visit(heartbeat.id); }
+void ForEachId(const Lease& /*lease*/, auto /*visit*/) {}
+
+void ForEachId(const Create& create, auto visit) {
+  visit(create.id);
+  if (create.step && create.kind != Kind::kSubmit) visit(create.step->source);
+  if (create.step || !create.inputs) return;
+  for (const std::string& input : *create.inputs) visit(input);
+}
+
+void ForEachId(const Adopt& adopt, auto visit) {
+  visit(adopt.id);
+  visit(adopt.target);
+}
+
+void ForEachId(const Complete& complete, auto visit) {
+  visit(complete.id);
+  if (const auto* target = std::get_if<std::string>(&complete.answer)) visit(*target);
+}
 
 struct Task {
   Record record;

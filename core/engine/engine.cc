@@ -16,18 +16,9 @@ std::vector<std::string_view> Engine::Unknown(Commands commands) const {
   const auto need = [&](std::string_view id) {
     if (!IsPending(id) && seen.insert(id).second) ids.push_back(id);
   };
-  const auto need_all = [&]<typename Any>(const Any& any) {
-    if constexpr (!std::is_same_v<Any, Lease>) need(any.id);
-    if constexpr (std::is_same_v<Any, Adopt>) need(any.target);
-    if constexpr (std::is_same_v<Any, Complete>) {
-      if (const auto* target = std::get_if<std::string>(&any.answer)) need(*target);
-    }
-    if constexpr (std::is_same_v<Any, Create>) {
-      if (any.step && any.kind != Kind::kSubmit) need(any.step->source);
-      if (!any.step && any.inputs) std::ranges::for_each(*any.inputs, need);
-    }
-  };
-  for (const Command* command : commands) std::visit(need_all, *command);
+  for (const Command* command : commands) {
+    std::visit([&](const auto& any) { ForEachId(any, need); }, *command);
+  }
   return ids;
 }
 

@@ -12,6 +12,8 @@ Time SecondOf(const Node& node) {
 }  // namespace
 
 void Attach(Link& link, Node& source) {
+  Invariant(link.source == nullptr && link.counted == 0, "a link is attached once");
+  Invariant(!source.settled, "a link is attached only to a pending promise");
   link.source = &source;
   Link* oldest = source.dependents;
   if (oldest == nullptr) {
@@ -43,6 +45,7 @@ Link& StartSourcing(Node& node) {
 }
 
 void TakeSource(Node& node, Shared<Settlement> outcome) {
+  Invariant(!node.sourcing->outcome, "a step's source settles once");
   node.sourcing->link.counted = outcome->revision;
   node.sourcing->outcome = std::move(outcome);
 }
@@ -70,6 +73,7 @@ Node& Graph::Add(Record record) {
 }
 
 std::unique_ptr<Node> Graph::Remove(Node& node) {
+  Invariant(Find(node.record.id) == &node, "only a pending promise is removed");
   SetDue(node, kNever);
   queues_.Remove(node);
   if (const auto made = made_in_.find(SecondOf(node)); --made->second == 0) made_in_.erase(made);
@@ -85,7 +89,9 @@ void Graph::SetStep(Node& node, Shared<Step> step) {
 
 void Graph::SetDue(Node& node, Time due) {
   if (node.due == due) return;
-  if (node.due != kNever) agenda_.erase({node.due, &node});
+  if (node.due != kNever) {
+    Invariant(agenda_.erase({node.due, &node}) == 1, "a promise with a due time is on the agenda");
+  }
   node.due = due;
   if (due != kNever) agenda_.insert({due, &node});
 }

@@ -31,7 +31,7 @@ struct Link {
   Node* source = nullptr;  // Null once the source has settled.
   Link* previous = nullptr;
   Link* next = nullptr;
-  // The source's revision and state, once its owner holds it.
+  // The source's revision and state, once the owner has counted it and so references it.
   Revision counted = 0;
   bool fulfilled = false;
 };

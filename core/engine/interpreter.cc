@@ -7,6 +7,7 @@
 
 #include "absl/container/flat_hash_set.h"
 #include "absl/strings/str_cat.h"
+#include "core/checks/invariant.h"
 #include "core/engine/join_progress.h"
 
 namespace promised::engine {
@@ -43,6 +44,7 @@ Answer Interpreter::Run(const Command& command) {
 }
 
 void Interpreter::Expire(Node& node) {
+  Invariant(node.due <= cascade_.now(), "no timer or deadline fires early");
   if (node.record.deadline <= node.record.fire_time) {
     cascade_.Conclude(node, Cause::kTimeout);
   } else if (node.record.kind == Kind::kTimer) {
@@ -139,6 +141,7 @@ Interpreter::Result Interpreter::Apply(const Adopt& adopt) {
 }
 
 void Interpreter::LockIn(Node& node, const std::string& target_id, const Digest& digest) {
+  Invariant(!node.record.adoption, "a promise is locked in once");
   const Found target = FindOrMake(target_id);
   node.record.adoption = Shared(Adoption{target_id, ++header_.sequence, digest});
   // Its resolver has done its part, and may fall silent.

@@ -11,6 +11,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "core/checks/invariant.h"
 #include "core/engine/interpreter.h"
 
 namespace promised::engine {
@@ -72,6 +73,7 @@ std::vector<Task> Interpreter::Grant(const Lease& lease) {
     bytes += BytesOfTask(node);
     if (bytes > lease.max_bytes && !tasks.empty()) break;
     Step step = *node.record.step;
+    Invariant(step.stage == Stage::kQueued, "only a queued task is leased");
     step.stage = Stage::kLeased;
     ++step.attempts;
     step.token = ++header_.sequence;
@@ -95,7 +97,8 @@ Interpreter::Result Interpreter::Apply(const Heartbeat& heartbeat) {
     if (record->step->stage != Stage::kLeased) {
       Step step = *record->step;
       step.stage = Stage::kLeased;
-      // What that key holds now must still fit in one response.
+      // The task leaves its old lease key, since a retry of that Lease call must still fit in one
+      // response.
       step.lease_key = {};
       cascade_.SetStep(*node, std::move(step));
     }

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <memory>
 
+#include "core/checks/invariant.h"
+
 namespace promised::engine {
 namespace {
 
@@ -36,6 +38,7 @@ void StartJoin(Node& node) {
 internal::Verdict CountInput(Link& link, const Settlement& input) {
   JoinProgress& join = *link.owner->join;
   const Kind kind = link.owner->record.kind;
+  Invariant(link.counted == 0 && link.source == nullptr, "a join counts a settled input once");
   link.counted = input.revision;
   link.fulfilled = input.state == State::kFulfilled;
   const std::uint64_t size = kItemOverhead + input.value.size;

@@ -1,5 +1,6 @@
 #include "core/engine/queues.h"
 
+#include "core/checks/invariant.h"
 #include "core/engine/graph.h"
 
 namespace promised::engine {
@@ -40,9 +41,10 @@ void Queues::Remove(const Node& node) {
   if (step == nullptr) return;
   --CountOf(step->stage, total_);
   const auto found = by_name_.find(step->queue());
+  Invariant(found != by_name_.end(), "a task is in its queue's index");
   Queue& queue = found->second;
   if (step->stage == Stage::kQueued) {
-    queue.queued.erase(step->place);
+    Invariant(queue.queued.erase(step->place) == 1, "a queued task keeps its place");
   } else if (step->stage == Stage::kBackingOff) {
     --queue.backing_off;
   } else {

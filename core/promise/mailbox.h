@@ -1,13 +1,12 @@
 #pragma once
 
-#include <condition_variable>
 #include <deque>
 #include <functional>
 #include <memory>
-#include <mutex>
 #include <utility>
 
 #include "absl/time/time.h"
+#include "core/checks/mutex.h"
 #include "promised/internal/node.h"
 
 namespace promised::internal {
@@ -30,11 +29,11 @@ class Mailbox : public std::enable_shared_from_this<Mailbox> {
   [[nodiscard]] bool CloseIfEmpty();
 
  private:
-  std::mutex mutex_;  // Guards all that follows.
-  std::condition_variable posted_;
-  std::deque<Task> tasks_;
-  std::function<void()> wake_;
-  bool closed_ = false;
+  Mutex mutex_;
+  CondVar posted_;
+  std::deque<Task> tasks_ ABSL_GUARDED_BY(mutex_);
+  std::function<void()> wake_ ABSL_GUARDED_BY(mutex_);
+  bool closed_ ABSL_GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace promised::internal

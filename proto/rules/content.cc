@@ -2,6 +2,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
 #include "proto/text/text.h"
 
 namespace promised::api {
@@ -37,6 +38,15 @@ void SetContent(ContentView content, v1::Value& value) {
     value.mutable_blob()->mutable_data()->assign(content.data);
     value.mutable_blob()->mutable_content_type()->assign(content.type);
   }
+}
+
+absl::StatusOr<std::string> ParseMediaType(std::string_view name) {
+  if (name == "json") return std::string(kJsonType);
+  if (name == "text") return std::string(kTextType);
+  if (name == "bytes") return std::string(kBytesType);
+  if (name.find('/') != std::string_view::npos) return std::string(name);
+  return absl::InvalidArgumentError(absl::StrCat(
+      Quote(name), " is not a type: use json, text, bytes, or a media type such as image/png"));
 }
 
 }  // namespace promised::api

@@ -3,8 +3,10 @@
 // The mapping between "bytes plus a content type" and the forms of v1::Value.
 
 #include <optional>
+#include <string>
 #include <string_view>
 
+#include "absl/status/statusor.h"
 #include "promised/v1/promised.pb.h"
 
 namespace promised::api {
@@ -27,5 +29,9 @@ std::optional<ContentView> ContentOf(const v1::Value& value);
 
 // Sets `value` to the plainest form that holds `content`.
 void SetContent(ContentView content, v1::Value& value);
+
+// Returns the media type that a "type" key or a --type flag means. `name` is "json", "text",
+// "bytes", or a media type.
+absl::StatusOr<std::string> ParseMediaType(std::string_view name);
 
 }  // namespace promised::api

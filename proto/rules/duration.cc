@@ -122,4 +122,14 @@ absl::Time FromMessage(const google::protobuf::Timestamp& time) {
   return absl::FromUnixSeconds(time.seconds()) + absl::Nanoseconds(time.nanos());
 }
 
+std::chrono::microseconds ToMicros(const google::protobuf::Duration& duration) {
+  return std::chrono::seconds(duration.seconds()) +
+         std::chrono::ceil<std::chrono::microseconds>(std::chrono::nanoseconds(duration.nanos()));
+}
+
+std::chrono::sys_time<std::chrono::microseconds> ToMicros(const google::protobuf::Timestamp& time) {
+  return std::chrono::sys_seconds(std::chrono::seconds(time.seconds())) +
+         std::chrono::microseconds(time.nanos() / 1000);
+}
+
 }  // namespace promised::api

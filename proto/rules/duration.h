@@ -2,6 +2,7 @@
 
 // Durations and times as users write them in flags and files, and as messages hold them.
 
+#include <chrono>
 #include <string>
 #include <string_view>
 
@@ -33,5 +34,10 @@ google::protobuf::Duration ToMessage(absl::Duration duration);
 google::protobuf::Timestamp ToMessage(absl::Time time);
 absl::Duration FromMessage(const google::protobuf::Duration& duration);
 absl::Time FromMessage(const google::protobuf::Timestamp& time);
+
+// These convert a valid field to the microseconds that are stored. A duration is rounded up, so
+// that one above zero stays above zero.
+std::chrono::microseconds ToMicros(const google::protobuf::Duration& duration);
+std::chrono::sys_time<std::chrono::microseconds> ToMicros(const google::protobuf::Timestamp& time);
 
 }  // namespace promised::api

@@ -1,6 +1,6 @@
 #pragma once
 
-// Bearer tokens, and the file that lists them by their hashes; docs/security.md gives its form.
+// Bearer tokens: their secrets, rights and scopes.
 
 #include <cstddef>
 #include <cstdint>
@@ -10,11 +10,8 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "proto/text/text_input.h"
 
 namespace promised::api {
-
-inline constexpr std::size_t kMaxTokensFileBytes = std::size_t{16} << 20;
 
 enum class Right : std::uint8_t { kRead, kCreate, kSettle, kWork, kMonitor, kAdmin };
 
@@ -43,12 +40,6 @@ std::string HashOfSecret(std::string_view secret);
 absl::Status ValidateSecret(std::string_view secret);
 
 absl::Status Validate(const Token& token);
-
-// A line of the file, with no newline.
-std::string TokenJson(const Token& token);
-
-// Errors name the file and the line, and repeat none of it but keys and scopes.
-absl::StatusOr<std::vector<Token>> ReadTokens(TextInput& text);
 
 // The one secret that a client's token file holds.
 absl::StatusOr<std::string> ReadSecret(const std::string& path);

@@ -22,15 +22,13 @@ inline std::string_view NamespaceOrDefault(std::string_view field) {
 // An empty field is valid.
 absl::Status ValidateNamespace(std::string_view field);
 
-// A name such as a queue's, which cannot be empty.
-absl::Status ValidateName(const char* field, std::string_view name);
 absl::Status ValidatePrefix(std::string_view prefix);
 
 // For a request inside a batch or a session message: `inner` must be empty or
 // mean the same namespace as `outer`.
 absl::Status ValidateInnerNamespace(std::string_view outer, std::string_view inner);
 
-absl::Status Validate(const v1::Operation& operation);
+// An Operation is validated by its description: see proto/operations/operations.h.
 absl::Status Validate(const v1::WaitRequest& request);
 absl::Status Validate(const v1::LeaseRequest& request);
 absl::Status Validate(const v1::WatchRequest& request);

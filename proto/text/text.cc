@@ -7,7 +7,6 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
-#include "proto/rules/limits.h"
 
 namespace promised::api {
 namespace {
@@ -49,7 +48,8 @@ std::string Printable(std::string_view text) {
 }
 
 std::string Quote(std::string_view text) {
-  const std::string shown(CutAtCharacter(text, kMaxIdBytes));
+  constexpr std::size_t kMaxShownBytes = 512;  // The longest id is shown whole.
+  const std::string shown(CutAtCharacter(text, kMaxShownBytes));
   return absl::StrCat("\"", Printable(absl::StrReplaceAll(shown, {{"\\", "\\\\"}, {"\"", "\\\""}})),
                       shown.size() < text.size() ? "\"..." : "\"");
 }

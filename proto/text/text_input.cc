@@ -44,6 +44,10 @@ std::string TextInput::TakeLine(std::size_t limit) {
 // An error is held back until the text before it has been taken.
 absl::Status TextInput::status() const { return ended_ ? error_ : absl::OkStatus(); }
 
+absl::Status TextInput::ErrorAt(std::uint64_t line, const absl::Status& error) const {
+  return absl::InvalidArgumentError(absl::StrCat(name(), ", ", AtLine(line, error).message()));
+}
+
 std::string TextInput::Encode(std::string_view text) const {
   if (!encoding_ || encoding_->unit_bytes == 1) return std::string(text);
   const std::size_t width = encoding_->unit_bytes;

@@ -47,6 +47,8 @@ class TextInput {
   std::string Encode(std::string_view text) const;
 
   const std::string& name() const { return file_.name(); }
+  // Returns `error` as INVALID_ARGUMENT, with the file's name and the line before it.
+  absl::Status ErrorAt(std::uint64_t line, const absl::Status& error) const;
 
  private:
   struct Encoding {

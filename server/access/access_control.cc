@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "core/checks/status_macros.h"
+#include "proto/json/token_file.h"
 #include "proto/rules/limits.h"
 #include "proto/text/text.h"
 

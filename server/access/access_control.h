@@ -30,7 +30,8 @@ class AccessControl {
   AccessControl(const AccessFiles& files, Metrics& metrics);
 
   absl::Status Load();
-  // As Reloader::Poll. True if the tokens were replaced, so that some callers may be revoked.
+  // Polls each file as Reloader::Poll does. Returns true if the tokens were replaced, in which case
+  // some callers may have been revoked.
   bool Poll(bool now);
 
   [[nodiscard]] const Authenticator& authenticator() const { return authenticator_; }

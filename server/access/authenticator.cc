@@ -17,9 +17,9 @@ absl::StatusOr<Caller> Authenticator::Authenticate(std::string_view authorizatio
     return Refuse("this server needs a bearer token, and none was given", peer());
   }
   const absl::string_view secret = absl::StripAsciiWhitespace(header.substr(kScheme.size()));
-  // The time that this lookup takes can tell of a hash, but not of a secret.
+  // The lookup is not constant-time, but its timing can reveal only a hash and never a secret.
   const std::string hash = api::HashOfSecret({secret.data(), secret.size()});
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   if (const auto found = by_hash_.find(hash); found != by_hash_.end()) return found->second;
   lock.unlock();
   return Refuse("this server does not know the token", peer());
@@ -33,7 +33,7 @@ absl::Status Authenticator::Refuse(const char* why, const std::string& peer) con
 }
 
 void Authenticator::SetTokens(std::vector<api::Token> tokens) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   auto before = std::exchange(by_hash_, {});
   for (api::Token& token : tokens) {
     Caller& caller = by_hash_[token.sha256];

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <mutex>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -8,12 +7,13 @@
 #include "absl/container/flat_hash_map.h"
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
+#include "core/checks/mutex.h"
 #include "server/access/grant.h"
 #include "server/runtime/metrics.h"
 
 namespace promised::server {
 
-// Tells who is calling, for every front. Thread-safe.
+// Identifies the caller of a request, for both fronts. Thread-safe.
 class Authenticator {
  public:
   // Unless `needs_token`, everyone may do everything.
@@ -34,8 +34,8 @@ class Authenticator {
  private:
   const bool needs_token_;
   Metrics& metrics_;
-  mutable std::mutex mutex_;  // Guards by_hash_.
-  absl::flat_hash_map<std::string, Caller> by_hash_;
+  mutable Mutex mutex_;
+  absl::flat_hash_map<std::string, Caller> by_hash_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace promised::server

@@ -15,7 +15,8 @@ constexpr std::size_t kTicketSignatureBytes = 16;
 
 CallbackTicket CallbackTicket::For(const SigningKey& key, std::string name,
                                    const engine::Record& record) {
-  // The time too, since after a restore from a backup numbers are given out again.
+  // The creation time is signed too, because sequence numbers are reused after a restore from a
+  // backup.
   const std::string message =
       absl::StrCat("callback ", name, " ", record.sequence, " ",
                    record.create_time.time_since_epoch().count(), " ", record.id);

@@ -29,7 +29,7 @@ struct CallbackTicket {
   std::string signature;
 };
 
-// A stranger is not told the store's own error.
+// A caller with no token is not shown the store's own error.
 inline absl::Status CallbackUnavailable() {
   return absl::UnavailableError("the server cannot take this now; send it again");
 }

@@ -78,13 +78,13 @@ absl::Status Certificates::Set(Pem pem) {
   std::shared_ptr<SSL_CTX> context(SSL_CTX_new(TLS_server_method()), SSL_CTX_free);
   if (!context) return absl::InternalError("OpenSSL cannot be set up");
   PROMISED_RETURN_IF_ERROR(Configure(context.get(), pem, mutual_));
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   current_ = std::make_shared<const Checked>(Checked{std::move(pem), std::move(context)});
   return absl::OkStatus();
 }
 
 std::shared_ptr<const Certificates::Checked> Certificates::current() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return current_;
 }
 

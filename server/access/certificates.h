@@ -1,10 +1,10 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 #include <string>
 
 #include "absl/status/status.h"
+#include "core/checks/mutex.h"
 
 struct ssl_ctx_st;
 
@@ -21,8 +21,8 @@ class Certificates {
   };
   struct Checked {
     Pem pem;
-    // For HTTP. It checks a client's certificate but does not insist on one, since a callback
-    // comes from a stranger.
+    // The context for HTTP. It verifies a client's certificate but does not require one, because
+    // the sender of a callback has none.
     std::shared_ptr<ssl_ctx_st> context;
   };
 
@@ -36,8 +36,8 @@ class Certificates {
 
  private:
   const bool mutual_;
-  mutable std::mutex mutex_;  // Guards current_.
-  std::shared_ptr<const Checked> current_;
+  mutable Mutex mutex_;
+  std::shared_ptr<const Checked> current_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace promised::server

@@ -15,7 +15,7 @@
 namespace promised::server {
 namespace {
 
-// Tells a caller what it may name instead.
+// Lists a scope for an error message, so that the caller learns what it may name.
 std::string Listed(const char* what, const std::vector<std::string>& scope) {
   constexpr std::size_t kMostShown = 5;
   if (scope.empty()) return absl::StrCat("it has no ", what);
@@ -110,10 +110,14 @@ absl::Status Grant::Deny(const std::string& problem) const {
 
 void Grant::Confine(engine::Command& command) const {
   if (auto* settle = std::get_if<engine::Settle>(&command)) settle->sequence = sequence_;
-  if (auto* complete = std::get_if<engine::Complete>(&command)) complete->queues = queues_;
-  if (auto* beat = std::get_if<engine::Heartbeat>(&command); beat != nullptr && beat->token != 0) {
-    beat->queues = queues_;
-  }
+  std::visit(
+      [this](auto& any) {
+        // Every command that can carry a lease token acts on a task, so it must take a queue scope.
+        if constexpr (requires { any.token; }) {
+          if (any.token != 0) any.queues = queues_;
+        }
+      },
+      command);
 }
 
 }  // namespace promised::server

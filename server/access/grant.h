@@ -26,7 +26,7 @@ class Grant {
   // With a `sequence`, it can settle only the promise that has that number.
   explicit Grant(api::Token token, engine::Sequence sequence = 0);
 
-  // Whoever calls a server that has no tokens.
+  // Returns the grant of every caller of a server that has no tokens.
   static const Caller& Everything();
 
   [[nodiscard]] const api::Token& token() const { return token_; }
@@ -40,8 +40,8 @@ class Grant {
   [[nodiscard]] bool CoversQueue(std::string_view queue) const;
   [[nodiscard]] bool reads_every_id() const { return Has(Right::kRead) && CoversId(""); }
 
-  // Prefixes that cover just the ids in scope that start with `prefix`. They are in order, and no
-  // id has two of them.
+  // Returns prefixes that cover exactly the ids which are in scope and start with `prefix`. They
+  // are sorted, and none is a prefix of another.
   [[nodiscard]] std::vector<std::string> Narrow(const std::string& prefix) const;
 
   // Each gives OK, or logs and gives PERMISSION_DENIED.
@@ -49,7 +49,7 @@ class Grant {
   absl::Status CheckId(Right right, std::string_view space, std::string_view id) const;
   absl::Status CheckQueue(Right right, std::string_view space, std::string_view queue) const;
   absl::Status CheckWholeServer(Right right) const;
-  // `problem` follows the token's name.
+  // Logs and returns PERMISSION_DENIED. In the message, `problem` follows the token's name.
   absl::Status Deny(const std::string& problem) const;
 
   // Adds to a command the limits that only the engine can check.
@@ -71,8 +71,8 @@ class Grant {
   mutable std::atomic<bool> revoked_ = false;
 };
 
-// For a caller whose grant is revoked. It then tries again, and learns what its token is now good
-// for.
+// The error for a caller whose grant was revoked. It is retryable, and the retry is judged by the
+// token as it is now.
 inline absl::Status Revoked() {
   return absl::UnavailableError("the token has been changed or removed");
 }

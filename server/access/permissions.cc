@@ -1,91 +1,44 @@
 #include "server/access/permissions.h"
 
+#include <optional>
+
 #include "core/checks/status_macros.h"
+#include "proto/operations/operations.h"
 
 namespace promised::server {
 namespace {
 
-class OperationCheck {
+// Checks each need that an operation states against a grant, and keeps the first refusal.
+class NeedsCheck final : public api::Needs {
  public:
-  OperationCheck(const Grant& grant, std::string_view space) : grant_(grant), space_(space) {}
+  NeedsCheck(const Grant& grant, std::string_view space) : grant_(grant), space_(space) {}
 
-  absl::Status Of(const v1::Operation& operation) const {
-    switch (operation.request_case()) {
-      case v1::Operation::kCreate:
-        return Id(Right::kCreate, operation.create().id());
-      case v1::Operation::kTimer:
-        return Id(Right::kCreate, operation.timer().id());
-      case v1::Operation::kJoin:
-        return Of(operation.join());
-      case v1::Operation::kResolve:
-        PROMISED_RETURN_IF_ERROR(Settling(operation.resolve()));
-        return Adopting(operation.resolve());
-      case v1::Operation::kReject:
-        return Settling(operation.reject());
-      case v1::Operation::kCancel:
-        return Id(Right::kSettle, operation.cancel().id());
-      case v1::Operation::kGet:
-        return Id(Right::kRead, operation.get().id());
-      case v1::Operation::kStep:
-        return Of(operation.step());
-      case v1::Operation::kHeartbeat:
-        return operation.heartbeat().lease_token() == 0 ? Settling(operation.heartbeat())
-                                                        : Working();
-      case v1::Operation::kComplete:
-        PROMISED_RETURN_IF_ERROR(Working());
-        return Adopting(operation.complete());
-      case v1::Operation::REQUEST_NOT_SET:
-        break;
-    }
-    return grant_.Deny("cannot make an unknown request");
+  void Id(Right right, std::string_view id) override {
+    if (allowed_so_far()) status_ = grant_.CheckId(right, space_, id);
+  }
+  void Queue(Right right, std::string_view queue) override {
+    if (allowed_so_far()) status_ = grant_.CheckQueue(right, space_, queue);
+  }
+  // The engine checks the task's queue: see Grant::Confine.
+  void Task(std::string_view /*id*/) override {
+    if (allowed_so_far()) status_ = grant_.Check(Right::kWork, space_);
+  }
+
+  // An operation that stated no need is refused, so that an omission cannot open it to everyone.
+  [[nodiscard]] absl::Status Finish() const {
+    return status_ ? *status_ : grant_.Deny("cannot make an unknown request");
   }
 
  private:
-  absl::Status Id(Right right, std::string_view id) const {
-    return grant_.CheckId(right, space_, id);
-  }
-
-  // An outcome flows along a link, so making one is a way to read.
-  absl::Status Linking(std::string_view id, bool create_missing) const {
-    PROMISED_RETURN_IF_ERROR(Id(Right::kRead, id));
-    return create_missing ? Id(Right::kCreate, id) : absl::OkStatus();
-  }
-
-  absl::Status Settling(const auto& request) const {
-    PROMISED_RETURN_IF_ERROR(Id(Right::kSettle, request.id()));
-    return request.create_missing() ? Id(Right::kCreate, request.id()) : absl::OkStatus();
-  }
-
-  absl::Status Adopting(const auto& request) const {
-    return request.has_adopt() ? Linking(request.adopt(), request.create_missing())
-                               : absl::OkStatus();
-  }
-
-  // Only the engine knows which queue a task is in: see Grant::Confine.
-  absl::Status Working() const { return grant_.Check(Right::kWork, space_); }
-
-  absl::Status Of(const v1::JoinRequest& join) const {
-    PROMISED_RETURN_IF_ERROR(Id(Right::kCreate, join.id()));
-    for (const std::string& input : join.inputs()) {
-      PROMISED_RETURN_IF_ERROR(Linking(input, join.create_missing()));
-    }
-    return join.cancel_losers() ? grant_.Check(Right::kSettle, space_) : absl::OkStatus();
-  }
-
-  absl::Status Of(const v1::StepRequest& step) const {
-    PROMISED_RETURN_IF_ERROR(Id(Right::kCreate, step.id()));
-    for (const std::string* queue : {&step.queue(), &step.catch_queue()}) {
-      if (!queue->empty())
-        PROMISED_RETURN_IF_ERROR(grant_.CheckQueue(Right::kCreate, space_, *queue));
-    }
-    return step.source().empty() ? absl::OkStatus() : Linking(step.source(), step.create_missing());
-  }
+  [[nodiscard]] bool allowed_so_far() const { return !status_ || status_->ok(); }
 
   const Grant& grant_;
   const std::string_view space_;
+  std::optional<absl::Status> status_;
 };
 
-// A selection may be wider than the scope, and is then narrowed, but the two must meet.
+// A prefix may be wider than the token's scope, and is then narrowed. It is refused only if the two
+// do not overlap.
 absl::Status CheckPrefix(const Grant& grant, std::string_view space, const std::string& prefix) {
   return grant.Narrow(prefix).empty() ? grant.CheckId(Right::kRead, space, prefix)
                                       : grant.Check(Right::kRead, space);
@@ -94,7 +47,10 @@ absl::Status CheckPrefix(const Grant& grant, std::string_view space, const std::
 }  // namespace
 
 absl::Status Authorize(const Grant& grant, std::string_view space, const v1::Operation& operation) {
-  return grant.unlimited() ? absl::OkStatus() : OperationCheck(grant, space).Of(operation);
+  if (grant.unlimited()) return absl::OkStatus();
+  NeedsCheck check(grant, space);
+  api::Require(operation, check);
+  return check.Finish();
 }
 
 absl::Status Authorize(const Grant& grant, std::string_view space, const v1::WaitRequest& request) {

@@ -23,14 +23,15 @@ class Reloader {
   Reloader(const char* what, std::vector<std::string> paths, std::size_t max_bytes, Apply apply)
       : what_(what), paths_(std::move(paths)), max_bytes_(max_bytes), apply_(std::move(apply)) {}
 
-  // Before anything else.
+  // Reads the files for the first time. Call it before Poll.
   absl::Status Load();
 
-  // Takes up a change once two polls in a row have seen it, since a file may be half written; or
-  // with `now`, at once. One that is refused is logged, and the setting stays as it was.
+  // Applies a change once two polls in a row have seen it, because a file may be half written. With
+  // `now` it applies a change at once. A change that is refused is logged, and the old setting
+  // stays.
   void Poll(bool now);
 
-  // Whether the files that were last taken up were refused.
+  // Returns whether the latest change was refused.
   [[nodiscard]] bool failing() const { return failing_; }
 
  private:

@@ -15,7 +15,7 @@
 
 #include "absl/status/statusor.h"
 #include "core/engine/changes.h"
-#include "server/service/digest.h"
+#include "proto/rules/digest.h"
 
 namespace promised::server {
 
@@ -32,7 +32,7 @@ class ExportWriter {
   void End(std::string& out);
 
  private:
-  DigestBuilder digest_{"export", ""};
+  api::DigestBuilder digest_{"export", ""};
 };
 
 class ExportReader {
@@ -50,7 +50,7 @@ class ExportReader {
   const std::string path_;
   std::ifstream file_;
   std::uint64_t unread_ = 0;
-  DigestBuilder digest_{"export", ""};
+  api::DigestBuilder digest_{"export", ""};
 };
 
 }  // namespace promised::server

@@ -41,7 +41,7 @@ absl::StatusOr<Exporter> Exporter::Start(Store& store) {
 absl::StatusOr<std::optional<ExportPart>> Exporter::Next() {
   if (names_.empty()) return std::nullopt;
   if (!snapshot_) {
-    PROMISED_ASSIGN_OR_RETURN(snapshot_, store_->ReadAtLeisure(names_.front()));
+    PROMISED_ASSIGN_OR_RETURN(snapshot_, store_->ReadLongLived(names_.front()));
     if (snapshot_->header().importing) return absl::UnavailableError("an import has not finished");
     after_revision_ = 0;
     after_id_.clear();
@@ -100,10 +100,10 @@ absl::Status Exporter::AddWhatLiesBeside(engine::Changes& changes) {
     if (!bodies[i]) return absl::DataLossError("a settled promise has lost its value");
     changes.bodies.emplace_back(with_bodies[i], bodies[i]);
   }
-  PROMISED_ASSIGN_OR_RETURN(const auto holds, snapshot_->ReadHolds(revisions));
-  for (std::size_t i = 0; i < holds.size(); ++i) {
-    if (holds[i] > 0) {
-      changes.holds[revisions[i]] = static_cast<std::int64_t>(holds[i]);
+  PROMISED_ASSIGN_OR_RETURN(const auto references, snapshot_->ReadReferenceCounts(revisions));
+  for (std::size_t i = 0; i < references.size(); ++i) {
+    if (references[i] > 0) {
+      changes.references[revisions[i]] = static_cast<std::int64_t>(references[i]);
     } else if (revisions[i] <= changes.header.swept) {
       changes.released.push_back(revisions[i]);
     }

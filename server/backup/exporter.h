@@ -34,8 +34,8 @@ class Exporter {
   std::deque<std::string> names_;
   std::uint64_t estimated_total_ = 0;
 
-  // These are about the first of names_.
-  std::unique_ptr<Snapshot> snapshot_;
+  // These fields describe the namespace being exported, which is the first of names_.
+  std::unique_ptr<StoreSnapshot> snapshot_;
   std::optional<Revision> after_revision_;  // Nothing once the history is done.
   std::string after_id_;
   std::deque<Record> scanned_;

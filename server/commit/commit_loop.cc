@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "core/checks/invariant.h"
 #include "core/checks/status_macros.h"
 #include "server/commit/restore.h"
 #include "server/commit/retention.h"
@@ -18,23 +19,23 @@ namespace {
 
 using std::chrono::milliseconds;
 
-// A turn takes jobs until it has this much, so that no namespace keeps a thread
-// from the others for long, and callers work on one turn's answers during the next.
+// A turn stops taking jobs at these sizes. So no namespace keeps a thread from the others for long,
+// and callers can work on one turn's answers during the next turn.
 constexpr std::size_t kTurnCommands = 2'000;
 constexpr std::size_t kTurnBytes = std::size_t{16} << 20;
 constexpr std::size_t kTurnExpiries = 10'000;
 
-// A sweep looks at this many promises, plus twice as many as have lately
-// settled, so that it keeps up with any load.
+// A sweep checks this many promises, plus twice as many as have settled since the last sweep, so
+// that retention keeps up with any load.
 constexpr std::size_t kSweepBase = 1'000;
 constexpr std::size_t kSweepMost = 50'000;
-// A sweep that has caught up rests this long, to share its commit among many.
-constexpr milliseconds kSweepRest{250};
+// Once retention has caught up, it pauses this long so that one commit drops many promises.
+constexpr milliseconds kSweepPause{250};
 
 // After a failure, jobs are refused for this long before the store is tried.
-constexpr milliseconds kFailureRest{200};
+constexpr milliseconds kFailureBackOff{200};
 
-// A time that fires this late shows an outage: a frozen server, or a clock that
+// A timer or deadline that fires this late shows an outage, such as a frozen server or a clock that
 // has jumped.
 constexpr milliseconds kOutage{1'000};
 
@@ -42,14 +43,15 @@ constexpr milliseconds kOutage{1'000};
 constexpr milliseconds kLongestBusy{10'000};
 
 // A sweep that meets damage tries again after this long.
-constexpr milliseconds kDamageRest{60'000};
+constexpr milliseconds kDamageBackOff{60'000};
 
-// The places of commands that need a record which cannot be read, in order.
+// The indexes of the commands that need a record which cannot be read, in order, with their errors.
 using Damaged = std::vector<std::pair<std::ptrdiff_t, absl::Status>>;
 
-// Those fail alone, so that one bad record does not stop a whole namespace.
+// Removes those commands from `commands`. They fail alone, so that one damaged record does not stop
+// a whole namespace.
 Damaged TakeOutDamaged(std::vector<const engine::Command*>& commands, const engine::Engine& engine,
-                       Snapshot& snapshot) {
+                       StoreSnapshot& snapshot) {
   Damaged damaged;
   std::ptrdiff_t place = 0;
   for (const engine::Command* command : std::exchange(commands, {})) {
@@ -67,13 +69,13 @@ void Refuse(Job& job, const absl::Status& why) {
 
 }  // namespace
 
-NamespaceFigures CommitLoop::figures() const {
-  const std::lock_guard lock(published_mutex_);
-  return figures_;
+NamespaceStats CommitLoop::stats() const {
+  const MutexLock lock(published_mutex_);
+  return stats_;
 }
 
 engine::Digest CommitLoop::secret() const {
-  const std::lock_guard lock(published_mutex_);
+  const MutexLock lock(published_mutex_);
   return secret_;
 }
 
@@ -89,7 +91,7 @@ void CommitLoop::Submit(Job job) {
   const bool overtakes = job.urgent && backlog_ > context_.queued_bytes.limit() / 8;
   backlog_ += job.bytes;
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     (overtakes ? overtaking_ : queue_).push_back(std::move(job));
   }
   RequestTurn();
@@ -98,7 +100,7 @@ void CommitLoop::Submit(Job job) {
 void CommitLoop::TakeTurn() {
   std::vector<Job> jobs = TakeJobs();
   const Time now = StoreTime();
-  if (!failure_.ok() && now >= failed_at_ && now < failed_at_ + kFailureRest) {
+  if (!failure_.ok() && now >= failed_at_ && now < failed_at_ + kFailureBackOff) {
     for (Job& job : std::exchange(jobs, {})) Refuse(job, StoreUnavailable(failure_));
   } else {
     const absl::Status status = Work(jobs);
@@ -110,10 +112,11 @@ void CommitLoop::TakeTurn() {
   }
   RunAfterTurn();
 
-  const Time due = engine_ ? std::min(engine_->NextDue(), next_sweep_) : failed_at_ + kFailureRest;
+  const Time due =
+      engine_ ? std::min(engine_->NextDue(), next_sweep_) : failed_at_ + kFailureBackOff;
   if (due != engine::kNever) RequestTurnBy(due - skew_);
   for (const Job& job : jobs) backlog_ += job.bytes;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   queue_.insert(queue_.begin(), std::make_move_iterator(jobs.begin()),
                 std::make_move_iterator(jobs.end()));
   if (!queue_.empty() || !overtaking_.empty()) RequestTurn();
@@ -122,8 +125,8 @@ void CommitLoop::TakeTurn() {
 std::vector<Job> CommitLoop::TakeJobs() {
   std::vector<Job> jobs;
   std::vector<Job> broken;
-  std::unique_lock lock(mutex_);
-  // Each queue has a turn's worth, so that neither starves the other.
+  MutexLock lock(mutex_);
+  // Each of the two queues may fill a turn, so that neither starves the other.
   for (std::deque<Job>* queue : {&queue_, &overtaking_}) {
     for (std::size_t commands = 0, bytes = 0;
          !queue->empty() && commands < kTurnCommands && bytes < kTurnBytes; queue->pop_front()) {
@@ -167,7 +170,7 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
   if (before != std::pair(incarnation_, engine_->header().commits)) {
     unknown = engine_->Unknown(commands);
   }
-  Snapshot& snapshot = transaction->snapshot();
+  StoreSnapshot& snapshot = transaction->snapshot();
   absl::StatusOr<Records> known = snapshot.FindSettled(unknown);
   Damaged damaged;
   if (absl::IsDataLoss(known.status())) {
@@ -179,6 +182,8 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
   if (resumed_at_ == engine::kNever || engine_->NextDue() < transaction->now() - kOutage) {
     resumed_at_ = std::max(transaction->now(), engine_->header().clock);
   }
+  Invariant(engine_->header().commits == snapshot.header().commits,
+            "the engine runs on the latest commit");
   engine::Effects effects =
       engine_->Run(commands, *std::move(known), transaction->now(),
                    {.max_pending = engine_->header().pending + context_.pending.room(),
@@ -186,7 +191,7 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
                     .resumed_at = resumed_at_});
   if (effects.changes) {
     PROMISED_RETURN_IF_ERROR(Write(*transaction, *effects.changes));
-    Advanced(effects.changes->settled.size(), !effects.changes->released.empty());
+    OnCommitted(effects.changes->settled.size(), !effects.changes->released.empty());
   }
   transaction.reset();
 
@@ -196,9 +201,10 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
     }
     std::span answers(effects.answers);
     for (Job& job : std::exchange(jobs, {})) {
-      job.done(Completion{answers.first(job.commands.size()), *engine_, idle_workers_});
+      job.done(TurnResult{answers.first(job.commands.size()), *engine_, idle_workers_});
       answers = answers.subspan(job.commands.size());
     }
+    Invariant(answers.empty(), "each answer goes to the job that asked");
   }
   if (effects.changes) subscribers_.Publish(std::move(effects.changes->settled));
   return absl::OkStatus();
@@ -216,26 +222,34 @@ absl::Status CommitLoop::SweepIfDue() {
     LogFailure(absl::StrCat("a namespace is damaged, so retention has stopped at revision ",
                             engine_->header().swept),
                name_, plan.status());
-    plan = Sweep{.next = now + kDamageRest};
+    plan = Sweep{.next = now + kDamageBackOff};
   }
   PROMISED_ASSIGN_OR_RETURN(Sweep sweep, std::move(plan));
   if (sweep.changes) {
     PROMISED_RETURN_IF_ERROR(Write(*transaction, *sweep.changes));
-    Advanced(0, false);
+    OnCommitted(0, false);
   }
-  next_sweep_ = sweep.next <= now ? StoreTime() : std::max(sweep.next, now + kSweepRest);
+  next_sweep_ = sweep.next <= now ? StoreTime() : std::max(sweep.next, now + kSweepPause);
   return absl::OkStatus();
 }
 
 absl::Status CommitLoop::Write(Transaction& transaction, engine::Changes& changes) {
+  const engine::Header& before = transaction.snapshot().header();
+  const engine::Header& after = changes.header;
+  Invariant(after.commits == before.commits + 1, "commits are numbered without gaps");
+  Invariant(after.revision == before.revision + changes.settled.size(),
+            "each settlement takes the next revision");
+  Invariant(after.sequence >= before.sequence, "sequence numbers and lease tokens only grow");
+  Invariant(after.swept >= before.swept && after.swept <= after.revision,
+            "retention moves forward through the history");
   if (changes.header.secret == engine::Digest{}) changes.header.secret = NewSigningKey();
   const Metrics::Instant began = Metrics::Now();
   PROMISED_RETURN_IF_ERROR(transaction.Commit(changes));
   context_.metrics.TimeCommit(began);
   engine_->set_header(changes.header);
-  const std::lock_guard lock(published_mutex_);
+  const MutexLock lock(published_mutex_);
   secret_ = changes.header.secret;
-  figures_.Count(changes.settled);
+  stats_.Count(changes.settled);
   return absl::OkStatus();
 }
 
@@ -244,16 +258,16 @@ absl::StatusOr<std::unique_ptr<Transaction>> CommitLoop::Begin(
   PROMISED_ASSIGN_OR_RETURN(auto transaction,
                             context_.store.Begin(name_, {engine_->header(), ids}));
   skew_ = transaction->now() - context_.writers.Now();
-  PROMISED_RETURN_IF_ERROR(Match(transaction->snapshot()));
+  PROMISED_RETURN_IF_ERROR(CatchUpOrRestore(transaction->snapshot()));
   return transaction;
 }
 
 absl::Status CommitLoop::Refresh() {
   PROMISED_ASSIGN_OR_RETURN(const auto snapshot, context_.store.Read(name_));
-  return Match(*snapshot);
+  return CatchUpOrRestore(*snapshot);
 }
 
-absl::Status CommitLoop::Match(Snapshot& snapshot) {
+absl::Status CommitLoop::CatchUpOrRestore(StoreSnapshot& snapshot) {
   const engine::Header& header = snapshot.header();
   if (header.importing) {
     return absl::FailedPreconditionError(
@@ -266,14 +280,14 @@ absl::Status CommitLoop::Match(Snapshot& snapshot) {
   const bool continues = engine_ && snapshot.incarnation() == incarnation_;
   if (continues && header.commits == engine_->header().commits) return absl::OkStatus();
   {
-    const std::lock_guard lock(published_mutex_);
+    const MutexLock lock(published_mutex_);
     secret_ = header.secret;
   }
   if (continues && header.swept <= engine_->header().revision) {
     const Revision settled = header.revision - engine_->header().revision;
     PROMISED_RETURN_IF_ERROR(CatchUp(
         *engine_, snapshot, [this](Records more) { subscribers_.Publish(std::move(more)); }));
-    Advanced(settled, false);
+    OnCommitted(settled, false);
     return absl::OkStatus();
   }
 
@@ -286,30 +300,31 @@ absl::Status CommitLoop::Match(Snapshot& snapshot) {
   subscribers_.Resume(header.revision);
   resumed_at_ = engine::kNever;
   next_sweep_ = header.revision == 0 ? engine::kNever : StoreTime();
-  if (header.commits > 0) Advanced(0, false);
+  if (header.commits > 0) OnCommitted(0, false);
   return absl::OkStatus();
 }
 
-void CommitLoop::Advanced(std::size_t settled, bool released) {
+void CommitLoop::OnCommitted(std::size_t settled, bool released) {
   const engine::Header& header = engine_->header();
   if (on_first_commit_) std::exchange(on_first_commit_, nullptr)();
   commits_seen_ = header.commits;
-  // First, or others would see this namespace counted twice and refuse too soon.
+  // Return the old share first. Otherwise other namespaces would see this one counted twice, and
+  // refuse writes too soon.
   pending_.reset();
   pending_ = context_.pending.Take(header.pending);
   settled_since_sweep_ += settled;
   if (settled > 0) next_sweep_ = std::min(next_sweep_, header.clock + context_.options.retention);
-  if (released) next_sweep_ = std::min<Time>(next_sweep_, header.clock + kSweepRest);
-  const std::lock_guard lock(published_mutex_);
-  figures_.Read(*engine_, skew_);
+  if (released) next_sweep_ = std::min<Time>(next_sweep_, header.clock + kSweepPause);
+  const MutexLock lock(published_mutex_);
+  stats_.Read(*engine_, skew_);
 }
 
 void CommitLoop::Fail(const absl::Status& failure, std::vector<Job> jobs) {
   if (failure_.ok()) LogFailure("the store has failed", name_, failure);
   failure_ = failure;
   failed_at_ = StoreTime();
-  // The engine may be ahead of the store, or, if the commit did land, the
-  // subscribers behind it.
+  // If the commit was lost, the engine is ahead of the store. If it landed, the subscribers have
+  // missed it. So both start again.
   engine_.reset();
   for (Job& job : jobs) Refuse(job, StoreUnavailable(failure));
   subscribers_.CutOff(StoreUnavailable(failure));

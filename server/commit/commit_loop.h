@@ -4,8 +4,8 @@
 // them through the engine, commits once, and only then answers. It never waits
 // for a batch to fill: jobs gather by themselves while a commit is syncing.
 //
-// Reads take their turn too. That makes them linearizable, and fires deadlines
-// before anything can look past them; a turn that changes nothing writes nothing.
+// Reads are jobs too. That makes them linearizable, and fires deadlines before a read could miss
+// them. A turn that changes nothing writes nothing.
 //
 // Where servers share a store, each turn first takes in what the others did.
 
@@ -14,13 +14,13 @@
 #include <cstddef>
 #include <deque>
 #include <memory>
-#include <mutex>
 #include <span>
 #include <string>
 #include <vector>
 
 #include "absl/functional/any_invocable.h"
 #include "absl/status/statusor.h"
+#include "core/checks/mutex.h"
 #include "core/engine/engine.h"
 #include "server/commit/context.h"
 #include "server/commit/idle_workers.h"
@@ -31,10 +31,10 @@
 namespace promised::server {
 
 // What a job learns once its turn is durable.
-struct Completion {
+struct TurnResult {
   // One for each command. The job may move from them.
   std::span<engine::Answer> answers;
-  // As of the end of the turn, which may include later jobs.
+  // The engine as it is at the end of the turn, which may include the effects of later jobs.
   const engine::Engine& engine;
   const IdleWorkers& idle_workers;
 };
@@ -44,23 +44,23 @@ struct Completion {
 using JobChain = std::shared_ptr<std::atomic<bool>>;
 
 struct Job {
-  // They run together and in order. With none, the job just takes a turn.
+  // The commands run in order and in one commit. A job with none only waits for a turn.
   std::vector<engine::Command> commands;
-  // What it counts against --max-queued-bytes, which also bounds a turn.
+  // The bytes that the job counts against --max-queued-bytes. They also bound the size of a turn.
   std::size_t bytes = 0;
   JobChain chain;
-  // It only settles, and follows no other job, so it may overtake a long queue.
+  // True if the job only settles promises and is in no chain. It may then overtake a long queue.
   bool urgent = false;
   // Runs on the commit loop, before subscribers hear of the turn, so it must be
   // quick and must not read the store. The only failure is UNAVAILABLE.
-  absl::AnyInvocable<void(absl::StatusOr<Completion>)> done;
+  absl::AnyInvocable<void(absl::StatusOr<TurnResult>)> done;
 };
 
-class CommitLoop final : public TurnTaker {
+class CommitLoop final : public Strand {
  public:
   // `on_first_commit` is called when the namespace turns out to have data.
   CommitLoop(Context& context, std::string name, absl::AnyInvocable<void()> on_first_commit)
-      : TurnTaker(context.writers),
+      : Strand(context.writers),
         context_(context),
         name_(std::move(name)),
         on_first_commit_(std::move(on_first_commit)) {}
@@ -69,13 +69,14 @@ class CommitLoop final : public TurnTaker {
   [[nodiscard]] Subscribers& subscribers() { return subscribers_; }
   [[nodiscard]] IdleWorkers& idle_workers() { return idle_workers_; }
 
-  // As of the latest commit that this server knows of. Thread-safe.
-  [[nodiscard]] NamespaceFigures figures() const;
-  // Header::secret, from before anyone hears of a turn. Thread-safe.
+  // Returns the statistics as of the latest commit that this server knows of. Thread-safe.
+  [[nodiscard]] NamespaceStats stats() const;
+  // Returns the namespace's signing key, which is set before any caller hears of a turn.
+  // Thread-safe.
   [[nodiscard]] engine::Digest secret() const;
 
-  // Restores the namespace now, and not on its first job, and starts its clock.
-  // Only before any job is submitted.
+  // Loads the namespace now, so that its timers fire with no job arriving. Call it before any job
+  // is submitted.
   absl::Status Start();
 
   // Jobs run in the order submitted, but for urgent ones. Thread-safe.
@@ -84,13 +85,13 @@ class CommitLoop final : public TurnTaker {
   // The bytes of the jobs that await a turn. Thread-safe.
   [[nodiscard]] std::size_t backlog() const { return backlog_; }
 
-  // The store has this many commits, or had. Thread-safe.
+  // Tells the loop that the store has at least this many commits. Thread-safe.
   void Hint(std::uint64_t commits) {
     if (commits > commits_seen_) RequestTurn();
   }
 
-  // Runs `task` once this turn has told everyone, so that all that it has for
-  // one caller can leave in one message. Only from a job's or a waiter's callback.
+  // Runs `task` after this turn has called every job and waiter, so that all the answers for one
+  // caller can leave in one message. Call it only from a job's or a waiter's callback.
   void AfterTurn(Scheduler::Task task) { after_turn_.push_back(std::move(task)); }
 
  private:
@@ -104,10 +105,10 @@ class CommitLoop final : public TurnTaker {
   absl::StatusOr<std::unique_ptr<Transaction>> Begin(std::span<const std::string_view> ids);
   // Brings engine_ up to date without keeping other servers waiting.
   absl::Status Refresh();
-  absl::Status Match(Snapshot& snapshot);
+  absl::Status CatchUpOrRestore(StoreSnapshot& snapshot);
   absl::Status Write(Transaction& transaction, engine::Changes& changes);
-  // Notes what engine_ now has, after a commit of this server's or of another's.
-  void Advanced(std::size_t settled, bool released);
+  // Updates the quota, the statistics and the next sweep after a commit by any server.
+  void OnCommitted(std::size_t settled, bool released);
   void Fail(const absl::Status& failure, std::vector<Job> jobs);
   void RunAfterTurn();
   [[nodiscard]] Time StoreTime() const { return context_.writers.Now() + skew_; }
@@ -123,20 +124,20 @@ class CommitLoop final : public TurnTaker {
   std::atomic<std::uint64_t> commits_seen_ = 0;
   std::atomic<std::size_t> backlog_ = 0;
 
-  std::mutex mutex_;  // Guards these two.
-  std::deque<Job> queue_;
-  std::deque<Job> overtaking_;
+  Mutex mutex_;
+  std::deque<Job> queue_ ABSL_GUARDED_BY(mutex_);
+  std::deque<Job> overtaking_ ABSL_GUARDED_BY(mutex_);
 
-  mutable std::mutex published_mutex_;  // Guards these two.
-  NamespaceFigures figures_;
-  engine::Digest secret_{};
+  mutable Mutex published_mutex_;
+  NamespaceStats stats_ ABSL_GUARDED_BY(published_mutex_);
+  engine::Digest secret_ ABSL_GUARDED_BY(published_mutex_) = {};
 
   // The rest belongs to the turn that is running.
   absl::AnyInvocable<void()> on_first_commit_;
   std::unique_ptr<engine::Engine> engine_;  // Null until restored, and after a failure.
   std::uint64_t incarnation_ = 0;           // Of the store that engine_ came from.
   Quota::Share pending_;
-  // The store's clock less ours. Times below are by the store's.
+  // The store's clock minus this server's. The times below are by the store's clock.
   engine::Duration skew_{0};
   Time resumed_at_;  // kNever from a restore until the turn after it.
   Time busy_since_ = engine::kNever;

@@ -34,9 +34,9 @@ struct Context {
         metrics(counted) {}
 
   Store& store;
-  // Commit loops run here, and nothing that a slow reader can hold up.
+  // Commit loops run here. Nothing that a slow reader can delay may run here.
   Scheduler& writers;
-  // Everything else that reads the store.
+  // All other work that reads the store runs here.
   Scheduler& readers;
   const Options options;
   Metrics& metrics;
@@ -45,13 +45,14 @@ struct Context {
   Quota streams{options.max_streams};
   Quota waits{options.max_waits};
   Quota queued_bytes{options.max_queued_bytes};
-  // For namespaces that have little queued, once others have filled the queue.
+  // A reserve for namespaces that have little queued, used once others have filled the queue.
   Quota spare_bytes{options.max_queued_bytes / 2};
   // Each holds a snapshot, and with it perhaps a connection to the store.
   Quota exports{2};
   Quota http_connections{options.max_http_connections};
 
-  // How callback URLs begin; empty if this server has none to give. Set before any call.
+  // The start of every callback URL, or empty if this server has none to give. It is set before any
+  // call.
   std::string public_url;
 };
 

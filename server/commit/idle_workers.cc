@@ -7,13 +7,13 @@ namespace promised::server {
 
 IdleWorkers::Ticket IdleWorkers::Add(const std::string& queue, std::size_t max_tasks,
                                      Scheduler::Task wake) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   by_queue_[queue].emplace(++tickets_, Worker{max_tasks, std::move(wake)});
   return tickets_;
 }
 
 bool IdleWorkers::Remove(std::string_view queue, Ticket ticket) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const auto found = by_queue_.find(queue);
   if (found == by_queue_.end() || found->second.erase(ticket) == 0) return false;
   if (found->second.empty()) by_queue_.erase(found);
@@ -21,13 +21,13 @@ bool IdleWorkers::Remove(std::string_view queue, Ticket ticket) {
 }
 
 std::size_t IdleWorkers::Count(std::string_view queue) const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const auto found = by_queue_.find(queue);
   return found == by_queue_.end() ? 0 : found->second.size();
 }
 
 std::vector<std::string> IdleWorkers::Queues(std::size_t limit) const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   std::vector<std::string> names;
   for (auto at = by_queue_.begin(); at != by_queue_.end() && names.size() < limit; ++at) {
     names.push_back(at->first);
@@ -38,7 +38,7 @@ std::vector<std::string> IdleWorkers::Queues(std::size_t limit) const {
 void IdleWorkers::WakeFor(const engine::Queues& queues) {
   if (queues.by_name().empty()) return;
   std::vector<Scheduler::Task> woken;
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   for (auto at = by_queue_.begin(); at != by_queue_.end();) {
     auto& [name, workers] = *at;
     const std::size_t queued = queues.Find(name).queued.size();
@@ -54,7 +54,7 @@ void IdleWorkers::WakeFor(const engine::Queues& queues) {
 }
 
 void IdleWorkers::WakeAll() {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   auto by_queue = std::exchange(by_queue_, {});
   lock.unlock();
   for (auto& [name, workers] : by_queue) {

@@ -4,11 +4,11 @@
 #include <cstdint>
 #include <functional>
 #include <map>
-#include <mutex>
 #include <string>
 #include <string_view>
 #include <vector>
 
+#include "core/checks/mutex.h"
 #include "core/engine/queues.h"
 #include "server/runtime/scheduler.h"
 
@@ -19,17 +19,18 @@ class IdleWorkers {
  public:
   using Ticket = std::uint64_t;
 
-  // Only from a job's completion. `wake` runs on the commit loop, at most once,
-  // and should submit a job that leases up to `max_tasks`.
+  // Call it only from a job's callback. `wake` runs on the commit loop, at most once, and should
+  // submit a job that leases up to `max_tasks`.
   Ticket Add(const std::string& queue, std::size_t max_tasks, Scheduler::Task wake);
-  // False if it has been woken.
+  // Returns false if the worker has been woken already.
   bool Remove(std::string_view queue, Ticket ticket);
 
   [[nodiscard]] std::size_t Count(std::string_view queue) const;
-  // The first of the queues that have any, in order.
+  // Returns the first queues, by name, that have an idle worker.
   [[nodiscard]] std::vector<std::string> Queues(std::size_t limit) const;
 
-  // For the commit loop: wakes just enough for the tasks, longest idle first.
+  // The commit loop calls this to wake just enough workers for the queued tasks, longest idle
+  // first.
   void WakeFor(const engine::Queues& queues);
   void WakeAll();
 
@@ -39,9 +40,9 @@ class IdleWorkers {
     Scheduler::Task wake;
   };
 
-  mutable std::mutex mutex_;  // Guards the rest.
-  Ticket tickets_ = 0;
-  std::map<std::string, std::map<Ticket, Worker>, std::less<>> by_queue_;
+  mutable Mutex mutex_;
+  Ticket tickets_ ABSL_GUARDED_BY(mutex_) = 0;
+  std::map<std::string, std::map<Ticket, Worker>, std::less<>> by_queue_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace promised::server

@@ -4,13 +4,13 @@
 
 namespace promised::server {
 
-void NamespaceFigures::Count(std::span<const engine::Record> settled) {
+void NamespaceStats::Count(std::span<const engine::Record> settled) {
   for (const engine::Record& record : settled) {
     ++settlements.at(static_cast<std::size_t>(record.settlement->cause));
   }
 }
 
-void NamespaceFigures::Read(const engine::Engine& engine, engine::Duration skew) {
+void NamespaceStats::Read(const engine::Engine& engine, engine::Duration skew) {
   pending = engine.header().pending;
   oldest_pending = engine.OldestPending();
   if (oldest_pending != engine::kNever) oldest_pending -= skew;
@@ -25,7 +25,7 @@ void NamespaceFigures::Read(const engine::Engine& engine, engine::Duration skew)
   }
 }
 
-void NamespaceFigures::Absorb(const NamespaceFigures& other) {
+void NamespaceStats::Add(const NamespaceStats& other) {
   pending += other.pending;
   oldest_pending = std::min(oldest_pending, other.oldest_pending);
   for (std::size_t i = 0; i < settlements.size(); ++i) settlements[i] += other.settlements[i];

@@ -14,20 +14,20 @@ namespace promised::server {
 
 // What the metrics show of one namespace. Its commit loop keeps these up to date, so that they can
 // be read while the store hangs.
-struct NamespaceFigures {
+struct NamespaceStats {
   static constexpr std::size_t kMostQueues = 20;
 
   void Count(std::span<const engine::Record> settled);
   // `skew` is the store's clock less ours.
   void Read(const engine::Engine& engine, engine::Duration skew);
-  // Adds another namespace's, with all its tasks among `other_tasks`.
-  void Absorb(const NamespaceFigures& other);
+  // Adds another namespace's statistics. All of its tasks count as `other_tasks`.
+  void Add(const NamespaceStats& other);
 
   std::uint64_t pending = 0;
   engine::Time oldest_pending = engine::kNever;  // By our clock.
-  // Those that this server committed, by Cause.
+  // The settlements that this server committed, indexed by Cause.
   std::array<std::uint64_t, static_cast<std::size_t>(engine::Cause::kAbandoned) + 1> settlements{};
-  // The first by name of those that have a task, and the sum of the rest.
+  // The first queues by name that have a task, and the sum of all other queues.
   std::vector<std::pair<std::string, engine::TaskCounts>> queues;
   engine::TaskCounts other_tasks;
 };

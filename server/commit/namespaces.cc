@@ -21,9 +21,9 @@ void Namespaces::OnCommit(const std::string& name, std::uint64_t commits) {
   Find(name)->Hint(commits);
 }
 
-void Namespaces::OnDoubt() {
+void Namespaces::OnResync() {
   std::vector<std::weak_ptr<CommitLoop>> loops;
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   loops.reserve(loops_.size());
   for (const auto& [name, loop] : loops_) loops.push_back(loop);
   lock.unlock();
@@ -32,24 +32,24 @@ void Namespaces::OnDoubt() {
   }
 }
 
-std::vector<std::shared_ptr<CommitLoop>> Namespaces::Kept() {
-  const std::lock_guard lock(mutex_);
-  return kept_;
+std::vector<std::shared_ptr<CommitLoop>> Namespaces::Stored() {
+  const MutexLock lock(mutex_);
+  return stored_;
 }
 
 std::shared_ptr<CommitLoop> Namespaces::Find(std::string_view field) {
   const std::string name(api::NamespaceOrDefault(field));
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   std::weak_ptr<CommitLoop>& entry = loops_[name];
   if (std::shared_ptr<CommitLoop> loop = entry.lock()) return loop;
 
   const auto keep = [this, name] {
-    const std::lock_guard keep_lock(mutex_);
-    kept_.push_back(loops_[name].lock());
+    const MutexLock keep_lock(mutex_);
+    stored_.push_back(loops_[name].lock());
   };
   const auto forget = [this, name](CommitLoop* loop) {
     delete loop;
-    const std::lock_guard forget_lock(mutex_);
+    const MutexLock forget_lock(mutex_);
     // Another loop may have taken its place already.
     if (loops_[name].expired()) loops_.erase(name);
   };

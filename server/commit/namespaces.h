@@ -1,13 +1,13 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/status/status.h"
+#include "core/checks/mutex.h"
 #include "server/commit/commit_loop.h"
 #include "server/commit/context.h"
 
@@ -27,17 +27,17 @@ class Namespaces final : private Store::Listener {
   // `field` is the valid `namespace` of a request.
   std::shared_ptr<CommitLoop> Find(std::string_view field);
 
-  // Those that have data, in the order that this server came to know of them.
-  [[nodiscard]] std::vector<std::shared_ptr<CommitLoop>> Kept();
+  // Returns the namespaces that have data, in the order that this server learned of them.
+  [[nodiscard]] std::vector<std::shared_ptr<CommitLoop>> Stored();
 
  private:
   void OnCommit(const std::string& name, std::uint64_t commits) override;
-  void OnDoubt() override;
+  void OnResync() override;
 
   Context& context_;
-  std::mutex mutex_;  // Guards the rest.
-  absl::flat_hash_map<std::string, std::weak_ptr<CommitLoop>> loops_;
-  std::vector<std::shared_ptr<CommitLoop>> kept_;
+  Mutex mutex_;
+  absl::flat_hash_map<std::string, std::weak_ptr<CommitLoop>> loops_ ABSL_GUARDED_BY(mutex_);
+  std::vector<std::shared_ptr<CommitLoop>> stored_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace promised::server

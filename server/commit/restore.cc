@@ -15,7 +15,7 @@ namespace {
 constexpr std::size_t kChunk = 10'000;
 
 absl::Status Relink(std::span<const Record* const> records, engine::Engine& engine,
-                    Snapshot& snapshot) {
+                    StoreSnapshot& snapshot) {
   std::vector<engine::Sequence> joins;
   for (const Record* record : records) {
     if (record->join) joins.push_back(record->sequence);
@@ -47,7 +47,7 @@ absl::Status Relink(std::span<const Record* const> records, engine::Engine& engi
   return absl::OkStatus();
 }
 
-absl::Status RelinkAll(engine::Engine& engine, Snapshot& snapshot) {
+absl::Status RelinkAll(engine::Engine& engine, StoreSnapshot& snapshot) {
   const std::vector<const Record*> unlinked = engine.TakeUnlinked();
   for (auto first = unlinked.begin(); first != unlinked.end();) {
     auto last = first;
@@ -63,7 +63,7 @@ absl::Status RelinkAll(engine::Engine& engine, Snapshot& snapshot) {
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<engine::Engine>> Restore(const std::string& name,
-                                                        Snapshot& snapshot) {
+                                                        StoreSnapshot& snapshot) {
   auto engine = std::make_unique<engine::Engine>(name, snapshot.header());
   std::uint64_t pending = 0;
   for (std::string after;;) {
@@ -82,7 +82,7 @@ absl::StatusOr<std::unique_ptr<engine::Engine>> Restore(const std::string& name,
   return engine;
 }
 
-absl::Status CatchUp(engine::Engine& engine, Snapshot& snapshot,
+absl::Status CatchUp(engine::Engine& engine, StoreSnapshot& snapshot,
                      absl::FunctionRef<void(Records)> publish) {
   for (Revision seen = engine.header().revision; seen < snapshot.header().revision;) {
     PROMISED_ASSIGN_OR_RETURN(Records settled, snapshot.ScanHistory(seen, kChunk));

@@ -14,11 +14,11 @@ namespace promised::server {
 // Builds a namespace's engine from the store. It reads the pending promises and
 // the settled inputs of pending joins and steps, and no other history.
 absl::StatusOr<std::unique_ptr<engine::Engine>> Restore(const std::string& name,
-                                                        Snapshot& snapshot);
+                                                        StoreSnapshot& snapshot);
 
 // Gives an engine the commits that other servers have made, none of whose
 // settlements may have been swept. `publish` gets those, in order.
-absl::Status CatchUp(engine::Engine& engine, Snapshot& snapshot,
+absl::Status CatchUp(engine::Engine& engine, StoreSnapshot& snapshot,
                      absl::FunctionRef<void(Records)> publish);
 
 }  // namespace promised::server

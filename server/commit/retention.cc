@@ -19,18 +19,19 @@ bool HoldsLongList(const engine::Settlement& settlement) {
   return settlement.has_long_body() && settlement.value.is_list;
 }
 
-// Drops those of `candidates`, which are in revision order, that nothing holds.
-absl::Status DropUnheld(Records candidates, Snapshot& snapshot, engine::Changes& changes) {
+// Drops each candidate that nothing references. The candidates are in revision order.
+absl::Status DropUnreferenced(Records candidates, StoreSnapshot& snapshot,
+                              engine::Changes& changes) {
   std::vector<Revision> revisions;
   std::vector<Revision> long_lists;
   for (const Record& record : candidates) {
     revisions.push_back(record.settlement->revision);
     if (HoldsLongList(*record.settlement)) long_lists.push_back(record.settlement->revision);
   }
-  PROMISED_ASSIGN_OR_RETURN(auto holds, snapshot.ReadHolds(revisions));
+  PROMISED_ASSIGN_OR_RETURN(auto references, snapshot.ReadReferenceCounts(revisions));
   PROMISED_ASSIGN_OR_RETURN(auto lists, snapshot.ReadLongBodies(long_lists));
 
-  // Newest first, so that a join and its inputs can go together.
+  // Go from the newest to the oldest, so that a join and its inputs can be dropped in one commit.
   for (std::size_t i = candidates.size(); i-- > 0;) {
     const engine::Settlement& settlement = *candidates[i].settlement;
     engine::BodyPtr body = settlement.short_body;
@@ -38,19 +39,20 @@ absl::Status DropUnheld(Records candidates, Snapshot& snapshot, engine::Changes&
       body = std::move(lists.back());
       lists.pop_back();
     }
-    const auto lost = changes.holds.find(settlement.revision);
-    if (holds[i] + (lost == changes.holds.end() ? 0 : lost->second) != 0) continue;
+    const auto lost = changes.references.find(settlement.revision);
+    if (references[i] + (lost == changes.references.end() ? 0 : lost->second) != 0) continue;
     if (!settlement.holds_value()) {
-      if (settlement.value.holder != 0) --changes.holds[settlement.value.holder];
+      if (settlement.value.holder != 0) --changes.references[settlement.value.holder];
     } else if (settlement.value.is_list) {
       if (!body) return absl::DataLossError("a join has lost its result");
-      for (const Revision item : std::get<engine::Items>(*body).revisions) --changes.holds[item];
+      for (const Revision item : std::get<engine::Items>(*body).revisions)
+        --changes.references[item];
     }
     changes.dropped.push_back(std::move(candidates[i]));
   }
 
   const absl::flat_hash_set<Revision> looked_at(revisions.begin(), revisions.end());
-  for (const auto& [revision, delta] : changes.holds) {
+  for (const auto& [revision, delta] : changes.references) {
     if (!looked_at.contains(revision)) changes.released.push_back(revision);
   }
   return absl::OkStatus();
@@ -58,7 +60,7 @@ absl::Status DropUnheld(Records candidates, Snapshot& snapshot, engine::Changes&
 
 }  // namespace
 
-absl::StatusOr<Sweep> PlanSweep(Snapshot& snapshot, Time now, engine::Duration retention,
+absl::StatusOr<Sweep> PlanSweep(StoreSnapshot& snapshot, Time now, engine::Duration retention,
                                 std::size_t limit) {
   engine::Changes changes{.header = snapshot.header()};
   Records candidates;
@@ -88,7 +90,7 @@ absl::StatusOr<Sweep> PlanSweep(Snapshot& snapshot, Time now, engine::Duration r
   }
   if (candidates.empty() && changes.rechecked.empty()) return sweep;
 
-  PROMISED_RETURN_IF_ERROR(DropUnheld(std::move(candidates), snapshot, changes));
+  PROMISED_RETURN_IF_ERROR(DropUnreferenced(std::move(candidates), snapshot, changes));
   if (!changes.released.empty() || !released.empty()) sweep.next = now;
   ++changes.header.commits;
   changes.header.clock = now;

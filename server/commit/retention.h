@@ -3,11 +3,10 @@
 // Removes settled promises that are past their retention and that no kept
 // promise needs.
 //
-// A sweep passes over the history in revision order. A promise that is still
-// held when it is passed stays behind. Whatever later takes a hold from such a
-// promise marks it as released, and the next sweep looks at it again. Holds
-// point only at settled promises, and from those only at earlier ones, so
-// counting them finds all garbage.
+// A sweep passes over the history in revision order, and leaves behind each promise whose reference
+// count is not zero. A commit that later lowers such a count marks the promise as released, and the
+// next sweep checks it again. References point only to earlier settlements, so there are no cycles
+// and counting finds all garbage.
 
 #include <cstddef>
 #include <optional>
@@ -20,13 +19,13 @@ namespace promised::server {
 
 struct Sweep {
   std::optional<engine::Changes> changes;
-  // When there is more to do, which may be at once. kNever means not until
-  // another promise settles or is released.
+  // When the next sweep is due, which may be now. kNever means that none is until another promise
+  // settles or is released.
   Time next = engine::kNever;
 };
 
 // Plans one commit that looks at about `limit` promises.
-absl::StatusOr<Sweep> PlanSweep(Snapshot& snapshot, Time now, engine::Duration retention,
+absl::StatusOr<Sweep> PlanSweep(StoreSnapshot& snapshot, Time now, engine::Duration retention,
                                 std::size_t limit);
 
 }  // namespace promised::server

@@ -16,16 +16,16 @@ using Codec = grpc::SerializationTraits<google::protobuf::Message>;
 
 }  // namespace
 
-Relay::Polled RunStep(grpc::ServerCompletionQueue& queue, bool wait) {
+LeaderFollowerPoller::Polled RunContinuation(grpc::ServerCompletionQueue& queue, bool wait) {
   void* tag = nullptr;
   bool ok = false;
   const auto status = queue.AsyncNext(
       &tag, &ok, wait ? gpr_inf_future(GPR_CLOCK_MONOTONIC) : gpr_inf_past(GPR_CLOCK_MONOTONIC));
-  if (status == grpc::CompletionQueue::SHUTDOWN) return Relay::Polled::kShutDown;
-  if (status == grpc::CompletionQueue::TIMEOUT) return Relay::Polled::kNothing;
-  const std::unique_ptr<Step> step(static_cast<Step*>(tag));
-  (*step)(ok);
-  return Relay::Polled::kEvent;
+  if (status == grpc::CompletionQueue::SHUTDOWN) return LeaderFollowerPoller::Polled::kShutDown;
+  if (status == grpc::CompletionQueue::TIMEOUT) return LeaderFollowerPoller::Polled::kNothing;
+  const std::unique_ptr<Continuation> continuation(static_cast<Continuation*>(tag));
+  (*continuation)(ok);
+  return LeaderFollowerPoller::Polled::kEvent;
 }
 
 RawService::RawService(const google::protobuf::ServiceDescriptor& descriptor)
@@ -66,18 +66,18 @@ void Respond(const std::shared_ptr<UnaryCall>& call, const google::protobuf::Mes
 }
 
 void LiveCalls::Add() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   ++count_;
 }
 
 void LiveCalls::Remove() {
-  const std::lock_guard lock(mutex_);
-  if (--count_ == 0) none_.notify_all();
+  const MutexLock lock(mutex_);
+  if (--count_ == 0) none_.NotifyAll();
 }
 
 void LiveCalls::AwaitNone() {
-  std::unique_lock lock(mutex_);
-  none_.wait(lock, [this] { return count_ == 0; });
+  const MutexLock lock(mutex_);
+  while (count_ > 0) none_.Wait(mutex_);
 }
 
 }  // namespace promised::server

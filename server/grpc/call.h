@@ -4,18 +4,17 @@
 // that one that cannot be parsed gets a clear error, and one class serves every
 // method of a shape.
 
-#include <condition_variable>
 #include <cstddef>
 #include <deque>
 #include <functional>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <string>
 #include <utility>
 
 #include "absl/functional/any_invocable.h"
 #include "absl/status/statusor.h"
+#include "core/checks/mutex.h"
 #include "google/protobuf/descriptor.h"
 #include "google/protobuf/message.h"
 #include "grpcpp/grpcpp.h"
@@ -29,11 +28,11 @@
 namespace promised::server {
 
 // What to do when an operation on a queue completes. It is the operation's tag.
-using Step = absl::AnyInvocable<void(bool ok)>;
-inline void* Then(Step step) { return new Step(std::move(step)); }
+using Continuation = absl::AnyInvocable<void(bool ok)>;
+inline void* Then(Continuation continuation) { return new Continuation(std::move(continuation)); }
 
-// Runs the next step, if there is one or `wait` is set.
-Relay::Polled RunStep(grpc::ServerCompletionQueue& queue, bool wait);
+// Runs the continuation of the next completed operation. With `wait`, it blocks until there is one.
+LeaderFollowerPoller::Polled RunContinuation(grpc::ServerCompletionQueue& queue, bool wait);
 
 grpc::Status ToGrpc(const absl::Status& status);
 absl::Status Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message);
@@ -65,9 +64,9 @@ class LiveCalls {
   void AwaitNone();
 
  private:
-  std::mutex mutex_;
-  std::condition_variable none_;
-  std::size_t count_ = 0;
+  Mutex mutex_;
+  CondVar none_;
+  std::size_t count_ ABSL_GUARDED_BY(mutex_) = 0;
 };
 
 // One method on one queue.
@@ -78,7 +77,7 @@ struct Endpoint {
   int method;
 };
 
-// A call lives for as long as a step or a reply holds it.
+// A call lives for as long as a continuation or a reply refers to it.
 template <typename Stream>
 struct Call {
   explicit Call(const Endpoint& endpoint) : live(&endpoint.live) { live->Add(); }
@@ -86,7 +85,7 @@ struct Call {
   struct Uncount {
     void operator()(LiveCalls* calls) const { calls->Remove(); }
   };
-  // First, so that it goes last.
+  // This is the first member, so that it is destroyed last.
   const std::unique_ptr<LiveCalls, Uncount> live;
   grpc::ServerContext context;
   Stream stream{&context};
@@ -120,7 +119,7 @@ void Accept(const Endpoint& endpoint, std::shared_ptr<const Handler<AnyCall>> ha
   }
   void* begun = Then([endpoint, handler = std::move(handler), call, over](bool ok) {
     // gRPC never returns that tag for a call that did not begin.
-    if (!ok) return delete static_cast<Step*>(over);
+    if (!ok) return delete static_cast<Continuation*>(over);
     Accept(endpoint, handler);
     handler->serve(call);
   });

@@ -24,7 +24,7 @@ constexpr std::chrono::seconds kStopGrace{1};
 
 void Configure(grpc::ServerBuilder& builder) {
   builder.SetMaxReceiveMessageSize(api::kMaxRequestBytes);
-  // Otherwise two servers share a port in silence.
+  // Without this, two servers can share a port and neither reports an error.
   builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
   // Only reflection uses gRPC's own threads, one for each open stream, and anyone may call it.
   builder.SetResourceQuota(grpc::ResourceQuota().SetMaxThreads(16));
@@ -40,7 +40,8 @@ void Configure(grpc::ServerBuilder& builder) {
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
 }
 
-// Mostly of failed handshakes. Of a header that it refuses, gRPC would give the value too.
+// gRPC mostly logs failed handshakes. When it refuses a header it also logs the value, which may be
+// a token, so that part is cut off.
 void LogForGrpc(gpr_log_func_args* entry) {
   const std::string_view text = entry->message;
   LogWarning("gRPC reports a problem",
@@ -57,9 +58,9 @@ class RunningFront final : public GrpcFront {
     }
     live_.AwaitNone();
     for (const auto& queue : queues_) queue->Shutdown();
-    relays_.clear();
+    pollers_.clear();
     for (const auto& queue : queues_) {
-      while (RunStep(*queue, true) != Relay::Polled::kShutDown) {
+      while (RunContinuation(*queue, true) != LeaderFollowerPoller::Polled::kShutDown) {
       }
     }
   }
@@ -81,7 +82,7 @@ class RunningFront final : public GrpcFront {
     for (const auto& queue : queues_) {
       AcceptAllMethods(backend.service, backend.authenticator, raw_, *queue, live_);
       health_.Accept(*queue, live_);
-      relays_.emplace_back([&queue](bool wait) { return RunStep(*queue, wait); });
+      pollers_.emplace_back([&queue](bool wait) { return RunContinuation(*queue, wait); });
     }
     return absl::OkStatus();
   }
@@ -96,7 +97,7 @@ class RunningFront final : public GrpcFront {
   LiveCalls live_;
   std::vector<std::unique_ptr<grpc::ServerCompletionQueue>> queues_;
   std::unique_ptr<grpc::Server> server_;
-  std::list<Relay> relays_;
+  std::list<LeaderFollowerPoller> pollers_;
   int port_ = 0;
 };
 

@@ -8,26 +8,26 @@
 namespace promised::server {
 namespace {
 
-using Question = grpc::health::v1::HealthCheckRequest;
-using Verdict = grpc::health::v1::HealthCheckResponse;
+using HealthRequest = grpc::health::v1::HealthCheckRequest;
+using HealthResponse = grpc::health::v1::HealthCheckResponse;
 
-bool IsAboutUs(const Question& question) {
-  return question.service().empty() ||
-         question.service() == v1::Promise::descriptor()->file()->service(0)->full_name();
+bool IsAboutUs(const HealthRequest& request) {
+  return request.service().empty() ||
+         request.service() == v1::Promise::descriptor()->file()->service(0)->full_name();
 }
 
-Verdict VerdictOf(Verdict::ServingStatus status) {
-  Verdict verdict;
-  verdict.set_status(status);
-  return verdict;
+HealthResponse ResponseOf(HealthResponse::ServingStatus status) {
+  HealthResponse response;
+  response.set_status(status);
+  return response;
 }
 
-Verdict VerdictOf(bool serving) {
-  return VerdictOf(serving ? Verdict::SERVING : Verdict::NOT_SERVING);
+HealthResponse ResponseOf(bool serving) {
+  return ResponseOf(serving ? HealthResponse::SERVING : HealthResponse::NOT_SERVING);
 }
 
-void WriteLast(const std::shared_ptr<WritingCall>& call, const Verdict& verdict) {
-  call->stream.WriteAndFinish(Serialize(verdict), {}, grpc::Status::OK, Then([call](bool) {}));
+void WriteLast(const std::shared_ptr<WritingCall>& call, const HealthResponse& response) {
+  call->stream.WriteAndFinish(Serialize(response), {}, grpc::Status::OK, Then([call](bool) {}));
 }
 
 }  // namespace
@@ -39,7 +39,7 @@ class Health::Watcher final : public OpenCall {
       : health_(health), call_(call), share_(std::move(share)) {}
 
   void Close(const absl::Status&) override {
-    const std::lock_guard lock(health_.mutex_);
+    const MutexLock lock(health_.mutex_);
     health_.watching_.erase(call_.lock());
   }
 
@@ -50,26 +50,31 @@ class Health::Watcher final : public OpenCall {
 };
 
 Health::Health(const Readiness& readiness)
-    : readiness_(readiness), raw_(*Question::descriptor()->file()->service(0)) {}
+    : readiness_(readiness), raw_(*HealthRequest::descriptor()->file()->service(0)) {}
 
 void Health::Accept(grpc::ServerCompletionQueue& queue, LiveCalls& live) {
-  const auto check = [this](const auto& call, const Question& question) { Check(call, question); };
-  const auto watch = [this](const auto& call, const Question& question) { Watch(call, question); };
-  server::Accept(Endpoint{raw_, queue, live, raw_.IndexOf("Check")},
-                 std::make_shared<const Handler<UnaryCall>>(Parsing<Question, UnaryCall>(check)));
+  const auto check = [this](const auto& call, const HealthRequest& request) {
+    Check(call, request);
+  };
+  const auto watch = [this](const auto& call, const HealthRequest& request) {
+    Watch(call, request);
+  };
   server::Accept(
-      Endpoint{raw_, queue, live, raw_.IndexOf("Watch")},
-      std::make_shared<const Handler<WritingCall>>(Parsing<Question, WritingCall>(watch, true)));
+      Endpoint{raw_, queue, live, raw_.IndexOf("Check")},
+      std::make_shared<const Handler<UnaryCall>>(Parsing<HealthRequest, UnaryCall>(check)));
+  server::Accept(Endpoint{raw_, queue, live, raw_.IndexOf("Watch")},
+                 std::make_shared<const Handler<WritingCall>>(
+                     Parsing<HealthRequest, WritingCall>(watch, true)));
 }
 
-void Health::Check(const std::shared_ptr<UnaryCall>& call, const Question& question) {
-  if (IsAboutUs(question)) return Respond(call, VerdictOf(readiness_.status().ok()));
+void Health::Check(const std::shared_ptr<UnaryCall>& call, const HealthRequest& request) {
+  if (IsAboutUs(request)) return Respond(call, ResponseOf(readiness_.status().ok()));
   Finish(call, absl::NotFoundError("this server has no such service"));
 }
 
-void Health::Watch(const std::shared_ptr<WritingCall>& call, const Question& question) {
+void Health::Watch(const std::shared_ptr<WritingCall>& call, const HealthRequest& request) {
   // No service is ever added, so that verdict is final.
-  if (!IsAboutUs(question)) return WriteLast(call, VerdictOf(Verdict::SERVICE_UNKNOWN));
+  if (!IsAboutUs(request)) return WriteLast(call, ResponseOf(HealthResponse::SERVICE_UNKNOWN));
   // Anyone may call this, so it has a limit of its own.
   Quota::Share share = watchers_.TryTake(1);
   if (!share)
@@ -79,20 +84,20 @@ void Health::Watch(const std::shared_ptr<WritingCall>& call, const Question& que
 }
 
 void Health::Tell(const std::shared_ptr<WritingCall>& call, std::optional<bool> told) {
-  const std::lock_guard lock(mutex_);
-  if (stopped_) return WriteLast(call, VerdictOf(false));
+  const MutexLock lock(mutex_);
+  if (stopped_) return WriteLast(call, ResponseOf(false));
   const bool serving = readiness_.status().ok();
   if (told == serving) {
     watching_.emplace(call, serving);
     return;
   }
-  call->stream.Write(Serialize(VerdictOf(serving)), Then([this, call, serving](bool ok) {
+  call->stream.Write(Serialize(ResponseOf(serving)), Then([this, call, serving](bool ok) {
                        if (ok && call->open) Tell(call, serving);
                      }));
 }
 
 void Health::Update() {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   const bool serving = readiness_.status().ok();
   std::vector<std::shared_ptr<WritingCall>> behind;
   for (const auto& [call, told] : watching_) {
@@ -104,7 +109,7 @@ void Health::Update() {
 }
 
 void Health::Stop() {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   stopped_ = true;
   lock.unlock();
   Update();

@@ -4,10 +4,10 @@
 // socket, and each request that one of those reads costs a further wake-up.
 
 #include <memory>
-#include <mutex>
 #include <unordered_map>
 
 #include <optional>
+#include "core/checks/mutex.h"
 #include "grpc/health.pb.h"
 #include "server/grpc/call.h"
 #include "server/monitoring/readiness.h"
@@ -32,19 +32,20 @@ class Health {
   class Watcher;
 
   void Check(const std::shared_ptr<UnaryCall>& call,
-             const grpc::health::v1::HealthCheckRequest& question);
+             const grpc::health::v1::HealthCheckRequest& request);
   void Watch(const std::shared_ptr<WritingCall>& call,
-             const grpc::health::v1::HealthCheckRequest& question);
+             const grpc::health::v1::HealthCheckRequest& request);
   // Writes to a watcher until it is up to date. `told` is what it last heard, if anything.
   void Tell(const std::shared_ptr<WritingCall>& call, std::optional<bool> told);
 
   const Readiness& readiness_;
   RawService raw_;
   Quota watchers_{10'000};
-  std::mutex mutex_;  // Guards the rest.
-  bool stopped_ = false;
-  // Those with no write under way, and whether each last heard that the server is serving.
-  std::unordered_map<std::shared_ptr<WritingCall>, bool> watching_;
+  Mutex mutex_;
+  bool stopped_ ABSL_GUARDED_BY(mutex_) = false;
+  // The watchers that have no write in progress, and whether each last heard that the server is
+  // serving.
+  std::unordered_map<std::shared_ptr<WritingCall>, bool> watching_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace promised::server

@@ -1,8 +1,11 @@
 #include "server/grpc/methods.h"
 
+#include <functional>
 #include <memory>
 #include <type_traits>
 #include <utility>
+
+#include "proto/operations/table.h"
 
 namespace promised::server {
 namespace {
@@ -25,20 +28,27 @@ Handler<UnaryCall> Unary(Service& service,
   });
 }
 
-// A call that is one Operation, whose request `field` gives.
-template <typename Response, typename Request>
-Handler<UnaryCall> OneOperation(Service& service, Request* (v1::Operation::*field)()) {
-  return {[&service, field](const std::shared_ptr<UnaryCall>& call) {
+template <typename Response>
+void RespondWithAnswer(const std::shared_ptr<UnaryCall>& call, v1::Answer& answer) {
+  Response response;
+  if constexpr (requires { response.result(); }) response.set_result(answer.result());
+  response.set_allocated_promise(answer.release_promise());
+  Respond(call, response);
+}
+
+// Serves the unary method of one operation. `request_of` picks that operation's field.
+Handler<UnaryCall> OneOperation(
+    Service& service, std::function<google::protobuf::Message*(v1::Operation&)> request_of,
+    void (*respond)(const std::shared_ptr<UnaryCall>&, v1::Answer&)) {
+  return {[&service, request_of = std::move(request_of),
+           respond](const std::shared_ptr<UnaryCall>& call) {
     v1::Operation operation;
-    const absl::Status status = Parse(call->request, *(operation.*field)());
+    const absl::Status status = Parse(call->request, *request_of(operation));
     if (!status.ok()) return Finish(call, status);
-    service.Run(call->caller, std::move(operation), [call](absl::StatusOr<v1::Answer> answer) {
-      if (!answer.ok()) return Finish(call, answer.status());
-      Response response;
-      if constexpr (requires { response.result(); }) response.set_result(answer->result());
-      response.set_allocated_promise(answer->release_promise());
-      Respond(call, response);
-    });
+    service.Run(call->caller, std::move(operation),
+                [call, respond](absl::StatusOr<v1::Answer> answer) {
+                  answer.ok() ? respond(call, *answer) : Finish(call, answer.status());
+                });
   }};
 }
 
@@ -116,19 +126,12 @@ void AcceptAllMethods(Service& service, const Authenticator& authenticator, RawS
         std::make_shared<const Handler<AnyCall>>(Authenticating(authenticator, std::move(handler)));
     for (int i = 0; i < kCallsAwaited; ++i) Accept(endpoint, shared);
   };
-  using Operation = v1::Operation;
-  serve("Create", OneOperation<v1::CreateResponse>(service, &Operation::mutable_create));
-  serve("Timer", OneOperation<v1::TimerResponse>(service, &Operation::mutable_timer));
-  serve("Join", OneOperation<v1::JoinResponse>(service, &Operation::mutable_join));
-  serve("Resolve", OneOperation<v1::ResolveResponse>(service, &Operation::mutable_resolve));
-  serve("Reject", OneOperation<v1::RejectResponse>(service, &Operation::mutable_reject));
-  serve("Cancel", OneOperation<v1::CancelResponse>(service, &Operation::mutable_cancel));
+  api::ForEachRow([&]<typename Op>(const api::Row<Op>& row) {
+    serve(Op::kMethod, OneOperation(service, std::mem_fn(row.mutable_request),
+                                    RespondWithAnswer<typename Op::Response>));
+  });
   serve("CallbackUrl", Unary(service, &Service::CallbackUrl));
-  serve("Step", OneOperation<v1::StepResponse>(service, &Operation::mutable_step));
   serve("Lease", Waiting(service, &Service::Lease));
-  serve("Heartbeat", OneOperation<v1::HeartbeatResponse>(service, &Operation::mutable_heartbeat));
-  serve("Complete", OneOperation<v1::CompleteResponse>(service, &Operation::mutable_complete));
-  serve("Get", OneOperation<v1::GetResponse>(service, &Operation::mutable_get));
   serve("Wait", Waiting(service, &Service::Wait));
   serve("Watch", Streaming(service, &Service::Watch));
   serve("List", Unary(service, &Service::List));

@@ -1,9 +1,9 @@
 #include "server/grpc/tls.h"
 
-#include <mutex>
 #include <string>
 #include <utility>
 
+#include "core/checks/mutex.h"
 #include "grpc/grpc.h"
 #include "grpc/grpc_security.h"
 
@@ -12,9 +12,9 @@ namespace {
 
 // gRPC's C++ credentials are either fixed or read the files themselves, unchecked. Its core can ask
 // before each handshake.
-class Following final : public grpc::ServerCredentials {
+class ReloadingCredentials final : public grpc::ServerCredentials {
  public:
-  explicit Following(const Certificates& certificates) : certificates_(certificates) {}
+  explicit ReloadingCredentials(const Certificates& certificates) : certificates_(certificates) {}
 
   void SetAuthMetadataProcessor(const std::shared_ptr<grpc::AuthMetadataProcessor>&) override {}
 
@@ -30,10 +30,10 @@ class Following final : public grpc::ServerCredentials {
     return port;
   }
 
-  static grpc_ssl_certificate_config_reload_status Fetch(void* following,
+  static grpc_ssl_certificate_config_reload_status Fetch(void* credentials_object,
                                                          grpc_ssl_server_certificate_config** out) {
-    auto& self = *static_cast<Following*>(following);
-    const std::lock_guard lock(self.mutex_);
+    auto& self = *static_cast<ReloadingCredentials*>(credentials_object);
+    const MutexLock lock(self.mutex_);
     const auto before = std::exchange(self.given_, self.certificates_.current());
     if (before == self.given_) return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_UNCHANGED;
     const Certificates::Pem& pem = self.given_->pem;
@@ -45,14 +45,14 @@ class Following final : public grpc::ServerCredentials {
   }
 
   const Certificates& certificates_;
-  std::mutex mutex_;  // Guards given_.
-  std::shared_ptr<const Certificates::Checked> given_;
+  Mutex mutex_;
+  std::shared_ptr<const Certificates::Checked> given_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace
 
 std::shared_ptr<grpc::ServerCredentials> TlsCredentials(const Certificates& certificates) {
-  return std::make_shared<Following>(certificates);
+  return std::make_shared<ReloadingCredentials>(certificates);
 }
 
 }  // namespace promised::server

@@ -6,7 +6,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "proto/json/writer.h"
-#include "proto/operations/operation_fields.h"
+#include "proto/operations/operations.h"
 #include "proto/rules/content.h"
 #include "proto/rules/names.h"
 #include "proto/text/text.h"
@@ -21,7 +21,7 @@ v1::Value ValueOfBody(const Request& request) {
   std::string_view type = request.Header("content-type");
   const std::string bare = absl::AsciiStrToLower(
       absl::StripAsciiWhitespace(std::string(type.substr(0, type.find(';')))));
-  // A form is what curl calls any body that it was not told the type of.
+  // curl labels a body as a form unless it is given a type, so a form counts as text.
   const bool plain =
       bare.empty() || bare == api::kTextType || bare == "application/x-www-form-urlencoded";
   if (plain && api::IsUtf8(request.body)) type = api::kTextType;
@@ -30,7 +30,7 @@ v1::Value ValueOfBody(const Request& request) {
   return value;
 }
 
-Response RenderFate(const absl::StatusOr<v1::Answer>& answer) {
+Response RenderResult(const absl::StatusOr<v1::Answer>& answer) {
   if (absl::IsUnavailable(answer.status())) return ErrorResponse(CallbackUnavailable());
   if (!answer.ok()) return ErrorResponse(answer.status());
   return JsonResponse(
@@ -47,7 +47,7 @@ absl::Status ServeCallback(Admitted& call, bool rejects) {
   call.backend.service.Run(
       call.caller, std::move(operation),
       Resuming<v1::Answer>(call.exchange, [](const auto& resumed, const auto& answer) {
-        resumed->Respond(RenderFate(answer));
+        resumed->Respond(RenderResult(answer));
       }));
   return absl::OkStatus();
 }

@@ -26,13 +26,13 @@ constexpr std::size_t kSmallBytes = std::size_t{16} * 1024;
 
 }  // namespace
 
-Connection::Connection(Hub& hub, asio::ip::tcp::socket socket, Quota::Share share)
-    : hub_(hub),
-      work_(hub.io.get_executor()),
+Connection::Connection(Connections& connections, asio::ip::tcp::socket socket, Quota::Share share)
+    : connections_(connections),
+      work_(connections.io.get_executor()),
       socket_(std::move(socket)),
-      deadline_(hub.io),
+      deadline_(connections.io),
       share_(std::move(share)),
-      list_(&hub.idle),
+      list_(&connections.idle),
       place_(list_->insert(list_->end(), this)),
       parser_(std::in_place) {}
 
@@ -41,12 +41,12 @@ void Connection::Start() {
   ignored = socket_.set_option(asio::ip::tcp::no_delay(true), ignored);
   // A waiter whose machine has vanished is then released.
   ignored = socket_.set_option(asio::socket_base::keep_alive(true), ignored);
-  if (hub_.backend.certificates == nullptr) return AwaitRequest();
+  if (connections_.backend.certificates == nullptr) return AwaitRequest();
 
-  const std::shared_ptr<SSL_CTX> current = hub_.backend.certificates->current()->context;
+  const std::shared_ptr<SSL_CTX> current = connections_.backend.certificates->current()->context;
   SSL_CTX_up_ref(current.get());
   asio::ssl::context context(current.get());
-  SetDeadline(hub_.timeout);
+  SetDeadline(connections_.timeout);
   tls_.emplace(socket_, context)
       .async_handshake(
           asio::ssl::stream_base::server, [self = shared_from_this()](error_code error) {
@@ -64,7 +64,8 @@ void Connection::Close() {
   error_code ignored;
   ignored = socket_.close(ignored);
   Release();
-  if (hub_.on_empty && hub_.idle.empty() && hub_.busy.empty()) hub_.on_empty();
+  if (connections_.on_empty && connections_.idle.empty() && connections_.busy.empty())
+    connections_.on_empty();
 }
 
 void Connection::CloseIfBetweenRequests() {
@@ -87,7 +88,7 @@ void Connection::ReadBody(std::size_t limit, Task then) {
   on_body_ = std::move(then);
   const auto begin = [this] {
     Enter(Stage::kBody);
-    SetDeadline(hub_.timeout);
+    SetDeadline(connections_.timeout);
     Advance();
   };
   if (!parser_->modern() ||
@@ -110,8 +111,8 @@ void Connection::Respond(Response response) {
   Enter(Stage::kResponding);
   buffered_.reset();
   if (!Reserve(response.body.size())) response = ErrorResponse(NoRoomForResponse());
-  hub_.backend.context.metrics.CountHttpResponse(response.status);
-  const bool keep_alive = !last_request_ && parser_->reusable() && !hub_.on_empty;
+  connections_.backend.context.metrics.CountHttpResponse(response.status);
+  const bool keep_alive = !last_request_ && parser_->reusable() && !connections_.on_empty;
   std::string bytes =
       HeadOf(response, absl::StrCat("Content-Length: ", response.body.size(), "\r\n"), keep_alive);
   if (request().method != "HEAD") bytes += response.body;
@@ -131,7 +132,7 @@ void Connection::Stream(std::string events, Task then) {
   }
   if (stage_ != Stage::kStreaming) {
     Enter(Stage::kStreaming);
-    hub_.backend.context.metrics.CountHttpResponse(200);
+    connections_.backend.context.metrics.CountHttpResponse(200);
     // The header asks nginx not to hold events back.
     events.insert(0, HeadOf({.type = "text/event-stream", .headers = "X-Accel-Buffering: no\r\n"},
                             chunked ? "Transfer-Encoding: chunked\r\n" : "", false));
@@ -140,23 +141,24 @@ void Connection::Stream(std::string events, Task then) {
   Write(std::move(events), std::move(then));
 }
 
-void Connection::Post(Task task) { asio::post(hub_.io, std::move(task)); }
+void Connection::Post(Task task) { asio::post(connections_.io, std::move(task)); }
 
 Quota::Share Connection::Reserve(std::size_t bytes) {
-  return bytes <= kSmallBytes ? hub_.buffered.Take(bytes) : hub_.buffered.TryTake(bytes);
+  return bytes <= kSmallBytes ? connections_.buffered.Take(bytes)
+                              : connections_.buffered.TryTake(bytes);
 }
 
 void Connection::Enter(Stage stage) {
   stage_ = stage;
   const bool busy = stage == Stage::kServing || stage == Stage::kBody || stage == Stage::kStreaming;
-  std::list<Connection*>& list = busy ? hub_.busy : hub_.idle;
+  std::list<Connection*>& list = busy ? connections_.busy : connections_.idle;
   list.splice(list.end(), *std::exchange(list_, &list), place_);
 }
 
 void Connection::AwaitRequest() {
   parser_.emplace();
   Enter(Stage::kHead);
-  SetDeadline(hub_.timeout);
+  SetDeadline(connections_.timeout);
   Advance();
 }
 
@@ -168,10 +170,11 @@ void Connection::Advance() {
   } else if (stage_ == Stage::kLingering) {
     inbox_.clear();
   }
-  // With no room to read on, we could not tell when a waiter goes.
+  // Once the inbox is full we stop reading, and could no longer tell when a waiting caller
+  // disconnects.
   if (held_ && inbox_.size() >= kMaxHeadBytes) return Close();
   if (!input_ended_) return Read();
-  // A caller may close its side and still read an answer, but nothing waits long for one that did.
+  // A caller may half-close and still read its response, but a long wait is not kept open for it.
   if (stage_ == Stage::kHead || stage_ == Stage::kBody || stage_ == Stage::kLingering || held_)
     Close();
 }
@@ -181,15 +184,15 @@ void Connection::TakeHead() {
   if (!parser_->has_head()) return;
   if (!share_) {
     last_request_ = true;
-    if (Router::IsUrgent(request())) share_ = hub_.spare_connections.TryTake(1);
+    if (Router::IsUrgent(request())) share_ = connections_.spare_connections.TryTake(1);
   }
   if (!share_) {
-    return Refuse(TooBusy(absl::StrCat(hub_.backend.context.http_connections.limit(),
+    return Refuse(TooBusy(absl::StrCat(connections_.backend.context.http_connections.limit(),
                                        " HTTP connections (--max-http-connections)")));
   }
   ClearDeadline();
   Enter(Stage::kServing);
-  hub_.router.Serve(shared_from_this());
+  connections_.router.Serve(shared_from_this());
 }
 
 void Connection::TakeBody() {
@@ -197,7 +200,7 @@ void Connection::TakeBody() {
   buffered_.reset();
   buffered_ = Reserve(request().body.size());
   if (!buffered_)
-    return Refuse(TooBusy(absl::StrCat(hub_.buffered.limit(), " bytes of HTTP bodies")));
+    return Refuse(TooBusy(absl::StrCat(connections_.buffered.limit(), " bytes of HTTP bodies")));
   if (!parser_->whole()) return;
   ClearDeadline();
   Enter(Stage::kServing);
@@ -220,8 +223,8 @@ void Connection::Read() {
 void Connection::Write(std::string bytes, Task then) {
   outbox_ = std::move(bytes);
   std::string().swap(request().body);
-  buffered_ = hub_.buffered.Take(outbox_.size());
-  SetDeadline(hub_.timeout);
+  buffered_ = connections_.buffered.Take(outbox_.size());
+  SetDeadline(connections_.timeout);
   auto done = [this, self = shared_from_this(), then = std::move(then)](error_code error,
                                                                         std::size_t) mutable {
     if (error || stage_ == Stage::kClosed) return Close();
@@ -236,7 +239,7 @@ void Connection::Write(std::string bytes, Task then) {
 
 void Connection::EndResponse(bool keep_alive) {
   Release();
-  if (keep_alive && !hub_.on_empty) return AwaitRequest();
+  if (keep_alive && !connections_.on_empty) return AwaitRequest();
   error_code ignored;
   ignored = socket_.shutdown(asio::socket_base::shutdown_send, ignored);
   Enter(Stage::kLingering);
@@ -244,7 +247,7 @@ void Connection::EndResponse(bool keep_alive) {
   Advance();
 }
 
-// Where the next request would begin is then unknown.
+// After a refusal the start of the next request is unknown, so the connection closes.
 void Connection::Refuse(Response response) {
   last_request_ = true;
   Respond(std::move(response));
@@ -253,13 +256,13 @@ void Connection::Refuse(Response response) {
 void Connection::SetDeadline(engine::Duration from_now) {
   deadline_.expires_after(from_now);
   deadline_.async_wait([this, self = shared_from_this()](error_code error) {
-    // It may have been moved after it had passed.
+    // The deadline may have been extended after this handler was queued.
     if (error || deadline_.expiry() > std::chrono::steady_clock::now()) return;
     if (stage_ != Stage::kBody && (stage_ != Stage::kHead || !parser_->begun())) return Close();
     Refuse(ErrorResponse(
-        absl::DeadlineExceededError(
-            absl::StrCat("the request did not arrive within ",
-                         api::FormatDuration(absl::FromChrono(hub_.timeout)), " (--http-timeout)")),
+        absl::DeadlineExceededError(absl::StrCat(
+            "the request did not arrive within ",
+            api::FormatDuration(absl::FromChrono(connections_.timeout)), " (--http-timeout)")),
         408));
   });
 }

@@ -33,7 +33,7 @@ namespace asio = boost::asio;
 class Connection;
 
 // What the connections of a front share.
-struct Hub {
+struct Connections {
   asio::io_context& io;
   const Backend& backend;
   const Router router;
@@ -42,8 +42,8 @@ struct Hub {
   Quota buffered{256 * api::kMiB};
   // For urgent requests on connections past the limit.
   Quota spare_connections{64};
-  // Each open connection is in one of these. The first has those that the server has nothing to do
-  // for, longest waiting first, which give way to a new one at the limit.
+  // Each open connection is in one of these lists. `idle` has those that the server is not working
+  // for, oldest first. At the limit, the oldest of them is closed to make room for a new one.
   std::list<Connection*> idle;
   std::list<Connection*> busy;
   // Set while the front is stopping, and called when the last connection has closed.
@@ -53,7 +53,7 @@ struct Hub {
 class Connection final : public Exchange, public std::enable_shared_from_this<Connection> {
  public:
   // With no `share`, the server is at its limit, and only one urgent request is served.
-  Connection(Hub& hub, asio::ip::tcp::socket socket, Quota::Share share);
+  Connection(Connections& connections, asio::ip::tcp::socket socket, Quota::Share share);
 
   void Start();
   void Close();
@@ -95,7 +95,7 @@ class Connection final : public Exchange, public std::enable_shared_from_this<Co
   void ClearDeadline();
   void Release();
 
-  Hub& hub_;
+  Connections& connections_;
   // The thread runs on while the service may still reply to this connection.
   const asio::executor_work_guard<asio::io_context::executor_type> work_;
   asio::ip::tcp::socket socket_;

@@ -41,7 +41,8 @@ Response ErrorResponse(const absl::Status& error, int status = 0);
 // What ends a stream that has failed.
 std::string ErrorEvent(const absl::Status& error);
 
-// For a result that there is no room to hold. The write behind it may have been applied.
+// The error for a response that there is no memory to buffer. If the request was a write, it may
+// have been applied.
 absl::Status NoRoomForResponse();
 
 // All but Post and Reserve are for the front's thread. Whoever is given an exchange must respond,
@@ -69,7 +70,8 @@ class Exchange {
   virtual void Stream(std::string events, Task then) = 0;
 
   virtual void Post(Task task) = 0;
-  // Room for something on its way to the caller; false if there is none. Small things always fit.
+  // Reserves memory for bytes on their way to the caller. The share is empty if there is no room,
+  // but a small amount always fits.
   [[nodiscard]] virtual Quota::Share Reserve(std::size_t bytes) = 0;
 };
 

@@ -18,7 +18,7 @@ using boost::system::error_code;
 
 // A caller that has not taken its last response by then is cut off.
 constexpr std::chrono::seconds kStopGrace{1};
-constexpr std::chrono::milliseconds kAcceptRest{100};
+constexpr std::chrono::milliseconds kAcceptBackOff{100};
 
 class Listener final : public HttpFront {
  public:
@@ -43,7 +43,8 @@ class Listener final : public HttpFront {
 
   void Start(const Backend& backend, const std::vector<std::string>& hosts,
              engine::Duration timeout) override {
-    hub_.emplace(io_, backend, Router(backend, {hosts, backend.context.public_url}), timeout);
+    connections_.emplace(io_, backend, Router(backend, {hosts, backend.context.public_url}),
+                         timeout);
     Accept();
     thread_ = std::thread([this] { io_.run(); });
   }
@@ -58,20 +59,22 @@ class Listener final : public HttpFront {
   void Accept() {
     acceptor_.async_accept([this](error_code error, tcp::socket socket) {
       if (!acceptor_.is_open()) return;
-      if (error) return Rest(error);
-      Quota& connections = hub_->backend.context.http_connections;
-      // So nobody can take every place by sending nothing.
-      if (connections.room() == 0 && !hub_->idle.empty()) hub_->idle.front()->Close();
-      std::make_shared<Connection>(*hub_, std::move(socket), connections.TryTake(1))->Start();
+      if (error) return BackOff(error);
+      Quota& connections = connections_->backend.context.http_connections;
+      // Evicting an idle connection means that callers who send nothing cannot use up the limit.
+      if (connections.room() == 0 && !connections_->idle.empty())
+        connections_->idle.front()->Close();
+      std::make_shared<Connection>(*connections_, std::move(socket), connections.TryTake(1))
+          ->Start();
       Accept();
     });
   }
 
   // Most likely there are no descriptors left.
-  void Rest(error_code error) {
+  void BackOff(error_code error) {
     LogError("cannot accept an HTTP connection", {{"error", error.message()}});
-    if (!hub_->idle.empty()) hub_->idle.front()->Close();
-    timer_.expires_after(kAcceptRest);
+    if (!connections_->idle.empty()) connections_->idle.front()->Close();
+    timer_.expires_after(kAcceptBackOff);
     timer_.async_wait([this](error_code) {
       if (acceptor_.is_open()) Accept();
     });
@@ -80,12 +83,13 @@ class Listener final : public HttpFront {
   void WindDown() {
     error_code ignored;
     ignored = acceptor_.close(ignored);
-    for (Connection* connection : std::list(hub_->idle)) connection->CloseIfBetweenRequests();
-    if (hub_->idle.empty() && hub_->busy.empty()) return;
-    hub_->on_empty = [this] { timer_.cancel(); };
+    for (Connection* connection : std::list(connections_->idle))
+      connection->CloseIfBetweenRequests();
+    if (connections_->idle.empty() && connections_->busy.empty()) return;
+    connections_->on_empty = [this] { timer_.cancel(); };
     timer_.expires_after(kStopGrace);
     timer_.async_wait([this](error_code) {
-      for (auto* open : {&hub_->idle, &hub_->busy}) {
+      for (auto* open : {&connections_->idle, &connections_->busy}) {
         while (!open->empty()) open->front()->Close();
       }
     });
@@ -95,7 +99,7 @@ class Listener final : public HttpFront {
   tcp::acceptor acceptor_{io_};
   asio::steady_timer timer_{io_};
   int port_ = 0;
-  std::optional<Hub> hub_;
+  std::optional<Connections> connections_;
   std::thread thread_;
 };
 

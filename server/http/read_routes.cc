@@ -19,9 +19,9 @@ namespace {
 constexpr absl::Duration kDefaultMaxWait = absl::Seconds(25);
 
 // Makes the call once all parameters have been read. `to_json` gives the body.
-template <typename Question, typename Result, typename ToJson>
-absl::Status Ask(Admitted& call, void (Service::*method)(const Caller&, Question, Reply<Result>),
-                 Question request, ToJson to_json) {
+template <typename Message, typename Result, typename ToJson>
+absl::Status Ask(Admitted& call, void (Service::*method)(const Caller&, Message, Reply<Result>),
+                 Message request, ToJson to_json) {
   PROMISED_RETURN_IF_ERROR(call.parameters.Finish());
   (call.backend.service.*method)(
       call.caller, std::move(request),
@@ -31,9 +31,9 @@ absl::Status Ask(Admitted& call, void (Service::*method)(const Caller&, Question
   return absl::OkStatus();
 }
 
-template <typename Question>
-Question StartWithId(Admitted& call) {
-  auto request = call.Start<Question>();
+template <typename Message>
+Message StartWithId(Admitted& call) {
+  auto request = call.Start<Message>();
   request.set_id(call.parameters.Text("id").value_or(""));
   return request;
 }

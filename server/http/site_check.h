@@ -16,8 +16,8 @@ class SiteCheck {
   // `hosts` are the server's names, with or without a port. `public_url` may be empty.
   SiteCheck(const std::vector<std::string>& hosts, const std::string& public_url);
 
-  // A site can point its own name at this machine, and is then its own origin here. So where no
-  // credential is needed, the name must be ours. An IP address is nobody's to point.
+  // Guards against DNS rebinding, where a site points its own name at this machine. If no
+  // credential is needed, the Host must be one of our names, or an IP address.
   [[nodiscard]] absl::Status CheckHost(const Request& request) const;
 
   // Refuses what a browser says that another origin has sent.

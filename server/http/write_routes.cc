@@ -7,8 +7,7 @@
 #include "core/checks/status_macros.h"
 #include "proto/json/reader.h"
 #include "proto/json/writer.h"
-#include "proto/operations/operation_fields.h"
-#include "proto/operations/operation_json.h"
+#include "proto/operations/operations.h"
 #include "proto/rules/limits.h"
 #include "server/http/route.h"
 
@@ -87,9 +86,12 @@ absl::Status ServeApply(Admitted& call) {
 
 std::vector<Route> WriteRoutes() {
   std::vector<Route> routes = {{"POST", "/v1/apply", Route::Guard::kCredential, ServeApply}};
-  for (const char* op : api::kWriteOps) {
-    routes.push_back({"POST", absl::StrCat("/v1/", op), Route::Guard::kCredential,
-                      [op](Admitted& call) { return ServeWrite(op, call); }});
+  for (const api::OperationType& type : api::AllOperations()) {
+    if (type.effect == api::Effect::kReads) continue;
+    for (const char* op : type.names) {
+      routes.push_back({"POST", absl::StrCat("/v1/", op), Route::Guard::kCredential,
+                        [op](Admitted& call) { return ServeWrite(op, call); }});
+    }
   }
   return routes;
 }

@@ -1,11 +1,10 @@
 #pragma once
 
 #include <chrono>
-#include <condition_variable>
-#include <mutex>
 #include <thread>
 
 #include "absl/status/status.h"
+#include "core/checks/mutex.h"
 #include "server/store/store.h"
 
 namespace promised::server {
@@ -16,6 +15,7 @@ class Readiness {
  public:
   // The store has just been seen to work.
   explicit Readiness(Store& store);
+  ~Readiness() { Stop(); }
 
   // OK or UNAVAILABLE. Anyone may ask, so it does not tell the store's own error.
   [[nodiscard]] absl::Status status() const;
@@ -26,13 +26,13 @@ class Readiness {
  private:
   using SteadyClock = std::chrono::steady_clock;
 
-  void Probe(const std::stop_token& stop);
+  void Probe();
 
   Store& store_;
-  mutable std::mutex mutex_;  // Guards these two.
-  bool working_ = true;
-  SteadyClock::time_point answered_at_ = SteadyClock::now();
-  std::condition_variable_any stopped_;
+  mutable Mutex mutex_;
+  bool working_ ABSL_GUARDED_BY(mutex_) = true;
+  SteadyClock::time_point answered_at_ ABSL_GUARDED_BY(mutex_) = SteadyClock::now();
+  StopFlag stop_;
   std::jthread thread_;
 };
 

@@ -1,66 +1,68 @@
 #pragma once
 
-// Two threads that serve one source of events, one thread at a time.
+// Two threads that poll one source of events in the leader-follower pattern: only the leader polls.
 //
-// Waking another thread costs more than a small commit's own work. So the thread
-// that handles an event keeps the tasks which that posts, takes in any other
-// events that are ready, and then runs the tasks itself. If one is slow, the
-// second thread takes over the events, and tasks go to their schedulers' threads
-// until the first is free again.
+// Waking another thread costs more than the work of a small commit. So the leader keeps the tasks
+// that its event handlers post, handles any other events that are ready, and then runs those tasks
+// itself. If a task is slow, the follower becomes the leader. Until the old leader is free to
+// follow, posted tasks go to their schedulers' own threads.
 
 #include <chrono>
-#include <condition_variable>
 #include <cstdint>
 #include <deque>
 #include <functional>
-#include <mutex>
 #include <thread>
 #include <vector>
 
+#include "core/checks/mutex.h"
 #include "server/runtime/scheduler.h"
 
 namespace promised::server {
 
-class Relay {
+class LeaderFollowerPoller {
  public:
   enum class Polled : std::uint8_t { kEvent, kNothing, kShutDown };
-  // Handles one event. Only without `wait` may it find nothing.
+  // Handles one event. It may return kNothing only if `wait` is false.
   using Poll = std::function<Polled(bool wait)>;
 
-  explicit Relay(Poll poll);
+  explicit LeaderFollowerPoller(Poll poll);
   // Returns once `poll` has shut down.
-  ~Relay() = default;
+  ~LeaderFollowerPoller() = default;
 
-  // Takes a task that is being posted to `home`, if the calling thread will run it soon.
-  static bool Keep(Scheduler::Task& task, Scheduler& home);
+  // If the calling thread is a leader that can run `task` soon, this takes the task and returns
+  // true. `home` is the scheduler that the task was posted to.
+  static bool TryRunHere(Scheduler::Task& task, Scheduler& home);
 
  private:
-  struct Kept {
+  struct LocalTask {
     Scheduler::Task task;
     Scheduler* home;
   };
 
   void Run();
-  // These need the lock, and release it meanwhile. The first is false at the end.
-  bool AwaitLead(std::unique_lock<std::mutex>& lock);
-  void Lead(std::unique_lock<std::mutex>& lock);
-  [[nodiscard]] bool leading() const { return leader_ == std::this_thread::get_id(); }
+  // Waits until this thread should lead, and returns false if the poller shuts down instead. Both
+  // functions release the lock while they wait or run a task.
+  bool Follow() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Lead() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  [[nodiscard]] bool leading() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    return leader_ == std::this_thread::get_id();
+  }
 
-  // A task holds up events for at most twice this. Events hold up a task for this
-  // long, and the one that is then being handled.
+  // A task delays events for at most twice this long. Events delay a task for at most this long,
+  // plus the time to handle one event.
   static constexpr std::chrono::milliseconds kTick{2};
-  static constinit thread_local Relay* current_;
+  static constinit thread_local LeaderFollowerPoller* current_;
 
   const Poll poll_;
 
-  std::mutex mutex_;  // Guards the rest.
-  std::condition_variable roused_;
-  std::thread::id leader_;
-  std::deque<Kept> kept_;
-  std::uint64_t rounds_ = 0;  // Odd while the leader is running tasks.
-  bool standing_by_ = false;
-  bool dozing_ = false;
-  bool shut_down_ = false;
+  Mutex mutex_;
+  CondVar wake_follower_;
+  std::thread::id leader_ ABSL_GUARDED_BY(mutex_);
+  std::deque<LocalTask> local_tasks_ ABSL_GUARDED_BY(mutex_);
+  std::uint64_t rounds_ ABSL_GUARDED_BY(mutex_) = 0;  // Odd while the leader is running tasks.
+  bool has_follower_ ABSL_GUARDED_BY(mutex_) = false;
+  bool follower_asleep_ ABSL_GUARDED_BY(mutex_) = false;
+  bool shut_down_ ABSL_GUARDED_BY(mutex_) = false;
   std::vector<std::jthread> threads_;
 };
 

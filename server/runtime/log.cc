@@ -4,11 +4,11 @@
 #include <array>
 #include <chrono>
 #include <memory>
-#include <mutex>
 #include <utility>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
+#include "core/checks/mutex.h"
 #include "proto/json/writer.h"
 #include "proto/text/text.h"
 #include "spdlog/logger.h"
@@ -24,7 +24,7 @@ class Logger {
   Logger() { SetFormat(LogFormat::kLogfmt); }
 
   void SetFormat(LogFormat format) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     format_ = format;
     out_.set_pattern(format == LogFormat::kJson
                          ? R"({"time":"%Y-%m-%dT%H:%M:%S.%eZ","level":"%l"%v})"
@@ -33,7 +33,7 @@ class Logger {
   }
 
   void Write(LogLevel level, std::string_view message, LogFields fields) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     const auto index = static_cast<std::size_t>(level);
     Allowance& allowance = allowances_.at(index);
     if (level != LogLevel::kInfo && !allowance.Take()) return;
@@ -67,7 +67,8 @@ class Logger {
     std::uint64_t skipped = 0;
   };
 
-  void Append(const char* key, std::string_view value, std::string& line) const {
+  void Append(const char* key, std::string_view value, std::string& line) const
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     const std::string quoted =
         api::IsUtf8(value) ? api::StringJson(value) : api::StringJson(api::Printable(value));
     if (format_ == LogFormat::kJson) return absl::StrAppend(&line, ",\"", key, "\":", quoted);
@@ -77,10 +78,11 @@ class Logger {
     absl::StrAppend(&line, " ", key, "=", bare ? std::string(value) : quoted);
   }
 
-  std::mutex mutex_;  // Guards the rest.
-  LogFormat format_{};
-  std::array<Allowance, 3> allowances_;
-  spdlog::logger out_{"promised", std::make_shared<spdlog::sinks::stderr_sink_st>()};
+  Mutex mutex_;
+  LogFormat format_ ABSL_GUARDED_BY(mutex_) = {};
+  std::array<Allowance, 3> allowances_ ABSL_GUARDED_BY(mutex_);
+  spdlog::logger out_ ABSL_GUARDED_BY(mutex_) = {"promised",
+                                                 std::make_shared<spdlog::sinks::stderr_sink_st>()};
 };
 
 Logger& TheLogger() {

@@ -21,8 +21,8 @@ using LogFields = std::initializer_list<LogField>;
 
 void SetLogFormat(LogFormat format);
 
-// Callers can cause warnings and errors at will, so only some of each are written in a second. The
-// next that is written tells how many were not.
+// Warnings and errors are rate-limited, because callers can cause them at will. The next line that
+// is written says how many were skipped.
 void Log(LogLevel level, std::string_view message, LogFields fields);
 
 inline void LogInfo(std::string_view message, LogFields fields = {}) {

@@ -1,42 +1,18 @@
 #pragma once
 
-// What a server counts and times, for Prometheus. docs/monitoring.md lists the series.
-
 #include <chrono>
-#include <cstdint>
 #include <memory>
-#include <string>
+#include <string_view>
 
 #include "absl/status/status.h"
 
 namespace promised::server {
 
-class Namespaces;
-struct Context;
-
-// Thread-safe.
+// The counters and histograms that every part of a server records to. server/monitoring turns them
+// into the text of /metrics. Thread-safe.
 class Metrics {
  public:
-  enum class Call : std::uint8_t {
-    kCreate,
-    kTimer,
-    kJoin,
-    kResolve,
-    kReject,
-    kCancel,
-    kGet,
-    kStep,
-    kHeartbeat,
-    kComplete,
-    kBatch,
-    kSession,
-    kList,
-    kListInputs,
-    kReadValue,
-    kExplain,
-    kStatus,
-    kCallbackUrl
-  };
+  struct Series;
 
   using Instant = std::chrono::steady_clock::time_point;
   static Instant Now() { return std::chrono::steady_clock::now(); }
@@ -45,19 +21,18 @@ class Metrics {
   ~Metrics();
 
   void TimeCommit(Instant began);
-  void TimeCall(Call call, Instant began);
-  // Notes a request or an operation that was turned away before it reached a namespace.
+  // `method` is the name of a gRPC method that answers without waiting for a settlement or a task.
+  void TimeCall(std::string_view method, Instant began);
+  // Counts a request or an operation that was refused before it reached a namespace.
   void CountRefusal(const absl::Status& why);
   void CountHttpResponse(int status);
-  // Whether the files of tokens and certificates could all be used when last they changed.
+  // Records whether the latest change to the files of tokens or certificates was refused.
   void SetReloadFailing(bool failing);
 
-  // In Prometheus's text format. It does not wait for the store.
-  [[nodiscard]] std::string Text(const Context& context, Namespaces& namespaces, bool ready) const;
+  [[nodiscard]] const Series& series() const { return *series_; }
 
  private:
-  struct State;
-  const std::unique_ptr<State> state_;
+  const std::unique_ptr<Series> series_;
 };
 
 }  // namespace promised::server

@@ -15,7 +15,7 @@ class Quota {
   };
 
  public:
-  // Gives its amount back when dropped. False if it was refused.
+  // A share returns its amount when it is destroyed. It converts to false if the quota refused it.
   using Share = std::unique_ptr<Quota, Return>;
 
   explicit Quota(std::size_t limit) : limit_(limit) {}

@@ -12,18 +12,18 @@
 namespace promised::server {
 namespace {
 
-// A proof must fit in the room that a page leaves for a reference, and is guessed only by callers
-// with a token, a call at a time.
+// A proof must fit in the room that a response reserves for a reference. Eight bytes are enough,
+// because each guess takes a call with a valid token.
 constexpr std::size_t kProofBytes = 8;
 
 }  // namespace
 
 std::string Sign(const SigningKey& key, const std::string& message, std::size_t bytes) {
   std::array<unsigned char, EVP_MAX_MD_SIZE> mac{};
-  engine::Invariant(HMAC(EVP_sha256(), key.data(), key.size(),
-                         reinterpret_cast<const unsigned char*>(message.data()), message.size(),
-                         mac.data(), nullptr) != nullptr,
-                    "OpenSSL has HMAC-SHA256");
+  Invariant(HMAC(EVP_sha256(), key.data(), key.size(),
+                 reinterpret_cast<const unsigned char*>(message.data()), message.size(), mac.data(),
+                 nullptr) != nullptr,
+            "OpenSSL has HMAC-SHA256");
   return {mac.begin(), mac.begin() + bytes};
 }
 
@@ -34,7 +34,7 @@ bool Matches(const SigningKey& key, std::string_view given, const std::string& r
 
 SigningKey NewSigningKey() {
   SigningKey key{};
-  engine::Invariant(RAND_bytes(key.data(), key.size()) == 1, "the system has random numbers");
+  Invariant(RAND_bytes(key.data(), key.size()) == 1, "the system has random numbers");
   return key;
 }
 

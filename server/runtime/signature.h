@@ -1,7 +1,8 @@
 #pragma once
 
-// What a server hands out and must later know for its own, with nothing stored but the namespace's
-// key, Header::secret. A key of zeros is that of a namespace with no commit, and signs nothing.
+// Signatures let a server recognise a URL or a reference that it gave out, without storing it. The
+// key is the namespace's Header::secret. A namespace with no commit has a key of zeros, which
+// verifies nothing.
 
 #include <cstddef>
 #include <string>
@@ -15,11 +16,11 @@ using SigningKey = engine::Digest;
 
 SigningKey NewSigningKey();
 
-// The first `bytes` of an HMAC. The first word of `message` keeps the uses of a key apart.
+// Returns the first `bytes` of an HMAC. Each use of the key starts `message` with a different word.
 std::string Sign(const SigningKey& key, const std::string& message, std::size_t bytes);
 [[nodiscard]] bool Matches(const SigningKey& key, std::string_view given, const std::string& right);
 
-// Reference.proof.
+// These make and check the field Reference.proof.
 std::string ProofOf(const SigningKey& key, engine::Revision revision);
 [[nodiscard]] bool IsProofOf(const SigningKey& key, engine::Revision revision,
                              std::string_view proof);

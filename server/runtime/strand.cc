@@ -4,17 +4,17 @@
 
 namespace promised::server {
 
-void TurnTaker::RequestTurn() {
-  std::unique_lock lock(mutex_);
+void Strand::RequestTurn() {
+  MutexLock lock(mutex_);
   wanted_ = true;
   if (std::exchange(posted_, true)) return;
   lock.unlock();
   PostTurn();
 }
 
-void TurnTaker::PostTurn() {
+void Strand::PostTurn() {
   scheduler_.Post([this, self = shared_from_this()] {
-    std::unique_lock lock(mutex_);
+    MutexLock lock(mutex_);
     wanted_ = false;
     lock.unlock();
     TakeTurn();
@@ -22,20 +22,21 @@ void TurnTaker::PostTurn() {
     posted_ = wanted_;
     if (!posted_) return;
     lock.unlock();
-    // To the back of the queue, so that others get their turns.
+    // The next turn goes to the back of the scheduler's queue, so that other strands are not
+    // starved.
     PostTurn();
   });
 }
 
-void TurnTaker::RequestTurnBy(engine::Time time) {
-  const std::lock_guard lock(mutex_);
-  // An alarm that is early only costs an empty turn, so most turns leave it be.
+void Strand::RequestTurnBy(engine::Time time) {
+  const MutexLock lock(mutex_);
+  // An alarm that rings early only costs an empty turn, so an earlier alarm is kept.
   if (alarm_.at <= time) return;
   scheduler_.Cancel(alarm_);
   alarm_ = scheduler_.PostAt(time, [weak = weak_from_this(), time] {
-    const std::shared_ptr<TurnTaker> self = weak.lock();
+    const std::shared_ptr<Strand> self = weak.lock();
     if (!self) return;
-    std::unique_lock ring_lock(self->mutex_);
+    MutexLock ring_lock(self->mutex_);
     if (self->alarm_.at == time) self->alarm_ = {};
     ring_lock.unlock();
     self->RequestTurn();

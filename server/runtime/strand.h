@@ -1,29 +1,29 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 
+#include "core/checks/mutex.h"
 #include "server/runtime/scheduler.h"
 
 namespace promised::server {
 
-// Something whose work runs on a scheduler one turn at a time, so that the state
-// of that work needs no lock. Many requests may share a turn, but a turn always
-// begins after each. It must be owned by a shared_ptr.
-class TurnTaker : public std::enable_shared_from_this<TurnTaker> {
+// A strand runs its work on a scheduler one turn at a time, so the state of that work needs no
+// lock. Several requests may share one turn, but some turn always begins after each request. A
+// strand must be owned by a shared_ptr.
+class Strand : public std::enable_shared_from_this<Strand> {
  public:
-  TurnTaker(const TurnTaker&) = delete;
-  TurnTaker& operator=(const TurnTaker&) = delete;
-  virtual ~TurnTaker() { scheduler_.Cancel(alarm_); }
+  Strand(const Strand&) = delete;
+  Strand& operator=(const Strand&) = delete;
+  virtual ~Strand() { scheduler_.Cancel(alarm_); }
 
   // Thread-safe.
   void RequestTurn();
 
  protected:
-  explicit TurnTaker(Scheduler& scheduler) : scheduler_(scheduler) {}
+  explicit Strand(Scheduler& scheduler) : scheduler_(scheduler) {}
 
-  // Asks for a turn at `time` or sooner. Only from a turn, and each turn must
-  // ask again.
+  // Asks for a turn at `time` or sooner. Call it only from a turn, and again in each later turn
+  // that still needs it.
   void RequestTurnBy(engine::Time time);
 
  private:
@@ -31,10 +31,10 @@ class TurnTaker : public std::enable_shared_from_this<TurnTaker> {
   void PostTurn();
 
   Scheduler& scheduler_;
-  std::mutex mutex_;  // Guards the rest.
-  bool posted_ = false;
-  bool wanted_ = false;
-  Scheduler::Timer alarm_;
+  Mutex mutex_;
+  bool posted_ ABSL_GUARDED_BY(mutex_) = false;
+  bool wanted_ ABSL_GUARDED_BY(mutex_) = false;
+  Scheduler::Timer alarm_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace promised::server

@@ -1,12 +1,11 @@
 #pragma once
 
-#include <condition_variable>
 #include <deque>
 #include <map>
-#include <mutex>
 #include <thread>
 #include <vector>
 
+#include "core/checks/mutex.h"
 #include "server/runtime/scheduler.h"
 
 namespace promised::server {
@@ -17,8 +16,8 @@ engine::Time SystemTime();
 // by its users: each namespace and each open call has a task or two at most.
 class ThreadPool final : public Scheduler {
  public:
-  // With `relayed`, a task that a Relay's thread posts may run on that thread.
-  ThreadPool(unsigned threads, bool relayed);
+  // With `run_on_poller`, a task that a poller's thread posts may run on that thread.
+  ThreadPool(unsigned threads, bool run_on_poller);
   ~ThreadPool() override { Stop(); }
 
   [[nodiscard]] engine::Time Now() const override { return SystemTime(); }
@@ -33,15 +32,15 @@ class ThreadPool final : public Scheduler {
   void RunTasks();
   void RunTimers();
 
-  const bool relayed_;
-  std::mutex mutex_;  // Guards the rest, but for threads_.
-  std::condition_variable task_ready_;
-  std::condition_variable timer_sooner_;
-  std::deque<Task> tasks_;
-  std::map<Timer, Task> timers_;
-  std::uint64_t timers_made_ = 0;
-  engine::Time asleep_until_ = engine::kNever;
-  bool stopped_ = false;
+  const bool run_on_poller_;
+  Mutex mutex_;
+  CondVar task_ready_;
+  CondVar timer_sooner_;
+  std::deque<Task> tasks_ ABSL_GUARDED_BY(mutex_);
+  std::map<Timer, Task> timers_ ABSL_GUARDED_BY(mutex_);
+  std::uint64_t timers_made_ ABSL_GUARDED_BY(mutex_) = 0;
+  engine::Time asleep_until_ ABSL_GUARDED_BY(mutex_) = engine::kNever;
+  bool stopped_ ABSL_GUARDED_BY(mutex_) = false;
   std::vector<std::thread> threads_;
 };
 

@@ -7,7 +7,7 @@
 
 namespace promised::server {
 
-// What stands behind both fronts, and must outlive them.
+// The parts of a server that both fronts use. They must outlive the fronts.
 struct Backend {
   Context& context;
   Service& service;

@@ -7,7 +7,7 @@
 namespace promised::server {
 namespace {
 
-// Kept for each answer, so that the last has room for its shortest form.
+// Stored for each answer, so that the last has room for its shortest form.
 constexpr std::size_t kAbridgedBytes = 128;
 constexpr std::size_t kAbridgedMessageBytes = 100;
 
@@ -33,19 +33,19 @@ void Abridge(const engine::Answer& answer, bool with_id, v1::Answer& out) {
 
 }  // namespace
 
-Page FillBatch(std::span<const engine::Answer> answers, const std::vector<bool>& chose_id,
-               v1::BatchResponse& out) {
-  Page page(Page::kMaxInlineBytes, answers.size() * kAbridgedBytes);
+ResponseBuilder FillBatch(std::span<const engine::Answer> answers,
+                          const std::vector<bool>& chose_id, v1::BatchResponse& out) {
+  ResponseBuilder builder(ResponseBuilder::kMaxInlineBytes, answers.size() * kAbridgedBytes);
   for (std::size_t i = 0; i < answers.size(); ++i) {
     const engine::Answer& answer = answers[i];
-    page.Give(kAbridgedBytes);
-    if (answer.record ? page.FitsWithoutValue(*answer.record) : page.Fits(answer)) {
-      page.Add(answer, *out.add_answers());
-    } else if (page.Take(kAbridgedBytes)) {
+    builder.Give(kAbridgedBytes);
+    if (answer.record ? builder.FitsWithoutValue(*answer.record) : builder.Fits(answer)) {
+      builder.Add(answer, *out.add_answers());
+    } else if (builder.Take(kAbridgedBytes)) {
       Abridge(answer, chose_id[i], *out.add_answers());
     }
   }
-  return page;
+  return builder;
 }
 
 }  // namespace promised::server

@@ -11,7 +11,7 @@ namespace promised::server {
 // Gives every answer in one response. As room runs out, values become
 // references, then promises are abridged and errors cut short. `chose_id` tells
 // for each answer whether the server chose its id.
-Page FillBatch(std::span<const engine::Answer> answers, const std::vector<bool>& chose_id,
-               v1::BatchResponse& out);
+ResponseBuilder FillBatch(std::span<const engine::Answer> answers,
+                          const std::vector<bool>& chose_id, v1::BatchResponse& out);
 
 }  // namespace promised::server

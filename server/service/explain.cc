@@ -25,7 +25,7 @@ std::size_t MaxNodes(const v1::ExplainRequest& request) {
 }
 
 absl::Status FollowDeciders(engine::Explanation& explanation, std::size_t max_nodes,
-                            const Grant& grant, Snapshot& snapshot) {
+                            const Grant& grant, StoreSnapshot& snapshot) {
   auto& entries = explanation.entries;
   Records window;
   int reads = 0;
@@ -52,31 +52,31 @@ absl::Status FollowDeciders(engine::Explanation& explanation, std::size_t max_no
 }  // namespace
 
 engine::Explanation BeginExplanation(const v1::ExplainRequest& request, const Grant& grant,
-                                     const Completion& completion, v1::ExplainResponse& out) {
-  engine::Answer& answer = completion.answers.front();
+                                     const TurnResult& turn, v1::ExplainResponse& out) {
+  engine::Answer& answer = turn.answers.front();
   engine::Explanation explanation;
   if (!answer.record->settlement) {
-    explanation = completion.engine.Explain(
-        request.id(), MaxNodes(request), [&](std::string_view id) { return grant.CoversId(id); });
+    explanation = turn.engine.Explain(request.id(), MaxNodes(request),
+                                      [&](std::string_view id) { return grant.CoversId(id); });
   }
   // It may also have settled later in this turn.
   if (explanation.entries.empty()) {
     explanation.entries.push_back({*std::move(answer.record), answer.settled_inputs});
   }
-  ReportQueues(QueuesNamedIn(explanation), grant, completion, *out.mutable_queues());
+  ReportQueues(QueuesNamedIn(explanation), grant, turn, *out.mutable_queues());
   return explanation;
 }
 
 absl::Status FinishExplanation(const v1::ExplainRequest& request, const Grant& grant,
-                               engine::Explanation explanation, Snapshot& snapshot,
+                               engine::Explanation explanation, StoreSnapshot& snapshot,
                                v1::ExplainResponse& out) {
   if (explanation.entries.front().record.settlement) {
     PROMISED_RETURN_IF_ERROR(FollowDeciders(explanation, MaxNodes(request), grant, snapshot));
   }
-  Page page(kShortValueBytes, out.ByteSizeLong());
+  ResponseBuilder builder(kShortValueBytes, out.ByteSizeLong());
   for (const engine::Explanation::Entry& entry : explanation.entries) {
-    if (!page.Take(entry.sources.size() * kEdgeBytes) || !page.Fits(entry.record)) break;
-    page.Add(entry.record, *out.add_nodes()->mutable_promise(), entry.settled_inputs);
+    if (!builder.Take(entry.sources.size() * kEdgeBytes) || !builder.Fits(entry.record)) break;
+    builder.Add(entry.record, *out.add_nodes()->mutable_promise(), entry.settled_inputs);
   }
   const auto count = static_cast<std::uint32_t>(out.nodes_size());
   for (std::uint32_t i = 0; i < count; ++i) {
@@ -86,7 +86,7 @@ absl::Status FinishExplanation(const v1::ExplainRequest& request, const Grant& g
   }
   out.set_truncated(explanation.truncated || count < explanation.entries.size());
   out.set_leaves_scope(explanation.leaves_scope);
-  return page.Finish(snapshot);
+  return builder.Finish(snapshot);
 }
 
 }  // namespace promised::server

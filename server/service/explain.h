@@ -12,12 +12,12 @@ namespace promised::server {
 
 // On the commit loop, after a Get of the promise: the pending promises that it waits for.
 engine::Explanation BeginExplanation(const v1::ExplainRequest& request, const Grant& grant,
-                                     const Completion& completion, v1::ExplainResponse& out);
+                                     const TurnResult& turn, v1::ExplainResponse& out);
 
 // An explanation that begins at a settled promise has only that so far, and is followed back
 // through the promises that decided it.
 absl::Status FinishExplanation(const v1::ExplainRequest& request, const Grant& grant,
-                               engine::Explanation explanation, Snapshot& snapshot,
+                               engine::Explanation explanation, StoreSnapshot& snapshot,
                                v1::ExplainResponse& out);
 
 }  // namespace promised::server

@@ -18,13 +18,13 @@ constexpr std::chrono::seconds kStoreCheckInterval{1};
 }  // namespace
 
 void ExportStream::Next(Reply<std::optional<v1::ExportResponse>> reply) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   reply_ = std::move(reply);
   RequestTurn();
 }
 
 void ExportStream::Close(const absl::Status& why) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   failure_.Update(why);
   RequestTurn();
 }
@@ -32,7 +32,7 @@ void ExportStream::Close(const absl::Status& why) {
 void ExportStream::TakeTurn() {
   // A store that has failed cannot be reopened while a snapshot of it is held.
   const absl::Status store = exporter_ ? context_.store.Read("default").status() : absl::OkStatus();
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   if (!store.ok()) failure_.Update(StoreUnavailable(store));
   Reply<std::optional<v1::ExportResponse>> reply = std::exchange(reply_, nullptr);
   if (!reply && context_.readers.Now() >= give_up_at_) {

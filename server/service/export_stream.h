@@ -2,10 +2,10 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <mutex>
 #include <optional>
 #include <string>
 
+#include "core/checks/mutex.h"
 #include "promised/v1/promised.pb.h"
 #include "server/backup/exporter.h"
 #include "server/commit/context.h"
@@ -15,10 +15,10 @@
 namespace promised::server {
 
 // One Export call. It reads the store among the readers, at its caller's pace.
-class ExportStream final : public Source<v1::ExportResponse>, public TurnTaker {
+class ExportStream final : public Source<v1::ExportResponse>, public Strand {
  public:
   ExportStream(Context& context, Quota::Share share)
-      : TurnTaker(context.readers), context_(context), share_(std::move(share)) {}
+      : Strand(context.readers), context_(context), share_(std::move(share)) {}
 
   void Next(Reply<std::optional<v1::ExportResponse>> reply) override;
   void Close(const absl::Status& why) override;
@@ -38,9 +38,9 @@ class ExportStream final : public Source<v1::ExportResponse>, public TurnTaker {
   bool ended_ = false;
   Time give_up_at_ = engine::kNever;
 
-  std::mutex mutex_;  // Guards the rest.
-  absl::Status failure_;
-  Reply<std::optional<v1::ExportResponse>> reply_;
+  Mutex mutex_;
+  absl::Status failure_ ABSL_GUARDED_BY(mutex_);
+  Reply<std::optional<v1::ExportResponse>> reply_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace promised::server

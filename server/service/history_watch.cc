@@ -11,7 +11,8 @@ namespace {
 
 constexpr std::size_t kHistoryPerPoll = 2'000;
 
-// By the tags that it had when it settled, so that a replay selects the same.
+// A promise is selected by the tags that it had when it settled, so that a resumed watch selects
+// the same ones.
 bool SelectsSettlement(const Selection& selection, const Record& record) {
   return record.claimed_late ? selection.Has({.id = record.id}) : selection.Has(record);
 }
@@ -24,20 +25,20 @@ void HistoryWatch::Start(v1::WatchRequest request) {
       {}, request.has_after_revision() ? std::optional(request.after_revision()) : std::nullopt);
 }
 
-absl::Status HistoryWatch::Begin(const Completion& completion, std::optional<Revision> after) {
-  const engine::Header& header = completion.engine.header();
+absl::Status HistoryWatch::Begin(const TurnResult& turn, std::optional<Revision> after) {
+  const engine::Header& header = turn.engine.header();
   if (!after) cursor_ = header.revision;
   return cursor_ < header.swept ? HistoryGone(header.swept) : absl::OkStatus();
 }
 
 absl::StatusOr<bool> HistoryWatch::Poll(v1::WatchResponse& out) {
   Subscribers& subscribers = loop_->subscribers();
-  const Revision roused_at = subscribers.Rouse(std::exchange(ticket_, 0));
-  std::unique_lock lock(wake_mutex_);
-  cursor_ = std::max({cursor_, roused_at, slept_through_});
-  const std::shared_ptr<const Records> handed = std::move(handed_);
+  const Revision cancelled_at = subscribers.RemoveIdleWatch(std::exchange(ticket_, 0));
+  MutexLock lock(wake_mutex_);
+  cursor_ = std::max({cursor_, cancelled_at, slept_through_});
+  const std::shared_ptr<const Records> published_batch = std::move(published_batch_);
   lock.unlock();
-  Subscribers::Sleeper sleeper{
+  Subscribers::IdleWatch watch{
       .read_through = cursor_,
       .selects = [selection = selection_](
                      const Record& record) { return SelectsSettlement(*selection, record); },
@@ -45,26 +46,26 @@ absl::StatusOr<bool> HistoryWatch::Poll(v1::WatchResponse& out) {
           [weak = Weak(this)](Revision revision, std::shared_ptr<const Records> settled) {
             const std::shared_ptr<HistoryWatch> self = weak.lock();
             if (!self) return;
-            std::unique_lock wake_lock(self->wake_mutex_);
+            MutexLock wake_lock(self->wake_mutex_);
             self->slept_through_ = revision;
-            self->handed_ = std::move(settled);
+            self->published_batch_ = std::move(settled);
             wake_lock.unlock();
             self->RequestTurn();
           }};
-  PROMISED_ASSIGN_OR_RETURN(const auto ticket, subscribers.Sleep(std::move(sleeper)));
+  PROMISED_ASSIGN_OR_RETURN(const auto ticket, subscribers.AddIdleWatch(std::move(watch)));
   if (ticket) {
     ticket_ = *ticket;
     return true;
   }
-  if (!handed || !AddWithoutStore(*handed, out)) {
-    PROMISED_RETURN_IF_ERROR(ReadStore(context_, loop_->name(),
-                                       [&](Snapshot& snapshot) { return Scan(snapshot, out); }));
+  if (!published_batch || !AddWithoutStore(*published_batch, out)) {
+    PROMISED_RETURN_IF_ERROR(ReadStore(
+        context_, loop_->name(), [&](StoreSnapshot& snapshot) { return Scan(snapshot, out); }));
   }
   if (out.promises().empty()) RequestTurn();
   return true;
 }
 
-absl::Status HistoryWatch::Scan(Snapshot& snapshot, v1::WatchResponse& out) {
+absl::Status HistoryWatch::Scan(StoreSnapshot& snapshot, v1::WatchResponse& out) {
   if (cursor_ >= snapshot.header().revision)
     return absl::UnavailableError("it has gone back in time");
   if (cursor_ < snapshot.header().swept) return HistoryGone(snapshot.header().swept);
@@ -73,25 +74,25 @@ absl::Status HistoryWatch::Scan(Snapshot& snapshot, v1::WatchResponse& out) {
   if (records.back().settlement->revision != cursor_ + records.size()) {
     return absl::DataLossError("its history has a gap");
   }
-  Page page;
-  Add(records, page, out);
-  return page.Finish(snapshot);
+  ResponseBuilder builder;
+  Add(records, builder, out);
+  return builder.Finish(snapshot);
 }
 
-bool HistoryWatch::AddWithoutStore(const Records& handed, v1::WatchResponse& out) {
+bool HistoryWatch::AddWithoutStore(const Records& published_batch, v1::WatchResponse& out) {
   const Revision before = cursor_;
-  Page page;
-  Add(handed, page, out);
-  if (cursor_ != before && !page.needs_store()) return true;
+  ResponseBuilder builder;
+  Add(published_batch, builder, out);
+  if (cursor_ != before && !builder.needs_store()) return true;
   cursor_ = before;
   out.Clear();
   return false;
 }
 
-void HistoryWatch::Add(const Records& records, Page& page, v1::WatchResponse& out) {
+void HistoryWatch::Add(const Records& records, ResponseBuilder& builder, v1::WatchResponse& out) {
   for (const Record& record : records) {
     if (record.settlement->revision != cursor_ + 1) continue;
-    if (SelectsSettlement(*selection_, record) && !AddSettlement(record, page, out)) return;
+    if (SelectsSettlement(*selection_, record) && !AddSettlement(record, builder, out)) return;
     ++cursor_;
   }
 }

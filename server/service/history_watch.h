@@ -1,8 +1,8 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 
+#include "core/checks/mutex.h"
 #include "server/service/selection.h"
 #include "server/service/watch.h"
 
@@ -15,25 +15,25 @@ class HistoryWatch final : public Watch {
   HistoryWatch(Context& context, Caller caller, std::shared_ptr<CommitLoop> loop,
                Quota::Share stream)
       : Watch(context, std::move(caller), std::move(loop), std::move(stream)) {}
-  ~HistoryWatch() override { loop_->subscribers().Rouse(ticket_); }
+  ~HistoryWatch() override { loop_->subscribers().RemoveIdleWatch(ticket_); }
 
   void Start(v1::WatchRequest request) override;
 
  private:
-  absl::Status Begin(const Completion& completion, std::optional<Revision> after) override;
+  absl::Status Begin(const TurnResult& turn, std::optional<Revision> after) override;
   absl::StatusOr<bool> Poll(v1::WatchResponse& out) override;
-  absl::Status Scan(Snapshot& snapshot, v1::WatchResponse& out);
+  absl::Status Scan(StoreSnapshot& snapshot, v1::WatchResponse& out);
   // False, with nothing changed, if the store must be read after all.
-  bool AddWithoutStore(const Records& handed, v1::WatchResponse& out);
+  bool AddWithoutStore(const Records& published_batch, v1::WatchResponse& out);
   // Moves the cursor over those that follow it, while they fit.
-  void Add(const Records& records, Page& page, v1::WatchResponse& out);
+  void Add(const Records& records, ResponseBuilder& builder, v1::WatchResponse& out);
 
   std::shared_ptr<const Selection> selection_;
   Subscribers::Ticket ticket_ = 0;
 
-  std::mutex wake_mutex_;  // Guards the rest.
-  Revision slept_through_ = 0;
-  std::shared_ptr<const Records> handed_;
+  Mutex wake_mutex_;
+  Revision slept_through_ ABSL_GUARDED_BY(wake_mutex_) = 0;
+  std::shared_ptr<const Records> published_batch_ ABSL_GUARDED_BY(wake_mutex_);
 };
 
 }  // namespace promised::server

@@ -18,38 +18,38 @@ void IdWatch::Start(v1::WatchRequest request) {
   waits_ = std::make_shared<Waits>(context_, [weak = Weak(this)](Delivery delivery) {
     if (const auto self = weak.lock()) self->Arrive(std::move(delivery));
   });
-  std::vector<engine::Command> looks;
+  std::vector<engine::Command> checks;
   absl::flat_hash_set<std::string_view> seen;
   for (const std::string& id : request.ids()) {
     if (!seen.insert(id).second) continue;
-    const auto wait = waits_->Open(looks.size(), loop_, {id, request.allow_missing()});
+    const auto wait = waits_->Open(checks.size(), loop_, {id, request.allow_missing()});
     if (!wait.ok()) {
       waits_->StopAll();
       return Close(wait.status());
     }
     handles_.push_back(*wait);
-    looks.emplace_back(engine::Get{id});
+    checks.emplace_back(engine::Get{id});
   }
-  awaited_ = looks.size();
-  SubmitStart(std::move(looks), request.has_after_revision()
-                                    ? std::optional(request.after_revision())
-                                    : std::nullopt);
+  awaited_ = checks.size();
+  SubmitStart(std::move(checks), request.has_after_revision()
+                                     ? std::optional(request.after_revision())
+                                     : std::nullopt);
 }
 
-absl::Status IdWatch::Begin(const Completion& completion, std::optional<Revision> after) {
-  const Revision swept = completion.engine.header().swept;
+absl::Status IdWatch::Begin(const TurnResult& turn, std::optional<Revision> after) {
+  const Revision swept = turn.engine.header().swept;
   const std::vector<Waits::Handle> handles = std::exchange(handles_, {});
   for (std::size_t i = 0; i < handles.size(); ++i) {
-    engine::Answer& answer = completion.answers[i];
-    // An unknown id may have settled in the part that is gone.
+    engine::Answer& answer = turn.answers[i];
+    // An unknown id may have settled in the part of the history that retention has removed.
     if (!answer.record && after && *after < swept) return HistoryGone(swept);
-    waits_->Looked(handles[i], std::move(answer));
+    waits_->OnChecked(handles[i], std::move(answer));
   }
   return absl::OkStatus();
 }
 
 void IdWatch::Arrive(Delivery delivery) {
-  const std::lock_guard lock(arrivals_mutex_);
+  const MutexLock lock(arrivals_mutex_);
   --awaited_;
   cut_off_.Update(delivery.answer.status);
   if (const auto& record = delivery.answer.record) {
@@ -59,10 +59,11 @@ void IdWatch::Arrive(Delivery delivery) {
 }
 
 absl::StatusOr<bool> IdWatch::Poll(v1::WatchResponse& out) {
-  // Read first: all arrivals up to this are in hand by the time of the lock.
+  // This is read before the lock is taken, so every arrival up to that revision is in arrivals_ by
+  // then.
   const Revision published = loop_->subscribers().published();
   std::vector<Revision> revisions;
-  std::unique_lock lock(arrivals_mutex_);
+  MutexLock lock(arrivals_mutex_);
   PROMISED_RETURN_IF_ERROR(cut_off_);
   for (auto at = arrivals_.upper_bound(cursor_);
        at != arrivals_.end() && revisions.size() < kArrivalsPerPoll; ++at) {
@@ -71,7 +72,7 @@ absl::StatusOr<bool> IdWatch::Poll(v1::WatchResponse& out) {
   lock.unlock();
 
   if (!revisions.empty()) {
-    PROMISED_RETURN_IF_ERROR(ReadStore(context_, loop_->name(), [&](Snapshot& snapshot) {
+    PROMISED_RETURN_IF_ERROR(ReadStore(context_, loop_->name(), [&](StoreSnapshot& snapshot) {
       return Read(revisions, snapshot, out);
     }));
   }
@@ -82,15 +83,15 @@ absl::StatusOr<bool> IdWatch::Poll(v1::WatchResponse& out) {
   return awaited_ > 0;
 }
 
-absl::Status IdWatch::Read(Revisions revisions, Snapshot& snapshot, v1::WatchResponse& out) {
+absl::Status IdWatch::Read(Revisions revisions, StoreSnapshot& snapshot, v1::WatchResponse& out) {
   PROMISED_ASSIGN_OR_RETURN(auto records, snapshot.ReadSettled(revisions));
-  Page page;
+  ResponseBuilder builder;
   for (std::size_t i = 0; i < records.size(); ++i) {
     if (!records[i]) return HistoryGone(snapshot.header().swept);
-    if (!AddSettlement(*records[i], page, out)) break;
+    if (!AddSettlement(*records[i], builder, out)) break;
     cursor_ = revisions[i];
   }
-  return page.Finish(snapshot);
+  return builder.Finish(snapshot);
 }
 
 }  // namespace promised::server

@@ -2,10 +2,10 @@
 
 #include <cstddef>
 #include <memory>
-#include <mutex>
 #include <vector>
 
 #include "absl/container/btree_map.h"
+#include "core/checks/mutex.h"
 #include "server/service/waits.h"
 #include "server/service/watch.h"
 
@@ -21,18 +21,18 @@ class IdWatch final : public Watch {
   void Start(v1::WatchRequest request) override;
 
  private:
-  absl::Status Begin(const Completion& completion, std::optional<Revision> after) override;
+  absl::Status Begin(const TurnResult& turn, std::optional<Revision> after) override;
   absl::StatusOr<bool> Poll(v1::WatchResponse& out) override;
   void Arrive(Delivery delivery);
-  absl::Status Read(Revisions revisions, Snapshot& snapshot, v1::WatchResponse& out);
+  absl::Status Read(Revisions revisions, StoreSnapshot& snapshot, v1::WatchResponse& out);
 
   std::shared_ptr<Waits> waits_;
   std::vector<Waits::Handle> handles_;  // Until the watch has begun.
 
-  std::mutex arrivals_mutex_;  // Guards the rest.
-  std::size_t awaited_ = 0;
-  absl::btree_map<Revision, Quota::Share> arrivals_;
-  absl::Status cut_off_;
+  Mutex arrivals_mutex_;
+  std::size_t awaited_ ABSL_GUARDED_BY(arrivals_mutex_) = 0;
+  absl::btree_map<Revision, Quota::Share> arrivals_ ABSL_GUARDED_BY(arrivals_mutex_);
+  absl::Status cut_off_ ABSL_GUARDED_BY(arrivals_mutex_);
 };
 
 }  // namespace promised::server

@@ -9,7 +9,7 @@ absl::Status Stopping() { return absl::UnavailableError("the server is stopping"
 }  // namespace
 
 void OpenCalls::Add(const std::shared_ptr<OpenCall>& call, const Caller& caller) {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   if (closed_ || caller->revoked()) {
     lock.unlock();
     return call->Close(caller->revoked() ? Revoked() : Stopping());
@@ -18,12 +18,12 @@ void OpenCalls::Add(const std::shared_ptr<OpenCall>& call, const Caller& caller)
 }
 
 void OpenCalls::Remove(OpenCall* call) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   calls_.erase(call);
 }
 
 void OpenCalls::CloseAll() {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   closed_ = true;
   const auto calls = std::exchange(calls_, {});
   lock.unlock();
@@ -34,7 +34,7 @@ void OpenCalls::CloseAll() {
 
 void OpenCalls::CloseRevoked() {
   std::vector<std::weak_ptr<OpenCall>> revoked;
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   for (const auto& [address, entry] : calls_) {
     if (entry.caller->revoked()) revoked.push_back(entry.call);
   }

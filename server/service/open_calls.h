@@ -1,10 +1,10 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 #include <utility>
 
 #include "absl/container/flat_hash_map.h"
+#include "core/checks/mutex.h"
 #include "server/access/grant.h"
 #include "server/service/reply.h"
 
@@ -21,6 +21,7 @@ class OpenCalls {
       Remove(done);
       delete done;
     });
+    if constexpr (requires { call->Start(); }) call->Start();
     Add(call, caller);
     return call;
   }
@@ -37,9 +38,9 @@ class OpenCalls {
   void Add(const std::shared_ptr<OpenCall>& call, const Caller& caller);
   void Remove(OpenCall* call);
 
-  std::mutex mutex_;  // Guards the rest.
-  absl::flat_hash_map<OpenCall*, Entry> calls_;
-  bool closed_ = false;
+  Mutex mutex_;
+  absl::flat_hash_map<OpenCall*, Entry> calls_ ABSL_GUARDED_BY(mutex_);
+  bool closed_ ABSL_GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace promised::server

@@ -1,7 +1,7 @@
 #include "server/service/operations.h"
 
 #include "absl/strings/str_cat.h"
-#include "proto/operations/operation_fields.h"
+#include "proto/operations/operations.h"
 #include "proto/rules/limits.h"
 #include "proto/rules/validation.h"
 #include "server/access/permissions.h"
@@ -51,9 +51,7 @@ void Operations::Add(v1::Operation& operation) {
   if (!valid.ok()) return AddRefusal(std::move(valid));
 
   const std::size_t bytes = operation.ByteSizeLong() + kQueuedOverhead;
-  const bool settles = operation.has_resolve() || operation.has_reject() ||
-                       operation.has_cancel() || operation.has_complete() ||
-                       operation.has_heartbeat();
+  const bool settles = api::TypeOf(operation)->effect == api::Effect::kUpdates;
   Quota::Share share = AdmitToQueue(context_, bytes, loop_.backlog() + job_.bytes, settles);
   if (!share) {
     if (full_.ok()) full_ = QueueIsFull(context_);
@@ -79,12 +77,12 @@ void Operations::Submit(JobChain chain, Reply<std::span<engine::Answer>> done) &
   job_.urgent = job_.urgent && !chain;
   job_.chain = std::move(chain);
   job_.done = [done = std::move(done), refusals = std::move(refusals_), queued = std::move(queued_),
-               spare = std::move(spare_)](absl::StatusOr<Completion> completion) mutable {
+               spare = std::move(spare_)](absl::StatusOr<TurnResult> turn) mutable {
     queued.reset();
     spare.reset();
-    if (!completion.ok()) return done(completion.status());
-    if (refusals.empty()) return done(completion->answers);
-    std::vector<engine::Answer> answers = Interleave(completion->answers, std::move(refusals));
+    if (!turn.ok()) return done(turn.status());
+    if (refusals.empty()) return done(turn->answers);
+    std::vector<engine::Answer> answers = Interleave(turn->answers, std::move(refusals));
     done(std::span(answers));
   };
   loop_.Submit(std::move(job_));

@@ -14,8 +14,8 @@
 
 namespace promised::server {
 
-// Takes room in the queue for a request, if there is any. `backlog` is what its
-// namespace has there already.
+// Takes a share of --max-queued-bytes for a request, or returns an empty share if there is no room.
+// `backlog` is the number of bytes that the request's namespace has queued already.
 Quota::Share AdmitToQueue(Context& context, std::size_t bytes, std::size_t backlog, bool settles);
 absl::Status QueueIsFull(const Context& context);
 
@@ -29,8 +29,9 @@ class Operations {
 
   void Reserve(std::size_t count) { job_.commands.reserve(count); }
   void Add(v1::Operation& operation);
-  // The first look of a wait or a lease, which have a quota of their own.
-  void AddLook(engine::Command look) { job_.commands.push_back(std::move(look)); }
+  // Adds the first check of a wait or a lease. Those count against --max-waits, and not against the
+  // queue.
+  void AddCheck(engine::Command inspect) { job_.commands.push_back(std::move(inspect)); }
   void AddRefusal(absl::Status why);
 
   [[nodiscard]] std::size_t bytes() const { return job_.bytes; }
@@ -48,7 +49,7 @@ class Operations {
   Quota::Share queued_;
   Quota::Share spare_;
   absl::Status full_;  // Made once, so that refusing stays cheaper than serving.
-  // Each with its place among the answers.
+  // Each refusal has its index among the answers.
   std::vector<std::pair<std::size_t, absl::Status>> refusals_;
 };
 

@@ -56,7 +56,7 @@ absl::StatusOr<PageToken> DecodePageToken(const std::string& encoded, PageToken 
 // The first `limit` promises after an id, of those that may be in the state asked for.
 absl::StatusOr<Records> ScanPrefix(const v1::ListRequest& request, const std::string& prefix,
                                    const std::string& after, std::size_t limit,
-                                   Snapshot& snapshot) {
+                                   StoreSnapshot& snapshot) {
   Records pending;
   Records settled;
   if (request.state() == v1::STATE_UNSPECIFIED || request.state() == v1::STATE_PENDING) {
@@ -74,7 +74,8 @@ absl::StatusOr<Records> ScanPrefix(const v1::ListRequest& request, const std::st
 }
 
 absl::StatusOr<Records> ScanById(const v1::ListRequest& request, const Selection& selection,
-                                 const std::string& after, std::size_t limit, Snapshot& snapshot) {
+                                 const std::string& after, std::size_t limit,
+                                 StoreSnapshot& snapshot) {
   Records all;
   for (const std::string& prefix : selection.prefixes()) {
     if (all.size() == limit) break;
@@ -88,7 +89,7 @@ absl::StatusOr<Records> ScanById(const v1::ListRequest& request, const Selection
 
 }  // namespace
 
-absl::Status QueryList(const v1::ListRequest& request, const Grant& grant, Snapshot& snapshot,
+absl::Status QueryList(const v1::ListRequest& request, const Grant& grant, StoreSnapshot& snapshot,
                        v1::ListResponse& out) {
   PROMISED_ASSIGN_OR_RETURN(PageToken token,
                             DecodePageToken(request.page_token(), {snapshot.header().revision}));
@@ -97,7 +98,7 @@ absl::Status QueryList(const v1::ListRequest& request, const Grant& grant, Snaps
                                ? kMaxListPage
                                : std::min<std::size_t>(request.page_size(), kMaxListPage);
   const Selection selection(request, grant);
-  Page page;
+  ResponseBuilder builder;
   // One more than the page tells whether another follows.
   for (std::size_t limit = size + 1, scanned = 0;; limit = kMaxListPage) {
     PROMISED_ASSIGN_OR_RETURN(const Records records,
@@ -106,20 +107,20 @@ absl::Status QueryList(const v1::ListRequest& request, const Grant& grant, Snaps
       const bool selected =
           selection.Has(record) && (request.state() == v1::STATE_UNSPECIFIED ||
                                     request.state() == static_cast<v1::State>(record.state()));
-      const bool full = std::cmp_equal(out.promises_size(), size) || !page.Fits(record);
+      const bool full = std::cmp_equal(out.promises_size(), size) || !builder.Fits(record);
       if (++scanned > kMaxListScan || (selected && full)) {
         out.set_next_page_token(token.Encode());
-        return page.Finish(snapshot);
+        return builder.Finish(snapshot);
       }
-      if (selected) page.Add(record, *out.add_promises());
+      if (selected) builder.Add(record, *out.add_promises());
       token.text = record.id;
     }
-    if (records.size() < limit) return page.Finish(snapshot);
+    if (records.size() < limit) return builder.Finish(snapshot);
   }
 }
 
 absl::Status QueryInputs(const v1::ListInputsRequest& request, const Record& join,
-                         Snapshot& snapshot, v1::ListInputsResponse& out) {
+                         StoreSnapshot& snapshot, v1::ListInputsResponse& out) {
   if (!join.join) {
     return absl::InvalidArgumentError(
         absl::StrCat(api::Quote(join.id), " is not a join, so it has no inputs"));
@@ -131,8 +132,8 @@ absl::Status QueryInputs(const v1::ListInputsRequest& request, const Record& joi
     return engine::UnknownId(std::string(api::NamespaceOrDefault(request.namespace_())), join.id);
   }
   const std::vector<std::string>& inputs = *found.front();
-  for (Page page; token.number < inputs.size(); ++token.number) {
-    if (!page.Take(kInputOverhead + inputs[token.number].size())) {
+  for (ResponseBuilder builder; token.number < inputs.size(); ++token.number) {
+    if (!builder.Take(kInputOverhead + inputs[token.number].size())) {
       out.set_next_page_token(token.Encode());
       break;
     }
@@ -141,8 +142,8 @@ absl::Status QueryInputs(const v1::ListInputsRequest& request, const Record& joi
   return absl::OkStatus();
 }
 
-absl::Status QueryValue(const v1::ReadValueRequest& request, const Grant& grant, Snapshot& snapshot,
-                        v1::ReadValueResponse& out) {
+absl::Status QueryValue(const v1::ReadValueRequest& request, const Grant& grant,
+                        StoreSnapshot& snapshot, v1::ReadValueResponse& out) {
   PROMISED_ASSIGN_OR_RETURN(PageToken token, DecodePageToken(request.page_token(), {}));
   const Revision holder = request.revision();
   if (!grant.reads_every_id() && !IsProofOf(snapshot.header().secret, holder, request.proof())) {
@@ -162,22 +163,22 @@ absl::Status QueryValue(const v1::ReadValueRequest& request, const Grant& grant,
   const auto& items = std::get<engine::Items>(*bodies.front());
   if (token.number > items.revisions.size()) return BadPageToken();
   v1::ValueList& list = *out.mutable_value()->mutable_list();
-  Page page;
+  ResponseBuilder builder;
   while (token.number < items.revisions.size()) {
     const Revisions rest = Revisions(items.revisions).subspan(token.number);
     PROMISED_ASSIGN_OR_RETURN(
         const Records records,
         ReadItems(rest.first(std::min(rest.size(), kItemsPerRead)), snapshot));
     for (const Record& record : records) {
-      if (!page.FitsItem(*record.settlement)) {
+      if (!builder.FitsItem(*record.settlement)) {
         out.set_next_page_token(token.Encode());
-        return page.Finish(snapshot);
+        return builder.Finish(snapshot);
       }
-      page.AddItem(*record.settlement, items.outcomes, *list.add_items());
+      builder.AddItem(*record.settlement, items.outcomes, *list.add_items());
       ++token.number;
     }
   }
-  return page.Finish(snapshot);
+  return builder.Finish(snapshot);
 }
 
 }  // namespace promised::server

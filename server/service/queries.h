@@ -9,14 +9,14 @@
 
 namespace promised::server {
 
-absl::Status QueryList(const v1::ListRequest& request, const Grant& grant, Snapshot& snapshot,
+absl::Status QueryList(const v1::ListRequest& request, const Grant& grant, StoreSnapshot& snapshot,
                        v1::ListResponse& out);
 
 // `join` is the promise that the request names.
 absl::Status QueryInputs(const v1::ListInputsRequest& request, const Record& join,
-                         Snapshot& snapshot, v1::ListInputsResponse& out);
+                         StoreSnapshot& snapshot, v1::ListInputsResponse& out);
 
-absl::Status QueryValue(const v1::ReadValueRequest& request, const Grant& grant, Snapshot& snapshot,
-                        v1::ReadValueResponse& out);
+absl::Status QueryValue(const v1::ReadValueRequest& request, const Grant& grant,
+                        StoreSnapshot& snapshot, v1::ReadValueResponse& out);
 
 }  // namespace promised::server

@@ -9,11 +9,11 @@ constexpr int kMostQueues = 1'000;
 
 }  // namespace
 
-std::set<std::string> QueuesInUse(const Completion& completion) {
-  const std::vector<std::string> idle = completion.idle_workers.Queues(kMostQueues);
+std::set<std::string> QueuesInUse(const TurnResult& turn) {
+  const std::vector<std::string> idle = turn.idle_workers.Queues(kMostQueues);
   std::set<std::string> names(idle.begin(), idle.end());
   int count = 0;
-  for (const auto& [name, queue] : completion.engine.queues().by_name()) {
+  for (const auto& [name, queue] : turn.engine.queues().by_name()) {
     if (++count > kMostQueues) break;
     names.insert(name);
   }
@@ -30,19 +30,18 @@ std::set<std::string> QueuesNamedIn(const engine::Explanation& explanation) {
   return names;
 }
 
-void ReportQueues(const std::set<std::string>& names, const Grant& grant,
-                  const Completion& completion,
+void ReportQueues(const std::set<std::string>& names, const Grant& grant, const TurnResult& turn,
                   google::protobuf::RepeatedPtrField<v1::Queue>& out) {
   for (const std::string& name : names) {
     if (out.size() == kMostQueues) break;
     if (!grant.CoversQueue(name)) continue;
-    const engine::Queue& queue = completion.engine.queues().Find(name);
+    const engine::Queue& queue = turn.engine.queues().Find(name);
     v1::Queue& report = *out.Add();
     report.set_name(name);
     report.set_queued(queue.queued.size());
     report.set_leased(queue.leased);
     report.set_backing_off(queue.backing_off);
-    report.set_idle_workers(completion.idle_workers.Count(name));
+    report.set_idle_workers(turn.idle_workers.Count(name));
   }
 }
 

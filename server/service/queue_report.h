@@ -11,11 +11,11 @@
 
 namespace promised::server {
 
-std::set<std::string> QueuesInUse(const Completion& completion);
+std::set<std::string> QueuesInUse(const TurnResult& turn);
 std::set<std::string> QueuesNamedIn(const engine::Explanation& explanation);
 
 // Reports the first thousand of `names`.
-void ReportQueues(const std::set<std::string>& names, const Grant& grant,
-                  const Completion& completion, google::protobuf::RepeatedPtrField<v1::Queue>& out);
+void ReportQueues(const std::set<std::string>& names, const Grant& grant, const TurnResult& turn,
+                  google::protobuf::RepeatedPtrField<v1::Queue>& out);
 
 }  // namespace promised::server

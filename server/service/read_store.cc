@@ -5,8 +5,8 @@
 namespace promised::server {
 
 absl::Status ReadStore(Context& context, const std::string& name,
-                       absl::FunctionRef<absl::Status(Snapshot&)> read) {
-  const absl::StatusOr<std::unique_ptr<Snapshot>> snapshot = context.store.Read(name);
+                       absl::FunctionRef<absl::Status(StoreSnapshot&)> read) {
+  const absl::StatusOr<std::unique_ptr<StoreSnapshot>> snapshot = context.store.Read(name);
   const absl::Status status = snapshot.ok() ? read(**snapshot) : snapshot.status();
   if (absl::IsDataLoss(status)) LogFailure("a namespace is damaged", name, status);
   return absl::IsUnavailable(status) ? StoreUnavailable(status) : status;

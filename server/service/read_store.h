@@ -8,9 +8,9 @@
 
 namespace promised::server {
 
-// Runs `read` on a snapshot of the namespace `name`. Damage is logged, and stays
-// DATA_LOSS, so that no caller tries for ever. Only among the readers.
+// Runs `read` on a snapshot of the namespace `name`. Damage is logged and returned as DATA_LOSS,
+// which clients do not retry. Call it only on a reader thread.
 absl::Status ReadStore(Context& context, const std::string& name,
-                       absl::FunctionRef<absl::Status(Snapshot&)> read);
+                       absl::FunctionRef<absl::Status(StoreSnapshot&)> read);
 
 }  // namespace promised::server

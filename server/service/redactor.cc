@@ -2,7 +2,7 @@
 
 namespace promised::server {
 
-void Disclosure::Apply(v1::Promise& promise) const {
+void Redactor::Apply(v1::Promise& promise) const {
   if (grant_.Has(Right::kRead) && grant_.CoversId(promise.id())) {
     if (promise.has_value()) Apply(*promise.mutable_value());
     if (promise.has_reason()) Apply(*promise.mutable_reason());
@@ -20,13 +20,13 @@ void Disclosure::Apply(v1::Promise& promise) const {
   promise = std::move(abridged);
 }
 
-void Disclosure::Apply(v1::Outcome& outcome) const {
+void Redactor::Apply(v1::Outcome& outcome) const {
   if (outcome.has_value()) Apply(*outcome.mutable_value());
   if (outcome.has_reason()) Apply(*outcome.mutable_reason());
 }
 
 // A response nests lists only a dozen deep.
-void Disclosure::Apply(v1::Value& value) const {
+void Redactor::Apply(v1::Value& value) const {
   if (value.has_list()) ApplyToEach(*value.mutable_list()->mutable_items());
   if (value.has_outcome()) Apply(*value.mutable_outcome());
   if (value.has_reference()) {

@@ -1,6 +1,6 @@
 #pragma once
 
-// The last step of a response to a caller who cannot read the whole namespace. A promise that it
+// Edits a response for a caller who cannot read the whole namespace. Each promise that the caller
 // may not read is abridged, and each reference that is left gets the proof that ReadValue will ask
 // for.
 
@@ -16,11 +16,11 @@
 
 namespace promised::server {
 
-class Disclosure {
+class Redactor {
  public:
-  Disclosure(const Grant& grant, const SigningKey& key) : grant_(grant), key_(key) {}
+  Redactor(const Grant& grant, const SigningKey& key) : grant_(grant), key_(key) {}
 
-  // Knows each field by which a response can carry a promise, a task or a value.
+  // Visits each field through which a response can carry a promise, a task or a value.
   template <typename Message>
   void Apply(Message& message) const {
     if constexpr (requires { message.promise(); }) {
@@ -52,13 +52,13 @@ class Disclosure {
   const SigningKey key_;
 };
 
-// `reply`, with that step before it if the caller needs it.
+// Wraps `reply` so that its response is redacted, if the caller's scope requires that.
 template <typename Result>
-Reply<Result> Disclosing(const Caller& caller, const std::shared_ptr<CommitLoop>& loop,
-                         Reply<Result> reply) {
+Reply<Result> Redacting(const Caller& caller, const std::shared_ptr<CommitLoop>& loop,
+                        Reply<Result> reply) {
   if (caller->reads_every_id()) return reply;
   return [caller, loop, reply = std::move(reply)](absl::StatusOr<Result> result) mutable {
-    if (result.ok()) Disclosure(*caller, loop->secret()).Apply(*result);
+    if (result.ok()) Redactor(*caller, loop->secret()).Apply(*result);
     reply(std::move(result));
   };
 }

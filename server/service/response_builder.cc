@@ -20,16 +20,16 @@ std::size_t BytesOf(const engine::Task& task) {
 
 }  // namespace
 
-std::size_t Page::InlineBytes(const engine::Settlement* settlement) const {
+std::size_t ResponseBuilder::InlineBytes(const engine::Settlement* settlement) const {
   return settlement != nullptr && settlement->value.size <= max_inline_ ? settlement->value.size
                                                                         : 0;
 }
 
-bool Page::Fits(const Record& record) const {
+bool ResponseBuilder::Fits(const Record& record) const {
   return BytesWithoutValue(record) + InlineBytes(record.settlement.get()) <= room_;
 }
 
-bool Page::Fits(const engine::Answer& answer) const {
+bool ResponseBuilder::Fits(const engine::Answer& answer) const {
   if (answer.record) return Fits(*answer.record);
   std::size_t bytes = kErrorOverhead + answer.status.message().size();
   for (const engine::Task& task : answer.tasks)
@@ -37,21 +37,22 @@ bool Page::Fits(const engine::Answer& answer) const {
   return bytes <= room_;
 }
 
-bool Page::FitsItem(const engine::Settlement& item) const {
+bool ResponseBuilder::FitsItem(const engine::Settlement& item) const {
   return kItemOverhead + item.origin.size() + InlineBytes(&item) <= room_;
 }
 
-bool Page::FitsWithoutValue(const Record& record) const {
+bool ResponseBuilder::FitsWithoutValue(const Record& record) const {
   return BytesWithoutValue(record) <= room_;
 }
 
-bool Page::Take(std::size_t bytes) {
+bool ResponseBuilder::Take(std::size_t bytes) {
   if (bytes > room_) return false;
   room_ -= bytes;
   return true;
 }
 
-void Page::Add(const Record& record, v1::Promise& out, std::optional<std::uint32_t> settled) {
+void ResponseBuilder::Add(const Record& record, v1::Promise& out,
+                          std::optional<std::uint32_t> settled) {
   room_ -= BytesWithoutValue(record);
   SetAllButValue(record, out);
   if (settled) out.mutable_join()->set_settled_count(*settled);
@@ -61,7 +62,7 @@ void Page::Add(const Record& record, v1::Promise& out, std::optional<std::uint32
   AddValue(*settlement, fulfilled ? *out.mutable_value() : *out.mutable_reason());
 }
 
-void Page::Add(const engine::Answer& answer, v1::Answer& out) {
+void ResponseBuilder::Add(const engine::Answer& answer, v1::Answer& out) {
   out.set_result(static_cast<v1::WriteResult>(answer.result));
   if (answer.record) return Add(*answer.record, *out.mutable_promise(), answer.settled_inputs);
   room_ -= kErrorOverhead + answer.status.message().size();
@@ -70,7 +71,7 @@ void Page::Add(const engine::Answer& answer, v1::Answer& out) {
   out.mutable_error()->set_message(std::string(answer.status.message()));
 }
 
-void Page::Add(const engine::Task& task, v1::Task& out) {
+void ResponseBuilder::Add(const engine::Task& task, v1::Task& out) {
   room_ -= BytesOf(task);
   SetAllButInput(task.record, out);
   v1::Outcome& input = *out.mutable_input();
@@ -82,12 +83,12 @@ void Page::Add(const engine::Task& task, v1::Task& out) {
   if (task.record.has_inputs()) values_.AddSubmitted(task.record.sequence, *input.mutable_value());
 }
 
-void Page::AddItem(const engine::Settlement& item, bool as_outcome, v1::Value& out) {
+void ResponseBuilder::AddItem(const engine::Settlement& item, bool as_outcome, v1::Value& out) {
   room_ -= kItemOverhead + item.origin.size();
   if (v1::Value* value = StartItem(item, as_outcome, out)) AddValue(item, *value);
 }
 
-void Page::AddValue(const engine::Settlement& settlement, v1::Value& out) {
+void ResponseBuilder::AddValue(const engine::Settlement& settlement, v1::Value& out) {
   if (settlement.value.size <= max_inline_ && Take(settlement.value.size)) {
     values_.Add(settlement, out);
   } else {
@@ -95,12 +96,13 @@ void Page::AddValue(const engine::Settlement& settlement, v1::Value& out) {
   }
 }
 
-void Page::Finish(Context& context, const std::string& name,
-                  absl::AnyInvocable<void(absl::Status)> done) && {
+void ResponseBuilder::Finish(Context& context, const std::string& name,
+                             absl::AnyInvocable<void(absl::Status)> done) && {
   if (!needs_store()) return done(absl::OkStatus());
   context.readers.Post(
       [&context, name, values = std::move(values_), done = std::move(done)]() mutable {
-        done(ReadStore(context, name, [&](Snapshot& snapshot) { return values.Finish(snapshot); }));
+        done(ReadStore(context, name,
+                       [&](StoreSnapshot& snapshot) { return values.Finish(snapshot); }));
       });
 }
 

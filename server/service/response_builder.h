@@ -19,17 +19,17 @@
 
 namespace promised::server {
 
-class Page {
+class ResponseBuilder {
  public:
-  // Larger values always go by reference, so an empty page has room for anything.
+  // A larger value is always sent as a reference, so any one promise fits in an empty response.
   static constexpr std::size_t kMaxInlineBytes = 3 * api::kMiB;
 
   // Values above `max_inline` go by reference. `reserved` bytes are kept free.
-  explicit Page(std::size_t max_inline = kMaxInlineBytes, std::size_t reserved = 0)
+  explicit ResponseBuilder(std::size_t max_inline = kMaxInlineBytes, std::size_t reserved = 0)
       : max_inline_(max_inline), room_(kBytes - reserved) {}
 
-  // Whether Add() would give the promise with its value, or with a reference
-  // that no page could improve on.
+  // Returns whether Add would include the promise with its value, or with a reference to a value
+  // that is too large for any response.
   [[nodiscard]] bool Fits(const Record& record) const;
   [[nodiscard]] bool Fits(const engine::Answer& answer) const;
   [[nodiscard]] bool FitsItem(const engine::Settlement& item) const;
@@ -49,10 +49,10 @@ class Page {
   void Give(std::size_t bytes) { room_ += bytes; }
 
   [[nodiscard]] bool needs_store() const { return values_.needs_store(); }
-  absl::Status Finish(Snapshot& snapshot) { return values_.Finish(snapshot); }
+  absl::Status Finish(StoreSnapshot& snapshot) { return values_.Finish(snapshot); }
 
-  // Finishes the page from the namespace `name`: at once if that needs no read,
-  // and otherwise among the readers. So it may be called on a commit loop.
+  // Reads the missing values from the namespace `name` on a reader thread, or calls `done` at once
+  // if none is missing. So a commit loop may call it.
   void Finish(Context& context, const std::string& name,
               absl::AnyInvocable<void(absl::Status)> done) &&;
 
@@ -68,11 +68,11 @@ class Page {
   ValueReader values_;
 };
 
-// Replies with `response` once `page`, which points into it, is finished.
+// Replies with `response` once `builder`, which points into it, has finished.
 template <typename Response, typename Result>
-void ReplyWithPage(Context& context, const std::string& name, Page page,
-                   std::unique_ptr<Response> response, Reply<Result> reply) {
-  std::move(page).Finish(
+void ReplyWhenBuilt(Context& context, const std::string& name, ResponseBuilder builder,
+                    std::unique_ptr<Response> response, Reply<Result> reply) {
+  std::move(builder).Finish(
       context, name,
       [response = std::move(response), reply = std::move(reply)](absl::Status status) mutable {
         if (!status.ok()) return reply(std::move(status));

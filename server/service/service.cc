@@ -8,10 +8,11 @@
 #include <iterator>
 #include <set>
 #include "core/checks/status_macros.h"
-#include "proto/operations/operation_fields.h"
+#include "proto/operations/operations.h"
 #include "proto/rules/validation.h"
 #include "proto/text/text.h"
 #include "server/access/permissions.h"
+#include "server/monitoring/metrics_text.h"
 #include "server/service/batch.h"
 #include "server/service/explain.h"
 #include "server/service/export_stream.h"
@@ -34,43 +35,17 @@ using Answers = absl::StatusOr<std::span<engine::Answer>>;
 // A query's response is far larger than its request, so it counts as this much.
 constexpr std::size_t kQueryBytes = 16 * std::size_t{1024};
 
-constexpr auto kNoLook = [](const auto&, const Completion&, auto&) { return std::monostate(); };
-constexpr auto kTakeRecord = [](const auto&, const Completion& completion, auto&) {
-  return *completion.answers.front().record;
+constexpr auto kNoInspection = [](const auto&, const TurnResult&, auto&) {
+  return std::monostate();
 };
-
-Metrics::Call CallOf(const v1::Operation& operation) {
-  using enum Metrics::Call;
-  switch (operation.request_case()) {
-    case v1::Operation::kCreate:
-      return kCreate;
-    case v1::Operation::kTimer:
-      return kTimer;
-    case v1::Operation::kJoin:
-      return kJoin;
-    case v1::Operation::kResolve:
-      return kResolve;
-    case v1::Operation::kReject:
-      return kReject;
-    case v1::Operation::kCancel:
-      return kCancel;
-    case v1::Operation::kStep:
-      return kStep;
-    case v1::Operation::kHeartbeat:
-      return kHeartbeat;
-    case v1::Operation::kComplete:
-      return kComplete;
-    case v1::Operation::kGet:
-    case v1::Operation::REQUEST_NOT_SET:
-      break;
-  }
-  return kGet;
-}
+constexpr auto kTakeRecord = [](const auto&, const TurnResult& turn, auto&) {
+  return *turn.answers.front().record;
+};
 
 void ReportNamespaces(Namespaces& namespaces, const Grant& grant, v1::StatusResponse& out) {
   constexpr std::size_t kMostNames = 1'000;
   std::set<std::string> names;
-  for (const std::shared_ptr<CommitLoop>& loop : namespaces.Kept()) {
+  for (const std::shared_ptr<CommitLoop>& loop : namespaces.Stored()) {
     if (grant.CoversNamespace(loop->name())) names.insert(loop->name());
     if (names.size() > kMostNames) names.erase(std::prev(names.end()));
   }
@@ -92,21 +67,23 @@ absl::Status Service::Admit(const Caller& caller, const Request& request) {
 }
 
 template <typename Response>
-Reply<Response> Service::Answering(const Caller& caller, Metrics::Call call,
+Reply<Response> Service::Answering(const Caller& caller, const char* method,
                                    const std::shared_ptr<CommitLoop>& loop, Reply<Response> reply) {
-  return [this, call, began = Metrics::Now(), reply = Disclosing(caller, loop, std::move(reply))](
+  return [this, method, began = Metrics::Now(), reply = Redacting(caller, loop, std::move(reply))](
              absl::StatusOr<Response> response) mutable {
-    context_.metrics.TimeCall(call, began);
+    context_.metrics.TimeCall(method, began);
     reply(std::move(response));
   };
 }
 
 void Service::Run(const Caller& caller, v1::Operation operation, Reply<v1::Answer> reply) {
   const std::string_view field = api::NamespaceField(operation);
-  if (absl::Status status = api::ValidateNamespace(field); !status.ok())
-    return reply(Refusal(status));
+  const api::OperationType* type = api::TypeOf(operation);
+  if (type == nullptr || !api::ValidateNamespace(field).ok()) {
+    return reply(Refusal(api::Validate(operation)));
+  }
   const std::shared_ptr<CommitLoop> loop = namespaces_.Find(field);
-  reply = Answering(caller, CallOf(operation), loop, std::move(reply));
+  reply = Answering(caller, type->method, loop, std::move(reply));
   Operations operations(context_, *caller, *loop, field);
   operations.Add(operation);
   std::move(operations)
@@ -114,10 +91,10 @@ void Service::Run(const Caller& caller, v1::Operation operation, Reply<v1::Answe
         const absl::Status& status = answers.ok() ? answers->front().status : answers.status();
         if (!status.ok()) return reply(status);
         auto response = std::make_unique<v1::Answer>();
-        Page page;
-        page.Add(answers->front(), *response);
-        ReplyWithPage(context_, loop->name(), std::move(page), std::move(response),
-                      std::move(reply));
+        ResponseBuilder builder;
+        builder.Add(answers->front(), *response);
+        ReplyWhenBuilt(context_, loop->name(), std::move(builder), std::move(response),
+                       std::move(reply));
       });
 }
 
@@ -125,7 +102,7 @@ void Service::Batch(const Caller& caller, v1::BatchRequest request,
                     Reply<v1::BatchResponse> reply) {
   if (absl::Status status = api::Validate(request); !status.ok()) return reply(Refusal(status));
   const std::shared_ptr<CommitLoop> loop = namespaces_.Find(request.namespace_());
-  reply = Answering(caller, Metrics::Call::kBatch, loop, std::move(reply));
+  reply = Answering(caller, "Batch", loop, std::move(reply));
   Operations operations(context_, *caller, *loop, request.namespace_());
   operations.Reserve(request.operations_size());
   std::vector<bool> chose_id;
@@ -138,36 +115,36 @@ void Service::Batch(const Caller& caller, v1::BatchRequest request,
                         reply = std::move(reply)](const Answers& answers) mutable {
         if (!answers.ok()) return reply(answers.status());
         auto response = std::make_unique<v1::BatchResponse>();
-        Page page = FillBatch(*answers, chose_id, *response);
-        ReplyWithPage(context_, loop->name(), std::move(page), std::move(response),
-                      std::move(reply));
+        ResponseBuilder builder = FillBatch(*answers, chose_id, *response);
+        ReplyWhenBuilt(context_, loop->name(), std::move(builder), std::move(response),
+                       std::move(reply));
       });
 }
 
-template <typename Request, typename Response, typename Look, typename Read>
-void Service::Query(const Caller& caller, Metrics::Call call, Request request,
-                    Reply<Response> reply, Look look, Read read) {
+template <typename Request, typename Response, typename Check, typename Read>
+void Service::Query(const Caller& caller, const char* method, Request request,
+                    Reply<Response> reply, Check inspect, Read read) {
   if (absl::Status status = Admit(caller, request); !status.ok()) return reply(status);
   const std::shared_ptr<CommitLoop> loop = namespaces_.Find(request.namespace_());
   Job job{.bytes = kQueryBytes + request.ByteSizeLong()};
   Quota::Share queued = AdmitToQueue(context_, job.bytes, loop->backlog(), false);
   if (!queued) return reply(Refusal(QueueIsFull(context_)));
-  reply = Answering(caller, call, loop, std::move(reply));
+  reply = Answering(caller, method, loop, std::move(reply));
 
   if constexpr (requires { request.id(); }) job.commands.emplace_back(engine::Get{request.id()});
   job.done = [this, name = loop->name(), request = std::move(request), reply = std::move(reply),
-              queued = std::move(queued), look = std::move(look),
-              read](const absl::StatusOr<Completion>& completion) mutable {
-    if (!completion.ok()) return reply(completion.status());
-    for (const engine::Answer& answer : completion->answers) {
+              queued = std::move(queued), inspect = std::move(inspect),
+              read](const absl::StatusOr<TurnResult>& turn) mutable {
+    if (!turn.ok()) return reply(turn.status());
+    for (const engine::Answer& answer : turn->answers) {
       if (!answer.status.ok()) return reply(answer.status);
     }
     Response response;
-    auto seen = look(request, *completion, response);
+    auto seen = inspect(request, *turn, response);
     context_.readers.Post([this, name = std::move(name), request = std::move(request),
                            reply = std::move(reply), queued = std::move(queued),
                            seen = std::move(seen), response = std::move(response), read]() mutable {
-      const absl::Status status = ReadStore(context_, name, [&](Snapshot& snapshot) {
+      const absl::Status status = ReadStore(context_, name, [&](StoreSnapshot& snapshot) {
         return read(request, std::move(seen), snapshot, response);
       });
       queued.reset();
@@ -178,45 +155,46 @@ void Service::Query(const Caller& caller, Metrics::Call call, Request request,
 }
 
 void Service::List(const Caller& caller, v1::ListRequest request, Reply<v1::ListResponse> reply) {
-  Query(caller, Metrics::Call::kList, std::move(request), std::move(reply), kNoLook,
-        [caller](const auto& asked, std::monostate, Snapshot& snapshot, auto& out) {
+  Query(caller, "List", std::move(request), std::move(reply), kNoInspection,
+        [caller](const auto& asked, std::monostate, StoreSnapshot& snapshot, auto& out) {
           return QueryList(asked, *caller, snapshot, out);
         });
 }
 
 void Service::ListInputs(const Caller& caller, v1::ListInputsRequest request,
                          Reply<v1::ListInputsResponse> reply) {
-  Query(caller, Metrics::Call::kListInputs, std::move(request), std::move(reply), kTakeRecord,
+  Query(caller, "ListInputs", std::move(request), std::move(reply), kTakeRecord,
         QueryInputs);
 }
 
 void Service::ReadValue(const Caller& caller, v1::ReadValueRequest request,
                         Reply<v1::ReadValueResponse> reply) {
-  Query(caller, Metrics::Call::kReadValue, std::move(request), std::move(reply), kNoLook,
-        [caller](const auto& asked, std::monostate, Snapshot& snapshot, auto& out) {
+  Query(caller, "ReadValue", std::move(request), std::move(reply), kNoInspection,
+        [caller](const auto& asked, std::monostate, StoreSnapshot& snapshot, auto& out) {
           return QueryValue(asked, *caller, snapshot, out);
         });
 }
 
 void Service::Explain(const Caller& caller, v1::ExplainRequest request,
                       Reply<v1::ExplainResponse> reply) {
-  const auto look = [caller](const auto& asked, const Completion& completion, auto& out) {
-    return BeginExplanation(asked, *caller, completion, out);
+  const auto inspect = [caller](const auto& asked, const TurnResult& turn, auto& out) {
+    return BeginExplanation(asked, *caller, turn, out);
   };
-  Query(caller, Metrics::Call::kExplain, std::move(request), std::move(reply), look,
-        [caller](const auto& asked, engine::Explanation begun, Snapshot& snapshot, auto& out) {
+  Query(caller, "Explain", std::move(request), std::move(reply), inspect,
+        [caller](const auto& asked, engine::Explanation begun, StoreSnapshot& snapshot, auto& out) {
           return FinishExplanation(asked, *caller, std::move(begun), snapshot, out);
         });
 }
 
 void Service::Status(const Caller& caller, v1::StatusRequest request,
                      Reply<v1::StatusResponse> reply) {
-  const auto look = [caller](const auto&, const Completion& completion, v1::StatusResponse& out) {
-    ReportQueues(QueuesInUse(completion), *caller, completion, *out.mutable_queues());
+  const auto inspect = [caller](const auto&, const TurnResult& turn, v1::StatusResponse& out) {
+    ReportQueues(QueuesInUse(turn), *caller, turn, *out.mutable_queues());
     return std::monostate();
   };
-  Query(caller, Metrics::Call::kStatus, std::move(request), std::move(reply), look,
-        [this, caller](const auto&, std::monostate, Snapshot& snapshot, v1::StatusResponse& out) {
+  Query(caller, "Status", std::move(request), std::move(reply), inspect,
+        [this, caller](const auto&, std::monostate, StoreSnapshot& snapshot,
+                       v1::StatusResponse& out) {
           out.set_version(PROMISED_VERSION);
           out.set_store(std::string(context_.store.kind()));
           out.set_revision(snapshot.header().revision);
@@ -232,8 +210,8 @@ void Service::Status(const Caller& caller, v1::StatusRequest request,
 
 void Service::CallbackUrl(const Caller& caller, v1::CallbackUrlRequest request,
                           Reply<v1::CallbackUrlResponse> reply) {
-  Query(caller, Metrics::Call::kCallbackUrl, std::move(request), std::move(reply), kTakeRecord,
-        [this](const auto& asked, const Record& record, Snapshot& snapshot, auto& out) {
+  Query(caller, "CallbackUrl", std::move(request), std::move(reply), kTakeRecord,
+        [this](const auto& asked, const Record& record, StoreSnapshot& snapshot, auto& out) {
           if (record.kind != engine::Kind::kDeferred) {
             return absl::InvalidArgumentError(api::Quote(record.id) +
                                               " is not a deferred, so no callback could settle it");
@@ -255,10 +233,10 @@ void Service::Redeem(CallbackTicket ticket, Reply<Caller> reply) {
   // The limit on HTTP connections bounds these jobs.
   Job job{.commands = {engine::Get{ticket.id}}, .urgent = true};
   job.done = [ticket = std::move(ticket),
-              reply = std::move(reply)](const absl::StatusOr<Completion>& completion) mutable {
-    if (!completion.ok()) return reply(CallbackUnavailable());
-    const std::optional<Record>& record = completion->answers.front().record;
-    if (!record || !ticket.IsFor(completion->engine.header().secret, *record)) {
+              reply = std::move(reply)](const absl::StatusOr<TurnResult>& turn) mutable {
+    if (!turn.ok()) return reply(CallbackUnavailable());
+    const std::optional<Record>& record = turn->answers.front().record;
+    if (!record || !ticket.IsFor(turn->engine.header().secret, *record)) {
       return reply(UnknownCallback());
     }
     reply(std::make_shared<const Grant>(api::Token{.name = "callback",
@@ -272,7 +250,7 @@ void Service::Redeem(CallbackTicket ticket, Reply<Caller> reply) {
 
 absl::StatusOr<std::string> Service::MetricsText(const Caller& caller, bool ready) {
   PROMISED_RETURN_IF_ERROR(Refusal(caller->CheckWholeServer(Right::kMonitor)));
-  return context_.metrics.Text(context_, namespaces_, ready);
+  return server::MetricsText(context_, namespaces_, ready);
 }
 
 template <typename Request, typename Response>
@@ -282,8 +260,8 @@ std::shared_ptr<OpenCall> Service::StartWait(const Caller& caller, const Request
   const std::shared_ptr<CommitLoop> loop =
       status.ok() ? namespaces_.Find(request.namespace_()) : nullptr;
   const auto wait = open_calls_.Make<SingleWait<Response>>(
-      caller, context_, Disclosing(caller, loop, std::move(reply)));
-  status.ok() ? wait->Start(Waits::TermsOf(request), loop) : wait->Close(status);
+      caller, context_, Redacting(caller, loop, std::move(reply)));
+  status.ok() ? wait->Start(Waits::SpecOf(request), loop) : wait->Close(status);
   return wait;
 }
 

@@ -25,7 +25,7 @@ class Service {
   absl::Status Start() { return namespaces_.Start(); }
   // Ends waits and streams, later ones too, with UNAVAILABLE.
   void Stop() { open_calls_.CloseAll(); }
-  // Likewise those of callers who have been revoked.
+  // Ends the waits and streams of callers whose tokens have been revoked.
   void CloseRevoked() { open_calls_.CloseRevoked(); }
 
   // Any call that is an Operation. A failure is the status, not Answer.error.
@@ -41,7 +41,7 @@ class Service {
   void CallbackUrl(const Caller& caller, v1::CallbackUrlRequest request,
                    Reply<v1::CallbackUrlResponse> reply);
 
-  // These last only while the caller keeps what they return.
+  // Each of these calls stays open only while the front keeps the returned object.
   [[nodiscard]] std::shared_ptr<OpenCall> Wait(const Caller& caller, const v1::WaitRequest& request,
                                                Reply<v1::WaitResponse> reply);
   [[nodiscard]] std::shared_ptr<OpenCall> Lease(const Caller& caller,
@@ -53,8 +53,8 @@ class Service {
       const Caller& caller, const v1::ExportRequest& request);
   [[nodiscard]] std::shared_ptr<Session> OpenSession(const Caller& caller);
 
-  // Gives the caller that holds `ticket`, who can settle that one promise. A ticket that is forged
-  // and one whose promise is gone are the same NOT_FOUND.
+  // Returns a caller who can settle the one promise that `ticket` names. A forged ticket and one
+  // whose promise is gone both give the same NOT_FOUND.
   void Redeem(CallbackTicket ticket, Reply<Caller> reply);
 
   absl::StatusOr<std::string> MetricsText(const Caller& caller, bool ready);
@@ -64,18 +64,17 @@ class Service {
   absl::Status Admit(const Caller& caller, const Request& request);
   // Counts a refusal, and gives it back.
   absl::Status Refusal(absl::Status why);
-  // `reply`, timed, and with what `caller` may not see left out.
+  // Wraps `reply` so that the call is timed and its response is redacted.
   template <typename Response>
-  Reply<Response> Answering(const Caller& caller, Metrics::Call call,
+  Reply<Response> Answering(const Caller& caller, const char* method,
                             const std::shared_ptr<CommitLoop>& loop, Reply<Response> reply);
 
-  // Answers from a snapshot that is taken after a turn of the commit loop, and
-  // so shows every deadline that has come. `look` runs on the loop, with the
-  // promise that the request names if it names one. It may start the response,
-  // and `read` is given what it returns.
-  template <typename Request, typename Response, typename Look, typename Read>
-  void Query(const Caller& caller, Metrics::Call call, Request request, Reply<Response> reply,
-             Look look, Read read);
+  // Answers from a snapshot that is taken after a turn of the commit loop, so every deadline that
+  // has passed has fired. `inspect` runs on the loop, and gets the promise that the request names,
+  // if any. It may start the response, and `read` is given what it returns.
+  template <typename Request, typename Response, typename Check, typename Read>
+  void Query(const Caller& caller, const char* method, Request request, Reply<Response> reply,
+             Check inspect, Read read);
 
   template <typename Request, typename Response>
   std::shared_ptr<OpenCall> StartWait(const Caller& caller, const Request& request,

@@ -16,25 +16,26 @@ namespace {
 constexpr std::size_t kSessionCalls = 20'000;
 constexpr std::size_t kSessionBytes = 32 * api::kMiB;
 
-// So that the caller reads one response while the next is written.
+// Responses are kept short, so that the caller reads one while the server writes the next.
 constexpr int kMostReplies = 1'000;
 
-// More replies than this are written among the readers, to free the commit loop.
+// A response with more replies than this is built on a reader thread, to free the commit loop.
 constexpr std::size_t kRepliesInPlace = 256;
 
 }  // namespace
 
+void Session::Start() {
+  waits_ = std::make_shared<Waits>(context_, [weak = weak_from_this()](Delivery delivery) {
+    if (const auto self = weak.lock()) self->WaitEnded(std::move(delivery));
+  });
+}
+
 void Session::Receive(v1::SessionRequest request, Scheduler::Task ready) {
   if (const absl::Status status = api::Validate(request); !status.ok()) return Close(status);
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (end_) return;
     receiving_ = true;
-    if (!waits_) {
-      waits_ = std::make_shared<Waits>(context_, [weak = weak_from_this()](Delivery delivery) {
-        if (const auto self = weak.lock()) self->WaitEnded(std::move(delivery));
-      });
-    }
   }
 
   const Metrics::Instant began = Metrics::Now();
@@ -67,7 +68,7 @@ void Session::Receive(v1::SessionRequest request, Scheduler::Task ready) {
 
   const std::size_t bytes = operations.bytes();
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     receiving_ = false;
     queued_calls_ += calls.size();
     queued_bytes_ += bytes;
@@ -79,7 +80,7 @@ void Session::Receive(v1::SessionRequest request, Scheduler::Task ready) {
     std::move(operations)
         .Submit(chain_, [self = shared_from_this(), calls = std::move(calls), bytes, began,
                          loop](const absl::StatusOr<std::span<engine::Answer>>& answers) {
-          self->context_.metrics.TimeCall(Metrics::Call::kSession, began);
+          self->context_.metrics.TimeCall("Session", began);
           self->Answered(calls, bytes, loop, answers);
         });
   }
@@ -94,10 +95,10 @@ absl::StatusOr<Waits::Handle> Session::OpenWait(std::uint64_t number, const Requ
   PROMISED_RETURN_IF_ERROR(api::ValidateInnerNamespace(loop->name(), request.namespace_()));
   PROMISED_RETURN_IF_ERROR(Authorize(*caller_, loop->name(), request));
   if (!stream_) return TooManyStreams(context_);
-  Waits::Terms terms = Waits::TermsOf(request);
-  engine::Command look = terms.Look();
-  absl::StatusOr<Waits::Handle> wait = waits_->Open(number, loop, std::move(terms));
-  if (wait.ok()) operations.AddLook(std::move(look));
+  Waits::Spec spec = Waits::SpecOf(request);
+  engine::Command inspect = spec.Check();
+  absl::StatusOr<Waits::Handle> wait = waits_->Open(number, loop, std::move(spec));
+  if (wait.ok()) operations.AddCheck(std::move(inspect));
   return wait;
 }
 
@@ -106,9 +107,9 @@ void Session::Answered(const std::vector<Call>& calls, std::size_t bytes,
                        const absl::StatusOr<std::span<engine::Answer>>& answers) {
   if (!answers.ok()) Close(answers.status());
   for (std::size_t i = 0; answers.ok() && i < calls.size(); ++i) {
-    if (calls[i].wait) waits_->Looked(*calls[i].wait, std::move((*answers)[i]));
+    if (calls[i].wait) waits_->OnChecked(*calls[i].wait, std::move((*answers)[i]));
   }
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   for (std::size_t i = 0; answers.ok() && i < calls.size(); ++i) {
     if (!calls[i].wait) outbox_.push_back({calls[i].number, loop, std::move((*answers)[i])});
   }
@@ -120,7 +121,7 @@ void Session::Answered(const std::vector<Call>& calls, std::size_t bytes,
 void Session::WaitEnded(Delivery delivery) {
   // The caller sends its calls again on a new stream, perhaps to another server.
   if (absl::IsUnavailable(delivery.answer.status)) return Close(delivery.answer.status);
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   --open_waits_;
   FlushAfterTurn(*delivery.loop);
   outbox_.push_back(std::move(delivery));
@@ -129,7 +130,7 @@ void Session::WaitEnded(Delivery delivery) {
 void Session::FlushAfterTurn(CommitLoop& loop) {
   if (std::exchange(flush_planned_, true)) return;
   loop.AfterTurn([this, self = shared_from_this()] {
-    std::unique_lock lock(mutex_);
+    MutexLock lock(mutex_);
     flush_planned_ = false;
     lock.unlock();
     Advance();
@@ -137,23 +138,22 @@ void Session::FlushAfterTurn(CommitLoop& loop) {
 }
 
 void Session::HalfClose() {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   if (!end_) end_ = absl::OkStatus();
   lock.unlock();
   Advance();
 }
 
 void Session::Close(const absl::Status& why) {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   if (!end_ || end_->ok()) end_ = why;
-  const std::shared_ptr<Waits> waits = waits_;
   lock.unlock();
-  if (waits) waits->StopAll();
+  waits_->StopAll();
   Advance();
 }
 
 void Session::Next(Reply<std::optional<v1::SessionResponse>> reply) {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   reply_ = std::move(reply);
   lock.unlock();
   Advance();
@@ -162,7 +162,7 @@ void Session::Next(Reply<std::optional<v1::SessionResponse>> reply) {
 void Session::Advance() {
   Scheduler::Task ready;
   Reply<std::optional<v1::SessionResponse>> reply;
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   const std::optional<absl::Status> end = end_;
   const std::size_t unsent = outbox_.size();
   if (end || (queued_calls_ + unsent < kSessionCalls && queued_bytes_ < kSessionBytes)) {
@@ -188,22 +188,23 @@ void Session::Advance() {
 }
 
 void Session::Send(Reply<std::optional<v1::SessionResponse>> reply) {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   std::deque<Delivery> deliveries = std::exchange(outbox_, {});
   lock.unlock();
 
   auto response = std::make_unique<v1::SessionResponse>();
-  Page page;
+  ResponseBuilder builder;
   std::shared_ptr<CommitLoop> loop;
   for (; !deliveries.empty() && response->replies_size() < kMostReplies; deliveries.pop_front()) {
     Delivery& delivery = deliveries.front();
-    // A page's values are read from one namespace, and signed with its key.
-    const bool tied = loop && (page.needs_store() || !caller_->reads_every_id());
-    if (!page.Fits(delivery.answer) || (tied && delivery.loop != loop)) break;
+    // One response reads its values from one namespace, and signs its references with that
+    // namespace's key.
+    const bool tied = loop && (builder.needs_store() || !caller_->reads_every_id());
+    if (!builder.Fits(delivery.answer) || (tied && delivery.loop != loop)) break;
     v1::Reply& out = *response->add_replies();
     out.set_number(delivery.number);
-    page.Add(delivery.answer, *out.mutable_answer());
-    for (const engine::Task& task : delivery.answer.tasks) page.Add(task, *out.add_tasks());
+    builder.Add(delivery.answer, *out.mutable_answer());
+    for (const engine::Task& task : delivery.answer.tasks) builder.Add(task, *out.add_tasks());
     loop = std::move(delivery.loop);
   }
   if (!deliveries.empty()) {
@@ -212,8 +213,8 @@ void Session::Send(Reply<std::optional<v1::SessionResponse>> reply) {
     outbox_.swap(deliveries);
     lock.unlock();
   }
-  ReplyWithPage(context_, loop->name(), std::move(page), std::move(response),
-                Disclosing(caller_, loop, std::move(reply)));
+  ReplyWhenBuilt(context_, loop->name(), std::move(builder), std::move(response),
+                 Redacting(caller_, loop, std::move(reply)));
 }
 
 }  // namespace promised::server

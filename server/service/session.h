@@ -3,18 +3,18 @@
 // One Session stream. Each message becomes one job, and the answers that are
 // ready when the front asks leave together.
 //
-// Answers wait as small records, and large values are read only as they are
-// sent. A caller that does not read stops being read from, so a session holds
-// bounded memory. Thread-safe, and must be owned by a shared_ptr.
+// Answers are queued as small records, and large values are read only when they are sent. The
+// session applies backpressure by not reading from a caller that does not read its replies, so its
+// memory is bounded. Thread-safe, and must be owned by a shared_ptr.
 
 #include <cstddef>
 #include <deque>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <span>
 #include <vector>
 
+#include "core/checks/mutex.h"
 #include "promised/v1/promised.pb.h"
 #include "server/commit/namespaces.h"
 #include "server/service/operations.h"
@@ -34,6 +34,9 @@ class Session final : public Source<v1::SessionResponse>,
         namespaces_(namespaces),
         stream_(std::move(stream)) {}
 
+  // Must be called once, before any other thread can see the session.
+  void Start();
+
   // Calls `ready` once it can take another message, which may be never.
   void Receive(v1::SessionRequest request, Scheduler::Task ready);
   // No more messages will come. The stream ends once every call has its reply.
@@ -49,7 +52,7 @@ class Session final : public Source<v1::SessionResponse>,
     std::optional<Waits::Handle> wait;
   };
 
-  // Opens a wait or a lease, and adds its first look to `operations`.
+  // Opens a wait or a lease, and adds its first check to `operations`.
   template <typename Request>
   absl::StatusOr<Waits::Handle> OpenWait(std::uint64_t number, const Request& request,
                                          const std::shared_ptr<CommitLoop>& loop,
@@ -58,8 +61,8 @@ class Session final : public Source<v1::SessionResponse>,
                 const std::shared_ptr<CommitLoop>& loop,
                 const absl::StatusOr<std::span<engine::Answer>>& answers);
   void WaitEnded(Delivery delivery);
-  // Needs the lock, and must run on `loop`.
-  void FlushAfterTurn(CommitLoop& loop);
+  // Must run on `loop`.
+  void FlushAfterTurn(CommitLoop& loop) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Does whatever the state now allows: reads on, sends, or ends.
   void Advance();
   void Send(Reply<std::optional<v1::SessionResponse>> reply);
@@ -70,17 +73,18 @@ class Session final : public Source<v1::SessionResponse>,
   const Quota::Share stream_;
   const JobChain chain_ = std::make_shared<std::atomic<bool>>(false);
 
-  std::mutex mutex_;              // Guards the rest.
-  std::shared_ptr<Waits> waits_;  // Made by the first message, and then constant.
-  std::deque<Delivery> outbox_;
-  std::size_t queued_calls_ = 0;  // In jobs that have not completed.
-  std::size_t queued_bytes_ = 0;
-  std::size_t open_waits_ = 0;
-  bool receiving_ = false;
-  bool flush_planned_ = false;
-  std::optional<absl::Status> end_;
-  Scheduler::Task ready_;
-  Reply<std::optional<v1::SessionResponse>> reply_;
+  std::shared_ptr<Waits> waits_;  // Set by Start, and then constant.
+
+  Mutex mutex_;
+  std::deque<Delivery> outbox_ ABSL_GUARDED_BY(mutex_);
+  std::size_t queued_calls_ ABSL_GUARDED_BY(mutex_) = 0;  // In jobs that have not completed.
+  std::size_t queued_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
+  std::size_t open_waits_ ABSL_GUARDED_BY(mutex_) = 0;
+  bool receiving_ ABSL_GUARDED_BY(mutex_) = false;
+  bool flush_planned_ ABSL_GUARDED_BY(mutex_) = false;
+  std::optional<absl::Status> end_ ABSL_GUARDED_BY(mutex_);
+  Scheduler::Task ready_ ABSL_GUARDED_BY(mutex_);
+  Reply<std::optional<v1::SessionResponse>> reply_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace promised::server

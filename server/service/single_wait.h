@@ -1,10 +1,10 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 #include <type_traits>
 #include <utility>
 
+#include "core/checks/mutex.h"
 #include "promised/v1/promised.pb.h"
 #include "server/service/reply.h"
 #include "server/service/response_builder.h"
@@ -20,22 +20,26 @@ class SingleWait final : public OpenCall,
   SingleWait(Context& context, Reply<Response> reply)
       : context_(context), reply_(std::move(reply)) {}
 
-  void Start(Waits::Terms terms, const std::shared_ptr<CommitLoop>& loop) {
-    std::unique_lock lock(mutex_);
+  void Start(Waits::Spec spec, const std::shared_ptr<CommitLoop>& loop) {
+    MutexLock lock(mutex_);
     if (!reply_) return;
     waits_ = std::make_shared<Waits>(context_,
                                      [weak = this->weak_from_this()](const Delivery& delivery) {
                                        if (const auto self = weak.lock()) self->Answer(delivery);
                                      });
-    const absl::StatusOr<Waits::Handle> wait = waits_->Open(0, loop, std::move(terms));
+    const std::shared_ptr<Waits> waits = waits_;
+    const absl::StatusOr<Waits::Handle> wait = waits->Open(0, loop, std::move(spec));
     lock.unlock();
-    wait.ok() ? waits_->Look(*wait) : Close(wait.status());
+    wait.ok() ? waits->Check(*wait) : Close(wait.status());
   }
 
   void Close(const absl::Status& why) override {
-    Reply<Response> reply = TakeReply();
+    MutexLock lock(mutex_);
+    Reply<Response> reply = std::exchange(reply_, nullptr);
+    const std::shared_ptr<Waits> waits = waits_;
+    lock.unlock();
     if (!reply) return;
-    if (waits_) waits_->StopAll();
+    if (waits) waits->StopAll();
     reply(why);
   }
 
@@ -46,26 +50,26 @@ class SingleWait final : public OpenCall,
     Reply<Response> reply = TakeReply();
     if (!reply) return;
     auto response = std::make_unique<Response>();
-    Page page;
+    ResponseBuilder builder;
     if constexpr (std::is_same_v<Response, v1::LeaseResponse>) {
-      for (const engine::Task& task : answer.tasks) page.Add(task, *response->add_tasks());
+      for (const engine::Task& task : answer.tasks) builder.Add(task, *response->add_tasks());
     } else if (answer.record) {
-      page.Add(*answer.record, *response->mutable_promise(), answer.settled_inputs);
+      builder.Add(*answer.record, *response->mutable_promise(), answer.settled_inputs);
     }
-    ReplyWithPage(context_, delivery.loop->name(), std::move(page), std::move(response),
-                  std::move(reply));
+    ReplyWhenBuilt(context_, delivery.loop->name(), std::move(builder), std::move(response),
+                   std::move(reply));
   }
 
   // Null once the call has ended.
   Reply<Response> TakeReply() {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     return std::exchange(reply_, nullptr);
   }
 
   Context& context_;
-  std::mutex mutex_;  // Guards reply_, and waits_ while there is a reply.
-  Reply<Response> reply_;
-  std::shared_ptr<Waits> waits_;
+  Mutex mutex_;
+  Reply<Response> reply_ ABSL_GUARDED_BY(mutex_);
+  std::shared_ptr<Waits> waits_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace promised::server

@@ -44,7 +44,8 @@ v1::Value* StartItem(const engine::Settlement& item, bool as_outcome, v1::Value&
   return item.value.holder != 0 ? &out : nullptr;
 }
 
-absl::StatusOr<std::vector<engine::BodyPtr>> ReadBodies(Revisions holders, Snapshot& snapshot) {
+absl::StatusOr<std::vector<engine::BodyPtr>> ReadBodies(Revisions holders,
+                                                        StoreSnapshot& snapshot) {
   PROMISED_ASSIGN_OR_RETURN(const auto records, snapshot.ReadSettled(holders));
   std::vector<engine::BodyPtr> bodies(holders.size());
   std::vector<std::size_t> places;
@@ -64,7 +65,7 @@ absl::StatusOr<std::vector<engine::BodyPtr>> ReadBodies(Revisions holders, Snaps
   return bodies;
 }
 
-absl::StatusOr<Records> ReadItems(Revisions items, Snapshot& snapshot) {
+absl::StatusOr<Records> ReadItems(Revisions items, StoreSnapshot& snapshot) {
   PROMISED_ASSIGN_OR_RETURN(auto found, snapshot.ReadSettled(items));
   Records records;
   records.reserve(found.size());
@@ -82,7 +83,8 @@ void ValueReader::Add(const engine::Settlement& settlement, v1::Value& out, int 
   } else if (value.is_list && depth == kMaxListDepth) {
     SetReference(value, out);
   } else {
-    // A list is read with its holder, which proves that its items are still kept.
+    // A top-level list is read again with its holder's record, which proves that its items are
+    // still kept.
     slots_.push_back({value, depth > 0 ? settlement.short_body : nullptr, &out, depth});
   }
 }
@@ -92,7 +94,7 @@ void ValueReader::AddSubmitted(engine::Sequence submit, v1::Value& out) {
   submitted_values_.push_back(&out);
 }
 
-absl::Status ValueReader::Finish(Snapshot& snapshot) {
+absl::Status ValueReader::Finish(StoreSnapshot& snapshot) {
   PROMISED_ASSIGN_OR_RETURN(const auto submitted, snapshot.ReadInputs(submits_));
   for (std::size_t i = 0; i < submitted.size(); ++i) {
     // The retry of the lease will give the other tasks without it.
@@ -105,7 +107,7 @@ absl::Status ValueReader::Finish(Snapshot& snapshot) {
   return absl::OkStatus();
 }
 
-absl::Status ValueReader::FinishLevel(std::vector<Slot> slots, Snapshot& snapshot) {
+absl::Status ValueReader::FinishLevel(std::vector<Slot> slots, StoreSnapshot& snapshot) {
   std::vector<Revision> holders;
   for (const Slot& slot : slots) {
     if (!slot.body) holders.push_back(slot.value.holder);

@@ -19,10 +19,10 @@ v1::Value* StartOutcome(const engine::Settlement& settlement, v1::Outcome& out);
 v1::Value* StartItem(const engine::Settlement& item, bool as_outcome, v1::Value& out);
 
 // The bodies that `holders` hold; null for one that is no longer kept.
-absl::StatusOr<std::vector<engine::BodyPtr>> ReadBodies(Revisions holders, Snapshot& snapshot);
+absl::StatusOr<std::vector<engine::BodyPtr>> ReadBodies(Revisions holders, StoreSnapshot& snapshot);
 
 // The records of a kept list's items.
-absl::StatusOr<Records> ReadItems(Revisions items, Snapshot& snapshot);
+absl::StatusOr<Records> ReadItems(Revisions items, StoreSnapshot& snapshot);
 
 class ValueReader {
  public:
@@ -36,7 +36,7 @@ class ValueReader {
   [[nodiscard]] bool needs_store() const { return !slots_.empty() || !submits_.empty(); }
 
   // A value that retention has removed meanwhile is left as a reference.
-  absl::Status Finish(Snapshot& snapshot);
+  absl::Status Finish(StoreSnapshot& snapshot);
 
  private:
   struct Slot {
@@ -47,7 +47,7 @@ class ValueReader {
   };
 
   void Add(const engine::Settlement& settlement, v1::Value& out, int depth);
-  absl::Status FinishLevel(std::vector<Slot> slots, Snapshot& snapshot);
+  absl::Status FinishLevel(std::vector<Slot> slots, StoreSnapshot& snapshot);
 
   std::vector<Slot> slots_;
   std::vector<engine::Sequence> submits_;

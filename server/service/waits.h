@@ -1,24 +1,24 @@
 #pragma once
 
-// What one caller waits for, each under a number of the caller's choosing: a
-// promise to settle, or a queue to have tasks.
+// The open waits of one caller, each under a number that the caller chose. A wait is for a promise
+// to settle, or for a queue to have tasks.
 //
-//   Open ──► a job looks ──► Looked ──► an answer, or out of time ──► deliver
-//                 ▲            │ nothing yet                            ▲
-//                 │            ├──► the promise settles ────────────────┘
-//                 └────────────┴──► the queue has tasks, or max_wait passes
+//   Open ──► a job checks ──► OnChecked ──► an answer, or a timeout ──► deliver
+//                 ▲               │ nothing yet                           ▲
+//                 │               ├──► the promise settles ───────────────┘
+//                 └───────────────┴──► the queue has tasks, or max_wait passes
 //
 // Thread-safe, and must be owned by a shared_ptr.
 
 #include <cstdint>
 #include <functional>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <string>
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/status/statusor.h"
+#include "core/checks/mutex.h"
 #include "core/engine/command.h"
 #include "promised/v1/promised.pb.h"
 #include "server/commit/commit_loop.h"
@@ -38,7 +38,7 @@ struct Delivery {
 
 class Waits : public std::enable_shared_from_this<Waits> {
  public:
-  struct Terms {
+  struct Spec {
     std::string id;
     bool allow_missing = false;
     // Zero once it has passed.
@@ -46,12 +46,12 @@ class Waits : public std::enable_shared_from_this<Waits> {
     // If this is set, there is no id.
     std::unique_ptr<engine::Lease> lease;
 
-    [[nodiscard]] engine::Command Look() const;
+    [[nodiscard]] engine::Command Check() const;
   };
-  static Terms TermsOf(const v1::WaitRequest& request);
-  static Terms TermsOf(const v1::LeaseRequest& request);
+  static Spec SpecOf(const v1::WaitRequest& request);
+  static Spec SpecOf(const v1::LeaseRequest& request);
 
-  // Tells a wait from an earlier one that had its number.
+  // The serial distinguishes a wait from an earlier one that had the same number.
   struct Handle {
     std::uint64_t number = 0;
     std::uint64_t serial = 0;
@@ -62,15 +62,15 @@ class Waits : public std::enable_shared_from_this<Waits> {
       : context_(context), deliver_(std::move(deliver)) {}
   ~Waits() { StopAll(); }
 
-  // The caller must then run Terms::Look() in a job on `loop`, and call Looked()
+  // The caller must then run Spec::Check() in a job on `loop`, and call OnChecked()
   // from that job's completion.
-  absl::StatusOr<Handle> Open(std::uint64_t number, std::shared_ptr<CommitLoop> loop, Terms terms);
-  void Looked(Handle handle, engine::Answer answer);
-  // Does that with a job of its own.
-  void Look(Handle handle);
+  absl::StatusOr<Handle> Open(std::uint64_t number, std::shared_ptr<CommitLoop> loop, Spec spec);
+  void OnChecked(Handle handle, engine::Answer answer);
+  // Runs the check in a job of its own.
+  void Check(Handle handle);
 
-  // True if this ended a wait, with nothing delivered. A lease may have been
-  // given tasks by now, so it runs out of time instead.
+  // Returns true if this ended a wait, in which case nothing is delivered. A lease may have been
+  // given tasks by now, so it is timed out and still gets its answer.
   bool Stop(std::uint64_t number);
   // Delivers nothing.
   void StopAll();
@@ -79,24 +79,24 @@ class Waits : public std::enable_shared_from_this<Waits> {
   struct Wait {
     std::uint64_t serial = 0;
     std::shared_ptr<CommitLoop> loop;
-    Terms terms;
+    Spec spec;
     Quota::Share share;
     std::uint64_t ticket = 0;  // Among the subscribers, or the idle workers.
     Scheduler::Timer timer;
   };
 
-  // Null if the wait has ended. Needs the lock.
-  Wait* Find(Handle handle);
-  void Subscribe(Handle handle, Wait& wait);
-  void RunOutOfTime(Handle handle);
+  // Returns null if the wait has ended.
+  Wait* Find(Handle handle) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Subscribe(Handle handle, Wait& wait) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void TimeOut(Handle handle);
   void End(Handle handle, engine::Answer answer, bool still_subscribed);
   void Withdraw(const Wait& wait);
 
   Context& context_;
   const std::function<void(Delivery)> deliver_;
-  std::mutex mutex_;  // Guards the rest.
-  absl::flat_hash_map<std::uint64_t, Wait> waits_;
-  std::uint64_t serials_ = 0;
+  Mutex mutex_;
+  absl::flat_hash_map<std::uint64_t, Wait> waits_ ABSL_GUARDED_BY(mutex_);
+  std::uint64_t serials_ ABSL_GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace promised::server

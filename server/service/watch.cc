@@ -14,43 +14,43 @@ constexpr std::chrono::seconds kMarkInterval{5};
 }  // namespace
 
 void Watch::SubmitStart(std::vector<engine::Command> commands, std::optional<Revision> after) {
-  const auto begin = [this, after](const absl::StatusOr<Completion>& completion) {
-    if (!completion.ok()) return completion.status();
-    const Revision latest = completion->engine.header().revision;
+  const auto begin = [this, after](const absl::StatusOr<TurnResult>& turn) {
+    if (!turn.ok()) return turn.status();
+    const Revision latest = turn->engine.header().revision;
     if (after > latest) {
       return absl::OutOfRangeError(absl::StrCat("namespace \"", loop_->name(),
                                                 "\" has not reached revision ", *after,
                                                 "; its latest is ", latest));
     }
     cursor_ = after.value_or(0);
-    return Begin(*completion, after);
+    return Begin(*turn, after);
   };
-  loop_->Submit({.commands = std::move(commands),
-                 .done = [this, self = shared_from_this(),
-                          begin](const absl::StatusOr<Completion>& completion) {
-                   if (const absl::Status status = begin(completion); !status.ok()) {
-                     return Close(status);
-                   }
-                   const std::lock_guard lock(mutex_);
-                   begun_ = true;
-                   RequestTurn();
-                 }});
+  loop_->Submit(
+      {.commands = std::move(commands),
+       .done = [this, self = shared_from_this(), begin](const absl::StatusOr<TurnResult>& turn) {
+         if (const absl::Status status = begin(turn); !status.ok()) {
+           return Close(status);
+         }
+         const MutexLock lock(mutex_);
+         begun_ = true;
+         RequestTurn();
+       }});
 }
 
 void Watch::Next(Reply<std::optional<v1::WatchResponse>> reply) {
-  const std::lock_guard lock(mutex_);
-  reply_ = Disclosing(caller_, loop_, std::move(reply));
+  const MutexLock lock(mutex_);
+  reply_ = Redacting(caller_, loop_, std::move(reply));
   RequestTurn();
 }
 
 void Watch::Close(const absl::Status& why) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   failure_.Update(why);
   RequestTurn();
 }
 
 void Watch::TakeTurn() {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   if (!reply_ || (!begun_ && failure_.ok())) return;
   const absl::Status failure = failure_;
   lock.unlock();
@@ -71,22 +71,22 @@ void Watch::TakeTurn() {
 }
 
 void Watch::Respond(absl::StatusOr<std::optional<v1::WatchResponse>> response) {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   Reply<std::optional<v1::WatchResponse>> reply = std::exchange(reply_, nullptr);
   lock.unlock();
   reply(std::move(response));
 }
 
-bool Watch::AddSettlement(const Record& record, Page& page, v1::WatchResponse& out) {
+bool Watch::AddSettlement(const Record& record, ResponseBuilder& builder, v1::WatchResponse& out) {
   if (record.claimed_late) {
     Record as_it_settled = record;
     as_it_settled.tags = nullptr;
     as_it_settled.implicit = true;
     as_it_settled.claimed_late = false;
-    return AddSettlement(as_it_settled, page, out);
+    return AddSettlement(as_it_settled, builder, out);
   }
-  if (!page.Fits(record)) return false;
-  page.Add(record, *out.add_promises());
+  if (!builder.Fits(record)) return false;
+  builder.Add(record, *out.add_promises());
   return true;
 }
 

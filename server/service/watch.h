@@ -1,16 +1,17 @@
 #pragma once
 
-// What the two kinds of watch share: the start, the pace, and progress marks.
+// The base of both kinds of watch. It starts the watch, follows the caller's pace, and sends
+// progress marks.
 //
 // A watch buffers at most the commit that woke it. When its front asks for more, it
 // takes a turn among the readers and reads the store, so a subscriber that stops
 // reading costs nothing more and delays no one.
 
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <span>
 
+#include "core/checks/mutex.h"
 #include "promised/v1/promised.pb.h"
 #include "server/access/grant.h"
 #include "server/commit/commit_loop.h"
@@ -20,7 +21,7 @@
 
 namespace promised::server {
 
-class Watch : public Source<v1::WatchResponse>, public TurnTaker {
+class Watch : public Source<v1::WatchResponse>, public Strand {
  public:
   // Once, before anything else.
   virtual void Start(v1::WatchRequest request) = 0;
@@ -30,7 +31,7 @@ class Watch : public Source<v1::WatchResponse>, public TurnTaker {
 
  protected:
   Watch(Context& context, Caller caller, std::shared_ptr<CommitLoop> loop, Quota::Share stream)
-      : TurnTaker(context.readers),
+      : Strand(context.readers),
         context_(context),
         caller_(std::move(caller)),
         loop_(std::move(loop)),
@@ -47,7 +48,7 @@ class Watch : public Source<v1::WatchResponse>, public TurnTaker {
   void SubmitStart(std::vector<engine::Command> commands, std::optional<Revision> after);
 
   // Adds a settled promise as it was when it settled, if it fits.
-  static bool AddSettlement(const Record& record, Page& page, v1::WatchResponse& out);
+  static bool AddSettlement(const Record& record, ResponseBuilder& builder, v1::WatchResponse& out);
   [[nodiscard]] absl::Status HistoryGone(Revision swept) const;
 
   Context& context_;
@@ -58,10 +59,9 @@ class Watch : public Source<v1::WatchResponse>, public TurnTaker {
 
  private:
   // Runs on the commit loop. If `after` is set, so is the cursor.
-  virtual absl::Status Begin(const Completion& completion, std::optional<Revision> after) = 0;
-  // Adds what has settled past the cursor, and moves the cursor. Having added
-  // nothing, it must see to a turn for when there may be more. Returns false if
-  // nothing can follow.
+  virtual absl::Status Begin(const TurnResult& turn, std::optional<Revision> after) = 0;
+  // Adds what has settled after the cursor, and moves the cursor. If it adds nothing, it must
+  // arrange a turn for when there may be more. Returns false if the watch is complete.
   virtual absl::StatusOr<bool> Poll(v1::WatchResponse& out) = 0;
 
   void TakeTurn() final;
@@ -72,10 +72,10 @@ class Watch : public Source<v1::WatchResponse>, public TurnTaker {
   Time mark_due_;
   bool finished_ = false;
 
-  std::mutex mutex_;  // Guards the rest.
-  bool begun_ = false;
-  absl::Status failure_;
-  Reply<std::optional<v1::WatchResponse>> reply_;
+  Mutex mutex_;
+  bool begun_ ABSL_GUARDED_BY(mutex_) = false;
+  absl::Status failure_ ABSL_GUARDED_BY(mutex_);
+  Reply<std::optional<v1::WatchResponse>> reply_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace promised::server

@@ -299,7 +299,8 @@ std::string Encode(const engine::Changes& changes) {
     out.add_body_values(Encode(*body));
   }
   // In order, so that equal stores give equal exports.
-  for (const auto& [revision, delta] : std::map(changes.holds.begin(), changes.holds.end())) {
+  for (const auto& [revision, delta] :
+       std::map(changes.references.begin(), changes.references.end())) {
     out.add_hold_revisions(revision);
     out.add_hold_deltas(delta);
   }
@@ -329,7 +330,7 @@ bool Decode(std::string_view bytes, engine::Changes& changes) {
         Decode(in.body_values(i), changes.bodies.emplace_back(in.body_holders(i), nullptr).second);
   }
   for (int i = 0; good && i < in.hold_deltas_size(); ++i) {
-    changes.holds[in.hold_revisions(i)] = in.hold_deltas(i);
+    changes.references[in.hold_revisions(i)] = in.hold_deltas(i);
   }
   changes.released.assign(in.released().begin(), in.released().end());
   return good;

@@ -2,35 +2,38 @@
 
 #include <algorithm>
 #include <map>
-#include <mutex>
 #include <set>
 #include <shared_mutex>
 #include <utility>
 
+#include "core/checks/mutex.h"
+
 namespace promised::server {
 namespace {
 
-struct Pended {
+struct PendingEntry {
   Record record;
   std::uint64_t commit = 0;
 };
 
 struct Contents {
   engine::Header header;
-  std::map<std::string, Pended, std::less<>> pending;
+  std::map<std::string, PendingEntry, std::less<>> pending;
   std::map<std::string, Revision, std::less<>> ids;
   std::map<Revision, Record> history;
   std::map<Revision, engine::BodyPtr> bodies;
   std::map<engine::Sequence, engine::Inputs> inputs;
-  std::map<Revision, std::uint64_t> holds;
+  std::map<Revision, std::uint64_t> references;
   std::set<Revision> released;
 };
 
 struct Tables : Contents {
-  std::shared_mutex mutex;  // Guards the contents.
+  // It guards the contents. A snapshot holds it for its whole life, which the thread-safety
+  // analysis cannot follow, so only the snapshot and Apply touch them.
+  std::shared_mutex mutex;
   // Writers pass through this first, so that a stream of readers cannot keep
   // them out for ever.
-  std::mutex turnstile;
+  Mutex turnstile;
 };
 
 template <typename Result, typename Table>
@@ -43,10 +46,10 @@ std::vector<Result> ReadEach(const Table& table, std::span<const std::uint64_t> 
   return results;
 }
 
-class MemorySnapshot final : public Snapshot {
+class MemorySnapshot final : public StoreSnapshot {
  public:
   explicit MemorySnapshot(std::shared_ptr<Tables> tables) : tables_(std::move(tables)) {
-    const std::lock_guard turn(tables_->turnstile);
+    const MutexLock turn(tables_->turnstile);
     lock_ = std::shared_lock(tables_->mutex);
   }
 
@@ -73,8 +76,8 @@ class MemorySnapshot final : public Snapshot {
       std::span<const engine::Sequence> joins) override {
     return ReadEach<engine::Inputs>(tables_->inputs, joins);
   }
-  absl::StatusOr<std::vector<std::uint64_t>> ReadHolds(Revisions revisions) override {
-    return ReadEach<std::uint64_t>(tables_->holds, revisions);
+  absl::StatusOr<std::vector<std::uint64_t>> ReadReferenceCounts(Revisions revisions) override {
+    return ReadEach<std::uint64_t>(tables_->references, revisions);
   }
 
   absl::StatusOr<Records> ScanHistory(Revision after, std::size_t limit) override {
@@ -100,14 +103,14 @@ class MemorySnapshot final : public Snapshot {
   }
   absl::StatusOr<Records> ReadPendingSince(std::uint64_t commits) override {
     Records records;
-    for (const auto& [id, pended] : tables_->pending) {
-      if (pended.commit > commits) records.push_back(pended.record);
+    for (const auto& [id, entry] : tables_->pending) {
+      if (entry.commit > commits) records.push_back(entry.record);
     }
     return records;
   }
 
  private:
-  static Record RecordOf(const Pended& pended) { return pended.record; }
+  static Record RecordOf(const PendingEntry& entry) { return entry.record; }
   [[nodiscard]] Record RecordOf(Revision revision) const { return tables_->history.at(revision); }
 
   Records ScanIds(const auto& table, std::string_view prefix, std::string_view after,
@@ -125,7 +128,7 @@ class MemorySnapshot final : public Snapshot {
 };
 
 void Apply(const engine::Changes& changes, Tables& tables) {
-  const std::lock_guard turn(tables.turnstile);
+  const MutexLock turn(tables.turnstile);
   const std::lock_guard lock(tables.mutex);
   tables.header = changes.header;
   for (const Record& record : changes.pending)
@@ -139,10 +142,10 @@ void Apply(const engine::Changes& changes, Tables& tables) {
   }
   tables.inputs.insert(changes.inputs.begin(), changes.inputs.end());
   tables.bodies.insert(changes.bodies.begin(), changes.bodies.end());
-  for (const auto& [revision, delta] : changes.holds) {
-    std::uint64_t& holds = tables.holds[revision];
-    holds += delta;
-    if (holds == 0) tables.holds.erase(revision);
+  for (const auto& [revision, delta] : changes.references) {
+    std::uint64_t& references = tables.references[revision];
+    references += delta;
+    if (references == 0) tables.references.erase(revision);
   }
   for (const Revision revision : changes.rechecked) tables.released.erase(revision);
   tables.released.insert(changes.released.begin(), changes.released.end());
@@ -161,18 +164,18 @@ class MemoryStore final : public Store {
   [[nodiscard]] std::string_view kind() const override { return "memory"; }
 
   absl::StatusOr<std::vector<std::string>> ListNamespaces() override {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     std::vector<std::string> names;
     names.reserve(namespaces_.size());
     for (const auto& [name, tables] : namespaces_) names.push_back(name);
     return names;
   }
 
-  absl::StatusOr<std::unique_ptr<Snapshot>> Read(const std::string& name) override {
+  absl::StatusOr<std::unique_ptr<StoreSnapshot>> Read(const std::string& name) override {
     return std::make_unique<MemorySnapshot>(Find(name));
   }
 
-  absl::StatusOr<std::unique_ptr<Snapshot>> ReadAtLeisure(const std::string& name) override {
+  absl::StatusOr<std::unique_ptr<StoreSnapshot>> ReadLongLived(const std::string& name) override {
     const std::shared_ptr<Tables> tables = Find(name);
     const std::shared_lock lock(tables->mutex);
     const auto copy = std::make_shared<Tables>();
@@ -183,7 +186,7 @@ class MemoryStore final : public Store {
   }
 
   absl::StatusOr<std::unique_ptr<Transaction>> Begin(const std::string& name,
-                                                     const Forecast&) override {
+                                                     const PrefetchHint&) override {
     return std::make_unique<MemoryTransaction>(*this, name);
   }
 
@@ -197,13 +200,13 @@ class MemoryStore final : public Store {
           snapshot_(tables_),
           now_(store.clock_()) {}
 
-    [[nodiscard]] Snapshot& snapshot() override { return snapshot_; }
+    [[nodiscard]] StoreSnapshot& snapshot() override { return snapshot_; }
     [[nodiscard]] Time now() const override { return now_; }
 
     absl::Status Commit(const engine::Changes& changes) override {
       snapshot_.Release();
       Apply(changes, *tables_);
-      const std::lock_guard lock(store_.mutex_);
+      const MutexLock lock(store_.mutex_);
       store_.namespaces_.emplace(name_, tables_);
       return absl::OkStatus();
     }
@@ -218,14 +221,14 @@ class MemoryStore final : public Store {
 
   // A namespace with no commit gets empty tables, which are not kept.
   std::shared_ptr<Tables> Find(const std::string& name) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     const auto found = namespaces_.find(name);
     return found == namespaces_.end() ? std::make_shared<Tables>() : found->second;
   }
 
   const Clock clock_;
-  std::mutex mutex_;  // Guards namespaces_.
-  std::map<std::string, std::shared_ptr<Tables>> namespaces_;
+  Mutex mutex_;
+  std::map<std::string, std::shared_ptr<Tables>> namespaces_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace

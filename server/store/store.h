@@ -34,14 +34,14 @@ using Clock = std::function<Time()>;
 
 // One namespace as of one durable commit. It may hold up commits, so it is
 // short-lived, stays on one thread, and that thread opens no other meanwhile.
-class Snapshot {
+class StoreSnapshot {
  public:
-  virtual ~Snapshot() = default;
+  virtual ~StoreSnapshot() = default;
 
   [[nodiscard]] virtual const engine::Header& header() const = 0;
 
-  // A new number shows that the store may have gone back in time, as after a
-  // restore or a failover, so that a count of commits no longer tells its state.
+  // The incarnation changes when the store may have gone back in time, as after a restore or a
+  // failover. A count of commits from another incarnation says nothing about its state.
   [[nodiscard]] virtual std::uint64_t incarnation() const { return 0; }
 
   // The settled promises among `ids`, in any order.
@@ -52,7 +52,7 @@ class Snapshot {
   virtual absl::StatusOr<std::vector<engine::BodyPtr>> ReadLongBodies(Revisions holders) = 0;
   virtual absl::StatusOr<std::vector<engine::Inputs>> ReadInputs(
       std::span<const engine::Sequence> joins) = 0;
-  virtual absl::StatusOr<std::vector<std::uint64_t>> ReadHolds(Revisions revisions) = 0;
+  virtual absl::StatusOr<std::vector<std::uint64_t>> ReadReferenceCounts(Revisions revisions) = 0;
 
   // Scans give the first `limit` results, and fewer only at the end.
 
@@ -79,7 +79,7 @@ class Transaction {
   virtual ~Transaction() = default;
 
   // The namespace as of its latest commit.
-  [[nodiscard]] virtual Snapshot& snapshot() = 0;
+  [[nodiscard]] virtual StoreSnapshot& snapshot() = 0;
 
   // The time by the store's clock, which all servers on the store share.
   [[nodiscard]] virtual Time now() const = 0;
@@ -91,7 +91,7 @@ class Transaction {
 };
 
 // What a transaction is about to read. A remote store may fetch it along with the lock.
-struct Forecast {
+struct PrefetchHint {
   // All that was committed after this header.
   std::optional<engine::Header> seen;
   // For FindSettled.
@@ -109,24 +109,24 @@ class Store {
   // The names of those with a commit.
   virtual absl::StatusOr<std::vector<std::string>> ListNamespaces() = 0;
 
-  virtual absl::StatusOr<std::unique_ptr<Snapshot>> Read(const std::string& name) = 0;
+  virtual absl::StatusOr<std::unique_ptr<StoreSnapshot>> Read(const std::string& name) = 0;
   // A snapshot that may be kept for long, and be used by one thread after another.
-  virtual absl::StatusOr<std::unique_ptr<Snapshot>> ReadAtLeisure(const std::string& name) {
+  virtual absl::StatusOr<std::unique_ptr<StoreSnapshot>> ReadLongLived(const std::string& name) {
     return Read(name);
   }
 
   // ABORTED means that another server has had the namespace for a while, and
   // that nothing is wrong yet: try again.
   virtual absl::StatusOr<std::unique_ptr<Transaction>> Begin(const std::string& name,
-                                                             const Forecast& forecast) = 0;
+                                                             const PrefetchHint& hint) = 0;
 
   // Hears of other servers' commits, on any thread. Hints may repeat.
   class Listener {
    public:
     virtual ~Listener() = default;
     virtual void OnCommit(const std::string& name, std::uint64_t commits) = 0;
-    // The store may be out of reach, or have a new incarnation.
-    virtual void OnDoubt() = 0;
+    // Commits may have been missed, because the store is unreachable or has a new incarnation.
+    virtual void OnResync() = 0;
   };
   // Once this returns, the listener before is not called again.
   virtual void SetListener(Listener* /*listener*/) {}

@@ -12,5 +12,5 @@ file(CONFIGURE OUTPUT files.cc @ONLY CONTENT [[
 std::vector<promised::server::PageFile> promised::server::PageFiles() { return {@entries@}; }
 ]])
 
-add_library(promised_page STATIC ${CMAKE_CURRENT_BINARY_DIR}/files.cc)
-target_include_directories(promised_page PUBLIC ${PROJECT_SOURCE_DIR})
+add_library(promised_web STATIC ${CMAKE_CURRENT_BINARY_DIR}/files.cc)
+target_include_directories(promised_web PUBLIC ${PROJECT_SOURCE_DIR})

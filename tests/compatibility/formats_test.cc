@@ -2,22 +2,18 @@
 
 #include <algorithm>
 #include <filesystem>
-#include <fstream>
 #include <optional>
-#include <sstream>
 
-#include "absl/strings/str_split.h"
 #include "gmock/gmock.h"
 #include "proto/json/reader.h"
 #include "tests/harness/server.h"
+#include "tests/harness/text.h"
 
 namespace promised::test {
 namespace {
 
 using testing::HasSubstr;
 using Strings = std::vector<std::string>;
-
-Strings LinesOf(const std::string& text) { return absl::StrSplit(text, '\n', absl::SkipEmpty()); }
 
 Strings MembersOf(const std::string& json) {
   Strings members;
@@ -32,11 +28,7 @@ class StoredFormatTest : public testing::TestWithParam<const char*> {
   std::string Fixture(const char* name) const {
     return std::string(PROMISED_SOURCE_DIR "/tests/compatibility/") + GetParam() + "/" + name;
   }
-  Strings Read(const char* name) const {
-    std::stringstream text;
-    text << std::ifstream(Fixture(name)).rdbuf();
-    return LinesOf(text.str());
-  }
+  Strings Read(const char* name) const { return Lines(ReadFile(Fixture(name))); }
   static std::string Succeeded(const Finished& finished) {
     EXPECT_EQ(finished.exit_code, 0) << finished.err;
     return finished.out;
@@ -58,11 +50,11 @@ class StoredFormatTest : public testing::TestWithParam<const char*> {
   // A later release may show more fields.
   void ExpectWhole() const {
     const std::string listed = Ctl({"list", "--json"});
-    const Strings promises = LinesOf(listed);
+    const Strings promises = Lines(listed);
     const auto settled = std::ranges::count_if(promises, [](const std::string& line) {
       return line.find(R"("state":"pending")") == std::string::npos;
     });
-    const Strings found = LinesOf(
+    const Strings found = Lines(
         listed + Ctl({"watch", "--json", "--after", "0", "--count", std::to_string(settled)}) +
         Ctl({"list", "--json", "-n", "swept"}));
     const Strings expected = Read("expected.jsonl");
@@ -71,7 +63,7 @@ class StoredFormatTest : public testing::TestWithParam<const char*> {
       EXPECT_THAT(MembersOf(found[i]), testing::IsSupersetOf(MembersOf(expected[i])));
     }
     EXPECT_EQ(server_->Ctl({"watch", "--after", "0", "-n", "swept"}).exit_code, 3);
-    EXPECT_THAT(LinesOf(Ctl({"apply", Fixture("operations.jsonl")})),
+    EXPECT_THAT(Lines(Ctl({"apply", Fixture("operations.jsonl")})),
                 testing::Each(testing::StartsWith(R"({"result":"duplicate")")));
   }
 

@@ -3,19 +3,15 @@
 #include <string>
 #include <vector>
 
-#include "absl/strings/str_split.h"
 #include "gmock/gmock.h"
 #include "tests/e2e/stock_client.h"
 #include "tests/harness/server.h"
+#include "tests/harness/text.h"
 
 namespace promised::test {
 
 using absl::StatusCode;
 using testing::HasSubstr;
-
-inline std::vector<std::string> Lines(const std::string& text) {
-  return absl::StrSplit(text, '\n', absl::SkipEmpty());
-}
 
 // A real server on a durable store.
 class EndToEndTest : public testing::Test {

@@ -2,7 +2,6 @@
 #include <filesystem>
 #include <fstream>
 #include <map>
-#include <sstream>
 
 #include "tests/e2e/e2e_fixture.h"
 
@@ -10,12 +9,6 @@ namespace promised::test {
 namespace {
 
 namespace fs = std::filesystem;
-
-std::string ContentsOf(const fs::path& file) {
-  std::stringstream bytes;
-  bytes << std::ifstream(file).rdbuf();
-  return bytes.str();
-}
 
 class LifecycleTest : public EndToEndTest {
  protected:
@@ -27,7 +20,7 @@ class LifecycleTest : public EndToEndTest {
   std::map<std::string, std::string> Files() const {
     std::map<std::string, std::string> files;
     for (const auto& entry : fs::directory_iterator(server_.data_dir())) {
-      files[entry.path().filename()] = ContentsOf(entry);
+      files[entry.path().filename()] = ReadFile(entry.path());
     }
     return files;
   }
@@ -43,7 +36,7 @@ class LifecycleTest : public EndToEndTest {
   }
 
   static void FlipByte(const fs::path& file, std::size_t place) {
-    std::string bytes = ContentsOf(file);
+    std::string bytes = ReadFile(file);
     bytes.at(place) ^= 0x55;
     std::ofstream(file) << bytes;
   }

@@ -1,11 +1,10 @@
 #include <filesystem>
-#include <fstream>
-#include <sstream>
 #include <utility>
 
 #include "absl/strings/str_join.h"
 #include "tests/faults/cluster_fixture.h"
 #include "tests/faults/load.h"
+#include "tests/harness/text.h"
 
 namespace promised::test {
 namespace {
@@ -139,9 +138,7 @@ TEST_F(BackupTest, AnExportUnderLoadIsOfOneMoment) {
 TEST_F(BackupTest, AnExportThatIsNotWholeOrAStoreThatIsNotEmptyIsRefused) {
   TestServer server;
   FillWithEveryKind(server);
-  std::stringstream buffer;
-  buffer << std::ifstream(ExportOf(server)).rdbuf();
-  const std::string whole = buffer.str();
+  const std::string whole = ReadFile(ExportOf(server));
   const auto changed = [&](std::size_t place, char byte) {
     return std::string(whole).replace(place, 1, 1, byte);
   };

@@ -3,6 +3,7 @@
 
 #include "proto/json/reader.h"
 #include "tests/fronts/curl.h"
+#include "tests/harness/text.h"
 
 namespace promised::test {
 namespace {
@@ -17,12 +18,10 @@ TEST(MonitoringTest, PromtoolAcceptsTheMetricsAndTheManualHasEachOfThem) {
   const Finished checked = RunProgram({"promtool", "check", "metrics"}, metrics);
   EXPECT_EQ(checked.exit_code, 0) << checked.out << checked.err;
 
-  std::stringstream manual;
-  manual << std::ifstream(PROMISED_SOURCE_DIR "/docs/monitoring.md").rdbuf();
-  std::istringstream lines(metrics);
-  for (std::string line; std::getline(lines, line);) {
+  const std::string manual = ReadFile(PROMISED_SOURCE_DIR "/docs/monitoring.md");
+  for (const std::string& line : Lines(metrics)) {
     if (!line.starts_with("# TYPE ")) continue;
-    EXPECT_THAT(manual.str(), HasSubstr("`" + line.substr(7, line.rfind(' ') - 7) + "`"));
+    EXPECT_THAT(manual, HasSubstr("`" + line.substr(7, line.rfind(' ') - 7) + "`"));
   }
 }
 

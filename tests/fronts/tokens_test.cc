@@ -1,21 +1,16 @@
 // Tokens as an operator and a script meet them.
 
 #include <csignal>
-#include <fstream>
-#include <sstream>
 
 #include "tests/fronts/curl.h"
+#include "tests/harness/text.h"
 
 namespace promised::test {
 namespace {
 
 class TokensTest : public testing::Test {
  protected:
-  std::string Contents() const {
-    std::stringstream text;
-    text << std::ifstream(file_).rdbuf();
-    return text.str();
-  }
+  std::string Contents() const { return ReadFile(file_); }
   Process Start(const std::string& token, Words words) const {
     return server_.StartCtl(std::move(words), {.env = {{"PROMISED_TOKEN", token}}});
   }

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "proto/operations/operation_json.h"
+#include "proto/operations/operations.h"
 #include "server/service/service.h"
 #include "server/store/memory_store.h"
 #include "tests/fuzz/targets.h"

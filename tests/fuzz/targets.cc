@@ -14,7 +14,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
         {"apply", test::FuzzApplyFile}, {"tokens", test::FuzzTokensFile},
         {"words", test::FuzzWords},     {"stored", test::FuzzStored}};
     const char* name = std::getenv("PROMISED_FUZZ_TARGET");
-    test::Invariant(name != nullptr && targets.contains(name),
+    promised::Invariant(name != nullptr && targets.contains(name),
                     "PROMISED_FUZZ_TARGET names a target");
     return targets.at(name);
   }();

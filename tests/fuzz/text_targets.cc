@@ -3,9 +3,9 @@
 
 #include "client/promisectl/input/operation_file.h"
 #include "proto/json/reader.h"
+#include "proto/json/token_file.h"
 #include "proto/json/writer.h"
 #include "proto/rules/duration.h"
-#include "proto/rules/token.h"
 #include "proto/text/text.h"
 #include "server/access/callback_ticket.h"
 #include "server/store/codec.h"

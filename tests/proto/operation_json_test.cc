@@ -1,4 +1,4 @@
-#include "proto/operations/operation_json.h"
+#include "proto/operations/operations.h"
 
 #include "tests/proto/status_matchers.h"
 #include "tests/proto/text_format.h"

@@ -3,6 +3,7 @@
 #include <string>
 
 #include "gmock/gmock.h"
+#include "proto/json/token_file.h"
 
 namespace promised::api {
 namespace {

@@ -1,5 +1,6 @@
 #include "proto/rules/validation.h"
 
+#include "proto/operations/operations.h"
 #include "tests/proto/status_matchers.h"
 #include "tests/proto/text_format.h"
 

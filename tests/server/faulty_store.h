@@ -34,15 +34,15 @@ class FaultyStore final : public server::Store {
   absl::StatusOr<std::vector<std::string>> ListNamespaces() override {
     return inner_.ListNamespaces();
   }
-  absl::StatusOr<std::unique_ptr<server::Snapshot>> Read(const std::string& name) override {
+  absl::StatusOr<std::unique_ptr<server::StoreSnapshot>> Read(const std::string& name) override {
     if (down) return Injected();
     return inner_.Read(name);
   }
   absl::StatusOr<std::unique_ptr<server::Transaction>> Begin(
-      const std::string& name, const server::Forecast& forecast) override {
+      const std::string& name, const server::PrefetchHint& hint) override {
     if (down) return Injected();
     PROMISED_RETURN_IF_ERROR(before_begin());
-    PROMISED_ASSIGN_OR_RETURN(auto transaction, inner_.Begin(name, forecast));
+    PROMISED_ASSIGN_OR_RETURN(auto transaction, inner_.Begin(name, hint));
     return std::make_unique<FaultyTransaction>(*this, std::move(transaction));
   }
   void SetListener(Listener* next) override { listener = next; }
@@ -58,7 +58,7 @@ class FaultyStore final : public server::Store {
       if (!tried_ && store_.on_transaction) store_.on_transaction(inner_->now(), nullptr);
     }
 
-    [[nodiscard]] server::Snapshot& snapshot() override { return inner_->snapshot(); }
+    [[nodiscard]] server::StoreSnapshot& snapshot() override { return inner_->snapshot(); }
     [[nodiscard]] engine::Time now() const override { return inner_->now(); }
     absl::Status Commit(const engine::Changes& changes) override {
       tried_ = true;

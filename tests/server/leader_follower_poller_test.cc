@@ -13,12 +13,12 @@
 namespace promised::test {
 namespace {
 
-using server::Relay;
+using server::LeaderFollowerPoller;
 
 // Events are functions, and an empty one shuts the relay down.
-class RelayTest : public testing::Test {
+class LeaderFollowerPollerTest : public testing::Test {
  protected:
-  ~RelayTest() override { Send(nullptr); }
+  ~LeaderFollowerPollerTest() override { Send(nullptr); }
 
   void Send(std::function<void()> event) {
     const std::lock_guard lock(mutex_);
@@ -40,26 +40,26 @@ class RelayTest : public testing::Test {
   }
 
  private:
-  Relay::Polled Poll(bool wait) {
+  LeaderFollowerPoller::Polled Poll(bool wait) {
     std::unique_lock lock(mutex_);
     if (wait) sent_.wait(lock, [this] { return !events_.empty(); });
-    if (events_.empty()) return Relay::Polled::kNothing;
-    if (!events_.front()) return Relay::Polled::kShutDown;
+    if (events_.empty()) return LeaderFollowerPoller::Polled::kNothing;
+    if (!events_.front()) return LeaderFollowerPoller::Polled::kShutDown;
     const std::function<void()> event = std::move(events_.front());
     events_.pop_front();
     lock.unlock();
     event();
-    return Relay::Polled::kEvent;
+    return LeaderFollowerPoller::Polled::kEvent;
   }
 
   std::mutex mutex_;
   std::condition_variable sent_;
   std::deque<std::function<void()>> events_;
-  server::ThreadPool pool_{1, /*relayed=*/true};
-  Relay relay_{[this](bool wait) { return Poll(wait); }};
+  server::ThreadPool pool_{1, /*run_on_poller=*/true};
+  LeaderFollowerPoller poller_{[this](bool wait) { return Poll(wait); }};
 };
 
-TEST_F(RelayTest, ATaskRunsWhereItWasPostedAndAStuckOneHoldsUpNothing) {
+TEST_F(LeaderFollowerPollerTest, ATaskRunsWhereItWasPostedAndAStuckOneHoldsUpNothing) {
   for (int round = 0; round < 3; ++round) {
     std::promise<void> release;
     const auto stick = [released = release.get_future().share()](bool kept) {

@@ -13,7 +13,7 @@ class RetentionTest : public ServiceTest {
     for (std::uint64_t i = 1; i <= snapshot->header().sequence; ++i) numbers.push_back(i);
     EXPECT_EQ(snapshot->ScanHistory(0, 10)->size(), 0);
     EXPECT_THAT(snapshot->ScanReleased(10).value(), IsEmpty());
-    EXPECT_THAT(snapshot->ReadHolds(numbers).value(), testing::Each(0));
+    EXPECT_THAT(snapshot->ReadReferenceCounts(numbers).value(), testing::Each(0));
     EXPECT_THAT(snapshot->ReadInputs(numbers).value(), testing::Each(nullptr));
     EXPECT_THAT(snapshot->ReadLongBodies(numbers).value(), testing::Each(nullptr));
   }

@@ -137,7 +137,7 @@ void Cluster::Pass(Micros time) {
   for (const Server& each : servers_) {
     if (each.store.listener == nullptr) continue;
     if (each.store.down) {
-      each.store.listener->OnDoubt();
+      each.store.listener->OnResync();
     } else if (commits_ > 0) {
       each.store.listener->OnCommit("default", commits_);
     }

@@ -10,7 +10,7 @@
 
 namespace promised::remote {
 
-// The library's way into its public classes.
+// Gives the library's own code access to the private parts of its public classes.
 struct Access {
   static Snapshot MakeSnapshot(std::shared_ptr<const Document> document) {
     return Snapshot(std::move(document));

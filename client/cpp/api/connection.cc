@@ -54,7 +54,7 @@ Connection::Connection(ClientOptions options)
       options_status_(CheckOptions(options_, credentials_)),
       transport_(options_.servers, credentials_),
       session_(transport_, options_),
-      reader_(transport_, options_) {}
+      unary_(transport_, options_) {}
 
 void Connection::Apply(const Operation& operation, Callback<Answer> done, Sending sending) {
   if (!options_status_.ok()) return done(options_status_);
@@ -70,11 +70,12 @@ void Connection::Apply(const Operation& operation, Callback<Answer> done, Sendin
     if (pipelined || IsWhole(answer->promise)) return done(std::move(answer));
     Complete(*answer, std::move(done));
   };
-  session_.Apply(*Access::MessageOf(operation), Patience::kBounded, std::move(replied), pipelined);
+  session_.Apply(*Access::MessageOf(operation), RetryPolicy::kBounded, std::move(replied),
+                 pipelined);
 }
 
 void Connection::Complete(const Answer& answer, Callback<Answer> done) {
-  Fetch(*this, answer.promise, Patience::kBounded,
+  Fetch(*this, answer.promise, RetryPolicy::kBounded,
         [answer, done = std::move(done)](const absl::StatusOr<Snapshot>& whole) mutable {
           if (!whole.ok() && answer.result == WriteResult::kNone) return done(whole.status());
           done(Answer{answer.result, whole.value_or(answer.promise)});
@@ -93,17 +94,17 @@ std::uint64_t Connection::Wait(std::string id, const WaitOptions& options,
     done(status);
     return 0;
   }
-  return session_.Wait(std::move(request),
-                       [this, id = std::move(id), max_wait = options.max_wait, bounded,
-                        done = std::move(done)](const absl::StatusOr<v1::Reply*>& reply) mutable {
-                         if (!reply.ok()) return done(reply.status());
-                         v1::Answer* answer = (*reply)->mutable_answer();
-                         if (answer->promise().revision() == 0) {
-                           return done(StillPendingError(id, answer->has_promise(), max_wait));
-                         }
-                         Fetch(*this, Access::MakeSnapshot(std::move(*answer->mutable_promise())),
-                               bounded ? Patience::kBounded : Patience::kEndless, std::move(done));
-                       });
+  return session_.Wait(std::move(request), [this, id = std::move(id), max_wait = options.max_wait,
+                                            bounded, done = std::move(done)](
+                                               const absl::StatusOr<v1::Reply*>& reply) mutable {
+    if (!reply.ok()) return done(reply.status());
+    v1::Answer* answer = (*reply)->mutable_answer();
+    if (answer->promise().revision() == 0) {
+      return done(StillPendingError(id, answer->has_promise(), max_wait));
+    }
+    Fetch(*this, Access::MakeSnapshot(std::move(*answer->mutable_promise())),
+          bounded ? RetryPolicy::kBounded : RetryPolicy::kEndless, std::move(done));
+  });
 }
 
 }  // namespace promised::remote

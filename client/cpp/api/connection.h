@@ -17,8 +17,8 @@
 
 namespace promised::remote {
 
-// What Client and BlockingClient are both made of: every call, checked and then started from any
-// thread, with a callback for its result.
+// The implementation that Client and BlockingClient share. Each call is validated, may be started
+// from any thread, and gives its result to a callback.
 class Connection {
  public:
   explicit Connection(ClientOptions options);
@@ -29,7 +29,8 @@ class Connection {
   enum class Sending : std::uint8_t { kAlone, kPipelined };
   void Apply(const Operation& operation, Callback<Answer> done, Sending sending = Sending::kAlone);
 
-  // A read fails if its value cannot be fetched. A write has happened, so it never does.
+  // Fetches the values that an answer has by reference. If that fails, a read fails too, but a
+  // write does not, because it has been applied.
   void Complete(const Answer& answer, Callback<Answer> done);
 
   // Gives a settled promise with its whole value. The number is for StopWaiting.
@@ -38,15 +39,15 @@ class Connection {
 
   // Calls a unary method.
   template <typename Response, typename Request>
-  void Read(const char* method, Request request, Patience patience, Callback<Response> done) {
+  void Read(const char* method, Request request, RetryPolicy policy, Callback<Response> done) {
     if (const absl::Status status = Prepare(request); !status.ok()) return done(status);
-    reader_.Read(method, request.SerializeAsString(), patience,
-                 [done = std::move(done)](const absl::StatusOr<std::string>& sent) mutable {
-                   if (!sent.ok()) return done(sent.status());
-                   Response response;
-                   if (!response.ParseFromString(*sent)) return done(GarbledResponseError());
-                   done(std::move(response));
-                 });
+    unary_.Read(method, request.SerializeAsString(), policy,
+                [done = std::move(done)](const absl::StatusOr<std::string>& sent) mutable {
+                  if (!sent.ok()) return done(sent.status());
+                  Response response;
+                  if (!response.ParseFromString(*sent)) return done(GarbledResponseError());
+                  done(std::move(response));
+                });
   }
 
   // Puts the namespace in a request that has a stream of its own, and checks it.
@@ -67,7 +68,7 @@ class Connection {
   const absl::Status options_status_;
   Transport transport_;
   Session session_;
-  Reader reader_;
+  UnaryCaller unary_;
 };
 
 }  // namespace promised::remote

@@ -1,6 +1,6 @@
 #pragma once
 
-// What stands behind a Snapshot and its Values.
+// The data that a Snapshot and its Values share.
 
 #include <cstdint>
 #include <unordered_map>

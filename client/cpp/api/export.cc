@@ -24,8 +24,8 @@ void Export::Open() {
     if (!response.ParseFromString(sent)) return Give(GarbledResponseError());
     Give(Piece(std::move(response)));
   };
-  const auto on_end = [this](const Ending& ending) {
-    end_ = ending.status;
+  const auto on_end = [this](const StreamEnd& end) {
+    end_ = end.status;
     if (next_) Give(end_->ok() ? absl::StatusOr<Piece>(std::nullopt) : *end_);
   };
   stream_ =

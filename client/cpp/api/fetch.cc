@@ -56,9 +56,9 @@ std::optional<std::uint64_t> ExpandedBytes(const Snapshot& promise) {
 // thread, and is owned by its outstanding reads.
 class Fetcher : public std::enable_shared_from_this<Fetcher> {
  public:
-  Fetcher(Connection& connection, const v1::Promise& promise, Patience patience,
+  Fetcher(Connection& connection, const v1::Promise& promise, RetryPolicy policy,
           Callback<Snapshot> done)
-      : connection_(connection), patience_(patience), done_(std::move(done)) {
+      : connection_(connection), policy_(policy), done_(std::move(done)) {
     document_->promise = promise;
     NoteReferences(ValueOrReason(promise));
   }
@@ -92,7 +92,7 @@ class Fetcher : public std::enable_shared_from_this<Fetcher> {
     request.set_proof(reference.proof());
     request.set_page_token(token);
     connection_.Read<v1::ReadValueResponse>(
-        "ReadValue", std::move(request), patience_,
+        "ReadValue", std::move(request), policy_,
         [self = shared_from_this(), reference](absl::StatusOr<v1::ReadValueResponse> page) {
           if (!self->done_) return;
           if (!page.ok()) return std::exchange(self->done_, nullptr)(page.status());
@@ -119,7 +119,7 @@ class Fetcher : public std::enable_shared_from_this<Fetcher> {
   }
 
   Connection& connection_;
-  const Patience patience_;
+  const RetryPolicy policy_;
   Callback<Snapshot> done_;  // Null once called.
   std::shared_ptr<Document> document_ = std::make_shared<Document>();
   std::vector<v1::Reference> wanted_;
@@ -135,7 +135,7 @@ bool CanFetch(const Snapshot& promise, const ClientOptions& options) {
   return bytes && *bytes <= options.max_result_bytes;
 }
 
-void Fetch(Connection& connection, const Snapshot& promise, Patience patience,
+void Fetch(Connection& connection, const Snapshot& promise, RetryPolicy policy,
            Callback<Snapshot> done) {
   const std::optional<std::uint64_t> bytes = ExpandedBytes(promise);
   if (!bytes) return done(promise);
@@ -145,8 +145,8 @@ void Fetch(Connection& connection, const Snapshot& promise, Patience patience,
         limit, ". Read its inputs one by one, or raise the client's max-result-bytes")));
   }
   connection.transport().Post(
-      [fetcher = std::make_shared<Fetcher>(connection, Access::DocumentOf(promise).promise,
-                                           patience, std::move(done))] { fetcher->Advance(); });
+      [fetcher = std::make_shared<Fetcher>(connection, Access::DocumentOf(promise).promise, policy,
+                                           std::move(done))] { fetcher->Advance(); });
 }
 
 }  // namespace promised::remote

@@ -18,7 +18,7 @@ bool CanFetch(const Snapshot& promise, const ClientOptions& options);
 
 // Gives `promise` with the value behind each reference, at once if it has none. Past
 // max_result_bytes it fails with RESOURCE_EXHAUSTED, before anything is fetched. Any thread.
-void Fetch(Connection& connection, const Snapshot& promise, Patience patience,
+void Fetch(Connection& connection, const Snapshot& promise, RetryPolicy policy,
            Callback<Snapshot> done);
 
 }  // namespace promised::remote

@@ -1,8 +1,6 @@
 #include "promised/pipeline.h"
 
-#include <condition_variable>
 #include <deque>
-#include <mutex>
 #include <stdexcept>
 #include <utility>
 
@@ -10,6 +8,7 @@
 #include "client/cpp/api/block.h"
 #include "client/cpp/api/connection.h"
 #include "client/cpp/api/fetch.h"
+#include "core/checks/mutex.h"
 #include "proto/rules/limits.h"
 
 namespace promised {
@@ -24,16 +23,20 @@ struct Pipeline::Window {
     std::optional<absl::StatusOr<Answer>> answer;
   };
 
-  bool full() const { return slots.size() >= kMaxSlots || bytes >= kMaxBytes; }
-  bool ready() const { return !slots.empty() && slots.front().answer.has_value(); }
+  bool full() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex) {
+    return slots.size() >= kMaxSlots || bytes >= kMaxBytes;
+  }
+  bool ready() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex) {
+    return !slots.empty() && slots.front().answer.has_value();
+  }
 
-  std::mutex mutex;  // Guards all below.
-  std::condition_variable has_room;
-  std::condition_variable has_answer;
-  std::deque<Slot> slots;  // A deque, so that a slot stays where it is.
-  std::size_t bytes = 0;
-  bool closed = false;
-  bool unavailable = false;
+  Mutex mutex;
+  CondVar has_room;
+  CondVar has_answer;
+  std::deque<Slot> slots ABSL_GUARDED_BY(mutex);  // A deque, so that a slot stays where it is.
+  std::size_t bytes ABSL_GUARDED_BY(mutex) = 0;
+  bool closed ABSL_GUARDED_BY(mutex) = false;
+  bool unavailable ABSL_GUARDED_BY(mutex) = false;
 };
 
 Pipeline::Pipeline(const BlockingClient& client)
@@ -46,8 +49,8 @@ void Pipeline::Push(const Operation& operation) {
   const auto& message = remote::Access::MessageOf(operation);
   const std::size_t bytes = message.ok() ? (*message)->GetCachedSize() : 0;
 
-  std::unique_lock lock(window_->mutex);
-  window_->has_room.wait(lock, [&] { return window_->closed || !window_->full(); });
+  MutexLock lock(window_->mutex);
+  while (!window_->closed && window_->full()) window_->has_room.Wait(window_->mutex);
   if (window_->closed) throw std::logic_error("Pipeline::Push was called after Close");
   Window::Slot& slot = window_->slots.emplace_back(Window::Slot{bytes});
   window_->bytes += bytes;
@@ -55,12 +58,12 @@ void Pipeline::Push(const Operation& operation) {
   lock.unlock();
 
   auto fill = [window = window_, &slot](absl::StatusOr<Answer> answer) {
-    std::unique_lock guard(window->mutex);
+    MutexLock guard(window->mutex);
     window->unavailable = window->unavailable || absl::IsUnavailable(answer.status());
     slot.answer.emplace(std::move(answer));
     if (&slot != &window->slots.front()) return;
     guard.unlock();
-    internal::WakeBatch::Wake([window] { window->has_answer.notify_one(); });
+    internal::WakeBatch::Wake([window] { window->has_answer.NotifyOne(); });
   };
   if (held_back) {
     fill(absl::UnavailableError("not sent, since an earlier operation found no server"));
@@ -70,28 +73,29 @@ void Pipeline::Push(const Operation& operation) {
 }
 
 void Pipeline::Close() {
-  const std::lock_guard lock(window_->mutex);
+  const MutexLock lock(window_->mutex);
   window_->closed = true;
-  window_->has_room.notify_all();
-  window_->has_answer.notify_all();
+  window_->has_room.NotifyAll();
+  window_->has_answer.NotifyAll();
 }
 
 // References are fetched here, so that the window never holds an expanded result.
 std::optional<absl::StatusOr<Answer>> Pipeline::Pop() {
   CheckMayBlock("Pipeline::Pop");
-  std::unique_lock lock(window_->mutex);
+  MutexLock lock(window_->mutex);
   if (!window_->ready()) {
     lock.unlock();
     connection_->transport().Flush();
     lock.lock();
   }
-  window_->has_answer.wait(
-      lock, [&] { return window_->ready() || (window_->closed && window_->slots.empty()); });
+  while (!window_->ready() && !(window_->closed && window_->slots.empty())) {
+    window_->has_answer.Wait(window_->mutex);
+  }
   if (window_->slots.empty()) return std::nullopt;
   absl::StatusOr<Answer> answer = *std::move(window_->slots.front().answer);
   window_->bytes -= window_->slots.front().bytes;
   window_->slots.pop_front();
-  window_->has_room.notify_one();
+  window_->has_room.NotifyOne();
   lock.unlock();
 
   if (!answer.ok() || remote::IsWhole(answer->promise)) return answer;
@@ -100,12 +104,12 @@ std::optional<absl::StatusOr<Answer>> Pipeline::Pop() {
 }
 
 bool Pipeline::full() const {
-  const std::lock_guard lock(window_->mutex);
+  const MutexLock lock(window_->mutex);
   return window_->full();
 }
 
 bool Pipeline::ready() const {
-  const std::lock_guard lock(window_->mutex);
+  const MutexLock lock(window_->mutex);
   return window_->ready();
 }
 

@@ -12,7 +12,7 @@ namespace promised::remote {
 namespace {
 
 // gRPC rounds a deadline up to the next millisecond.
-constexpr absl::Duration kAttentionSpan = absl::Milliseconds(1);
+constexpr absl::Duration kBusyPollTimeout = absl::Milliseconds(1);
 
 }  // namespace
 
@@ -29,19 +29,14 @@ Reactor::~Reactor() {
 }
 
 void Reactor::Post(Owner owner, Task task, bool more_follow) {
-  std::unique_lock lock(mutex_);
-  posted_.push_back({owner, std::move(task)});
-  Announce(lock, more_follow);
-}
-
-void Reactor::Remind() {
-  std::unique_lock lock(mutex_);
-  Announce(lock, /*more_follow=*/false);
-}
-
-void Reactor::Announce(std::unique_lock<std::mutex>& lock, bool more_follow) {
-  if (OnThread() || (attentive_ && more_follow)) return;
-  if (!attentive_ || !internal::InsideLoop()) return Ring(lock);
+  MutexLock lock(mutex_);
+  if (task) posted_.push_back({owner, std::move(task)});
+  if (OnThread() || (polling_soon_ && more_follow)) return;
+  if (!polling_soon_ || !internal::InsideLoop()) {
+    if (!StartWaking()) return;
+    lock.unlock();
+    return RingAlarm();
+  }
   if (std::exchange(flush_posted_, true)) return;
   lock.unlock();
   Loop::Current().handle().Post([weak = weak_from_this()] {
@@ -49,24 +44,26 @@ void Reactor::Announce(std::unique_lock<std::mutex>& lock, bool more_follow) {
   });
 }
 
+void Reactor::Remind() { Post(nullptr, nullptr, /*more_follow=*/false); }
+
 void Reactor::Flush() {
-  std::unique_lock lock(mutex_);
-  Ring(lock);
+  MutexLock lock(mutex_);
+  if (!StartWaking()) return;
+  lock.unlock();
+  RingAlarm();
 }
 
+bool Reactor::StartWaking() { return !posted_.empty() && !std::exchange(waking_, true); }
+
 // An alarm in the past completes at once, where one set to now would wait for a timer thread.
-void Reactor::Ring(std::unique_lock<std::mutex>& lock) {
-  if (posted_.empty() || std::exchange(ringing_, true)) return;
-  lock.unlock();
-  bell_.Set(&queue_, gpr_time_0(GPR_CLOCK_MONOTONIC), &rung_);
-}
+void Reactor::RingAlarm() { alarm_.Set(&queue_, gpr_time_0(GPR_CLOCK_MONOTONIC), &woken_); }
 
 void Reactor::Retire(Owner owner, Task last) {
   const auto retire = [&] {
     last();
     std::erase_if(timers_, [&](const auto& timer) { return timer.second.owner == owner; });
     std::vector<Task> dropped;
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     for (auto* tasks : {&running_, &posted_}) {
       for (Owned& each : *tasks) {
         if (each.owner == owner) dropped.push_back(std::exchange(each.task, nullptr));
@@ -98,7 +95,7 @@ void Reactor::Run() {
     if (next == grpc::CompletionQueue::SHUTDOWN) return;
     const internal::WakeBatch wakes;
     was_busy = next == grpc::CompletionQueue::GOT_EVENT;
-    if (was_busy) (*static_cast<Completion*>(tag))(ok);
+    if (was_busy) (*static_cast<Continuation*>(tag))(ok);
     while (!timers_.empty() && timers_.begin()->first <= SteadyNow()) {
       timers_.extract(timers_.begin()).mapped().task();
     }
@@ -107,11 +104,11 @@ void Reactor::Run() {
 }
 
 gpr_timespec Reactor::NextDeadline(bool was_busy) {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   if (!posted_.empty()) return gpr_inf_past(GPR_CLOCK_MONOTONIC);
-  attentive_ = was_busy;
+  polling_soon_ = was_busy;
   lock.unlock();
-  absl::Duration sleep = was_busy ? kAttentionSpan : absl::InfiniteDuration();
+  absl::Duration sleep = was_busy ? kBusyPollTimeout : absl::InfiniteDuration();
   if (!timers_.empty()) sleep = std::min(sleep, timers_.begin()->first - SteadyNow());
   if (sleep == absl::InfiniteDuration()) return gpr_inf_future(GPR_CLOCK_MONOTONIC);
   return gpr_time_add(gpr_now(GPR_CLOCK_MONOTONIC),
@@ -119,7 +116,7 @@ gpr_timespec Reactor::NextDeadline(bool was_busy) {
 }
 
 bool Reactor::RunPosted() {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   running_.swap(posted_);
   flush_posted_ = false;
   lock.unlock();

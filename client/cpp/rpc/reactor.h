@@ -11,12 +11,12 @@
 
 #include <map>
 #include <memory>
-#include <mutex>
 #include <thread>
 #include <vector>
 
 #include "absl/functional/any_invocable.h"
 #include "absl/time/time.h"
+#include "core/checks/mutex.h"
 
 namespace promised::remote {
 
@@ -24,8 +24,8 @@ class Reactor : public std::enable_shared_from_this<Reactor> {
  public:
   using Task = absl::AnyInvocable<void()>;
   // The tag of an operation on the queue, which is called with whether it succeeded.
-  using Completion = absl::AnyInvocable<void(bool)>;
-  // Whose tasks and timers these are.
+  using Continuation = absl::AnyInvocable<void(bool)>;
+  // Identifies the connection that a task or a timer belongs to.
   using Owner = const void*;
 
   static std::shared_ptr<Reactor> ForThisThread();
@@ -41,7 +41,7 @@ class Reactor : public std::enable_shared_from_this<Reactor> {
   // any task waits likewise, for a Flush.
   void Post(Owner owner, Task task, bool more_follow);
   void Flush();
-  // As if the tasks that wait had just been posted.
+  // Announces the waiting tasks again, as a Post with no `more_follow` would.
   void Remind();
 
   // Runs `last` on the thread, and drops the owner's tasks and timers. Returns when that is done.
@@ -61,24 +61,26 @@ class Reactor : public std::enable_shared_from_this<Reactor> {
   void Run();
   gpr_timespec NextDeadline(bool was_busy);
   bool RunPosted();
-  void Announce(std::unique_lock<std::mutex>& lock, bool more_follow);
-  void Ring(std::unique_lock<std::mutex>& lock);
+  // Returns true if the caller must call RingAlarm once it has released the lock.
+  bool StartWaking() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void RingAlarm();
   bool OnThread() const { return std::this_thread::get_id() == thread_.get_id(); }
 
   grpc::CompletionQueue queue_;
   std::multimap<absl::Duration, Owned> timers_;
   std::vector<Owned> running_;
 
-  std::mutex mutex_;  // Guards the four below.
-  std::vector<Owned> posted_;
-  bool attentive_ = true;  // The thread will soon look at `posted_` by itself.
-  bool ringing_ = false;
-  bool flush_posted_ = false;
+  Mutex mutex_;
+  std::vector<Owned> posted_ ABSL_GUARDED_BY(mutex_);
+  bool polling_soon_ ABSL_GUARDED_BY(mutex_) =
+      true;  // The thread will soon look at `posted_` by itself.
+  bool waking_ ABSL_GUARDED_BY(mutex_) = false;
+  bool flush_posted_ ABSL_GUARDED_BY(mutex_) = false;
 
-  grpc::Alarm bell_;  // For whoever has set `ringing_`.
-  Completion rung_ = [this](bool) {
-    const std::lock_guard lock(mutex_);
-    ringing_ = false;
+  grpc::Alarm alarm_;  // Only the thread that set `waking_` may use it.
+  Continuation woken_ = [this](bool) {
+    const MutexLock lock(mutex_);
+    waking_ = false;
   };
   std::thread thread_;
 };

@@ -11,27 +11,27 @@
 namespace promised::remote {
 
 // Time spent on a connection that never came up is part of the outage.
-void Outage::Note(const Ending& failure) {
+void RetryState::Note(const StreamEnd& failure) {
   if (failures_++ == 0) since_ = failure.connected ? SteadyNow() : failure.began;
 }
 
-bool Outage::Exceeds(Patience patience, const ClientOptions& options,
-                     const Transport& transport) const {
-  if (patience == Patience::kEndless && transport.reached_a_server()) return false;
+bool RetryState::Exceeds(RetryPolicy policy, const ClientOptions& options,
+                         const Transport& transport) const {
+  if (policy == RetryPolicy::kEndless && transport.reached_a_server()) return false;
   return TriedEveryServer(options) && SteadyNow() - since_ >= options.retry_for;
 }
 
-absl::Duration Outage::Pause(const ClientOptions& options) const {
+absl::Duration RetryState::Pause(const ClientOptions& options) const {
   constexpr absl::Duration kFirstPause = absl::Milliseconds(8);
   constexpr std::size_t kMaxDoublings = 5;
   if (failures_ == 0 || failures_ % options.servers.size() != 0) return absl::ZeroDuration();
   const std::size_t doublings = std::min(failures_ / options.servers.size() - 1, kMaxDoublings);
-  // Clients that lost a server together should not all come back together.
+  // Jitter keeps the clients that lost a server together from all reconnecting together.
   thread_local std::minstd_rand random(std::random_device{}());
   return kFirstPause * (1 << doublings) * std::uniform_real_distribution(0.5, 1.0)(random);
 }
 
-absl::Status GiveUp(const Ending& failure, const ClientOptions& options) {
+absl::Status GiveUp(const StreamEnd& failure, const ClientOptions& options) {
   const std::string servers = api::Printable(absl::StrJoin(options.servers, ", "));
   std::string_view cause(failure.status.message().data(), failure.status.message().size());
   if (failure.connected) {
@@ -39,11 +39,12 @@ absl::Status GiveUp(const Ending& failure, const ClientOptions& options) {
         absl::StrCat("no answer from ", servers, " (",
                      cause.empty() ? "the stream ended" : api::Printable(cause), ")"));
   }
-  // gRPC puts several layers of its own words before the system's.
+  // gRPC prefixes the system's error with several layers of its own context.
   if (const std::size_t last = cause.rfind(": "); last != std::string_view::npos) {
     cause.remove_prefix(last + 2);
   }
-  // All that a client sees of a server that hangs up during the handshake.
+  // These errors are all that a client sees when a server closes the connection during the
+  // handshake.
   const bool hung_up = cause == "Socket closed" || cause.ends_with("reset by peer") ||
                        cause.ends_with("Broken pipe");
   return absl::UnavailableError(absl::StrCat(

@@ -11,21 +11,21 @@
 
 namespace promised::remote {
 
-enum class Patience {
+enum class RetryPolicy {
   kBounded,  // For ClientOptions::retry_for.
   kEndless,  // The same until a server has been reached, and then for ever.
 };
 
-// The failures of one call, or of one stream, since it last got anywhere.
-class Outage {
+// Counts the failures of one call or one stream since it last made progress.
+class RetryState {
  public:
-  void Note(const Ending& failure);
+  void Note(const StreamEnd& failure);
 
   [[nodiscard]] bool TriedEveryServer(const ClientOptions& options) const {
     return failures_ >= options.servers.size();
   }
 
-  [[nodiscard]] bool Exceeds(Patience patience, const ClientOptions& options,
+  [[nodiscard]] bool Exceeds(RetryPolicy policy, const ClientOptions& options,
                              const Transport& transport) const;
 
   // How long to pause before the next try: not at all while this round has servers left.
@@ -36,10 +36,10 @@ class Outage {
   std::size_t failures_ = 0;
 };
 
-// The UNAVAILABLE that a caller gets when `failure` was the last try.
-absl::Status GiveUp(const Ending& failure, const ClientOptions& options);
+// Returns the UNAVAILABLE error for a caller whose last try ended with `failure`.
+absl::Status GiveUp(const StreamEnd& failure, const ClientOptions& options);
 
-// What a stream that carried a message which cannot be parsed is cut with.
+// Returns the error that ends a stream whose response cannot be parsed.
 absl::Status GarbledResponseError();
 
 }  // namespace promised::remote

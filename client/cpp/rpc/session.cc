@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "proto/operations/operations.h"
 #include "proto/rules/duration.h"
 #include "proto/rules/limits.h"
 
@@ -18,15 +19,16 @@ constexpr std::size_t kMaxBatchBytes = api::kMiB;
 // Enough to keep the server busy, and little enough to send again after a failure.
 constexpr std::size_t kMaxOperationsInFlight = api::kMaxOperations;
 constexpr std::size_t kMaxBytesInFlight = 8 * api::kMiB;
-constexpr absl::Duration kRestTime = absl::Seconds(1);
-// A stream that lasted this long was sound, even if it carried only waits and so had no reply.
-constexpr absl::Duration kSoundStreamAge = absl::Seconds(1);
+constexpr absl::Duration kRetryDelay = absl::Seconds(1);
+// A stream that lasted this long counts as healthy, even if it carried only waits and so had no
+// reply.
+constexpr absl::Duration kHealthyStreamAge = absl::Seconds(1);
 
 bool IsWrite(const std::shared_ptr<const v1::Operation>& operation) {
-  return operation != nullptr && !operation->has_get();
+  return operation != nullptr && api::TypeOf(*operation)->effect != api::Effect::kReads;
 }
 
-absl::Status WithWriteFate(const absl::Status& status, bool sent) {
+absl::Status WithWriteOutcome(const absl::Status& status, bool sent) {
   return {status.code(),
           absl::StrCat(status.message(), sent ? "; the write may have been applied, and is safe to"
                                                 " repeat with the same id"
@@ -41,11 +43,11 @@ absl::Status StatusOf(const v1::Error& error) {
 
 }  // namespace
 
-void Session::Apply(std::shared_ptr<const v1::Operation> operation, Patience patience, Replied done,
-                    bool more_follow) {
+void Session::Apply(std::shared_ptr<const v1::Operation> operation, RetryPolicy policy,
+                    Replied done, bool more_follow) {
   const std::size_t bytes = operation->ByteSizeLong();
   Submit({.operation = std::move(operation),
-          .patience = patience,
+          .policy = policy,
           .done = std::move(done),
           .bytes = bytes},
          more_follow);
@@ -78,7 +80,8 @@ void Session::StopWaiting(std::uint64_t number) {
       v1::Reply no_tasks;
       Remove(at)(&no_tasks);
     } else {
-      // If it has to be sent again, that is only to collect what a lost reply held.
+      // If the lease is resent after a failure, it must only collect the tasks that a lost reply
+      // carried.
       *call.lease->mutable_max_wait() = api::ToMessage(absl::ZeroDuration());
       call.wait_until = SteadyNow();
     }
@@ -95,7 +98,7 @@ std::uint64_t Session::Submit(Call call, bool more_follow) {
         " bytes; let some finish, or raise max_queued_bytes")));
     return 0;
   }
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   const bool first = inbox_.empty();
   const std::uint64_t number = ++last_number_;
   inbox_.emplace_hint(inbox_.end(), number, std::move(call));
@@ -111,7 +114,7 @@ std::uint64_t Session::Submit(Call call, bool more_follow) {
 void Session::TakeInbox() {
   Calls arrived;
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     arrived.swap(inbox_);
   }
   while (!arrived.empty()) {
@@ -127,7 +130,7 @@ void Session::Advance() {
     stream_ = transport_.Open("Session",
                               {.on_writable = [this] { Advance(); },
                                .on_message = [this](const std::string& sent) { OnMessage(sent); },
-                               .on_end = [this](const Ending& ending) { OnEnd(ending); }});
+                               .on_end = [this](const StreamEnd& end) { OnEnd(end); }});
     stream_->Read();
   } else if (stream_->writable()) {
     if (queued_.empty() && stopped_.empty()) return;
@@ -190,7 +193,8 @@ void Session::OnMessage(const std::string& message) {
   for (v1::Reply& reply : *response.mutable_replies()) {
     const auto at = calls_.find(reply.number());
     if (at == calls_.end() || at->second.stage != Stage::kSent) continue;
-    // Sending only this call again would put it behind those that it came before.
+    // The whole stream is restarted, because resending this call alone would put it behind calls
+    // that were made after it.
     if (reply.answer().error().code() == static_cast<int>(absl::StatusCode::kUnavailable)) {
       return OnEnd(stream_->Cut(StatusOf(reply.answer().error())));
     }
@@ -212,29 +216,29 @@ void Session::OnReply(Calls::iterator at, v1::Reply& reply) {
   if (absl::IsResourceExhausted(error)) {
     // A wait that had begun must outlast a restart, even if others got back to the server first.
     if (call.wait != nullptr && call.sends > 1 && SteadyNow() < call.wait_until) {
-      return Rest(at->first, call);
+      return RetryLater(at->first, call);
     }
-    if (IsWrite(call.operation)) error = WithWriteFate(error, call.sends > 1);
+    if (IsWrite(call.operation)) error = WithWriteOutcome(error, call.sends > 1);
   }
   Remove(at)(std::move(error));
 }
 
-void Session::Rest(std::uint64_t number, Call& call) {
-  call.stage = Stage::kResting;
-  resting_.push_back(number);
-  if (resting_.size() > 1) return;
-  transport_.After(kRestTime, [this] {
-    for (const std::uint64_t rested : std::exchange(resting_, {})) {
-      const auto at = calls_.find(rested);
+void Session::RetryLater(std::uint64_t number, Call& call) {
+  call.stage = Stage::kDelayed;
+  delayed_.push_back(number);
+  if (delayed_.size() > 1) return;
+  transport_.After(kRetryDelay, [this] {
+    for (const std::uint64_t delayed : std::exchange(delayed_, {})) {
+      const auto at = calls_.find(delayed);
       if (at == calls_.end()) continue;
       at->second.stage = Stage::kQueued;
-      queued_.push_back(rested);
+      queued_.push_back(delayed);
     }
     Advance();
   });
 }
 
-void Session::OnEnd(const Ending& ending) {
+void Session::OnEnd(const StreamEnd& end) {
   stream_ = nullptr;
   queued_.clear();
   stopped_.clear();
@@ -242,40 +246,40 @@ void Session::OnEnd(const Ending& ending) {
   bytes_in_flight_ = 0;
   for (auto next = calls_.begin(); next != calls_.end();) {
     const auto at = next++;
-    if (absl::Status verdict = Verdict(at->second, ending); !verdict.ok()) {
+    if (absl::Status error = ErrorAfter(at->second, end); !error.ok()) {
       // A server that does not know the token reads nothing.
-      const bool sent = at->second.sends > (absl::IsUnauthenticated(verdict) ? 1 : 0);
-      if (IsWrite(at->second.operation)) verdict = WithWriteFate(verdict, sent);
-      Remove(at)(std::move(verdict));
-    } else if (at->second.stage != Stage::kResting) {
+      const bool sent = at->second.sends > (absl::IsUnauthenticated(error) ? 1 : 0);
+      if (IsWrite(at->second.operation)) error = WithWriteOutcome(error, sent);
+      Remove(at)(std::move(error));
+    } else if (at->second.stage != Stage::kDelayed) {
       at->second.stage = Stage::kQueued;
       queued_.push_back(at->first);
     }
   }
 
   const bool progressed = std::exchange(progressed_, false);
-  if (progressed || (ending.connected && SteadyNow() - ending.began > kSoundStreamAge))
-    outage_ = {};
-  if (progressed && ending.status.ok()) return Advance();
-  outage_.Note(ending);
+  if (progressed || (end.connected && SteadyNow() - end.began > kHealthyStreamAge)) retries_ = {};
+  if (progressed && end.status.ok()) return Advance();
+  retries_.Note(end);
   pausing_ = true;
-  transport_.After(outage_.Pause(options_), [this] {
+  transport_.After(retries_.Pause(options_), [this] {
     pausing_ = false;
     Advance();
   });
 }
 
-// OK if `call` is to be sent again.
-absl::Status Session::Verdict(Call& call, const Ending& ending) {
-  if (!ending.status.ok() && !ending.transient() && !absl::IsResourceExhausted(ending.status)) {
-    return ending.status;
+// Returns the error that `call` fails with now that its stream has ended, or OK if it is to be sent
+// again.
+absl::Status Session::ErrorAfter(Call& call, const StreamEnd& end) {
+  if (!end.status.ok() && !end.transient() && !absl::IsResourceExhausted(end.status)) {
+    return end.status;
   }
-  if (progressed_) call.outage = {};
-  if (progressed_ && ending.status.ok()) return absl::OkStatus();
-  call.outage.Note(ending);
-  const bool overdue = SteadyNow() >= call.wait_until && call.outage.TriedEveryServer(options_);
-  if (overdue || call.outage.Exceeds(call.patience, options_, transport_)) {
-    return GiveUp(ending, options_);
+  if (progressed_) call.retries = {};
+  if (progressed_ && end.status.ok()) return absl::OkStatus();
+  call.retries.Note(end);
+  const bool overdue = SteadyNow() >= call.wait_until && call.retries.TriedEveryServer(options_);
+  if (overdue || call.retries.Exceeds(call.policy, options_, transport_)) {
+    return GiveUp(end, options_);
   }
   return absl::OkStatus();
 }

@@ -6,13 +6,13 @@
 #include <deque>
 #include <map>
 #include <memory>
-#include <mutex>
 #include <string>
 #include <vector>
 
 #include "client/cpp/rpc/callback.h"
 #include "client/cpp/rpc/retry.h"
 #include "client/cpp/rpc/transport.h"
+#include "core/checks/mutex.h"
 #include "promised/client_options.h"
 #include "promised/v1/promised.pb.h"
 
@@ -26,7 +26,7 @@ namespace promised::remote {
 //     ^  ^              | |
 //     |  +--------------+ | a wait that was sent before is refused
 //     |   the stream ends v
-//     +--------------- resting
+//     +--------------- delayed
 //          a second later
 //
 // Calls are numbered as they come, and a new stream sends them again in that order.
@@ -40,7 +40,7 @@ class Session {
 
   // These are for any thread, and take valid requests. An answer with an error comes as a status.
   // Transport::Post explains `more_follow`.
-  void Apply(std::shared_ptr<const v1::Operation> operation, Patience patience, Replied done,
+  void Apply(std::shared_ptr<const v1::Operation> operation, RetryPolicy policy, Replied done,
              bool more_follow = false);
 
   // These give the number for StopWaiting.
@@ -52,7 +52,7 @@ class Session {
   void StopWaiting(std::uint64_t number);
 
  private:
-  enum class Stage : std::uint8_t { kQueued, kSent, kResting };
+  enum class Stage : std::uint8_t { kQueued, kSent, kDelayed };
 
   struct Call {
     // Exactly one is set.
@@ -60,11 +60,11 @@ class Session {
     std::unique_ptr<v1::WaitRequest> wait;
     std::unique_ptr<v1::LeaseRequest> lease;
 
-    Patience patience = Patience::kEndless;
+    RetryPolicy policy = RetryPolicy::kEndless;
     Replied done;
     std::size_t bytes = 0;
     absl::Duration wait_until = absl::InfiniteDuration();
-    Outage outage;
+    RetryState retries;
     std::uint32_t sends = 0;
     Stage stage = Stage::kQueued;
   };
@@ -80,9 +80,9 @@ class Session {
 
   void OnMessage(const std::string& message);
   void OnReply(Calls::iterator at, v1::Reply& reply);
-  void Rest(std::uint64_t number, Call& call);
-  void OnEnd(const Ending& ending);
-  absl::Status Verdict(Call& call, const Ending& ending);
+  void RetryLater(std::uint64_t number, Call& call);
+  void OnEnd(const StreamEnd& end);
+  absl::Status ErrorAfter(Call& call, const StreamEnd& end);
 
   // Forgets a call, and gives its callback.
   Replied Remove(Calls::iterator at);
@@ -91,14 +91,14 @@ class Session {
   const ClientOptions& options_;
   std::atomic<std::size_t> queued_bytes_ = 0;
 
-  std::mutex mutex_;  // Guards the two below.
-  Calls inbox_;
-  std::uint64_t last_number_ = 0;
+  Mutex mutex_;
+  Calls inbox_ ABSL_GUARDED_BY(mutex_);
+  std::uint64_t last_number_ ABSL_GUARDED_BY(mutex_) = 0;
 
   // The rest belongs to the transport's thread. These lists may name calls that have ended.
   Calls calls_;
   std::deque<std::uint64_t> queued_;
-  std::vector<std::uint64_t> resting_;
+  std::vector<std::uint64_t> delayed_;
   std::vector<std::uint64_t> stopped_;  // Waits and leases that the server still holds.
 
   std::unique_ptr<Stream> stream_;
@@ -106,7 +106,7 @@ class Session {
   std::size_t bytes_in_flight_ = 0;
   bool progressed_ = false;  // Whether this stream has given a reply.
   bool pausing_ = false;
-  Outage outage_;
+  RetryState retries_;
 };
 
 }  // namespace promised::remote

@@ -14,7 +14,7 @@
 namespace promised::remote {
 namespace {
 
-// Together, how long a frozen server goes unnoticed.
+// A frozen server is noticed after the sum of these two times.
 constexpr int kPingIntervalMs = 1000;
 constexpr int kPingTimeoutMs = 3000;
 // A frozen server's kernel still accepts connections, so the handshake needs a limit of its own.
@@ -49,7 +49,7 @@ absl::Duration SteadyNow() {
 }
 
 // gRPC reports a reset or a stream that is cut short under any of the codes after the first.
-bool Ending::transient() const {
+bool StreamEnd::transient() const {
   return absl::IsUnavailable(status) || absl::IsCancelled(status) || absl::IsInternal(status) ||
          absl::IsUnknown(status) || absl::IsDeadlineExceeded(status);
 }
@@ -132,21 +132,21 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
     context_.TryCancel();
   }
 
-  Ending End(absl::Status status) {
-    Ending ending{std::move(status), connected_, began_};
-    if (ending.transient()) transport_.FailOver(failovers_at_start_);
-    return ending;
+  StreamEnd End(absl::Status status) {
+    StreamEnd end{std::move(status), connected_, began_};
+    if (end.transient()) transport_.FailOver(failovers_at_start_);
+    return end;
   }
 
  private:
-  using Completion = Reactor::Completion;
+  using Continuation = Reactor::Continuation;
 
-  void* Begin(Completion& completion) {
+  void* Begin(Continuation& continuation) {
     if (operations_++ == 0) busy_ = shared_from_this();
-    return &completion;
+    return &continuation;
   }
 
-  Completion Completing(void (Call::*step)(bool)) {
+  Continuation Continuing(void (Call::*step)(bool)) {
     return [this, step](bool ok) {
       const std::shared_ptr<Call> self = shared_from_this();
       if (!abandoned_) (this->*step)(ok);
@@ -203,10 +203,10 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
   grpc::ByteBuffer incoming_;
   grpc::Status status_;
 
-  Completion started_ = Completing(&Call::OnStarted);
-  Completion written_ = Completing(&Call::OnWritten);
-  Completion read_ = Completing(&Call::OnRead);
-  Completion finished_ = Completing(&Call::OnFinished);
+  Continuation started_ = Continuing(&Call::OnStarted);
+  Continuation written_ = Continuing(&Call::OnWritten);
+  Continuation read_ = Continuing(&Call::OnRead);
+  Continuation finished_ = Continuing(&Call::OnFinished);
 
   int operations_ = 0;
   std::shared_ptr<Call> busy_;  // This call, while it has an operation on the queue.
@@ -232,7 +232,7 @@ void Stream::Write(const std::string& message) { call_->Write(message, /*last=*/
 void Stream::WriteLast(const std::string& message) { call_->Write(message, /*last=*/true); }
 void Stream::Read() { call_->Read(); }
 
-Ending Stream::Cut(absl::Status status) {
+StreamEnd Stream::Cut(absl::Status status) {
   call_->Abandon();
   return call_->End(std::move(status));
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-// A connection's gRPC calls, and its way to the thread that makes them: see reactor.h.
+// A connection's gRPC calls, which run on the thread of a Reactor.
 
 #include <cstddef>
 #include <cstdint>
@@ -19,7 +19,7 @@ namespace promised::remote {
 absl::Duration SteadyNow();
 
 // How a stream ended.
-struct Ending {
+struct StreamEnd {
   // Whether the fault lies with the server or the way to it, so that another try may succeed.
   [[nodiscard]] bool transient() const;
 
@@ -35,7 +35,7 @@ class Stream {
   struct Handlers {
     absl::AnyInvocable<void()> on_writable;  // Once connected, and after each Write but the last.
     absl::AnyInvocable<void(const std::string&)> on_message;
-    absl::AnyInvocable<void(const Ending&)> on_end;
+    absl::AnyInvocable<void(const StreamEnd&)> on_end;
   };
   class Call;
 
@@ -54,7 +54,7 @@ class Stream {
   void Read();
 
   // Ends the stream now, as if the server had failed it with `status`. No handler is called.
-  Ending Cut(absl::Status status);
+  StreamEnd Cut(absl::Status status);
 
  private:
   std::shared_ptr<Call> call_;

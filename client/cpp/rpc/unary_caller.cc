@@ -4,20 +4,20 @@
 
 namespace promised::remote {
 
-void Reader::Read(const char* method, std::string request, Patience patience,
-                  Callback<std::string> done) {
+void UnaryCaller::Read(const char* method, std::string request, RetryPolicy policy,
+                       Callback<std::string> done) {
   transport_.Post(
-      [this, call = Call{method, std::move(request), patience, std::move(done)}]() mutable {
+      [this, call = Call{method, std::move(request), policy, std::move(done)}]() mutable {
         Enqueue(calls_.insert(calls_.end(), std::move(call)));
       });
 }
 
-void Reader::Enqueue(Place call) {
+void UnaryCaller::Enqueue(Place call) {
   queued_.push_back(call);
   StartQueued();
 }
 
-void Reader::StartQueued() {
+void UnaryCaller::StartQueued() {
   constexpr int kMaxRunning = 16;
   for (; running_ < kMaxRunning && !queued_.empty(); ++running_) {
     const Place call = queued_.front();
@@ -29,23 +29,24 @@ void Reader::StartQueued() {
                              call->response = response;
                              call->stream->Read();
                            },
-                       .on_end = [this, call](const Ending& ending) { OnEnd(call, ending); }});
+                       .on_end = [this, call](const StreamEnd& end) { OnEnd(call, end); }});
     call->stream->Read();
   }
 }
 
-// A call gives up its turn while it pauses, so that endless ones cannot hold up the rest.
-void Reader::OnEnd(Place call, const Ending& ending) {
+// A call frees its slot while it backs off, so that calls which retry for ever cannot starve the
+// others.
+void UnaryCaller::OnEnd(Place call, const StreamEnd& end) {
   call->stream = nullptr;
   --running_;
-  call->outage.Note(ending);
-  if (ending.transient() && !call->outage.Exceeds(call->patience, options_, transport_)) {
-    transport_.After(call->outage.Pause(options_), [this, call] { Enqueue(call); });
+  call->retries.Note(end);
+  if (end.transient() && !call->retries.Exceeds(call->policy, options_, transport_)) {
+    transport_.After(call->retries.Pause(options_), [this, call] { Enqueue(call); });
   } else {
-    if (ending.status.ok()) {
+    if (end.status.ok()) {
       call->done(std::move(call->response));
     } else {
-      call->done(ending.transient() ? GiveUp(ending, options_) : ending.status);
+      call->done(end.transient() ? GiveUp(end, options_) : end.status);
     }
     calls_.erase(call);
   }

@@ -14,21 +14,22 @@ namespace promised::remote {
 
 // Makes the unary calls, all of which are reads: a few at a time, and again after a failure. Each
 // caller has only a few outstanding, which bounds the queue.
-class Reader {
+class UnaryCaller {
  public:
-  Reader(Transport& transport, const ClientOptions& options)
+  UnaryCaller(Transport& transport, const ClientOptions& options)
       : transport_(transport), options_(options) {}
 
   // Takes and gives serialized messages. Any thread.
-  void Read(const char* method, std::string request, Patience patience, Callback<std::string> done);
+  void Read(const char* method, std::string request, RetryPolicy policy,
+            Callback<std::string> done);
 
  private:
   struct Call {
     const char* method;
     std::string request;
-    Patience patience;
+    RetryPolicy policy;
     Callback<std::string> done;
-    Outage outage;
+    RetryState retries;
     std::unique_ptr<Stream> stream;
     std::string response;
   };
@@ -36,7 +37,7 @@ class Reader {
 
   void Enqueue(Place call);
   void StartQueued();
-  void OnEnd(Place call, const Ending& ending);
+  void OnEnd(Place call, const StreamEnd& end);
 
   Transport& transport_;
   const ClientOptions& options_;

@@ -11,8 +11,8 @@
 
 namespace promised::remote {
 
-// Brings a watch's settlements to a handler on the loop that made it, where it is also used and
-// destroyed. Other threads hold it only weakly, and never look.
+// Delivers a watch's settlements to a handler on the loop that made the subscriber. It is used and
+// destroyed only on that loop. Other threads hold a weak pointer to it, which they never lock.
 class Subscriber : public std::enable_shared_from_this<Subscriber> {
  public:
   Subscriber(std::shared_ptr<Connection> connection, const WatchOptions& options,

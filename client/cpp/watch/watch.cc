@@ -58,14 +58,14 @@ void Watch::Open() {
   stream_ = connection_.transport().Open(
       "Watch", {.on_writable = [this] { stream_->WriteLast(request_.SerializeAsString()); },
                 .on_message = [this](const std::string& message) { OnMessage(message); },
-                .on_end = [this](const Ending& ending) { OnEnd(ending); }});
+                .on_end = [this](const StreamEnd& end) { OnEnd(end); }});
   Deliver();
 }
 
 void Watch::OnMessage(const std::string& message) {
   v1::WatchResponse response;
   if (!response.ParseFromString(message)) return OnEnd(stream_->Cut(GarbledResponseError()));
-  outage_ = {};
+  retries_ = {};
   // A watch on ids needs this too, to be told of one that came and went while it was away.
   request_.set_after_revision(response.revision());
   for (v1::Promise& promise : *response.mutable_promises()) {
@@ -77,17 +77,17 @@ void Watch::OnMessage(const std::string& message) {
   Deliver();
 }
 
-void Watch::OnEnd(const Ending& ending) {
+void Watch::OnEnd(const StreamEnd& end) {
   stream_ = nullptr;
   // Ids that settled up to `after_revision` are never sent, so only the server knows the end.
-  if (ending.status.ok() && by_ids_) return Finish(ending.status);
-  const bool lost_its_place = absl::IsResourceExhausted(ending.status) && !started_;
-  if (!ending.status.ok() && !ending.transient() && !lost_its_place) return Finish(ending.status);
-  outage_.Note(ending);
-  if (outage_.Exceeds(Patience::kEndless, connection_.options(), connection_.transport())) {
-    return Finish(GiveUp(ending, connection_.options()));
+  if (end.status.ok() && by_ids_) return Finish(end.status);
+  const bool lost_its_place = absl::IsResourceExhausted(end.status) && !started_;
+  if (!end.status.ok() && !end.transient() && !lost_its_place) return Finish(end.status);
+  retries_.Note(end);
+  if (retries_.Exceeds(RetryPolicy::kEndless, connection_.options(), connection_.transport())) {
+    return Finish(GiveUp(end, connection_.options()));
   }
-  connection_.transport().After(outage_.Pause(connection_.options()),
+  connection_.transport().After(retries_.Pause(connection_.options()),
                                 [self = shared_from_this()] { self->Open(); });
 }
 
@@ -114,7 +114,7 @@ void Watch::Deliver() {
       std::exchange(next_, nullptr)(std::move(batch));
     } else if (!received_.empty()) {
       fetching_ = true;
-      Fetch(connection_, received_.front(), Patience::kEndless,
+      Fetch(connection_, received_.front(), RetryPolicy::kEndless,
             [self = shared_from_this()](const absl::StatusOr<Snapshot>& whole) {
               if (!std::exchange(self->fetching_, false)) return;
               if (!whole.ok()) {

@@ -38,7 +38,7 @@ class Watch : public std::enable_shared_from_this<Watch> {
  private:
   void Open();
   void OnMessage(const std::string& message);
-  void OnEnd(const Ending& ending);
+  void OnEnd(const StreamEnd& end);
   void Finish(const absl::Status& status);
   void Deliver();
 
@@ -50,7 +50,7 @@ class Watch : public std::enable_shared_from_this<Watch> {
   v1::WatchRequest request_;       // Where to resume, but for its ids.
   std::set<std::string> awaited_;  // The ids that have not been received.
   std::unique_ptr<Stream> stream_;
-  Outage outage_;
+  RetryState retries_;
 
   Batch received_;
   bool fetching_ = false;

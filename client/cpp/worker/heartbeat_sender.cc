@@ -6,17 +6,17 @@
 
 namespace promised::remote {
 
-Pulse::Pulse(Connection& connection, std::shared_ptr<const v1::Operation> beat,
-             absl::Duration interval, absl::AnyInvocable<void()> on_lost)
+HeartbeatSender::HeartbeatSender(Connection& connection, std::shared_ptr<const v1::Operation> beat,
+                                 absl::Duration interval, absl::AnyInvocable<void()> on_lost)
     : connection_(connection),
       beat_(std::move(beat)),
       interval_(interval),
       on_lost_(std::move(on_lost)) {}
 
-void Pulse::Start(absl::Duration delay) {
+void HeartbeatSender::Start(absl::Duration delay) {
   v1::WaitRequest request;
   request.set_id(beat_->heartbeat().id());
-  // If the wait is refused, the beats still tell.
+  // If the wait is refused, the next heartbeat's conflict still reports the loss.
   wait_ = connection_.session().Wait(
       std::move(request), [self = shared_from_this()](const absl::StatusOr<v1::Reply*>& reply) {
         if (reply.ok()) self->Lose();
@@ -24,22 +24,22 @@ void Pulse::Start(absl::Duration delay) {
   BeatAfter(delay);
 }
 
-void Pulse::Stop() {
+void HeartbeatSender::Stop() {
   if (std::exchange(on_lost_, nullptr)) connection_.StopWaiting(wait_);
 }
 
-// The timer cannot be cancelled and may be long, so it does not keep the pulse.
-void Pulse::BeatAfter(absl::Duration delay) {
+// The timer cannot be cancelled and may be long, so it holds only a weak pointer.
+void HeartbeatSender::BeatAfter(absl::Duration delay) {
   connection_.transport().After(delay, [weak = weak_from_this()] {
-    const std::shared_ptr<Pulse> self = weak.lock();
+    const std::shared_ptr<HeartbeatSender> self = weak.lock();
     if (self == nullptr || !self->on_lost_) return;
     self->connection_.session().Apply(
-        self->beat_, Patience::kEndless,
+        self->beat_, RetryPolicy::kEndless,
         [self](const absl::StatusOr<v1::Reply*>& reply) { self->OnReply(reply); });
   });
 }
 
-void Pulse::OnReply(const absl::StatusOr<v1::Reply*>& reply) {
+void HeartbeatSender::OnReply(const absl::StatusOr<v1::Reply*>& reply) {
   if (reply.ok()) {
     const v1::Answer& answer = (*reply)->answer();
     if (answer.result() == v1::WRITE_RESULT_CONFLICT) return Lose();
@@ -51,7 +51,7 @@ void Pulse::OnReply(const absl::StatusOr<v1::Reply*>& reply) {
   BeatAfter(reply.ok() ? Period(interval_) : Period(interval_) / 4);
 }
 
-void Pulse::Lose() {
+void HeartbeatSender::Lose() {
   if (!on_lost_) return;
   connection_.StopWaiting(wait_);
   std::exchange(on_lost_, nullptr)();

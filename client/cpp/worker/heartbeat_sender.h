@@ -10,13 +10,14 @@
 
 namespace promised::remote {
 
-// Repeats the heartbeat of a lease or a deferred, and notices when that is no longer wanted: at
-// once by a wait if the promise settles, and otherwise by a conflict. For the transport's thread.
-class Pulse : public std::enable_shared_from_this<Pulse> {
+// Sends the heartbeats of a lease or a deferred, and reports when they are no longer wanted. It
+// learns of a settlement at once through a wait, and of a lost lease through a conflict. Use it
+// only on the transport's thread.
+class HeartbeatSender : public std::enable_shared_from_this<HeartbeatSender> {
  public:
   // `beat` is a valid heartbeat, which is due a few times in each `interval`.
-  Pulse(Connection& connection, std::shared_ptr<const v1::Operation> beat, absl::Duration interval,
-        absl::AnyInvocable<void()> on_lost);
+  HeartbeatSender(Connection& connection, std::shared_ptr<const v1::Operation> beat,
+                  absl::Duration interval, absl::AnyInvocable<void()> on_lost);
 
   // Sends the first beat after `delay`.
   void Start(absl::Duration delay);
@@ -24,7 +25,7 @@ class Pulse : public std::enable_shared_from_this<Pulse> {
   // After this, `on_lost` is not called.
   void Stop();
 
-  // A third leaves room for one beat to be late, and for the time that each takes.
+  // Sending three heartbeats in each interval allows one of them to be late.
   static absl::Duration Period(absl::Duration interval) { return interval / 3; }
 
  private:

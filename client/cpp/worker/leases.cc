@@ -7,20 +7,21 @@
 #include "client/cpp/api/access.h"
 #include "client/cpp/api/conversions.h"
 #include "client/cpp/api/fetch.h"
+#include "proto/operations/operations.h"
 #include "proto/rules/duration.h"
 #include "proto/rules/limits.h"
 #include "proto/rules/random_id.h"
-#include "proto/rules/validation.h"
 #include "proto/text/text.h"
 
 namespace promised::remote {
 namespace {
 
-// A task that ends sooner costs no wait and no heartbeat. The shortest lease needs one at 33 ms.
+// A task that ends sooner than this needs no wait and no heartbeat. The shortest lease needs its
+// first heartbeat after 33 ms.
 constexpr absl::Duration kYoungTaskAge = absl::Milliseconds(30);
 constexpr absl::Duration kOverloadPause = absl::Milliseconds(250);
 
-// The source as far as the task tells of it, which is the form that Fetch takes.
+// Returns the task's input as a snapshot of its source, which is the form that Fetch takes.
 Snapshot SourceOf(v1::Task& task) {
   v1::Outcome& input = *task.mutable_input();
   v1::Promise source;
@@ -33,10 +34,10 @@ Snapshot SourceOf(v1::Task& task) {
   return Access::MakeSnapshot(std::move(source));
 }
 
-std::shared_ptr<const v1::Operation> BeatFor(const Tenure& tenure) {
+std::shared_ptr<const v1::Operation> BeatFor(const HeldLease& lease) {
   auto beat = std::make_shared<v1::Operation>();
-  beat->mutable_heartbeat()->set_id(tenure.id);
-  beat->mutable_heartbeat()->set_lease_token(tenure.token);
+  beat->mutable_heartbeat()->set_id(lease.id);
+  beat->mutable_heartbeat()->set_lease_token(lease.token);
   return beat;
 }
 
@@ -74,13 +75,13 @@ void Leases::Abandon() {
   connection_.transport().Post([self = shared_from_this()] {
     self->abandoned_ = true;
     for (const auto& [token, held] : std::exchange(self->held_, {})) {
-      if (held.pulse != nullptr) held.pulse->Stop();
+      if (held.sender != nullptr) held.sender->Stop();
     }
     self->StopLeasing(absl::OkStatus());
   });
 }
 
-// Tasks that end together then make room for one call, and not for one each.
+// Posting lets the tasks that end together be replaced by one Lease call, and not by one call each.
 void Leases::AdvanceSoon() {
   if (std::exchange(advancing_, true)) return;
   connection_.transport().Post([self = shared_from_this()] {
@@ -97,7 +98,8 @@ void Leases::Advance() {
     }
     return;
   }
-  // The call travels with the answers before it, unless they are piling up.
+  // The Lease call is sent along with the answers before it, unless too many of those are
+  // unacknowledged.
   if (held_.size() >= concurrency_ || delivering_ > concurrency_) return;
   leasing_ = true;
   request_.set_max_tasks(concurrency_ - held_.size());
@@ -136,53 +138,53 @@ void Leases::OnLeased(const absl::StatusOr<v1::Reply*>& reply) {
 }
 
 void Leases::Hold(v1::Task& task) {
-  const auto tenure = std::make_shared<Tenure>();
-  tenure->id = task.id();
-  tenure->source = task.source();
-  tenure->token = task.lease_token();
-  tenure->attempt = task.attempt();
-  tenure->lease = api::FromMessage(task.lease());
-  held_[task.lease_token()] = {tenure};
-  Fetch(connection_, SourceOf(task), Patience::kEndless,
-        [self = shared_from_this(), tenure](const absl::StatusOr<Snapshot>& source) {
+  const auto lease = std::make_shared<HeldLease>();
+  lease->id = task.id();
+  lease->source = task.source();
+  lease->token = task.lease_token();
+  lease->attempt = task.attempt();
+  lease->lease = api::FromMessage(task.lease());
+  held_[task.lease_token()] = {lease};
+  Fetch(connection_, SourceOf(task), RetryPolicy::kEndless,
+        [self = shared_from_this(), lease](const absl::StatusOr<Snapshot>& source) {
           if (!source.ok()) {
-            return self->Release(tenure->token,
+            return self->Release(lease->token,
                                  Completion::Retry(absl::StrCat("cannot read the input: ",
                                                                 source.status().message())));
           }
-          tenure->input = source->outcome();
-          self->handlers_.on_task(tenure);
+          lease->input = source->outcome();
+          self->handlers_.on_task(lease);
         });
 }
 
 void Leases::Guard(Held& held) {
-  const Tenure& tenure = *held.tenure;
-  held.pulse = std::make_shared<Pulse>(connection_, BeatFor(tenure), tenure.lease,
-                                       [self = shared_from_this(), lost = held.tenure] {
-                                         lost->withdrawn = true;
-                                         self->handlers_.on_withdrawn(lost);
-                                       });
-  held.pulse->Start(Pulse::Period(tenure.lease) - kYoungTaskAge);
+  const HeldLease& lease = *held.lease;
+  held.sender = std::make_shared<HeartbeatSender>(connection_, BeatFor(lease), lease.lease,
+                                                  [self = shared_from_this(), lost = held.lease] {
+                                                    lost->withdrawn = true;
+                                                    self->handlers_.on_withdrawn(lost);
+                                                  });
+  held.sender->Start(HeartbeatSender::Period(lease.lease) - kYoungTaskAge);
 }
 
 void Leases::Release(std::uint64_t token, const Completion& completion) {
   const auto released = held_.extract(token);
   if (released.empty()) return;
   const Held& held = released.mapped();
-  if (held.pulse != nullptr) held.pulse->Stop();
-  if (!held.tenure->withdrawn) {
+  if (held.sender != nullptr) held.sender->Stop();
+  if (!held.lease->withdrawn) {
     ++delivering_;
-    Deliver(held.tenure, completion, /*is_refusal=*/false);
+    Deliver(held.lease, completion, /*is_refusal=*/false);
   }
   AdvanceSoon();
 }
 
-std::shared_ptr<v1::Operation> Leases::CompleteMessage(const Tenure& tenure,
+std::shared_ptr<v1::Operation> Leases::CompleteMessage(const HeldLease& lease,
                                                        const Completion& completion) {
   auto message = std::make_shared<v1::Operation>();
   v1::CompleteRequest& request = *message->mutable_complete();
-  request.set_id(tenure.id);
-  request.set_lease_token(tenure.token);
+  request.set_id(lease.id);
+  request.set_lease_token(lease.token);
   const std::string& text = completion.text_;
   switch (completion.form_) {
     case Completion::Form::kFulfil:
@@ -206,24 +208,25 @@ std::shared_ptr<v1::Operation> Leases::CompleteMessage(const Tenure& tenure,
 }
 
 // A conflict needs nothing more: the step has settled, or is another worker's.
-void Leases::Deliver(const std::shared_ptr<Tenure>& tenure, const Completion& completion,
+void Leases::Deliver(const std::shared_ptr<HeldLease>& lease, const Completion& completion,
                      bool is_refusal) {
-  auto done = [self = shared_from_this(), tenure, completion,
+  auto done = [self = shared_from_this(), lease, completion,
                is_refusal](const absl::StatusOr<v1::Reply*>& reply) {
     const absl::Status& status = reply.status();
     if (absl::IsResourceExhausted(status)) {
-      // A heartbeat may fit where the answer did not.
-      self->connection_.session().Apply(BeatFor(*tenure), Patience::kBounded, [](const auto&) {});
+      // The server may have room for a small heartbeat, which keeps the lease until the answer
+      // fits.
+      self->connection_.session().Apply(BeatFor(*lease), RetryPolicy::kBounded, [](const auto&) {});
       return self->connection_.transport().After(
-          std::min(kOverloadPause, Pulse::Period(tenure->lease)),
-          [=] { self->Deliver(tenure, completion, is_refusal); });
+          std::min(kOverloadPause, HeartbeatSender::Period(lease->lease)),
+          [=] { self->Deliver(lease, completion, is_refusal); });
     }
     const bool refused = absl::IsInvalidArgument(status) || absl::IsNotFound(status) ||
                          absl::IsPermissionDenied(status);
     if (refused && !is_refusal) {
       // Another attempt would only give the same answer.
       return self->Deliver(
-          tenure,
+          lease,
           Completion::Reject(absl::StrCat("the handler's answer was refused: ", status.message())),
           /*is_refusal=*/true);
     }
@@ -231,9 +234,9 @@ void Leases::Deliver(const std::shared_ptr<Tenure>& tenure, const Completion& co
     --self->delivering_;
     self->AdvanceSoon();
   };
-  std::shared_ptr<v1::Operation> message = CompleteMessage(*tenure, completion);
+  std::shared_ptr<v1::Operation> message = CompleteMessage(*lease, completion);
   if (const absl::Status status = api::Validate(*message); !status.ok()) return done(status);
-  connection_.session().Apply(std::move(message), Patience::kEndless, std::move(done));
+  connection_.session().Apply(std::move(message), RetryPolicy::kEndless, std::move(done));
 }
 
 void Leases::StopLeasing(const absl::Status& status) {

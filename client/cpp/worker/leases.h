@@ -17,8 +17,8 @@
 
 namespace promised::remote {
 
-// One lease of one task: what stands behind a Task.
-struct Tenure {
+// A lease that this worker holds on one task. The public Task refers to it.
+struct HeldLease {
   // Runs `on_withdrawn` on the loop, at most once. The worker's thread only.
   void GiveNotice();
 
@@ -44,8 +44,8 @@ class Leases : public std::enable_shared_from_this<Leases> {
  public:
   struct Handlers {
     // Each task takes up room until Finish is called for it.
-    absl::AnyInvocable<void(std::shared_ptr<Tenure>)> on_task;
-    absl::AnyInvocable<void(std::shared_ptr<Tenure>)> on_withdrawn;
+    absl::AnyInvocable<void(std::shared_ptr<HeldLease>)> on_task;
+    absl::AnyInvocable<void(std::shared_ptr<HeldLease>)> on_withdrawn;
     absl::AnyInvocable<void(absl::Status)> on_drained;
   };
 
@@ -60,11 +60,12 @@ class Leases : public std::enable_shared_from_this<Leases> {
 
  private:
   struct Held {
-    std::shared_ptr<Tenure> tenure;
-    std::shared_ptr<Pulse> pulse;  // Null while the task is young.
+    std::shared_ptr<HeldLease> lease;
+    // It is null until the task has run for kYoungTaskAge.
+    std::shared_ptr<HeartbeatSender> sender;
   };
 
-  static std::shared_ptr<v1::Operation> CompleteMessage(const Tenure& tenure,
+  static std::shared_ptr<v1::Operation> CompleteMessage(const HeldLease& lease,
                                                         const Completion& completion);
 
   void AdvanceSoon();
@@ -73,7 +74,7 @@ class Leases : public std::enable_shared_from_this<Leases> {
   void Hold(v1::Task& task);
   void Guard(Held& held);
   void Release(std::uint64_t token, const Completion& completion);
-  void Deliver(const std::shared_ptr<Tenure>& tenure, const Completion& completion,
+  void Deliver(const std::shared_ptr<HeldLease>& lease, const Completion& completion,
                bool is_refusal);
   void StopLeasing(const absl::Status& status);
 

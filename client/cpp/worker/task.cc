@@ -7,21 +7,21 @@
 
 namespace promised {
 
-void remote::Tenure::GiveNotice() {
+void remote::HeldLease::GiveNotice() {
   if (on_withdrawn) Resolve().Then(std::exchange(on_withdrawn, nullptr));
 }
 
-const std::string& Task::id() const { return tenure_->id; }
-const std::string& Task::source() const { return tenure_->source; }
-std::uint32_t Task::attempt() const { return tenure_->attempt; }
-std::uint64_t Task::lease_token() const { return tenure_->token; }
-const Outcome<Value>& Task::outcome() const { return *tenure_->input; }
-bool Task::withdrawn() const { return tenure_->withdrawn; }
+const std::string& Task::id() const { return lease_->id; }
+const std::string& Task::source() const { return lease_->source; }
+std::uint32_t Task::attempt() const { return lease_->attempt; }
+std::uint64_t Task::lease_token() const { return lease_->token; }
+const Outcome<Value>& Task::outcome() const { return *lease_->input; }
+bool Task::withdrawn() const { return lease_->withdrawn; }
 
 void Task::OnWithdrawn(absl::AnyInvocable<void()> notice) const {
-  if (!tenure_->running) return;
-  tenure_->on_withdrawn = std::move(notice);
-  if (withdrawn()) tenure_->GiveNotice();
+  if (!lease_->running) return;
+  lease_->on_withdrawn = std::move(notice);
+  if (withdrawn()) lease_->GiveNotice();
 }
 
 }  // namespace promised

@@ -29,9 +29,9 @@ class Worker::Runner : public std::enable_shared_from_this<Runner> {
   // Notices are posted, because a worker may be destroyed along with its loop.
   void Abandon() {
     leases_->Abandon();
-    for (const Held& tenure : running_) {
-      tenure->withdrawn = true;
-      if (tenure->on_withdrawn) loop_.Post(std::exchange(tenure->on_withdrawn, nullptr));
+    for (const Held& lease : running_) {
+      lease->withdrawn = true;
+      if (lease->on_withdrawn) loop_.Post(std::exchange(lease->on_withdrawn, nullptr));
     }
     drained_.Resolve();
   }
@@ -39,7 +39,7 @@ class Worker::Runner : public std::enable_shared_from_this<Runner> {
   Promise<void> done() const { return done_; }
 
  private:
-  using Held = std::shared_ptr<remote::Tenure>;
+  using Held = std::shared_ptr<remote::HeldLease>;
 
   template <typename X>
   absl::AnyInvocable<void(X)> OnLoop(void (Runner::*step)(const X&)) {
@@ -50,24 +50,24 @@ class Worker::Runner : public std::enable_shared_from_this<Runner> {
     };
   }
 
-  void Run(const Held& tenure) {
-    if (tenure->withdrawn) return leases_->Finish(tenure->token, Completion());
-    tenure->running = true;
-    running_.insert(tenure);
-    const auto finish = [weak = weak_from_this(), tenure](const Completion& completion) {
-      tenure->running = false;
-      tenure->on_withdrawn = nullptr;
+  void Run(const Held& lease) {
+    if (lease->withdrawn) return leases_->Finish(lease->token, Completion());
+    lease->running = true;
+    running_.insert(lease);
+    const auto finish = [weak = weak_from_this(), lease](const Completion& completion) {
+      lease->running = false;
+      lease->on_withdrawn = nullptr;
       if (const std::shared_ptr<Runner> self = weak.lock()) {
-        self->running_.erase(tenure);
-        self->leases_->Finish(tenure->token, completion);
+        self->running_.erase(lease);
+        self->leases_->Finish(lease->token, completion);
       }
     };
-    handler_(Task(tenure)).Then(finish, [finish](const Reason& reason) {
+    handler_(Task(lease)).Then(finish, [finish](const Reason& reason) {
       finish(Completion::Reject(remote::ReasonToSend(reason)));
     });
   }
 
-  void Withdraw(const Held& tenure) { tenure->GiveNotice(); }
+  void Withdraw(const Held& lease) { lease->GiveNotice(); }
 
   void End(const absl::Status& status) {
     if (status.ok()) {

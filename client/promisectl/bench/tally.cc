@@ -43,7 +43,7 @@ Tally::Tally(Extent extent, Clock::duration patience)
 
 std::optional<std::uint64_t> Tally::Begin() {
   const Clock::time_point now = Clock::now();
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (delivered_.empty()) {
     start_ = now;
   } else if (!status_.ok() || now - start_ >= extent_.duration ||
@@ -81,7 +81,7 @@ void Tally::Deliver(std::string_view id, std::string_view value) {
   if (first != Scramble(seed_ + number)) return;
   const bool intact = value == Value(number);
 
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   const bool awaited = number < delivered_.size() && !delivered_[number];
   if (!intact || !awaited) {
     lock.unlock();
@@ -90,28 +90,30 @@ void Tally::Deliver(std::string_view id, std::string_view value) {
   }
   delivered_[number] = true;
   last_delivery_ = now;
-  if (++deliveries_ == delivered_.size()) caught_up_.notify_all();
+  if (++deliveries_ == delivered_.size()) caught_up_.NotifyAll();
 }
 
 void Tally::Fail(const absl::Status& why) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   status_.Update(why);
-  caught_up_.notify_all();
+  caught_up_.NotifyAll();
 }
 
 Clock::time_point Tally::last_delivery() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return last_delivery_;
 }
 
 absl::StatusOr<Figures> Tally::Finish() {
-  std::unique_lock lock(mutex_);
-  const auto over = [this] { return !status_.ok() || deliveries_ == delivered_.size(); };
-  for (std::uint64_t before = deliveries_; !caught_up_.wait_for(lock, patience_, over);) {
+  const MutexLock lock(mutex_);
+  std::uint64_t before = deliveries_;
+  for (auto deadline = Clock::now() + patience_; status_.ok() && deliveries_ < delivered_.size();) {
+    if (caught_up_.WaitUntil(mutex_, deadline)) continue;
+    deadline = Clock::now() + patience_;
     if (std::exchange(before, deliveries_) != deliveries_) continue;
-    status_ =
+    status_.Update(
         absl::DataLossError(absl::StrCat(delivered_.size() - deliveries_, " of ", delivered_.size(),
-                                         " settlements were not delivered"));
+                                         " settlements were not delivered")));
   }
   if (!status_.ok()) return status_;
   const auto count = static_cast<double>(deliveries_);

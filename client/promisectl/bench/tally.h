@@ -4,10 +4,8 @@
 // lifecycle is a create, a resolve, and delivery to a subscriber. Nothing here knows which system
 // is measured, so all are held to the same checks.
 
-#include <condition_variable>
 #include <cstdint>
 #include <limits>
-#include <mutex>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -15,6 +13,7 @@
 
 #include "absl/status/statusor.h"
 #include "client/promisectl/bench/figures.h"
+#include "core/checks/mutex.h"
 
 namespace promised::bench {
 
@@ -52,13 +51,13 @@ class Tally {
   const Clock::duration patience_;
   const std::uint64_t seed_;
 
-  mutable std::mutex mutex_;  // Guards the rest.
-  std::condition_variable caught_up_;
-  Clock::time_point start_;
-  Clock::time_point last_delivery_;
-  std::vector<bool> delivered_;  // One for each that has begun.
-  std::uint64_t deliveries_ = 0;
-  absl::Status status_;
+  mutable Mutex mutex_;
+  CondVar caught_up_;
+  Clock::time_point start_ ABSL_GUARDED_BY(mutex_);
+  Clock::time_point last_delivery_ ABSL_GUARDED_BY(mutex_);
+  std::vector<bool> delivered_ ABSL_GUARDED_BY(mutex_);  // One for each that has begun.
+  std::uint64_t deliveries_ ABSL_GUARDED_BY(mutex_) = 0;
+  absl::Status status_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace promised::bench

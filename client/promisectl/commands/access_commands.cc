@@ -14,13 +14,13 @@
 #include <cstdlib>
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
+#include "client/promisectl/commands/commands.h"
 #include "client/promisectl/format/output.h"
-#include "client/promisectl/input/command.h"
 #include "client/promisectl/input/invocation.h"
 #include "client/promisectl/process/descriptor.h"
 #include "core/checks/status_macros.h"
+#include "proto/json/token_file.h"
 #include "proto/json/writer.h"
-#include "proto/rules/token.h"
 #include "proto/text/text.h"
 
 namespace promised::cli {
@@ -45,15 +45,11 @@ std::vector<std::string> AllNames(const Arguments& arguments, const std::string&
   return names;
 }
 
-// A file that a server would refuse is left alone. So is what it holds already.
+// Appends a line. It changes nothing if the file is one that a server would refuse.
 absl::Status AddToTokensFile(const std::string& path, const std::string& line,
                              absl::FunctionRef<void()> before_writing) {
-  const auto failure = [&] {
-    return absl::InvalidArgumentError(
-        absl::StrCat("cannot write ", api::Quote(path), ": ", std::strerror(errno)));
-  };
   const Descriptor out(open(path.c_str(), O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0644));
-  if (!out || flock(out.get(), LOCK_EX) != 0) return failure();
+  if (!out || flock(out.get(), LOCK_EX) != 0) return CannotWrite(path);
   PROMISED_ASSIGN_OR_RETURN(api::InputFile file, api::InputFile::Open(path));
   PROMISED_ASSIGN_OR_RETURN(const std::string before,
                             file.ReadAll(api::kMaxTokensFileBytes, "a tokens file"));
@@ -66,7 +62,7 @@ absl::Status AddToTokensFile(const std::string& path, const std::string& line,
       fsync(out.get()) == 0) {
     return absl::OkStatus();
   }
-  absl::Status why = failure();
+  absl::Status why = CannotWrite(path);
   if (ftruncate(out.get(), std::ssize(before)) != 0) Complain("its last line may be cut short");
   return why;
 }
@@ -111,7 +107,8 @@ Result RunToken(Invocation& invocation) {
   }
   PROMISED_RETURN_IF_ERROR(api::Validate(token));
   WarnOfLikelyMistakes(token);
-  // First, so that no token is added whose secret reached nobody.
+  // The secret is printed before the file is written, so that no token is added whose secret was
+  // lost.
   const auto print = [&] {
     PrintLine(invocation.json() ? absl::StrCat(R"({"token":)", api::StringJson(secret), "}")
                                 : secret);

@@ -1,19 +1,19 @@
 #include <atomic>
 #include <cstdint>
 #include <deque>
-#include <mutex>
 #include <optional>
 #include <string>
 #include <thread>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "client/promisectl/commands/commands.h"
 #include "client/promisectl/commands/write.h"
 #include "client/promisectl/format/output.h"
 #include "client/promisectl/format/progress_line.h"
-#include "client/promisectl/input/command.h"
 #include "client/promisectl/input/invocation.h"
 #include "client/promisectl/input/operation_file.h"
+#include "core/checks/mutex.h"
 #include "core/checks/status_macros.h"
 #include "promised/pipeline.h"
 #include "proto/json/writer.h"
@@ -44,7 +44,7 @@ class Applier {
   void PushAll() {
     while (const std::optional<OperationFile::Entry> entry = file_.Next()) {
       {
-        const std::lock_guard lock(mutex_);
+        const MutexLock lock(mutex_);
         lines_.push_back(entry->line);
       }
       pipeline_.Push(entry->operation);
@@ -66,7 +66,7 @@ class Applier {
   }
 
   std::uint64_t PopLine() {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     const std::uint64_t line = lines_.front();
     lines_.pop_front();
     return line;
@@ -92,8 +92,8 @@ class Applier {
   OperationFile file_;
   Pipeline pipeline_;
 
-  std::mutex mutex_;
-  std::deque<std::uint64_t> lines_;  // Of the operations in the pipeline.
+  Mutex mutex_;
+  std::deque<std::uint64_t> lines_ ABSL_GUARDED_BY(mutex_);  // Of the operations in the pipeline.
 
   std::atomic<std::uint64_t> answered_ = 0;
   std::atomic<std::uint64_t> failed_ = 0;

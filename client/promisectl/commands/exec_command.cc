@@ -5,10 +5,10 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
+#include "client/promisectl/commands/commands.h"
 #include "client/promisectl/commands/write.h"
 #include "client/promisectl/format/describe.h"
 #include "client/promisectl/format/output.h"
-#include "client/promisectl/input/command.h"
 #include "client/promisectl/input/invocation.h"
 #include "client/promisectl/input/value_arguments.h"
 #include "client/promisectl/process/program.h"
@@ -22,7 +22,7 @@ namespace {
 
 constexpr absl::Duration kDefaultHeartbeat = absl::Seconds(30);
 
-// The command's work is done, so its outcome is worth more than a prompt error.
+// The command has already run, so its outcome is retried through any outage.
 absl::StatusOr<Answer> ApplyThroughOutages(const BlockingClient& client,
                                            const Operation& operation) {
   for (;; absl::SleepFor(absl::Milliseconds(100))) {

@@ -3,9 +3,9 @@
 #include <string>
 
 #include "absl/strings/str_cat.h"
+#include "client/promisectl/commands/commands.h"
 #include "client/promisectl/format/explanation_formats.h"
 #include "client/promisectl/format/output.h"
-#include "client/promisectl/input/command.h"
 #include "client/promisectl/input/invocation.h"
 #include "core/checks/status_macros.h"
 #include "proto/text/text.h"

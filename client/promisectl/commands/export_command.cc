@@ -12,9 +12,9 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
+#include "client/promisectl/commands/commands.h"
 #include "client/promisectl/format/output.h"
 #include "client/promisectl/format/progress_line.h"
-#include "client/promisectl/input/command.h"
 #include "client/promisectl/input/invocation.h"
 #include "client/promisectl/process/descriptor.h"
 #include "client/promisectl/process/stop_signals.h"
@@ -24,11 +24,6 @@
 
 namespace promised::cli {
 namespace {
-
-absl::Status CannotWrite(const std::string& path) {
-  return absl::InvalidArgumentError(absl::StrCat("cannot write ", api::Quote(path), ": ",
-                                                 std::generic_category().message(errno)));
-}
 
 absl::Status ExportWithProgress(const BlockingClient& client,
                                 absl::FunctionRef<absl::Status(std::string_view)> write) {

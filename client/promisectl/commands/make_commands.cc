@@ -6,10 +6,10 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "client/promisectl/commands/commands.h"
 #include "client/promisectl/commands/wait_command.h"
 #include "client/promisectl/commands/write.h"
 #include "client/promisectl/format/output.h"
-#include "client/promisectl/input/command.h"
 #include "client/promisectl/input/id_list.h"
 #include "client/promisectl/input/invocation.h"
 #include "client/promisectl/input/value_arguments.h"

@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
+#include "client/promisectl/commands/commands.h"
 #include "client/promisectl/commands/write.h"
-#include "client/promisectl/input/command.h"
 #include "client/promisectl/input/invocation.h"
 #include "client/promisectl/input/value_arguments.h"
 #include "core/checks/status_macros.h"

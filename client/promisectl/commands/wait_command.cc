@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "client/promisectl/commands/commands.h"
 #include "client/promisectl/format/describe.h"
 #include "client/promisectl/format/output.h"
 #include "client/promisectl/format/progress_line.h"
@@ -14,17 +15,18 @@ namespace {
 
 absl::StatusOr<Snapshot> WaitWithProgress(Invocation& invocation, const std::string& id,
                                           const WaitOptions& options) {
-  // A client that neither retries nor fetches, so that a look at the join never holds up the exit.
-  ClientOptions glance_options = invocation.options();
-  glance_options.retry_for = absl::ZeroDuration();
-  glance_options.max_result_bytes = 0;
-  std::optional<BlockingClient> glance;
+  // The progress line has its own client, which neither retries nor fetches values, so that it
+  // never delays the exit.
+  ClientOptions progress_options = invocation.options();
+  progress_options.retry_for = absl::ZeroDuration();
+  progress_options.max_result_bytes = 0;
+  std::optional<BlockingClient> progress_client;
   bool may_be_join = true;
   bool unreachable = false;
   const ProgressLine progress([&]() -> std::string {
     if (!may_be_join) return "";
-    if (!glance) glance.emplace(glance_options);
-    const absl::StatusOr<Snapshot> promise = glance->Get(id);
+    if (!progress_client) progress_client.emplace(progress_options);
+    const absl::StatusOr<Snapshot> promise = progress_client->Get(id);
     const bool was_unreachable = std::exchange(unreachable, absl::IsUnavailable(promise.status()));
     if (unreachable) return "waiting for the server";
     if (!promise.ok()) return "";

@@ -9,8 +9,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
+#include "client/promisectl/commands/commands.h"
 #include "client/promisectl/format/output.h"
-#include "client/promisectl/input/command.h"
 #include "client/promisectl/input/invocation.h"
 #include "client/promisectl/input/value_arguments.h"
 #include "client/promisectl/process/program.h"
@@ -24,14 +24,14 @@ namespace {
 
 constexpr std::uint32_t kMaxConcurrency = 1000;
 
-// What the threads of the tasks, of the signals and of the loop tell each other.
-struct Shift {
+// The state that the tasks' threads, the signal thread and the loop share.
+struct WorkerState {
   std::atomic<int> running = 0;
   std::atomic<bool> draining = false;
   std::atomic<bool> stopping = false;
 };
 
-Program::Verdict RunTask(const Program& program, const Task& task, const Shift& shift) {
+Program::Verdict RunTask(const Program& program, const Task& task, const WorkerState& state) {
   const Outcome<Value>& source = task.outcome();
   const RemoteError* error = source.fulfilled() ? nullptr : source.reason().As<RemoteError>();
   const Value input = error != nullptr ? error->reason() : source.value();
@@ -42,10 +42,10 @@ Program::Verdict RunTask(const Program& program, const Task& task, const Shift& 
        {"PROMISED_SOURCE_STATE", error != nullptr ? "rejected" : "fulfilled"},
        {"PROMISED_SOURCE_CAUSE", error != nullptr ? std::string(Name(error->cause())) : ""}},
       input.form() == Value::Form::kList ? input.ToJson() + "\n" : std::string(input.data()),
-      [&] { return shift.stopping || task.withdrawn(); });
+      [&] { return state.stopping || task.withdrawn(); });
 }
 
-Completion Conclude(const Task& task, const Program::Verdict& verdict, const Shift& shift) {
+Completion Conclude(const Task& task, const Program::Verdict& verdict, const WorkerState& state) {
   using enum Program::Verdict::Ending;
   if (verdict.ending == kSucceeded) return verdict.output;
   Complain(absl::StrCat(api::Quote(task.id()), ", attempt ", task.attempt(), ": ",
@@ -53,8 +53,8 @@ Completion Conclude(const Task& task, const Program::Verdict& verdict, const Shi
                                          : verdict.failure.substr(0, verdict.failure.find('\n'))));
   if (verdict.ending == kMayWorkLater) return Completion::Retry(verdict.failure);
   // A service manager signals all of a service's processes, and ours may be a moment behind.
-  if (verdict.ending == kTerminated && !shift.draining) absl::SleepFor(absl::Milliseconds(200));
-  if (verdict.ending == kFailed || (verdict.ending == kTerminated && !shift.draining)) {
+  if (verdict.ending == kTerminated && !state.draining) absl::SleepFor(absl::Milliseconds(200));
+  if (verdict.ending == kFailed || (verdict.ending == kTerminated && !state.draining)) {
     return Completion::Reject(verdict.failure);
   }
   return Completion::Retry(verdict.failure, absl::ZeroDuration());
@@ -68,34 +68,34 @@ Result RunWork(Invocation& invocation) {
 
   Loop loop;
   std::optional<Worker> worker;
-  const auto shift = std::make_shared<Shift>();
-  const auto drain = [&worker, shift] {
+  const auto state = std::make_shared<WorkerState>();
+  const auto drain = [&worker, state] {
     worker->Drain();
-    if (shift->running > 0) Complain("finishing the running tasks; signal again to stop them");
+    if (state->running > 0) Complain("finishing the running tasks; signal again to stop them");
   };
-  OnStopSignals({[handle = loop.handle(), shift, drain] {
-                   shift->draining = true;
+  OnStopSignals({[handle = loop.handle(), state, drain] {
+                   state->draining = true;
                    handle.Post(drain);
                  },
-                 [shift] { shift->stopping = true; }});
+                 [state] { state->stopping = true; }});
 
   // A worker that cannot do its job must not use up the attempts of every task in the queue.
   absl::Status unfit;
   const auto handler = [&](const Task& task) {
     using Done = std::pair<Program::Verdict, Completion>;
     const Deferred<Done> done;
-    ++shift->running;
+    ++state->running;
     try {
-      std::thread([&program, task, shift, done] {
-        const Program::Verdict verdict = RunTask(program, task, *shift);
-        done.Resolve(Done(verdict, Conclude(task, verdict, *shift)));
+      std::thread([&program, task, state, done] {
+        const Program::Verdict verdict = RunTask(program, task, *state);
+        done.Resolve(Done(verdict, Conclude(task, verdict, *state)));
       }).detach();
     } catch (const std::system_error& error) {
       const std::string why = absl::StrCat("cannot start a thread: ", error.what());
       done.Resolve(Done({Program::Verdict::Ending::kCannotRun, {}, why}, Completion::Retry(why)));
     }
     return done.promise().Then([&](const Done& ended) {
-      --shift->running;
+      --state->running;
       if (ended.first.ending == Program::Verdict::Ending::kCannotRun) {
         unfit = absl::InvalidArgumentError(ended.first.failure);
         worker->Drain();

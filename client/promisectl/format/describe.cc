@@ -11,7 +11,7 @@
 namespace promised::cli {
 namespace {
 
-constexpr std::size_t kGistBytes = 60;
+constexpr std::size_t kSummaryBytes = 60;
 
 std::string Padded(std::string_view text, std::size_t width) {
   std::string padded(text);
@@ -20,9 +20,9 @@ std::string Padded(std::string_view text, std::size_t width) {
 }
 
 std::string Row(std::string_view revision, std::string_view state, std::string_view kind,
-                std::string_view id, const std::string& gist) {
+                std::string_view id, const std::string& summary) {
   return absl::StrCat(Padded(revision, 10), Padded(state, 11), Padded(kind, 13),
-                      gist.empty() ? std::string(id) : Padded(id, 34), gist);
+                      summary.empty() ? std::string(id) : Padded(id, 34), summary);
 }
 
 std::string DescribeInputs(const Snapshot& promise) {
@@ -39,7 +39,7 @@ std::string DescribeAttempts(const StepDetail& step) {
   return absl::StrCat(step.attempts, " of ", step.max_attempts);
 }
 
-void AppendStepGist(const StepDetail& step, std::vector<std::string>& parts) {
+void AppendStepSummary(const StepDetail& step, std::vector<std::string>& parts) {
   if (step.stage == StepStage::kAdopting) return;
   if (step.stage == StepStage::kAwaitingSource) {
     parts.push_back("after " + api::Quote(step.source));
@@ -49,16 +49,16 @@ void AppendStepGist(const StepDetail& step, std::vector<std::string>& parts) {
       absl::StrCat(std::string(Name(step.stage)), " in ", api::Printable(step.task_queue)));
   if (step.attempts > 0) parts.push_back("attempt " + DescribeAttempts(step));
   if (!step.last_failure.empty()) {
-    const std::string_view shown = api::CutAtCharacter(step.last_failure, kGistBytes);
+    const std::string_view shown = api::CutAtCharacter(step.last_failure, kSummaryBytes);
     parts.push_back(absl::StrCat("last failure ", api::Quote(shown),
                                  shown.size() < step.last_failure.size() ? "..." : ""));
   }
 }
 
-std::string PendingGist(const Snapshot& promise) {
+std::string PendingSummary(const Snapshot& promise) {
   std::vector<std::string> parts;
   if (promise.join()) parts.push_back(DescribeInputs(promise));
-  if (const std::optional<StepDetail> step = promise.step()) AppendStepGist(*step, parts);
+  if (const std::optional<StepDetail> step = promise.step()) AppendStepSummary(*step, parts);
   if (const auto interval = promise.heartbeat())
     parts.push_back("heartbeat " + api::FormatDuration(*interval));
   if (!promise.adopted().empty()) parts.push_back("follows " + api::Quote(promise.adopted()));
@@ -71,14 +71,14 @@ std::string PendingGist(const Snapshot& promise) {
 std::string Preview(const Value& value) {
   if (value.form() == Value::Form::kUnfetched) return "(large)";
   std::string json = value.ToJson();
-  if (json.size() <= kGistBytes) return json;
-  return std::string(api::CutAtCharacter(json, kGistBytes)) + "...";
+  if (json.size() <= kSummaryBytes) return json;
+  return std::string(api::CutAtCharacter(json, kSummaryBytes)) + "...";
 }
 
 }  // namespace
 
-std::string Gist(const Snapshot& promise) {
-  if (promise.state() == PromiseState::kPending) return PendingGist(promise);
+std::string Summary(const Snapshot& promise) {
+  if (promise.state() == PromiseState::kPending) return PendingSummary(promise);
   const bool fulfilled = promise.state() == PromiseState::kFulfilled;
   const Value held = fulfilled ? promise.value() : promise.reason();
   std::vector<std::string> parts;
@@ -155,7 +155,7 @@ std::string TableHeading() { return Row("REVISION", "STATE", "KIND", "ID", "DETA
 std::string TableRow(const Snapshot& promise) {
   return Row(promise.revision() == 0 ? "-" : absl::StrCat(promise.revision()),
              Name(promise.state()), Name(promise.kind()), api::Printable(promise.id()),
-             Gist(promise));
+             Summary(promise));
 }
 
 }  // namespace promised::cli

@@ -8,17 +8,18 @@
 
 namespace promised::cli {
 
-// What there is to say beyond its kind and state: its value, why it was rejected, or what it waits
-// for. It is short, and may be empty.
-std::string Gist(const Snapshot& promise);
+// Returns a short text, which may be empty, with the promise's value, why it was rejected, or what
+// it waits for.
+std::string Summary(const Snapshot& promise);
 
-// A sentence for Complain. It alone holds raw text: the whole reason.
+// Returns a sentence for Complain. Unlike the others it is not escaped, and has the whole reason.
 std::string DescribeRejection(const Snapshot& promise);
 
 // A line for each field.
 std::string DescribeInFull(const Snapshot& promise);
 
-// A row of a table. The id is last but for the gist, so that rows line up without being held back.
+// These return the rows of a table. The columns of varying width come last, so that rows line up
+// without being buffered.
 std::string TableHeading();
 std::string TableRow(const Snapshot& promise);
 

@@ -27,26 +27,26 @@ struct Edge {
 
 // Every edge, depth first. One that leads back to a node on the current path closes a ring.
 std::vector<Edge> WalkEdges(const Explanation& explanation) {
-  struct Step {
+  struct Frame {
     std::uint32_t node;
     std::size_t next_source;
   };
   std::vector<Edge> edges;
   if (explanation.nodes.empty()) return edges;
   std::vector<Edge::Leads> marks(explanation.nodes.size(), Edge::Leads::kToNew);
-  std::vector<Step> path = {{0, 0}};
+  std::vector<Frame> path = {{0, 0}};
   marks[0] = Edge::Leads::kBack;
   while (!path.empty()) {
-    Step& step = path.back();
-    const std::vector<std::uint32_t>& sources = explanation.nodes[step.node].sources;
-    if (step.next_source == sources.size()) {
-      marks[step.node] = Edge::Leads::kToSeen;
+    Frame& frame = path.back();
+    const std::vector<std::uint32_t>& sources = explanation.nodes[frame.node].sources;
+    if (frame.next_source == sources.size()) {
+      marks[frame.node] = Edge::Leads::kToSeen;
       path.pop_back();
       continue;
     }
-    const std::uint32_t to = sources[step.next_source++];
+    const std::uint32_t to = sources[frame.next_source++];
     if (to >= marks.size()) continue;
-    edges.push_back({step.node, to, path.size(), marks[to]});
+    edges.push_back({frame.node, to, path.size(), marks[to]});
     if (marks[to] != Edge::Leads::kToNew) continue;
     marks[to] = Edge::Leads::kBack;
     path.push_back({to, 0});
@@ -62,10 +62,10 @@ bool LacksWorker(const Snapshot& promise, const std::vector<QueueStatus>& queues
 }
 
 std::string Standing(const Snapshot& promise, const Explanation& explanation) {
-  const std::string gist =
-      Gist(promise) + (LacksWorker(promise, explanation.queues) ? ", no worker" : "");
+  const std::string summary =
+      Summary(promise) + (LacksWorker(promise, explanation.queues) ? ", no worker" : "");
   return absl::StrCat(std::string(Name(promise.kind())), ", ", std::string(Name(promise.state())),
-                      gist.empty() ? "" : ": ", gist);
+                      summary.empty() ? "" : ": ", summary);
 }
 
 // Empty if nothing was left out.

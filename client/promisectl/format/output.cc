@@ -8,6 +8,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
+#include <system_error>
 
 #include "client/promisectl/format/exit_code.h"
 #include "proto/text/text.h"
@@ -25,7 +26,7 @@ namespace {
 
 }  // namespace
 
-// Each is opened the wrong way round, so that using it still fails.
+// A closed stream is reopened in the opposite direction, so that using it still fails.
 void ReserveStandardStreams() {
   for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
     if (fcntl(stream, F_GETFD) < 0) open("/dev/null", stream == STDIN_FILENO ? O_WRONLY : O_RDONLY);
@@ -53,6 +54,11 @@ void Complain(std::string_view message) {
   if (message.ends_with('\n')) message.remove_suffix(1);
   const std::string line = "promisectl: " + PrintableLines(message) + "\n";
   std::fwrite(line.data(), 1, line.size(), stderr);
+}
+
+absl::Status CannotWrite(const std::string& path) {
+  const std::string reason = std::generic_category().message(errno);
+  return absl::InvalidArgumentError("cannot write " + api::Quote(path) + ": " + reason);
 }
 
 std::string PrintableLines(std::string_view bytes) {

@@ -5,6 +5,8 @@
 #include <string>
 #include <string_view>
 
+#include "absl/status/status.h"
+
 namespace promised::cli {
 
 // If a standard stream was closed, makes sure that no socket takes its number and its output.
@@ -21,6 +23,9 @@ void Flush();
 // Writes "promisectl: ", the message and a newline to standard error, after any buffered output.
 // Lines and tabs pass, and other control characters are escaped.
 void Complain(std::string_view message);
+
+// Returns the error for a file that could not be written, with the reason in `errno`.
+absl::Status CannotWrite(const std::string& path);
 
 // `bytes` with every control character but newline and tab escaped, to show on a terminal.
 std::string PrintableLines(std::string_view bytes);

@@ -24,21 +24,13 @@ ProgressLine::ProgressLine(std::function<std::string()> describe) : describe_(st
 
 ProgressLine::~ProgressLine() {
   if (!thread_.joinable()) return;
-  {
-    const std::lock_guard lock(mutex_);
-    ending_ = true;
-  }
-  ended_.notify_one();
+  stop_.Raise();
   thread_.join();
 }
 
 void ProgressLine::Run() {
-  const auto pause = [this] {
-    std::unique_lock lock(mutex_);
-    return !ended_.wait_for(lock, std::chrono::milliseconds(300), [this] { return ending_; });
-  };
   bool drawn = false;
-  while (pause()) {
+  while (stop_.Sleep(std::chrono::milliseconds(300))) {
     const std::string text = InBackground() ? "" : describe_();
     if (text.empty()) continue;
     Redraw(text);

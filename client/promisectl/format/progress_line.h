@@ -1,10 +1,10 @@
 #pragma once
 
-#include <condition_variable>
 #include <functional>
-#include <mutex>
 #include <string>
 #include <thread>
+
+#include "core/checks/mutex.h"
 
 namespace promised::cli {
 
@@ -21,9 +21,7 @@ class ProgressLine {
   void Run();
 
   const std::function<std::string()> describe_;
-  std::mutex mutex_;
-  std::condition_variable ended_;
-  bool ending_ = false;
+  StopFlag stop_;
   std::thread thread_;
 };
 

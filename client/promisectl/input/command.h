@@ -1,7 +1,7 @@
 #pragma once
 
 // A command is a description of its arguments and a function. To add one, list it in one of the
-// groups at the end of this file.
+// groups of commands/commands.h.
 
 #include <cstddef>
 #include <cstdint>
@@ -38,17 +38,5 @@ struct Command {
   std::string example;
   std::function<Result(Invocation&)> run;
 };
-
-std::vector<Command> MakeCommands();
-std::vector<Command> SettleCommands();
-Command WaitCommand();
-Command WorkCommand();
-Command ExecCommand();
-std::vector<Command> ReadCommands();
-std::vector<Command> AccessCommands();
-Command ExplainCommand();
-Command ApplyCommand();
-Command ExportCommand();
-Command BenchCommand();
 
 }  // namespace promised::cli

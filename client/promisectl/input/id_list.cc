@@ -23,7 +23,11 @@ absl::Status CheckListedId(const std::string& id, std::size_t ids_before) {
   return Operation::Get(id).status();
 }
 
-absl::StatusOr<std::vector<std::string>> ReadIds(api::TextInput& text) {
+}  // namespace
+
+absl::StatusOr<std::vector<std::string>> ReadIdList(const std::string& path) {
+  PROMISED_ASSIGN_OR_RETURN(api::InputFile file, api::InputFile::Open(path));
+  api::TextInput text(std::move(file));
   std::vector<std::string> ids;
   while (text.SkipBlanks()) {
     const std::uint64_t line = text.line();
@@ -31,24 +35,14 @@ absl::StatusOr<std::vector<std::string>> ReadIds(api::TextInput& text) {
     if (!text.status().ok()) break;
     absl::StripTrailingAsciiWhitespace(&id);
     if (const absl::Status status = CheckListedId(id, ids.size()); !status.ok()) {
-      return api::AtLine(line, status);
+      return text.ErrorAt(line, status);
     }
     ids.push_back(std::move(id));
   }
-  if (!text.status().ok()) return api::AtLine(text.line(), text.status());
+  if (!text.status().ok()) return text.ErrorAt(text.line(), text.status());
+  // An empty list often means that an earlier command failed, and an `all` of nothing fulfils.
+  if (ids.empty()) Complain(text.name() + " has no ids");
   return ids;
-}
-
-}  // namespace
-
-absl::StatusOr<std::vector<std::string>> ReadIdList(const std::string& path) {
-  PROMISED_ASSIGN_OR_RETURN(api::InputFile file, api::InputFile::Open(path));
-  api::TextInput text(std::move(file));
-  absl::StatusOr<std::vector<std::string>> ids = ReadIds(text);
-  // A step before this one may have failed, and an `all` of nothing fulfils.
-  if (ids.ok() && ids->empty()) Complain(text.name() + " has no ids");
-  if (ids.ok()) return ids;
-  return absl::InvalidArgumentError(absl::StrCat(text.name(), ", ", ids.status().message()));
 }
 
 }  // namespace promised::cli

@@ -1,7 +1,6 @@
 #include "client/promisectl/input/value_arguments.h"
 
 #include "core/checks/status_macros.h"
-#include "proto/operations/operation_json.h"
 #include "proto/rules/content.h"
 #include "proto/rules/limits.h"
 #include "proto/text/input_file.h"

@@ -9,10 +9,10 @@
 #include <chrono>
 #include <climits>
 #include <csignal>
-#include <mutex>
 #include <optional>
 #include <utility>
 
+#include "core/checks/mutex.h"
 #include "proto/rules/limits.h"
 
 namespace promised::cli {
@@ -100,8 +100,8 @@ class Streams {
 
   // Our standard error is shared, so it must stay blocking. A pipe with any room takes PIPE_BUF.
   void PassErrorOn() {
-    static std::mutex mutex;
-    const std::lock_guard lock(mutex);
+    static Mutex mutex;
+    const MutexLock lock(mutex);
     if (pollfd ours{STDERR_FILENO, POLLOUT}; poll(&ours, 1, 0) <= 0) return;
     const ssize_t written = write(STDERR_FILENO, unsent_error_.data(),
                                   std::min<std::size_t>(unsent_error_.size(), PIPE_BUF));
@@ -120,8 +120,8 @@ class Streams {
 
 }  // namespace
 
-ChildExit Attend(const Spawner& spawner, Spawned child, std::string_view input,
-                 absl::FunctionRef<bool()> should_stop) {
+ChildExit Supervise(const Spawner& spawner, Spawned child, std::string_view input,
+                    absl::FunctionRef<bool()> should_stop) {
   using Clock = std::chrono::steady_clock;
   constexpr int kLongestPauseMs = 50;
   ChildExit exit;

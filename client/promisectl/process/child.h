@@ -8,7 +8,7 @@
 
 namespace promised::cli {
 
-// What a child left behind.
+// How a child process ended, and what it wrote.
 struct ChildExit {
   int exit_code = 0;  // Unless a signal ended it.
   int signal = 0;
@@ -23,7 +23,7 @@ struct ChildExit {
 // that has ended, for which there are five seconds more. Once `should_stop` holds, its group gets
 // SIGTERM and five seconds to end. Whatever is left of the group is then killed, in either case.
 // SIGPIPE must be ignored.
-ChildExit Attend(const Spawner& spawner, Spawned child, std::string_view input,
-                 absl::FunctionRef<bool()> should_stop);
+ChildExit Supervise(const Spawner& spawner, Spawned child, std::string_view input,
+                    absl::FunctionRef<bool()> should_stop);
 
 }  // namespace promised::cli

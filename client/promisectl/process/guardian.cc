@@ -13,7 +13,8 @@ namespace promised::cli {
 namespace {
 
 [[noreturn]] void GuardUntilClosed(int line) {
-  // What is aimed at the program, by its name or its process group, must leave this standing.
+  // A signal that is sent to promisectl by its name or its process group must not kill the
+  // guardian.
   prctl(PR_SET_NAME, "task-guardian");
   setsid();
   sigset_t all;

@@ -108,7 +108,7 @@ Program::Verdict Program::Run(const Variables& variables, std::optional<std::str
   for (bool told = false; !should_stop(); absl::SleepFor(absl::Milliseconds(100))) {
     absl::StatusOr<Spawned> child = spawner_.Start(path_, argv_, environment, input.has_value());
     if (child.ok())
-      return Judge(Attend(spawner_, *std::move(child), input.value_or(""), should_stop));
+      return Judge(Supervise(spawner_, *std::move(child), input.value_or(""), should_stop));
     const std::string why(child.status().message());
     if (!absl::IsResourceExhausted(child.status())) return {kCannotRun, {}, why};
     if (!std::exchange(told, true)) Complain(why + "; trying again");

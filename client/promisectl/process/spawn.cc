@@ -6,10 +6,10 @@
 
 #include <array>
 #include <csignal>
-#include <mutex>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "core/checks/mutex.h"
 #include "core/checks/status_macros.h"
 #include "proto/text/text.h"
 
@@ -89,8 +89,8 @@ absl::StatusOr<Spawned> Spawner::Start(const std::string& path, std::vector<std:
                                        std::vector<std::string> environment,
                                        bool piped_input) const {
   // One at a time, since a start takes twice the files that a run does.
-  static std::mutex mutex;
-  const std::lock_guard lock(mutex);
+  static Mutex mutex;
+  const MutexLock lock(mutex);
   Pipe in;
   if (piped_input) {
     PROMISED_ASSIGN_OR_RETURN(in, Pipe::Open());

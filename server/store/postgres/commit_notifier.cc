@@ -20,69 +20,69 @@ namespace {
 using std::chrono::milliseconds;
 
 constexpr milliseconds kPollInterval{250};
-// Behind a pooler, where there are no notifications.
-constexpr milliseconds kDeafPollInterval{50};
-// Under load, each announcement then covers many commits.
-constexpr milliseconds kAnnouncementRest{5};
-constexpr milliseconds kReconnectRest{100};
-constexpr std::chrono::seconds kPatience{3};
-// A failure that took this long was silence, and not a refusal.
+// Notifications do not pass through a pooler, so the poll is more frequent there.
+constexpr milliseconds kPoolerPollInterval{50};
+// The pause after an announcement lets the next one cover many commits.
+constexpr milliseconds kAnnouncementPause{5};
+constexpr milliseconds kReconnectPause{100};
+constexpr std::chrono::seconds kStatementTimeout{3};
+// A failure that took this long means that PostgreSQL did not answer, and not that it refused.
 constexpr milliseconds kSilence{1'500};
 
 }  // namespace
 
-Follower::Follower(std::string url, Pool& pool)
+CommitNotifier::CommitNotifier(std::string url, Pool& pool)
     : url_(std::move(url)),
       pool_(pool),
       wake_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)),
       thread_([this] { Run(); }) {}
 
-Follower::~Follower() {
+CommitNotifier::~CommitNotifier() {
   stopping_ = true;
   Wake();
   thread_.join();
   close(wake_);
 }
 
-void Follower::SetListener(Store::Listener* listener) {
-  const std::lock_guard lock(listener_mutex_);
+void CommitNotifier::SetListener(Store::Listener* listener) {
+  const MutexLock lock(listener_mutex_);
   listener_ = listener;
   horizon_ = 0;
 }
 
-void Follower::Announce(const std::string& name, std::uint64_t commits) {
-  const std::lock_guard lock(announcements_mutex_);
+void CommitNotifier::Announce(const std::string& name, std::uint64_t commits) {
+  const MutexLock lock(announcements_mutex_);
   if (announcements_.empty()) Wake();
   announcements_[name] = commits;
 }
 
-void Follower::Wake() const { eventfd_write(wake_, 1); }
+void CommitNotifier::Wake() const { eventfd_write(wake_, 1); }
 
-void Follower::Run() {
+void CommitNotifier::Run() {
   while (!stopping_) {
     asked_at_ = std::chrono::steady_clock::now();
     const absl::StatusOr<std::shared_ptr<Connection>> connection = Connection::Open(url_);
     if (connection.ok() && Follow(**connection).ok()) return;
     pool_.SetSilent(std::chrono::steady_clock::now() - asked_at_ > kSilence);
-    std::unique_lock lock(listener_mutex_);
+    MutexLock lock(listener_mutex_);
     horizon_ = 0;
-    if (listener_ != nullptr) listener_->OnDoubt();
+    if (listener_ != nullptr) listener_->OnResync();
     lock.unlock();
-    std::this_thread::sleep_for(kReconnectRest);
+    std::this_thread::sleep_for(kReconnectPause);
   }
 }
 
-absl::StatusOr<Rows> Follower::Ask(Connection& connection, const Statements& statements) {
+absl::StatusOr<Rows> CommitNotifier::Ask(Connection& connection, const Statements& statements) {
   asked_at_ = std::chrono::steady_clock::now();
-  return connection.Run(statements, kPatience);
+  return connection.Run(statements, kStatementTimeout);
 }
 
-absl::Status Follower::Follow(Connection& connection) {
+absl::Status CommitNotifier::Follow(Connection& connection) {
   PROMISED_ASSIGN_OR_RETURN(const Rows pid, Ask(connection, {{"select pg_backend_pid()::bigint"}}));
   pool_.SetSilent(false);
   const bool direct = std::cmp_equal(pid.Number(0, 0), connection.announced_pid());
   if (direct) PROMISED_RETURN_IF_ERROR(Ask(connection, {{"listen promised"}}).status());
-  const milliseconds interval = direct ? kPollInterval : kDeafPollInterval;
+  const milliseconds interval = direct ? kPollInterval : kPoolerPollInterval;
 
   for (std::chrono::steady_clock::time_point next_poll; !stopping_;) {
     PROMISED_RETURN_IF_ERROR(SendAnnouncements(connection));
@@ -98,7 +98,7 @@ absl::Status Follower::Follow(Connection& connection) {
       // Anyone who can connect can notify.
       if (absl::SimpleAtoi(payload.substr(name.size()), &commits) &&
           api::ValidateNamespace(name).ok()) {
-        const std::lock_guard lock(listener_mutex_);
+        const MutexLock lock(listener_mutex_);
         if (listener_ != nullptr) listener_->OnCommit(name, commits);
       }
     }
@@ -111,8 +111,8 @@ absl::Status Follower::Follow(Connection& connection) {
   return absl::OkStatus();
 }
 
-absl::Status Follower::SendAnnouncements(Connection& connection) {
-  std::unique_lock lock(announcements_mutex_);
+absl::Status CommitNotifier::SendAnnouncements(Connection& connection) {
+  MutexLock lock(announcements_mutex_);
   const auto announcements = std::exchange(announcements_, {});
   lock.unlock();
   if (announcements.empty()) return absl::OkStatus();
@@ -121,12 +121,12 @@ absl::Status Follower::SendAnnouncements(Connection& connection) {
     statements.push_back({"select pg_notify('promised', $1)", {absl::StrCat(name, " ", commits)}});
   }
   PROMISED_RETURN_IF_ERROR(Ask(connection, statements).status());
-  std::this_thread::sleep_for(kAnnouncementRest);
+  std::this_thread::sleep_for(kAnnouncementPause);
   return absl::OkStatus();
 }
 
-absl::Status Follower::Poll(Connection& connection) {
-  const std::lock_guard lock(listener_mutex_);
+absl::Status CommitNotifier::Poll(Connection& connection) {
+  const MutexLock lock(listener_mutex_);
   PROMISED_ASSIGN_OR_RETURN(
       const Rows rows, Ask(connection, {{"select horizon, name, commits, promised.incarnation() "
                                          "from txid_snapshot_xmin(txid_current_snapshot()) horizon "
@@ -135,7 +135,7 @@ absl::Status Follower::Poll(Connection& connection) {
   horizon_ = rows.Number(0, 0);
   if (std::exchange(incarnation_, rows.Number(0, 3)) != rows.Number(0, 3)) {
     horizon_ = 0;
-    if (listener_ != nullptr) listener_->OnDoubt();
+    if (listener_ != nullptr) listener_->OnResync();
   }
   for (int i = 0; i < rows.size() && listener_ != nullptr; ++i) {
     const std::string name(rows.Bytes(i, 1));

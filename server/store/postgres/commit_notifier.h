@@ -1,38 +1,39 @@
 #pragma once
 
-// Tells this server of the others' commits, and them of its own, on a thread and
-// a connection of its own.
+// Tells this server of other servers' commits, and tells them of this server's. It has its own
+// thread and connection.
 //
 // NOTIFY is only a hint, with a poll behind it. It is sent after the commit and
 // not in it, where it would take a lock that the whole instance shares.
 //
-// Its statements are all quick, so it is also who tells that PostgreSQL is silent.
+// All of its statements are quick, so it also detects a PostgreSQL that has stopped answering.
+// Thread-safe.
 
 #include <atomic>
 #include <chrono>
 #include <cstdint>
 #include <map>
-#include <mutex>
 #include <string>
 #include <thread>
 
+#include "core/checks/mutex.h"
 #include "server/store/postgres/pool.h"
 #include "server/store/store.h"
 
 namespace promised::server::postgres {
 
 // Thread-safe.
-class Follower {
+class CommitNotifier {
  public:
-  Follower(std::string url, Pool& pool);
-  ~Follower();
+  CommitNotifier(std::string url, Pool& pool);
+  ~CommitNotifier();
 
   void SetListener(Store::Listener* listener);
   void Announce(const std::string& name, std::uint64_t commits);
 
  private:
   void Run();
-  // Returns when the connection fails, or the follower stops.
+  // Returns when the connection fails, or the notifier stops.
   absl::Status Follow(Connection& connection);
   absl::StatusOr<Rows> Ask(Connection& connection, const Statements& statements);
   absl::Status SendAnnouncements(Connection& connection);
@@ -44,12 +45,12 @@ class Follower {
   const int wake_;  // An eventfd.
   std::atomic<bool> stopping_ = false;
 
-  std::mutex announcements_mutex_;
-  std::map<std::string, std::uint64_t> announcements_;
-  std::mutex listener_mutex_;  // Guards these two, and is held during each call.
-  Store::Listener* listener_ = nullptr;
+  Mutex announcements_mutex_;
+  std::map<std::string, std::uint64_t> announcements_ ABSL_GUARDED_BY(announcements_mutex_);
+  Mutex listener_mutex_;  // It is held during each call of the listener.
+  Store::Listener* listener_ ABSL_GUARDED_BY(listener_mutex_) = nullptr;
   // The next poll reports what transactions from this one on have written.
-  std::uint64_t horizon_ = 0;
+  std::uint64_t horizon_ ABSL_GUARDED_BY(listener_mutex_) = 0;
 
   // These belong to the thread.
   std::uint64_t incarnation_ = 0;

@@ -112,15 +112,15 @@ Connection::Connection(PGconn* raw)
 
 Connection::~Connection() { close(handle_); }
 
-void Connection::Sever() const { shutdown(handle_, SHUT_RDWR); }
+void Connection::Abort() const { shutdown(handle_, SHUT_RDWR); }
 
-absl::StatusOr<Rows> Connection::Run(const Statements& statements, std::chrono::seconds patience) {
-  const std::lock_guard lock(mutex_);
-  return RunLocked(statements, patience);
+absl::StatusOr<Rows> Connection::Run(const Statements& statements, std::chrono::seconds timeout) {
+  const MutexLock lock(mutex_);
+  return RunLocked(statements, timeout);
 }
 
 absl::StatusOr<Rows> Connection::RunLocked(const Statements& statements,
-                                           SteadyClock::duration patience) {
+                                           SteadyClock::duration timeout) {
   PROMISED_RETURN_IF_ERROR(failure_);
   PGconn* raw = raw_.get();
   for (const auto& [sql, parameters] : statements) {
@@ -129,7 +129,7 @@ absl::StatusOr<Rows> Connection::RunLocked(const Statements& statements,
     for (const std::string& parameter : parameters) {
       values.push_back(parameter.data());
       lengths.push_back(static_cast<int>(parameter.size()));
-      patience += std::chrono::microseconds(parameter.size());
+      timeout += std::chrono::microseconds(parameter.size());
     }
     const std::vector<int> binary(parameters.size(), 1);
     if (PQsendQueryParams(raw, sql, static_cast<int>(values.size()), nullptr, values.data(),
@@ -142,7 +142,7 @@ absl::StatusOr<Rows> Connection::RunLocked(const Statements& statements,
   Rows rows;
   absl::Status status;
   for (ExecStatusType kind = PGRES_EMPTY_QUERY; kind != PGRES_PIPELINE_SYNC;) {
-    if (const absl::Status waited = AwaitResult(patience); !waited.ok()) {
+    if (const absl::Status waited = AwaitResult(timeout); !waited.ok()) {
       return status.ok() ? waited : status;
     }
     // A null ends each statement's results.
@@ -161,9 +161,9 @@ absl::StatusOr<Rows> Connection::RunLocked(const Statements& statements,
   return rows;
 }
 
-absl::Status Connection::AwaitResult(SteadyClock::duration patience) {
+absl::Status Connection::AwaitResult(SteadyClock::duration timeout) {
   PGconn* raw = raw_.get();
-  const auto millis = std::chrono::duration_cast<std::chrono::milliseconds>(patience).count();
+  const auto millis = std::chrono::duration_cast<std::chrono::milliseconds>(timeout).count();
   while (true) {
     const int unsent = PQflush(raw);
     if (unsent < 0 || PQstatus(raw) != CONNECTION_OK) return Break(PQerrorMessage(raw));
@@ -177,27 +177,27 @@ absl::Status Connection::AwaitResult(SteadyClock::duration patience) {
 absl::Status Connection::Break(const char* message) { return failure_ = Failure(message); }
 
 bool Connection::broken() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return !failure_.ok();
 }
 
 bool Connection::in_transaction() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return PQtransactionStatus(raw_.get()) != PQTRANS_IDLE;
 }
 
 void Connection::KeepAlive() {
-  const std::unique_lock lock(mutex_, std::try_to_lock);
-  if (!lock || PQtransactionStatus(raw_.get()) != PQTRANS_INTRANS ||
-      SteadyClock::now() - used_at_ < kKeepAliveAfter) {
-    return;
+  if (!mutex_.try_lock()) return;
+  if (PQtransactionStatus(raw_.get()) == PQTRANS_INTRANS &&
+      SteadyClock::now() - used_at_ >= kKeepAliveAfter) {
+    // A failure ends the transaction, which its owner finds out at its next statement.
+    RunLocked({{"select"}}, kDefaultTimeout).IgnoreError();
   }
-  // A failure ends the transaction, which its owner finds out.
-  RunLocked({{"select"}}, kUsualPatience).IgnoreError();
+  mutex_.unlock();
 }
 
 absl::StatusOr<std::vector<std::string>> Connection::TakeNotifications() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (PQconsumeInput(raw_.get()) == 0) return Break(PQerrorMessage(raw_.get()));
   std::vector<std::string> payloads;
   while (PGnotify* notification = PQnotifies(raw_.get())) {

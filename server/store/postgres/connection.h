@@ -7,12 +7,12 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
-#include <mutex>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "core/checks/mutex.h"
 #include "libpq-fe.h"
 
 namespace promised::server::postgres {
@@ -58,7 +58,7 @@ class Rows {
 // Thread-safe.
 class Connection {
  public:
-  static constexpr std::chrono::seconds kUsualPatience{10};
+  static constexpr std::chrono::seconds kDefaultTimeout{10};
 
   // INVALID_ARGUMENT if `url` is malformed. No error repeats it, for its password.
   static absl::StatusOr<std::shared_ptr<Connection>> Open(const std::string& url);
@@ -66,14 +66,14 @@ class Connection {
   explicit Connection(PGconn* raw);
   ~Connection();
 
-  // Runs statements in one round trip, up to the first that fails, and gives the
-  // rows of the last that has any columns. PostgreSQL may be silent for `patience`,
-  // and a microsecond for each byte sent.
+  // Runs statements in one round trip, up to the first that fails, and returns the rows of the last
+  // that has any columns. It fails if PostgreSQL is silent for `timeout`, plus a microsecond for
+  // each byte sent.
   absl::StatusOr<Rows> Run(const Statements& statements,
-                           std::chrono::seconds patience = kUsualPatience);
+                           std::chrono::seconds timeout = kDefaultTimeout);
 
   // Breaks the connection, and fails a Run that is waiting on it.
-  void Sever() const;
+  void Abort() const;
 
   [[nodiscard]] bool broken();
   [[nodiscard]] bool in_transaction();
@@ -90,16 +90,18 @@ class Connection {
  private:
   using SteadyClock = std::chrono::steady_clock;
 
-  absl::StatusOr<Rows> RunLocked(const Statements& statements, SteadyClock::duration patience);
-  absl::Status AwaitResult(SteadyClock::duration patience);
-  absl::Status Break(const char* message);
+  absl::StatusOr<Rows> RunLocked(const Statements& statements, SteadyClock::duration timeout)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status AwaitResult(SteadyClock::duration timeout) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status Break(const char* message) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
-  // A copy of the socket, whose number libpq cannot give up for another to take.
+  // A duplicate of the socket for Abort. libpq may close its own descriptor at any time, and
+  // another file could then take that number.
   const int handle_;
-  std::mutex mutex_;  // Guards the rest.
-  const std::unique_ptr<PGconn, decltype(&PQfinish)> raw_;
-  absl::Status failure_;
-  SteadyClock::time_point used_at_;
+  Mutex mutex_;
+  const std::unique_ptr<PGconn, decltype(&PQfinish)> raw_ ABSL_PT_GUARDED_BY(mutex_);
+  absl::Status failure_ ABSL_GUARDED_BY(mutex_);
+  SteadyClock::time_point used_at_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace promised::server::postgres

@@ -10,22 +10,19 @@ namespace promised::server::postgres {
 Pool::Pool(std::string url) : url_(std::move(url)), keeper_([this] { KeepAlive(); }) {}
 
 Pool::~Pool() {
-  std::unique_lock lock(mutex_);
-  stopping_ = true;
-  lock.unlock();
-  stop_.notify_one();
+  stop_.Raise();
   keeper_.join();
 }
 
 absl::StatusOr<Pool::Started> Pool::Start(const Statements& statements) {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   if (!free_.empty()) {
     const std::shared_ptr<Connection> reused = std::move(free_.back());
     free_.pop_back();
     lock.unlock();
     absl::StatusOr<Started> started = StartOn(reused, statements);
     if (started.ok() || !reused->broken()) return started;
-    // The others are no younger, and have most likely died with it.
+    // The other free connections have been idle for longer, and have most likely died too.
     lock.lock();
     free_.clear();
   }
@@ -43,7 +40,7 @@ absl::StatusOr<Pool::Started> Pool::StartOn(std::shared_ptr<Connection> connecti
   Connection* raw = connection.get();
   const auto give_back = [this, owned = std::move(connection)](Connection*) {
     if (owned->broken() || (owned->in_transaction() && !owned->Run({{"rollback"}}).ok())) return;
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     free_.push_back(owned);
   };
   Started started{{raw, give_back}};
@@ -52,24 +49,23 @@ absl::StatusOr<Pool::Started> Pool::StartOn(std::shared_ptr<Connection> connecti
 }
 
 void Pool::SetSilent(bool silent) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   silent_ = silent;
   if (!silent) return;
   for (const std::weak_ptr<Connection>& weak : all_) {
-    if (const std::shared_ptr<Connection> connection = weak.lock()) connection->Sever();
+    if (const std::shared_ptr<Connection> connection = weak.lock()) connection->Abort();
   }
 }
 
 void Pool::KeepAlive() {
-  std::unique_lock lock(mutex_);
-  while (!stop_.wait_for(lock, std::chrono::milliseconds(250), [this] { return stopping_; })) {
+  while (stop_.Sleep(std::chrono::milliseconds(250))) {
+    MutexLock lock(mutex_);
     std::erase_if(all_, [](const std::weak_ptr<Connection>& weak) { return weak.expired(); });
     const std::vector<std::weak_ptr<Connection>> all = all_;
     lock.unlock();
     for (const std::weak_ptr<Connection>& weak : all) {
       if (const std::shared_ptr<Connection> connection = weak.lock()) connection->KeepAlive();
     }
-    lock.lock();
   }
 }
 

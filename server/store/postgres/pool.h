@@ -1,12 +1,11 @@
 #pragma once
 
-#include <condition_variable>
 #include <memory>
-#include <mutex>
 #include <string>
 #include <thread>
 #include <vector>
 
+#include "core/checks/mutex.h"
 #include "server/store/postgres/connection.h"
 
 namespace promised::server::postgres {
@@ -38,12 +37,11 @@ class Pool {
   void KeepAlive();
 
   const std::string url_;
-  std::mutex mutex_;  // Guards these four.
-  std::vector<std::shared_ptr<Connection>> free_;
-  std::vector<std::weak_ptr<Connection>> all_;
-  bool silent_ = false;
-  bool stopping_ = false;
-  std::condition_variable stop_;
+  Mutex mutex_;
+  std::vector<std::shared_ptr<Connection>> free_ ABSL_GUARDED_BY(mutex_);
+  std::vector<std::weak_ptr<Connection>> all_ ABSL_GUARDED_BY(mutex_);
+  bool silent_ ABSL_GUARDED_BY(mutex_) = false;
+  StopFlag stop_;
   std::thread keeper_;
 };
 

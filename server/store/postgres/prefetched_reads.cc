@@ -16,48 +16,48 @@ enum Part : std::uint8_t { kHistory = 1, kPending };
 
 }  // namespace
 
-Statement LockAndForesee(const std::string& name, std::uint64_t wait_millis,
-                         const Forecast& forecast) {
+Statement LockAndPrefetch(const std::string& name, std::uint64_t wait_millis,
+                          const PrefetchHint& hint) {
   Array keys = Array::OfBytes();
-  for (const std::string_view id : forecast.ids) keys.Add(KeyOf(name, id));
-  const engine::Header seen = forecast.seen.value_or(engine::Header{.commits = INT64_MAX});
+  for (const std::string_view id : hint.ids) keys.Add(KeyOf(name, id));
+  const engine::Header seen = hint.seen.value_or(engine::Header{.commits = INT64_MAX});
   return {"select * from promised.start($1, $2, $3, $4, $5, $6)",
           {name, Encode(wait_millis), Encode(seen.commits), Encode(seen.revision),
            Encode(kMostHistory), keys.Finish()}};
 }
 
-Foreseen Foreseen::From(const Rows& rows, const Forecast& forecast) {
-  Foreseen foreseen;
-  foreseen.seen_ = forecast.seen;
-  for (const std::string_view id : forecast.ids) foreseen.by_id_.try_emplace(std::string(id));
+PrefetchedReads PrefetchedReads::From(const Rows& rows, const PrefetchHint& hint) {
+  PrefetchedReads prefetched;
+  prefetched.seen_ = hint.seen;
+  for (const std::string_view id : hint.ids) prefetched.by_id_.try_emplace(std::string(id));
   for (int i = 1; i < rows.size(); ++i) {
     Record record;
-    // The plain read will then fail for those that need it, and no others.
-    if (!Decode(rows.Bytes(i, 0), record)) return Foreseen();
+    // With nothing prefetched, only the commands that need the damaged record will fail.
+    if (!Decode(rows.Bytes(i, 0), record)) return PrefetchedReads();
     const std::uint64_t part = rows.Number(i, 2);
-    if (part == kHistory) foreseen.history_.push_back(record);
+    if (part == kHistory) prefetched.history_.push_back(record);
     if (part == kPending) {
-      foreseen.pending_.push_back(std::move(record));
+      prefetched.pending_.push_back(std::move(record));
     } else {
-      std::optional<Record>& known = foreseen.by_id_[record.id];
+      std::optional<Record>& known = prefetched.by_id_[record.id];
       known = std::move(record);
     }
   }
-  return foreseen;
+  return prefetched;
 }
 
-std::optional<Records> Foreseen::ScanHistory(Revision after, std::size_t limit) const {
+std::optional<Records> PrefetchedReads::ScanHistory(Revision after, std::size_t limit) const {
   if (!seen_ || after != seen_->revision || history_.empty()) return std::nullopt;
   if (history_.size() == kMostHistory && limit > kMostHistory) return std::nullopt;
   return Records(history_.begin(), history_.begin() + std::min(limit, history_.size()));
 }
 
-std::optional<Records> Foreseen::ReadPendingSince(std::uint64_t commits) const {
+std::optional<Records> PrefetchedReads::ReadPendingSince(std::uint64_t commits) const {
   if (!seen_ || commits != seen_->commits) return std::nullopt;
   return pending_;
 }
 
-std::optional<Records> Foreseen::FindSettled(std::span<const std::string_view> ids) const {
+std::optional<Records> PrefetchedReads::FindSettled(std::span<const std::string_view> ids) const {
   Records records;
   for (const std::string_view id : ids) {
     const auto known = by_id_.find(absl::string_view(id.data(), id.size()));

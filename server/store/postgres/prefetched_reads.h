@@ -8,19 +8,19 @@
 
 namespace promised::server::postgres {
 
-// The statement that starts a transaction: it takes the namespace's lock, waiting
-// that long, and reads all that `forecast` calls for.
-Statement LockAndForesee(const std::string& name, std::uint64_t wait_millis,
-                         const Forecast& forecast);
+// Returns the statement that starts a transaction. It waits up to `wait_millis` for the namespace's
+// lock, and then reads all that `hint` names.
+Statement LockAndPrefetch(const std::string& name, std::uint64_t wait_millis,
+                          const PrefetchHint& hint);
 
 // What that statement read, so that the usual turn needs no round trip before its commit.
-class Foreseen {
+class PrefetchedReads {
  public:
-  // Nothing was foreseen.
-  Foreseen() = default;
-  static Foreseen From(const Rows& rows, const Forecast& forecast);
+  // Makes an empty set, with which every read goes to the tables.
+  PrefetchedReads() = default;
+  static PrefetchedReads From(const Rows& rows, const PrefetchHint& hint);
 
-  // Each gives what the Snapshot's read of that name would, or nothing if it is not known.
+  // Each gives what the StoreSnapshot's read of that name would, or nothing if it is not known.
   [[nodiscard]] std::optional<Records> ScanHistory(Revision after, std::size_t limit) const;
   [[nodiscard]] std::optional<Records> ReadPendingSince(std::uint64_t commits) const;
   [[nodiscard]] std::optional<Records> FindSettled(std::span<const std::string_view> ids) const;

@@ -18,21 +18,21 @@ std::string NumbersOf(std::span<const std::uint64_t> numbers) {
   return array.Finish();
 }
 
-class TableSnapshot final : public Snapshot {
+class TableSnapshot final : public StoreSnapshot {
  public:
   TableSnapshot(std::string name, const Pool::Started& started, const engine::Header& header,
-                Foreseen foreseen)
+                PrefetchedReads prefetched)
       : name_(std::move(name)),
         connection_(started.connection),
         header_(header),
         incarnation_(started.rows.Number(0, 1)),
-        foreseen_(std::move(foreseen)) {}
+        prefetched_(std::move(prefetched)) {}
 
   [[nodiscard]] std::uint64_t incarnation() const override { return incarnation_; }
   [[nodiscard]] const engine::Header& header() const override { return header_; }
 
   absl::StatusOr<Records> FindSettled(std::span<const std::string_view> ids) override {
-    if (auto known = foreseen_.FindSettled(ids)) return *std::move(known);
+    if (auto known = prefetched_.FindSettled(ids)) return *std::move(known);
     Array keys = Array::OfBytes();
     for (const std::string_view id : ids) keys.Add(KeyOf(name_, id));
     return Select<Record>(
@@ -58,7 +58,7 @@ class TableSnapshot final : public Snapshot {
         "where namespace = $1 and sequence = any ($2::bigint[])",
         joins);
   }
-  absl::StatusOr<std::vector<std::uint64_t>> ReadHolds(Revisions revisions) override {
+  absl::StatusOr<std::vector<std::uint64_t>> ReadReferenceCounts(Revisions revisions) override {
     return ReadNumbered<std::uint64_t>(
         "select revision, count from promised.holds "
         "where namespace = $1 and revision = any ($2::bigint[])",
@@ -66,7 +66,7 @@ class TableSnapshot final : public Snapshot {
   }
 
   absl::StatusOr<Records> ScanHistory(Revision after, std::size_t limit) override {
-    if (auto known = foreseen_.ScanHistory(after, limit)) return *std::move(known);
+    if (auto known = prefetched_.ScanHistory(after, limit)) return *std::move(known);
     return Select<Record>(
         {"select record from promised.settled "
          "where namespace = $1 and revision > $2 order by revision limit $3",
@@ -90,7 +90,7 @@ class TableSnapshot final : public Snapshot {
          {name_, Encode(limit)}});
   }
   absl::StatusOr<Records> ReadPendingSince(std::uint64_t commits) override {
-    if (auto known = foreseen_.ReadPendingSince(commits)) return *std::move(known);
+    if (auto known = prefetched_.ReadPendingSince(commits)) return *std::move(known);
     return Select<Record>(
         {"select record from promised.pending where namespace = $1 and commit_number > $2",
          {name_, Encode(commits)}});
@@ -134,7 +134,7 @@ class TableSnapshot final : public Snapshot {
   const std::shared_ptr<Connection> connection_;
   const engine::Header header_;
   const std::uint64_t incarnation_;
-  const Foreseen foreseen_;
+  const PrefetchedReads prefetched_;
 };
 
 Statement WriteRecords(const std::string& name, const engine::Header& before,
@@ -164,12 +164,12 @@ Statement WriteRecords(const std::string& name, const engine::Header& before,
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<Snapshot>> ReadNamespace(const std::string& name,
-                                                        const Pool::Started& started,
-                                                        Foreseen foreseen) {
+absl::StatusOr<std::unique_ptr<StoreSnapshot>> ReadNamespace(const std::string& name,
+                                                             const Pool::Started& started,
+                                                             PrefetchedReads prefetched) {
   engine::Header header;
   if (!Decode(started.rows.Bytes(0, 0), header)) return Undecodable();
-  return std::make_unique<TableSnapshot>(name, started, header, std::move(foreseen));
+  return std::make_unique<TableSnapshot>(name, started, header, std::move(prefetched));
 }
 
 Statements WritesFor(const std::string& name, const engine::Header& before,
@@ -206,10 +206,10 @@ Statements WritesFor(const std::string& name, const engine::Header& before,
   with_values(
       "insert into promised.holds select $1::text, unnest($2::bigint[]), unnest($3::bigint[]) "
       "on conflict (namespace, revision) do update set count = holds.count + excluded.count",
-      changes.holds, Array::OfNumbers(),
+      changes.references, Array::OfNumbers(),
       [](const auto& hold) { return std::pair(hold.first, Encode(hold.second)); });
   std::vector<Revision> lessened;
-  for (const auto& [revision, delta] : changes.holds) {
+  for (const auto& [revision, delta] : changes.references) {
     if (delta < 0) lessened.push_back(revision);
   }
   with_numbers(

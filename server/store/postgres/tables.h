@@ -12,9 +12,9 @@
 namespace promised::server::postgres {
 
 // `started` has an open transaction, and the namespace's header as its first value.
-absl::StatusOr<std::unique_ptr<Snapshot>> ReadNamespace(const std::string& name,
-                                                        const Pool::Started& started,
-                                                        Foreseen foreseen);
+absl::StatusOr<std::unique_ptr<StoreSnapshot>> ReadNamespace(const std::string& name,
+                                                             const Pool::Started& started,
+                                                             PrefetchedReads prefetched);
 
 // The statements that apply `changes` to a namespace with the header `before`.
 Statements WritesFor(const std::string& name, const engine::Header& before,

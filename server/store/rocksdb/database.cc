@@ -13,11 +13,11 @@
 namespace promised::server::rocks {
 namespace {
 
-// A longer tail spares more promises their write as pending. These bound its
-// memory, the pause of its fold, and the work of a restart.
-constexpr std::size_t kTailBytes = 4 * api::kMiB;
-constexpr std::uint64_t kTailCommits = 1'024;
-constexpr std::size_t kAllTailsBytes = 4 * kTailBytes;
+// A larger journal buffer lets more promises settle before they are ever written as pending. These
+// limits bound its memory, the pause of a checkpoint, and the work of a restart.
+constexpr std::size_t kBufferBytes = 4 * api::kMiB;
+constexpr std::uint64_t kBufferCommits = 1'024;
+constexpr std::size_t kAllBuffersBytes = 4 * kBufferBytes;
 
 // RocksDB always leaves a log, but does not miss one that was deleted with the
 // latest writes in it.
@@ -60,83 +60,95 @@ Database::~Database() {
 }
 
 absl::Status Database::LoadNamespaces() {
-  const auto load = [this](std::string_view key, std::string_view value) {
-    const std::string name(key);
-    Space& space = spaces_.try_emplace(name, name).first->second;
-    if (!Decode(value, space.header)) return Reader::Next::kDamaged;
-    space.tail = std::make_shared<Tail>(space.header);
-    space.in_history = space.header.revision;
-    return Reader::Next::kGoOn;
+  std::vector<std::pair<std::string, engine::Header>> headers;
+  const auto load = [&](std::string_view name, std::string_view value) {
+    const bool decoded = Decode(value, headers.emplace_back(name, engine::Header()).second);
+    return decoded ? TableReader::Next::kGoOn : TableReader::Next::kDamaged;
   };
-  PROMISED_RETURN_IF_ERROR(Reader(tables_, nullptr).Scan(tables_.main, {kHeaders}, "", load));
-  for (auto& [name, space] : spaces_) PROMISED_RETURN_IF_ERROR(LoadJournal(space));
+  PROMISED_RETURN_IF_ERROR(TableReader(tables_, nullptr).Scan(tables_.main, {kHeaders}, "", load));
+
+  const MutexLock lock(mutex_);
+  for (const auto& [name, header] : headers) {
+    NamespaceState& space = spaces_.try_emplace(name, name).first->second;
+    const MutexLock space_lock(space.mutex);
+    space.header = header;
+    space.buffer = std::make_shared<JournalBuffer>(header);
+    space.in_history = header.revision;
+    PROMISED_RETURN_IF_ERROR(LoadJournal(space));
+  }
   return absl::OkStatus();
 }
 
-absl::Status Database::LoadJournal(Space& space) {
-  const auto load = [&](std::string_view, std::string_view value) {
-    engine::Changes changes;
-    if (!DecodeJournalEntry(value, changes) || changes.header.commits != space.header.commits + 1) {
-      return Reader::Next::kDamaged;
-    }
-    const Revision settled = changes.header.revision - space.header.revision;
-    if (changes.settled.size() < settled) {
-      const auto history = MakeSnapshot(tables_, space.keys, std::make_shared<Tail>(changes.header),
-                                        changes.header, nullptr);
-      changes.settled = history->ScanHistory(space.header.revision, settled).value_or(Records());
-      if (changes.settled.size() < settled) return Reader::Next::kDamaged;
-      space.in_history = changes.header.revision;
-    }
-    Grow(space, space.tail->Append(changes, /*journal_settled=*/true).size());
-    space.header = changes.header;
-    return Reader::Next::kGoOn;
-  };
-  return Reader(tables_, nullptr)
+absl::Status Database::LoadJournal(NamespaceState& space) {
+  const auto load = [&](std::string_view, std::string_view entry) ABSL_EXCLUSIVE_LOCKS_REQUIRED(
+                        space.mutex) { return LoadJournalEntry(space, entry); };
+  return TableReader(tables_, nullptr)
       .Scan(tables_.journal, space.keys.Of(""), space.keys.OfCommit(space.header.commits + 1),
             load);
 }
 
+TableReader::Next Database::LoadJournalEntry(NamespaceState& space, std::string_view entry) {
+  engine::Changes changes;
+  if (!DecodeJournalEntry(entry, changes) || changes.header.commits != space.header.commits + 1) {
+    return TableReader::Next::kDamaged;
+  }
+  const Revision settled = changes.header.revision - space.header.revision;
+  if (changes.settled.size() < settled) {
+    // This commit wrote its settled records to the history, and not to the journal.
+    const auto history =
+        MakeSnapshot(tables_, space.keys, std::make_shared<JournalBuffer>(changes.header),
+                     changes.header, nullptr);
+    changes.settled = history->ScanHistory(space.header.revision, settled).value_or(Records());
+    if (changes.settled.size() < settled) return TableReader::Next::kDamaged;
+    space.in_history = changes.header.revision;
+  }
+  Grow(space, space.buffer->Append(changes, /*journal_settled=*/true).size());
+  space.header = changes.header;
+  return TableReader::Next::kGoOn;
+}
+
 std::vector<std::string> Database::ListNamespaces() {
   std::vector<std::string> names;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   names.reserve(spaces_.size());
   for (const auto& [name, space] : spaces_) names.push_back(name);
   return names;
 }
 
-std::unique_ptr<Snapshot> Database::Read(const std::string& name) {
-  std::unique_lock lock(mutex_);
+std::unique_ptr<StoreSnapshot> Database::Read(const std::string& name) {
+  MutexLock lock(mutex_);
   const auto found = spaces_.find(name);
   if (found == spaces_.end()) {
-    const Space empty(name);
-    return MakeSnapshot(tables_, empty.keys, empty.tail, empty.header, shared_from_this());
+    return MakeSnapshot(tables_, Keys(name), std::make_shared<JournalBuffer>(engine::Header()), {},
+                        shared_from_this());
   }
-  Space& space = found->second;
+  NamespaceState& space = found->second;
   lock.unlock();
-  const std::lock_guard space_lock(space.mutex);
-  return MakeSnapshot(tables_, space.keys, space.tail, space.header, shared_from_this());
+  const MutexLock space_lock(space.mutex);
+  return MakeSnapshot(tables_, space.keys, space.buffer, space.header, shared_from_this());
 }
 
-absl::Status Database::Commit(const std::string& name, Snapshot& before,
+absl::Status Database::Commit(const std::string& name, StoreSnapshot& before,
                               const engine::Changes& changes) {
-  if (tail_bytes_ > kAllTailsBytes) PROMISED_RETURN_IF_ERROR(FoldLargest());
+  if (buffer_bytes_ > kAllBuffersBytes) PROMISED_RETURN_IF_ERROR(CheckpointLargest());
   rocksdb::WriteBatch batch;
   PROMISED_RETURN_IF_ERROR(WriteBesideRecords(tables_, Keys(name), before, changes, batch));
 
-  std::unique_lock lock(mutex_);
-  Space& space = spaces_.try_emplace(name, name).first->second;
+  MutexLock lock(mutex_);
+  NamespaceState& space = spaces_.try_emplace(name, name).first->second;
   lock.unlock();
-  const std::lock_guard space_lock(space.mutex);
+  const MutexLock space_lock(space.mutex);
   const bool ends_block = (changes.header.revision + 1) / kBlockRevisions >
                           (space.header.revision + 1) / kBlockRevisions;
   const bool to_history = ends_block && !changes.settled.empty();
-  const std::string_view entry = space.tail->Append(changes, !to_history);
+  const std::string_view entry = space.buffer->Append(changes, !to_history);
   Grow(space, entry.size());
-  // A tail holds only new records, of revisions with no gap between them.
+  // A journal buffer can represent only new records with consecutive revisions, so a commit that
+  // amends, drops or imports records is a checkpoint.
   if (space.header.commits == 0 || changes.header.importing || !changes.amended.empty() ||
-      !changes.dropped.empty() || space.tail_bytes > kTailBytes ||
-      changes.header.commits - space.tail->folded().commits > kTailCommits) {
-    PROMISED_RETURN_IF_ERROR(Fold(space, changes, batch));
+      !changes.dropped.empty() || space.buffer_bytes > kBufferBytes ||
+      changes.header.commits - space.buffer->checkpoint().commits > kBufferCommits) {
+    PROMISED_RETURN_IF_ERROR(Checkpoint(space, changes, batch));
   } else {
     if (to_history) PROMISED_RETURN_IF_ERROR(ExtendHistory(space, changes, batch));
     batch.Put(tables_.journal, space.keys.OfCommit(changes.header.commits), entry);
@@ -146,42 +158,44 @@ absl::Status Database::Commit(const std::string& name, Snapshot& before,
   return absl::OkStatus();
 }
 
-void Database::Grow(Space& space, std::size_t bytes) {
-  space.tail_bytes += bytes;
-  tail_bytes_ += bytes;
+void Database::Grow(NamespaceState& space, std::size_t bytes) {
+  space.buffer_bytes += bytes;
+  buffer_bytes_ += bytes;
 }
 
-absl::Status Database::ExtendHistory(Space& space, const engine::Changes& last,
+absl::Status Database::ExtendHistory(NamespaceState& space, const engine::Changes& last,
                                      rocksdb::WriteBatch& batch) {
   const std::size_t before = batch.GetDataSize();
   absl::Status status =
-      WriteHistory(tables_, space.keys, *space.tail, space.in_history, last, batch);
-  // The tail then has a commit that the database never will.
+      WriteHistory(tables_, space.keys, *space.buffer, space.in_history, last, batch);
+  // The journal buffer now has a commit that the database will never get, so the database must be
+  // reopened.
   if (!status.ok()) failed_ = true;
   space.in_history = last.header.revision;
   Grow(space, batch.GetDataSize() - before);
   return status;
 }
 
-absl::Status Database::Fold(Space& space, const engine::Changes& last, rocksdb::WriteBatch& batch) {
+absl::Status Database::Checkpoint(NamespaceState& space, const engine::Changes& last,
+                                  rocksdb::WriteBatch& batch) {
   PROMISED_RETURN_IF_ERROR(ExtendHistory(space, last, batch));
-  WriteFold(tables_, space.keys, *space.tail, last, space.header.commits, batch);
+  WriteCheckpoint(tables_, space.keys, *space.buffer, last, space.header.commits, batch);
   PROMISED_RETURN_IF_ERROR(Write(batch));
-  space.tail = std::make_shared<Tail>(last.header);
-  tail_bytes_ -= space.tail_bytes.exchange(0);
+  space.buffer = std::make_shared<JournalBuffer>(last.header);
+  buffer_bytes_ -= space.buffer_bytes.exchange(0);
   return absl::OkStatus();
 }
 
-absl::Status Database::FoldLargest() {
-  std::unique_lock lock(mutex_);
-  Space& space = std::ranges::max_element(spaces_, {}, [](const auto& entry) {
-                   return entry.second.tail_bytes.load();
-                 })->second;
+absl::Status Database::CheckpointLargest() {
+  MutexLock lock(mutex_);
+  NamespaceState& space = std::ranges::max_element(spaces_, {}, [](const auto& entry) {
+                            return entry.second.buffer_bytes.load();
+                          })->second;
   lock.unlock();
-  const std::lock_guard space_lock(space.mutex);
-  if (space.tail_bytes == 0) return absl::OkStatus();
+  const MutexLock space_lock(space.mutex);
+  if (space.buffer_bytes == 0) return absl::OkStatus();
   rocksdb::WriteBatch batch;
-  return Fold(space, {.header = space.header}, batch);
+  return Checkpoint(space, {.header = space.header}, batch);
 }
 
 absl::Status Database::Write(rocksdb::WriteBatch& batch) {

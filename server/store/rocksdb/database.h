@@ -4,10 +4,10 @@
 #include <cstddef>
 #include <map>
 #include <memory>
-#include <mutex>
 #include <string>
 #include <vector>
 
+#include "core/checks/mutex.h"
 #include "server/store/rocksdb/data_folder.h"
 #include "server/store/rocksdb/journal_buffer.h"
 #include "server/store/rocksdb/layout.h"
@@ -15,8 +15,8 @@
 
 namespace promised::server::rocks {
 
-// An open database and the tails of its namespaces. Snapshots share it, and the
-// last of them closes it. Thread-safe.
+// An open database and the journal buffers of its namespaces. Snapshots share it, and the last of
+// them closes it. Thread-safe.
 class Database : public std::enable_shared_from_this<Database> {
  public:
   // DATA_LOSS if the folder is damaged.
@@ -31,41 +31,48 @@ class Database : public std::enable_shared_from_this<Database> {
   [[nodiscard]] bool failed() const { return failed_; }
 
   [[nodiscard]] std::vector<std::string> ListNamespaces();
-  [[nodiscard]] std::unique_ptr<Snapshot> Read(const std::string& name);
+  [[nodiscard]] std::unique_ptr<StoreSnapshot> Read(const std::string& name);
   // `before` shows the namespace's latest commit.
-  absl::Status Commit(const std::string& name, Snapshot& before, const engine::Changes& changes);
+  absl::Status Commit(const std::string& name, StoreSnapshot& before,
+                      const engine::Changes& changes);
 
  private:
-  struct Space {
-    explicit Space(const std::string& name) : keys(name) {}
+  struct NamespaceState {
+    explicit NamespaceState(const std::string& name) : keys(name) {}
 
     const Keys keys;
-    std::atomic<std::size_t> tail_bytes = 0;
-    // Guards the rest. It is held through a write, so that they always match the
-    // database for whoever takes a snapshot.
-    std::mutex mutex;
-    engine::Header header;
-    Revision in_history = 0;  // Later settlements are in the journal only.
-    std::shared_ptr<Tail> tail = std::make_shared<Tail>(header);
+    std::atomic<std::size_t> buffer_bytes = 0;
+    // It is held during a write, so that a snapshot always sees these fields and the database at
+    // the same commit.
+    Mutex mutex;
+    engine::Header header ABSL_GUARDED_BY(mutex);
+    Revision in_history ABSL_GUARDED_BY(mutex) = 0;  // Later settlements are in the journal only.
+    std::shared_ptr<JournalBuffer> buffer ABSL_GUARDED_BY(mutex) =
+        std::make_shared<JournalBuffer>(header);
   };
 
   absl::Status LoadNamespaces();
-  absl::Status LoadJournal(Space& space);
-  // These need the space's lock. The last two add to `batch`.
-  void Grow(Space& space, std::size_t bytes);
-  absl::Status ExtendHistory(Space& space, const engine::Changes& last, rocksdb::WriteBatch& batch);
-  absl::Status Fold(Space& space, const engine::Changes& last, rocksdb::WriteBatch& batch);
-  absl::Status FoldLargest();
+  absl::Status LoadJournal(NamespaceState& space) ABSL_EXCLUSIVE_LOCKS_REQUIRED(space.mutex);
+  TableReader::Next LoadJournalEntry(NamespaceState& space, std::string_view entry)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(space.mutex);
+  void Grow(NamespaceState& space, std::size_t bytes) ABSL_EXCLUSIVE_LOCKS_REQUIRED(space.mutex);
+  // These two add to `batch`, and Checkpoint also writes it.
+  absl::Status ExtendHistory(NamespaceState& space, const engine::Changes& last,
+                             rocksdb::WriteBatch& batch) ABSL_EXCLUSIVE_LOCKS_REQUIRED(space.mutex);
+  absl::Status Checkpoint(NamespaceState& space, const engine::Changes& last,
+                          rocksdb::WriteBatch& batch) ABSL_EXCLUSIVE_LOCKS_REQUIRED(space.mutex);
+  absl::Status CheckpointLargest();
   absl::Status Write(rocksdb::WriteBatch& batch);
 
   std::unique_ptr<rocksdb::DB> db_;
   std::vector<rocksdb::ColumnFamilyHandle*> handles_;
   Tables tables_;
   std::atomic<bool> failed_ = true;  // Until it is open.
-  std::atomic<std::size_t> tail_bytes_ = 0;
+  std::atomic<std::size_t> buffer_bytes_ = 0;
 
-  std::mutex mutex_;  // Guards the map, from which nothing is removed.
-  std::map<std::string, Space> spaces_;
+  Mutex mutex_;
+  // Nothing is removed, so a reference to an entry stays valid without the lock.
+  std::map<std::string, NamespaceState> spaces_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace promised::server::rocks

@@ -13,7 +13,7 @@ engine::Revision RevisionOf(const engine::Record& settled) { return settled.sett
 
 }  // namespace
 
-std::string_view Tail::Append(const engine::Changes& changes, bool journal_settled) {
+std::string_view JournalBuffer::Append(const engine::Changes& changes, bool journal_settled) {
   std::string entry;
   AppendFrame(Encode(changes.header), entry);
   for (const engine::Record& record : changes.pending) AppendFrame(record, entry);
@@ -22,7 +22,7 @@ std::string_view Tail::Append(const engine::Changes& changes, bool journal_settl
   }
   entry.shrink_to_fit();
 
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   std::string_view rest = entries_.emplace_back(std::move(entry));
   TakeFrame(rest);
   for (const engine::Record& record : changes.pending) {
@@ -37,10 +37,10 @@ std::string_view Tail::Append(const engine::Changes& changes, bool journal_settl
   return entries_.back();
 }
 
-std::vector<const engine::Record*> Tail::Find(std::span<const std::string_view> ids,
-                                              const engine::Header& as_of) const {
+std::vector<const engine::Record*> JournalBuffer::Find(std::span<const std::string_view> ids,
+                                                       const engine::Header& as_of) const {
   std::vector<const engine::Record*> found(ids.size());
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   for (std::size_t i = 0; i < ids.size(); ++i) {
     const auto at = by_id_.find(ids[i]);
     if (at != by_id_.end() && RevisionOf(*at->second) <= as_of.revision) found[i] = at->second;
@@ -48,10 +48,10 @@ std::vector<const engine::Record*> Tail::Find(std::span<const std::string_view> 
   return found;
 }
 
-std::vector<const engine::Record*> Tail::History(engine::Revision after, std::size_t limit,
-                                                 const engine::Header& as_of) const {
+std::vector<const engine::Record*> JournalBuffer::History(engine::Revision after, std::size_t limit,
+                                                          const engine::Header& as_of) const {
   std::vector<const engine::Record*> found;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   for (auto at = std::ranges::upper_bound(settled_, after, {}, RevisionOf);
        at != settled_.end() && found.size() < limit && RevisionOf(*at) <= as_of.revision; ++at) {
     found.push_back(&*at);
@@ -59,9 +59,9 @@ std::vector<const engine::Record*> Tail::History(engine::Revision after, std::si
   return found;
 }
 
-Tail::PendingById Tail::Pending(const engine::Header& as_of) const {
+JournalBuffer::PendingById JournalBuffer::Pending(const engine::Header& as_of) const {
   PendingById changed;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   for (const auto& [commit, id, bytes] : pending_) {
     if (commit > as_of.commits) break;
     const auto settled = by_id_.find(id);
@@ -71,7 +71,7 @@ Tail::PendingById Tail::Pending(const engine::Header& as_of) const {
   }
   for (const engine::Record& settled : settled_) {
     if (RevisionOf(settled) > as_of.revision) break;
-    if (settled.sequence <= folded_.sequence) changed[settled.id] = {};
+    if (settled.sequence <= checkpoint_.sequence) changed[settled.id] = {};
   }
   return changed;
 }

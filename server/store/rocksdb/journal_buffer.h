@@ -1,33 +1,33 @@
 #pragma once
 
-// A namespace's commits since its last fold: the journal, in memory.
+// The in-memory copy of a namespace's journal, which has the commits since its last checkpoint.
 //
-// It only grows, so a snapshot is a tail and a header, and what a read returns
-// stays put for as long as the tail. Thread-safe.
+// The buffer is append-only. So a buffer and a header make a snapshot, and a pointer that a read
+// returns is valid for as long as the buffer. Thread-safe.
 
 #include <cstddef>
 #include <cstdint>
 #include <deque>
-#include <mutex>
 #include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
+#include "core/checks/mutex.h"
 #include "core/engine/changes.h"
 
 namespace promised::server::rocks {
 
-class Tail {
+class JournalBuffer {
  public:
-  // By id, its latest record if it is pending, and nothing if it has settled.
+  // Maps an id to its latest encoded record if it is pending, and to no bytes if it has settled.
   using PendingById = absl::flat_hash_map<std::string_view, std::string_view>;
 
-  // `folded` is the header that the tables are at.
-  explicit Tail(const engine::Header& folded) : folded_(folded) {}
+  // `checkpoint` is the header as of the last checkpoint.
+  explicit JournalBuffer(const engine::Header& checkpoint) : checkpoint_(checkpoint) {}
 
-  [[nodiscard]] const engine::Header& folded() const { return folded_; }
+  [[nodiscard]] const engine::Header& checkpoint() const { return checkpoint_; }
 
   // Takes the header and the pending and settled records of the next commit, and
   // gives its entry in the journal, which has the settled ones only if asked.
@@ -46,21 +46,21 @@ class Tail {
   [[nodiscard]] PendingById Pending(const engine::Header& as_of) const;
 
  private:
-  struct Pended {
+  struct PendingEntry {
     std::uint64_t commit;
     std::string_view id;
     std::string_view bytes;
   };
 
-  const engine::Header folded_;
-  mutable std::mutex mutex_;  // Guards the rest.
-  std::deque<std::string> entries_;
-  std::deque<Pended> pending_;
-  std::deque<engine::Record> settled_;
-  absl::flat_hash_map<std::string_view, const engine::Record*> by_id_;
+  const engine::Header checkpoint_;
+  mutable Mutex mutex_;
+  std::deque<std::string> entries_ ABSL_GUARDED_BY(mutex_);
+  std::deque<PendingEntry> pending_ ABSL_GUARDED_BY(mutex_);
+  std::deque<engine::Record> settled_ ABSL_GUARDED_BY(mutex_);
+  absl::flat_hash_map<std::string_view, const engine::Record*> by_id_ ABSL_GUARDED_BY(mutex_);
 };
 
-// The reverse of Tail::Append.
+// The reverse of JournalBuffer::Append.
 [[nodiscard]] bool DecodeJournalEntry(std::string_view bytes, engine::Changes& changes);
 
 }  // namespace promised::server::rocks

@@ -65,8 +65,9 @@ absl::Status FromRocksDb(const rocksdb::Status& status) {
           status.ToString()};
 }
 
-absl::Status Reader::Get(rocksdb::ColumnFamilyHandle* family, const std::vector<std::string>& keys,
-                         absl::FunctionRef<bool(std::size_t, std::string_view)> visit) const {
+absl::Status TableReader::Get(rocksdb::ColumnFamilyHandle* family,
+                              const std::vector<std::string>& keys,
+                              absl::FunctionRef<bool(std::size_t, std::string_view)> visit) const {
   // A value that was read pins its part of the cache.
   constexpr std::size_t kKeysAtOnce = 256;
   for (std::size_t first = 0; first < keys.size(); first += kKeysAtOnce) {
@@ -84,9 +85,9 @@ absl::Status Reader::Get(rocksdb::ColumnFamilyHandle* family, const std::vector<
   return absl::OkStatus();
 }
 
-absl::Status Reader::Scan(rocksdb::ColumnFamilyHandle* family, const std::string& prefix,
-                          const std::string& first,
-                          absl::FunctionRef<Next(std::string_view, std::string_view)> visit) const {
+absl::Status TableReader::Scan(
+    rocksdb::ColumnFamilyHandle* family, const std::string& prefix, const std::string& first,
+    absl::FunctionRef<Next(std::string_view, std::string_view)> visit) const {
   // The bound keeps RocksDB from walking over deleted keys past the range. No
   // prefix ends in 0xff, which is not in UTF-8.
   std::string end = prefix;

@@ -5,11 +5,11 @@
 //
 //   column family   key                value
 //   journal         NS commit          frames: the Header, then each Record
-//   default         "n" name           Header, as of the last fold
+//   default         "n" name           Header, as of the last checkpoint
 //                   "s" NS block       16 frames: settled Records by revision
 //                   "b" NS revision    Body that is not short
 //                   "i" NS sequence    Inputs
-//                   "h" NS revision    number of holds, never zero
+//                   "h" NS revision    reference count, never zero
 //                   "r" NS revision    nothing: the promise was released
 //   pending         NS id              Record, pending
 //   ids             NS id              revision of a settled promise
@@ -17,12 +17,12 @@
 // A frame is a length of 4 bytes, little endian, and that many bytes. An empty
 // one in a block is a revision that is not kept.
 //
-// RocksDB's cost is per key, so a commit puts its records under one, in the
-// journal. One that fills a block of "s" puts its settled records there instead,
-// with any earlier ones that "s" lacks. Every few megabytes a fold moves the rest
-// to "s", `pending` and `ids`, and a promise that has settled by then is never
-// written as pending. Pending records are apart so that a restart reads nothing
-// else, and ids so that their random order does not make RocksDB rewrite the history.
+// RocksDB's cost is per key, so a commit puts all its records under one key in the journal. A
+// commit that completes a block of "s" writes its settled records there instead, with any earlier
+// ones that "s" lacks. Every few megabytes, a checkpoint moves the rest of the journal to "s",
+// `pending` and `ids`. A promise that has settled by then is never written as pending. Pending
+// records have their own column family so that a restart reads nothing else. Ids have theirs so
+// that their random order does not make compaction rewrite the history.
 
 #include <array>
 #include <cstddef>
@@ -52,7 +52,7 @@ enum Table : char {
   kHistory = 's',
   kBodies = 'b',
   kInputs = 'i',
-  kHolds = 'h',
+  kReferenceCounts = 'h',
   kReleased = 'r'
 };
 
@@ -84,9 +84,9 @@ using Block = std::array<std::string_view, kBlockRevisions>;
 absl::Status FromRocksDb(const rocksdb::Status& status);
 
 // Reads a database as of one moment.
-class Reader {
+class TableReader {
  public:
-  Reader(const Tables& tables, const rocksdb::Snapshot* snapshot) : tables_(tables) {
+  TableReader(const Tables& tables, const rocksdb::Snapshot* snapshot) : tables_(tables) {
     options_.snapshot = snapshot;
   }
 

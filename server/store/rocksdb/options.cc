@@ -73,7 +73,8 @@ std::vector<rocksdb::ColumnFamilyDescriptor> Families() {
   options.write_buffer_size = 32 * kMiB;
   options.target_file_size_base = 32 * kMiB;
   options.max_bytes_for_level_base = 128 * kMiB;
-  // A fold's ids are sorted, and sorted inserts are quick only into a table that is nearly empty.
+  // A checkpoint writes ids in sorted order, and sorted inserts are fast only into a memtable that
+  // is nearly empty.
   rocksdb::ColumnFamilyOptions by_id = options;
   by_id.write_buffer_size = kMiB;
   by_id.min_write_buffer_number_to_merge = 8;
@@ -85,7 +86,7 @@ std::vector<rocksdb::ColumnFamilyDescriptor> Families() {
   // Nearly every create looks for an id that is not there.
   ids.memtable_whole_key_filtering = true;
   ids.memtable_prefix_bloom_size_ratio = 0.05;
-  // They are mostly random, and are rewritten several times.
+  // Ids are mostly random, so they compress badly, and compaction rewrites them several times.
   ids.compression = rocksdb::kNoCompression;
   // Most of the journal is deleted before it is flushed.
   rocksdb::ColumnFamilyOptions journal = options;

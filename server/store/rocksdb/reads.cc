@@ -11,7 +11,7 @@
 namespace promised::server::rocks {
 namespace {
 
-using Next = Reader::Next;
+using Next = TableReader::Next;
 
 bool InRange(std::string_view id, std::string_view prefix, std::string_view after) {
   return id > after && id.starts_with(prefix);
@@ -31,21 +31,21 @@ void KeepFirstById(Records& records, std::size_t limit) {
   records.resize(std::min(records.size(), limit));
 }
 
-class LayeredSnapshot final : public Snapshot {
+class LayeredSnapshot final : public StoreSnapshot {
  public:
-  LayeredSnapshot(const Tables& tables, Keys keys, std::shared_ptr<const Tail> tail,
+  LayeredSnapshot(const Tables& tables, Keys keys, std::shared_ptr<const JournalBuffer> buffer,
                   const engine::Header& header, std::shared_ptr<void> lease)
       : lease_(std::move(lease)),
         keys_(std::move(keys)),
-        tail_(std::move(tail)),
+        buffer_(std::move(buffer)),
         header_(header),
-        moment_(tables.db),
-        reader_(tables, moment_.snapshot()) {}
+        snapshot_(tables.db),
+        reader_(tables, snapshot_.snapshot()) {}
 
   [[nodiscard]] const engine::Header& header() const override { return header_; }
 
   absl::StatusOr<Records> FindSettled(std::span<const std::string_view> ids) override {
-    const std::vector<const Record*> recent = tail_->Find(ids, header_);
+    const std::vector<const Record*> recent = buffer_->Find(ids, header_);
     std::vector<std::string> keys;
     for (std::size_t i = 0; i < ids.size(); ++i) {
       if (recent[i] == nullptr) keys.push_back(keys_.Of(ids[i]));
@@ -68,12 +68,13 @@ class LayeredSnapshot final : public Snapshot {
     // For each key, the first of a run of revisions that lie in its block.
     std::vector<std::size_t> runs;
     const auto block_at = [&](std::size_t i) {
-      const bool folded = i < revisions.size() && revisions[i] <= tail_->folded().revision;
-      return folded ? std::optional(revisions[i] / kBlockRevisions) : std::nullopt;
+      const bool checkpoint =
+          i < revisions.size() && revisions[i] <= buffer_->checkpoint().revision;
+      return checkpoint ? std::optional(revisions[i] / kBlockRevisions) : std::nullopt;
     };
     for (std::size_t i = 0; i < revisions.size(); ++i) {
       if (!block_at(i)) {
-        for (const Record* settled : tail_->History(revisions[i] - 1, 1, header_)) {
+        for (const Record* settled : buffer_->History(revisions[i] - 1, 1, header_)) {
           records[i] = *settled;
         }
       } else if (i == 0 || block_at(i - 1) != block_at(i)) {
@@ -100,8 +101,8 @@ class LayeredSnapshot final : public Snapshot {
       std::span<const engine::Sequence> joins) override {
     return ReadNumbered<engine::Inputs>(kInputs, joins);
   }
-  absl::StatusOr<std::vector<std::uint64_t>> ReadHolds(Revisions revisions) override {
-    return ReadNumbered<std::uint64_t>(kHolds, revisions);
+  absl::StatusOr<std::vector<std::uint64_t>> ReadReferenceCounts(Revisions revisions) override {
+    return ReadNumbered<std::uint64_t>(kReferenceCounts, revisions);
   }
 
   absl::StatusOr<Records> ScanHistory(Revision after, std::size_t limit) override {
@@ -112,19 +113,19 @@ class LayeredSnapshot final : public Snapshot {
       if (!Decode(key, number) || !SplitBlock(value, block)) return Next::kDamaged;
       for (std::size_t i = 0; i < block.size() && records.size() < limit; ++i) {
         const Revision revision = number * kBlockRevisions + i;
-        if (revision > tail_->folded().revision) return Next::kStop;
+        if (revision > buffer_->checkpoint().revision) return Next::kStop;
         if (block[i].empty() || revision <= after) continue;
         Record& record = records.emplace_back();
         if (!Decode(block[i], record) || !record.settlement) return Next::kDamaged;
       }
       return records.size() < limit ? Next::kGoOn : Next::kStop;
     };
-    if (after < tail_->folded().revision) {
+    if (after < buffer_->checkpoint().revision) {
       PROMISED_RETURN_IF_ERROR(reader_.Scan(reader_.tables().main, keys_.Of(kHistory),
                                             keys_.Of(kHistory, (after + 1) / kBlockRevisions),
                                             visit));
     }
-    for (const Record* settled : tail_->History(after, limit - records.size(), header_)) {
+    for (const Record* settled : buffer_->History(after, limit - records.size(), header_)) {
       records.push_back(*settled);
     }
     return records;
@@ -132,7 +133,7 @@ class LayeredSnapshot final : public Snapshot {
 
   absl::StatusOr<Records> ScanPending(std::string_view prefix, std::string_view after,
                                       std::size_t limit) override {
-    if (!changed_) changed_ = tail_->Pending(header_);
+    if (!changed_) changed_ = buffer_->Pending(header_);
     Records records;
     std::string id(prefix);
     PROMISED_RETURN_IF_ERROR(
@@ -163,7 +164,7 @@ class LayeredSnapshot final : public Snapshot {
     PROMISED_ASSIGN_OR_RETURN(Records records, ReadIndexed(revisions));
     const bool full = records.size() == limit;
     for (const Record* settled :
-         tail_->History(0, std::numeric_limits<std::size_t>::max(), header_)) {
+         buffer_->History(0, std::numeric_limits<std::size_t>::max(), header_)) {
       const std::string& id = settled->id;
       if (!InRange(id, prefix, after) || (full && id > records[limit - 1].id)) continue;
       records.push_back(*settled);
@@ -219,19 +220,21 @@ class LayeredSnapshot final : public Snapshot {
 
   const std::shared_ptr<void> lease_;
   const Keys keys_;
-  const std::shared_ptr<const Tail> tail_;
+  const std::shared_ptr<const JournalBuffer> buffer_;
   const engine::Header header_;
-  rocksdb::ManagedSnapshot moment_;
-  const Reader reader_;
-  std::optional<Tail::PendingById> changed_;
+  rocksdb::ManagedSnapshot snapshot_;
+  const TableReader reader_;
+  std::optional<JournalBuffer::PendingById> changed_;
 };
 
 }  // namespace
 
-std::unique_ptr<Snapshot> MakeSnapshot(const Tables& tables, const Keys& keys,
-                                       std::shared_ptr<const Tail> tail,
-                                       const engine::Header& header, std::shared_ptr<void> lease) {
-  return std::make_unique<LayeredSnapshot>(tables, keys, std::move(tail), header, std::move(lease));
+std::unique_ptr<StoreSnapshot> MakeSnapshot(const Tables& tables, const Keys& keys,
+                                            std::shared_ptr<const JournalBuffer> buffer,
+                                            const engine::Header& header,
+                                            std::shared_ptr<void> lease) {
+  return std::make_unique<LayeredSnapshot>(tables, keys, std::move(buffer), header,
+                                           std::move(lease));
 }
 
 }  // namespace promised::server::rocks

@@ -8,10 +8,11 @@
 
 namespace promised::server::rocks {
 
-// The namespace as the database has it now, which is at `header` once `tail` is
-// laid over it. `lease` is kept as long as the snapshot, to keep the database open.
-std::unique_ptr<Snapshot> MakeSnapshot(const Tables& tables, const Keys& keys,
-                                       std::shared_ptr<const Tail> tail,
-                                       const engine::Header& header, std::shared_ptr<void> lease);
+// Returns a snapshot at `header`, made of the tables as they are now with `buffer` on top. The
+// snapshot keeps `lease`, which keeps the database open.
+std::unique_ptr<StoreSnapshot> MakeSnapshot(const Tables& tables, const Keys& keys,
+                                            std::shared_ptr<const JournalBuffer> buffer,
+                                            const engine::Header& header,
+                                            std::shared_ptr<void> lease);
 
 }  // namespace promised::server::rocks

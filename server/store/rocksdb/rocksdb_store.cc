@@ -1,10 +1,10 @@
 #include "server/store/rocksdb/rocksdb_store.h"
 
 #include <chrono>
-#include <mutex>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "core/checks/mutex.h"
 #include "core/checks/status_macros.h"
 #include "proto/text/text.h"
 #include "server/store/rocksdb/data_folder.h"
@@ -17,11 +17,11 @@ using rocks::Database;
 
 class RocksDbTransaction final : public Transaction {
  public:
-  RocksDbTransaction(Database& database, std::string name, std::unique_ptr<Snapshot> snapshot,
+  RocksDbTransaction(Database& database, std::string name, std::unique_ptr<StoreSnapshot> snapshot,
                      Time now)
       : database_(database), name_(std::move(name)), snapshot_(std::move(snapshot)), now_(now) {}
 
-  [[nodiscard]] Snapshot& snapshot() override { return *snapshot_; }
+  [[nodiscard]] StoreSnapshot& snapshot() override { return *snapshot_; }
   [[nodiscard]] Time now() const override { return now_; }
 
   absl::Status Commit(const engine::Changes& changes) override {
@@ -31,7 +31,7 @@ class RocksDbTransaction final : public Transaction {
  private:
   Database& database_;  // Kept open by the snapshot.
   const std::string name_;
-  const std::unique_ptr<Snapshot> snapshot_;
+  const std::unique_ptr<StoreSnapshot> snapshot_;
   const Time now_;
 };
 
@@ -51,13 +51,13 @@ class RocksDbStore final : public Store {
     return database->ListNamespaces();
   }
 
-  absl::StatusOr<std::unique_ptr<Snapshot>> Read(const std::string& name) override {
+  absl::StatusOr<std::unique_ptr<StoreSnapshot>> Read(const std::string& name) override {
     PROMISED_ASSIGN_OR_RETURN(auto database, Acquire());
     return database->Read(name);
   }
 
   absl::StatusOr<std::unique_ptr<Transaction>> Begin(const std::string& name,
-                                                     const Forecast&) override {
+                                                     const PrefetchHint&) override {
     PROMISED_ASSIGN_OR_RETURN(auto database, Acquire());
     return std::make_unique<RocksDbTransaction>(*database, name, database->Read(name), clock_());
   }
@@ -67,7 +67,7 @@ class RocksDbStore final : public Store {
 
   // The database, reopened first if a write to it has failed.
   absl::StatusOr<std::shared_ptr<Database>> Acquire() {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (database_ && !database_->failed()) return database_;
     if (database_.use_count() > 1) return absl::UnavailableError("reopening after a failed write");
     database_.reset();
@@ -85,10 +85,10 @@ class RocksDbStore final : public Store {
   const Clock clock_;
   rocksdb::Env* const env_;
 
-  std::mutex mutex_;  // Guards the rest.
-  std::shared_ptr<Database> database_;
-  Time tried_at_;
-  absl::Status why_closed_;
+  Mutex mutex_;
+  std::shared_ptr<Database> database_ ABSL_GUARDED_BY(mutex_);
+  Time tried_at_ ABSL_GUARDED_BY(mutex_);
+  absl::Status why_closed_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace

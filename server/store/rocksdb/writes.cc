@@ -33,7 +33,7 @@ void WriteById(rocksdb::ColumnFamilyHandle* family, const Keys& keys, std::vecto
 
 }  // namespace
 
-absl::Status WriteBesideRecords(const Tables& tables, const Keys& keys, Snapshot& before,
+absl::Status WriteBesideRecords(const Tables& tables, const Keys& keys, StoreSnapshot& before,
                                 const engine::Changes& changes, rocksdb::WriteBatch& batch) {
   for (const auto& [sequence, inputs] : changes.inputs) {
     batch.Put(tables.main, keys.Of(kInputs, sequence), Encode(*inputs));
@@ -43,16 +43,16 @@ absl::Status WriteBesideRecords(const Tables& tables, const Keys& keys, Snapshot
   }
 
   std::vector<Revision> held;
-  held.reserve(changes.holds.size());
-  for (const auto& [revision, delta] : changes.holds) held.push_back(revision);
+  held.reserve(changes.references.size());
+  for (const auto& [revision, delta] : changes.references) held.push_back(revision);
   std::ranges::sort(held);
-  // What has just settled had no holds before.
+  // A promise that this commit settled has no stored reference count to read.
   const auto fresh = std::ranges::upper_bound(held, before.header().revision);
-  PROMISED_ASSIGN_OR_RETURN(auto counts, before.ReadHolds({held.begin(), fresh}));
+  PROMISED_ASSIGN_OR_RETURN(auto counts, before.ReadReferenceCounts({held.begin(), fresh}));
   counts.resize(held.size());
   for (std::size_t i = 0; i < held.size(); ++i) {
-    const std::uint64_t count = counts[i] + changes.holds.at(held[i]);
-    const std::string key = keys.Of(kHolds, held[i]);
+    const std::uint64_t count = counts[i] + changes.references.at(held[i]);
+    const std::string key = keys.Of(kReferenceCounts, held[i]);
     count == 0 ? batch.Delete(key) : batch.Put(key, Encode(count));
   }
 
@@ -66,8 +66,9 @@ absl::Status WriteBesideRecords(const Tables& tables, const Keys& keys, Snapshot
   return absl::OkStatus();
 }
 
-absl::Status WriteHistory(const Tables& tables, const Keys& keys, const Tail& tail, Revision stored,
-                          const engine::Changes& last, rocksdb::WriteBatch& batch) {
+absl::Status WriteHistory(const Tables& tables, const Keys& keys, const JournalBuffer& buffer,
+                          Revision stored, const engine::Changes& last,
+                          rocksdb::WriteBatch& batch) {
   // A slot that is not set stays as it is stored, and a null one is emptied.
   std::map<std::uint64_t, std::array<std::optional<const Record*>, kBlockRevisions>> edits;
   const auto slot_of = [&](const Record& record) -> auto& {
@@ -75,15 +76,16 @@ absl::Status WriteHistory(const Tables& tables, const Keys& keys, const Tail& ta
     return edits.try_emplace(edits.end(), revision / kBlockRevisions)
         ->second[revision % kBlockRevisions];
   };
-  // Each commit of an import has the last one's revision, and a tail to itself.
+  // Every commit of an import has the final header's revision, so that cannot tell which records
+  // are new. Each has a fresh buffer, so all of the buffer is written.
   const Revision after_revision = last.header.importing ? 0 : stored;
-  for (const Record* record : tail.History(after_revision, kEverything, last.header)) {
+  for (const Record* record : buffer.History(after_revision, kEverything, last.header)) {
     slot_of(*record) = record;
   }
   for (const Record& record : last.amended) slot_of(record) = &record;
   for (const Record& record : last.dropped) slot_of(record) = nullptr;
 
-  const Reader reader(tables, nullptr);
+  const TableReader reader(tables, nullptr);
   std::string before;
   std::string after;
   for (const auto& [number, slots] : edits) {
@@ -108,17 +110,18 @@ absl::Status WriteHistory(const Tables& tables, const Keys& keys, const Tail& ta
   return absl::OkStatus();
 }
 
-void WriteFold(const Tables& tables, const Keys& keys, const Tail& tail,
-               const engine::Changes& last, std::uint64_t journalled, rocksdb::WriteBatch& batch) {
+void WriteCheckpoint(const Tables& tables, const Keys& keys, const JournalBuffer& buffer,
+                     const engine::Changes& last, std::uint64_t journalled,
+                     rocksdb::WriteBatch& batch) {
   batch.Put(keys.header(), Encode(last.header));
-  // Each was put once, so that the two cancel out and leave no tombstone.
-  for (std::uint64_t commit = tail.folded().commits + 1; commit <= journalled; ++commit) {
+  // Each journal key was put exactly once, so SingleDelete cancels the put and leaves no tombstone.
+  for (std::uint64_t commit = buffer.checkpoint().commits + 1; commit <= journalled; ++commit) {
     batch.SingleDelete(tables.journal, keys.OfCommit(commit));
   }
-  const Tail::PendingById pending = tail.Pending(last.header);
+  const JournalBuffer::PendingById pending = buffer.Pending(last.header);
   WriteById(tables.pending, keys, {pending.begin(), pending.end()}, batch);
 
-  const auto settled = tail.History(0, kEverything, last.header);
+  const auto settled = buffer.History(0, kEverything, last.header);
   std::deque<std::string> revisions;
   std::vector<IdAndBytes> ids;
   ids.reserve(settled.size() + last.dropped.size());

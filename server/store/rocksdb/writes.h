@@ -9,17 +9,18 @@
 namespace promised::server::rocks {
 
 // All of `changes` but their header and records. `before` shows the namespace.
-absl::Status WriteBesideRecords(const Tables& tables, const Keys& keys, Snapshot& before,
+absl::Status WriteBesideRecords(const Tables& tables, const Keys& keys, StoreSnapshot& before,
                                 const engine::Changes& changes, rocksdb::WriteBatch& batch);
 
-// Adds what `tail` has past the revision `stored` to the history, amended and
-// dropped as its last commit says.
-absl::Status WriteHistory(const Tables& tables, const Keys& keys, const Tail& tail, Revision stored,
-                          const engine::Changes& last, rocksdb::WriteBatch& batch);
+// Writes the records of `buffer` after the revision `stored` to the history, along with the
+// amendments and drops of the commit `last`.
+absl::Status WriteHistory(const Tables& tables, const Keys& keys, const JournalBuffer& buffer,
+                          Revision stored, const engine::Changes& last, rocksdb::WriteBatch& batch);
 
-// Moves the rest of `tail` into the tables. The journal has its commits up to the
-// number `journalled`.
-void WriteFold(const Tables& tables, const Keys& keys, const Tail& tail,
-               const engine::Changes& last, std::uint64_t journalled, rocksdb::WriteBatch& batch);
+// Moves the rest of `buffer` into the tables, and deletes the journal's entries up to the commit
+// `journalled`.
+void WriteCheckpoint(const Tables& tables, const Keys& keys, const JournalBuffer& buffer,
+                     const engine::Changes& last, std::uint64_t journalled,
+                     rocksdb::WriteBatch& batch);
 
 }  // namespace promised::server::rocks

@@ -5,10 +5,10 @@
 #include <vector>
 
 #include "absl/strings/str_join.h"
-#include "absl/strings/str_split.h"
 #include "gmock/gmock.h"
 #include "tests/harness/eventually.h"
 #include "tests/harness/server.h"
+#include "tests/harness/text.h"
 
 namespace promised::test {
 
@@ -18,10 +18,6 @@ using testing::HasSubstr;
 using testing::Not;
 using testing::StartsWith;
 using Words = std::vector<std::string>;
-
-inline Words Lines(const std::string& text) {
-  return absl::StrSplit(text, '\n', absl::SkipEmpty());
-}
 
 class CtlFixture : public testing::Test {
  protected:

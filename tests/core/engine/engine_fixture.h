@@ -22,7 +22,7 @@ class EngineFixture : public testing::Test, protected Rig {
   static constexpr WriteResult kDuplicate = WriteResult::kDuplicate;
   static constexpr WriteResult kConflict = WriteResult::kConflict;
 
-  void TearDown() override { EXPECT_TRUE(ledger.holds == ledger.NeededHolds()); }
+  void TearDown() override { EXPECT_TRUE(ledger.references == ledger.NeededReferences()); }
 
   static Tags Tagged(const std::string& value) { return Tags(TagList{{"team", value}}); }
 

@@ -33,10 +33,10 @@ void Ledger::Apply(Changes changes) {
   for (const Record& record : changes.amended) settled[record.settlement->revision - 1] = record;
   inputs.insert(changes.inputs.begin(), changes.inputs.end());
   bodies.insert(changes.bodies.begin(), changes.bodies.end());
-  for (const auto& [revision, delta] : changes.holds) {
+  for (const auto& [revision, delta] : changes.references) {
     Invariant(delta != 0, "no delta is zero");
-    holds[revision] += delta;
-    if (holds[revision] == 0) holds.erase(revision);
+    references[revision] += delta;
+    if (references[revision] == 0) references.erase(revision);
   }
   Invariant(header.pending == pending.size() && header.revision == settled.size(),
             "the header counts what is stored");
@@ -89,8 +89,8 @@ std::string Ledger::Outcome(const Record& record) const {
                       settlement.origin, ":", Text(settlement.value));
 }
 
-HoldDeltas Ledger::NeededHolds() const {
-  HoldDeltas needed;
+ReferenceDeltas Ledger::NeededReferences() const {
+  ReferenceDeltas needed;
   for (const auto& [id, record] : pending) {
     if (const Record* source = record.step ? FindSettled(record.step->source) : nullptr) {
       ++needed[source->settlement->revision];

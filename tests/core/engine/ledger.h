@@ -36,7 +36,7 @@ struct Ledger {
   std::string Outcome(const Record& record) const;
 
   // What `holds` ought to be, worked out afresh from the records.
-  HoldDeltas NeededHolds() const;
+  ReferenceDeltas NeededReferences() const;
 
   Header header;
   absl::flat_hash_map<std::string, Record> pending;
@@ -45,7 +45,7 @@ struct Ledger {
   absl::flat_hash_map<std::string, Revision> revisions;
   std::map<Sequence, Inputs> inputs;
   std::map<Revision, BodyPtr> bodies;
-  HoldDeltas holds;
+  ReferenceDeltas references;
   std::size_t records_written = 0;
 
  private:

@@ -3,37 +3,37 @@
 namespace promised::engine {
 namespace {
 
-using EngineHoldsTest = EngineFixture;
+using EngineReferenceCountsTest = EngineFixture;
 
-TEST_F(EngineHoldsTest, APendingJoinHoldsWhatItHasCountedUntilItSettles) {
+TEST_F(EngineReferenceCountsTest, APendingJoinHoldsWhatItHasCountedUntilItSettles) {
   Given({MakeDeferred("a"), MakeDeferred("b"), MakeJoin("j", Kind::kAll, {"a", "a", "b"}),
          Resolve("a", "1")});
-  EXPECT_EQ(ledger.holds, HoldDeltas({{1, 2}}));
+  EXPECT_EQ(ledger.references, ReferenceDeltas({{1, 2}}));
   Given({Cancel("j")});
-  EXPECT_EQ(ledger.holds, HoldDeltas());
+  EXPECT_EQ(ledger.references, ReferenceDeltas());
 }
 
-TEST_F(EngineHoldsTest, AListHoldsItsItemsAndNoOtherInput) {
+TEST_F(EngineReferenceCountsTest, AListHoldsItsItemsAndNoOtherInput) {
   GivenDeferreds({"a", "b"});
   Given(
       {MakeJoin("j", Kind::kSome, {"a", "b"}, {.count = 1}), Reject("a", "no"), Resolve("b", "2")});
-  EXPECT_EQ(ledger.holds, HoldDeltas({{2, 1}}));
+  EXPECT_EQ(ledger.references, ReferenceDeltas({{2, 1}}));
 }
 
-TEST_F(EngineHoldsTest, AChainRefersStraightToTheOneCopyOfAValue) {
+TEST_F(EngineReferenceCountsTest, AChainRefersStraightToTheOneCopyOfAValue) {
   GivenDeferreds({"a", "b", "c"});
   Given({Follow("c", "b"), Follow("b", "a"), Resolve("a", std::string(1 << 20, 'x'))});
   EXPECT_EQ(SettlementOf("c").value, SettlementOf("a").value);
-  EXPECT_EQ(ledger.holds, HoldDeltas({{1, 2}}));
+  EXPECT_EQ(ledger.references, ReferenceDeltas({{1, 2}}));
   EXPECT_EQ(ledger.bodies.size(), 1U);
 }
 
-TEST_F(EngineHoldsTest, AnOutcomeWithNoValueIsNotHeld) {
+TEST_F(EngineReferenceCountsTest, AnOutcomeWithNoValueIsNotHeld) {
   Given({MakeDeferred("a"), MakeDeferred("b"), Follow("b", "a"), Resolve("a", "")});
-  EXPECT_EQ(ledger.holds, HoldDeltas());
+  EXPECT_EQ(ledger.references, ReferenceDeltas());
 }
 
-TEST_F(EngineHoldsTest, RetentionHearsOfALostHoldOnlyIfItHasPassedThePromise) {
+TEST_F(EngineReferenceCountsTest, RetentionHearsOfALostHoldOnlyIfItHasPassedThePromise) {
   GivenDeferreds({"swept", "recent", "never"});
   Given({MakeJoin("j", Kind::kAll, {"swept", "recent", "never"}), Resolve("swept", "1"),
          Resolve("recent", "2")});

@@ -69,7 +69,7 @@ class StoreContract : public testing::TestWithParam<std::string> {
     changes.header = header_;
     ASSERT_EQ(store_->Begin(name, {}).value()->Commit(changes), absl::OkStatus());
   }
-  std::unique_ptr<server::Snapshot> Read(const std::string& name = "n") {
+  std::unique_ptr<server::StoreSnapshot> Read(const std::string& name = "n") {
     return store_->Read(name).value();
   }
 
@@ -185,10 +185,12 @@ TEST_P(StoreContract, NamespacesWithSimilarNamesShareNothing) {
 }
 
 TEST_P(StoreContract, HoldsAddUpAndReleasesStayUntilRechecked) {
-  Commit({.settled = {Settled(Pending("a")), Settled(Pending("b"))}, .holds = {{1, 2}, {2, 1}}});
-  Commit({.holds = {{1, 3}, {2, -1}}, .released = {2, 1}});
+  Commit(
+      {.settled = {Settled(Pending("a")), Settled(Pending("b"))}, .references = {{1, 2}, {2, 1}}});
+  Commit({.references = {{1, 3}, {2, -1}}, .released = {2, 1}});
   Reopen();
-  EXPECT_THAT(Read()->ReadHolds(std::vector<Revision>{1, 2, 3}).value(), ElementsAre(5, 0, 0));
+  EXPECT_THAT(Read()->ReadReferenceCounts(std::vector<Revision>{1, 2, 3}).value(),
+              ElementsAre(5, 0, 0));
   EXPECT_THAT(Read()->ScanReleased(1).value(), ElementsAre(1));
   Commit({.released = {2}, .rechecked = {1, 2}});
   EXPECT_THAT(Read()->ScanReleased(9).value(), ElementsAre(2));
@@ -221,7 +223,7 @@ TEST_P(StoreContract, DroppingAPromiseTakesItsInputsAndBodyAndFreesItsId) {
 
 TEST_P(StoreContract, ASnapshotReadAtLeisureHoldsUpNoCommit) {
   Commit({.pending = {Pending("a")}});
-  const auto snapshot = store_->ReadAtLeisure("n").value();
+  const auto snapshot = store_->ReadLongLived("n").value();
   Commit({.pending = {Pending("b")}});
   EXPECT_THAT(Ids(snapshot->ScanPending("", "", 9)), ElementsAre("a"));
   EXPECT_THAT(Ids(Read()->ReadPendingSince(1)), testing::Contains("b"));
@@ -232,10 +234,10 @@ TEST_P(StoreContract, AForecastChangesNoAnswerWhetherItIsRightOrWrong) {
   const engine::Header seen = header_;
   Commit({.pending = {Pending("new")}, .settled = {Settled(Pending("b")), Settled(Pending("c"))}});
   const std::vector<std::string_view> ids = {"a", "b", "missing"};
-  for (const server::Forecast& forecast :
-       {server::Forecast{}, {seen, ids}, {seen, std::span(ids).first(1)}, {header_, ids}}) {
-    const auto turn = store_->Begin("n", forecast).value();
-    server::Snapshot& snapshot = turn->snapshot();
+  for (const server::PrefetchHint& hint :
+       {server::PrefetchHint{}, {seen, ids}, {seen, std::span(ids).first(1)}, {header_, ids}}) {
+    const auto turn = store_->Begin("n", hint).value();
+    server::StoreSnapshot& snapshot = turn->snapshot();
     EXPECT_THAT(Ids(snapshot.FindSettled(ids)), testing::UnorderedElementsAre("a", "b"));
     EXPECT_THAT(Ids(snapshot.ScanHistory(1, 9)), ElementsAre("b", "c"));
     EXPECT_THAT(Ids(snapshot.ScanHistory(1, 1)), ElementsAre("b"));
@@ -269,9 +271,9 @@ TEST_P(StoreContract, RandomCommitsLeaveWhatTheyLeaveInMemory) {
     for (const Record& record : records.value()) encoded.push_back(server::Encode(record));
     return encoded;
   };
-  std::unique_ptr<server::Snapshot> old_expected;
-  std::unique_ptr<server::Snapshot> old_actual;
-  const auto compare = [&](server::Snapshot& expected, server::Snapshot& actual) {
+  std::unique_ptr<server::StoreSnapshot> old_expected;
+  std::unique_ptr<server::StoreSnapshot> old_actual;
+  const auto compare = [&](server::StoreSnapshot& expected, server::StoreSnapshot& actual) {
     const std::string prefix = std::to_string(random() % 999).substr(0, random() % 2);
     const std::string after = std::to_string(random() % 999);
     const Revision revision = random() % (expected.header().revision + 2);
@@ -316,8 +318,8 @@ TEST_P(StoreContract, RandomCommitsLeaveWhatTheyLeaveInMemory) {
     if (round % 37 != 0) continue;
     old_actual.reset();
     Reopen();
-    old_expected = model->ReadAtLeisure("n").value();
-    old_actual = store_->ReadAtLeisure("n").value();
+    old_expected = model->ReadLongLived("n").value();
+    old_actual = store_->ReadLongLived("n").value();
   }
 }
 

@@ -13,7 +13,7 @@
 namespace promised {
 
 namespace remote {
-struct Tenure;
+struct HeldLease;
 }
 
 // One run of a step's handler. It is cheap to copy and, except where noted, any thread may use it.
@@ -57,9 +57,9 @@ class Task {
  private:
   friend class Worker;
 
-  explicit Task(std::shared_ptr<remote::Tenure> tenure) : tenure_(std::move(tenure)) {}
+  explicit Task(std::shared_ptr<remote::HeldLease> lease) : lease_(std::move(lease)) {}
 
-  std::shared_ptr<remote::Tenure> tenure_;
+  std::shared_ptr<remote::HeldLease> lease_;
 };
 
 }  // namespace promised

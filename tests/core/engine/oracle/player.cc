@@ -114,7 +114,8 @@ class Player {
     for (const Record& record : ledger.settled) {
       std::cout << record.id << '=' << ledger.Outcome(record) << ' ';
     }
-    std::cout << (ledger.holds == ledger.NeededHolds() ? "" : "(with wrong holds)") << '\n';
+    std::cout << (ledger.references == ledger.NeededReferences() ? "" : "(with wrong holds)")
+              << '\n';
     std::cout.flush();  // So that a crash is blamed on the right script.
   }
 

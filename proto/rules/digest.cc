@@ -1,4 +1,4 @@
-#include "server/service/digest.h"
+#include "proto/rules/digest.h"
 
 // The EVP interface costs more to set up than a short write costs to hash.
 #define OPENSSL_SUPPRESS_DEPRECATED
@@ -7,7 +7,7 @@
 #include <algorithm>
 #include <array>
 
-namespace promised::server {
+namespace promised::api {
 
 struct DigestBuilder::State : SHA256_CTX {};
 
@@ -33,12 +33,12 @@ void DigestBuilder::Add(std::string_view text) {
   SHA256_Update(state_.get(), text.data(), text.size());
 }
 
-engine::Digest DigestBuilder::Finish() {
+Digest DigestBuilder::Finish() {
   std::array<std::uint8_t, SHA256_DIGEST_LENGTH> hash{};
   SHA256_Final(hash.data(), state_.get());
-  engine::Digest digest{};
+  Digest digest{};
   std::copy_n(hash.begin(), digest.size(), digest.begin());
   return digest;
 }
 
-}  // namespace promised::server
+}  // namespace promised::api

@@ -1,0 +1,4 @@
+promised_add_folder(promised_client_rpc OBJECT
+  SOURCES credentials.cc reactor.cc retry.cc session.cc transport.cc unary_caller.cc
+  PUBLIC promised_client_headers promised_api
+  PRIVATE gRPC::grpc++)

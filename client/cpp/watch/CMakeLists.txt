@@ -1,0 +1,3 @@
+promised_add_folder(promised_client_watch OBJECT
+  SOURCES subscriber.cc subscription.cc watch.cc
+  PUBLIC promised_client_api)

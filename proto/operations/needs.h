@@ -1,0 +1,33 @@
+#pragma once
+
+#include <string_view>
+
+#include "proto/rules/token.h"
+
+namespace promised::api {
+
+// An operation tells this what it needs from its caller: each id and queue that it touches, and the
+// right that it needs there. The server refuses an operation that states no need at all.
+class Needs {
+ public:
+  virtual ~Needs() = default;
+
+  virtual void Id(Right right, std::string_view id) = 0;
+  virtual void Queue(Right right, std::string_view queue) = 0;
+  // The operation acts on the task of the step `id`, under a lease token. That needs the right
+  // `work` on the task's queue, which only the engine knows.
+  virtual void Task(std::string_view id) = 0;
+
+  // The operation links a promise to `id`. An outcome flows along a link, so this is a way to read.
+  void Link(std::string_view id, bool create_missing) {
+    Id(Right::kRead, id);
+    if (create_missing) Id(Right::kCreate, id);
+  }
+
+  void Settle(std::string_view id, bool create_missing) {
+    Id(Right::kSettle, id);
+    if (create_missing) Id(Right::kCreate, id);
+  }
+};
+
+}  // namespace promised::api

@@ -1,0 +1,102 @@
+#include "proto/operations/operations.h"
+
+#include <algorithm>
+#include <array>
+#include <optional>
+#include <vector>
+
+#include "absl/strings/str_join.h"
+#include "proto/operations/table.h"
+#include "proto/rules/validation.h"
+
+namespace promised::api {
+namespace {
+
+constexpr auto kTypes = std::apply(
+    [](const auto&... row) {
+      return std::array{OperationType{row.field, row.kMethod, row.kNames, row.kEffect}...};
+    },
+    kTable);
+
+absl::Status UnknownOperation(const std::string& name) {
+  std::vector<const char*> names;
+  for (const OperationType& type : kTypes) {
+    names.insert(names.end(), type.names.begin(), type.names.end());
+  }
+  return Invalid("unknown op ", Quote(name), "; use ",
+                 absl::StrJoin(names.begin(), names.end() - 1, ", "), " or ", names.back());
+}
+
+}  // namespace
+
+std::span<const OperationType> AllOperations() { return kTypes; }
+
+const OperationType* TypeOf(const v1::Operation& operation) {
+  const auto found = std::ranges::find(kTypes, operation.request_case(), &OperationType::field);
+  return found == kTypes.end() ? nullptr : &*found;
+}
+
+absl::StatusOr<v1::Operation> ParseOperation(std::string_view json, std::string name) {
+  PROMISED_ASSIGN_OR_RETURN(std::vector<JsonMember> object, ReadJsonObject(json));
+  Members members(std::move(object));
+  if (name.empty()) {
+    members.Require("op");
+    name = members.Read("op", AsString).value_or("");
+  }
+  PROMISED_RETURN_IF_ERROR(members.error());
+
+  v1::Operation operation;
+  ForEachRow([&]<typename Op>(const Row<Op>& row) {
+    if constexpr (!Op::kNames.empty()) {
+      if (std::ranges::count(Op::kNames, name) == 0) return;
+      Op::Read(name, members, *(operation.*row.mutable_request)());
+    }
+  });
+  if (TypeOf(operation) == nullptr) return UnknownOperation(name);
+  PROMISED_RETURN_IF_ERROR(members.Finish(Quote(name)));
+  return operation;
+}
+
+absl::Status Validate(const v1::Operation& operation) {
+  if (TypeOf(operation) == nullptr) {
+    return Invalid("the operation holds no request that this version knows");
+  }
+  absl::Status status;
+  VisitRequest(operation, [&](const auto& row, const auto& request) {
+    status = ValidateNamespace(request.namespace_());
+    if (status.ok()) status = row.Validate(request);
+  });
+  return status;
+}
+
+void Require(const v1::Operation& operation, Needs& needs) {
+  VisitRequest(operation,
+               [&](const auto& row, const auto& request) { row.Require(request, needs); });
+}
+
+std::string_view NamespaceField(const v1::Operation& operation) {
+  std::string_view field;
+  VisitRequest(operation, [&](const auto&, const auto& request) { field = request.namespace_(); });
+  return field;
+}
+
+std::string_view IdField(const v1::Operation& operation) {
+  std::string_view field;
+  VisitRequest(operation, [&](const auto&, const auto& request) { field = request.id(); });
+  return field;
+}
+
+void SetNamespaceField(const std::string& name, v1::Operation& operation) {
+  VisitMutableRequest(operation, [&](const auto&, auto& request) { request.set_namespace_(name); });
+}
+
+void SetIdField(const std::string& id, v1::Operation& operation) {
+  VisitMutableRequest(operation, [&](const auto&, auto& request) { request.set_id(id); });
+}
+
+bool LacksNewId(const v1::Operation& operation) {
+  const OperationType* type = TypeOf(operation);
+  return type != nullptr && type->effect == Effect::kCreates && IdField(operation).empty();
+}
+
+}  // namespace promised::api

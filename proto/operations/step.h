@@ -1,0 +1,102 @@
+#pragma once
+
+#include <array>
+
+#include "proto/operations/shared_fields.h"
+#include "proto/rules/names.h"
+
+namespace promised::api::ops {
+
+struct Step {
+  using Request = v1::StepRequest;
+  using Response = v1::StepResponse;
+  static constexpr const char* kMethod = "Step";
+  static constexpr Effect kEffect = Effect::kCreates;
+  static constexpr std::array kNames = {"then", "catch", "finally", "submit"};
+
+  // These four return what a request means, with the defaults filled in. A queue is empty if the
+  // step has no handler for that outcome of its source.
+  static std::string_view OnFulfilled(const Request& request) {
+    return request.kind() == v1::KIND_CATCH ? std::string_view() : request.queue();
+  }
+  static std::string_view OnRejected(const Request& request) {
+    const bool catches = request.kind() == v1::KIND_CATCH || request.kind() == v1::KIND_FINALLY;
+    return catches ? request.queue() : request.catch_queue();
+  }
+  static std::uint32_t MaxAttempts(const Request& request) {
+    return request.max_attempts() == 0 ? 5 : request.max_attempts();
+  }
+  static std::chrono::microseconds Lease(const Request& request) {
+    return request.has_lease() ? ToMicros(request.lease()) : std::chrono::seconds(30);
+  }
+
+  static void Read(std::string_view name, Members& members, Request& request) {
+    ReadCreation(members, request);
+    request.set_kind(*StepNamed(name));
+    request.set_queue(members.Read("queue", AsString).value_or(""));
+    const std::optional<std::uint32_t> attempts = members.Read("attempts", AsCount);
+    if (attempts == 0U) members.Fail(R"("attempts" is 0; a step needs at least 1)");
+    request.set_max_attempts(attempts.value_or(0));
+    if (auto lease = members.Read("lease", AsDuration)) *request.mutable_lease() = *lease;
+    if (request.kind() == v1::KIND_SUBMIT) {
+      if (auto value = ReadTypedValue(members, "value")) {
+        *request.mutable_value() = *std::move(value);
+      }
+      return;
+    }
+    members.Require("source");
+    request.set_source(members.Read("source", AsId).value_or(""));
+    ReadCreateMissing(members, request);
+    if (request.kind() == v1::KIND_THEN) {
+      const char* catch_queue = members.Has("catch-queue") ? "catch-queue" : "catch_queue";
+      request.set_catch_queue(members.Read(catch_queue, AsString).value_or(""));
+    }
+  }
+
+  static absl::Status Validate(const Request& request) {
+    PROMISED_RETURN_IF_ERROR(CheckCreation(request));
+    const v1::Kind kind = request.kind();
+    if (std::ranges::count(kStepKinds, kind) == 0) {
+      return Invalid("kind ", static_cast<int>(kind),
+                     " is not a step; use then, catch, finally or submit");
+    }
+    if (kind == v1::KIND_SUBMIT) {
+      if (!request.source().empty()) return Invalid("a submit has no source");
+    } else {
+      PROMISED_RETURN_IF_ERROR(CheckId("source", request.source()));
+      if (request.source() == request.id()) {
+        return Invalid("step ", Quote(request.id()), " cannot be its own source");
+      }
+      if (request.has_value()) return Invalid("only a submit takes a value");
+    }
+    if (kind != v1::KIND_THEN) {
+      if (request.queue().empty()) return Invalid("a catch, finally or submit needs a queue");
+      if (!request.catch_queue().empty()) return Invalid("only a then takes a catch queue");
+    }
+    PROMISED_RETURN_IF_ERROR(CheckNameOrEmpty("queue", request.queue()));
+    PROMISED_RETURN_IF_ERROR(CheckNameOrEmpty("catch queue", request.catch_queue()));
+    if (request.has_lease()) PROMISED_RETURN_IF_ERROR(CheckInterval("lease", request.lease()));
+    return CheckValue("value", request.value());
+  }
+
+  static Digest DigestOf(const Request& request) {
+    DigestBuilder digest("create", request.key());
+    AddCreation(request, request.kind(), digest);
+    digest.Add(request.source());
+    digest.Add(OnFulfilled(request));
+    digest.Add(OnRejected(request));
+    digest.Add(MaxAttempts(request));
+    digest.Add(Lease(request).count());
+    AddValue(request.value(), digest);
+    return digest.Finish();
+  }
+
+  static void Require(const Request& request, Needs& needs) {
+    needs.Id(Right::kCreate, request.id());
+    if (!request.queue().empty()) needs.Queue(Right::kCreate, request.queue());
+    if (!request.catch_queue().empty()) needs.Queue(Right::kCreate, request.catch_queue());
+    if (!request.source().empty()) needs.Link(request.source(), request.create_missing());
+  }
+};
+
+}  // namespace promised::api::ops

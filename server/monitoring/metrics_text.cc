@@ -1,0 +1,136 @@
+#include "server/monitoring/metrics_text.h"
+
+#include <algorithm>
+#include <vector>
+
+#include "prometheus/metric_family.h"
+#include "prometheus/text_serializer.h"
+#include "proto/rules/names.h"
+#include "server/runtime/metric_series.h"
+
+namespace promised::server {
+namespace {
+
+using prometheus::MetricType;
+using Labels = std::vector<prometheus::ClientMetric::Label>;
+
+constexpr std::size_t kMostNamespaces = 50;
+// No namespace or queue can have this name.
+constexpr char kOther[] = "(other)";
+
+// The series of one scrape. Those of one name may be added at different times.
+class Exposition {
+ public:
+  void Gauge(const char* name, const char* help, double value, Labels labels = {}) {
+    Add(name, help, MetricType::Gauge, {}, std::move(labels)).gauge.value = value;
+  }
+  void Counter(const char* name, const char* help, double value, Labels labels) {
+    Add(name, help, MetricType::Counter, {}, std::move(labels)).counter.value = value;
+  }
+  void Histogram(const char* name, const char* help, const prometheus::Histogram& histogram,
+                 Labels labels = {}) {
+    Add(name, help, MetricType::Histogram, histogram.Collect(), std::move(labels));
+  }
+
+  [[nodiscard]] std::string Text() const {
+    return prometheus::TextSerializer().Serialize(families_);
+  }
+
+ private:
+  prometheus::ClientMetric& Add(const char* name, const char* help, MetricType type,
+                                prometheus::ClientMetric metric, Labels labels) {
+    auto family = std::ranges::find(families_, name, &prometheus::MetricFamily::name);
+    if (family == families_.end()) family = families_.insert(family, {name, help, type});
+    metric.label = std::move(labels);
+    return family->metric.emplace_back(std::move(metric));
+  }
+
+  std::vector<prometheus::MetricFamily> families_;
+};
+
+void ExposeTasks(const std::string& name, const std::string& queue, const engine::TaskCounts& tasks,
+                 Exposition& out) {
+  for (const auto& [stage, count] :
+       {std::pair(v1::STAGE_QUEUED, tasks.queued), std::pair(v1::STAGE_LEASED, tasks.leased),
+        std::pair(v1::STAGE_BACKING_OFF, tasks.backing_off)}) {
+    out.Gauge("promised_tasks", "Tasks of pending steps.", count,
+              {{"namespace", name}, {"queue", queue}, {"stage", std::string(api::Name(stage))}});
+  }
+}
+
+void ExposeNamespace(const std::string& name, const NamespaceStats& stats, Time now,
+                     Exposition& out) {
+  out.Gauge("promised_pending", "Pending promises.", stats.pending, {{"namespace", name}});
+  const auto age =
+      std::chrono::floor<std::chrono::seconds>(now - std::min(now, stats.oldest_pending));
+  out.Gauge("promised_oldest_pending_age_seconds", "The age of the oldest pending promise.",
+            age.count(), {{"namespace", name}});
+  for (std::size_t cause = 0; cause < stats.settlements.size(); ++cause) {
+    Labels labels = {{"namespace", name}, {"outcome", cause == 0 ? "fulfilled" : "rejected"}};
+    if (cause != 0)
+      labels.push_back({"cause", std::string(api::Name(static_cast<v1::Cause>(cause)))});
+    out.Counter("promised_settlements_total", "Settlements that this server committed.",
+                stats.settlements[cause], std::move(labels));
+  }
+  for (const auto& [queue, tasks] : stats.queues) ExposeTasks(name, queue, tasks, out);
+  if (const engine::TaskCounts& rest = stats.other_tasks;
+      rest.queued + rest.leased + rest.backing_off > 0) {
+    ExposeTasks(name, kOther, rest, out);
+  }
+}
+
+void ExposeQuota(const char* resource, const Quota& quota, Exposition& out) {
+  out.Gauge("promised_limit_used_ratio", "How much is in use of what a --max- flag allows.",
+            static_cast<double>(quota.used()) / quota.limit(), {{"flag", resource}});
+}
+
+}  // namespace
+
+std::string MetricsText(const Context& context, Namespaces& namespaces, bool ready) {
+  const Metrics::Series& series = context.metrics.series();
+  Exposition out;
+  out.Gauge("promised_build_info", "The release and the kind of store.", 1,
+            {{"version", PROMISED_VERSION}, {"store", std::string(context.store.kind())}});
+  out.Gauge("promised_ready", "Whether the store works.", ready ? 1 : 0);
+  out.Gauge("promised_reload_failing", "Whether a changed file of tokens or TLS was refused.",
+            series.reload_failing ? 1 : 0);
+
+  const Time now = context.readers.Now();
+  const std::vector<std::shared_ptr<CommitLoop>> loops = namespaces.Stored();
+  NamespaceStats others;
+  for (std::size_t i = 0; i < loops.size(); ++i) {
+    i < kMostNamespaces ? ExposeNamespace(loops[i]->name(), loops[i]->stats(), now, out)
+                        : others.Add(loops[i]->stats());
+  }
+  if (loops.size() > kMostNamespaces) ExposeNamespace(kOther, others, now, out);
+
+  out.Gauge("promised_streams", "Open watches and sessions.", context.streams.used());
+  out.Gauge("promised_waits", "Open waits and idle workers.", context.waits.used());
+  out.Gauge("promised_http_connections", "Open HTTP connections.", context.http_connections.used());
+  out.Gauge("promised_queued_bytes", "Requests that await their commit.",
+            context.queued_bytes.used() + context.spare_bytes.used());
+  ExposeQuota("max-pending", context.pending, out);
+  ExposeQuota("max-streams", context.streams, out);
+  ExposeQuota("max-waits", context.waits, out);
+  ExposeQuota("max-queued-bytes", context.queued_bytes, out);
+  ExposeQuota("max-http-connections", context.http_connections, out);
+
+  for (std::size_t i = 0; i < kRefusalCodes.size(); ++i) {
+    out.Counter("promised_refusals_total", "Requests and operations that were turned away.",
+                series.refusals[i], {{"code", absl::StatusCodeToString(kRefusalCodes[i])}});
+  }
+  for (std::size_t status = 0; status < series.http_responses.size(); ++status) {
+    if (series.http_responses[status] == 0) continue;
+    out.Counter("promised_http_responses_total", "HTTP responses.", series.http_responses[status],
+                {{"status", std::to_string(status)}});
+  }
+  out.Histogram("promised_commit_duration_seconds", "The time that the store takes to commit.",
+                series.commits);
+  for (const auto& [method, histogram] : series.calls) {
+    out.Histogram("promised_call_duration_seconds", "The time from a request to its answer.",
+                  histogram, {{"call", std::string(method)}});
+  }
+  return out.Text();
+}
+
+}  // namespace promised::server

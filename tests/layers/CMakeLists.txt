@@ -1,0 +1,2 @@
+add_test(NAME TheLayerCheckRefusesWhatPointsUpward COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check_test.sh)
+set_tests_properties(TheLayerCheckRefusesWhatPointsUpward PROPERTIES LABELS unit)
