@@ -24,10 +24,15 @@ if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
   set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG" CACHE STRING "" FORCE)
 endif()
 
+# A precompiled header can be shared only by files that agree on this flag.
+add_compile_options(-pthread)
 add_compile_options(-Wall -Wextra -Wshadow -Wno-missing-field-initializers -fno-semantic-interposition
                     $<$<BOOL:${PROMISED_WERROR}>:-Werror>)
 if(CMAKE_CXX_COMPILER_ID MATCHES Clang)
   add_compile_options(-Wthread-safety)
+elseif(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+  # GCC then seldom collects its own garbage, which saves up to a fifth of its time.
+  add_compile_options(--param=ggc-min-heapsize=1048576)
 endif()
 if(PROMISED_FUZZ)
   add_compile_options(-fsanitize=fuzzer-no-link)

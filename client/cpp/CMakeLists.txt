@@ -6,6 +6,7 @@ add_library(promised_client STATIC blocking_client.cc client.cc)
 add_library(promised::client ALIAS promised_client)
 set_target_properties(promised_client PROPERTIES
   EXPORT_NAME client UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+promised_reuse_precompiled(promised_client)
 target_include_directories(promised_client
   PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
 target_link_libraries(promised_client

@@ -1,7 +1,10 @@
 # Shared with the drivers of other systems in tests/benchmarks.
-add_library(promised_tally STATIC figures.cc tally.cc)
-target_include_directories(promised_tally PUBLIC ${PROJECT_SOURCE_DIR})
-target_link_libraries(promised_tally PUBLIC absl::statusor PRIVATE absl::str_format)
+promised_add_folder(promised_tally
+  SOURCES figures.cc tally.cc
+  PUBLIC absl::statusor
+  PRIVATE absl::str_format promised_messages)
 
-add_library(promised_workloads STATIC workloads.cc)
-target_link_libraries(promised_workloads PUBLIC promised::client promised_tally)
+promised_add_folder(promised_workloads
+  SOURCES workloads.cc
+  PUBLIC promised::client promised_tally
+  PRIVATE promised_messages)
