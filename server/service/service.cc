@@ -163,8 +163,7 @@ void Service::List(const Caller& caller, v1::ListRequest request, Reply<v1::List
 
 void Service::ListInputs(const Caller& caller, v1::ListInputsRequest request,
                          Reply<v1::ListInputsResponse> reply) {
-  Query(caller, "ListInputs", std::move(request), std::move(reply), kTakeRecord,
-        QueryInputs);
+  Query(caller, "ListInputs", std::move(request), std::move(reply), kTakeRecord, QueryInputs);
 }
 
 void Service::ReadValue(const Caller& caller, v1::ReadValueRequest request,

@@ -15,7 +15,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
         {"words", test::FuzzWords},     {"stored", test::FuzzStored}};
     const char* name = std::getenv("PROMISED_FUZZ_TARGET");
     promised::Invariant(name != nullptr && targets.contains(name),
-                    "PROMISED_FUZZ_TARGET names a target");
+                        "PROMISED_FUZZ_TARGET names a target");
     return targets.at(name);
   }();
   target({data, data + size});

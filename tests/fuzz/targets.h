@@ -13,7 +13,6 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
 
 namespace promised::test {
 
-
 void FuzzHttp(const std::string& bytes);
 void FuzzRequest(const std::string& bytes);
 void FuzzApplyFile(const std::string& bytes);

@@ -4,7 +4,6 @@
 #include "client/cpp/api/conversions.h"
 #include "core/checks/status_macros.h"
 #include "proto/operations/operations.h"
-#include "proto/operations/operations.h"
 #include "proto/rules/duration.h"
 #include "proto/rules/limits.h"
 #include "proto/rules/random_id.h"
