@@ -67,7 +67,7 @@ absl::StatusOr<ListenAddress> ProbeSafely(const std::string& text, const Flags& 
   return address;
 }
 
-// An address that stands for all of the machine's gives way to its name.
+// A wildcard address is replaced with the host name.
 std::string UrlOf(const ListenAddress& address, int port, const Flags& flags) {
   std::string authority = address.Bound(port);
   if (std::array<char, HOST_NAME_MAX + 1> name{};

@@ -220,7 +220,7 @@ std::optional<Changes> Cascade::Finish() && {
   }
   changes_.settled.assign(std::make_move_iterator(settled_.begin()),
                           std::make_move_iterator(settled_.end()));
-  absl::erase_if(changes_.references, [](const auto& hold) { return hold.second == 0; });
+  absl::erase_if(changes_.references, [](const auto& delta) { return delta.second == 0; });
   for (const auto& [revision, delta] : changes_.references) {
     if (delta < 0 && revision <= header_.swept) changes_.released.push_back(revision);
   }

@@ -21,8 +21,8 @@ concept Description = requires(typename Op::Request& request, Members& members, 
   typename Op::Response;
   { Op::kEffect } -> std::convertible_to<Effect>;
 
-  // Its names as the "op" of an `apply` file and as a route under /v1/, and the reader of its JSON
-  // fields. An operation with no names is served over gRPC alone.
+  // Its names as the "op" of an `apply` file and, unless it only reads, as a POST route under /v1/;
+  // and the reader of its JSON fields. An operation with no names is served over gRPC alone.
   { Op::kNames } -> std::convertible_to<std::span<const char* const>>;
   requires Op::kNames.empty() || requires { Op::Read(std::string_view(), members, request); };
 

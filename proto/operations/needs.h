@@ -15,7 +15,8 @@ class Needs {
   virtual void Id(Right right, std::string_view id) = 0;
   virtual void Queue(Right right, std::string_view queue) = 0;
   // The operation acts on the task of the step `id`, under a lease token. That needs the right
-  // `work` on the task's queue, which only the engine knows.
+  // `work` on the task's queue, which only the engine knows. Grant::Confine passes the caller's
+  // queues to any command that has a field named `token`, so the command must use that name.
   virtual void Task(std::string_view id) = 0;
 
   // The operation links a promise to `id`. An outcome flows along a link, so this is a way to read.

@@ -101,7 +101,7 @@ class CommitLoop final : public Strand {
   // Leaves in `jobs` those that did not complete.
   absl::Status Commit(std::vector<Job>& jobs);
   absl::Status SweepIfDue();
-  // Begins a transaction that will look for `ids`, with engine_ brought up to it.
+  // Begins a transaction, prefetches `ids`, and brings engine_ up to date.
   absl::StatusOr<std::unique_ptr<Transaction>> Begin(std::span<const std::string_view> ids);
   // Brings engine_ up to date without keeping other servers waiting.
   absl::Status Refresh();

@@ -73,7 +73,7 @@ void Health::Check(const std::shared_ptr<UnaryCall>& call, const HealthRequest& 
 }
 
 void Health::Watch(const std::shared_ptr<WritingCall>& call, const HealthRequest& request) {
-  // No service is ever added, so that verdict is final.
+  // No service is ever added, so that answer is final.
   if (!IsAboutUs(request)) return WriteLast(call, ResponseOf(HealthResponse::SERVICE_UNKNOWN));
   // Anyone may call this, so it has a limit of its own.
   Quota::Share share = watchers_.TryTake(1);

@@ -7,7 +7,6 @@
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
 #include "proto/rules/duration.h"
-#include "proto/text/tags.h"
 #include "proto/text/text.h"
 
 namespace promised::server::http {
@@ -91,10 +90,16 @@ bool Parameters::Flag(const char* name) {
 }
 
 google::protobuf::Map<std::string, std::string> Parameters::Tags() {
-  const auto tags = api::ParseTags(All("tag"));
-  if (tags.ok()) return {tags->begin(), tags->end()};
-  Fail("tag", tags.status().message());
-  return {};
+  google::protobuf::Map<std::string, std::string> tags;
+  for (const std::string& tag : All("tag")) {
+    const std::size_t equals = tag.find('=');
+    if (equals == std::string::npos) {
+      Fail("tag", api::Quote(tag) + " is not of the form KEY=VALUE");
+    } else if (!tags.insert({tag.substr(0, equals), tag.substr(equals + 1)}).second) {
+      Fail("tag", api::Quote(tag.substr(0, equals)) + " comes twice");
+    }
+  }
+  return tags;
 }
 
 void Parameters::Fail(const char* name, absl::string_view problem) {

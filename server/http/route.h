@@ -50,7 +50,7 @@ struct Route {
 // Every route.
 const std::vector<Route>& Routes();
 
-// The parts of that.
+// The groups of routes that make up that list.
 std::vector<Route> WriteRoutes();
 std::vector<Route> ReadRoutes();
 Route WatchRoute();

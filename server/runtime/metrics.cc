@@ -33,7 +33,8 @@ Metrics::~Metrics() = default;
 void Metrics::TimeCommit(Instant began) { series_->commits.Observe(SecondsSince(began)); }
 
 void Metrics::TimeCall(std::string_view method, Instant began) {
-  series_->calls.at(method).Observe(SecondsSince(began));
+  const auto found = series_->calls.find(method);
+  if (found != series_->calls.end()) found->second.Observe(SecondsSince(began));
 }
 
 void Metrics::CountRefusal(const absl::Status& why) {

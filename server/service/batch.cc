@@ -7,7 +7,7 @@
 namespace promised::server {
 namespace {
 
-// Stored for each answer, so that the last has room for its shortest form.
+// Reserved for each answer, so that the last has room for its shortest form.
 constexpr std::size_t kAbridgedBytes = 128;
 constexpr std::size_t kAbridgedMessageBytes = 100;
 

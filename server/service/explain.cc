@@ -12,7 +12,7 @@ namespace {
 
 constexpr std::size_t kDefaultNodes = 1'000;
 constexpr std::size_t kMostNodes = 20'000;
-// A cascade's deciders lie close together, so they are read a window at a time.
+// The promises that decided a cascade have nearby revisions, so they are read in ranges.
 constexpr Revision kDeciderWindow = 64;
 constexpr int kMostDeciderReads = 400;
 constexpr std::size_t kShortValueBytes = 256;

@@ -33,9 +33,9 @@ absl::Status HistoryWatch::Begin(const TurnResult& turn, std::optional<Revision>
 
 absl::StatusOr<bool> HistoryWatch::Poll(v1::WatchResponse& out) {
   Subscribers& subscribers = loop_->subscribers();
-  const Revision cancelled_at = subscribers.RemoveIdleWatch(std::exchange(ticket_, 0));
+  const Revision idle_through = subscribers.RemoveIdleWatch(std::exchange(ticket_, 0));
   MutexLock lock(wake_mutex_);
-  cursor_ = std::max({cursor_, cancelled_at, slept_through_});
+  cursor_ = std::max({cursor_, idle_through, slept_through_});
   const std::shared_ptr<const Records> published_batch = std::move(published_batch_);
   lock.unlock();
   Subscribers::IdleWatch watch{

@@ -31,7 +31,7 @@ class Operations {
   void Add(v1::Operation& operation);
   // Adds the first check of a wait or a lease. Those count against --max-waits, and not against the
   // queue.
-  void AddCheck(engine::Command inspect) { job_.commands.push_back(std::move(inspect)); }
+  void AddCheck(engine::Command check) { job_.commands.push_back(std::move(check)); }
   void AddRefusal(absl::Status why);
 
   [[nodiscard]] std::size_t bytes() const { return job_.bytes; }

@@ -10,7 +10,7 @@
 namespace promised::server {
 
 void SetAllButValue(const engine::Record& record, v1::Promise& out);
-// An upper bound on what that adds to a response, with a reference for a value.
+// An upper bound on the size of a rendered record whose value is given as a reference.
 std::size_t BytesWithoutValue(const engine::Record& record);
 
 // `record` is a step that has just been leased.

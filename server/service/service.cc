@@ -121,9 +121,9 @@ void Service::Batch(const Caller& caller, v1::BatchRequest request,
       });
 }
 
-template <typename Request, typename Response, typename Check, typename Read>
+template <typename Request, typename Response, typename Inspect, typename Read>
 void Service::Query(const Caller& caller, const char* method, Request request,
-                    Reply<Response> reply, Check inspect, Read read) {
+                    Reply<Response> reply, Inspect inspect, Read read) {
   if (absl::Status status = Admit(caller, request); !status.ok()) return reply(status);
   const std::shared_ptr<CommitLoop> loop = namespaces_.Find(request.namespace_());
   Job job{.bytes = kQueryBytes + request.ByteSizeLong()};

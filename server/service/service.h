@@ -72,9 +72,9 @@ class Service {
   // Answers from a snapshot that is taken after a turn of the commit loop, so every deadline that
   // has passed has fired. `inspect` runs on the loop, and gets the promise that the request names,
   // if any. It may start the response, and `read` is given what it returns.
-  template <typename Request, typename Response, typename Check, typename Read>
+  template <typename Request, typename Response, typename Inspect, typename Read>
   void Query(const Caller& caller, const char* method, Request request, Reply<Response> reply,
-             Check inspect, Read read);
+             Inspect inspect, Read read);
 
   template <typename Request, typename Response>
   std::shared_ptr<OpenCall> StartWait(const Caller& caller, const Request& request,

@@ -96,9 +96,9 @@ absl::StatusOr<Waits::Handle> Session::OpenWait(std::uint64_t number, const Requ
   PROMISED_RETURN_IF_ERROR(Authorize(*caller_, loop->name(), request));
   if (!stream_) return TooManyStreams(context_);
   Waits::Spec spec = Waits::SpecOf(request);
-  engine::Command inspect = spec.Check();
+  engine::Command check = spec.Check();
   absl::StatusOr<Waits::Handle> wait = waits_->Open(number, loop, std::move(spec));
-  if (wait.ok()) operations.AddCheck(std::move(inspect));
+  if (wait.ok()) operations.AddCheck(std::move(check));
   return wait;
 }
 

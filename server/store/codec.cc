@@ -163,8 +163,8 @@ std::string Encode(const engine::Record& record) {
   return bytes;
 }
 
-// Messages that are used again keep their strings, so most records allocate nothing. Clear() would
-// delete a message's parts, so those are only lent to it.
+// The messages are reused, so most records allocate nothing. Submessages are detached before
+// Clear(), which would free them.
 void AppendEncoded(const engine::Record& record, std::string& bytes) {
   thread_local struct {
     stored::Record record;

@@ -5,7 +5,7 @@
 
 import { find, h, show, soon } from "./dom.js";
 import { here, link } from "./place.js";
-import { gist, relative } from "./words.js";
+import { outline, relative } from "./words.js";
 
 const PAGE_SIZE = 100;
 const FEED_SIZE = 30;
@@ -111,7 +111,7 @@ export class Sidebar {
       this.#nextPage && h("button", { "data-more": "" }, "Show more"),
     );
     const aside = (/** @type {Snapshot} */ promise) =>
-      [relative(promise.settle_time ?? ""), gist(promise)].filter(Boolean).join(" · ");
+      [relative(promise.settle_time ?? ""), outline(promise)].filter(Boolean).join(" · ");
     show(
       find("#feed", HTMLElement),
       ...this.#feed.map((promise) => row(promise, aside(promise))),

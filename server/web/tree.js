@@ -5,7 +5,7 @@
 
 import { h } from "./dom.js";
 import { go, link } from "./place.js";
-import { counted, gist, grouped } from "./words.js";
+import { counted, grouped, outline } from "./words.js";
 
 const STATES = ["pending", "fulfilled", "rejected", "unknown"];
 const MOSAIC_WIDTH = 400;
@@ -31,7 +31,7 @@ function card({ promise, repeat, cut }, decided) {
     { class: `card ${promise.state}`, "data-id": promise.id },
     link(promise.id),
     h("p", { class: "standing" }, h("span", { class: "mark" }), notes.filter(Boolean).join(" · ")),
-    h("p", { class: "muted gist" }, gist(promise)),
+    h("p", { class: "muted outline" }, outline(promise)),
     !repeat && actions(promise),
     cut && link(promise.id, "more", "sources ›"),
   );

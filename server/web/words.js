@@ -48,7 +48,7 @@ export const lacksWorker = (queue) => queue.queued > 0 && queue.leased === 0;
  * Where a promise stands, on one line.
  * @param {Snapshot} promise
  */
-export function gist(promise) {
+export function outline(promise) {
   if (promise.error) return promise.error;
   const { cause, count, input_count, settled_count, stage, task_queue } = promise;
   const parts = [];

@@ -50,8 +50,10 @@ readonly program='
     for (i = split(text, lines, "\n"); i > 0; --i)
       for (j = split(lines[i], folders, " "); j > 0; --j) level[name, folders[j]] = i
   }
-  function is_below(name, lower, upper) {
-    return (name, lower) in level && (name, upper) in level && level[name, lower] > level[name, upper]
+  # A folder that both programs use must keep the order of both stacks.
+  function allows(name, lower, upper) {
+    if (!((name, upper) in level)) return 1
+    return (name, lower) in level && level[name, lower] > level[name, upper]
   }
   function refuse(problem) {
     print FILENAME ":" FNR ": " problem
@@ -74,7 +76,7 @@ readonly program='
       header = (system("test -f core/include/" header) == 0 ? "core" : "client/cpp") "/include/" header
     used = folder_of(header)
     if (used ~ /^(client|core|proto|server|tests)(\/|$)/ && used != own &&
-        !is_below("server", used, own) && !is_below("client", used, own))
+        !(allows("server", used, own) && allows("client", used, own)))
       refuse(own " may not use " used ", which is not below it")
   }
   /^[^\/]*std::(mutex|condition_variable)/ && FILENAME != "core/checks/mutex.h" {

@@ -146,7 +146,7 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
     return &continuation;
   }
 
-  Continuation Continuing(void (Call::*step)(bool)) {
+  Continuation ContinueWith(void (Call::*step)(bool)) {
     return [this, step](bool ok) {
       const std::shared_ptr<Call> self = shared_from_this();
       if (!abandoned_) (this->*step)(ok);
@@ -203,10 +203,10 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
   grpc::ByteBuffer incoming_;
   grpc::Status status_;
 
-  Continuation started_ = Continuing(&Call::OnStarted);
-  Continuation written_ = Continuing(&Call::OnWritten);
-  Continuation read_ = Continuing(&Call::OnRead);
-  Continuation finished_ = Continuing(&Call::OnFinished);
+  Continuation started_ = ContinueWith(&Call::OnStarted);
+  Continuation written_ = ContinueWith(&Call::OnWritten);
+  Continuation read_ = ContinueWith(&Call::OnRead);
+  Continuation finished_ = ContinueWith(&Call::OnFinished);
 
   int operations_ = 0;
   std::shared_ptr<Call> busy_;  // This call, while it has an operation on the queue.

@@ -54,7 +54,8 @@ std::optional<std::uint64_t> Tally::Begin() {
   return delivered_.size() - 1;
 }
 
-// The second word hides the number under the first, so that an id tells which lifecycle it is.
+// The second word is the number XOR a hash of the first, so the number can be recovered from the
+// id.
 std::string Tally::Id(std::uint64_t number) const {
   const std::uint64_t first = Scramble(seed_ + number);
   std::string id;

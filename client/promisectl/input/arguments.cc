@@ -5,7 +5,6 @@
 #include "absl/strings/str_cat.h"
 #include "core/checks/status_macros.h"
 #include "proto/rules/duration.h"
-#include "proto/text/tags.h"
 #include "proto/text/text.h"
 
 namespace promised::cli {
@@ -48,10 +47,21 @@ absl::StatusOr<std::uint32_t> Arguments::Count(const std::string& flag, std::uin
 }
 
 absl::StatusOr<std::map<std::string, std::string>> Arguments::Tags() const {
-  if (!Has("--tag")) return std::map<std::string, std::string>();
-  auto tags = api::ParseTags(flags.at("--tag"));
-  if (tags.ok()) return tags;
-  return absl::InvalidArgumentError(absl::StrCat("--tag: ", tags.status().message()));
+  std::map<std::string, std::string> tags;
+  if (!Has("--tag")) return tags;
+  for (const std::string& word : flags.at("--tag")) {
+    const std::size_t equals = word.find('=');
+    if (equals == std::string::npos) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("--tag: ", api::Quote(word), " has no \"=\"; write it as in team=pay"));
+    }
+    const std::string value = word.substr(equals + 1);
+    if (const auto at = tags.emplace(word.substr(0, equals), value).first; at->second != value) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("--tag: ", api::Quote(at->first), " has two values; give one"));
+    }
+  }
+  return tags;
 }
 
 absl::Status Arguments::AtMostOne(std::initializer_list<const char*> rivals) const {

@@ -15,7 +15,7 @@ namespace promised::engine {
 
 using Strings = std::vector<std::string>;
 
-// An empty namespace at second 0. A test fails if it leaves a hold too many or too few.
+// An empty namespace at second 0. A test fails if it leaves a reference count too high or too low.
 class EngineFixture : public testing::Test, protected Rig {
  protected:
   static constexpr WriteResult kApplied = WriteResult::kApplied;

@@ -45,7 +45,7 @@ class Watch;
 // reads from the server only as fast as Next is called. Destroying it stops the watch.
 class Watcher {
  public:
-  Watcher(Watcher&&) = default;
+  Watcher(Watcher&&) = default;  // NOLINT(performance-noexcept-move-constructor)
   Watcher& operator=(Watcher&&) = delete;
   ~Watcher();
 
