@@ -5,8 +5,11 @@
 find_library(PROMISED_JEMALLOC_STATIC jemalloc_pic)
 find_library(PROMISED_JEMALLOC jemalloc REQUIRED)
 add_library(promised_allocator INTERFACE)
-target_link_libraries(promised_allocator INTERFACE
-  $<IF:$<BOOL:${PROMISED_STATIC}>,${PROMISED_JEMALLOC_STATIC},${PROMISED_JEMALLOC}> ${CMAKE_DL_LIBS})
+# A sanitizer brings its own allocator.
+if(NOT PROMISED_SANITIZE)
+  target_link_libraries(promised_allocator INTERFACE
+    $<IF:$<BOOL:${PROMISED_STATIC}>,${PROMISED_JEMALLOC_STATIC},${PROMISED_JEMALLOC}> ${CMAKE_DL_LIBS})
+endif()
 
 # With PROMISED_STATIC, points the C++ libraries that this folder has found at their static
 # archives. Loading some sixty shared ones would take most of a run of promisectl. OpenSSL stays

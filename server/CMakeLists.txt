@@ -1,14 +1,17 @@
 add_compile_definitions(PROMISED_VERSION="${PROJECT_VERSION}")
 
-# It is compiled from here, so that reflection names it grpc/health.proto.
+# These are compiled from here, so that reflection names them grpc/health.proto and so on.
 promised_add_proto(promised_health grpc/health.proto)
+promised_add_proto(promised_reflection grpc/reflection.proto)
+promised_add_proto(promised_reflection_v1alpha grpc/reflection_v1alpha.proto)
+target_link_libraries(promised_reflection_v1alpha PUBLIC promised_reflection)
 
 # Each folder uses only those before it.
 foreach(folder runtime store commit monitoring backup access service web http grpc)
   add_subdirectory(${folder})
 endforeach()
 
-add_executable(promised allocator.cc flags.cc main.cc serve.cc)
+add_executable(promised allocator.cc descriptor_budget.cc flags.cc main.cc serve.cc)
 set_target_properties(promised PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 # This code runs once, and CLI11 is slow to compile with optimisation.
 target_compile_options(promised PRIVATE -O0)

@@ -51,10 +51,12 @@ void AddText(CLI::App& app, const std::string& name, const char* type, std::stri
   app.add_option_function<std::string>(name, set, help)->type_name(type)->default_str(text);
 }
 
-void AddLimit(CLI::App& app, const std::string& name, std::size_t& limit, const char* help) {
-  const auto set = [name, &limit](const std::string& text) {
-    if (!absl::SimpleAtoi(text, &limit) || limit == 0 || limit > kMaxLimit) {
-      throw CLI::ValidationError(name, api::Quote(text) + " is not a whole number from 1 to 2^50");
+void AddLimit(CLI::App& app, const std::string& name, std::size_t& limit, const char* help,
+              std::size_t least = 1) {
+  const auto set = [name, &limit, least](const std::string& text) {
+    if (!absl::SimpleAtoi(text, &limit) || limit < least || limit > kMaxLimit) {
+      throw CLI::ValidationError(
+          name, absl::StrCat(api::Quote(text), " is not a whole number from ", least, " to 2^50"));
     }
   };
   app.add_option_function<std::string>(name, set, help)
@@ -66,6 +68,8 @@ void AddStoreFlags(CLI::App& app, Flags& flags) {
   app.option_defaults()->group("Store");
   AddText(app, "--data-dir", "DIR", flags.data_dir, "The folder of the RocksDB store");
   AddText(app, "--postgres", "URL", flags.postgres, "Keep promises in this PostgreSQL database");
+  AddLimit(app, "--postgres-connections", flags.postgres_connections,
+           "The most connections to PostgreSQL", kLeastPostgresConnections);
   app.add_flag("--in-memory", flags.in_memory, "Keep promises only until the server stops");
   AddDuration(app, "--retention", flags.options.retention, api::kMaxDurationDays,
               "How long settled promises are kept");
@@ -76,8 +80,10 @@ void AddStoreFlags(CLI::App& app, Flags& flags) {
 void AddHttpFlags(CLI::App& app, Flags& flags) {
   app.option_defaults()->group("HTTP");
   AddText(app, "--http", "ADDR", flags.http, "Serve the HTTP API, metrics and the web page here");
+  AddText(app, "--callback-http", "ADDR", flags.callback_http,
+          "Serve only callback URLs and the probes here");
   AddText(app, "--public-url", "URL", flags.public_url,
-          "How callback URLs begin, if not as --http");
+          "How callback URLs begin, if not as --callback-http or --http");
   app.add_option("--http-host", flags.http_hosts, "Other names that the server may be called by")
       ->type_name("NAME")
       ->delimiter(',');
@@ -101,10 +107,13 @@ void AddAccessFlags(CLI::App& app, Flags& flags) {
 void AddLimitFlags(CLI::App& app, Options& options) {
   app.option_defaults()->group("Limits");
   AddLimit(app, "--max-pending", options.max_pending, "The most pending promises");
+  AddLimit(app, "--max-links", options.max_links, "The most inputs of all pending joins");
+  AddLimit(app, "--max-namespaces", options.max_namespaces, "The most namespaces");
   AddLimit(app, "--max-streams", options.max_streams, "The most open watches and sessions");
   AddLimit(app, "--max-waits", options.max_waits, "The most open waits");
   AddLimit(app, "--max-queued-bytes", options.max_queued_bytes,
            "The most bytes of requests that await their commit");
+  AddLimit(app, "--max-connections", options.max_connections, "The most open gRPC connections");
   AddLimit(app, "--max-http-connections", options.max_http_connections,
            "The most open HTTP connections");
 }

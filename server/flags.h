@@ -8,6 +8,7 @@
 #include "server/access/access_control.h"
 #include "server/commit/context.h"
 #include "server/runtime/log.h"
+#include "server/store/postgres/postgres_store.h"
 
 namespace promised::server {
 
@@ -17,6 +18,7 @@ inline constexpr int kExitUsage = 2;
 struct Flags {
   std::string listen = "127.0.0.1:7411";
   std::string http;
+  std::string callback_http;
   std::vector<std::string> http_hosts;
   engine::Duration http_timeout = std::chrono::seconds(30);
   std::string public_url;
@@ -24,6 +26,7 @@ struct Flags {
   LogFormat log_format = LogFormat::kLogfmt;
   std::string data_dir = "./promised-data";
   std::string postgres;
+  std::size_t postgres_connections = kDefaultPostgresConnections;
   std::string import_file;
   bool in_memory = false;
   bool insecure = false;

@@ -5,6 +5,7 @@
 #include "absl/synchronization/mutex.h"
 #include "core/checks/status_macros.h"
 #include "server/backup/import.h"
+#include "server/descriptor_budget.h"
 #include "server/flags.h"
 #include "server/runtime/log.h"
 #include "server/serve.h"
@@ -12,9 +13,10 @@
 namespace promised::server {
 namespace {
 
-absl::Status Import(const Flags& flags) {
+absl::Status Import(Flags flags) {
   PROMISED_ASSIGN_OR_RETURN(const std::uint64_t total, CheckExport(flags.import_file));
-  PROMISED_ASSIGN_OR_RETURN(const std::unique_ptr<Store> store, OpenStore(flags));
+  const int max_open_files = BudgetDescriptors(flags);
+  PROMISED_ASSIGN_OR_RETURN(const std::unique_ptr<Store> store, OpenStore(flags, max_open_files));
   return ImportInto(*store, flags.import_file, total);
 }
 

@@ -1,18 +1,19 @@
 #include "server/serve.h"
 
-#include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <array>
 #include <climits>
 #include <csignal>
+#include <optional>
 #include <thread>
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "core/checks/status_macros.h"
 #include "proto/text/text.h"
+#include "server/descriptor_budget.h"
 #include "server/grpc/grpc_front.h"
 #include "server/http/http_front.h"
 #include "server/runtime/listen_address.h"
@@ -27,33 +28,27 @@ namespace promised::server {
 namespace {
 
 // How often the files of tokens and certificates are read, and health is passed on.
-constexpr timespec kTick{.tv_nsec = 500'000'000};
+constexpr timespec kTick{.tv_nsec = std::chrono::nanoseconds(Readiness::kTick).count()};
 
 // Threads that start later inherit the mask. With nothing to reload, SIGHUP ends the server, as it
-// does any program whose terminal has closed.
+// does any program whose terminal has closed. SIGUSR1 asks for the same reload, and never ends it.
 sigset_t BlockSignals(const AccessFiles& files) {
   std::signal(SIGPIPE, SIG_IGN);
   sigset_t signals;
   sigemptyset(&signals);
   sigaddset(&signals, SIGTERM);
   sigaddset(&signals, SIGINT);
+  sigaddset(&signals, SIGUSR1);
   if (files.has_tls() || files.has_authentication()) sigaddset(&signals, SIGHUP);
   pthread_sigmask(SIG_BLOCK, &signals, nullptr);
   return signals;
 }
 
-// The usual soft limit of 1,024 is too few for clients and table files together.
-void RaiseOpenFileLimit() {
-  rlimit limit{};
-  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
-  limit.rlim_cur = limit.rlim_max;
-  setrlimit(RLIMIT_NOFILE, &limit);
-}
-
-absl::StatusOr<ListenAddress> ProbeSafely(const std::string& text, const Flags& flags) {
+absl::StatusOr<ListenAddress> ProbeSafely(const std::string& text, const Flags& flags,
+                                          bool needs_authentication = true) {
   PROMISED_ASSIGN_OR_RETURN(ListenAddress address, ListenAddress::Probe(text));
   std::string lacks = flags.access.has_tls() ? "" : "TLS (--tls-cert and --tls-key)";
-  if (!flags.access.has_authentication()) {
+  if (needs_authentication && !flags.access.has_authentication()) {
     absl::StrAppend(&lacks, lacks.empty() ? "" : " and ",
                     "authentication (--tokens or --tls-client-ca)");
   }
@@ -78,29 +73,40 @@ std::string UrlOf(const ListenAddress& address, int port, const Flags& flags) {
   return absl::StrCat(flags.access.has_tls() ? "https://" : "http://", authority);
 }
 
-}  // namespace
-
-absl::StatusOr<std::unique_ptr<Store>> OpenStore(const Flags& flags) {
-  if (flags.in_memory) return MakeMemoryStore(SystemTime);
-  if (!flags.postgres.empty()) return OpenPostgresStore(flags.postgres);
-  return OpenRocksDbStore(flags.data_dir, SystemTime);
+// Returns the URL that it serves, or nothing if `text` is empty.
+absl::StatusOr<std::string> BindHttp(const std::string& text, HttpFront::Routes routes,
+                                     const Flags& flags, std::unique_ptr<HttpFront>& front) {
+  if (text.empty()) return "";
+  // A callback URL is its own credential.
+  PROMISED_ASSIGN_OR_RETURN(const ListenAddress address,
+                            ProbeSafely(text, flags, routes == HttpFront::Routes::kAll));
+  if (!front) front = HttpFront::Make();
+  PROMISED_ASSIGN_OR_RETURN(const int port, front->Bind(address, routes));
+  return UrlOf(address, port, flags);
 }
 
-absl::Status Serve(const Flags& flags) {
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Store>> OpenStore(const Flags& flags, int max_open_files) {
+  if (flags.in_memory) return MakeMemoryStore(SystemTime);
+  if (!flags.postgres.empty()) return OpenPostgresStore(flags.postgres, flags.postgres_connections);
+  return OpenRocksDbStore(flags.data_dir, SystemTime, nullptr, max_open_files);
+}
+
+absl::Status Serve(Flags flags) {
   const sigset_t signals = BlockSignals(flags.access);
-  RaiseOpenFileLimit();
   std::unique_ptr<HttpFront> http;
-  std::string http_url;
-  if (!flags.http.empty()) {
-    PROMISED_ASSIGN_OR_RETURN(const ListenAddress address, ProbeSafely(flags.http, flags));
-    PROMISED_ASSIGN_OR_RETURN(http, HttpFront::Bind(address));
-    http_url = UrlOf(address, http->port(), flags);
-  }
+  PROMISED_ASSIGN_OR_RETURN(const std::string http_url,
+                            BindHttp(flags.http, HttpFront::Routes::kAll, flags, http));
+  PROMISED_ASSIGN_OR_RETURN(
+      const std::string callback_url,
+      BindHttp(flags.callback_http, HttpFront::Routes::kCallbacks, flags, http));
   PROMISED_ASSIGN_OR_RETURN(const ListenAddress address, ProbeSafely(flags.listen, flags));
   Metrics metrics;
   AccessControl access(flags.access, metrics);
   PROMISED_RETURN_IF_ERROR(access.Load());
-  PROMISED_ASSIGN_OR_RETURN(const std::unique_ptr<Store> store, OpenStore(flags));
+  const int max_open_files = BudgetDescriptors(flags);
+  PROMISED_ASSIGN_OR_RETURN(const std::unique_ptr<Store> store, OpenStore(flags, max_open_files));
 
   const unsigned cores = std::max(std::thread::hardware_concurrency(), 1U);
   const bool local = flags.postgres.empty();
@@ -108,18 +114,20 @@ absl::Status Serve(const Flags& flags) {
   ThreadPool writers(std::clamp(2 * cores, local ? 4U : 12U, 16U), local);
   ThreadPool readers(std::clamp(cores, 2U, 16U), local);
   Context context{*store, writers, readers, flags.options, metrics};
-  context.public_url = flags.public_url.empty() ? http_url : flags.public_url;
+  context.public_url = flags.public_url;
+  if (context.public_url.empty())
+    context.public_url = callback_url.empty() ? http_url : callback_url;
   Service service(context);
+  Readiness readiness(context);
   const absl::Cleanup stop_threads = [&] {
     writers.Stop();
     readers.Stop();
   };
-  PROMISED_RETURN_IF_ERROR(service.Start());
-  Readiness readiness(*store);
+  PROMISED_RETURN_IF_ERROR(service.Start(&readiness));
 
   const Backend backend{context, service, access.authenticator(), access.certificates(), readiness};
   PROMISED_ASSIGN_OR_RETURN(const std::unique_ptr<GrpcFront> grpc,
-                            GrpcFront::Start(backend, flags.listen, std::clamp(cores / 2, 1U, 8U)));
+                            GrpcFront::Start(backend, address, std::clamp(cores / 2, 1U, 8U)));
   LogInfo("started", {{"version", PROMISED_VERSION},
                       {"store", std::string(store->kind())},
                       {"pending", std::to_string(context.pending.used())}});
@@ -128,13 +136,16 @@ absl::Status Serve(const Flags& flags) {
     std::vector<std::string> hosts = flags.http_hosts;
     hosts.push_back(http_url.substr(http_url.rfind('/') + 1));
     http->Start(backend, hosts, flags.http_timeout);
-    LogInfo("serving HTTP", {{"url", http_url}});
   }
+  if (!http_url.empty()) LogInfo("serving HTTP", {{"url", http_url}});
+  if (!callback_url.empty()) LogInfo("serving callbacks", {{"url", callback_url}});
   LogInfo("listening on " + address.Bound(grpc->port()));
 
   for (int received = 0; received != SIGTERM && received != SIGINT;) {
-    if (access.Poll(received == SIGHUP)) service.CloseRevoked();
+    if (access.Poll(received == SIGHUP || received == SIGUSR1)) service.CloseRevoked();
+    if (received < 0) readiness.Tick();
     grpc->UpdateHealth();
+    if (const absl::Status stall = readiness.stall(); http && !stall.ok()) http->Abort(stall);
     received = sigtimedwait(&signals, nullptr, &kTick);
   }
   LogInfo("stopping");

@@ -194,7 +194,8 @@ absl::StatusOr<ServerStatus> BlockingClient::Status() const {
                       .streams = sent.streams(),
                       .waits = sent.waits(),
                       .namespaces = {sent.namespaces().begin(), sent.namespaces().end()},
-                      .json = api::StatusJson(sent, connection_->options().namespace_name)};
+                      .json = api::StatusJson(sent, connection_->options().namespace_name),
+                      .not_ready = sent.not_ready()};
 }
 
 }  // namespace promised

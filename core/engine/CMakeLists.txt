@@ -1,6 +1,7 @@
 add_library(promised_engine STATIC
   cascade.cc
   engine.cc
+  engine_clock.cc
   engine_restore.cc
   graph.cc
   interpreter.cc

@@ -7,15 +7,29 @@
 
 namespace promised::engine {
 
+// A step of the clock since the engine last ran. Durations in progress move with it, so that they
+// keep their length.
+struct ClockStep {
+  Duration by{0};
+  // A time on the old clock since which it is known to have run steadily. A duration that began
+  // earlier may have begun before the clock went wrong, and a backward step must not shorten it.
+  Time steady_since = kNever;
+};
+
 // What the server around an engine sets for one commit.
 struct Bounds {
   // Commands that would leave more promises than this pending are refused.
   std::size_t max_pending = std::numeric_limits<std::size_t>::max();
+  // Joins that would leave pending joins with more inputs than this, all together, are refused.
+  std::size_t max_links = std::numeric_limits<std::size_t>::max();
+  // False if this namespace would be one too many, so that every write must be refused.
+  bool may_exist = true;
   // The most timers and deadlines to fire.
   std::size_t max_expiries = std::numeric_limits<std::size_t>::max();
   // When the latest outage ended. Nobody could send a heartbeat during it, so a
   // silence that began earlier is counted again from a little after this.
   Time resumed_at = Time::min();
+  ClockStep step;
 };
 
 }  // namespace promised::engine

@@ -212,7 +212,10 @@ const Record& Cascade::SettleOne(Node& node, Settlement settlement, BodyPtr body
 std::optional<Changes> Cascade::Finish() && {
   Invariant(reactions_.empty(), "reactions drain before a commit");
   Invariant(header_.revision == stored_revision_ + settled_.size(), "revisions have no gaps");
-  if (touched_.empty() && settled_.empty() && changes_.amended.empty()) return std::nullopt;
+  if (touched_.empty() && settled_.empty() && changes_.amended.empty() &&
+      changes_.clock_step == Duration::zero()) {
+    return std::nullopt;
+  }
   changes_.pending.reserve(touched_.size());
   for (Node* node : touched_) {
     node->changed = false;
@@ -224,6 +227,8 @@ std::optional<Changes> Cascade::Finish() && {
   for (const auto& [revision, delta] : changes_.references) {
     if (delta < 0 && revision <= header_.swept) changes_.released.push_back(revision);
   }
+  if (!changes_.settled.empty()) header_.sweep_from = std::min(header_.sweep_from, now());
+  if (!changes_.released.empty()) header_.sweep_from = Time();
   ++header_.commits;
   header_.pending = graph_.size();
   changes_.header = header_;

@@ -43,6 +43,8 @@ class Cascade {
   Node& Add(Record record);
   // Notes that a promise's record was changed, so that it is stored.
   void Touch(Found promise);
+  // The header must then be stored, even if no promise changes.
+  void NoteClockStep(Duration by) { changes_.clock_step = by; }
   void StoreInputs(const Node& node, Inputs inputs);
   // Replaces a node's step, and the time at which its stage ends.
   void SetStep(Node& node, Step step, Time stage_end = kNever);

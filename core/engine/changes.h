@@ -26,6 +26,15 @@ struct Header {
   // The key with which servers sign callback URLs and references. Whoever makes
   // the first commit picks it at random; the engine only carries it.
   Digest secret{};
+  // Retention has no work until a promise that settled at this time has expired. So a namespace
+  // need not be loaded to learn whether it is due a sweep.
+  Time sweep_from = kNever;
+  // The clock and the revision at the latest clock step. Retention counts every settlement up to
+  // that revision as made no later than that time, whatever the clock said then.
+  Time stepped_at;
+  Revision stepped_after = 0;
+  // How far forward steps have moved durations, less what backward steps have taken back.
+  Duration moved_ahead{0};
   bool operator==(const Header&) const = default;
 };
 
@@ -55,6 +64,9 @@ struct Changes {
   std::vector<Revision> rechecked;
   // Settled promises to remove, with their inputs and bodies.
   std::vector<Record> dropped;
+
+  // The step of the clock that this commit follows, if any. It is not stored.
+  Duration clock_step{0};
 };
 
 }  // namespace promised::engine

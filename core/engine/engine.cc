@@ -26,6 +26,7 @@ Effects Engine::Run(Commands commands, std::vector<Record> settled, Time now,
                     const Bounds& bounds) {
   header_.clock = std::max(header_.clock, now);
   Cascade cascade(graph_, header_, std::move(settled));
+  if (bounds.step.by != Duration::zero()) FollowClock(bounds.step, now, cascade);
   Interpreter interpreter(name_, graph_, header_, cascade, bounds);
   for (std::size_t n = 0; n < bounds.max_expiries && NextDue() <= header_.clock; ++n) {
     interpreter.Expire(*graph_.NextDue());

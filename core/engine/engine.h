@@ -32,6 +32,8 @@
 
 namespace promised::engine {
 
+class Cascade;
+
 using Commands = std::span<const Command* const>;
 
 struct Effects {
@@ -97,12 +99,15 @@ class Engine {
 
   // When the oldest pending promise was made, to the second; kNever if there is none.
   [[nodiscard]] Time OldestPending() const { return graph_.Oldest(); }
+  // The inputs of all pending joins.
+  [[nodiscard]] std::size_t links() const { return graph_.links(); }
   [[nodiscard]] const Queues& queues() const { return graph_.queues(); }
 
   [[nodiscard]] const Header& header() const { return header_; }
   void set_header(const Header& header) { header_ = header; }
 
  private:
+  void FollowClock(const ClockStep& step, Time now, Cascade& cascade);
   absl::Status RelinkJoin(Node& node, std::span<const std::string> inputs,
                           const SettledById& settled);
 

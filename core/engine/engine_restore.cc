@@ -43,6 +43,7 @@ void Engine::Restore(Record record) {
     node = &graph_.Add(std::move(record));
   } else {
     graph_.SetStep(*node, record.step);
+    graph_.SetCreateTime(*node, record.create_time);
     node->record = std::move(record);
   }
   graph_.SetDue(*node, DueTime(*node));

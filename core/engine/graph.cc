@@ -9,6 +9,10 @@ Time SecondOf(const Node& node) {
   return std::chrono::floor<std::chrono::seconds>(node.record.create_time);
 }
 
+std::size_t LinksOf(const Node& node) {
+  return node.record.join ? node.record.join->input_count : 0;
+}
+
 }  // namespace
 
 void Attach(Link& link, Node& source) {
@@ -69,6 +73,7 @@ Node& Graph::Add(Record record) {
   Invariant(added, "a pending id is unique");
   queues_.Add(**at);
   ++made_in_[SecondOf(**at)];
+  links_ += LinksOf(**at);
   return **at;
 }
 
@@ -76,7 +81,8 @@ std::unique_ptr<Node> Graph::Remove(Node& node) {
   Invariant(Find(node.record.id) == &node, "only a pending promise is removed");
   SetDue(node, kNever);
   queues_.Remove(node);
-  if (const auto made = made_in_.find(SecondOf(node)); --made->second == 0) made_in_.erase(made);
+  ForgetCreateTime(node);
+  links_ -= LinksOf(node);
   node.ForEachLink(Detach);
   return std::move(nodes_.extract(std::string_view(node.record.id)).value());
 }
@@ -97,5 +103,22 @@ void Graph::SetDue(Node& node, Time due) {
 }
 
 Node* Graph::NextDue() const { return agenda_.empty() ? nullptr : agenda_.begin()->second; }
+
+std::vector<Node*> Graph::Agenda() const {
+  std::vector<Node*> nodes;
+  nodes.reserve(agenda_.size());
+  for (const auto& [due, node] : agenda_) nodes.push_back(node);
+  return nodes;
+}
+
+void Graph::SetCreateTime(Node& node, Time time) {
+  ForgetCreateTime(node);
+  node.record.create_time = time;
+  ++made_in_[SecondOf(node)];
+}
+
+void Graph::ForgetCreateTime(const Node& node) {
+  if (const auto made = made_in_.find(SecondOf(node)); --made->second == 0) made_in_.erase(made);
+}
 
 }  // namespace promised::engine

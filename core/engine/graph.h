@@ -105,6 +105,8 @@ class Graph {
  public:
   [[nodiscard]] Node* Find(std::string_view id) const;
   [[nodiscard]] std::size_t size() const { return nodes_.size(); }
+  // The inputs of all pending joins.
+  [[nodiscard]] std::size_t links() const { return links_; }
 
   // The id must be new. The node starts with no links and no due time.
   Node& Add(Record record);
@@ -118,6 +120,9 @@ class Graph {
   void SetDue(Node& node, Time due);
   // The node due soonest, of equals the oldest; null if none has a time.
   [[nodiscard]] Node* NextDue() const;
+  // Every node that has a time, soonest first.
+  [[nodiscard]] std::vector<Node*> Agenda() const;
+  void SetCreateTime(Node& node, Time time);
 
   // The second in which the oldest node was made; kNever if there is none.
   [[nodiscard]] Time Oldest() const { return made_in_.empty() ? kNever : made_in_.begin()->first; }
@@ -138,7 +143,10 @@ class Graph {
     }
   };
 
+  void ForgetCreateTime(const Node& node);
+
   absl::flat_hash_set<std::unique_ptr<Node>, ById, ById> nodes_;
+  std::size_t links_ = 0;
   absl::btree_set<Due, Sooner> agenda_;
   // Counts by the second, which cost far less than an order of the nodes would.
   absl::btree_map<Time, std::size_t> made_in_;

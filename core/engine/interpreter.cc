@@ -13,8 +13,13 @@
 namespace promised::engine {
 namespace {
 
-// The last microsecond of the year 9999, after which a time cannot be written.
-constexpr Time kLatestTime{Duration{253'402'300'799'999'999}};
+bool IsRelative(const When& when) { return std::holds_alternative<Duration>(when); }
+
+absl::Status TooManyNamespaces() {
+  return absl::ResourceExhaustedError(
+      "the store is at its limit of namespaces (--max-namespaces); use one that exists, or raise "
+      "the limit");
+}
 
 absl::Status NotDeferred(const Record& record) {
   return absl::InvalidArgumentError(
@@ -31,6 +36,8 @@ Answer Interpreter::Run(const Command& command) {
         if constexpr (std::is_same_v<Any, Lease>) {
           return {.tasks = Grant(any)};
         } else {
+          if (!bounds_.may_exist && !std::is_same_v<Any, Get>)
+            return {.status = TooManyNamespaces()};
           const Result result = Apply(any);
           if (!result.ok()) return {.status = result.status()};
           cascade_.Drain();
@@ -89,17 +96,28 @@ Interpreter::Result Interpreter::Apply(const Create& create) {
   }
   if (absl::Status status = Admit(inputs, create.create_missing, 1); !status.ok()) return status;
 
+  Shared<Join> join;
+  if (create.inputs && !create.step) {
+    if (absl::Status status = AdmitLinks(inputs.size()); !status.ok()) return status;
+    join = Shared(Join{.input_count = static_cast<std::uint32_t>(inputs.size()),
+                       .count = create.count,
+                       .cancel_losers = create.cancel_losers,
+                       .made_after = header_.revision});
+  }
   if (create.create_missing) {
     for (const std::string& input : inputs) FindOrMake(input);
   }
   Node& node = cascade_.Add({
       .id = create.id,
       .kind = create.kind,
+      .deadline_is_relative = IsRelative(create.deadline),
+      .timer_is_relative = IsRelative(create.fire_time),
       .deadline = At(create.deadline),
       .fire_time = At(create.fire_time),
       .heartbeat = create.heartbeat,
       .digest = create.digest,
       .tags = create.tags,
+      .join = std::move(join),
       .step = create.step,
   });
   if (create.inputs) cascade_.StoreInputs(node, create.inputs);
@@ -164,6 +182,7 @@ void Interpreter::Claim(Found promise, const Create& create) {
   cascade_.Touch(promise);
   if (promise.node == nullptr) return;
   record.deadline = At(create.deadline);
+  record.deadline_is_relative = IsRelative(create.deadline);
   if (create.heartbeat != Duration::zero() && !record.adoption) {
     record.heartbeat = create.heartbeat;
     Renew(*promise.node);
@@ -173,12 +192,6 @@ void Interpreter::Claim(Found promise, const Create& create) {
 
 void Interpreter::LinkInputs(Node& node, const Create& create) {
   const std::vector<std::string>& inputs = *create.inputs;
-  node.record.join = Shared(Join{
-      .input_count = static_cast<std::uint32_t>(inputs.size()),
-      .count = create.count,
-      .cancel_losers = create.cancel_losers,
-      .made_after = header_.revision,
-  });
   StartJoin(node);
   for (std::size_t i = 0; i < inputs.size(); ++i) {
     cascade_.Connect(node.join->links[i], cascade_.Find(inputs[i]));
@@ -210,6 +223,13 @@ absl::Status Interpreter::Admit(std::span<const std::string> ids, bool create_mi
         "or raise the limit");
   }
   return absl::OkStatus();
+}
+
+absl::Status Interpreter::AdmitLinks(std::size_t count) const {
+  if (count == 0 || graph_.links() + count <= bounds_.max_links) return absl::OkStatus();
+  return absl::ResourceExhaustedError(
+      "the server is at its limit of inputs of pending joins (--max-links); settle or cancel some "
+      "joins, or raise the limit");
 }
 
 Found Interpreter::FindOrMake(const std::string& id) {

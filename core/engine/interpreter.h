@@ -60,6 +60,7 @@ class Interpreter {
   // Checks that each of `ids` exists or may be made, and that there is room for
   // those and for `more` besides.
   absl::Status Admit(std::span<const std::string> ids, bool create_missing, std::size_t more) const;
+  [[nodiscard]] absl::Status AdmitLinks(std::size_t count) const;
   Found FindOrMake(const std::string& id);
 
   const std::string& name_;

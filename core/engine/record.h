@@ -23,6 +23,8 @@ namespace promised::engine {
 using Duration = std::chrono::microseconds;
 using Time = std::chrono::sys_time<Duration>;
 inline constexpr Time kNever = Time::max();
+// The last microsecond of the year 9999, after which a time cannot be written.
+inline constexpr Time kLatestTime{Duration{253'402'300'799'999'999}};
 
 // Numbers a namespace's settlements, from 1. Unlike an id, which may be used
 // again after retention, a revision names one promise for ever.
@@ -172,6 +174,10 @@ struct Record {
   bool implicit = false;
   // Claimed after it settled, so its settlement was streamed without its tags.
   bool claimed_late = false;
+  // Whether the deadline, and a timer's time, were given as durations. Those move when the clock
+  // steps, and fixed times do not.
+  bool deadline_is_relative = false;
+  bool timer_is_relative = false;
   Sequence sequence = 0;
   Time create_time;
   Time deadline = kNever;
@@ -187,6 +193,16 @@ struct Record {
   Shared<Settlement> settlement;
 
   [[nodiscard]] bool has_inputs() const { return join || (step && step->submitted_size > 0); }
+  // Estimates of what is stored beside the record, before any compression.
+  [[nodiscard]] std::uint64_t InputBytes() const {
+    constexpr std::uint64_t kUsualIdBytes = 32;
+    if (join) return join->input_count * kUsualIdBytes;
+    return step ? step->submitted_size : 0;
+  }
+  [[nodiscard]] std::uint64_t BodyBytes() const {
+    if (!settlement || !settlement->has_long_body()) return 0;
+    return join ? join->input_count * sizeof(Revision) : settlement->value.size;
+  }
   [[nodiscard]] State state() const { return settlement ? settlement->state : State::kPending; }
 };
 

@@ -257,7 +257,8 @@ std::string StatusJson(const v1::StatusResponse& status, std::string_view namesp
       R"(,"oldest_revision":)", status.oldest_revision(), R"(,"pending":)", status.pending(),
       R"(,"total_pending":)", status.total_pending(), R"(,"streams":)", status.streams(),
       R"(,"waits":)", status.waits(), R"(,"queues":)", QueuesJson(status.queues()),
-      R"(,"namespaces":)", StringsJson(status.namespaces()), "}");
+      R"(,"namespaces":)", StringsJson(status.namespaces()),
+      status.not_ready().empty() ? "" : R"(,"not_ready":)" + StringJson(status.not_ready()), "}");
 }
 
 std::string ErrorJson(const absl::Status& status) {

@@ -13,7 +13,6 @@
 namespace promised::server {
 namespace {
 
-constexpr int kExportVersion = 1;
 constexpr std::string_view kExportPrefix = "promised export format ";
 // No part comes near this, so a longer one is damage, and is not read.
 constexpr std::uint64_t kLongestPart = std::uint64_t{256} << 20;
@@ -21,7 +20,7 @@ constexpr std::uint64_t kLongestPart = std::uint64_t{256} << 20;
 }  // namespace
 
 void ExportWriter::Begin(std::string& out) {
-  out.append(kExportPrefix).append(absl::StrCat(kExportVersion, "\n"));
+  out.append(kExportPrefix).append(absl::StrCat(kFormatVersion, "\n"));
 }
 
 void ExportWriter::Add(const ExportPart& part, std::string& out) {
@@ -75,9 +74,9 @@ absl::Status ExportReader::Open() {
       !absl::SimpleAtoi(line.c_str() + kExportPrefix.size(), &version) || version < 1) {
     return Refusal("is not what `promisectl export` writes");
   }
-  if (version > kExportVersion) {
+  if (version > kFormatVersion) {
     return Refusal(absl::StrCat("has format ", version, ", but this promised reads formats up to ",
-                                kExportVersion,
+                                kFormatVersion,
                                 "; import it with the newer release that wrote it"));
   }
   return absl::OkStatus();

@@ -28,13 +28,12 @@ std::uint64_t BytesBeside(const Record& record) {
 
 absl::StatusOr<Exporter> Exporter::Start(Store& store) {
   Exporter exporter(store);
-  PROMISED_ASSIGN_OR_RETURN(auto names, store.ListNamespaces());
-  for (std::string& name : names) {
-    PROMISED_ASSIGN_OR_RETURN(const auto snapshot, store.Read(name));
-    const engine::Header& header = snapshot->header();
+  PROMISED_RETURN_IF_ERROR(store.ForEachNamespace([&](StoredNamespace& stored) {
+    const engine::Header& header = stored.header;
     exporter.estimated_total_ += header.pending + header.revision - header.swept;
-    exporter.names_.push_back(std::move(name));
-  }
+    exporter.names_.push_back(std::move(stored.name));
+    return absl::OkStatus();
+  }));
   return exporter;
 }
 

@@ -56,8 +56,8 @@ absl::StatusOr<std::uint64_t> CheckExport(const std::string& path) {
 }
 
 absl::Status ImportInto(Store& store, const std::string& path, std::uint64_t total) {
-  PROMISED_ASSIGN_OR_RETURN(const auto names, store.ListNamespaces());
-  if (!names.empty()) return NotEmpty();
+  PROMISED_ASSIGN_OR_RETURN(const auto stored, store.ScanNamespaces("", 1));
+  if (!stored.empty()) return NotEmpty();
 
   std::map<std::string, engine::Header> headers;
   const auto write = [&](ExportPart& part) {

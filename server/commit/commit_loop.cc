@@ -8,6 +8,7 @@
 #include "absl/strings/str_cat.h"
 #include "core/checks/invariant.h"
 #include "core/checks/status_macros.h"
+#include "proto/rules/duration.h"
 #include "server/commit/restore.h"
 #include "server/commit/retention.h"
 #include "server/commit/store_failure.h"
@@ -79,6 +80,19 @@ engine::Digest CommitLoop::secret() const {
   return secret_;
 }
 
+std::optional<NamespaceStats> CommitLoop::ReleaseIfIdleSince(Time time) {
+  const MutexLock lock(published_mutex_);
+  if (stats_.pending > 0 || last_turn_.load() >= time || in_outage_) return std::nullopt;
+  kept_ = false;
+  return std::exchange(stats_, {});
+}
+
+bool CommitLoop::Keep() {
+  if (kept_.exchange(true)) return false;
+  owner_.Keep(name_);
+  return true;
+}
+
 absl::Status CommitLoop::Start() {
   PROMISED_RETURN_IF_ERROR(Refresh());
   RequestTurn();
@@ -99,22 +113,30 @@ void CommitLoop::Submit(Job job) {
 
 void CommitLoop::TakeTurn() {
   std::vector<Job> jobs = TakeJobs();
-  const Time now = StoreTime();
-  if (!failure_.ok() && now >= failed_at_ && now < failed_at_ + kFailureBackOff) {
+  const Time now = Now();
+  last_turn_ = now;
+  if (!failure_.ok() && now < failed_at_ + kFailureBackOff) {
     for (Job& job : std::exchange(jobs, {})) Refuse(job, StoreUnavailable(failure_));
   } else {
     const absl::Status status = Work(jobs);
     if (!status.ok()) {
       Fail(status, std::exchange(jobs, {}));
+    } else if (in_outage_.exchange(false)) {
+      failure_ = status;
+      owner_.OnOutageOver(name_);
     } else if (!std::exchange(failure_, status).ok()) {
       LogInfo("a namespace is served again", {{"namespace", name_}});
     }
   }
   RunAfterTurn();
 
-  const Time due =
-      engine_ ? std::min(engine_->NextDue(), next_sweep_) : failed_at_ + kFailureBackOff;
-  if (due != engine::kNever) RequestTurnBy(due - skew_);
+  if (in_outage_) {
+    owner_.OnOutage(name_, failure_, kept_);
+  } else if (!engine_) {
+    RequestTurnBy(Now() + kFailureBackOff);
+  } else if (const Time due = std::min(NextRun(), NextSweep()); due != engine::kNever) {
+    RequestTurnBy(due);
+  }
   for (const Job& job : jobs) backlog_ += job.bytes;
   const MutexLock lock(mutex_);
   queue_.insert(queue_.begin(), std::make_move_iterator(jobs.begin()),
@@ -142,9 +164,27 @@ std::vector<Job> CommitLoop::TakeJobs() {
   return jobs;
 }
 
+Time CommitLoop::NextRun() const {
+  // A commit by another server may have taken the namespace's clock past a time that is due.
+  if (resumed_at_ == engine::kNever || steps_.IsBehind(context_.clock.state()) ||
+      engine_->NextDue() <= engine_->header().clock) {
+    return Now();
+  }
+  return context_.clock.ToMonotonic(engine_->NextDue());
+}
+
+Time CommitLoop::NextSweep() const {
+  const StoreClock& clock = context_.clock;
+  return std::max(clock.ToMonotonic(clock.ExpiryOf(engine_->header().sweep_from)),
+                  no_sweep_before_);
+}
+
 absl::Status CommitLoop::Work(std::vector<Job>& jobs) {
-  const bool idle = jobs.empty() && engine_ && resumed_at_ != engine::kNever &&
-                    engine_->NextDue() > NamespaceTime();
+  bool idle = jobs.empty() && engine_;
+  if (idle) {
+    const Time due = NextRun();
+    idle = due > Now();
+  }
   absl::Status status = idle ? Refresh() : Commit(jobs);
   if (status.ok()) idle_workers_.WakeFor(engine_->queues());
   RunAfterTurn();
@@ -153,8 +193,8 @@ absl::Status CommitLoop::Work(std::vector<Job>& jobs) {
     busy_since_ = engine::kNever;
     return status;
   }
-  busy_since_ = std::min(busy_since_, StoreTime());
-  return StoreTime() - busy_since_ < kLongestBusy ? absl::OkStatus() : status;
+  busy_since_ = std::min(busy_since_, Now());
+  return Now() - busy_since_ < kLongestBusy ? absl::OkStatus() : status;
 }
 
 absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
@@ -166,7 +206,8 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
   if (!engine_) PROMISED_RETURN_IF_ERROR(Refresh());
   const std::pair before(incarnation_, engine_->header().commits);
   std::vector<std::string_view> unknown = engine_->Unknown(commands);
-  PROMISED_ASSIGN_OR_RETURN(auto transaction, Begin(unknown));
+  PROMISED_ASSIGN_OR_RETURN(Begun begun, Begin(unknown));
+  std::unique_ptr<Transaction>& transaction = begun.transaction;
   if (before != std::pair(incarnation_, engine_->header().commits)) {
     unknown = engine_->Unknown(commands);
   }
@@ -179,20 +220,15 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
     known = snapshot.FindSettled(engine_->Unknown(commands));
   }
   PROMISED_RETURN_IF_ERROR(known.status());
-  if (resumed_at_ == engine::kNever || engine_->NextDue() < transaction->now() - kOutage) {
-    resumed_at_ = std::max(transaction->now(), engine_->header().clock);
-  }
   Invariant(engine_->header().commits == snapshot.header().commits,
             "the engine runs on the latest commit");
   engine::Effects effects =
-      engine_->Run(commands, *std::move(known), transaction->now(),
-                   {.max_pending = engine_->header().pending + context_.pending.room(),
-                    .max_expiries = kTurnExpiries,
-                    .resumed_at = resumed_at_});
+      engine_->Run(commands, *std::move(known), transaction->now(), BoundsFor(begun));
   if (effects.changes) {
     PROMISED_RETURN_IF_ERROR(Write(*transaction, *effects.changes));
-    OnCommitted(effects.changes->settled.size(), !effects.changes->released.empty());
+    OnCommitted(effects.changes->settled.size());
   }
+  steps_.OnFollowed(begun.clock);
   transaction.reset();
 
   if (!effects.overdue) {
@@ -210,26 +246,60 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
   return absl::OkStatus();
 }
 
+engine::Bounds CommitLoop::BoundsFor(const Begun& begun) {
+  const engine::Header& header = engine_->header();
+  const Time now = begun.transaction->now();
+  if (begun.step.by != engine::Duration::zero()) {
+    resumed_at_ = now;
+    // The clock has logged the steps that this server saw.
+    if (begun.step.steady_since == engine::kNever) {
+      LogWarning("the clock has stepped back since a namespace was last written",
+                 {{"namespace", name_},
+                  {"by", api::FormatDuration(
+                             absl::FromChrono(round<std::chrono::seconds>(-begun.step.by)))}});
+    }
+  } else if (resumed_at_ > std::max(now, header.clock) || engine_->NextDue() < now - kOutage) {
+    // The first condition also holds after a backward step that another server has followed.
+    resumed_at_ = std::max(now, header.clock);
+  }
+  return {.max_pending = header.pending + context_.pending.room(),
+          .max_links = engine_->links() + context_.links.room(),
+          .may_exist =
+              header.commits > 0 || context_.stored_namespaces < context_.options.max_namespaces,
+          .max_expiries = kTurnExpiries,
+          .resumed_at = resumed_at_,
+          .step = begun.step};
+}
+
 absl::Status CommitLoop::SweepIfDue() {
-  if (next_sweep_ > NamespaceTime()) return absl::OkStatus();
-  PROMISED_ASSIGN_OR_RETURN(auto transaction, Begin({}));
-  const Time now = std::max(transaction->now(), engine_->header().clock);
+  if (NextSweep() > Now()) return absl::OkStatus();
+  PROMISED_ASSIGN_OR_RETURN(const Begun begun, Begin({}));
+  // A sweep's commit would hide a step of the clock from other servers, so that is followed first.
+  if (begun.step.by != engine::Duration::zero()) {
+    resumed_at_ = engine::kNever;
+    return absl::OkStatus();
+  }
+  steps_.OnFollowed(begun.clock);
+  const Time now = std::max(begun.transaction->now(), engine_->header().clock);
+  const Time expired = context_.clock.LatestExpired(now);
+  no_sweep_before_ = Now() + kSweepPause;
+  if (engine_->header().sweep_from > expired) return absl::OkStatus();
+
   const std::size_t limit =
       std::min(kSweepBase + 2 * std::exchange(settled_since_sweep_, 0), kSweepMost);
-  absl::StatusOr<Sweep> plan =
-      PlanSweep(transaction->snapshot(), now, context_.options.retention, limit);
-  if (absl::IsDataLoss(plan.status())) {
+  absl::StatusOr<engine::Changes> sweep = PlanSweep(begun.transaction->snapshot(), expired, limit);
+  if (absl::IsDataLoss(sweep.status())) {
     LogFailure(absl::StrCat("a namespace is damaged, so retention has stopped at revision ",
                             engine_->header().swept),
-               name_, plan.status());
-    plan = Sweep{.next = now + kDamageBackOff};
+               name_, sweep.status());
+    no_sweep_before_ = Now() + kDamageBackOff;
+    return absl::OkStatus();
   }
-  PROMISED_ASSIGN_OR_RETURN(Sweep sweep, std::move(plan));
-  if (sweep.changes) {
-    PROMISED_RETURN_IF_ERROR(Write(*transaction, *sweep.changes));
-    OnCommitted(0, false);
-  }
-  next_sweep_ = sweep.next <= now ? StoreTime() : std::max(sweep.next, now + kSweepPause);
+  PROMISED_RETURN_IF_ERROR(sweep.status());
+  sweep->header.clock = now;
+  PROMISED_RETURN_IF_ERROR(Write(*begun.transaction, *sweep));
+  OnCommitted(0);
+  if (sweep->header.sweep_from <= expired) no_sweep_before_ = Time::min();
   return absl::OkStatus();
 }
 
@@ -243,6 +313,9 @@ absl::Status CommitLoop::Write(Transaction& transaction, engine::Changes& change
   Invariant(after.swept >= before.swept && after.swept <= after.revision,
             "retention moves forward through the history");
   if (changes.header.secret == engine::Digest{}) changes.header.secret = NewSigningKey();
+  if (after.commits == 1) ++context_.stored_namespaces;
+  // A commit that fails may land even so, and its timers must then fire.
+  Keep();
   const Metrics::Instant began = Metrics::Now();
   PROMISED_RETURN_IF_ERROR(transaction.Commit(changes));
   context_.metrics.TimeCommit(began);
@@ -253,18 +326,31 @@ absl::Status CommitLoop::Write(Transaction& transaction, engine::Changes& change
   return absl::OkStatus();
 }
 
-absl::StatusOr<std::unique_ptr<Transaction>> CommitLoop::Begin(
-    std::span<const std::string_view> ids) {
+absl::StatusOr<CommitLoop::Begun> CommitLoop::Begin(std::span<const std::string_view> ids) {
+  const Time asked_at = Now();
   PROMISED_ASSIGN_OR_RETURN(auto transaction,
                             context_.store.Begin(name_, {engine_->header(), ids}));
-  skew_ = transaction->now() - context_.writers.Now();
+  const Time now = transaction->now();
+  const StoreClock::State clock = context_.clock.Observe(asked_at, now);
+  if (!CanCatchUp(transaction->snapshot())) {
+    // Loading a large namespace takes long, and other servers must not wait for that.
+    transaction.reset();
+    PROMISED_RETURN_IF_ERROR(Refresh());
+    return absl::AbortedError("the namespace keeps changing while it is loaded");
+  }
   PROMISED_RETURN_IF_ERROR(CatchUpOrRestore(transaction->snapshot()));
-  return transaction;
+  return Begun{std::move(transaction), clock,
+               steps_.Outstanding(clock, now, engine_->header().clock)};
 }
 
 absl::Status CommitLoop::Refresh() {
   PROMISED_ASSIGN_OR_RETURN(const auto snapshot, context_.store.Read(name_));
   return CatchUpOrRestore(*snapshot);
+}
+
+bool CommitLoop::CanCatchUp(const StoreSnapshot& snapshot) const {
+  return engine_ && snapshot.incarnation() == incarnation_ &&
+         snapshot.header().swept <= engine_->header().revision;
 }
 
 absl::Status CommitLoop::CatchUpOrRestore(StoreSnapshot& snapshot) {
@@ -283,11 +369,12 @@ absl::Status CommitLoop::CatchUpOrRestore(StoreSnapshot& snapshot) {
     const MutexLock lock(published_mutex_);
     secret_ = header.secret;
   }
-  if (continues && header.swept <= engine_->header().revision) {
+  steps_.OnForeignCommit(Now());
+  if (CanCatchUp(snapshot)) {
     const Revision settled = header.revision - engine_->header().revision;
     PROMISED_RETURN_IF_ERROR(CatchUp(
         *engine_, snapshot, [this](Records more) { subscribers_.Publish(std::move(more)); }));
-    OnCommitted(settled, false);
+    OnCommitted(settled);
     return absl::OkStatus();
   }
 
@@ -299,30 +386,33 @@ absl::Status CommitLoop::CatchUpOrRestore(StoreSnapshot& snapshot) {
   PROMISED_ASSIGN_OR_RETURN(engine_, Restore(name_, snapshot));
   subscribers_.Resume(header.revision);
   resumed_at_ = engine::kNever;
-  next_sweep_ = header.revision == 0 ? engine::kNever : StoreTime();
-  if (header.commits > 0) OnCommitted(0, false);
+  if (header.commits > 0) OnCommitted(0);
   return absl::OkStatus();
 }
 
-void CommitLoop::OnCommitted(std::size_t settled, bool released) {
+void CommitLoop::OnCommitted(std::size_t settled) {
   const engine::Header& header = engine_->header();
-  if (on_first_commit_) std::exchange(on_first_commit_, nullptr)();
   commits_seen_ = header.commits;
   // Return the old share first. Otherwise other namespaces would see this one counted twice, and
   // refuse writes too soon.
   pending_.reset();
   pending_ = context_.pending.Take(header.pending);
+  links_.reset();
+  links_ = context_.links.Take(engine_->links());
   settled_since_sweep_ += settled;
-  if (settled > 0) next_sweep_ = std::min(next_sweep_, header.clock + context_.options.retention);
-  if (released) next_sweep_ = std::min<Time>(next_sweep_, header.clock + kSweepPause);
-  const MutexLock lock(published_mutex_);
-  stats_.Read(*engine_, skew_);
+  MutexLock lock(published_mutex_);
+  stats_.Read(*engine_);
+  lock.unlock();
+  Keep();
 }
 
 void CommitLoop::Fail(const absl::Status& failure, std::vector<Job> jobs) {
-  if (failure_.ok()) LogFailure("the store has failed", name_, failure);
+  in_outage_ = absl::IsUnavailable(failure);
+  if (!in_outage_ && failure.code() != failure_.code()) {
+    LogFailure("the store has failed", name_, failure);
+  }
   failure_ = failure;
-  failed_at_ = StoreTime();
+  failed_at_ = Now();
   // If the commit was lost, the engine is ahead of the store. If it landed, the subscribers have
   // missed it. So both start again.
   engine_.reset();

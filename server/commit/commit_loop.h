@@ -14,6 +14,7 @@
 #include <cstddef>
 #include <deque>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -58,12 +59,20 @@ struct Job {
 
 class CommitLoop final : public Strand {
  public:
-  // `on_first_commit` is called when the namespace turns out to have data.
-  CommitLoop(Context& context, std::string name, absl::AnyInvocable<void()> on_first_commit)
-      : Strand(context.writers),
-        context_(context),
-        name_(std::move(name)),
-        on_first_commit_(std::move(on_first_commit)) {}
+  // What a loop asks of the collection that it belongs to. Each is called during a turn.
+  class Owner {
+   public:
+    virtual ~Owner() = default;
+    // The namespace has data, or is about to, so its loop must live on with nobody using it.
+    virtual void Keep(const std::string& name) = 0;
+    // The store is unavailable. All namespaces share one back-off, so the owner asks for the next
+    // turn. `kept` is false if nothing would be lost without one.
+    virtual void OnOutage(const std::string& name, const absl::Status& failure, bool kept) = 0;
+    virtual void OnOutageOver(const std::string& name) = 0;
+  };
+
+  CommitLoop(Context& context, std::string name, Owner& owner)
+      : Strand(context.writers), context_(context), name_(std::move(name)), owner_(owner) {}
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] Subscribers& subscribers() { return subscribers_; }
@@ -74,6 +83,14 @@ class CommitLoop final : public Strand {
   // Returns the namespace's signing key, which is set before any caller hears of a turn.
   // Thread-safe.
   [[nodiscard]] engine::Digest secret() const;
+
+  // Whether the loop waits for its owner to retry the store. Thread-safe.
+  [[nodiscard]] bool in_outage() const { return in_outage_; }
+  // If nothing is pending, and there has been no turn since `time`, the loop stops being kept and
+  // hands over its statistics. Thread-safe.
+  std::optional<NamespaceStats> ReleaseIfIdleSince(Time time);
+  // Has the owner keep the loop. Returns false if it does already. Thread-safe.
+  bool Keep();
 
   // Loads the namespace now, so that its timers fire with no job arriving. Call it before any job
   // is submitted.
@@ -101,28 +118,39 @@ class CommitLoop final : public Strand {
   // Leaves in `jobs` those that did not complete.
   absl::Status Commit(std::vector<Job>& jobs);
   absl::Status SweepIfDue();
+  struct Begun {
+    std::unique_ptr<Transaction> transaction;
+    StoreClock::State clock;
+    engine::ClockStep step;  // What the namespace has yet to follow.
+  };
   // Begins a transaction, prefetches `ids`, and brings engine_ up to date.
-  absl::StatusOr<std::unique_ptr<Transaction>> Begin(std::span<const std::string_view> ids);
+  absl::StatusOr<Begun> Begin(std::span<const std::string_view> ids);
+  engine::Bounds BoundsFor(const Begun& begun);
   // Brings engine_ up to date without keeping other servers waiting.
   absl::Status Refresh();
+  [[nodiscard]] bool CanCatchUp(const StoreSnapshot& snapshot) const;
   absl::Status CatchUpOrRestore(StoreSnapshot& snapshot);
   absl::Status Write(Transaction& transaction, engine::Changes& changes);
-  // Updates the quota, the statistics and the next sweep after a commit by any server.
-  void OnCommitted(std::size_t settled, bool released);
+  // Updates the quotas and the statistics after a commit by any server.
+  void OnCommitted(std::size_t settled);
   void Fail(const absl::Status& failure, std::vector<Job> jobs);
   void RunAfterTurn();
-  [[nodiscard]] Time StoreTime() const { return context_.writers.Now() + skew_; }
-  [[nodiscard]] Time NamespaceTime() const {
-    return std::max(StoreTime(), engine_->header().clock);
-  }
+  // These give times on the monotonic clock.
+  [[nodiscard]] Time Now() const { return context_.writers.Now(); }
+  [[nodiscard]] Time NextRun() const;
+  [[nodiscard]] Time NextSweep() const;
 
   Context& context_;
   const std::string name_;
+  Owner& owner_;
   Subscribers subscribers_;
   IdleWorkers idle_workers_;
 
   std::atomic<std::uint64_t> commits_seen_ = 0;
   std::atomic<std::size_t> backlog_ = 0;
+  std::atomic<bool> in_outage_ = false;
+  std::atomic<bool> kept_ = false;
+  std::atomic<Time> last_turn_ = Now();
 
   Mutex mutex_;
   std::deque<Job> queue_ ABSL_GUARDED_BY(mutex_);
@@ -133,15 +161,16 @@ class CommitLoop final : public Strand {
   engine::Digest secret_ ABSL_GUARDED_BY(published_mutex_) = {};
 
   // The rest belongs to the turn that is running.
-  absl::AnyInvocable<void()> on_first_commit_;
   std::unique_ptr<engine::Engine> engine_;  // Null until restored, and after a failure.
   std::uint64_t incarnation_ = 0;           // Of the store that engine_ came from.
   Quota::Share pending_;
-  // The store's clock minus this server's. The times below are by the store's clock.
-  engine::Duration skew_{0};
-  Time resumed_at_;  // kNever from a restore until the turn after it.
+  Quota::Share links_;
+  StepTracker steps_{context_.clock.state()};
+  // On the store's clock. It is kNever from a restore until the turn after it.
+  Time resumed_at_;
+  // The times below are on the monotonic clock.
   Time busy_since_ = engine::kNever;
-  Time next_sweep_;
+  Time no_sweep_before_ = Time::min();
   std::size_t settled_since_sweep_ = 0;
   absl::Status failure_;
   Time failed_at_;

@@ -5,8 +5,10 @@
 #include <chrono>
 #include <cstddef>
 
+#include <atomic>
 #include <string>
 #include "core/engine/record.h"
+#include "server/commit/store_clock.h"
 #include "server/runtime/metrics.h"
 #include "server/runtime/quota.h"
 #include "server/runtime/scheduler.h"
@@ -18,9 +20,12 @@ namespace promised::server {
 struct Options {
   engine::Duration retention = std::chrono::days(7);
   std::size_t max_pending = 10'000'000;
+  std::size_t max_links = 20'000'000;
+  std::size_t max_namespaces = 1'000'000;
   std::size_t max_streams = 10'000;
   std::size_t max_waits = 2'000'000;
   std::size_t max_queued_bytes = std::size_t{64} << 20;
+  std::size_t max_connections = 100'000;
   std::size_t max_http_connections = 10'000;
 };
 
@@ -41,7 +46,12 @@ struct Context {
   const Options options;
   Metrics& metrics;
 
+  StoreClock clock{writers, options.retention};
+
+  // How many the store has. Those that other servers add are counted a little later.
+  std::atomic<std::size_t> stored_namespaces = 0;
   Quota pending{options.max_pending};
+  Quota links{options.max_links};
   Quota streams{options.max_streams};
   Quota waits{options.max_waits};
   Quota queued_bytes{options.max_queued_bytes};
@@ -49,6 +59,7 @@ struct Context {
   Quota spare_bytes{options.max_queued_bytes / 2};
   // Each holds a snapshot, and with it perhaps a connection to the store.
   Quota exports{2};
+  Quota connections{options.max_connections};
   Quota http_connections{options.max_http_connections};
 
   // The start of every callback URL, or empty if this server has none to give. It is set before any

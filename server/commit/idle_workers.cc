@@ -36,12 +36,19 @@ std::vector<std::string> IdleWorkers::Queues(std::size_t limit) const {
 }
 
 void IdleWorkers::WakeFor(const engine::Queues& queues) {
-  if (queues.by_name().empty()) return;
+  if (queues.total().queued == 0) return;
   std::vector<Scheduler::Task> woken;
   MutexLock lock(mutex_);
   for (auto at = by_queue_.begin(); at != by_queue_.end();) {
     auto& [name, workers] = *at;
-    const std::size_t queued = queues.Find(name).queued.size();
+    // Each of the two maps skips ahead to the other's next name, so the smaller sets the cost.
+    const auto queue = queues.by_name().lower_bound(name);
+    if (queue == queues.by_name().end()) break;
+    if (queue->first != name) {
+      at = by_queue_.lower_bound(queue->first);
+      continue;
+    }
+    const std::size_t queued = queue->second.queued.size();
     for (std::size_t taken = 0; taken < queued && !workers.empty();
          workers.erase(workers.begin())) {
       taken += workers.begin()->second.max_tasks;

@@ -10,10 +10,9 @@ void NamespaceStats::Count(std::span<const engine::Record> settled) {
   }
 }
 
-void NamespaceStats::Read(const engine::Engine& engine, engine::Duration skew) {
+void NamespaceStats::Read(const engine::Engine& engine) {
   pending = engine.header().pending;
   oldest_pending = engine.OldestPending();
-  if (oldest_pending != engine::kNever) oldest_pending -= skew;
   queues.clear();
   other_tasks = engine.queues().total();
   for (const auto& [name, queue] : engine.queues().by_name()) {

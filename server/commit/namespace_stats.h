@@ -18,13 +18,12 @@ struct NamespaceStats {
   static constexpr std::size_t kMostQueues = 20;
 
   void Count(std::span<const engine::Record> settled);
-  // `skew` is the store's clock less ours.
-  void Read(const engine::Engine& engine, engine::Duration skew);
+  void Read(const engine::Engine& engine);
   // Adds another namespace's statistics. All of its tasks count as `other_tasks`.
   void Add(const NamespaceStats& other);
 
   std::uint64_t pending = 0;
-  engine::Time oldest_pending = engine::kNever;  // By our clock.
+  engine::Time oldest_pending = engine::kNever;
   // The settlements that this server committed, indexed by Cause.
   std::array<std::uint64_t, static_cast<std::size_t>(engine::Cause::kAbandoned) + 1> settlements{};
   // The first queues by name that have a task, and the sum of all other queues.

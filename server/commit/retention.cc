@@ -60,9 +60,10 @@ absl::Status DropUnreferenced(Records candidates, StoreSnapshot& snapshot,
 
 }  // namespace
 
-absl::StatusOr<Sweep> PlanSweep(StoreSnapshot& snapshot, Time now, engine::Duration retention,
-                                std::size_t limit) {
+absl::StatusOr<engine::Changes> PlanSweep(StoreSnapshot& snapshot, Time expired,
+                                          std::size_t limit) {
   engine::Changes changes{.header = snapshot.header()};
+  engine::Header& header = changes.header;
   Records candidates;
   std::size_t inputs = 0;
   const auto take = [&](Record record) {
@@ -77,25 +78,26 @@ absl::StatusOr<Sweep> PlanSweep(StoreSnapshot& snapshot, Time now, engine::Durat
     if (left_behind[i]) take(*std::move(left_behind[i]));
   }
 
-  Sweep sweep;
-  PROMISED_ASSIGN_OR_RETURN(auto history, snapshot.ScanHistory(changes.header.swept, limit + 1));
+  header.sweep_from = engine::kNever;
+  PROMISED_ASSIGN_OR_RETURN(auto history, snapshot.ScanHistory(header.swept, limit + 1));
   for (std::size_t i = 0; i < history.size(); ++i) {
-    const Time expiry = history[i].settlement->time + retention;
-    if (expiry > now || i == limit || inputs >= kMaxInputsPerSweep) {
-      sweep.next = expiry;
+    const engine::Settlement& settlement = *history[i].settlement;
+    const Time time = settlement.revision <= header.stepped_after
+                          ? std::min(settlement.time, header.stepped_at)
+                          : settlement.time;
+    if (time > expired || i == limit || inputs >= kMaxInputsPerSweep) {
+      header.sweep_from = time;
       break;
     }
-    changes.header.swept = history[i].settlement->revision;
+    header.swept = settlement.revision;
     take(std::move(history[i]));
   }
-  if (candidates.empty() && changes.rechecked.empty()) return sweep;
 
   PROMISED_RETURN_IF_ERROR(DropUnreferenced(std::move(candidates), snapshot, changes));
-  if (!changes.released.empty() || !released.empty()) sweep.next = now;
-  ++changes.header.commits;
-  changes.header.clock = now;
-  sweep.changes = std::move(changes);
-  return sweep;
+  const bool more_released = released.size() == limit || changes.rechecked.size() < released.size();
+  if (more_released || !changes.released.empty()) header.sweep_from = Time();
+  ++header.commits;
+  return changes;
 }
 
 }  // namespace promised::server

@@ -9,7 +9,6 @@
 // and counting finds all garbage.
 
 #include <cstddef>
-#include <optional>
 
 #include "absl/status/statusor.h"
 #include "core/engine/changes.h"
@@ -17,15 +16,8 @@
 
 namespace promised::server {
 
-struct Sweep {
-  std::optional<engine::Changes> changes;
-  // When the next sweep is due, which may be now. kNever means that none is until another promise
-  // settles or is released.
-  Time next = engine::kNever;
-};
-
-// Plans one commit that looks at about `limit` promises.
-absl::StatusOr<Sweep> PlanSweep(StoreSnapshot& snapshot, Time now, engine::Duration retention,
-                                std::size_t limit);
+// Plans one commit that looks at about `limit` promises, of those that settled by `expired`. Its
+// header says when the next is due.
+absl::StatusOr<engine::Changes> PlanSweep(StoreSnapshot& snapshot, Time expired, std::size_t limit);
 
 }  // namespace promised::server

@@ -42,15 +42,15 @@ absl::StatusOr<std::optional<Subscribers::Ticket>> Subscribers::AddIdleWatch(Idl
   const MutexLock lock(mutex_);
   if (!cut_off_.ok()) return cut_off_;
   if (watch.read_through < published_) return std::nullopt;
-  idle_watches_.emplace(++tickets_, std::move(watch));
+  idle_watches_.Add(++tickets_, std::move(watch));
   return tickets_;
 }
 
 Revision Subscribers::RemoveIdleWatch(Ticket ticket) {
-  decltype(idle_watches_)::node_type removed;
+  IdleWatch removed;
   const MutexLock lock(mutex_);
-  removed = idle_watches_.extract(ticket);
-  return removed ? published_ : 0;
+  removed = idle_watches_.Take(ticket);
+  return removed.wake ? published_ : 0;
 }
 
 Revision Subscribers::published() const {
@@ -71,23 +71,11 @@ void Subscribers::Publish(Records settled) {
   lock.unlock();
   for (auto& [waiter, record] : answered) waiter(record);
 
-  std::vector<std::pair<IdleWatch, Revision>> woken;
   lock.lock();
   Invariant(settled.front().settlement->revision == published_ + 1,
             "subscribers hear of every revision once, in order");
   published_ = settled.back().settlement->revision;
-  for (auto at = idle_watches_.begin(); at != idle_watches_.end();) {
-    IdleWatch& watch = at->second;
-    const auto first = std::ranges::find_if(settled, [&](const Record& record) {
-      return record.settlement->revision > watch.read_through && watch.selects(record);
-    });
-    if (first == settled.end()) {
-      ++at;
-      continue;
-    }
-    woken.emplace_back(std::move(watch), first->settlement->revision - 1);
-    at = idle_watches_.erase(at);
-  }
+  std::vector<std::pair<IdleWatch, Revision>> woken = idle_watches_.TakeWoken(settled);
   lock.unlock();
   if (woken.empty()) return;
   const auto handed =
@@ -99,11 +87,11 @@ void Subscribers::CutOff(const absl::Status& why) {
   MutexLock lock(mutex_);
   cut_off_ = why;
   auto waiters = std::exchange(waiters_, {});
-  auto idle_watches = std::exchange(idle_watches_, {});
+  std::vector<IdleWatch> idle_watches = idle_watches_.TakeAll();
   const Revision published = published_;
   lock.unlock();
   for (auto& [key, waiter] : waiters) waiter(why);
-  for (auto& [ticket, watch] : idle_watches) watch.wake(published, nullptr);
+  for (IdleWatch& watch : idle_watches) watch.wake(published, nullptr);
 }
 
 void Subscribers::Resume(Revision revision) {

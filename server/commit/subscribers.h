@@ -6,8 +6,6 @@
 // lock: one may call back in, and one may still run just after its removal.
 
 #include <cstdint>
-#include <functional>
-#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -18,6 +16,7 @@
 #include "absl/functional/any_invocable.h"
 #include "absl/status/statusor.h"
 #include "core/checks/mutex.h"
+#include "server/commit/idle_watches.h"
 #include "server/store/store.h"
 
 namespace promised::server {
@@ -33,16 +32,6 @@ class Subscribers {
   // it and the start of the wait.
   Ticket AddWaiter(std::string id, Waiter waiter);
   void RemoveWaiter(std::string_view id, Ticket ticket);
-
-  // A watch that has read all that there is, and sleeps until there is more.
-  struct IdleWatch {
-    Revision read_through = 0;
-    // Runs under the lock.
-    std::function<bool(const Record&)> selects;
-    // It is called once, with a revision up to which nothing more was selected. If the batch that
-    // woke the watch is small, it gets that too, and need not read the store.
-    absl::AnyInvocable<void(Revision, std::shared_ptr<const Records>)> wake;
-  };
 
   // Returns no ticket if later revisions have been published already. Fails between CutOff and
   // Resume.
@@ -71,7 +60,7 @@ class Subscribers {
   mutable Mutex mutex_;
   Ticket tickets_ ABSL_GUARDED_BY(mutex_) = 0;
   absl::btree_map<Key, Waiter, ByIdThenTicket> waiters_ ABSL_GUARDED_BY(mutex_);
-  std::map<Ticket, IdleWatch> idle_watches_ ABSL_GUARDED_BY(mutex_);
+  IdleWatches idle_watches_ ABSL_GUARDED_BY(mutex_);
   Revision published_ ABSL_GUARDED_BY(mutex_) = 0;
   absl::Status cut_off_ ABSL_GUARDED_BY(mutex_);
 };

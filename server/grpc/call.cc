@@ -1,10 +1,14 @@
 #include "server/grpc/call.h"
 
 #include <string>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "core/checks/status_macros.h"
 #include "grpcpp/impl/codegen/proto_utils.h"
+#include "proto/rules/limits.h"
 #include "proto/text/text.h"
+#include "server/runtime/inflate.h"
 
 namespace promised::server {
 namespace {
@@ -13,6 +17,33 @@ namespace {
 constexpr std::size_t kMaxStatusBytes = 2'000;
 
 using Codec = grpc::SerializationTraits<google::protobuf::Message>;
+
+// No request that anyone may make is longer.
+constexpr std::size_t kMaxOpenRequestBytes = std::size_t{64} * 1024;
+
+grpc::Status ToGrpc(const absl::Status& status) {
+  const std::string message(status.message());
+  return {static_cast<grpc::StatusCode>(status.code()),
+          std::string(api::CutAtCharacter(message, kMaxStatusBytes))};
+}
+
+grpc::ByteBuffer Serialize(const google::protobuf::Message& message) {
+  grpc::Slice slice(message.ByteSizeLong());
+  message.SerializeWithCachedSizesToArray(const_cast<std::uint8_t*>(slice.begin()));
+  return {&slice, 1};
+}
+
+absl::StatusOr<std::string> Decompress(const grpc::ByteBuffer& bytes, std::size_t limit) {
+  std::vector<grpc::Slice> slices;
+  std::string compressed;
+  if (bytes.Dump(&slices).ok()) {
+    for (const grpc::Slice& slice : slices) compressed.append(slice.begin(), slice.end());
+  }
+  absl::StatusOr<std::string> inflated = Inflate(compressed, limit);
+  if (inflated.ok()) return inflated;
+  return absl::Status(inflated.status().code(),
+                      absl::StrCat("the request cannot be read: ", inflated.status().message()));
+}
 
 }  // namespace
 
@@ -32,52 +63,124 @@ RawService::RawService(const google::protobuf::ServiceDescriptor& descriptor)
     : descriptor_(descriptor) {
   using grpc::internal::RpcMethod;
   for (int i = 0; i < descriptor.method_count(); ++i) {
-    const google::protobuf::MethodDescriptor& method = *descriptor.method(i);
-    paths_.push_back(absl::StrCat("/", descriptor.full_name(), "/", method.name()));
-    RpcMethod::RpcType shape = RpcMethod::NORMAL_RPC;
-    if (method.server_streaming()) shape = RpcMethod::SERVER_STREAMING;
-    if (method.client_streaming()) shape = RpcMethod::BIDI_STREAMING;
-    AddMethod(new grpc::internal::RpcServiceMethod(paths_.back().c_str(), shape, nullptr));
+    paths_.push_back(absl::StrCat("/", descriptor.full_name(), "/", descriptor.method(i)->name()));
+    AddMethod(new grpc::internal::RpcServiceMethod(paths_.back().c_str(), RpcMethod::BIDI_STREAMING,
+                                                   nullptr));
     MarkMethodRaw(i);
   }
 }
 
-grpc::Status ToGrpc(const absl::Status& status) {
-  const std::string message(status.message());
-  return {static_cast<grpc::StatusCode>(status.code()),
-          std::string(api::CutAtCharacter(message, kMaxStatusBytes))};
+void LiveCalls::Add(Call& call) {
+  const MutexLock lock(mutex_);
+  calls_.insert(&call);
 }
 
-absl::Status Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message) {
-  if (Codec::Deserialize(&bytes, &message).ok()) return absl::OkStatus();
+void LiveCalls::Remove(Call& call) {
+  const MutexLock lock(mutex_);
+  calls_.erase(&call);
+  if (calls_.empty()) none_.NotifyAll();
+}
+
+void LiveCalls::AwaitNone() {
+  const MutexLock lock(mutex_);
+  while (!calls_.empty()) none_.Wait(mutex_);
+}
+
+void LiveCalls::Abort(const absl::Status& why) {
+  std::vector<std::weak_ptr<Call>> calls;
+  MutexLock lock(mutex_);
+  calls.reserve(calls_.size());
+  for (Call* call : calls_) calls.push_back(call->weak_from_this());
+  lock.unlock();
+  for (const std::weak_ptr<Call>& weak : calls) {
+    if (const CallPtr call = weak.lock()) call->Abort(why);
+  }
+}
+
+void Call::Accept(const Endpoint& endpoint, std::shared_ptr<const Handler> handler) {
+  auto call = std::make_shared<Call>(endpoint.live);
+  endpoint.live.Add(*call);
+  void* over = nullptr;
+  if (handler->stays_open) {
+    over = Then([call](bool) {
+      call->over_ = true;
+      call->Hold(std::move(call->open_));
+    });
+    call->context_.AsyncNotifyWhenDone(over);
+  }
+  void* begun = Then([endpoint, handler = std::move(handler), call, over](bool ok) {
+    // gRPC never returns that tag for a call that did not begin.
+    if (!ok) return delete static_cast<Continuation*>(over);
+    Accept(endpoint, handler);
+    call->unread_ = endpoint.live.unread.TryTake(1);
+    if (call->unread_) return handler->serve(call);
+    call->Finish(absl::ResourceExhaustedError("too many calls have yet to send their requests"));
+  });
+  endpoint.service.RequestAsyncBidiStreaming(endpoint.method, &call->context_, &call->stream_,
+                                             &endpoint.queue, &endpoint.queue, begun);
+}
+
+void Call::Admit(Caller caller) {
+  caller_ = std::move(caller);
+  admitted_ = true;
+}
+
+void Call::Hold(std::shared_ptr<OpenCall> open) {
+  open_ = std::move(open);
+  if (over_ && open_) std::exchange(open_, nullptr)->Close(absl::CancelledError());
+}
+
+void Call::Read(Continuation then) { stream_.Read(&request_, Then(std::move(then))); }
+
+absl::Status Call::Parse(google::protobuf::Message& message) {
+  unread_.reset();
+  if (!caller_ && request_.bytes.Length() > kMaxOpenRequestBytes) {
+    request_.bytes.Clear();
+    return absl::ResourceExhaustedError("the request is far too long for its method");
+  }
+  bool parsed = false;
+  if (request_.compressed) {
+    PROMISED_ASSIGN_OR_RETURN(
+        const std::string bytes,
+        Decompress(request_.bytes, caller_ ? api::kMaxRequestBytes : kMaxOpenRequestBytes));
+    parsed = message.ParseFromString(bytes);
+  } else {
+    parsed = Codec::Deserialize(&request_.bytes, &message).ok();
+  }
+  request_.bytes.Clear();
+  if (parsed) return absl::OkStatus();
   return absl::InvalidArgumentError(absl::StrCat("the request cannot be read as a ",
                                                  message.GetTypeName(),
                                                  "; check that every string field holds UTF-8"));
 }
 
-grpc::ByteBuffer Serialize(const google::protobuf::Message& message) {
-  grpc::Slice slice(message.ByteSizeLong());
-  message.SerializeWithCachedSizesToArray(const_cast<std::uint8_t*>(slice.begin()));
-  return {&slice, 1};
+bool Call::Enter(State state) {
+  State idle = State::kIdle;
+  return state_.compare_exchange_strong(idle, state);
 }
 
-void Respond(const std::shared_ptr<UnaryCall>& call, const google::protobuf::Message& response) {
-  call->stream.Finish(Serialize(response), grpc::Status::OK, Then([call](bool) {}));
+void Call::Write(const google::protobuf::Message& message, Continuation then) {
+  if (!Enter(State::kWriting)) return;
+  stream_.Write(Serialize(message),
+                Then([self = shared_from_this(), then = std::move(then)](bool ok) mutable {
+                  self->state_ = State::kIdle;
+                  then(ok);
+                }));
 }
 
-void LiveCalls::Add() {
-  const MutexLock lock(mutex_);
-  ++count_;
+void Call::Respond(const google::protobuf::Message& message) {
+  if (!Enter(State::kEnded)) return;
+  stream_.WriteAndFinish(Serialize(message), {}, grpc::Status::OK,
+                         Then([self = shared_from_this()](bool) {}));
 }
 
-void LiveCalls::Remove() {
-  const MutexLock lock(mutex_);
-  if (--count_ == 0) none_.NotifyAll();
+void Call::Finish(const absl::Status& status) {
+  if (Enter(State::kEnded))
+    stream_.Finish(ToGrpc(status), Then([self = shared_from_this()](bool) {}));
 }
 
-void LiveCalls::AwaitNone() {
-  const MutexLock lock(mutex_);
-  while (count_ > 0) none_.Wait(mutex_);
+void Call::Abort(const absl::Status& why) {
+  if (admitted_) Finish(why);
 }
 
 }  // namespace promised::server

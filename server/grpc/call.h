@@ -1,29 +1,55 @@
 #pragma once
 
-// The mechanics of a call on a completion queue. Messages cross as bytes, so
-// that one that cannot be parsed gets a clear error, and one class serves every
-// method of a shape.
+// The mechanics of a call on a completion queue.
+//
+// Every method is served as a two-way stream of bytes, whatever its shape. So no message is read
+// until its caller is known, one that cannot be parsed gets a clear error, and one class serves
+// all.
 
-#include <cstddef>
+#include <google/protobuf/descriptor.h>
+#include <google/protobuf/message.h>
+#include <grpcpp/grpcpp.h>
+#include <grpcpp/support/async_stream.h>
+
+#include <atomic>
 #include <deque>
 #include <functional>
 #include <memory>
 #include <optional>
 #include <string>
-#include <utility>
 
+#include "absl/container/flat_hash_set.h"
 #include "absl/functional/any_invocable.h"
-#include "absl/status/statusor.h"
+#include "absl/status/status.h"
 #include "core/checks/mutex.h"
-#include "google/protobuf/descriptor.h"
-#include "google/protobuf/message.h"
-#include "grpcpp/grpcpp.h"
-#include "grpcpp/impl/service_type.h"
-#include "grpcpp/support/async_stream.h"
-#include "grpcpp/support/async_unary_call.h"
 #include "server/access/grant.h"
 #include "server/runtime/leader_follower_poller.h"
+#include "server/runtime/quota.h"
 #include "server/service/reply.h"
+
+namespace promised::server {
+
+// A message as it came. gRPC's own decompression has no limit, so that is turned off.
+struct Incoming {
+  grpc::ByteBuffer bytes;
+  bool compressed = false;
+};
+
+}  // namespace promised::server
+
+template <>
+class grpc::SerializationTraits<promised::server::Incoming> {
+ public:
+  // gRPC's pointer converts to both its C++ buffer and its C one.
+  template <typename Pointer>
+  static Status Deserialize(Pointer buffer, promised::server::Incoming* message) {
+    message->compressed =
+        static_cast<grpc_byte_buffer*>(buffer)->data.raw.compression != GRPC_COMPRESS_NONE;
+    message->bytes.Clear();
+    message->bytes.Swap(static_cast<ByteBuffer*>(buffer));
+    return Status::OK;
+  }
+};
 
 namespace promised::server {
 
@@ -33,10 +59,6 @@ inline void* Then(Continuation continuation) { return new Continuation(std::move
 
 // Runs the continuation of the next completed operation. With `wait`, it blocks until there is one.
 LeaderFollowerPoller::Polled RunContinuation(grpc::ServerCompletionQueue& queue, bool wait);
-
-grpc::Status ToGrpc(const absl::Status& status);
-absl::Status Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message);
-grpc::ByteBuffer Serialize(const google::protobuf::Message& message);
 
 // Lets the calls of a service be requested by the index of their method.
 class RawService final : public grpc::Service {
@@ -48,25 +70,30 @@ class RawService final : public grpc::Service {
   }
 
   using Service::RequestAsyncBidiStreaming;
-  using Service::RequestAsyncServerStreaming;
-  using Service::RequestAsyncUnary;
 
  private:
   const google::protobuf::ServiceDescriptor& descriptor_;
   std::deque<std::string> paths_;
 };
 
-// Counts calls, since a queue must outlast every call that may still use it.
+class Call;
+
+// All the calls of a server. A queue must outlast every call that may still use it. Thread-safe.
 class LiveCalls {
  public:
-  void Add();
-  void Remove();
+  void Add(Call& call);
+  void Remove(Call& call);
   void AwaitNone();
+  // Ends each call that is waiting for the service.
+  void Abort(const absl::Status& why);
+
+  // For calls whose first message has yet to come. No other limit counts those.
+  Quota unread{100'000};
 
  private:
   Mutex mutex_;
   CondVar none_;
-  std::size_t count_ ABSL_GUARDED_BY(mutex_) = 0;
+  absl::flat_hash_set<Call*> calls_ ABSL_GUARDED_BY(mutex_);
 };
 
 // One method on one queue.
@@ -77,97 +104,87 @@ struct Endpoint {
   int method;
 };
 
-// A call lives for as long as a continuation or a reply refers to it.
-template <typename Stream>
-struct Call {
-  explicit Call(const Endpoint& endpoint) : live(&endpoint.live) { live->Add(); }
+using CallPtr = std::shared_ptr<Call>;
 
-  struct Uncount {
-    void operator()(LiveCalls* calls) const { calls->Remove(); }
-  };
-  // This is the first member, so that it is destroyed last.
-  const std::unique_ptr<LiveCalls, Uncount> live;
-  grpc::ServerContext context;
-  Stream stream{&context};
-  grpc::ByteBuffer request;
-  Caller caller;  // Null in a call that anyone may make.
-  // Closed when the call is over. Only the queue's thread touches it.
-  std::shared_ptr<OpenCall> open;
-};
-
-using UnaryCall = Call<grpc::ServerAsyncResponseWriter<grpc::ByteBuffer>>;
-using WritingCall = Call<grpc::ServerAsyncWriter<grpc::ByteBuffer>>;
-using DuplexCall = Call<grpc::ServerAsyncReaderWriter<grpc::ByteBuffer, grpc::ByteBuffer>>;
-
-template <typename AnyCall>
 struct Handler {
-  std::function<void(const std::shared_ptr<AnyCall>&)> serve;
-  // Whether `serve` sets Call::open.
+  std::function<void(const CallPtr&)> serve;
+  // Whether the call is given to Call::Hold.
   bool stays_open = false;
 };
 
-// Serves the endpoint's next call, and from then on every later one.
-template <typename AnyCall>
-void Accept(const Endpoint& endpoint, std::shared_ptr<const Handler<AnyCall>> handler) {
-  auto call = std::make_shared<AnyCall>(endpoint);
-  void* over = nullptr;
-  if (handler->stays_open) {
-    over = Then([call](bool) {
-      if (call->open) std::exchange(call->open, nullptr)->Close(absl::CancelledError());
-    });
-    call->context.AsyncNotifyWhenDone(over);
-  }
-  void* begun = Then([endpoint, handler = std::move(handler), call, over](bool ok) {
-    // gRPC never returns that tag for a call that did not begin.
-    if (!ok) return delete static_cast<Continuation*>(over);
-    Accept(endpoint, handler);
-    handler->serve(call);
-  });
-  auto* queue = &endpoint.queue;
-  if constexpr (std::is_same_v<AnyCall, UnaryCall>) {
-    endpoint.service.RequestAsyncUnary(endpoint.method, &call->context, &call->request,
-                                       &call->stream, queue, queue, begun);
-  } else if constexpr (std::is_same_v<AnyCall, WritingCall>) {
-    endpoint.service.RequestAsyncServerStreaming(endpoint.method, &call->context, &call->request,
-                                                 &call->stream, queue, queue, begun);
-  } else {
-    endpoint.service.RequestAsyncBidiStreaming(endpoint.method, &call->context, &call->stream,
-                                               queue, queue, begun);
-  }
-}
+// A call lives for as long as a continuation or a reply refers to it. Any thread may write to it or
+// end it, and once it has ended those do nothing. The rest is for the queue's thread.
+class Call : public std::enable_shared_from_this<Call> {
+ public:
+  // Serves the endpoint's next call, and from then on every later one.
+  static void Accept(const Endpoint& endpoint, std::shared_ptr<const Handler> handler);
 
-// Ends a call that has no response to give.
-template <typename AnyCall>
-void Finish(const std::shared_ptr<AnyCall>& call, const absl::Status& status) {
-  if constexpr (std::is_same_v<AnyCall, UnaryCall>) {
-    call->stream.FinishWithError(ToGrpc(status), Then([call](bool) {}));
-  } else {
-    call->stream.Finish(ToGrpc(status), Then([call](bool) {}));
-  }
-}
+  explicit Call(LiveCalls& live) : registration_(live, *this) {}
 
-void Respond(const std::shared_ptr<UnaryCall>& call, const google::protobuf::Message& response);
+  [[nodiscard]] grpc::ServerContext& context() { return context_; }
+  // Null in a call that anyone may make.
+  [[nodiscard]] const Caller& caller() const { return caller_; }
+  void Admit(Caller caller);
+  // Keeps `open` until the call is over, and then closes it.
+  void Hold(std::shared_ptr<OpenCall> open);
+  [[nodiscard]] bool over() const { return over_; }
 
-// Gives `serve` the parsed request of each call.
-template <typename Request, typename AnyCall, typename Serve>
-Handler<AnyCall> Parsing(Serve serve, bool stays_open = false) {
-  return {[serve](const std::shared_ptr<AnyCall>& call) {
-            Request request;
-            const absl::Status status = Parse(call->request, request);
-            status.ok() ? serve(call, std::move(request)) : Finish(call, status);
-          },
-          stays_open};
+  // `then` learns whether there was another message.
+  void Read(Continuation then);
+  // Parses the message that was read.
+  absl::Status Parse(google::protobuf::Message& message);
+
+  // Only one write may be in progress.
+  void Write(const google::protobuf::Message& message, Continuation then);
+  // Ends the call with a last message.
+  void Respond(const google::protobuf::Message& message);
+  void Finish(const absl::Status& status);
+  // The same, if the call has been admitted.
+  void Abort(const absl::Status& why);
+
+ private:
+  enum class State : std::uint8_t { kIdle, kWriting, kEnded };
+  struct Registration {
+    Registration(LiveCalls& all, Call& one) : live(all), call(one) {}
+    ~Registration() { live.Remove(call); }
+    LiveCalls& live;
+    Call& call;
+  };
+
+  bool Enter(State state);
+
+  // This is the first member, so that it is destroyed last.
+  const Registration registration_;
+  grpc::ServerContext context_;
+  grpc::ServerAsyncReaderWriter<grpc::ByteBuffer, Incoming> stream_{&context_};
+  std::atomic<State> state_ = State::kIdle;
+  std::atomic<bool> admitted_ = false;
+  Caller caller_;
+  Quota::Share unread_;
+  Incoming request_;
+  std::shared_ptr<OpenCall> open_;
+  bool over_ = false;
+};
+
+// Returns a continuation for Call::Read, which gives `serve` the call and its parsed request.
+template <typename Request, typename Serve>
+Continuation Parsing(CallPtr call, Serve serve) {
+  return [call = std::move(call), serve = std::move(serve)](bool ok) {
+    if (!ok) return call->Finish(absl::InvalidArgumentError("the call has no request"));
+    Request request;
+    const absl::Status status = call->Parse(request);
+    status.ok() ? serve(call, std::move(request)) : call->Finish(status);
+  };
 }
 
 // Sends all that `source` gives, asking for each once the last has gone.
-template <typename AnyCall, typename Response>
-void SendAll(const std::shared_ptr<AnyCall>& call,
-             const std::shared_ptr<Source<Response>>& source) {
+template <typename Response>
+void SendAll(const CallPtr& call, const std::shared_ptr<Source<Response>>& source) {
   source->Next([call, source](const absl::StatusOr<std::optional<Response>>& next) {
-    if (!next.ok() || !*next) return Finish(call, next.status());
-    call->stream.Write(Serialize(**next), Then([call, source](bool ok) {
-                         if (ok) SendAll(call, source);
-                       }));
+    if (!next.ok() || !*next) return call->Finish(next.status());
+    call->Write(**next, [call, source](bool ok) {
+      if (ok) SendAll(call, source);
+    });
   });
 }
 

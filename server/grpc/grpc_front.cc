@@ -2,6 +2,7 @@
 
 #include <chrono>
 #include <list>
+#include <optional>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
@@ -10,11 +11,15 @@
 #include "grpcpp/ext/proto_server_reflection_plugin.h"
 #include "proto/rules/limits.h"
 #include "proto/text/text.h"
+#include "server/grpc/acceptor.h"
 #include "server/grpc/health.h"
 #include "server/grpc/methods.h"
+#include "server/grpc/reflection.h"
 #include "server/grpc/tls.h"
 #include "server/runtime/log.h"
 #include "server/service/backend.h"
+
+#include <unistd.h>
 
 namespace promised::server {
 namespace {
@@ -24,10 +29,10 @@ constexpr std::chrono::seconds kStopGrace{1};
 
 void Configure(grpc::ServerBuilder& builder) {
   builder.SetMaxReceiveMessageSize(api::kMaxRequestBytes);
-  // Without this, two servers can share a port and neither reports an error.
-  builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
-  // Only reflection uses gRPC's own threads, one for each open stream, and anyone may call it.
-  builder.SetResourceQuota(grpc::ResourceQuota().SetMaxThreads(16));
+  // Call::Parse decompresses instead, up to a limit.
+  builder.AddChannelArgument(GRPC_ARG_ENABLE_PER_MESSAGE_DECOMPRESSION, 0);
+  // A connection with no call gives its place back. Clients connect again when they need to.
+  builder.AddChannelArgument(GRPC_ARG_MAX_CONNECTION_IDLE_MS, 300'000);
   // A stranger who never finishes a handshake would otherwise stay for two minutes.
   builder.AddChannelArgument(GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, 30'000);
   // Its counters cost every call, and nothing reads them.
@@ -50,8 +55,13 @@ void LogForGrpc(gpr_log_func_args* entry) {
 
 class RunningFront final : public GrpcFront {
  public:
-  explicit RunningFront(const Backend& backend) : health_(backend.readiness) {}
+  RunningFront(const Backend& backend, std::string socket_file)
+      : backend_(backend), socket_file_(std::move(socket_file)), health_(backend.readiness) {}
   ~RunningFront() override {
+    if (acceptor_) {
+      acceptor_->Stop();
+      if (!socket_file_.empty()) unlink(socket_file_.c_str());
+    }
     if (server_) {
       health_.Stop();
       server_->Shutdown(std::chrono::system_clock::now() + kStopGrace);
@@ -65,38 +75,62 @@ class RunningFront final : public GrpcFront {
     }
   }
 
-  absl::Status Listen(const Backend& backend, const std::string& address, unsigned threads) {
-    grpc::reflection::InitProtoReflectionServerBuilderPlugin();
+  absl::Status Serve(ListenAddress::Sockets sockets, unsigned threads) {
     grpc::ServerBuilder builder;
     Configure(builder);
-    credentials_ = backend.certificates != nullptr ? TlsCredentials(*backend.certificates)
-                                                   : grpc::InsecureServerCredentials();
-    builder.AddListeningPort(address, credentials_, &port_);
+    credentials_ = backend_.certificates != nullptr ? TlsCredentials(*backend_.certificates)
+                                                    : grpc::InsecureServerCredentials();
+    inlet_ = builder.experimental().AddExternalConnectionAcceptor(
+        grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD, credentials_);
     builder.RegisterService(&raw_);
     builder.RegisterService(&health_.service());
+    reflection_.Register(builder);
     for (unsigned i = 0; i < threads; ++i) queues_.push_back(builder.AddCompletionQueue());
     server_ = builder.BuildAndStart();
-    if (!server_) {
-      return absl::UnavailableError(absl::StrCat("cannot listen on ", api::Quote(address)));
+    if (!server_) return absl::UnavailableError("gRPC cannot start; the log may say why");
+
+    port_ = sockets.port;
+    acceptor_.emplace(
+        std::move(sockets), backend_.context.connections, backend_.readiness,
+        [this](int listener, int connection) {
+          grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters parameters{
+              listener, connection};
+          inlet_->HandleNewConnection(&parameters);
+        });
+    AnonymousReads::BytesReceived bytes_received;
+    if (backend_.authenticator.needs_token()) {
+      bytes_received = [this](std::string_view peer) { return acceptor_->BytesReceived(peer); };
     }
     for (const auto& queue : queues_) {
-      AcceptAllMethods(backend.service, backend.authenticator, raw_, *queue, live_);
-      health_.Accept(*queue, live_);
+      AnonymousReads& reads = anonymous_reads_.emplace_back(*queue, bytes_received);
+      AcceptAllMethods(backend_, raw_, *queue, live_);
+      health_.Accept(*queue, live_, reads);
+      reflection_.Accept(*queue, live_, reads);
       pollers_.emplace_back([&queue](bool wait) { return RunContinuation(*queue, wait); });
     }
     return absl::OkStatus();
   }
 
-  void UpdateHealth() override { health_.Update(); }
+  void UpdateHealth() override {
+    health_.Update();
+    if (const absl::Status stall = backend_.readiness.stall(); !stall.ok()) live_.Abort(stall);
+  }
   [[nodiscard]] int port() const override { return port_; }
 
  private:
-  RawService raw_{*v1::Promise::descriptor()->file()->service(0)};
+  const Backend& backend_;
+  const std::string socket_file_;
+  const google::protobuf::ServiceDescriptor& api_ = *v1::Promise::descriptor()->file()->service(0);
+  RawService raw_{api_};
   Health health_;
+  Reflection reflection_{{api_.full_name(), Health::name()}};
   std::shared_ptr<grpc::ServerCredentials> credentials_;
   LiveCalls live_;
   std::vector<std::unique_ptr<grpc::ServerCompletionQueue>> queues_;
   std::unique_ptr<grpc::Server> server_;
+  std::unique_ptr<grpc::experimental::ExternalConnectionAcceptor> inlet_;
+  std::optional<Acceptor> acceptor_;
+  std::list<AnonymousReads> anonymous_reads_;
   std::list<LeaderFollowerPoller> pollers_;
   int port_ = 0;
 };
@@ -104,13 +138,14 @@ class RunningFront final : public GrpcFront {
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<GrpcFront>> GrpcFront::Start(const Backend& backend,
-                                                            const std::string& address,
+                                                            const ListenAddress& address,
                                                             unsigned threads) {
   // Protobuf would log each bad request, which its caller is told about.
   google::protobuf::SetLogHandler(nullptr);
   gpr_set_log_function(LogForGrpc);
-  auto front = std::make_unique<RunningFront>(backend);
-  PROMISED_RETURN_IF_ERROR(front->Listen(backend, address, threads));
+  PROMISED_ASSIGN_OR_RETURN(ListenAddress::Sockets sockets, address.Listen());
+  auto front = std::make_unique<RunningFront>(backend, address.path());
+  PROMISED_RETURN_IF_ERROR(front->Serve(std::move(sockets), threads));
   return front;
 }
 

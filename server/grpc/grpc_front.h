@@ -7,6 +7,7 @@
 #include <string>
 
 #include "absl/status/statusor.h"
+#include "server/runtime/listen_address.h"
 
 namespace promised::server {
 
@@ -15,14 +16,15 @@ struct Backend;
 class GrpcFront {
  public:
   static absl::StatusOr<std::unique_ptr<GrpcFront>> Start(const Backend& backend,
-                                                          const std::string& address,
+                                                          const ListenAddress& address,
                                                           unsigned threads);
 
   // Waits for calls in progress, so stop the service first. Its schedulers must
   // still be running.
   virtual ~GrpcFront() = default;
 
-  // Tells those who watch its health of any change in readiness.
+  // Tells those who watch its health of any change in readiness, and fails the calls in progress if
+  // the store hangs.
   virtual void UpdateHealth() = 0;
 
   // The TCP port that was bound.

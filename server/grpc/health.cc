@@ -26,16 +26,12 @@ HealthResponse ResponseOf(bool serving) {
   return ResponseOf(serving ? HealthResponse::SERVING : HealthResponse::NOT_SERVING);
 }
 
-void WriteLast(const std::shared_ptr<WritingCall>& call, const HealthResponse& response) {
-  call->stream.WriteAndFinish(Serialize(response), {}, grpc::Status::OK, Then([call](bool) {}));
-}
-
 }  // namespace
 
 // Forgets a call whose caller has gone.
 class Health::Watcher final : public OpenCall {
  public:
-  Watcher(Health& health, const std::shared_ptr<WritingCall>& call, Quota::Share share)
+  Watcher(Health& health, const CallPtr& call, Quota::Share share)
       : health_(health), call_(call), share_(std::move(share)) {}
 
   void Close(const absl::Status&) override {
@@ -45,67 +41,74 @@ class Health::Watcher final : public OpenCall {
 
  private:
   Health& health_;
-  const std::weak_ptr<WritingCall> call_;
+  const std::weak_ptr<Call> call_;
   const Quota::Share share_;
 };
 
 Health::Health(const Readiness& readiness)
     : readiness_(readiness), raw_(*HealthRequest::descriptor()->file()->service(0)) {}
 
-void Health::Accept(grpc::ServerCompletionQueue& queue, LiveCalls& live) {
-  const auto check = [this](const auto& call, const HealthRequest& request) {
-    Check(call, request);
-  };
-  const auto watch = [this](const auto& call, const HealthRequest& request) {
-    Watch(call, request);
-  };
-  server::Accept(
-      Endpoint{raw_, queue, live, raw_.IndexOf("Check")},
-      std::make_shared<const Handler<UnaryCall>>(Parsing<HealthRequest, UnaryCall>(check)));
-  server::Accept(Endpoint{raw_, queue, live, raw_.IndexOf("Watch")},
-                 std::make_shared<const Handler<WritingCall>>(
-                     Parsing<HealthRequest, WritingCall>(watch, true)));
+const std::string& Health::name() {
+  return HealthRequest::descriptor()->file()->service(0)->full_name();
 }
 
-void Health::Check(const std::shared_ptr<UnaryCall>& call, const HealthRequest& request) {
-  if (IsAboutUs(request)) return Respond(call, ResponseOf(readiness_.status().ok()));
-  Finish(call, absl::NotFoundError("this server has no such service"));
+void Health::Accept(grpc::ServerCompletionQueue& queue, LiveCalls& live, AnonymousReads& reads) {
+  const auto accept = [&](const char* name, auto method, bool stays_open) {
+    const auto serve = [this, method, &reads](const CallPtr& call) {
+      reads.Read(call, Parsing<HealthRequest>(call, std::bind_front(method, this)));
+    };
+    Call::Accept({raw_, queue, live, raw_.IndexOf(name)},
+                 std::make_shared<const Handler>(Handler{serve, stays_open}));
+  };
+  accept("Check", &Health::Check, false);
+  accept("Watch", &Health::Watch, true);
 }
 
-void Health::Watch(const std::shared_ptr<WritingCall>& call, const HealthRequest& request) {
+void Health::Check(const CallPtr& call, const HealthRequest& request) {
+  if (!IsAboutUs(request)) {
+    return call->Finish(absl::NotFoundError("this server has no such service"));
+  }
+  // The standard response has no room for a reason.
+  const absl::Status ready = readiness_.status();
+  if (!ready.ok()) call->context().AddTrailingMetadata("not-ready", std::string(ready.message()));
+  call->Respond(ResponseOf(ready.ok()));
+}
+
+void Health::Watch(const CallPtr& call, const HealthRequest& request) {
   // No service is ever added, so that answer is final.
-  if (!IsAboutUs(request)) return WriteLast(call, ResponseOf(HealthResponse::SERVICE_UNKNOWN));
+  if (!IsAboutUs(request)) return call->Respond(ResponseOf(HealthResponse::SERVICE_UNKNOWN));
   // Anyone may call this, so it has a limit of its own.
   Quota::Share share = watchers_.TryTake(1);
-  if (!share)
-    return Finish(call, absl::ResourceExhaustedError("too many watch this server's health"));
-  call->open = std::make_shared<Watcher>(*this, call, std::move(share));
-  Tell(call, std::nullopt);
+  if (!share) {
+    return call->Finish(absl::ResourceExhaustedError("too many watch this server's health"));
+  }
+  call->Hold(std::make_shared<Watcher>(*this, call, std::move(share)));
+  if (!call->over()) Tell(call, std::nullopt);
 }
 
-void Health::Tell(const std::shared_ptr<WritingCall>& call, std::optional<bool> told) {
+void Health::Tell(const CallPtr& call, std::optional<bool> told) {
   const MutexLock lock(mutex_);
-  if (stopped_) return WriteLast(call, ResponseOf(false));
+  if (stopped_) return call->Respond(ResponseOf(false));
   const bool serving = readiness_.status().ok();
   if (told == serving) {
     watching_.emplace(call, serving);
     return;
   }
-  call->stream.Write(Serialize(ResponseOf(serving)), Then([this, call, serving](bool ok) {
-                       if (ok && call->open) Tell(call, serving);
-                     }));
+  call->Write(ResponseOf(serving), [this, call, serving](bool ok) {
+    if (ok && !call->over()) Tell(call, serving);
+  });
 }
 
 void Health::Update() {
   MutexLock lock(mutex_);
   const bool serving = readiness_.status().ok();
-  std::vector<std::shared_ptr<WritingCall>> behind;
+  std::vector<CallPtr> behind;
   for (const auto& [call, told] : watching_) {
     if (told != serving || stopped_) behind.push_back(call);
   }
-  for (const std::shared_ptr<WritingCall>& call : behind) watching_.erase(call);
+  for (const CallPtr& call : behind) watching_.erase(call);
   lock.unlock();
-  for (const std::shared_ptr<WritingCall>& call : behind) Tell(call, std::nullopt);
+  for (const CallPtr& call : behind) Tell(call, std::nullopt);
 }
 
 void Health::Stop() {

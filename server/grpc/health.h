@@ -9,6 +9,7 @@
 #include <optional>
 #include "core/checks/mutex.h"
 #include "grpc/health.pb.h"
+#include "server/grpc/anonymous_reads.h"
 #include "server/grpc/call.h"
 #include "server/monitoring/readiness.h"
 #include "server/runtime/quota.h"
@@ -21,8 +22,9 @@ class Health {
   explicit Health(const Readiness& readiness);
 
   [[nodiscard]] grpc::Service& service() { return raw_; }
+  [[nodiscard]] static const std::string& name();
   // Starts serving both methods on `queue`.
-  void Accept(grpc::ServerCompletionQueue& queue, LiveCalls& live);
+  void Accept(grpc::ServerCompletionQueue& queue, LiveCalls& live, AnonymousReads& reads);
   // Tells watchers of any change.
   void Update();
   // Tells watchers that the server no longer serves, and ends their calls.
@@ -31,12 +33,10 @@ class Health {
  private:
   class Watcher;
 
-  void Check(const std::shared_ptr<UnaryCall>& call,
-             const grpc::health::v1::HealthCheckRequest& request);
-  void Watch(const std::shared_ptr<WritingCall>& call,
-             const grpc::health::v1::HealthCheckRequest& request);
+  void Check(const CallPtr& call, const grpc::health::v1::HealthCheckRequest& request);
+  void Watch(const CallPtr& call, const grpc::health::v1::HealthCheckRequest& request);
   // Writes to a watcher until it is up to date. `told` is what it last heard, if anything.
-  void Tell(const std::shared_ptr<WritingCall>& call, std::optional<bool> told);
+  void Tell(const CallPtr& call, std::optional<bool> told);
 
   const Readiness& readiness_;
   RawService raw_;
@@ -45,7 +45,7 @@ class Health {
   bool stopped_ ABSL_GUARDED_BY(mutex_) = false;
   // The watchers that have no write in progress, and whether each last heard that the server is
   // serving.
-  std::unordered_map<std::shared_ptr<WritingCall>, bool> watching_ ABSL_GUARDED_BY(mutex_);
+  std::unordered_map<CallPtr, bool> watching_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace promised::server

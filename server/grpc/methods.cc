@@ -14,84 +14,87 @@ namespace {
 constexpr int kCallsAwaited = 64;
 
 template <typename Response>
-Reply<Response> ReplyTo(const std::shared_ptr<UnaryCall>& call) {
+Reply<Response> ReplyTo(const CallPtr& call) {
   return [call](const absl::StatusOr<Response>& response) {
-    response.ok() ? Respond(call, *response) : Finish(call, response.status());
+    response.ok() ? call->Respond(*response) : call->Finish(response.status());
   };
 }
 
+// Gives `serve` each call, with its one request.
+template <typename Request, typename Serve>
+Handler WithRequest(Serve serve, bool stays_open = false) {
+  return {[serve](const CallPtr& call) { call->Read(Parsing<Request>(call, serve)); }, stays_open};
+}
+
 template <typename Request, typename Response>
-Handler<UnaryCall> Unary(Service& service,
-                         void (Service::*method)(const Caller&, Request, Reply<Response>)) {
-  return Parsing<Request, UnaryCall>([&service, method](const auto& call, Request request) {
-    (service.*method)(call->caller, std::move(request), ReplyTo<Response>(call));
+Handler Unary(Service& service, void (Service::*method)(const Caller&, Request, Reply<Response>)) {
+  return WithRequest<Request>([&service, method](const CallPtr& call, Request request) {
+    (service.*method)(call->caller(), std::move(request), ReplyTo<Response>(call));
   });
 }
 
 template <typename Response>
-void RespondWithAnswer(const std::shared_ptr<UnaryCall>& call, v1::Answer& answer) {
+void RespondWithAnswer(Call& call, v1::Answer& answer) {
   Response response;
   if constexpr (requires { response.result(); }) response.set_result(answer.result());
   response.set_allocated_promise(answer.release_promise());
-  Respond(call, response);
+  call.Respond(response);
 }
 
-// Serves the unary method of one operation. `request_of` picks that operation's field.
-Handler<UnaryCall> OneOperation(
-    Service& service, std::function<google::protobuf::Message*(v1::Operation&)> request_of,
-    void (*respond)(const std::shared_ptr<UnaryCall>&, v1::Answer&)) {
-  return {[&service, request_of = std::move(request_of),
-           respond](const std::shared_ptr<UnaryCall>& call) {
+// Serves the unary method of one operation.
+template <typename Op>
+Handler OneOperation(Service& service, const api::Row<Op>& row) {
+  return WithRequest<typename Op::Request>([&service, field = row.mutable_request](
+                                               const CallPtr& call, typename Op::Request request) {
     v1::Operation operation;
-    const absl::Status status = Parse(call->request, *request_of(operation));
-    if (!status.ok()) return Finish(call, status);
-    service.Run(call->caller, std::move(operation),
-                [call, respond](absl::StatusOr<v1::Answer> answer) {
-                  answer.ok() ? respond(call, *answer) : Finish(call, answer.status());
-                });
-  }};
+    (operation.*field)()->Swap(&request);
+    service.Run(call->caller(), std::move(operation), [call](absl::StatusOr<v1::Answer> answer) {
+      answer.ok() ? RespondWithAnswer<typename Op::Response>(*call, *answer)
+                  : call->Finish(answer.status());
+    });
+  });
 }
 
 template <typename Request, typename Response>
-Handler<UnaryCall> Waiting(Service& service, std::shared_ptr<OpenCall> (Service::*method)(
-                                                 const Caller&, const Request&, Reply<Response>)) {
-  return Parsing<Request, UnaryCall>(
-      [&service, method](const auto& call, const Request& request) {
-        call->open = (service.*method)(call->caller, request, ReplyTo<Response>(call));
+Handler Waiting(Service& service,
+                std::shared_ptr<OpenCall> (Service::*method)(const Caller&, const Request&,
+                                                             Reply<Response>)) {
+  return WithRequest<Request>(
+      [&service, method](const CallPtr& call, const Request& request) {
+        call->Hold((service.*method)(call->caller(), request, ReplyTo<Response>(call)));
       },
       true);
 }
 
 template <typename Parameter, typename Opened>
-Handler<WritingCall> Streaming(Service& service,
-                               Opened (Service::*method)(const Caller&, Parameter)) {
+Handler Streaming(Service& service, Opened (Service::*method)(const Caller&, Parameter)) {
   using Request = std::remove_cvref_t<Parameter>;
-  return Parsing<Request, WritingCall>(
-      [&service, method](const auto& call, Request&& request) {
-        const Opened source = (service.*method)(call->caller, std::forward<Parameter>(request));
-        if (!source.ok()) return Finish(call, source.status());
-        call->open = *source;
+  return WithRequest<Request>(
+      [&service, method](const CallPtr& call, Request&& request) {
+        const Opened source = (service.*method)(call->caller(), std::forward<Parameter>(request));
+        if (!source.ok()) return call->Finish(source.status());
+        call->Hold(*source);
         SendAll(call, *source);
       },
       true);
 }
 
-void ReceiveAll(const std::shared_ptr<DuplexCall>& call, const std::shared_ptr<Session>& session) {
-  call->stream.Read(&call->request, Then([call, session](bool ok) {
+void ReceiveAll(const CallPtr& call, const std::shared_ptr<Session>& session) {
+  call->Read([call, session](bool ok) {
     if (!ok) return session->HalfClose();
     v1::SessionRequest request;
-    const absl::Status status = Parse(call->request, request);
+    const absl::Status status = call->Parse(request);
     if (!status.ok()) return session->Close(status);
     session->Receive(std::move(request), [call, session] { ReceiveAll(call, session); });
-  }));
+  });
 }
 
-Handler<DuplexCall> SessionHandler(Service& service) {
-  return {[&service](const std::shared_ptr<DuplexCall>& call) {
-            const std::shared_ptr<Session> session = service.OpenSession(call->caller);
-            call->open = session;
+Handler SessionHandler(Service& service) {
+  return {[&service](const CallPtr& call) {
+            const std::shared_ptr<Session> session = service.OpenSession(call->caller());
+            call->Hold(session);
             ReceiveAll(call, session);
-            SendAll<DuplexCall, v1::SessionResponse>(call, session);
+            SendAll<v1::SessionResponse>(call, session);
           },
           true};
 }
@@ -103,14 +106,15 @@ std::string_view AuthorizationOf(const grpc::ServerContext& context) {
   return {found->second.data(), found->second.size()};
 }
 
-template <typename AnyCall>
-Handler<AnyCall> Authenticating(const Authenticator& authenticator, Handler<AnyCall> handler) {
-  return {[&authenticator, serve = std::move(handler.serve)](const std::shared_ptr<AnyCall>& call) {
+Handler Admitting(const Backend& backend, Handler handler) {
+  return {[&backend, serve = std::move(handler.serve)](const CallPtr& call) {
+            const Authenticator& authenticator = backend.authenticator;
             absl::StatusOr<Caller> caller = authenticator.Authenticate(
-                authenticator.needs_token() ? AuthorizationOf(call->context) : "",
-                [&] { return call->context.peer(); });
-            if (!caller.ok()) return Finish(call, caller.status());
-            call->caller = *std::move(caller);
+                authenticator.needs_token() ? AuthorizationOf(call->context()) : "",
+                [&] { return call->context().peer(); });
+            const absl::Status status = caller.ok() ? backend.readiness.stall() : caller.status();
+            if (!status.ok()) return call->Finish(status);
+            call->Admit(*std::move(caller));
             serve(call);
           },
           handler.stays_open};
@@ -118,17 +122,16 @@ Handler<AnyCall> Authenticating(const Authenticator& authenticator, Handler<AnyC
 
 }  // namespace
 
-void AcceptAllMethods(Service& service, const Authenticator& authenticator, RawService& raw,
-                      grpc::ServerCompletionQueue& queue, LiveCalls& live) {
-  const auto serve = [&]<typename AnyCall>(const char* name, Handler<AnyCall> handler) {
+void AcceptAllMethods(const Backend& backend, RawService& raw, grpc::ServerCompletionQueue& queue,
+                      LiveCalls& live) {
+  Service& service = backend.service;
+  const auto serve = [&](const char* name, Handler handler) {
     const Endpoint endpoint{raw, queue, live, raw.IndexOf(name)};
-    const auto shared =
-        std::make_shared<const Handler<AnyCall>>(Authenticating(authenticator, std::move(handler)));
-    for (int i = 0; i < kCallsAwaited; ++i) Accept(endpoint, shared);
+    const auto shared = std::make_shared<const Handler>(Admitting(backend, std::move(handler)));
+    for (int i = 0; i < kCallsAwaited; ++i) Call::Accept(endpoint, shared);
   };
   api::ForEachRow([&]<typename Op>(const api::Row<Op>& row) {
-    serve(Op::kMethod, OneOperation(service, std::mem_fn(row.mutable_request),
-                                    RespondWithAnswer<typename Op::Response>));
+    serve(Op::kMethod, OneOperation(service, row));
   });
   serve("CallbackUrl", Unary(service, &Service::CallbackUrl));
   serve("Lease", Waiting(service, &Service::Lease));

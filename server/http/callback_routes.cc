@@ -10,7 +10,9 @@
 #include "proto/rules/content.h"
 #include "proto/rules/names.h"
 #include "proto/text/text.h"
+#include "server/http/body_text.h"
 #include "server/http/route.h"
+#include "server/runtime/log.h"
 
 namespace promised::server::http {
 namespace {
@@ -18,15 +20,22 @@ namespace {
 v1::Value ValueOfBody(const Request& request) {
   v1::Value value;
   if (request.body.empty()) return value;
-  std::string_view type = request.Header("content-type");
-  const std::string bare = absl::AsciiStrToLower(
-      absl::StripAsciiWhitespace(std::string(type.substr(0, type.find(';')))));
+  const std::string_view type = request.Header("content-type");
+  const std::string bare = BareType(type);
+  if (api::IsJsonType(bare)) {
+    // What is not text goes on as it is, and validation says so.
+    std::string json = DecodeText(request.body, type, true).value_or(request.body);
+    MendSurrogates(json);
+    const bool keeps_type = bare != api::kJsonType && json == request.body;
+    api::SetContent({keeps_type ? type : bare, json}, value);
+    return value;
+  }
+  std::optional<std::string> text;
   // curl labels a body as a form unless it is given a type, so a form counts as text.
-  const bool plain =
-      bare.empty() || bare == api::kTextType || bare == "application/x-www-form-urlencoded";
-  if (plain && api::IsUtf8(request.body)) type = api::kTextType;
-  if (bare == api::kJsonType) type = api::kJsonType;
-  api::SetContent({type, request.body}, value);
+  if (bare == "application/x-www-form-urlencoded") text = DecodeForm(request.body, type);
+  if (bare.empty() || bare == api::kTextType) text = DecodeText(request.body, type, false);
+  api::SetContent(
+      text ? api::ContentView{api::kTextType, *text} : api::ContentView{type, request.body}, value);
   return value;
 }
 
@@ -53,6 +62,27 @@ absl::Status ServeCallback(Admitted& call, bool rejects) {
 }
 
 }  // namespace
+
+void NoteCallbackResponse(Exchange& exchange, int status, Metrics& metrics) {
+  const Request& request = exchange.request();
+  // Link previews and scanners use the safe methods.
+  if (status < 400 || status == 409 || !request.path.starts_with(kCallbackPath) ||
+      request.method == "GET" || request.method == "HEAD") {
+    return;
+  }
+  metrics.CountRefusedCallback();
+  const std::string rest = request.path.substr(std::string_view(kCallbackPath).size());
+  const CallbackTicket claimed =
+      CallbackTicket::Decode(rest.substr(0, rest.find('/'))).value_or(CallbackTicket());
+  // The response's message may quote the body, so it is not logged.
+  constexpr std::size_t kMostBytes = 256;
+  LogWarning("a callback was refused",
+             {{"status", std::to_string(status)},
+              {"namespace", claimed.name.substr(0, kMostBytes)},
+              {"id", claimed.id.substr(0, kMostBytes)},
+              {"type", std::string(request.Header("content-type").substr(0, kMostBytes))},
+              {"peer", exchange.peer()}});
+}
 
 std::vector<Route> CallbackRoutes() {
   return {{"POST", absl::StrCat(kCallbackPath, "*"), Route::Guard::kTicket,

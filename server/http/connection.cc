@@ -26,8 +26,10 @@ constexpr std::size_t kSmallBytes = std::size_t{16} * 1024;
 
 }  // namespace
 
-Connection::Connection(Connections& connections, asio::ip::tcp::socket socket, Quota::Share share)
+Connection::Connection(Connections& connections, const Router& router, asio::ip::tcp::socket socket,
+                       Quota::Share share)
     : connections_(connections),
+      router_(router),
       work_(connections.io.get_executor()),
       socket_(std::move(socket)),
       deadline_(connections.io),
@@ -72,6 +74,17 @@ void Connection::CloseIfBetweenRequests() {
   if (stage_ == Stage::kHead || stage_ == Stage::kLingering) Close();
 }
 
+void Connection::Abort(const absl::Status& why) {
+  if (stage_ == Stage::kServing) {
+    Refuse(ErrorResponse(why));
+  } else if (stage_ == Stage::kStreaming && outbox_.empty()) {
+    Stream(ErrorEvent(why), nullptr);
+  } else {
+    return;
+  }
+  aborted_ = true;
+}
+
 std::string Connection::peer() const {
   error_code ignored;
   return socket_.remote_endpoint(ignored).address().to_string();
@@ -83,7 +96,7 @@ bool Connection::certified() {
 }
 
 void Connection::ReadBody(std::size_t limit, Task then) {
-  if (stage_ == Stage::kClosed) return;
+  if (abandoned()) return;
   body_limit_ = limit;
   on_body_ = std::move(then);
   const auto begin = [this] {
@@ -107,11 +120,13 @@ void Connection::Hold(std::shared_ptr<OpenCall> call) {
 }
 
 void Connection::Respond(Response response) {
-  if (stage_ == Stage::kClosed) return;
+  if (abandoned()) return;
   Enter(Stage::kResponding);
   buffered_.reset();
   if (!Reserve(response.body.size())) response = ErrorResponse(NoRoomForResponse());
-  connections_.backend.context.metrics.CountHttpResponse(response.status);
+  Metrics& metrics = connections_.backend.context.metrics;
+  metrics.CountHttpResponse(response.status);
+  NoteCallbackResponse(*this, response.status, metrics);
   const bool keep_alive = !last_request_ && parser_->reusable() && !connections_.on_empty;
   std::string bytes =
       HeadOf(response, absl::StrCat("Content-Length: ", response.body.size(), "\r\n"), keep_alive);
@@ -120,7 +135,7 @@ void Connection::Respond(Response response) {
 }
 
 void Connection::Stream(std::string events, Task then) {
-  if (stage_ == Stage::kClosed) return;
+  if (abandoned()) return;
   if (!Reserve(events.size())) {
     events = ErrorEvent(NoRoomForResponse());
     then = nullptr;
@@ -129,6 +144,10 @@ void Connection::Stream(std::string events, Task then) {
   if (chunked) {
     events =
         absl::StrCat(absl::Hex(events.size()), "\r\n", events, then ? "\r\n" : "\r\n0\r\n\r\n");
+  }
+  if (request().method == "HEAD") {
+    events.clear();
+    then = nullptr;
   }
   if (stage_ != Stage::kStreaming) {
     Enter(Stage::kStreaming);
@@ -192,7 +211,7 @@ void Connection::TakeHead() {
   }
   ClearDeadline();
   Enter(Stage::kServing);
-  connections_.router.Serve(shared_from_this());
+  router_.Serve(shared_from_this());
 }
 
 void Connection::TakeBody() {

@@ -36,7 +36,6 @@ class Connection;
 struct Connections {
   asio::io_context& io;
   const Backend& backend;
-  const Router router;
   const engine::Duration timeout;
   // For the bodies of requests and responses.
   Quota buffered{256 * api::kMiB};
@@ -53,12 +52,15 @@ struct Connections {
 class Connection final : public Exchange, public std::enable_shared_from_this<Connection> {
  public:
   // With no `share`, the server is at its limit, and only one urgent request is served.
-  Connection(Connections& connections, asio::ip::tcp::socket socket, Quota::Share share);
+  Connection(Connections& connections, const Router& router, asio::ip::tcp::socket socket,
+             Quota::Share share);
 
   void Start();
   void Close();
   // Closes it unless it is in the middle of a request.
   void CloseIfBetweenRequests();
+  // Fails the request if it is waiting for the service, and drops whatever the service says later.
+  void Abort(const absl::Status& why);
 
   Request& request() override { return parser_->request(); }
   [[nodiscard]] std::string peer() const override;
@@ -95,7 +97,10 @@ class Connection final : public Exchange, public std::enable_shared_from_this<Co
   void ClearDeadline();
   void Release();
 
+  [[nodiscard]] bool abandoned() const { return stage_ == Stage::kClosed || aborted_; }
+
   Connections& connections_;
+  const Router& router_;
   // The thread runs on while the service may still reply to this connection.
   const asio::executor_work_guard<asio::io_context::executor_type> work_;
   asio::ip::tcp::socket socket_;
@@ -112,6 +117,7 @@ class Connection final : public Exchange, public std::enable_shared_from_this<Co
   bool reading_ = false;
   bool input_ended_ = false;
   bool last_request_ = false;
+  bool aborted_ = false;
 
   // These are about the current request.
   std::optional<RequestParser> parser_;

@@ -41,6 +41,10 @@ absl::Status NoRoomForResponse() {
   return absl::UnavailableError("the server has no room for more large HTTP responses; try again");
 }
 
+std::string AllowHeader(std::string_view method) {
+  return method == "GET" ? "Allow: GET, HEAD, OPTIONS\r\n" : "Allow: POST, OPTIONS\r\n";
+}
+
 std::string ErrorEvent(const absl::Status& error) {
   return "event: error\ndata: " + api::ErrorJson(error) + "\n\n";
 }

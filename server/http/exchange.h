@@ -38,6 +38,8 @@ struct Response {
 Response JsonResponse(std::string json, int status = 200);
 // With no `status`, it has the one that stands for the error's code.
 Response ErrorResponse(const absl::Status& error, int status = 0);
+// The line that lists what a route for `method` takes.
+std::string AllowHeader(std::string_view method);
 // What ends a stream that has failed.
 std::string ErrorEvent(const absl::Status& error);
 
@@ -45,9 +47,9 @@ std::string ErrorEvent(const absl::Status& error);
 // have been applied.
 absl::Status NoRoomForResponse();
 
-// All but Post and Reserve are for the front's thread. Whoever is given an exchange must respond,
-// or stream to an end. Once the caller has gone, responses are dropped and so are the tasks that
-// follow them.
+// Post and Reserve are for any thread, and the rest for the front's. Whoever is given an exchange
+// must respond, or stream to an end. Once the caller has gone, responses are dropped and so are the
+// tasks that follow them.
 class Exchange {
  public:
   using Task = Scheduler::Task;

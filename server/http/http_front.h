@@ -17,19 +17,23 @@ struct Backend;
 
 class HttpFront {
  public:
-  // Callers wait until Start.
-  static absl::StatusOr<std::unique_ptr<HttpFront>> Bind(const ListenAddress& address);
+  static std::unique_ptr<HttpFront> Make();
 
   // Only after the service's schedulers have stopped, since one may still be returning from a
   // reply.
   virtual ~HttpFront() = default;
 
-  [[nodiscard]] virtual int port() const = 0;
+  enum class Routes : std::uint8_t { kAll, kCallbacks };
+  // Adds an address, and returns its port. Callers wait until Start.
+  virtual absl::StatusOr<int> Bind(const ListenAddress& address, Routes routes) = 0;
 
   // `hosts` are the names that the server may be called by. A caller has `timeout` for each of the
   // head of a request, its body, and taking a response.
   virtual void Start(const Backend& backend, const std::vector<std::string>& hosts,
                      engine::Duration timeout) = 0;
+
+  // Fails the requests that are waiting for the service.
+  virtual void Abort(const absl::Status& why) = 0;
 
   // Waits for requests in progress, so stop the service first. Its schedulers must still be
   // running.

@@ -16,8 +16,10 @@ constexpr char kPageHeaders[] =
     "frame-ancestors 'none'; require-trusted-types-for 'script'\r\n";
 
 absl::Status ServeProbe(Admitted& call, const absl::Status& health) {
-  if (health.ok()) call.exchange->Respond(JsonResponse(R"({"status":"ok"})"));
-  return health;
+  Response response = health.ok() ? JsonResponse(R"({"status":"ok"})") : ErrorResponse(health);
+  if (call.exchange->request().method == "OPTIONS") response.headers += AllowHeader("GET");
+  call.exchange->Respond(std::move(response));
+  return absl::OkStatus();
 }
 
 absl::Status ServeMetrics(Admitted& call) {
@@ -43,7 +45,7 @@ std::vector<Route> OperatorRoutes() {
        true},
       {"GET", "/readyz", Route::Guard::kNone,
        [](Admitted& call) { return ServeProbe(call, call.backend.readiness.status()); }, true},
-      {"GET", "/metrics", Route::Guard::kCredential, ServeMetrics, true}};
+      {"GET", "/metrics", Route::Guard::kCredential, ServeMetrics, true, true}};
   for (const PageFile& file : PageFiles()) {
     routes.push_back({"GET", file.name == "index.html" ? "/" : "/page/" + std::string(file.name),
                       Route::Guard::kNone, [file](Admitted& call) {

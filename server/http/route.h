@@ -45,6 +45,10 @@ struct Route {
   std::function<absl::Status(Admitted&)> serve;
   // It is served at the limit on connections too, since it reports that state or relieves it.
   bool urgent = false;
+  // It needs no store, so it is served while that hangs.
+  bool local = false;
+
+  [[nodiscard]] bool is_probe() const { return guard == Guard::kNone && urgent; }
 };
 
 // Every route.
@@ -56,5 +60,8 @@ std::vector<Route> ReadRoutes();
 Route WatchRoute();
 std::vector<Route> CallbackRoutes();
 std::vector<Route> OperatorRoutes();
+
+// Logs and counts a response if it refuses a callback. Its sender may never look at it.
+void NoteCallbackResponse(Exchange& exchange, int status, Metrics& metrics);
 
 }  // namespace promised::server::http

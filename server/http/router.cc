@@ -42,14 +42,20 @@ bool Router::IsUrgent(const Request& request) {
 
 void Router::Serve(const std::shared_ptr<Exchange>& exchange) const {
   const Request& request = exchange->request();
+  const bool asks_options = request.method == "OPTIONS";
+  if (asks_options && request.path == "*") return exchange->Respond({.status = 204});
   for (const Route& route : Routes()) {
     const std::optional<std::string_view> ticket = Match(route.path, request.path);
     if (!ticket) continue;
-    if (request.method != route.method &&
-        (request.method != "HEAD" || route.guard != Route::Guard::kNone)) {
+    if (callbacks_only_ && route.guard != Route::Guard::kTicket && !route.is_probe()) break;
+    // Load balancers probe with OPTIONS, and go by its status.
+    if (asks_options && !route.is_probe()) {
+      return exchange->Respond({.status = 204, .headers = AllowHeader(route.method)});
+    }
+    if (!asks_options && (request.method == "HEAD" ? "GET" : request.method) != route.method) {
       Response refusal = ErrorResponse(
           absl::InvalidArgumentError(absl::StrCat("this route takes only ", route.method)), 405);
-      refusal.headers = absl::StrCat("Allow: ", route.method, "\r\n");
+      refusal.headers = AllowHeader(route.method);
       return exchange->Respond(std::move(refusal));
     }
     const absl::Status status = Guard(route, *ticket, exchange);
@@ -68,11 +74,13 @@ absl::Status Router::Guard(const Route& route, std::string_view ticket,
   PROMISED_RETURN_IF_ERROR(sites_.CheckOrigin(exchange->request()));
   if (route.guard == Route::Guard::kCredential) {
     PROMISED_ASSIGN_OR_RETURN(Caller caller, Authenticate(*exchange));
+    if (!route.local) PROMISED_RETURN_IF_ERROR(backend_.readiness.stall());
     Admit(route, exchange, std::move(caller));
     return absl::OkStatus();
   }
   std::optional<CallbackTicket> decoded = CallbackTicket::Decode(ticket);
   if (!decoded) return UnknownCallback();
+  PROMISED_RETURN_IF_ERROR(backend_.readiness.stall());
   backend_.service.Redeem(*std::move(decoded),
                           Resuming<Caller>(exchange, [this, &route](const auto& resumed,
                                                                     absl::StatusOr<Caller> caller) {

@@ -13,7 +13,9 @@ namespace promised::server::http {
 // Finds a request's route, and lets it past the route's guard before any of its body is read.
 class Router {
  public:
-  Router(const Backend& backend, SiteCheck sites) : backend_(backend), sites_(std::move(sites)) {}
+  // With `callbacks_only`, no route exists but callback URLs and the probes.
+  Router(const Backend& backend, SiteCheck sites, bool callbacks_only = false)
+      : backend_(backend), sites_(std::move(sites)), callbacks_only_(callbacks_only) {}
 
   [[nodiscard]] static bool IsUrgent(const Request& request);
 
@@ -28,6 +30,7 @@ class Router {
 
   const Backend& backend_;
   const SiteCheck sites_;
+  const bool callbacks_only_;
 };
 
 }  // namespace promised::server::http

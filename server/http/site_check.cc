@@ -46,12 +46,18 @@ absl::Status SiteCheck::CheckOrigin(const Request& request) const {
   const std::string host = Lowered(request.Header("host"));
   // Images and the like are fetched with no Origin.
   const std::string_view site = request.Header("sec-fetch-site");
-  if ((origin.empty() || origin == "http://" + host || origin == "https://" + host ||
-       origin == public_origin_) &&
-      site != "cross-site" && site != "same-site") {
+  if (site == "cross-site" || site == "same-site") {
+    return absl::PermissionDeniedError("a page of another site may not use this server");
+  }
+  // A proxy may have replaced the Host, but the browser knows where its page came from. It says so
+  // only over HTTPS or to localhost.
+  if (site == "same-origin" || origin.empty() || origin == "http://" + host ||
+      origin == "https://" + host || origin == public_origin_) {
     return absl::OkStatus();
   }
-  return absl::PermissionDeniedError("a page of another site may not use this server");
+  return absl::PermissionDeniedError(absl::StrCat(
+      "a page of another site may not use this server; if ", api::Quote(origin),
+      " is a proxy in front of it, have that pass on the Host header, or give it as --public-url"));
 }
 
 }  // namespace promised::server::http

@@ -28,15 +28,26 @@ std::string EventsOf(const v1::WatchResponse& response) {
   return events;
 }
 
+enum class Progress : std::uint8_t { kNew, kReconnected, kBegun };
+
 // Asks for each response once the last has gone. Until the first, an error can still be a status.
-void SendEvents(const std::shared_ptr<Exchange>& exchange, const Settlements& source, bool begun) {
+void SendEvents(const std::shared_ptr<Exchange>& exchange, const Settlements& source,
+                Progress progress) {
   source->Next(
-      Resuming<MaybeMore>(exchange, [source, begun](const std::shared_ptr<Exchange>& resumed,
-                                                    const absl::StatusOr<MaybeMore>& next) {
-        if (!next.ok() && !begun) return resumed->Respond(ErrorResponse(next.status()));
+      Resuming<MaybeMore>(exchange, [source, progress](const std::shared_ptr<Exchange>& resumed,
+                                                       const absl::StatusOr<MaybeMore>& next) {
+        if (!next.ok() && progress != Progress::kBegun) {
+          return resumed->Respond(ErrorResponse(next.status()));
+        }
+        // A browser's EventSource reconnects after every stream, until it gets this status.
+        if (progress == Progress::kReconnected && source->finished() && *next &&
+            (*next)->promises().empty()) {
+          return resumed->Respond({.status = 204});
+        }
         if (!next.ok()) return resumed->Stream(ErrorEvent(next.status()), nullptr);
         if (!*next) return resumed->Stream("event: end\ndata: {}\n\n", nullptr);
-        resumed->Stream(EventsOf(**next), [resumed, source] { SendEvents(resumed, source, true); });
+        resumed->Stream(EventsOf(**next),
+                        [resumed, source] { SendEvents(resumed, source, Progress::kBegun); });
       }));
 }
 
@@ -50,7 +61,8 @@ absl::Status ServeWatch(Admitted& call) {
     request.set_after_revision(*after);
   PROMISED_RETURN_IF_ERROR(call.parameters.Finish());
   // A client that reconnects repeats its URL, so the header wins.
-  if (const std::string last(call.exchange->request().Header("last-event-id")); !last.empty()) {
+  const std::string last(call.exchange->request().Header("last-event-id"));
+  if (!last.empty()) {
     std::uint64_t revision = 0;
     if (!absl::SimpleAtoi(last, &revision)) {
       return absl::InvalidArgumentError(
@@ -61,7 +73,7 @@ absl::Status ServeWatch(Admitted& call) {
   PROMISED_ASSIGN_OR_RETURN(const Settlements source,
                             call.backend.service.Watch(call.caller, std::move(request)));
   call.exchange->Hold(source);
-  SendEvents(call.exchange, source, false);
+  SendEvents(call.exchange, source, last.empty() ? Progress::kNew : Progress::kReconnected);
   return absl::OkStatus();
 }
 

@@ -2,11 +2,14 @@
 
 #include <boost/beast/http/basic_parser.hpp>
 #include <boost/beast/http/status.hpp>
+#include <chrono>
 #include <utility>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "absl/time/time.h"
+#include "server/runtime/inflate.h"
 
 namespace promised::server::http {
 namespace {
@@ -16,6 +19,18 @@ namespace beast = boost::beast;
 template <typename... Pieces>
 Response Unreadable(int status, const Pieces&... pieces) {
   return ErrorResponse(absl::InvalidArgumentError(absl::StrCat(pieces...)), status);
+}
+
+std::optional<Response> DecompressBody(Request& request, std::size_t limit) {
+  request.headers.erase("content-encoding");
+  if (request.body.empty()) return std::nullopt;
+  absl::StatusOr<std::string> body = Inflate(request.body, limit);
+  if (!body.ok()) {
+    return Unreadable(absl::IsResourceExhausted(body.status()) ? 413 : 415,
+                      "the body cannot be read: ", body.status().message());
+  }
+  request.body = *std::move(body);
+  return std::nullopt;
 }
 
 }  // namespace
@@ -49,6 +64,7 @@ class RequestParser::Parser final : public beast::http::basic_parser<true> {
 
   Request request;
   bool modern = false;
+  std::string authority;  // Of a target in absolute form.
 
  private:
   using Text = beast::string_view;
@@ -56,8 +72,16 @@ class RequestParser::Parser final : public beast::http::basic_parser<true> {
 
   void on_request_impl(beast::http::verb, Text method, Text target, int version, Error&) override {
     request.method = method;
+    for (const std::string scheme : {"http://", "https://"}) {
+      if (!absl::StartsWithIgnoreCase(std::string(target.substr(0, scheme.size())), scheme))
+        continue;
+      target.remove_prefix(scheme.size());
+      authority = target.substr(0, target.find_first_of("/?"));
+      target.remove_prefix(authority.size());
+    }
     request.path = target.substr(0, target.find('?'));
     if (request.path.size() < target.size()) request.query = target.substr(request.path.size() + 1);
+    if (request.path.empty()) request.path = "/";
     modern = version >= 11;
   }
 
@@ -91,24 +115,32 @@ RequestParser::~RequestParser() = default;
 std::optional<Response> RequestParser::TakeHead(std::string& bytes) {
   if (std::optional<Response> refusal = parser_->Take(bytes); refusal || !has_head())
     return refusal;
-  const auto& headers = request().headers;
+  auto& headers = request().headers;
   // A proxy in front might find the end of such a body elsewhere than we do.
   if (const auto coding = headers.find("transfer-encoding");
       coding != headers.end() && !(modern() && absl::EqualsIgnoreCase(coding->second, "chunked"))) {
     return Unreadable(400, "the only Transfer-Encoding that can be read is chunked");
   }
   if (modern() && !headers.contains("host")) return Unreadable(400, "the request has no Host");
+  if (request().Header("host").find_first_of(", ") != std::string_view::npos) {
+    return Unreadable(400, "the request has more than one Host");
+  }
+  if (!parser_->authority.empty()) headers["host"] = parser_->authority;
   return std::nullopt;
 }
 
 std::optional<Response> RequestParser::TakeBody(std::string& bytes, std::size_t limit) {
-  if (const std::string coding(request().Header("content-encoding"));
-      !coding.empty() && !absl::EqualsIgnoreCase(coding, "identity")) {
-    return Unreadable(415, "the body has a Content-Encoding; send it uncompressed");
+  const std::string coding =
+      absl::AsciiStrToLower(std::string(request().Header("content-encoding")));
+  const bool compressed = coding == "gzip" || coding == "x-gzip" || coding == "deflate";
+  if (!compressed && !coding.empty() && coding != "identity") {
+    return Unreadable(415, "the only Content-Encodings that can be read are gzip and deflate");
   }
   if (parser_->content_length().value_or(0) <= limit) {
     std::optional<Response> refusal = parser_->Take(bytes);
-    if (request().body.size() <= limit) return refusal;
+    if (request().body.size() <= limit) {
+      return !refusal && compressed && whole() ? DecompressBody(request(), limit) : refusal;
+    }
   }
   return Unreadable(413, "the body is longer than the limit of ", limit, " bytes");
 }
@@ -121,11 +153,14 @@ bool RequestParser::reusable() const { return whole() && modern() && parser_->ke
 Request& RequestParser::request() { return parser_->request; }
 
 std::string HeadOf(const Response& response, const std::string& framing, bool keep_alive) {
-  return absl::StrCat("HTTP/1.1 ", response.status, " ",
-                      std::string(obsolete_reason(beast::http::int_to_status(response.status))),
-                      "\r\nContent-Type: ", response.type, "\r\n", framing, response.headers,
-                      keep_alive ? "" : "Connection: close\r\n",
-                      "Cache-Control: no-store\r\nX-Content-Type-Options: nosniff\r\n\r\n");
+  return absl::StrCat(
+      "HTTP/1.1 ", response.status, " ",
+      std::string(obsolete_reason(beast::http::int_to_status(response.status))),
+      absl::FormatTime("\r\nDate: %a, %d %b %Y %H:%M:%S GMT\r\n",
+                       absl::FromChrono(std::chrono::system_clock::now()), absl::UTCTimeZone()),
+      response.status == 204 ? "" : absl::StrCat("Content-Type: ", response.type, "\r\n", framing),
+      response.headers, keep_alive ? "" : "Connection: close\r\n",
+      "Cache-Control: no-store\r\nX-Content-Type-Options: nosniff\r\n\r\n");
 }
 
 }  // namespace promised::server::http

@@ -9,16 +9,20 @@
 #include "proto/json/writer.h"
 #include "proto/operations/operations.h"
 #include "proto/rules/limits.h"
+#include "server/http/body_text.h"
 #include "server/http/route.h"
 
 namespace promised::server::http {
 namespace {
 
-// Editors on Windows put a byte-order mark before a file that curl then sends.
+// Editors and shells on Windows add a byte-order mark, or write UTF-16. What is not text goes on as
+// it is, for the parser to refuse.
 std::string_view JsonBody(const Admitted& call) {
-  constexpr std::string_view kMark = "\xef\xbb\xbf";
-  const std::string_view body = call.exchange->request().body;
-  return body.substr(body.starts_with(kMark) ? kMark.size() : 0);
+  Request& request = call.exchange->request();
+  if (auto text = DecodeText(request.body, request.Header("content-type"), true)) {
+    request.body = *std::move(text);
+  }
+  return request.body;
 }
 
 absl::Status ServeWrite(const char* op, Admitted& call) {

@@ -14,7 +14,6 @@ namespace {
 using prometheus::MetricType;
 using Labels = std::vector<prometheus::ClientMetric::Label>;
 
-constexpr std::size_t kMostNamespaces = 50;
 // No namespace or queue can have this name.
 constexpr char kOther[] = "(other)";
 
@@ -79,9 +78,13 @@ void ExposeNamespace(const std::string& name, const NamespaceStats& stats, Time 
   }
 }
 
-void ExposeQuota(const char* resource, const Quota& quota, Exposition& out) {
+void ExposeLimit(const char* flag, std::size_t used, std::size_t limit, Exposition& out) {
   out.Gauge("promised_limit_used_ratio", "How much is in use of what a --max- flag allows.",
-            static_cast<double>(quota.used()) / quota.limit(), {{"flag", resource}});
+            static_cast<double>(used) / limit, {{"flag", flag}});
+}
+
+void ExposeQuota(const char* flag, const Quota& quota, Exposition& out) {
+  ExposeLimit(flag, quota.used(), quota.limit(), out);
 }
 
 }  // namespace
@@ -91,18 +94,18 @@ std::string MetricsText(const Context& context, Namespaces& namespaces, bool rea
   Exposition out;
   out.Gauge("promised_build_info", "The release and the kind of store.", 1,
             {{"version", PROMISED_VERSION}, {"store", std::string(context.store.kind())}});
-  out.Gauge("promised_ready", "Whether the store works.", ready ? 1 : 0);
+  out.Gauge("promised_ready", "Whether the server can take a write and answer it.", ready ? 1 : 0);
   out.Gauge("promised_reload_failing", "Whether a changed file of tokens or TLS was refused.",
             series.reload_failing ? 1 : 0);
 
-  const Time now = context.readers.Now();
-  const std::vector<std::shared_ptr<CommitLoop>> loops = namespaces.Stored();
-  NamespaceStats others;
-  for (std::size_t i = 0; i < loops.size(); ++i) {
-    i < kMostNamespaces ? ExposeNamespace(loops[i]->name(), loops[i]->stats(), now, out)
-                        : others.Add(loops[i]->stats());
-  }
-  if (loops.size() > kMostNamespaces) ExposeNamespace(kOther, others, now, out);
+  const Time now = context.clock.Now();
+  const Namespaces::Statistics statistics = namespaces.statistics();
+  for (const auto& [name, stats] : statistics.named) ExposeNamespace(name, stats, now, out);
+  if (statistics.others) ExposeNamespace(kOther, *statistics.others, now, out);
+  out.Gauge("promised_loaded_namespaces", "Namespaces in memory.", statistics.loaded);
+  out.Counter("promised_clock_steps_total", "Steps of the store's clock by more than a second.",
+              context.clock.state().steps, {});
+  out.Gauge("promised_connections", "Open gRPC connections.", context.connections.used());
 
   out.Gauge("promised_streams", "Open watches and sessions.", context.streams.used());
   out.Gauge("promised_waits", "Open waits and idle workers.", context.waits.used());
@@ -110,10 +113,16 @@ std::string MetricsText(const Context& context, Namespaces& namespaces, bool rea
   out.Gauge("promised_queued_bytes", "Requests that await their commit.",
             context.queued_bytes.used() + context.spare_bytes.used());
   ExposeQuota("max-pending", context.pending, out);
+  ExposeQuota("max-links", context.links, out);
+  ExposeLimit("max-namespaces", context.stored_namespaces, context.options.max_namespaces, out);
   ExposeQuota("max-streams", context.streams, out);
   ExposeQuota("max-waits", context.waits, out);
   ExposeQuota("max-queued-bytes", context.queued_bytes, out);
+  ExposeQuota("max-connections", context.connections, out);
   ExposeQuota("max-http-connections", context.http_connections, out);
+  out.Counter("promised_callbacks_refused_total",
+              "Requests to callback URLs that settled nothing, other than repeats and rivals.",
+              series.refused_callbacks, {});
 
   for (std::size_t i = 0; i < kRefusalCodes.size(); ++i) {
     out.Counter("promised_refusals_total", "Requests and operations that were turned away.",

@@ -11,7 +11,6 @@
 #include <memory>
 #include <system_error>
 
-#include "absl/cleanup/cleanup.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "core/checks/status_macros.h"
@@ -33,30 +32,40 @@ absl::Status CannotListen(const std::string& text, int error) {
                                 : std::generic_category().message(error));
 }
 
-absl::Status ProbeSocketFile(const std::string& text) {
-  std::string path = text.substr(kUnixScheme.size());
-  if (path.starts_with("///")) path.erase(0, 2);
-  sockaddr_un address{.sun_family = AF_UNIX};
-  if (path.empty() || path.size() >= sizeof address.sun_path) {
-    return absl::InvalidArgumentError(absl::StrCat("the path in ", api::Quote(text),
-                                                   " must be 1 to ", sizeof address.sun_path - 1,
-                                                   " bytes long"));
+using Resolved = std::unique_ptr<addrinfo, decltype(&freeaddrinfo)>;
+
+absl::StatusOr<Resolved> Resolve(const std::string& text, const std::string& host, int port) {
+  const addrinfo hints{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
+  addrinfo* found = nullptr;
+  if (const int error = ::getaddrinfo(host.c_str(), std::to_string(port).c_str(), &hints, &found)) {
+    return CannotListen(text, ::gai_strerror(error));
   }
-  path.copy(address.sun_path, path.size());
-  const int probe = ::socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0);
-  const absl::Cleanup closer = [probe] { ::close(probe); };
-  const auto* generic = reinterpret_cast<const sockaddr*>(&address);
-  if (struct stat file{}; ::stat(path.c_str(), &file) == 0) {
-    if (!S_ISSOCK(file.st_mode)) return CannotListen(text, "a file that is not a socket is there");
-    // A socket that refuses is left over from a crash.
-    const int error = ::connect(probe, generic, sizeof address) == 0 ? EADDRINUSE : errno;
-    if (error == ECONNREFUSED) return absl::OkStatus();
-    return CannotListen(text, error == EAGAIN ? EADDRINUSE : error);
-  }
-  if (::bind(probe, generic, sizeof address) != 0) return CannotListen(text, errno);
-  ::unlink(path.c_str());
-  return absl::OkStatus();
+  return Resolved(found, freeaddrinfo);
 }
+
+// Returns a socket that is bound to the address. If it is empty, `error` says why.
+Descriptor Bind(const sockaddr* address, socklen_t size, int& error) {
+  Descriptor bound(::socket(address->sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+  const int on = 1;
+  const int off = 0;
+  if (bound && address->sa_family != AF_UNIX) {
+    ::setsockopt(bound.get(), SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
+    if (address->sa_family == AF_INET6) {
+      ::setsockopt(bound.get(), IPPROTO_IPV6, IPV6_V6ONLY, &off, sizeof off);
+    }
+  }
+  error = bound && ::bind(bound.get(), address, size) == 0 ? 0 : errno;
+  return error == 0 ? std::move(bound) : Descriptor();
+}
+
+sockaddr_un AddressOfFile(const std::string& path) {
+  sockaddr_un address{.sun_family = AF_UNIX};
+  path.copy(address.sun_path, sizeof address.sun_path - 1);
+  return address;
+}
+
+// The port is at the same place in the addresses of both families.
+in_port_t& PortIn(sockaddr* address) { return reinterpret_cast<sockaddr_in*>(address)->sin_port; }
 
 bool IsLoopback(const addrinfo& info) {
   if (info.ai_family == AF_INET6) {
@@ -65,17 +74,30 @@ bool IsLoopback(const addrinfo& info) {
   return ntohl(reinterpret_cast<const sockaddr_in*>(info.ai_addr)->sin_addr.s_addr) >> 24 == 127;
 }
 
-// Zero, or why the address cannot be bound.
-int TryToBind(const addrinfo& info) {
-  const int probe = ::socket(info.ai_family, SOCK_STREAM, 0);
-  if (probe < 0) return errno;
-  const absl::Cleanup closer = [probe] { ::close(probe); };
-  const int on = 1;
-  ::setsockopt(probe, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
-  return ::bind(probe, info.ai_addr, info.ai_addrlen) == 0 ? 0 : errno;
-}
-
 }  // namespace
+
+absl::Status ListenAddress::ProbeSocketFile() {
+  path_ = text_.substr(kUnixScheme.size());
+  if (path_.starts_with("///")) path_.erase(0, 2);
+  const sockaddr_un address = AddressOfFile(path_);
+  if (path_.empty() || path_.size() >= sizeof address.sun_path) {
+    return absl::InvalidArgumentError(absl::StrCat("the path in ", api::Quote(text_),
+                                                   " must be 1 to ", sizeof address.sun_path - 1,
+                                                   " bytes long"));
+  }
+  const auto* generic = reinterpret_cast<const sockaddr*>(&address);
+  if (struct stat file{}; ::stat(path_.c_str(), &file) == 0) {
+    if (!S_ISSOCK(file.st_mode)) return CannotListen(text_, "a file that is not a socket is there");
+    // A socket that refuses is left over from a crash.
+    const Descriptor probe(::socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0));
+    const int error = ::connect(probe.get(), generic, sizeof address) == 0 ? EADDRINUSE : errno;
+    if (error != ECONNREFUSED) return CannotListen(text_, error == EAGAIN ? EADDRINUSE : error);
+  } else if (int error = 0; !Bind(generic, sizeof address, error)) {
+    return CannotListen(text_, error);
+  }
+  ::unlink(path_.c_str());
+  return absl::OkStatus();
+}
 
 absl::Status ListenAddress::ProbePort() {
   const std::string& text = text_;
@@ -91,17 +113,13 @@ absl::Status ListenAddress::ProbePort() {
         api::Quote(text), " is not an address; write 127.0.0.1:7411, [::1]:7411 or unix:PATH"));
   }
 
-  const addrinfo hints{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
-  addrinfo* found = nullptr;
-  if (const int error = ::getaddrinfo(host.c_str(), std::to_string(port).c_str(), &hints, &found)) {
-    return CannotListen(text, ::gai_strerror(error));
-  }
-  const absl::Cleanup freer = [found] { ::freeaddrinfo(found); };
+  PROMISED_ASSIGN_OR_RETURN(const Resolved found, Resolve(text, host, static_cast<int>(port)));
   bool bound = false;
   int error = 0;
-  for (const addrinfo* info = found; info != nullptr && error != EADDRINUSE; info = info->ai_next) {
+  for (const addrinfo* info = found.get(); info != nullptr && error != EADDRINUSE;
+       info = info->ai_next) {
     is_local_ = is_local_ && IsLoopback(*info);
-    error = TryToBind(*info);
+    Bind(info->ai_addr, info->ai_addrlen, error);
     bound = bound || error == 0;
   }
   if (!bound || error == EADDRINUSE) return CannotListen(text, error);
@@ -112,9 +130,40 @@ absl::Status ListenAddress::ProbePort() {
 
 absl::StatusOr<ListenAddress> ListenAddress::Probe(const std::string& text) {
   ListenAddress address(text);
-  PROMISED_RETURN_IF_ERROR(text.starts_with(kUnixScheme) ? ProbeSocketFile(text)
+  PROMISED_RETURN_IF_ERROR(text.starts_with(kUnixScheme) ? address.ProbeSocketFile()
                                                          : address.ProbePort());
   return address;
+}
+
+absl::StatusOr<ListenAddress::Sockets> ListenAddress::Listen() const {
+  Sockets sockets{.port = port_};
+  int error = 0;
+  const auto listen_on = [&](sockaddr* address, socklen_t size) {
+    Descriptor bound = Bind(address, size, error);
+    if (bound && ::listen(bound.get(), SOMAXCONN) != 0) error = errno;
+    if (error != 0) return;
+    if (address->sa_family != AF_UNIX && ::getsockname(bound.get(), address, &size) == 0) {
+      sockets.port = ntohs(PortIn(address));
+    }
+    sockets.descriptors.push_back(std::move(bound));
+  };
+  if (!path_.empty()) {
+    sockaddr_un address = AddressOfFile(path_);
+    listen_on(reinterpret_cast<sockaddr*>(&address), sizeof address);
+  } else {
+    const bool wildcard = host_ == "0.0.0.0" || host_ == "::";
+    for (const std::string& host :
+         wildcard ? std::vector<std::string>{"::", "0.0.0.0"} : std::vector{host_}) {
+      PROMISED_ASSIGN_OR_RETURN(const Resolved found, Resolve(text_, host, port_));
+      for (const addrinfo* info = found.get(); info != nullptr; info = info->ai_next) {
+        PortIn(info->ai_addr) = htons(sockets.port);
+        listen_on(info->ai_addr, info->ai_addrlen);
+      }
+      if (!sockets.descriptors.empty()) break;
+    }
+  }
+  if (sockets.descriptors.empty()) return CannotListen(text_, error);
+  return sockets;
 }
 
 std::string ListenAddress::Bound(int port) const {

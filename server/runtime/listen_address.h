@@ -1,18 +1,28 @@
 #pragma once
 
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
+#include "core/checks/descriptor.h"
 
 namespace promised::server {
 
 // An address to listen on: HOST:PORT or unix:PATH.
 class ListenAddress {
  public:
-  // Checks the address, and that it is free. gRPC's own errors do not say why
-  // binding failed, and it would take over the socket of a running server.
+  // Checks the address, and that it is free, so that a mistake shows before the store is opened.
   static absl::StatusOr<ListenAddress> Probe(const std::string& text);
 
+  struct Sockets {
+    std::vector<Descriptor> descriptors;  // They do not block.
+    int port = 0;
+  };
+  // Listens on every address of the host that it can. A wildcard takes both IPv4 and IPv6.
+  [[nodiscard]] absl::StatusOr<Sockets> Listen() const;
+
+  // Empty unless it is a socket file.
+  [[nodiscard]] const std::string& path() const { return path_; }
   // Whether only this machine can connect.
   [[nodiscard]] bool is_local() const { return is_local_; }
 
@@ -26,9 +36,11 @@ class ListenAddress {
  private:
   explicit ListenAddress(std::string text) : text_(std::move(text)) {}
 
+  absl::Status ProbeSocketFile();
   absl::Status ProbePort();
 
   std::string text_;
+  std::string path_;
   std::string host_;
   int port_ = 0;
   bool is_local_ = true;

@@ -44,6 +44,8 @@ void Metrics::CountRefusal(const absl::Status& why) {
 
 void Metrics::CountHttpResponse(int status) { ++series_->http_responses.at(status); }
 
+void Metrics::CountRefusedCallback() { ++series_->refused_callbacks; }
+
 void Metrics::SetReloadFailing(bool failing) { series_->reload_failing = failing; }
 
 }  // namespace promised::server

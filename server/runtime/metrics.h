@@ -26,6 +26,7 @@ class Metrics {
   // Counts a request or an operation that was refused before it reached a namespace.
   void CountRefusal(const absl::Status& why);
   void CountHttpResponse(int status);
+  void CountRefusedCallback();
   // Records whether the latest change to the files of tokens or certificates was refused.
   void SetReloadFailing(bool failing);
 

@@ -24,6 +24,7 @@ class Scheduler {
 
   virtual ~Scheduler() = default;
 
+  // A monotonic clock, whose zero means nothing. Promises go by the store's clock instead.
   [[nodiscard]] virtual engine::Time Now() const = 0;
   virtual void Post(Task task) = 0;
   virtual Timer PostAt(engine::Time at, Task task) = 0;

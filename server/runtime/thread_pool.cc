@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <ctime>
 #include <utility>
 
 #include "server/runtime/leader_follower_poller.h"
@@ -15,6 +16,14 @@ engine::Time SystemTime() {
 ThreadPool::ThreadPool(unsigned threads, bool run_on_poller) : run_on_poller_(run_on_poller) {
   threads_.emplace_back([this] { RunTimers(); });
   for (unsigned i = 0; i < threads; ++i) threads_.emplace_back([this] { RunTasks(); });
+}
+
+// Unlike std::chrono::steady_clock, this counts the time that a machine is suspended, which would
+// otherwise look like a step of the wall clock.
+engine::Time ThreadPool::Now() const {
+  timespec now{};
+  clock_gettime(CLOCK_BOOTTIME, &now);
+  return engine::Time(std::chrono::seconds(now.tv_sec) + engine::Duration(now.tv_nsec / 1'000));
 }
 
 void ThreadPool::Post(Task task) {
@@ -77,10 +86,10 @@ void ThreadPool::RunTimers() {
       tasks_.push_back(std::move(timers_.extract(timers_.begin()).mapped()));
       task_ready_.NotifyOne();
     }
-    // A far time would overflow the clock's nanoseconds.
-    asleep_until_ = now + std::chrono::hours(1);
+    // A sleep does not count the time that the machine is suspended, so it is kept short.
+    asleep_until_ = now + std::chrono::seconds(1);
     if (!timers_.empty()) asleep_until_ = std::min(asleep_until_, timers_.begin()->first.at);
-    timer_sooner_.WaitUntil(mutex_, asleep_until_);
+    timer_sooner_.WaitUntil(mutex_, std::chrono::steady_clock::now() + (asleep_until_ - now));
   }
 }
 

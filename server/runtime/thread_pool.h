@@ -12,7 +12,7 @@ namespace promised::server {
 
 engine::Time SystemTime();
 
-// Runs tasks first in, first out, on the system's clock. Its queue is bounded
+// Runs tasks first in, first out, on a clock that never steps. Its queue is bounded
 // by its users: each namespace and each open call has a task or two at most.
 class ThreadPool final : public Scheduler {
  public:
@@ -20,7 +20,7 @@ class ThreadPool final : public Scheduler {
   ThreadPool(unsigned threads, bool run_on_poller);
   ~ThreadPool() override { Stop(); }
 
-  [[nodiscard]] engine::Time Now() const override { return SystemTime(); }
+  [[nodiscard]] engine::Time Now() const override;
   void Post(Task task) override;
   Timer PostAt(engine::Time at, Task task) override;
   void Cancel(Timer timer) override;

@@ -13,7 +13,7 @@ struct Backend {
   Service& service;
   const Authenticator& authenticator;
   const Certificates* certificates;  // Null with no TLS.
-  const Readiness& readiness;
+  Readiness& readiness;
 };
 
 }  // namespace promised::server

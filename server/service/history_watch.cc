@@ -11,16 +11,10 @@ namespace {
 
 constexpr std::size_t kHistoryPerPoll = 2'000;
 
-// A promise is selected by the tags that it had when it settled, so that a resumed watch selects
-// the same ones.
-bool SelectsSettlement(const Selection& selection, const Record& record) {
-  return record.claimed_late ? selection.Has({.id = record.id}) : selection.Has(record);
-}
-
 }  // namespace
 
 void HistoryWatch::Start(v1::WatchRequest request) {
-  selection_ = std::make_shared<const Selection>(request, *caller_);
+  selection_ = std::make_shared<const Selection>(caller_->Narrow(request.prefix()), request.tags());
   SubmitStart(
       {}, request.has_after_revision() ? std::optional(request.after_revision()) : std::nullopt);
 }
@@ -38,20 +32,18 @@ absl::StatusOr<bool> HistoryWatch::Poll(v1::WatchResponse& out) {
   cursor_ = std::max({cursor_, idle_through, slept_through_});
   const std::shared_ptr<const Records> published_batch = std::move(published_batch_);
   lock.unlock();
-  Subscribers::IdleWatch watch{
+  IdleWatch watch{
       .read_through = cursor_,
-      .selects = [selection = selection_](
-                     const Record& record) { return SelectsSettlement(*selection, record); },
-      .wake =
-          [weak = Weak(this)](Revision revision, std::shared_ptr<const Records> settled) {
-            const std::shared_ptr<HistoryWatch> self = weak.lock();
-            if (!self) return;
-            MutexLock wake_lock(self->wake_mutex_);
-            self->slept_through_ = revision;
-            self->published_batch_ = std::move(settled);
-            wake_lock.unlock();
-            self->RequestTurn();
-          }};
+      .selection = selection_,
+      .wake = [weak = Weak(this)](Revision revision, std::shared_ptr<const Records> settled) {
+        const std::shared_ptr<HistoryWatch> self = weak.lock();
+        if (!self) return;
+        MutexLock wake_lock(self->wake_mutex_);
+        self->slept_through_ = revision;
+        self->published_batch_ = std::move(settled);
+        wake_lock.unlock();
+        self->RequestTurn();
+      }};
   PROMISED_ASSIGN_OR_RETURN(const auto ticket, subscribers.AddIdleWatch(std::move(watch)));
   if (ticket) {
     ticket_ = *ticket;
@@ -92,7 +84,7 @@ bool HistoryWatch::AddWithoutStore(const Records& published_batch, v1::WatchResp
 void HistoryWatch::Add(const Records& records, ResponseBuilder& builder, v1::WatchResponse& out) {
   for (const Record& record : records) {
     if (record.settlement->revision != cursor_ + 1) continue;
-    if (SelectsSettlement(*selection_, record) && !AddSettlement(record, builder, out)) return;
+    if (selection_->HasSettlement(record) && !AddSettlement(record, builder, out)) return;
     ++cursor_;
   }
 }

@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "core/checks/mutex.h"
-#include "server/service/selection.h"
+#include "server/commit/selection.h"
 #include "server/service/watch.h"
 
 namespace promised::server {

@@ -12,9 +12,9 @@
 #include "proto/rules/content.h"
 #include "proto/rules/validation.h"
 #include "proto/text/text.h"
+#include "server/commit/selection.h"
 #include "server/runtime/signature.h"
 #include "server/service/response_builder.h"
-#include "server/service/selection.h"
 
 namespace promised::server {
 namespace {
@@ -97,7 +97,7 @@ absl::Status QueryList(const v1::ListRequest& request, const Grant& grant, Store
   const std::size_t size = request.page_size() == 0
                                ? kMaxListPage
                                : std::min<std::size_t>(request.page_size(), kMaxListPage);
-  const Selection selection(request, grant);
+  const Selection selection(grant.Narrow(request.prefix()), request.tags());
   ResponseBuilder builder;
   // One more than the page tells whether another follows.
   for (std::size_t limit = size + 1, scanned = 0;; limit = kMaxListPage) {

@@ -28,8 +28,11 @@ class OpenCall {
 template <typename Response>
 class Source : public OpenCall {
  public:
-  // Nothing means that the stream has ended well. Only after the reply before.
+  // An empty reply means that the stream has ended well. Call it only once the last call has had
+  // its reply.
   virtual void Next(Reply<std::optional<Response>> reply) = 0;
+  // True if the latest response is known to be the last.
+  [[nodiscard]] virtual bool finished() const { return false; }
 };
 
 }  // namespace promised::server

@@ -6,12 +6,14 @@
 #include <vector>
 
 #include <iterator>
+#include <ranges>
 #include <set>
 #include "core/checks/status_macros.h"
 #include "proto/operations/operations.h"
 #include "proto/rules/validation.h"
 #include "proto/text/text.h"
 #include "server/access/permissions.h"
+#include "server/commit/store_failure.h"
 #include "server/monitoring/metrics_text.h"
 #include "server/service/batch.h"
 #include "server/service/explain.h"
@@ -42,14 +44,19 @@ constexpr auto kTakeRecord = [](const auto&, const TurnResult& turn, auto&) {
   return *turn.answers.front().record;
 };
 
-void ReportNamespaces(Namespaces& namespaces, const Grant& grant, v1::StatusResponse& out) {
+absl::Status ReportNamespaces(Store& store, const Grant& grant, v1::StatusResponse& out) {
   constexpr std::size_t kMostNames = 1'000;
-  std::set<std::string> names;
-  for (const std::shared_ptr<CommitLoop>& loop : namespaces.Stored()) {
-    if (grant.CoversNamespace(loop->name())) names.insert(loop->name());
-    if (names.size() > kMostNames) names.erase(std::prev(names.end()));
+  const std::set<std::string> scope(grant.token().namespaces.begin(),
+                                    grant.token().namespaces.end());
+  if (scope.empty()) {
+    PROMISED_ASSIGN_OR_RETURN(const auto page, store.ScanNamespaces("", kMostNames));
+    for (const StoredNamespace& stored : page) out.add_namespaces(stored.name);
   }
-  out.mutable_namespaces()->Add(names.begin(), names.end());
+  for (const std::string& name : scope | std::views::take(kMostNames)) {
+    PROMISED_ASSIGN_OR_RETURN(const auto page, store.ScanNamespaces(name, 1));
+    if (!page.empty() && page.front().name == name) out.add_namespaces(name);
+  }
+  return absl::OkStatus();
 }
 
 }  // namespace
@@ -191,9 +198,15 @@ void Service::Status(const Caller& caller, v1::StatusRequest request,
     ReportQueues(QueuesInUse(turn), *caller, turn, *out.mutable_queues());
     return std::monostate();
   };
-  Query(caller, "Status", std::move(request), std::move(reply), inspect,
-        [this, caller](const auto&, std::monostate, StoreSnapshot& snapshot,
-                       v1::StatusResponse& out) {
+  // This runs once the snapshot is closed, since a thread may have only one open.
+  Reply<v1::StatusResponse> finish = [this, caller, reply = std::move(reply)](
+                                         absl::StatusOr<v1::StatusResponse> response) mutable {
+    if (!response.ok()) return reply(std::move(response));
+    const absl::Status status = ReportNamespaces(context_.store, *caller, *response);
+    status.ok() ? reply(std::move(response)) : reply(StoreUnavailable(status));
+  };
+  Query(caller, "Status", std::move(request), std::move(finish), inspect,
+        [this](const auto&, std::monostate, StoreSnapshot& snapshot, v1::StatusResponse& out) {
           out.set_version(PROMISED_VERSION);
           out.set_store(std::string(context_.store.kind()));
           out.set_revision(snapshot.header().revision);
@@ -202,7 +215,7 @@ void Service::Status(const Caller& caller, v1::StatusRequest request,
           out.set_total_pending(context_.pending.used());
           out.set_streams(context_.streams.used());
           out.set_waits(context_.waits.used());
-          ReportNamespaces(namespaces_, *caller, out);
+          if (readiness_ != nullptr) out.set_not_ready(readiness_->detail());
           return absl::OkStatus();
         });
 }

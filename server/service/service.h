@@ -11,6 +11,7 @@
 #include "server/access/grant.h"
 #include "server/commit/context.h"
 #include "server/commit/namespaces.h"
+#include "server/monitoring/readiness.h"
 #include "server/service/open_calls.h"
 #include "server/service/reply.h"
 #include "server/service/session.h"
@@ -22,7 +23,11 @@ class Service {
   explicit Service(Context& context) : context_(context), namespaces_(context) {}
 
   // Restores what is stored. Before any call.
-  absl::Status Start() { return namespaces_.Start(); }
+  // Status reports on `readiness`, if there is one, which must outlive every call.
+  absl::Status Start(const Readiness* readiness = nullptr) {
+    readiness_ = readiness;
+    return namespaces_.Start();
+  }
   // Ends waits and streams, later ones too, with UNAVAILABLE.
   void Stop() { open_calls_.CloseAll(); }
   // Ends the waits and streams of callers whose tokens have been revoked.
@@ -81,6 +86,7 @@ class Service {
                                       Reply<Response> reply);
 
   Context& context_;
+  const Readiness* readiness_ = nullptr;
   Namespaces namespaces_;
   OpenCalls open_calls_;
 };

@@ -46,9 +46,14 @@ void Session::Receive(v1::SessionRequest request, Scheduler::Task ready) {
   operations.Reserve(request.calls_size());
   std::size_t opened = 0;
   std::size_t stopped = 0;
+  std::vector<std::uint64_t> pings;
   for (v1::Call& call : *request.mutable_calls()) {
     if (call.has_stop_waiting()) {
       if (waits_->Stop(call.number())) ++stopped;
+      continue;
+    }
+    if (call.has_ping()) {
+      pings.push_back(call.number());
       continue;
     }
     calls.push_back({call.number()});
@@ -73,6 +78,7 @@ void Session::Receive(v1::SessionRequest request, Scheduler::Task ready) {
     queued_calls_ += calls.size();
     queued_bytes_ += bytes;
     open_waits_ += opened - stopped;
+    for (const std::uint64_t number : pings) outbox_.push_back({number, loop});
     ready_ = std::move(ready);
     if (!stream_ && !end_) end_ = absl::OkStatus();
   }

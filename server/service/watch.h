@@ -7,6 +7,7 @@
 // takes a turn among the readers and reads the store, so a subscriber that stops
 // reading costs nothing more and delays no one.
 
+#include <atomic>
 #include <memory>
 #include <optional>
 #include <span>
@@ -28,6 +29,7 @@ class Watch : public Source<v1::WatchResponse>, public Strand {
 
   void Next(Reply<std::optional<v1::WatchResponse>> reply) final;
   void Close(const absl::Status& why) final;
+  [[nodiscard]] bool finished() const final { return finished_; }
 
  protected:
   Watch(Context& context, Caller caller, std::shared_ptr<CommitLoop> loop, Quota::Share stream)
@@ -70,7 +72,7 @@ class Watch : public Source<v1::WatchResponse>, public Strand {
   const Quota::Share stream_;
   // These belong to the turns.
   Time mark_due_;
-  bool finished_ = false;
+  std::atomic<bool> finished_ = false;
 
   Mutex mutex_;
   bool begun_ ABSL_GUARDED_BY(mutex_) = false;

@@ -140,6 +140,10 @@ std::string Encode(const engine::Header& header) {
   out.set_pending(header.pending);
   out.set_importing(header.importing);
   Save(header.secret, out.mutable_secret());
+  out.set_sweep_from(Micros(header.sweep_from));
+  out.set_stepped_at(Micros(header.stepped_at));
+  out.set_stepped_after(header.stepped_after);
+  out.set_moved_ahead(header.moved_ahead.count());
   return out.SerializeAsString();
 }
 
@@ -153,7 +157,11 @@ bool Decode(std::string_view bytes, engine::Header& header) {
             .clock = TimeOf(in.clock()),
             .pending = in.pending(),
             .importing = in.importing(),
-            .secret = DigestOf(in.secret())};
+            .secret = DigestOf(in.secret()),
+            .sweep_from = in.revision() == 0 ? kNever : TimeOf(in.sweep_from()),
+            .stepped_at = TimeOf(in.stepped_at()),
+            .stepped_after = in.stepped_after(),
+            .moved_ahead = engine::Duration(in.moved_ahead())};
   return true;
 }
 
@@ -177,6 +185,8 @@ void AppendEncoded(const engine::Record& record, std::string& bytes) {
   out.set_kind(static_cast<std::uint32_t>(record.kind));
   out.set_implicit(record.implicit);
   out.set_claimed_late(record.claimed_late);
+  out.set_deadline_is_relative(record.deadline_is_relative);
+  out.set_timer_is_relative(record.timer_is_relative);
   out.set_sequence(record.sequence);
   out.set_create_time(Micros(record.create_time));
   if (record.deadline != kNever) out.set_deadline(Micros(record.deadline));
@@ -226,6 +236,8 @@ bool Decode(std::string_view bytes, engine::Record& record) {
             .kind = static_cast<engine::Kind>(in.kind()),
             .implicit = in.implicit(),
             .claimed_late = in.claimed_late(),
+            .deadline_is_relative = in.deadline_is_relative(),
+            .timer_is_relative = in.timer_is_relative(),
             .sequence = in.sequence(),
             .create_time = TimeOf(in.create_time()),
             .deadline = in.has_deadline() ? TimeOf(in.deadline()) : kNever,

@@ -14,6 +14,10 @@
 
 namespace promised::server {
 
+// The format of data folders, PostgreSQL schemas and exports. Each records it, and is refused by a
+// release that knows only older ones.
+inline constexpr int kFormatVersion = 2;
+
 // Eight bytes, big endian, so that numbers sort as their bytes do.
 std::string Encode(std::uint64_t number);
 std::string Encode(const engine::Header& header);

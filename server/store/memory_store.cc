@@ -163,13 +163,21 @@ class MemoryStore final : public Store {
 
   [[nodiscard]] std::string_view kind() const override { return "memory"; }
 
-  absl::StatusOr<std::vector<std::string>> ListNamespaces() override {
-    const MutexLock lock(mutex_);
-    std::vector<std::string> names;
-    names.reserve(namespaces_.size());
-    for (const auto& [name, tables] : namespaces_) names.push_back(name);
-    return names;
+  absl::StatusOr<std::vector<StoredNamespace>> ScanNamespaces(const std::string& first,
+                                                              std::size_t limit) override {
+    std::vector<StoredNamespace> page;
+    MutexLock lock(mutex_);
+    for (auto at = namespaces_.lower_bound(first); at != namespaces_.end() && page.size() < limit;
+         ++at) {
+      page.push_back({at->first});
+    }
+    lock.unlock();
+    for (StoredNamespace& stored : page) stored.header = MemorySnapshot(Find(stored.name)).header();
+    return page;
   }
+
+  absl::Status Probe() override { return absl::OkStatus(); }
+  absl::StatusOr<Time> ReadClock() override { return clock_(); }
 
   absl::StatusOr<std::unique_ptr<StoreSnapshot>> Read(const std::string& name) override {
     return std::make_unique<MemorySnapshot>(Find(name));

@@ -18,6 +18,7 @@
 #include <string_view>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "core/engine/changes.h"
 #include "core/engine/record.h"
@@ -98,6 +99,15 @@ struct PrefetchHint {
   std::span<const std::string_view> ids;
 };
 
+// Every name after `name` sorts at or after this one, since none has a space or a control
+// character.
+inline std::string NameAfter(const std::string& name) { return name + ' '; }
+
+struct StoredNamespace {
+  std::string name;
+  engine::Header header;
+};
+
 // Thread-safe. A server has at most one transaction open on a namespace.
 class Store {
  public:
@@ -106,8 +116,17 @@ class Store {
   // For people: "rocksdb", "postgres" or "memory".
   [[nodiscard]] virtual std::string_view kind() const = 0;
 
-  // The names of those with a commit.
-  virtual absl::StatusOr<std::vector<std::string>> ListNamespaces() = 0;
+  // The first `limit` namespaces with a commit, in the order of their names, from `first` on.
+  virtual absl::StatusOr<std::vector<StoredNamespace>> ScanNamespaces(const std::string& first,
+                                                                      std::size_t limit) = 0;
+  // Visits every namespace with a commit, until `visit` fails.
+  absl::Status ForEachNamespace(absl::FunctionRef<absl::Status(StoredNamespace&)> visit);
+
+  // Succeeds if the store can make a write durable now. It changes no namespace, and may hang as a
+  // commit would. The message of a FAILED_PRECONDITION may be shown to anyone.
+  virtual absl::Status Probe() = 0;
+  // The time that a transaction would be given.
+  virtual absl::StatusOr<Time> ReadClock() = 0;
 
   virtual absl::StatusOr<std::unique_ptr<StoreSnapshot>> Read(const std::string& name) = 0;
   // A snapshot that may be kept for long, and be used by one thread after another.

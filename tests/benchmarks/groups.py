@@ -8,12 +8,12 @@ import statistics
 import time
 from pathlib import Path
 
+import costs
 import systems
-from systems import bench, drive, output_of
+from systems import MIB, bench, drive, output_of
 
 RATE = "lifecycles_per_second"
 MILLION = 1_000_000
-MIB = 1 << 20
 # As many operations as a Pipeline keeps open.
 BULK_DEPTH = 8192
 
@@ -189,4 +189,5 @@ def start_up(rounds, _seconds):
 
 GROUPS = {group.__name__.replace("_", "-"): group for group in (
     callers, unary, bulk, latency, postgres, graphs, in_process, pending, scale, overload,
-    start_up)}
+    start_up, costs.idle_watches, costs.idle_namespaces, costs.skewed_statistics, costs.wide_joins,
+    costs.dropped_values, costs.strangers)}

@@ -25,6 +25,14 @@ AIMS = {
     "overload": [("served at twice that", "served at capacity", ">=", 0.75),
                  ("peak memory at the end", "peak memory at half time", "<=", 1.25),
                  ("quiet namespace worst", None, "<=", 250)],
+    "idle-watches": [("by " + way, "none", "<=", 1.2) for way in ("prefix", "tag", "id")],
+    "idle-namespaces": [("start", None, "<=", 1000),
+                        ("CPU in an outage, all loaded", None, "<=", 10),
+                        ("log lines in that outage", None, "<=", 3)],
+    "skewed-statistics": [("fan-in, skewed statistics", "fan-in, no statistics", "<=", 1.2)],
+    "dropped-values": [("from expiry until under 20 MiB", None, "<=", 60)],
+    "strangers": [(f"{name}, {encoding}", None, "<=", 64)
+                  for name in ("a call", "health") for encoding in ("gzip", "plain")],
 }
 
 
@@ -50,15 +58,15 @@ def digits(figure):
 
 
 def table(groups):
-    lines = [f"{'':12}{'':52}{'median':>10}      spread"]
+    lines = [f"{'':18}{'':52}{'median':>10}      spread"]
     for group, summary in groups.items():
         lines.append("")
         for name, entry in summary["figures"].items():
             spread = f"{digits(min(entry['samples']))} to {digits(max(entry['samples']))}"
             lines.append(
-                f"{group:12}{name:52}{digits(entry['median']):>10} {entry['unit']:4} {spread}")
+                f"{group:18}{name:52}{digits(entry['median']):>10} {entry['unit']:4} {spread}")
         for each in summary["aims"]:
             label = " / ".join(filter(None, (each["of"], each["over"])))
-            lines.append(f"{group:12}{label:52}{digits(each['result']):>10}      "
+            lines.append(f"{group:18}{label:52}{digits(each['result']):>10}      "
                          f"aim {each['aim']}: {'met' if each['met'] else 'missed'}")
     return "\n".join(lines)

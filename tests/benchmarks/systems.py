@@ -18,6 +18,7 @@ PROMISECTL = BUILD / "bin/promisectl"
 DRIVE = BUILD / "tests/benchmarks/drive"
 IN_PROCESS = BUILD / "tests/benchmarks/in_process"
 PR_SET_PDEATHSIG = 1
+MIB = 1 << 20
 
 
 def free_address():
@@ -79,6 +80,19 @@ class Server:
         """In bytes. VmHWM is the peak."""
         status = Path(f"/proc/{self._process.pid}/status").read_text()
         return int(status.split(field + ":")[1].split()[0]) * 1024
+
+    def cpu_seconds(self) -> float:
+        fields = Path(f"/proc/{self._process.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+    def cpu_percent(self, seconds: float) -> float:
+        """Of one core, over the next `seconds`."""
+        before = self.cpu_seconds()
+        time.sleep(seconds)
+        return (self.cpu_seconds() - before) / seconds * 100
+
+    def log(self) -> list[str]:
+        return Path(f"/proc/self/fd/{self._log.fileno()}").read_text().splitlines()
 
     def __enter__(self):
         return self

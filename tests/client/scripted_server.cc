@@ -23,7 +23,9 @@ class WireStream final : public ScriptedServer::Stream {
 
   std::vector<v1::Call> Take(std::size_t count) override {
     for (v1::SessionRequest request; unread_.size() < count && wire_.Read(&request);) {
-      unread_.insert(unread_.end(), request.calls().begin(), request.calls().end());
+      for (const v1::Call& call : request.calls()) {
+        call.has_ping() ? Reply(call, absl::StatusCode::kOk) : unread_.push_back(call);
+      }
     }
     const auto end = unread_.begin() + std::min(count, unread_.size());
     std::vector<v1::Call> calls(unread_.begin(), end);

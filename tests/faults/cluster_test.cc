@@ -18,7 +18,7 @@ TEST_F(ClusterTest, ServersThatStartTogetherShareOneSchema) {
         Process({kServerProgram, "--listen", UniqueAddress(), "--postgres", postgres_.url()}));
   }
   for (const Process& server : started) EXPECT_TRUE(server.AwaitError("listening on"));
-  EXPECT_EQ(postgres_.Sql("select * from promised.format"), "1");
+  EXPECT_EQ(postgres_.Sql("select * from promised.format"), "2");
 }
 
 TEST_F(ClusterTest, ADatabaseThatCannotBeUsedIsRefusedClearly) {
@@ -136,12 +136,11 @@ TEST_F(ClusterTest, AServerThatSleptThroughARestoreServesNothingFromBeforeIt) {
 }
 
 TEST_F(ClusterTest, ADamagedRecordFailsOnlyTheCallsThatNeedIt) {
-  TestServer server({.postgres = postgres_.url()});
-  ASSERT_EQ(server.Ctl({"resolve", "bad", "--create"}).exit_code, 0);
-  server.Kill();
+  ASSERT_EQ(TestServer({.postgres = postgres_.url()}).Ctl({"resolve", "bad", "--create"}).exit_code,
+            0);
   postgres_.Sql("update promised.settled set record = 'x'");
-  server.Start();
-  ASSERT_TRUE(Eventually([&] { return server.log().find("retention") != std::string::npos; }));
+  const TestServer server({.postgres = postgres_.url(), .flags = {"--retention", "1s"}});
+  ASSERT_TRUE(server.AwaitLog("retention"));
   const Finished applied = server.Ctl({"apply", "-"}, R"({"op":"create","id":"a"}
                                                         {"op":"get","id":"bad"}
                                                         {"op":"resolve","id":"a"})");

@@ -4,7 +4,7 @@
 #include <string>
 #include <thread>
 
-#include "tests/harness/descriptor.h"
+#include "core/checks/descriptor.h"
 
 namespace promised::test {
 

@@ -1,53 +1,13 @@
 // Callers that are slow, large, many or malformed.
 
-#include <arpa/inet.h>
-#include <sys/socket.h>
-
-#include <array>
 #include <deque>
 #include <filesystem>
 
 #include "tests/fronts/curl.h"
-#include "tests/harness/descriptor.h"
+#include "tests/harness/socket.h"
 
 namespace promised::test {
 namespace {
-
-class RawCaller {
- public:
-  RawCaller(const TestServer& server, const std::string& bytes) {
-    const std::string& address = server.http_address();
-    const std::size_t colon = address.find(':');
-    sockaddr_in to{.sin_family = AF_INET, .sin_port = htons(std::stoi(address.substr(colon + 1)))};
-    inet_pton(AF_INET, address.substr(0, colon).c_str(), &to.sin_addr);
-    const timeval patience{.tv_sec = kPatience.count()};
-    setsockopt(socket_.get(), SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
-    EXPECT_EQ(connect(socket_.get(), reinterpret_cast<sockaddr*>(&to), sizeof to), 0);
-    Send(bytes);
-  }
-
-  bool Send(const std::string& bytes) const {
-    return send(socket_.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL) >= 0;
-  }
-
-  // All that comes until the server closes, which it must.
-  std::string Rest() const {
-    std::string text;
-    std::array<char, 4096> chunk{};
-    ssize_t size = 0;
-    while ((size = recv(socket_.get(), chunk.data(), chunk.size(), 0)) > 0)
-      text.append(chunk.data(), size);
-    EXPECT_FALSE(size < 0 && errno == EAGAIN) << text;
-    return text;
-  }
-
- private:
-  Descriptor socket_{socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)};
-};
-
-std::string Head(const std::string& line, const std::string& headers = "") {
-  return line + " HTTP/1.1\r\nHost: localhost\r\n" + headers + "\r\n";
-}
 
 constexpr char kLongWait[] = "GET /v1/wait?id=a&allow_missing=true&max_wait=1h";
 
@@ -68,7 +28,8 @@ TEST(HttpLimitsTest, WhatIsOversizedOrMalformedIsRefusedAndCutOff) {
            {Head(post, "Content-Length: 2\r\nContent-Encoding: gzip\r\n") + "{}", "415"},
            {post + " HTTP/1.1\r\n\r\n", "400"},
            {"\x16\x03\x01 hello\r\n\r\n", "400"}}) {
-    EXPECT_THAT(RawCaller(server, request).Rest(), testing::StartsWith("HTTP/1.1 " + status))
+    EXPECT_THAT(RawCaller(server.http_address(), request).Rest(),
+                testing::StartsWith("HTTP/1.1 " + status))
         << request.substr(0, 120);
   }
   EXPECT_THAT(Printed(server.Ctl({"status", "--json"})), HasSubstr(R"("total_pending":0)"));
@@ -78,11 +39,12 @@ TEST(HttpLimitsTest, RequestsMayBePipelinedAndChunkedButNotHiddenInABody) {
   const TestServer server({.in_memory = true, .http = true});
   const std::string hidden = Head("POST /v1/create");
   const std::string answers =
-      RawCaller(server, Head("POST /v1/create", "Transfer-Encoding: chunked\r\n") +
-                            "4\r\n{\"id\r\n6\r\n\":\"a\"}\r\n0\r\n\r\n" +
-                            Head("GET /v1/get?id=a",
-                                 "Content-Length: " + std::to_string(hidden.size()) + "\r\n") +
-                            hidden)
+      RawCaller(server.http_address(),
+                Head("POST /v1/create", "Transfer-Encoding: chunked\r\n") +
+                    "4\r\n{\"id\r\n6\r\n\":\"a\"}\r\n0\r\n\r\n" +
+                    Head("GET /v1/get?id=a",
+                         "Content-Length: " + std::to_string(hidden.size()) + "\r\n") +
+                    hidden)
           .Rest();
   EXPECT_THAT(answers, testing::ContainsRegex("200 OK.*applied.*200 OK.*Connection: close"));
   EXPECT_THAT(Printed(server.Ctl({"status", "--json"})), HasSubstr(R"("total_pending":1)"));
@@ -91,11 +53,12 @@ TEST(HttpLimitsTest, RequestsMayBePipelinedAndChunkedButNotHiddenInABody) {
 TEST(HttpLimitsTest, SlowCallersAreCutOffButWaitersAreNot) {
   const TestServer server({.in_memory = true, .flags = {"--http-timeout", "2s"}, .http = true});
   Printed(server.Ctl({"resolve", "big", "--create", "--file", "-"}, std::string(2 << 20, '\1')));
-  const RawCaller waiter(server, Head(kLongWait, "Connection: close\r\n"));
-  const RawCaller silent(server, "");
-  const RawCaller half_a_body(server, Head("POST /v1/create", "Content-Length: 2\r\n") + "{");
-  const RawCaller not_reading(server, Head("GET /v1/watch?after_revision=0"));
-  const RawCaller dripping(server, "GET /healthz HTTP/1.1\r\nX: ");
+  const RawCaller waiter(server.http_address(), Head(kLongWait, "Connection: close\r\n"));
+  const RawCaller silent(server.http_address(), "");
+  const RawCaller half_a_body(server.http_address(),
+                              Head("POST /v1/create", "Content-Length: 2\r\n") + "{");
+  const RawCaller not_reading(server.http_address(), Head("GET /v1/watch?after_revision=0"));
+  const RawCaller dripping(server.http_address(), "GET /healthz HTTP/1.1\r\nX: ");
   EXPECT_TRUE(Eventually([&] { return !dripping.Send("x"); }));
   EXPECT_EQ(silent.Rest(), "");
   EXPECT_THAT(half_a_body.Rest(), testing::ContainsRegex("^HTTP/1.1 408.*--http-timeout"));
@@ -113,8 +76,8 @@ TEST(HttpLimitsTest, WaitersHoldNoThreadsAndAreReleasedWhenTheyGo) {
   const auto before = threads();
   std::deque<RawCaller> callers;
   for (int i = 0; i < 300; ++i) {
-    callers.emplace_back(server, Head(kLongWait));
-    callers.emplace_back(server, Head("GET /v1/watch"));
+    callers.emplace_back(server.http_address(), Head(kLongWait));
+    callers.emplace_back(server.http_address(), Head("GET /v1/watch"));
   }
   ASSERT_TRUE(AwaitMetric(server, "waits 300"));
   ASSERT_TRUE(AwaitMetric(server, "streams 300"));
@@ -130,11 +93,11 @@ TEST(HttpLimitsTest, AtTheLimitSilentConnectionsGiveWayAndWaitersDoNot) {
                      .flags = {"--max-http-connections", "2", "--http-timeout", "1h"},
                      .http = true});
   std::deque<RawCaller> callers;
-  for (int i = 0; i < 10; ++i) callers.emplace_back(server, "");
+  for (int i = 0; i < 10; ++i) callers.emplace_back(server.http_address(), "");
   EXPECT_EQ(Curl({server.http_address() + "/healthz"}).status, 200);
   EXPECT_EQ(callers.front().Rest(), "");
   for (const char* count : {"1", "2"}) {
-    callers.emplace_back(server, Head(kLongWait));
+    callers.emplace_back(server.http_address(), Head(kLongWait));
     ASSERT_TRUE(Eventually([&] {
       return server.Ctl({"status", "--json"}).out.find(std::string("\"waits\":") + count) !=
              std::string::npos;
@@ -151,14 +114,15 @@ TEST(HttpLimitsTest, AtTheLimitSilentConnectionsGiveWayAndWaitersDoNot) {
 
 TEST(HttpLimitsTest, AWaiterThatSendsOnAndOnIsCutOff) {
   const TestServer server({.in_memory = true, .http = true});
-  EXPECT_EQ(RawCaller(server, Head(kLongWait) + std::string(40'000, 'x')).Rest(), "");
+  EXPECT_EQ(RawCaller(server.http_address(), Head(kLongWait) + std::string(40'000, 'x')).Rest(),
+            "");
   EXPECT_TRUE(AwaitMetric(server, "waits 0"));
 }
 
 TEST(HttpLimitsTest, LargeResponsesThatNobodyReadsShareOneBound) {
   const TestServer server({.in_memory = true, .flags = {"--http-timeout", "1h"}, .http = true});
   std::deque<RawCaller> callers;
-  for (int i = 0; i < 30; ++i) callers.emplace_back(server, Head(kLongWait));
+  for (int i = 0; i < 30; ++i) callers.emplace_back(server.http_address(), Head(kLongWait));
   ASSERT_TRUE(AwaitMetric(server, "waits 30"));
   // 12 MiB as JSON.
   Printed(server.Ctl({"resolve", "a", "--create", "--file", "-"}, std::string(2 << 20, '\1')));
@@ -178,13 +142,12 @@ TEST(HttpLimitsTest, ATokenThatIsRemovedWhileTheBodyComesWritesNothing) {
                            .flags = {"--tokens", folder.PathOf("tokens"), "--http-timeout", "1h"},
                            .http = true});
   const RawCaller caller(
-      server,
+      server.http_address(),
       Head("POST /v1/create",
            "Connection: close\r\nContent-Length: 2\r\nAuthorization: Bearer " + token + "\r\n"));
   ASSERT_TRUE(AwaitMetric(server, "http_connections 2", Bearer(token)));
   folder.Write("tokens", "");
-  ASSERT_TRUE(
-      Eventually([&] { return server.log().find("reloaded the tokens") != std::string::npos; }));
+  ASSERT_TRUE(server.AwaitLog("reloaded the tokens"));
   caller.Send("{}");
   EXPECT_THAT(caller.Rest(), testing::ContainsRegex("^HTTP/1.1 503.*changed or removed"));
 }

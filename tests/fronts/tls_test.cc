@@ -50,9 +50,6 @@ class TlsTest : public testing::Test {
     }
     return {server_->Ctl(ctl).exit_code == 0, Curl(curl).status == 200};
   }
-  bool AwaitLog(const char* text) const {
-    return Eventually([&] { return server_->log().find(text) != std::string::npos; });
-  }
 
   static constexpr std::pair kBoth{true, true};
   static constexpr std::pair kNeither{false, false};
@@ -95,7 +92,7 @@ TEST_F(TlsTest, MutualTlsNeedsACertificateOfAllButCallbacksAndProbes) {
 TEST_F(TlsTest, CertificatesReloadAndAMismatchedPairDoesNot) {
   Start({"--tls-client-ca", File("ca")});
   Install("theirs-server.pem", "cert");
-  ASSERT_TRUE(AwaitLog("is not the key of"));
+  ASSERT_TRUE(server_->AwaitLog("is not the key of"));
   EXPECT_EQ(Serves("ours", "ours-client"), kBoth);
 
   Install("theirs-server.key", "key");

@@ -51,8 +51,7 @@ TEST_F(TokensTest, RemovingATokenEndsItsWaitAndABrokenFileChangesNothing) {
 
   folder_.Write("tokens", without + "{\"name\":");
   ASSERT_TRUE(AwaitMetric(server_, "reload_failing 1", Bearer(admin_)));
-  EXPECT_TRUE(
-      Eventually([&] { return server_.log().find("line 2: invalid JSON") != std::string::npos; }));
+  EXPECT_TRUE(server_.AwaitLog("line 2: invalid JSON"));
   EXPECT_TRUE(waiter.running());
 
   folder_.Write("tokens", without);

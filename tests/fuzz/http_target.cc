@@ -89,8 +89,8 @@ class ScriptedExchange final : public http::Exchange {
 }  // namespace
 
 void FuzzHttp(const std::string& bytes) {
-  static const auto probed = server::MakeMemoryStore([] { return engine::Time(); });
-  static const server::Readiness readiness(*probed);
+  static SmallServer probed;
+  static server::Readiness readiness(probed.context);
   SmallServer small;
   server::Authenticator authenticator(true, small.context.metrics);
   authenticator.SetTokens({SmallServer::Confined()});

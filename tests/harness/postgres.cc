@@ -34,7 +34,8 @@ std::vector<std::string> AsUnprivileged(const TempFolder& folder, std::vector<st
   return argv;
 }
 
-TestPostgres::TestPostgres(const TestPostgres* primary) : address_(UniqueAddress()) {
+TestPostgres::TestPostgres(const TestPostgres* primary, std::map<std::string, std::string> env)
+    : address_(UniqueAddress()), env_(std::move(env)) {
   const std::string data = folder_.PathOf("data");
   if (primary == nullptr) {
     OutputOf(AsUnprivileged(folder_, {PostgresProgram("initdb"), "--no-sync", "--no-locale",
@@ -68,7 +69,7 @@ void TestPostgres::Start() {
   process_.emplace(AsUnprivileged(folder_, {PostgresProgram("postgres"), "-D",
                                             folder_.PathOf("data"), "-h", address_.substr(0, colon),
                                             "-p", address_.substr(colon + 1), "-k", ""}),
-                   ProcessOptions{.working_folder = "/"});
+                   ProcessOptions{.env = env_, .working_folder = "/"});
   const testing::AssertionResult ready = process_->AwaitError("database system is ready to accept");
   if (!ready) throw std::runtime_error(ready.message());
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -16,7 +17,8 @@ std::vector<std::string> AsUnprivileged(const TempFolder& folder, std::vector<st
 class TestPostgres {
  public:
   // With a `primary`, this is its synchronous standby.
-  explicit TestPostgres(const TestPostgres* primary = nullptr);
+  explicit TestPostgres(const TestPostgres* primary = nullptr,
+                        std::map<std::string, std::string> env = {});
   TestPostgres(const TestPostgres&) = delete;
   TestPostgres& operator=(const TestPostgres&) = delete;
   ~TestPostgres() { Crash(); }
@@ -25,6 +27,9 @@ class TestPostgres {
   static std::string UrlOf(const std::string& hosts);
   const std::string& address() const { return address_; }
   std::string url() const { return UrlOf(address_); }
+
+  // Of the latest run.
+  std::string log() const { return process_->err(); }
 
   // Ends it with no checkpoint and no goodbye.
   void Crash();
@@ -39,6 +44,7 @@ class TestPostgres {
   std::vector<std::string> Psql() const;
 
   std::string address_;
+  std::map<std::string, std::string> env_;
   TempFolder folder_;
   std::optional<Process> process_;
 };

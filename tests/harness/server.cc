@@ -7,6 +7,8 @@
 #include <cstdlib>
 #include <stdexcept>
 
+#include "tests/harness/eventually.h"
+
 namespace promised::test {
 
 std::string UniqueAddress() {
@@ -24,6 +26,10 @@ TestServer::TestServer(TestServerOptions options) : options_(std::move(options))
     options_.postgres = postgres_.emplace().url();
   }
   Start();
+}
+
+bool TestServer::AwaitLog(const std::string& text) const {
+  return Eventually([&] { return log().find(text) != std::string::npos; });
 }
 
 void TestServer::Kill() {
@@ -46,7 +52,8 @@ void TestServer::Start() {
     argv.insert(argv.end(), flags.begin(), flags.end());
   }
   if (options_.http) argv.insert(argv.end(), {"--http", http_address_});
-  process_.emplace(std::move(argv));
+  argv.insert(argv.begin(), options_.launcher.begin(), options_.launcher.end());
+  process_.emplace(std::move(argv), ProcessOptions{.env = options_.env});
   const testing::AssertionResult ready = process_->AwaitError("listening on " + address_);
   if (!ready) throw std::runtime_error(ready.message());
 }

@@ -2,6 +2,7 @@
 
 #include <sys/types.h>
 
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -27,6 +28,11 @@ struct TestServerOptions {
   std::string postgres;
   std::vector<std::string> flags;
   bool http = false;
+  std::map<std::string, std::string> env;
+  // A command that runs the server in its own process, such as prlimit with its flags.
+  std::vector<std::string> launcher;
+  // Empty for a unique one.
+  std::string address;
 };
 
 // The real `promised`, serving once the constructor returns, and killed by the destructor.
@@ -41,6 +47,8 @@ class TestServer {
 
   // The standard error of every run so far.
   std::string log() const { return earlier_log_ + process_->err(); }
+
+  [[nodiscard]] bool AwaitLog(const std::string& text) const;
 
   // Each returns once the server is gone: Kill by SIGKILL, Stop by SIGTERM with the exit code.
   void Kill();
@@ -61,7 +69,7 @@ class TestServer {
   std::vector<std::string> StoreFlags() const;
 
   TestServerOptions options_;
-  std::string address_ = UniqueAddress();
+  std::string address_ = options_.address.empty() ? UniqueAddress() : options_.address;
   std::string http_address_ = options_.http ? UniqueAddress() : "";
   TempFolder folder_;
   std::optional<TestPostgres> postgres_;

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "tests/harness/descriptor.h"
+#include "core/checks/descriptor.h"
 #include "tests/harness/process.h"
 
 namespace promised::test {

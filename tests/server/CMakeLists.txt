@@ -6,6 +6,7 @@ promised_add_test(server_test
     export_test.cc
     list_test.cc
     metrics_test.cc
+    namespaces_test.cc
     operation_table_test.cc
     operations_test.cc
     quota_test.cc

@@ -24,17 +24,25 @@ class FaultyStore final : public server::Store {
   // A failure is what Begin answers. No snapshot is open meanwhile.
   std::function<absl::Status()> before_begin = [] { return absl::OkStatus(); };
   // Hears of each commit that is applied, doubtful or not, and with no changes
-  // of each transaction that ends without trying one.
-  std::function<void(engine::Time now, const engine::Changes*)> on_transaction;
+  // of each transaction that ends without trying one. It does not hear of one that a server gives
+  // up at once, because it must load the namespace afresh.
+  std::function<void(const std::string& name, engine::Time now, const engine::Changes*)>
+      on_transaction;
   Listener* listener = nullptr;
   bool down = false;
   int commits = 0;
+  int reads = 0;  // Failed ones too.
 
   [[nodiscard]] std::string_view kind() const override { return inner_.kind(); }
-  absl::StatusOr<std::vector<std::string>> ListNamespaces() override {
-    return inner_.ListNamespaces();
+  absl::StatusOr<std::vector<server::StoredNamespace>> ScanNamespaces(const std::string& first,
+                                                                      std::size_t limit) override {
+    if (down) return Injected();
+    return inner_.ScanNamespaces(first, limit);
   }
+  absl::Status Probe() override { return down ? Injected() : inner_.Probe(); }
+  absl::StatusOr<engine::Time> ReadClock() override { return inner_.ReadClock(); }
   absl::StatusOr<std::unique_ptr<server::StoreSnapshot>> Read(const std::string& name) override {
+    ++reads;
     if (down) return Injected();
     return inner_.Read(name);
   }
@@ -43,7 +51,9 @@ class FaultyStore final : public server::Store {
     if (down) return Injected();
     PROMISED_RETURN_IF_ERROR(before_begin());
     PROMISED_ASSIGN_OR_RETURN(auto transaction, inner_.Begin(name, hint));
-    return std::make_unique<FaultyTransaction>(*this, std::move(transaction));
+    if (hint.seen && transaction->snapshot().header().swept > hint.seen->revision)
+      return transaction;
+    return std::make_unique<FaultyTransaction>(*this, name, std::move(transaction));
   }
   void SetListener(Listener* next) override { listener = next; }
 
@@ -52,10 +62,11 @@ class FaultyStore final : public server::Store {
 
   class FaultyTransaction final : public server::Transaction {
    public:
-    FaultyTransaction(FaultyStore& store, std::unique_ptr<server::Transaction> inner)
-        : store_(store), inner_(std::move(inner)) {}
+    FaultyTransaction(FaultyStore& store, std::string name,
+                      std::unique_ptr<server::Transaction> inner)
+        : store_(store), name_(std::move(name)), inner_(std::move(inner)) {}
     ~FaultyTransaction() override {
-      if (!tried_ && store_.on_transaction) store_.on_transaction(inner_->now(), nullptr);
+      if (!tried_ && store_.on_transaction) store_.on_transaction(name_, inner_->now(), nullptr);
     }
 
     [[nodiscard]] server::StoreSnapshot& snapshot() override { return inner_->snapshot(); }
@@ -66,12 +77,13 @@ class FaultyStore final : public server::Store {
       if (fault == Fault::kLost) return Injected();
       ++store_.commits;
       PROMISED_RETURN_IF_ERROR(inner_->Commit(changes));
-      if (store_.on_transaction) store_.on_transaction(inner_->now(), &changes);
+      if (store_.on_transaction) store_.on_transaction(name_, inner_->now(), &changes);
       return fault == Fault::kDoubtful ? Injected() : absl::OkStatus();
     }
 
    private:
     FaultyStore& store_;
+    const std::string name_;
     const std::unique_ptr<server::Transaction> inner_;
     bool tried_ = false;
   };

@@ -103,7 +103,7 @@ TEST_F(OperationsTest, NamespacesShareNothing) {
 TEST_F(OperationsTest, ReadingANamespaceDoesNotMakeIt) {
   EXPECT_FALSE(Has("a"));
   EXPECT_EQ(store_.commits, 0);
-  EXPECT_THAT(store_.ListNamespaces().value(), IsEmpty());
+  EXPECT_THAT(store_.ScanNamespaces("", 9).value(), IsEmpty());
 }
 
 TEST_F(OperationsTest, WhatHasQueuedSharesOneCommit) {

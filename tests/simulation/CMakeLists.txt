@@ -4,6 +4,7 @@ promised_add_test(simulation_test LABEL faults
     cluster.cc
     describe.cc
     model.cc
+    model_clock.cc
     model_graph.cc
     model_tasks.cc
     silent_log.cc

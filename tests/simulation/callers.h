@@ -5,7 +5,8 @@
 //
 // A commit loop takes all that has queued, in order. So a transaction holds
 // exactly the calls that its server has been sent, and has neither run nor
-// refused. That is how the model learns their order.
+// refused. That is how the model learns their order. A lease that waits is checked again when a
+// turn wakes it, and so comes first in the next, where the commit shows its key.
 
 #include <cstddef>
 #include <cstdint>
@@ -26,13 +27,19 @@ class Callers {
  public:
   using Request = std::variant<v1::Operation, v1::BatchRequest, v1::LeaseRequest, v1::WaitRequest>;
 
-  Callers(Dice& dice, Journal& journal, Cluster& cluster, Model& model, Workload& workload)
-      : dice_(dice), journal_(journal), cluster_(cluster), model_(model), workload_(workload) {}
+  Callers(Dice& dice, Journal& journal, Cluster& cluster, Model& model, Workload& workload,
+          std::string name)
+      : name_(std::move(name)),
+        dice_(dice),
+        journal_(journal),
+        cluster_(cluster),
+        model_(model),
+        workload_(workload) {}
 
   void Start(Request request);
   void RetrySome();
   void CheckReplies();
-  // Only waits for what has not settled may be left.
+  // Only waits for what has not settled, and leases of empty queues, may be left.
   void RequireAllAnswered();
 
   void OnTurn(std::size_t server, const Turn& turn);
@@ -51,17 +58,20 @@ class Callers {
     bool ran = false;
     // The model's revision when it ran.
     std::uint64_t revision = 0;
-    // Unset for a wait that ran before its promise settled.
+    Micros sent_at{};
+    // Unset for a wait that ran before its promise settled, and for a lease that is waiting.
     std::optional<std::string> expected;
     std::optional<absl::StatusOr<std::string>> reply;
     v1::LeaseResponse leased;
   };
 
   void Send(Call call);
+  std::vector<Attempt*> WokenLeases(std::size_t server, const Turn& turn) const;
   void Predict(Attempt& attempt);
   [[nodiscard]] std::optional<std::string> Expected(const Attempt& attempt) const;
   void Check(const Attempt& attempt);
 
+  const std::string name_;
   Dice& dice_;
   Journal& journal_;
   Cluster& cluster_;

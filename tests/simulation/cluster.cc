@@ -3,6 +3,7 @@
 #include <chrono>
 
 #include "absl/strings/match.h"
+#include "server/service/commands.h"
 #include "server/store/memory_store.h"
 
 namespace promised::test {
@@ -17,15 +18,23 @@ Turn ToTurn(engine::Time now, const engine::Changes* changes) {
   if (changes == nullptr) return turn;
   turn.clock = changes->header.clock.time_since_epoch();
   turn.pending = changes->header.pending;
-  turn.sweep = changes->pending.empty() && changes->settled.empty() && changes->amended.empty();
+  turn.clock_step = changes->clock_step;
+  turn.sweep = changes->pending.empty() && changes->settled.empty() && changes->amended.empty() &&
+               turn.clock_step == Micros::zero();
   turn.swept = changes->header.swept;
   for (const engine::Record& record : changes->settled) turn.settled.push_back(record.id);
   for (const engine::Record& record : changes->dropped) turn.dropped.push_back(record.id);
   for (const auto* records : {&changes->pending, &changes->settled}) {
     for (const engine::Record& record : *records) {
+      turn.create_times[record.id] = record.create_time.time_since_epoch();
+      Turn::Task& task = turn.tasks[record.id];
+      task.stage_end = record.fire_time.time_since_epoch();
+      task.held = !record.settlement || record.settlement->cause != engine::Cause::kAbandoned ||
+                  record.adoption;
       if (!record.step) continue;
-      turn.tasks[record.id] = {record.step->stage == engine::Stage::kLeased,
-                               record.fire_time.time_since_epoch(), record.step->token};
+      task.held = record.step->stage == engine::Stage::kLeased;
+      task.lease_key.assign(record.step->lease_key.begin(), record.step->lease_key.end());
+      task.token = record.step->token;
     }
   }
   return turn;
@@ -51,14 +60,17 @@ Cluster::Cluster(Dice& dice, Journal& journal, std::size_t servers, Micros reten
       journal_(journal),
       retention_(retention),
       fault_rate_(dice.Between(0, 8)),
+      facts_{.tame = dice.Percent(50)},
       store_(server::MakeMemoryStore([this] { return store_time_; })) {
   for (std::size_t i = 0; i < servers; ++i) {
     FaultyStore& store = servers_.emplace_back(*store_).store;
     store.next_commit = [this, i] { return NextCommit(i); };
     store.before_begin = [this, i] { return BeforeBegin(i); };
-    store.on_transaction = [this, i](engine::Time now, const engine::Changes* changes) {
-      Observe(i, now, changes);
+    store.on_transaction = [this, i](const std::string& name, engine::Time now,
+                                     const engine::Changes* changes) {
+      Observe(i, name, now, changes);
     };
+    servers_.back().Jump(std::chrono::hours(dice.Between(-1'000, 1'000)));
     Mend(i);
   }
 }
@@ -68,6 +80,11 @@ bool Cluster::Explains(const absl::Status& unavailable) {
          absl::StrContains(unavailable.message(), "another server has the namespace") ||
          absl::StrContains(unavailable.message(), "fell behind the others") ||
          absl::StrContains(unavailable.message(), "a task was removed before it was sent");
+}
+
+std::string Cluster::DigestOfKey(const v1::LeaseRequest& request) {
+  const engine::Digest digest = server::ToCommand(request).key;
+  return {digest.begin(), digest.end()};
 }
 
 Fault Cluster::NextCommit(std::size_t index) {
@@ -84,24 +101,24 @@ absl::Status Cluster::BeforeBegin(std::size_t index) {
   }
   // Others may commit in the middle of this server's turn, while it waits for the lock.
   if (dice_.Percent(20)) Work();
-  if (store_time_ > latest_begin_) latest_begin_ = store_time_;
   return absl::OkStatus();
 }
 
-void Cluster::Observe(std::size_t index, engine::Time now, const engine::Changes* changes) {
+void Cluster::Observe(std::size_t index, const std::string& name, engine::Time now,
+                      const engine::Changes* changes) {
   if (changes != nullptr) {
-    journal_.Note("commit", changes->header.commits, " on ", index, " at ",
+    journal_.Note("commit", changes->header.commits, " of ", name, " on ", index, " at ",
                   changes->header.clock.time_since_epoch().count());
-    ++commits_;
-    journal_.Require(changes->header.commits == commits_, "commit ", commits_, " is numbered ",
+    const std::uint64_t commits = ++commits_[name];
+    journal_.Require(changes->header.commits == commits, "commit ", commits, " is numbered ",
                      changes->header.commits);
     for (std::size_t other = 0; other < size(); ++other) {
-      if (other != index) hints_.push_back({other, commits_});
+      if (other != index) hints_.push_back({other, name, commits});
     }
   }
   Turn turn = ToTurn(now, changes);
-  turn.latest_store_time = latest_begin_.time_since_epoch();
-  on_turn(index, turn);
+  turn.facts = facts_;
+  on_turn(index, name, turn);
 }
 
 void Cluster::Work() {
@@ -122,7 +139,7 @@ void Cluster::MoveHint() {
   if (hints_.empty()) return;
   Hint& hint = dice_.Among(hints_);
   server::Store::Listener* listener = servers_[hint.server].store.listener;
-  if (listener != nullptr && dice_.Percent(80)) listener->OnCommit("default", hint.commits);
+  if (listener != nullptr && dice_.Percent(80)) listener->OnCommit(hint.name, hint.commits);
   if (dice_.Percent(20)) return;
   hint = hints_.back();
   hints_.pop_back();
@@ -131,22 +148,26 @@ void Cluster::MoveHint() {
 void Cluster::Pass(Micros time) {
   store_time_ += time;
   for (Server& each : servers_) each.Jump(time);
+  facts_.elapsed += time;
   since_poll_ += time;
-  if (since_poll_ < kPollInterval) return;
+  if (since_poll_ >= kPollInterval) Poll();
+}
+
+void Cluster::Poll() {
   since_poll_ = {};
   for (const Server& each : servers_) {
     if (each.store.listener == nullptr) continue;
     if (each.store.down) {
       each.store.listener->OnResync();
-    } else if (commits_ > 0) {
-      each.store.listener->OnCommit("default", commits_);
+      continue;
     }
+    each.context->clock.Observe(each.writers.Now(), store_time_);
+    for (const auto& [name, commits] : commits_) each.store.listener->OnCommit(name, commits);
   }
 }
 
 void Cluster::Break() {
   const std::size_t index = dice_.Below(size());
-  const std::chrono::milliseconds jump = dice_.Millis(-3'000, 3'000);
   switch (dice_.Below(6)) {
     case 0:
     case 1:
@@ -160,13 +181,37 @@ void Cluster::Break() {
       journal_.Note("outage", "for all");
       for (Server& each : servers_) each.store.down = true;
       return;
-    case 4:
-      journal_.Note("server clock jump", "of ", jump.count(), " ms on ", index);
-      return servers_[index].Jump(jump);
     default:
-      journal_.Note("store clock jump", "of ", jump.count(), " ms");
-      store_time_ += jump;
+      StepClock();
   }
+}
+
+void Cluster::StepClock() {
+  Micros size = dice_.Percent(30) ? dice_.Millis(3'000, 3'600'000)
+                                  : dice_.Millis(facts_.tame ? 1'300 : 1, 3'000);
+  if (dice_.Percent(50)) size = -size;
+  if (facts_.tame) {
+    Heal();
+    for (int i = 0; i < 4; ++i) {
+      Pass(kPollInterval);
+      WorkUntilIdle();
+      // Every server hears of each commit as soon as it is made.
+      for (std::map<std::string, std::uint64_t> told; told != commits_; WorkUntilIdle()) {
+        told = commits_;
+        Poll();
+      }
+    }
+  }
+  journal_.Note(facts_.tame ? "tame clock step" : "wild clock step", "of ", size.count(), " us");
+  store_time_ += size;
+  if (size < Micros::zero()) facts_.backward -= size;
+  if (!facts_.tame) {
+    facts_.missable_forward += std::max(size, Micros::zero());
+    return;
+  }
+  Poll();
+  WorkUntilIdle();
+  faulty_ = true;
 }
 
 void Cluster::Mend(std::size_t index) {
@@ -175,6 +220,7 @@ void Cluster::Mend(std::size_t index) {
   journal_.Note("mended", index);
   mended.store.down = false;
   if (mended.service) return;
+  ++facts_.server_starts;
   mended.context =
       std::make_unique<server::Context>(mended.store, mended.writers, mended.readers,
                                         server::Options{.retention = retention_}, mended.metrics);

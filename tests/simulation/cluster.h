@@ -1,13 +1,15 @@
 #pragma once
 
 // Real services that share a memory store, on one thread, with all that can go
-// wrong around them. Each server has its own clock, and the store has another.
+// wrong around them. Each server has its own monotonic clock, and the store's wall clock steps.
 
 #include <cstddef>
 #include <cstdint>
 #include <deque>
 #include <functional>
+#include <map>
 #include <memory>
+#include <string>
 #include <vector>
 
 #include "server/service/service.h"
@@ -24,7 +26,7 @@ class Cluster {
   Cluster(Dice& dice, Journal& journal, std::size_t servers, Micros retention);
 
   // Hears of every transaction but those whose commit was lost.
-  std::function<void(std::size_t server, const Turn&)> on_turn;
+  std::function<void(std::size_t server, const std::string& name, const Turn&)> on_turn;
   // Must let go of the calls that are open on that server.
   std::function<void(std::size_t server)> on_crash;
 
@@ -36,6 +38,9 @@ class Cluster {
   [[nodiscard]] bool faulty() const { return faulty_; }
   [[nodiscard]] Micros store_time() const { return store_time_.time_since_epoch(); }
 
+  [[nodiscard]] Micros elapsed() const { return facts_.elapsed; }
+  // What Turn::Task has for a lease with this request's key.
+  static std::string DigestOfKey(const v1::LeaseRequest& request);
   // Whether the faults made here account for an UNAVAILABLE. Any other, such as
   // one for damaged data, is a bug that a retry would hide.
   static bool Explains(const absl::Status& unavailable);
@@ -71,12 +76,16 @@ class Cluster {
   };
   struct Hint {
     std::size_t server;
+    std::string name;
     std::uint64_t commits;
   };
 
   Fault NextCommit(std::size_t index);
   absl::Status BeforeBegin(std::size_t index);
-  void Observe(std::size_t index, engine::Time now, const engine::Changes* changes);
+  void Poll();
+  void StepClock();
+  void Observe(std::size_t index, const std::string& name, engine::Time now,
+               const engine::Changes* changes);
 
   Dice& dice_;
   Journal& journal_;
@@ -85,10 +94,10 @@ class Cluster {
   const int fault_rate_;
   bool faulty_ = true;
   engine::Time store_time_ = kStartOfTest;
-  engine::Time latest_begin_;
+  ClockFacts facts_;
   const std::unique_ptr<server::Store> store_;
   std::deque<Server> servers_;
-  std::uint64_t commits_ = 0;
+  std::map<std::string, std::uint64_t> commits_;
   std::vector<Hint> hints_;
   Micros since_poll_{};
 };

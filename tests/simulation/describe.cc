@@ -4,6 +4,8 @@
 #include "google/protobuf/util/time_util.h"
 #include "tests/server/messages.h"
 
+#include <map>
+
 namespace promised::test {
 namespace {
 
@@ -22,6 +24,10 @@ std::string Describe(const v1::Promise& promise) {
                                   " made=", micros(promise.create_time()));
   if (promise.has_deadline()) absl::StrAppend(&text, " deadline=", micros(promise.deadline()));
   if (!promise.adopted().empty()) absl::StrAppend(&text, " adopted=", promise.adopted());
+  for (const auto& [key, value] :
+       std::map<std::string, std::string>(promise.tags().begin(), promise.tags().end())) {
+    absl::StrAppend(&text, " ", key, ":", value);
+  }
   if (promise.has_step()) {
     // The model cannot tell which of these two a lease that ran out was in, if its
     // worker answered later in the same turn.

@@ -6,21 +6,15 @@
 #include "google/protobuf/util/time_util.h"
 #include "tests/server/messages.h"
 
+#include <google/protobuf/io/coded_stream.h>
+#include <google/protobuf/io/zero_copy_stream_impl_lite.h>
+
 namespace promised::test {
 
 using google::protobuf::util::TimeUtil;
 
 Micros Model::ToMicros(const google::protobuf::Duration& duration) {
   return Micros(TimeUtil::DurationToMicroseconds(duration));
-}
-
-// A server may remember a time that the store's clock has since gone back from.
-void Model::SetClock(const Turn& turn) {
-  graph_.now = std::max(committed_clock_, turn.store_time);
-  if (!turn.committed) return;
-  journal_.Require(turn.clock >= graph_.now, "the namespace's clock is behind");
-  journal_.Require(turn.clock <= turn.latest_store_time, "the namespace's clock is ahead");
-  graph_.now = committed_clock_ = turn.clock;
 }
 
 void Model::BeginTurn(const Turn& turn) {
@@ -50,10 +44,7 @@ void Model::EndTurn() {
 void Model::Sweep(const Turn& turn) {
   SetClock(turn);
   journal_.Require(turn.swept >= swept_ && turn.swept <= revision(), "swept to ", turn.swept);
-  for (; swept_ < std::min(turn.swept, revision()); ++swept_) {
-    journal_.Require(graph_.history[swept_]->settled + retention_ <= graph_.now, "revision ",
-                     swept_ + 1, " was swept early");
-  }
+  for (; swept_ < std::min(turn.swept, revision()); ++swept_) CheckExpired(*graph_.history[swept_]);
   for (const std::string& id : turn.dropped) {
     const ModelPromise* promise = graph_.Find(id);
     journal_.Require(promise != nullptr && !promise->pending() && promise->revision <= swept_, id,
@@ -107,10 +98,15 @@ Model::Result Model::Create(const auto& request, v1::Kind kind,
   ModelPromise& promise = graph_.FindOrMake(request.id());
   promise.kind = kind;
   promise.implicit = false;
+  promise.tags = {request.tags().begin(), request.tags().end()};
   promise.writes.insert(write_);
   if (!promise.pending()) return v1::WRITE_RESULT_APPLIED;
   for (const std::string& input : inputs) promise.inputs.push_back(graph_.Find(input));
   if (request.has_timeout()) promise.deadline = graph_.now + ToMicros(request.timeout());
+  promise.has_timeout = request.has_timeout();
+  if (promise.has_timeout || kind == v1::KIND_TIMER) {
+    promise.began = {graph_.now - promise.made, graph_.facts};
+  }
   if (request.has_deadline()) {
     promise.deadline = Micros(TimeUtil::TimestampToMicroseconds(request.deadline()));
   }
@@ -120,7 +116,14 @@ Model::Result Model::Create(const auto& request, v1::Kind kind,
 }
 
 v1::Answer Model::Run(const v1::Operation& operation) {
-  write_ = operation.SerializeAsString();
+  write_.clear();
+  {
+    google::protobuf::io::StringOutputStream bytes(&write_);
+    google::protobuf::io::CodedOutputStream stream(&bytes);
+    // Tags would otherwise come in any order.
+    stream.SetSerializationDeterministic(true);
+    operation.SerializeToCodedStream(&stream);
+  }
   std::string id;
   const Result result = Apply(operation, id);
   graph_.RunReactions();
@@ -143,7 +146,13 @@ Model::Result Model::Apply(const v1::Operation& operation, std::string& id) {
   };
   switch (operation.request_case()) {
     case v1::Operation::kCreate:
-      return Create(named(operation.create()), v1::KIND_DEFERRED, {}, false, [](ModelPromise&) {});
+      return Create(named(operation.create()), v1::KIND_DEFERRED, {}, false,
+                    [&](ModelPromise& deferred) {
+                      if (!operation.create().has_heartbeat() || deferred.adopted != nullptr)
+                        return;
+                      deferred.heartbeat = ToMicros(operation.create().heartbeat());
+                      deferred.alarm = graph_.now + deferred.heartbeat;
+                    });
     case v1::Operation::kTimer:
       return Create(named(operation.timer()), v1::KIND_TIMER, {}, false, [&](ModelPromise& timer) {
         timer.alarm = graph_.now + ToMicros(operation.timer().after());

@@ -45,6 +45,9 @@ class Model {
   static Micros ToMicros(const google::protobuf::Duration& duration);
 
   void SetClock(const Turn& turn);
+  void FollowStep(const Turn& turn);
+  void CheckDrift(const ModelPromise& promise);
+  void CheckExpired(const ModelPromise& promise);
   void Expire();
   Result Apply(const v1::Operation& operation, std::string& id);
   // `start` sets up what is particular to the kind.
@@ -55,6 +58,7 @@ class Model {
   [[nodiscard]] Result Repeat(const ModelPromise& promise) const;
 
   Result Heartbeat(const v1::HeartbeatRequest& request);
+  Result HeartbeatOfDeferred(const v1::HeartbeatRequest& request);
   Result Complete(const v1::CompleteRequest& request);
   void EndStage(ModelPromise& step);
   Turn::Task Chosen(const ModelPromise& step);
@@ -63,6 +67,8 @@ class Model {
   const Micros retention_;
   ModelGraph graph_;
   Micros committed_clock_{};
+  // For each revision, the earliest time that retention may take it to have settled at.
+  std::map<std::uint64_t, Micros> settled_by_;
   std::uint64_t swept_ = 0;
   std::uint64_t latest_token_ = 0;
 

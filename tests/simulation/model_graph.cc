@@ -25,6 +25,7 @@ v1::Promise ModelPromise::ToMessage() const {
   message.set_state(v1::STATE_PENDING);
   *message.mutable_create_time() = timestamp(made.count());
   if (deadline != kNoTime) *message.mutable_deadline() = timestamp(deadline.count());
+  message.mutable_tags()->insert(tags.begin(), tags.end());
   if (adopted != nullptr) message.set_adopted(adopted->id);
   if (stage != v1::STAGE_UNSPECIFIED) {
     message.mutable_step()->set_attempts(attempts);
@@ -37,6 +38,12 @@ v1::Promise ModelPromise::ToMessage() const {
   return message;
 }
 
+v1::Promise ModelPromise::AsItSettled() const {
+  v1::Promise message = ToMessage();
+  *message.mutable_tags() = {tags_when_settled.begin(), tags_when_settled.end()};
+  return message;
+}
+
 ModelPromise* ModelGraph::Find(const std::string& id) const {
   const auto found = kept.find(id);
   return found == kept.end() ? nullptr : found->second;
@@ -45,7 +52,8 @@ ModelPromise* ModelGraph::Find(const std::string& id) const {
 ModelPromise& ModelGraph::FindOrMake(const std::string& id) {
   ModelPromise*& promise = kept[id];
   if (promise == nullptr) {
-    promise = &promises_.emplace_back(ModelPromise{.id = id, .made = now});
+    promise = &promises_.emplace_back(
+        ModelPromise{.id = id, .made = now, .server_starts_when_made = facts.server_starts});
     pending.push_back(promise);
   }
   return *promise;
@@ -57,6 +65,8 @@ void ModelGraph::Settle(ModelPromise& promise, ModelOutcome outcome) {
   std::erase(tasks, &promise);
   promise.revision = history.size();
   promise.settled = now;
+  promise.facts_when_settled = facts;
+  promise.tags_when_settled = promise.tags;
   promise.outcome = std::move(outcome);
   reactions_.insert(reactions_.end(), promise.reactions.begin(), promise.reactions.end());
   if (!promise.join.cancel_losers()) return;
@@ -71,6 +81,7 @@ void ModelGraph::Reject(ModelPromise& promise, v1::Cause cause, std::string reas
 
 void ModelGraph::Adopt(ModelPromise& promise, ModelPromise& target) {
   promise.adopted = &target;
+  promise.alarm = kNoTime;
   for (const ModelPromise* at = &target; at != nullptr && at->pending(); at = at->adopted) {
     if (at == &promise) return Reject(promise, v1::CAUSE_CYCLE);
   }

@@ -8,6 +8,7 @@
 #include <deque>
 #include <functional>
 #include <map>
+#include <optional>
 #include <set>
 #include <string>
 #include <vector>
@@ -44,11 +45,23 @@ struct ModelPromise {
   Micros deadline = kNoTime;
   // When a timer fires, a lease lapses or a back-off ends.
   Micros alarm = kNoTime;
+  int server_starts_when_made = 0;
+  bool has_timeout = false;  // The deadline was given as a duration.
+  // Set once it has a timeout or is a timer. `age` is by the namespace's clock.
+  struct Began {
+    Micros age;
+    ClockFacts facts;
+  };
+  std::optional<Began> began;
+  Micros heartbeat{};
+  std::map<std::string, std::string> tags;
   ModelPromise* adopted = nullptr;
   std::vector<std::function<void()>> reactions;
 
   std::uint64_t revision = 0;
   Micros settled{};
+  ClockFacts facts_when_settled;
+  std::map<std::string, std::string> tags_when_settled;
   ModelOutcome outcome;
 
   // A join's inputs, or a step's source.
@@ -68,6 +81,8 @@ struct ModelPromise {
 
   [[nodiscard]] bool pending() const { return revision == 0; }
   [[nodiscard]] v1::Promise ToMessage() const;
+  // As waiters and watchers were told of it.
+  [[nodiscard]] v1::Promise AsItSettled() const;
 };
 
 class ModelGraph {
@@ -85,6 +100,7 @@ class ModelGraph {
   void RunReactions();
 
   Micros now{};
+  ClockFacts facts;
   // Those that retention has not dropped.
   std::map<std::string, ModelPromise*> kept;
   // These are in the order of creation, of revisions, and of first being queued.

@@ -1,4 +1,4 @@
-// The model's rules for leases and for workers' answers.
+// The model's rules for leases, heartbeats and workers' answers.
 
 #include <chrono>
 
@@ -16,7 +16,7 @@ Turn::Task Model::Chosen(const ModelPromise& step) {
 }
 
 // A lease that runs out either backs off, for a time that the server picks, or
-// is extended because of an outage.
+// is extended because of an outage. A deferred's silence is extended likewise, or rejects it.
 void Model::EndStage(ModelPromise& step) {
   step.alarm = kNoTime;
   if (step.stage == v1::STAGE_BACKING_OFF) {
@@ -24,8 +24,13 @@ void Model::EndStage(ModelPromise& step) {
     return;
   }
   const Turn::Task chosen = Chosen(step);
-  journal_.Note(chosen.leased ? "lease extended" : "lease lapsed", step.id);
-  if (!chosen.leased) step.stage = v1::STAGE_BACKING_OFF;
+  if (step.kind == v1::KIND_DEFERRED) {
+    journal_.Note(chosen.held ? "silence extended" : "silence too long", step.id);
+    if (!chosen.held) return graph_.Reject(step, v1::CAUSE_ABANDONED);
+  } else {
+    journal_.Note(chosen.held ? "lease extended" : "lease lapsed", step.id);
+    if (!chosen.held) step.stage = v1::STAGE_BACKING_OFF;
+  }
   // The commit shows no end if a worker answers later in the turn.
   if (chosen.stage_end == kNoTime) return;
   journal_.Require(
@@ -67,7 +72,22 @@ v1::LeaseResponse Model::Lease(const v1::LeaseRequest& request) {
   return response;
 }
 
+Model::Result Model::HeartbeatOfDeferred(const v1::HeartbeatRequest& request) {
+  if (!request.create_missing() && graph_.Find(request.id()) == nullptr) {
+    return absl::NotFoundError("");
+  }
+  ModelPromise& deferred = graph_.FindOrMake(request.id());
+  if (deferred.kind != v1::KIND_DEFERRED) return absl::InvalidArgumentError("");
+  if (!deferred.pending() || deferred.adopted != nullptr) return v1::WRITE_RESULT_CONFLICT;
+  if (deferred.heartbeat == Micros::zero()) deferred.heartbeat = ToMicros(request.interval());
+  if (deferred.heartbeat == Micros::zero()) return absl::InvalidArgumentError("");
+  deferred.alarm = graph_.now + deferred.heartbeat;
+  journal_.Note("heartbeat", deferred.id);
+  return v1::WRITE_RESULT_APPLIED;
+}
+
 Model::Result Model::Heartbeat(const v1::HeartbeatRequest& request) {
+  if (request.lease_token() == 0) return HeartbeatOfDeferred(request);
   ModelPromise* step = graph_.Find(request.id());
   if (step == nullptr) return absl::NotFoundError("");
   if (step->stage == v1::STAGE_UNSPECIFIED) return absl::InvalidArgumentError("");

@@ -64,9 +64,11 @@ void Watcher::Check(const v1::WatchResponse& response) {
   request_.set_after_revision(response.revision());
 }
 
-bool Watcher::Selects(const std::string& id) const {
-  if (request_.ids().empty()) return id.starts_with(request_.prefix());
-  return std::ranges::count(request_.ids(), id) > 0;
+bool Watcher::Selects(const ModelPromise& promise) const {
+  if (!request_.ids().empty()) return std::ranges::count(request_.ids(), promise.id) > 0;
+  const std::map<std::string, std::string> wanted(request_.tags().begin(), request_.tags().end());
+  return promise.id.starts_with(request_.prefix()) &&
+         std::ranges::includes(promise.tags_when_settled, wanted);
 }
 
 bool Watcher::AllIdsSettled() const {
@@ -80,7 +82,7 @@ std::string Watcher::Owed(std::uint64_t through) const {
   std::string owed;
   for (std::uint64_t i = request_.after_revision(); i < std::min(through, model_.revision()); ++i) {
     const ModelPromise& promise = *model_.graph().history[i];
-    if (Selects(promise.id)) absl::StrAppend(&owed, "\n  ", Describe(promise.ToMessage()));
+    if (Selects(promise)) absl::StrAppend(&owed, "\n  ", Describe(promise.AsItSettled()));
   }
   return owed;
 }

@@ -29,7 +29,7 @@ class Watcher {
  private:
   using Response = absl::StatusOr<std::optional<v1::WatchResponse>>;
 
-  [[nodiscard]] bool Selects(const std::string& id) const;
+  [[nodiscard]] bool Selects(const ModelPromise& promise) const;
   [[nodiscard]] bool AllIdsSettled() const;
   // What is selected after the cursor, up to this revision.
   [[nodiscard]] std::string Owed(std::uint64_t through) const;

@@ -5,7 +5,6 @@
 
 #include "absl/strings/str_cat.h"
 #include "google/protobuf/util/time_util.h"
-#include "tests/server/manual_scheduler.h"
 
 namespace promised::test {
 namespace {
@@ -45,14 +44,21 @@ void Workload::Fill(v1::Value& value) {
   value.set_text(Unique("v") + std::string(dice_.Percent(5) ? 1'100 : 0, '.'));
 }
 
+void Workload::AddTags(google::protobuf::Map<std::string, std::string>& tags) {
+  for (const char* key : {"team", "zone"}) {
+    if (dice_.Percent(60)) tags[key] = dice_.Percent(70) ? "x" : "y";
+  }
+}
+
 auto& Workload::Creation(auto& request) {
+  if (dice_.Percent(50)) AddTags(*request.mutable_tags());
   request.set_id(Id());
   request.set_key(Unique("k"));
   if (dice_.Percent(25)) {
     *request.mutable_timeout() = Span(100, 3'000);
   } else if (dice_.Percent(10)) {
-    const auto start = std::chrono::floor<std::chrono::seconds>(kStartOfTest.time_since_epoch());
-    request.mutable_deadline()->set_seconds(start.count() + dice_.Between(0, 20));
+    const auto start = std::chrono::floor<std::chrono::seconds>(cluster_.store_time());
+    request.mutable_deadline()->set_seconds(start.count() + dice_.Between(-2, 10));
   }
   return request;
 }
@@ -93,6 +99,13 @@ void Workload::Fill(v1::StepRequest& step) {
   }
 }
 
+void Workload::Fill(v1::HeartbeatRequest& heartbeat) {
+  heartbeat.set_id(Id());
+  heartbeat.set_create_missing(dice_.Percent(30));
+  if (heartbeat.create_missing() || dice_.Percent(50))
+    *heartbeat.mutable_interval() = Span(100, 2'000);
+}
+
 void Workload::AnswerTask(v1::Operation& operation) {
   const auto task = tasks_.begin() + dice_.Between(0, static_cast<int>(tasks_.size()) - 1);
   if (dice_.Percent(20)) {
@@ -122,7 +135,8 @@ v1::Operation Workload::Operation() {
   if (!tasks_.empty() && dice_.Percent(12)) {
     AnswerTask(operation);
   } else if (roll < 12) {
-    Creation(*operation.mutable_create());
+    v1::CreateRequest& create = Creation(*operation.mutable_create());
+    if (dice_.Percent(40)) *create.mutable_heartbeat() = Span(100, 2'000);
   } else if (roll < 18) {
     *Creation(*operation.mutable_timer()).mutable_after() = Span(0, 2'000);
   } else if (roll < 36) {
@@ -137,6 +151,8 @@ v1::Operation Workload::Operation() {
     Fill(*Settlement(*operation.mutable_reject()).mutable_reason());
   } else if (roll < 89) {
     Fill(*Settlement(*operation.mutable_cancel()).mutable_reason());
+  } else if (roll < 94) {
+    Fill(*operation.mutable_heartbeat());
   } else {
     operation.mutable_get()->set_id(Id());
   }
@@ -148,7 +164,7 @@ v1::LeaseRequest Workload::Lease() {
   request.set_queue(Queue());
   request.set_max_tasks(dice_.Between(1, 2));
   request.set_key(Unique("k"));
-  request.mutable_max_wait()->set_seconds(0);
+  if (dice_.Percent(90)) *request.mutable_max_wait() = Span(0, dice_.Percent(50) ? 0 : 3'000);
   return request;
 }
 

@@ -54,7 +54,7 @@ Connection::Connection(ClientOptions options)
       options_status_(CheckOptions(options_, credentials_)),
       transport_(options_.servers, credentials_),
       session_(transport_, options_),
-      unary_(transport_, options_) {}
+      unary_(transport_, session_, options_) {}
 
 void Connection::Apply(const Operation& operation, Callback<Answer> done, Sending sending) {
   if (!options_status_.ok()) return done(options_status_);

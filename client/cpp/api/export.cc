@@ -31,7 +31,8 @@ void Export::Open() {
   stream_ =
       connection_.transport().Open("Export", {.on_writable = [this] { stream_->WriteLast(""); },
                                               .on_message = on_message,
-                                              .on_end = on_end});
+                                              .on_end = on_end,
+                                              .patience = absl::Seconds(30)});
 }
 
 void Export::Give(absl::StatusOr<Piece> piece) { std::exchange(next_, nullptr)(std::move(piece)); }

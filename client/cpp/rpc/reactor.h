@@ -41,7 +41,7 @@ class Reactor : public std::enable_shared_from_this<Reactor> {
   // any task waits likewise, for a Flush.
   void Post(Owner owner, Task task, bool more_follow);
   void Flush();
-  // Announces the waiting tasks again, as a Post with no `more_follow` would.
+  // Ends the wait of tasks that were posted with `more_follow`, as a Post without it would.
   void Remind();
 
   // Runs `last` on the thread, and drops the owner's tasks and timers. Returns when that is done.

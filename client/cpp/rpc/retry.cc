@@ -10,22 +10,23 @@
 
 namespace promised::remote {
 
-// Time spent on a connection that never came up is part of the outage.
+// Time spent on a connection that never came up, or on a silent one, is part of the outage.
 void RetryState::Note(const StreamEnd& failure) {
-  if (failures_++ == 0) since_ = failure.connected ? SteadyNow() : failure.began;
+  if (failures_++ == 0) since_ = failure.connected ? SteadyNow() - failure.silence : failure.began;
 }
 
 bool RetryState::Exceeds(RetryPolicy policy, const ClientOptions& options,
                          const Transport& transport) const {
   if (policy == RetryPolicy::kEndless && transport.reached_a_server()) return false;
-  return TriedEveryServer(options) && SteadyNow() - since_ >= options.retry_for;
+  return TriedEveryServer(transport) && SteadyNow() - since_ >= options.retry_for;
 }
 
-absl::Duration RetryState::Pause(const ClientOptions& options) const {
+absl::Duration RetryState::Pause(const Transport& transport) const {
   constexpr absl::Duration kFirstPause = absl::Milliseconds(8);
   constexpr std::size_t kMaxDoublings = 5;
-  if (failures_ == 0 || failures_ % options.servers.size() != 0) return absl::ZeroDuration();
-  const std::size_t doublings = std::min(failures_ / options.servers.size() - 1, kMaxDoublings);
+  const std::size_t round = transport.round();
+  if (failures_ == 0 || failures_ % round != 0) return absl::ZeroDuration();
+  const std::size_t doublings = std::min(failures_ / round - 1, kMaxDoublings);
   // Jitter keeps the clients that lost a server together from all reconnecting together.
   thread_local std::minstd_rand random(std::random_device{}());
   return kFirstPause * (1 << doublings) * std::uniform_real_distribution(0.5, 1.0)(random);

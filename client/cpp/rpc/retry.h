@@ -16,20 +16,27 @@ enum class RetryPolicy {
   kEndless,  // The same until a server has been reached, and then for ever.
 };
 
+// A server that has been silent for this long is not waited for past a caller's own bound.
+inline constexpr absl::Duration kLeastSilence = absl::Milliseconds(2'500);
+
 // Counts the failures of one call or one stream since it last made progress.
 class RetryState {
  public:
   void Note(const StreamEnd& failure);
 
-  [[nodiscard]] bool TriedEveryServer(const ClientOptions& options) const {
-    return failures_ >= options.servers.size();
+  [[nodiscard]] bool TriedEveryServer(const Transport& transport) const {
+    return failures_ >= transport.round();
+  }
+  // Whether a bounded call has had its time, if its server has been silent for `quiet`.
+  [[nodiscard]] bool RunsOut(absl::Duration quiet, const ClientOptions& options) const {
+    return (failures_ == 0 ? quiet : SteadyNow() - since_) >= options.retry_for;
   }
 
   [[nodiscard]] bool Exceeds(RetryPolicy policy, const ClientOptions& options,
                              const Transport& transport) const;
 
   // How long to pause before the next try: not at all while this round has servers left.
-  [[nodiscard]] absl::Duration Pause(const ClientOptions& options) const;
+  [[nodiscard]] absl::Duration Pause(const Transport& transport) const;
 
  private:
   absl::Duration since_;

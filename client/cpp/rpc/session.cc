@@ -12,6 +12,12 @@ namespace promised::remote {
 namespace {
 
 constexpr std::size_t kCallOverheadBytes = 256;
+// More than the framing of a call, and of a message with its namespace, can take.
+constexpr std::size_t kCallFramingBytes = 40;
+constexpr std::size_t kMessageFramingBytes = 256;
+// A ping is sent after this much silence. No call has its number.
+constexpr absl::Duration kPingAfter = absl::Seconds(1);
+constexpr std::uint64_t kPingNumber = 0;
 // A message is small enough to stay in the processor's cache, and for the server to work on one
 // while the client works on another.
 constexpr int kMaxBatchCalls = 1000;
@@ -73,7 +79,11 @@ void Session::StopWaiting(std::uint64_t number) {
     const auto at = calls_.find(number);
     if (at == calls_.end()) return;
     Call& call = at->second;
-    if (call.stage == Stage::kSent) stopped_.push_back(number);
+    if (call.stage == Stage::kSent && call.lane == current_) {
+      stopped_.push_back(number);
+    } else if (call.stage == Stage::kSent && call.lease != nullptr) {
+      CloseLane(call.lane);
+    }
     if (call.lease == nullptr) {
       Remove(at);
     } else if (call.sends == 0) {
@@ -87,6 +97,12 @@ void Session::StopWaiting(std::uint64_t number) {
     }
     Advance();
   });
+}
+
+bool Session::Probe() {
+  ping_due_ = true;
+  Advance();
+  return SteadyNow() - heard_at_ < kPingAfter;
 }
 
 std::uint64_t Session::Submit(Call call, bool more_follow) {
@@ -125,59 +141,113 @@ void Session::TakeInbox() {
 }
 
 void Session::Advance() {
-  if (stream_ == nullptr) {
-    if (pausing_ || queued_.empty()) return;
-    stream_ = transport_.Open("Session",
-                              {.on_writable = [this] { Advance(); },
-                               .on_message = [this](const std::string& sent) { OnMessage(sent); },
-                               .on_end = [this](const StreamEnd& end) { OnEnd(end); }});
-    stream_->Read();
-  } else if (stream_->writable()) {
-    if (queued_.empty() && stopped_.empty()) return;
-    google::protobuf::Arena arena;
-    auto& request = *google::protobuf::Arena::CreateMessage<v1::SessionRequest>(&arena);
-    FillRequest(request);
-    if (!request.calls().empty()) stream_->Write(request.SerializeAsString());
+  for (auto next = lanes_.begin(); next != lanes_.end();) {
+    const auto at = next++;
+    if (at->first != current_ && at->second.wait_bytes <= budget_.bytes() / 4) CloseLane(at->first);
+  }
+  if (current_ == 0) {
+    // The current stream is also the one that pings for the others.
+    if (!pausing_ && (!queued_.empty() || !lanes_.empty() || ping_due_)) OpenLane();
+    return;
+  }
+  Lane& lane = lanes_.at(current_);
+  if (!lane.stream->writable() || (queued_.empty() && stopped_.empty() && !ping_due_)) return;
+  google::protobuf::Arena arena;
+  auto& request = *google::protobuf::Arena::CreateMessage<v1::SessionRequest>(&arena);
+  const bool has_room = FillRequest(lane, request);
+  if (!request.calls().empty()) {
+    constexpr std::size_t kPrefixBytes = 5;
+    const std::string message = request.SerializeAsString();
+    lane.bytes += kPrefixBytes + message.size();
+    lane.stream->Write(message);
+  } else if (!has_room && operations_in_flight_ == 0) {
+    // A lease that was to be stopped must be answered, so it is sent again.
+    if (!stopped_.empty()) CloseLane(current_);
+    current_ = 0;
+    stopped_.clear();
+    ping_due_ = false;
+    Advance();
   }
 }
 
-// `request` is on an arena, so it can borrow the operations and will not free them.
-void Session::FillRequest(v1::SessionRequest& request) {
+void Session::OpenLane() {
+  const std::uint32_t lane = current_ = ++lanes_opened_;
+  std::unique_ptr<Stream>& stream = lanes_[lane].stream;
+  stream = transport_.Open(
+      "Session", {.on_writable = [this] { Advance(); },
+                  .on_message = [this, lane](const std::string& sent) { OnMessage(lane, sent); },
+                  .on_end = [this, lane](const StreamEnd& end) { OnLaneEnd(lane, end); },
+                  .on_quiet = [this, lane](absl::Duration quiet) { OnQuiet(lane, quiet); }});
+  stream->Read();
+}
+
+void Session::CloseLane(std::uint32_t number) {
+  if (lanes_.extract(number).mapped().wait_bytes == 0) return;
+  for (auto& [call_number, call] : calls_) {
+    if (call.stage != Stage::kSent || call.lane != number) continue;
+    call.stage = Stage::kQueued;
+    queued_.push_back(call_number);
+  }
+}
+
+bool Session::FillRequest(Lane& lane, v1::SessionRequest& request) {
   request.set_namespace_(options_.namespace_name);
-  const auto full = [&] { return request.calls_size() == kMaxBatchCalls; };
   std::size_t bytes = 0;
-  for (; !queued_.empty() && !full(); queued_.pop_front()) {
-    // Stops go first, since they make room on the server for the waits behind them.
-    if (!stopped_.empty()) break;
+  // A stream takes its first call whatever the size, since the budget is only a guess.
+  const auto fits = [&](std::size_t more) {
+    return lane.calls == 0 ||
+           lane.bytes + kMessageFramingBytes + bytes + more + kCallFramingBytes <= budget_.bytes();
+  };
+  const auto add = [&](std::uint64_t number, std::size_t more) -> v1::Call& {
+    bytes += more + kCallFramingBytes;
+    v1::Call& sent = *request.add_calls();
+    sent.set_number(number);
+    return sent;
+  };
+  if (ping_due_) {
+    if (lane.bytes > 0 && !fits(0)) return false;
+    add(kPingNumber, 0).mutable_ping();
+    ping_due_ = false;
+  }
+  // Stops go first, since they make room on the server for the waits behind them.
+  for (; !stopped_.empty(); stopped_.pop_back()) {
+    if (request.calls_size() == kMaxBatchCalls) return true;
+    if (!fits(0)) return false;
+    add(stopped_.back(), 0).mutable_stop_waiting();
+  }
+  for (; !queued_.empty() && request.calls_size() < kMaxBatchCalls; queued_.pop_front()) {
     const auto at = calls_.find(queued_.front());
     if (at == calls_.end()) continue;
-    Call& call = at->second;
+    const Call& call = at->second;
+    if (!fits(call.bytes)) return false;
     if (!HasRoomFor(call) || (bytes > 0 && bytes + call.bytes > kMaxBatchBytes)) break;
-    bytes += call.bytes;
-    call.stage = Stage::kSent;
-    ++call.sends;
-    v1::Call& sent = *request.add_calls();
-    sent.set_number(at->first);
-    if (call.operation != nullptr) {
-      sent.unsafe_arena_set_allocated_operation(const_cast<v1::Operation*>(call.operation.get()));
-      ++operations_in_flight_;
-      bytes_in_flight_ += call.bytes;
-      continue;
-    }
-    if (call.lease != nullptr) {
-      *sent.mutable_lease() = *call.lease;
-      continue;
-    }
-    *sent.mutable_wait() = *call.wait;
-    if (call.wait->has_max_wait()) {
-      *sent.mutable_wait()->mutable_max_wait() =
-          api::ToMessage(std::max(call.wait_until - SteadyNow(), absl::ZeroDuration()));
-    }
+    AddCall(at, lane, add(at->first, call.bytes));
   }
-  for (; !stopped_.empty() && !full(); stopped_.pop_back()) {
-    v1::Call& sent = *request.add_calls();
-    sent.set_number(stopped_.back());
-    sent.mutable_stop_waiting();
+  return true;
+}
+
+// `sent` is on an arena, so it can borrow the operation and will not free it.
+void Session::AddCall(Calls::iterator at, Lane& lane, v1::Call& sent) {
+  Call& call = at->second;
+  call.stage = Stage::kSent;
+  call.lane = current_;
+  ++call.sends;
+  ++lane.calls;
+  if (call.operation != nullptr) {
+    sent.unsafe_arena_set_allocated_operation(const_cast<v1::Operation*>(call.operation.get()));
+    ++operations_in_flight_;
+    bytes_in_flight_ += call.bytes;
+    return;
+  }
+  lane.wait_bytes += call.bytes + kCallFramingBytes;
+  if (call.lease != nullptr) {
+    *sent.mutable_lease() = *call.lease;
+    return;
+  }
+  *sent.mutable_wait() = *call.wait;
+  if (call.wait->has_max_wait()) {
+    *sent.mutable_wait()->mutable_max_wait() =
+        api::ToMessage(std::max(call.wait_until - SteadyNow(), absl::ZeroDuration()));
   }
 }
 
@@ -187,21 +257,39 @@ bool Session::HasRoomFor(const Call& call) const {
           bytes_in_flight_ + call.bytes <= kMaxBytesInFlight);
 }
 
-void Session::OnMessage(const std::string& message) {
+void Session::OnMessage(std::uint32_t lane, const std::string& message) {
+  heard_at_ = SteadyNow();
+  Stream& stream = *lanes_.at(lane).stream;
   v1::SessionResponse response;
-  if (!response.ParseFromString(message)) return OnEnd(stream_->Cut(GarbledResponseError()));
+  if (!response.ParseFromString(message)) return OnEnd(stream.Cut(GarbledResponseError()));
   for (v1::Reply& reply : *response.mutable_replies()) {
     const auto at = calls_.find(reply.number());
     if (at == calls_.end() || at->second.stage != Stage::kSent) continue;
     // The whole stream is restarted, because resending this call alone would put it behind calls
     // that were made after it.
     if (reply.answer().error().code() == static_cast<int>(absl::StatusCode::kUnavailable)) {
-      return OnEnd(stream_->Cut(StatusOf(reply.answer().error())));
+      return OnEnd(stream.Cut(StatusOf(reply.answer().error())));
     }
     progressed_ = true;
     OnReply(at, reply);
   }
-  stream_->Read();
+  stream.Read();
+  Advance();
+}
+
+void Session::OnQuiet(std::uint32_t lane, absl::Duration quiet) {
+  Stream& stream = *lanes_.at(lane).stream;
+  if (lane != current_ || calls_.empty()) return stream.ExcuseSilence();
+  const auto out_of_time = [&, now = SteadyNow()](const auto& entry) {
+    const Call& call = entry.second;
+    return now >= call.wait_until ||
+           (call.policy == RetryPolicy::kBounded && call.retries.RunsOut(quiet, options_));
+  };
+  if (quiet >= kLeastSilence && std::ranges::any_of(calls_, out_of_time)) {
+    return OnEnd(stream.CutForSilence());
+  }
+  if (quiet != kPingAfter) return;
+  ping_due_ = true;
   Advance();
 }
 
@@ -224,6 +312,7 @@ void Session::OnReply(Calls::iterator at, v1::Reply& reply) {
 }
 
 void Session::RetryLater(std::uint64_t number, Call& call) {
+  lanes_.at(call.lane).wait_bytes -= call.bytes + kCallFramingBytes;
   call.stage = Stage::kDelayed;
   delayed_.push_back(number);
   if (delayed_.size() > 1) return;
@@ -238,12 +327,42 @@ void Session::RetryLater(std::uint64_t number, Call& call) {
   });
 }
 
-void Session::OnEnd(const StreamEnd& end) {
-  stream_ = nullptr;
+void Session::OnLaneEnd(std::uint32_t lane, const StreamEnd& end) {
+  if (lane != current_) {
+    CloseLane(lane);
+    return Advance();
+  }
+  const bool alone = lanes_.at(lane).calls == 1;
+  const bool learned = budget_.Learn(end, lanes_.at(lane).bytes);
+  if (end.too_large && alone) {
+    const auto at = std::ranges::find_if(calls_, [lane](const auto& entry) {
+      return entry.second.stage == Stage::kSent && entry.second.lane == lane;
+    });
+    if (at != calls_.end()) Remove(at)(end.status);
+  } else if (!learned) {
+    return OnEnd(end);
+  }
+  Restart();
+  Advance();
+}
+
+void Session::Restart() {
+  lanes_.clear();
+  ping_due_ = false;
+  current_ = 0;
   queued_.clear();
   stopped_.clear();
   operations_in_flight_ = 0;
   bytes_in_flight_ = 0;
+  for (auto& [number, call] : calls_) {
+    if (call.stage == Stage::kDelayed) continue;
+    call.stage = Stage::kQueued;
+    queued_.push_back(number);
+  }
+}
+
+void Session::OnEnd(const StreamEnd& end) {
+  Restart();
   for (auto next = calls_.begin(); next != calls_.end();) {
     const auto at = next++;
     if (absl::Status error = ErrorAfter(at->second, end); !error.ok()) {
@@ -251,18 +370,16 @@ void Session::OnEnd(const StreamEnd& end) {
       const bool sent = at->second.sends > (absl::IsUnauthenticated(error) ? 1 : 0);
       if (IsWrite(at->second.operation)) error = WithWriteOutcome(error, sent);
       Remove(at)(std::move(error));
-    } else if (at->second.stage != Stage::kDelayed) {
-      at->second.stage = Stage::kQueued;
-      queued_.push_back(at->first);
     }
   }
+  std::erase_if(queued_, [this](std::uint64_t number) { return !calls_.contains(number); });
 
   const bool progressed = std::exchange(progressed_, false);
   if (progressed || (end.connected && SteadyNow() - end.began > kHealthyStreamAge)) retries_ = {};
   if (progressed && end.status.ok()) return Advance();
   retries_.Note(end);
   pausing_ = true;
-  transport_.After(retries_.Pause(options_), [this] {
+  transport_.After(retries_.Pause(transport_), [this] {
     pausing_ = false;
     Advance();
   });
@@ -277,7 +394,7 @@ absl::Status Session::ErrorAfter(Call& call, const StreamEnd& end) {
   if (progressed_) call.retries = {};
   if (progressed_ && end.status.ok()) return absl::OkStatus();
   call.retries.Note(end);
-  const bool overdue = SteadyNow() >= call.wait_until && call.retries.TriedEveryServer(options_);
+  const bool overdue = SteadyNow() >= call.wait_until && call.retries.TriedEveryServer(transport_);
   if (overdue || call.retries.Exceeds(call.policy, options_, transport_)) {
     return GiveUp(end, options_);
   }
@@ -285,6 +402,9 @@ absl::Status Session::ErrorAfter(Call& call, const StreamEnd& end) {
 }
 
 Session::Replied Session::Remove(Calls::iterator at) {
+  if (const Call& call = at->second; call.operation == nullptr && call.stage == Stage::kSent) {
+    lanes_.at(call.lane).wait_bytes -= call.bytes + kCallFramingBytes;
+  }
   Replied done = std::move(at->second.done);
   queued_bytes_ -= at->second.bytes + kCallOverheadBytes;
   calls_.erase(at);

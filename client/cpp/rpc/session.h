@@ -11,6 +11,7 @@
 
 #include "client/cpp/rpc/callback.h"
 #include "client/cpp/rpc/retry.h"
+#include "client/cpp/rpc/stream_budget.h"
 #include "client/cpp/rpc/transport.h"
 #include "core/checks/mutex.h"
 #include "promised/client_options.h"
@@ -30,6 +31,10 @@ namespace promised::remote {
 //          a second later
 //
 // Calls are numbered as they come, and a new stream sends them again in that order.
+//
+// If a proxy limits what one stream may carry, a new stream takes over from one that is full, once
+// its operations have been answered. The old stream's waits are sent again if they are few.
+// Otherwise it stays open for them.
 class Session {
  public:
   // The reply is the callback's to take apart, until it returns.
@@ -51,6 +56,10 @@ class Session {
   // may already have been given tasks.
   void StopWaiting(std::uint64_t number);
 
+  // For the transport's thread. Pings the server, and returns whether it has been heard from
+  // lately.
+  bool Probe();
+
  private:
   enum class Stage : std::uint8_t { kQueued, kSent, kDelayed };
 
@@ -66,21 +75,39 @@ class Session {
     absl::Duration wait_until = absl::InfiniteDuration();
     RetryState retries;
     std::uint32_t sends = 0;
+    std::uint32_t lane = 0;  // The one that it was last sent on.
     Stage stage = Stage::kQueued;
   };
   using Calls = std::map<std::uint64_t, Call>;
+
+  // A stream, and what has been sent on it.
+  struct Lane {
+    std::unique_ptr<Stream> stream;
+    std::size_t bytes = 0;
+    std::size_t calls = 0;
+    std::size_t wait_bytes = 0;  // Of the waits and leases that are still open.
+  };
 
   std::uint64_t Submit(Call call, bool more_follow);
   void TakeInbox();
 
   // Opens a stream if there is work and none is open, or writes the next message if it can.
   void Advance();
-  void FillRequest(v1::SessionRequest& request);
+  void OpenLane();
+  // Returns false if it stopped because the lane is full.
+  bool FillRequest(Lane& lane, v1::SessionRequest& request);
+  void AddCall(Calls::iterator at, Lane& lane, v1::Call& sent);
   bool HasRoomFor(const Call& call) const;
+  // Closes a stream, and queues its waits again.
+  void CloseLane(std::uint32_t number);
 
-  void OnMessage(const std::string& message);
+  void OnMessage(std::uint32_t lane, const std::string& message);
+  void OnQuiet(std::uint32_t lane, absl::Duration quiet);
   void OnReply(Calls::iterator at, v1::Reply& reply);
   void RetryLater(std::uint64_t number, Call& call);
+  void OnLaneEnd(std::uint32_t lane, const StreamEnd& end);
+  // Closes every stream, and queues all that is unanswered in its first order.
+  void Restart();
   void OnEnd(const StreamEnd& end);
   absl::Status ErrorAfter(Call& call, const StreamEnd& end);
 
@@ -101,7 +128,12 @@ class Session {
   std::vector<std::uint64_t> delayed_;
   std::vector<std::uint64_t> stopped_;  // Waits and leases that the server still holds.
 
-  std::unique_ptr<Stream> stream_;
+  std::map<std::uint32_t, Lane> lanes_;
+  std::uint32_t current_ = 0;  // The lane that takes new calls; zero if there is none.
+  std::uint32_t lanes_opened_ = 0;
+  StreamBudget budget_;
+  bool ping_due_ = false;
+  absl::Duration heard_at_ = -absl::InfiniteDuration();
   std::size_t operations_in_flight_ = 0;
   std::size_t bytes_in_flight_ = 0;
   bool progressed_ = false;  // Whether this stream has given a reply.

@@ -3,12 +3,17 @@
 #include <grpcpp/create_channel.h>
 #include <grpcpp/generic/generic_stub.h>
 
+#include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <unordered_set>
 #include <utility>
 
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
 #include "client/cpp/rpc/reactor.h"
+#include "client/cpp/rpc/server_list.h"
+#include "proto/rules/duration.h"
 #include "proto/rules/limits.h"
 
 namespace promised::remote {
@@ -20,7 +25,14 @@ constexpr int kPingTimeoutMs = 3000;
 // A frozen server's kernel still accepts connections, so the handshake needs a limit of its own.
 constexpr int kConnectTimeoutMs = 3000;
 
-std::shared_ptr<grpc::Channel> MakeChannel(const std::string& address,
+// Silence is counted in ticks, so that a client which was itself frozen does not blame the server.
+constexpr absl::Duration kQuietTick = absl::Milliseconds(500);
+constexpr int kMostPatienceFactor = 8;
+constexpr absl::Duration kPatienceMemory = absl::Minutes(1);
+// While a message is being written, a tick is excused for each this many of its bytes.
+constexpr std::size_t kSlowBytesPerTick = std::size_t{128} * 1024;
+
+std::shared_ptr<grpc::Channel> MakeChannel(const ServerList& servers,
                                            const std::optional<Credentials::Tls>& tls) {
   grpc::ChannelArguments arguments;
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, kPingIntervalMs);
@@ -35,8 +47,11 @@ std::shared_ptr<grpc::Channel> MakeChannel(const std::string& address,
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   arguments.SetInt(GRPC_ARG_ENABLE_CHANNELZ, 0);
   arguments.SetMaxReceiveMessageSize(api::kMaxResponseBytes);
+  const std::string target = servers.Target();
+  // The certificate must be for the name, whichever of its addresses is used.
+  if (target.starts_with("ipv")) arguments.SetString(GRPC_ARG_DEFAULT_AUTHORITY, servers.name());
   return grpc::CreateCustomChannel(
-      address.starts_with("unix:") ? address : "dns:///" + address,
+      target,
       tls ? grpc::SslCredentials({tls->roots, tls->key, tls->certificate})
           : grpc::InsecureChannelCredentials(),
       arguments);
@@ -64,28 +79,37 @@ class Transport::Impl {
   Reactor& reactor() { return *reactor_; }
   bool stopped() const { return stopped_; }
   bool reached_a_server() const { return reached_a_server_; }
+  const ServerList& servers() const { return servers_; }
 
  private:
   friend class Stream::Call;
 
   const std::shared_ptr<grpc::Channel>& channel() {
-    if (!channel_)
-      channel_ = MakeChannel(servers_[failovers_ % servers_.size()], credentials_.CurrentTls());
+    if (!channel_) channel_ = MakeChannel(servers_, credentials_.CurrentTls());
     return channel_;
   }
 
   // Streams that fail together move the transport on only once.
-  void FailOver(std::uint64_t failovers_at_start) {
-    if (failovers_at_start != failovers_) return;
-    ++failovers_;
+  void FailOver(std::uint64_t failovers_at_start, const std::string& peer) {
+    if (failovers_at_start != servers_.failovers()) return;
+    servers_.FailOver(peer);
     channel_ = nullptr;
   }
 
-  const std::vector<std::string> servers_;
+  void KeepTicking();
+  int patience_factor() const { return SteadyNow() < patient_until_ ? patience_factor_ : 1; }
+  void GrowPatience() {
+    patience_factor_ = std::min(2 * patience_factor(), kMostPatienceFactor);
+    patient_until_ = SteadyNow() + kPatienceMemory;
+  }
+
+  ServerList servers_;
   Credentials& credentials_;
   const std::shared_ptr<Reactor> reactor_ = Reactor::ForThisThread();
   std::shared_ptr<grpc::Channel> channel_;
-  std::uint64_t failovers_ = 0;
+  bool ticking_ = false;
+  int patience_factor_ = 1;
+  absl::Duration patient_until_;
   bool reached_a_server_ = false;
   std::atomic<bool> stopped_ = false;
   std::unordered_set<Stream::Call*> open_;  // Those that have not been abandoned.
@@ -106,6 +130,7 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
                .PrepareCall(&context_, std::string("/promised.v1.PromiseService/") + method,
                             &transport_.reactor_->queue());
     transport_.open_.insert(this);
+    transport_.KeepTicking();
     rpc_->StartCall(Begin(started_));
   }
 
@@ -117,6 +142,7 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
     if (last) options.set_last_message();
     writing_ = true;
     write_closed_ = last;
+    excused_ticks_ = message.size() / kSlowBytesPerTick;
     rpc_->Write(grpc::ByteBuffer(&slice, 1), options, Begin(written_));
   }
 
@@ -134,8 +160,38 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
 
   StreamEnd End(absl::Status status) {
     StreamEnd end{std::move(status), connected_, began_};
-    if (end.transient()) transport_.FailOver(failovers_at_start_);
+    if (absl::StrContains(end.status.message(), "http2 header with status: 413")) {
+      end.too_large = true;
+      end.status = absl::InvalidArgumentError(
+          "a proxy in front of the server refused the request as too large (HTTP 413); in nginx, "
+          "raise client_max_body_size");
+    }
+    if (end.transient())
+      transport_.FailOver(failovers_at_start_, connected_ ? context_.peer() : "");
     return end;
+  }
+
+  StreamEnd CutForSilence() {
+    Abandon();
+    StreamEnd end = End(absl::UnavailableError(
+        absl::StrCat("it has been silent for ", api::FormatDuration(quiet_))));
+    end.silence = quiet_;
+    return end;
+  }
+
+  void ExcuseSilence() { quiet_ = absl::ZeroDuration(); }
+
+  void Tick() {
+    if (abandoned_ || !connected_ || !reading_ || ended_) return;
+    if (writing_ && excused_ticks_ > 0) {
+      --excused_ticks_;
+      return;
+    }
+    quiet_ += kQuietTick;
+    if (handlers_.on_quiet) handlers_.on_quiet(quiet_);
+    if (abandoned_ || quiet_ < handlers_.patience * transport_.patience_factor()) return;
+    if (failovers_at_start_ == transport_.servers_.failovers()) transport_.GrowPatience();
+    handlers_.on_end(CutForSilence());
   }
 
  private:
@@ -179,6 +235,7 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
       message.append(reinterpret_cast<const char*>(slice.begin()), slice.size());
     }
     incoming_.Clear();
+    ExcuseSilence();
     reading_ = false;
     handlers_.on_message(message);
   }
@@ -196,7 +253,7 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
   Transport::Impl& transport_;  // It may be gone once the call is abandoned.
   Handlers handlers_;
   const absl::Duration began_ = SteadyNow();
-  const std::uint64_t failovers_at_start_ = transport_.failovers_;
+  const std::uint64_t failovers_at_start_ = transport_.servers_.failovers();
 
   grpc::ClientContext context_;
   std::unique_ptr<grpc::GenericClientAsyncReaderWriter> rpc_;
@@ -210,6 +267,8 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
 
   int operations_ = 0;
   std::shared_ptr<Call> busy_;  // This call, while it has an operation on the queue.
+  absl::Duration quiet_;
+  std::size_t excused_ticks_ = 0;
   bool connected_ = false;
   bool reading_ = false;
   bool writing_ = false;
@@ -217,6 +276,19 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
   bool ended_ = false;
   bool abandoned_ = false;
 };
+
+void Transport::Impl::KeepTicking() {
+  if (open_.empty() || std::exchange(ticking_, true)) return;
+  reactor_->After(this, kQuietTick, [this] {
+    std::vector<std::shared_ptr<Stream::Call>> calls;
+    calls.reserve(open_.size());
+    for (Stream::Call* call : open_) calls.push_back(call->shared_from_this());
+    ticking_ = false;
+    KeepTicking();
+    // A handler may destroy the transport, which abandons every call.
+    for (const std::shared_ptr<Stream::Call>& call : calls) call->Tick();
+  });
+}
 
 void Transport::Impl::Stop() {
   if (stopped_) return;
@@ -237,6 +309,9 @@ StreamEnd Stream::Cut(absl::Status status) {
   return call_->End(std::move(status));
 }
 
+StreamEnd Stream::CutForSilence() { return call_->CutForSilence(); }
+void Stream::ExcuseSilence() { call_->ExcuseSilence(); }
+
 Transport::Transport(std::vector<std::string> servers, Credentials& credentials)
     : impl_(std::make_unique<Impl>(std::move(servers), credentials)) {}
 
@@ -255,6 +330,8 @@ void Transport::After(absl::Duration delay, Task task) {
 }
 
 bool Transport::reached_a_server() const { return impl_->reached_a_server(); }
+
+std::size_t Transport::round() const { return impl_->servers().round(); }
 
 std::unique_ptr<Stream> Transport::Open(const char* method, Stream::Handlers handlers) {
   auto call = std::make_shared<Stream::Call>(*impl_, std::move(handlers));

@@ -26,6 +26,8 @@ struct StreamEnd {
   absl::Status status;
   bool connected = false;  // If not, nothing was sent.
   absl::Duration began;    // By SteadyNow.
+  absl::Duration silence;  // How long a message had been awaited, if the client gave up on it.
+  bool too_large = false;  // A proxy refused the request for its size.
 };
 
 // One call of any shape, for the transport's thread. Destroying it cancels the call and silences
@@ -36,6 +38,11 @@ class Stream {
     absl::AnyInvocable<void()> on_writable;  // Once connected, and after each Write but the last.
     absl::AnyInvocable<void(const std::string&)> on_message;
     absl::AnyInvocable<void(const StreamEnd&)> on_end;
+    // If set, it is called twice a second with how long a Read has gone unanswered.
+    absl::AnyInvocable<void(absl::Duration)> on_quiet;
+    // A proxy answers HTTP/2's pings for a frozen server, so a stream also ends once a Read has
+    // waited this long. A slow link looks the same, so each such end doubles the time for a while.
+    absl::Duration patience = absl::Seconds(4);
   };
   class Call;
 
@@ -55,6 +62,10 @@ class Stream {
 
   // Ends the stream now, as if the server had failed it with `status`. No handler is called.
   StreamEnd Cut(absl::Status status);
+  // The same, with a status that says how long the server has been silent.
+  StreamEnd CutForSilence();
+  // The silence so far means nothing, since no message was due.
+  void ExcuseSilence();
 
  private:
   std::shared_ptr<Call> call_;
@@ -87,6 +98,8 @@ class Transport {
 
   // Whether any stream has ever connected.
   [[nodiscard]] bool reached_a_server() const;
+  // After this many failures in a row, every server has been tried.
+  [[nodiscard]] std::size_t round() const;
 
  private:
   std::unique_ptr<Impl> impl_;

@@ -4,6 +4,13 @@
 
 namespace promised::remote {
 
+namespace {
+
+// A proxy may have sent the session to another server than this call, so its word has a limit.
+constexpr absl::Duration kLongestUnary = absl::Seconds(30);
+
+}  // namespace
+
 void UnaryCaller::Read(const char* method, std::string request, RetryPolicy policy,
                        Callback<std::string> done) {
   transport_.Post(
@@ -29,8 +36,21 @@ void UnaryCaller::StartQueued() {
                              call->response = response;
                              call->stream->Read();
                            },
-                       .on_end = [this, call](const StreamEnd& end) { OnEnd(call, end); }});
+                       .on_end = [this, call](const StreamEnd& end) { OnEnd(call, end); },
+                       .on_quiet = [this, call](absl::Duration quiet) { OnQuiet(call, quiet); }});
+    call->sent_at = SteadyNow();
     call->stream->Read();
+  }
+}
+
+void UnaryCaller::OnQuiet(Place call, absl::Duration quiet) {
+  if (quiet >= absl::Seconds(1) && SteadyNow() - call->sent_at < kLongestUnary &&
+      session_.Probe()) {
+    return call->stream->ExcuseSilence();
+  }
+  if (quiet >= kLeastSilence && call->policy == RetryPolicy::kBounded &&
+      call->retries.RunsOut(quiet, options_)) {
+    OnEnd(call, call->stream->CutForSilence());
   }
 }
 
@@ -41,7 +61,7 @@ void UnaryCaller::OnEnd(Place call, const StreamEnd& end) {
   --running_;
   call->retries.Note(end);
   if (end.transient() && !call->retries.Exceeds(call->policy, options_, transport_)) {
-    transport_.After(call->retries.Pause(options_), [this, call] { Enqueue(call); });
+    transport_.After(call->retries.Pause(transport_), [this, call] { Enqueue(call); });
   } else {
     if (end.status.ok()) {
       call->done(std::move(call->response));

@@ -7,6 +7,7 @@
 
 #include "client/cpp/rpc/callback.h"
 #include "client/cpp/rpc/retry.h"
+#include "client/cpp/rpc/session.h"
 #include "client/cpp/rpc/transport.h"
 #include "promised/client_options.h"
 
@@ -16,8 +17,9 @@ namespace promised::remote {
 // caller has only a few outstanding, which bounds the queue.
 class UnaryCaller {
  public:
-  UnaryCaller(Transport& transport, const ClientOptions& options)
-      : transport_(transport), options_(options) {}
+  // `session` tells a server that is slow from one that is silent.
+  UnaryCaller(Transport& transport, Session& session, const ClientOptions& options)
+      : transport_(transport), session_(session), options_(options) {}
 
   // Takes and gives serialized messages. Any thread.
   void Read(const char* method, std::string request, RetryPolicy policy,
@@ -32,14 +34,17 @@ class UnaryCaller {
     RetryState retries;
     std::unique_ptr<Stream> stream;
     std::string response;
+    absl::Duration sent_at;
   };
   using Place = std::list<Call>::iterator;
 
   void Enqueue(Place call);
   void StartQueued();
+  void OnQuiet(Place call, absl::Duration quiet);
   void OnEnd(Place call, const StreamEnd& end);
 
   Transport& transport_;
+  Session& session_;
   const ClientOptions& options_;
   std::list<Call> calls_;
   std::deque<Place> queued_;

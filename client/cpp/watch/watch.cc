@@ -58,7 +58,9 @@ void Watch::Open() {
   stream_ = connection_.transport().Open(
       "Watch", {.on_writable = [this] { stream_->WriteLast(request_.SerializeAsString()); },
                 .on_message = [this](const std::string& message) { OnMessage(message); },
-                .on_end = [this](const StreamEnd& end) { OnEnd(end); }});
+                .on_end = [this](const StreamEnd& end) { OnEnd(end); },
+                // A quiet watch gets a mark every five seconds.
+                .patience = absl::Seconds(8)});
   Deliver();
 }
 
@@ -87,7 +89,7 @@ void Watch::OnEnd(const StreamEnd& end) {
   if (retries_.Exceeds(RetryPolicy::kEndless, connection_.options(), connection_.transport())) {
     return Finish(GiveUp(end, connection_.options()));
   }
-  connection_.transport().After(retries_.Pause(connection_.options()),
+  connection_.transport().After(retries_.Pause(connection_.transport()),
                                 [self = shared_from_this()] { self->Open(); });
 }
 

@@ -17,7 +17,7 @@
 #include "client/promisectl/commands/commands.h"
 #include "client/promisectl/format/output.h"
 #include "client/promisectl/input/invocation.h"
-#include "client/promisectl/process/descriptor.h"
+#include "core/checks/descriptor.h"
 #include "core/checks/status_macros.h"
 #include "proto/json/token_file.h"
 #include "proto/json/writer.h"

@@ -36,7 +36,7 @@ absl::StatusOr<Answer> ApplyThroughOutages(const BlockingClient& client,
 ExitCode ReportOutcome(const Invocation& invocation, const Answer& answer) {
   if (answer.promise.state() != PromiseState::kRejected) return ReportWrite(invocation, answer);
   if (invocation.json()) PrintLine(answer.ToJson());
-  Complain(DescribeRejection(answer.promise));
+  Complain(DescribeRejection(answer.promise, ErrorsAreTerminal()));
   return ExitCodeFor(answer.promise.cause());
 }
 

@@ -16,7 +16,7 @@
 #include "client/promisectl/format/output.h"
 #include "client/promisectl/format/progress_line.h"
 #include "client/promisectl/input/invocation.h"
-#include "client/promisectl/process/descriptor.h"
+#include "core/checks/descriptor.h"
 #include "client/promisectl/process/stop_signals.h"
 #include "core/checks/status_macros.h"
 #include "proto/rules/random_id.h"

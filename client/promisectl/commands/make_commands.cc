@@ -190,7 +190,7 @@ std::vector<Command> MakeCommands() {
       JoinCommand(Kind::kAll, "Join promises: every value, or the first rejection",
                   "promisectl all order/42/paid order/42/packed --id order/42/ready --create"),
       JoinCommand(Kind::kRace, "Join promises: the first to settle",
-                  "promisectl race approval \"$(promisectl timer --after 24h)\" --create"),
+                  "promisectl race approval refusal --create --timeout 24h"),
       JoinCommand(Kind::kAny, "Join promises: the first to fulfil, or every reason",
                   "promisectl any mirror/eu mirror/us --create --cancel-losers"),
       JoinCommand(Kind::kAllSettled, "Join promises: every outcome",

@@ -25,7 +25,7 @@ namespace {
 Result RunGet(Invocation& invocation) {
   PROMISED_ASSIGN_OR_RETURN(const Snapshot promise,
                             invocation.client().Get(invocation.arguments().operands[0]));
-  Print(invocation.json() ? promise.ToJson() + "\n" : DescribeInFull(promise));
+  Print(invocation.json() ? promise.ToJson() + "\n" : DescribeInFull(promise, OutputIsTerminal()));
   const std::optional<StepDetail> step = promise.step();
   if (invocation.json() || !step || step->stage != StepStage::kQueued) return ExitCode::kDone;
   PROMISED_ASSIGN_OR_RETURN(const Explanation explanation,
@@ -41,6 +41,21 @@ absl::StatusOr<PromiseState> ReadState(const std::string& name) {
   if (!state.ok())
     return absl::InvalidArgumentError(absl::StrCat("--state: ", state.status().message()));
   return remote::FromMessage(*state);
+}
+
+// A namespace needs no creating, so a misspelt one is merely empty.
+void HintAtNamespace(Invocation& invocation) {
+  const absl::StatusOr<ServerStatus> status = invocation.client().Status();
+  if (!status.ok() || status->revision > 0 || status->pending > 0 || status->namespaces.empty()) {
+    return;
+  }
+  constexpr std::size_t kMostNames = 10;
+  const std::vector<std::string>& names = status->namespaces;
+  const std::size_t shown = std::min(names.size(), kMostNames);
+  Complain(absl::StrCat("there is no namespace ", api::Quote(invocation.options().namespace_name),
+                        "; the server has ",
+                        absl::StrJoin(names.begin(), names.begin() + shown, ", "),
+                        shown < names.size() ? " and more" : ""));
 }
 
 Result RunList(Invocation& invocation) {
@@ -60,7 +75,9 @@ Result RunList(Invocation& invocation) {
         return true;
       });
   if (!listed.ok()) return listed.status();
-  if (needs_heading) PrintLine(TableHeading());
+  if (!needs_heading) return ExitCode::kDone;
+  PrintLine(TableHeading());
+  if (*listed == 0) HintAtNamespace(invocation);
   return ExitCode::kDone;
 }
 
@@ -96,9 +113,13 @@ Result RunWatch(Invocation& invocation) {
 
 Result RunStatus(Invocation& invocation) {
   PROMISED_ASSIGN_OR_RETURN(const ServerStatus status, invocation.client().Status());
+  const auto verdict = [&status]() -> Result {
+    if (status.not_ready.empty()) return ExitCode::kDone;
+    return absl::UnavailableError("the server is not ready: " + status.not_ready);
+  };
   if (invocation.json()) {
     PrintLine(status.json);
-    return ExitCode::kDone;
+    return verdict();
   }
   const auto print = [](const std::string& name, const absl::AlphaNum& value) {
     constexpr std::size_t kColumn = 17;
@@ -115,7 +136,7 @@ Result RunStatus(Invocation& invocation) {
   print("waits", status.waits);
   if (!status.namespaces.empty()) print("namespaces", absl::StrJoin(status.namespaces, " "));
   for (const QueueStatus& queue : status.queues) print("queue", DescribeQueue(queue));
-  return ExitCode::kDone;
+  return verdict();
 }
 
 }  // namespace

@@ -60,7 +60,7 @@ Result WaitAndPrint(Invocation& invocation, const std::string& id, const WaitOpt
   PROMISED_ASSIGN_OR_RETURN(const Snapshot promise, WaitWithProgress(invocation, id, options));
   if (invocation.json()) PrintLine(promise.ToJson());
   if (promise.state() == PromiseState::kRejected) {
-    Complain(DescribeRejection(promise));
+    Complain(DescribeRejection(promise, ErrorsAreTerminal()));
     return ExitCodeFor(promise.cause());
   }
   if (!invocation.json()) PrintValue(promise.value());

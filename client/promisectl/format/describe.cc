@@ -75,6 +75,13 @@ std::string Preview(const Value& value) {
   return std::string(api::CutAtCharacter(json, kSummaryBytes)) + "...";
 }
 
+std::string Excerpt(std::string text, bool for_terminal) {
+  constexpr std::size_t kMostBytes = 2'000;
+  if (!for_terminal || text.size() <= kMostBytes) return text;
+  return absl::StrCat(std::string(api::CutAtCharacter(text, kMostBytes)), "... (", text.size(),
+                      " bytes; get --json prints all)");
+}
+
 }  // namespace
 
 std::string Summary(const Snapshot& promise) {
@@ -90,7 +97,7 @@ std::string Summary(const Snapshot& promise) {
   return absl::StrJoin(parts, " ");
 }
 
-std::string DescribeRejection(const Snapshot& promise) {
+std::string DescribeRejection(const Snapshot& promise, bool for_terminal) {
   std::string text = api::Quote(promise.id()) + " was rejected";
   if (promise.cause() != Cause::kRejected) {
     absl::StrAppend(&text, " (", std::string(Name(promise.cause())), ")");
@@ -102,10 +109,11 @@ std::string DescribeRejection(const Snapshot& promise) {
   if (reason.form() == Value::Form::kNone) return text;
   return absl::StrCat(
       text, ": ",
-      reason.form() == Value::Form::kText ? std::string(reason.data()) : reason.ToJson());
+      Excerpt(reason.form() == Value::Form::kText ? std::string(reason.data()) : reason.ToJson(),
+              for_terminal));
 }
 
-std::string DescribeInFull(const Snapshot& promise) {
+std::string DescribeInFull(const Snapshot& promise, bool for_terminal) {
   std::string text;
   const auto field = [&](const char* name, std::string_view value) {
     if (!value.empty()) absl::StrAppend(&text, Padded(name, 12), api::Printable(value), "\n");
@@ -114,7 +122,7 @@ std::string DescribeInFull(const Snapshot& promise) {
     if (value) field(name, api::FormatTime(*value));
   };
   const auto held = [&](const char* name, const Value& value) {
-    if (value.form() != Value::Form::kNone) field(name, value.ToJson());
+    if (value.form() != Value::Form::kNone) field(name, Excerpt(value.ToJson(), for_terminal));
     if (value.form() == Value::Form::kBytes) field("type", value.content_type());
   };
   field("id", promise.id());

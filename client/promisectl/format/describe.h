@@ -12,11 +12,12 @@ namespace promised::cli {
 // it waits for.
 std::string Summary(const Snapshot& promise);
 
-// Returns a sentence for Complain. Unlike the others it is not escaped, and has the whole reason.
-std::string DescribeRejection(const Snapshot& promise);
+// Returns a sentence for Complain. Unlike the others it is not escaped. It has the whole reason,
+// unless that is long and the reader is a person.
+std::string DescribeRejection(const Snapshot& promise, bool for_terminal);
 
-// A line for each field.
-std::string DescribeInFull(const Snapshot& promise);
+// A line for each field. A terminal gets only the start of a long value.
+std::string DescribeInFull(const Snapshot& promise, bool for_terminal);
 
 // These return the rows of a table. The columns of varying width come last, so that rows line up
 // without being buffered.

@@ -33,6 +33,8 @@ void ReserveStandardStreams() {
   }
 }
 
+bool ErrorsAreTerminal() { return isatty(STDERR_FILENO) != 0; }
+
 bool OutputIsTerminal() { return isatty(STDOUT_FILENO) != 0; }
 
 void Print(std::string_view bytes) {

@@ -13,6 +13,7 @@ namespace promised::cli {
 void ReserveStandardStreams();
 
 bool OutputIsTerminal();
+bool ErrorsAreTerminal();
 
 // These are buffered. If the output cannot be written the program ends: quietly by SIGPIPE if its
 // reader has gone, and otherwise with a message and ExitCode::kInvalid.

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "absl/status/statusor.h"
-#include "client/promisectl/process/descriptor.h"
+#include "client/promisectl/process/pipe.h"
 
 namespace promised::cli {
 

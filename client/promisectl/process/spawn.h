@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "client/promisectl/process/descriptor.h"
+#include "client/promisectl/process/pipe.h"
 #include "client/promisectl/process/guardian.h"
 
 namespace promised::cli {

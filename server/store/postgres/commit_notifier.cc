@@ -13,6 +13,7 @@
 #include "core/checks/status_macros.h"
 #include "proto/rules/validation.h"
 #include "server/store/codec.h"
+#include "server/store/postgres/schema.h"
 
 namespace promised::server::postgres {
 namespace {
@@ -25,23 +26,21 @@ constexpr milliseconds kPoolerPollInterval{50};
 // The pause after an announcement lets the next one cover many commits.
 constexpr milliseconds kAnnouncementPause{5};
 constexpr milliseconds kReconnectPause{100};
+// While the notifier cannot poll, the listener checks for itself this often.
+constexpr milliseconds kResyncInterval{2'000};
 constexpr std::chrono::seconds kStatementTimeout{3};
 // A failure that took this long means that PostgreSQL did not answer, and not that it refused.
 constexpr milliseconds kSilence{1'500};
 
 }  // namespace
 
-CommitNotifier::CommitNotifier(std::string url, Pool& pool)
-    : url_(std::move(url)),
-      pool_(pool),
-      wake_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)),
-      thread_([this] { Run(); }) {}
+CommitNotifier::CommitNotifier(Pool& pool)
+    : pool_(pool), wake_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)), thread_([this] { Run(); }) {}
 
 CommitNotifier::~CommitNotifier() {
   stopping_ = true;
   Wake();
   thread_.join();
-  close(wake_);
 }
 
 void CommitNotifier::SetListener(Store::Listener* listener) {
@@ -56,32 +55,38 @@ void CommitNotifier::Announce(const std::string& name, std::uint64_t commits) {
   announcements_[name] = commits;
 }
 
-void CommitNotifier::Wake() const { eventfd_write(wake_, 1); }
+void CommitNotifier::Wake() const { eventfd_write(wake_.get(), 1); }
 
 void CommitNotifier::Run() {
-  while (!stopping_) {
+  std::shared_ptr<Connection> connection;
+  for (std::chrono::steady_clock::time_point next_resync; !stopping_;) {
     asked_at_ = std::chrono::steady_clock::now();
-    const absl::StatusOr<std::shared_ptr<Connection>> connection = Connection::Open(url_);
-    if (connection.ok() && Follow(**connection).ok()) return;
-    pool_.SetSilent(std::chrono::steady_clock::now() - asked_at_ > kSilence);
+    if (!connection) connection = pool_.OpenDedicated().value_or(nullptr);
+    if (connection && Follow(*connection).ok()) return;
+    // After an error that PostgreSQL gave, such as a lock's timeout, the connection still works.
+    if (connection && !connection->Run({{"rollback"}}, kStatementTimeout).ok()) connection.reset();
+    pool_.SetSilent(!connection && std::chrono::steady_clock::now() - asked_at_ > kSilence);
     MutexLock lock(listener_mutex_);
-    horizon_ = 0;
-    if (listener_ != nullptr) listener_->OnResync();
+    const auto now = std::chrono::steady_clock::now();
+    if ((std::exchange(horizon_, 0) != 0 || now >= next_resync) && listener_ != nullptr) {
+      next_resync = now + kResyncInterval;
+      listener_->OnResync();
+    }
     lock.unlock();
     std::this_thread::sleep_for(kReconnectPause);
   }
 }
 
-absl::StatusOr<Rows> CommitNotifier::Ask(Connection& connection, const Statements& statements) {
+absl::StatusOr<Rows> CommitNotifier::Ask(Connection& connection, Statement statement) {
   asked_at_ = std::chrono::steady_clock::now();
-  return connection.Run(statements, kStatementTimeout);
+  return connection.Run(Alone(std::move(statement), Access::kQuick), kStatementTimeout);
 }
 
 absl::Status CommitNotifier::Follow(Connection& connection) {
-  PROMISED_ASSIGN_OR_RETURN(const Rows pid, Ask(connection, {{"select pg_backend_pid()::bigint"}}));
+  PROMISED_ASSIGN_OR_RETURN(const Rows pid, Ask(connection, {"select pg_backend_pid()::bigint"}));
   pool_.SetSilent(false);
   const bool direct = std::cmp_equal(pid.Number(0, 0), connection.announced_pid());
-  if (direct) PROMISED_RETURN_IF_ERROR(Ask(connection, {{"listen promised"}}).status());
+  if (direct) PROMISED_RETURN_IF_ERROR(Ask(connection, {"listen promised"}).status());
   const milliseconds interval = direct ? kPollInterval : kPoolerPollInterval;
 
   for (std::chrono::steady_clock::time_point next_poll; !stopping_;) {
@@ -102,11 +107,11 @@ absl::Status CommitNotifier::Follow(Connection& connection) {
         if (listener_ != nullptr) listener_->OnCommit(name, commits);
       }
     }
-    std::array<pollfd, 2> wanted = {{{connection.socket(), POLLIN}, {wake_, POLLIN}}};
+    std::array<pollfd, 2> wanted = {{{connection.socket(), POLLIN}, {wake_.get(), POLLIN}}};
     poll(wanted.data(), wanted.size(),
          static_cast<int>(std::chrono::ceil<milliseconds>(next_poll - now).count()));
     eventfd_t count = 0;
-    if (wanted[1].revents != 0) eventfd_read(wake_, &count);
+    if (wanted[1].revents != 0) eventfd_read(wake_.get(), &count);
   }
   return absl::OkStatus();
 }
@@ -116,27 +121,27 @@ absl::Status CommitNotifier::SendAnnouncements(Connection& connection) {
   const auto announcements = std::exchange(announcements_, {});
   lock.unlock();
   if (announcements.empty()) return absl::OkStatus();
-  Statements statements;
-  for (const auto& [name, commits] : announcements) {
-    statements.push_back({"select pg_notify('promised', $1)", {absl::StrCat(name, " ", commits)}});
-  }
-  PROMISED_RETURN_IF_ERROR(Ask(connection, statements).status());
+  Array payloads = Array::OfBytes();
+  for (const auto& [name, commits] : announcements) payloads.Add(absl::StrCat(name, " ", commits));
+  PROMISED_RETURN_IF_ERROR(
+      Ask(connection, {"select pg_notify('promised', encode(unnest($1::bytea[]), 'escape'))",
+                       {payloads.Finish()}})
+          .status());
   std::this_thread::sleep_for(kAnnouncementPause);
   return absl::OkStatus();
 }
 
 absl::Status CommitNotifier::Poll(Connection& connection) {
   const MutexLock lock(listener_mutex_);
+  const bool missed = horizon_ == 0;
   PROMISED_ASSIGN_OR_RETURN(
-      const Rows rows, Ask(connection, {{"select horizon, name, commits, promised.incarnation() "
-                                         "from txid_snapshot_xmin(txid_current_snapshot()) horizon "
-                                         "left join promised.namespaces on written_by >= $1",
-                                         {Encode(horizon_)}}}));
+      const Rows rows, Ask(connection, {"select horizon, name, commits, promised.incarnation() "
+                                        "from txid_snapshot_xmin(txid_current_snapshot()) horizon "
+                                        "left join promised.namespaces on written_by >= $1",
+                                        {Encode(missed ? INT64_MAX : horizon_)}}));
   horizon_ = rows.Number(0, 0);
-  if (std::exchange(incarnation_, rows.Number(0, 3)) != rows.Number(0, 3)) {
-    horizon_ = 0;
-    if (listener_ != nullptr) listener_->OnResync();
-  }
+  const bool restarted = std::exchange(incarnation_, rows.Number(0, 3)) != rows.Number(0, 3);
+  if ((missed || restarted) && listener_ != nullptr) listener_->OnResync();
   for (int i = 0; i < rows.size() && listener_ != nullptr; ++i) {
     const std::string name(rows.Bytes(i, 1));
     if (!name.empty()) listener_->OnCommit(name, rows.Number(i, 2));

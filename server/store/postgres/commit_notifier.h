@@ -16,6 +16,7 @@
 #include <string>
 #include <thread>
 
+#include "core/checks/descriptor.h"
 #include "core/checks/mutex.h"
 #include "server/store/postgres/pool.h"
 #include "server/store/store.h"
@@ -25,7 +26,7 @@ namespace promised::server::postgres {
 // Thread-safe.
 class CommitNotifier {
  public:
-  CommitNotifier(std::string url, Pool& pool);
+  explicit CommitNotifier(Pool& pool);
   ~CommitNotifier();
 
   void SetListener(Store::Listener* listener);
@@ -35,21 +36,21 @@ class CommitNotifier {
   void Run();
   // Returns when the connection fails, or the notifier stops.
   absl::Status Follow(Connection& connection);
-  absl::StatusOr<Rows> Ask(Connection& connection, const Statements& statements);
+  absl::StatusOr<Rows> Ask(Connection& connection, Statement statement);
   absl::Status SendAnnouncements(Connection& connection);
   absl::Status Poll(Connection& connection);
   void Wake() const;
 
-  const std::string url_;
   Pool& pool_;
-  const int wake_;  // An eventfd.
+  const Descriptor wake_;  // An eventfd.
   std::atomic<bool> stopping_ = false;
 
   Mutex announcements_mutex_;
   std::map<std::string, std::uint64_t> announcements_ ABSL_GUARDED_BY(announcements_mutex_);
   Mutex listener_mutex_;  // It is held during each call of the listener.
   Store::Listener* listener_ ABSL_GUARDED_BY(listener_mutex_) = nullptr;
-  // The next poll reports what transactions from this one on have written.
+  // The next poll reports what transactions from this one on have written. Zero means that commits
+  // may have been missed.
   std::uint64_t horizon_ ABSL_GUARDED_BY(listener_mutex_) = 0;
 
   // These belong to the thread.

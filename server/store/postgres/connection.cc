@@ -20,6 +20,7 @@ namespace promised::server::postgres {
 namespace {
 
 constexpr std::chrono::milliseconds kKeepAliveAfter{500};
+constexpr std::size_t kQuietStatements = 6;
 
 // The URL comes last, so that what it says wins.
 constexpr std::array kKeywords = {"connect_timeout",
@@ -60,7 +61,7 @@ absl::Status Failure(const char* message) {
 
 }  // namespace
 
-Array::Array(std::uint32_t element_type) {
+Array::Array(std::uint32_t element_type) : element_type_(element_type) {
   // One dimension, no nulls, the type, a length to fill in, and a lower bound.
   for (const std::uint32_t field : {1U, 0U, element_type, 0U, 1U}) AppendInt32(field, bytes_);
 }
@@ -76,7 +77,8 @@ void Array::Add(std::uint64_t number) { Add(Encode(number)); }
 std::string Array::Finish() {
   std::string length;
   AppendInt32(count_, length);
-  return std::move(bytes_.replace(12, length.size(), length));
+  bytes_.replace(12, length.size(), length);
+  return std::exchange(*this, Array(element_type_)).bytes_;
 }
 
 std::string_view Rows::Bytes(int row, int column) const {
@@ -103,16 +105,31 @@ absl::StatusOr<std::shared_ptr<Connection>> Connection::Open(const std::string& 
       PQenterPipelineMode(raw) == 0) {
     return Failure(PQerrorMessage(raw));
   }
-  PQsetNoticeProcessor(raw, [](void*, const char*) {}, nullptr);
   return connection;
 }
 
 Connection::Connection(PGconn* raw)
-    : handle_(fcntl(PQsocket(raw), F_DUPFD_CLOEXEC, 0)), raw_(raw, PQfinish) {}
+    : handle_(fcntl(PQsocket(raw), F_DUPFD_CLOEXEC, 0)), raw_(raw, PQfinish) {
+  // When a commit's wait for a standby is cancelled, PostgreSQL reports success with only a
+  // warning. Its text is translated and its code is generic, so the function that raised it
+  // identifies it.
+  const auto receive = [](void* unreplicated, const PGresult* notice) {
+    const char* source = PQresultErrorField(notice, PG_DIAG_SOURCE_FUNCTION);
+    if (source != nullptr && std::string_view(source) == "SyncRepWaitForLSN") {
+      *static_cast<bool*>(unreplicated) = true;
+    }
+  };
+  PQsetNoticeReceiver(raw, receive, &unreplicated_);
+}
 
-Connection::~Connection() { close(handle_); }
+void Connection::Abort() const { shutdown(handle_.get(), SHUT_RDWR); }
 
-void Connection::Abort() const { shutdown(handle_, SHUT_RDWR); }
+bool Connection::HasHungUp() const {
+  std::array<char, 4096> unwanted{};
+  ssize_t size = 1;
+  while (size > 0) size = recv(handle_.get(), unwanted.data(), unwanted.size(), MSG_DONTWAIT);
+  return size == 0 || errno != EAGAIN;
+}
 
 absl::StatusOr<Rows> Connection::Run(const Statements& statements, std::chrono::seconds timeout) {
   const MutexLock lock(mutex_);
@@ -123,21 +140,29 @@ absl::StatusOr<Rows> Connection::RunLocked(const Statements& statements,
                                            SteadyClock::duration timeout) {
   PROMISED_RETURN_IF_ERROR(failure_);
   PGconn* raw = raw_.get();
+  std::size_t largest = 0;
   for (const auto& [sql, parameters] : statements) {
     std::vector<const char*> values;
     std::vector<int> lengths;
+    std::size_t bytes = 0;
     for (const std::string& parameter : parameters) {
       values.push_back(parameter.data());
       lengths.push_back(static_cast<int>(parameter.size()));
-      timeout += std::chrono::microseconds(parameter.size());
+      bytes += parameter.size();
     }
+    largest = std::max(largest, bytes);
     const std::vector<int> binary(parameters.size(), 1);
     if (PQsendQueryParams(raw, sql, static_cast<int>(values.size()), nullptr, values.data(),
                           lengths.data(), binary.data(), 1) == 0) {
       return Break(PQerrorMessage(raw));
     }
+    // PostgreSQL would otherwise be silent until the end of a long commit.
+    if (statements.size() > kQuietStatements && PQsendFlushRequest(raw) == 0) {
+      return Break(PQerrorMessage(raw));
+    }
   }
   if (PQpipelineSync(raw) == 0) return Break(PQerrorMessage(raw));
+  timeout += std::chrono::microseconds(largest);
 
   Rows rows;
   absl::Status status;
@@ -157,6 +182,9 @@ absl::StatusOr<Rows> Connection::RunLocked(const Statements& statements,
     status.Update(Failure(primary != nullptr ? primary : PQresultErrorMessage(result)));
   }
   used_at_ = SteadyClock::now();
+  if (std::exchange(unreplicated_, false)) {
+    status.Update(Failure("a commit's wait for a synchronous standby was cancelled"));
+  }
   PROMISED_RETURN_IF_ERROR(status);
   return rows;
 }
@@ -169,7 +197,12 @@ absl::Status Connection::AwaitResult(SteadyClock::duration timeout) {
     if (unsent < 0 || PQstatus(raw) != CONNECTION_OK) return Break(PQerrorMessage(raw));
     if (PQisBusy(raw) == 0) return absl::OkStatus();
     pollfd wanted{PQsocket(raw), static_cast<std::int16_t>(unsent > 0 ? POLLIN | POLLOUT : POLLIN)};
-    if (poll(&wanted, 1, static_cast<int>(millis)) == 0) return Break("it does not answer");
+    if (poll(&wanted, 1, static_cast<int>(millis)) == 0) {
+      timed_out_ = true;
+      // The backend then ends as soon as it next reads.
+      shutdown(handle_.get(), SHUT_WR);
+      return Break("it does not answer");
+    }
     if (PQconsumeInput(raw) == 0) return Break(PQerrorMessage(raw));
   }
 }
@@ -179,6 +212,11 @@ absl::Status Connection::Break(const char* message) { return failure_ = Failure(
 bool Connection::broken() {
   const MutexLock lock(mutex_);
   return !failure_.ok();
+}
+
+bool Connection::timed_out() {
+  const MutexLock lock(mutex_);
+  return timed_out_;
 }
 
 bool Connection::in_transaction() {

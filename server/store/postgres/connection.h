@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "core/checks/descriptor.h"
 #include "core/checks/mutex.h"
 #include "libpq-fe.h"
 
@@ -24,6 +25,11 @@ struct Statement {
 };
 using Statements = std::vector<Statement>;
 
+// No statement takes or gives many more rows or bytes than this, however large its commit is. That
+// keeps each well within its timeout.
+inline constexpr std::size_t kStatementRows = 5'000;
+inline constexpr std::size_t kStatementBytes = std::size_t{8} << 20;
+
 // A parameter of type bytea[] or bigint[].
 class Array {
  public:
@@ -32,11 +38,14 @@ class Array {
 
   void Add(std::string_view bytes);
   void Add(std::uint64_t number);
+  [[nodiscard]] std::size_t bytes() const { return bytes_.size(); }
+  // Gives the parameter, and leaves the array empty.
   [[nodiscard]] std::string Finish();
 
  private:
   explicit Array(std::uint32_t element_type);
 
+  std::uint32_t element_type_;
   std::string bytes_;
   std::uint32_t count_ = 0;
 };
@@ -47,6 +56,9 @@ class Rows {
   explicit Rows(PGresult* result) : result_(result, PQclear) {}
 
   [[nodiscard]] int size() const { return PQntuples(result_.get()); }
+  [[nodiscard]] bool IsNull(int row, int column) const {
+    return PQgetisnull(result_.get(), row, column) != 0;
+  }
   // A null is empty, or zero.
   [[nodiscard]] std::string_view Bytes(int row, int column) const;
   [[nodiscard]] std::uint64_t Number(int row, int column) const;
@@ -64,11 +76,10 @@ class Connection {
   static absl::StatusOr<std::shared_ptr<Connection>> Open(const std::string& url);
 
   explicit Connection(PGconn* raw);
-  ~Connection();
 
   // Runs statements in one round trip, up to the first that fails, and returns the rows of the last
   // that has any columns. It fails if PostgreSQL is silent for `timeout`, plus a microsecond for
-  // each byte sent.
+  // each byte of the largest. A commit whose wait for a standby was cut short fails too.
   absl::StatusOr<Rows> Run(const Statements& statements,
                            std::chrono::seconds timeout = kDefaultTimeout);
 
@@ -76,6 +87,10 @@ class Connection {
   void Abort() const;
 
   [[nodiscard]] bool broken();
+  // Whether it broke because PostgreSQL was silent, so that its backend may still be at work.
+  [[nodiscard]] bool timed_out();
+  // For a connection that timed out: whether its backend has ended by now. Does not block.
+  [[nodiscard]] bool HasHungUp() const;
   [[nodiscard]] bool in_transaction();
 
   // Shows PostgreSQL that the owner of a quiet transaction is alive.
@@ -97,10 +112,12 @@ class Connection {
 
   // A duplicate of the socket for Abort. libpq may close its own descriptor at any time, and
   // another file could then take that number.
-  const int handle_;
+  const Descriptor handle_;
   Mutex mutex_;
   const std::unique_ptr<PGconn, decltype(&PQfinish)> raw_ ABSL_PT_GUARDED_BY(mutex_);
   absl::Status failure_ ABSL_GUARDED_BY(mutex_);
+  bool timed_out_ ABSL_GUARDED_BY(mutex_) = false;
+  bool unreplicated_ = false;  // libpq sets it, during a call that holds the lock.
   SteadyClock::time_point used_at_ ABSL_GUARDED_BY(mutex_);
 };
 

@@ -8,7 +8,11 @@
 
 namespace promised::server {
 
-// The store that any number of servers share. `url` is whatever libpq takes.
-absl::StatusOr<std::unique_ptr<Store>> OpenPostgresStore(const std::string& url);
+// The store that any number of servers share. `url` is whatever libpq takes. It opens at most
+// `connections`, of which two watch the database and exports may hold two.
+inline constexpr std::size_t kLeastPostgresConnections = 5;
+inline constexpr std::size_t kDefaultPostgresConnections = 20;
+absl::StatusOr<std::unique_ptr<Store>> OpenPostgresStore(
+    const std::string& url, std::size_t connections = kDefaultPostgresConnections);
 
 }  // namespace promised::server

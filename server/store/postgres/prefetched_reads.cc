@@ -8,8 +8,10 @@
 namespace promised::server::postgres {
 namespace {
 
-// A server that is further behind reads the history in pieces.
-constexpr std::uint64_t kMostHistory = 10'000;
+// A turn that needs more ids than one statement may take reads them later, in pieces.
+std::span<const std::string_view> IdsOf(const PrefetchHint& hint) {
+  return hint.ids.first(hint.ids.size() <= kStatementRows ? hint.ids.size() : 0);
+}
 
 // How promised.start numbers its records.
 enum Part : std::uint8_t { kHistory = 1, kPending };
@@ -19,17 +21,17 @@ enum Part : std::uint8_t { kHistory = 1, kPending };
 Statement LockAndPrefetch(const std::string& name, std::uint64_t wait_millis,
                           const PrefetchHint& hint) {
   Array keys = Array::OfBytes();
-  for (const std::string_view id : hint.ids) keys.Add(KeyOf(name, id));
+  for (const std::string_view id : IdsOf(hint)) keys.Add(KeyOf(name, id));
   const engine::Header seen = hint.seen.value_or(engine::Header{.commits = INT64_MAX});
   return {"select * from promised.start($1, $2, $3, $4, $5, $6)",
           {name, Encode(wait_millis), Encode(seen.commits), Encode(seen.revision),
-           Encode(kMostHistory), keys.Finish()}};
+           Encode(kStatementRows), keys.Finish()}};
 }
 
 PrefetchedReads PrefetchedReads::From(const Rows& rows, const PrefetchHint& hint) {
   PrefetchedReads prefetched;
   prefetched.seen_ = hint.seen;
-  for (const std::string_view id : hint.ids) prefetched.by_id_.try_emplace(std::string(id));
+  for (const std::string_view id : IdsOf(hint)) prefetched.by_id_.try_emplace(std::string(id));
   for (int i = 1; i < rows.size(); ++i) {
     Record record;
     // With nothing prefetched, only the commands that need the damaged record will fail.
@@ -48,12 +50,12 @@ PrefetchedReads PrefetchedReads::From(const Rows& rows, const PrefetchHint& hint
 
 std::optional<Records> PrefetchedReads::ScanHistory(Revision after, std::size_t limit) const {
   if (!seen_ || after != seen_->revision || history_.empty()) return std::nullopt;
-  if (history_.size() == kMostHistory && limit > kMostHistory) return std::nullopt;
+  if (history_.size() == kStatementRows && limit > kStatementRows) return std::nullopt;
   return Records(history_.begin(), history_.begin() + std::min(limit, history_.size()));
 }
 
 std::optional<Records> PrefetchedReads::ReadPendingSince(std::uint64_t commits) const {
-  if (!seen_ || commits != seen_->commits) return std::nullopt;
+  if (!seen_ || commits != seen_->commits || pending_.size() == kStatementRows) return std::nullopt;
   return pending_;
 }
 

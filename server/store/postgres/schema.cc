@@ -5,21 +5,18 @@
 #include "absl/strings/str_cat.h"
 #include "core/checks/status_macros.h"
 #include "server/runtime/log.h"
+#include "server/store/codec.h"
 
 namespace promised::server::postgres {
 namespace {
 
-constexpr std::uint64_t kSchemaVersion = 1;
-
 // Records, headers, bodies and inputs are as in stored.proto. A `key` is a
-// namespace's name, a slash and an id. No query can use more than one index of a
-// table, so none depends on statistics for its plan. The hot statements are in
-// functions because their plans are then kept, even behind a pooler.
-constexpr const char* kSchema = R"sql(do $do$ begin
+// namespace's name, a slash and an id. `holds` has the reference counts.
+constexpr const char* kTables = R"sql(do $do$ begin
 if to_regnamespace('promised') is null then create schema promised; end if;
 
 create table promised.format (version bigint not null);
-insert into promised.format values (1);
+insert into promised.format values (0);
 
 create table promised.namespaces (
   name text collate "C" primary key,
@@ -56,20 +53,66 @@ create table promised.released (
   namespace text collate "C", revision bigint,
   primary key (namespace, revision));
 
+end $do$)sql";
+
+// Format 2 has the tables of format 1, and reads its rows as they are. The lock waits for the open
+// transactions of format 1 servers, and their later ones find the functions gone.
+constexpr const char* kLeaveFormat1 = R"sql(do $do$ begin
+lock table promised.namespaces in access exclusive mode;
+drop function promised.write, promised.start, promised.lock, promised.open, promised.incarnation;
+end $do$)sql";
+
+// No plan depends on statistics: every query of a table either has an equality for each column of
+// an index, or reads one index in order, and the other kinds of scan are turned off. The hot
+// statements are in functions because their plans are then kept, even behind a pooler.
+constexpr const char* kFunctions = R"sql(do $do$ begin
+-- The settings last until the transaction ends, so they are safe behind a pooler.
+create function promised.configure() returns void language plpgsql as $$ begin
+  perform set_config('lock_timeout', '1500', true),
+          set_config('idle_in_transaction_session_timeout', '2500', true),
+          set_config('client_min_messages', 'warning', true),
+          set_config('exit_on_error', 'off', true),
+          set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true),
+          set_config('enable_indexscan', 'on', true), set_config('enable_tidscan', 'on', true),
+          set_config('enable_sort', 'off', true), set_config('jit', 'off', true),
+          set_config('max_parallel_workers_per_gather', '0', true),
+          set_config('work_mem', '32MB', true),
+          set_config('plan_cache_mode', 'force_generic_plan', true);
+  if current_setting('transaction_timeout', true) <> '0' then
+    perform set_config('transaction_timeout', '0', true);
+  end if;
+  if current_setting('synchronous_commit') in ('off', 'local') then
+    perform set_config('synchronous_commit', 'on', true);
+  end if;
+end $$;
+
+create function promised.needs_standby() returns bigint language sql stable
+  as $$ select (current_setting('synchronous_standby_names') <> '')::int::bigint $$;
+
+-- Writes, and takes the write back. No namespace has an empty name.
+create function promised.probe() returns bigint language plpgsql as $$
+declare
+  number bigint := txid_current();
+begin
+  lock table promised.namespaces, promised.pending, promised.settled, promised.bodies,
+    promised.inputs, promised.holds, promised.released in row exclusive mode;
+  insert into promised.released values ('', number);
+  delete from promised.released where namespace = '' and revision = number;
+  return promised.needs_standby();
+end $$;
+
 -- Changes with a restart, a failover or a restore, any of which may have taken the data back.
 create function promised.incarnation() returns bigint language plpgsql stable as $$ begin
   return (extract(epoch from pg_postmaster_start_time()) * 1000000)::bigint
          + pg_relation_filenode('promised.namespaces')::bigint;
 end $$;
 
--- Starts each transaction, and gives the namespace's header.
-create function promised.open(space text, out header bytea, out incarnation bigint, out number bigint)
+-- Gives the namespace's header, and its number of commits.
+create function promised.open(space text, out header bytea, out incarnation bigint,
+    out number bigint, out needs_standby bigint)
 language plpgsql as $$ begin
   if pg_is_in_recovery() then raise 'this is a standby; give the address of the primary'; end if;
-  perform set_config('idle_in_transaction_session_timeout', '2500', true),
-          set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true),
-          set_config('enable_sort', 'off', true), set_config('jit', 'off', true),
-          set_config('plan_cache_mode', 'force_generic_plan', true);
+  needs_standby := promised.needs_standby();
   select n.header, n.commits into header, number from promised.namespaces n where name = space;
   incarnation := promised.incarnation();
 end $$;
@@ -85,7 +128,7 @@ begin
   begin
     perform set_config('lock_timeout', wait_millis::text, true);
     perform pg_advisory_xact_lock(number);
-    perform set_config('lock_timeout', '0', true);
+    perform set_config('lock_timeout', '1500', true);
     return true;
   exception when lock_not_available then
     -- No timeout covers a holder that froze in the middle of a message.
@@ -98,12 +141,14 @@ begin
   end;
 end $$;
 
--- Locks a namespace, or gives no rows. The first has its header, the incarnation and the time.
+-- Locks a namespace, or gives no rows. The first is like that of promised.open, with the time as its
+-- number.
 -- The rest are records, numbered 1 if settled since what was seen, 2 if written since and pending,
 -- and 3 if settled under one of `keys`.
 create function promised.start(space text, wait_millis bigint, seen_commits bigint,
-    seen_revision bigint, most_history bigint, keys bytea[])
-returns table (bytes bytea, incarnation bigint, number bigint) language plpgsql as $$
+    seen_revision bigint, most_rows bigint, keys bytea[])
+returns table (bytes bytea, incarnation bigint, number bigint, needs_standby bigint)
+language plpgsql as $$
 declare
   opened record;
 begin
@@ -112,31 +157,32 @@ begin
   bytes := opened.header;
   incarnation := opened.incarnation;
   number := extract(epoch from clock_timestamp()) * 1000000;
+  needs_standby := opened.needs_standby;
   return next;
   if opened.number > seen_commits then
-    return query select s.record, null::bigint, 1::bigint from promised.settled s
-      where namespace = space and revision > seen_revision order by revision limit most_history;
-    return query select p.record, null::bigint, 2::bigint from promised.pending p
-      where namespace = space and commit_number > seen_commits;
+    return query select s.record, null::bigint, 1::bigint, null::bigint from promised.settled s
+      where namespace = space and revision > seen_revision order by revision limit most_rows;
+    return query select p.record, null::bigint, 2::bigint, null::bigint from promised.pending p
+      where namespace = space and commit_number > seen_commits limit most_rows;
   end if;
   if cardinality(keys) > 0 then
-    return query select s.record, null::bigint, 3::bigint from promised.settled s
+    return query select s.record, null::bigint, 3::bigint, null::bigint from promised.settled s
       where key = any (keys);
   end if;
 end $$;
 
-create function promised.write(space text, number bigint, new_header bytea,
+-- Stores some of a commit's records. Only the commit's first call has its header.
+create function promised.store(space text, number bigint, new_header bytea,
     pending_keys bytea[], pending_records bytea[], gone_keys bytea[],
     revisions bigint[], settled_keys bytea[], settled_records bytea[]) returns void
 language plpgsql as $$ begin
-  if current_setting('synchronous_commit') in ('off', 'local') then
-    perform set_config('synchronous_commit', 'on', true);
+  if new_header <> '' then
+    insert into promised.namespaces as stored values (space, number, txid_current(), new_header)
+      on conflict (name) do update
+        set commits = number, written_by = excluded.written_by, header = new_header
+        where stored.commits = number - 1;
+    if not found then raise 'the namespace was written without its lock'; end if;
   end if;
-  insert into promised.namespaces as stored values (space, number, txid_current(), new_header)
-    on conflict (name) do update
-      set commits = number, written_by = excluded.written_by, header = new_header
-      where stored.commits = number - 1;
-  if not found then raise 'the namespace was written without its lock'; end if;
   if cardinality(gone_keys) > 0 then
     delete from promised.pending where key = any (gone_keys);
   end if;
@@ -151,7 +197,35 @@ language plpgsql as $$ begin
 end $$;
 end $do$)sql";
 
+absl::Status FinishSchema(Connection& connection, const char* first) {
+  return connection
+      .Run({{first},
+            {kFunctions},
+            {"update promised.format set version = $1", {Encode(std::uint64_t{kFormatVersion})}},
+            {"commit"}})
+      .status();
+}
+
 }  // namespace
+
+Statements BeginWith(Statement first, Access access) {
+  Statements statements = {
+      {access == Access::kSnapshot ? "begin isolation level repeatable read read only"
+                                   : "begin isolation level read committed"},
+      {access == Access::kQuick ? "set local statement_timeout = 2000"
+                                : "set local statement_timeout = 8000"},
+      {"select promised.configure()"}};
+  // A quick transaction changes no table, so it need not wait for the disk or a standby.
+  if (access == Access::kQuick) statements.push_back({"set local synchronous_commit = off"});
+  statements.push_back(std::move(first));
+  return statements;
+}
+
+Statements Alone(Statement only, Access access) {
+  Statements statements = BeginWith(std::move(only), access);
+  statements.push_back({access == Access::kSnapshot ? "rollback" : "commit"});
+  return statements;
+}
 
 absl::Status EnsureSchema(Pool& pool) {
   // Plain reads of the catalogue see a schema that was made while this waited.
@@ -159,6 +233,8 @@ absl::Status EnsureSchema(Pool& pool) {
       const auto started,
       pool.Start(
           {{"begin isolation level read committed"},
+           {"set local statement_timeout = 8000"},
+           {"set local lock_timeout = 0"},
            {"set local idle_in_transaction_session_timeout = 2500"},
            {"select pg_advisory_xact_lock(7411, 0)"},
            {R"(select count(*), count(*) filter (where relname = 'format'), current_setting('fsync')
@@ -167,7 +243,7 @@ absl::Status EnsureSchema(Pool& pool) {
   if (started.rows.Bytes(0, 2) == "off") {
     LogError("PostgreSQL has fsync off, so a power cut may lose acknowledged writes");
   }
-  if (started.rows.Number(0, 0) == 0) return connection.Run({{kSchema}, {"commit"}}).status();
+  if (started.rows.Number(0, 0) == 0) return FinishSchema(connection, kTables);
 
   std::uint64_t version = 0;
   if (started.rows.Number(0, 1) == 1) {
@@ -180,10 +256,14 @@ absl::Status EnsureSchema(Pool& pool) {
         "the schema \"promised\" is not empty and names no format, so it is damaged or is not "
         "promised's; give another database");
   }
-  if (version > kSchemaVersion) {
+  if (version == 1) {
+    LogInfo("migrating the database", {{"from", "1"}, {"to", absl::StrCat(kFormatVersion)}});
+    return FinishSchema(connection, kLeaveFormat1);
+  }
+  if (version > kFormatVersion) {
     return absl::FailedPreconditionError(absl::StrCat(
         "the database has format ", version, ", but this promised reads formats up to ",
-        kSchemaVersion, "; run the newer release that wrote it"));
+        kFormatVersion, "; run the newer release that wrote it"));
   }
   return absl::OkStatus();
 }

@@ -4,13 +4,27 @@
 #include <limits>
 #include <utility>
 
-#include "absl/container/flat_hash_map.h"
+#include "absl/strings/str_cat.h"
 #include "core/checks/status_macros.h"
 #include "server/store/codec.h"
 #include "server/store/postgres/schema.h"
 
 namespace promised::server::postgres {
 namespace {
+
+// Gives one row for each number, in order, with a null where the namespace has no such row. With
+// `= any`, the planner may choose to read every row of the namespace.
+#define PROMISED_LOOK_UP(value, table, column)                                        \
+  "select (select " value " from promised." table " where namespace = $1 and " column \
+  " = wanted) from unnest($2::bigint[]) wanted"
+
+// Takes as many keys from the front as one statement may have.
+template <typename Key>
+std::span<Key> TakePiece(std::span<Key>& keys) {
+  const std::span<Key> piece = keys.first(std::min(keys.size(), kStatementRows));
+  keys = keys.subspan(piece.size());
+  return piece;
+}
 
 std::string NumbersOf(std::span<const std::uint64_t> numbers) {
   Array array = Array::OfNumbers();
@@ -33,36 +47,30 @@ class TableSnapshot final : public StoreSnapshot {
 
   absl::StatusOr<Records> FindSettled(std::span<const std::string_view> ids) override {
     if (auto known = prefetched_.FindSettled(ids)) return *std::move(known);
-    Array keys = Array::OfBytes();
-    for (const std::string_view id : ids) keys.Add(KeyOf(name_, id));
-    return Select<Record>(
-        {"select record from promised.settled where key = any ($1::bytea[])", {keys.Finish()}});
+    Records found;
+    while (!ids.empty()) {
+      Array keys = Array::OfBytes();
+      for (const std::string_view id : TakePiece(ids)) keys.Add(KeyOf(name_, id));
+      PROMISED_RETURN_IF_ERROR(Append(
+          {"select record from promised.settled where key = any ($1::bytea[])", {keys.Finish()}},
+          found));
+    }
+    return found;
   }
 
   absl::StatusOr<std::vector<std::optional<Record>>> ReadSettled(Revisions revisions) override {
-    return ReadNumbered<std::optional<Record>>(
-        "select revision, record from promised.settled "
-        "where namespace = $1 and revision = any ($2::bigint[])",
-        revisions);
+    return ReadNumbered<std::optional<Record>>(PROMISED_LOOK_UP("record", "settled", "revision"),
+                                               revisions);
   }
   absl::StatusOr<std::vector<engine::BodyPtr>> ReadLongBodies(Revisions holders) override {
-    return ReadNumbered<engine::BodyPtr>(
-        "select revision, body from promised.bodies "
-        "where namespace = $1 and revision = any ($2::bigint[])",
-        holders);
+    return ReadNumbered<engine::BodyPtr>(PROMISED_LOOK_UP("body", "bodies", "revision"), holders);
   }
   absl::StatusOr<std::vector<engine::Inputs>> ReadInputs(
       std::span<const engine::Sequence> joins) override {
-    return ReadNumbered<engine::Inputs>(
-        "select sequence, inputs from promised.inputs "
-        "where namespace = $1 and sequence = any ($2::bigint[])",
-        joins);
+    return ReadNumbered<engine::Inputs>(PROMISED_LOOK_UP("inputs", "inputs", "sequence"), joins);
   }
   absl::StatusOr<std::vector<std::uint64_t>> ReadReferenceCounts(Revisions revisions) override {
-    return ReadNumbered<std::uint64_t>(
-        "select revision, count from promised.holds "
-        "where namespace = $1 and revision = any ($2::bigint[])",
-        revisions);
+    return ReadNumbered<std::uint64_t>(PROMISED_LOOK_UP("count", "holds", "revision"), revisions);
   }
 
   absl::StatusOr<Records> ScanHistory(Revision after, std::size_t limit) override {
@@ -91,19 +99,36 @@ class TableSnapshot final : public StoreSnapshot {
   }
   absl::StatusOr<Records> ReadPendingSince(std::uint64_t commits) override {
     if (auto known = prefetched_.ReadPendingSince(commits)) return *std::move(known);
-    return Select<Record>(
-        {"select record from promised.pending where namespace = $1 and commit_number > $2",
-         {name_, Encode(commits)}});
+    // One commit may have written any number, so they cannot be paged by the index's columns.
+    PROMISED_RETURN_IF_ERROR(
+        connection_
+            ->Run({{"declare written no scroll cursor for select record from promised.pending "
+                    "where namespace = $1 and commit_number > $2",
+                    {name_, Encode(commits)}}})
+            .status());
+    const std::string fetch = absl::StrCat("fetch ", kStatementRows, " from written");
+    Records records;
+    for (std::size_t asked = 0; records.size() == asked; asked += kStatementRows) {
+      PROMISED_RETURN_IF_ERROR(Append({fetch.c_str()}, records));
+    }
+    PROMISED_RETURN_IF_ERROR(connection_->Run({{"close written"}}).status());
+    return records;
   }
 
  private:
   template <typename Result>
-  absl::StatusOr<std::vector<Result>> Select(Statement statement) {
+  absl::Status Append(Statement statement, std::vector<Result>& results) {
     PROMISED_ASSIGN_OR_RETURN(const Rows rows, connection_->Run({std::move(statement)}));
-    std::vector<Result> results(rows.size());
     for (int i = 0; i < rows.size(); ++i) {
-      if (!Decode(rows.Bytes(i, 0), results[i])) return Undecodable();
+      if (!Decode(rows.Bytes(i, 0), results.emplace_back())) return Undecodable();
     }
+    return absl::OkStatus();
+  }
+
+  template <typename Result>
+  absl::StatusOr<std::vector<Result>> Select(Statement statement) {
+    std::vector<Result> results;
+    PROMISED_RETURN_IF_ERROR(Append(std::move(statement), results));
     return results;
   }
 
@@ -111,15 +136,15 @@ class TableSnapshot final : public StoreSnapshot {
   absl::StatusOr<std::vector<Result>> ReadNumbered(const char* sql,
                                                    std::span<const std::uint64_t> numbers) {
     std::vector<Result> results;
-    if (numbers.empty()) return results;
-    PROMISED_ASSIGN_OR_RETURN(const Rows rows,
-                              connection_->Run({{sql, {name_, NumbersOf(numbers)}}}));
-    absl::flat_hash_map<std::uint64_t, Result> found;
-    for (int i = 0; i < rows.size(); ++i) {
-      if (!Decode(rows.Bytes(i, 1), found[rows.Number(i, 0)])) return Undecodable();
-    }
     results.reserve(numbers.size());
-    for (const std::uint64_t number : numbers) results.push_back(found[number]);
+    while (!numbers.empty()) {
+      PROMISED_ASSIGN_OR_RETURN(const Rows rows,
+                                connection_->Run({{sql, {name_, NumbersOf(TakePiece(numbers))}}}));
+      for (int i = 0; i < rows.size(); ++i) {
+        Result& result = results.emplace_back();
+        if (!rows.IsNull(i, 0) && !Decode(rows.Bytes(i, 0), result)) return Undecodable();
+      }
+    }
     return results;
   }
 
@@ -137,30 +162,7 @@ class TableSnapshot final : public StoreSnapshot {
   const PrefetchedReads prefetched_;
 };
 
-Statement WriteRecords(const std::string& name, const engine::Header& before,
-                       const engine::Changes& changes) {
-  Array pending_keys = Array::OfBytes();
-  Array pending_records = Array::OfBytes();
-  for (const Record& record : changes.pending) {
-    pending_keys.Add(KeyOf(name, record.id));
-    pending_records.Add(Encode(record));
-  }
-  Array gone_keys = Array::OfBytes();
-  Array revisions = Array::OfNumbers();
-  Array settled_keys = Array::OfBytes();
-  Array settled_records = Array::OfBytes();
-  for (const Record& record : changes.settled) {
-    const std::string key = KeyOf(name, record.id);
-    if (record.sequence <= before.sequence) gone_keys.Add(key);
-    revisions.Add(record.settlement->revision);
-    settled_keys.Add(key);
-    settled_records.Add(Encode(record));
-  }
-  return {"select promised.write($1, $2, $3, $4, $5, $6, $7, $8, $9)",
-          {name, Encode(changes.header.commits), Encode(changes.header), pending_keys.Finish(),
-           pending_records.Finish(), gone_keys.Finish(), revisions.Finish(), settled_keys.Finish(),
-           settled_records.Finish()}};
-}
+#undef PROMISED_LOOK_UP
 
 }  // namespace
 
@@ -170,76 +172,6 @@ absl::StatusOr<std::unique_ptr<StoreSnapshot>> ReadNamespace(const std::string& 
   engine::Header header;
   if (!Decode(started.rows.Bytes(0, 0), header)) return Undecodable();
   return std::make_unique<TableSnapshot>(name, started, header, std::move(prefetched));
-}
-
-Statements WritesFor(const std::string& name, const engine::Header& before,
-                     const engine::Changes& changes) {
-  Statements writes;
-  writes.push_back(WriteRecords(name, before, changes));
-  // Each of these takes the name, some numbers, and perhaps a value for each.
-  const auto with_numbers = [&](const char* sql, const std::vector<std::uint64_t>& numbers) {
-    if (!numbers.empty()) writes.push_back({sql, {name, NumbersOf(numbers)}});
-  };
-  const auto with_values = [&](const char* sql, const auto& items, Array values, auto split) {
-    if (items.empty()) return;
-    Array numbers = Array::OfNumbers();
-    for (const auto& item : items) {
-      const auto [number, value] = split(item);
-      numbers.Add(number);
-      values.Add(value);
-    }
-    writes.push_back({sql, {name, numbers.Finish(), values.Finish()}});
-  };
-  const auto encoded = [](const auto& item) { return std::pair(item.first, Encode(*item.second)); };
-
-  with_values(
-      "insert into promised.inputs select $1::text, unnest($2::bigint[]), unnest($3::bytea[])",
-      changes.inputs, Array::OfBytes(), encoded);
-  with_values(
-      "insert into promised.bodies select $1::text, unnest($2::bigint[]), unnest($3::bytea[])",
-      changes.bodies, Array::OfBytes(), encoded);
-  with_values(
-      "insert into promised.settled select $1::text, unnest($2::bigint[]), '', unnest($3::bytea[]) "
-      "on conflict (namespace, revision) do update set record = excluded.record",
-      changes.amended, Array::OfBytes(),
-      [](const Record& record) { return std::pair(record.settlement->revision, Encode(record)); });
-  with_values(
-      "insert into promised.holds select $1::text, unnest($2::bigint[]), unnest($3::bigint[]) "
-      "on conflict (namespace, revision) do update set count = holds.count + excluded.count",
-      changes.references, Array::OfNumbers(),
-      [](const auto& hold) { return std::pair(hold.first, Encode(hold.second)); });
-  std::vector<Revision> lessened;
-  for (const auto& [revision, delta] : changes.references) {
-    if (delta < 0) lessened.push_back(revision);
-  }
-  with_numbers(
-      "delete from promised.holds "
-      "where namespace = $1 and revision = any ($2::bigint[]) and count = 0",
-      lessened);
-  with_numbers(
-      "delete from promised.released where namespace = $1 and revision = any ($2::bigint[])",
-      changes.rechecked);
-  with_numbers(
-      "insert into promised.released select $1::text, unnest($2::bigint[]) "
-      "on conflict do nothing",
-      changes.released);
-
-  std::vector<Revision> dropped;
-  std::vector<Revision> bodies;
-  std::vector<engine::Sequence> inputs;
-  for (const Record& record : changes.dropped) {
-    dropped.push_back(record.settlement->revision);
-    if (record.settlement->has_long_body()) bodies.push_back(dropped.back());
-    if (record.has_inputs()) inputs.push_back(record.sequence);
-  }
-  with_numbers(
-      "delete from promised.settled where namespace = $1 and revision = any ($2::bigint[])",
-      dropped);
-  with_numbers("delete from promised.bodies where namespace = $1 and revision = any ($2::bigint[])",
-               bodies);
-  with_numbers("delete from promised.inputs where namespace = $1 and sequence = any ($2::bigint[])",
-               inputs);
-  return writes;
 }
 
 }  // namespace promised::server::postgres

@@ -1,6 +1,6 @@
 #pragma once
 
-// Reads and writes of the tables in schema.cc.
+// Reads of the tables in schema.cc.
 
 #include <memory>
 #include <string>
@@ -15,9 +15,5 @@ namespace promised::server::postgres {
 absl::StatusOr<std::unique_ptr<StoreSnapshot>> ReadNamespace(const std::string& name,
                                                              const Pool::Started& started,
                                                              PrefetchedReads prefetched);
-
-// The statements that apply `changes` to a namespace with the header `before`.
-Statements WritesFor(const std::string& name, const engine::Header& before,
-                     const engine::Changes& changes);
 
 }  // namespace promised::server::postgres

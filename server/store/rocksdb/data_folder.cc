@@ -14,16 +14,17 @@
 #include "absl/strings/str_cat.h"
 #include "core/checks/status_macros.h"
 #include "proto/text/text.h"
+#include "server/runtime/log.h"
+#include "server/store/codec.h"
 
 namespace promised::server {
 namespace {
 
 namespace fs = std::filesystem;
 
-constexpr int kFormatVersion = 1;
 constexpr std::string_view kFormatPrefix = "promised data format ";
 constexpr const char* kFormatFile = "FORMAT";
-// Stands in for FORMAT while the first database is being made.
+// Stands in for FORMAT while the first database is being made, and replaces it after a migration.
 constexpr const char* kNewFormatFile = "FORMAT.new";
 
 absl::Status Refusal(const fs::path& path, const std::string& problem) {
@@ -87,6 +88,7 @@ absl::Status DataFolder::CheckFormat() {
                    absl::StrCat("has format ", version, ", but this promised reads formats up to ",
                                 kFormatVersion, "; run the newer release that wrote it"));
   }
+  version_ = version;
   return absl::OkStatus();
 }
 
@@ -102,6 +104,10 @@ absl::Status DataFolder::StartNew() {
     }
     if (error) return Failure(path_, "read", error.value());
   }
+  return WriteNewFormatFile();
+}
+
+absl::Status DataFolder::WriteNewFormatFile() {
   const std::string text = absl::StrCat(std::string(kFormatPrefix), kFormatVersion, "\n");
   const int file =
       ::openat(descriptor_, kNewFormatFile, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0644);
@@ -113,13 +119,20 @@ absl::Status DataFolder::StartNew() {
   return written ? absl::OkStatus() : Failure(path_, "written", failure);
 }
 
-absl::Status DataFolder::MarkMade() {
-  if (!is_new_) return absl::OkStatus();
+absl::Status DataFolder::MarkCurrent() {
+  if (version_ == kFormatVersion) return absl::OkStatus();
+  if (!is_new_) {
+    // Format 2 reads the keys and values of format 1 as they are.
+    LogInfo("migrating the data folder",
+            {{"from", absl::StrCat(version_)}, {"to", absl::StrCat(kFormatVersion)}});
+    PROMISED_RETURN_IF_ERROR(WriteNewFormatFile());
+  }
   if (::renameat(descriptor_, kNewFormatFile, descriptor_, kFormatFile) != 0 ||
       ::fsync(descriptor_) != 0) {
     return Failure(path_, "written");
   }
   is_new_ = false;
+  version_ = kFormatVersion;
   return absl::OkStatus();
 }
 

@@ -25,7 +25,8 @@ class DataFolder {
   // True until the folder's first database has been made. From then on, a
   // database that is missing is damage, and no reason to start an empty one.
   [[nodiscard]] bool is_new() const { return is_new_; }
-  absl::Status MarkMade();
+  // Records that the folder has a database, of the current format. Call it before the first commit.
+  absl::Status MarkCurrent();
 
  private:
   DataFolder(std::filesystem::path path, int descriptor)
@@ -33,10 +34,12 @@ class DataFolder {
 
   absl::Status CheckFormat();
   absl::Status StartNew();
+  absl::Status WriteNewFormatFile();
 
   const std::filesystem::path path_;
   const int descriptor_;  // Holds the lock.
   bool is_new_ = false;
+  int version_ = 0;  // Zero in a new folder.
 };
 
 }  // namespace promised::server

@@ -32,15 +32,16 @@ bool HasLog(const std::filesystem::path& folder) {
 }  // namespace
 
 absl::StatusOr<std::shared_ptr<Database>> Database::Open(const DataFolder& folder,
-                                                         rocksdb::Env* env) {
+                                                         rocksdb::Env* env, int max_open_files) {
   if (!folder.is_new() && !HasLog(folder.path())) {
     return absl::DataLossError("its write-ahead log, a file named *.log, is missing");
   }
   auto database = std::make_shared<Database>();
   auto& handles = database->handles_;
   rocksdb::DB* db = nullptr;
-  const rocksdb::Status status = rocksdb::DB::Open(DatabaseOptions(folder.is_new(), env),
-                                                   folder.path(), Families(), &handles, &db);
+  const rocksdb::Status status =
+      rocksdb::DB::Open(DatabaseOptions(folder.is_new(), env, max_open_files), folder.path(),
+                        Families(), &handles, &db);
   database->db_.reset(db);
   // A file that is missing shows as any of these.
   if (status.IsInvalidArgument() || status.IsNotFound() || status.IsPathNotFound()) {
@@ -50,10 +51,12 @@ absl::StatusOr<std::shared_ptr<Database>> Database::Open(const DataFolder& folde
   database->tables_ = {db, handles[0], handles[1], handles[2], handles[3]};
   PROMISED_RETURN_IF_ERROR(database->LoadNamespaces());
   database->failed_ = false;
+  database->reclaimer_.emplace(database->tables_);
   return database;
 }
 
 Database::~Database() {
+  reclaimer_.reset();
   // With nothing left in the log, the next start has none to replay or doubt.
   if (!failed_) db_->Flush({}, handles_);
   for (rocksdb::ColumnFamilyHandle* handle : handles_) db_->DestroyColumnFamilyHandle(handle);
@@ -107,12 +110,27 @@ TableReader::Next Database::LoadJournalEntry(NamespaceState& space, std::string_
   return TableReader::Next::kGoOn;
 }
 
-std::vector<std::string> Database::ListNamespaces() {
-  std::vector<std::string> names;
-  const MutexLock lock(mutex_);
-  names.reserve(spaces_.size());
-  for (const auto& [name, space] : spaces_) names.push_back(name);
-  return names;
+std::vector<StoredNamespace> Database::ScanNamespaces(const std::string& first, std::size_t limit) {
+  std::vector<StoredNamespace> page;
+  MutexLock lock(mutex_);
+  for (auto at = spaces_.lower_bound(first); at != spaces_.end() && page.size() < limit; ++at) {
+    NamespaceState& space = at->second;
+    lock.unlock();
+    if (const MutexLock space_lock(space.mutex); space.header.commits > 0) {
+      page.push_back({at->first, space.header});
+    }
+    lock.lock();
+  }
+  return page;
+}
+
+absl::Status Database::Probe() {
+  if (written_.exchange(false)) return absl::OkStatus();
+  rocksdb::WriteBatch batch;
+  batch.PutLogData("probe");
+  absl::Status status = Write(batch);
+  written_ = false;
+  return status;
 }
 
 std::unique_ptr<StoreSnapshot> Database::Read(const std::string& name) {
@@ -155,6 +173,7 @@ absl::Status Database::Commit(const std::string& name, StoreSnapshot& before,
     PROMISED_RETURN_IF_ERROR(Write(batch));
   }
   space.header = changes.header;
+  reclaimer_->OnDropped(space.keys, changes.dropped);
   return absl::OkStatus();
 }
 
@@ -203,7 +222,7 @@ absl::Status Database::Write(rocksdb::WriteBatch& batch) {
   rocksdb::WriteOptions options;
   options.sync = true;
   const rocksdb::Status status = db_->Write(options, &batch);
-  if (!status.ok()) failed_ = true;
+  (status.ok() ? written_ : failed_) = true;
   return FromRocksDb(status);
 }
 

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <map>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -11,6 +12,7 @@
 #include "server/store/rocksdb/data_folder.h"
 #include "server/store/rocksdb/journal_buffer.h"
 #include "server/store/rocksdb/layout.h"
+#include "server/store/rocksdb/reclaimer.h"
 #include "server/store/store.h"
 
 namespace promised::server::rocks {
@@ -20,8 +22,8 @@ namespace promised::server::rocks {
 class Database : public std::enable_shared_from_this<Database> {
  public:
   // DATA_LOSS if the folder is damaged.
-  static absl::StatusOr<std::shared_ptr<Database>> Open(const DataFolder& folder,
-                                                        rocksdb::Env* env);
+  static absl::StatusOr<std::shared_ptr<Database>> Open(const DataFolder& folder, rocksdb::Env* env,
+                                                        int max_open_files);
   Database() = default;
   Database(const Database&) = delete;
   Database& operator=(const Database&) = delete;
@@ -30,7 +32,10 @@ class Database : public std::enable_shared_from_this<Database> {
   // After a failed write, only opening the folder again tells what it holds.
   [[nodiscard]] bool failed() const { return failed_; }
 
-  [[nodiscard]] std::vector<std::string> ListNamespaces();
+  [[nodiscard]] std::vector<StoredNamespace> ScanNamespaces(const std::string& first,
+                                                            std::size_t limit);
+  // Syncs a write that changes nothing, unless another has been synced since the last call.
+  absl::Status Probe();
   [[nodiscard]] std::unique_ptr<StoreSnapshot> Read(const std::string& name);
   // `before` shows the namespace's latest commit.
   absl::Status Commit(const std::string& name, StoreSnapshot& before,
@@ -69,6 +74,8 @@ class Database : public std::enable_shared_from_this<Database> {
   Tables tables_;
   std::atomic<bool> failed_ = true;  // Until it is open.
   std::atomic<std::size_t> buffer_bytes_ = 0;
+  std::atomic<bool> written_ = false;
+  std::optional<Reclaimer> reclaimer_;
 
   Mutex mutex_;
   // Nothing is removed, so a reference to an entry stays valid without the lock.

@@ -42,7 +42,7 @@ class NoResuming final : public rocksdb::EventListener {
 
 }  // namespace
 
-rocksdb::DBOptions DatabaseOptions(bool create, rocksdb::Env* env) {
+rocksdb::DBOptions DatabaseOptions(bool create, rocksdb::Env* env, int max_open_files) {
   rocksdb::DBOptions options;
   if (env != nullptr) options.env = env;
   options.create_if_missing = options.create_missing_column_families = create;
@@ -55,7 +55,7 @@ rocksdb::DBOptions DatabaseOptions(bool create, rocksdb::Env* env) {
   options.info_log = std::make_shared<ErrorLogger>();
   options.max_total_wal_size = 128 * kMiB;  // Bounds the replay after a crash.
   options.max_manifest_file_size = 16 * kMiB;
-  options.max_open_files = 512;
+  options.max_open_files = max_open_files;
   options.stats_dump_period_sec = options.stats_persist_period_sec = 0;
   return options;
 }

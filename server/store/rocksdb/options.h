@@ -6,7 +6,7 @@
 
 namespace promised::server::rocks {
 
-rocksdb::DBOptions DatabaseOptions(bool create, rocksdb::Env* env);
+rocksdb::DBOptions DatabaseOptions(bool create, rocksdb::Env* env, int max_open_files);
 
 // In the order of the members of Tables.
 std::vector<rocksdb::ColumnFamilyDescriptor> Families();

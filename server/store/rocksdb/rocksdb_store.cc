@@ -38,18 +38,27 @@ class RocksDbTransaction final : public Transaction {
 class RocksDbStore final : public Store {
  public:
   RocksDbStore(std::unique_ptr<DataFolder> folder, std::shared_ptr<Database> database, Clock clock,
-               rocksdb::Env* env)
+               rocksdb::Env* env, int max_open_files)
       : folder_(std::move(folder)),
         clock_(std::move(clock)),
         env_(env),
+        max_open_files_(max_open_files),
         database_(std::move(database)) {}
 
   [[nodiscard]] std::string_view kind() const override { return "rocksdb"; }
 
-  absl::StatusOr<std::vector<std::string>> ListNamespaces() override {
+  absl::StatusOr<std::vector<StoredNamespace>> ScanNamespaces(const std::string& first,
+                                                              std::size_t limit) override {
     PROMISED_ASSIGN_OR_RETURN(auto database, Acquire());
-    return database->ListNamespaces();
+    return database->ScanNamespaces(first, limit);
   }
+
+  absl::Status Probe() override {
+    PROMISED_ASSIGN_OR_RETURN(auto database, Acquire());
+    return database->Probe();
+  }
+
+  absl::StatusOr<Time> ReadClock() override { return clock_(); }
 
   absl::StatusOr<std::unique_ptr<StoreSnapshot>> Read(const std::string& name) override {
     PROMISED_ASSIGN_OR_RETURN(auto database, Acquire());
@@ -74,7 +83,8 @@ class RocksDbStore final : public Store {
     if (const Time now = clock_(); now >= tried_at_ && now < tried_at_ + kReopenInterval) {
       return why_closed_;
     }
-    absl::StatusOr<std::shared_ptr<Database>> database = Database::Open(*folder_, env_);
+    absl::StatusOr<std::shared_ptr<Database>> database =
+        Database::Open(*folder_, env_, max_open_files_);
     if (database.ok()) return database_ = *std::move(database);
     why_closed_ = database.status();
     tried_at_ = clock_();
@@ -84,6 +94,7 @@ class RocksDbStore final : public Store {
   const std::unique_ptr<DataFolder> folder_;
   const Clock clock_;
   rocksdb::Env* const env_;
+  const int max_open_files_;
 
   Mutex mutex_;
   std::shared_ptr<Database> database_ ABSL_GUARDED_BY(mutex_);
@@ -94,9 +105,10 @@ class RocksDbStore final : public Store {
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Store>> OpenRocksDbStore(const std::filesystem::path& folder,
-                                                        Clock clock, rocksdb::Env* env) {
+                                                        Clock clock, rocksdb::Env* env,
+                                                        int max_open_files) {
   PROMISED_ASSIGN_OR_RETURN(auto locked, DataFolder::Open(folder));
-  absl::StatusOr<std::shared_ptr<Database>> database = Database::Open(*locked, env);
+  absl::StatusOr<std::shared_ptr<Database>> database = Database::Open(*locked, env, max_open_files);
   if (!database.ok()) {
     return absl::FailedPreconditionError(
         absl::StrCat("data folder ", api::Quote(folder.string()),
@@ -104,9 +116,9 @@ absl::StatusOr<std::unique_ptr<Store>> OpenRocksDbStore(const std::filesystem::p
                                                          : " cannot be opened. ",
                      "The store says: ", database.status().message()));
   }
-  PROMISED_RETURN_IF_ERROR(locked->MarkMade());
+  PROMISED_RETURN_IF_ERROR(locked->MarkCurrent());
   return std::make_unique<RocksDbStore>(std::move(locked), *std::move(database), std::move(clock),
-                                        env);
+                                        env, max_open_files);
 }
 
 }  // namespace promised::server

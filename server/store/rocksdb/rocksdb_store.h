@@ -12,10 +12,13 @@ class Env;
 
 namespace promised::server {
 
+inline constexpr int kMostRocksDbFiles = 512;
+
 // The durable store of a single server, in `folder`. A folder that is locked,
 // damaged or of a newer format is refused, with a message for the operator.
 // Tests give an `env` that injects faults; it must outlive the store.
 absl::StatusOr<std::unique_ptr<Store>> OpenRocksDbStore(const std::filesystem::path& folder,
-                                                        Clock clock, rocksdb::Env* env = nullptr);
+                                                        Clock clock, rocksdb::Env* env = nullptr,
+                                                        int max_open_files = kMostRocksDbFiles);
 
 }  // namespace promised::server

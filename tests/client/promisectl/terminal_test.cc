@@ -19,6 +19,24 @@ TEST_F(TerminalTest, WaitAddsANewlineOnlyOnATerminal) {
   EXPECT_EQ(OnTerminal({"wait", "a"}).out, "one\ttwo\nthree\n");
 }
 
+TEST_F(TerminalTest, ATerminalGetsAnExcerptOfALongValue) {
+  const std::string text(100'000, 'x');
+  Ok({"reject", "a", "--file", "-", "--create"}, text);
+  EXPECT_THAT(Ok({"get", "a"}), HasSubstr(text));
+  for (const std::string& shown : {OnTerminal({"get", "a"}).out, OnTerminal({"wait", "a"}).err}) {
+    EXPECT_LT(shown.size(), 3'000);
+    EXPECT_THAT(shown, HasSubstr("bytes; get --json prints all"));
+  }
+}
+
+TEST_F(TerminalTest, AListOfANamespaceThatDoesNotExistSaysSo) {
+  Ok({"-n", "shop", "create", "a"});
+  const Finished misspelt = OnTerminal({"-n", "shpo", "list"});
+  EXPECT_EQ(misspelt.exit_code, 0);
+  EXPECT_THAT(misspelt.err, HasSubstr(R"(no namespace "shpo"; the server has shop)"));
+  EXPECT_EQ(OnTerminal({"-n", "shop", "list", "--prefix", "b"}).err, "");
+}
+
 TEST_F(TerminalTest, UsersTextCannotSteerATerminal) {
   const std::string steering = "\x1b]0;title\x07\xc2\x9b";
   Ok({"create", "a", "--tag", "k=" + steering});

@@ -82,12 +82,13 @@ class StoreContract : public testing::TestWithParam<std::string> {
 TEST_P(StoreContract, ANamespaceExistsFromItsFirstCommit) {
   EXPECT_EQ(store_->kind(), GetParam());
   EXPECT_EQ(store_->Begin("n", {}).value()->snapshot().header(), engine::Header{});
-  EXPECT_THAT(store_->ListNamespaces().value(), IsEmpty());
+  EXPECT_THAT(store_->ScanNamespaces("", 9).value(), IsEmpty());
   header_ = {
       .revision = 2, .sequence = 3, .swept = 1, .clock = At(5), .pending = 6, .importing = true};
   Commit({});
   Reopen();
-  EXPECT_THAT(store_->ListNamespaces().value(), ElementsAre("n"));
+  EXPECT_THAT(store_->ScanNamespaces("", 9).value(),
+              ElementsAre(testing::Field(&server::StoredNamespace::name, "n")));
   EXPECT_EQ(Read()->header(), header_);
 }
 

@@ -94,6 +94,9 @@ struct ServerStatus {
   std::vector<std::string> namespaces;  // The first 1,000 that have had a write.
 
   std::string json;  // All of this, as `promisectl status --json` prints it.
+
+  // Why the server cannot take a write and answer it now. Empty if it is ready.
+  std::string not_ready;
 };
 
 // Part of a backup.

@@ -1,0 +1,45 @@
+// How an engine follows a step of the clock.
+
+#include <algorithm>
+
+#include "core/engine/cascade.h"
+#include "core/engine/engine.h"
+
+namespace promised::engine {
+namespace {
+
+Time Moved(Time time, Duration by) {
+  return time >= kLatestTime ? time : std::min(time + by, kLatestTime);
+}
+
+}  // namespace
+
+void Engine::FollowClock(const ClockStep& step, Time now, Cascade& cascade) {
+  // A promise that was made in what is now the future was made on the old clock.
+  const Time on_old_clock = std::min(now, step.steady_since);
+  // An older one gives back only what forward steps have added to it.
+  const Duration cautious = std::max(step.by, -header_.moved_ahead);
+  for (Node* node : graph_.Agenda()) {
+    Record& record = node->record;
+    const bool is_timer = record.kind == Kind::kTimer;
+    const bool is_renewed = !is_timer && record.fire_time != kNever;
+    const bool is_relative = record.deadline_is_relative || record.timer_is_relative;
+    if (!is_renewed && !is_relative) continue;
+
+    const Duration by = record.create_time >= on_old_clock ? step.by : cautious;
+    if (is_relative) graph_.SetCreateTime(*node, record.create_time + by);
+    if (record.deadline_is_relative) record.deadline = Moved(record.deadline, by);
+    if (record.timer_is_relative) record.fire_time = Moved(record.fire_time, by);
+    // A lease, a heartbeat or a back-off began recently, whenever its promise was made.
+    if (is_renewed) record.fire_time = Moved(record.fire_time, step.by);
+    graph_.SetDue(*node, DueTime(*node));
+    cascade.Touch({node, &record});
+  }
+  header_.clock = header_.stepped_at = now;
+  header_.stepped_after = header_.revision;
+  header_.moved_ahead = std::max(header_.moved_ahead + step.by, Duration::zero());
+  if (header_.sweep_from != kNever) header_.sweep_from = std::min(header_.sweep_from, now);
+  if (header_.commits > 0) cascade.NoteClockStep(step.by);
+}
+
+}  // namespace promised::engine

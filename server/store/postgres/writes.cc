@@ -1,0 +1,167 @@
+#include "server/store/postgres/writes.h"
+
+#include <utility>
+#include <vector>
+
+#include "server/store/codec.h"
+#include "server/store/postgres/schema.h"
+
+namespace promised::server::postgres {
+namespace {
+
+// Deletes the rows of a namespace that have one of some numbers. With `= any`, the planner may
+// choose to read every row of the namespace, so each is looked up by its whole key.
+#define PROMISED_DELETE(table, column, condition)                     \
+  "delete from promised." table                                       \
+  " where ctid = any (array(select (select ctid from promised." table \
+  " where namespace = $1 and " column " = wanted" condition ") from unnest($2::bigint[]) wanted))"
+
+// Gathers rows into the array parameters of one statement, and repeats it whenever they are full.
+class Batcher {
+ public:
+  // The arrays come after the `fixed` parameters.
+  Batcher(Statements& out, const char* sql, std::vector<std::string> fixed,
+          std::vector<Array> columns)
+      : out_(out), sql_(sql), fixed_(std::move(fixed)), columns_(std::move(columns)) {}
+
+  Array& operator[](std::size_t column) { return columns_[column]; }
+
+  // `touched` counts stored bytes that the row costs PostgreSQL, besides those that are sent.
+  void EndRow(std::uint64_t touched = 0) {
+    std::uint64_t bytes = touched_ += touched;
+    for (const Array& column : columns_) bytes += column.bytes();
+    if (++rows_ == kStatementRows || bytes >= kStatementBytes) Emit();
+  }
+
+  void Finish() {
+    if (rows_ > 0) Emit();
+  }
+
+  void Emit() {
+    Statement& statement = out_.emplace_back(Statement{sql_, fixed_});
+    for (Array& column : columns_) statement.parameters.push_back(column.Finish());
+    rows_ = touched_ = 0;
+  }
+
+ private:
+  Statements& out_;
+  const char* const sql_;
+  const std::vector<std::string> fixed_;
+  std::vector<Array> columns_;
+  std::size_t rows_ = 0;
+  std::uint64_t touched_ = 0;
+};
+
+void WriteRecords(const std::string& name, const engine::Header& before,
+                  const engine::Changes& changes, Statements& out) {
+  enum : std::uint8_t { kPendingKey, kPending, kGoneKey, kRevision, kSettledKey, kSettled };
+  Batcher rows(out, "select promised.store($1, $2, $3, $4, $5, $6, $7, $8, $9)",
+               {name, Encode(changes.header.commits), ""},
+               {Array::OfBytes(), Array::OfBytes(), Array::OfBytes(), Array::OfNumbers(),
+                Array::OfBytes(), Array::OfBytes()});
+  for (const engine::Record& record : changes.pending) {
+    rows[kPendingKey].Add(KeyOf(name, record.id));
+    rows[kPending].Add(Encode(record));
+    rows.EndRow();
+  }
+  for (const engine::Record& record : changes.settled) {
+    const std::string key = KeyOf(name, record.id);
+    if (record.sequence <= before.sequence) rows[kGoneKey].Add(key);
+    rows[kRevision].Add(record.settlement->revision);
+    rows[kSettledKey].Add(key);
+    rows[kSettled].Add(Encode(record));
+    rows.EndRow();
+  }
+  out.empty() ? rows.Emit() : rows.Finish();
+  out.front().parameters[2] = Encode(changes.header);
+}
+
+// Each of these statements takes the namespace's name, some numbers, and perhaps a value for each.
+class NumberedWrites {
+ public:
+  NumberedWrites(const std::string& name, Statements& out) : name_(name), out_(out) {}
+
+  // `split` gives an item's number and its value.
+  void Insert(const char* sql, const auto& items, const Array& values, auto split) {
+    if (items.empty()) return;
+    Batcher rows(out_, sql, {name_}, {Array::OfNumbers(), values});
+    for (const auto& item : items) {
+      const auto [number, value] = split(item);
+      rows[0].Add(number);
+      rows[1].Add(value);
+      rows.EndRow();
+    }
+    rows.Finish();
+  }
+
+  // `pick` gives an item's number, or zero to pass over it, and the bytes that are stored for it.
+  void Apply(const char* sql, const auto& items, auto pick) {
+    if (items.empty()) return;
+    Batcher rows(out_, sql, {name_}, {Array::OfNumbers()});
+    for (const auto& item : items) {
+      const std::pair<std::uint64_t, std::uint64_t> picked = pick(item);
+      if (picked.first == 0) continue;
+      rows[0].Add(picked.first);
+      rows.EndRow(picked.second);
+    }
+    rows.Finish();
+  }
+
+ private:
+  const std::string& name_;
+  Statements& out_;
+};
+
+void WriteDrops(const std::vector<engine::Record>& dropped, NumberedWrites& writes) {
+  writes.Apply(PROMISED_DELETE("settled", "revision", ""), dropped,
+               [](const auto& record) { return std::pair(record.settlement->revision, 0); });
+  writes.Apply(PROMISED_DELETE("bodies", "revision", ""), dropped, [](const auto& record) {
+    const engine::Settlement& settlement = *record.settlement;
+    return std::pair(settlement.has_long_body() ? settlement.revision : 0, record.BodyBytes());
+  });
+  writes.Apply(PROMISED_DELETE("inputs", "sequence", ""), dropped, [](const auto& record) {
+    return std::pair(record.has_inputs() ? record.sequence : 0, record.InputBytes());
+  });
+}
+
+}  // namespace
+
+Statements WritesFor(const std::string& name, const engine::Header& before,
+                     const engine::Changes& changes) {
+  Statements statements;
+  WriteRecords(name, before, changes, statements);
+  NumberedWrites writes(name, statements);
+
+  const auto encoded = [](const auto& item) { return std::pair(item.first, Encode(*item.second)); };
+  writes.Insert(
+      "insert into promised.inputs select $1::text, unnest($2::bigint[]), unnest($3::bytea[])",
+      changes.inputs, Array::OfBytes(), encoded);
+  writes.Insert(
+      "insert into promised.bodies select $1::text, unnest($2::bigint[]), unnest($3::bytea[])",
+      changes.bodies, Array::OfBytes(), encoded);
+  writes.Insert(
+      "insert into promised.settled select $1::text, unnest($2::bigint[]), '', unnest($3::bytea[]) "
+      "on conflict (namespace, revision) do update set record = excluded.record",
+      changes.amended, Array::OfBytes(),
+      [](const auto& record) { return std::pair(record.settlement->revision, Encode(record)); });
+
+  writes.Insert(
+      "insert into promised.holds select $1::text, unnest($2::bigint[]), unnest($3::bigint[]) "
+      "on conflict (namespace, revision) do update set count = holds.count + excluded.count",
+      changes.references, Array::OfNumbers(),
+      [](const auto& delta) { return std::pair(delta.first, Encode(delta.second)); });
+  writes.Apply(PROMISED_DELETE("holds", "revision", " and count = 0"), changes.references,
+               [](const auto& delta) { return std::pair(delta.second < 0 ? delta.first : 0, 0); });
+
+  const auto itself = [](engine::Revision revision) { return std::pair(revision, 0); };
+  writes.Apply(PROMISED_DELETE("released", "revision", ""), changes.rechecked, itself);
+  writes.Apply(
+      "insert into promised.released select $1::text, unnest($2::bigint[]) on conflict do nothing",
+      changes.released, itself);
+  WriteDrops(changes.dropped, writes);
+  return statements;
+}
+
+#undef PROMISED_DELETE
+
+}  // namespace promised::server::postgres

@@ -1,0 +1,17 @@
+#include "server/store/store.h"
+
+#include "core/checks/status_macros.h"
+
+namespace promised::server {
+
+absl::Status Store::ForEachNamespace(absl::FunctionRef<absl::Status(StoredNamespace&)> visit) {
+  constexpr std::size_t kPage = 5'000;
+  for (std::string first;;) {
+    PROMISED_ASSIGN_OR_RETURN(std::vector<StoredNamespace> page, ScanNamespaces(first, kPage));
+    if (!page.empty()) first = NameAfter(page.back().name);
+    for (StoredNamespace& stored : page) PROMISED_RETURN_IF_ERROR(visit(stored));
+    if (page.size() < kPage) return absl::OkStatus();
+  }
+}
+
+}  // namespace promised::server

@@ -1,0 +1,128 @@
+"""What a server pays for things that do no work: idle watches, idle namespaces, wide joins,
+dropped values and callers with no token. These groups are like those of groups.py."""
+
+import contextlib
+import http.client
+import json
+import os
+import resource
+import socket
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import systems
+from systems import MIB, bench, output_of
+
+Samples = Iterator[tuple[str, str, float]]
+WATCHES = 5_000
+NAMESPACES = 10_000
+
+
+@contextlib.contextmanager
+def serving_http(*flags: str) -> Iterator[tuple[systems.Server, http.client.HTTPConnection]]:
+    address = systems.free_address()
+    with (systems.promised_on(*flags, "--http", address) as server,
+          contextlib.closing(http.client.HTTPConnection(address)) as connection):
+        yield server, connection
+
+
+def post(connection: http.client.HTTPConnection, route: str, **body: object) -> None:
+    connection.request("POST", "/v1/" + route, json.dumps(body).encode())
+    response = connection.getresponse()
+    text = response.read()
+    if response.status != 200:
+        raise RuntimeError(f"{route} gave {response.status}: {text!r}")
+
+
+def idle_watches(rounds: range, _seconds: int) -> Samples:
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    count = 300_000
+    for _ in rounds:
+        for name, query in (("none", ""), ("by prefix", "prefix=other/{}/"),
+                            ("by tag", "tag=other={}"), ("by id", "id=other/{}&allow_missing=true")):
+            with (systems.folder() as data, serving_http("--data-dir", data) as (server, api),
+                  contextlib.ExitStack() as watches):
+                for number in range(WATCHES if query else 0):
+                    watch = watches.enter_context(socket.create_connection((api.host, api.port)))
+                    watch.sendall(f"GET /v1/watch?namespace=busy&{query.format(number)} HTTP/1.1\r\n"
+                                  "Host: localhost\r\n\r\n".encode())
+                    if not watch.recv(4096).startswith(b"HTTP/1.1 200"):
+                        raise RuntimeError("a watch was refused")
+                before = server.cpu_seconds()
+                bench(server.address, "bulk", f"--count={count}", "--namespace=busy")
+                yield name, "us", (server.cpu_seconds() - before) / count * 1e6
+
+
+def idle_namespaces(rounds: range, seconds: int) -> Samples:
+    for _ in rounds:
+        with contextlib.ExitStack() as database:
+            url = database.enter_context(systems.postgres())
+            with serving_http("--postgres", url) as (_, api):
+                for number in range(NAMESPACES):
+                    post(api, f"resolve?namespace=n{number}", id="a", create=True)
+            with serving_http("--postgres", url) as (server, api):
+                yield "start", "ms", server.start_seconds * 1000
+                yield "CPU while idle", "%", server.cpu_percent(seconds)
+                for number in range(NAMESPACES):
+                    post(api, f"create?namespace=n{number}", id="b", timeout="1h")
+                lines = len(server.log())
+                database.close()
+                yield "CPU in an outage, all loaded", "%", server.cpu_percent(2 * seconds)
+                yield "log lines in that outage", "", len(server.log()) - lines
+
+
+def skewed_statistics(rounds: range, _seconds: int) -> Samples:
+    for _ in rounds:
+        for name, others in (("fan-in, no statistics", 0), ("fan-in, skewed statistics", 50)):
+            with systems.postgres() as url, serving_http("--postgres", url) as (server, api):
+                for number in range(others):
+                    post(api, f"resolve?namespace=n{number}", id="a", create=True)
+                    post(api, f"all?namespace=n{number}", id="j", inputs=["a", "b"], create=True)
+                if others:
+                    output_of(systems.postgres_program("psql"), "-Xqc", "analyze", url)
+                started = time.monotonic()
+                bench(server.address, "fan-in", "--namespace=big")
+                yield name, "s", time.monotonic() - started
+
+
+def wide_joins(rounds: range, _seconds: int) -> Samples:
+    joins, inputs = 100, ["a"] * 100_000
+    for _ in rounds:
+        with systems.folder() as data, serving_http("--data-dir", data) as (server, api):
+            empty = server.memory()
+            for number in range(joins):
+                post(api, "all", id=f"j{number}", inputs=inputs, create=True)
+            yield "bytes for each input", "B", (server.memory() - empty) / joins / len(inputs)
+
+
+def dropped_values(rounds: range, _seconds: int) -> Samples:
+    retention = 20
+    for _ in rounds:
+        with (systems.folder() as data,
+              serving_http("--data-dir", data, f"--retention={retention}s") as (_, api)):
+            for number in range(300):
+                post(api, "resolve", id=str(number), value=os.urandom(MIB - 8).hex(), create=True)
+            expired = time.monotonic() + retention
+            while (int(output_of("du", "-smL", "--apparent-size", data).split()[0]) > 20
+                   and time.monotonic() < expired + 300):
+                time.sleep(1)
+            yield "from expiry until under 20 MiB", "s", time.monotonic() - expired
+
+
+def strangers(rounds: range, _seconds: int) -> Samples:
+    for _ in rounds:
+        for name, method in (("a call", "promised.v1.PromiseService/Status"),
+                             ("health", "grpc.health.v1.Health/Check")):
+            for encoding in ("gzip", "plain"):
+                with systems.folder() as data:
+                    tokens = Path(data, "tokens")
+                    output_of(systems.PROMISECTL, "token", "t", "--tokens", tokens, "--rights=read")
+                    with systems.promised_on("--in-memory", "--tokens", tokens) as server:
+                        before = server.memory("VmHWM")
+                        # Debian's Python is the one that has grpcio.
+                        output_of("/usr/bin/python3", Path(__file__).with_name("flood.py"),
+                                  server.address, method, encoding)
+                        yield (f"{name}, {encoding}", "MiB",
+                               (server.memory("VmHWM") - before) / MIB)

@@ -1,0 +1,202 @@
+// PostgreSQL as others run it: with standbys, limits, locks and settings of their own.
+
+#include <algorithm>
+#include <deque>
+
+#include "tests/deployment/probes.h"
+#include "tests/harness/text.h"
+
+namespace promised::test {
+namespace {
+
+class PostgresTest : public testing::Test {
+ protected:
+  TestServer& Start(const Words& flags = {}, const std::string& url = "") {
+    return server_.emplace(TestServerOptions{
+        .postgres = url.empty() ? postgres_.url() : url, .flags = flags, .http = true});
+  }
+
+  // Runs a command in many namespaces at once, and returns how many times it failed.
+  int FailuresIn(int namespaces, const Words& words) {
+    std::deque<Process> callers;
+    for (int i = 0; i < namespaces; ++i) {
+      callers.push_back(
+          server_->StartCtl(Words{"-n", absl::StrCat("n", i), "--retry-for", "0s"} + words));
+    }
+    return std::ranges::count_if(callers, [](const Process& each) { return each.Wait() != 0; });
+  }
+
+  int Backends(const std::string& condition = "true") const {
+    return std::stoi(postgres_.Sql(
+        "select count(*) from pg_stat_activity where application_name = 'promised' and " +
+        condition));
+  }
+
+  // Loses the standby, and makes a write visible that only the primary holds.
+  void StrandAWrite(const std::string& how) {
+    TestPostgres standby(&postgres_);
+    const TestServer& server = Start();
+    const TestServer other({.postgres = postgres_.url()});
+    Printed(server.Ctl({"create", "a"}));
+    standby.Crash();
+    const Process writer = server.StartCtl({"resolve", "a", "1", "--retry-for", "2s"});
+    ASSERT_TRUE(Eventually([&] {
+      return !postgres_
+                  .Sql("select " + how +
+                       "(pid) from pg_stat_activity join pg_locks using (pid) "
+                       "where wait_event = 'SyncRep' and locktype = 'advisory'")
+                  .empty();
+    }));
+    ASSERT_TRUE(
+        Eventually([&] { return postgres_.Sql("select count(*) from promised.settled") == "1"; }));
+    EXPECT_EQ(other.Ctl({"get", "a", "--retry-for", "0s"}).exit_code, 6);
+    ASSERT_EQ(writer.Wait(), 6);
+    ExpectNotReady(server, "synchronous standby");
+
+    standby.Start();
+    ExpectToRecover(server);
+    EXPECT_THAT(Printed(server.Ctl({"resolve", "a", "1", "--json"})), HasSubstr("duplicate"));
+  }
+
+  TestPostgres postgres_;
+  std::optional<TestServer> server_;
+};
+
+TEST_F(PostgresTest, ACancelledWaitForAStandbyIsNoAcknowledgement) {
+  StrandAWrite("pg_cancel_backend");
+}
+
+TEST_F(PostgresTest, ACommitWhoseBackendWasEndedIsNotShownWithoutAStandby) {
+  StrandAWrite("pg_terminate_backend");
+}
+
+TEST_F(PostgresTest, InheritedSettingsChangeNothing) {
+  for (const char* setting :
+       {"statement_timeout = 200", "lock_timeout = 1", "idle_in_transaction_session_timeout = 1",
+        "idle_session_timeout = 300", "default_transaction_isolation = serializable",
+        "enable_indexscan = off", "enable_nestloop = off", "work_mem = 64", "exit_on_error = on",
+        "force_parallel_mode = on", "search_path = ''", "client_encoding = latin1"}) {
+    postgres_.Sql("alter role all set " + std::string(setting) +
+                  "; alter role test set statement_timeout = 0");
+  }
+  postgres_.Sql("create role app login; grant create on database postgres to app");
+  const TestServer& server = Start({}, "postgresql://app@" + postgres_.address() + "/postgres");
+  // A slow disk, as it were.
+  postgres_.Sql(R"(create function public.slow() returns trigger language plpgsql
+                     as 'begin perform pg_sleep(0.3); return null; end';
+                   create trigger slow after insert on promised.settled execute function public.slow())");
+  Printed(server.Ctl({"resolve", "é", "--create"}));
+  EXPECT_EQ(StateOf(server, "é"), "fulfilled");
+  EXPECT_THAT(server.log(), Not(HasSubstr("level=error")));
+}
+
+TEST_F(PostgresTest, NoStatementGrowsWithACascade) {
+  const TestServer& server = Start();
+  postgres_.Sql(R"(create table sizes (size bigint);
+                   create function note() returns trigger language plpgsql
+                     as 'begin insert into sizes select count(*) from added; return null; end';
+                   create trigger note after insert on promised.settled
+                     referencing new table as added execute function note())");
+  // The last of them is made in a commit that the other server must read in pieces.
+  const TestServer other({.postgres = postgres_.url()});
+  Printed(server.Ctl({"create", "root"}));
+  other.Freeze();
+  Printed(server.Ctl({"apply", "-"},
+                     Repeated(R"({"op":"catch","id":"f#","source":"root","queue":"q"})", 12'000)));
+  other.Thaw();
+  Printed(other.Ctl({"resolve", "root"}));
+  EXPECT_EQ(StateOf(server, "f11999"), "fulfilled");
+  EXPECT_EQ(postgres_.Sql("select sum(size), max(size) from sizes"), "12001|5000");
+}
+
+TEST_F(PostgresTest, ALockedTableLeavesNoBackendsBehind) {
+  const TestServer& server = Start();
+  ASSERT_EQ(FailuresIn(30, {"create", "a"}), 0);
+  Process locker = postgres_.StartSql("begin; lock promised.namespaces; select 'locked';\n");
+  ASSERT_TRUE(locker.AwaitOutput("locked"));
+  const char* chosen = std::getenv("PROMISED_ROUNDS");
+  for (int round = chosen != nullptr ? std::stoi(chosen) : 2; round > 0; --round) {
+    EXPECT_EQ(FailuresIn(30, {"resolve", "a"}), 30);
+    ASSERT_LE(Backends(), 20);
+  }
+  EXPECT_EQ(Readyz(server).status, 503);
+  locker.CloseInput();
+  ExpectToRecover(server);
+}
+
+TEST_F(PostgresTest, TurnsQueueForTheConnectionsThatARoleMayHave) {
+  postgres_.Sql(
+      "create role app login connection limit 5; grant create on database postgres to app");
+  const TestServer& server = Start({}, "postgresql://app@" + postgres_.address() + "/postgres");
+  postgres_.Sql(R"(create function slow() returns trigger language plpgsql
+                     as 'begin perform pg_sleep(0.1); return null; end';
+                   create trigger slow after insert on promised.namespaces execute function slow())");
+  EXPECT_EQ(FailuresIn(16, {"create", "a"}), 0);
+  EXPECT_EQ(FailuresIn(16, {"resolve", "a"}), 0);
+  EXPECT_THAT(server.log(), Not(HasSubstr("level=error")));
+}
+
+TEST_F(PostgresTest, AFlagSetsTheNumberOfConnections) {
+  Start({"--postgres-connections", "5"});
+  EXPECT_EQ(FailuresIn(16, {"bench", "callers", "--count", "100"}), 0);
+  EXPECT_LE(Backends(), 5);
+}
+
+TEST_F(PostgresTest, ADatabaseThatTakesNoWritesIsNotReady) {
+  postgres_.Sql("create role app login; grant create on database postgres to app");
+  const TestServer& server = Start({}, "postgresql://app@" + postgres_.address() + "/postgres");
+  postgres_.Sql(
+      "revoke insert, update, delete, truncate on all tables in schema promised from app");
+  ExpectNotReady(server, "the store has failed");
+  EXPECT_THAT(server.Ctl({"status"}).err, HasSubstr("permission denied"));
+  postgres_.Sql("grant all on all tables in schema promised to app");
+  ExpectToRecover(server);
+}
+
+TEST_F(PostgresTest, NoPlanDependsOnStatistics) {
+  TestServer& server = Start();
+  // Each namespace then seems to have one row in each table.
+  ASSERT_EQ(FailuresIn(50, {"resolve", "a", std::string(2'000, 'x'), "--create"}), 0);
+  ASSERT_EQ(FailuresIn(50, {"all", "a", "b", "--create"}), 0);
+  server.Kill();
+  postgres_.Sql("analyze");
+  for (const char* setting :
+       {"session_preload_libraries = auto_explain", "auto_explain.log_min_duration = 0",
+        "auto_explain.log_nested_statements = on"}) {
+    postgres_.Sql("alter database postgres set " + std::string(setting));
+  }
+  const TestServer& explained = Start({"--retention", "1s"});
+  const std::string value(2'000, 'y');
+  Printed(explained.Ctl(
+      {"apply", "-"}, Repeated(R"({"op":"all","id":"j#","inputs":["i#"],"create":true})", 200) +
+                          Repeated(R"({"op":"resolve","id":"i#","value":")" + value + "\"}", 200)));
+  ASSERT_TRUE(Eventually([&] { return explained.Ctl({"get", "i199"}).exit_code == 3; }));
+
+  const std::string plans = postgres_.log();
+  for (const char* table : {"settled", "bodies", "inputs", "holds"}) {
+    EXPECT_THAT(plans, HasSubstr("Delete on " + std::string(table)));
+  }
+  for (const std::string& line : Lines(plans)) {
+    EXPECT_THAT(line,
+                Not(testing::ContainsRegex("Filter: .*(revision|sequence|key|namespace|ctid)|Seq "
+                                           "Scan on [^nfp]|Seq Scan on pend")));
+  }
+}
+
+TEST_F(PostgresTest, AnOutageIsLoggedOnceForAllNamespaces) {
+  const TestServer& server = Start();
+  ASSERT_EQ(FailuresIn(12, {"create", "a", "--timeout", "1h"}), 0);
+  postgres_.Crash();
+  ASSERT_EQ(FailuresIn(12, {"get", "a"}), 12);
+  EXPECT_EQ(std::ranges::count_if(Lines(server.log()),
+                                  [](const std::string& line) {
+                                    return testing::Value(line,
+                                                          HasSubstr("msg=\"the store has failed"));
+                                  }),
+            1);
+  postgres_.Start();
+  ExpectToRecover(server);
+}
+
+}  // namespace
+}  // namespace promised::test
