@@ -29,12 +29,20 @@ struct Header {
   // Retention has no work until a promise that settled at this time has expired. So a namespace
   // need not be loaded to learn whether it is due a sweep.
   Time sweep_from = kNever;
-  // The clock and the revision at the latest clock step. Retention counts every settlement up to
-  // that revision as made no later than that time, whatever the clock said then.
+  // The clock and the revision at the latest clock step, and what forward steps have added to the
+  // clock since the oldest settlement that is not swept. Retention counts every settlement up to
+  // that revision as made that much later than it says, but no later than the step.
   Time stepped_at;
   Revision stepped_after = 0;
-  // How far forward steps have moved durations, less what backward steps have taken back.
+  Duration gained{0};
+  // How far steps have moved durations each way, less what later steps have taken back.
   Duration moved_ahead{0};
+  Duration moved_back{0};
+
+  // What the clock said before it stepped back. kNever if it has not, or has run past that since.
+  [[nodiscard]] Time before_stepping_back() const {
+    return moved_back > Duration::zero() ? stepped_at + moved_back : kNever;
+  }
   bool operator==(const Header&) const = default;
 };
 

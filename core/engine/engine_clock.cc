@@ -35,9 +35,13 @@ void Engine::FollowClock(const ClockStep& step, Time now, Cascade& cascade) {
     graph_.SetDue(*node, DueTime(*node));
     cascade.Touch({node, &record});
   }
+  constexpr Duration kNone{0};
+  if (header_.swept >= header_.stepped_after) header_.gained = kNone;
   header_.clock = header_.stepped_at = now;
   header_.stepped_after = header_.revision;
-  header_.moved_ahead = std::max(header_.moved_ahead + step.by, Duration::zero());
+  header_.gained = std::max(header_.gained + step.by, kNone);
+  header_.moved_ahead = std::max(header_.moved_ahead + step.by, kNone);
+  header_.moved_back = std::max(header_.moved_back - step.by, kNone);
   if (header_.sweep_from != kNever) header_.sweep_from = std::min(header_.sweep_from, now);
   if (header_.commits > 0) cascade.NoteClockStep(step.by);
 }

@@ -8,21 +8,34 @@
 
 namespace promised::server {
 
-absl::StatusOr<Caller> Authenticator::Authenticate(std::string_view authorization,
-                                                   absl::FunctionRef<std::string()> peer) const {
+namespace {
+
+constexpr absl::string_view kScheme = "Bearer ";
+
+bool IsBearer(std::string_view authorization) {
+  return absl::StartsWithIgnoreCase({authorization.data(), authorization.size()}, kScheme);
+}
+
+}  // namespace
+
+Caller Authenticator::Find(std::string_view authorization) const {
   if (!needs_token_) return Grant::Everything();
-  constexpr absl::string_view kScheme = "Bearer ";
+  if (!IsBearer(authorization)) return nullptr;
   const absl::string_view header(authorization.data(), authorization.size());
-  if (!absl::StartsWithIgnoreCase(header, kScheme)) {
-    return Refuse("this server needs a bearer token, and none was given", peer());
-  }
   const absl::string_view secret = absl::StripAsciiWhitespace(header.substr(kScheme.size()));
   // The lookup is not constant-time, but its timing can reveal only a hash and never a secret.
   const std::string hash = api::HashOfSecret({secret.data(), secret.size()});
-  MutexLock lock(mutex_);
-  if (const auto found = by_hash_.find(hash); found != by_hash_.end()) return found->second;
-  lock.unlock();
-  return Refuse("this server does not know the token", peer());
+  const MutexLock lock(mutex_);
+  const auto found = by_hash_.find(hash);
+  return found == by_hash_.end() ? nullptr : found->second;
+}
+
+absl::StatusOr<Caller> Authenticator::Authenticate(std::string_view authorization,
+                                                   absl::FunctionRef<std::string()> peer) const {
+  if (Caller caller = Find(authorization)) return caller;
+  return Refuse(IsBearer(authorization) ? "this server does not know the token"
+                                        : "this server needs a bearer token, and none was given",
+                peer());
 }
 
 absl::Status Authenticator::Refuse(const char* why, const std::string& peer) const {

@@ -25,6 +25,8 @@ class Authenticator {
   // `authorization` is the header's value, or empty. `peer` is for the log of a refusal.
   absl::StatusOr<Caller> Authenticate(std::string_view authorization,
                                       absl::FunctionRef<std::string()> peer) const;
+  // Returns null if there is no such token, and logs nothing.
+  [[nodiscard]] Caller Find(std::string_view authorization) const;
   // Logs and counts a refusal, and gives its UNAUTHENTICATED.
   absl::Status Refuse(const char* why, const std::string& peer) const;
 

@@ -123,7 +123,6 @@ void CommitLoop::TakeTurn() {
       Fail(status, std::exchange(jobs, {}));
     } else if (in_outage_.exchange(false)) {
       failure_ = status;
-      owner_.OnOutageOver(name_);
     } else if (!std::exchange(failure_, status).ok()) {
       LogInfo("a namespace is served again", {{"namespace", name_}});
     }
@@ -131,7 +130,7 @@ void CommitLoop::TakeTurn() {
   RunAfterTurn();
 
   if (in_outage_) {
-    owner_.OnOutage(name_, failure_, kept_);
+    if (kept_) owner_.RetryLater(name_);
   } else if (!engine_) {
     RequestTurnBy(Now() + kFailureBackOff);
   } else if (const Time due = std::min(NextRun(), NextSweep()); due != engine::kNever) {
@@ -175,8 +174,10 @@ Time CommitLoop::NextRun() const {
 
 Time CommitLoop::NextSweep() const {
   const StoreClock& clock = context_.clock;
-  return std::max(clock.ToMonotonic(clock.ExpiryOf(engine_->header().sweep_from)),
-                  no_sweep_before_);
+  const engine::Header& header = engine_->header();
+  // A sweep also records that the clock has run steadily past the time that it stepped back from.
+  const Time due = std::min(clock.ExpiryOf(header.sweep_from), header.before_stepping_back());
+  return std::max(clock.ToMonotonic(due), no_sweep_before_);
 }
 
 absl::Status CommitLoop::Work(std::vector<Job>& jobs) {
@@ -253,10 +254,12 @@ engine::Bounds CommitLoop::BoundsFor(const Begun& begun) {
     resumed_at_ = now;
     // The clock has logged the steps that this server saw.
     if (begun.step.steady_since == engine::kNever) {
-      LogWarning("the clock has stepped back since a namespace was last written",
+      LogWarning(begun.step.by < engine::Duration::zero()
+                     ? "the clock has stepped back since a namespace was last written"
+                     : "the clock is back at the time that it once stepped back from",
                  {{"namespace", name_},
                   {"by", api::FormatDuration(
-                             absl::FromChrono(round<std::chrono::seconds>(-begun.step.by)))}});
+                             absl::FromChrono(round<std::chrono::seconds>(abs(begun.step.by))))}});
     }
   } else if (resumed_at_ > std::max(now, header.clock) || engine_->NextDue() < now - kOutage) {
     // The first condition also holds after a backward step that another server has followed.
@@ -283,7 +286,8 @@ absl::Status CommitLoop::SweepIfDue() {
   const Time now = std::max(begun.transaction->now(), engine_->header().clock);
   const Time expired = context_.clock.LatestExpired(now);
   no_sweep_before_ = Now() + kSweepPause;
-  if (engine_->header().sweep_from > expired) return absl::OkStatus();
+  const bool caught_up = engine_->header().before_stepping_back() <= now;
+  if (engine_->header().sweep_from > expired && !caught_up) return absl::OkStatus();
 
   const std::size_t limit =
       std::min(kSweepBase + 2 * std::exchange(settled_since_sweep_, 0), kSweepMost);
@@ -297,6 +301,7 @@ absl::Status CommitLoop::SweepIfDue() {
   }
   PROMISED_RETURN_IF_ERROR(sweep.status());
   sweep->header.clock = now;
+  if (caught_up) sweep->header.moved_back = {};
   PROMISED_RETURN_IF_ERROR(Write(*begun.transaction, *sweep));
   OnCommitted(0);
   if (sweep->header.sweep_from <= expired) no_sweep_before_ = Time::min();
@@ -319,6 +324,7 @@ absl::Status CommitLoop::Write(Transaction& transaction, engine::Changes& change
   const Metrics::Instant began = Metrics::Now();
   PROMISED_RETURN_IF_ERROR(transaction.Commit(changes));
   context_.metrics.TimeCommit(began);
+  context_.failures.End();
   engine_->set_header(changes.header);
   const MutexLock lock(published_mutex_);
   secret_ = changes.header.secret;
@@ -339,8 +345,7 @@ absl::StatusOr<CommitLoop::Begun> CommitLoop::Begin(std::span<const std::string_
     return absl::AbortedError("the namespace keeps changing while it is loaded");
   }
   PROMISED_RETURN_IF_ERROR(CatchUpOrRestore(transaction->snapshot()));
-  return Begun{std::move(transaction), clock,
-               steps_.Outstanding(clock, now, engine_->header().clock)};
+  return Begun{std::move(transaction), clock, steps_.Outstanding(clock, now, engine_->header())};
 }
 
 absl::Status CommitLoop::Refresh() {
@@ -408,7 +413,8 @@ void CommitLoop::OnCommitted(std::size_t settled) {
 
 void CommitLoop::Fail(const absl::Status& failure, std::vector<Job> jobs) {
   in_outage_ = absl::IsUnavailable(failure);
-  if (!in_outage_ && failure.code() != failure_.code()) {
+  // An outage is logged once for all namespaces, and readiness logs its end.
+  if (in_outage_ ? context_.failures.Add(failure, Now()) : failure.code() != failure_.code()) {
     LogFailure("the store has failed", name_, failure);
   }
   failure_ = failure;

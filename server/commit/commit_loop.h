@@ -66,9 +66,8 @@ class CommitLoop final : public Strand {
     // The namespace has data, or is about to, so its loop must live on with nobody using it.
     virtual void Keep(const std::string& name) = 0;
     // The store is unavailable. All namespaces share one back-off, so the owner asks for the next
-    // turn. `kept` is false if nothing would be lost without one.
-    virtual void OnOutage(const std::string& name, const absl::Status& failure, bool kept) = 0;
-    virtual void OnOutageOver(const std::string& name) = 0;
+    // turn.
+    virtual void RetryLater(const std::string& name) = 0;
   };
 
   CommitLoop(Context& context, std::string name, Owner& owner)
@@ -104,7 +103,10 @@ class CommitLoop final : public Strand {
 
   // Tells the loop that the store has at least this many commits. Thread-safe.
   void Hint(std::uint64_t commits) {
-    if (commits > commits_seen_) RequestTurn();
+    if (commits <= commits_seen_) return;
+    // It must be tried again if it cannot be loaded now.
+    Keep();
+    RequestTurn();
   }
 
   // Runs `task` after this turn has called every job and waiter, so that all the answers for one

@@ -8,6 +8,7 @@
 #include <atomic>
 #include <string>
 #include "core/engine/record.h"
+#include "server/commit/failure_streak.h"
 #include "server/commit/store_clock.h"
 #include "server/runtime/metrics.h"
 #include "server/runtime/quota.h"
@@ -47,6 +48,7 @@ struct Context {
   Metrics& metrics;
 
   StoreClock clock{writers, options.retention};
+  FailureStreak failures;
 
   // How many the store has. Those that other servers add are counted a little later.
   std::atomic<std::size_t> stored_namespaces = 0;

@@ -1,12 +1,12 @@
 #include "server/commit/namespaces.h"
 
 #include <algorithm>
+#include <atomic>
 #include <chrono>
 
 #include "absl/strings/str_cat.h"
 #include "core/checks/status_macros.h"
 #include "proto/rules/validation.h"
-#include "server/commit/store_failure.h"
 
 namespace promised::server {
 namespace {
@@ -139,15 +139,6 @@ void Namespaces::Keep(const std::string& name) {
   if (patrol) patrol_->RequestTurn();
 }
 
-void Namespaces::OnOutage(const std::string& name, const absl::Status& failure, bool kept) {
-  if (!in_outage_.exchange(true)) LogFailure("the store has failed", name, failure);
-  if (kept) visits_.Add(Find(name));
-}
-
-void Namespaces::OnOutageOver(const std::string& name) {
-  if (in_outage_.exchange(false)) LogInfo("a namespace is served again", {{"namespace", name}});
-}
-
 void Namespaces::WakeAll() {
   std::vector<std::weak_ptr<CommitLoop>> loops;
   MutexLock lock(mutex_);
@@ -162,7 +153,12 @@ void Namespaces::WakeAll() {
 
 void Namespaces::VisitIfDue(const StoredNamespace& stored) {
   const StoreClock& clock = context_.clock;
-  if (stored.header.pending == 0 && clock.ExpiryOf(stored.header.sweep_from) > clock.Now()) return;
+  const engine::Header& header = stored.header;
+  const Time now = clock.Now();
+  // If it was last written in the future, retention would otherwise wait until then.
+  const bool ahead =
+      header.sweep_from != engine::kNever && header.clock > now + StoreClock::kTolerance;
+  if (header.pending == 0 && !ahead && clock.ExpiryOf(header.sweep_from) > now) return;
   std::shared_ptr<CommitLoop> loop = Find(stored.name);
   if (loop->Keep()) visits_.Add(std::move(loop));
 }

@@ -6,7 +6,6 @@
 // A namespace with no loop costs no memory and no timer. A patrol reads the stored headers of such
 // namespaces, a page each second, and loads those that retention has work in.
 
-#include <atomic>
 #include <cstdint>
 #include <memory>
 #include <optional>
@@ -53,8 +52,7 @@ class Namespaces final : private Store::Listener, private CommitLoop::Owner {
   void OnCommit(const std::string& name, std::uint64_t commits) override;
   void OnResync() override;
   void Keep(const std::string& name) override;
-  void OnOutage(const std::string& name, const absl::Status& failure, bool kept) override;
-  void OnOutageOver(const std::string& name) override;
+  void RetryLater(const std::string& name) override { visits_.Add(Find(name)); }
 
   void WakeAll();
   // Queues a turn for a namespace that is not loaded, if it has work.
@@ -63,7 +61,6 @@ class Namespaces final : private Store::Listener, private CommitLoop::Owner {
   std::size_t ReleaseIdle();
 
   Context& context_;
-  std::atomic<bool> in_outage_ = false;
 
   Mutex mutex_;
   absl::btree_map<std::string, std::weak_ptr<CommitLoop>> loops_ ABSL_GUARDED_BY(mutex_);

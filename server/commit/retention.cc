@@ -83,7 +83,7 @@ absl::StatusOr<engine::Changes> PlanSweep(StoreSnapshot& snapshot, Time expired,
   for (std::size_t i = 0; i < history.size(); ++i) {
     const engine::Settlement& settlement = *history[i].settlement;
     const Time time = settlement.revision <= header.stepped_after
-                          ? std::min(settlement.time, header.stepped_at)
+                          ? std::min(settlement.time + header.gained, header.stepped_at)
                           : settlement.time;
     if (time > expired || i == limit || inputs >= kMaxInputsPerSweep) {
       header.sweep_from = time;

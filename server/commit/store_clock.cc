@@ -72,10 +72,10 @@ engine::Time StoreClock::LatestExpired(Time now) const {
 }
 
 engine::ClockStep StepTracker::Outstanding(const StoreClock::State& state, Time now,
-                                           Time latest) const {
+                                           const engine::Header& header) const {
   constexpr engine::Duration kNone{0};
   const engine::Duration seen = state.stepped - followed_.stepped;
-  const engine::Duration since_latest = now - latest;
+  const engine::Duration since_latest = now - header.clock;
   // The namespace is further ahead than the steps that this server saw can explain.
   if (since_latest < std::min(seen, kNone) - StoreClock::kTolerance) return {since_latest};
 
@@ -87,7 +87,13 @@ engine::ClockStep StepTracker::Outstanding(const StoreClock::State& state, Time 
     by = std::clamp(since_latest - since_heard, std::min(seen, kNone), std::max(seen, kNone));
   }
   if (abs(by) <= StoreClock::kTolerance) {
-    return {since_latest < -StoreClock::kTolerance ? since_latest : kNone};
+    if (since_latest < -StoreClock::kTolerance) return {since_latest};
+    // The clock had stepped back, and was past its old time again when this server first saw it. It
+    // may have been put right while no server ran, so the step is undone.
+    const Time old_time = header.before_stepping_back();
+    const bool returned =
+        header.clock < old_time && old_time <= state.first_read + state.least_skew;
+    return {returned ? header.moved_back : kNone};
   }
   return {by, state.first_read + state.least_skew - seen};
 }

@@ -10,6 +10,7 @@
 
 #include "core/checks/mutex.h"
 #include "core/engine/bounds.h"
+#include "core/engine/changes.h"
 #include "server/runtime/scheduler.h"
 
 namespace promised::server {
@@ -53,7 +54,8 @@ class StoreClock {
   }
 
   // These two say when retention ends. Dropping a promise cannot be undone, so a forward step does
-  // not count towards the age of those that settled before it.
+  // not count towards the age of those that settled before it. A namespace that follows the step
+  // records that too, but one that is not loaded cannot.
   [[nodiscard]] Time ExpiryOf(Time settled_at) const;
   [[nodiscard]] Time LatestExpired(Time now) const;
 
@@ -86,9 +88,9 @@ class StepTracker {
   [[nodiscard]] bool IsBehind(const StoreClock::State& state) const {
     return state.steps != followed_.steps;
   }
-  // `now` is the reading that gave `state`, and `latest` is the namespace's clock.
+  // `now` is the reading that gave `state`.
   [[nodiscard]] engine::ClockStep Outstanding(const StoreClock::State& state, Time now,
-                                              Time latest) const;
+                                              const engine::Header& header) const;
   void OnFollowed(const StoreClock::State& state) { *this = StepTracker(state); }
 
  private:

@@ -23,6 +23,9 @@ namespace {
 // Past the limit, this many connections may be silent, and as many again may be served briefly.
 constexpr std::size_t kSurplus = 16;
 constexpr std::chrono::seconds kSurplusTime{2};
+// One that has had this long gives way to a newer one, so that callers who keep coming back do not
+// hold every place.
+constexpr std::chrono::milliseconds kLeastSurplusTime{100};
 constexpr std::chrono::seconds kLongestSilence{30};
 constexpr std::chrono::milliseconds kAcceptorTick{100};
 
@@ -158,10 +161,13 @@ void Acceptor::Serve(Silent connection) {
   Forget(socket);
   Quota::Share share = connections_.TryTake(1);
   if (!share) {
-    if (surplus_.size() == kSurplus) return;
+    if (surplus_.size() == kSurplus) {
+      if (SteadyClock::now() < surplus_.front().first + kLeastSurplusTime) return;
+      EndOldestSurplus();
+    }
     Descriptor duplicate(fcntl(socket, F_DUPFD_CLOEXEC, 0));
     if (!duplicate) return;
-    surplus_.emplace_back(SteadyClock::now() + kSurplusTime, std::move(duplicate));
+    surplus_.emplace_back(SteadyClock::now(), std::move(duplicate));
   }
   if (!connection.peer.empty()) {
     const int on = 1;
@@ -195,9 +201,12 @@ void Acceptor::EndOverdue() {
   while (!silent_.empty() && silent_.begin()->second.since + kLongestSilence <= now) {
     EndSilence(silent_.begin()->first);
   }
-  for (; !surplus_.empty() && surplus_.front().first <= now; surplus_.pop_front()) {
-    shutdown(surplus_.front().second.get(), SHUT_RDWR);
-  }
+  while (!surplus_.empty() && surplus_.front().first + kSurplusTime <= now) EndOldestSurplus();
+}
+
+void Acceptor::EndOldestSurplus() {
+  shutdown(surplus_.front().second.get(), SHUT_RDWR);
+  surplus_.pop_front();
 }
 
 std::uint64_t Acceptor::BytesReceived(std::string_view peer) const {

@@ -69,6 +69,7 @@ class Acceptor {
   void Forget(int descriptor) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void ForgetClosed(SteadyClock::duration at_most_every);
   void EndOverdue();
+  void EndOldestSurplus();
 
   ListenAddress::Sockets sockets_;
   Quota& connections_;
@@ -84,7 +85,7 @@ class Acceptor {
   // These belong to the thread. Connections are numbered as they come.
   std::map<std::uint64_t, Silent> silent_;
   std::uint64_t accepted_;
-  // A duplicate of each socket that is past the limit, and when to shut it down.
+  // A duplicate of each socket that is past the limit, and when it was first served.
   std::deque<std::pair<SteadyClock::time_point, Descriptor>> surplus_;
   SteadyClock::time_point counted_at_;
   std::thread thread_;

@@ -12,12 +12,12 @@ constexpr int kCheckIntervalMillis = 5;
 }  // namespace
 
 void AnonymousReads::Read(const CallPtr& call, Continuation then) {
-  if (!bytes_received_) return call->Read(std::move(then));
+  if (authenticator_.Find(call->authorization())) return call->Read(std::move(then));
   // An honest request arrives at once, so the oldest read is the least likely to be one.
   if (reading_.size() == kMostReads) {
     reading_.extract(reading_.begin()).mapped().call->context().TryCancel();
   }
-  reading_.emplace(++reads_, Reading{call, bytes_received_(call->context().peer())});
+  reading_.emplace(++reads_, Reading{call, acceptor_.BytesReceived(call->context().peer())});
   call->Read([this, number = reads_, then = std::move(then)](bool ok) mutable {
     reading_.erase(number);
     then(ok);
@@ -33,7 +33,7 @@ void AnonymousReads::CheckSoon() {
     std::erase_if(reading_, [this](const auto& entry) {
       grpc::ServerContext& context = entry.second.call->context();
       const bool flooded =
-          bytes_received_(context.peer()) > entry.second.bytes_before + kMostBytesPerRead;
+          acceptor_.BytesReceived(context.peer()) > entry.second.bytes_before + kMostBytesPerRead;
       if (flooded) context.TryCancel();
       return flooded;
     });

@@ -10,10 +10,10 @@
 #include <grpcpp/alarm.h>
 
 #include <cstdint>
-#include <functional>
 #include <map>
-#include <string_view>
 
+#include "server/access/authenticator.h"
+#include "server/grpc/acceptor.h"
 #include "server/grpc/call.h"
 
 namespace promised::server {
@@ -21,13 +21,11 @@ namespace promised::server {
 // It belongs to one queue's thread, and must outlive the queue's last event.
 class AnonymousReads {
  public:
-  using BytesReceived = std::function<std::uint64_t(std::string_view peer)>;
+  AnonymousReads(grpc::ServerCompletionQueue& queue, const Authenticator& authenticator,
+                 const Acceptor& acceptor)
+      : queue_(queue), authenticator_(authenticator), acceptor_(acceptor) {}
 
-  // With no `bytes_received`, every caller is trusted and nothing is watched.
-  AnonymousReads(grpc::ServerCompletionQueue& queue, BytesReceived bytes_received)
-      : queue_(queue), bytes_received_(std::move(bytes_received)) {}
-
-  // As Call::Read.
+  // As Call::Read. A caller who could make other calls too is not watched.
   void Read(const CallPtr& call, Continuation then);
 
  private:
@@ -39,7 +37,8 @@ class AnonymousReads {
   void CheckSoon();
 
   grpc::ServerCompletionQueue& queue_;
-  const BytesReceived bytes_received_;
+  const Authenticator& authenticator_;
+  const Acceptor& acceptor_;
   std::map<std::uint64_t, Reading> reading_;  // Oldest first.
   std::uint64_t reads_ = 0;
   grpc::Alarm alarm_;

@@ -120,6 +120,13 @@ void Call::Accept(const Endpoint& endpoint, std::shared_ptr<const Handler> handl
                                              &endpoint.queue, &endpoint.queue, begun);
 }
 
+std::string_view Call::authorization() const {
+  const auto& metadata = context_.client_metadata();
+  const auto found = metadata.find("authorization");
+  if (found == metadata.end()) return {};
+  return {found->second.data(), found->second.size()};
+}
+
 void Call::Admit(Caller caller) {
   caller_ = std::move(caller);
   admitted_ = true;

@@ -122,6 +122,8 @@ class Call : public std::enable_shared_from_this<Call> {
   explicit Call(LiveCalls& live) : registration_(live, *this) {}
 
   [[nodiscard]] grpc::ServerContext& context() { return context_; }
+  // The header's value, or empty.
+  [[nodiscard]] std::string_view authorization() const;
   // Null in a call that anyone may make.
   [[nodiscard]] const Caller& caller() const { return caller_; }
   void Admit(Caller caller);

@@ -97,12 +97,9 @@ class RunningFront final : public GrpcFront {
               listener, connection};
           inlet_->HandleNewConnection(&parameters);
         });
-    AnonymousReads::BytesReceived bytes_received;
-    if (backend_.authenticator.needs_token()) {
-      bytes_received = [this](std::string_view peer) { return acceptor_->BytesReceived(peer); };
-    }
     for (const auto& queue : queues_) {
-      AnonymousReads& reads = anonymous_reads_.emplace_back(*queue, bytes_received);
+      AnonymousReads& reads =
+          anonymous_reads_.emplace_back(*queue, backend_.authenticator, *acceptor_);
       AcceptAllMethods(backend_, raw_, *queue, live_);
       health_.Accept(*queue, live_, reads);
       reflection_.Accept(*queue, live_, reads);

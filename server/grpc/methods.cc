@@ -99,19 +99,12 @@ Handler SessionHandler(Service& service) {
           true};
 }
 
-std::string_view AuthorizationOf(const grpc::ServerContext& context) {
-  const auto& metadata = context.client_metadata();
-  const auto found = metadata.find("authorization");
-  if (found == metadata.end()) return {};
-  return {found->second.data(), found->second.size()};
-}
-
 Handler Admitting(const Backend& backend, Handler handler) {
   return {[&backend, serve = std::move(handler.serve)](const CallPtr& call) {
             const Authenticator& authenticator = backend.authenticator;
-            absl::StatusOr<Caller> caller = authenticator.Authenticate(
-                authenticator.needs_token() ? AuthorizationOf(call->context()) : "",
-                [&] { return call->context().peer(); });
+            absl::StatusOr<Caller> caller =
+                authenticator.Authenticate(authenticator.needs_token() ? call->authorization() : "",
+                                           [&] { return call->context().peer(); });
             const absl::Status status = caller.ok() ? backend.readiness.stall() : caller.status();
             if (!status.ok()) return call->Finish(status);
             call->Admit(*std::move(caller));

@@ -29,6 +29,22 @@ constexpr std::array<std::pair<std::string_view, const char*>, 5> kMarks = {
      {"\xff\xfe", "utf-16le"},
      {"\xfe\xff", "utf-16be"}}};
 
+// Senders that give these names mean the wider charsets that browsers take them for. The C
+// library's Shift_JIS would also turn every backslash into a yen sign.
+constexpr std::array<std::pair<std::string_view, const char*>, 12> kMeanings = {
+    {{"shift_jis", "cp932"},
+     {"shift-jis", "cp932"},
+     {"sjis", "cp932"},
+     {"x-sjis", "cp932"},
+     {"ms_kanji", "cp932"},
+     {"csshiftjis", "cp932"},
+     {"gb2312", "gb18030"},
+     {"gbk", "gb18030"},
+     {"euc-kr", "cp949"},
+     {"ks_c_5601-1987", "cp949"},
+     {"utf8", "utf-8"},
+     {"ascii", "us-ascii"}}};
+
 // In lower case. Empty if there is none, or if it is no plain name: iconv reads options from some.
 std::string CharsetOf(std::string_view content_type) {
   const std::string type = absl::AsciiStrToLower(std::string(content_type));
@@ -36,6 +52,9 @@ std::string CharsetOf(std::string_view content_type) {
     parameter = absl::StripAsciiWhitespace(parameter);
     if (!absl::ConsumePrefix(&parameter, "charset=")) continue;
     const std::string name(absl::StripSuffix(absl::StripPrefix(parameter, "\""), "\""));
+    for (const auto& [label, meaning] : kMeanings) {
+      if (name == label) return meaning;
+    }
     const auto plain = [](char c) { return absl::ascii_isalnum(c) || c == '-' || c == '_'; };
     return std::ranges::all_of(name, plain) ? name : "";
   }
@@ -51,6 +70,28 @@ std::string WideCharsetOf(std::string_view bytes) {
   return bytes[1] == '\0' ? "utf-16le" : "";
 }
 
+// With no mark, UTF-16 and UTF-32 should be big-endian, but Windows writes them the other way. Text
+// with spaces, digits or Latin letters shows that by where its zero bytes are.
+const char* ByteOrderOf(std::string_view bytes, std::size_t unit) {
+  std::size_t first = 0;
+  std::size_t last = 0;
+  for (std::size_t at = 0; at + unit <= bytes.size(); at += unit) {
+    first += bytes[at] == '\0' ? 1 : 0;
+    last += bytes[at + unit - 1] == '\0' ? 1 : 0;
+  }
+  return last > first && (last > 1 || bytes.size() == unit) ? "le" : "be";
+}
+
+bool IsWide(const std::string& charset) {
+  return charset.starts_with("utf-16") || charset.starts_with("utf-32");
+}
+
+// JSON and forms have ASCII characters, so in a wide charset they have zero bytes.
+bool IsPlainUtf8(std::string_view bytes) {
+  return bytes.find('\0') == std::string_view::npos && api::IsUtf8(bytes);
+}
+
+// In UTF-16, half a surrogate pair becomes U+FFFD.
 std::optional<std::string> Convert(std::string_view bytes, const std::string& charset) {
   iconv_t converter = iconv_open("utf-8", charset.c_str());
   if (reinterpret_cast<std::intptr_t>(converter) == -1) return std::nullopt;
@@ -69,7 +110,6 @@ std::optional<std::string> Convert(std::string_view bytes, const std::string& ch
     if (last) return text;
     if (done || error == E2BIG) continue;
     if (!charset.starts_with("utf-16") || left < 2) return std::nullopt;
-    // That is half a surrogate pair.
     text += "\xef\xbf\xbd";
     in += 2;
     left -= 2;
@@ -89,10 +129,7 @@ std::optional<std::string> FromCharset(std::string_view bytes, const std::string
   } else if (!western && !charset.empty() && charset != "utf-8") {
     text = Convert(bytes, charset);
   }
-  if (!text && api::IsUtf8(bytes) && !charset.starts_with("utf-16") &&
-      !charset.starts_with("utf-32")) {
-    text = bytes;
-  }
+  if (!text && !IsWide(charset) && api::IsUtf8(bytes)) text = bytes;
   return text;
 }
 
@@ -128,6 +165,29 @@ unsigned SurrogateAt(const std::string& json, std::size_t at) {
   return HexAt(json, at + 2, 4).value_or(0) & 0xfc00;
 }
 
+// Turns what is left of each cut character into an escape. Other bytes that are not UTF-8 stay,
+// since they are more likely text in a charset that was not declared.
+std::string EscapeCutBytes(std::string_view json) {
+  std::string escaped;
+  for (std::size_t at = 0; at < json.size();) {
+    const auto byte = [&](std::size_t i) {
+      return at + i < json.size() ? json[at + i] & 0xffU : 0;
+    };
+    const std::size_t whole = byte(0) >= 0xf0 ? 4 : 3;
+    std::size_t length = 1;
+    while (byte(0) >= 0xe0 && length < whole && (byte(length) & 0xc0) == 0x80) ++length;
+    if (length == 3 && byte(0) == 0xed && byte(1) >= 0xa0) {
+      absl::StrAppendFormat(&escaped, "\\u%04x", 0xd000 | (byte(1) & 0x3f) << 6 | (byte(2) & 0x3f));
+    } else if (length < whole && (length > 1 || byte(0) == 0xf0) && byte(length) == '"') {
+      escaped += "\\ufffd";
+    } else {
+      escaped += json.substr(at, length);
+    }
+    at += length;
+  }
+  return escaped;
+}
+
 }  // namespace
 
 std::string BareType(std::string_view content_type) {
@@ -141,18 +201,22 @@ std::optional<std::string> DecodeText(std::string_view body, std::string_view co
     if (body.starts_with(mark)) return FromCharset(body.substr(mark.size()), charset);
   }
   std::string charset = CharsetOf(content_type);
-  const bool lacks_order = charset == "utf-16" || charset == "utf-32";
-  if (const std::string wide = WideCharsetOf(body); !wide.empty() && (is_json || lacks_order)) {
-    charset = lacks_order ? charset + wide.substr(wide.size() - 2) : wide;
-  } else if (lacks_order) {
-    charset += "be";
+  if (const std::string wide = WideCharsetOf(body); is_json && !wide.empty()) {
+    charset = wide;
+  } else if (is_json && IsWide(charset) && IsPlainUtf8(body)) {
+    charset.clear();
+  } else if (charset == "utf-16" || charset == "utf-32") {
+    charset += ByteOrderOf(body, charset == "utf-16" ? 2 : 4);
   }
   return FromCharset(body, charset);
 }
 
 std::optional<std::string> DecodeForm(std::string_view body, std::string_view content_type) {
   const std::string charset = CharsetOf(content_type);
-  if (charset.empty() || charset.starts_with("utf")) return DecodeText(body, content_type, false);
+  if (IsWide(charset) && IsPlainUtf8(body)) return std::string(body);
+  if (IsWide(charset)) return DecodeText(body, content_type, false);
+  // curl gives this type to any file, so a mark alone does not make it text.
+  if (charset.empty() || charset == "utf-8") return FromCharset(body, charset);
   std::string form;
   for (std::size_t at = 0; at <= body.size();) {
     const std::size_t end = std::min(body.find_first_of("&=", at), body.size());
@@ -164,7 +228,8 @@ std::optional<std::string> DecodeForm(std::string_view body, std::string_view co
   return api::IsUtf8(form) ? std::optional(form) : std::nullopt;
 }
 
-void MendSurrogates(std::string& json) {
+void MendCutCharacters(std::string& json) {
+  if (!api::IsUtf8(json)) json = EscapeCutBytes(json);
   constexpr unsigned kHigh = 0xd800;
   constexpr unsigned kLow = 0xdc00;
   for (std::size_t at = json.find('\\'); at != std::string::npos; at = json.find('\\', at + 2)) {

@@ -20,8 +20,9 @@ std::optional<std::string> DecodeText(std::string_view body, std::string_view co
 // The same for a form, whose percent-escapes are in the charset too.
 std::optional<std::string> DecodeForm(std::string_view body, std::string_view content_type);
 
-// Replaces each escape of half a surrogate pair with that of U+FFFD. Senders make those by cutting
-// a string in the middle of an emoji, and most readers of JSON refuse them.
-void MendSurrogates(std::string& json);
+// Replaces each half of a surrogate pair, and each character that lacks its last bytes, with
+// U+FFFD. Senders make those by cutting a string in the middle of an emoji, and most readers of
+// JSON refuse them.
+void MendCutCharacters(std::string& json);
 
 }  // namespace promised::server::http

@@ -25,7 +25,7 @@ v1::Value ValueOfBody(const Request& request) {
   if (api::IsJsonType(bare)) {
     // What is not text goes on as it is, and validation says so.
     std::string json = DecodeText(request.body, type, true).value_or(request.body);
-    MendSurrogates(json);
+    MendCutCharacters(json);
     const bool keeps_type = bare != api::kJsonType && json == request.body;
     api::SetContent({keeps_type ? type : bare, json}, value);
     return value;
@@ -33,7 +33,8 @@ v1::Value ValueOfBody(const Request& request) {
   std::optional<std::string> text;
   // curl labels a body as a form unless it is given a type, so a form counts as text.
   if (bare == "application/x-www-form-urlencoded") text = DecodeForm(request.body, type);
-  if (bare.empty() || bare == api::kTextType) text = DecodeText(request.body, type, false);
+  if (bare == api::kTextType) text = DecodeText(request.body, type, false);
+  if (bare.empty() && api::IsUtf8(request.body)) text = request.body;
   api::SetContent(
       text ? api::ContentView{api::kTextType, *text} : api::ContentView{type, request.body}, value);
   return value;

@@ -57,9 +57,10 @@ void Readiness::Stop() { stop_.Raise(); }
 void Readiness::Probe() {
   do {
     const Time asked_at = context_.writers.Now();
-    const absl::StatusOr<Time> time = context_.store.ReadClock();
+    const absl::StatusOr<Time> time = context_.store.Probe();
     if (time.ok()) context_.clock.Observe(asked_at, *time);
-    const absl::Status status = time.ok() ? context_.store.Probe() : time.status();
+    const absl::Status status =
+        time.ok() ? context_.failures.status(context_.writers.Now()) : time.status();
     const MutexLock lock(mutex_);
     store_ = status;
     silent_ticks_ = 0;

@@ -30,8 +30,7 @@ void ExportStream::Close(const absl::Status& why) {
 }
 
 void ExportStream::TakeTurn() {
-  // A store that has failed cannot be reopened while a snapshot of it is held.
-  const absl::Status store = exporter_ ? context_.store.Read("default").status() : absl::OkStatus();
+  const absl::Status store = exporter_ ? context_.store.MayKeepSnapshots() : absl::OkStatus();
   MutexLock lock(mutex_);
   if (!store.ok()) failure_.Update(StoreUnavailable(store));
   Reply<std::optional<v1::ExportResponse>> reply = std::exchange(reply_, nullptr);

@@ -143,7 +143,9 @@ std::string Encode(const engine::Header& header) {
   out.set_sweep_from(Micros(header.sweep_from));
   out.set_stepped_at(Micros(header.stepped_at));
   out.set_stepped_after(header.stepped_after);
+  out.set_gained(header.gained.count());
   out.set_moved_ahead(header.moved_ahead.count());
+  out.set_moved_back(header.moved_back.count());
   return out.SerializeAsString();
 }
 
@@ -161,7 +163,9 @@ bool Decode(std::string_view bytes, engine::Header& header) {
             .sweep_from = in.revision() == 0 ? kNever : TimeOf(in.sweep_from()),
             .stepped_at = TimeOf(in.stepped_at()),
             .stepped_after = in.stepped_after(),
-            .moved_ahead = engine::Duration(in.moved_ahead())};
+            .gained = engine::Duration(in.gained()),
+            .moved_ahead = engine::Duration(in.moved_ahead()),
+            .moved_back = engine::Duration(in.moved_back())};
   return true;
 }
 

@@ -176,8 +176,7 @@ class MemoryStore final : public Store {
     return page;
   }
 
-  absl::Status Probe() override { return absl::OkStatus(); }
-  absl::StatusOr<Time> ReadClock() override { return clock_(); }
+  absl::StatusOr<Time> Probe() override { return clock_(); }
 
   absl::StatusOr<std::unique_ptr<StoreSnapshot>> Read(const std::string& name) override {
     return std::make_unique<MemorySnapshot>(Find(name));

@@ -122,11 +122,12 @@ class Store {
   // Visits every namespace with a commit, until `visit` fails.
   absl::Status ForEachNamespace(absl::FunctionRef<absl::Status(StoredNamespace&)> visit);
 
-  // Succeeds if the store can make a write durable now. It changes no namespace, and may hang as a
-  // commit would. The message of a FAILED_PRECONDITION may be shown to anyone.
-  virtual absl::Status Probe() = 0;
-  // The time that a transaction would be given.
-  virtual absl::StatusOr<Time> ReadClock() = 0;
+  // Makes a durable write that changes no namespace, and returns the time that a transaction would
+  // be given. It may hang as a commit would. The message of a FAILED_PRECONDITION may be shown to
+  // anyone.
+  virtual absl::StatusOr<Time> Probe() = 0;
+  // Fails if the store cannot recover from a failure until its snapshots have been closed.
+  virtual absl::Status MayKeepSnapshots() { return absl::OkStatus(); }
 
   virtual absl::StatusOr<std::unique_ptr<StoreSnapshot>> Read(const std::string& name) = 0;
   // A snapshot that may be kept for long, and be used by one thread after another.

@@ -41,13 +41,14 @@ def idle_watches(rounds: range, _seconds: int) -> Samples:
     count = 300_000
     for _ in rounds:
         for name, query in (("none", ""), ("by prefix", "prefix=other/{}/"),
-                            ("by tag", "tag=other={}"), ("by id", "id=other/{}&allow_missing=true")):
+                            ("by tag", "tag=other={}"),
+                            ("by id", "id=other/{}&allow_missing=true")):
             with (systems.folder() as data, serving_http("--data-dir", data) as (server, api),
                   contextlib.ExitStack() as watches):
                 for number in range(WATCHES if query else 0):
                     watch = watches.enter_context(socket.create_connection((api.host, api.port)))
-                    watch.sendall(f"GET /v1/watch?namespace=busy&{query.format(number)} HTTP/1.1\r\n"
-                                  "Host: localhost\r\n\r\n".encode())
+                    watch.sendall(f"GET /v1/watch?namespace=busy&{query.format(number)} "
+                                  "HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
                     if not watch.recv(4096).startswith(b"HTTP/1.1 200"):
                         raise RuntimeError("a watch was refused")
                 before = server.cpu_seconds()

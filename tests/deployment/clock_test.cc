@@ -68,6 +68,26 @@ TEST_F(ClockTest, AServersOwnClockDoesNotMatterOnPostgres) {
   EXPECT_EQ(timer.Wait(), 0);
 }
 
+TEST_F(ClockTest, OneStartWithASlowClockLosesNothing) {
+  TestServer server({.env = shim_.env()});
+  const auto restart_ahead = [&](std::chrono::days by) {
+    server.Kill();
+    shim_.SetClockAhead(by);
+    server.Start();
+  };
+  restart_ahead(std::chrono::days(30));
+  Printed(server.Ctl({"resolve", "before", "--create"}));
+  Printed(server.Ctl({"create", "waiting", "--timeout", "72h"}));
+  restart_ahead({});
+  Printed(server.Ctl({"resolve", "during", "--create"}));
+  restart_ahead(std::chrono::days(30));
+  // A timer's turn comes after any sweep that was due at the start.
+  Printed(server.Ctl({"wait", Printed(server.Ctl({"timer", "--after", "500ms"}))}));
+  EXPECT_EQ(StateOf(server, "waiting"), "pending");
+  EXPECT_EQ(StateOf(server, "before"), "fulfilled");
+  EXPECT_EQ(StateOf(server, "during"), "fulfilled");
+}
+
 TEST_F(ClockTest, WhatWasWrittenInTheFutureMovesOnAfterAnImport) {
   shim_.SetClockAhead(std::chrono::hours(1));
   const TestServer ahead({.env = shim_.env()});

@@ -36,6 +36,9 @@ TEST_F(EncodingTest, JsonWithAMarkOrHalfAnEmojiIsTaken) {
   EXPECT_EQ(Read("application/cloudevents+json", kMark + std::string("[1]")), "[1]");
   EXPECT_EQ(Read("application/json", R"(["cut \ud83d","\ude00\uD83D\ud83d\ude00","\\ud83d"])"),
             R"(["cut \ufffd","\ufffd\ufffd\ud83d\ude00","\\ud83d"])");
+  EXPECT_EQ(
+      Read("application/json", "[\"\xf0\x9f\",\"\xed\xa0\xbd\",\"\xed\xa0\xbd\xed\xb8\x80\"]"),
+      R"(["\ufffd","\ufffd","\ud83d\ude00"])");
   EXPECT_EQ(Read("application/json; charset=utf-16le", std::string("\"\0\x3d\xd8\"\0", 6)),
             "\"\xef\xbf\xbd\"");
 }
@@ -56,12 +59,21 @@ TEST_F(EncodingTest, TheReaderGetsTheTextThatWasSent) {
   }
   EXPECT_EQ(Read("application/json", In("UTF-16BE", "[\"é\"]")), "[\"é\"]");
   EXPECT_EQ(Read("text/plain", In("UTF-16", "é")), "é");
+  EXPECT_EQ(Read("text/plain; charset=utf-16", In("UTF-16BE", "一二")), "一二");
+  EXPECT_EQ(Read("text/plain; charset=utf-16", In("UTF-16LE", "paid")), "paid");
+  EXPECT_EQ(Read("text/plain; charset=ks_c_5601-1987", In("CP949", "똠")), "똠");
+  EXPECT_EQ(Read("application/json; charset=Shift_JIS", R"("a\nb~")"), R"("a\nb~")");
   EXPECT_EQ(Read("application/x-www-form-urlencoded; charset=ISO-8859-1", "n=caf%E9+1&m=a+%26"),
             "n=caf%C3%A9%201&m=a+%26");
 }
 
 TEST_F(EncodingTest, WhatCannotBeConvertedIsKeptAsItCame) {
   EXPECT_EQ(Read("text/plain; charset=ISO-8859-1", "café"), "café");
+  EXPECT_EQ(Read("application/json; charset=utf-16", "[12]"), "[12]");
+  EXPECT_EQ(Read("application/x-www-form-urlencoded; charset=utf-16", "a=12"), "a=12");
+  const std::string binary("\xff\xfe\0\xd8\1\2", 6);
+  EXPECT_EQ(Read("application/x-www-form-urlencoded", binary), binary);
+  EXPECT_EQ(Read("", binary), binary);
   EXPECT_EQ(Read("text/plain; charset=nonsense", "a\xff"), "a\xff");
   EXPECT_EQ(Read("text/plain; charset=koi8-r//IGNORE", "a\xff"), "a\xff");
   EXPECT_EQ(Read("application/xml; charset=ISO-8859-1", "<a>\xe9</a>"), "<a>\xe9</a>");

@@ -153,6 +153,26 @@ TEST_F(PostgresTest, ADatabaseThatTakesNoWritesIsNotReady) {
   ExpectToRecover(server);
 }
 
+TEST_F(PostgresTest, AServerWhoseCommitsAllFailIsNotReady) {
+  const TestServer& server = Start();
+  Printed(server.Ctl({"create", "a"}));
+  postgres_.Sql("alter table promised.settled add constraint never check (false)");
+  const Process writer = server.StartCtl({"resolve", "a", "--retry-for", "60s"});
+  ExpectNotReady(server, "the store has failed");
+  postgres_.Sql("alter table promised.settled drop constraint never");
+  EXPECT_EQ(writer.Wait(), 0);
+  ExpectToRecover(server);
+}
+
+TEST_F(PostgresTest, AnExportNeedsOnlyOneConnection) {
+  postgres_.Sql(
+      "create role app login connection limit 3; grant create on database postgres to app");
+  const TestServer& server = Start({}, "postgresql://app@" + postgres_.address() + "/postgres");
+  Printed(server.Ctl({"create", "a"}));
+  const TempFolder folder;
+  Printed(server.Ctl({"export", folder.PathOf("all")}));
+}
+
 TEST_F(PostgresTest, NoPlanDependsOnStatistics) {
   TestServer& server = Start();
   // Each namespace then seems to have one row in each table.

@@ -157,6 +157,15 @@ TEST_F(ProxyTest, AFreezeBehindHaproxyIsNoticed) {
   ExpectAFreezeToBeNoticed();
 }
 
+TEST_F(ProxyTest, ASlowLinkIsNoSilence) {
+  const Process relay({"/usr/bin/python3", PROMISED_SOURCE_DIR "/tests/deployment/slow_relay.py",
+                       front_, server_.address()});
+  ASSERT_TRUE(relay.AwaitOutput("listening"));
+  const std::string value(2 << 20, 'x');
+  Printed(server_.Ctl({"resolve", "large", "--create", "--file", "-"}, value));
+  EXPECT_EQ(Printed(Through({"wait", "large", "--max-wait", "1s"})).size(), value.size());
+}
+
 TEST_F(ProxyTest, ThePageWorksBehindProxyPassOrTheErrorNamesTheSetting) {
   const TestProxy nginx = TestProxy::Nginx(
       front_, absl::StrCat("server { listen ", front_, "; location / { proxy_pass http://",

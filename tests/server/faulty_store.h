@@ -39,8 +39,8 @@ class FaultyStore final : public server::Store {
     if (down) return Injected();
     return inner_.ScanNamespaces(first, limit);
   }
-  absl::Status Probe() override { return down ? Injected() : inner_.Probe(); }
-  absl::StatusOr<engine::Time> ReadClock() override { return inner_.ReadClock(); }
+  absl::StatusOr<engine::Time> Probe() override { return inner_.Probe(); }
+  absl::Status MayKeepSnapshots() override { return down ? Injected() : absl::OkStatus(); }
   absl::StatusOr<std::unique_ptr<server::StoreSnapshot>> Read(const std::string& name) override {
     ++reads;
     if (down) return Injected();

@@ -27,6 +27,16 @@ class NamespacesTest : public ServiceTest {
     return count;
   }
 
+  // That server sweeps after a second, and ends after two.
+  void OnAnotherServer(const v1::Operation& operation) {
+    server::Context context(*memory_, scheduler_, scheduler_, {.retention = seconds(1)}, metrics_);
+    server::Service other(context);
+    ASSERT_TRUE(other.Start().ok());
+    other.Run(caller_, operation, [](const auto&) {});
+    scheduler_.Advance(seconds(2));
+    scheduler_.Clear();
+  }
+
   std::string Scrape() { return service_->MetricsText(caller_, true).value(); }
 };
 
@@ -60,16 +70,20 @@ TEST_F(NamespacesTest, AllShareOneBackOffThroughAnOutage) {
   EXPECT_EQ(Count([](const auto& header) { return header.revision == 1; }), kMany);
 }
 
+TEST_F(NamespacesTest, OneThatAnotherServerMadeIsTriedAgainIfItsFirstLoadFails) {
+  scheduler_.RunUntilIdle();
+  OnAnotherServer(Text<v1::Operation>("timer { id: 't' after { seconds: 5 } }"));
+  store_.down = true;
+  store_.listener->OnCommit("default", 1);
+  scheduler_.Advance(seconds(1));
+  store_.down = false;
+  scheduler_.Advance(seconds(5));
+  EXPECT_EQ(memory_->Read("default").value()->header().revision, 1);
+}
+
 TEST_F(NamespacesTest, OneThatMustBeLoadedAfreshIsLoadedWithoutItsLock) {
   Create("mine");
-  {
-    server::Context context(*memory_, scheduler_, scheduler_, {.retention = seconds(1)}, metrics_);
-    server::Service other(context);
-    ASSERT_TRUE(other.Start().ok());
-    other.Run(caller_, Resolving("swept", "v"), [](const auto&) {});
-    scheduler_.Advance(seconds(2));
-    scheduler_.Clear();
-  }
+  OnAnotherServer(Resolving("swept", "v"));
   store_.reads = 0;
   std::vector<int> reads_before_lock;
   store_.before_begin = [&] {

@@ -58,7 +58,7 @@ void Model::CheckDrift(const ModelPromise& promise) {
   // Nor can it tell when a timeout began that a claim gave to an older promise.
   const bool doubtful =
       facts.server_starts > promise.server_starts_when_made || promise.began->age != Micros::zero();
-  const Micros excused = doubtful ? facts.backward - then.backward : Micros::zero();
+  const Micros excused = doubtful ? facts.backward : Micros::zero();
   journal_.Require(!facts.tame || -early <= excused, promise.id, " will end ", -early.count(),
                    " us late");
 }
@@ -68,9 +68,8 @@ void Model::CheckExpired(const ModelPromise& promise) {
   const Micros settled =
       std::min(promise.settled, corrected == settled_by_.end() ? kNoTime : corrected->second);
   const ClockFacts& then = promise.facts_when_settled;
-  const bool knows_the_truth = then.tame && then.server_starts == graph_.facts.server_starts;
   journal_.Require(settled + retention_ <= graph_.now &&
-                       (!knows_the_truth || then.elapsed + retention_ <= graph_.facts.elapsed),
+                       (!then.tame || then.elapsed + retention_ <= graph_.facts.elapsed),
                    "revision ", promise.revision, " was swept early");
 }
 

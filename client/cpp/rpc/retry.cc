@@ -48,9 +48,11 @@ absl::Status GiveUp(const StreamEnd& failure, const ClientOptions& options) {
   // handshake.
   const bool hung_up = cause == "Socket closed" || cause.ends_with("reset by peer") ||
                        cause.ends_with("Broken pipe");
-  return absl::UnavailableError(absl::StrCat(
-      "cannot reach a server at ", servers, " (", api::Printable(cause), ")",
-      hung_up ? "; if it uses TLS, give --tls or --tls-ca, and for mutual TLS a certificate" : ""));
+  return absl::UnavailableError(
+      absl::StrCat("cannot reach a server at ", servers, " (", api::Printable(cause), ")",
+                   hung_up ? "; if it uses TLS, give --tls or --tls-ca, and for mutual TLS a "
+                             "certificate; if not, it may be at its limit of connections"
+                           : ""));
 }
 
 absl::Status GarbledResponseError() {

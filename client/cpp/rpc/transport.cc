@@ -11,6 +11,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "client/cpp/rpc/link_traffic.h"
 #include "client/cpp/rpc/reactor.h"
 #include "client/cpp/rpc/server_list.h"
 #include "proto/rules/duration.h"
@@ -29,8 +30,11 @@ constexpr int kConnectTimeoutMs = 3000;
 constexpr absl::Duration kQuietTick = absl::Milliseconds(500);
 constexpr int kMostPatienceFactor = 8;
 constexpr absl::Duration kPatienceMemory = absl::Minutes(1);
-// While a message is being written, a tick is excused for each this many of its bytes.
-constexpr std::size_t kSlowBytesPerTick = std::size_t{128} * 1024;
+// A tick is excused if the connection has moved far more than pings do. Those bytes may be another
+// stream's, so only as many are excused as the largest exchange could need.
+constexpr std::uint64_t kBusyLinkBytes = 2'000;
+constexpr std::uint64_t kMostExcusedBytes = 16 * api::kMiB;
+constexpr int kMostExcusedTicks = 600;
 
 std::shared_ptr<grpc::Channel> MakeChannel(const ServerList& servers,
                                            const std::optional<Credentials::Tls>& tls) {
@@ -107,6 +111,7 @@ class Transport::Impl {
   Credentials& credentials_;
   const std::shared_ptr<Reactor> reactor_ = Reactor::ForThisThread();
   std::shared_ptr<grpc::Channel> channel_;
+  LinkTraffic traffic_;
   bool ticking_ = false;
   int patience_factor_ = 1;
   absl::Duration patient_until_;
@@ -142,7 +147,6 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
     if (last) options.set_last_message();
     writing_ = true;
     write_closed_ = last;
-    excused_ticks_ = message.size() / kSlowBytesPerTick;
     rpc_->Write(grpc::ByteBuffer(&slice, 1), options, Begin(written_));
   }
 
@@ -179,12 +183,21 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
     return end;
   }
 
-  void ExcuseSilence() { quiet_ = absl::ZeroDuration(); }
+  void ExcuseSilence() {
+    quiet_ = absl::ZeroDuration();
+    excused_bytes_ = excused_ticks_ = 0;
+  }
 
-  void Tick() {
+  // Empty unless it has been waiting for a message since the last tick.
+  std::string QuietPeer() const { return quiet_ > absl::ZeroDuration() ? context_.peer() : ""; }
+
+  // `moved` is what the connection has moved since the last tick.
+  void Tick(std::uint64_t moved) {
     if (abandoned_ || !connected_ || !reading_ || ended_) return;
-    if (writing_ && excused_ticks_ > 0) {
-      --excused_ticks_;
+    if (moved >= kBusyLinkBytes && quiet_ > absl::ZeroDuration() &&
+        excused_bytes_ < kMostExcusedBytes && excused_ticks_ < kMostExcusedTicks) {
+      excused_bytes_ += moved;
+      ++excused_ticks_;
       return;
     }
     quiet_ += kQuietTick;
@@ -268,7 +281,8 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
   int operations_ = 0;
   std::shared_ptr<Call> busy_;  // This call, while it has an operation on the queue.
   absl::Duration quiet_;
-  std::size_t excused_ticks_ = 0;
+  std::uint64_t excused_bytes_ = 0;
+  int excused_ticks_ = 0;
   bool connected_ = false;
   bool reading_ = false;
   bool writing_ = false;
@@ -282,11 +296,16 @@ void Transport::Impl::KeepTicking() {
   reactor_->After(this, kQuietTick, [this] {
     std::vector<std::shared_ptr<Stream::Call>> calls;
     calls.reserve(open_.size());
-    for (Stream::Call* call : open_) calls.push_back(call->shared_from_this());
+    std::string peer;
+    for (Stream::Call* call : open_) {
+      calls.push_back(call->shared_from_this());
+      if (peer.empty()) peer = call->QuietPeer();
+    }
+    const std::uint64_t moved = traffic_.SinceLastCall(peer);
     ticking_ = false;
     KeepTicking();
     // A handler may destroy the transport, which abandons every call.
-    for (const std::shared_ptr<Stream::Call>& call : calls) call->Tick();
+    for (const std::shared_ptr<Stream::Call>& call : calls) call->Tick(moved);
   });
 }
 

@@ -41,7 +41,8 @@ class Stream {
     // If set, it is called twice a second with how long a Read has gone unanswered.
     absl::AnyInvocable<void(absl::Duration)> on_quiet;
     // A proxy answers HTTP/2's pings for a frozen server, so a stream also ends once a Read has
-    // waited this long. A slow link looks the same, so each such end doubles the time for a while.
+    // waited this long. Time does not count while the connection is moving bytes. A very busy
+    // server looks frozen too, so each such end doubles the time for a while.
     absl::Duration patience = absl::Seconds(4);
   };
   class Call;

@@ -10,8 +10,8 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "client/promisectl/process/pipe.h"
 #include "client/promisectl/process/guardian.h"
+#include "client/promisectl/process/pipe.h"
 
 namespace promised::cli {
 

@@ -4,6 +4,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <chrono>
 #include <utility>
@@ -23,6 +24,10 @@ using std::chrono::milliseconds;
 constexpr milliseconds kPollInterval{250};
 // Notifications do not pass through a pooler, so the poll is more frequent there.
 constexpr milliseconds kPoolerPollInterval{50};
+// A poll reads every namespace's row, since an index would slow each commit. With very many, it is
+// made less often. It also notices a silent PostgreSQL, so not much less.
+constexpr int kPollRestFactor = 50;
+constexpr milliseconds kLongestPollInterval{2'000};
 // The pause after an announcement lets the next one cover many commits.
 constexpr milliseconds kAnnouncementPause{5};
 constexpr milliseconds kReconnectPause{100};
@@ -94,7 +99,9 @@ absl::Status CommitNotifier::Follow(Connection& connection) {
     const auto now = std::chrono::steady_clock::now();
     if (now >= next_poll) {
       PROMISED_RETURN_IF_ERROR(Poll(connection));
-      next_poll = now + interval;
+      const auto took = std::chrono::steady_clock::now() - now;
+      next_poll = now + std::clamp<std::chrono::steady_clock::duration>(
+                            took * kPollRestFactor, interval, kLongestPollInterval);
     }
     PROMISED_ASSIGN_OR_RETURN(const auto payloads, connection.TakeNotifications());
     for (const std::string& payload : payloads) {

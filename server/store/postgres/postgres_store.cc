@@ -22,7 +22,7 @@ constexpr std::uint64_t kLockWaitMillis = 100;
 // The notifier and the write probe have one each.
 constexpr std::size_t kDedicatedConnections = 2;
 
-// `rows` are what promised.open or promised.start gave.
+// `rows` are what promised.read_header or promised.begin_turn gave.
 SeenCommit CommitOf(const Rows& rows, const engine::Header& header) {
   return {rows.Number(0, 1), header.commits, rows.Number(0, 3) != 0};
 }
@@ -85,24 +85,18 @@ class PostgresStore final : public Store {
     return page;
   }
 
-  absl::Status Probe() override {
-    const absl::Status status = probe_.Write();
-    return !status.ok() && probe_.awaits_standby() ? absl::FailedPreconditionError(status.message())
-                                                   : status;
-  }
-
-  absl::StatusOr<Time> ReadClock() override {
-    PROMISED_ASSIGN_OR_RETURN(
-        const auto started,
-        pool_->Start(Alone({"select (extract(epoch from clock_timestamp()) * 1000000)::bigint"})));
-    return Time(engine::Duration(started.rows.Number(0, 0)));
+  absl::StatusOr<Time> Probe() override {
+    absl::StatusOr<Time> time = probe_.Write();
+    if (time.ok() || !probe_.awaits_standby()) return time;
+    return absl::FailedPreconditionError(WriteProbe::kAwaitingStandby);
   }
 
   absl::StatusOr<std::unique_ptr<StoreSnapshot>> Read(const std::string& name) override {
     PROMISED_RETURN_IF_ERROR(probe_.overdue());
     PROMISED_ASSIGN_OR_RETURN(
         const auto started,
-        pool_->Start(BeginWith({"select * from promised.open($1)", {name}}, Access::kSnapshot)));
+        pool_->Start(
+            BeginWith({"select * from promised.read_header($1)", {name}}, Access::kSnapshot)));
     return ReadReplicated(name, started, {});
   }
 

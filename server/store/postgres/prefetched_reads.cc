@@ -13,7 +13,7 @@ std::span<const std::string_view> IdsOf(const PrefetchHint& hint) {
   return hint.ids.first(hint.ids.size() <= kStatementRows ? hint.ids.size() : 0);
 }
 
-// How promised.start numbers its records.
+// How promised.begin_turn numbers its records.
 enum Part : std::uint8_t { kHistory = 1, kPending };
 
 }  // namespace
@@ -23,7 +23,7 @@ Statement LockAndPrefetch(const std::string& name, std::uint64_t wait_millis,
   Array keys = Array::OfBytes();
   for (const std::string_view id : IdsOf(hint)) keys.Add(KeyOf(name, id));
   const engine::Header seen = hint.seen.value_or(engine::Header{.commits = INT64_MAX});
-  return {"select * from promised.start($1, $2, $3, $4, $5, $6)",
+  return {"select * from promised.begin_turn($1, $2, $3, $4, $5, $6)",
           {name, Encode(wait_millis), Encode(seen.commits), Encode(seen.revision),
            Encode(kStatementRows), keys.Finish()}};
 }

@@ -56,10 +56,15 @@ create table promised.released (
 end $do$)sql";
 
 // Format 2 has the tables of format 1, and reads its rows as they are. The lock waits for the open
-// transactions of format 1 servers, and their later ones find the functions gone.
+// transactions of format 1 servers, and their later ones fail with the reason.
 constexpr const char* kLeaveFormat1 = R"sql(do $do$ begin
 lock table promised.namespaces in access exclusive mode;
 drop function promised.write, promised.start, promised.lock, promised.open, promised.incarnation;
+create function promised.open(text) returns void language plpgsql as $$ begin
+  raise 'the database has moved to a newer format; upgrade this server';
+end $$;
+create function promised.start(text, bigint, bigint, bigint, bigint, bytea[]) returns void
+  language sql as 'select promised.open($1)';
 end $do$)sql";
 
 // No plan depends on statistics: every query of a table either has an equality for each column of
@@ -89,6 +94,9 @@ end $$;
 create function promised.needs_standby() returns bigint language sql stable
   as $$ select (current_setting('synchronous_standby_names') <> '')::int::bigint $$;
 
+create function promised.micros() returns bigint language sql
+  as $$ select (extract(epoch from clock_timestamp()) * 1000000)::bigint $$;
+
 -- Writes, and takes the write back. No namespace has an empty name.
 create function promised.probe() returns bigint language plpgsql as $$
 declare
@@ -108,7 +116,7 @@ create function promised.incarnation() returns bigint language plpgsql stable as
 end $$;
 
 -- Gives the namespace's header, and its number of commits.
-create function promised.open(space text, out header bytea, out incarnation bigint,
+create function promised.read_header(space text, out header bytea, out incarnation bigint,
     out number bigint, out needs_standby bigint)
 language plpgsql as $$ begin
   if pg_is_in_recovery() then raise 'this is a standby; give the address of the primary'; end if;
@@ -141,11 +149,11 @@ begin
   end;
 end $$;
 
--- Locks a namespace, or gives no rows. The first is like that of promised.open, with the time as its
+-- Locks a namespace, or gives no rows. The first is that of promised.read_header, with the time as its
 -- number.
 -- The rest are records, numbered 1 if settled since what was seen, 2 if written since and pending,
 -- and 3 if settled under one of `keys`.
-create function promised.start(space text, wait_millis bigint, seen_commits bigint,
+create function promised.begin_turn(space text, wait_millis bigint, seen_commits bigint,
     seen_revision bigint, most_rows bigint, keys bytea[])
 returns table (bytes bytea, incarnation bigint, number bigint, needs_standby bigint)
 language plpgsql as $$
@@ -153,10 +161,10 @@ declare
   opened record;
 begin
   if not promised.lock(space, wait_millis) then return; end if;
-  opened := promised.open(space);
+  opened := promised.read_header(space);
   bytes := opened.header;
   incarnation := opened.incarnation;
-  number := extract(epoch from clock_timestamp()) * 1000000;
+  number := promised.micros();
   needs_standby := opened.needs_standby;
   return next;
   if opened.number > seen_commits then

@@ -24,7 +24,7 @@ WriteProbe::~WriteProbe() {
   thread_.join();
 }
 
-absl::Status WriteProbe::Write() {
+absl::StatusOr<engine::Time> WriteProbe::Write() {
   const MutexLock lock(mutex_);
   const std::uint64_t mine = wanted_ = begun_ + 1;
   changed_.NotifyAll();
@@ -40,7 +40,7 @@ bool WriteProbe::IsOverdue() const {
 }
 
 absl::Status WriteProbe::Unconfirmed() const {
-  return absl::UnavailableError(needs_standby_ ? "PostgreSQL is waiting for a synchronous standby"
+  return absl::UnavailableError(needs_standby_ ? kAwaitingStandby
                                                : "PostgreSQL: a write does not finish");
 }
 
@@ -63,7 +63,7 @@ absl::Status WriteProbe::AwaitStandbys(const std::string& name, const SeenCommit
     return absl::OkStatus();
   }
   lock.unlock();
-  PROMISED_RETURN_IF_ERROR(Write());
+  PROMISED_RETURN_IF_ERROR(Write().status());
   OnReplicated(name, commit);
   return absl::OkStatus();
 }
@@ -87,21 +87,21 @@ void WriteProbe::Run() {
     begun_at_ = SteadyClock::now();
     const bool reuses = connection_ != nullptr;
     lock.unlock();
-    absl::Status status = WriteOnce();
+    absl::StatusOr<engine::Time> result = WriteOnce();
     lock.lock();
     if (reuses && !connection_ && !stopping_) {
       // The connection may have died while it was idle.
       lock.unlock();
-      status = WriteOnce();
+      result = WriteOnce();
       lock.lock();
     }
-    result_ = std::move(status);
+    result_ = std::move(result);
     ++ended_;
     changed_.NotifyAll();
   }
 }
 
-absl::Status WriteProbe::WriteOnce() {
+absl::StatusOr<engine::Time> WriteProbe::WriteOnce() {
   MutexLock lock(mutex_);
   std::shared_ptr<Connection> connection = connection_;
   lock.unlock();
@@ -113,7 +113,8 @@ absl::Status WriteProbe::WriteOnce() {
   if (stopping_) return absl::UnavailableError("the server is stopping");
   lock.unlock();
 
-  const absl::StatusOr<Rows> rows = connection->Run(BeginWith({"select promised.probe()"}));
+  const absl::StatusOr<Rows> rows =
+      connection->Run(BeginWith({"select promised.probe(), promised.micros()"}));
   absl::Status status = rows.status();
   if (rows.ok()) {
     lock.lock();
@@ -126,7 +127,8 @@ absl::Status WriteProbe::WriteOnce() {
   const bool broken = connection->broken();
   lock.lock();
   if (broken) connection_.reset();
-  return status;
+  PROMISED_RETURN_IF_ERROR(status);
+  return engine::Time(engine::Duration(rows->Number(0, 1)));
 }
 
 }  // namespace promised::server::postgres

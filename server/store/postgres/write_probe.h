@@ -18,6 +18,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "absl/status/status.h"
 #include "core/checks/mutex.h"
+#include "core/engine/record.h"
 #include "server/store/postgres/pool.h"
 
 namespace promised::server::postgres {
@@ -32,11 +33,13 @@ struct SeenCommit {
 // Thread-safe. Every failure is UNAVAILABLE.
 class WriteProbe {
  public:
+  static constexpr char kAwaitingStandby[] = "PostgreSQL is waiting for a synchronous standby";
+
   explicit WriteProbe(Pool& pool);
   ~WriteProbe();
 
-  // Waits a few seconds for a write that begins after this call.
-  absl::Status Write();
+  // Waits a few seconds for a write that begins after this call, and returns PostgreSQL's time.
+  absl::StatusOr<engine::Time> Write();
   // Not OK while a write has waited for longer than that. Others would only pile up behind it.
   [[nodiscard]] absl::Status overdue() const;
   [[nodiscard]] bool awaits_standby() const;
@@ -50,7 +53,7 @@ class WriteProbe {
   using SteadyClock = std::chrono::steady_clock;
 
   void Run();
-  absl::Status WriteOnce();
+  absl::StatusOr<engine::Time> WriteOnce();
   [[nodiscard]] bool IsOverdue() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   [[nodiscard]] absl::Status Unconfirmed() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
@@ -64,7 +67,7 @@ class WriteProbe {
   std::uint64_t begun_ ABSL_GUARDED_BY(mutex_) = 0;
   std::uint64_t ended_ ABSL_GUARDED_BY(mutex_) = 0;
   SteadyClock::time_point begun_at_ ABSL_GUARDED_BY(mutex_);
-  absl::Status result_ ABSL_GUARDED_BY(mutex_);
+  absl::StatusOr<engine::Time> result_ ABSL_GUARDED_BY(mutex_);
   bool needs_standby_ ABSL_GUARDED_BY(mutex_) = false;
   // A cache, which is emptied when it grows large.
   absl::flat_hash_map<std::string, SeenCommit> replicated_ ABSL_GUARDED_BY(mutex_);

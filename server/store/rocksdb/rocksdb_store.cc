@@ -53,12 +53,13 @@ class RocksDbStore final : public Store {
     return database->ScanNamespaces(first, limit);
   }
 
-  absl::Status Probe() override {
+  absl::StatusOr<Time> Probe() override {
     PROMISED_ASSIGN_OR_RETURN(auto database, Acquire());
-    return database->Probe();
+    PROMISED_RETURN_IF_ERROR(database->Probe());
+    return clock_();
   }
 
-  absl::StatusOr<Time> ReadClock() override { return clock_(); }
+  absl::Status MayKeepSnapshots() override { return Acquire().status(); }
 
   absl::StatusOr<std::unique_ptr<StoreSnapshot>> Read(const std::string& name) override {
     PROMISED_ASSIGN_OR_RETURN(auto database, Acquire());
