@@ -30,7 +30,9 @@ void IdWatch::Start(v1::WatchRequest request) {
     handles_.push_back(*wait);
     checks.emplace_back(engine::Get{id});
   }
+  MutexLock lock(arrivals_mutex_);
   awaited_ = checks.size();
+  lock.unlock();
   SubmitStart(std::move(checks), request.has_after_revision()
                                      ? std::optional(request.after_revision())
                                      : std::nullopt);

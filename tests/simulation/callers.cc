@@ -152,7 +152,7 @@ std::optional<std::string> Callers::Expected(const Attempt& attempt) const {
     const ModelPromise& promise = *model_.graph().history[i];
     if (promise.id != id) continue;
     // A create that claims it later in the same commit gives it tags, which the waiter then sees.
-    const std::string claimed = Describe(promise.ToMessage());
+    std::string claimed = Describe(promise.ToMessage());
     if (attempt.reply && attempt.reply->ok() && model_.ExpandDropped(**attempt.reply) == claimed) {
       return claimed;
     }

@@ -54,14 +54,21 @@ class Batcher {
 
 void WriteRecords(const std::string& name, const engine::Header& before,
                   const engine::Changes& changes, Statements& out) {
-  enum : std::uint8_t { kPendingKey, kPending, kGoneKey, kRevision, kSettledKey, kSettled };
+  enum : std::uint8_t {
+    kPendingKey,
+    kPendingRecord,
+    kGoneKey,
+    kRevision,
+    kSettledKey,
+    kSettledRecord
+  };
   Batcher rows(out, "select promised.store($1, $2, $3, $4, $5, $6, $7, $8, $9)",
                {name, Encode(changes.header.commits), ""},
                {Array::OfBytes(), Array::OfBytes(), Array::OfBytes(), Array::OfNumbers(),
                 Array::OfBytes(), Array::OfBytes()});
   for (const engine::Record& record : changes.pending) {
     rows[kPendingKey].Add(KeyOf(name, record.id));
-    rows[kPending].Add(Encode(record));
+    rows[kPendingRecord].Add(Encode(record));
     rows.EndRow();
   }
   for (const engine::Record& record : changes.settled) {
@@ -69,7 +76,7 @@ void WriteRecords(const std::string& name, const engine::Header& before,
     if (record.sequence <= before.sequence) rows[kGoneKey].Add(key);
     rows[kRevision].Add(record.settlement->revision);
     rows[kSettledKey].Add(key);
-    rows[kSettled].Add(Encode(record));
+    rows[kSettledRecord].Add(Encode(record));
     rows.EndRow();
   }
   out.empty() ? rows.Emit() : rows.Finish();
