@@ -3,12 +3,19 @@
 #include <string>
 #include <vector>
 
+#include "absl/base/config.h"
 #include "absl/strings/str_cat.h"
 #include "core/checks/status_macros.h"
 #include "grpcpp/impl/codegen/proto_utils.h"
 #include "proto/rules/limits.h"
 #include "proto/text/text.h"
 #include "server/runtime/inflate.h"
+
+// A queue orders what comes before an operation and what comes after it, which ThreadSanitizer
+// cannot see in a library that is not instrumented.
+#ifdef ABSL_HAVE_THREAD_SANITIZER
+#include <sanitizer/tsan_interface.h>
+#endif
 
 namespace promised::server {
 namespace {
@@ -47,6 +54,14 @@ absl::StatusOr<std::string> Decompress(const grpc::ByteBuffer& bytes, std::size_
 
 }  // namespace
 
+void* Then(Continuation continuation) {
+  void* tag = new Continuation(std::move(continuation));
+#ifdef ABSL_HAVE_THREAD_SANITIZER
+  __tsan_release(tag);
+#endif
+  return tag;
+}
+
 LeaderFollowerPoller::Polled RunContinuation(grpc::ServerCompletionQueue& queue, bool wait) {
   void* tag = nullptr;
   bool ok = false;
@@ -54,6 +69,9 @@ LeaderFollowerPoller::Polled RunContinuation(grpc::ServerCompletionQueue& queue,
       &tag, &ok, wait ? gpr_inf_future(GPR_CLOCK_MONOTONIC) : gpr_inf_past(GPR_CLOCK_MONOTONIC));
   if (status == grpc::CompletionQueue::SHUTDOWN) return LeaderFollowerPoller::Polled::kShutDown;
   if (status == grpc::CompletionQueue::TIMEOUT) return LeaderFollowerPoller::Polled::kNothing;
+#ifdef ABSL_HAVE_THREAD_SANITIZER
+  __tsan_acquire(tag);
+#endif
   const std::unique_ptr<Continuation> continuation(static_cast<Continuation*>(tag));
   (*continuation)(ok);
   return LeaderFollowerPoller::Polled::kEvent;

@@ -55,7 +55,7 @@ namespace promised::server {
 
 // What to do when an operation on a queue completes. It is the operation's tag.
 using Continuation = absl::AnyInvocable<void(bool ok)>;
-inline void* Then(Continuation continuation) { return new Continuation(std::move(continuation)); }
+void* Then(Continuation continuation);
 
 // Runs the continuation of the next completed operation. With `wait`, it blocks until there is one.
 LeaderFollowerPoller::Polled RunContinuation(grpc::ServerCompletionQueue& queue, bool wait);
