@@ -17,11 +17,11 @@ class PostgresTest : public testing::Test {
   }
 
   // Runs a command in many namespaces at once, and returns how many times it failed.
-  int FailuresIn(int namespaces, const Words& words) {
+  int FailuresIn(int namespaces, const Words& words, const char* retry_for = "60s") {
     std::deque<Process> callers;
     for (int i = 0; i < namespaces; ++i) {
       callers.push_back(
-          server_->StartCtl(Words{"-n", absl::StrCat("n", i), "--retry-for", "0s"} + words));
+          server_->StartCtl(Words{"-n", absl::StrCat("n", i), "--retry-for", retry_for} + words));
     }
     return std::ranges::count_if(callers, [](const Process& each) { return each.Wait() != 0; });
   }
@@ -116,7 +116,7 @@ TEST_F(PostgresTest, ALockedTableLeavesNoBackendsBehind) {
   ASSERT_TRUE(locker.AwaitOutput("locked"));
   const char* chosen = std::getenv("PROMISED_ROUNDS");
   for (int round = chosen != nullptr ? std::stoi(chosen) : 2; round > 0; --round) {
-    EXPECT_EQ(FailuresIn(30, {"resolve", "a"}), 30);
+    EXPECT_EQ(FailuresIn(30, {"resolve", "a"}, "0s"), 30);
     ASSERT_LE(Backends(), 20);
   }
   EXPECT_EQ(Readyz(server).status, 503);
@@ -131,8 +131,8 @@ TEST_F(PostgresTest, TurnsQueueForTheConnectionsThatARoleMayHave) {
   postgres_.Sql(R"(create function slow() returns trigger language plpgsql
                      as 'begin perform pg_sleep(0.1); return null; end';
                    create trigger slow after insert on promised.namespaces execute function slow())");
-  EXPECT_EQ(FailuresIn(16, {"create", "a"}), 0);
-  EXPECT_EQ(FailuresIn(16, {"resolve", "a"}), 0);
+  EXPECT_EQ(FailuresIn(16, {"create", "a"}, "0s"), 0);
+  EXPECT_EQ(FailuresIn(16, {"resolve", "a"}, "0s"), 0);
   EXPECT_THAT(server.log(), Not(HasSubstr("level=error")));
 }
 
@@ -207,7 +207,7 @@ TEST_F(PostgresTest, AnOutageIsLoggedOnceForAllNamespaces) {
   const TestServer& server = Start();
   ASSERT_EQ(FailuresIn(12, {"create", "a", "--timeout", "1h"}), 0);
   postgres_.Crash();
-  ASSERT_EQ(FailuresIn(12, {"get", "a"}), 12);
+  ASSERT_EQ(FailuresIn(12, {"get", "a"}, "0s"), 12);
   EXPECT_EQ(std::ranges::count_if(Lines(server.log()),
                                   [](const std::string& line) {
                                     return testing::Value(line,

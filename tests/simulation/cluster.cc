@@ -225,6 +225,8 @@ void Cluster::Mend(std::size_t index) {
       std::make_unique<server::Context>(mended.store, mended.writers, mended.readers,
                                         server::Options{.retention = retention_}, mended.metrics);
   mended.service = std::make_unique<server::Service>(*mended.context);
+  // A server probes its store as it starts.
+  mended.context->clock.Observe(mended.writers.Now(), store_time_);
   const absl::Status started = mended.service->Start();
   journal_.Require(started.ok(), "server ", index, " cannot start: ", started.ToString());
 }

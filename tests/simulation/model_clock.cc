@@ -58,7 +58,8 @@ void Model::CheckDrift(const ModelPromise& promise) {
   // Nor can it tell when a timeout began that a claim gave to an older promise.
   const bool doubtful =
       facts.server_starts > promise.server_starts_when_made || promise.began->age != Micros::zero();
-  const Micros excused = doubtful ? facts.backward : Micros::zero();
+  // A restart may also be taken for the clock being put right, which moves durations on once more.
+  const Micros excused = doubtful ? 2 * facts.backward : Micros::zero();
   journal_.Require(!facts.tame || -early <= excused, promise.id, " will end ", -early.count(),
                    " us late");
 }
