@@ -19,8 +19,8 @@ constexpr std::size_t kBufferBytes = 4 * api::kMiB;
 constexpr std::uint64_t kBufferCommits = 1'024;
 constexpr std::size_t kAllBuffersBytes = 4 * kBufferBytes;
 
-// RocksDB always leaves a log, but does not miss one that was deleted with the
-// latest writes in it.
+// A database always has a write-ahead log. If someone has deleted it, RocksDB opens without an
+// error and the latest writes are lost, so we check for it first.
 bool HasLog(const std::filesystem::path& folder) {
   std::error_code error;
   for (const auto& entry : std::filesystem::directory_iterator(folder, error)) {
@@ -57,7 +57,7 @@ absl::StatusOr<std::shared_ptr<Database>> Database::Open(const DataFolder& folde
 
 Database::~Database() {
   reclaimer_.reset();
-  // With nothing left in the log, the next start has none to replay or doubt.
+  // With nothing left in the log, the next start has nothing to replay.
   if (!failed_) db_->Flush({}, handles_);
   for (rocksdb::ColumnFamilyHandle* handle : handles_) db_->DestroyColumnFamilyHandle(handle);
 }
