@@ -1,5 +1,6 @@
 #include "promised/blocking_client.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "absl/cleanup/cleanup.h"
@@ -9,6 +10,7 @@
 #include "client/cpp/api/conversions.h"
 #include "client/cpp/api/export.h"
 #include "client/cpp/api/fetch.h"
+#include "client/cpp/api/list.h"
 #include "client/cpp/watch/watch.h"
 #include "core/checks/status_macros.h"
 #include "proto/json/writer.h"
@@ -26,11 +28,25 @@ absl::StatusOr<Response> ReadBlocking(remote::Connection& connection, const char
 
 std::vector<QueueStatus> QueuesOf(const google::protobuf::RepeatedPtrField<v1::Queue>& sent) {
   std::vector<QueueStatus> queues;
-  for (const v1::Queue& queue : sent) {
-    queues.push_back(
-        {queue.name(), queue.queued(), queue.leased(), queue.backing_off(), queue.idle_workers()});
-  }
+  for (const v1::Queue& queue : sent) queues.push_back(remote::FromMessage(queue));
   return queues;
+}
+
+// Gives each page to `visit`, until that returns false.
+template <typename Response, typename Request, typename Visit>
+absl::Status VisitPages(remote::Connection& connection, const char* method, Request request,
+                        Visit visit) {
+  do {
+    PROMISED_ASSIGN_OR_RETURN(const auto page, ReadBlocking<Response>(connection, method, request));
+    if (!visit(page)) break;
+    request.set_page_token(page.next_page_token());
+  } while (!request.page_token().empty());
+  return absl::OkStatus();
+}
+
+absl::StatusOr<Affected> AffectedOf(const absl::StatusOr<Answer>& answer) {
+  if (!answer.ok()) return answer.status();
+  return answer->affected().value_or(Affected());
 }
 
 }  // namespace
@@ -83,6 +99,31 @@ absl::StatusOr<Answer> BlockingClient::Cancel(std::string id, const Value& reaso
   return Apply(Operation::Cancel(std::move(id), reason));
 }
 
+absl::StatusOr<Answer> BlockingClient::Retry(std::string id) const {
+  return Apply(Operation::Retry(std::move(id)));
+}
+
+absl::StatusOr<Affected> BlockingClient::CancelMany(const Selection& selection,
+                                                    const Value& reason) const {
+  return AffectedOf(Apply(Operation::CancelMany(selection, reason)));
+}
+
+absl::StatusOr<Affected> BlockingClient::RetryMany(const Selection& selection) const {
+  return AffectedOf(Apply(Operation::RetryMany(selection)));
+}
+
+absl::StatusOr<Affected> BlockingClient::Delete(const Selection& selection,
+                                                std::optional<PromiseState> state) const {
+  return AffectedOf(Apply(Operation::Delete(selection, state)));
+}
+
+absl::StatusOr<QueueStatus> BlockingClient::ConfigureQueue(std::string queue,
+                                                           const QueueSettings& settings) const {
+  PROMISED_ASSIGN_OR_RETURN(const Answer answer,
+                            Apply(Operation::ConfigureQueue(std::move(queue), settings)));
+  return answer.queue().value_or(QueueStatus());
+}
+
 absl::StatusOr<std::string> BlockingClient::CallbackUrl(std::string id) const {
   v1::CallbackUrlRequest request;
   request.set_id(std::move(id));
@@ -111,40 +152,53 @@ absl::StatusOr<Watcher> BlockingClient::Watch(const WatchOptions& options) const
 
 absl::StatusOr<std::uint64_t> BlockingClient::List(
     const ListOptions& options, absl::FunctionRef<bool(const Snapshot&)> visit) const {
-  v1::ListRequest request;
-  request.set_prefix(options.prefix);
-  if (options.state) request.set_state(remote::ToMessage(*options.state));
-  request.mutable_tags()->insert(options.tags.begin(), options.tags.end());
-  for (;;) {
-    PROMISED_ASSIGN_OR_RETURN(auto page,
-                              ReadBlocking<v1::ListResponse>(*connection_, "List", request));
-    for (v1::Promise& sent : *page.mutable_promises()) {
-      absl::StatusOr<Snapshot> promise = remote::Access::MakeSnapshot(std::move(sent));
-      if (options.fetch_values && remote::CanFetch(*promise, connection_->options())) {
+  ListOptions rest = options;
+  for (std::string token;;) {
+    PROMISED_ASSIGN_OR_RETURN(ListPage page,
+                              remote::Block<ListPage>("BlockingClient", [&](auto done) {
+                                remote::ReadListPage(*connection_, rest, token, done);
+                              }));
+    for (const Snapshot& listed : page.promises) {
+      absl::StatusOr<Snapshot> promise = listed;
+      if (options.fetch_values && remote::CanFetch(listed, connection_->options())) {
         promise = remote::Block<Snapshot>("BlockingClient", [&](auto done) {
-          remote::Fetch(*connection_, *promise, remote::RetryPolicy::kBounded, done);
+          remote::Fetch(*connection_, listed, remote::RetryPolicy::kBounded, done);
         });
       }
-      // Its retention has ended since the page was read.
+      // It was deleted, or its retention ended, after the page was read.
       if (absl::IsNotFound(promise.status())) continue;
       if (!promise.ok()) return promise.status();
-      if (!visit(*promise)) return page.revision();
+      if (!visit(*promise) || rest.limit == 1) return page.revision;
+      if (rest.limit > 0) --rest.limit;
     }
-    if (page.next_page_token().empty()) return page.revision();
-    request.set_page_token(page.next_page_token());
+    if (page.next_page_token.empty()) return page.revision;
+    token = std::move(page.next_page_token);
   }
+}
+
+absl::Status BlockingClient::ListQueues(absl::FunctionRef<bool(const QueueStatus&)> visit) const {
+  return VisitPages<v1::ListQueuesResponse>(
+      *connection_, "ListQueues", v1::ListQueuesRequest(),
+      [&](const auto& page) { return std::ranges::all_of(QueuesOf(page.queues()), visit); });
+}
+
+absl::Status BlockingClient::ListNamespaces(
+    absl::FunctionRef<bool(const std::string&)> visit) const {
+  return VisitPages<v1::ListNamespacesResponse>(
+      *connection_, "ListNamespaces", v1::ListNamespacesRequest(), [&](const auto& page) {
+        return std::all_of(page.namespaces().begin(), page.namespaces().end(), visit);
+      });
 }
 
 absl::StatusOr<std::vector<std::string>> BlockingClient::ListInputs(std::string id) const {
   v1::ListInputsRequest request;
   request.set_id(std::move(id));
   std::vector<std::string> inputs;
-  do {
-    PROMISED_ASSIGN_OR_RETURN(
-        const auto page, ReadBlocking<v1::ListInputsResponse>(*connection_, "ListInputs", request));
-    inputs.insert(inputs.end(), page.inputs().begin(), page.inputs().end());
-    request.set_page_token(page.next_page_token());
-  } while (!request.page_token().empty());
+  PROMISED_RETURN_IF_ERROR(VisitPages<v1::ListInputsResponse>(
+      *connection_, "ListInputs", std::move(request), [&](const auto& page) {
+        inputs.insert(inputs.end(), page.inputs().begin(), page.inputs().end());
+        return true;
+      }));
   return inputs;
 }
 

@@ -4,6 +4,8 @@
 
 #include "client/cpp/api/connection.h"
 #include "client/cpp/api/conversions.h"
+#include "client/cpp/api/fetch.h"
+#include "client/cpp/api/list.h"
 #include "client/cpp/watch/subscriber.h"
 
 namespace promised {
@@ -42,23 +44,64 @@ class LoopWait : public std::enable_shared_from_this<LoopWait> {
   std::optional<std::uint64_t> number_;  // Set while the wait is open.
 };
 
+// Calls `start` with a Callback<T>, and settles as that is told to.
+template <typename T, typename Start>
+Promise<T> CallOn(const std::shared_ptr<remote::Connection>& connection, Start start) {
+  const Deferred<T> result;
+  start([result](absl::StatusOr<T> got) {
+    if (got.ok()) {
+      result.Resolve(*std::move(got));
+    } else {
+      result.Reject(got.status());
+    }
+  });
+  // The handler keeps the connection alive on the loop's thread, because the connection must not be
+  // destroyed on its own thread.
+  return result.promise().Then([connection](const T& got) { return got; });
+}
+
+// Fetches the values of a page, one promise at a time.
+Promise<ListPage> WithValues(std::shared_ptr<remote::Connection> connection, ListPage page) {
+  const std::vector<Snapshot> listed = std::exchange(page.promises, {});
+  for (const Snapshot& promise : listed) {
+    if (!remote::CanFetch(promise, connection->options())) {
+      page.promises.push_back(promise);
+      continue;
+    }
+    const Promise<Snapshot> whole = CallOn<Snapshot>(connection, [&](auto done) {
+      remote::Fetch(*connection, promise, remote::RetryPolicy::kBounded, done);
+    });
+    try {
+      page.promises.push_back(co_await whole);
+    } catch (const StatusError& error) {
+      // It may have been deleted since the page was read.
+      if (!absl::IsNotFound(error.status())) throw;
+    }
+  }
+  co_return page;
+}
+
+Promise<Affected> AffectedOf(const Promise<Answer>& applied) {
+  return applied.Then([](const Answer& answer) { return answer.affected().value_or(Affected()); });
+}
+
 }  // namespace
 
 Client::Client(ClientOptions options)
     : connection_(std::make_shared<remote::Connection>(std::move(options))) {}
 
 Promise<Answer> Client::Apply(const Operation& operation) const {
-  const Deferred<Answer> result;
-  connection_->Apply(operation, [result](const absl::StatusOr<Answer>& answer) {
-    if (answer.ok()) {
-      result.Resolve(*answer);
-    } else {
-      result.Reject(answer.status());
-    }
+  return CallOn<Answer>(connection_,
+                        [&](auto done) { connection_->Apply(operation, std::move(done)); });
+}
+
+Promise<ListPage> Client::List(const ListOptions& options, std::string page_token) const {
+  Promise<ListPage> read = CallOn<ListPage>(connection_, [&](auto done) {
+    remote::ReadListPage(*connection_, options, std::move(page_token), done);
   });
-  // The handler keeps the connection alive on the loop's thread, because the connection must not be
-  // destroyed on its own thread.
-  return result.promise().Then([connection = connection_](const Answer& answer) { return answer; });
+  if (!options.fetch_values) return read;
+  return read.Then(
+      [connection = connection_](const ListPage& page) { return WithValues(connection, page); });
 }
 
 Promise<Snapshot> Client::Write(const Operation& operation) const {
@@ -83,6 +126,29 @@ Promise<Snapshot> Client::Reject(std::string id, const Value& reason,
 
 Promise<Snapshot> Client::Cancel(std::string id, const Value& reason) const {
   return Write(Operation::Cancel(std::move(id), reason));
+}
+
+Promise<Snapshot> Client::Retry(std::string id) const {
+  return Write(Operation::Retry(std::move(id)));
+}
+
+Promise<Affected> Client::CancelMany(const Selection& selection, const Value& reason) const {
+  return AffectedOf(Apply(Operation::CancelMany(selection, reason)));
+}
+
+Promise<Affected> Client::RetryMany(const Selection& selection) const {
+  return AffectedOf(Apply(Operation::RetryMany(selection)));
+}
+
+Promise<Affected> Client::Delete(const Selection& selection,
+                                 std::optional<PromiseState> state) const {
+  return AffectedOf(Apply(Operation::Delete(selection, state)));
+}
+
+Promise<QueueStatus> Client::ConfigureQueue(std::string queue,
+                                            const QueueSettings& settings) const {
+  return Apply(Operation::ConfigureQueue(std::move(queue), settings))
+      .Then([](const Answer& answer) { return answer.queue().value_or(QueueStatus()); });
 }
 
 Promise<Snapshot> Client::ResolveFrom(std::string id, const Promise<Value>& source,

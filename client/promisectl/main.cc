@@ -16,13 +16,15 @@ namespace {
 
 std::vector<Command> AllCommands() {
   std::vector<Command> commands;
-  for (const std::vector<Command>& group : {MakeCommands(),
-                                            SettleCommands(),
-                                            {WaitCommand(), WorkCommand(), ExecCommand()},
-                                            ReadCommands(),
-                                            {ExplainCommand(), ApplyCommand()},
-                                            AccessCommands(),
-                                            {ExportCommand(), BenchCommand()}}) {
+  for (const std::vector<Command>& group :
+       {MakeCommands(),
+        SettleCommands(),
+        SelectionCommands(),
+        {WaitCommand(), WorkCommand(), CompleteCommand(), ExecCommand()},
+        ReadCommands(),
+        {ExplainCommand(), ApplyCommand(), QueueCommand(), NamespaceCommand()},
+        AccessCommands(),
+        {ExportCommand(), BenchCommand()}}) {
     commands.insert(commands.end(), group.begin(), group.end());
   }
   return commands;

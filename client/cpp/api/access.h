@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "client/cpp/api/document.h"
+#include "promised/completion.h"
 #include "promised/operation.h"
 #include "promised/snapshot.h"
 #include "promised/value.h"
@@ -22,6 +23,16 @@ struct Access {
     return Snapshot(std::move(document));
   }
 
+  static Answer MakeAnswer(v1::Answer&& sent) {
+    const auto result = static_cast<WriteResult>(sent.result());
+    if (!sent.has_affected() && !sent.has_queue()) {
+      return {result, MakeSnapshot(std::move(*sent.mutable_promise()))};
+    }
+    auto document = std::make_shared<Document>();
+    document->answer = std::make_unique<const v1::Answer>(std::move(sent));
+    return {result, Snapshot(std::move(document))};
+  }
+
   // `message` is part of `document`.
   static Value MakeValue(const std::shared_ptr<const Document>& document,
                          const v1::Value& message) {
@@ -31,6 +42,11 @@ struct Access {
   static const Document& DocumentOf(const Snapshot& snapshot) { return *snapshot.document_; }
   static const v1::Value& MessageOf(const Value& value) { return *value.message_; }
   static const auto& MessageOf(const Operation& operation) { return operation.message_; }
+
+  static bool IsAlreadySent(const Completion& completion) {
+    return completion.form_ == Completion::Form::kAlreadySent;
+  }
+  static void SetAnswer(const Completion& completion, v1::CompleteRequest& request);
 };
 
 }  // namespace promised::remote

@@ -63,10 +63,7 @@ void Connection::Apply(const Operation& operation, Callback<Answer> done, Sendin
   auto replied = [this, pipelined,
                   done = std::move(done)](const absl::StatusOr<v1::Reply*>& reply) mutable {
     if (!reply.ok()) return done(reply.status());
-    v1::Answer& sent = *(*reply)->mutable_answer();
-    absl::StatusOr<Answer> answer =
-        Answer{static_cast<WriteResult>(sent.result()),
-               Access::MakeSnapshot(std::move(*sent.mutable_promise()))};
+    absl::StatusOr<Answer> answer = Access::MakeAnswer(std::move(*(*reply)->mutable_answer()));
     if (pipelined || IsWhole(answer->promise)) return done(std::move(answer));
     Complete(*answer, std::move(done));
   };

@@ -56,6 +56,7 @@ class Connection {
     request.set_namespace_(options_.namespace_name);
     return options_status_.ok() ? api::Validate(request) : options_status_;
   }
+  absl::Status Prepare(v1::ListNamespacesRequest& /*request*/) const { return options_status_; }
 
   const ClientOptions& options() const { return options_; }
   const absl::Status& options_status() const { return options_status_; }

@@ -2,6 +2,7 @@
 
 // Between our public types and the messages.
 
+#include "promised/queue.h"
 #include "promised/reason.h"
 #include "promised/snapshot.h"
 #include "promised/v1/promised.pb.h"
@@ -18,6 +19,10 @@ inline v1::State ToMessage(PromiseState state) {
   if (state == PromiseState::kPending) return v1::STATE_PENDING;
   return state == PromiseState::kFulfilled ? v1::STATE_FULFILLED : v1::STATE_REJECTED;
 }
+
+v1::Rate ToMessage(const QueueRate& rate);
+QueueRate FromMessage(const v1::Rate& rate);
+QueueStatus FromMessage(const v1::Queue& queue);
 
 // What a write carries for `value`.
 v1::Value Writable(const Value& value);

@@ -3,6 +3,7 @@
 // The data that a Snapshot and its Values share.
 
 #include <cstdint>
+#include <memory>
 #include <unordered_map>
 
 #include "promised/v1/promised.pb.h"
@@ -21,6 +22,9 @@ struct Document {
 
   v1::Promise promise;
   std::unordered_map<std::uint64_t, v1::Value> fetched;
+
+  // The whole answer, if it was about a selection or a queue and so had no promise.
+  std::unique_ptr<const v1::Answer> answer;
 };
 
 }  // namespace promised::remote

@@ -1,6 +1,7 @@
 #include "promised/operation.h"
 
 #include "absl/strings/str_cat.h"
+#include "client/cpp/api/access.h"
 #include "client/cpp/api/conversions.h"
 #include "core/checks/status_macros.h"
 #include "proto/operations/operations.h"
@@ -15,15 +16,23 @@ namespace {
 using remote::Writable;
 
 template <typename Request, typename Options>
+void SetWrite(std::string id, const Options& options, Request& request) {
+  request.set_id(std::move(id));
+  request.set_key(options.key);
+  request.set_parent(options.parent);
+  request.set_lease_token(options.lease_token);
+  request.set_create_missing(options.create_missing);
+}
+
+template <typename Request, typename Options>
 absl::Status SetCreation(std::string id, const Options& options, Request& request) {
   if (options.timeout && options.deadline) {
     return absl::InvalidArgumentError("give a timeout or a deadline, not both");
   }
-  request.set_id(std::move(id));
+  SetWrite(std::move(id), options, request);
   if (options.timeout) *request.mutable_timeout() = api::ToMessage(*options.timeout);
   if (options.deadline) *request.mutable_deadline() = api::ToMessage(*options.deadline);
   request.mutable_tags()->insert(options.tags.begin(), options.tags.end());
-  request.set_key(options.key);
   return absl::OkStatus();
 }
 
@@ -34,16 +43,8 @@ absl::StatusOr<v1::Operation> JoinMessage(Kind kind, const std::vector<std::stri
   PROMISED_RETURN_IF_ERROR(SetCreation(options.id, options, request));
   request.set_kind(static_cast<v1::Kind>(kind));
   request.mutable_inputs()->Assign(inputs.begin(), inputs.end());
-  request.set_create_missing(options.create_missing);
   request.set_cancel_losers(options.cancel_losers);
   return message;
-}
-
-template <typename Request>
-void SetSettlement(std::string id, const SettleOptions& options, Request& request) {
-  request.set_id(std::move(id));
-  request.set_key(options.key);
-  request.set_create_missing(options.create_missing);
 }
 
 absl::StatusOr<v1::Operation> StepMessage(Kind kind, std::string queue,
@@ -56,8 +57,36 @@ absl::StatusOr<v1::Operation> StepMessage(Kind kind, std::string queue,
   request.set_catch_queue(options.catch_queue);
   request.set_max_attempts(options.max_attempts);
   if (options.lease) *request.mutable_lease() = api::ToMessage(*options.lease);
-  request.set_create_missing(options.create_missing);
+  request.set_hold(options.hold);
+  if (options.attempt_timeout) {
+    *request.mutable_attempt_timeout() = api::ToMessage(*options.attempt_timeout);
+  }
+  if (options.backoff) *request.mutable_backoff() = api::ToMessage(*options.backoff);
+  if (options.max_backoff) *request.mutable_max_backoff() = api::ToMessage(*options.max_backoff);
+  if (options.after && options.at) {
+    return absl::InvalidArgumentError("give a delay or a time to start at, not both");
+  }
+  if (options.after) *request.mutable_after() = api::ToMessage(*options.after);
+  if (options.at) *request.mutable_at() = api::ToMessage(*options.at);
   return message;
+}
+
+template <typename Request>
+absl::Status SetSelection(const Selection& selection, Request& request) {
+  // In a message an empty filter is an absent one, which would widen the selection.
+  if (selection.prefix == "" || selection.queue == "") {
+    return absl::InvalidArgumentError(absl::StrCat("the ",
+                                                   selection.prefix == "" ? "prefix" : "queue",
+                                                   " is empty; to select everything, ask for all"));
+  }
+  v1::Selector& selector = *request.mutable_selector();
+  selector.mutable_ids()->Assign(selection.ids.begin(), selection.ids.end());
+  selector.set_prefix(selection.prefix.value_or(""));
+  selector.mutable_tags()->insert(selection.tags.begin(), selection.tags.end());
+  selector.set_queue(selection.queue.value_or(""));
+  selector.set_all(selection.all);
+  request.set_dry_run(selection.dry_run);
+  return absl::OkStatus();
 }
 
 absl::StatusOr<std::shared_ptr<const v1::Operation>> Seal(absl::StatusOr<v1::Operation> message) {
@@ -65,6 +94,9 @@ absl::StatusOr<std::shared_ptr<const v1::Operation>> Seal(absl::StatusOr<v1::Ope
   constexpr std::size_t kEnvelopeBytes = api::kMaxNameBytes + 32;
   if (!message.ok()) return message.status();
   if (api::LacksNewId(*message)) api::SetIdField(api::RandomId(), *message);
+  if (message->has_retry() && message->retry().key().empty()) {
+    message->mutable_retry()->set_key(api::RandomId());
+  }
   PROMISED_RETURN_IF_ERROR(api::Validate(*message));
   auto sealed = std::make_shared<const v1::Operation>(*std::move(message));
   // This also leaves the size for GetCachedSize.
@@ -131,7 +163,7 @@ Operation Operation::Submit(std::string queue, const Value& value, const StepOpt
 Operation Operation::Resolve(std::string id, const Value& value, const SettleOptions& options) {
   v1::Operation message;
   v1::ResolveRequest& request = *message.mutable_resolve();
-  SetSettlement(std::move(id), options, request);
+  SetWrite(std::move(id), options, request);
   if (value.form() != Value::Form::kNone) *request.mutable_value() = Writable(value);
   return Operation(Seal(std::move(message)));
 }
@@ -139,23 +171,28 @@ Operation Operation::Resolve(std::string id, const Value& value, const SettleOpt
 Operation Operation::Reject(std::string id, const Value& reason, const SettleOptions& options) {
   v1::Operation message;
   v1::RejectRequest& request = *message.mutable_reject();
-  SetSettlement(std::move(id), options, request);
+  SetWrite(std::move(id), options, request);
   if (reason.form() != Value::Form::kNone) *request.mutable_reason() = Writable(reason);
   return Operation(Seal(std::move(message)));
 }
 
-Operation Operation::Cancel(std::string id, const Value& reason, std::string key) {
+Operation Operation::Cancel(std::string id, const Value& reason, std::string key,
+                            const std::optional<Fence>& fence) {
   v1::Operation message;
   v1::CancelRequest& request = *message.mutable_cancel();
   request.set_id(std::move(id));
   request.set_key(std::move(key));
+  if (fence) {
+    request.set_parent(fence->step);
+    request.set_lease_token(fence->lease_token);
+  }
   if (reason.form() != Value::Form::kNone) *request.mutable_reason() = Writable(reason);
   return Operation(Seal(std::move(message)));
 }
 
 Operation Operation::Adopt(std::string id, std::string target, const SettleOptions& options) {
   v1::Operation message;
-  SetSettlement(std::move(id), options, *message.mutable_resolve());
+  SetWrite(std::move(id), options, *message.mutable_resolve());
   message.mutable_resolve()->set_adopt(std::move(target));
   return Operation(Seal(std::move(message)));
 }
@@ -170,9 +207,68 @@ Operation Operation::Heartbeat(std::string id, std::optional<absl::Duration> int
   return Operation(Seal(std::move(message)));
 }
 
+Operation Operation::Complete(const Fence& lease, const Completion& completion) {
+  if (remote::Access::IsAlreadySent(completion)) {
+    return Failed(absl::InvalidArgumentError("Completion::AlreadySent is no answer to send"));
+  }
+  v1::Operation message;
+  v1::CompleteRequest& request = *message.mutable_complete();
+  request.set_id(lease.step);
+  request.set_lease_token(lease.lease_token);
+  remote::Access::SetAnswer(completion, request);
+  return Operation(Seal(std::move(message)));
+}
+
+Operation Operation::Retry(std::string id, std::string key) {
+  v1::Operation message;
+  message.mutable_retry()->set_id(std::move(id));
+  message.mutable_retry()->set_key(std::move(key));
+  return Operation(Seal(std::move(message)));
+}
+
+Operation Operation::CancelMany(const Selection& selection, const Value& reason) {
+  v1::Operation message;
+  v1::CancelManyRequest& request = *message.mutable_cancel_many();
+  if (reason.form() != Value::Form::kNone) *request.mutable_reason() = Writable(reason);
+  const absl::Status status = SetSelection(selection, request);
+  return status.ok() ? Operation(Seal(std::move(message))) : Failed(status);
+}
+
+Operation Operation::RetryMany(const Selection& selection) {
+  v1::Operation message;
+  const absl::Status status = SetSelection(selection, *message.mutable_retry_many());
+  return status.ok() ? Operation(Seal(std::move(message))) : Failed(status);
+}
+
+Operation Operation::Delete(const Selection& selection, std::optional<PromiseState> state) {
+  v1::Operation message;
+  v1::DeleteRequest& request = *message.mutable_delete_();
+  if (state) request.set_state(remote::ToMessage(*state));
+  const absl::Status status = SetSelection(selection, request);
+  return status.ok() ? Operation(Seal(std::move(message))) : Failed(status);
+}
+
+Operation Operation::DeleteNamespace(std::string name, bool dry_run) {
+  v1::Operation message;
+  message.mutable_delete_namespace()->set_name(std::move(name));
+  message.mutable_delete_namespace()->set_dry_run(dry_run);
+  return Operation(Seal(std::move(message)));
+}
+
+Operation Operation::ConfigureQueue(std::string queue, const QueueSettings& settings) {
+  v1::Operation message;
+  v1::ConfigureQueueRequest& request = *message.mutable_configure_queue();
+  request.set_queue(std::move(queue));
+  if (settings.paused) request.set_paused(*settings.paused);
+  if (settings.concurrency) request.set_concurrency(*settings.concurrency);
+  if (settings.rate) *request.mutable_rate() = remote::ToMessage(*settings.rate);
+  return Operation(Seal(std::move(message)));
+}
+
 Operation Operation::Get(std::string id) {
   v1::Operation message;
   message.mutable_get()->set_id(std::move(id));
+  message.mutable_get()->set_include_input(true);
   return Operation(Seal(std::move(message)));
 }
 

@@ -13,11 +13,26 @@ namespace {
 
 static_assert(static_cast<int>(Kind::kSubmit) == v1::Kind_MAX);
 static_assert(static_cast<int>(Cause::kAbandoned) == v1::Cause_MAX);
-static_assert(static_cast<int>(StepStage::kSettled) == v1::Stage_MAX);
+static_assert(static_cast<int>(StepStage::kSuspended) == v1::Stage_MAX);
 static_assert(static_cast<int>(WriteResult::kConflict) == v1::WriteResult_MAX);
+static_assert(static_cast<int>(SkipReason::kFinally) == v1::SkipReason_MAX);
 
 std::optional<absl::Time> TimeIf(bool present, const google::protobuf::Timestamp& time) {
   return present ? std::optional(api::FromMessage(time)) : std::nullopt;
+}
+
+std::optional<absl::Duration> DurationIf(bool present, const google::protobuf::Duration& duration) {
+  return present ? std::optional(api::FromMessage(duration)) : std::nullopt;
+}
+
+std::vector<StepAttempt> HistoryOf(const v1::StepDetail& step) {
+  std::vector<StepAttempt> history;
+  for (const v1::Attempt& sent : step.history()) {
+    history.push_back({api::FromMessage(sent.start_time()),
+                       TimeIf(sent.has_end_time(), sent.end_time()), sent.worker(),
+                       sent.failure()});
+  }
+  return history;
 }
 
 }  // namespace
@@ -69,21 +84,31 @@ std::optional<JoinDetail> Snapshot::join() const {
 std::optional<StepDetail> Snapshot::step() const {
   if (!document_->promise.has_step()) return std::nullopt;
   const v1::StepDetail& sent = document_->promise.step();
-  return StepDetail{.source = sent.source(),
-                    .queue = sent.queue(),
-                    .catch_queue = sent.catch_queue(),
-                    .max_attempts = sent.max_attempts(),
-                    .lease = api::FromMessage(sent.lease()),
-                    .stage = static_cast<StepStage>(sent.stage()),
-                    .task_queue = sent.task_queue(),
-                    .attempts = sent.attempts(),
-                    .last_failure = sent.last_failure(),
-                    .stage_end_time = TimeIf(sent.has_stage_end_time(), sent.stage_end_time())};
+  return StepDetail{
+      .source = sent.source(),
+      .queue = sent.queue(),
+      .catch_queue = sent.catch_queue(),
+      .max_attempts = sent.max_attempts(),
+      .lease = api::FromMessage(sent.lease()),
+      .stage = static_cast<StepStage>(sent.stage()),
+      .task_queue = sent.task_queue(),
+      .attempts = sent.attempts(),
+      .last_failure = sent.last_failure(),
+      .stage_end_time = TimeIf(sent.has_stage_end_time(), sent.stage_end_time()),
+      .hold = sent.hold(),
+      .attempt_timeout = DurationIf(sent.has_attempt_timeout(), sent.attempt_timeout()),
+      .backoff = DurationIf(sent.has_backoff(), sent.backoff()),
+      .max_backoff = DurationIf(sent.has_max_backoff(), sent.max_backoff()),
+      .history = HistoryOf(sent),
+      .input = remote::Access::MakeValue(document_, sent.input()),
+      .awaited_count = sent.awaited_count()};
 }
 
+const std::string& Snapshot::parent() const { return document_->promise.parent(); }
+std::uint32_t Snapshot::child_count() const { return document_->promise.child_count(); }
+
 std::optional<absl::Duration> Snapshot::heartbeat() const {
-  if (!document_->promise.has_heartbeat()) return std::nullopt;
-  return api::FromMessage(document_->promise.heartbeat());
+  return DurationIf(document_->promise.has_heartbeat(), document_->promise.heartbeat());
 }
 
 const std::string& Snapshot::adopted() const { return document_->promise.adopted(); }
@@ -112,8 +137,25 @@ std::string Snapshot::ToJson() const {
                           [&](std::uint64_t at) { return document_->Find(at); });
 }
 
+std::optional<Affected> Answer::affected() const {
+  const v1::Answer* sent = remote::Access::DocumentOf(promise).answer.get();
+  if (sent == nullptr || !sent->has_affected()) return std::nullopt;
+  Affected affected{sent->affected().count(), sent->affected().skipped_count()};
+  for (const v1::Skipped& skipped : sent->affected().skipped()) {
+    affected.skipped.push_back({skipped.id(), static_cast<SkipReason>(skipped.reason())});
+  }
+  return affected;
+}
+
+std::optional<QueueStatus> Answer::queue() const {
+  const v1::Answer* sent = remote::Access::DocumentOf(promise).answer.get();
+  if (sent == nullptr || !sent->has_queue()) return std::nullopt;
+  return remote::FromMessage(sent->queue());
+}
+
 std::string Answer::ToJson() const {
   const remote::Document& document = remote::Access::DocumentOf(promise);
+  if (document.answer != nullptr) return api::AnswerJson(*document.answer, api::KeepReference);
   return api::AnswerJson(static_cast<v1::WriteResult>(result), document.promise,
                          [&](std::uint64_t at) { return document.Find(at); });
 }

@@ -17,6 +17,7 @@ Watch::Watch(Connection& connection, const WatchOptions& options)
   request_.mutable_ids()->Assign(options.ids.begin(), options.ids.end());
   request_.set_prefix(options.prefix);
   request_.mutable_tags()->insert(options.tags.begin(), options.tags.end());
+  request_.set_parent(options.parent);
   request_.set_allow_missing(options.allow_missing);
   if (options.after_revision) request_.set_after_revision(*options.after_revision);
 }

@@ -1,15 +1,17 @@
 #include "client/cpp/worker/leases.h"
 
+#include <unistd.h>
+
 #include <algorithm>
+#include <array>
+#include <climits>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "client/cpp/api/access.h"
-#include "client/cpp/api/conversions.h"
 #include "client/cpp/api/fetch.h"
-#include "proto/operations/operations.h"
+#include "google/protobuf/unknown_field_set.h"
 #include "proto/rules/duration.h"
-#include "proto/rules/limits.h"
 #include "proto/rules/random_id.h"
 #include "proto/text/text.h"
 
@@ -20,6 +22,15 @@ namespace {
 // first heartbeat after 33 ms.
 constexpr absl::Duration kYoungTaskAge = absl::Milliseconds(30);
 constexpr absl::Duration kOverloadPause = absl::Milliseconds(250);
+// A timer cannot be cancelled, so a long attempt timeout is awaited in parts. Otherwise every task
+// that ended in time would leave one behind for that long.
+constexpr absl::Duration kLongestTimer = absl::Seconds(10);
+
+std::string DefaultWorkerName() {
+  std::array<char, HOST_NAME_MAX + 1> host{};
+  gethostname(host.data(), host.size() - 1);
+  return absl::StrCat(api::Printable(host.data()), ":", getpid());
+}
 
 // Returns the task's input as a snapshot of its source, which is the form that Fetch takes.
 Snapshot SourceOf(v1::Task& task) {
@@ -41,12 +52,27 @@ std::shared_ptr<const v1::Operation> BeatFor(const HeldLease& lease) {
   return beat;
 }
 
+// A server of the first release knows no postpone, and would fulfil the step with no value. So the
+// message holds a retry, and after it the postpone. Of the two, a parser keeps the last that it
+// knows.
+std::shared_ptr<const v1::Operation> WithRetryForOldServers(const v1::Operation& postpone) {
+  auto message = std::make_shared<v1::Operation>(postpone);
+  const google::protobuf::Duration& delay = postpone.complete().postpone();
+  v1::CompleteRequest& request = *message->mutable_complete();
+  request.mutable_retry()->set_failure("the worker handed the task back");
+  *request.mutable_retry()->mutable_after() = delay;
+  v1::CompleteRequest::GetReflection()->MutableUnknownFields(&request)->AddLengthDelimited(
+      v1::CompleteRequest::kPostponeFieldNumber, delay.SerializeAsString());
+  return message;
+}
+
 }  // namespace
 
-Leases::Leases(Connection& connection, std::string queue, std::uint32_t concurrency,
+Leases::Leases(Connection& connection, std::string queue, const WorkerOptions& options,
                Handlers handlers)
-    : connection_(connection), concurrency_(concurrency), handlers_(std::move(handlers)) {
+    : connection_(connection), concurrency_(options.concurrency), handlers_(std::move(handlers)) {
   request_.set_queue(std::move(queue));
+  request_.set_worker(options.name.empty() ? DefaultWorkerName() : options.name);
 }
 
 void Leases::Start() {
@@ -71,13 +97,11 @@ void Leases::Drain() {
       [self = shared_from_this()] { self->StopLeasing(absl::OkStatus()); });
 }
 
-void Leases::Abandon() {
+void Leases::Stop() {
   connection_.transport().Post([self = shared_from_this()] {
-    self->abandoned_ = true;
-    for (const auto& [token, held] : std::exchange(self->held_, {})) {
-      if (held.sender != nullptr) held.sender->Stop();
-    }
+    self->stopped_ = true;
     self->StopLeasing(absl::OkStatus());
+    while (!self->held_.empty()) self->HandBack(self->held_.begin()->first);
   });
 }
 
@@ -121,7 +145,7 @@ void Leases::OnLeased(const absl::StatusOr<v1::Reply*>& reply) {
   request_.clear_key();
   AdvanceSoon();
   if (!reply.ok() && !draining_) return StopLeasing(reply.status());
-  if (!reply.ok() || abandoned_) return;
+  if (!reply.ok()) return;
 
   std::vector<std::uint64_t> tokens;
   for (v1::Task& task : *(*reply)->mutable_tasks()) {
@@ -141,10 +165,15 @@ void Leases::Hold(v1::Task& task) {
   const auto lease = std::make_shared<HeldLease>();
   lease->id = task.id();
   lease->source = task.source();
+  lease->decided_by = task.decided_by();
+  lease->parent = task.parent();
+  lease->tags.insert(task.tags().begin(), task.tags().end());
   lease->token = task.lease_token();
   lease->attempt = task.attempt();
   lease->lease = api::FromMessage(task.lease());
+  if (task.has_time_left()) lease->timeout_at = SteadyNow() + api::FromMessage(task.time_left());
   held_[task.lease_token()] = {lease};
+  if (stopped_) return HandBack(lease->token);
   Fetch(connection_, SourceOf(task), RetryPolicy::kEndless,
         [self = shared_from_this(), lease](const absl::StatusOr<Snapshot>& source) {
           if (!source.ok()) {
@@ -159,12 +188,34 @@ void Leases::Hold(v1::Task& task) {
 
 void Leases::Guard(Held& held) {
   const HeldLease& lease = *held.lease;
-  held.sender = std::make_shared<HeartbeatSender>(connection_, BeatFor(lease), lease.lease,
-                                                  [self = shared_from_this(), lost = held.lease] {
-                                                    lost->withdrawn = true;
-                                                    self->handlers_.on_withdrawn(lost);
-                                                  });
+  held.sender = std::make_shared<HeartbeatSender>(
+      connection_, BeatFor(lease), lease.lease,
+      [self = shared_from_this(), token = lease.token] { self->Lose(token); });
   held.sender->Start(HeartbeatSender::Period(lease.lease) - kYoungTaskAge);
+  if (lease.timeout_at != absl::InfiniteDuration()) WithdrawAtTimeout(lease.token);
+}
+
+void Leases::WithdrawAtTimeout(std::uint64_t token) {
+  const auto at = held_.find(token);
+  if (at == held_.end()) return;
+  const absl::Duration left = at->second.lease->timeout_at - SteadyNow();
+  if (left <= absl::ZeroDuration()) return Lose(token);
+  connection_.transport().After(std::min(left, kLongestTimer), [self = shared_from_this(), token] {
+    self->WithdrawAtTimeout(token);
+  });
+}
+
+void Leases::Lose(std::uint64_t token) {
+  Held& held = held_.at(token);
+  if (std::exchange(held.lost, true)) return;
+  held.sender->Stop();
+  held.lease->withdrawn = true;
+  handlers_.on_withdrawn(held.lease);
+}
+
+void Leases::HandBack(std::uint64_t token) {
+  held_.at(token).lease->withdrawn = true;
+  Release(token, Completion::Postpone());
 }
 
 void Leases::Release(std::uint64_t token, const Completion& completion) {
@@ -172,39 +223,11 @@ void Leases::Release(std::uint64_t token, const Completion& completion) {
   if (released.empty()) return;
   const Held& held = released.mapped();
   if (held.sender != nullptr) held.sender->Stop();
-  if (!held.lease->withdrawn) {
+  if (!held.lost && !Access::IsAlreadySent(completion)) {
     ++delivering_;
     Deliver(held.lease, completion, /*is_refusal=*/false);
   }
   AdvanceSoon();
-}
-
-std::shared_ptr<v1::Operation> Leases::CompleteMessage(const HeldLease& lease,
-                                                       const Completion& completion) {
-  auto message = std::make_shared<v1::Operation>();
-  v1::CompleteRequest& request = *message->mutable_complete();
-  request.set_id(lease.id);
-  request.set_lease_token(lease.token);
-  const std::string& text = completion.text_;
-  switch (completion.form_) {
-    case Completion::Form::kFulfil:
-      *request.mutable_value() = Writable(completion.value_);
-      break;
-    case Completion::Form::kReject:
-      *request.mutable_reason() = Writable(completion.value_);
-      break;
-    case Completion::Form::kAdopt:
-      request.set_adopt(text);
-      request.set_create_missing(completion.create_missing_);
-      break;
-    case Completion::Form::kRetry:
-      request.mutable_retry()->set_failure(std::string(api::CutAtCharacter(
-          api::IsUtf8(text) ? text : api::Printable(text), api::kMaxFailureBytes)));
-      if (completion.after_)
-        *request.mutable_retry()->mutable_after() = api::ToMessage(*completion.after_);
-      break;
-  }
-  return message;
 }
 
 // A conflict needs nothing more: the step has settled, or is another worker's.
@@ -234,8 +257,10 @@ void Leases::Deliver(const std::shared_ptr<HeldLease>& lease, const Completion& 
     --self->delivering_;
     self->AdvanceSoon();
   };
-  std::shared_ptr<v1::Operation> message = CompleteMessage(*lease, completion);
-  if (const absl::Status status = api::Validate(*message); !status.ok()) return done(status);
+  const Operation answer = Operation::Complete({lease->id, lease->token}, completion);
+  if (!answer.status().ok()) return done(answer.status());
+  std::shared_ptr<const v1::Operation> message = *Access::MessageOf(answer);
+  if (message->complete().has_postpone()) message = WithRetryForOldServers(*message);
   connection_.session().Apply(std::move(message), RetryPolicy::kEndless, std::move(done));
 }
 

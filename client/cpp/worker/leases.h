@@ -14,6 +14,7 @@
 #include "promised/completion.h"
 #include "promised/outcome.h"
 #include "promised/v1/promised.pb.h"
+#include "promised/worker.h"
 
 namespace promised::remote {
 
@@ -25,9 +26,13 @@ struct HeldLease {
   // These do not change once the worker has been given it.
   std::string id;
   std::string source;
+  std::string decided_by;
+  std::string parent;
+  Tags tags;
   std::uint64_t token = 0;
   std::uint32_t attempt = 0;
   absl::Duration lease;
+  absl::Duration timeout_at = absl::InfiniteDuration();  // By SteadyNow.
   std::optional<Outcome<Value>> input;
 
   std::atomic<bool> withdrawn = false;
@@ -49,31 +54,33 @@ class Leases : public std::enable_shared_from_this<Leases> {
     absl::AnyInvocable<void(absl::Status)> on_drained;
   };
 
-  Leases(Connection& connection, std::string queue, std::uint32_t concurrency, Handlers handlers);
+  Leases(Connection& connection, std::string queue, const WorkerOptions& options,
+         Handlers handlers);
 
   void Start();
   void Finish(std::uint64_t token, Completion completion);
   void Drain();
 
-  // Drains, and lets every lease lapse. The owner must call this before letting go.
-  void Abandon();
+  // Drains, and hands every task back. The owner must call this before letting go.
+  void Stop();
 
  private:
   struct Held {
     std::shared_ptr<HeldLease> lease;
     // It is null until the task has run for kYoungTaskAge.
     std::shared_ptr<HeartbeatSender> sender;
+    bool lost = false;  // The server would refuse any answer.
   };
-
-  static std::shared_ptr<v1::Operation> CompleteMessage(const HeldLease& lease,
-                                                        const Completion& completion);
 
   void AdvanceSoon();
   void Advance();
   void OnLeased(const absl::StatusOr<v1::Reply*>& reply);
   void Hold(v1::Task& task);
   void Guard(Held& held);
+  void WithdrawAtTimeout(std::uint64_t token);
+  void Lose(std::uint64_t token);
   void Release(std::uint64_t token, const Completion& completion);
+  void HandBack(std::uint64_t token);
   void Deliver(const std::shared_ptr<HeldLease>& lease, const Completion& completion,
                bool is_refusal);
   void StopLeasing(const absl::Status& status);
@@ -89,7 +96,7 @@ class Leases : public std::enable_shared_from_this<Leases> {
   std::uint64_t lease_call_ = 0;
   bool advancing_ = false;
   bool draining_ = false;
-  bool abandoned_ = false;
+  bool stopped_ = false;
   absl::Status status_;
 };
 

@@ -1,5 +1,6 @@
 #include "promised/task.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "client/cpp/worker/leases.h"
@@ -13,10 +14,17 @@ void remote::HeldLease::GiveNotice() {
 
 const std::string& Task::id() const { return lease_->id; }
 const std::string& Task::source() const { return lease_->source; }
+const std::string& Task::decided_by() const { return lease_->decided_by; }
+const Tags& Task::tags() const { return lease_->tags; }
+const std::string& Task::parent() const { return lease_->parent; }
 std::uint32_t Task::attempt() const { return lease_->attempt; }
 std::uint64_t Task::lease_token() const { return lease_->token; }
 const Outcome<Value>& Task::outcome() const { return *lease_->input; }
 bool Task::withdrawn() const { return lease_->withdrawn; }
+
+absl::Duration Task::time_left() const {
+  return std::max(lease_->timeout_at - remote::SteadyNow(), absl::ZeroDuration());
+}
 
 void Task::OnWithdrawn(absl::AnyInvocable<void()> notice) const {
   if (!lease_->running) return;

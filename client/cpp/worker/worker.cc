@@ -15,9 +15,9 @@ class Worker::Runner : public std::enable_shared_from_this<Runner> {
   Runner(std::shared_ptr<remote::Connection> connection, Handler handler)
       : connection_(std::move(connection)), handler_(std::move(handler)) {}
 
-  void Start(std::string queue, std::uint32_t concurrency) {
+  void Start(std::string queue, const WorkerOptions& options) {
     leases_ = std::make_shared<remote::Leases>(
-        *connection_, std::move(queue), concurrency,
+        *connection_, std::move(queue), options,
         remote::Leases::Handlers{.on_task = OnLoop(&Runner::Run),
                                  .on_withdrawn = OnLoop(&Runner::Withdraw),
                                  .on_drained = OnLoop(&Runner::End)});
@@ -27,12 +27,17 @@ class Worker::Runner : public std::enable_shared_from_this<Runner> {
   void Drain() { leases_->Drain(); }
 
   // Notices are posted, because a worker may be destroyed along with its loop.
-  void Abandon() {
-    leases_->Abandon();
+  void Stop() {
+    stopped_ = true;
+    leases_->Stop();
     for (const Held& lease : running_) {
       lease->withdrawn = true;
       if (lease->on_withdrawn) loop_.Post(std::exchange(lease->on_withdrawn, nullptr));
     }
+  }
+
+  void Abandon() {
+    Stop();
     drained_.Resolve();
   }
 
@@ -51,6 +56,7 @@ class Worker::Runner : public std::enable_shared_from_this<Runner> {
   }
 
   void Run(const Held& lease) {
+    if (stopped_) return;
     if (lease->withdrawn) return leases_->Finish(lease->token, Completion());
     lease->running = true;
     running_.insert(lease);
@@ -84,12 +90,13 @@ class Worker::Runner : public std::enable_shared_from_this<Runner> {
   const Promise<void> done_ = drained_.promise();
   std::shared_ptr<remote::Leases> leases_;
   std::unordered_set<Held> running_;
+  bool stopped_ = false;
 };
 
 void Worker::Start(const Client& client, std::string queue, const WorkerOptions& options,
                    Handler handler) {
   runner_ = std::make_shared<Runner>(client.connection_, std::move(handler));
-  runner_->Start(std::move(queue), options.concurrency);
+  runner_->Start(std::move(queue), options);
 }
 
 Worker::~Worker() {
@@ -97,6 +104,7 @@ Worker::~Worker() {
 }
 
 void Worker::Drain() { runner_->Drain(); }
+void Worker::Stop() { runner_->Stop(); }
 Promise<void> Worker::done() const { return runner_->done(); }
 
 }  // namespace promised

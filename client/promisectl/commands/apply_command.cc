@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "client/cpp/api/access.h"
 #include "client/promisectl/commands/commands.h"
 #include "client/promisectl/commands/write.h"
 #include "client/promisectl/format/output.h"
@@ -20,6 +21,20 @@
 
 namespace promised::cli {
 namespace {
+
+// A delete that skipped any counts as a conflict. A cancel skips only what is meant to run.
+bool IsConflict(const Answer& answer, bool is_delete) {
+  const std::optional<Affected> affected = answer.affected();
+  if (!affected) return answer.result == WriteResult::kConflict;
+  return affected->skipped_count > 0 && is_delete;
+}
+
+std::string DescribeConflictOf(const Answer& answer) {
+  const std::optional<Affected> affected = answer.affected();
+  if (!affected) return DescribeConflict(answer.promise);
+  if (!affected->skipped.empty()) return DescribeSkipped(affected->skipped.front());
+  return absl::StrCat("skipped ", affected->skipped_count, " outside the token's scope");
+}
 
 // One thread reads and another prints, so a program that writes a line and then waits for its
 // answer gets it.
@@ -41,11 +56,17 @@ class Applier {
   }
 
  private:
+  struct Sent {
+    std::uint64_t line;
+    bool is_delete;
+  };
+
   void PushAll() {
     while (const std::optional<OperationFile::Entry> entry = file_.Next()) {
       {
         const MutexLock lock(mutex_);
-        lines_.push_back(entry->line);
+        const auto& message = remote::Access::MessageOf(entry->operation);
+        sent_.push_back({entry->line, message.ok() && (*message)->has_delete_()});
       }
       pipeline_.Push(entry->operation);
     }
@@ -54,32 +75,32 @@ class Applier {
 
   void PrintAll() {
     while (const std::optional<absl::StatusOr<Answer>> answer = pipeline_.Pop()) {
-      const std::uint64_t line = PopLine();
+      const Sent sent = PopSent();
       if (answer->ok()) {
         PrintLine((*answer)->ToJson());
       } else {
-        PrintLine(api::ErrorJson(api::AtLine(line, answer->status())));
+        PrintLine(api::ErrorJson(api::AtLine(sent.line, answer->status())));
       }
-      Count(line, *answer);
+      Count(sent, *answer);
       if (!pipeline_.ready()) Flush();
     }
   }
 
-  std::uint64_t PopLine() {
+  Sent PopSent() {
     const MutexLock lock(mutex_);
-    const std::uint64_t line = lines_.front();
-    lines_.pop_front();
-    return line;
+    const Sent sent = sent_.front();
+    sent_.pop_front();
+    return sent;
   }
 
-  void Count(std::uint64_t line, const absl::StatusOr<Answer>& answer) {
+  void Count(const Sent& sent, const absl::StatusOr<Answer>& answer) {
     ++answered_;
-    if (answer.ok() && answer->result != WriteResult::kConflict) return;
+    if (answer.ok() && !IsConflict(*answer, sent.is_delete)) return;
     if (failed_++ > 0) return;
     exit_code_ = answer.ok() ? ExitCode::kConflict : ExitCodeFor(answer.status());
     first_failure_ = absl::StrCat(
-        "line ", line, ": ",
-        answer.ok() ? DescribeConflict(answer->promise) : std::string(answer.status().message()));
+        "line ", sent.line, ": ",
+        answer.ok() ? DescribeConflictOf(*answer) : std::string(answer.status().message()));
   }
 
   std::string Tally() const {
@@ -93,7 +114,7 @@ class Applier {
   Pipeline pipeline_;
 
   Mutex mutex_;
-  std::deque<std::uint64_t> lines_ ABSL_GUARDED_BY(mutex_);  // Of the operations in the pipeline.
+  std::deque<Sent> sent_ ABSL_GUARDED_BY(mutex_);  // The operations in the pipeline.
 
   std::atomic<std::uint64_t> answered_ = 0;
   std::atomic<std::uint64_t> failed_ = 0;

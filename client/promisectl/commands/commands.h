@@ -10,10 +10,15 @@ namespace promised::cli {
 
 std::vector<Command> MakeCommands();
 std::vector<Command> SettleCommands();
+std::vector<Command> SelectionCommands();
 Command WaitCommand();
 Command WorkCommand();
+Command CompleteCommand();
 Command ExecCommand();
 std::vector<Command> ReadCommands();
+Command ListCommand();  // It is one of ReadCommands.
+Command QueueCommand();
+Command NamespaceCommand();
 std::vector<Command> AccessCommands();
 Command ExplainCommand();
 Command ApplyCommand();

@@ -9,22 +9,25 @@
 #include "client/promisectl/commands/commands.h"
 #include "client/promisectl/commands/wait_command.h"
 #include "client/promisectl/commands/write.h"
+#include "client/promisectl/format/describe.h"
 #include "client/promisectl/format/output.h"
 #include "client/promisectl/input/id_list.h"
 #include "client/promisectl/input/invocation.h"
 #include "client/promisectl/input/value_arguments.h"
+#include "client/promisectl/input/write_arguments.h"
 #include "core/checks/status_macros.h"
+#include "proto/text/text.h"
 
 namespace promised::cli {
 namespace {
 
-std::vector<Flag> WithMakeFlags(std::vector<Flag> flags) {
-  flags.insert(flags.end(),
-               {{"--timeout", "D", "Reject it after this long, such as 30s, 1h30m or 7d"},
-                {"--deadline", "TIME", "Reject it at this time, such as 2030-01-31T09:00:00Z"},
-                {"--tag", "K=V", "A tag to list and watch by; may be repeated", /*repeats=*/true},
-                KeyFlag(),
-                {"--wait", "", "Wait for it, and print what `wait` prints"}});
+// `may_be_missing` says which ids --create is for.
+std::vector<Flag> WithMakeAndWaitFlags(std::vector<Flag> flags,
+                                       const std::string& may_be_missing = "the parent") {
+  flags.push_back(
+      {"--create", "", "Make a deferred of " + may_be_missing + " if it does not exist yet"});
+  flags = WithMakeFlags(std::move(flags));
+  flags.push_back({"--wait", "", "Wait for it, and print what `wait` prints"});
   return flags;
 }
 
@@ -36,20 +39,23 @@ absl::StatusOr<std::string> IdOrRandom(const std::optional<std::string>& given) 
   return absl::InvalidArgumentError("the id is empty; leave it out to get a random one");
 }
 
-template <typename Options>
-absl::StatusOr<Options> ReadMakeFlags(const Arguments& arguments) {
-  Options options;
-  PROMISED_RETURN_IF_ERROR(arguments.AtMostOne({"--timeout", "--deadline"}));
-  PROMISED_ASSIGN_OR_RETURN(options.timeout, arguments.Duration("--timeout"));
-  PROMISED_ASSIGN_OR_RETURN(options.deadline, arguments.Time("--deadline"));
-  PROMISED_ASSIGN_OR_RETURN(options.tags, arguments.Tags());
-  options.key = arguments.Text("--key").value_or("");
-  return options;
+// A script that runs again would otherwise go on as if its work had begun.
+void NoteIfRejected(const Invocation& invocation, const Answer& answer) {
+  const Snapshot& made = answer.promise;
+  if (made.state() != PromiseState::kRejected) return;
+  const bool waits = invocation.arguments().Has("--wait");
+  if (answer.result == WriteResult::kDuplicate) {
+    Complain(api::Quote(made.id()) +
+             " was made earlier and is already rejected; to run it anew, delete it first");
+  } else if (!waits && invocation.arguments().Has("--parent")) {
+    Complain(DescribeRejection(made, ErrorsAreTerminal()));
+  }
 }
 
 Result Make(Invocation& invocation, const Operation& operation) {
   PROMISED_ASSIGN_OR_RETURN(const Answer answer, invocation.client().Apply(operation));
   if (answer.result != WriteResult::kConflict) {
+    NoteIfRejected(invocation, answer);
     if (invocation.arguments().Has("--wait")) {
       return WaitAndPrint(invocation, answer.promise.id(), {});
     }
@@ -95,7 +101,6 @@ Result RunJoin(Kind kind, Invocation& invocation) {
   const Arguments& arguments = invocation.arguments();
   PROMISED_ASSIGN_OR_RETURN(auto options, ReadMakeFlags<JoinOptions>(arguments));
   PROMISED_ASSIGN_OR_RETURN(options.id, IdOrRandom(arguments.Text("--id")));
-  options.create_missing = arguments.Has("--create");
   options.cancel_losers = arguments.Has("--cancel-losers");
 
   std::vector<std::string> inputs = arguments.operands;
@@ -118,20 +123,13 @@ Command JoinCommand(Kind kind, std::string summary, std::string example) {
           .operands = kind == Kind::kSome ? "K [ID...]" : "[ID...]",
           .min_operands = kind == Kind::kSome ? 1U : 0U,
           .max_operands = kAnyNumber,
-          .flags = WithMakeFlags(
+          .flags = WithMakeAndWaitFlags(
               {IdFlag(),
-               {"--create", "", "Make a deferred of each input that does not exist yet"},
                {"--cancel-losers", "", "Cancel the inputs still pending when it settles"},
-               {"--from-file", "FILE", "More inputs, one on each line; - is standard input"}}),
+               {"--from-file", "FILE", "More inputs, one on each line; - is standard input"}},
+              "each input and the parent"),
           .example = std::move(example),
           .run = [kind](Invocation& invocation) { return RunJoin(kind, invocation); }};
-}
-
-// An empty name would mean no handler, which is not what an unset variable in a script means.
-absl::StatusOr<std::string> ReadQueueFlag(const Arguments& arguments, const std::string& flag) {
-  const std::optional<std::string> queue = arguments.Text(flag);
-  if (queue == "") return absl::InvalidArgumentError(flag + " is empty; name a queue");
-  return queue.value_or("");
 }
 
 Result RunStep(Kind kind, Invocation& invocation) {
@@ -140,31 +138,43 @@ Result RunStep(Kind kind, Invocation& invocation) {
   PROMISED_ASSIGN_OR_RETURN(options.id, IdOrRandom(arguments.Text("--id")));
   PROMISED_ASSIGN_OR_RETURN(options.lease, arguments.Duration("--lease"));
   PROMISED_ASSIGN_OR_RETURN(options.max_attempts, arguments.Count("--attempts", UINT32_MAX, 0));
+  options.hold = arguments.Has("--hold");
+  PROMISED_ASSIGN_OR_RETURN(options.attempt_timeout, arguments.Duration("--attempt-timeout"));
+  PROMISED_ASSIGN_OR_RETURN(options.backoff, arguments.Duration("--backoff"));
+  PROMISED_ASSIGN_OR_RETURN(options.max_backoff, arguments.Duration("--max-backoff"));
   if (kind == Kind::kSubmit) {
+    PROMISED_RETURN_IF_ERROR(arguments.AtMostOne({"--after", "--at"}));
+    PROMISED_ASSIGN_OR_RETURN(options.after, arguments.Duration("--after"));
+    PROMISED_ASSIGN_OR_RETURN(options.at, arguments.Time("--at"));
     PROMISED_ASSIGN_OR_RETURN(const Value value, ReadValueArguments(arguments));
     return Make(invocation, Operation::Submit(arguments.operands[0], value, options));
   }
-  options.create_missing = arguments.Has("--create");
-  PROMISED_ASSIGN_OR_RETURN(options.catch_queue, ReadQueueFlag(arguments, "--catch-queue"));
-  PROMISED_ASSIGN_OR_RETURN(const std::string queue, ReadQueueFlag(arguments, "--queue"));
+  PROMISED_ASSIGN_OR_RETURN(options.catch_queue,
+                            arguments.NonEmpty("--catch-queue", "name a queue"));
+  PROMISED_ASSIGN_OR_RETURN(const std::string queue, arguments.NonEmpty("--queue", "name a queue"));
   return Make(invocation, Operation::Step(kind, arguments.operands[0], queue, options));
 }
 
 Command StepCommand(Kind kind, std::string summary, std::vector<Flag> flags, std::string example) {
   const bool submit = kind == Kind::kSubmit;
-  if (!submit) flags.push_back({"--create", "", "Make a deferred of ID if it does not exist yet"});
-  flags.insert(flags.end(),
-               {{"--attempts", "N", "Abandon it after this many leases of its task (5)"},
-                {"--lease", "D", "How long a silent worker keeps its task (30s)"},
-                IdFlag()});
-  return {.name = std::string(Name(kind)),
-          .summary = std::move(summary),
-          .operands = submit ? "QUEUE [VALUE]" : "ID",
-          .min_operands = 1,
-          .max_operands = submit ? 2U : 1U,
-          .flags = WithMakeFlags(std::move(flags)),
-          .example = std::move(example),
-          .run = [kind](Invocation& invocation) { return RunStep(kind, invocation); }};
+  flags.insert(
+      flags.end(),
+      {{"--attempts", "N", "Abandon it after this many leases of its task (5)"},
+       {"--lease", "D", "How long a silent worker keeps its task (30s)"},
+       {"--attempt-timeout", "D", "Stop an attempt after this long, as failed"},
+       {"--backoff", "D", "The pause after the first failed attempt, which doubles (250ms)"},
+       {"--max-backoff", "D", "The longest pause between attempts (1m)"},
+       {"--hold", "", "If it fails, keep it pending for `retry`"},
+       IdFlag()});
+  return {
+      .name = std::string(Name(kind)),
+      .summary = std::move(summary),
+      .operands = submit ? "QUEUE [VALUE]" : "ID",
+      .min_operands = 1,
+      .max_operands = submit ? 2U : 1U,
+      .flags = WithMakeAndWaitFlags(std::move(flags), submit ? "the parent" : "ID and the parent"),
+      .example = std::move(example),
+      .run = [kind](Invocation& invocation) { return RunStep(kind, invocation); }};
 }
 
 }  // namespace
@@ -175,16 +185,16 @@ std::vector<Command> MakeCommands() {
        .summary = "Make a deferred, for someone to resolve or reject, and print its id",
        .operands = "[ID]",
        .max_operands = 1,
-       .flags = WithMakeFlags(
+       .flags = WithMakeAndWaitFlags(
            {IdFlag(),
             {"--heartbeat", "D", "Reject it once it has gone this long without a heartbeat"}}),
        .example = "promisectl create order/42/paid --timeout 10m --tag team=pay",
        .run = RunCreate},
       {.name = "timer",
        .summary = "Make a promise that fulfils at a set time",
-       .flags = WithMakeFlags({{"--after", "D", "Fulfil it after this long"},
-                               {"--at", "TIME", "Fulfil it at this time"},
-                               IdFlag()}),
+       .flags = WithMakeAndWaitFlags({{"--after", "D", "Fulfil it after this long"},
+                                      {"--at", "TIME", "Fulfil it at this time"},
+                                      IdFlag()}),
        .example = "promisectl timer --after 24h --id order/42/reminder",
        .run = RunTimer},
       JoinCommand(Kind::kAll, "Join promises: every value, or the first rejection",
@@ -208,7 +218,10 @@ std::vector<Command> MakeCommands() {
                   {{"--queue", "Q", "The queue of the handler; required"}},
                   "promisectl finally order/42/shipped --queue unlock"),
       StepCommand(Kind::kSubmit, "Make a step with no source: a worker gets a value",
-                  {FileFlag(), TypeFlag()},
+                  {FileFlag(),
+                   TypeFlag(),
+                   {"--after", "D", "Queue its task after this long"},
+                   {"--at", "TIME", "Queue its task at this time"}},
                   "promisectl submit resize --file photo.png --wait > small.png"),
   };
 }

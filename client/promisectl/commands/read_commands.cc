@@ -3,12 +3,10 @@
 #include <cstdint>
 #include <optional>
 #include <string>
-#include <utility>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "client/cpp/api/conversions.h"
 #include "client/promisectl/commands/commands.h"
 #include "client/promisectl/format/describe.h"
 #include "client/promisectl/format/output.h"
@@ -16,7 +14,6 @@
 #include "client/promisectl/input/id_list.h"
 #include "client/promisectl/input/invocation.h"
 #include "core/checks/status_macros.h"
-#include "proto/rules/names.h"
 #include "proto/text/text.h"
 
 namespace promised::cli {
@@ -36,51 +33,6 @@ Result RunGet(Invocation& invocation) {
   return ExitCode::kDone;
 }
 
-absl::StatusOr<PromiseState> ReadState(const std::string& name) {
-  const absl::StatusOr<v1::State> state = api::ParseState(name);
-  if (!state.ok())
-    return absl::InvalidArgumentError(absl::StrCat("--state: ", state.status().message()));
-  return remote::FromMessage(*state);
-}
-
-// A namespace needs no creating, so a misspelt one is merely empty.
-void HintAtNamespace(Invocation& invocation) {
-  const absl::StatusOr<ServerStatus> status = invocation.client().Status();
-  if (!status.ok() || status->revision > 0 || status->pending > 0 || status->namespaces.empty()) {
-    return;
-  }
-  constexpr std::size_t kMostNames = 10;
-  const std::vector<std::string>& names = status->namespaces;
-  const std::size_t shown = std::min(names.size(), kMostNames);
-  Complain(absl::StrCat("there is no namespace ", api::Quote(invocation.options().namespace_name),
-                        "; the server has ",
-                        absl::StrJoin(names.begin(), names.begin() + shown, ", "),
-                        shown < names.size() ? " and more" : ""));
-}
-
-Result RunList(Invocation& invocation) {
-  const Arguments& arguments = invocation.arguments();
-  const bool json = invocation.json();
-  ListOptions options{.prefix = arguments.Text("--prefix").value_or(""), .fetch_values = json};
-  PROMISED_ASSIGN_OR_RETURN(options.tags, arguments.Tags());
-  if (const std::optional<std::string> name = arguments.Text("--state")) {
-    PROMISED_ASSIGN_OR_RETURN(options.state, ReadState(*name));
-  }
-  // The heading waits for the first page, so that a failure prints none.
-  bool needs_heading = !json;
-  const absl::StatusOr<std::uint64_t> listed =
-      invocation.client().List(options, [&](const Snapshot& promise) {
-        if (std::exchange(needs_heading, false)) PrintLine(TableHeading());
-        PrintLine(json ? promise.ToJson() : TableRow(promise));
-        return true;
-      });
-  if (!listed.ok()) return listed.status();
-  if (!needs_heading) return ExitCode::kDone;
-  PrintLine(TableHeading());
-  if (*listed == 0) HintAtNamespace(invocation);
-  return ExitCode::kDone;
-}
-
 absl::StatusOr<WatchOptions> ReadWatchFlags(const Invocation& invocation) {
   const Arguments& arguments = invocation.arguments();
   WatchOptions options{.ids = arguments.operands,
@@ -88,6 +40,7 @@ absl::StatusOr<WatchOptions> ReadWatchFlags(const Invocation& invocation) {
                        .allow_missing = arguments.Has("--allow-missing"),
                        .fetch_values = invocation.json()};
   PROMISED_ASSIGN_OR_RETURN(options.tags, arguments.Tags());
+  PROMISED_ASSIGN_OR_RETURN(options.parent, arguments.NonEmpty("--parent", "name a promise"));
   PROMISED_ASSIGN_OR_RETURN(options.after_revision, arguments.Number("--after"));
   if (const std::optional<std::string> path = arguments.Text("--from-file")) {
     PROMISED_ASSIGN_OR_RETURN(const auto listed, ReadIdList(*path));
@@ -105,7 +58,7 @@ Result RunWatch(Invocation& invocation) {
   for (std::uint64_t printed = 0; printed != count; ++printed) {
     PROMISED_ASSIGN_OR_RETURN(const std::optional<Snapshot> settled, watcher.Next());
     if (!settled) break;
-    PrintLine(invocation.json() ? settled->ToJson() : TableRow(*settled));
+    PrintLine(invocation.json() ? settled->ToJson() : WatchRow(*settled));
     Flush();
   }
   return ExitCode::kDone;
@@ -142,9 +95,6 @@ Result RunStatus(Invocation& invocation) {
 }  // namespace
 
 std::vector<Command> ReadCommands() {
-  const Flag prefix = {"--prefix", "P", "Only ids that start with this"};
-  const Flag tag = {"--tag", "K=V", "Only promises with this tag; may be repeated",
-                    /*repeats=*/true};
   return {
       {.name = "get",
        .summary = "Print a promise as it is now",
@@ -153,17 +103,14 @@ std::vector<Command> ReadCommands() {
        .max_operands = 1,
        .example = "promisectl get order/42/paid --json",
        .run = RunGet},
-      {.name = "list",
-       .summary = "Print promises, in the order of their ids",
-       .flags = {prefix, {"--state", "S", "Only pending, fulfilled or rejected ones"}, tag},
-       .example = "promisectl list --prefix order/42/ --state pending",
-       .run = RunList},
+      ListCommand(),
       {.name = "watch",
        .summary = "Print settlements as they happen; on ids, until all have settled",
        .operands = "[ID...]",
        .max_operands = kAnyNumber,
-       .flags = {prefix,
-                 tag,
+       .flags = {{"--prefix", "P", "Only ids that start with this"},
+                 {"--tag", "K=V", "Only promises with this tag; may be repeated", /*repeats=*/true},
+                 {"--parent", "ID", "Only the children of this promise"},
                  {"--after", "REVISION", "Start after this revision; 0 is the whole history"},
                  {"--count", "N", "Exit after this many"},
                  {"--allow-missing", "", "Wait for unknown ids to appear"},

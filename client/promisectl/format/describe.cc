@@ -1,10 +1,12 @@
 #include "client/promisectl/format/describe.h"
 
+#include <algorithm>
 #include <optional>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "client/promisectl/format/columns.h"
 #include "proto/rules/duration.h"
 #include "proto/text/text.h"
 
@@ -12,17 +14,40 @@ namespace promised::cli {
 namespace {
 
 constexpr std::size_t kSummaryBytes = 60;
+constexpr std::size_t kIdColumn = 34;
+constexpr std::size_t kDetailColumn = 28;
 
-std::string Padded(std::string_view text, std::size_t width) {
-  std::string padded(text);
-  padded.resize(std::max(width, text.size() + 2), ' ');
-  return padded;
+std::string FirstColumns(std::string_view revision, std::string_view state, std::string_view kind) {
+  return absl::StrCat(Padded(revision, 10), Padded(state, 11), Padded(kind, 13));
 }
 
-std::string Row(std::string_view revision, std::string_view state, std::string_view kind,
-                std::string_view id, const std::string& summary) {
-  return absl::StrCat(Padded(revision, 10), Padded(state, 11), Padded(kind, 13),
-                      summary.empty() ? std::string(id) : Padded(id, 34), summary);
+std::string FirstColumns(const Snapshot& promise) {
+  return FirstColumns(promise.revision() == 0 ? "-" : absl::StrCat(promise.revision()),
+                      Name(promise.state()), Name(promise.kind()));
+}
+
+// In the largest unit that it has at least two of.
+std::string DescribeAge(absl::Duration age) {
+  if (age >= absl::Hours(48)) return absl::StrCat(age / absl::Hours(24), "d");
+  if (age >= absl::Hours(2)) return absl::StrCat(age / absl::Hours(1), "h");
+  if (age >= absl::Minutes(2)) return absl::StrCat(age / absl::Minutes(1), "m");
+  return absl::StrCat(std::max(age, absl::ZeroDuration()) / absl::Seconds(1), "s");
+}
+
+std::string DescribeAwaited(const StepDetail& step) {
+  return step.awaited_count == 1 ? "1 promise"
+                                 : absl::StrCat("any of ", step.awaited_count, " promises");
+}
+
+std::string DescribeAttempt(const StepAttempt& attempt) {
+  std::string text = api::FormatTime(attempt.start_time);
+  if (!attempt.worker.empty()) absl::StrAppend(&text, " on ", attempt.worker);
+  if (!attempt.end_time) return text + ", running";
+  const absl::Duration took =
+      absl::Ceil(*attempt.end_time - attempt.start_time, absl::Milliseconds(1));
+  return absl::StrCat(text, attempt.failure.empty() ? ", took " : ", failed after ",
+                      api::FormatDuration(took), attempt.failure.empty() ? "" : ": ",
+                      attempt.failure);
 }
 
 std::string DescribeInputs(const Snapshot& promise) {
@@ -47,6 +72,10 @@ void AppendStepSummary(const StepDetail& step, std::vector<std::string>& parts) 
   }
   parts.push_back(
       absl::StrCat(std::string(Name(step.stage)), " in ", api::Printable(step.task_queue)));
+  if (step.stage == StepStage::kDelayed && step.stage_end_time) {
+    parts.back() += " until " + api::FormatTime(*step.stage_end_time);
+  }
+  if (step.stage == StepStage::kSuspended) parts.back() += " for " + DescribeAwaited(step);
   if (step.attempts > 0) parts.push_back("attempt " + DescribeAttempts(step));
   if (!step.last_failure.empty()) {
     const std::string_view shown = api::CutAtCharacter(step.last_failure, kSummaryBytes);
@@ -121,6 +150,9 @@ std::string DescribeInFull(const Snapshot& promise, bool for_terminal) {
   const auto time = [&](const char* name, std::optional<absl::Time> value) {
     if (value) field(name, api::FormatTime(*value));
   };
+  const auto duration = [&](const char* name, std::optional<absl::Duration> value) {
+    if (value) field(name, api::FormatDuration(*value));
+  };
   const auto held = [&](const char* name, const Value& value) {
     if (value.form() != Value::Form::kNone) field(name, Excerpt(value.ToJson(), for_terminal));
     if (value.form() == Value::Form::kBytes) field("type", value.content_type());
@@ -133,20 +165,29 @@ std::string DescribeInFull(const Snapshot& promise, bool for_terminal) {
   held("reason", promise.reason());
   if (promise.cause() != Cause::kNone) field("cause", Name(promise.cause()));
   field("origin", promise.origin());
+  field("parent", promise.parent());
+  if (promise.child_count() > 0) field("children", absl::StrCat(promise.child_count()));
   if (const std::optional<JoinDetail> join = promise.join()) {
     field("join", DescribeInputs(promise) + (join->cancel_losers ? ", cancels losers" : ""));
   }
   if (const std::optional<StepDetail> step = promise.step()) {
     field("source", step->source);
+    held("input", step->input);
     field("queue", step->queue);
     field("on reject", step->catch_queue);
     if (step->stage != StepStage::kSettled) field("stage", Name(step->stage));
     time("until", step->stage_end_time);
+    if (step->stage == StepStage::kSuspended) field("waits for", DescribeAwaited(*step));
     field("attempts", DescribeAttempts(*step));
-    field("lease", api::FormatDuration(step->lease));
+    duration("lease", step->lease);
+    duration("time limit", step->attempt_timeout);
+    duration("back-off", step->backoff);
+    if (step->max_backoff) field("back-off", "at most " + api::FormatDuration(*step->max_backoff));
+    if (step->hold) field("on failure", "hold until `promisectl retry`");
     field("failure", step->last_failure);
+    for (const StepAttempt& attempt : step->history) field("history", DescribeAttempt(attempt));
   }
-  if (const auto interval = promise.heartbeat()) field("heartbeat", api::FormatDuration(*interval));
+  duration("heartbeat", promise.heartbeat());
   field("adopted", promise.adopted());
   field("decided by", promise.decided_by());
   if (promise.implicit()) field("implicit", "named but not yet created");
@@ -158,12 +199,21 @@ std::string DescribeInFull(const Snapshot& promise, bool for_terminal) {
   return text;
 }
 
-std::string TableHeading() { return Row("REVISION", "STATE", "KIND", "ID", "DETAIL"); }
+std::string WatchRow(const Snapshot& promise) {
+  const std::string id = api::Printable(promise.id());
+  const std::string summary = Summary(promise);
+  return FirstColumns(promise) + (summary.empty() ? id : Padded(id, kIdColumn) + summary);
+}
 
-std::string TableRow(const Snapshot& promise) {
-  return Row(promise.revision() == 0 ? "-" : absl::StrCat(promise.revision()),
-             Name(promise.state()), Name(promise.kind()), api::Printable(promise.id()),
-             Summary(promise));
+std::string ListHeading() {
+  return absl::StrCat(FirstColumns("REVISION", "STATE", "KIND"), Padded("ID", kIdColumn),
+                      Padded("DETAIL", kDetailColumn), "AGE");
+}
+
+std::string ListRow(const Snapshot& promise, absl::Time now) {
+  return absl::StrCat(FirstColumns(promise), Padded(api::Printable(promise.id()), kIdColumn),
+                      Padded(Summary(promise), kDetailColumn),
+                      DescribeAge(now - promise.settle_time().value_or(promise.create_time())));
 }
 
 }  // namespace promised::cli

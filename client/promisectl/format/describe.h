@@ -4,6 +4,7 @@
 
 #include <string>
 
+#include "absl/time/time.h"
 #include "promised/snapshot.h"
 
 namespace promised::cli {
@@ -19,9 +20,10 @@ std::string DescribeRejection(const Snapshot& promise, bool for_terminal);
 // A line for each field. A terminal gets only the start of a long value.
 std::string DescribeInFull(const Snapshot& promise, bool for_terminal);
 
-// These return the rows of a table. The columns of varying width come last, so that rows line up
-// without being buffered.
-std::string TableHeading();
-std::string TableRow(const Snapshot& promise);
+// These return the rows of tables. The columns of varying width come late, so that rows line up
+// without being buffered. A list's row is a watch's row with the promise's age after it.
+std::string WatchRow(const Snapshot& promise);
+std::string ListHeading();
+std::string ListRow(const Snapshot& promise, absl::Time now);
 
 }  // namespace promised::cli

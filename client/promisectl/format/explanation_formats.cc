@@ -54,17 +54,21 @@ std::vector<Edge> WalkEdges(const Explanation& explanation) {
   return edges;
 }
 
-bool LacksWorker(const Snapshot& promise, const std::vector<QueueStatus>& queues) {
+// What keeps a queued step's task from a worker, after a comma; or empty.
+std::string Obstacle(const Snapshot& promise, const std::vector<QueueStatus>& queues) {
   const std::optional<StepDetail> step = promise.step();
-  if (!step || step->stage != StepStage::kQueued) return false;
+  if (!step || step->stage != StepStage::kQueued) return "";
   const auto queue = std::ranges::find(queues, step->task_queue, &QueueStatus::name);
-  return queue != queues.end() && queue->lacks_worker();
+  if (queue == queues.end()) return "";
+  if (queue->paused) return ", queue paused";
+  if (queue->concurrency > 0 && queue->leased >= queue->concurrency) return ", queue at its limit";
+  return queue->lacks_worker() ? ", no worker" : "";
 }
 
 std::string Standing(const Snapshot& promise, const Explanation& explanation) {
-  const std::string summary =
-      Summary(promise) + (LacksWorker(promise, explanation.queues) ? ", no worker" : "");
+  const std::string summary = Summary(promise) + Obstacle(promise, explanation.queues);
   return absl::StrCat(std::string(Name(promise.kind())), ", ", std::string(Name(promise.state())),
+                      promise.parent().empty() ? "" : ", child of " + api::Quote(promise.parent()),
                       summary.empty() ? "" : ": ", summary);
 }
 

@@ -1,18 +1,61 @@
 #include "client/promisectl/format/queue_formats.h"
 
+#include <vector>
+
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "client/cpp/api/conversions.h"
+#include "client/promisectl/format/columns.h"
+#include "proto/rules/rate.h"
 #include "proto/text/text.h"
 
 namespace promised::cli {
+namespace {
+
+constexpr std::size_t kNameColumn = 20;
+
+std::vector<std::string> SettingsOf(const QueueStatus& queue) {
+  std::vector<std::string> settings;
+  if (queue.paused) settings.emplace_back("paused");
+  if (queue.concurrency > 0) settings.push_back(absl::StrCat("concurrency ", queue.concurrency));
+  if (queue.rate) settings.push_back("rate " + api::FormatRate(remote::ToMessage(*queue.rate)));
+  return settings;
+}
+
+}  // namespace
 
 std::string DescribeQueue(const QueueStatus& queue) {
-  return absl::StrCat(
-      api::Printable(queue.name), ": ", queue.queued, " queued, ", queue.leased, " leased, ",
-      queue.backing_off, " backing off, ",
-      queue.lacks_worker()
-          ? "no worker"
-          : absl::StrCat(queue.idle_workers,
-                         queue.idle_workers == 1 ? " idle worker" : " idle workers"));
+  std::string text = absl::StrCat(api::Printable(queue.name), ": ", queue.queued, " queued, ",
+                                  queue.leased, " leased, ", queue.backing_off, " backing off, ");
+  if (queue.held > 0) absl::StrAppend(&text, queue.held, " held, ");
+  if (queue.delayed > 0) absl::StrAppend(&text, queue.delayed, " delayed, ");
+  if (queue.suspended > 0) absl::StrAppend(&text, queue.suspended, " suspended, ");
+  if (queue.lacks_worker()) {
+    text += "no worker";
+  } else {
+    absl::StrAppend(&text, queue.idle_workers,
+                    queue.idle_workers == 1 ? " idle worker" : " idle workers");
+  }
+  for (const std::string& setting : SettingsOf(queue)) absl::StrAppend(&text, ", ", setting);
+  return text;
+}
+
+std::string QueueHeading() {
+  return Padded("QUEUE", kNameColumn) +
+         "QUEUED   LEASED   BACKOFF  HELD     DELAYED  SUSPENDED  IDLE  DETAIL";
+}
+
+std::string QueueRow(const QueueStatus& queue) {
+  std::string row = Padded(api::Printable(queue.name), kNameColumn);
+  for (const std::uint64_t depth :
+       {queue.queued, queue.leased, queue.backing_off, queue.held, queue.delayed}) {
+    row += Padded(absl::StrCat(depth), 9);
+  }
+  row += Padded(absl::StrCat(queue.suspended), 11);
+  std::vector<std::string> details = SettingsOf(queue);
+  if (queue.lacks_worker()) details.emplace_back("no worker");
+  const std::string idle = absl::StrCat(queue.idle_workers);
+  return row + (details.empty() ? idle : Padded(idle, 6) + absl::StrJoin(details, ", "));
 }
 
 }  // namespace promised::cli

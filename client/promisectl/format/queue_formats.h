@@ -2,11 +2,15 @@
 
 #include <string>
 
-#include "promised/queries.h"
+#include "promised/queue.h"
 
 namespace promised::cli {
 
-// Its name and depths on one line, which also says if it has no worker.
+// Its name, depths and settings on one line, which also says if it has no worker.
 std::string DescribeQueue(const QueueStatus& queue);
+
+// These return the rows of a table.
+std::string QueueHeading();
+std::string QueueRow(const QueueStatus& queue);
 
 }  // namespace promised::cli

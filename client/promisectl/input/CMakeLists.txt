@@ -1,6 +1,6 @@
 promised_add_folder(promisectl_input
   SOURCES arguments.cc command_line.cc id_list.cc invocation.cc operation_file.cc
-    value_arguments.cc
+    selection_arguments.cc value_arguments.cc write_arguments.cc
   PUBLIC promisectl_format
   PRIVATE CLI11::CLI11)
 # CLI11 is slow to compile, above all with optimisation, and runs only once.

@@ -8,34 +8,27 @@
 #include "proto/text/text.h"
 
 namespace promised::cli {
-namespace {
-
-template <typename T, typename Parse>
-absl::StatusOr<std::optional<T>> ParseFlag(const Arguments& arguments, const std::string& flag,
-                                           Parse parse) {
-  const std::optional<std::string> text = arguments.Text(flag);
-  if (!text) return std::nullopt;
-  const absl::StatusOr<T> parsed = parse(*text);
-  if (parsed.ok()) return *parsed;
-  return absl::InvalidArgumentError(absl::StrCat(flag, ": ", parsed.status().message()));
-}
-
-}  // namespace
 
 std::optional<std::string> Arguments::Text(const std::string& flag) const {
   return Has(flag) ? std::optional(flags.at(flag).back()) : std::nullopt;
 }
 
 absl::StatusOr<std::optional<absl::Duration>> Arguments::Duration(const std::string& flag) const {
-  return ParseFlag<absl::Duration>(*this, flag, api::ParseDuration);
+  return Parsed(flag, api::ParseDuration);
 }
 
 absl::StatusOr<std::optional<absl::Time>> Arguments::Time(const std::string& flag) const {
-  return ParseFlag<absl::Time>(*this, flag, api::ParseTime);
+  return Parsed(flag, api::ParseTime);
 }
 
 absl::StatusOr<std::optional<std::uint64_t>> Arguments::Number(const std::string& flag) const {
-  return ParseFlag<std::uint64_t>(*this, flag, ParseNumber);
+  return Parsed(flag, ParseNumber);
+}
+
+absl::StatusOr<std::string> Arguments::NonEmpty(const std::string& flag, const char* advice) const {
+  const std::optional<std::string> text = Text(flag);
+  if (text == "") return absl::InvalidArgumentError(absl::StrCat(flag, " is empty; ", advice));
+  return text.value_or("");
 }
 
 absl::StatusOr<std::uint32_t> Arguments::Count(const std::string& flag, std::uint32_t most,

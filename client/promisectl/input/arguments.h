@@ -5,9 +5,11 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <type_traits>
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "absl/strings/str_cat.h"
 #include "absl/time/time.h"
 
 namespace promised::cli {
@@ -20,6 +22,21 @@ struct Arguments {
   absl::StatusOr<std::optional<absl::Duration>> Duration(const std::string& flag) const;
   absl::StatusOr<std::optional<absl::Time>> Time(const std::string& flag) const;
   absl::StatusOr<std::optional<std::uint64_t>> Number(const std::string& flag) const;
+
+  // What `parse` makes of the flag's text, for which it gives a StatusOr.
+  template <typename Parse,
+            typename T = typename std::invoke_result_t<Parse, std::string>::value_type>
+  absl::StatusOr<std::optional<T>> Parsed(const std::string& flag, Parse parse) const {
+    const std::optional<std::string> text = Text(flag);
+    if (!text) return std::optional<T>();
+    const absl::StatusOr<T> parsed = parse(*text);
+    if (parsed.ok()) return std::optional<T>(*parsed);
+    return absl::InvalidArgumentError(absl::StrCat(flag, ": ", parsed.status().message()));
+  }
+
+  // Empty only if the flag is absent. An unset variable in a script gives an empty value, which
+  // must not pass for that, so it is an error that ends with `advice`.
+  absl::StatusOr<std::string> NonEmpty(const std::string& flag, const char* advice) const;
 
   // A number from 1 to `most`, or `absent`.
   absl::StatusOr<std::uint32_t> Count(const std::string& flag, std::uint32_t most,

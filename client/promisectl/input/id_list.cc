@@ -17,7 +17,8 @@ namespace {
 absl::Status CheckListedId(const std::string& id, std::size_t ids_before) {
   if (ids_before == api::kMaxInputs) {
     return absl::InvalidArgumentError(absl::StrCat("there are more ids than the limit of ",
-                                                   api::kMaxInputs, "; make a join of joins"));
+                                                   api::kMaxInputs,
+                                                   "; split the list, or make a join of joins"));
   }
   if (id.size() <= api::kMaxIdBytes && !api::IsUtf8(id)) return api::NotUtf8Error();
   return Operation::Get(id).status();

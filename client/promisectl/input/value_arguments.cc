@@ -27,8 +27,11 @@ Value TypedValue(std::string_view bytes, const std::optional<std::string>& type)
 }
 
 absl::StatusOr<Value> ReadValueArguments(const Arguments& arguments) {
-  std::optional<std::string> bytes;
-  if (arguments.operands.size() > 1) bytes = arguments.operands[1];
+  const std::vector<std::string>& operands = arguments.operands;
+  return ReadValue(arguments, operands.size() > 1 ? std::optional(operands[1]) : std::nullopt);
+}
+
+absl::StatusOr<Value> ReadValue(const Arguments& arguments, std::optional<std::string> bytes) {
   if (const std::optional<std::string> path = arguments.Text("--file")) {
     if (bytes) return absl::InvalidArgumentError("give a value or --file, not both");
     PROMISED_ASSIGN_OR_RETURN(api::InputFile file, api::InputFile::Open(*path));

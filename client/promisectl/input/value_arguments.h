@@ -22,6 +22,9 @@ absl::StatusOr<std::optional<std::string>> ReadTypeFlag(const Arguments& argumen
 // With no type, it is text if it can be.
 Value TypedValue(std::string_view bytes, const std::optional<std::string>& type);
 
+// `bytes` or the --file, as the --type.
+absl::StatusOr<Value> ReadValue(const Arguments& arguments, std::optional<std::string> bytes);
+
 // The second operand or the --file, as the --type.
 absl::StatusOr<Value> ReadValueArguments(const Arguments& arguments);
 

@@ -1,3 +1,3 @@
 promised_add_folder(promisectl_process
-  SOURCES child.cc guardian.cc program.cc spawn.cc stop_signals.cc
+  SOURCES answer_notices.cc child.cc guardian.cc program.cc retry_list.cc spawn.cc stop_signals.cc
   PUBLIC promisectl_input)

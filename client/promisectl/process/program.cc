@@ -88,6 +88,7 @@ absl::StatusOr<Program> Program::Find(const Invocation& invocation, std::size_t 
   program.path_ = std::move(path);
   program.argv_.assign(operands.begin() + 1, operands.end());
   program.type_ = std::move(type);
+  program.captures_ = !invocation.arguments().Has("--no-capture");
   for (char** entry = environ; *entry != nullptr; ++entry) {
     const std::pair<std::string, std::string> variable =
         absl::StrSplit(*entry, absl::MaxSplits('=', 1));
@@ -106,7 +107,8 @@ Program::Verdict Program::Run(const Variables& variables, std::optional<std::str
   for (const auto& [name, value] : all) environment.push_back(absl::StrCat(name, "=", value));
 
   for (bool told = false; !should_stop(); absl::SleepFor(absl::Milliseconds(100))) {
-    absl::StatusOr<Spawned> child = spawner_.Start(path_, argv_, environment, input.has_value());
+    absl::StatusOr<Spawned> child =
+        spawner_.Start(path_, argv_, environment, input.has_value(), captures_);
     if (child.ok())
       return Judge(Supervise(spawner_, *std::move(child), input.value_or(""), should_stop));
     const std::string why(child.status().message());
@@ -125,13 +127,14 @@ Program::Verdict Program::Judge(const ChildExit& exit) const {
             absl::StrCat("the command's output is longer than the limit of ", api::kMaxValueBytes,
                          " bytes (2 MiB); store it elsewhere, and print where")};
   }
-  // A shell reports a signal as an exit code.
-  const int signal = exit.signal != 0 ? exit.signal : exit.exit_code - 128;
-  if (signal == SIGTERM || signal == SIGINT || signal == SIGHUP) {
-    return {kTerminated, {}, DescribeFailure(exit)};
-  }
   if (exit.signal != 0 || exit.exit_code != 0) {
-    return {exit.exit_code == EX_TEMPFAIL ? kMayWorkLater : kFailed, {}, DescribeFailure(exit)};
+    // A shell reports a signal as an exit code.
+    const int signal = exit.signal != 0 ? exit.signal : exit.exit_code - 128;
+    Verdict verdict{
+        kFailed, {}, DescribeFailure(exit), exit.exit_code, signal > 0 && signal < NSIG};
+    if (exit.exit_code == EX_TEMPFAIL) verdict.ending = kMayWorkLater;
+    if (signal == SIGTERM || signal == SIGINT || signal == SIGHUP) verdict.ending = kTerminated;
+    return verdict;
   }
   if (exit.unfinished) {
     return {kFailed,
@@ -139,6 +142,7 @@ Program::Verdict Program::Judge(const ChildExit& exit) const {
             "the command exited, but a process that it started kept its standard output open; wait "
             "for that process, or redirect its output"};
   }
+  if (!captures_) return {kSucceeded};
   const Value output = TypedValue(exit.output, type_);
   const absl::Status valid = Operation::Resolve("any", output).status();
   if (valid.ok()) return {kSucceeded, output};

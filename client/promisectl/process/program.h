@@ -31,12 +31,14 @@ class Program {
     };
 
     Ending ending;
-    Value output;         // If it succeeded.
-    std::string failure;  // UTF-8, if it did not.
+    Value output;            // If it succeeded.
+    std::string failure;     // UTF-8, if it did not.
+    int exit_code = 0;       // Zero if a signal ended it, or if we did.
+    bool signalled = false;  // Someone else's signal ended it, or it is a shell that reported one.
   };
 
-  // Takes the operands after the first, and --type. Fails if there is no such program, or no
-  // room to run that many at once. Call it before any thread is started.
+  // Takes the operands after the first, --type and --no-capture. Fails if there is no such program,
+  // or no room to run that many at once. Call it before any thread is started.
   static absl::StatusOr<Program> Find(const Invocation& invocation, std::size_t at_once);
 
   // Blocks while it runs. With no `input` it has our standard input. Any number of threads.
@@ -53,6 +55,7 @@ class Program {
   std::vector<std::string> argv_;
   Variables environment_;
   std::optional<std::string> type_;
+  bool captures_ = true;
 };
 
 }  // namespace promised::cli

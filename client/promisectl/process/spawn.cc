@@ -86,8 +86,8 @@ absl::StatusOr<Spawner> Spawner::Make(std::size_t children) {
 }
 
 absl::StatusOr<Spawned> Spawner::Start(const std::string& path, std::vector<std::string> argv,
-                                       std::vector<std::string> environment,
-                                       bool piped_input) const {
+                                       std::vector<std::string> environment, bool piped_input,
+                                       bool piped_output) const {
   // One at a time, since a start takes twice the files that a run does.
   static Mutex mutex;
   const MutexLock lock(mutex);
@@ -96,7 +96,10 @@ absl::StatusOr<Spawned> Spawner::Start(const std::string& path, std::vector<std:
     PROMISED_ASSIGN_OR_RETURN(in, Pipe::Open());
     fcntl(in.writer.get(), F_SETFL, O_NONBLOCK);
   }
-  PROMISED_ASSIGN_OR_RETURN(Pipe out, Pipe::Open());
+  Pipe out;
+  if (piped_output) {
+    PROMISED_ASSIGN_OR_RETURN(out, Pipe::Open());
+  }
   PROMISED_ASSIGN_OR_RETURN(Pipe err, Pipe::Open());
   Launch launch{.guardian = guardian_,
                 .open_files = open_files_,

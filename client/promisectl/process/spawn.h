@@ -28,10 +28,11 @@ class Spawner {
   // Makes room for this many children at once, or fails. Call it before any thread is started.
   static absl::StatusOr<Spawner> Make(std::size_t children);
 
-  // Without `piped_input`, the child has our standard input. RESOURCE_EXHAUSTED means that a later
-  // try may work, and INVALID_ARGUMENT that none will. Any thread.
+  // The child shares any of our standard streams that is not piped. RESOURCE_EXHAUSTED means that a
+  // later try may work, and INVALID_ARGUMENT that none will. Any thread.
   absl::StatusOr<Spawned> Start(const std::string& path, std::vector<std::string> argv,
-                                std::vector<std::string> environment, bool piped_input) const;
+                                std::vector<std::string> environment, bool piped_input,
+                                bool piped_output) const;
 
   // Kills what is left of a child's group, and gives the child's wait status.
   int Reap(pid_t pid) const;

@@ -9,7 +9,7 @@
 // Errors. A rejected promise and a write that lost to a rival are answers. The errors are:
 //
 //   INVALID_ARGUMENT    the request is malformed or past a fixed limit
-//   NOT_FOUND           an id is unknown, or its retention has ended
+//   NOT_FOUND           an id is unknown or deleted, or its retention has ended
 //   OUT_OF_RANGE        a watch asks for history that is not kept
 //   UNAUTHENTICATED     the server needs a token, and got none that it knows
 //   PERMISSION_DENIED   the token lacks a right, or the call leaves its scope
@@ -81,6 +81,13 @@ class BlockingClient {
   absl::StatusOr<Answer> Reject(std::string id, const Value& reason = {},
                                 const SettleOptions& options = {}) const;
   absl::StatusOr<Answer> Cancel(std::string id, const Value& reason = {}) const;
+  absl::StatusOr<Answer> Retry(std::string id) const;
+  absl::StatusOr<Affected> CancelMany(const Selection& selection, const Value& reason = {}) const;
+  absl::StatusOr<Affected> RetryMany(const Selection& selection) const;
+  absl::StatusOr<Affected> Delete(const Selection& selection,
+                                  std::optional<PromiseState> state = std::nullopt) const;
+  absl::StatusOr<QueueStatus> ConfigureQueue(std::string queue,
+                                             const QueueSettings& settings) const;
 
   // An unguessable URL that settles this deferred when it gets a POST, and can do nothing else.
   // FAILED_PRECONDITION if the server has no HTTP address to give.
@@ -95,10 +102,15 @@ class BlockingClient {
   // Returns once the server has begun the watch, so that no later settlement is missed.
   absl::StatusOr<Watcher> Watch(const WatchOptions& options) const;
 
-  // Visits promises in the byte order of their ids, through every page, until `visit` returns
+  // Visits promises in the order of ListOptions::sort, through every page, until `visit` returns
   // false. Gives the revision after which a watch delivers every settlement that was not shown.
   absl::StatusOr<std::uint64_t> List(const ListOptions& options,
                                      absl::FunctionRef<bool(const Snapshot&)> visit) const;
+
+  // These visit by name, through every page, until `visit` returns false: the queues that have a
+  // task, a setting or an idle worker, and the namespaces that have had a write.
+  absl::Status ListQueues(absl::FunctionRef<bool(const QueueStatus&)> visit) const;
+  absl::Status ListNamespaces(absl::FunctionRef<bool(const std::string&)> visit) const;
 
   // The ids of a join's inputs, in order.
   absl::StatusOr<std::vector<std::string>> ListInputs(std::string id) const;

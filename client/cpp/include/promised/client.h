@@ -13,7 +13,7 @@
 // copy is gone and the last call has ended.
 //
 // Order. Operations and waits reach the server in the order of the calls, so a Resolve or a Get may
-// follow a Create without awaiting it. A watch has its own stream, and may overtake them.
+// follow a Create without awaiting it. A watch or a list has its own stream, and may overtake them.
 //
 // Rejections. A remote promise that was rejected gives a RemoteError, and a write that lost to a
 // rival a ConflictError. A call that failed gives a StatusError with one of the codes that
@@ -22,6 +22,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 #include <type_traits>
 #include <utility>
@@ -59,12 +60,22 @@ class Client {
   // The remote promise as it is now, settled or not.
   [[nodiscard]] Promise<Snapshot> Inspect(std::string id) const;
 
+  // Reads one page, of at most 1,000. For the next, pass its token with the same options.
+  [[nodiscard]] Promise<ListPage> List(const ListOptions& options,
+                                       std::string page_token = "") const;
+
   // Each write fulfils, with what is stored, once it or its duplicate is on stable storage. It goes
   // ahead whether or not its promise is kept. promised/operation.h describes the arguments.
   Promise<Snapshot> Create(std::string id, const CreateOptions& options = CreateOptions()) const;
   Promise<Snapshot> Reject(std::string id, const Value& reason = Value(),
                            const SettleOptions& options = SettleOptions()) const;
   Promise<Snapshot> Cancel(std::string id, const Value& reason = Value()) const;
+  Promise<Snapshot> Retry(std::string id) const;
+  Promise<Affected> CancelMany(const Selection& selection, const Value& reason = Value()) const;
+  Promise<Affected> RetryMany(const Selection& selection) const;
+  Promise<Affected> Delete(const Selection& selection,
+                           std::optional<PromiseState> state = std::nullopt) const;
+  Promise<QueueStatus> ConfigureQueue(std::string queue, const QueueSettings& settings) const;
 
   // `x` is a value that can be encoded, or a local promise of one. The remote deferred then settles
   // as that promise does: a RemoteError passes on its reason, and any other error its message. If

@@ -3,15 +3,12 @@
 #include <optional>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "absl/time/time.h"
 #include "promised/value.h"
 
 namespace promised {
-
-namespace remote {
-class Leases;
-}
 
 // A worker's answer to a task. A handler that only returns values or throws has no need of it.
 class Completion {
@@ -38,10 +35,29 @@ class Completion {
     return completion;
   }
 
- private:
-  friend class remote::Leases;
+  // Has the task queued again after `delay`. It uses no attempt.
+  static Completion Postpone(absl::Duration delay = absl::ZeroDuration()) {
+    Completion completion(Form::kPostpone, Value(), "");
+    completion.after_ = delay;
+    return completion;
+  }
 
-  enum class Form { kFulfil, kReject, kAdopt, kRetry };
+  // Has the task queued again once any of 1 to 100,000 remote promises has settled, and at once if
+  // one has. It uses no attempt. Unknown ids are treated as by Adopt.
+  static Completion Suspend(std::vector<std::string> ids, bool create_missing = false) {
+    Completion completion(Form::kSuspend, Value(), "");
+    completion.ids_ = std::move(ids);
+    completion.create_missing_ = create_missing;
+    return completion;
+  }
+
+  // Has the worker send nothing, because Operation::Complete has already answered the task.
+  static Completion AlreadySent() { return {Form::kAlreadySent, Value(), ""}; }
+
+ private:
+  friend struct remote::Access;
+
+  enum class Form { kFulfil, kReject, kAdopt, kRetry, kPostpone, kSuspend, kAlreadySent };
 
   Completion(Form form, const Value& value, std::string text)
       : form_(form), value_(value), text_(std::move(text)) {}
@@ -49,6 +65,7 @@ class Completion {
   Form form_ = Form::kFulfil;
   Value value_;
   std::string text_;
+  std::vector<std::string> ids_;
   bool create_missing_ = false;
   std::optional<absl::Duration> after_;
 };

@@ -12,6 +12,10 @@
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
+#include "promised/completion.h"
+#include "promised/fence.h"
+#include "promised/queue.h"
+#include "promised/selection.h"
 #include "promised/snapshot.h"
 #include "promised/value.h"
 #include "promised/write_options.h"
@@ -53,7 +57,8 @@ class Operation {
                            const SettleOptions& options = SettleOptions());
   static Operation Reject(std::string id, const Value& reason = Value(),
                           const SettleOptions& options = SettleOptions());
-  static Operation Cancel(std::string id, const Value& reason = Value(), std::string key = "");
+  static Operation Cancel(std::string id, const Value& reason = Value(), std::string key = "",
+                          const std::optional<Fence>& fence = std::nullopt);
 
   // Locks the deferred `id` in to follow the remote promise `target`.
   static Operation Adopt(std::string id, std::string target,
@@ -64,6 +69,35 @@ class Operation {
   static Operation Heartbeat(std::string id, std::optional<absl::Duration> interval = std::nullopt,
                              bool create_missing = false);
 
+  // Answers the task that `lease` names, from outside its handler; a conflict if it was withdrawn.
+  static Operation Complete(const Fence& lease, const Completion& completion);
+
+  // Gives a held step fresh attempts, or ends a step's back-off now. It is a duplicate if the task
+  // is queued or leased, and otherwise a conflict. An empty key becomes a random one here, so
+  // applying the operation again is a duplicate even if the step has failed again since.
+  static Operation Retry(std::string id, std::string key = "");
+
+  // The answers to the next four have Answer::affected, and no promise.
+
+  // Cancels the pending promises that are selected, and their descendants, as one set. It skips a
+  // finally with its descendants, unless the selection has its id. `reason` is at most 1,024 bytes.
+  static Operation CancelMany(const Selection& selection, const Value& reason = Value());
+
+  // Retries the selected steps that are held or backing off.
+  static Operation RetryMany(const Selection& selection);
+
+  // Erases the settled promises that are selected, or only those in `state`, with their
+  // descendants. Their ids are then free again. SkipReason has the kinds that it leaves.
+  static Operation Delete(const Selection& selection,
+                          std::optional<PromiseState> state = std::nullopt);
+
+  // Erases every promise and queue of the client's namespace, which `name` must repeat.
+  static Operation DeleteNamespace(std::string name, bool dry_run = false);
+
+  // Its answer has Answer::queue, and no promise. It is a duplicate if nothing changed.
+  static Operation ConfigureQueue(std::string queue, const QueueSettings& settings);
+
+  // Its answer also has StepDetail::input.
   static Operation Get(std::string id);
 
   // Reads one object in the form that `promisectl apply` takes.

@@ -9,6 +9,7 @@
 
 #include "absl/time/time.h"
 #include "promised/promise.h"
+#include "promised/queue.h"
 #include "promised/snapshot.h"
 
 namespace promised {
@@ -22,7 +23,7 @@ struct WaitOptions {
   absl::Duration max_wait = absl::InfiniteDuration();
 };
 
-// Selects by `ids`, or by `prefix` and `tags`; with none of them, the whole namespace.
+// Selects by `ids`, or by `prefix`, `tags` and `parent`; with none of them, the whole namespace.
 struct WatchOptions {
   // Those already settled come first, and the watch ends when all have settled.
   std::vector<std::string> ids;
@@ -39,7 +40,13 @@ struct WatchOptions {
   // If false, what the server gives by reference stays Value::Form::kUnfetched. A value past
   // ClientOptions::max_result_bytes always does, so that it cannot end the watch.
   bool fetch_values = true;
+
+  // Selects the children of this id.
+  std::string parent;
 };
+
+// A list by time may miss or repeat a promise that settles while it is being read.
+enum class ListOrder { kId = 1, kNewest, kOldest };
 
 // The filters that are set must all hold.
 struct ListOptions {
@@ -49,17 +56,36 @@ struct ListOptions {
 
   // As in WatchOptions.
   bool fetch_values = true;
+
+  std::optional<Cause> cause;  // Any but Cause::kNone.
+  std::optional<Kind> kind;
+  std::optional<StepStage> stage;
+
+  // Selects steps whose task went to this queue, and steps that name it and have had no task.
+  std::string queue;
+
+  // Selects the children of this id.
+  std::string parent;
+
+  // Select promises whose time is `since` or later, and before `until`. The time of a settled
+  // promise is when it settled, and that of a pending one when it was made.
+  std::optional<absl::Time> since;
+  std::optional<absl::Time> until;
+
+  // By the bytes of the ids, or by that time.
+  ListOrder sort = ListOrder::kId;
+
+  // The most promises that one call gives. Zero means no limit.
+  std::uint64_t limit = 0;
 };
 
-struct QueueStatus {
-  // A waiting worker gets a task at once, so tasks that wait while none is held have nobody.
-  [[nodiscard]] bool lacks_worker() const { return queued > 0 && leased == 0; }
+// Some of the promises of a list.
+struct ListPage {
+  std::vector<Snapshot> promises;  // There may be none, even if more pages follow.
+  std::string next_page_token;     // Empty on the last page.
 
-  std::string name;
-  std::uint64_t queued = 0;
-  std::uint64_t leased = 0;
-  std::uint64_t backing_off = 0;
-  std::uint64_t idle_workers = 0;  // On the server that answered.
+  // A watch after this revision delivers every settlement that the list does not show.
+  std::uint64_t revision = 0;
 };
 
 // For a pending promise, the pending promises that it waits for, which may form rings. For a
@@ -85,7 +111,8 @@ struct ServerStatus {
   std::uint64_t revision = 0;
   std::uint64_t oldest_revision = 0;  // The oldest that a watch can still deliver.
   std::uint64_t pending = 0;
-  std::vector<QueueStatus> queues;  // The first 1,000 that have a task or an idle worker.
+  std::vector<QueueStatus>
+      queues;  // The first 1,000 that have a task, a setting or an idle worker.
 
   // On the whole server.
   std::uint64_t total_pending = 0;

@@ -31,7 +31,8 @@ class RemoteError : public StatusError {
   std::string origin_;
 };
 
-// A write changed nothing, because a different one came first. ALREADY_EXISTS.
+// A write changed nothing, because a different one came first. ALREADY_EXISTS. If a write was
+// fenced by a lease that is no longer the latest, what is stored is the step.
 class ConflictError : public StatusError {
  public:
   explicit ConflictError(const Snapshot& stored);

@@ -3,16 +3,18 @@
 // A remote promise at one moment, and the answer to an operation.
 
 #include <cstdint>
-#include <map>
 #include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
+#include <vector>
 
 #include "absl/time/time.h"
 #include "promised/outcome.h"
 #include "promised/promise.h"
+#include "promised/queue.h"
+#include "promised/selection.h"
 #include "promised/value.h"
 
 namespace promised {
@@ -32,7 +34,17 @@ enum class Kind {
   kSubmit
 };
 enum class Cause { kNone, kRejected, kTimeout, kCancelled, kCycle, kAggregate, kAbandoned };
-enum class StepStage { kAwaitingSource = 1, kQueued, kLeased, kBackingOff, kAdopting, kSettled };
+enum class StepStage {
+  kAwaitingSource = 1,
+  kQueued,
+  kLeased,
+  kBackingOff,
+  kAdopting,
+  kSettled,
+  kHeld,
+  kDelayed,
+  kSuspended
+};
 enum class WriteResult { kNone, kApplied, kDuplicate, kConflict };
 
 // The words that promisectl uses, such as "all-settled".
@@ -41,13 +53,19 @@ std::string_view Name(PromiseState state);
 std::string_view Name(Cause cause);
 std::string_view Name(StepStage stage);
 
-using Tags = std::map<std::string, std::string>;
-
 struct JoinDetail {
   std::uint32_t input_count = 0;
   std::optional<std::uint32_t> settled_count;  // While the join is pending, except from a list.
   std::uint32_t count = 0;                     // How many values a `some` needs.
   bool cancel_losers;
+};
+
+// One run of a step's handler.
+struct StepAttempt {
+  absl::Time start_time;
+  std::optional<absl::Time> end_time;  // Unset while it runs.
+  std::string worker;                  // WorkerOptions::name.
+  std::string failure;                 // Empty unless it failed.
 };
 
 struct StepDetail {
@@ -61,7 +79,18 @@ struct StepDetail {
   std::string task_queue;  // Where its task went; empty if it has had none.
   std::uint32_t attempts = 0;
   std::string last_failure;
-  std::optional<absl::Time> stage_end_time;  // When the lease lapses or the back-off ends.
+  std::optional<absl::Time> stage_end_time;  // When the lease, the back-off or the delay ends.
+
+  // As in StepOptions.
+  bool hold = false;
+  std::optional<absl::Duration> attempt_timeout;
+  std::optional<absl::Duration> backoff;
+  std::optional<absl::Duration> max_backoff;
+
+  // Its last 10 attempts, oldest first. A lease that was postponed or suspended is no attempt.
+  std::vector<StepAttempt> history;
+  Value input;  // What a submit was given. Only the answer to Operation::Get has it.
+  std::uint32_t awaited_count = 0;  // How many ids it waits for, while it is suspended.
 };
 
 // Immutable and cheap to copy; any thread may use it. References that it returns last as long as
@@ -93,6 +122,13 @@ class Snapshot {
   [[nodiscard]] Tags tags() const;
   [[nodiscard]] std::optional<JoinDetail> join() const;
   [[nodiscard]] std::optional<StepDetail> step() const;
+
+  // The id of its parent, or empty. The parent may no longer be kept.
+  [[nodiscard]] const std::string& parent() const;
+
+  // How many children it has been given, less those deleted while it was pending. Zero from a
+  // watch.
+  [[nodiscard]] std::uint32_t child_count() const;
 
   // The longest that a deferred may go without a heartbeat.
   [[nodiscard]] std::optional<absl::Duration> heartbeat() const;
@@ -128,11 +164,19 @@ class Snapshot {
 };
 
 struct Answer {
-  // kNone for a read. A write that the client had to send again may be a duplicate of itself.
+  // kNone for a read, and for an operation on a selection or a namespace. A write that the client
+  // had to send again may be a duplicate of itself.
   WriteResult result;
 
   // What is stored. After a write, a value that could not be fetched is Value::Form::kUnfetched.
+  // If `affected` or `queue` gives something, this stands for no promise, and its id is empty.
   Snapshot promise;
+
+  // What an operation on a selection or a namespace did.
+  [[nodiscard]] std::optional<Affected> affected() const;
+
+  // The queue after Operation::ConfigureQueue, with no count of idle workers.
+  [[nodiscard]] std::optional<QueueStatus> queue() const;
 
   // One line, as promisectl prints it.
   [[nodiscard]] std::string ToJson() const;

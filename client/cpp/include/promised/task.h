@@ -2,12 +2,16 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <utility>
 
 #include "absl/functional/any_invocable.h"
+#include "absl/time/time.h"
+#include "promised/fence.h"
 #include "promised/outcome.h"
 #include "promised/reason.h"
+#include "promised/snapshot.h"
 #include "promised/value_codec.h"
 
 namespace promised {
@@ -29,11 +33,26 @@ class Task {
   // The id of the step's source; empty for a submit.
   [[nodiscard]] const std::string& source() const;
 
-  // From 1.
+  // The id of the promise that decided the source, such as the winner of a race, or empty.
+  [[nodiscard]] const std::string& decided_by() const;
+
+  // Those of the step.
+  [[nodiscard]] const Tags& tags() const;
+  [[nodiscard]] const std::string& parent() const;
+
+  // From 1. A task that was postponed or suspended comes back with the same number.
   [[nodiscard]] std::uint32_t attempt() const;
 
   // Names this lease. Tokens only grow in a namespace, so other systems can fence off a stale one.
   [[nodiscard]] std::uint64_t lease_token() const;
+
+  // For fenced writes of the step's children:
+  //
+  //   client.Create(task.id() + "/approved", CreateOptions().Fenced(task.fence()));
+  [[nodiscard]] Fence fence() const { return {id(), lease_token()}; }
+
+  // How long until the attempt times out: zero once it has, and infinite if it never does.
+  [[nodiscard]] absl::Duration time_left() const;
 
   // The source's whole value, or its RemoteError. For a submit, the value that was submitted.
   [[nodiscard]] const Outcome<Value>& outcome() const;
@@ -46,8 +65,9 @@ class Task {
     return *std::move(typed);
   }
 
-  // Whether the answer is no longer wanted: the step was cancelled or timed out, another worker has
-  // the task, or this worker is gone. It changes even while the handler keeps its loop busy.
+  // Whether the answer is no longer wanted: the step was cancelled or timed out, the attempt timed
+  // out, another worker has the task, or this worker was stopped. The handler should then end,
+  // since it takes up room until it does. This changes even while the handler keeps its loop busy.
   [[nodiscard]] bool withdrawn() const;
 
   // Runs `notice` on the loop if the task is withdrawn before its handler has answered. It replaces

@@ -18,6 +18,8 @@
 // Threads. Make, use and destroy a worker on a thread with a Loop, where its handlers run. Leases
 // are renewed from the connection's thread, so a handler that keeps the loop busy keeps its task.
 //
+// Attempt timeouts. Once Task::time_left has run out the task is withdrawn, server or no server.
+//
 // Outages. Once the client has reached a server, leases and answers outlast any outage.
 
 #include <concepts>
@@ -38,6 +40,9 @@ namespace promised {
 struct WorkerOptions {
   // The most tasks whose handlers have not answered; at least 1. No more than that are leased.
   std::uint32_t concurrency = 1;
+
+  // What a step's history calls this worker, in at most 128 bytes. Empty means HOST:PID.
+  std::string name = {};
 };
 
 class Worker {
@@ -54,14 +59,18 @@ class Worker {
   Worker(Worker&&) = default;
   Worker& operator=(Worker&&) = delete;
 
-  // Withdraws the tasks that it holds. Their leases lapse, and other workers get them.
+  // Stops, but does not wait. If the client goes too, the leases may lapse instead.
   ~Worker();
 
   // Takes no more tasks, and finishes those that it has been given.
   void Drain();
 
-  // Fulfils once the worker has drained and its answers are on stable storage, or it is destroyed.
-  // If it cannot lease, it drains by itself and this rejects with a StatusError.
+  // Takes no more tasks, withdraws those that it has from their handlers, and hands them back for
+  // other workers. That uses none of their attempts.
+  void Stop();
+
+  // Fulfils once the worker has drained or stopped and its answers are on stable storage, or it is
+  // destroyed. If it cannot lease, it drains by itself and this rejects with a StatusError.
   [[nodiscard]] Promise<void> done() const;
 
  private:

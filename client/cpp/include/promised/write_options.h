@@ -13,6 +13,7 @@
 #include <utility>
 
 #include "absl/time/time.h"
+#include "promised/fence.h"
 #include "promised/snapshot.h"
 
 namespace promised {
@@ -27,7 +28,25 @@ class WriteOptions {
   // An idempotency key. Rivals who send the same content with different keys learn which won.
   Self& Key(std::string value) { return Set(key, std::move(value)); }
 
+  // The promise that the one to be made belongs to, for life. When that settles, its pending
+  // descendants are cancelled, except for each finally. A resolve or a reject takes a parent only
+  // with CreateMissing.
+  Self& Parent(std::string value) { return Set(parent, std::move(value)); }
+
+  // Makes this a fenced write of a child of the fence's step, which becomes the parent.
+  Self& Fenced(const Fence& fence) {
+    lease_token = fence.lease_token;
+    return Set(parent, fence.step);
+  }
+
+  // Makes a deferred of each id that the write names and that is unknown, instead of failing with
+  // NOT_FOUND: the parent, a join's inputs, a step's source, or the promise to settle or adopt.
+  Self& CreateMissing() { return Set(create_missing, true); }
+
   std::string key;
+  std::string parent;
+  std::uint64_t lease_token = 0;
+  bool create_missing = false;
 
  protected:
   template <typename Field, typename X>
@@ -88,14 +107,10 @@ class JoinOptions : public MakeOptions<JoinOptions> {
   // Random if empty. Give one, and a process that restarts finds its join again.
   JoinOptions& Id(std::string value) { return Set(id, std::move(value)); }
 
-  // Makes a deferred of each unknown input, instead of failing with NOT_FOUND.
-  JoinOptions& CreateMissing() { return Set(create_missing, true); }
-
   // Cancels the inputs that are still pending when the join settles.
   JoinOptions& CancelLosers() { return Set(cancel_losers, true); }
 
   std::string id;
-  bool create_missing = false;
   bool cancel_losers = false;
 };
 
@@ -115,24 +130,38 @@ class StepOptions : public MakeOptions<StepOptions> {
   // How long a silent worker keeps its task: at least 100 ms, and 30 seconds if unset.
   StepOptions& Lease(absl::Duration value) { return Set(lease, value); }
 
-  // Makes a deferred of an unknown source, instead of failing with NOT_FOUND.
-  StepOptions& CreateMissing() { return Set(create_missing, true); }
+  // Where its handler's rejection or its last attempt would reject the step, it stays pending, in
+  // StepStage::kHeld, until Operation::Retry.
+  StepOptions& Hold() { return Set(hold, true); }
+
+  // The longest that one attempt may take; at least 100 ms. The task is then withdrawn from its
+  // handler, and the attempt has failed.
+  StepOptions& AttemptTimeout(absl::Duration value) { return Set(attempt_timeout, value); }
+
+  // The back-off after the first failed attempt, 250 ms if unset, and the longest that it doubles
+  // to, a minute if unset.
+  StepOptions& Backoff(absl::Duration value) { return Set(backoff, value); }
+  StepOptions& MaxBackoff(absl::Duration value) { return Set(max_backoff, value); }
+
+  // Only for a submit: when its task is first queued. Set at most one.
+  StepOptions& After(absl::Duration value) { return Set(after, value); }
+  StepOptions& At(absl::Time value) { return Set(at, value); }
 
   std::string id;
   std::string catch_queue;
   std::uint32_t max_attempts = 0;
   std::optional<absl::Duration> lease;
-  bool create_missing = false;
+  bool hold = false;
+  std::optional<absl::Duration> attempt_timeout;
+  std::optional<absl::Duration> backoff;
+  std::optional<absl::Duration> max_backoff;
+  std::optional<absl::Duration> after;
+  std::optional<absl::Time> at;
 };
 
 class SettleOptions : public WriteOptions<SettleOptions> {
  public:
   SettleOptions() = default;
-
-  // Makes a deferred of each unknown id, instead of failing with NOT_FOUND.
-  SettleOptions& CreateMissing() { return Set(create_missing, true); }
-
-  bool create_missing = false;
 };
 
 }  // namespace promised
