@@ -26,6 +26,28 @@ TEST_F(ApplyTest, GoesOnAfterFailuresAndExitsWithTheFirst) {
   EXPECT_THAT(run.err, HasSubstr("7 operations, 4 failed; the first at line 3: conflict"));
 }
 
+TEST_F(ApplyTest, CarriesSelectionsAndQueuesAndOnlyADeleteThatSkipsIsAConflict) {
+  const Finished run = server_.Ctl({"apply", "-"}, R"({"op":"queue","queue":"q","rate":"100/1m"}
+{"op":"submit","id":"o/s","queue":"q","parent":"o","create":true,"hold":true}
+{"op":"finally","id":"o/f","source":"o/s","queue":"q","parent":"o"}
+{"op":"retry","id":"o/s"}
+{"op":"retry","queue":"q"}
+{"op":"cancel","prefix":"o"}
+{"op":"delete","id":"o/f"}
+{"op":"delete-namespace","name":"default"}
+)");
+  EXPECT_THAT(
+      Lines(run.out),
+      ElementsAre(StartsWith(R"({"result":"applied","queue":{"name":"q")"),
+                  HasSubstr(R"("parent":"o")"), HasSubstr(R"("kind":"finally")"),
+                  StartsWith(R"({"result":"duplicate")"), StartsWith(R"({"count":0,)"),
+                  R"({"count":2,"skipped_count":1,"skipped":[{"id":"o/f","reason":"finally"}]})",
+                  R"({"count":0,"skipped_count":1,"skipped":[{"id":"o/f","reason":"pending"}]})",
+                  StartsWith(R"({"count":3,)")));
+  EXPECT_EQ(run.exit_code, 4);
+  EXPECT_THAT(run.err, HasSubstr("8 operations, 1 failed; the first at line 7: skipped \"o/f\""));
+}
+
 TEST_F(ApplyTest, NothingToDoIsDone) {
   for (const char* input : {"", "\n \n", "[]", "\xef\xbb\xbf [\n]\n"})
     EXPECT_EQ(Ok({"apply", "-"}, input), "");

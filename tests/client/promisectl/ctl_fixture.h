@@ -39,6 +39,17 @@ class CtlFixture : public testing::Test {
 
   std::string Json(const std::string& id) const { return Ok({"get", id, "--json"}); }
 
+  // Waits for a step to be in a stage.
+  bool AwaitStage(const std::string& id, const std::string& stage) const {
+    return Eventually([&] { return Json(id).find(R"("stage":")" + stage) != std::string::npos; });
+  }
+
+  // Runs `promisectl WORDS -- sh -c SCRIPT` in `folder_`. The script has promisectl on its path.
+  Process Start(Words words, const std::string& script) const {
+    words.insert(words.end(), {"--", "sh", "-c", "PATH='" PROMISED_BIN_DIR "':$PATH\n" + script});
+    return server_.StartCtl(words, {.working_folder = folder_.path()});
+  }
+
   // Waits for a field of `status` to have a value.
   bool AwaitStatus(const std::string& field, int value) const {
     const std::string member = '"' + field + "\":" + std::to_string(value);

@@ -39,12 +39,42 @@ TEST_F(ReadTest, ListFiltersAndPrintsATableOrJson) {
   Ok({"create", "o/1", "--tag", "team=pay"});
   Ok({"resolve", "p", "done", "--create"});
   EXPECT_THAT(Lines(Ok({"list"})),
-              ElementsAre(StartsWith("REVISION"), "-         pending    deferred     o/1",
-                          "-         pending    deferred     o/2",
-                          testing::MatchesRegex("1 +fulfilled +deferred +p +\"done\"")));
+              ElementsAre(StartsWith("REVISION"),
+                          testing::MatchesRegex("-         pending    deferred     o/1 +[0-9]+s"),
+                          StartsWith("-         pending    deferred     o/2 "),
+                          testing::MatchesRegex("1 +fulfilled +deferred +p +\"done\" +[0-9]+s")));
   EXPECT_EQ(Ok({"list", "--json", "--prefix", "o/"}), Json("o/1") + Json("o/2"));
   EXPECT_EQ(Ok({"list", "--json", "--state", "fulfilled"}), Json("p"));
   EXPECT_EQ(Ok({"list", "--json", "--tag", "team=pay", "--tag", "size=big"}), Json("o/2"));
+}
+
+TEST_F(ReadTest, ListSelectsByEachFilterAndSortsByTime) {
+  Ok({"submit", "q", "--id", "z", "--at", "2999-01-01T00:00:00Z"});
+  Ok({"create", "y", "--parent", "z"});
+  Ok({"cancel", "y"});
+  Ok({"timer", "--after", "1h", "--id", "x"});
+  const std::pair<Words, std::string> cases[] = {{{"--cause", "cancelled"}, "y"},
+                                                 {{"--kind", "timer"}, "x"},
+                                                 {{"--stage", "delayed"}, "z"},
+                                                 {{"--queue", "q"}, "z"},
+                                                 {{"--parent", "z"}, "y"},
+                                                 {{"--since", "1h", "--sort", "oldest"}, "zyx"},
+                                                 {{"--since", "2999-01-01T00:00:00Z"}, ""},
+                                                 {{"--until", "1h"}, ""},
+                                                 {{"--sort", "newest", "--limit", "2"}, "xy"}};
+  for (const auto& [flags, expected] : cases) {
+    Words words = {"list", "--json"};
+    words.insert(words.end(), flags.begin(), flags.end());
+    std::string ids;
+    for (const std::string& line : Lines(Ok(words)))
+      ids += line.at(std::string(R"({"id":")").size());
+    EXPECT_EQ(ids, expected) << flags[0];
+  }
+  EXPECT_THAT(Ok({"list"}), HasSubstr("delayed in q until 2999-01-01T00:00:00Z"));
+  EXPECT_EQ(Ok({"watch", "--parent", "z", "--after", "0", "--count", "1", "--json"}), Json("y"));
+  EXPECT_THAT(Ok({"get", "y"}), HasSubstr("parent      z\n"));
+  EXPECT_THAT(Ok({"get", "z"}), HasSubstr("children    1\n"));
+  EXPECT_THAT(Ok({"explain", "y"}), HasSubstr("child of \"z\""));
 }
 
 TEST_F(ReadTest, WatchFlushesEachSettlementAndStopsAtItsCount) {

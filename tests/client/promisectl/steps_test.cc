@@ -12,12 +12,6 @@ constexpr char kLingers[] = "sleep 600 & echo \"$! is up\" >&2; wait";
 
 class StepCommandsTest : public CtlFixture {
  protected:
-  // Runs `promisectl WORDS -- sh -c SCRIPT` in `folder_`.
-  Process Start(Words words, const std::string& script) const {
-    words.insert(words.end(), {"--", "sh", "-c", script});
-    return server_.StartCtl(words, {.working_folder = folder_.path()});
-  }
-
   // Whether the grandchild of kLingers goes. Its new parent may never reap it.
   static bool GrandchildEnds(const Process& process) {
     const std::string path = "/proc/" + std::to_string(std::stoi(process.err())) + "/stat";
@@ -54,6 +48,42 @@ TEST_F(StepCommandsTest, ExitSeventyFiveRetriesAndShowsAsTheLastFailure) {
   ExpectFailure({"submit", "q", "--attempts", "1", "--wait"}, 1, "(abandoned): attempt 1 of 1");
 }
 
+TEST_F(StepCommandsTest, RetryOnNamesTheFailuresThatAreTriedAgain) {
+  const std::string fails_once = "[ $PROMISED_ATTEMPT = 2 ] || eval \"$(cat)\"";
+  const Process some = Start({"work", "some", "--retry-on", "3,signal"}, fails_once);
+  const Process any = Start({"work", "any", "--retry-on", "any"}, fails_once);
+  for (const char* failure : {"exit 3", "exit 75", "kill -9 $$"}) {
+    Ok({"submit", "some", failure, "--backoff", "0s", "--wait"});
+  }
+  ExpectFailure({"submit", "some", "exit 4", "--wait"}, 1, "exit status 4");
+  Ok({"submit", "any", "exit 4", "--backoff", "0s", "--wait"});
+}
+
+TEST_F(StepCommandsTest, ACommandGetsTheContextOfItsTask) {
+  const Process worker = Start(
+      {"work", "q"}, "echo $PROMISED_PARENT $PROMISED_SOURCE $PROMISED_DECIDED_BY $PROMISED_TAGS");
+  Ok({"resolve", "winner", "--create"});
+  Ok({"race", "winner", "--id", "r"});
+  EXPECT_EQ(Ok({"then", "r", "--queue", "q", "--parent", "p", "--create", "--tag", "a=\"1\"",
+                "--tag", "b=2", "--wait"}),
+            R"(p r winner {"a":"\"1\"","b":"2"})"
+            "\n");
+}
+
+TEST_F(StepCommandsTest, AnAttemptTimeoutStopsTheCommandAndShowsInTheHistory) {
+  const Process worker = Start({"work", "q", "--name", "ann"}, kLingers);
+  Ok({"submit", "q", "box 7", "--id", "s", "--attempt-timeout", "500ms", "--attempts", "1",
+      "--hold"});
+  ASSERT_TRUE(worker.AwaitError("the attempt timed out"));
+  EXPECT_TRUE(GrandchildEnds(worker));
+  ASSERT_TRUE(AwaitStage("s", "held"));
+  EXPECT_THAT(Ok({"get", "s"}),
+              AllOf(HasSubstr("input       \"box 7\"\n"), HasSubstr("stage       held\n"),
+                    HasSubstr("time limit  500ms\n"), HasSubstr(" on ann, failed after ")));
+  EXPECT_THAT(Ok({"explain", "s"}),
+              AllOf(HasSubstr("held in q, attempt 1 of 1"), HasSubstr("1 held")));
+}
+
 TEST_F(StepCommandsTest, LargeInputAndOutputNeverDeadlock) {
   const std::string large(2 << 20, '\xff');
   const Process copies = Start({"work", "copies"}, "cat");
@@ -81,8 +111,9 @@ TEST_F(StepCommandsTest, AProgramThatCannotStartEndsTheWorkerAndSparesTheQueue) 
     std::filesystem::permissions(script, std::filesystem::perms::owner_all);
     ExpectFailure({"work", "q", "--", script}, 2, message);
   }
-  EXPECT_THAT(Json("a"), AllOf(HasSubstr(R"("stage":"queued")"), HasSubstr(R"("attempts":2)")));
-  EXPECT_THAT(Json("b"), HasSubstr(R"("attempts":0)"));
+  for (const char* id : {"a", "b"}) {
+    EXPECT_THAT(Json(id), AllOf(HasSubstr(R"("stage":"queued")"), HasSubstr(R"("attempts":0)")));
+  }
 }
 
 TEST_F(StepCommandsTest, WorkMakesRoomForItsFilesOrRefusesTheConcurrency) {
@@ -131,6 +162,14 @@ TEST_F(StepCommandsTest, BadUsageIsRefusedBeforeAnythingIsLeasedOrMade) {
       {{"catch", "s"}, "needs a queue"},
       {{"then", "s", "--queue", ""}, "--queue is empty"},
       {{"submit", "q", "--attempts", "0"}, "--attempts: 0 is not from 1"},
+      {{"work", "q", "--retry-on", "1,256", "--", "true"}, "\"256\" is not an exit status"},
+      {{"work", "q", "--retry-on", "", "--", "true"}, "--retry-on"},
+      {{"work", "q", "--name", std::string(129, 'x'), "--", "true"}, "the limit is 128"},
+      {{"submit", "q", "--attempt-timeout", "1ms"}, "attempt_timeout"},
+      {{"submit", "q", "--backoff", "2s", "--max-backoff", "1s"}, "longer than max_backoff"},
+      {{"submit", "q", "--after", "1s", "--at", "2030-01-01T00:00:00Z"}, "not both"},
+      {{"exec", "e", "--no-capture", "--type", "json", "--", "true"}, "not both"},
+      {{"exec", "e", "--timeout", "1h", "--heartbeat", "1ms", "--", "true"}, "interval"},
       {{"submit", "q", "--lease", "1ms"}, "lease"}};
   for (const auto& [words, message] : cases) ExpectFailure(words, 2, message);
   EXPECT_THAT(Ok({"work", "--help"}), HasSubstr("work QUEUE [FLAGS] -- COMMAND...\n"));
@@ -179,7 +218,7 @@ TEST_F(StepCommandsTest, ASecondSignalStopsTheChildrenAndHandsTheirTasksBack) {
   worker.Signal(SIGINT);
   EXPECT_EQ(worker.Wait(), 0);
   EXPECT_TRUE(GrandchildEnds(worker));
-  EXPECT_THAT(Json("s"), HasSubstr(R"("stage":"queued")"));
+  EXPECT_THAT(Json("s"), AllOf(HasSubstr(R"("stage":"queued")"), HasSubstr(R"("attempts":0)")));
 }
 
 TEST_F(StepCommandsTest, TheGroupOfAWithdrawnTaskIsKilledEvenIfItIgnoresSigterm) {

@@ -8,10 +8,10 @@ using UsageTest = CtlFixture;
 TEST_F(UsageTest, EveryCommandIsListedAndHasHelpWithAnExample) {
   const std::string overall = Ok({"--help"});
   for (const std::string name :
-       {"create",  "timer",   "all",       "race",  "any",   "all-settled", "some",
-        "resolve", "reject",  "cancel",    "wait",  "get",   "list",        "watch",
-        "status",  "explain", "apply",     "then",  "catch", "finally",     "submit",
-        "work",    "exec",    "heartbeat", "export"}) {
+       {"create", "timer",  "all",    "race",     "any",    "all-settled", "some",   "resolve",
+        "reject", "cancel", "wait",   "get",      "list",   "watch",       "status", "explain",
+        "apply",  "then",   "catch",  "finally",  "submit", "work",        "exec",   "heartbeat",
+        "export", "retry",  "delete", "complete", "queue",  "namespace"}) {
     EXPECT_THAT(overall, HasSubstr("\n  " + name + " "));
     const std::string help = Ok({name, "--help"});
     EXPECT_THAT(help.substr(help.find("\nExample:\n")), HasSubstr("promisectl " + name));
@@ -50,6 +50,16 @@ TEST_F(UsageTest, BadUsageExitsWithTwoAndSaysWhatToDo) {
       {{"resolve", "a", "--file", folder_.PathOf("none")}, "No such file"},
       {{"apply", folder_.path()}, "Is a directory"},
       {{"list", "--state", "done"}, "pending, fulfilled or rejected"},
+      {{"list", "--stage", "stuck"}, "--stage: \"stuck\" is not a stage"},
+      {{"list", "--sort", "age"}, "id, newest or oldest"},
+      {{"list", "--since", "yesterday"}, "--since: "},
+      {{"list", "--limit", "0"}, "--limit: 0 is not from 1"},
+      {{"list", "--parent", ""}, "--parent is empty"},
+      {{"create", "--parent", ""}, "--parent is empty"},
+      {{"create", "a", "--parent", "a"}, "its own parent"},
+      {{"create", "--lease-token", "1"}, "needs a parent"},
+      {{"create", "--parent", "p", "--lease-token", "0"}, "--lease-token is 0"},
+      {{"resolve", "a", "--parent", "p"}, "a parent is fixed"},
       {{"watch", "a", "--prefix", "p"}, "not by both"},
       {{"watch", "--after", "-1"}, "not a whole number"},
       {{"watch", "--from-file", "-"}, "no ids"},

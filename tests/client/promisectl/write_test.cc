@@ -67,6 +67,36 @@ TEST_F(WriteTest, ADeferredFollowsAnotherThatIsCancelled) {
   ExpectFailure({"wait", "a"}, 1, "\"a\" was rejected (cancelled) at \"b\": not needed");
 }
 
+TEST_F(WriteTest, EveryCommandThatMakesAPromiseTakesAParent) {
+  ExpectFailure({"create", "--parent", "p"}, 3, "\"p\"");
+  int made = 0;
+  for (Words words : std::vector<Words>{{"create"},
+                                        {"timer", "--after", "1h"},
+                                        {"all", "x"},
+                                        {"then", "x", "--queue", "q"},
+                                        {"submit", "q"},
+                                        {"resolve", "a"},
+                                        {"reject", "b"}}) {
+    const std::string parent = "p" + std::to_string(++made);
+    words.insert(words.end(), {"--parent", parent, "--create"});
+    Ok(words);
+    EXPECT_THAT(Json(parent), HasSubstr(R"("child_count":1)")) << words[0];
+  }
+  ExpectFailure({"create", "p6", "--parent", "a"}, 2, "ring");
+}
+
+TEST_F(WriteTest, MakingWhatIsAlreadyRejectedSaysSoAndStillSucceeds) {
+  Ok({"create", "p"});
+  Ok({"reject", "p"});
+  const Finished again = server_.Ctl({"create", "p"});
+  EXPECT_EQ(again.exit_code, 0);
+  EXPECT_EQ(again.out, "p\n");
+  EXPECT_THAT(again.err, HasSubstr("already rejected; to run it anew, delete it"));
+  const Finished child = server_.Ctl({"create", "c", "--parent", "p"});
+  EXPECT_EQ(child.exit_code, 0);
+  EXPECT_THAT(child.err, HasSubstr(R"("c" was rejected (cancelled) at "p")"));
+}
+
 TEST_F(WriteTest, AFileComesBackByteForByte) {
   const std::string text = "\xef\xbb\xbfone\r\n\r\ntwo";
   const std::string binary("\xff\xfe\0\x1b\n", 5);

@@ -1,0 +1,54 @@
+#include "tests/client/promisectl/ctl_fixture.h"
+
+namespace promised::test {
+namespace {
+
+using QueueCommandTest = CtlFixture;
+
+TEST_F(QueueCommandTest, APausedQueueKeepsItsTasksAndSaysSo) {
+  EXPECT_EQ(Ok({"queue", "pause", "q"}), "");
+  const Process worker = Start({"work", "q"}, "cat");
+  ASSERT_TRUE(AwaitStatus("idle_workers", 1));
+  Ok({"submit", "q", "hi", "--id", "s"});
+  EXPECT_THAT(Ok({"explain", "s"}), HasSubstr("queued in q, queue paused"));
+  for (const Words& words : {Words{"status"}, Words{"get", "s"}}) {
+    EXPECT_THAT(Ok(words),
+                HasSubstr("q: 1 queued, 0 leased, 0 backing off, 1 idle worker, paused\n"));
+  }
+  Ok({"queue", "resume", "q"});
+  EXPECT_EQ(Ok({"wait", "s"}), "hi");
+}
+
+TEST_F(QueueCommandTest, LimitsAreSetListedAndLifted) {
+  EXPECT_THAT(Lines(Ok({"queue", "list"})), ElementsAre(StartsWith("QUEUE ")));
+  Ok({"queue", "set", "q", "--concurrency", "4", "--rate", "100/1m"});
+  Ok({"submit", "q"});
+  EXPECT_THAT(Lines(Ok({"queue", "list"})).at(1),
+              testing::MatchesRegex("q +1( +0){6} +concurrency 4, rate 100/1m, no worker"));
+  EXPECT_THAT(
+      Ok({"queue", "set", "q", "--rate", "none", "--json"}),
+      AllOf(StartsWith(R"({"result":"applied","queue":{)"), HasSubstr(R"("concurrency":4})")));
+  Ok({"queue", "set", "q", "--concurrency", "none"});
+  EXPECT_EQ(Ok({"queue", "list", "--json"}),
+            R"({"name":"q","queued":1,"leased":0,"backing_off":0,"idle_workers":0})"
+            "\n");
+}
+
+TEST_F(QueueCommandTest, BadUsageIsRefusedAndChangesNothing) {
+  const std::pair<Words, const char*> cases[] = {
+      {{"queue", "stop", "q"}, "use list, pause, resume or set"},
+      {{"queue", "pause"}, "needs a queue"},
+      {{"queue", "pause", "a/b"}, "A-Z a-z 0-9"},
+      {{"queue", "list", "q"}, "takes no queue"},
+      {{"queue", "set", "q"}, "needs --concurrency or --rate"},
+      {{"queue", "pause", "q", "--rate", "1/s"}, "only `queue set`"},
+      {{"queue", "set", "q", "--concurrency", "2", "--rate", "fast"}, "such as 100/1m"},
+      {{"queue", "set", "q", "--rate", "0/1m"}, "pause the queue"},
+      {{"queue", "set", "q", "--concurrency", "0"}, "or none"},
+      {{"queue", "set", "q", "--concurrency", "4294967296"}, "or none"}};
+  for (const auto& [words, message] : cases) ExpectFailure(words, 2, message);
+  EXPECT_EQ(Ok({"queue", "list", "--json"}), "");
+}
+
+}  // namespace
+}  // namespace promised::test
