@@ -33,7 +33,7 @@ constexpr absl::Duration kCompleteGrace = absl::Seconds(10);
 // The state that the tasks' threads, the signal thread and the loop share.
 struct WorkerState {
   RetryList retry_on;
-  std::unique_ptr<AnswerNotices> notices;
+  AnswerNotices notices;
   std::atomic<int> running = 0;
   std::atomic<bool> draining = false;
   std::atomic<bool> stopping = false;
@@ -46,7 +46,7 @@ std::string TagsJson(const Tags& tags) {
   return "{" + absl::StrJoin(tags, ",", append) + "}";
 }
 
-Program::Verdict RunTask(const Program& program, const Task& task, const WorkerState& state) {
+Program::Verdict RunTask(const Program& program, const Task& task, WorkerState& state) {
   const Outcome<Value>& source = task.outcome();
   const RemoteError* error = source.fulfilled() ? nullptr : source.reason().As<RemoteError>();
   const Value input = error != nullptr ? error->reason() : source.value();
@@ -54,7 +54,7 @@ Program::Verdict RunTask(const Program& program, const Task& task, const WorkerS
   const auto should_stop = [&] {
     // A notice is sent before the answer that withdraws the task, so it must be read afterwards.
     if (!withdrawn_at && task.withdrawn()) withdrawn_at = absl::Now();
-    const Answering answering = state.notices->Check(task.fence());
+    const Answering answering = state.notices.Check(task.fence());
     if (state.stopping) return true;
     if (!withdrawn_at || answering == Answering::kDone) return false;
     return answering != Answering::kUnderWay || absl::Now() - *withdrawn_at > kCompleteGrace;
@@ -69,7 +69,7 @@ Program::Verdict RunTask(const Program& program, const Task& task, const WorkerS
        {"PROMISED_SOURCE_STATE", error != nullptr ? "rejected" : "fulfilled"},
        {"PROMISED_SOURCE_CAUSE", error != nullptr ? std::string(Name(error->cause())) : ""},
        {"PROMISED_DECIDED_BY", task.decided_by()},
-       {kNoticeVariable, state.notices->address()}},
+       {kNoticeVariable, state.notices.address()}},
       input.form() == Value::Form::kList ? input.ToJson() + "\n" : std::string(input.data()),
       should_stop);
 }
@@ -80,9 +80,9 @@ std::string DescribeEnd(const Task& task, const Program::Verdict& verdict) {
   return verdict.failure.substr(0, verdict.failure.find('\n'));
 }
 
-Completion Conclude(const Task& task, const Program::Verdict& verdict, const WorkerState& state) {
+Completion Conclude(const Task& task, const Program::Verdict& verdict, WorkerState& state) {
   using enum Program::Verdict::Ending;
-  if (state.notices->Check(task.fence()) == Answering::kDone) return Completion::AlreadySent();
+  if (state.notices.Check(task.fence()) == Answering::kDone) return Completion::AlreadySent();
   if (verdict.ending == kSucceeded) return verdict.output;
   Complain(absl::StrCat(api::Quote(task.id()), ", attempt ", task.attempt(), ": ",
                         DescribeEnd(task, verdict)));
@@ -112,7 +112,9 @@ Result RunWork(Invocation& invocation) {
   std::optional<Worker> worker;
   const auto state = std::make_shared<WorkerState>();
   state->retry_on = retry_on.value_or(RetryList());
-  PROMISED_ASSIGN_OR_RETURN(state->notices, AnswerNotices::Open());
+  if (const absl::Status& status = state->notices.status(); !status.ok()) {
+    Complain(absl::StrCat(status.message(), "; a command that runs `complete` will be stopped"));
+  }
   const auto drain = [&worker, state] {
     worker->Drain();
     if (state->running > 0) Complain("finishing the running tasks; signal again to stop them");
@@ -129,7 +131,7 @@ Result RunWork(Invocation& invocation) {
     using Done = std::pair<Program::Verdict, Completion>;
     const Deferred<Done> done;
     ++state->running;
-    state->notices->Expect(task.fence());
+    state->notices.Expect(task.fence());
     try {
       std::thread([&program, task, state, done] {
         const Program::Verdict verdict = RunTask(program, task, *state);
@@ -140,7 +142,7 @@ Result RunWork(Invocation& invocation) {
       done.Resolve(Done({Program::Verdict::Ending::kCannotRun, {}, why}, Completion::Postpone()));
     }
     return done.promise().Then([&, lease = task.fence()](const Done& ended) {
-      state->notices->Forget(lease);
+      state->notices.Forget(lease);
       --state->running;
       if (ended.first.ending == Program::Verdict::Ending::kCannotRun) {
         unfit = absl::InvalidArgumentError(ended.first.failure);

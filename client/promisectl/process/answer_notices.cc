@@ -43,15 +43,14 @@ void SendAnswerNotice(const Fence& lease, Answering state) {
                             reinterpret_cast<const sockaddr*>(&to), sizeof to));
 }
 
-absl::StatusOr<std::unique_ptr<AnswerNotices>> AnswerNotices::Open() {
-  std::string address = absl::StrCat("promisectl-", api::RandomId(), ":", api::RandomId());
-  const sockaddr_un at = SocketOf(address);
-  Descriptor line(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
-  if (!line || bind(line.get(), reinterpret_cast<const sockaddr*>(&at), sizeof at) != 0) {
-    return absl::ResourceExhaustedError("cannot make a Unix socket: " +
-                                        std::generic_category().message(errno));
+AnswerNotices::AnswerNotices()
+    : socket_(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0)),
+      address_(absl::StrCat("promisectl-", api::RandomId(), ":", api::RandomId())) {
+  const sockaddr_un at = SocketOf(address_);
+  if (!socket_ || bind(socket_.get(), reinterpret_cast<const sockaddr*>(&at), sizeof at) != 0) {
+    status_ = absl::UnavailableError("cannot make a Unix socket: " +
+                                     std::generic_category().message(errno));
   }
-  return std::make_unique<AnswerNotices>(std::move(line), std::move(address));
 }
 
 void AnswerNotices::Expect(const Fence& lease) {

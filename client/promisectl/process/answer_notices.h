@@ -8,11 +8,9 @@
 // inherited descriptor. Any local process can see such a name, so a notice carries a secret too.
 
 #include <map>
-#include <memory>
 #include <string>
-#include <utility>
 
-#include "absl/status/statusor.h"
+#include "absl/status/status.h"
 #include "core/checks/descriptor.h"
 #include "core/checks/mutex.h"
 #include "promised/fence.h"
@@ -30,10 +28,10 @@ void SendAnswerNotice(const Fence& lease, Answering state);
 // The receiving end. Any thread may use it.
 class AnswerNotices {
  public:
-  static absl::StatusOr<std::unique_ptr<AnswerNotices>> Open();
+  AnswerNotices();
 
-  AnswerNotices(Descriptor socket, std::string address)
-      : socket_(std::move(socket)), address_(std::move(address)) {}
+  // If the socket could not be made, this says why, and no notice ever comes.
+  const absl::Status& status() const { return status_; }
 
   const std::string& address() const { return address_; }
 
@@ -47,6 +45,7 @@ class AnswerNotices {
  private:
   const Descriptor socket_;
   const std::string address_;
+  absl::Status status_;
 
   Mutex mutex_;
   std::map<std::string, Answering> states_ ABSL_GUARDED_BY(mutex_);  // By a notice's text.
