@@ -1,67 +1,48 @@
-// The view of one promise: why it stands as it does, its graph, and its fields.
+// The view of one promise: why it stands as it does, its workflow, its graph, and its fields.
 
 /** @import {Explanation, Snapshot} from "./api.js" */
 /** @import {Child} from "./dom.js" */
 /** @import {Branch} from "./graph.js" */
+/** @import {Context} from "./main.js" */
 
-import { Api } from "./api.js";
-import { find, h, show, soon } from "./dom.js";
+import { promiseButtons } from "./actions.js";
+import { parse } from "./api.js";
+import { cards, paintMosaics } from "./cards.js";
+import { h, show } from "./dom.js";
 import { Graph } from "./graph.js";
-import { link } from "./place.js";
-import { paintMosaics, tree } from "./tree.js";
-import { counted, grouped, held, lacksWorker, relative } from "./words.js";
+import { badge, idText, panel, valueBlock } from "./parts.js";
+import { link, listLink } from "./place.js";
+import { attemptsPanel, inputPanel } from "./step.js";
+import { summary } from "./summary.js";
+import { absolute, outcomeOf, relative, standing } from "./words.js";
+import { Workflow } from "./workflow.js";
 
 const MOST_EXPLAINED = 500;
-const MOST_NAMED = 3;
-const MOST_VALUE_CHARACTERS = 20_000;
-
-/**
- * @param {Explanation} explanation Of a pending promise.
- * @returns {Child[]}
- */
-function waiting({ nodes, truncated, leaves_scope }) {
-  const [{ promise }, ...rest] = nodes;
-  const ends = rest.filter((node) => node.sources.length === 0).map((node) => node.promise.id);
-  if (ends.length > 0) {
-    const named = ends.slice(0, MOST_NAMED).flatMap((id, i) => [i > 0 && ", ", link(id)]);
-    const others = ends.length - MOST_NAMED;
-    const more = truncated ? " and many more" : others > 0 && ` and ${grouped(others)} more`;
-    return ["Waiting for ", ...named, more];
-  }
-  if (leaves_scope) return ["Waiting for promises outside the scope of your token."];
-  if (nodes[0].sources.length > 0) return ["Waiting for a ring of promises that wait for each other."];
-  if (promise.kind === "timer") return ["Waiting for its time."];
-  if (promise.task_queue) return [`Waiting for a worker of queue ${promise.task_queue} to answer.`];
-  return ["Waiting for someone to resolve or reject it."];
-}
-
-/**
- * @param {Snapshot} promise
- * @param {Explanation} [explanation]
- * @returns {Child[]}
- */
-function summary({ state, id, cause, origin, decided_by, error }, explanation) {
-  if (error) return [error];
-  if (state === "pending") return explanation ? waiting(explanation) : [];
-  if (state === "fulfilled") return decided_by ? ["Decided by ", link(decided_by)] : [];
-  const why = cause === "rejected" ? "Rejected" : `Rejected (${cause})`;
-  return origin && origin !== id ? [`${why} at `, link(origin)] : [why];
-}
+const MOST_ANCESTORS = 4;
 
 /** @param {Snapshot} promise */
 function fields(promise) {
-  const time = (/** @type {string | undefined} */ at) => at && `${at.slice(0, 19).replace("T", " ")} UTC (${relative(at)})`;
-  const value = held(promise, MOST_VALUE_CHARACTERS, 2);
-  const tags = Object.entries(promise.tags ?? {}).map(([key, text]) =>
-    h("span", { class: "tag" }, `${key}=${text}`),
+  const time = (/** @type {string | undefined} */ at) =>
+    at && h("span", {}, absolute(at), " ", h("span", { class: "muted" }, `(${relative(at)})`));
+  const queue = (/** @type {string | undefined} */ name) => name && listLink({ queue: name }, name, "id");
+  const tags = Object.entries(promise.tags ?? {}).map((pair) =>
+    listLink({ tag: [pair.join("=")] }, pair.join("="), "tag"),
   );
   /** @type {[string, Child][]} */
   const rows = [
-    [promise.state === "rejected" ? "Reason" : "Value", value && h("pre", {}, value)],
-    ["Type", promise.type],
+    ["Kind", promise.kind],
+    ["Parent", promise.parent && link(promise.parent)],
     ["Tags", tags.length > 0 && h("span", {}, ...tags)],
     ["Losers", promise.cancel_losers && "cancelled when it settles"],
-    ["Last failure", promise.last_failure],
+    ["Queue", queue(promise.queue)],
+    ["Catch queue", queue(promise.catch_queue)],
+    ["Stage", promise.stage],
+    ["On failure", promise.hold && "held for a retry"],
+    ["Last failure", !promise.history && promise.last_failure],
+    ["Lease", promise.lease],
+    ["Attempt timeout", promise.attempt_timeout],
+    ["Back-off", promise.backoff],
+    ["Longest back-off", promise.max_backoff],
     ["Heartbeat", promise.heartbeat],
     ["Created", time(promise.create_time)],
     ["Deadline", time(promise.deadline)],
@@ -70,76 +51,122 @@ function fields(promise) {
     ["Revision", promise.revision?.toString()],
   ];
   const given = rows.filter(([, content]) => content);
-  return h("dl", {}, ...given.flatMap(([name, content]) => [h("dt", {}, name), h("dd", {}, content)]));
+  const list = h("dl", {}, ...given.flatMap(([name, content]) => [h("dt", {}, name), h("dd", {}, content)]));
+  return panel({ id: "fields", title: "Details" }, list);
+}
+
+/** @param {Snapshot} promise */
+function outcomePanel(promise) {
+  const block = valueBlock(outcomeOf(promise));
+  return (
+    block &&
+    panel(
+      { id: "outcome", title: promise.state === "rejected" ? "Reason" : "Value", hint: promise.type },
+      block,
+    )
+  );
+}
+
+/** @param {Branch} graph */
+function graphPanel(graph) {
+  if (graph.branches.length === 0 && !graph.inputs) return undefined;
+  const waits = !graph.promise.revision && graph.branches.some(({ promise }) => !promise.revision);
+  const title = waits ? "What it waits for" : "What it waited for";
+  return panel({ id: "graph", title }, h("div", { class: "scroller" }, cards(graph)));
 }
 
 export class Detail {
-  /** @type {Explanation | undefined} */
-  #explanation;
-  /** @type {{prefix: string, stop: AbortController} | undefined} */
-  #watch;
-  #updating = false;
-  #outdated = false;
+  /** The promise that the graph and the ancestors were read for. An id is free again once deleted. */
+  #identity = "";
+  /** The outermost first. @type {Snapshot[]} */
+  #ancestors = [];
 
-  /**
-   * @param {Api} api
-   * @param {string} id
-   */
-  constructor(api, id) {
-    this.api = api;
-    this.graph = new Graph(api, id);
-    // A failure shows at the next regular refresh.
-    this.refreshSoon = soon(api.signal, () => this.refresh().catch(() => {}));
-    show(find("#detail", HTMLElement), h("p", { class: "muted" }, "Loading…"));
+  /** @param {Context} context */
+  constructor(context) {
+    this.context = context;
+    this.graph = new Graph(context.api, context.place.id);
+    this.workflow = new Workflow(context);
+  }
+
+  /** @param {Snapshot} promise */
+  async #readAncestors(promise) {
+    const ancestors = [];
+    for (let last = promise; last.parent && ancestors.length < MOST_ANCESTORS; ancestors.unshift(last)) {
+      last = await this.context.api.get(last.parent);
+    }
+    return ancestors;
+  }
+
+  #trail() {
+    if (this.#ancestors.length === 0) return undefined;
+    const steps = [this.#ancestors[0].parent && "…", ...this.#ancestors.map(({ id }) => link(id))];
+    const items = steps.map((step) => step && h("li", {}, step));
+    return h("nav", { class: "trail", "aria-label": "Ancestors" }, "Part of", h("ol", {}, ...items));
   }
 
   async refresh() {
-    this.#outdated = this.#updating;
-    if (this.#updating) return;
-    this.#updating = true;
-    try {
-      const root = await this.graph.update();
-      const asked = { id: this.graph.id, max_nodes: MOST_EXPLAINED };
-      const pending = root.promise.state === "pending";
-      this.#explanation = pending ? await this.api.call("explain", asked) : undefined;
-      this.api.signal.throwIfAborted();
-      this.#follow(this.graph.prefix());
-      this.#draw(root);
-    } finally {
-      this.#updating = false;
-      if (this.#outdated) this.refreshSoon();
+    const {
+      api,
+      place: { id },
+      refreshSoon,
+    } = this.context;
+    // The graph's copy may come from a watch, which leaves out the input and the count of children.
+    const promise = await api.get(id);
+    const identity = `${promise.create_time} ${promise.parent}`;
+    const isNew = identity !== this.#identity;
+    if (isNew) {
+      this.graph = new Graph(api, id);
+      this.#ancestors = await this.#readAncestors(promise);
+      this.#identity = identity;
     }
-  }
-
-  /** @param {string} prefix */
-  #follow(prefix) {
-    if (this.#watch?.prefix === prefix) return;
-    this.#watch?.stop.abort();
-    this.#watch = { prefix, stop: new AbortController() };
-    const signal = AbortSignal.any([this.api.signal, this.#watch.stop.signal]);
-    new Api(this.api.namespace, signal).watch({ prefix }, (promise) => {
-      if (this.graph.hear(promise)) this.refreshSoon();
-    });
-  }
-
-  /** @param {Branch} root */
-  #draw(root) {
-    const { promise } = root;
-    const warnings = (this.#explanation?.queues ?? []).filter(lacksWorker).map(({ name, queued }) =>
-      h("p", { class: "warning" }, `Queue ${name} has ${counted(queued, "task")} and no worker.`),
+    const [explanation, source] = await Promise.all([
+      promise.state === "pending" ? api.call("explain", { id, max_nodes: MOST_EXPLAINED }) : undefined,
+      promise.source ? api.get(promise.source) : undefined,
+      this.workflow.read(promise),
+    ]);
+    // The first reading of a wide join takes a while, and the rest need not wait for it.
+    const early = isNew ? setTimeout(() => this.#draw(promise, explanation, source), 200) : undefined;
+    const graph = await this.graph.update().finally(() => clearTimeout(early));
+    api.follow(
+      "graph",
+      { prefix: this.graph.prefix() },
+      {
+        onSettled: (json) => this.graph.hear(parse(json)) && refreshSoon(),
+      },
     );
+    // It may have settled between the calls.
+    if (promise.state === "pending" && graph.promise.revision) refreshSoon();
+    this.#draw(promise, explanation, source, graph);
+  }
+
+  /**
+   * @param {Snapshot} promise
+   * @param {Explanation} [explanation]
+   * @param {Snapshot} [source]
+   * @param {Branch} [graph]
+   */
+  #draw(promise, explanation, source, graph) {
+    if (this.context.api.signal.aborted) return;
+    const isStep = promise.max_attempts !== undefined;
+    const own = [
+      outcomePanel(promise),
+      isStep && inputPanel(promise, source),
+      isStep && attemptsPanel(promise),
+      this.workflow.draw(promise),
+    ].filter(Boolean);
+    const sources = graph && graphPanel(graph);
+    // The graph gets the whole width.
+    const panels =
+      own.length > 0
+        ? [h("div", { class: "columns" }, h("div", { class: "stack" }, ...own), fields(promise)), sources]
+        : [sources, fields(promise)];
+    const heading = h("div", {}, this.#trail(), h("h1", {}, idText(promise.id), badge(standing(promise))));
     show(
-      find("#detail", HTMLElement),
-      h(
-        "h1",
-        {},
-        h("span", { class: "id" }, promise.id),
-        h("span", { class: `badge ${promise.state}` }, promise.state),
-      ),
-      h("div", { id: "summary" }, h("p", {}, ...summary(promise, this.#explanation)), ...warnings),
-      !promise.error && h("div", { id: "graph" }, tree(root)),
-      fields(promise),
+      this.context.root,
+      h("div", { class: "title" }, heading, h("div", { class: "actions" }, ...promiseButtons(promise))),
+      summary(promise, explanation),
+      ...(promise.error ? [] : panels),
     );
-    paintMosaics(root);
+    if (graph) paintMosaics(graph);
   }
 }

@@ -1,42 +1,100 @@
-// The two questions that the page asks.
+// The questions that the console asks.
 
-/** @import {Api} from "./api.js" */
+/** @import {Child} from "./dom.js" */
 
-import { token } from "./api.js";
+import { messageOf, token } from "./api.js";
 import { find, h, show } from "./dom.js";
 
 /**
- * Asks for a value or a reason, and then writes.
- * @param {Api} api
- * @param {string} verb "Resolve", "Reject" or "Cancel".
- * @param {string} id
+ * What a write would do, and how to make it. `run` gives what to say afterwards, or nothing if the
+ * dialog should just close. A plan with no `run` has nothing to do.
+ * @typedef {{effect: Child[], fields?: Child[], confirm?: string, destroys?: boolean,
+ *   run?: (form: FormData) => Promise<Child[] | undefined>}} Plan
  */
-export function askToSettle(api, verb, id) {
-  const dialog = find("#settle", HTMLDialogElement);
-  const form = find("#settle form", HTMLFormElement);
-  const text = find("#settle textarea", HTMLTextAreaElement);
-  const failure = find("#settle .failure", HTMLElement);
-  const field = verb === "Resolve" ? "value" : "reason";
-  form.reset();
-  failure.textContent = "";
-  text.placeholder = `The ${field}, if any`;
-  show(find("#settle h2", HTMLElement), `${verb} `, h("span", { class: "id" }, id));
-  find("#settle [name=confirm]", HTMLElement).textContent = verb === "Cancel" ? "Cancel it" : verb;
-  find("#settle [name=back]", HTMLElement).onclick = () => dialog.close();
+
+/** Gets the event "write" after each write that a dialog has tried. */
+export const writes = new EventTarget();
+
+/**
+ * The main sentence of a dialog.
+ * @param {string} text
+ */
+export const lead = (text) => h("p", { class: "lead" }, text);
+
+/**
+ * A button that opens a dialog. An update never turns it into another one under the pointer.
+ * @param {string} text
+ * @param {string} label What a screen reader says.
+ * @param {() => void} onclick
+ */
+export const writeButton = (text, label, onclick) =>
+  h("button", { "data-id": text, "aria-label": label, "aria-haspopup": "dialog", onclick }, text);
+
+/**
+ * Shows what a write would do, makes it once that is confirmed, and shows what it did.
+ * @param {Child[]} title
+ * @param {() => Promise<Plan>} prepare
+ */
+export async function confirmWrite(title, prepare) {
+  const effect = h("div", { class: "effect", role: "status" }, h("p", { class: "muted" }, "Counting…"));
+  const fields = h("div", { class: "fields" });
+  const failure = h("p", { class: "failure", role: "alert" });
+  const back = h("button", { type: "button" }, "Back");
+  const footer = h("footer", {}, back);
+  const form = h("form", {}, h("h2", { id: "write-title" }, ...title), effect, fields, failure, footer);
+  const dialog = h("dialog", { id: "write", "aria-labelledby": "write-title" }, form);
+  back.onclick = () => dialog.close();
+  dialog.onclose = () => {
+    dialog.remove();
+    // The button that opened it may be gone.
+    if (document.activeElement === document.body) find("main", HTMLElement).focus({ preventScroll: true });
+  };
+  document.body.append(dialog);
+  dialog.showModal();
+
+  /** @type {Plan} */
+  const plan = await prepare().catch((error) => {
+    failure.textContent = messageOf(error);
+    return { effect: [] };
+  });
+  const { run } = plan;
+  show(effect, ...plan.effect);
+  if (!run) return;
+  const confirm = h(
+    "button",
+    { name: "confirm", class: plan.destroys ? "primary danger" : "primary" },
+    plan.confirm,
+  );
+  show(fields, ...(plan.fields ?? []));
+  footer.append(confirm);
+  if (!plan.destroys) fields.querySelector("label")?.control?.focus();
+
   form.onsubmit = async (event) => {
     event.preventDefault();
-    // JSON goes as a string too, so that its numbers reach the server as they were typed.
-    const type = find("#settle [name=json]", HTMLInputElement).checked ? "json" : "text";
-    const content = text.value ? { [field]: text.value, type } : {};
+    // A write that has been sent cannot be taken back.
+    confirm.disabled = back.disabled = true;
+    failure.textContent = "";
     try {
-      const answer = await api.call(verb.toLowerCase(), {}, { id, ...content });
-      if (answer.result !== "conflict") return dialog.close();
-      failure.textContent = `Another write came first, and it is ${answer.promise.state}.`;
+      const outcome = await run(new FormData(form));
+      if (!outcome) return dialog.close();
+      show(effect, ...outcome);
+      fields.remove();
+      confirm.remove();
+      back.textContent = "Close";
     } catch (error) {
-      failure.textContent = /** @type {Error} */ (error).message;
+      failure.textContent = messageOf(error);
+    } finally {
+      confirm.disabled = back.disabled = false;
+      if (dialog.open && !fields.contains(document.activeElement)) back.focus();
+      writes.dispatchEvent(new Event("write"));
     }
   };
-  dialog.showModal();
+}
+
+/** Withdraws the question, since it belongs to a view that is no longer shown. */
+export function closeWriteDialog() {
+  const dialog = document.getElementById("write");
+  if (dialog instanceof HTMLDialogElement) dialog.close();
 }
 
 /** @param {() => void} onGiven */

@@ -1,34 +1,112 @@
-// What the page shows is in the URL's fragment, so it can be shared and gone back to.
+// What the console shows is in the URL's fragment, so it can be shared and gone back to.
+
+/** @import {Child} from "./dom.js" */
 
 import { h } from "./dom.js";
 
-/** @typedef {{namespace: string, prefix: string, state: string, tag: string, id: string}} Place */
+/** The list's filters, less its tags, by the names that they have in the API. */
+export const FILTERS = /** @type {const} */ ([
+  "prefix",
+  "state",
+  "kind",
+  "stage",
+  "cause",
+  "queue",
+  "parent",
+  "since",
+  "until",
+]);
+const KEYS = /** @type {const} */ (["namespace", "view", ...FILTERS, "sort", "search", "id"]);
+
+/**
+ * @typedef {Record<typeof FILTERS[number], string> & {tag: string[]}} Filters
+ * @typedef {Record<typeof KEYS[number], string> & {tag: string[]}} Place
+ */
 
 /** @returns {Place} */
 export function here() {
-  const given = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
-  const { namespace = "", prefix = "", state = "", tag = "", id = "" } = given;
-  return { namespace, prefix, state, tag, id };
-}
-
-/** @param {Partial<Place>} changes */
-function fragment(changes) {
-  const entries = Object.entries({ ...here(), ...changes }).filter(([, value]) => value);
-  return `#${new URLSearchParams(entries)}`;
-}
-
-/** @param {Partial<Place>} changes */
-export function go(changes) {
-  location.hash = fragment(changes);
+  const given = new URLSearchParams(location.hash.slice(1));
+  const texts = Object.fromEntries(KEYS.map((key) => [key, given.get(key) ?? ""]));
+  // A promise has one value for a key, so the last tag with a key replaces the others.
+  const tags = new Map(
+    given
+      .getAll("tag")
+      .filter(Boolean)
+      .map((tag) => [tag.split("=")[0], tag]),
+  );
+  return /** @type {Place} */ ({ ...texts, tag: [...tags.values()] });
 }
 
 /**
- * A link to a promise, which shows its id unless it is given something else.
+ * @param {Partial<Place>} place
+ * @returns {Filters}
+ */
+export function filtersOf(place) {
+  const texts = Object.fromEntries(FILTERS.map((key) => [key, place[key] ?? ""]));
+  return /** @type {Filters} */ ({ ...texts, tag: place.tag ?? [] });
+}
+
+/**
+ * The filters that are set, each as `[name, value]`.
+ * @param {Partial<Place>} place
+ */
+export const activeFilters = (place) => entriesOf(filtersOf(place));
+
+/** @param {Partial<Place>} place */
+function entriesOf(place) {
+  return Object.entries(place).flatMap(([key, value]) =>
+    [value]
+      .flat()
+      .filter(Boolean)
+      .map((each) => [key, each]),
+  );
+}
+
+/**
+ * An id opens its promise, and a filter is enough to open the list.
+ * @param {Place} place
+ */
+export function viewOf(place) {
+  if (place.id) return "detail";
+  if (place.view === "queues") return "queues";
+  return place.view === "promises" || place.sort || activeFilters(place).length > 0 ? "promises" : "overview";
+}
+
+/**
+ * The URL of a place in the namespace that is open.
+ * @param {Partial<Place>} place
+ */
+export const href = (place) =>
+  `#${new URLSearchParams(entriesOf({ namespace: here().namespace, ...place }))}`;
+
+/**
+ * Changes part of the place, and draws it before it returns.
+ * @param {Partial<Place>} changes
+ */
+export function go(changes) {
+  const next = href({ ...here(), ...changes });
+  if (next === href(here())) return;
+  history.pushState(null, "", next);
+  dispatchEvent(new HashChangeEvent("hashchange"));
+}
+
+/**
+ * A link to a promise, which shows its id unless it is given something else. It keeps the filters,
+ * for the way back to the list.
  * @param {string} id
  * @param {string} [style]
- * @param {import("./dom.js").Child[]} children
+ * @param {Child[]} children
  */
 export function link(id, style = "id", ...children) {
   const content = children.length > 0 ? children : [id];
-  return h("a", { href: fragment({ id }), class: style, title: id, "data-id": id }, ...content);
+  return h("a", { href: href({ ...here(), id }), class: style, title: id, "data-id": id }, ...content);
 }
+
+/**
+ * A link to the list with these filters and no others.
+ * @param {Partial<Place>} filters
+ * @param {string} text
+ * @param {string} [style]
+ */
+export const listLink = (filters, text, style) =>
+  h("a", { href: href({ view: "promises", ...filters }), class: style }, text);

@@ -3,36 +3,30 @@
 /** @import {Snapshot} from "./api.js" */
 /** @import {Branch} from "./graph.js" */
 
+import { promiseButtons } from "./actions.js";
 import { h } from "./dom.js";
 import { go, link } from "./place.js";
-import { counted, grouped, outline } from "./words.js";
+import { counted, grouped, outline, standing } from "./words.js";
 
 const STATES = ["pending", "fulfilled", "rejected", "unknown"];
 const MOSAIC_WIDTH = 400;
 const MOSAIC_AREA = MOSAIC_WIDTH * 230;
 
-/** @param {Snapshot} promise */
-function actions({ id, kind, state, adopted }) {
-  if (state !== "pending") return undefined;
-  const verbs = kind === "deferred" && !adopted ? ["Resolve", "Reject", "Cancel"] : ["Cancel"];
-  const button = (/** @type {string} */ verb) =>
-    h("button", { "data-settle": verb, "data-id": id, "aria-label": `${verb} ${id}` }, verb);
-  return h("div", { class: "actions" }, ...verbs.map(button));
-}
-
 /**
  * @param {Branch} branch
- * @param {boolean} decided Whether it decided the promise on its left.
+ * @param {Snapshot} [dependent] The promise on its left. The first card has none.
  */
-function card({ promise, repeat, cut }, decided) {
-  const notes = [promise.kind, promise.state, decided && "decided it", repeat && "drawn above too"];
+function card({ promise, repeat, cut }, dependent) {
+  const decided = dependent?.decided_by === promise.id;
+  const notes = [promise.kind, standing(promise), decided && "decided it", repeat && "drawn above too"];
+  const acts = dependent && !repeat && promise.state === "pending";
   return h(
     "div",
-    { class: `card ${promise.state}`, "data-id": promise.id },
+    { class: `card ${standing(promise)}`, "data-id": promise.id },
     link(promise.id),
     h("p", { class: "standing" }, h("span", { class: "mark" }), notes.filter(Boolean).join(" · ")),
     h("p", { class: "muted outline" }, outline(promise)),
-    !repeat && actions(promise),
+    acts && h("div", { class: "actions small" }, ...promiseButtons(promise)),
     cut && link(promise.id, "more", "sources ›"),
   );
 }
@@ -59,23 +53,23 @@ function mosaic(id, inputs) {
 
 /**
  * @param {Branch} branch
- * @param {boolean} [decided]
+ * @param {Snapshot} [dependent]
  * @returns {HTMLElement}
  */
-export function tree(branch, decided = false) {
+export function cards(branch, dependent) {
   const { promise, inputs } = branch;
-  const sources = branch.branches.map((next) => tree(next, next.promise.id === promise.decided_by));
+  const sources = branch.branches.map((next) => cards(next, promise));
   if (inputs) sources.unshift(h("div", { class: "branch" }, mosaic(promise.id, inputs)));
   return h(
     "div",
     { class: "branch" },
-    card(branch, decided),
+    card(branch, dependent),
     sources.length > 0 && h("div", { class: "sources" }, ...sources),
   );
 }
 
 /**
- * Paints a cell for each input of each wide join, once the tree is in the page.
+ * Paints a cell for each input of each wide join, once the cards are in the page.
  * @param {Branch} branch
  */
 export function paintMosaics({ promise, inputs, branches }) {
@@ -97,8 +91,11 @@ export function paintMosaics({ promise, inputs, branches }) {
       pen.fillRect((i % columns) * cell, Math.floor(i / columns) * cell, side, side);
     });
   }
-  const under = (/** @type {MouseEvent} */ { offsetX, offsetY }) =>
-    inputs[Math.floor(offsetY / cell) * columns + Math.min(Math.floor(offsetX / cell), columns - 1)];
+  const under = (/** @type {MouseEvent} */ { offsetX, offsetY }) => {
+    // A narrow screen scales the canvas down.
+    const shown = (cell * canvas.clientWidth) / canvas.width;
+    return inputs[Math.floor(offsetY / shown) * columns + Math.min(Math.floor(offsetX / shown), columns - 1)];
+  };
   canvas.onmousemove = (event) => (canvas.title = under(event)?.id ?? "");
   canvas.onclick = (event) => go({ id: under(event)?.id ?? promise.id });
 }

@@ -1,0 +1,73 @@
+// The small pieces that the views are made of.
+
+/** @import {Snapshot} from "./api.js" */
+/** @import {Child} from "./dom.js" */
+
+import { h } from "./dom.js";
+import { absolute, relative, standing, valueText } from "./words.js";
+
+const MOST_VALUE_CHARACTERS = 20_000;
+
+/**
+ * @param {string} style A state, or "held".
+ * @param {string} [text]
+ */
+export const badge = (style, text = style) =>
+  h("span", { class: `badge ${style}` }, h("span", { class: "mark" }), text);
+
+/** @param {Snapshot} promise */
+export const mark = (promise) =>
+  h("span", { class: `mark ${standing(promise)}`, role: "img", "aria-label": standing(promise) });
+
+/** @param {string} id */
+export const idText = (id) => h("span", { class: "id" }, id);
+
+/** @param {string} time */
+export const moment = (time) => h("time", { datetime: time, title: absolute(time) }, relative(time));
+
+/** @param {Child[]} children */
+export const notice = (...children) => h("p", { class: "notice" }, ...children);
+
+/**
+ * A value in full, up to a limit. It is undefined if there is none.
+ * @param {unknown} value
+ */
+export function valueBlock(value) {
+  const text = valueText(value, MOST_VALUE_CHARACTERS, 2);
+  return text ? h("pre", { tabindex: "0" }, text) : undefined;
+}
+
+/**
+ * @param {{id: string, title: string, hint?: Child, tools?: Child[]}} heading
+ * @param {Child[]} children
+ */
+export function panel({ id, title, hint, tools = [] }, ...children) {
+  const heading = h(
+    "div",
+    {},
+    h("h2", { id: `${id}-title` }, title),
+    hint && h("p", { class: "muted" }, hint),
+  );
+  return h(
+    "section",
+    { id, class: "panel", "aria-labelledby": `${id}-title` },
+    h("header", {}, heading, h("div", { class: "actions small" }, ...tools)),
+    ...children,
+  );
+}
+
+/**
+ * @param {string} style
+ * @param {Child[]} headings
+ * @param {Child[]} rows
+ */
+export function table(style, headings, rows) {
+  const head = h("tr", {}, ...headings.map((heading) => h("th", { scope: "col" }, heading)));
+  return h("table", { class: style }, h("thead", {}, head), h("tbody", {}, ...rows));
+}
+
+/**
+ * Text that only a screen reader gives.
+ * @param {string} text
+ */
+export const spoken = (text) => h("span", { class: "spoken" }, text);
