@@ -2,37 +2,19 @@
 dropped values and callers with no token. These groups are like those of groups.py."""
 
 import contextlib
-import http.client
-import json
 import os
 import resource
 import socket
 import time
-from collections.abc import Iterator
 from pathlib import Path
 
 import systems
+from http_api import serving_http
+from report import Samples
 from systems import MIB, bench, output_of
 
-Samples = Iterator[tuple[str, str, float]]
 WATCHES = 5_000
 NAMESPACES = 10_000
-
-
-@contextlib.contextmanager
-def serving_http(*flags: str) -> Iterator[tuple[systems.Server, http.client.HTTPConnection]]:
-    address = systems.free_address()
-    with (systems.promised_on(*flags, "--http", address) as server,
-          contextlib.closing(http.client.HTTPConnection(address)) as connection):
-        yield server, connection
-
-
-def post(connection: http.client.HTTPConnection, route: str, **body: object) -> None:
-    connection.request("POST", "/v1/" + route, json.dumps(body).encode())
-    response = connection.getresponse()
-    text = response.read()
-    if response.status != 200:
-        raise RuntimeError(f"{route} gave {response.status}: {text!r}")
 
 
 def idle_watches(rounds: range, _seconds: int) -> Samples:
@@ -46,7 +28,7 @@ def idle_watches(rounds: range, _seconds: int) -> Samples:
             with (systems.folder() as data, serving_http("--data-dir", data) as (server, api),
                   contextlib.ExitStack() as watches):
                 for number in range(WATCHES if query else 0):
-                    watch = watches.enter_context(socket.create_connection((api.host, api.port)))
+                    watch = watches.enter_context(socket.create_connection(api.address.split(":")))
                     watch.sendall(f"GET /v1/watch?namespace=busy&{query.format(number)} "
                                   "HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
                     if not watch.recv(4096).startswith(b"HTTP/1.1 200"):
@@ -62,12 +44,12 @@ def idle_namespaces(rounds: range, seconds: int) -> Samples:
             url = database.enter_context(systems.postgres())
             with serving_http("--postgres", url) as (_, api):
                 for number in range(NAMESPACES):
-                    post(api, f"resolve?namespace=n{number}", id="a", create=True)
+                    api.post("resolve", f"n{number}", id="a", create=True)
             with serving_http("--postgres", url) as (server, api):
                 yield "start", "ms", server.start_seconds * 1000
                 yield "CPU while idle", "%", server.cpu_percent(seconds)
                 for number in range(NAMESPACES):
-                    post(api, f"create?namespace=n{number}", id="b", timeout="1h")
+                    api.post("create", f"n{number}", id="b", timeout="1h")
                 lines = len(server.log())
                 database.close()
                 yield "CPU in an outage, all loaded", "%", server.cpu_percent(2 * seconds)
@@ -79,8 +61,8 @@ def skewed_statistics(rounds: range, _seconds: int) -> Samples:
         for name, others in (("fan-in, no statistics", 0), ("fan-in, skewed statistics", 50)):
             with systems.postgres() as url, serving_http("--postgres", url) as (server, api):
                 for number in range(others):
-                    post(api, f"resolve?namespace=n{number}", id="a", create=True)
-                    post(api, f"all?namespace=n{number}", id="j", inputs=["a", "b"], create=True)
+                    api.post("resolve", f"n{number}", id="a", create=True)
+                    api.post("all", f"n{number}", id="j", inputs=["a", "b"], create=True)
                 if others:
                     output_of(systems.postgres_program("psql"), "-Xqc", "analyze", url)
                 started = time.monotonic()
@@ -94,7 +76,7 @@ def wide_joins(rounds: range, _seconds: int) -> Samples:
         with systems.folder() as data, serving_http("--data-dir", data) as (server, api):
             empty = server.memory()
             for number in range(joins):
-                post(api, "all", id=f"j{number}", inputs=inputs, create=True)
+                api.post("all", id=f"j{number}", inputs=inputs, create=True)
             yield "bytes for each input", "B", (server.memory() - empty) / joins / len(inputs)
 
 
@@ -104,7 +86,7 @@ def dropped_values(rounds: range, _seconds: int) -> Samples:
         with (systems.folder() as data,
               serving_http("--data-dir", data, f"--retention={retention}s") as (_, api)):
             for number in range(300):
-                post(api, "resolve", id=str(number), value=os.urandom(MIB - 8).hex(), create=True)
+                api.post("resolve", id=str(number), value=os.urandom(MIB - 8).hex(), create=True)
             expired = time.monotonic() + retention
             while (int(output_of("du", "-smL", "--apparent-size", data).split()[0]) > 20
                    and time.monotonic() < expired + 300):

@@ -1,6 +1,13 @@
 """Turns samples into medians and ratios, and those into a table."""
 
 import statistics
+from collections.abc import Iterator
+
+import list_mixes
+import systems
+
+# Each sample is a name, a unit and a figure.
+Samples = Iterator[tuple[str, str, float]]
 
 # For each group: a figure, the one to divide it by if any, and the aim for the medians.
 AIMS = {
@@ -33,11 +40,20 @@ AIMS = {
     "dropped-values": [("from expiry until under 20 MiB", None, "<=", 60)],
     "strangers": [(f"{name}, {encoding}", None, "<=", 64)
                   for name in ("a call", "health") for encoding in ("gzip", "plain")],
+    "baseline": [(f"{store} {workload}, now", f"{store} {workload}, release 1", ">=", 0.9)
+                 for store in systems.STORES
+                 for workload in ("callers", "bulk", "steps", "fan-in")],
 }
+for store in systems.STORES:
+    AIMS[store + "-descendants"] = [
+        aim for verb in ("cancel", "delete") for shape in ("children", "tree")
+        for aim in ((f"{verb} small {shape}", None, "<=", 2),
+                    (f"{verb} large {shape}", f"{verb} small {shape}", "<=", 12))]
+    AIMS[store + "-lists"] = [(name + ", large", name + ", small", "<=", 1.5)
+                              for mix in list_mixes.MIXES for name, _ in list_mixes.lists_of(mix)]
 
 
 def summarize(group, samples):
-    """`samples` are (name, unit, figure)."""
     figures = {}
     for name, unit, figure in samples:
         figures.setdefault(name, {"unit": unit, "samples": []})["samples"].append(figure)
@@ -58,15 +74,19 @@ def digits(figure):
 
 
 def table(groups):
-    lines = [f"{'':18}{'':52}{'median':>10}      spread"]
+    rows = [("", "", "median", "", "spread")]
     for group, summary in groups.items():
-        lines.append("")
+        rows.append(("",) * 5)
         for name, entry in summary["figures"].items():
             spread = f"{digits(min(entry['samples']))} to {digits(max(entry['samples']))}"
-            lines.append(
-                f"{group:18}{name:52}{digits(entry['median']):>10} {entry['unit']:4} {spread}")
+            rows.append((group, name, digits(entry["median"]), entry["unit"], spread))
         for each in summary["aims"]:
-            label = " / ".join(filter(None, (each["of"], each["over"])))
-            lines.append(f"{group:18}{label:52}{digits(each['result']):>10}      "
-                         f"aim {each['aim']}: {'met' if each['met'] else 'missed'}")
-    return "\n".join(lines)
+            # What the two names share before a comma is said once.
+            shared = each["of"].rpartition(", ")[0] + ", "
+            label = " / ".join(
+                filter(None, (each["of"], (each["over"] or "").removeprefix(shared))))
+            rows.append((group, label, digits(each["result"]), "",
+                         f"aim {each['aim']}: {'met' if each['met'] else 'missed'}"))
+    width = max(len(row[1]) for row in rows)
+    return "\n".join(f"{group:22}{name:{width}}{figure:>12} {unit:4} {rest}".rstrip()
+                     for group, name, figure, unit, rest in rows)

@@ -11,14 +11,30 @@ import socket
 import subprocess
 import tempfile
 import time
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 BUILD = Path(__file__).resolve().parents[2] / "build"
-PROMISECTL = BUILD / "bin/promisectl"
+PROGRAMS = BUILD / "bin"
+RELEASE_1 = BUILD / "release-1/bin"
+PROMISECTL = PROGRAMS / "promisectl"
 DRIVE = BUILD / "tests/benchmarks/drive"
 IN_PROCESS = BUILD / "tests/benchmarks/in_process"
 PR_SET_PDEATHSIG = 1
 MIB = 1 << 20
+STORES = ("rocksdb", "postgres")
+
+
+def expect(found: object, wanted: object, what: str) -> None:
+    if found != wanted:
+        raise RuntimeError(f"{what}: expected {wanted!r:.2000}, but found {found!r:.2000}")
+
+
+def await_true(condition: Callable[[], bool], seconds: float = 60) -> None:
+    end = time.monotonic() + seconds
+    while not condition():
+        expect(time.monotonic() < end, True, f"whether a condition held within {seconds} s")
+        time.sleep(0.01)
 
 
 def free_address():
@@ -34,10 +50,25 @@ def output_of(*words, **options):
     return run.stdout
 
 
-def bench(address, workload, *flags):
+def spawn(words: Iterable[object], stop: int = signal.SIGKILL, **options) -> subprocess.Popen:
+    """Starts a process that gets the signal `stop` if this one ends first."""
+    return subprocess.Popen(
+        [str(word) for word in words],
+        preexec_fn=lambda: ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, stop), **options)
+
+
+def apply(address: str, lines: Iterable[str]) -> None:
+    """Streams operations through `promisectl apply`. None may fail or be a conflict."""
+    with spawn([PROMISECTL, "--server", address, "apply", "-"], stdin=subprocess.PIPE,
+               stdout=subprocess.DEVNULL, text=True, bufsize=MIB) as process:
+        process.stdin.writelines(lines)
+    expect(process.returncode, 0, "the exit status of promisectl apply")
+
+
+def bench(address, workload, *flags, programs=PROGRAMS):
     """The figures of one `promisectl bench` workload."""
-    return json.loads(
-        output_of(PROMISECTL, "--server", address, "--json", "bench", workload, *flags))
+    return json.loads(output_of(
+        programs / "promisectl", "--server", address, "--json", "bench", workload, *flags))
 
 
 def drive(driver, address, seconds, callers=64, connections=1, per_command=1, offered=0):
@@ -60,9 +91,7 @@ class Server:
         self._stop = stop
         self._log = tempfile.TemporaryFile("w+")
         started = time.monotonic()
-        self._process = subprocess.Popen(
-            [str(word) for word in words], stdout=self._log, stderr=self._log,
-            preexec_fn=lambda: ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, stop), **options)
+        self._process = spawn(words, stop, stdout=self._log, stderr=self._log, **options)
         while not (self._listening() and (ready is None or ready())):
             if self._process.poll() is not None or time.monotonic() > started + 120:
                 self._process.kill()
@@ -103,9 +132,9 @@ class Server:
         self._log.close()
 
 
-def promised_on(*store):
+def promised_on(*store, programs=PROGRAMS):
     address = free_address()
-    return Server([BUILD / "bin/promised", "--listen", address, *store], address)
+    return Server([programs / "promised", "--listen", address, *store], address)
 
 
 @contextlib.contextmanager
@@ -164,6 +193,14 @@ def postgres():
                 ready=lambda: subprocess.call([postgres_program("pg_isready"), "-qd", url]) == 0,
                 **user):
             yield url
+
+
+@contextlib.contextmanager
+def empty_store(store: str) -> Iterator[tuple[str, str]]:
+    """Gives the server's flags for one of STORES."""
+    flag, make = {"rocksdb": ("--data-dir", folder), "postgres": ("--postgres", postgres)}[store]
+    with make() as place:
+        yield flag, place
 
 
 def describe_machine():
