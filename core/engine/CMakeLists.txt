@@ -6,8 +6,13 @@ add_library(promised_engine STATIC
   graph.cc
   interpreter.cc
   interpreter_leases.cc
+  interpreter_parents.cc
+  interpreter_selections.cc
   join_progress.cc
-  queues.cc)
+  pending_index.cc
+  queue_settings.cc
+  queues.cc
+  selection.cc)
 target_include_directories(promised_engine PUBLIC ${PROJECT_SOURCE_DIR} ../include)
 target_link_libraries(promised_engine PUBLIC absl::btree absl::flat_hash_map absl::flat_hash_set
                                              absl::function_ref absl::statusor absl::strings)

@@ -20,7 +20,8 @@ struct ClockStep {
 struct Bounds {
   // Commands that would leave more promises than this pending are refused.
   std::size_t max_pending = std::numeric_limits<std::size_t>::max();
-  // Joins that would leave pending joins with more inputs than this, all together, are refused.
+  // Commands that would leave pending joins and suspended steps waiting for more promises than
+  // this, all together, are refused.
   std::size_t max_links = std::numeric_limits<std::size_t>::max();
   // False if this namespace would be one too many, so that every write must be refused.
   bool may_exist = true;
@@ -30,6 +31,11 @@ struct Bounds {
   // silence that began earlier is counted again from a little after this.
   Time resumed_at = Time::min();
   ClockStep step;
+  // False if the engine was not given every settled ancestor of the parents that commands name.
+  bool knows_ancestors = true;
+  // These are fixed limits of the API, which only tests change.
+  std::uint32_t max_children = 1'000'000;
+  std::size_t max_configured_queues = 10'000;
 };
 
 }  // namespace promised::engine

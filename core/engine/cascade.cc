@@ -33,6 +33,22 @@ Settlement Beginning(const Node& node, Cause cause, const Record* decider) {
   return settlement;
 }
 
+std::uint64_t SizeOfValue(const BodyPtr& content) {
+  if (!content) return 0;
+  const auto& [type, data] = std::get<Content>(*content);
+  return kValueOverhead + type.size() + data.size();
+}
+
+// The pending inputs that a join cancels when it settles, in order.
+std::vector<Node*> LosersOf(const Node& node) {
+  std::vector<Node*> losers;
+  if (!node.join || !node.record.join->cancel_losers) return losers;
+  for (const Link& link : node.join->links) {
+    if (link.source != nullptr) losers.push_back(link.source);
+  }
+  return losers;
+}
+
 }  // namespace
 
 Cascade::Cascade(Graph& graph, Header& header, std::vector<Record> known)
@@ -58,27 +74,42 @@ void Cascade::Touch(Found promise) {
   if (Node* node = promise.node) {
     if (!std::exchange(node->changed, true)) touched_.push_back(node);
   } else if (promise.record->settlement->revision <= stored_revision_) {
-    changes_.amended.push_back(*promise.record);
+    amended_.emplace(promise.record->settlement->revision, promise.record);
   }
 }
 
-void Cascade::StoreInputs(const Node& node, Inputs inputs) {
-  changes_.inputs.emplace_back(node.record.sequence, std::move(inputs));
+void Cascade::StoreInputs(Sequence number, Inputs inputs) {
+  changes_.inputs.emplace_back(number, std::move(inputs));
+}
+
+void Cascade::ConfigureQueue(const std::string& name, QueueSettings settings) {
+  graph_.ConfigureQueue(name, std::move(settings));
+  touched_queues_.insert(name);
 }
 
 void Cascade::SetStep(Node& node, Step step, Time stage_end) {
   graph_.SetStep(node, Shared<Step>(std::move(step)));
   node.record.fire_time = stage_end;
+  node.record.timer_is_relative &= node.record.step->stage == Stage::kDelayed;
   graph_.SetDue(node, DueTime(node));
   Touch({&node, &node.record});
 }
 
-void Cascade::Enqueue(Node& node, bool source_rejected) {
+void Cascade::Enqueue(Node& node, bool source_rejected, Time start) {
   Step step = *node.record.step;
   Invariant(step.place == 0, "a step has one task");
-  step.stage = Stage::kQueued;
+  if (start <= now()) start = kNever;
+  step.stage = start == kNever ? Stage::kQueued : Stage::kDelayed;
   step.source_rejected = source_rejected;
   step.place = ++header_.sequence;
+  SetStep(node, std::move(step), start);
+}
+
+void Cascade::EndSuspension(Node& node) {
+  Step step = *node.record.step;
+  changes_.dropped_inputs.push_back(std::exchange(step.awaited_list, 0));
+  step.awaited_count = 0;
+  step.stage = Stage::kQueued;
   SetStep(node, std::move(step));
 }
 
@@ -93,11 +124,50 @@ void Cascade::Connect(Link& link, Found source) {
 void Cascade::Conclude(Node& node, Cause cause, BodyPtr content, const Digest& digest) {
   Settlement settlement = Beginning(node, cause, nullptr);
   settlement.digest = digest;
-  if (content) {
-    const auto& [type, data] = std::get<Content>(*content);
-    settlement.value.size = kValueOverhead + type.size() + data.size();
-  }
+  settlement.value.size = SizeOfValue(content);
   Settle(node, std::move(settlement), std::move(content));
+}
+
+void Cascade::CancelTogether(std::vector<Cancellation> set, const BodyPtr& reason) {
+  std::ranges::sort(set, {}, [](const Cancellation& one) { return one.node->record.sequence; });
+  std::vector<std::pair<Node*, const Record*>> losers;
+  for (const auto& [node, origin] : set) {
+    const auto decider = settled_by_id_.find(*origin);
+    Settlement settlement = Beginning(*node, Cause::kCancelled,
+                                      decider == settled_by_id_.end() ? nullptr : decider->second);
+    settlement.origin = *origin;
+    BodyPtr body = *origin == node->record.id ? reason : nullptr;
+    settlement.value.size = SizeOfValue(body);
+    const std::vector<Node*> own = LosersOf(*node);
+    const Record& record = SettleOne(*node, std::move(settlement), std::move(body));
+    for (Node* loser : own) losers.emplace_back(loser, &record);
+  }
+  for (const auto& [loser, join] : losers) {
+    if (!loser->settled) Settle(*loser, Beginning(*loser, Cause::kCancelled, join), nullptr);
+  }
+}
+
+void Cascade::CancelLateChild(Node& node, const Record& parent) {
+  Settlement settlement = Beginning(node, Cause::kCancelled, &parent);
+  settlement.origin = parent.id;
+  Settle(node, std::move(settlement), nullptr);
+}
+
+void Cascade::CancelDescendants(const Record& settled) {
+  std::vector<Cancellation> set;
+  for (std::vector<const Record*> parents = {&settled}; !parents.empty();) {
+    const Record& parent = *parents.back();
+    parents.pop_back();
+    for (Node* child : graph_.ChildrenOf(parent)) {
+      if (child->record.kind == Kind::kFinally) continue;
+      set.push_back({child, &settled.id});
+      if (child->record.children() > 0) parents.push_back(&child->record);
+    }
+    if (const auto between = settled_parents_.extract(parent.sequence)) {
+      parents.insert(parents.end(), between.mapped().begin(), between.mapped().end());
+    }
+  }
+  CancelTogether(std::move(set));
 }
 
 void Cascade::Decide(Node& node, internal::Verdict verdict, const Record* input) {
@@ -130,7 +200,11 @@ void Cascade::Drain() {
   while (!reactions_.empty()) {
     const Reaction reaction = reactions_.front();
     reactions_.pop_front();
-    if (!reaction.link->owner->settled) React(reaction);
+    if (reaction.link == nullptr) {
+      CancelDescendants(*reaction.source);
+    } else if (!reaction.link->owner->settled) {
+      React(reaction);
+    }
   }
 }
 
@@ -163,14 +237,14 @@ void Cascade::Settle(Node& node, Settlement settlement, BodyPtr body) {
   // A stack, so that losers go in input order and each takes its own with it.
   std::vector<std::pair<Node*, const Record*>> losers;
   const auto settle = [&](Node& next, Settlement outcome, BodyPtr next_body) {
-    const std::size_t first = losers.size();
-    if (next.join && next.record.join->cancel_losers) {
-      for (const Link& link : std::views::reverse(next.join->links)) {
-        if (link.source != nullptr) losers.emplace_back(link.source, nullptr);
-      }
-    }
+    const std::vector<Node*> own = LosersOf(next);
     const Record& record = SettleOne(next, std::move(outcome), std::move(next_body));
-    for (std::size_t i = first; i < losers.size(); ++i) losers[i].second = &record;
+    for (Node* loser : std::views::reverse(own)) losers.emplace_back(loser, &record);
+    if (record.children() == 0) return;
+    reactions_.push_back({nullptr, &record});
+    if (record.has_parent() && record.kind != Kind::kFinally) {
+      settled_parents_[record.family->parent_sequence].push_back(&record);
+    }
   };
   settle(node, std::move(settlement), std::move(body));
   while (!losers.empty()) {
@@ -182,6 +256,7 @@ void Cascade::Settle(Node& node, Settlement settlement, BodyPtr body) {
 
 const Record& Cascade::SettleOne(Node& node, Settlement settlement, BodyPtr body) {
   Invariant(!node.settled, "a promise settles once");
+  if (node.awaiting) EndSuspension(node);
   node.settled = true;
   settlement.revision = ++header_.revision;
   settlement.time = now();
@@ -204,7 +279,12 @@ const Record& Cascade::SettleOne(Node& node, Settlement settlement, BodyPtr body
   settled_by_id_.emplace(record.id, &record);
   while (Link* link = node.dependents) {
     Detach(*link);
-    reactions_.push_back({link, &record});
+    // Queueing a task again settles nothing, so it need not wait for its turn among the reactions.
+    if (link->owner->awaiting) {
+      EndSuspension(*link->owner);
+    } else {
+      reactions_.push_back({link, &record});
+    }
   }
   return record;
 }
@@ -212,7 +292,7 @@ const Record& Cascade::SettleOne(Node& node, Settlement settlement, BodyPtr body
 std::optional<Changes> Cascade::Finish() && {
   Invariant(reactions_.empty(), "reactions drain before a commit");
   Invariant(header_.revision == stored_revision_ + settled_.size(), "revisions have no gaps");
-  if (touched_.empty() && settled_.empty() && changes_.amended.empty() &&
+  if (touched_.empty() && settled_.empty() && amended_.empty() && touched_queues_.empty() &&
       changes_.clock_step == Duration::zero()) {
     return std::nullopt;
   }
@@ -220,6 +300,10 @@ std::optional<Changes> Cascade::Finish() && {
   for (Node* node : touched_) {
     node->changed = false;
     if (!node->settled) changes_.pending.push_back(node->record);
+  }
+  for (const auto& [revision, record] : amended_) changes_.amended.push_back(*record);
+  for (const std::string& name : touched_queues_) {
+    changes_.queues.emplace_back(name, graph_.queues().Find(name).settings);
   }
   changes_.settled.assign(std::make_move_iterator(settled_.begin()),
                           std::make_move_iterator(settled_.end()));
@@ -230,6 +314,7 @@ std::optional<Changes> Cascade::Finish() && {
   if (!changes_.settled.empty()) header_.sweep_from = std::min(header_.sweep_from, now());
   if (!changes_.released.empty()) header_.sweep_from = Time();
   ++header_.commits;
+  if (!changes_.queues.empty()) header_.queues_written_by = header_.commits;
   header_.pending = graph_.size();
   changes_.header = header_;
   return std::move(changes_);

@@ -9,7 +9,8 @@
 //      └── the link decides its ◄───┘  (Drain)
 //          owner, or is counted
 //
-// Nothing here recurses, so chains and nests may be of any depth.
+// After those of its links, a promise that has children queues one more reaction, which cancels
+// its pending descendants. Nothing here recurses, so chains and nests may be of any depth.
 
 #include <deque>
 #include <memory>
@@ -17,6 +18,8 @@
 #include <string_view>
 #include <vector>
 
+#include "absl/container/btree_map.h"
+#include "absl/container/btree_set.h"
 #include "absl/container/flat_hash_map.h"
 #include "core/engine/changes.h"
 #include "core/engine/graph.h"
@@ -29,6 +32,13 @@ struct Found {
   Node* node = nullptr;
   Record* record = nullptr;
   explicit operator bool() const { return record != nullptr; }
+};
+
+// A member of a set that is cancelled together.
+struct Cancellation {
+  Node* node;
+  // The id of the promise that it is cancelled for. It must outlive the node's record.
+  const std::string* origin;
 };
 
 class Cascade {
@@ -45,11 +55,12 @@ class Cascade {
   void Touch(Found promise);
   // The header must then be stored, even if no promise changes.
   void NoteClockStep(Duration by) { changes_.clock_step = by; }
-  void StoreInputs(const Node& node, Inputs inputs);
+  void StoreInputs(Sequence number, Inputs inputs);
+  void ConfigureQueue(const std::string& name, QueueSettings settings);
   // Replaces a node's step, and the time at which its stage ends.
   void SetStep(Node& node, Step step, Time stage_end = kNever);
-  // Makes a step's task.
-  void Enqueue(Node& node, bool source_rejected);
+  // Makes a step's task, which is delayed if `start` is still to come.
+  void Enqueue(Node& node, bool source_rejected, Time start = kNever);
 
   // Links to a pending source, or queues the reaction to a settled one.
   void Connect(Link& link, Found source);
@@ -57,6 +68,13 @@ class Cascade {
   // Settles a promise with an outcome that begins at it: kNone fulfils. Like the
   // next, this only queues the reactions.
   void Conclude(Node& node, Cause cause, BodyPtr content = nullptr, const Digest& digest = {});
+  // Cancels all of a set, in the order made, and only then the losers of its joins. It must have
+  // every descendant that is to be cancelled. Those that are their own origin get `reason`.
+  void CancelTogether(std::vector<Cancellation> set, const BodyPtr& reason = nullptr);
+
+  // Cancels a promise that has just been given a settled parent.
+  void CancelLateChild(Node& node, const Record& parent);
+
   // Settles a step as its source did.
   void PassOn(Node& node, const Digest& digest = {});
   // Settles a join if the verdict says so. `input` is what was just counted.
@@ -70,12 +88,14 @@ class Cascade {
 
  private:
   struct Reaction {
-    Link* link;
+    Link* link;  // Null for the reaction that cancels the source's descendants.
     const Record* source;
     bool repeated = false;
   };
 
   void React(const Reaction& reaction);
+  void CancelDescendants(const Record& settled);
+  void EndSuspension(Node& node);
   void Follow(Node& node, const std::string& id, const Settlement& source,
               const Digest& digest = {});
   // Settles `node`, then the losers that it cancels, and theirs.
@@ -90,6 +110,11 @@ class Cascade {
   std::deque<Record> settled_;
   absl::flat_hash_map<std::string_view, Record*> settled_by_id_;
   std::vector<Node*> touched_;
+  absl::btree_map<Revision, const Record*> amended_;
+  absl::btree_set<std::string> touched_queues_;
+  // By their own parents' numbers, the settled promises whose descendants are still to be
+  // cancelled. An ancestor's reaction comes first, and finds those descendants through this.
+  absl::flat_hash_map<Sequence, std::vector<const Record*>> settled_parents_;
   std::deque<Reaction> reactions_;
   // Settled nodes outlive the reactions and lists that still point at them.
   std::vector<std::unique_ptr<Node>> removed_;

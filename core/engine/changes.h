@@ -3,13 +3,17 @@
 // What one commit does to a namespace. A store applies all of it or none.
 
 #include <cstdint>
+#include <limits>
 #include <utility>
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
+#include "core/engine/queue_settings.h"
 #include "core/engine/record.h"
 
 namespace promised::engine {
+
+inline constexpr Revision kAllIndexed = std::numeric_limits<Revision>::max();
 
 // A namespace's counters. One that was never written has the defaults.
 struct Header {
@@ -38,6 +42,20 @@ struct Header {
   // How far steps have moved durations each way, less what later steps have taken back.
   Duration moved_ahead{0};
   Duration moved_back{0};
+  // How many settled promises have been dropped, by retention or deletion.
+  std::uint64_t dropped = 0;
+  // The latest revision that has been deleted. Up to here, a gap in the history is no damage.
+  Revision deleted_through = 0;
+  // The latest commit that deleted the whole namespace, and the latest that wrote a queue's
+  // settings. Zero for none.
+  std::uint64_t cleared_by = 0;
+  std::uint64_t queues_written_by = 0;
+  // Format 1 had no index. A migration has indexed the history, and counted `dropped`, up to here.
+  Revision indexed_through = kAllIndexed;
+
+  // The namespace was never written, or has just been deleted. A deleted one keeps its header, so
+  // that revisions and lease tokens are never used twice.
+  [[nodiscard]] bool vacant() const { return cleared_by == commits; }
 
   // What the clock said before it stepped back. kNever if it has not, or has run past that since.
   [[nodiscard]] Time before_stepping_back() const {
@@ -52,15 +70,15 @@ struct Header {
 using ReferenceDeltas = absl::flat_hash_map<Revision, std::int64_t>;
 
 struct Changes {
-  // The header after this commit.
+  // The header after this commit. If it is vacant, the store removes all else of the namespace.
   Header header;
   // Made or changed, and still pending.
   std::vector<Record> pending;
   // Settled by this commit, in revision order. Each replaces any pending record.
   std::vector<Record> settled;
-  // Settled by an earlier commit, and now claimed.
+  // Settled by an earlier commit, and now claimed or given a child. They only gain terms.
   std::vector<Record> amended;
-  // The inputs of new promises, by sequence number.
+  // The inputs of new promises and of suspensions, by sequence number.
   std::vector<std::pair<Sequence, Inputs>> inputs;
   // New bodies that are not short, by holder.
   std::vector<std::pair<Revision, BodyPtr>> bodies;
@@ -72,7 +90,15 @@ struct Changes {
   std::vector<Revision> rechecked;
   // Settled promises to remove, with their inputs and bodies.
   std::vector<Record> dropped;
+  // The inputs of suspensions that have ended. A store applies this after `inputs`.
+  std::vector<Sequence> dropped_inputs;
+  // Each queue comes once. Empty settings remove those that are stored.
+  SettingsByQueue queues;
+  // Stored by format 1, and now to be indexed.
+  std::vector<Record> indexed;
 
+  // A caller asked for the drops, so their bytes must go soon at any cost. It is not stored.
+  bool is_deletion = false;
   // The step of the clock that this commit follows, if any. It is not stored.
   Duration clock_step{0};
 };

@@ -3,6 +3,7 @@
 // What can be asked of the engine, and its answers. Commands arrive validated:
 // the engine checks only what depends on the state of the namespace.
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -12,7 +13,9 @@
 #include <vector>
 
 #include "absl/status/status.h"
+#include "core/engine/queue_settings.h"
 #include "core/engine/record.h"
+#include "core/engine/selection.h"
 
 namespace promised::engine {
 
@@ -30,13 +33,17 @@ struct Create {
   Kind kind = Kind::kDeferred;
   When deadline = kNever;
   Tags tags;
-  When fire_time = kNever;  // For a timer.
+  When fire_time = kNever;  // For a timer, or a submit that is delayed.
   Duration heartbeat{0};    // For a deferred or a step.
   Shared<Step> step;
   Inputs inputs;  // For a submit, or with the next two for a join.
   std::uint32_t count = 0;
   bool cancel_losers = false;
   bool create_missing = false;
+  std::string parent;
+  // Unless this is zero, `parent` is a step, and the command counts only under this lease of it.
+  Sequence token = 0;
+  QueueScope queues;
 };
 
 // Resolves with a value, rejects or cancels.
@@ -48,6 +55,10 @@ struct Settle {
   bool create_missing = false;
   // Unless this is zero, any other promise that has the id counts as unknown.
   Sequence sequence = 0;
+  // These are as in Create. The parent is for an implicit deferred that is pending and has none.
+  std::string parent;
+  Sequence token = 0;
+  QueueScope queues;
 };
 
 // Resolves a deferred with another promise.
@@ -56,10 +67,15 @@ struct Adopt {
   Digest digest{};
   std::string target;
   bool create_missing = false;
+  // These are as in Settle.
+  std::string parent;
+  Sequence token = 0;
+  QueueScope queues;
 };
 
 struct Get {
   std::string id;
+  bool with_input = false;
 };
 
 // Takes tasks from a queue. If tasks are still leased under `key`, it returns those again.
@@ -69,6 +85,7 @@ struct Lease {
   std::size_t max_tasks = 0;
   // The most that the ids and inputs of the tasks after the first may add up to.
   std::uint64_t max_bytes = kMaxSize;
+  std::string worker;
 };
 
 struct Heartbeat {
@@ -88,28 +105,97 @@ struct Complete {
   struct Outcome {
     Cause cause;  // kNone or kRejected.
     BodyPtr content;
+    std::string failure;  // For a rejection: its reason, as a short text.
+  };
+  struct Postpone {
+    Duration delay;
+  };
+  struct Suspend {
+    Inputs ids;
   };
 
   std::string id;
   Digest digest{};
   Sequence token = 0;
   // A string is the id to adopt.
-  std::variant<Outcome, std::string, Retry> answer;
+  std::variant<Outcome, std::string, Retry, Postpone, Suspend> answer;
   bool create_missing = false;
   QueueScope queues;
 };
 
-using Command = std::variant<Get, Create, Settle, Adopt, Lease, Heartbeat, Complete>;
+// Gives a held step fresh attempts, or ends a back-off.
+struct Retry {
+  std::string id;
+  Digest digest{};
+};
+
+// What is unset stays as it is.
+struct ConfigureQueue {
+  std::string queue;
+  std::optional<bool> paused;
+  std::optional<std::uint32_t> concurrency;
+  std::optional<Rate> rate;
+};
+
+// What a command on many promises acts on: the ids if there are any, and otherwise the selection.
+struct Selector {
+  std::vector<std::string> ids;
+  Selection selection;
+  // The ids that the caller may learn of, or delete. The ids and the selection lie within it.
+  Prefixes scope = {""};
+};
+
+struct CancelMany {
+  Selector selector;
+  BodyPtr reason;
+  bool dry_run = false;
+};
+
+struct RetryMany {
+  Selector selector;
+  bool dry_run = false;
+};
+
+// These two act on what the store keeps, so the engine never runs them: see IsDeletion.
+struct Delete {
+  Selector selector;
+  bool dry_run = false;
+};
+
+struct DeleteNamespace {
+  std::string name;
+  bool dry_run = false;
+};
+
+using Command = std::variant<Get, Create, Settle, Adopt, Lease, Heartbeat, Complete, Retry,
+                             ConfigureQueue, CancelMany, RetryMany, Delete, DeleteNamespace>;
+
+inline bool IsDeletion(const Command& command) {
+  return std::holds_alternative<Delete>(command) ||
+         std::holds_alternative<DeleteNamespace>(command);
+}
 
 // Calls `visit` with each id that a command names, since the engine must know whether those have
 // settled before it runs the command. A command with no overload here does not compile.
 void ForEachId(const Get& get, auto visit) { visit(get.id); }
-void ForEachId(const Settle& settle, auto visit) { visit(settle.id); }
+void ForEachId(const Retry& retry, auto visit) { visit(retry.id); }
 void ForEachId(const Heartbeat& heartbeat, auto visit) { visit(heartbeat.id); }
 void ForEachId(const Lease& /*lease*/, auto /*visit*/) {}
+void ForEachId(const ConfigureQueue& /*configure*/, auto /*visit*/) {}
+// These pass over an id that is not pending.
+void ForEachId(const CancelMany& /*cancel*/, auto /*visit*/) {}
+void ForEachId(const RetryMany& /*retry*/, auto /*visit*/) {}
+void ForEachId(const Delete& /*deletion*/, auto /*visit*/) {}
+void ForEachId(const DeleteNamespace& /*deletion*/, auto /*visit*/) {}
+
+void ForEachId(const Settle& settle, auto visit) {
+  visit(settle.id);
+  if (!settle.parent.empty()) visit(settle.parent);
+}
 
 void ForEachId(const Create& create, auto visit) {
   visit(create.id);
+  if (!create.parent.empty()) visit(create.parent);
   if (create.step && create.kind != Kind::kSubmit) visit(create.step->source);
   if (create.step || !create.inputs) return;
   for (const std::string& input : *create.inputs) visit(input);
@@ -118,21 +204,64 @@ void ForEachId(const Create& create, auto visit) {
 void ForEachId(const Adopt& adopt, auto visit) {
   visit(adopt.id);
   visit(adopt.target);
+  if (!adopt.parent.empty()) visit(adopt.parent);
 }
 
 void ForEachId(const Complete& complete, auto visit) {
   visit(complete.id);
   if (const auto* target = std::get_if<std::string>(&complete.answer)) visit(*target);
+  if (const auto* suspend = std::get_if<Complete::Suspend>(&complete.answer)) {
+    for (const std::string& id : *suspend->ids) visit(id);
+  }
 }
 
 struct Task {
   Record record;
   // The source's; null for a submit.
   Shared<Settlement> input;
+  // Until the attempt times out; zero if it never does.
+  Duration time_left{0};
 };
 
-// The numbers are those of the API.
+// An upper bound on what a task adds to a response, but for its input's value.
+std::uint64_t BytesBesideInput(const Task& task);
+
+// The numbers of these two are those of the API.
 enum class WriteResult : std::uint8_t { kNone, kApplied, kDuplicate, kConflict };
+
+enum class SkipReason : std::uint8_t { kPending = 1, kNeeded, kChildOfPendingStep, kFinally };
+
+// What a command on many promises did.
+struct Affected {
+  static constexpr std::size_t kMostNamed = 10;
+
+  void Skip(const std::string& id, SkipReason reason) {
+    ++skipped_count;
+    if (skipped.size() < kMostNamed) skipped.emplace_back(id, reason);
+  }
+
+  std::uint64_t count = 0;
+  std::uint64_t skipped_count = 0;
+  std::vector<std::pair<std::string, SkipReason>> skipped;
+};
+
+// How many of a queue's tasks are in each stage.
+struct TaskCounts {
+  static constexpr std::array kStages = {Stage::kQueued, Stage::kLeased,  Stage::kBackingOff,
+                                         Stage::kHeld,   Stage::kDelayed, Stage::kSuspended};
+
+  std::size_t& operator[](Stage stage) { return by_stage[static_cast<std::size_t>(stage)]; }
+  std::size_t operator[](Stage stage) const { return by_stage[static_cast<std::size_t>(stage)]; }
+  [[nodiscard]] bool empty() const { return by_stage == decltype(by_stage)(); }
+
+  std::array<std::size_t, static_cast<std::size_t>(Stage::kSuspended) + 1> by_stage{};
+};
+
+struct QueueState {
+  std::string name;
+  TaskCounts tasks;
+  QueueSettings settings;
+};
 
 struct Answer {
   absl::Status status;
@@ -143,6 +272,11 @@ struct Answer {
   std::optional<std::uint32_t> settled_inputs;
   // For a lease, which has no record.
   std::vector<Task> tasks;
+  // These two take the place of the record.
+  Shared<Affected> affected;
+  Shared<QueueState> queue;
+  // The caller wants the value that a submit was given.
+  bool with_input = false;
 };
 
 // The failure of a command that names an id which `name`, a namespace, lacks.

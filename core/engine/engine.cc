@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "absl/container/flat_hash_set.h"
+#include "core/checks/invariant.h"
 #include "core/engine/interpreter.h"
 #include "core/engine/join_progress.h"
 
@@ -38,6 +39,25 @@ Effects Engine::Run(Commands commands, std::vector<Record> settled, Time now,
   }
   effects.changes = std::move(cascade).Finish();
   return effects;
+}
+
+const Record* Engine::FindPending(std::string_view id) const {
+  const Node* node = graph_.Find(id);
+  return node == nullptr ? nullptr : &node->record;
+}
+
+Record Engine::DropChildren(std::string_view parent, std::uint32_t count) {
+  Record& record = graph_.Find(parent)->record;
+  Invariant(record.children() >= count, "a pending parent has counted each of its children");
+  Family family = *record.family;
+  family.children -= count;
+  record.family = Shared(std::move(family));
+  return record;
+}
+
+Time Engine::OldestPending() const {
+  const Time oldest = graph_.index().Oldest();
+  return oldest == kNever ? kNever : std::chrono::floor<std::chrono::seconds>(oldest);
 }
 
 Time Engine::NextDue() const {

@@ -66,9 +66,10 @@ class Engine {
   //   1. Give Forget() each promise that has settled since, in revision order.
   //   2. Give Restore() each pending record that is new or has changed.
   //   3. For each of TakeUnlinked() in order, give Relink() the inputs if it is a
-  //      join, and the records of the inputs or the source that have settled.
+  //      join or is suspended, and the records of the inputs or the source that have settled.
   //      It fails with DATA_LOSS if the records contradict each other.
-  //   4. Call set_header().
+  //   4. Give RestoreQueues() the settings of every queue, if any have been written since.
+  //   5. Call set_header().
   void Forget(const Record& settled);
   void Restore(Record record);
   [[nodiscard]] std::vector<const Record*> TakeUnlinked();
@@ -76,12 +77,21 @@ class Engine {
   absl::Status Relink(const Record& record, std::span<const std::string> inputs,
                       const SettledById& settled);
 
+  void RestoreQueues(SettingsByQueue settings);
+
+  // Null unless the promise is pending.
+  [[nodiscard]] const Record* FindPending(std::string_view id) const;
+  [[nodiscard]] const PendingIndex& index() const { return graph_.index(); }
+
+  // Notes that some children of a pending promise are being deleted. The result must be stored.
+  [[nodiscard]] Record DropChildren(std::string_view parent, std::uint32_t count);
+
   [[nodiscard]] bool IsPending(std::string_view id) const { return graph_.Find(id) != nullptr; }
 
   // The ids that `commands` name and that are not pending, once each.
   [[nodiscard]] std::vector<std::string_view> Unknown(Commands commands) const;
 
-  // Fires the times that have come by `now`, then runs the commands in order.
+  // Fires the times that have come by `now`, then runs the commands in order. None is a deletion.
   // `settled` are the records that the store has for Unknown(commands).
   [[nodiscard]] Effects Run(Commands commands, std::vector<Record> settled, Time now,
                             const Bounds& bounds = {});
@@ -98,8 +108,8 @@ class Engine {
       }) const;
 
   // When the oldest pending promise was made, to the second; kNever if there is none.
-  [[nodiscard]] Time OldestPending() const { return graph_.Oldest(); }
-  // The inputs of all pending joins.
+  [[nodiscard]] Time OldestPending() const;
+  // The inputs of all pending joins, and the ids that suspended steps wait for.
   [[nodiscard]] std::size_t links() const { return graph_.links(); }
   [[nodiscard]] const Queues& queues() const { return graph_.queues(); }
 

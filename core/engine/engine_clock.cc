@@ -15,13 +15,19 @@ Time Moved(Time time, Duration by) {
 }  // namespace
 
 void Engine::FollowClock(const ClockStep& step, Time now, Cascade& cascade) {
+  // There is nothing to move, and a step in the header would later be swept, which is a commit.
+  if (header_.vacant()) {
+    header_.clock = now;
+    return;
+  }
   // A promise that was made in what is now the future was made on the old clock.
   const Time on_old_clock = std::min(now, step.steady_since);
   // An older one gives back only what forward steps have added to it.
   const Duration cautious = std::max(step.by, -header_.moved_ahead);
   for (Node* node : graph_.Agenda()) {
     Record& record = node->record;
-    const bool is_timer = record.kind == Kind::kTimer;
+    const bool is_timer =
+        record.kind == Kind::kTimer || (record.step && record.step->stage == Stage::kDelayed);
     const bool is_renewed = !is_timer && record.fire_time != kNever;
     const bool is_relative = record.deadline_is_relative || record.timer_is_relative;
     if (!is_renewed && !is_relative) continue;
@@ -32,8 +38,20 @@ void Engine::FollowClock(const ClockStep& step, Time now, Cascade& cascade) {
     if (record.timer_is_relative) record.fire_time = Moved(record.fire_time, by);
     // A lease, a heartbeat or a back-off began recently, whenever its promise was made.
     if (is_renewed) record.fire_time = Moved(record.fire_time, step.by);
+    if (is_renewed && record.step && record.step->attempt_deadline != kNever) {
+      Step moved = *record.step;
+      moved.attempt_deadline = Moved(moved.attempt_deadline, step.by);
+      graph_.SetStep(*node, Shared(std::move(moved)));
+    }
     graph_.SetDue(*node, DueTime(*node));
     cascade.Touch({node, &record});
+  }
+  for (auto& [name, settings] : graph_.queues().Settings()) {
+    if (settings.bursts.empty()) continue;
+    for (QueueSettings::Burst& burst : settings.bursts) {
+      burst = {burst.first + step.by, burst.latest + step.by, burst.count};
+    }
+    cascade.ConfigureQueue(name, std::move(settings));
   }
   constexpr Duration kNone{0};
   if (header_.swept >= header_.stepped_after) header_.gained = kNone;
@@ -43,7 +61,7 @@ void Engine::FollowClock(const ClockStep& step, Time now, Cascade& cascade) {
   header_.moved_ahead = std::max(header_.moved_ahead + step.by, kNone);
   header_.moved_back = std::max(header_.moved_back - step.by, kNone);
   if (header_.sweep_from != kNever) header_.sweep_from = std::min(header_.sweep_from, now);
-  if (header_.commits > 0) cascade.NoteClockStep(step.by);
+  cascade.NoteClockStep(step.by);
 }
 
 }  // namespace promised::engine

@@ -19,6 +19,10 @@ bool LacksSource(const Node& node) {
   return node.record.step && node.record.kind != Kind::kSubmit && !node.sourcing;
 }
 
+bool LacksAwaited(const Node& node) {
+  return node.record.step && node.record.step->awaited_list != 0 && !node.awaiting;
+}
+
 }  // namespace
 
 void Engine::Forget(const Record& settled) {
@@ -31,7 +35,7 @@ void Engine::Forget(const Record& settled) {
     Node& owner = *link->owner;
     if (owner.join) {
       static_cast<void>(CountInput(*link, *settled.settlement));
-    } else if (!owner.following) {
+    } else if (!owner.following && !owner.awaiting) {
       TakeSource(owner, settled.settlement);
     }
   }
@@ -42,15 +46,21 @@ void Engine::Restore(Record record) {
   if (node == nullptr) {
     node = &graph_.Add(std::move(record));
   } else {
-    graph_.SetStep(*node, record.step);
+    if (record.step) graph_.SetStep(*node, record.step);
+    if (node->record.implicit) graph_.SetLabels(*node, record.tags, record.family);
     graph_.SetCreateTime(*node, record.create_time);
     node->record = std::move(record);
   }
   graph_.SetDue(*node, DueTime(*node));
   if ((node->record.join && !node->join) || (node->record.adoption && !node->following) ||
-      LacksSource(*node)) {
+      LacksSource(*node) || LacksAwaited(*node)) {
     unlinked_.push_back(&node->record);
   }
+}
+
+void Engine::RestoreQueues(SettingsByQueue settings) {
+  for (const auto& [name, old] : graph_.queues().Settings()) graph_.ConfigureQueue(name, {});
+  for (auto& [name, own] : settings) graph_.ConfigureQueue(name, std::move(own));
 }
 
 std::vector<const Record*> Engine::TakeUnlinked() {
@@ -75,6 +85,14 @@ absl::Status Engine::Relink(const Record& record, std::span<const std::string> i
       if (found == settled.end()) return Damaged(record, "has a source that is missing");
       TakeSource(node, found->second->settlement);
     }
+  }
+  if (LacksAwaited(node)) {
+    std::vector<Node*> awaited;
+    for (const std::string& id : inputs) awaited.push_back(graph_.Find(id));
+    if (awaited.size() != record.step->awaited_count || std::ranges::count(awaited, nullptr) > 0) {
+      return Damaged(record, "is suspended on one that is not pending");
+    }
+    StartAwaiting(node, awaited);
   }
   if (record.adoption) {
     Node* target = graph_.Find(record.adoption->target);

@@ -5,11 +5,8 @@
 namespace promised::engine {
 namespace {
 
-Time SecondOf(const Node& node) {
-  return std::chrono::floor<std::chrono::seconds>(node.record.create_time);
-}
-
 std::size_t LinksOf(const Node& node) {
+  if (node.record.step) return node.record.step->awaited_count;
   return node.record.join ? node.record.join->input_count : 0;
 }
 
@@ -48,6 +45,11 @@ Link& StartSourcing(Node& node) {
   return node.sourcing->link;
 }
 
+void StartAwaiting(Node& node, const std::vector<Node*>& awaited) {
+  node.awaiting = std::make_unique<std::vector<Link>>(awaited.size(), Link{.owner = &node});
+  for (std::size_t i = 0; i < awaited.size(); ++i) Attach((*node.awaiting)[i], *awaited[i]);
+}
+
 void TakeSource(Node& node, Shared<Settlement> outcome) {
   Invariant(!node.sourcing->outcome, "a step's source settles once");
   node.sourcing->link.counted = outcome->revision;
@@ -72,7 +74,7 @@ Node& Graph::Add(Record record) {
   const auto [at, added] = nodes_.insert(std::move(node));
   Invariant(added, "a pending id is unique");
   queues_.Add(**at);
-  ++made_in_[SecondOf(**at)];
+  index_.Add(**at);
   links_ += LinksOf(**at);
   return **at;
 }
@@ -81,16 +83,46 @@ std::unique_ptr<Node> Graph::Remove(Node& node) {
   Invariant(Find(node.record.id) == &node, "only a pending promise is removed");
   SetDue(node, kNever);
   queues_.Remove(node);
-  ForgetCreateTime(node);
+  index_.Remove(node);
   links_ -= LinksOf(node);
   node.ForEachLink(Detach);
   return std::move(nodes_.extract(std::string_view(node.record.id)).value());
 }
 
 void Graph::SetStep(Node& node, Shared<Step> step) {
+  if (node.awaiting && step->awaited_list != node.record.step->awaited_list) {
+    for (Link& link : *node.awaiting) Detach(link);
+    node.awaiting.reset();
+  }
   queues_.Remove(node);
+  links_ -= LinksOf(node);
+  index_.ChangeStep(node, *node.record.step, *step);
   node.record.step = std::move(step);
+  links_ += LinksOf(node);
   queues_.Add(node);
+}
+
+void Graph::SetLabels(Node& node, Tags tags, Shared<Family> family) {
+  index_.Remove(node);
+  node.record.tags = std::move(tags);
+  node.record.family = std::move(family);
+  index_.Add(node);
+}
+
+void Graph::SetCreateTime(Node& node, Time time) {
+  if (time == node.record.create_time) return;
+  index_.Remove(node);
+  node.record.create_time = time;
+  index_.Add(node);
+}
+
+std::vector<Node*> Graph::ChildrenOf(const Record& parent) const {
+  std::vector<Node*> children;
+  if (parent.children() == 0) return children;
+  for (const auto& [age, node] : index_.With(ParentTerm(parent.id))) {
+    if (node->record.IsChildOf(parent)) children.push_back(node);
+  }
+  return children;
 }
 
 void Graph::SetDue(Node& node, Time due) {
@@ -109,16 +141,6 @@ std::vector<Node*> Graph::Agenda() const {
   nodes.reserve(agenda_.size());
   for (const auto& [due, node] : agenda_) nodes.push_back(node);
   return nodes;
-}
-
-void Graph::SetCreateTime(Node& node, Time time) {
-  ForgetCreateTime(node);
-  node.record.create_time = time;
-  ++made_in_[SecondOf(node)];
-}
-
-void Graph::ForgetCreateTime(const Node& node) {
-  if (const auto made = made_in_.find(SecondOf(node)); --made->second == 0) made_in_.erase(made);
 }
 
 }  // namespace promised::engine

@@ -13,9 +13,9 @@
 #include <utility>
 #include <vector>
 
-#include "absl/container/btree_map.h"
 #include "absl/container/btree_set.h"
 #include "absl/container/flat_hash_set.h"
+#include "core/engine/pending_index.h"
 #include "core/engine/queues.h"
 #include "core/engine/record.h"
 #include "promised/internal/join_rule.h"
@@ -66,6 +66,8 @@ struct Node {
   std::unique_ptr<JoinProgress> join;
   std::unique_ptr<Sourcing> sourcing;
   std::unique_ptr<Following> following;
+  // The links of a suspended step, which are its only attached ones. Never resized.
+  std::unique_ptr<std::vector<Link>> awaiting;
   Time due = kNever;
   bool changed = false;
   bool settled = false;
@@ -75,6 +77,9 @@ struct Node {
   void ForEachLink(Visit visit) const {
     if (sourcing) visit(sourcing->link);
     if (following) visit(following->link);
+    if (awaiting) {
+      for (Link& link : *awaiting) visit(link);
+    }
     if (!join) return;
     for (Link& link : join->links) visit(link);
   }
@@ -95,6 +100,9 @@ Link& StartFollowing(Node& node, Node* target);
 
 // Gives a step's node its link, unattached.
 Link& StartSourcing(Node& node);
+// Links a suspended step to the pending promises that it waits for.
+void StartAwaiting(Node& node, const std::vector<Node*>& awaited);
+
 // Notes that the source of a step has settled.
 void TakeSource(Node& node, Shared<Settlement> outcome);
 
@@ -105,7 +113,7 @@ class Graph {
  public:
   [[nodiscard]] Node* Find(std::string_view id) const;
   [[nodiscard]] std::size_t size() const { return nodes_.size(); }
-  // The inputs of all pending joins.
+  // The inputs of all pending joins, and the ids that suspended steps wait for.
   [[nodiscard]] std::size_t links() const { return links_; }
 
   // The id must be new. The node starts with no links and no due time.
@@ -113,8 +121,19 @@ class Graph {
   // Takes a node out, detached from its sources but not from its dependents.
   [[nodiscard]] std::unique_ptr<Node> Remove(Node& node);
 
-  // The only way to change a node's step, since its queue must follow.
+  // These are the only ways to change a node's step, tags, parent or age, since the indexes must
+  // follow. A step that leaves a suspension loses its links.
   void SetStep(Node& node, Shared<Step> step);
+  void SetLabels(Node& node, Tags tags, Shared<Family> family);
+  void SetCreateTime(Node& node, Time time);
+
+  [[nodiscard]] const PendingIndex& index() const { return index_; }
+  // The pending children of a promise, oldest first.
+  [[nodiscard]] std::vector<Node*> ChildrenOf(const Record& parent) const;
+
+  void ConfigureQueue(const std::string& name, QueueSettings settings) {
+    queues_.Configure(name, std::move(settings));
+  }
   [[nodiscard]] const Queues& queues() const { return queues_; }
 
   void SetDue(Node& node, Time due);
@@ -122,10 +141,6 @@ class Graph {
   [[nodiscard]] Node* NextDue() const;
   // Every node that has a time, soonest first.
   [[nodiscard]] std::vector<Node*> Agenda() const;
-  void SetCreateTime(Node& node, Time time);
-
-  // The second in which the oldest node was made; kNever if there is none.
-  [[nodiscard]] Time Oldest() const { return made_in_.empty() ? kNever : made_in_.begin()->first; }
 
  private:
   struct ById {
@@ -143,13 +158,10 @@ class Graph {
     }
   };
 
-  void ForgetCreateTime(const Node& node);
-
   absl::flat_hash_set<std::unique_ptr<Node>, ById, ById> nodes_;
   std::size_t links_ = 0;
   absl::btree_set<Due, Sooner> agenda_;
-  // Counts by the second, which cost far less than an order of the nodes would.
-  absl::btree_map<Time, std::size_t> made_in_;
+  PendingIndex index_;
   Queues queues_;
 };
 

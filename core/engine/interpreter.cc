@@ -8,6 +8,7 @@
 #include "absl/container/flat_hash_set.h"
 #include "absl/strings/str_cat.h"
 #include "core/checks/invariant.h"
+#include "core/checks/status_macros.h"
 #include "core/engine/join_progress.h"
 
 namespace promised::engine {
@@ -19,6 +20,11 @@ absl::Status TooManyNamespaces() {
   return absl::ResourceExhaustedError(
       "the store is at its limit of namespaces (--max-namespaces); use one that exists, or raise "
       "the limit");
+}
+
+// A lease allows writes to its step's children only.
+bool IsBeyondFence(const std::string& step_id, Sequence token, const Record& record) {
+  return token != 0 && (!record.family || record.family->parent != step_id);
 }
 
 absl::Status NotDeferred(const Record& record) {
@@ -33,21 +39,34 @@ absl::Status NotDeferred(const Record& record) {
 Answer Interpreter::Run(const Command& command) {
   return std::visit(
       [&]<typename Any>(const Any& any) -> Answer {
-        if constexpr (std::is_same_v<Any, Lease>) {
-          return {.tasks = Grant(any)};
-        } else {
-          if (!bounds_.may_exist && !std::is_same_v<Any, Get>)
-            return {.status = TooManyNamespaces()};
+        constexpr bool kMayCreate = requires { any.digest; } || std::is_same_v<Any, Heartbeat> ||
+                                    std::is_same_v<Any, ConfigureQueue>;
+        if (kMayCreate && !bounds_.may_exist) return {.status = TooManyNamespaces()};
+        if constexpr (requires { any.id; }) {
+          if constexpr (requires { any.parent; }) {
+            if (auto refusal = CheckFence(any.parent, any.token, any.queues)) return *refusal;
+          }
           const Result result = Apply(any);
           if (!result.ok()) return {.status = result.status()};
           cascade_.Drain();
-          const Found promise = cascade_.Find(any.id);
-          Answer answer{.result = *result, .record = *promise.record};
-          if (promise.node != nullptr) answer.settled_inputs = SettledInputs(*promise.node);
+          Answer answer = AnswerAbout(any.id, *result);
+          if constexpr (std::is_same_v<Any, Get>) answer.with_input = any.with_input;
           return answer;
+        } else if constexpr (std::is_same_v<Any, Delete> || std::is_same_v<Any, DeleteNamespace>) {
+          Invariant(false, "the engine is given no deletion");
+          return {};
+        } else {
+          return Serve(any);
         }
       },
       command);
+}
+
+Answer Interpreter::AnswerAbout(const std::string& id, WriteResult result) const {
+  const Found promise = cascade_.Find(id);
+  Answer answer{.result = result, .record = *promise.record};
+  if (promise.node != nullptr) answer.settled_inputs = SettledInputs(*promise.node);
+  return answer;
 }
 
 void Interpreter::Expire(Node& node) {
@@ -81,10 +100,7 @@ Interpreter::Result Interpreter::Apply(const Get& get) {
 
 Interpreter::Result Interpreter::Apply(const Create& create) {
   if (const Found promise = cascade_.Find(create.id)) {
-    if (promise.record->implicit && create.kind == Kind::kDeferred) {
-      Claim(promise, create);
-      return WriteResult::kApplied;
-    }
+    if (promise.record->implicit && create.kind == Kind::kDeferred) return Claim(promise, create);
     return promise.record->digest == create.digest ? WriteResult::kDuplicate
                                                    : WriteResult::kConflict;
   }
@@ -94,7 +110,8 @@ Interpreter::Result Interpreter::Apply(const Create& create) {
   } else if (create.inputs) {
     inputs = *create.inputs;
   }
-  if (absl::Status status = Admit(inputs, create.create_missing, 1); !status.ok()) return status;
+  PROMISED_RETURN_IF_ERROR(Admit(inputs, create.create_missing, 1, create.parent));
+  PROMISED_RETURN_IF_ERROR(AdmitChild(create.parent, nullptr));
 
   Shared<Join> join;
   if (create.inputs && !create.step) {
@@ -104,6 +121,7 @@ Interpreter::Result Interpreter::Apply(const Create& create) {
                        .cancel_losers = create.cancel_losers,
                        .made_after = header_.revision});
   }
+  Shared<Family> family = create.parent.empty() ? nullptr : Enrol(create.parent, 0);
   if (create.create_missing) {
     for (const std::string& input : inputs) FindOrMake(input);
   }
@@ -119,8 +137,9 @@ Interpreter::Result Interpreter::Apply(const Create& create) {
       .tags = create.tags,
       .join = std::move(join),
       .step = create.step,
+      .family = std::move(family),
   });
-  if (create.inputs) cascade_.StoreInputs(node, create.inputs);
+  if (create.inputs) cascade_.StoreInputs(node.record.sequence, create.inputs);
   if (create.step) {
     StartStep(node, create);
   } else if (create.inputs) {
@@ -128,19 +147,46 @@ Interpreter::Result Interpreter::Apply(const Create& create) {
   } else if (create.heartbeat != Duration::zero()) {
     Renew(node);
   }
-  // Before any reaction runs: a deadline in the past beats settled inputs.
-  Schedule(node);
+  // Before any reaction runs: a settled parent, and then a deadline in the past, beat settled
+  // inputs.
+  CancelIfParentSettled(node);
+  if (!node.settled) Schedule(node);
   if (node.join && !node.settled) cascade_.Decide(node, node.join->rule.Start(), nullptr);
   return WriteResult::kApplied;
 }
 
+template <typename Settling>
+absl::StatusOr<Found> Interpreter::FindTarget(const Settling& command,
+                                              std::span<const std::string> named) {
+  Found target = cascade_.Find(command.id);
+  const bool takes_parent = command.create_missing && !command.parent.empty() &&
+                            (!target || (target.node != nullptr && target.record->implicit &&
+                                         !target.record->has_parent()));
+  if (!takes_parent) {
+    if (!target && !command.create_missing) return UnknownId(name_, command.id);
+    if (named.size() > 1) PROMISED_RETURN_IF_ERROR(Admit(named, command.create_missing, 0));
+    return target ? target : FindOrMake(command.id);
+  }
+  // A promise that settles at once takes no room.
+  PROMISED_RETURN_IF_ERROR(
+      Admit(named.size() > 1 ? named : named.first(0), true, 0, command.parent));
+  PROMISED_RETURN_IF_ERROR(AdmitChild(command.parent, target.record));
+  Shared<Family> family = Enrol(command.parent, target ? target.record->children() : 0);
+  target = FindOrMake(command.id);
+  graph_.SetLabels(*target.node, nullptr, std::move(family));
+  cascade_.Touch(target);
+  CancelIfParentSettled(*target.node);
+  return cascade_.Find(command.id);
+}
+
 Interpreter::Result Interpreter::Apply(const Settle& settle) {
-  if (!settle.create_missing && !cascade_.Find(settle.id)) return UnknownId(name_, settle.id);
-  const auto [node, record] = FindOrMake(settle.id);
+  PROMISED_ASSIGN_OR_RETURN(const Found target, FindTarget(settle, {&settle.id, 1}));
+  const auto [node, record] = target;
   if (settle.sequence != 0 && settle.sequence != record->sequence)
     return UnknownId(name_, settle.id);
   const bool cancel = settle.cause == Cause::kCancelled;
   if (!cancel && record->kind != Kind::kDeferred) return NotDeferred(*record);
+  if (IsBeyondFence(settle.parent, settle.token, *record)) return WriteResult::kConflict;
   if (node == nullptr || (!cancel && record->adoption)) return Repeat(*record, settle.digest);
   cascade_.Conclude(*node, settle.cause, settle.content, settle.digest);
   return WriteResult::kApplied;
@@ -152,9 +198,11 @@ Interpreter::Result Interpreter::Apply(const Adopt& adopt) {
     if (node == nullptr || record->adoption) return Repeat(*record, adopt.digest);
   }
   const std::array named = {adopt.id, adopt.target};
-  if (absl::Status status = Admit(named, adopt.create_missing, 0); !status.ok()) return status;
-
-  LockIn(*FindOrMake(adopt.id).node, adopt.target, adopt.digest);
+  PROMISED_ASSIGN_OR_RETURN(const Found target, FindTarget(adopt, named));
+  if (target.node == nullptr || IsBeyondFence(adopt.parent, adopt.token, *target.record)) {
+    return WriteResult::kConflict;
+  }
+  LockIn(*target.node, adopt.target, adopt.digest);
   return WriteResult::kApplied;
 }
 
@@ -173,21 +221,37 @@ void Interpreter::LockIn(Node& node, const std::string& target_id, const Digest&
   }
 }
 
-void Interpreter::Claim(Found promise, const Create& create) {
+Interpreter::Result Interpreter::Claim(Found promise, const Create& create) {
   Record& record = *promise.record;
+  Shared<Family> family = record.family;
+  const bool gains_parent = !create.parent.empty() && !record.has_parent();
+  if (gains_parent) {
+    PROMISED_RETURN_IF_ERROR(Admit({}, create.create_missing, 0, create.parent));
+    PROMISED_RETURN_IF_ERROR(AdmitChild(create.parent, &record));
+    family = Enrol(create.parent, record.children());
+  } else if (!create.parent.empty() && create.parent != family->parent) {
+    return WriteResult::kConflict;
+  }
   record.implicit = false;
-  record.claimed_late = promise.node == nullptr;
   record.digest = create.digest;
-  record.tags = create.tags;
   cascade_.Touch(promise);
-  if (promise.node == nullptr) return;
+  if (promise.node == nullptr) {
+    record.claimed_late = true;
+    record.parent_came_late = gains_parent;
+    record.tags = create.tags;
+    record.family = std::move(family);
+    return WriteResult::kApplied;
+  }
+  graph_.SetLabels(*promise.node, create.tags, std::move(family));
   record.deadline = At(create.deadline);
   record.deadline_is_relative = IsRelative(create.deadline);
   if (create.heartbeat != Duration::zero() && !record.adoption) {
     record.heartbeat = create.heartbeat;
     Renew(*promise.node);
   }
-  Schedule(*promise.node);
+  CancelIfParentSettled(*promise.node);
+  if (!promise.node->settled) Schedule(*promise.node);
+  return WriteResult::kApplied;
 }
 
 void Interpreter::LinkInputs(Node& node, const Create& create) {
@@ -199,7 +263,7 @@ void Interpreter::LinkInputs(Node& node, const Create& create) {
 }
 
 void Interpreter::StartStep(Node& node, const Create& create) {
-  if (create.kind == Kind::kSubmit) return cascade_.Enqueue(node, false);
+  if (create.kind == Kind::kSubmit) return cascade_.Enqueue(node, false, node.record.fire_time);
   cascade_.Connect(StartSourcing(node), cascade_.Find(create.step->source));
 }
 
@@ -209,8 +273,12 @@ void Interpreter::Schedule(Node& node) {
 }
 
 absl::Status Interpreter::Admit(std::span<const std::string> ids, bool create_missing,
-                                std::size_t more) const {
+                                std::size_t more, const std::string& parent) const {
   absl::flat_hash_set<std::string_view> missing;
+  if (!parent.empty() && !cascade_.Find(parent)) {
+    if (!create_missing) return UnknownId(name_, parent);
+    missing.insert(parent);
+  }
   for (const std::string& id : ids) {
     if (cascade_.Find(id)) continue;
     if (!create_missing) return UnknownId(name_, id);
@@ -228,8 +296,8 @@ absl::Status Interpreter::Admit(std::span<const std::string> ids, bool create_mi
 absl::Status Interpreter::AdmitLinks(std::size_t count) const {
   if (count == 0 || graph_.links() + count <= bounds_.max_links) return absl::OkStatus();
   return absl::ResourceExhaustedError(
-      "the server is at its limit of inputs of pending joins (--max-links); settle or cancel some "
-      "joins, or raise the limit");
+      "the server is at its limit of inputs of pending joins and suspended steps (--max-links); "
+      "settle or cancel some, or raise the limit");
 }
 
 Found Interpreter::FindOrMake(const std::string& id) {

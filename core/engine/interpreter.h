@@ -1,8 +1,9 @@
 #pragma once
 
 // What each command means: when it is refused, when it is a repeat, and what it
-// sets in motion. A command that fails or repeats changes nothing. Those about
-// leases and heartbeats are in interpreter_leases.cc.
+// sets in motion. A command that fails or repeats changes nothing. Tasks and heartbeats are in
+// interpreter_leases.cc, parents in interpreter_parents.cc, and the commands that act on a queue or
+// on many promises in interpreter_selections.cc.
 
 #include <cstddef>
 #include <optional>
@@ -39,7 +40,18 @@ class Interpreter {
   Result Apply(const Adopt& adopt);
   Result Apply(const Heartbeat& heartbeat);
   Result Apply(const Complete& complete);
-  std::vector<Task> Grant(const Lease& lease);
+  Result Apply(const Retry& retry);
+
+  // These commands are not about one promise, so each makes its own answer.
+  Answer Serve(const Lease& lease);
+  Answer Serve(const ConfigureQueue& configure);
+  Answer Serve(const CancelMany& cancel);
+  Answer Serve(const RetryMany& retry);
+
+  [[nodiscard]] Answer AnswerAbout(const std::string& id, WriteResult result) const;
+  // Returns the answer to a fenced write that must not be applied, and otherwise nothing.
+  [[nodiscard]] std::optional<Answer> CheckFence(const std::string& step_id, Sequence token,
+                                                 const QueueScope& queues) const;
 
   // The answer to a write that comes too late.
   static WriteResult Repeat(const Record& record, const Digest& digest);
@@ -49,17 +61,38 @@ class Interpreter {
   void Renew(Node& node);
   // The fire time of a deferred or a step has come.
   void Lapse(Node& node);
-  void FailAttempt(Node& node, Step step, std::optional<Duration> back_off);
+  [[nodiscard]] bool IsLatestLease(const Node* node, Sequence token) const;
+  [[nodiscard]] Task TaskFor(const Node& node) const;
+  void FailAttempt(Node& node, Step step, std::string failure, std::optional<Duration> back_off);
+  void TakeOutcome(Node& node, Step step, const Complete::Outcome& outcome, const Digest& digest);
+  void Postpone(Node& node, Step step, Duration delay);
+  void Suspend(Node& node, Step step, const Inputs& ids);
+  // Queues the task of a step that is held or backing off.
+  void Requeue(Node& node, const Digest& digest);
 
-  void Claim(Found promise, const Create& create);
+  Result Claim(Found promise, const Create& create);
+  // Checks that `parent_id`, which may be empty or unknown, can take `child`, which is null if it
+  // is still to be made.
+  [[nodiscard]] absl::Status AdmitChild(const std::string& parent_id, const Record* child) const;
+  // Counts a new child of a promise, and returns the family that the child is to have.
+  Shared<Family> Enrol(const std::string& parent_id, std::uint32_t grandchildren);
+  void CancelIfParentSettled(Node& node);
+  // Finds or makes the promise that a resolve, reject or cancel is for, with any parent.
+  // `named` are its id, and then any that it adopts.
+  template <typename Settling>
+  absl::StatusOr<Found> FindTarget(const Settling& command, std::span<const std::string> named);
+
+  [[nodiscard]] std::vector<Node*> Select(const Selector& selector) const;
+
   void LinkInputs(Node& node, const Create& create);
   void StartStep(Node& node, const Create& create);
   // Puts a node on the agenda, or fires it if its time has already come.
   void Schedule(Node& node);
 
-  // Checks that each of `ids` exists or may be made, and that there is room for
+  // Checks that each of `ids`, and any `parent`, exists or may be made, and that there is room for
   // those and for `more` besides.
-  absl::Status Admit(std::span<const std::string> ids, bool create_missing, std::size_t more) const;
+  absl::Status Admit(std::span<const std::string> ids, bool create_missing, std::size_t more,
+                     const std::string& parent = "") const;
   [[nodiscard]] absl::Status AdmitLinks(std::size_t count) const;
   Found FindOrMake(const std::string& id);
 

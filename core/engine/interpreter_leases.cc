@@ -1,17 +1,18 @@
 // The life of a task, and the heartbeats that a lease shares with a deferred.
 //
 //   source settles ──► queued ──► leased ──► answered: settled, or adopting
-//                        ▲          │ lapses, or asks for a retry
-//                        │          ▼
-//                        └───── backing off ──► no attempts left: abandoned
+//   or a delay ends      ▲          │
+//                        ├─ delayed, suspended ◄─┤ is postponed or suspended
+//                        ├─ backing off ◄────────┤ lapses, times out, or asks for a retry
+//                        └─ held ◄───────────────┘ would be rejected or abandoned, but has `hold`
 
 #include <algorithm>
-#include <chrono>
 #include <memory>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "core/checks/invariant.h"
+#include "core/checks/status_macros.h"
 #include "core/engine/interpreter.h"
 
 namespace promised::engine {
@@ -24,27 +25,22 @@ constexpr Duration kFirstBackOff = std::chrono::milliseconds(250);
 constexpr Duration kLongestBackOff = std::chrono::minutes(1);
 
 // Bounds what a task adds to a response, besides its strings and its input.
-constexpr std::uint64_t kTaskOverhead = 128;
+constexpr std::uint64_t kTaskOverhead = 160;
+constexpr std::uint64_t kTaskTagOverhead = 12;
 
 // It doubles with each attempt, and is stretched by up to as much again. A task
 // that kills its worker takes the worker's other tasks with it, and they must
 // not come back beside it every time.
 Duration BackOff(const Step& step) {
-  const Duration least =
-      std::min(kFirstBackOff * (1 << std::min(step.attempts - 1, 16U)), kLongestBackOff);
+  Duration least = step.back_off.value_or(kFirstBackOff);
+  const Duration longest = step.max_back_off.value_or(std::max(kLongestBackOff, least));
+  for (std::uint32_t n = 1; n < std::min(step.attempts, 64U) && least < longest; ++n) least *= 2;
+  least = std::min(least, longest);
   const std::uint64_t scattered = (step.place * 64 + step.attempts) * 0x9e3779b97f4a7c15;
-  return least + least * static_cast<int>(scattered >> 54) / 1024;
-}
-
-Task TaskFor(const Node& node) {
-  return {node.record, node.sourcing ? node.sourcing->outcome : nullptr};
-}
-
-std::uint64_t BytesOfTask(const Node& node) {
-  const Step& step = *node.record.step;
-  std::uint64_t bytes = kTaskOverhead + node.record.id.size() + step.source.size();
-  if (!node.sourcing) return bytes + step.submitted_size;
-  return bytes + node.sourcing->outcome->origin.size() + node.sourcing->outcome->value.size;
+  const auto share = static_cast<int>(scattered >> 54);
+  // The division comes first for the most part, so that a long back-off cannot overflow.
+  const Duration stretched = least + least / 1024 * share + least % 1024 * share / 1024;
+  return std::min(stretched, step.max_back_off.value_or(stretched));
 }
 
 bool InScope(const Record& record, const QueueScope& queues) {
@@ -56,21 +52,71 @@ absl::Status Misuse(const std::string& id, const char* problem) {
   return absl::InvalidArgumentError(absl::StrCat("\"", id, "\" ", problem));
 }
 
+// A lease that format 1 granted has no entry in the history, so these allow for an empty one.
+void EndAttempt(Step& step, Time now, std::string failure = "") {
+  if (!failure.empty()) step.last_failure = failure;
+  if (step.history.empty()) return;
+  step.history.back().end = now;
+  step.history.back().failure = std::move(failure);
+  if (step.history.size() > kAttemptsKept) step.history.erase(step.history.begin());
+}
+
+void TakeBackAttempt(Step& step) {
+  --step.attempts;
+  if (!step.history.empty()) step.history.pop_back();
+}
+
 }  // namespace
 
-std::vector<Task> Interpreter::Grant(const Lease& lease) {
-  std::vector<Task> tasks;
+std::uint64_t BytesBesideInput(const Task& task) {
+  const Record& record = task.record;
+  std::uint64_t bytes = kTaskOverhead + record.id.size() + record.step->source.size();
+  if (record.family) bytes += record.family->parent.size();
+  if (task.input) bytes += task.input->origin.size() + task.input->decided_by.size();
+  if (!record.tags) return bytes;
+  for (const auto& [key, value] : *record.tags)
+    bytes += kTaskTagOverhead + key.size() + value.size();
+  return bytes;
+}
+
+Task Interpreter::TaskFor(const Node& node) const {
+  const Time deadline = node.record.step->attempt_deadline;
+  return {node.record, node.sourcing ? node.sourcing->outcome : nullptr,
+          deadline == kNever ? Duration::zero() : deadline - cascade_.now()};
+}
+
+bool Interpreter::IsLatestLease(const Node* node, Sequence token) const {
+  return node != nullptr && node->record.step->token == token &&
+         cascade_.now() < node->record.step->attempt_deadline;
+}
+
+std::optional<Answer> Interpreter::CheckFence(const std::string& step_id, Sequence token,
+                                              const QueueScope& queues) const {
+  if (token == 0) return std::nullopt;
+  const auto [node, record] = cascade_.Find(step_id);
+  if (record == nullptr || !InScope(*record, queues)) return Answer{UnknownId(name_, step_id)};
+  if (!record->step) return Answer{Misuse(step_id, "is not a step, so it has no lease")};
+  if (IsLatestLease(node, token)) return std::nullopt;
+  return AnswerAbout(step_id, WriteResult::kConflict);
+}
+
+Answer Interpreter::Serve(const Lease& lease) {
+  Answer answer;
+  std::vector<Task>& tasks = answer.tasks;
   for (Node* node : graph_.queues().LeasedWith(lease.key)) {
     Renew(*node);
     tasks.push_back(TaskFor(*node));
   }
-  if (!tasks.empty()) return tasks;
+  if (!tasks.empty()) return answer;
 
-  for (std::uint64_t bytes = 0; tasks.size() < lease.max_tasks;) {
-    const auto& queued = graph_.queues().Find(lease.queue).queued;
-    if (queued.empty()) break;
-    Node& node = *queued.begin()->second;
-    bytes += BytesOfTask(node);
+  const Time now = cascade_.now();
+  const auto queue = [&]() -> const Queue& { return graph_.queues().Find(lease.queue); };
+  const std::size_t most = std::min(lease.max_tasks, queue().Offerable(now));
+  for (std::uint64_t bytes = 0; tasks.size() < most;) {
+    Node& node = *queue().queued.begin()->second;
+    Task task = TaskFor(node);
+    bytes += BytesBesideInput(task) +
+             (task.input ? task.input->value.size : node.record.step->submitted_size);
     if (bytes > lease.max_bytes && !tasks.empty()) break;
     Step step = *node.record.step;
     Invariant(step.stage == Stage::kQueued, "only a queued task is leased");
@@ -78,25 +124,37 @@ std::vector<Task> Interpreter::Grant(const Lease& lease) {
     ++step.attempts;
     step.token = ++header_.sequence;
     step.lease_key = lease.key;
-    cascade_.SetStep(node, std::move(step), At(node.record.heartbeat));
-    tasks.push_back(TaskFor(node));
+    step.history.push_back({.start = now, .worker = lease.worker});
+    if (step.attempt_timeout != Duration::zero()) step.attempt_deadline = At(step.attempt_timeout);
+    const Time lapse = std::min(At(node.record.heartbeat), step.attempt_deadline);
+    task.time_left = step.attempt_timeout;
+    cascade_.SetStep(node, std::move(step), lapse);
+    task.record = node.record;
+    tasks.push_back(std::move(task));
   }
-  return tasks;
+  if (!tasks.empty() && queue().settings.rate.count != 0) {
+    QueueSettings settings = queue().settings;
+    settings.CountLeases(tasks.size(), now);
+    cascade_.ConfigureQueue(lease.queue, std::move(settings));
+  }
+  return answer;
 }
 
 Interpreter::Result Interpreter::Apply(const Heartbeat& heartbeat) {
   const std::string& id = heartbeat.id;
-  if (absl::Status status = Admit({&id, 1}, heartbeat.create_missing, 0); !status.ok()) {
-    return status;
-  }
+  PROMISED_RETURN_IF_ERROR(Admit({&id, 1}, heartbeat.create_missing, 0));
   const auto [node, record] = FindOrMake(id);
   if (!InScope(*record, heartbeat.queues)) return UnknownId(name_, id);
   if (record->step) {
     if (heartbeat.token == 0) return Misuse(id, "is a step, so its heartbeat needs a task's token");
-    if (node == nullptr || record->step->token != heartbeat.token) return WriteResult::kConflict;
+    if (!IsLatestLease(node, heartbeat.token)) return WriteResult::kConflict;
     if (record->step->stage != Stage::kLeased) {
+      // Its place among the queue's leases may have been given to another.
+      const Queue& queue = graph_.queues().Find(record->step->queue());
+      if (queue.settings.IsFull(queue.tasks[Stage::kLeased])) return WriteResult::kConflict;
       Step step = *record->step;
       step.stage = Stage::kLeased;
+      EndAttempt(step, kNever);
       // The task leaves its old lease key, since a retry of that Lease call must still fit in one
       // response.
       step.lease_key = {};
@@ -119,65 +177,148 @@ Interpreter::Result Interpreter::Apply(const Complete& complete) {
   const auto [node, record] = cascade_.Find(complete.id);
   if (record == nullptr || !InScope(*record, complete.queues)) return UnknownId(name_, complete.id);
   if (!record->step) return Misuse(complete.id, "is not a step, so it has no task to complete");
-  if (node == nullptr || record->step->token != complete.token) {
-    return Repeat(*record, complete.digest);
-  }
+  if (!IsLatestLease(node, complete.token)) return Repeat(*record, complete.digest);
 
-  if (const auto* outcome = std::get_if<Complete::Outcome>(&complete.answer)) {
-    if (record->kind == Kind::kFinally && outcome->cause == Cause::kNone) {
-      cascade_.PassOn(*node, complete.digest);
-    } else {
-      cascade_.Conclude(*node, outcome->cause, outcome->content, complete.digest);
-    }
-    return WriteResult::kApplied;
-  }
   Step step = *record->step;
   step.token = 0;
-  if (const auto* retry = std::get_if<Complete::Retry>(&complete.answer)) {
-    step.retry_digest = complete.digest;
-    step.last_failure = retry->failure.empty() ? "the worker asked for a retry" : retry->failure;
-    FailAttempt(*node, std::move(step), retry->after);
+  if (const auto* outcome = std::get_if<Complete::Outcome>(&complete.answer)) {
+    TakeOutcome(*node, std::move(step), *outcome, complete.digest);
     return WriteResult::kApplied;
   }
-  const auto& target = std::get<std::string>(complete.answer);
-  if (absl::Status status = Admit({&target, 1}, complete.create_missing, 0); !status.ok()) {
-    return status;
+  if (const auto* target = std::get_if<std::string>(&complete.answer)) {
+    PROMISED_RETURN_IF_ERROR(Admit({target, 1}, complete.create_missing, 0));
+    step.stage = Stage::kAdopting;
+    EndAttempt(step, cascade_.now());
+    cascade_.SetStep(*node, std::move(step));
+    LockIn(*node, *target, complete.digest);
+    return WriteResult::kApplied;
   }
-  step.stage = Stage::kAdopting;
-  cascade_.SetStep(*node, std::move(step));
-  LockIn(*node, target, complete.digest);
+  step.retry_digest = complete.digest;
+  if (const auto* retry = std::get_if<Complete::Retry>(&complete.answer)) {
+    FailAttempt(*node, std::move(step),
+                retry->failure.empty() ? "the worker asked for a retry" : retry->failure,
+                retry->after);
+  } else if (const auto* postpone = std::get_if<Complete::Postpone>(&complete.answer)) {
+    Postpone(*node, std::move(step), postpone->delay);
+  } else {
+    const Inputs& ids = std::get<Complete::Suspend>(complete.answer).ids;
+    PROMISED_RETURN_IF_ERROR(Admit(*ids, complete.create_missing, 0));
+    PROMISED_RETURN_IF_ERROR(AdmitLinks(ids->size()));
+    Suspend(*node, std::move(step), ids);
+  }
   return WriteResult::kApplied;
 }
 
+void Interpreter::TakeOutcome(Node& node, Step step, const Complete::Outcome& outcome,
+                              const Digest& digest) {
+  const bool rejects = outcome.cause != Cause::kNone;
+  if (rejects && step.hold) {
+    EndAttempt(step, cascade_.now(), outcome.failure);
+    step.stage = Stage::kHeld;
+    step.retry_digest = digest;
+    return cascade_.SetStep(node, std::move(step));
+  }
+  // The reason says why the step was rejected, and `last_failure` why an earlier attempt failed.
+  std::string earlier_failure = std::move(step.last_failure);
+  EndAttempt(step, cascade_.now(), outcome.failure);
+  step.last_failure = std::move(earlier_failure);
+  cascade_.SetStep(node, std::move(step));
+  if (node.record.kind == Kind::kFinally && !rejects) return cascade_.PassOn(node, digest);
+  cascade_.Conclude(node, outcome.cause, outcome.content, digest);
+}
+
+void Interpreter::Postpone(Node& node, Step step, Duration delay) {
+  TakeBackAttempt(step);
+  const bool waits = delay != Duration::zero();
+  step.stage = waits ? Stage::kDelayed : Stage::kQueued;
+  node.record.timer_is_relative = waits;
+  cascade_.SetStep(node, std::move(step), waits ? At(delay) : kNever);
+}
+
+void Interpreter::Suspend(Node& node, Step step, const Inputs& ids) {
+  std::vector<Node*> awaited;
+  awaited.reserve(ids->size());
+  for (const std::string& id : *ids) awaited.push_back(FindOrMake(id).node);
+  if (std::ranges::count(awaited, nullptr) > 0) return Postpone(node, std::move(step), {});
+  TakeBackAttempt(step);
+  step.stage = Stage::kSuspended;
+  step.awaited_list = ++header_.sequence;
+  step.awaited_count = static_cast<std::uint32_t>(ids->size());
+  cascade_.StoreInputs(step.awaited_list, ids);
+  cascade_.SetStep(node, std::move(step));
+  StartAwaiting(node, awaited);
+}
+
+Interpreter::Result Interpreter::Apply(const Retry& retry) {
+  const auto [node, record] = cascade_.Find(retry.id);
+  if (record == nullptr) return UnknownId(name_, retry.id);
+  if (!record->step) return Misuse(retry.id, "is not a step, so it has no task to retry");
+  if (retry.digest != Digest() && retry.digest == record->step->revival_digest) {
+    return WriteResult::kDuplicate;
+  }
+  if (node == nullptr) return WriteResult::kConflict;
+  const Stage stage = record->step->stage;
+  if (stage == Stage::kQueued || stage == Stage::kLeased) return WriteResult::kDuplicate;
+  if (stage != Stage::kHeld && stage != Stage::kBackingOff) return WriteResult::kConflict;
+  Requeue(*node, retry.digest);
+  return WriteResult::kApplied;
+}
+
+void Interpreter::Requeue(Node& node, const Digest& digest) {
+  Step step = *node.record.step;
+  if (step.stage == Stage::kHeld) {
+    step.attempts = 0;
+    // A lapsed lease was of one of the attempts that no longer count.
+    step.token = 0;
+  }
+  if (digest != Digest()) step.revival_digest = digest;
+  step.stage = Stage::kQueued;
+  cascade_.SetStep(node, std::move(step));
+}
+
 void Interpreter::Renew(Node& node) {
-  node.record.fire_time = At(node.record.heartbeat);
+  Record& record = node.record;
+  record.fire_time =
+      std::min(At(record.heartbeat), record.step ? record.step->attempt_deadline : kNever);
   graph_.SetDue(node, DueTime(node));
-  cascade_.Touch({&node, &node.record});
+  cascade_.Touch({&node, &record});
 }
 
 void Interpreter::Lapse(Node& node) {
   Record& record = node.record;
-  if (record.step && record.step->stage == Stage::kBackingOff) {
+  if (record.step && record.step->stage != Stage::kLeased) {
     Step step = *record.step;
     step.stage = Stage::kQueued;
     return cascade_.SetStep(node, std::move(step));
   }
+  const Time attempt_deadline = record.step ? record.step->attempt_deadline : kNever;
+  if (record.fire_time >= attempt_deadline) {
+    Step step = *record.step;
+    step.token = 0;
+    return FailAttempt(node, std::move(step), "the attempt timed out", std::nullopt);
+  }
   if (record.fire_time - record.heartbeat < bounds_.resumed_at) {
-    record.fire_time = bounds_.resumed_at + kReconnectGrace + record.heartbeat;
+    record.fire_time =
+        std::min(bounds_.resumed_at + kReconnectGrace + record.heartbeat, attempt_deadline);
     graph_.SetDue(node, DueTime(node));
     return cascade_.Touch({&node, &record});
   }
   if (!record.step) return cascade_.Conclude(node, Cause::kAbandoned);
-  Step step = *record.step;
-  step.last_failure = "the lease lapsed";
-  FailAttempt(node, std::move(step), std::nullopt);
+  FailAttempt(node, *record.step, "the lease lapsed", std::nullopt);
 }
 
-void Interpreter::FailAttempt(Node& node, Step step, std::optional<Duration> back_off) {
+void Interpreter::FailAttempt(Node& node, Step step, std::string failure,
+                              std::optional<Duration> back_off) {
+  EndAttempt(step, cascade_.now(), std::move(failure));
+  const bool was_last = step.attempts >= step.max_attempts;
+  if (was_last && step.hold) {
+    step.stage = Stage::kHeld;
+    return cascade_.SetStep(node, std::move(step));
+  }
   const Duration delay = back_off.value_or(BackOff(step));
   step.stage = delay == Duration::zero() ? Stage::kQueued : Stage::kBackingOff;
   cascade_.SetStep(node, step, delay == Duration::zero() ? kNever : At(delay));
-  if (step.attempts < step.max_attempts) return;
+  if (!was_last) return;
   const Content reason{"text/plain", absl::StrCat("attempt ", step.attempts, " of ",
                                                   step.max_attempts, ": ", step.last_failure)};
   cascade_.Conclude(node, Cause::kAbandoned, std::make_shared<const Body>(reason));

@@ -14,24 +14,17 @@ const Step* TaskOf(const Node& node) {
   return has_task ? step : nullptr;
 }
 
-std::size_t& CountOf(Stage stage, TaskCounts& counts) {
-  if (stage == Stage::kQueued) return counts.queued;
-  return stage == Stage::kLeased ? counts.leased : counts.backing_off;
-}
-
 }  // namespace
 
 void Queues::Add(Node& node) {
   const Step* step = TaskOf(node);
   if (step == nullptr) return;
-  ++CountOf(step->stage, total_);
   Queue& queue = by_name_[step->queue()];
+  ++total_[step->stage];
+  ++queue.tasks[step->stage];
   if (step->stage == Stage::kQueued) {
     queue.queued.emplace(step->place, &node);
-  } else if (step->stage == Stage::kBackingOff) {
-    ++queue.backing_off;
-  } else {
-    ++queue.leased;
+  } else if (step->stage == Stage::kLeased) {
     if (step->lease_key != Digest{}) by_lease_key_[{step->lease_key, step->place}] = &node;
   }
 }
@@ -39,19 +32,37 @@ void Queues::Add(Node& node) {
 void Queues::Remove(const Node& node) {
   const Step* step = TaskOf(node);
   if (step == nullptr) return;
-  --CountOf(step->stage, total_);
   const auto found = by_name_.find(step->queue());
   Invariant(found != by_name_.end(), "a task is in its queue's index");
   Queue& queue = found->second;
+  --total_[step->stage];
+  --queue.tasks[step->stage];
   if (step->stage == Stage::kQueued) {
     Invariant(queue.queued.erase(step->place) == 1, "a queued task keeps its place");
-  } else if (step->stage == Stage::kBackingOff) {
-    --queue.backing_off;
-  } else {
-    --queue.leased;
+  } else if (step->stage == Stage::kLeased) {
     by_lease_key_.erase({step->lease_key, step->place});
   }
-  if (queue.queued.empty() && queue.leased == 0 && queue.backing_off == 0) by_name_.erase(found);
+  EraseIfUnused(found);
+}
+
+void Queues::Configure(const std::string& name, QueueSettings settings) {
+  const auto queue = by_name_.try_emplace(name).first;
+  if (!queue->second.settings.empty()) --configured_;
+  if (!settings.empty()) ++configured_;
+  queue->second.settings = std::move(settings);
+  EraseIfUnused(queue);
+}
+
+SettingsByQueue Queues::Settings() const {
+  SettingsByQueue all;
+  for (auto at = by_name_.begin(); all.size() < configured_; ++at) {
+    if (!at->second.settings.empty()) all.emplace_back(at->first, at->second.settings);
+  }
+  return all;
+}
+
+void Queues::EraseIfUnused(ByName::iterator queue) {
+  if (queue->second.tasks.empty() && queue->second.settings.empty()) by_name_.erase(queue);
 }
 
 const Queue& Queues::Find(std::string_view name) const {

@@ -1,8 +1,9 @@
 #pragma once
 
-// The tasks of pending steps, by queue. It is an index: all of it follows from
-// the steps' records.
+// A namespace's queues: their settings, and an index of the tasks of pending steps, all of which
+// follows from the steps' records.
 
+#include <algorithm>
 #include <cstddef>
 #include <functional>
 #include <map>
@@ -12,24 +13,23 @@
 #include <vector>
 
 #include "absl/container/btree_map.h"
+#include "core/engine/command.h"
+#include "core/engine/queue_settings.h"
 #include "core/engine/record.h"
 
 namespace promised::engine {
 
 struct Node;
 
-struct TaskCounts {
-  std::size_t queued = 0;
-  std::size_t leased = 0;
-  std::size_t backing_off = 0;
-};
-
 struct Queue {
-  [[nodiscard]] TaskCounts counts() const { return {queued.size(), leased, backing_off}; }
+  // How many tasks could be leased at `now`.
+  [[nodiscard]] std::size_t Offerable(Time now) const {
+    return std::min(queued.size(), settings.Room(tasks[Stage::kLeased], now));
+  }
 
   absl::btree_map<Sequence, Node*> queued;  // By place.
-  std::size_t leased = 0;
-  std::size_t backing_off = 0;
+  TaskCounts tasks;
+  QueueSettings settings;
 };
 
 class Queues {
@@ -40,18 +40,27 @@ class Queues {
   void Add(Node& node);
   void Remove(const Node& node);
 
-  // Only those that have a task.
+  void Configure(const std::string& name, QueueSettings settings);
+  [[nodiscard]] SettingsByQueue Settings() const;
+  // How many queues have settings.
+  [[nodiscard]] std::size_t configured() const { return configured_; }
+
+  // Only those that have a task or settings.
   [[nodiscard]] const ByName& by_name() const { return by_name_; }
   [[nodiscard]] const TaskCounts& total() const { return total_; }
-  // Empty for a queue that has none.
+
+  // Empty for a queue that has neither.
   [[nodiscard]] const Queue& Find(std::string_view name) const;
 
   // Oldest first.
   [[nodiscard]] std::vector<Node*> LeasedWith(const Digest& key) const;
 
  private:
+  void EraseIfUnused(ByName::iterator queue);
+
   ByName by_name_;
   TaskCounts total_;
+  std::size_t configured_ = 0;
   absl::btree_map<std::pair<Digest, Sequence>, Node*> by_lease_key_;
 };
 

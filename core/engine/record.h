@@ -11,6 +11,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <utility>
 #include <variant>
@@ -41,7 +42,7 @@ using Digest = std::array<std::uint8_t, 16>;
 using TagList = std::vector<std::pair<std::string, std::string>>;
 using Tags = Shared<TagList>;
 
-// The ids that a join names, or the type and the data of a submitted value.
+// The ids that a join or a suspended step names, or the type and the data of a submitted value.
 using Inputs = std::shared_ptr<const std::vector<std::string>>;
 
 // The numbers of these four are those of the API and of the stored format.
@@ -58,7 +59,17 @@ enum class Kind : std::uint8_t {
   kFinally,
   kSubmit
 };
-enum class Stage : std::uint8_t { kAwaitingSource = 1, kQueued, kLeased, kBackingOff, kAdopting };
+enum class Stage : std::uint8_t {
+  kAwaitingSource = 1,
+  kQueued,
+  kLeased,
+  kBackingOff,
+  kAdopting,
+  kSettled,  // Never stored: a settled step keeps the stage that it had.
+  kHeld,
+  kDelayed,
+  kSuspended
+};
 enum class State : std::uint8_t { kPending = 1, kFulfilled, kRejected };
 enum class Cause : std::uint8_t {
   kNone,
@@ -139,6 +150,28 @@ struct Adoption {
   Digest digest{};
 };
 
+// A promise's place in the tree of parents.
+struct Family {
+  std::string parent;  // Empty if it has none.
+  // Tells the parent from a later promise with the same id.
+  Sequence parent_sequence = 0;
+  // Those that it has been given, less those deleted while it was pending.
+  std::uint32_t children = 0;
+
+  bool operator==(const Family&) const = default;
+};
+
+struct Attempt {
+  Time start = kNever;
+  Time end = kNever;
+  std::string worker;
+  std::string failure;
+
+  bool operator==(const Attempt&) const = default;
+};
+
+inline constexpr std::size_t kAttemptsKept = 10;
+
 struct Step {
   std::string source;  // Empty for a submit.
   // The queues of the two handlers; empty for one that is missing.
@@ -157,9 +190,25 @@ struct Step {
   // Of the latest lease, lapsed or not, until its worker has answered.
   Sequence token = 0;
   Digest lease_key{};
-  // Of the latest answer that asked for a retry.
+  // Of the latest answer that left the step pending, other than by adoption.
   Digest retry_digest{};
   std::string last_failure;
+
+  bool hold = false;
+  Duration attempt_timeout{0};  // Zero for none.
+  std::optional<Duration> back_off;
+  std::optional<Duration> max_back_off;
+  // When the attempt of `token` times out.
+  Time attempt_deadline = kNever;
+  // Oldest first. The last has no end while it runs, or if the step settled during it. Until then
+  // it may be taken back, so there can be one more than kAttemptsKept.
+  std::vector<Attempt> history;
+  // Of the latest Retry that had a key.
+  Digest revival_digest{};
+  // While it is suspended: the number under which the ids that it waits for are stored as inputs,
+  // and how many they are.
+  Sequence awaited_list = 0;
+  std::uint32_t awaited_count = 0;
 
   [[nodiscard]] const std::string& queue() const {
     return source_rejected ? on_rejected : on_fulfilled;
@@ -174,14 +223,16 @@ struct Record {
   bool implicit = false;
   // Claimed after it settled, so its settlement was streamed without its tags.
   bool claimed_late = false;
-  // Whether the deadline, and a timer's time, were given as durations. Those move when the clock
-  // steps, and fixed times do not.
+  // That claim gave it its parent, so its settlement was streamed without that too.
+  bool parent_came_late = false;
+  // Whether the deadline, and the time of a timer or a delayed task, were given as durations. Those
+  // move when the clock steps, and fixed times do not.
   bool deadline_is_relative = false;
   bool timer_is_relative = false;
   Sequence sequence = 0;
   Time create_time;
   Time deadline = kNever;
-  // When a timer fulfils, silence has lasted too long, or a back-off ends.
+  // When a timer fulfils, silence has lasted too long, or a back-off or a delay ends.
   Time fire_time = kNever;
   // The longest silence that a deferred or a lease is allowed; zero for any.
   Duration heartbeat{0};
@@ -191,6 +242,15 @@ struct Record {
   Shared<Step> step;
   Shared<Adoption> adoption;
   Shared<Settlement> settlement;
+  Shared<Family> family;  // Null if it has no parent and has had no child.
+
+  [[nodiscard]] bool has_parent() const { return family && !family->parent.empty(); }
+  [[nodiscard]] std::uint32_t children() const { return family ? family->children : 0; }
+  [[nodiscard]] bool IsChildOf(const Record& parent) const {
+    return family && family->parent_sequence == parent.sequence;
+  }
+  // When it settled, or else when it was made.
+  [[nodiscard]] Time time() const { return settlement ? settlement->time : create_time; }
 
   [[nodiscard]] bool has_inputs() const { return join || (step && step->submitted_size > 0); }
   // Estimates of what is stored beside the record, before any compression.

@@ -6,7 +6,7 @@
 
 namespace promised::engine {
 
-// As std::shared_ptr<const T>, in half the room. A record has five, and every
+// As std::shared_ptr<const T>, in half the room. A record has six, and every
 // pending promise has a record in memory.
 template <typename T>
 class Shared {

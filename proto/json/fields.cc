@@ -60,6 +60,15 @@ absl::StatusOr<std::uint32_t> AsCount(std::string_view json) {
   return count;
 }
 
+absl::StatusOr<std::uint64_t> AsLeaseToken(std::string_view json) {
+  std::uint64_t token = 0;
+  const auto [end, error] = std::from_chars(json.data(), json.data() + json.size(), token);
+  if (error != std::errc() || end != json.data() + json.size() || token == 0) {
+    return Expected("the number that came with the task", json);
+  }
+  return token;
+}
+
 absl::StatusOr<google::protobuf::Duration> AsDuration(std::string_view json) {
   if (!json.starts_with('"')) return Expected(R"(a string with a unit, such as "30s")", json);
   PROMISED_ASSIGN_OR_RETURN(const std::string text, ReadJsonString(json));

@@ -58,9 +58,22 @@ class Members {
     return std::ranges::find(members_, key, &JsonMember::key) != members_.end();
   }
 
+  bool IsTrue(std::string_view key) const {
+    const auto member = std::ranges::find(members_, key, &JsonMember::key);
+    return member != members_.end() && member->json == "true";
+  }
+
+  // Returns `key`, or `other_spelling` if the object has that.
+  const char* Spelling(const char* key, const char* other_spelling) const {
+    return Has(other_spelling) ? other_spelling : key;
+  }
+
   void Require(const char* key) {
     if (!Has(key)) Fail(absl::StrCat(Quote(key), " is missing"));
   }
+
+  // Counts a key as known, though it is not read.
+  void Allow(const char* key) { known_.push_back(key); }
 
   void AtMostOne(const char* first, const char* second) {
     if (Has(first) && Has(second)) {

@@ -12,6 +12,7 @@
 #include "proto/rules/content.h"
 #include "proto/rules/duration.h"
 #include "proto/rules/names.h"
+#include "proto/rules/rate.h"
 #include "proto/text/text.h"
 
 namespace promised::api {
@@ -142,9 +143,8 @@ void AppendSettlement(const v1::Promise& promise, ReferenceReader read, std::str
   if (whole != nullptr && whole->has_blob()) AppendMember("type", ContentOf(*whole)->type, out);
 }
 
-void AppendTags(const v1::Promise& promise, std::string& out) {
-  const std::map<std::string_view, std::string_view> sorted(promise.tags().begin(),
-                                                            promise.tags().end());
+void AppendTags(const google::protobuf::Map<std::string, std::string>& tags, std::string& out) {
+  const std::map<std::string_view, std::string_view> sorted(tags.begin(), tags.end());
   const char* before = R"(,"tags":{)";
   for (const auto& [key, value] : sorted) {
     out += std::exchange(before, ",");
@@ -163,6 +163,19 @@ void AppendJoinDetail(const v1::Promise& promise, std::string& out) {
   if (join.cancel_losers()) out += R"(,"cancel_losers":true)";
 }
 
+void AppendHistory(const v1::StepDetail& step, std::string& out) {
+  const char* before = R"(,"history":[)";
+  for (const v1::Attempt& attempt : step.history()) {
+    absl::StrAppend(&out, std::exchange(before, ","), R"({"start_time":)");
+    AppendString(api::FormatTime(FromMessage(attempt.start_time())), out);
+    if (attempt.has_end_time()) AppendMember("end_time", attempt.end_time(), out);
+    if (!attempt.worker().empty()) AppendMember("worker", attempt.worker(), out);
+    if (!attempt.failure().empty()) AppendMember("failure", attempt.failure(), out);
+    out += '}';
+  }
+  if (!step.history().empty()) out += ']';
+}
+
 void AppendStepDetail(const v1::StepDetail& step, std::string& out) {
   if (!step.source().empty()) AppendMember("source", step.source(), out);
   if (!step.queue().empty()) AppendMember("queue", step.queue(), out);
@@ -174,6 +187,17 @@ void AppendStepDetail(const v1::StepDetail& step, std::string& out) {
   AppendMember("lease", step.lease(), out);
   if (!step.last_failure().empty()) AppendMember("last_failure", step.last_failure(), out);
   if (step.has_stage_end_time()) AppendMember("stage_end_time", step.stage_end_time(), out);
+  if (step.hold()) out += R"(,"hold":true)";
+  if (step.has_attempt_timeout()) AppendMember("attempt_timeout", step.attempt_timeout(), out);
+  if (step.has_backoff()) AppendMember("backoff", step.backoff(), out);
+  if (step.has_max_backoff()) AppendMember("max_backoff", step.max_backoff(), out);
+  if (step.awaited_count() > 0) absl::StrAppend(&out, R"(,"awaited_count":)", step.awaited_count());
+  if (step.has_input()) {
+    out += R"(,"input":)";
+    AppendValue(step.input(), KeepReference, out);
+    if (step.input().has_blob()) AppendMember("input_type", ContentOf(step.input())->type, out);
+  }
+  AppendHistory(step, out);
 }
 
 void AppendPromise(const v1::Promise& promise, ReferenceReader read, std::string& out) {
@@ -182,7 +206,9 @@ void AppendPromise(const v1::Promise& promise, ReferenceReader read, std::string
   AppendMember("kind", Name(promise.kind()), out);
   AppendMember("state", Name(promise.state()), out);
   if (promise.state() != v1::STATE_PENDING) AppendSettlement(promise, read, out);
-  AppendTags(promise, out);
+  AppendTags(promise.tags(), out);
+  if (!promise.parent().empty()) AppendMember("parent", promise.parent(), out);
+  if (promise.child_count() > 0) absl::StrAppend(&out, R"(,"child_count":)", promise.child_count());
   if (promise.has_join()) AppendJoinDetail(promise, out);
   if (promise.has_step()) AppendStepDetail(promise.step(), out);
   if (promise.has_heartbeat()) AppendMember("heartbeat", promise.heartbeat(), out);
@@ -195,15 +221,6 @@ void AppendPromise(const v1::Promise& promise, ReferenceReader read, std::string
   if (promise.has_deadline()) AppendMember("deadline", promise.deadline(), out);
   if (promise.has_fire_time()) AppendMember("fire_time", promise.fire_time(), out);
   out += '}';
-}
-
-std::string QueuesJson(const google::protobuf::RepeatedPtrField<v1::Queue>& queues) {
-  const auto append = [](std::string* out, const v1::Queue& queue) {
-    absl::StrAppend(out, R"({"name":)", StringJson(queue.name()), R"(,"queued":)", queue.queued(),
-                    R"(,"leased":)", queue.leased(), R"(,"backing_off":)", queue.backing_off(),
-                    R"(,"idle_workers":)", queue.idle_workers(), "}");
-  };
-  return absl::StrCat("[", absl::StrJoin(queues, ",", append), "]");
 }
 
 }  // namespace
@@ -235,6 +252,68 @@ std::string AnswerJson(v1::WriteResult result, const v1::Promise& promise, Refer
   AppendPromise(promise, read, out);
   out += '}';
   return out;
+}
+
+std::string AnswerJson(const v1::Answer& answer, ReferenceReader read) {
+  if (answer.has_affected()) return AffectedJson(answer.affected());
+  if (!answer.has_queue()) return AnswerJson(answer.result(), answer.promise(), read);
+  return absl::StrCat(R"({"result":)", StringJson(Name(answer.result())), R"(,"queue":)",
+                      QueueJson(answer.queue()), "}");
+}
+
+std::string AffectedJson(const v1::Affected& affected) {
+  const auto append = [](std::string* out, const v1::Skipped& skipped) {
+    absl::StrAppend(out, R"({"id":)", StringJson(skipped.id()), R"(,"reason":)",
+                    StringJson(Name(skipped.reason())), "}");
+  };
+  return absl::StrCat(R"({"count":)", affected.count(), R"(,"skipped_count":)",
+                      affected.skipped_count(), R"(,"skipped":[)",
+                      absl::StrJoin(affected.skipped(), ",", append), "]}");
+}
+
+std::string QueueJson(const v1::Queue& queue) {
+  std::string out =
+      absl::StrCat(R"({"name":)", StringJson(queue.name()), R"(,"queued":)", queue.queued(),
+                   R"(,"leased":)", queue.leased(), R"(,"backing_off":)", queue.backing_off(),
+                   R"(,"idle_workers":)", queue.idle_workers());
+  const auto append_unless_zero = [&](const char* key, std::uint64_t count) {
+    if (count > 0) absl::StrAppend(&out, ",\"", key, "\":", count);
+  };
+  append_unless_zero("held", queue.held());
+  append_unless_zero("delayed", queue.delayed());
+  append_unless_zero("suspended", queue.suspended());
+  if (queue.paused()) out += R"(,"paused":true)";
+  append_unless_zero("concurrency", queue.concurrency());
+  if (queue.has_rate()) AppendMember("rate", FormatRate(queue.rate()), out);
+  return out + '}';
+}
+
+std::string QueuesJson(const google::protobuf::RepeatedPtrField<v1::Queue>& queues) {
+  const auto append = [](std::string* out, const v1::Queue& queue) { *out += QueueJson(queue); };
+  return absl::StrCat("[", absl::StrJoin(queues, ",", append), "]");
+}
+
+std::string TaskJson(const v1::Task& task, ReferenceReader read) {
+  std::string out = absl::StrCat(R"({"id":)", StringJson(task.id()), R"(,"lease_token":)",
+                                 task.lease_token(), R"(,"attempt":)", task.attempt());
+  AppendMember("lease", task.lease(), out);
+  if (task.has_time_left()) AppendMember("time_left", task.time_left(), out);
+  const v1::Outcome& input = task.input();
+  const bool fulfilled = input.state() == v1::STATE_FULFILLED;
+  const v1::Value& value = fulfilled ? input.value() : input.reason();
+  AppendMember("state", Name(input.state()), out);
+  out += R"(,"input":)";
+  AppendValue(value, read, out);
+  if (value.has_blob()) AppendMember("input_type", ContentOf(value)->type, out);
+  if (!fulfilled) {
+    AppendMember("cause", Name(input.cause()), out);
+    AppendMember("origin", input.origin(), out);
+  }
+  if (!task.source().empty()) AppendMember("source", task.source(), out);
+  if (!task.decided_by().empty()) AppendMember("decided_by", task.decided_by(), out);
+  if (!task.parent().empty()) AppendMember("parent", task.parent(), out);
+  AppendTags(task.tags(), out);
+  return out + '}';
 }
 
 std::string CallbackUrlJson(std::string_view url) { return R"({"url":)" + StringJson(url) + "}"; }

@@ -40,6 +40,13 @@ std::string PromiseJson(const v1::Promise& promise, ReferenceReader read);
 // Has no "result" if `result` is unspecified, as it is for a read.
 std::string AnswerJson(v1::WriteResult result, const v1::Promise& promise, ReferenceReader read);
 
+// For an answer that is no error, to an operation of any kind.
+std::string AnswerJson(const v1::Answer& answer, ReferenceReader read);
+
+std::string AffectedJson(const v1::Affected& affected);
+std::string QueueJson(const v1::Queue& queue);
+std::string QueuesJson(const google::protobuf::RepeatedPtrField<v1::Queue>& queues);
+std::string TaskJson(const v1::Task& task, ReferenceReader read);
 std::string CallbackUrlJson(std::string_view url);
 std::string ExplanationJson(const v1::ExplainResponse& explanation);
 std::string StatusJson(const v1::StatusResponse& status, std::string_view namespace_name);

@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "proto/operations/shared_fields.h"
+#include "proto/operations/selector.h"
 
 namespace promised::api::ops {
 
@@ -17,6 +17,8 @@ struct Cancel {
     if (auto reason = ReadSettlement(members, "reason", request)) {
       *request.mutable_reason() = *std::move(reason);
     }
+    // It is false, or CancelMany would be meant.
+    ReadDryRun(members);
   }
 
   static absl::Status Validate(const Request& request) {
@@ -28,7 +30,7 @@ struct Cancel {
   }
 
   static void Require(const Request& request, Needs& needs) {
-    needs.Id(Right::kSettle, request.id());
+    RequireOwnId(request, Right::kSettle, needs);
   }
 };
 

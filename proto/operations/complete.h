@@ -11,13 +11,48 @@ struct Complete {
   using Response = v1::CompleteResponse;
   static constexpr const char* kMethod = "Complete";
   static constexpr Effect kEffect = Effect::kUpdates;
-  static constexpr std::array<const char*, 0> kNames = {};
+  static constexpr std::array kNames = {"complete"};
+
+  static void Read(std::string_view /*name*/, Members& members, Request& request) {
+    ReadRequiredId(members, request);
+    members.Require(members.Spelling("lease_token", "lease-token"));
+    ReadLeaseToken(members, request);
+    constexpr std::array kAnswers = {"value", "reject", "from", "retry", "postpone", "suspend"};
+    for (std::size_t i = 0; i < kAnswers.size(); ++i) {
+      for (std::size_t j = 0; j < i; ++j) members.AtMostOne(kAnswers[j], kAnswers[i]);
+    }
+    const bool rejects = members.Has("reject");
+    if (auto value = ReadTypedValue(members, rejects ? "reject" : "value")) {
+      *(rejects ? request.mutable_reason() : request.mutable_value()) = *std::move(value);
+    }
+    members.Allow(rejects ? "value" : "reject");
+    if (auto from = members.Read("from", AsId)) request.set_adopt(*from);
+    if (auto failure = members.Read("retry", AsString))
+      request.mutable_retry()->set_failure(*failure);
+    if (auto after = members.Read("after", AsDuration)) {
+      members.Require("retry");
+      *request.mutable_retry()->mutable_after() = *after;
+    }
+    if (auto delay = members.Read("postpone", AsDuration)) *request.mutable_postpone() = *delay;
+    if (auto ids = members.Read("suspend", AsIds))
+      request.mutable_suspend()->mutable_ids()->Swap(&*ids);
+    ReadCreateMissing(members, request);
+  }
 
   static absl::Status Validate(const Request& request) {
     PROMISED_RETURN_IF_ERROR(CheckId("id", request.id()));
     if (request.lease_token() == 0) return Invalid("lease_token is 0; pass that of the task");
     if (request.has_adopt()) return CheckId("the id to adopt", request.adopt());
     if (request.has_reason()) return CheckValue("reason", request.reason());
+    if (request.has_postpone()) return CheckDuration("postpone", request.postpone());
+    if (request.has_suspend()) {
+      const Ids& ids = request.suspend().ids();
+      if (ids.empty()) return Invalid("a suspend needs an id, or the step would never go on");
+      if (std::ranges::count(ids, request.id()) > 0) {
+        return Invalid("step ", Quote(request.id()), " cannot wait for itself");
+      }
+      return CheckIds("ids", ids, kMaxAwaitedIds);
+    }
     if (!request.has_retry()) return CheckValue("value", request.value());
     PROMISED_RETURN_IF_ERROR(CheckText("failure", request.retry().failure(), kMaxFailureBytes));
     return CheckDuration("after", request.retry().after());
@@ -33,6 +68,12 @@ struct Complete {
       digest.Add("retry");
       digest.Add(request.retry().failure());
       if (request.retry().has_after()) digest.Add(ToMicros(request.retry().after()).count());
+    } else if (request.has_postpone()) {
+      digest.Add("postpone");
+      AddDelay(request.postpone(), digest);
+    } else if (request.has_suspend()) {
+      digest.Add("suspend");
+      for (const std::string& id : request.suspend().ids()) digest.Add(id);
     } else {
       digest.Add(request.has_reason() ? "reason" : "value");
       AddValue(request.has_reason() ? request.reason() : request.value(), digest);
@@ -43,6 +84,10 @@ struct Complete {
   static void Require(const Request& request, Needs& needs) {
     needs.Task(request.id());
     if (request.has_adopt()) needs.Link(request.adopt(), request.create_missing());
+    for (const std::string& id : request.suspend().ids()) {
+      needs.UnderLease(request.id(), Right::kRead, id);
+      if (request.create_missing()) needs.UnderLease(request.id(), Right::kCreate, id);
+    }
   }
 };
 

@@ -30,11 +30,12 @@ struct Create {
     DigestBuilder digest("create", request.key());
     AddCreation(request, v1::KIND_DEFERRED, digest);
     digest.Add(ToMicros(request.heartbeat()).count());
+    AddParent(request, digest);
     return digest.Finish();
   }
 
   static void Require(const Request& request, Needs& needs) {
-    needs.Id(Right::kCreate, request.id());
+    RequireOwnId(request, Right::kCreate, needs);
   }
 };
 

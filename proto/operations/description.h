@@ -22,9 +22,10 @@ concept Description = requires(typename Op::Request& request, Members& members, 
   { Op::kEffect } -> std::convertible_to<Effect>;
 
   // Its names as the "op" of an `apply` file and, unless it only reads, as a POST route under /v1/;
-  // and the reader of its JSON fields. An operation with no names is served over gRPC alone.
+  // and the reader of its JSON fields. An operation on a selection may share its name with one on a
+  // single promise, and is then meant unless the JSON has an "id" and is no dry run.
   { Op::kNames } -> std::convertible_to<std::span<const char* const>>;
-  requires Op::kNames.empty() || requires { Op::Read(std::string_view(), members, request); };
+  Op::Read(std::string_view(), members, request);
 
   // Checks every field but the namespace. The two functions below are given valid requests only.
   { Op::Validate(request) } -> std::same_as<absl::Status>;

@@ -15,6 +15,7 @@ struct Get {
 
   static void Read(std::string_view /*name*/, Members& members, Request& request) {
     ReadRequiredId(members, request);
+    request.set_include_input(true);
   }
 
   static absl::Status Validate(const Request& request) { return CheckId("id", request.id()); }

@@ -21,6 +21,7 @@ struct Heartbeat {
       *request.mutable_interval() = *interval;
     }
     ReadCreateMissing(members, request);
+    ReadLeaseToken(members, request);
   }
 
   static absl::Status Validate(const Request& request) {

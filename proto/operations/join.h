@@ -23,9 +23,8 @@ struct Join {
       members.Require("count");
       request.set_count(members.Read("count", AsCount).value_or(0));
     }
-    ReadCreateMissing(members, request);
     // The spelling of the command line's flag is accepted too.
-    const char* losers = members.Has("cancel-losers") ? "cancel-losers" : "cancel_losers";
+    const char* losers = members.Spelling("cancel_losers", "cancel-losers");
     request.set_cancel_losers(members.Read(losers, AsBool).value_or(false));
   }
 
@@ -57,11 +56,12 @@ struct Join {
     digest.Add(request.cancel_losers() ? 1 : 0);
     digest.Add(request.inputs_size());
     for (const std::string& input : request.inputs()) digest.Add(input);
+    AddParent(request, digest);
     return digest.Finish();
   }
 
   static void Require(const Request& request, Needs& needs) {
-    needs.Id(Right::kCreate, request.id());
+    RequireOwnId(request, Right::kCreate, needs);
     for (const std::string& input : request.inputs()) needs.Link(input, request.create_missing());
     if (!request.cancel_losers()) return;
     needs.Id(Right::kSettle, request.id());

@@ -2,6 +2,7 @@
 
 #include <string_view>
 
+#include "promised/v1/promised.pb.h"
 #include "proto/rules/token.h"
 
 namespace promised::api {
@@ -18,6 +19,18 @@ class Needs {
   // `work` on the task's queue, which only the engine knows. Grant::Confine passes the caller's
   // queues to any command that has a field named `token`, so the command must use that name.
   virtual void Task(std::string_view id) = 0;
+
+  // The operation is made under a lease of `step`, and touches `id`. The lease lends its worker the
+  // ids that start with the step's and a slash. Any other must be in the worker's own scope, and to
+  // read it the worker needs that right. State Task too.
+  virtual void UnderLease(std::string_view step, Right right, std::string_view id) = 0;
+
+  // The operation acts on what a selector picks. A prefix may be wider than the caller's scope,
+  // since Grant::Confine narrows any command that has a field named `selector`.
+  virtual void Selected(Right right, const v1::Selector& selector) = 0;
+
+  // The operation acts on every id and every queue of its namespace.
+  virtual void WholeNamespace(Right right) = 0;
 
   // The operation links a promise to `id`. An outcome flows along a link, so this is a way to read.
   void Link(std::string_view id, bool create_missing) {

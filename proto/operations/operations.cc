@@ -21,7 +21,9 @@ constexpr auto kTypes = std::apply(
 absl::Status UnknownOperation(const std::string& name) {
   std::vector<const char*> names;
   for (const OperationType& type : kTypes) {
-    names.insert(names.end(), type.names.begin(), type.names.end());
+    for (const char* known : type.names) {
+      if (std::ranges::count(names, std::string_view(known)) == 0) names.push_back(known);
+    }
   }
   return Invalid("unknown op ", Quote(name), "; use ",
                  absl::StrJoin(names.begin(), names.end() - 1, ", "), " or ", names.back());
@@ -46,13 +48,17 @@ absl::StatusOr<v1::Operation> ParseOperation(std::string_view json, std::string 
   PROMISED_RETURN_IF_ERROR(members.error());
 
   v1::Operation operation;
-  ForEachRow([&]<typename Op>(const Row<Op>& row) {
-    if constexpr (!Op::kNames.empty()) {
-      if (std::ranges::count(Op::kNames, name) == 0) return;
-      Op::Read(name, members, *(operation.*row.mutable_request)());
-    }
+  // The table has each operation on a selection after the one that shares its name.
+  const bool names_one =
+      members.Has("id") && !members.IsTrue(members.Spelling("dry_run", "dry-run"));
+  const OperationType* meant = nullptr;
+  for (const OperationType& type : kTypes) {
+    if (std::ranges::count(type.names, name) > 0 && (meant == nullptr || !names_one)) meant = &type;
+  }
+  if (meant == nullptr) return UnknownOperation(name);
+  ForEachRow([&](const auto& row) {
+    if (row.field == meant->field) row.Read(name, members, *(operation.*row.mutable_request)());
   });
-  if (TypeOf(operation) == nullptr) return UnknownOperation(name);
   PROMISED_RETURN_IF_ERROR(members.Finish(Quote(name)));
   return operation;
 }
@@ -82,7 +88,9 @@ std::string_view NamespaceField(const v1::Operation& operation) {
 
 std::string_view IdField(const v1::Operation& operation) {
   std::string_view field;
-  VisitRequest(operation, [&](const auto&, const auto& request) { field = request.id(); });
+  VisitRequest(operation, [&](const auto&, const auto& request) {
+    if constexpr (requires { request.id(); }) field = request.id();
+  });
   return field;
 }
 
@@ -91,7 +99,9 @@ void SetNamespaceField(const std::string& name, v1::Operation& operation) {
 }
 
 void SetIdField(const std::string& id, v1::Operation& operation) {
-  VisitMutableRequest(operation, [&](const auto&, auto& request) { request.set_id(id); });
+  VisitMutableRequest(operation, [&](const auto&, auto& request) {
+    if constexpr (requires { request.id(); }) request.set_id(id);
+  });
 }
 
 bool LacksNewId(const v1::Operation& operation) {

@@ -18,7 +18,7 @@ enum class Effect : std::uint8_t {
   kReads,
   // It makes a promise, which gets a random id if the request names none.
   kCreates,
-  // It settles a promise or keeps one alive. An overloaded server admits these first.
+  // It settles, changes or erases what is there. An overloaded server admits these first.
   kUpdates,
 };
 
@@ -46,7 +46,8 @@ absl::Status Validate(const v1::Operation& operation);
 // Tells `needs` of each id and queue that a valid operation touches.
 void Require(const v1::Operation& operation, Needs& needs);
 
-// Every request has these two fields. They are empty if the operation holds no request.
+// Every request has a namespace, and one on a single promise has an id. A field that the operation
+// lacks reads as empty, and cannot be set.
 std::string_view NamespaceField(const v1::Operation& operation);
 std::string_view IdField(const v1::Operation& operation);
 void SetNamespaceField(const std::string& name, v1::Operation& operation);

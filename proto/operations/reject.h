@@ -28,7 +28,7 @@ struct Reject {
   }
 
   static void Require(const Request& request, Needs& needs) {
-    needs.Settle(request.id(), request.create_missing());
+    RequireOwnId(request, Right::kSettle, needs);
   }
 };
 

@@ -36,7 +36,7 @@ struct Resolve {
   }
 
   static void Require(const Request& request, Needs& needs) {
-    needs.Settle(request.id(), request.create_missing());
+    RequireOwnId(request, Right::kSettle, needs);
     if (request.has_adopt()) needs.Link(request.adopt(), request.create_missing());
   }
 };

@@ -40,6 +40,8 @@ void AddValue(const v1::Value& value, DigestBuilder& digest) {
   }
 }
 
+void AddMark(const char* field, DigestBuilder& digest) { digest.Add(std::string("\n") + field); }
+
 void AddDelay(const google::protobuf::Duration& delay, DigestBuilder& digest) {
   digest.Add(1);
   digest.Add(ToMicros(delay).count());

@@ -16,6 +16,7 @@
 #include "proto/rules/duration.h"
 #include "proto/rules/field_checks.h"
 #include "proto/rules/limits.h"
+#include "proto/text/text.h"
 
 namespace promised::api {
 
@@ -23,6 +24,8 @@ absl::Status CheckValue(const char* field, const v1::Value& value);
 
 // Adds nothing if there is no value.
 void AddValue(const v1::Value& value, DigestBuilder& digest);
+// Marks a field that was added after the first release. No content type can be mistaken for it.
+void AddMark(const char* field, DigestBuilder& digest);
 void AddDelay(const google::protobuf::Duration& delay, DigestBuilder& digest);
 void AddTime(std::chrono::sys_time<std::chrono::microseconds> time, DigestBuilder& digest);
 
@@ -38,6 +41,54 @@ void ReadCreateMissing(Members& members, Request& request) {
 }
 
 template <typename Request>
+void ReadLeaseToken(Members& members, Request& request) {
+  request.set_lease_token(
+      members.Read(members.Spelling("lease_token", "lease-token"), AsLeaseToken).value_or(0));
+}
+
+template <typename Request>
+void ReadParent(Members& members, Request& request) {
+  request.set_parent(members.Read("parent", AsId).value_or(""));
+  ReadLeaseToken(members, request);
+}
+
+template <typename Request>
+absl::Status CheckParent(const Request& request) {
+  if (request.parent().empty()) {
+    if (request.lease_token() == 0) return absl::OkStatus();
+    return Invalid("a write with a lease token needs a parent: the step that the token is for");
+  }
+  if (request.parent() == request.id()) {
+    return Invalid(Quote(request.id()), " cannot be its own parent");
+  }
+  return CheckId("parent", request.parent());
+}
+
+// It comes last in the digest of a creation.
+template <typename Request>
+void AddParent(const Request& request, DigestBuilder& digest) {
+  if (request.parent().empty()) return;
+  AddMark("parent", digest);
+  digest.Add(request.parent());
+}
+
+// States that a creation or a settlement needs `right` on its id, and what it needs of its parent.
+template <typename Request>
+void RequireOwnId(const Request& request, Right right, Needs& needs) {
+  bool creates = false;
+  if constexpr (requires { request.create_missing(); }) creates = request.create_missing();
+  if (request.lease_token() != 0) {
+    needs.Task(request.parent());
+    needs.UnderLease(request.parent(), right, request.id());
+    if (creates) needs.UnderLease(request.parent(), Right::kCreate, request.id());
+    return;
+  }
+  needs.Id(right, request.id());
+  if (creates) needs.Id(Right::kCreate, request.id());
+  if (!request.parent().empty()) needs.Link(request.parent(), creates);
+}
+
+template <typename Request>
 void ReadCreation(Members& members, Request& request) {
   request.set_id(members.Read("id", AsId).value_or(""));
   members.AtMostOne("timeout", "deadline");
@@ -45,6 +96,8 @@ void ReadCreation(Members& members, Request& request) {
   if (auto deadline = members.Read("deadline", AsTime)) *request.mutable_deadline() = *deadline;
   if (auto tags = members.Read("tags", AsTags)) request.mutable_tags()->swap(*tags);
   request.set_key(members.Read("key", AsString).value_or(""));
+  ReadParent(members, request);
+  ReadCreateMissing(members, request);
 }
 
 template <typename Request>
@@ -58,6 +111,7 @@ absl::Status CheckCreation(const Request& request) {
   }
   if (request.has_deadline()) PROMISED_RETURN_IF_ERROR(CheckTime("deadline", request.deadline()));
   PROMISED_RETURN_IF_ERROR(CheckTags(request.tags()));
+  PROMISED_RETURN_IF_ERROR(CheckParent(request));
   return CheckText("key", request.key(), kMaxKeyBytes);
 }
 
@@ -86,6 +140,7 @@ std::optional<v1::Value> ReadSettlement(Members& members, const char* value_key,
   ReadRequiredId(members, request);
   request.set_key(members.Read("key", AsString).value_or(""));
   if constexpr (requires { request.create_missing(); }) ReadCreateMissing(members, request);
+  ReadParent(members, request);
   return ReadTypedValue(members, value_key);
 }
 
@@ -93,6 +148,14 @@ template <typename Request>
 absl::Status CheckSettlement(const Request& request, const char* field, const v1::Value& value) {
   PROMISED_RETURN_IF_ERROR(CheckId("id", request.id()));
   PROMISED_RETURN_IF_ERROR(CheckText("key", request.key(), kMaxKeyBytes));
+  PROMISED_RETURN_IF_ERROR(CheckParent(request));
+  bool uses_parent = request.lease_token() != 0;
+  if constexpr (requires { request.create_missing(); }) uses_parent |= request.create_missing();
+  if (!request.parent().empty() && !uses_parent) {
+    return Invalid(
+        "a parent is fixed when a promise is made, so give it here only with a lease "
+        "token, or when the promise may be created");
+  }
   return CheckValue(field, value);
 }
 

@@ -38,7 +38,19 @@ struct Step {
     if (attempts == 0U) members.Fail(R"("attempts" is 0; a step needs at least 1)");
     request.set_max_attempts(attempts.value_or(0));
     if (auto lease = members.Read("lease", AsDuration)) *request.mutable_lease() = *lease;
+    request.set_hold(members.Read("hold", AsBool).value_or(false));
+    if (auto limit =
+            members.Read(members.Spelling("attempt_timeout", "attempt-timeout"), AsDuration)) {
+      *request.mutable_attempt_timeout() = *limit;
+    }
+    if (auto first = members.Read("backoff", AsDuration)) *request.mutable_backoff() = *first;
+    if (auto longest = members.Read(members.Spelling("max_backoff", "max-backoff"), AsDuration)) {
+      *request.mutable_max_backoff() = *longest;
+    }
     if (request.kind() == v1::KIND_SUBMIT) {
+      members.AtMostOne("after", "at");
+      if (auto after = members.Read("after", AsDuration)) *request.mutable_after() = *after;
+      if (auto at = members.Read("at", AsTime)) *request.mutable_at() = *at;
       if (auto value = ReadTypedValue(members, "value")) {
         *request.mutable_value() = *std::move(value);
       }
@@ -46,9 +58,8 @@ struct Step {
     }
     members.Require("source");
     request.set_source(members.Read("source", AsId).value_or(""));
-    ReadCreateMissing(members, request);
     if (request.kind() == v1::KIND_THEN) {
-      const char* catch_queue = members.Has("catch-queue") ? "catch-queue" : "catch_queue";
+      const char* catch_queue = members.Spelling("catch_queue", "catch-queue");
       request.set_catch_queue(members.Read(catch_queue, AsString).value_or(""));
     }
   }
@@ -68,6 +79,7 @@ struct Step {
         return Invalid("step ", Quote(request.id()), " cannot be its own source");
       }
       if (request.has_value()) return Invalid("only a submit takes a value");
+      if (request.has_after() || request.has_at()) return Invalid("only a submit can be delayed");
     }
     if (kind != v1::KIND_THEN) {
       if (request.queue().empty()) return Invalid("a catch, finally or submit needs a queue");
@@ -76,7 +88,22 @@ struct Step {
     PROMISED_RETURN_IF_ERROR(CheckNameOrEmpty("queue", request.queue()));
     PROMISED_RETURN_IF_ERROR(CheckNameOrEmpty("catch queue", request.catch_queue()));
     if (request.has_lease()) PROMISED_RETURN_IF_ERROR(CheckInterval("lease", request.lease()));
+    PROMISED_RETURN_IF_ERROR(ValidateTimes(request));
     return CheckValue("value", request.value());
+  }
+
+  static absl::Status ValidateTimes(const Request& request) {
+    if (request.has_attempt_timeout()) {
+      PROMISED_RETURN_IF_ERROR(CheckInterval("attempt_timeout", request.attempt_timeout()));
+    }
+    PROMISED_RETURN_IF_ERROR(CheckDuration("backoff", request.backoff()));
+    PROMISED_RETURN_IF_ERROR(CheckDuration("max_backoff", request.max_backoff()));
+    if (request.has_max_backoff() &&
+        ToMicros(request.max_backoff()) < ToMicros(request.backoff())) {
+      return Invalid("backoff is longer than max_backoff");
+    }
+    PROMISED_RETURN_IF_ERROR(CheckDuration("after", request.after()));
+    return CheckTime("at", request.at());
   }
 
   static Digest DigestOf(const Request& request) {
@@ -88,13 +115,29 @@ struct Step {
     digest.Add(MaxAttempts(request));
     digest.Add(Lease(request).count());
     AddValue(request.value(), digest);
+    const auto add_if = [&](bool given, const char* field, const auto& duration) {
+      if (!given) return;
+      AddMark(field, digest);
+      AddDelay(duration, digest);
+    };
+    if (request.hold()) AddMark("hold", digest);
+    add_if(request.has_attempt_timeout(), "attempt_timeout", request.attempt_timeout());
+    add_if(request.has_backoff(), "backoff", request.backoff());
+    add_if(request.has_max_backoff(), "max_backoff", request.max_backoff());
+    add_if(request.has_after(), "after", request.after());
+    if (request.has_at()) {
+      AddMark("at", digest);
+      AddTime(ToMicros(request.at()), digest);
+    }
+    AddParent(request, digest);
     return digest.Finish();
   }
 
   static void Require(const Request& request, Needs& needs) {
-    needs.Id(Right::kCreate, request.id());
-    if (!request.queue().empty()) needs.Queue(Right::kCreate, request.queue());
-    if (!request.catch_queue().empty()) needs.Queue(Right::kCreate, request.catch_queue());
+    RequireOwnId(request, Right::kCreate, needs);
+    const Right to_queue = request.lease_token() != 0 ? Right::kWork : Right::kCreate;
+    if (!request.queue().empty()) needs.Queue(to_queue, request.queue());
+    if (!request.catch_queue().empty()) needs.Queue(to_queue, request.catch_queue());
     if (!request.source().empty()) needs.Link(request.source(), request.create_missing());
   }
 };

@@ -6,13 +6,19 @@
 #include <tuple>
 
 #include "proto/operations/cancel.h"
+#include "proto/operations/cancel_many.h"
 #include "proto/operations/complete.h"
+#include "proto/operations/configure_queue.h"
 #include "proto/operations/create.h"
+#include "proto/operations/delete.h"
+#include "proto/operations/delete_namespace.h"
 #include "proto/operations/get.h"
 #include "proto/operations/heartbeat.h"
 #include "proto/operations/join.h"
 #include "proto/operations/reject.h"
 #include "proto/operations/resolve.h"
+#include "proto/operations/retry.h"
+#include "proto/operations/retry_many.h"
 #include "proto/operations/step.h"
 #include "proto/operations/timer.h"
 
@@ -43,6 +49,14 @@ inline constexpr auto kTable = [] {
       Row<ops::Cancel>(Op::kCancel, &Op::cancel, &Op::mutable_cancel),
       Row<ops::Heartbeat>(Op::kHeartbeat, &Op::heartbeat, &Op::mutable_heartbeat),
       Row<ops::Complete>(Op::kComplete, &Op::complete, &Op::mutable_complete),
+      Row<ops::Retry>(Op::kRetry, &Op::retry, &Op::mutable_retry),
+      Row<ops::CancelMany>(Op::kCancelMany, &Op::cancel_many, &Op::mutable_cancel_many),
+      Row<ops::RetryMany>(Op::kRetryMany, &Op::retry_many, &Op::mutable_retry_many),
+      Row<ops::Delete>(Op::kDelete, &Op::delete_, &Op::mutable_delete_),
+      Row<ops::DeleteNamespace>(Op::kDeleteNamespace, &Op::delete_namespace,
+                                &Op::mutable_delete_namespace),
+      Row<ops::ConfigureQueue>(Op::kConfigureQueue, &Op::configure_queue,
+                               &Op::mutable_configure_queue),
       Row<ops::Get>(Op::kGet, &Op::get, &Op::mutable_get),
   };
 }();

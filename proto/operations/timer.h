@@ -31,11 +31,12 @@ struct Timer {
     DigestBuilder digest("create", request.key());
     AddCreation(request, v1::KIND_TIMER, digest);
     request.has_at() ? AddTime(ToMicros(request.at()), digest) : AddDelay(request.after(), digest);
+    AddParent(request, digest);
     return digest.Finish();
   }
 
   static void Require(const Request& request, Needs& needs) {
-    needs.Id(Right::kCreate, request.id());
+    RequireOwnId(request, Right::kCreate, needs);
   }
 };
 

@@ -93,6 +93,14 @@ absl::StatusOr<absl::Time> ParseTime(std::string_view text) {
       absl::StrCat(Quote(text), " is not a time: write it as in 2030-01-31T09:00:00Z"));
 }
 
+absl::StatusOr<absl::Time> ParseTimeOrAge(std::string_view text, absl::Time now) {
+  // A date has a hyphen after its year, and a duration has none.
+  if (text.find('-', 1) != std::string_view::npos) return ParseTime(text);
+  const absl::StatusOr<absl::Duration> age = ParseDuration(text);
+  if (!age.ok()) return age.status();
+  return std::max(now - *age, absl::UnixEpoch());
+}
+
 std::string FormatTime(absl::Time time) {
   return absl::FormatTime("%E4Y-%m-%dT%H:%M:%E*SZ", time, absl::UTCTimeZone());
 }

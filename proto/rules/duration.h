@@ -26,6 +26,9 @@ std::string FormatDuration(absl::Duration duration);
 // Reads RFC 3339. A time with no zone is INVALID_ARGUMENT, with the spelling to use.
 absl::StatusOr<absl::Time> ParseTime(std::string_view text);
 
+// Reads a time, or a duration that stands for that long before `now`.
+absl::StatusOr<absl::Time> ParseTimeOrAge(std::string_view text, absl::Time now);
+
 // RFC 3339 in UTC.
 std::string FormatTime(absl::Time time);
 

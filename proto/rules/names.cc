@@ -11,6 +11,18 @@ std::string_view NameAt(int number, std::initializer_list<std::string_view> name
   return number >= 1 && number <= std::ssize(names) ? names.begin()[number - 1] : "unknown";
 }
 
+template <typename Enum>
+absl::StatusOr<Enum> ParseEnum(std::string_view name, const char* what, Enum last) {
+  std::string names;
+  for (int number = 1; number <= last; ++number) {
+    const auto value = static_cast<Enum>(number);
+    if (Name(value) == name) return value;
+    if (number > 1) names += number == last ? " or " : ", ";
+    names += Name(value);
+  }
+  return absl::InvalidArgumentError(Quote(name) + " is not a " + what + "; use " + names);
+}
+
 }  // namespace
 
 std::string_view Name(v1::Kind kind) {
@@ -23,8 +35,8 @@ std::string_view Name(v1::State state) {
 }
 
 std::string_view Name(v1::Stage stage) {
-  return NameAt(stage,
-                {"awaiting-source", "queued", "leased", "backing-off", "adopting", "settled"});
+  return NameAt(stage, {"awaiting-source", "queued", "leased", "backing-off", "adopting", "settled",
+                        "held", "delayed", "suspended"});
 }
 
 std::string_view Name(v1::Cause cause) {
@@ -35,12 +47,30 @@ std::string_view Name(v1::WriteResult result) {
   return NameAt(result, {"applied", "duplicate", "conflict"});
 }
 
+std::string_view Name(v1::Sort sort) { return NameAt(sort, {"id", "newest", "oldest"}); }
+
+std::string_view Name(v1::SkipReason reason) {
+  return NameAt(reason, {"pending", "needed", "child-of-pending-step", "finally"});
+}
+
 absl::StatusOr<v1::State> ParseState(std::string_view name) {
-  for (const v1::State state : {v1::STATE_PENDING, v1::STATE_FULFILLED, v1::STATE_REJECTED}) {
-    if (Name(state) == name) return state;
-  }
-  return absl::InvalidArgumentError(Quote(name) +
-                                    " is not a state; use pending, fulfilled or rejected");
+  return ParseEnum(name, "state", v1::State_MAX);
+}
+
+absl::StatusOr<v1::Kind> ParseKind(std::string_view name) {
+  return ParseEnum(name, "kind", v1::Kind_MAX);
+}
+
+absl::StatusOr<v1::Stage> ParseStage(std::string_view name) {
+  return ParseEnum(name, "stage", v1::Stage_MAX);
+}
+
+absl::StatusOr<v1::Cause> ParseCause(std::string_view name) {
+  return ParseEnum(name, "cause", v1::Cause_MAX);
+}
+
+absl::StatusOr<v1::Sort> ParseSort(std::string_view name) {
+  return ParseEnum(name, "sort order", v1::Sort_MAX);
 }
 
 std::optional<v1::Kind> JoinNamed(std::string_view name) {

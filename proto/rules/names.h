@@ -17,9 +17,15 @@ std::string_view Name(v1::State state);
 std::string_view Name(v1::Stage stage);
 std::string_view Name(v1::Cause cause);
 std::string_view Name(v1::WriteResult result);
+std::string_view Name(v1::Sort sort);
+std::string_view Name(v1::SkipReason reason);
 
 // INVALID_ARGUMENT, with the names to use, for any other word.
 absl::StatusOr<v1::State> ParseState(std::string_view name);
+absl::StatusOr<v1::Kind> ParseKind(std::string_view name);
+absl::StatusOr<v1::Stage> ParseStage(std::string_view name);
+absl::StatusOr<v1::Cause> ParseCause(std::string_view name);
+absl::StatusOr<v1::Sort> ParseSort(std::string_view name);
 
 inline constexpr std::array kJoinKinds = {v1::KIND_ALL, v1::KIND_RACE, v1::KIND_ANY,
                                           v1::KIND_ALL_SETTLED, v1::KIND_SOME};

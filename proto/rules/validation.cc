@@ -18,7 +18,13 @@ template <typename Request>
 absl::Status CheckSelection(const Request& request) {
   PROMISED_RETURN_IF_ERROR(ValidateNamespace(request.namespace_()));
   PROMISED_RETURN_IF_ERROR(ValidatePrefix(request.prefix()));
+  PROMISED_RETURN_IF_ERROR(CheckIdOrEmpty("parent", request.parent()));
   return CheckTags(request.tags());
+}
+
+absl::Status CheckEnum(const char* field, int number, int last) {
+  if (number >= 0 && number <= last) return absl::OkStatus();
+  return Invalid(field, " ", number, " is unknown to this version");
 }
 
 }  // namespace
@@ -45,6 +51,7 @@ absl::Status Validate(const v1::LeaseRequest& request) {
   if (request.queue().empty()) return Invalid("a lease needs a queue");
   PROMISED_RETURN_IF_ERROR(CheckNameOrEmpty("queue", request.queue()));
   PROMISED_RETURN_IF_ERROR(CheckText("key", request.key(), kMaxKeyBytes));
+  PROMISED_RETURN_IF_ERROR(CheckText("worker", request.worker(), kMaxWorkerNameBytes));
   return CheckDuration("max_wait", request.max_wait());
 }
 
@@ -52,6 +59,9 @@ absl::Status Validate(const v1::WatchRequest& request) {
   PROMISED_RETURN_IF_ERROR(CheckSelection(request));
   if (!request.ids().empty() && (!request.prefix().empty() || !request.tags().empty())) {
     return Invalid("a watch selects by ids, or by prefix and tags, but not by both");
+  }
+  if (!request.ids().empty() && !request.parent().empty()) {
+    return Invalid("a watch selects by ids, or by parent, but not by both");
   }
   return CheckIds("ids", request.ids(), kMaxWatchedIds);
 }
@@ -61,7 +71,18 @@ absl::Status Validate(const v1::ListRequest& request) {
     return Invalid("state ", static_cast<int>(request.state()),
                    " is unknown; use pending, fulfilled or rejected");
   }
+  PROMISED_RETURN_IF_ERROR(CheckEnum("cause", request.cause(), v1::Cause_MAX));
+  PROMISED_RETURN_IF_ERROR(CheckEnum("kind", request.kind(), v1::Kind_MAX));
+  PROMISED_RETURN_IF_ERROR(CheckEnum("stage", request.stage(), v1::Stage_MAX));
+  PROMISED_RETURN_IF_ERROR(CheckEnum("sort", request.sort(), v1::Sort_MAX));
+  PROMISED_RETURN_IF_ERROR(CheckNameOrEmpty("queue", request.queue()));
+  PROMISED_RETURN_IF_ERROR(CheckTime("since", request.since()));
+  PROMISED_RETURN_IF_ERROR(CheckTime("until", request.until()));
   return CheckSelection(request);
+}
+
+absl::Status Validate(const v1::ListQueuesRequest& request) {
+  return ValidateNamespace(request.namespace_());
 }
 
 absl::Status Validate(const v1::ListInputsRequest& request) { return CheckNamespaceAndId(request); }

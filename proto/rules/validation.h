@@ -33,6 +33,7 @@ absl::Status Validate(const v1::WaitRequest& request);
 absl::Status Validate(const v1::LeaseRequest& request);
 absl::Status Validate(const v1::WatchRequest& request);
 absl::Status Validate(const v1::ListRequest& request);
+absl::Status Validate(const v1::ListQueuesRequest& request);
 absl::Status Validate(const v1::ListInputsRequest& request);
 absl::Status Validate(const v1::ReadValueRequest& request);
 absl::Status Validate(const v1::ExplainRequest& request);

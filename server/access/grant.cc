@@ -55,10 +55,7 @@ bool Grant::CoversNamespace(std::string_view space) const {
          std::ranges::count(token_.namespaces, api::NamespaceOrDefault(space)) > 0;
 }
 
-bool Grant::CoversId(std::string_view id) const {
-  const auto after = std::upper_bound(prefixes_.begin(), prefixes_.end(), id);
-  return after != prefixes_.begin() && id.starts_with(*std::prev(after));
-}
+bool Grant::CoversId(std::string_view id) const { return engine::StartsWithAny(id, prefixes_); }
 
 bool Grant::CoversQueue(std::string_view queue) const {
   return !queues_ || std::ranges::count(*queues_, queue) > 0;
@@ -98,6 +95,12 @@ absl::Status Grant::CheckQueue(Right right, std::string_view space, std::string_
       absl::StrCat("does not cover queue ", api::Quote(queue), "; ", Listed("queues", *queues_)));
 }
 
+absl::Status Grant::CheckWholeNamespace(Right right, std::string_view space) const {
+  PROMISED_RETURN_IF_ERROR(Check(right, space));
+  if (!token_.confined()) return absl::OkStatus();
+  return Deny("is confined to some prefixes or queues, and this call covers a whole namespace");
+}
+
 absl::Status Grant::CheckWholeServer(Right right) const {
   if (!token_.scoped()) return CheckRight(right);
   return Deny("has a scope, and this call covers the whole server");
@@ -115,6 +118,11 @@ void Grant::Confine(engine::Command& command) const {
         // Every command that can carry a lease token acts on a task, so it must take a queue scope.
         if constexpr (requires { any.token; }) {
           if (any.token != 0) any.queues = queues_;
+        }
+        if constexpr (requires { any.selector; }) {
+          engine::Prefixes& prefixes = any.selector.selection.prefixes;
+          prefixes = Narrow(prefixes.front());
+          any.selector.scope = prefixes_;
         }
       },
       command);

@@ -45,9 +45,11 @@ class Grant {
   [[nodiscard]] std::vector<std::string> Narrow(const std::string& prefix) const;
 
   // Each gives OK, or logs and gives PERMISSION_DENIED.
+  absl::Status CheckRight(Right right) const;
   absl::Status Check(Right right, std::string_view space) const;
   absl::Status CheckId(Right right, std::string_view space, std::string_view id) const;
   absl::Status CheckQueue(Right right, std::string_view space, std::string_view queue) const;
+  absl::Status CheckWholeNamespace(Right right, std::string_view space) const;
   absl::Status CheckWholeServer(Right right) const;
   // Logs and returns PERMISSION_DENIED. In the message, `problem` follows the token's name.
   absl::Status Deny(const std::string& problem) const;
@@ -60,8 +62,6 @@ class Grant {
   [[nodiscard]] bool revoked() const { return revoked_; }
 
  private:
-  absl::Status CheckRight(Right right) const;
-
   const api::Token token_;
   const engine::Sequence sequence_;
   unsigned rights_ = 0;

@@ -8,6 +8,14 @@
 namespace promised::server {
 namespace {
 
+// A prefix may be wider than the token's scope, and is then narrowed. It is refused only if the two
+// do not overlap.
+absl::Status CheckPrefix(const Grant& grant, Right right, std::string_view space,
+                         const std::string& prefix) {
+  return grant.Narrow(prefix).empty() ? grant.CheckId(right, space, prefix)
+                                      : grant.Check(right, space);
+}
+
 // Checks each need that an operation states against a grant, and keeps the first refusal.
 class NeedsCheck final : public api::Needs {
  public:
@@ -24,6 +32,20 @@ class NeedsCheck final : public api::Needs {
     if (allowed_so_far()) status_ = grant_.Check(Right::kWork, space_);
   }
 
+  void UnderLease(std::string_view step, Right right, std::string_view id) override {
+    const bool lent = id.starts_with(step) && id.substr(step.size()).starts_with('/');
+    if (!lent && !(grant_.CoversId(id) && right != Right::kRead)) Id(right, id);
+  }
+
+  void Selected(Right right, const v1::Selector& selector) override {
+    for (const std::string& id : selector.ids()) Id(right, id);
+    if (allowed_so_far()) status_ = CheckPrefix(grant_, right, space_, selector.prefix());
+  }
+
+  void WholeNamespace(Right right) override {
+    if (allowed_so_far()) status_ = grant_.CheckWholeNamespace(right, space_);
+  }
+
   // An operation that stated no need is refused, so that an omission cannot open it to everyone.
   [[nodiscard]] absl::Status Finish() const {
     return status_ ? *status_ : grant_.Deny("cannot make an unknown request");
@@ -37,11 +59,11 @@ class NeedsCheck final : public api::Needs {
   std::optional<absl::Status> status_;
 };
 
-// A prefix may be wider than the token's scope, and is then narrowed. It is refused only if the two
-// do not overlap.
-absl::Status CheckPrefix(const Grant& grant, std::string_view space, const std::string& prefix) {
-  return grant.Narrow(prefix).empty() ? grant.CheckId(Right::kRead, space, prefix)
-                                      : grant.Check(Right::kRead, space);
+absl::Status CheckListing(const Grant& grant, std::string_view space, const auto& request) {
+  if (!request.parent().empty()) {
+    PROMISED_RETURN_IF_ERROR(grant.CheckId(Right::kRead, space, request.parent()));
+  }
+  return CheckPrefix(grant, Right::kRead, space, request.prefix());
 }
 
 }  // namespace
@@ -66,11 +88,15 @@ absl::Status Authorize(const Grant& grant, std::string_view space,
                        const v1::WatchRequest& request) {
   for (const std::string& id : request.ids())
     PROMISED_RETURN_IF_ERROR(grant.CheckId(Right::kRead, space, id));
-  return CheckPrefix(grant, space, request.prefix());
+  return CheckListing(grant, space, request);
 }
 
 absl::Status Authorize(const Grant& grant, std::string_view space, const v1::ListRequest& request) {
-  return CheckPrefix(grant, space, request.prefix());
+  return CheckListing(grant, space, request);
+}
+
+absl::Status Authorize(const Grant& grant, std::string_view space, const v1::ListQueuesRequest&) {
+  return grant.Check(Right::kRead, space);
 }
 
 absl::Status Authorize(const Grant& grant, std::string_view space,

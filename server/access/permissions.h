@@ -19,6 +19,8 @@ absl::Status Authorize(const Grant& grant, std::string_view space, const v1::Lea
 absl::Status Authorize(const Grant& grant, std::string_view space, const v1::WatchRequest& request);
 absl::Status Authorize(const Grant& grant, std::string_view space, const v1::ListRequest& request);
 absl::Status Authorize(const Grant& grant, std::string_view space,
+                       const v1::ListQueuesRequest& request);
+absl::Status Authorize(const Grant& grant, std::string_view space,
                        const v1::ListInputsRequest& request);
 absl::Status Authorize(const Grant& grant, std::string_view space,
                        const v1::ReadValueRequest& request);

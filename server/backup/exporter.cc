@@ -20,7 +20,8 @@ bool HasLongBody(const Record& record) {
 // An upper bound, near enough, on what is stored apart from the record.
 std::uint64_t BytesBeside(const Record& record) {
   if (record.join) return std::uint64_t{record.join->input_count} * api::kMaxIdBytes;
-  return (record.step ? record.step->submitted_size : 0) +
+  return (record.step ? record.step->submitted_size + record.step->awaited_count * api::kMaxIdBytes
+                      : 0) +
          (HasLongBody(record) ? record.settlement->value.size : 0);
 }
 
@@ -30,7 +31,7 @@ absl::StatusOr<Exporter> Exporter::Start(Store& store) {
   Exporter exporter(store);
   PROMISED_RETURN_IF_ERROR(store.ForEachNamespace([&](StoredNamespace& stored) {
     const engine::Header& header = stored.header;
-    exporter.estimated_total_ += header.pending + header.revision - header.swept;
+    exporter.estimated_total_ += header.pending + header.revision - header.dropped;
     exporter.names_.push_back(std::move(stored.name));
     return absl::OkStatus();
   }));
@@ -50,6 +51,7 @@ absl::StatusOr<std::optional<ExportPart>> Exporter::Next() {
   ExportPart part{names_.front(), {.header = snapshot_->header()}};
   if (scanned_.empty()) {
     // A part with no promises ends each namespace, so that an empty one has a part too.
+    PROMISED_ASSIGN_OR_RETURN(part.changes.queues, snapshot_->ReadQueues());
     snapshot_.reset();
     names_.pop_front();
     return part;
@@ -85,6 +87,8 @@ absl::Status Exporter::AddWhatLiesBeside(engine::Changes& changes) {
   for (const auto* records : {&changes.settled, &changes.pending}) {
     for (const Record& record : *records) {
       if (record.has_inputs()) with_inputs.push_back(record.sequence);
+      if (record.step && record.step->awaited_list != 0)
+        with_inputs.push_back(record.step->awaited_list);
       if (HasLongBody(record)) with_bodies.push_back(record.settlement->revision);
       if (record.settlement) revisions.push_back(record.settlement->revision);
     }

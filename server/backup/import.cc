@@ -62,8 +62,16 @@ absl::Status ImportInto(Store& store, const std::string& path, std::uint64_t tot
   std::map<std::string, engine::Header> headers;
   const auto write = [&](ExportPart& part) {
     engine::Header& header = headers[part.name];
-    part.changes.header.commits = header.commits;
-    part.changes.header.importing = true;
+    engine::Header& next = part.changes.header;
+    // These count commits, which begin again here.
+    next.commits = header.commits;
+    next.cleared_by = 0;
+    next.queues_written_by = std::min<std::uint64_t>(next.queues_written_by, 1);
+    // A store indexes what it is given, whatever format that came in.
+    next.indexed_through = engine::kAllIndexed;
+    next.dropped =
+        (header.commits == 0 ? next.revision : header.dropped) - part.changes.settled.size();
+    next.importing = true;
     absl::Status status = CommitNext(store, part.name, part.changes);
     header = part.changes.header;
     return status;

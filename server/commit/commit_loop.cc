@@ -9,6 +9,8 @@
 #include "core/checks/invariant.h"
 #include "core/checks/status_macros.h"
 #include "proto/rules/duration.h"
+#include "server/commit/ancestors.h"
+#include "server/commit/deletion.h"
 #include "server/commit/restore.h"
 #include "server/commit/retention.h"
 #include "server/commit/store_failure.h"
@@ -61,6 +63,18 @@ Damaged TakeOutDamaged(std::vector<const engine::Command*>& commands, const engi
     ++place;
   }
   return damaged;
+}
+
+// The commands that the jobs have yet to run, up to the first deletion.
+std::vector<const engine::Command*> NextCommands(const std::vector<Job>& jobs) {
+  std::vector<const engine::Command*> commands;
+  for (const Job& job : jobs) {
+    for (const engine::Command& command : std::span(job.commands).subspan(job.answered.size())) {
+      if (engine::IsDeletion(command)) return commands;
+      commands.push_back(&command);
+    }
+  }
+  return commands;
 }
 
 void Refuse(Job& job, const absl::Status& why) {
@@ -133,7 +147,8 @@ void CommitLoop::TakeTurn() {
     if (kept_) owner_.RetryLater(name_);
   } else if (!engine_) {
     RequestTurnBy(Now() + kFailureBackOff);
-  } else if (const Time due = std::min(NextRun(), NextSweep()); due != engine::kNever) {
+  } else if (const Time due = std::min({NextRun(), NextSweep(), rate_relief_});
+             due != engine::kNever) {
     RequestTurnBy(due);
   }
   for (const Job& job : jobs) backlog_ += job.bytes;
@@ -187,7 +202,14 @@ absl::Status CommitLoop::Work(std::vector<Job>& jobs) {
     idle = due > Now();
   }
   absl::Status status = idle ? Refresh() : Commit(jobs);
-  if (status.ok()) idle_workers_.WakeFor(engine_->queues());
+  if (status.ok() && !jobs.empty()) {
+    RunAfterTurn();
+    status = CommitDeletion(jobs.front());
+  }
+  if (status.ok()) {
+    const Time now = std::max(context_.clock.Now(), engine_->header().clock);
+    rate_relief_ = context_.clock.ToMonotonic(idle_workers_.WakeFor(engine_->queues(), now));
+  }
   RunAfterTurn();
   if (status.ok()) status = SweepIfDue();
   if (!absl::IsAborted(status)) {
@@ -199,10 +221,7 @@ absl::Status CommitLoop::Work(std::vector<Job>& jobs) {
 }
 
 absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
-  std::vector<const engine::Command*> commands;
-  for (const Job& job : jobs) {
-    for (const engine::Command& command : job.commands) commands.push_back(&command);
-  }
+  std::vector<const engine::Command*> commands = NextCommands(jobs);
 
   if (!engine_) PROMISED_RETURN_IF_ERROR(Refresh());
   const std::pair before(incarnation_, engine_->header().commits);
@@ -221,10 +240,14 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
     known = snapshot.FindSettled(engine_->Unknown(commands));
   }
   PROMISED_RETURN_IF_ERROR(known.status());
+  engine::Bounds bounds = BoundsFor(begun);
+  const absl::StatusOr<bool> knows_ancestors = ReadAncestors(commands, *engine_, snapshot, *known);
+  if (!absl::IsDataLoss(knows_ancestors.status()))
+    PROMISED_RETURN_IF_ERROR(knows_ancestors.status());
+  bounds.knows_ancestors = knows_ancestors.value_or(false);
   Invariant(engine_->header().commits == snapshot.header().commits,
             "the engine runs on the latest commit");
-  engine::Effects effects =
-      engine_->Run(commands, *std::move(known), transaction->now(), BoundsFor(begun));
+  engine::Effects effects = engine_->Run(commands, *std::move(known), transaction->now(), bounds);
   if (effects.changes) {
     PROMISED_RETURN_IF_ERROR(Write(*transaction, *effects.changes));
     OnCommitted(effects.changes->settled.size());
@@ -236,14 +259,66 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
     for (const auto& [place, why] : damaged) {
       effects.answers.insert(effects.answers.begin() + place, engine::Answer{.status = why});
     }
-    std::span answers(effects.answers);
-    for (Job& job : std::exchange(jobs, {})) {
-      job.done(TurnResult{answers.first(job.commands.size()), *engine_, idle_workers_});
-      answers = answers.subspan(job.commands.size());
-    }
-    Invariant(answers.empty(), "each answer goes to the job that asked");
+    Answer(jobs, effects.answers);
   }
   if (effects.changes) subscribers_.Publish(std::move(effects.changes->settled));
+  return absl::OkStatus();
+}
+
+void CommitLoop::Answer(std::vector<Job>& jobs, std::span<engine::Answer> answers) {
+  auto job = jobs.begin();
+  for (; job != jobs.end(); ++job) {
+    const std::size_t lacking = job->commands.size() - job->answered.size();
+    std::span<engine::Answer> own = answers.first(std::min(lacking, answers.size()));
+    answers = answers.subspan(own.size());
+    if (own.size() < job->commands.size()) {
+      std::ranges::move(own, std::back_inserter(job->answered));
+      if (own.size() < lacking) break;
+      own = job->answered;
+    }
+    job->done(TurnResult{own, *engine_, idle_workers_});
+  }
+  jobs.erase(jobs.begin(), job);
+  Invariant(answers.empty(), "each answer goes to the job that asked");
+}
+
+absl::Status CommitLoop::CommitDeletion(Job& job) {
+  if (job.answered.size() == job.commands.size()) return absl::OkStatus();
+  const engine::Command& command = job.commands[job.answered.size()];
+  if (!engine::IsDeletion(command)) return absl::OkStatus();
+  PROMISED_ASSIGN_OR_RETURN(Begun begun, Begin({}));
+  const Time now = std::max(begun.transaction->now(), engine_->header().clock);
+  // Times that are due, and a step of the clock, come first. The next turn sees to those.
+  if (begun.step.by != engine::Duration::zero() || engine_->NextDue() <= engine_->header().clock) {
+    return absl::OkStatus();
+  }
+  steps_.OnFollowed(begun.clock);
+  StoreSnapshot& snapshot = begun.transaction->snapshot();
+  const auto* some = std::get_if<engine::Delete>(&command);
+  absl::StatusOr<DeletionPlan> plan =
+      some != nullptr
+          ? PlanDeletion(*some, context_.options.max_deleted, *engine_, snapshot)
+          : PlanDeletion(std::get<engine::DeleteNamespace>(command), name_, snapshot.header());
+  if (absl::IsUnavailable(plan.status())) return plan.status();
+  if (absl::IsDataLoss(plan.status())) LogFailure("a namespace is damaged", name_, plan.status());
+  if (plan.ok() && plan->changes) {
+    plan->changes->header.clock = now;
+    const engine::Header before = engine_->header();
+    PROMISED_RETURN_IF_ERROR(Write(*begun.transaction, *plan->changes));
+    begun.transaction.reset();
+    LogInfo(some != nullptr ? "deleted promises" : "deleted a namespace",
+            {{"namespace", name_}, {"count", absl::StrCat(plan->affected.count)}});
+    if (some == nullptr) {
+      // The engine still has the pending promises. It is replaced as any other server's is.
+      engine_->set_header(before);
+      PROMISED_RETURN_IF_ERROR(Refresh());
+    }
+    OnCommitted(0);
+    const MutexLock lock(published_mutex_);
+    stats_.deleted += plan->affected.count;
+  }
+  job.answered.push_back({.status = plan.status()});
+  if (plan.ok()) job.answered.back().affected = engine::Shared(std::move(plan->affected));
   return absl::OkStatus();
 }
 
@@ -265,13 +340,13 @@ engine::Bounds CommitLoop::BoundsFor(const Begun& begun) {
     // The first condition also holds after a backward step that another server has followed.
     resumed_at_ = std::max(now, header.clock);
   }
-  return {.max_pending = header.pending + context_.pending.room(),
-          .max_links = engine_->links() + context_.links.room(),
-          .may_exist =
-              header.commits > 0 || context_.stored_namespaces < context_.options.max_namespaces,
-          .max_expiries = kTurnExpiries,
-          .resumed_at = resumed_at_,
-          .step = begun.step};
+  return {
+      .max_pending = header.pending + context_.pending.room(),
+      .max_links = engine_->links() + context_.links.room(),
+      .may_exist = !header.vacant() || context_.stored_namespaces < context_.options.max_namespaces,
+      .max_expiries = kTurnExpiries,
+      .resumed_at = resumed_at_,
+      .step = begun.step};
 }
 
 absl::Status CommitLoop::SweepIfDue() {
@@ -291,7 +366,8 @@ absl::Status CommitLoop::SweepIfDue() {
 
   const std::size_t limit =
       std::min(kSweepBase + 2 * std::exchange(settled_since_sweep_, 0), kSweepMost);
-  absl::StatusOr<engine::Changes> sweep = PlanSweep(begun.transaction->snapshot(), expired, limit);
+  absl::StatusOr<engine::Changes> sweep =
+      PlanSweep(*engine_, begun.transaction->snapshot(), expired, limit);
   if (absl::IsDataLoss(sweep.status())) {
     LogFailure(absl::StrCat("a namespace is damaged, so retention has stopped at revision ",
                             engine_->header().swept),
@@ -318,7 +394,8 @@ absl::Status CommitLoop::Write(Transaction& transaction, engine::Changes& change
   Invariant(after.swept >= before.swept && after.swept <= after.revision,
             "retention moves forward through the history");
   if (changes.header.secret == engine::Digest{}) changes.header.secret = NewSigningKey();
-  if (after.commits == 1) ++context_.stored_namespaces;
+  if (before.vacant()) ++context_.stored_namespaces;
+  if (after.vacant() && context_.stored_namespaces > 0) --context_.stored_namespaces;
   // A commit that fails may land even so, and its timers must then fire.
   Keep();
   const Metrics::Instant began = Metrics::Now();
@@ -354,8 +431,10 @@ absl::Status CommitLoop::Refresh() {
 }
 
 bool CommitLoop::CanCatchUp(const StoreSnapshot& snapshot) const {
+  const engine::Header& header = snapshot.header();
   return engine_ && snapshot.incarnation() == incarnation_ &&
-         snapshot.header().swept <= engine_->header().revision;
+         std::max(header.swept, header.deleted_through) <= engine_->header().revision &&
+         header.cleared_by <= engine_->header().commits;
 }
 
 absl::Status CommitLoop::CatchUpOrRestore(StoreSnapshot& snapshot) {
@@ -383,9 +462,11 @@ absl::Status CommitLoop::CatchUpOrRestore(StoreSnapshot& snapshot) {
     return absl::OkStatus();
   }
 
+  const char* why =
+      continues ? "this server fell behind the others" : "the store has been restarted";
+  if (continues && header.cleared_by > engine_->header().commits) why = "the namespace was deleted";
   engine_.reset();
-  subscribers_.CutOff(absl::UnavailableError(continues ? "this server fell behind the others"
-                                                       : "the store has been restarted"));
+  subscribers_.CutOff(absl::UnavailableError(why));
   incarnation_ = snapshot.incarnation();
   commits_seen_ = 0;
   PROMISED_ASSIGN_OR_RETURN(engine_, Restore(name_, snapshot));

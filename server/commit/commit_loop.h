@@ -45,7 +45,8 @@ struct TurnResult {
 using JobChain = std::shared_ptr<std::atomic<bool>>;
 
 struct Job {
-  // The commands run in order and in one commit. A job with none only waits for a turn.
+  // The commands run in order and in one commit, except that a deletion is a commit of its own. A
+  // job with none only waits for a turn.
   std::vector<engine::Command> commands;
   // The bytes that the job counts against --max-queued-bytes. They also bound the size of a turn.
   std::size_t bytes = 0;
@@ -55,6 +56,8 @@ struct Job {
   // Runs on the commit loop, before subscribers hear of the turn, so it must be
   // quick and must not read the store. The only failure is UNAVAILABLE.
   absl::AnyInvocable<void(absl::StatusOr<TurnResult>)> done;
+  // The loop keeps here the answers from earlier commits, if a deletion has split the job.
+  std::vector<engine::Answer> answered;
 };
 
 class CommitLoop final : public Strand {
@@ -119,6 +122,10 @@ class CommitLoop final : public Strand {
   absl::Status Work(std::vector<Job>& jobs);
   // Leaves in `jobs` those that did not complete.
   absl::Status Commit(std::vector<Job>& jobs);
+  // Hands out answers, which may end in the middle of a job.
+  void Answer(std::vector<Job>& jobs, std::span<engine::Answer> answers);
+  // Runs the job's next command if that is a deletion. A later turn completes the job.
+  absl::Status CommitDeletion(Job& job);
   absl::Status SweepIfDue();
   struct Begun {
     std::unique_ptr<Transaction> transaction;
@@ -173,6 +180,7 @@ class CommitLoop final : public Strand {
   // The times below are on the monotonic clock.
   Time busy_since_ = engine::kNever;
   Time no_sweep_before_ = Time::min();
+  Time rate_relief_ = engine::kNever;  // When a queue's rate next allows an idle worker a task.
   std::size_t settled_since_sweep_ = 0;
   absl::Status failure_;
   Time failed_at_;

@@ -28,6 +28,8 @@ struct Options {
   std::size_t max_queued_bytes = std::size_t{64} << 20;
   std::size_t max_connections = 100'000;
   std::size_t max_http_connections = 10'000;
+  // A deletion holds all its records in memory. This is a fixed limit, which only tests change.
+  std::size_t max_deleted = 2'500'000;
 };
 
 struct Context {

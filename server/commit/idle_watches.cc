@@ -21,44 +21,44 @@ bool Unfile(auto& index, const auto& key, IdleWatches::Ticket ticket) {
 
 }  // namespace
 
-const IdleWatches::Tag* IdleWatches::RarestTag(const Selection& selection) const {
+engine::Term IdleWatches::RarestTerm(const engine::Selection& selection) const {
   std::size_t fewest = 0;
-  for (const std::string& prefix : selection.prefixes()) {
-    // Every settlement has the empty prefix, so any tag is better.
+  for (const std::string& prefix : selection.prefixes) {
+    // Every settlement has the empty prefix, so any term is better.
     fewest = std::max(fewest, prefix.empty() ? SIZE_MAX : SizeOfBucket(by_prefix_, prefix));
   }
-  const Tag* rarest = nullptr;
-  for (const Tag& tag : selection.tags()) {
-    if (const std::size_t size = SizeOfBucket(by_tag_, tag); size < fewest) {
+  engine::Term rarest;
+  for (engine::Term& term : selection.Terms()) {
+    if (const std::size_t size = SizeOfBucket(by_term_, term); size < fewest) {
       fewest = size;
-      rarest = &tag;
+      rarest = std::move(term);
     }
   }
   return rarest;
 }
 
 void IdleWatches::Add(Ticket ticket, IdleWatch watch) {
-  const Tag* tag = RarestTag(*watch.selection);
-  if (tag != nullptr) {
-    by_tag_[*tag].insert(ticket);
+  engine::Term term = RarestTerm(*watch.selection);
+  if (!term.empty()) {
+    by_term_[term].insert(ticket);
   } else {
-    for (const std::string& prefix : watch.selection->prefixes()) {
+    for (const std::string& prefix : watch.selection->prefixes) {
       Bucket& bucket = by_prefix_[prefix];
       if (bucket.empty()) ++prefix_lengths_[prefix.size()];
       bucket.insert(ticket);
     }
   }
-  entries_.emplace(ticket, Entry{std::move(watch), tag});
+  entries_.emplace(ticket, Entry{std::move(watch), std::move(term)});
 }
 
 IdleWatch IdleWatches::Take(Ticket ticket) {
   auto node = entries_.extract(ticket);
   if (!node) return {};
   Entry& entry = node.mapped();
-  if (entry.tag != nullptr) {
-    Unfile(by_tag_, *entry.tag, ticket);
+  if (!entry.term.empty()) {
+    Unfile(by_term_, entry.term, ticket);
   } else {
-    for (const std::string& prefix : entry.watch.selection->prefixes()) {
+    for (const std::string& prefix : entry.watch.selection->prefixes) {
       if (Unfile(by_prefix_, prefix, ticket) && --prefix_lengths_[prefix.size()] == 0) {
         prefix_lengths_.erase(prefix.size());
       }
@@ -87,11 +87,11 @@ std::vector<std::pair<IdleWatch, Revision>> IdleWatches::TakeWoken(const Records
       const auto found = by_prefix_.find(absl::string_view(record->id.data(), length));
       if (found != by_prefix_.end()) Match(found->second, *record, matched);
     }
-    if (record->tags && !by_tag_.empty()) {
-      for (const Tag& tag : *record->tags) {
-        const auto found = by_tag_.find(tag);
-        if (found != by_tag_.end()) Match(found->second, *record, matched);
-      }
+    if (!by_term_.empty() && (record->tags || record->has_parent())) {
+      engine::ForEachTerm(*record, [&](const engine::Term& term) {
+        const auto found = by_term_.find(term);
+        if (found != by_term_.end()) Match(found->second, *record, matched);
+      });
     }
     for (const Ticket ticket : matched) {
       woken.emplace_back(Take(ticket), record->settlement->revision - 1);

@@ -26,17 +26,19 @@ std::size_t IdleWorkers::Count(std::string_view queue) const {
   return found == by_queue_.end() ? 0 : found->second.size();
 }
 
-std::vector<std::string> IdleWorkers::Queues(std::size_t limit) const {
+std::vector<std::string> IdleWorkers::Queues(std::string_view after, std::size_t limit) const {
   const MutexLock lock(mutex_);
   std::vector<std::string> names;
-  for (auto at = by_queue_.begin(); at != by_queue_.end() && names.size() < limit; ++at) {
+  for (auto at = by_queue_.upper_bound(after); at != by_queue_.end() && names.size() < limit;
+       ++at) {
     names.push_back(at->first);
   }
   return names;
 }
 
-void IdleWorkers::WakeFor(const engine::Queues& queues) {
-  if (queues.total().queued == 0) return;
+engine::Time IdleWorkers::WakeFor(const engine::Queues& queues, engine::Time now) {
+  engine::Time relief = engine::kNever;
+  if (queues.total()[engine::Stage::kQueued] == 0) return relief;
   std::vector<Scheduler::Task> woken;
   MutexLock lock(mutex_);
   for (auto at = by_queue_.begin(); at != by_queue_.end();) {
@@ -48,8 +50,11 @@ void IdleWorkers::WakeFor(const engine::Queues& queues) {
       at = by_queue_.lower_bound(queue->first);
       continue;
     }
-    const std::size_t queued = queue->second.queued.size();
-    for (std::size_t taken = 0; taken < queued && !workers.empty();
+    const std::size_t offerable = queue->second.Offerable(now);
+    if (offerable < queue->second.queued.size()) {
+      relief = std::min(relief, queue->second.settings.NextRelief(now));
+    }
+    for (std::size_t taken = 0; taken < offerable && !workers.empty();
          workers.erase(workers.begin())) {
       taken += workers.begin()->second.max_tasks;
       woken.push_back(std::move(workers.begin()->second.wake));
@@ -58,6 +63,7 @@ void IdleWorkers::WakeFor(const engine::Queues& queues) {
   }
   lock.unlock();
   for (Scheduler::Task& wake : woken) wake();
+  return relief;
 }
 
 void IdleWorkers::WakeAll() {

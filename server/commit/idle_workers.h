@@ -26,12 +26,13 @@ class IdleWorkers {
   bool Remove(std::string_view queue, Ticket ticket);
 
   [[nodiscard]] std::size_t Count(std::string_view queue) const;
-  // Returns the first queues, by name, that have an idle worker.
-  [[nodiscard]] std::vector<std::string> Queues(std::size_t limit) const;
+  // Returns the first queues after a name that have an idle worker.
+  [[nodiscard]] std::vector<std::string> Queues(std::string_view after, std::size_t limit) const;
 
-  // The commit loop calls this to wake just enough workers for the queued tasks, longest idle
-  // first.
-  void WakeFor(const engine::Queues& queues);
+  // The commit loop calls this to wake just enough workers for the tasks that can be leased,
+  // longest idle first. Returns when a queue's rate will next allow more for a worker that is left
+  // idle.
+  engine::Time WakeFor(const engine::Queues& queues, engine::Time now);
   void WakeAll();
 
  private:

@@ -17,24 +17,23 @@ void NamespaceStats::Read(const engine::Engine& engine) {
   other_tasks = engine.queues().total();
   for (const auto& [name, queue] : engine.queues().by_name()) {
     if (queues.size() == kMostQueues) break;
-    queues.emplace_back(name, queue.counts());
-    other_tasks.queued -= queue.queued.size();
-    other_tasks.leased -= queue.leased;
-    other_tasks.backing_off -= queue.backing_off;
+    queues.push_back({name, queue.tasks, queue.settings.paused});
+    for (const engine::Stage stage : engine::TaskCounts::kStages)
+      other_tasks[stage] -= queue.tasks[stage];
   }
 }
 
 void NamespaceStats::Add(const NamespaceStats& other) {
   pending += other.pending;
+  deleted += other.deleted;
   oldest_pending = std::min(oldest_pending, other.oldest_pending);
   for (std::size_t i = 0; i < settlements.size(); ++i) settlements[i] += other.settlements[i];
   const auto add = [this](const engine::TaskCounts& tasks) {
-    other_tasks.queued += tasks.queued;
-    other_tasks.leased += tasks.leased;
-    other_tasks.backing_off += tasks.backing_off;
+    for (const engine::Stage stage : engine::TaskCounts::kStages)
+      other_tasks[stage] += tasks[stage];
   };
   add(other.other_tasks);
-  for (const auto& [name, tasks] : other.queues) add(tasks);
+  for (const Queue& queue : other.queues) add(queue.tasks);
 }
 
 }  // namespace promised::server

@@ -26,8 +26,16 @@ struct NamespaceStats {
   engine::Time oldest_pending = engine::kNever;
   // The settlements that this server committed, indexed by Cause.
   std::array<std::uint64_t, static_cast<std::size_t>(engine::Cause::kAbandoned) + 1> settlements{};
-  // The first queues by name that have a task, and the sum of all other queues.
-  std::vector<std::pair<std::string, engine::TaskCounts>> queues;
+  // The promises that this server deleted on request.
+  std::uint64_t deleted = 0;
+
+  struct Queue {
+    std::string name;
+    engine::TaskCounts tasks;
+    bool paused = false;
+  };
+  // The first queues by name that have a task or a setting, and the sum of all other queues.
+  std::vector<Queue> queues;
   engine::TaskCounts other_tasks;
 };
 

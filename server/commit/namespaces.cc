@@ -7,6 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "core/checks/status_macros.h"
 #include "proto/rules/validation.h"
+#include "server/commit/migration.h"
 
 namespace promised::server {
 namespace {
@@ -51,8 +52,11 @@ class Namespaces::Patrol final : public Strand {
     }
     const auto page = context.store.ScanNamespaces(first_, kPatrolPage);
     if (!page.ok()) return false;
-    for (const StoredNamespace& stored : *page) namespaces_.VisitIfDue(stored);
-    counted_ += page->size();
+    for (const StoredNamespace& stored : *page) {
+      if (stored.header.vacant()) continue;
+      namespaces_.VisitIfDue(stored);
+      ++counted_;
+    }
     first_ = page->size() == kPatrolPage ? NameAfter(page->back().name) : "";
     if (first_.empty()) {
       hurrying_ = false;
@@ -76,15 +80,21 @@ Namespaces::Namespaces(Context& context)
 }
 
 absl::Status Namespaces::Start() {
-  PROMISED_RETURN_IF_ERROR(context_.store.ForEachNamespace([this](const StoredNamespace& stored) {
-    if (++context_.stored_namespaces > kMostNamed && !stored.header.importing) {
-      VisitIfDue(stored);
-      return absl::OkStatus();
+  Migration migration(context_.store);
+  const auto start = [&](const StoredNamespace& stored) {
+    PROMISED_RETURN_IF_ERROR(migration.Migrate(stored));
+    if (++context_.stored_namespaces <= kMostNamed || stored.header.importing) {
+      return Find(stored.name)->Start();
     }
-    const absl::Status status = Find(stored.name)->Start();
+    VisitIfDue(stored);
+    return absl::OkStatus();
+  };
+  PROMISED_RETURN_IF_ERROR(context_.store.ForEachNamespace([&](const StoredNamespace& stored) {
+    const absl::Status status = start(stored);
     return absl::Status(status.code(),
                         absl::StrCat("namespace ", stored.name, ": ", status.message()));
   }));
+  migration.Finish();
   context_.store.SetListener(this);
   patrol_->RequestTurn();
   return absl::OkStatus();

@@ -32,8 +32,8 @@ class Namespaces final : private Store::Listener, private CommitLoop::Owner {
   explicit Namespaces(Context& context);
   ~Namespaces() override { context_.store.SetListener(nullptr); }
 
-  // Loads the first namespaces, and queues the others that have pending promises, so that their
-  // times fire with nobody asking.
+  // Migrates what format 1 stored. Then it loads the first namespaces, and queues the others that
+  // have pending promises, so that their times fire with nobody asking.
   absl::Status Start();
 
   // `field` is the valid `namespace` of a request.

@@ -14,16 +14,34 @@ namespace {
 // Bounds what is held at once besides the engine itself.
 constexpr std::size_t kChunk = 10'000;
 
+// The number under which the ids that a pending promise waits for are stored; zero if none are.
+engine::Sequence ListOf(const Record& record) {
+  if (record.step) return record.step->awaited_list;
+  return record.join ? record.sequence : 0;
+}
+
+std::size_t LinksToMake(const Record& record) {
+  return 1 + (record.join ? record.join->input_count : 0) +
+         (record.step ? record.step->awaited_count : 0);
+}
+
+absl::Status RestoreQueues(engine::Engine& engine, StoreSnapshot& snapshot, std::uint64_t seen) {
+  if (snapshot.header().queues_written_by <= seen) return absl::OkStatus();
+  PROMISED_ASSIGN_OR_RETURN(engine::SettingsByQueue settings, snapshot.ReadQueues());
+  engine.RestoreQueues(std::move(settings));
+  return absl::OkStatus();
+}
+
 absl::Status Relink(std::span<const Record* const> records, engine::Engine& engine,
                     StoreSnapshot& snapshot) {
-  std::vector<engine::Sequence> joins;
+  std::vector<engine::Sequence> lists;
   for (const Record* record : records) {
-    if (record->join) joins.push_back(record->sequence);
+    if (ListOf(*record) != 0) lists.push_back(ListOf(*record));
   }
-  PROMISED_ASSIGN_OR_RETURN(auto inputs, snapshot.ReadInputs(joins));
+  PROMISED_ASSIGN_OR_RETURN(auto inputs, snapshot.ReadInputs(lists));
   absl::flat_hash_set<std::string_view> ids;
   for (const engine::Inputs& list : inputs) {
-    if (!list) return absl::DataLossError("a pending join has lost its inputs");
+    if (!list) return absl::DataLossError("a pending promise has lost its inputs");
     for (const std::string& id : *list) {
       if (!engine.IsPending(id)) ids.insert(id);
     }
@@ -41,7 +59,7 @@ absl::Status Relink(std::span<const Record* const> records, engine::Engine& engi
   auto list = inputs.begin();
   for (const Record* record : records) {
     std::span<const std::string> own;
-    if (record->join) own = **list++;
+    if (ListOf(*record) != 0) own = **list++;
     PROMISED_RETURN_IF_ERROR(engine.Relink(*record, own, settled));
   }
   return absl::OkStatus();
@@ -52,7 +70,7 @@ absl::Status RelinkAll(engine::Engine& engine, StoreSnapshot& snapshot) {
   for (auto first = unlinked.begin(); first != unlinked.end();) {
     auto last = first;
     for (std::size_t links = 0; last != unlinked.end() && links < kChunk; ++last) {
-      links += (*last)->join ? (*last)->join->input_count : 1;
+      links += LinksToMake(**last);
     }
     PROMISED_RETURN_IF_ERROR(Relink({first, last}, engine, snapshot));
     first = last;
@@ -79,6 +97,7 @@ absl::StatusOr<std::unique_ptr<engine::Engine>> Restore(const std::string& name,
   }
 
   PROMISED_RETURN_IF_ERROR(RelinkAll(*engine, snapshot));
+  PROMISED_RETURN_IF_ERROR(RestoreQueues(*engine, snapshot, 0));
   return engine;
 }
 
@@ -95,6 +114,7 @@ absl::Status CatchUp(engine::Engine& engine, StoreSnapshot& snapshot,
   }
   PROMISED_ASSIGN_OR_RETURN(Records pending, snapshot.ReadPendingSince(engine.header().commits));
   for (Record& record : pending) engine.Restore(std::move(record));
+  PROMISED_RETURN_IF_ERROR(RestoreQueues(engine, snapshot, engine.header().commits));
   engine.set_header(snapshot.header());
   return RelinkAll(engine, snapshot);
 }

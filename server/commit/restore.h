@@ -17,7 +17,7 @@ absl::StatusOr<std::unique_ptr<engine::Engine>> Restore(const std::string& name,
                                                         StoreSnapshot& snapshot);
 
 // Gives an engine the commits that other servers have made, none of whose
-// settlements may have been swept. `publish` gets those, in order.
+// settlements may have been swept or deleted. `publish` gets those, in order.
 absl::Status CatchUp(engine::Engine& engine, StoreSnapshot& snapshot,
                      absl::FunctionRef<void(Records)> publish);
 

@@ -11,17 +11,45 @@
 namespace promised::server {
 namespace {
 
-// Dropping a join releases each item of its list, so a sweep also stops once it
-// has this many inputs in hand.
+// Dropping a join releases each item of its list, and passing a parent each of its children. So a
+// sweep also stops once it has this many of those in hand.
 constexpr std::size_t kMaxInputsPerSweep = 100'000;
 
 bool HoldsLongList(const engine::Settlement& settlement) {
   return settlement.has_long_body() && settlement.value.is_list;
 }
 
-// Drops each candidate that nothing references. The candidates are in revision order.
-absl::Status DropUnreferenced(Records candidates, StoreSnapshot& snapshot,
-                              engine::Changes& changes) {
+// Takes out the children whose parents are pending, or settled after the revision `swept`.
+absl::Status KeepForParents(Records& candidates, Revision swept, const engine::Engine& engine,
+                            StoreSnapshot& snapshot) {
+  absl::flat_hash_set<std::string_view> ids;
+  for (const Record& record : candidates) {
+    if (record.has_parent() && !engine.IsPending(record.family->parent))
+      ids.insert(record.family->parent);
+  }
+  PROMISED_ASSIGN_OR_RETURN(const Records parents,
+                            snapshot.FindSettled(std::vector(ids.begin(), ids.end())));
+  absl::flat_hash_set<engine::Sequence> unswept;
+  for (const Record& parent : parents) {
+    if (parent.settlement->revision > swept) unswept.insert(parent.sequence);
+  }
+  std::erase_if(candidates, [&](const Record& record) {
+    return record.has_parent() && (unswept.contains(record.family->parent_sequence) ||
+                                   PendingParentOf(record, engine) != nullptr);
+  });
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+const Record* PendingParentOf(const Record& record, const engine::Engine& engine) {
+  const Record* parent = record.has_parent() ? engine.FindPending(record.family->parent) : nullptr;
+  return parent != nullptr && record.IsChildOf(*parent) ? parent : nullptr;
+}
+
+absl::StatusOr<Records> DropUnreferenced(Records candidates, StoreSnapshot& snapshot,
+                                         engine::Changes& changes) {
+  Records referenced;
   std::vector<Revision> revisions;
   std::vector<Revision> long_lists;
   for (const Record& record : candidates) {
@@ -40,7 +68,10 @@ absl::Status DropUnreferenced(Records candidates, StoreSnapshot& snapshot,
       lists.pop_back();
     }
     const auto lost = changes.references.find(settlement.revision);
-    if (references[i] + (lost == changes.references.end() ? 0 : lost->second) != 0) continue;
+    if (references[i] + (lost == changes.references.end() ? 0 : lost->second) != 0) {
+      referenced.push_back(std::move(candidates[i]));
+      continue;
+    }
     if (!settlement.holds_value()) {
       if (settlement.value.holder != 0) --changes.references[settlement.value.holder];
     } else if (settlement.value.is_list) {
@@ -51,17 +82,18 @@ absl::Status DropUnreferenced(Records candidates, StoreSnapshot& snapshot,
     changes.dropped.push_back(std::move(candidates[i]));
   }
 
-  const absl::flat_hash_set<Revision> looked_at(revisions.begin(), revisions.end());
   for (const auto& [revision, delta] : changes.references) {
-    if (!looked_at.contains(revision)) changes.released.push_back(revision);
+    if (revision <= changes.header.swept && !std::ranges::binary_search(revisions, revision)) {
+      changes.released.push_back(revision);
+    }
   }
-  return absl::OkStatus();
+  changes.header.dropped += changes.dropped.size();
+  std::ranges::reverse(referenced);
+  return referenced;
 }
 
-}  // namespace
-
-absl::StatusOr<engine::Changes> PlanSweep(StoreSnapshot& snapshot, Time expired,
-                                          std::size_t limit) {
+absl::StatusOr<engine::Changes> PlanSweep(const engine::Engine& engine, StoreSnapshot& snapshot,
+                                          Time expired, std::size_t limit) {
   engine::Changes changes{.header = snapshot.header()};
   engine::Header& header = changes.header;
   Records candidates;
@@ -79,6 +111,7 @@ absl::StatusOr<engine::Changes> PlanSweep(StoreSnapshot& snapshot, Time expired,
   }
 
   header.sweep_from = engine::kNever;
+  std::vector<std::string> parents;
   PROMISED_ASSIGN_OR_RETURN(auto history, snapshot.ScanHistory(header.swept, limit + 1));
   for (std::size_t i = 0; i < history.size(); ++i) {
     const engine::Settlement& settlement = *history[i].settlement;
@@ -90,10 +123,19 @@ absl::StatusOr<engine::Changes> PlanSweep(StoreSnapshot& snapshot, Time expired,
       break;
     }
     header.swept = settlement.revision;
+    if (history[i].children() > 0) parents.push_back(history[i].id);
+    inputs += history[i].children();
     take(std::move(history[i]));
   }
 
-  PROMISED_RETURN_IF_ERROR(DropUnreferenced(std::move(candidates), snapshot, changes));
+  PROMISED_ASSIGN_OR_RETURN(
+      const auto children,
+      snapshot.FindChildren(std::vector<std::string_view>(parents.begin(), parents.end())));
+  for (const Revision child : children) {
+    if (child <= snapshot.header().swept) changes.released.push_back(child);
+  }
+  PROMISED_RETURN_IF_ERROR(KeepForParents(candidates, header.swept, engine, snapshot));
+  PROMISED_RETURN_IF_ERROR(DropUnreferenced(std::move(candidates), snapshot, changes).status());
   const bool more_released = released.size() == limit || changes.rechecked.size() < released.size();
   if (more_released || !changes.released.empty()) header.sweep_from = Time();
   ++header.commits;

@@ -7,17 +7,29 @@
 // count is not zero. A commit that later lowers such a count marks the promise as released, and the
 // next sweep checks it again. References point only to earlier settlements, so there are no cycles
 // and counting finds all garbage.
+//
+// A sweep also leaves behind a child whose parent it has not passed. When it passes the parent, it
+// marks the children as released.
 
 #include <cstddef>
 
 #include "absl/status/statusor.h"
-#include "core/engine/changes.h"
+#include "core/engine/engine.h"
 #include "server/store/store.h"
 
 namespace promised::server {
 
 // Plans one commit that looks at about `limit` promises, of those that settled by `expired`. Its
 // header says when the next is due.
-absl::StatusOr<engine::Changes> PlanSweep(StoreSnapshot& snapshot, Time expired, std::size_t limit);
+absl::StatusOr<engine::Changes> PlanSweep(const engine::Engine& engine, StoreSnapshot& snapshot,
+                                          Time expired, std::size_t limit);
+
+// Adds to `changes` the drop of each candidate that only other such candidates reference, and
+// returns the rest. The candidates are in revision order.
+absl::StatusOr<Records> DropUnreferenced(Records candidates, StoreSnapshot& snapshot,
+                                         engine::Changes& changes);
+
+// Null unless the promise has a parent that is pending.
+const Record* PendingParentOf(const Record& record, const engine::Engine& engine);
 
 }  // namespace promised::server

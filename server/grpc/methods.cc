@@ -37,7 +37,12 @@ template <typename Response>
 void RespondWithAnswer(Call& call, v1::Answer& answer) {
   Response response;
   if constexpr (requires { response.result(); }) response.set_result(answer.result());
-  response.set_allocated_promise(answer.release_promise());
+  if constexpr (requires { response.promise(); })
+    response.set_allocated_promise(answer.release_promise());
+  if constexpr (requires { response.affected(); })
+    response.set_allocated_affected(answer.release_affected());
+  if constexpr (requires { response.queue(); })
+    response.set_allocated_queue(answer.release_queue());
   call.Respond(response);
 }
 
@@ -131,6 +136,8 @@ void AcceptAllMethods(const Backend& backend, RawService& raw, grpc::ServerCompl
   serve("Wait", Waiting(service, &Service::Wait));
   serve("Watch", Streaming(service, &Service::Watch));
   serve("List", Unary(service, &Service::List));
+  serve("ListQueues", Unary(service, &Service::ListQueues));
+  serve("ListNamespaces", Unary(service, &Service::ListNamespaces));
   serve("ListInputs", Unary(service, &Service::ListInputs));
   serve("ReadValue", Unary(service, &Service::ReadValue));
   serve("Explain", Unary(service, &Service::Explain));

@@ -79,6 +79,15 @@ std::optional<google::protobuf::Duration> Parameters::Duration(const char* name)
   return std::nullopt;
 }
 
+std::optional<google::protobuf::Timestamp> Parameters::TimeOrAge(const char* name, absl::Time now) {
+  const std::optional<std::string> text = Text(name);
+  if (!text) return std::nullopt;
+  const absl::StatusOr<absl::Time> time = api::ParseTimeOrAge(*text, now);
+  if (time.ok()) return api::ToMessage(*time);
+  Fail(name, time.status().message());
+  return std::nullopt;
+}
+
 std::uint32_t Parameters::Count(const char* name) {
   return std::min<std::uint64_t>(Number(name).value_or(0), UINT32_MAX);
 }

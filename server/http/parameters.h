@@ -7,9 +7,11 @@
 #include <utility>
 #include <vector>
 
-#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "absl/time/time.h"
 #include "google/protobuf/duration.pb.h"
 #include "google/protobuf/map.h"
+#include "google/protobuf/timestamp.pb.h"
 
 namespace promised::server::http {
 
@@ -23,6 +25,18 @@ class Parameters {
   std::optional<std::string> Text(const char* name);
   std::optional<std::uint64_t> Number(const char* name);
   std::optional<google::protobuf::Duration> Duration(const char* name);
+  // A time, or a duration that stands for that long ago.
+  std::optional<google::protobuf::Timestamp> TimeOrAge(const char* name, absl::Time now);
+
+  // What `parse` makes of a word; the zero of its enum if the parameter is absent or wrong.
+  template <typename Enum>
+  Enum Word(const char* name, absl::StatusOr<Enum> (*parse)(std::string_view)) {
+    const std::optional<std::string> text = Text(name);
+    const absl::StatusOr<Enum> word = text ? parse(*text) : Enum();
+    if (!word.ok()) error_.Update(word.status());
+    return word.value_or(Enum());
+  }
+
   // A number that stops at the largest of its type; zero if absent.
   std::uint32_t Count(const char* name);
   bool Flag(const char* name);

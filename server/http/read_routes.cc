@@ -15,9 +15,6 @@
 namespace promised::server::http {
 namespace {
 
-// Less than proxies let a request stay silent.
-constexpr absl::Duration kDefaultMaxWait = absl::Seconds(25);
-
 // Makes the call once all parameters have been read. `to_json` gives the body.
 template <typename Message, typename Result, typename ToJson>
 absl::Status Ask(Admitted& call, void (Service::*method)(const Caller&, Message, Reply<Result>),
@@ -46,6 +43,7 @@ std::string PageEnd(const std::string& token) {
 absl::Status ServeGet(Admitted& call) {
   v1::Operation operation;
   *operation.mutable_get() = StartWithId<v1::GetRequest>(call);
+  operation.mutable_get()->set_include_input(true);
   return Ask(call, &Service::Run, std::move(operation), [](const v1::Answer& answer) {
     return api::PromiseJson(answer.promise(), api::KeepReference);
   });
@@ -70,12 +68,20 @@ absl::Status ServeWait(Admitted& call) {
 absl::Status ServeList(Admitted& call) {
   auto request = call.Start<v1::ListRequest>();
   request.set_prefix(call.parameters.Text("prefix").value_or(""));
-  if (const std::optional<std::string> name = call.parameters.Text("state")) {
-    PROMISED_ASSIGN_OR_RETURN(const v1::State state, api::ParseState(*name));
-    request.set_state(state);
-  }
+  request.set_state(call.parameters.Word("state", api::ParseState));
   *request.mutable_tags() = call.parameters.Tags();
+  request.set_cause(call.parameters.Word("cause", api::ParseCause));
+  request.set_kind(call.parameters.Word("kind", api::ParseKind));
+  request.set_stage(call.parameters.Word("stage", api::ParseStage));
+  request.set_queue(call.parameters.Text("queue").value_or(""));
+  request.set_parent(call.parameters.Text("parent").value_or(""));
+  const absl::Time now =
+      absl::FromUnixMicros(call.backend.context.clock.Now().time_since_epoch().count());
+  if (auto since = call.parameters.TimeOrAge("since", now)) *request.mutable_since() = *since;
+  if (auto until = call.parameters.TimeOrAge("until", now)) *request.mutable_until() = *until;
+  request.set_sort(call.parameters.Word("sort", api::ParseSort));
   request.set_page_size(call.parameters.Count("page_size"));
+  if (const std::uint32_t limit = call.parameters.Count("limit")) request.set_page_size(limit);
   request.set_page_token(call.parameters.Text("page_token").value_or(""));
   return Ask(call, &Service::List, std::move(request), [](const v1::ListResponse& page) {
     const auto append = [](std::string* out, const v1::Promise& promise) {
@@ -84,6 +90,28 @@ absl::Status ServeList(Admitted& call) {
     return absl::StrCat(R"({"promises":[)", absl::StrJoin(page.promises(), ",", append),
                         R"(],"revision":)", page.revision(), PageEnd(page.next_page_token()));
   });
+}
+
+absl::Status ServeListQueues(Admitted& call) {
+  auto request = call.Start<v1::ListQueuesRequest>();
+  request.set_page_token(call.parameters.Text("page_token").value_or(""));
+  return Ask(call, &Service::ListQueues, std::move(request),
+             [](const v1::ListQueuesResponse& page) {
+               return absl::StrCat(R"({"queues":)", api::QueuesJson(page.queues()),
+                                   PageEnd(page.next_page_token()));
+             });
+}
+
+absl::Status ServeListNamespaces(Admitted& call) {
+  // Every route takes this, though it means nothing here.
+  call.parameters.Text("namespace");
+  v1::ListNamespacesRequest request;
+  request.set_page_token(call.parameters.Text("page_token").value_or(""));
+  return Ask(call, &Service::ListNamespaces, std::move(request),
+             [](const v1::ListNamespacesResponse& page) {
+               return absl::StrCat(R"({"namespaces":)", api::StringsJson(page.namespaces()),
+                                   PageEnd(page.next_page_token()));
+             });
 }
 
 absl::Status ServeListInputs(Admitted& call) {
@@ -136,6 +164,8 @@ std::vector<Route> ReadRoutes() {
   return {{"GET", "/v1/get", kGuard, ServeGet},
           {"GET", "/v1/wait", kGuard, ServeWait},
           {"GET", "/v1/list", kGuard, ServeList},
+          {"GET", "/v1/queues", kGuard, ServeListQueues},
+          {"GET", "/v1/namespaces", kGuard, ServeListNamespaces},
           {"GET", "/v1/list-inputs", kGuard, ServeListInputs},
           {"GET", "/v1/read-value", kGuard, ServeReadValue},
           {"GET", "/v1/explain", kGuard, ServeExplain},

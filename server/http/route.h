@@ -15,6 +15,9 @@
 
 namespace promised::server::http {
 
+// How long a wait or a lease lasts unless asked. It is less than proxies let a request stay silent.
+inline constexpr absl::Duration kDefaultMaxWait = absl::Seconds(25);
+
 // A request that has passed its route's guard, and has its body.
 struct Admitted {
   // A request of the API, with its namespace set.

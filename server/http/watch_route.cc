@@ -56,6 +56,7 @@ absl::Status ServeWatch(Admitted& call) {
   for (std::string& id : call.parameters.All("id")) request.add_ids(std::move(id));
   request.set_prefix(call.parameters.Text("prefix").value_or(""));
   *request.mutable_tags() = call.parameters.Tags();
+  request.set_parent(call.parameters.Text("parent").value_or(""));
   request.set_allow_missing(call.parameters.Flag("allow_missing"));
   if (const auto after = call.parameters.Number("after_revision"))
     request.set_after_revision(*after);

@@ -1,13 +1,16 @@
-// The routes whose bodies are operations, as `promisectl apply` reads them.
+// The routes whose bodies are operations, as `promisectl apply` reads them, and the one for leases.
 
 #include <optional>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "core/checks/status_macros.h"
+#include "proto/json/fields.h"
 #include "proto/json/reader.h"
 #include "proto/json/writer.h"
 #include "proto/operations/operations.h"
+#include "proto/rules/duration.h"
 #include "proto/rules/limits.h"
 #include "server/http/body_text.h"
 #include "server/http/route.h"
@@ -32,12 +35,38 @@ absl::Status ServeWrite(const char* op, Admitted& call) {
   PROMISED_ASSIGN_OR_RETURN(v1::Operation operation,
                             api::ParseOperation(json.empty() ? "{}" : json, op));
   api::SetNamespaceField(name, operation);
-  call.backend.service.Run(
-      call.caller, std::move(operation),
-      Responding<v1::Answer>(call.exchange, [](const v1::Answer& answer) {
-        return JsonResponse(api::AnswerJson(answer.result(), answer.promise(), api::KeepReference),
-                            answer.result() == v1::WRITE_RESULT_CONFLICT ? 409 : 200);
-      }));
+  call.backend.service.Run(call.caller, std::move(operation),
+                           Responding<v1::Answer>(call.exchange, [](const v1::Answer& answer) {
+                             return JsonResponse(
+                                 api::AnswerJson(answer, api::KeepReference),
+                                 answer.result() == v1::WRITE_RESULT_CONFLICT ? 409 : 200);
+                           }));
+  return absl::OkStatus();
+}
+
+absl::Status ServeLease(Admitted& call) {
+  auto request = call.Start<v1::LeaseRequest>();
+  PROMISED_RETURN_IF_ERROR(call.parameters.Finish());
+  const std::string_view json = JsonBody(call);
+  PROMISED_ASSIGN_OR_RETURN(auto object, api::ReadJsonObject(json.empty() ? "{}" : json));
+  api::Members members(std::move(object));
+  members.Require("queue");
+  request.set_queue(members.Read("queue", api::AsString).value_or(""));
+  request.set_max_tasks(members.Read("max_tasks", api::AsCount).value_or(1));
+  *request.mutable_max_wait() =
+      members.Read("max_wait", api::AsDuration).value_or(api::ToMessage(kDefaultMaxWait));
+  request.set_key(members.Read("key", api::AsString).value_or(""));
+  request.set_worker(members.Read("name", api::AsString).value_or(""));
+  PROMISED_RETURN_IF_ERROR(members.Finish("a lease"));
+  const auto render = [](const v1::LeaseResponse& leased) {
+    const auto append = [](std::string* out, const v1::Task& task) {
+      *out += api::TaskJson(task, api::KeepReference);
+    };
+    return JsonResponse(
+        absl::StrCat(R"({"tasks":[)", absl::StrJoin(leased.tasks(), ",", append), "]}"));
+  };
+  call.exchange->Hold(call.backend.service.Lease(
+      call.caller, request, Responding<v1::LeaseResponse>(call.exchange, render)));
   return absl::OkStatus();
 }
 
@@ -55,8 +84,9 @@ Response RenderBatch(const BatchItems& items, v1::BatchResponse& batch) {
       json += api::ErrorJson(
           {static_cast<absl::StatusCode>(answer.error().code()), answer.error().message()});
     } else {
-      if (answer.promise().id().empty()) answer.mutable_promise()->set_id(*id);
-      json += api::AnswerJson(answer.result(), answer.promise(), api::KeepReference);
+      if (answer.has_promise() && answer.promise().id().empty())
+        answer.mutable_promise()->set_id(*id);
+      json += api::AnswerJson(answer, api::KeepReference);
     }
   }
   return JsonResponse(json + "]");
@@ -89,11 +119,14 @@ absl::Status ServeApply(Admitted& call) {
 }  // namespace
 
 std::vector<Route> WriteRoutes() {
-  std::vector<Route> routes = {{"POST", "/v1/apply", Route::Guard::kCredential, ServeApply}};
+  std::vector<Route> routes = {{"POST", "/v1/apply", Route::Guard::kCredential, ServeApply},
+                               {"POST", "/v1/lease", Route::Guard::kCredential, ServeLease}};
   for (const api::OperationType& type : api::AllOperations()) {
     if (type.effect == api::Effect::kReads) continue;
     for (const char* op : type.names) {
-      routes.push_back({"POST", absl::StrCat("/v1/", op), Route::Guard::kCredential,
+      const std::string path = absl::StrCat("/v1/", op);
+      if (std::ranges::count(routes, path, &Route::path) > 0) continue;
+      routes.push_back({"POST", path, Route::Guard::kCredential,
                         [op](Admitted& call) { return ServeWrite(op, call); }});
     }
   }

@@ -49,11 +49,10 @@ class Exposition {
 
 void ExposeTasks(const std::string& name, const std::string& queue, const engine::TaskCounts& tasks,
                  Exposition& out) {
-  for (const auto& [stage, count] :
-       {std::pair(v1::STAGE_QUEUED, tasks.queued), std::pair(v1::STAGE_LEASED, tasks.leased),
-        std::pair(v1::STAGE_BACKING_OFF, tasks.backing_off)}) {
-    out.Gauge("promised_tasks", "Tasks of pending steps.", count,
-              {{"namespace", name}, {"queue", queue}, {"stage", std::string(api::Name(stage))}});
+  for (const engine::Stage stage : engine::TaskCounts::kStages) {
+    const std::string stage_name(api::Name(static_cast<v1::Stage>(stage)));
+    out.Gauge("promised_tasks", "Tasks of pending steps.", tasks[stage],
+              {{"namespace", name}, {"queue", queue}, {"stage", stage_name}});
   }
 }
 
@@ -71,11 +70,14 @@ void ExposeNamespace(const std::string& name, const NamespaceStats& stats, Time 
     out.Counter("promised_settlements_total", "Settlements that this server committed.",
                 stats.settlements[cause], std::move(labels));
   }
-  for (const auto& [queue, tasks] : stats.queues) ExposeTasks(name, queue, tasks, out);
-  if (const engine::TaskCounts& rest = stats.other_tasks;
-      rest.queued + rest.leased + rest.backing_off > 0) {
-    ExposeTasks(name, kOther, rest, out);
+  out.Counter("promised_deleted_total", "Promises that this server deleted on request.",
+              stats.deleted, {{"namespace", name}});
+  for (const NamespaceStats::Queue& queue : stats.queues) {
+    ExposeTasks(name, queue.name, queue.tasks, out);
+    out.Gauge("promised_queue_paused", "Whether a queue is paused.", queue.paused ? 1 : 0,
+              {{"namespace", name}, {"queue", queue.name}});
   }
+  if (!stats.other_tasks.empty()) ExposeTasks(name, kOther, stats.other_tasks, out);
 }
 
 void ExposeLimit(const char* flag, std::size_t used, std::size_t limit, Exposition& out) {

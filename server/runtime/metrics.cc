@@ -22,8 +22,8 @@ Metrics::Metrics() : series_(new Series{prometheus::Histogram(Buckets())}) {
   for (const api::OperationType& type : api::AllOperations()) {
     series_->calls.try_emplace(type.method, Buckets());
   }
-  for (const char* method : {"Batch", "Session", "List", "ListInputs", "ReadValue", "Explain",
-                             "Status", "CallbackUrl"}) {
+  for (const char* method : {"Batch", "Session", "List", "ListQueues", "ListNamespaces",
+                             "ListInputs", "ReadValue", "Explain", "Status", "CallbackUrl"}) {
     series_->calls.try_emplace(method, Buckets());
   }
 }

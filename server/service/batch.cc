@@ -13,6 +13,11 @@ constexpr std::size_t kAbridgedMessageBytes = 100;
 
 void Abridge(const engine::Answer& answer, bool with_id, v1::Answer& out) {
   out.set_result(static_cast<v1::WriteResult>(answer.result));
+  if (answer.queue) return out.mutable_queue()->set_name(answer.queue->name);
+  if (answer.affected) {
+    out.mutable_affected()->set_count(answer.affected->count);
+    return out.mutable_affected()->set_skipped_count(answer.affected->skipped_count);
+  }
   if (!answer.record) {
     const std::string message(answer.status.message());
     out.mutable_error()->set_code(answer.status.raw_code());

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "absl/strings/str_cat.h"
 #include "proto/operations/table.h"
 #include "proto/rules/content.h"
 #include "proto/rules/random_id.h"
@@ -24,19 +25,62 @@ engine::BodyPtr BodyOf(const v1::Value& value) {
       engine::Content{std::string(content->type), std::string(content->data)});
 }
 
+engine::TagList TagsOf(const api::Tags& tags) {
+  engine::TagList list(tags.begin(), tags.end());
+  std::ranges::sort(list);
+  return list;
+}
+
+engine::Inputs TakeIds(api::Ids& ids) {
+  return std::make_shared<const std::vector<std::string>>(std::make_move_iterator(ids.begin()),
+                                                          std::make_move_iterator(ids.end()));
+}
+
+// The zero of each enum of the API means that it is not given.
+template <typename Enum>
+std::optional<Enum> UnlessUnspecified(int number) {
+  return number == 0 ? std::nullopt : std::optional(static_cast<Enum>(number));
+}
+
+engine::Selector SelectorOf(v1::Selector& selector) {
+  return {.ids = {std::make_move_iterator(selector.mutable_ids()->begin()),
+                  std::make_move_iterator(selector.mutable_ids()->end())},
+          .selection = {.prefixes = {selector.prefix()},
+                        .tags = TagsOf(selector.tags()),
+                        .queue = selector.queue()}};
+}
+
+// A step's history shows a rejection's reason as a short text.
+std::string FailureOf(const v1::Value& reason) {
+  const std::optional<api::ContentView> content = api::ContentOf(reason);
+  if (!content || content->data.empty()) return "the handler rejected it, with no reason";
+  const std::string_view start = api::CutAtCharacter(content->data, api::kMaxFailureBytes);
+  if (api::IsUtf8(start) && !start.empty()) return std::string(start);
+  return absl::StrCat("the handler rejected it, with ", content->data.size(), " bytes of ",
+                      std::string(content->type));
+}
+
+// Adds the parent and the lease token of a creation or a settlement to its command.
+template <typename Command>
+Command WithParent(Command command, const auto& request) {
+  command.parent = request.parent();
+  command.token = request.lease_token();
+  return command;
+}
+
 // Fills in the fields that every request for a new promise has.
 template <typename Request>
 engine::Create Creation(Request& request, v1::Kind kind, const Digest& digest) {
   engine::Create create{
       .id = request.id().empty() ? api::RandomId() : std::move(*request.mutable_id()),
       .digest = digest,
-      .kind = static_cast<engine::Kind>(kind)};
+      .kind = static_cast<engine::Kind>(kind),
+      .create_missing = request.create_missing(),
+      .parent = request.parent(),
+      .token = request.lease_token()};
   if (request.has_timeout()) create.deadline = ToMicros(request.timeout());
   if (request.has_deadline()) create.deadline = ToMicros(request.deadline());
-  if (request.tags().empty()) return create;
-  engine::TagList tags(request.tags().begin(), request.tags().end());
-  std::ranges::sort(tags);
-  create.tags = engine::Tags(std::move(tags));
+  if (!request.tags().empty()) create.tags = engine::Tags(TagsOf(request.tags()));
   return create;
 }
 
@@ -59,10 +103,7 @@ engine::Create CommandFor(v1::JoinRequest& request, const Digest& digest) {
   engine::Create create = Creation(request, request.kind(), digest);
   create.count = request.count();
   create.cancel_losers = request.cancel_losers();
-  create.create_missing = request.create_missing();
-  create.inputs = std::make_shared<const std::vector<std::string>>(
-      std::make_move_iterator(request.mutable_inputs()->begin()),
-      std::make_move_iterator(request.mutable_inputs()->end()));
+  create.inputs = TakeIds(*request.mutable_inputs());
   return create;
 }
 
@@ -72,9 +113,14 @@ engine::Create CommandFor(v1::StepRequest& request, const Digest& digest) {
   engine::Step step{.source = request.source(),
                     .on_fulfilled = std::string(Op::OnFulfilled(request)),
                     .on_rejected = std::string(Op::OnRejected(request)),
-                    .max_attempts = Op::MaxAttempts(request)};
+                    .max_attempts = Op::MaxAttempts(request),
+                    .hold = request.hold(),
+                    .attempt_timeout = ToMicros(request.attempt_timeout())};
+  if (request.has_backoff()) step.back_off = ToMicros(request.backoff());
+  if (request.has_max_backoff()) step.max_back_off = ToMicros(request.max_backoff());
+  if (request.has_after()) create.fire_time = ToMicros(request.after());
+  if (request.has_at()) create.fire_time = ToMicros(request.at());
   create.heartbeat = Op::Lease(request);
-  create.create_missing = request.create_missing();
   if (const std::optional<api::ContentView> content = api::ContentOf(request.value())) {
     step.submitted_size = engine::kValueOverhead + content->type.size() + content->data.size();
     create.inputs = std::make_shared<const std::vector<std::string>>(
@@ -86,21 +132,26 @@ engine::Create CommandFor(v1::StepRequest& request, const Digest& digest) {
 
 engine::Command CommandFor(v1::ResolveRequest& request, const Digest& digest) {
   if (request.has_adopt()) {
-    return engine::Adopt{std::move(*request.mutable_id()), digest,
-                         std::move(*request.mutable_adopt()), request.create_missing()};
+    return WithParent(engine::Adopt{std::move(*request.mutable_id()), digest,
+                                    std::move(*request.mutable_adopt()), request.create_missing()},
+                      request);
   }
-  return engine::Settle{std::move(*request.mutable_id()), digest, engine::Cause::kNone,
-                        BodyOf(request.value()), request.create_missing()};
+  return WithParent(engine::Settle{std::move(*request.mutable_id()), digest, engine::Cause::kNone,
+                                   BodyOf(request.value()), request.create_missing()},
+                    request);
 }
 
 engine::Settle CommandFor(v1::RejectRequest& request, const Digest& digest) {
-  return {std::move(*request.mutable_id()), digest, engine::Cause::kRejected,
-          BodyOf(request.reason()), request.create_missing()};
+  return WithParent(
+      engine::Settle{std::move(*request.mutable_id()), digest, engine::Cause::kRejected,
+                     BodyOf(request.reason()), request.create_missing()},
+      request);
 }
 
 engine::Settle CommandFor(v1::CancelRequest& request, const Digest& digest) {
-  return {std::move(*request.mutable_id()), digest, engine::Cause::kCancelled,
-          BodyOf(request.reason())};
+  return WithParent(engine::Settle{std::move(*request.mutable_id()), digest,
+                                   engine::Cause::kCancelled, BodyOf(request.reason())},
+                    request);
 }
 
 engine::Heartbeat CommandFor(v1::HeartbeatRequest& request, const Digest& /*digest*/) {
@@ -119,8 +170,13 @@ engine::Complete CommandFor(v1::CompleteRequest& request, const Digest& digest) 
     engine::Complete::Retry retry{request.retry().failure()};
     if (request.retry().has_after()) retry.after = ToMicros(request.retry().after());
     complete.answer = std::move(retry);
+  } else if (request.has_postpone()) {
+    complete.answer = engine::Complete::Postpone{ToMicros(request.postpone())};
+  } else if (request.has_suspend()) {
+    complete.answer = engine::Complete::Suspend{TakeIds(*request.mutable_suspend()->mutable_ids())};
   } else if (request.has_reason()) {
-    complete.answer = engine::Complete::Outcome{engine::Cause::kRejected, BodyOf(request.reason())};
+    complete.answer = engine::Complete::Outcome{engine::Cause::kRejected, BodyOf(request.reason()),
+                                                FailureOf(request.reason())};
   } else {
     complete.answer = engine::Complete::Outcome{engine::Cause::kNone, BodyOf(request.value())};
   }
@@ -128,7 +184,40 @@ engine::Complete CommandFor(v1::CompleteRequest& request, const Digest& digest) 
 }
 
 engine::Get CommandFor(v1::GetRequest& request, const Digest& /*digest*/) {
-  return {std::move(*request.mutable_id())};
+  return {std::move(*request.mutable_id()), request.include_input()};
+}
+
+engine::Retry CommandFor(v1::RetryRequest& request, const Digest& digest) {
+  return {std::move(*request.mutable_id()), digest};
+}
+
+engine::CancelMany CommandFor(v1::CancelManyRequest& request, const Digest& /*digest*/) {
+  return {SelectorOf(*request.mutable_selector()), BodyOf(request.reason()), request.dry_run()};
+}
+
+engine::RetryMany CommandFor(v1::RetryManyRequest& request, const Digest& /*digest*/) {
+  return {SelectorOf(*request.mutable_selector()), request.dry_run()};
+}
+
+engine::Delete CommandFor(v1::DeleteRequest& request, const Digest& /*digest*/) {
+  engine::Delete deletion{SelectorOf(*request.mutable_selector()), request.dry_run()};
+  deletion.selector.selection.state = UnlessUnspecified<engine::State>(request.state());
+  return deletion;
+}
+
+engine::DeleteNamespace CommandFor(v1::DeleteNamespaceRequest& request, const Digest& /*digest*/) {
+  return {request.name(), request.dry_run()};
+}
+
+engine::ConfigureQueue CommandFor(v1::ConfigureQueueRequest& request, const Digest& /*digest*/) {
+  engine::ConfigureQueue configure{request.queue()};
+  if (request.has_paused()) configure.paused = request.paused();
+  if (request.has_concurrency()) configure.concurrency = request.concurrency();
+  if (request.has_rate()) configure.rate.emplace();
+  if (request.rate().count() != 0) {
+    configure.rate = {request.rate().count(), ToMicros(request.rate().period())};
+  }
+  return configure;
 }
 
 }  // namespace
@@ -144,12 +233,31 @@ engine::Command ToCommand(v1::Operation& operation) {
 engine::Lease ToCommand(const v1::LeaseRequest& request) {
   engine::Lease lease{.queue = request.queue(),
                       .max_tasks = std::clamp(request.max_tasks(), 1U, kMostTasks),
-                      .max_bytes = ResponseBuilder::kMaxInlineBytes};
+                      .max_bytes = ResponseBuilder::kMaxInlineBytes,
+                      .worker = request.worker()};
   if (request.key().empty()) return lease;
   api::DigestBuilder digest("lease", request.key());
   digest.Add(request.queue());
   lease.key = digest.Finish();
   return lease;
+}
+
+engine::Selection ToSelection(const v1::ListRequest& request, engine::Prefixes prefixes) {
+  return {.prefixes = std::move(prefixes),
+          .tags = TagsOf(request.tags()),
+          .parent = request.parent(),
+          .queue = request.queue(),
+          .state = UnlessUnspecified<engine::State>(request.state()),
+          .cause = UnlessUnspecified<engine::Cause>(request.cause()),
+          .kind = UnlessUnspecified<engine::Kind>(request.kind()),
+          .stage = UnlessUnspecified<engine::Stage>(request.stage()),
+          .since = request.has_since() ? ToMicros(request.since()) : engine::Time::min(),
+          .until = request.has_until() ? ToMicros(request.until()) : engine::kNever};
+}
+
+engine::Selection ToSelection(const v1::WatchRequest& request, engine::Prefixes prefixes) {
+  return {
+      .prefixes = std::move(prefixes), .tags = TagsOf(request.tags()), .parent = request.parent()};
 }
 
 }  // namespace promised::server

@@ -12,4 +12,8 @@ engine::Command ToCommand(v1::Operation& operation);
 
 engine::Lease ToCommand(const v1::LeaseRequest& request);
 
+// `prefixes` take the place of the request's own.
+engine::Selection ToSelection(const v1::ListRequest& request, engine::Prefixes prefixes);
+engine::Selection ToSelection(const v1::WatchRequest& request, engine::Prefixes prefixes);
+
 }  // namespace promised::server

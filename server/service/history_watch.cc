@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "core/checks/status_macros.h"
+#include "server/service/commands.h"
 #include "server/service/read_store.h"
 
 namespace promised::server {
@@ -14,7 +15,8 @@ constexpr std::size_t kHistoryPerPoll = 2'000;
 }  // namespace
 
 void HistoryWatch::Start(v1::WatchRequest request) {
-  selection_ = std::make_shared<const Selection>(caller_->Narrow(request.prefix()), request.tags());
+  selection_ = std::make_shared<const engine::Selection>(
+      ToSelection(request, caller_->Narrow(request.prefix())));
   SubmitStart(
       {}, request.has_after_revision() ? std::optional(request.after_revision()) : std::nullopt);
 }
@@ -62,31 +64,35 @@ absl::Status HistoryWatch::Scan(StoreSnapshot& snapshot, v1::WatchResponse& out)
     return absl::UnavailableError("it has gone back in time");
   if (cursor_ < snapshot.header().swept) return HistoryGone(snapshot.header().swept);
   PROMISED_ASSIGN_OR_RETURN(const Records records, snapshot.ScanHistory(cursor_, kHistoryPerPoll));
-  if (records.empty()) return absl::DataLossError("the end of its history is missing");
-  if (records.back().settlement->revision != cursor_ + records.size()) {
-    return absl::DataLossError("its history has a gap");
-  }
+  const Revision deleted_through = snapshot.header().deleted_through;
+  const Revision before = cursor_;
   ResponseBuilder builder;
-  Add(records, builder, out);
+  if (Add(records, deleted_through, builder, out)) {
+    if (records.empty()) cursor_ = std::max(cursor_, deleted_through);
+    if (cursor_ == before) return absl::DataLossError("its history has a gap");
+  }
   return builder.Finish(snapshot);
 }
 
 bool HistoryWatch::AddWithoutStore(const Records& published_batch, v1::WatchResponse& out) {
   const Revision before = cursor_;
   ResponseBuilder builder;
-  Add(published_batch, builder, out);
+  Add(published_batch, 0, builder, out);
   if (cursor_ != before && !builder.needs_store()) return true;
   cursor_ = before;
   out.Clear();
   return false;
 }
 
-void HistoryWatch::Add(const Records& records, ResponseBuilder& builder, v1::WatchResponse& out) {
+bool HistoryWatch::Add(const Records& records, Revision deleted_through, ResponseBuilder& builder,
+                       v1::WatchResponse& out) {
   for (const Record& record : records) {
-    if (record.settlement->revision != cursor_ + 1) continue;
-    if (selection_->HasSettlement(record) && !AddSettlement(record, builder, out)) return;
-    ++cursor_;
+    const Revision revision = record.settlement->revision;
+    if (revision <= cursor_ || revision > std::max(cursor_, deleted_through) + 1) continue;
+    if (selection_->HasSettlement(record) && !AddSettlement(record, builder, out)) return false;
+    cursor_ = revision;
   }
+  return true;
 }
 
 }  // namespace promised::server

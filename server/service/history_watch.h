@@ -3,12 +3,12 @@
 #include <memory>
 
 #include "core/checks/mutex.h"
-#include "server/commit/selection.h"
+#include "core/engine/selection.h"
 #include "server/service/watch.h"
 
 namespace promised::server {
 
-// A watch by prefix and tags. It reads the history in order, and sleeps at its
+// A watch by prefix, tags and parent. It reads the history in order, and sleeps at its
 // end until a settlement that it selects is published.
 class HistoryWatch final : public Watch {
  public:
@@ -25,10 +25,12 @@ class HistoryWatch final : public Watch {
   absl::Status Scan(StoreSnapshot& snapshot, v1::WatchResponse& out);
   // False, with nothing changed, if the store must be read after all.
   bool AddWithoutStore(const Records& published_batch, v1::WatchResponse& out);
-  // Moves the cursor over those that follow it, while they fit.
-  void Add(const Records& records, ResponseBuilder& builder, v1::WatchResponse& out);
+  // Moves the cursor over those that follow it, while they fit, and over gaps up to the revision
+  // `deleted_through`. Returns false if one did not fit.
+  bool Add(const Records& records, Revision deleted_through, ResponseBuilder& builder,
+           v1::WatchResponse& out);
 
-  std::shared_ptr<const Selection> selection_;
+  std::shared_ptr<const engine::Selection> selection_;
   Subscribers::Ticket ticket_ = 0;
 
   Mutex wake_mutex_;

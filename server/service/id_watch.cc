@@ -80,6 +80,7 @@ absl::StatusOr<bool> IdWatch::Poll(v1::WatchResponse& out) {
   }
   lock.lock();
   arrivals_.erase(arrivals_.begin(), arrivals_.upper_bound(cursor_));
+  if (!arrivals_.empty() && out.promises().empty()) RequestTurn();
   if (!arrivals_.empty() || !cut_off_.ok()) return true;
   cursor_ = std::max(cursor_, published);
   return awaited_ > 0;
@@ -89,8 +90,11 @@ absl::Status IdWatch::Read(Revisions revisions, StoreSnapshot& snapshot, v1::Wat
   PROMISED_ASSIGN_OR_RETURN(auto records, snapshot.ReadSettled(revisions));
   ResponseBuilder builder;
   for (std::size_t i = 0; i < records.size(); ++i) {
-    if (!records[i]) return HistoryGone(snapshot.header().swept);
-    if (!AddSettlement(*records[i], builder, out)) break;
+    // Retention has not reached a later revision, so that one was deleted.
+    if (!records[i] && revisions[i] <= snapshot.header().swept) {
+      return HistoryGone(snapshot.header().swept);
+    }
+    if (records[i] && !AddSettlement(*records[i], builder, out)) break;
     cursor_ = revisions[i];
   }
   return builder.Finish(snapshot);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <span>
 #include <string>
@@ -35,6 +36,10 @@ class Operations {
   void AddRefusal(absl::Status why);
 
   [[nodiscard]] std::size_t bytes() const { return job_.bytes; }
+  // Whether the job takes several commits, so that its earlier answers are old when it completes.
+  [[nodiscard]] bool is_split() const {
+    return std::ranges::any_of(job_.commands, engine::IsDeletion);
+  }
 
   // `done` runs as Job::done does; with no `chain` and nothing but refusals, it
   // runs at once instead.

@@ -1,6 +1,6 @@
 #pragma once
 
-// The calls that read a snapshot and answer with one page. Requests are valid.
+// The calls that read the store and answer with one page. Requests are valid.
 
 #include "absl/status/status.h"
 #include "promised/v1/promised.pb.h"
@@ -9,8 +9,8 @@
 
 namespace promised::server {
 
-absl::Status QueryList(const v1::ListRequest& request, const Grant& grant, StoreSnapshot& snapshot,
-                       v1::ListResponse& out);
+absl::Status QueryNamespaces(const v1::ListNamespacesRequest& request, const Grant& grant,
+                             Store& store, v1::ListNamespacesResponse& out);
 
 // `join` is the promise that the request names.
 absl::Status QueryInputs(const v1::ListInputsRequest& request, const Record& join,

@@ -2,21 +2,27 @@
 
 #include <vector>
 
+#include "server/service/render.h"
+
 namespace promised::server {
-namespace {
 
-constexpr int kMostQueues = 1'000;
-
-}  // namespace
-
-std::set<std::string> QueuesInUse(const TurnResult& turn) {
-  const std::vector<std::string> idle = turn.idle_workers.Queues(kMostQueues);
-  std::set<std::string> names(idle.begin(), idle.end());
-  int count = 0;
-  for (const auto& [name, queue] : turn.engine.queues().by_name()) {
-    if (++count > kMostQueues) break;
-    names.insert(name);
+std::set<std::string> QueuesInUse(const std::string& after, const Grant& grant,
+                                  const TurnResult& turn) {
+  constexpr std::size_t kWanted = kQueuesInReport + 1;
+  const engine::Queues::ByName& queues = turn.engine.queues().by_name();
+  std::set<std::string> names;
+  if (grant.token().confined()) {
+    for (const std::string& name : grant.token().queues) {
+      if (name > after && (queues.contains(name) || turn.idle_workers.Count(name) > 0)) {
+        names.insert(name);
+      }
+    }
+    return names;
   }
+  for (auto at = queues.upper_bound(after); at != queues.end() && names.size() < kWanted; ++at) {
+    names.insert(at->first);
+  }
+  for (std::string& name : turn.idle_workers.Queues(after, kWanted)) names.insert(std::move(name));
   return names;
 }
 
@@ -33,14 +39,11 @@ std::set<std::string> QueuesNamedIn(const engine::Explanation& explanation) {
 void ReportQueues(const std::set<std::string>& names, const Grant& grant, const TurnResult& turn,
                   google::protobuf::RepeatedPtrField<v1::Queue>& out) {
   for (const std::string& name : names) {
-    if (out.size() == kMostQueues) break;
+    if (out.size() == kQueuesInReport) break;
     if (!grant.CoversQueue(name)) continue;
     const engine::Queue& queue = turn.engine.queues().Find(name);
     v1::Queue& report = *out.Add();
-    report.set_name(name);
-    report.set_queued(queue.queued.size());
-    report.set_leased(queue.leased);
-    report.set_backing_off(queue.backing_off);
+    SetQueue({name, queue.tasks, queue.settings}, report);
     report.set_idle_workers(turn.idle_workers.Count(name));
   }
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-// The state of queues, for Status and Explain. Only on the commit loop.
+// The state of queues, for ListQueues, Status and Explain. Only on the commit loop.
 
 #include <set>
 #include <string>
@@ -11,10 +11,14 @@
 
 namespace promised::server {
 
-std::set<std::string> QueuesInUse(const TurnResult& turn);
+inline constexpr int kQueuesInReport = 1'000;
+
+// The first that the caller may see after a name: a report's worth, and one more if there is one.
+std::set<std::string> QueuesInUse(const std::string& after, const Grant& grant,
+                                  const TurnResult& turn);
 std::set<std::string> QueuesNamedIn(const engine::Explanation& explanation);
 
-// Reports the first thousand of `names`.
+// Reports the first of `names` that the caller may see.
 void ReportQueues(const std::set<std::string>& names, const Grant& grant, const TurnResult& turn,
                   google::protobuf::RepeatedPtrField<v1::Queue>& out);
 

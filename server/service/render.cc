@@ -1,5 +1,8 @@
 #include "server/service/render.h"
 
+#include <algorithm>
+#include <span>
+
 #include <chrono>
 #include <cstdint>
 
@@ -8,8 +11,11 @@ namespace {
 
 // Bounds on the encoding of what has no length of its own: numbers, times, a
 // reference, and the messages around them.
-constexpr std::size_t kPromiseOverhead = 256;
-constexpr std::size_t kStepOverhead = 256;
+constexpr std::size_t kPromiseOverhead = 272;
+constexpr std::size_t kStepOverhead = 352;
+constexpr std::size_t kAttemptOverhead = 96;
+constexpr std::size_t kReportOverhead = 176;
+constexpr std::size_t kSkippedOverhead = 12;
 constexpr std::size_t kTagOverhead = 12;
 
 template <typename Message>
@@ -23,6 +29,23 @@ void SetTime(engine::Time time, google::protobuf::Timestamp& out) {
   SetSpan(time.time_since_epoch(), out);
 }
 
+void SetHistory(const engine::Record& record, v1::StepDetail& out) {
+  const std::span history(record.step->history);
+  for (const engine::Attempt& attempt :
+       history.last(std::min(history.size(), engine::kAttemptsKept))) {
+    v1::Attempt& shown = *out.add_history();
+    SetTime(attempt.start, *shown.mutable_start_time());
+    if (!attempt.worker.empty()) shown.set_worker(attempt.worker);
+    if (!attempt.failure.empty()) shown.set_failure(attempt.failure);
+    if (attempt.end != engine::kNever) {
+      SetTime(attempt.end, *shown.mutable_end_time());
+    } else if (record.settlement) {
+      SetTime(record.settlement->time, *shown.mutable_end_time());
+      shown.set_failure("the step settled before the worker answered");
+    }
+  }
+}
+
 void SetStep(const engine::Record& record, v1::StepDetail& out) {
   const engine::Step& step = *record.step;
   out.set_source(step.source);
@@ -33,6 +56,14 @@ void SetStep(const engine::Record& record, v1::StepDetail& out) {
   if (step.place != 0) out.set_task_queue(step.queue());
   out.set_attempts(step.attempts);
   out.set_last_failure(step.last_failure);
+  out.set_hold(step.hold);
+  if (step.attempt_timeout != engine::Duration::zero()) {
+    SetSpan(step.attempt_timeout, *out.mutable_attempt_timeout());
+  }
+  if (step.back_off) SetSpan(*step.back_off, *out.mutable_backoff());
+  if (step.max_back_off) SetSpan(*step.max_back_off, *out.mutable_max_backoff());
+  out.set_awaited_count(step.awaited_count);
+  SetHistory(record, out);
   out.set_stage(record.settlement ? v1::STAGE_SETTLED : static_cast<v1::Stage>(step.stage));
   if (record.settlement) return;
   if (record.fire_time != engine::kNever) SetTime(record.fire_time, *out.mutable_stage_end_time());
@@ -45,7 +76,11 @@ std::size_t BytesWithoutValue(const engine::Record& record) {
   if (record.adoption) bytes += record.adoption->target.size();
   if (record.step) {
     bytes += kStepOverhead + record.step->source.size() + record.step->last_failure.size();
+    for (const engine::Attempt& attempt : record.step->history) {
+      bytes += kAttemptOverhead + attempt.worker.size() + attempt.failure.size();
+    }
   }
+  if (record.family) bytes += record.family->parent.size();
   if (const auto& settlement = record.settlement) {
     bytes += settlement->origin.size() + settlement->decided_by.size();
   }
@@ -72,6 +107,8 @@ void SetAllButValue(const engine::Record& record, v1::Promise& out) {
     for (const auto& [key, value] : *record.tags) (*out.mutable_tags())[key] = value;
   }
   if (record.adoption) out.set_adopted(record.adoption->target);
+  if (record.has_parent()) out.set_parent(record.family->parent);
+  out.set_child_count(record.children());
   if (record.join) {
     out.mutable_join()->set_input_count(record.join->input_count);
     out.mutable_join()->set_count(record.join->count);
@@ -86,12 +123,52 @@ void SetAllButValue(const engine::Record& record, v1::Promise& out) {
   }
 }
 
-void SetAllButInput(const engine::Record& record, v1::Task& out) {
+void SetAllButInput(const engine::Task& task, v1::Task& out) {
+  const engine::Record& record = task.record;
   out.set_id(record.id);
   out.set_lease_token(record.step->token);
   out.set_attempt(record.step->attempts);
   SetSpan(record.heartbeat, *out.mutable_lease());
   out.set_source(record.step->source);
+  if (record.tags) out.mutable_tags()->insert(record.tags->begin(), record.tags->end());
+  if (record.has_parent()) out.set_parent(record.family->parent);
+  if (task.input && !task.input->decided_by.empty()) out.set_decided_by(task.input->decided_by);
+  if (task.time_left != engine::Duration::zero()) SetSpan(task.time_left, *out.mutable_time_left());
+}
+
+void SetQueue(const engine::QueueState& queue, v1::Queue& out) {
+  using engine::Stage;
+  const auto& [name, tasks, settings] = queue;
+  out.set_name(name);
+  out.set_queued(tasks[Stage::kQueued]);
+  out.set_leased(tasks[Stage::kLeased]);
+  out.set_backing_off(tasks[Stage::kBackingOff]);
+  out.set_held(tasks[Stage::kHeld]);
+  out.set_delayed(tasks[Stage::kDelayed]);
+  out.set_suspended(tasks[Stage::kSuspended]);
+  out.set_paused(settings.paused);
+  out.set_concurrency(settings.concurrency);
+  if (settings.rate.count == 0) return;
+  out.mutable_rate()->set_count(settings.rate.count);
+  SetSpan(settings.rate.period, *out.mutable_rate()->mutable_period());
+}
+
+void SetAffected(const engine::Affected& affected, v1::Affected& out) {
+  out.set_count(affected.count);
+  out.set_skipped_count(affected.skipped_count);
+  for (const auto& [id, reason] : affected.skipped) {
+    v1::Skipped& skipped = *out.add_skipped();
+    skipped.set_id(id);
+    skipped.set_reason(static_cast<v1::SkipReason>(reason));
+  }
+}
+
+std::size_t BytesOfReport(const engine::Answer& answer) {
+  if (answer.queue) return kReportOverhead + answer.queue->name.size();
+  if (!answer.affected) return 0;
+  std::size_t bytes = kReportOverhead;
+  for (const auto& [id, reason] : answer.affected->skipped) bytes += kSkippedOverhead + id.size();
+  return bytes;
 }
 
 }  // namespace promised::server

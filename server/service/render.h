@@ -4,7 +4,7 @@
 
 #include <cstddef>
 
-#include "core/engine/record.h"
+#include "core/engine/command.h"
 #include "promised/v1/promised.pb.h"
 
 namespace promised::server {
@@ -13,7 +13,14 @@ void SetAllButValue(const engine::Record& record, v1::Promise& out);
 // An upper bound on the size of a rendered record whose value is given as a reference.
 std::size_t BytesWithoutValue(const engine::Record& record);
 
-// `record` is a step that has just been leased.
-void SetAllButInput(const engine::Record& record, v1::Task& out);
+void SetAllButInput(const engine::Task& task, v1::Task& out);
+
+// All but the count of idle workers.
+void SetQueue(const engine::QueueState& queue, v1::Queue& out);
+
+void SetAffected(const engine::Affected& affected, v1::Affected& out);
+
+// An upper bound on the size of the queue or the counts that an answer has in place of a promise.
+std::size_t BytesOfReport(const engine::Answer& answer);
 
 }  // namespace promised::server

@@ -7,15 +7,16 @@ namespace promised::server {
 namespace {
 
 // Bounds on the encoding of what has no length of its own.
-constexpr std::size_t kTaskOverhead = 128;
 constexpr std::size_t kItemOverhead = 48;
 constexpr std::size_t kErrorOverhead = 48;
 
 // Without the value of its source.
 std::size_t BytesOf(const engine::Task& task) {
-  const engine::Step& step = *task.record.step;
-  return kTaskOverhead + task.record.id.size() + step.source.size() +
-         (task.input ? task.input->origin.size() : step.submitted_size);
+  return engine::BytesBesideInput(task) + (task.input ? 0 : task.record.step->submitted_size);
+}
+
+std::uint64_t InputBytesOf(const engine::Answer& answer) {
+  return answer.with_input && answer.record->step ? answer.record->step->submitted_size : 0;
 }
 
 }  // namespace
@@ -30,8 +31,12 @@ bool ResponseBuilder::Fits(const Record& record) const {
 }
 
 bool ResponseBuilder::Fits(const engine::Answer& answer) const {
-  if (answer.record) return Fits(*answer.record);
-  std::size_t bytes = kErrorOverhead + answer.status.message().size();
+  if (answer.record) {
+    // With an input, the value may have to go by reference even in an empty response.
+    const std::size_t bytes = BytesWithoutValue(*answer.record) + InputBytesOf(answer);
+    return std::min(bytes + InlineBytes(answer.record->settlement.get()), kBytes) <= room_;
+  }
+  std::size_t bytes = kErrorOverhead + answer.status.message().size() + BytesOfReport(answer);
   for (const engine::Task& task : answer.tasks)
     bytes += BytesOf(task) + InlineBytes(task.input.get());
   return bytes <= room_;
@@ -64,8 +69,18 @@ void ResponseBuilder::Add(const Record& record, v1::Promise& out,
 
 void ResponseBuilder::Add(const engine::Answer& answer, v1::Answer& out) {
   out.set_result(static_cast<v1::WriteResult>(answer.result));
-  if (answer.record) return Add(*answer.record, *out.mutable_promise(), answer.settled_inputs);
-  room_ -= kErrorOverhead + answer.status.message().size();
+  if (answer.record) {
+    const std::uint64_t input = InputBytesOf(answer);
+    if (input > 0 && BytesWithoutValue(*answer.record) + input <= room_) {
+      room_ -= input;
+      values_.AddSubmitted(answer.record->sequence,
+                           *out.mutable_promise()->mutable_step()->mutable_input(), false);
+    }
+    return Add(*answer.record, *out.mutable_promise(), answer.settled_inputs);
+  }
+  room_ -= kErrorOverhead + answer.status.message().size() + BytesOfReport(answer);
+  if (answer.affected) SetAffected(*answer.affected, *out.mutable_affected());
+  if (answer.queue) SetQueue(*answer.queue, *out.mutable_queue());
   if (answer.status.ok()) return;
   out.mutable_error()->set_code(answer.status.raw_code());
   out.mutable_error()->set_message(std::string(answer.status.message()));
@@ -73,14 +88,15 @@ void ResponseBuilder::Add(const engine::Answer& answer, v1::Answer& out) {
 
 void ResponseBuilder::Add(const engine::Task& task, v1::Task& out) {
   room_ -= BytesOf(task);
-  SetAllButInput(task.record, out);
+  SetAllButInput(task, out);
   v1::Outcome& input = *out.mutable_input();
   if (task.input) {
     if (v1::Value* value = StartOutcome(*task.input, input)) AddValue(*task.input, *value);
     return;
   }
   input.set_state(v1::STATE_FULFILLED);
-  if (task.record.has_inputs()) values_.AddSubmitted(task.record.sequence, *input.mutable_value());
+  if (task.record.has_inputs())
+    values_.AddSubmitted(task.record.sequence, *input.mutable_value(), true);
 }
 
 void ResponseBuilder::AddItem(const engine::Settlement& item, bool as_outcome, v1::Value& out) {

@@ -20,7 +20,9 @@
 #include "server/service/export_stream.h"
 #include "server/service/history_watch.h"
 #include "server/service/id_watch.h"
+#include "server/service/list.h"
 #include "server/service/operations.h"
+#include "server/service/page_token.h"
 #include "server/service/queries.h"
 #include "server/service/queue_report.h"
 #include "server/service/read_store.h"
@@ -43,21 +45,6 @@ constexpr auto kNoInspection = [](const auto&, const TurnResult&, auto&) {
 constexpr auto kTakeRecord = [](const auto&, const TurnResult& turn, auto&) {
   return *turn.answers.front().record;
 };
-
-absl::Status ReportNamespaces(Store& store, const Grant& grant, v1::StatusResponse& out) {
-  constexpr std::size_t kMostNames = 1'000;
-  const std::set<std::string> scope(grant.token().namespaces.begin(),
-                                    grant.token().namespaces.end());
-  if (scope.empty()) {
-    PROMISED_ASSIGN_OR_RETURN(const auto page, store.ScanNamespaces("", kMostNames));
-    for (const StoredNamespace& stored : page) out.add_namespaces(stored.name);
-  }
-  for (const std::string& name : scope | std::views::take(kMostNames)) {
-    PROMISED_ASSIGN_OR_RETURN(const auto page, store.ScanNamespaces(name, 1));
-    if (!page.empty() && page.front().name == name) out.add_namespaces(name);
-  }
-  return absl::OkStatus();
-}
 
 }  // namespace
 
@@ -162,10 +149,49 @@ void Service::Query(const Caller& caller, const char* method, Request request,
 }
 
 void Service::List(const Caller& caller, v1::ListRequest request, Reply<v1::ListResponse> reply) {
-  Query(caller, "List", std::move(request), std::move(reply), kNoInspection,
-        [caller](const auto& asked, std::monostate, StoreSnapshot& snapshot, auto& out) {
-          return QueryList(asked, *caller, snapshot, out);
+  const auto inspect = [caller](const auto& asked, const TurnResult& turn, auto&) {
+    return BeginList(asked, *caller, turn.engine);
+  };
+  Query(caller, "List", std::move(request), std::move(reply), inspect,
+        [caller](const auto& asked, absl::StatusOr<PendingPart> pending, StoreSnapshot& snapshot,
+                 auto& out) {
+          if (!pending.ok()) return pending.status();
+          return FinishList(asked, *caller, *std::move(pending), snapshot, out);
         });
+}
+
+void Service::ListQueues(const Caller& caller, v1::ListQueuesRequest request,
+                         Reply<v1::ListQueuesResponse> reply) {
+  const auto inspect = [caller](const auto& asked, const TurnResult& turn, auto& out) {
+    const absl::StatusOr<PageToken> token = PageToken::Decode(asked.page_token(), {});
+    if (!token.ok()) return token.status();
+    const std::set<std::string> names = QueuesInUse(token->text, *caller, turn);
+    ReportQueues(names, *caller, turn, *out.mutable_queues());
+    if (names.size() > kQueuesInReport) {
+      out.set_next_page_token(PageToken{.text = out.queues().rbegin()->name()}.Encode());
+    }
+    return absl::OkStatus();
+  };
+  Query(caller, "ListQueues", std::move(request), std::move(reply), inspect,
+        [](const auto&, absl::Status status, StoreSnapshot&, auto&) { return status; });
+}
+
+void Service::ListNamespaces(const Caller& caller, v1::ListNamespacesRequest request,
+                             Reply<v1::ListNamespacesResponse> reply) {
+  if (absl::Status status = caller->CheckRight(Right::kRead); !status.ok()) {
+    return reply(Refusal(std::move(status)));
+  }
+  Quota::Share queued = AdmitToQueue(context_, kQueryBytes + request.ByteSizeLong(), 0, false);
+  if (!queued) return reply(Refusal(QueueIsFull(context_)));
+  context_.readers.Post([this, caller, request = std::move(request), reply = std::move(reply),
+                         queued = std::move(queued), began = Metrics::Now()]() mutable {
+    v1::ListNamespacesResponse response;
+    const absl::Status status = QueryNamespaces(request, *caller, context_.store, response);
+    queued.reset();
+    context_.metrics.TimeCall("ListNamespaces", began);
+    if (status.ok()) return reply(std::move(response));
+    reply(absl::IsInvalidArgument(status) ? status : StoreUnavailable(status));
+  });
 }
 
 void Service::ListInputs(const Caller& caller, v1::ListInputsRequest request,
@@ -195,14 +221,16 @@ void Service::Explain(const Caller& caller, v1::ExplainRequest request,
 void Service::Status(const Caller& caller, v1::StatusRequest request,
                      Reply<v1::StatusResponse> reply) {
   const auto inspect = [caller](const auto&, const TurnResult& turn, v1::StatusResponse& out) {
-    ReportQueues(QueuesInUse(turn), *caller, turn, *out.mutable_queues());
+    ReportQueues(QueuesInUse("", *caller, turn), *caller, turn, *out.mutable_queues());
     return std::monostate();
   };
   // This runs once the snapshot is closed, since a thread may have only one open.
   Reply<v1::StatusResponse> finish = [this, caller, reply = std::move(reply)](
                                          absl::StatusOr<v1::StatusResponse> response) mutable {
     if (!response.ok()) return reply(std::move(response));
-    const absl::Status status = ReportNamespaces(context_.store, *caller, *response);
+    v1::ListNamespacesResponse page;
+    const absl::Status status = QueryNamespaces({}, *caller, context_.store, page);
+    response->mutable_namespaces()->Swap(page.mutable_namespaces());
     status.ok() ? reply(std::move(response)) : reply(StoreUnavailable(status));
   };
   Query(caller, "Status", std::move(request), std::move(finish), inspect,

@@ -37,6 +37,10 @@ class Service {
   void Run(const Caller& caller, v1::Operation operation, Reply<v1::Answer> reply);
   void Batch(const Caller& caller, v1::BatchRequest request, Reply<v1::BatchResponse> reply);
   void List(const Caller& caller, v1::ListRequest request, Reply<v1::ListResponse> reply);
+  void ListQueues(const Caller& caller, v1::ListQueuesRequest request,
+                  Reply<v1::ListQueuesResponse> reply);
+  void ListNamespaces(const Caller& caller, v1::ListNamespacesRequest request,
+                      Reply<v1::ListNamespacesResponse> reply);
   void ListInputs(const Caller& caller, v1::ListInputsRequest request,
                   Reply<v1::ListInputsResponse> reply);
   void ReadValue(const Caller& caller, v1::ReadValueRequest request,

@@ -72,6 +72,7 @@ void Session::Receive(v1::SessionRequest request, Scheduler::Task ready) {
   }
 
   const std::size_t bytes = operations.bytes();
+  const bool split = opened > 0 && operations.is_split();
   {
     const MutexLock lock(mutex_);
     receiving_ = false;
@@ -84,10 +85,10 @@ void Session::Receive(v1::SessionRequest request, Scheduler::Task ready) {
   }
   if (!calls.empty()) {
     std::move(operations)
-        .Submit(chain_, [self = shared_from_this(), calls = std::move(calls), bytes, began,
+        .Submit(chain_, [self = shared_from_this(), calls = std::move(calls), bytes, split, began,
                          loop](const absl::StatusOr<std::span<engine::Answer>>& answers) {
           self->context_.metrics.TimeCall("Session", began);
-          self->Answered(calls, bytes, loop, answers);
+          self->Answered(calls, bytes, split, loop, answers);
         });
   }
   Advance();
@@ -108,12 +109,17 @@ absl::StatusOr<Waits::Handle> Session::OpenWait(std::uint64_t number, const Requ
   return wait;
 }
 
-void Session::Answered(const std::vector<Call>& calls, std::size_t bytes,
+void Session::Answered(const std::vector<Call>& calls, std::size_t bytes, bool was_split,
                        const std::shared_ptr<CommitLoop>& loop,
                        const absl::StatusOr<std::span<engine::Answer>>& answers) {
   if (!answers.ok()) Close(answers.status());
   for (std::size_t i = 0; answers.ok() && i < calls.size(); ++i) {
-    if (calls[i].wait) waits_->OnChecked(*calls[i].wait, std::move((*answers)[i]));
+    if (!calls[i].wait) continue;
+    engine::Answer& answer = (*answers)[i];
+    // A settlement since an earlier commit's check has been published without this wait.
+    const bool stale =
+        was_split && answer.tasks.empty() && !(answer.record && answer.record->settlement);
+    stale ? waits_->Check(*calls[i].wait) : waits_->OnChecked(*calls[i].wait, std::move(answer));
   }
   const MutexLock lock(mutex_);
   for (std::size_t i = 0; answers.ok() && i < calls.size(); ++i) {

@@ -57,7 +57,7 @@ class Session final : public Source<v1::SessionResponse>,
   absl::StatusOr<Waits::Handle> OpenWait(std::uint64_t number, const Request& request,
                                          const std::shared_ptr<CommitLoop>& loop,
                                          Operations& operations);
-  void Answered(const std::vector<Call>& calls, std::size_t bytes,
+  void Answered(const std::vector<Call>& calls, std::size_t bytes, bool was_split,
                 const std::shared_ptr<CommitLoop>& loop,
                 const absl::StatusOr<std::span<engine::Answer>>& answers);
   void WaitEnded(Delivery delivery);

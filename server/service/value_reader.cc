@@ -89,17 +89,18 @@ void ValueReader::Add(const engine::Settlement& settlement, v1::Value& out, int 
   }
 }
 
-void ValueReader::AddSubmitted(engine::Sequence submit, v1::Value& out) {
+void ValueReader::AddSubmitted(engine::Sequence submit, v1::Value& out, bool required) {
   submits_.push_back(submit);
-  submitted_values_.push_back(&out);
+  submitted_values_.push_back({&out, required});
 }
 
 absl::Status ValueReader::Finish(StoreSnapshot& snapshot) {
   PROMISED_ASSIGN_OR_RETURN(const auto submitted, snapshot.ReadInputs(submits_));
   for (std::size_t i = 0; i < submitted.size(); ++i) {
+    if (!submitted[i] && !submitted_values_[i].required) continue;
     // The retry of the lease will give the other tasks without it.
     if (!submitted[i]) return absl::UnavailableError("a task was removed before it was sent");
-    api::SetContent({submitted[i]->front(), submitted[i]->back()}, *submitted_values_[i]);
+    api::SetContent({submitted[i]->front(), submitted[i]->back()}, *submitted_values_[i].out);
   }
   while (!slots_.empty()) {
     PROMISED_RETURN_IF_ERROR(FinishLevel(std::exchange(slots_, {}), snapshot));

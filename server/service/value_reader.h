@@ -30,8 +30,9 @@ class ValueReader {
   // otherwise in Finish(). `out` must stay where it is until then.
   void Add(const engine::Settlement& settlement, v1::Value& out) { Add(settlement, out, 0); }
 
-  // Likewise for the value that a submit was given.
-  void AddSubmitted(engine::Sequence submit, v1::Value& out);
+  // Likewise for the value that a submit was given. If that is gone by then, Finish() fails if it
+  // is `required`, and otherwise leaves `out` empty.
+  void AddSubmitted(engine::Sequence submit, v1::Value& out, bool required);
 
   [[nodiscard]] bool needs_store() const { return !slots_.empty() || !submits_.empty(); }
 
@@ -51,7 +52,11 @@ class ValueReader {
 
   std::vector<Slot> slots_;
   std::vector<engine::Sequence> submits_;
-  std::vector<v1::Value*> submitted_values_;
+  struct Submitted {
+    v1::Value* out;
+    bool required;
+  };
+  std::vector<Submitted> submitted_values_;
 };
 
 }  // namespace promised::server

@@ -78,15 +78,15 @@ void Watch::Respond(absl::StatusOr<std::optional<v1::WatchResponse>> response) {
 }
 
 bool Watch::AddSettlement(const Record& record, ResponseBuilder& builder, v1::WatchResponse& out) {
-  if (record.claimed_late) {
-    Record as_it_settled = record;
-    as_it_settled.tags = nullptr;
-    as_it_settled.implicit = true;
-    as_it_settled.claimed_late = false;
-    return AddSettlement(as_it_settled, builder, out);
-  }
   if (!builder.Fits(record)) return false;
-  builder.Add(record, *out.add_promises());
+  v1::Promise& promise = *out.add_promises();
+  builder.Add(record, promise);
+  promise.clear_child_count();
+  if (record.parent_came_late) promise.clear_parent();
+  if (record.claimed_late) {
+    promise.clear_tags();
+    promise.set_implicit(true);
+  }
   return true;
 }
 

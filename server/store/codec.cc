@@ -94,10 +94,25 @@ void Save(const engine::Step& step, stored::Step& out) {
   Save(step.lease_key, out.mutable_lease_key());
   Save(step.retry_digest, out.mutable_retry_digest());
   out.set_last_failure(step.last_failure);
+  out.set_hold(step.hold);
+  out.set_attempt_timeout(step.attempt_timeout.count());
+  if (step.back_off) out.set_back_off(step.back_off->count());
+  if (step.max_back_off) out.set_max_back_off(step.max_back_off->count());
+  if (step.attempt_deadline != kNever) out.set_attempt_deadline(Micros(step.attempt_deadline));
+  for (const engine::Attempt& attempt : step.history) {
+    stored::Attempt& saved = *out.add_history();
+    saved.set_start(Micros(attempt.start));
+    if (attempt.end != kNever) saved.set_end(Micros(attempt.end));
+    saved.set_worker(attempt.worker);
+    saved.set_failure(attempt.failure);
+  }
+  Save(step.revival_digest, out.mutable_revival_digest());
+  out.set_awaited_list(step.awaited_list);
+  out.set_awaited_count(step.awaited_count);
 }
 
 engine::Shared<engine::Step> Load(const stored::Step& in) {
-  return engine::Shared(engine::Step{
+  engine::Step step{
       .source = in.source(),
       .on_fulfilled = in.on_fulfilled(),
       .on_rejected = in.on_rejected(),
@@ -111,7 +126,21 @@ engine::Shared<engine::Step> Load(const stored::Step& in) {
       .lease_key = DigestOf(in.lease_key()),
       .retry_digest = DigestOf(in.retry_digest()),
       .last_failure = in.last_failure(),
-  });
+      .hold = in.hold(),
+      .attempt_timeout = engine::Duration(in.attempt_timeout()),
+      .attempt_deadline = in.has_attempt_deadline() ? TimeOf(in.attempt_deadline()) : kNever,
+      .revival_digest = DigestOf(in.revival_digest()),
+      .awaited_list = in.awaited_list(),
+      .awaited_count = in.awaited_count(),
+  };
+  if (in.has_back_off()) step.back_off = engine::Duration(in.back_off());
+  if (in.has_max_back_off()) step.max_back_off = engine::Duration(in.max_back_off());
+  for (const stored::Attempt& attempt : in.history()) {
+    step.history.push_back({TimeOf(attempt.start()),
+                            attempt.has_end() ? TimeOf(attempt.end()) : kNever, attempt.worker(),
+                            attempt.failure()});
+  }
+  return engine::Shared(std::move(step));
 }
 
 }  // namespace
@@ -146,6 +175,11 @@ std::string Encode(const engine::Header& header) {
   out.set_gained(header.gained.count());
   out.set_moved_ahead(header.moved_ahead.count());
   out.set_moved_back(header.moved_back.count());
+  out.set_dropped(header.dropped);
+  out.set_deleted_through(header.deleted_through);
+  out.set_cleared_by(header.cleared_by);
+  out.set_queues_written_by(header.queues_written_by);
+  out.set_indexed_through(header.indexed_through);
   return out.SerializeAsString();
 }
 
@@ -165,7 +199,12 @@ bool Decode(std::string_view bytes, engine::Header& header) {
             .stepped_after = in.stepped_after(),
             .gained = engine::Duration(in.gained()),
             .moved_ahead = engine::Duration(in.moved_ahead()),
-            .moved_back = engine::Duration(in.moved_back())};
+            .moved_back = engine::Duration(in.moved_back()),
+            .dropped = in.dropped(),
+            .deleted_through = in.deleted_through(),
+            .cleared_by = in.cleared_by(),
+            .queues_written_by = in.queues_written_by(),
+            .indexed_through = in.revision() == 0 ? engine::kAllIndexed : in.indexed_through()};
   return true;
 }
 
@@ -189,6 +228,7 @@ void AppendEncoded(const engine::Record& record, std::string& bytes) {
   out.set_kind(static_cast<std::uint32_t>(record.kind));
   out.set_implicit(record.implicit);
   out.set_claimed_late(record.claimed_late);
+  out.set_parent_came_late(record.parent_came_late);
   out.set_deadline_is_relative(record.deadline_is_relative);
   out.set_timer_is_relative(record.timer_is_relative);
   out.set_sequence(record.sequence);
@@ -212,6 +252,11 @@ void AppendEncoded(const engine::Record& record, std::string& bytes) {
     join.set_made_after(record.join->made_after);
   }
   if (record.step) Save(*record.step, *out.mutable_step());
+  if (record.family) {
+    out.set_parent(record.family->parent);
+    out.set_parent_sequence(record.family->parent_sequence);
+    out.set_children(record.family->children);
+  }
   if (record.adoption) {
     stored::Adoption& adoption = *out.mutable_adoption();
     adoption.set_target(record.adoption->target);
@@ -240,6 +285,7 @@ bool Decode(std::string_view bytes, engine::Record& record) {
             .kind = static_cast<engine::Kind>(in.kind()),
             .implicit = in.implicit(),
             .claimed_late = in.claimed_late(),
+            .parent_came_late = in.parent_came_late(),
             .deadline_is_relative = in.deadline_is_relative(),
             .timer_is_relative = in.timer_is_relative(),
             .sequence = in.sequence(),
@@ -259,7 +305,12 @@ bool Decode(std::string_view bytes, engine::Record& record) {
     record.join = engine::Shared(
         engine::Join{join.input_count(), join.count(), join.cancel_losers(), join.made_after()});
   }
+  if (in.step().stage() > static_cast<std::uint32_t>(engine::Stage::kSuspended)) return false;
   if (in.has_step()) record.step = Load(in.step());
+  if (!in.parent().empty() || in.children() > 0) {
+    record.family =
+        engine::Shared(engine::Family{in.parent(), in.parent_sequence(), in.children()});
+  }
   if (in.has_adoption()) {
     const stored::Adoption& adoption = in.adoption();
     record.adoption = engine::Shared(
@@ -301,6 +352,36 @@ bool Decode(std::string_view bytes, engine::Inputs& inputs) {
   return true;
 }
 
+std::string Encode(const engine::SettingsByQueue::value_type& queue) {
+  const auto& [name, settings] = queue;
+  stored::Queue out;
+  out.set_name(name);
+  out.set_paused(settings.paused);
+  out.set_concurrency(settings.concurrency);
+  out.set_rate_count(settings.rate.count);
+  out.set_rate_period(settings.rate.period.count());
+  for (const engine::QueueSettings::Burst& burst : settings.bursts) {
+    stored::Burst& saved = *out.add_bursts();
+    saved.set_first(Micros(burst.first));
+    saved.set_latest(Micros(burst.latest));
+    saved.set_count(burst.count);
+  }
+  return out.SerializeAsString();
+}
+
+bool Decode(std::string_view bytes, engine::SettingsByQueue::value_type& queue) {
+  stored::Queue in;
+  if (!Parse(bytes, in) || in.name().empty()) return false;
+  queue = {in.name(),
+           {.paused = in.paused(),
+            .concurrency = in.concurrency(),
+            .rate = {in.rate_count(), engine::Duration(in.rate_period())}}};
+  for (const stored::Burst& burst : in.bursts()) {
+    queue.second.bursts.push_back({TimeOf(burst.first()), TimeOf(burst.latest()), burst.count()});
+  }
+  return true;
+}
+
 std::string Encode(const engine::Changes& changes) {
   stored::Changes out;
   out.set_header(Encode(changes.header));
@@ -321,6 +402,7 @@ std::string Encode(const engine::Changes& changes) {
     out.add_hold_deltas(delta);
   }
   out.mutable_released()->Add(changes.released.begin(), changes.released.end());
+  for (const auto& queue : changes.queues) out.add_queues(Encode(queue));
   return out.SerializeAsString();
 }
 
@@ -347,6 +429,9 @@ bool Decode(std::string_view bytes, engine::Changes& changes) {
   }
   for (int i = 0; good && i < in.hold_deltas_size(); ++i) {
     changes.references[in.hold_revisions(i)] = in.hold_deltas(i);
+  }
+  for (int i = 0; good && i < in.queues_size(); ++i) {
+    good = Decode(in.queues(i), changes.queues.emplace_back());
   }
   changes.released.assign(in.released().begin(), in.released().end());
   return good;

@@ -24,6 +24,7 @@ std::string Encode(const engine::Header& header);
 std::string Encode(const engine::Record& record);
 std::string Encode(const engine::Body& body);
 std::string Encode(const std::vector<std::string>& inputs);
+std::string Encode(const engine::SettingsByQueue::value_type& queue);
 // Only what can fill an empty store: nothing amended, rechecked or dropped.
 std::string Encode(const engine::Changes& changes);
 void AppendEncoded(const engine::Record& record, std::string& bytes);
@@ -34,6 +35,7 @@ void AppendEncoded(const engine::Record& record, std::string& bytes);
 [[nodiscard]] bool Decode(std::string_view bytes, engine::Record& record);
 [[nodiscard]] bool Decode(std::string_view bytes, engine::BodyPtr& body);
 [[nodiscard]] bool Decode(std::string_view bytes, engine::Inputs& inputs);
+[[nodiscard]] bool Decode(std::string_view bytes, engine::SettingsByQueue::value_type& queue);
 [[nodiscard]] bool Decode(std::string_view bytes, engine::Changes& changes);
 // Only a settled one.
 [[nodiscard]] bool Decode(std::string_view bytes, std::optional<engine::Record>& record);

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "core/checks/mutex.h"
+#include "server/store/term_index.h"
 
 namespace promised::server {
 namespace {
@@ -25,6 +26,8 @@ struct Contents {
   std::map<engine::Sequence, engine::Inputs> inputs;
   std::map<Revision, std::uint64_t> references;
   std::set<Revision> released;
+  std::map<std::string, std::uint64_t, std::less<>> index;
+  std::map<std::string, engine::QueueSettings> queues;
 };
 
 struct Tables : Contents {
@@ -80,6 +83,32 @@ class MemorySnapshot final : public StoreSnapshot {
     return ReadEach<std::uint64_t>(tables_->references, revisions);
   }
 
+  absl::StatusOr<std::vector<Revision>> FindChildren(
+      std::span<const std::string_view> ids) override {
+    std::vector<Revision> children;
+    for (const std::string_view id : ids) {
+      AppendWithTerm(engine::ParentTerm(id), {.last = header().revision}, SIZE_MAX, children);
+    }
+    return children;
+  }
+
+  absl::StatusOr<engine::SettingsByQueue> ReadQueues() override {
+    return engine::SettingsByQueue(tables_->queues.begin(), tables_->queues.end());
+  }
+
+  absl::StatusOr<std::vector<Revision>> ScanTerm(const engine::Term& term, RevisionRange range,
+                                                 std::size_t limit) override {
+    std::vector<Revision> revisions;
+    if (range.first <= range.last) AppendWithTerm(term, range, limit, revisions);
+    return revisions;
+  }
+
+  absl::StatusOr<Records> ScanTermById(const engine::Term& term, std::string_view prefix,
+                                       std::string_view after, std::size_t limit) override {
+    return ScanIds(tables_->index, IdKeyPrefix(term).append(prefix),
+                   IdKeyPrefix(term).append(after), limit);
+  }
+
   absl::StatusOr<Records> ScanHistory(Revision after, std::size_t limit) override {
     Records records;
     for (auto at = tables_->history.upper_bound(after);
@@ -110,6 +139,16 @@ class MemorySnapshot final : public StoreSnapshot {
   }
 
  private:
+  void AppendWithTerm(const engine::Term& term, RevisionRange range, std::size_t limit,
+                      std::vector<Revision>& out) const {
+    auto front = tables_->index.lower_bound(RevisionKey(term, range.first));
+    auto back = tables_->index.upper_bound(RevisionKey(term, std::max(range.first, range.last)));
+    while (front != back && out.size() < limit) {
+      const auto& [key, bits] = *(range.descending ? --back : front++);
+      static_cast<void>(AppendRevisions(key, bits, range, limit, out));
+    }
+  }
+
   static Record RecordOf(const PendingEntry& entry) { return entry.record; }
   [[nodiscard]] Record RecordOf(Revision revision) const { return tables_->history.at(revision); }
 
@@ -130,6 +169,7 @@ class MemorySnapshot final : public StoreSnapshot {
 void Apply(const engine::Changes& changes, Tables& tables) {
   const MutexLock turn(tables.turnstile);
   const std::lock_guard lock(tables.mutex);
+  if (changes.header.vacant()) static_cast<Contents&>(tables) = {};
   tables.header = changes.header;
   for (const Record& record : changes.pending)
     tables.pending[record.id] = {record, changes.header.commits};
@@ -154,6 +194,16 @@ void Apply(const engine::Changes& changes, Tables& tables) {
     tables.history.erase(record.settlement->revision);
     tables.bodies.erase(record.settlement->revision);
     tables.inputs.erase(record.sequence);
+  }
+  for (const engine::Sequence number : changes.dropped_inputs) tables.inputs.erase(number);
+  for (const IndexEdit& edit : IndexEditsOf(changes)) {
+    const auto entry = tables.index.try_emplace(edit.key).first;
+    entry->second = edit.ApplyTo(entry->second);
+    if (entry->second == 0) tables.index.erase(entry);
+  }
+  for (const auto& [name, settings] : changes.queues) {
+    tables.queues[name] = settings;
+    if (settings.empty()) tables.queues.erase(name);
   }
 }
 

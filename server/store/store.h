@@ -22,6 +22,7 @@
 #include "absl/status/statusor.h"
 #include "core/engine/changes.h"
 #include "core/engine/record.h"
+#include "core/engine/term.h"
 
 namespace promised::server {
 
@@ -32,6 +33,15 @@ using engine::Time;
 using Records = std::vector<Record>;
 using Revisions = std::span<const Revision>;
 using Clock = std::function<Time()>;
+
+// Revisions from `first` to `last`, both included, in one of the two directions.
+struct RevisionRange {
+  [[nodiscard]] bool Has(Revision revision) const { return revision >= first && revision <= last; }
+
+  Revision first = 1;
+  Revision last = 0;
+  bool descending = false;
+};
 
 // One namespace as of one durable commit. It may hold up commits, so it is
 // short-lived, stays on one thread, and that thread opens no other meanwhile.
@@ -55,6 +65,11 @@ class StoreSnapshot {
       std::span<const engine::Sequence> joins) = 0;
   virtual absl::StatusOr<std::vector<std::uint64_t>> ReadReferenceCounts(Revisions revisions) = 0;
 
+  // The settled promises whose parent has one of `ids`, in any order.
+  virtual absl::StatusOr<std::vector<Revision>> FindChildren(
+      std::span<const std::string_view> ids) = 0;
+  virtual absl::StatusOr<engine::SettingsByQueue> ReadQueues() = 0;
+
   // Scans give the first `limit` results, and fewer only at the end.
 
   // In revision order.
@@ -64,8 +79,17 @@ class StoreSnapshot {
                                               std::size_t limit) = 0;
   virtual absl::StatusOr<Records> ScanSettled(std::string_view prefix, std::string_view after,
                                               std::size_t limit) = 0;
+  // The settled promises that have a term. The second needs one that is indexed by id.
+  virtual absl::StatusOr<std::vector<Revision>> ScanTerm(const engine::Term& term,
+                                                         RevisionRange range,
+                                                         std::size_t limit) = 0;
+  virtual absl::StatusOr<Records> ScanTermById(const engine::Term& term, std::string_view prefix,
+                                               std::string_view after, std::size_t limit) = 0;
   // See Changes::released. In revision order.
   virtual absl::StatusOr<std::vector<Revision>> ScanReleased(std::size_t limit) = 0;
+
+  // Reads records that an index names, and which must therefore be kept.
+  absl::StatusOr<Records> ReadIndexed(Revisions revisions);
 
   // At least the pending records that were written after this many commits. A
   // store that servers share should give no others.
@@ -117,9 +141,10 @@ class Store {
   [[nodiscard]] virtual std::string_view kind() const = 0;
 
   // The first `limit` namespaces with a commit, in the order of their names, from `first` on.
+  // Those that have been deleted come too, with vacant headers.
   virtual absl::StatusOr<std::vector<StoredNamespace>> ScanNamespaces(const std::string& first,
                                                                       std::size_t limit) = 0;
-  // Visits every namespace with a commit, until `visit` fails.
+  // Visits every namespace that is not vacant, until `visit` fails.
   absl::Status ForEachNamespace(absl::FunctionRef<absl::Status(StoredNamespace&)> visit);
 
   // Makes a durable write that changes no namespace, and returns the time that a transaction would

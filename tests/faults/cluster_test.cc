@@ -1,4 +1,8 @@
+#include <algorithm>
+#include <filesystem>
+#include <fstream>
 #include <future>
+#include <iterator>
 #include <thread>
 
 #include "tests/faults/cluster_fixture.h"
@@ -92,6 +96,60 @@ TEST_F(ClusterTest, DeadlinesAndRetentionRunOnAServerThatWasNeverAsked) {
         .empty();
   }));
   EXPECT_EQ(ClientOf(1, "new").Status()->revision, 1);
+}
+
+TEST_F(ClusterTest, AQueuesConcurrencyHoldsAcrossTwoServersThroughAKillOfOne) {
+  StartTwoServers(postgres_.url());
+  ASSERT_EQ(servers_[0].Ctl({"queue", "set", "q", "--concurrency", "3"}).exit_code, 0);
+  std::string submits;
+  for (int i = 0; i < 40; ++i)
+    submits += R"({"op":"submit","queue":"q"})"
+               "\n";
+  ASSERT_EQ(servers_[1].Ctl({"apply", "-"}, submits).exit_code, 0);
+  // Each handler logs its start and its end, and between them waits for the test to let one go.
+  const TempFolder folder;
+  const std::string handler =
+      "echo + >>log; until rmdir go/* 2>/dev/null; do sleep 0.02; done; echo - >>log";
+  std::vector<Process> workers;
+  for (const int first : {0, 1}) {
+    workers.push_back(Process(
+        {kCtlProgram, "--server", servers_[first].address() + "," + servers_[1 - first].address(),
+         "work", "q", "--concurrency", "2", "--", "sh", "-c", handler},
+        {.working_folder = folder.path()}));
+  }
+  const auto log = [&] {
+    std::ifstream file(folder.PathOf("log"));
+    return std::string(std::istream_iterator<char>(file), {});
+  };
+  for (int done = 0; done < 40; ++done) {
+    ASSERT_TRUE(Eventually([&] {
+      const std::string marks = log();
+      return std::ranges::count(marks, '-') == done &&
+             std::ranges::count(marks, '+') >= std::min(done + 3, 40);
+    })) << log();
+    if (done == 20) servers_[0].Kill();
+    std::filesystem::create_directories(folder.PathOf("go/one"));
+  }
+  int running = 0;
+  for (const char mark : log()) EXPECT_LE(running += mark == '+' ? 1 : -1, 3) << log();
+}
+
+TEST_F(ClusterTest, AServerThatMissedADeletionServesNothingThatWasDeleted) {
+  StartTwoServers(postgres_.url());
+  for (const bool whole : {false, true}) {
+    ASSERT_TRUE(ClientOf(1).Create("a").ok());
+    servers_[1].Freeze();
+    ASSERT_TRUE(ClientOf(0).Resolve("a").ok());
+    using Words = std::vector<std::string>;
+    const Words deletion =
+        whole ? Words{"namespace", "delete", "default", "--yes"} : Words{"delete", "a"};
+    ASSERT_EQ(servers_[0].Ctl(deletion).exit_code, 0);
+    servers_[1].Thaw();
+    EXPECT_TRUE(absl::IsNotFound(ClientOf(1).Get("a").status()));
+  }
+  EXPECT_EQ(
+      postgres_.Sql("select (select count(*) from promised.settled), count(*) from promised.terms"),
+      "0|0");
 }
 
 TEST_F(ClusterTest, AWorkerKeepsItsLeaseWhenItsServerDies) {

@@ -80,7 +80,9 @@ class GuardTest : public testing::Test {
   }
 
   std::string Everything() {
-    return Curl(Bearer(admin_) + Words{server_.http_address() + "/v1/list?namespace=pay"}).body;
+    const std::string api = server_.http_address() + "/v1/";
+    return Curl(Bearer(admin_) + Words{api + "list?namespace=pay"}).body +
+           Curl(Bearer(admin_) + Words{api + "queues?namespace=pay"}).body;
   }
 
   TempFolder folder_;
@@ -107,6 +109,14 @@ TEST_F(GuardTest, EveryMethodIsGuarded) {
       {"Lease", "queue: 'q'"},
       {"Heartbeat", "id: 'b/open'"},
       {"Complete", "id: 'b/task' lease_token: 5"},
+      {"Retry", "id: 'b/task'"},
+      {"CancelMany", "selector { prefix: 'b/open' }"},
+      {"RetryMany", "selector { prefix: 'b/' }"},
+      {"Delete", "selector { prefix: 'b/done' }"},
+      {"DeleteNamespace", "name: 'pay'"},
+      {"ConfigureQueue", "queue: 'q' concurrency: 5"},
+      {"ListQueues", ""},
+      {"ListNamespaces", ""},
       {"Get", "id: 'b/done'"},
       {"Wait", "id: 'b/done'"},
       {"Watch", "prefix: 'b/' after_revision: 0"},
@@ -122,7 +132,8 @@ TEST_F(GuardTest, EveryMethodIsGuarded) {
   ASSERT_EQ(service.method_count(), requests.size());
   const auto code = [&](int index, const std::string& token) {
     const MethodDescriptor& method = *service.method(index);
-    const std::string scope = method.name() == "Export" ? "" : "namespace: 'pay' ";
+    const bool has_namespace = method.input_type()->FindFieldByName("namespace") != nullptr;
+    const std::string scope = has_namespace ? "namespace: 'pay' " : "";
     return CodeOfCall(server_.address(), method, scope + requests.at(method.name()), token);
   };
 
@@ -133,16 +144,21 @@ TEST_F(GuardTest, EveryMethodIsGuarded) {
     SCOPED_TRACE(name);
     EXPECT_EQ(code(i, ""), grpc::UNAUTHENTICATED);
     EXPECT_EQ(code(i, wrong_), grpc::UNAUTHENTICATED);
-    EXPECT_EQ(code(i, elsewhere_), grpc::PERMISSION_DENIED);
+    EXPECT_EQ(code(i, elsewhere_), name == "ListNamespaces" ? grpc::OK : grpc::PERMISSION_DENIED);
     EXPECT_EQ(code(i, monitor_), grpc::PERMISSION_DENIED);
-    // Status names no promise, and a task of another queue does not exist.
-    EXPECT_EQ(code(i, confined_), name == "Status"     ? grpc::OK
+    // These show only what is in scope, and a task of another queue does not exist.
+    const bool narrows = name == "Status" || name == "ListQueues" || name == "ListNamespaces";
+    EXPECT_EQ(code(i, confined_), narrows              ? grpc::OK
                                   : name == "Complete" ? grpc::NOT_FOUND
                                                        : grpc::PERMISSION_DENIED);
   }
   EXPECT_EQ(Everything(), before);
-  for (int i = 0; i < service.method_count(); ++i) {
-    EXPECT_EQ(code(i, admin_), grpc::OK) << service.method(i)->name();
+  for (const bool deletions : {false, true}) {
+    for (int i = 0; i < service.method_count(); ++i) {
+      const std::string name = service.method(i)->name();
+      if (name.starts_with("Delete") != deletions) continue;
+      EXPECT_EQ(code(i, admin_), grpc::OK) << name;
+    }
   }
 }
 
@@ -198,6 +214,14 @@ TEST_F(GuardTest, EveryRouteIsGuarded) {
       {"/v1/reject", open},
       {"/v1/cancel", open},
       {"/v1/heartbeat", open},
+      {"/v1/lease", R"({"queue":"q"})"},
+      {"/v1/complete", R"({"id":"b/task","lease_token":5})"},
+      {"/v1/retry", R"({"prefix":"b/"})"},
+      {"/v1/delete", R"({"prefix":"b/done"})"},
+      {"/v1/delete-namespace", R"({"name":"pay"})"},
+      {"/v1/queue", R"({"queue":"q","paused":true})"},
+      {"/v1/queues", ""},
+      {"/v1/namespaces", ""},
       {"/v1/get", "id=b/done"},
       {"/v1/wait", "id=b/done"},
       {"/v1/watch", "id=b/done"},
@@ -229,8 +253,17 @@ TEST_F(GuardTest, EveryRouteIsGuarded) {
       EXPECT_THAT(fetch(route, {}), Responds(401, "UNAUTHENTICATED"));
       EXPECT_THAT(fetch(route, Bearer(wrong_)), Responds(401, "UNAUTHENTICATED"));
       const auto denied = Responds(route.path == "/v1/apply" ? 200 : 403, "PERMISSION_DENIED");
-      EXPECT_THAT(fetch(route, Bearer(elsewhere_)), denied);
-      if (route.path != "/v1/status") {
+      if (route.path == "/v1/namespaces") {
+        EXPECT_EQ(fetch(route, Bearer(elsewhere_)).body, "{\"namespaces\":[]}\n");
+        EXPECT_THAT(fetch(route, Bearer(confined_)), Responds(200, "pay"));
+      } else {
+        EXPECT_THAT(fetch(route, Bearer(elsewhere_)), denied);
+      }
+      if (route.path == "/v1/queues") {
+        EXPECT_EQ(fetch(route, Bearer(confined_)).body, "{\"queues\":[]}\n");
+      } else if (route.path == "/v1/complete") {
+        EXPECT_THAT(fetch(route, Bearer(confined_)), Responds(404, "NOT_FOUND"));
+      } else if (route.path != "/v1/status" && route.path != "/v1/namespaces") {
         EXPECT_THAT(fetch(route, Bearer(confined_)), denied);
       }
       if (route.path != "/metrics") {
@@ -239,9 +272,12 @@ TEST_F(GuardTest, EveryRouteIsGuarded) {
     }
   }
   EXPECT_EQ(Everything(), before);
-  for (const Route& route : server::http::Routes()) {
-    if (route.guard != Route::Guard::kCredential) continue;
-    EXPECT_THAT(fetch(route, Bearer(admin_)).status, testing::AnyOf(200, 409)) << route.path;
+  for (const bool deletions : {false, true}) {
+    for (const Route& route : server::http::Routes()) {
+      if (route.guard != Route::Guard::kCredential) continue;
+      if (route.path.starts_with("/v1/delete") != deletions) continue;
+      EXPECT_THAT(fetch(route, Bearer(admin_)).status, testing::AnyOf(200, 409)) << route.path;
+    }
   }
 }
 

@@ -21,6 +21,49 @@ class HttpApiTest : public testing::Test {
   TestServer server_{{.flags = {"--http-host", "box.example,other.example"}, .http = true}};
 };
 
+TEST_F(HttpApiTest, CurlCanBeAWorker) {
+  const Process idle = StartCurl({"--json", R"({"queue":"q","name":"w"})", Url("lease")});
+  Post("submit", R"({"id":"s","queue":"q","value":{"n":1},"hold":true,"attempt_timeout":"1m"})");
+  EXPECT_EQ(Finish(idle).body,
+            R"({"tasks":[{"id":"s","lease_token":3,"attempt":1,"lease":"30s","time_left":"1m",)"
+            R"("state":"fulfilled","input":{"n":1}}]})"
+            "\n");
+  EXPECT_THAT(Post("heartbeat", R"({"id":"s","lease_token":3})"), Responds(200, "applied"));
+  EXPECT_THAT(Post("complete", R"({"id":"s","lease_token":3,"reject":"bug"})"),
+              Responds(200, R"("stage":"held")"));
+  EXPECT_THAT(Post("heartbeat", R"({"id":"s","lease_token":3})"), Responds(409, "conflict"));
+  EXPECT_THAT(Get("list?stage=held&since=1h&sort=newest&limit=1"),
+              Responds(200, R"("worker":"w","failure":"bug")"));
+  EXPECT_THAT(Post("retry", R"({"queue":"q"})"), Responds(200, R"({"count":1,)"));
+  EXPECT_THAT(Post("lease", R"({"queue":"q"})"), Responds(200, R"("lease_token":4,)"));
+  EXPECT_THAT(Post("complete", R"({"id":"s","lease_token":4,"value":"done"})"),
+              Responds(200, "fulfilled"));
+  EXPECT_THAT(Get("get?id=s"), Responds(200, R"("input":{"n":1})"));
+  EXPECT_EQ(Post("lease", R"({"queue":"q","max_wait":"0s"})").body, "{\"tasks\":[]}\n");
+}
+
+TEST_F(HttpApiTest, ABadSelectionOrSettingIsNamedAndChangesNothing) {
+  Resolve("a");
+  EXPECT_THAT(Post("delete", R"({"prefix":""})"), Responds(400, "it is empty"));
+  EXPECT_THAT(Post("delete", R"({"prefix":"a","tags":{}})"), Responds(400, "is empty"));
+  EXPECT_THAT(Post("cancel", R"({"id":"typo","dry_run":false})"), Responds(404, "typo"));
+  EXPECT_THAT(Post("delete", R"({"ids":[],"all":true})"), Responds(400, "is empty"));
+  EXPECT_THAT(Post("delete", ""), Responds(400, "nothing is selected"));
+  EXPECT_THAT(Post("delete-namespace", ""), Responds(400, "is missing"));
+  EXPECT_THAT(Post("queue", R"({"queue":"q","rate":"fast"})"), Responds(400, "100/1m"));
+  EXPECT_THAT(Post("queue", R"({"queue":"q","rate":"5/10"})"), Responds(400, "no valid period"));
+  EXPECT_THAT(Post("queue", R"({"queue":"q","concurrency":0})"), Responds(400, "none"));
+  EXPECT_THAT(Post("complete", R"({"id":"a","lease_token":1,"value":1,"postpone":"1s"})"),
+              Responds(400, "not both"));
+  EXPECT_THAT(Get("list?stage=stuck"), Responds(400, "held"));
+  EXPECT_THAT(Get("list?since=yesterday"), Responds(400, "since"));
+  EXPECT_THAT(
+      Post("apply",
+           R"([{"op":"delete","id":"a","dry_run":true},{"op":"queue","queue":"q","rate":"5/s"}])"),
+      Responds(200,
+               R"([{"count":1,"skipped_count":0,"skipped":[]},{"result":"applied","queue":{)"));
+}
+
 TEST_F(HttpApiTest, ReadsGiveTheJsonThatPromisectlPrints) {
   EXPECT_THAT(Post("create", R"({"id":"a b/é&","tags":{"k":"v=1"}})"),
               Responds(200, R"({"result":"applied","promise":{"id":"a b/é&")"));

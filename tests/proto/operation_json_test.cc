@@ -40,7 +40,7 @@ TEST(OperationJsonTest, ReadsEveryOperation) {
   ExpectOperation(R"({"op":"create","heartbeat":"2s"})", "create { heartbeat { seconds: 2 } }");
   ExpectOperation(R"({"op":"heartbeat","id":"a","interval":"2s","create":true})",
                   "heartbeat { id: 'a' interval { seconds: 2 } create_missing: true }");
-  ExpectOperation(R"({"op":"get","id":"j"})", "get { id: 'j' }");
+  ExpectOperation(R"({"op":"get","id":"j"})", "get { id: 'j' include_input: true }");
 }
 
 TEST(OperationJsonTest, AStringIsTextAndAnyOtherValueIsJsonUnlessTyped) {

@@ -2,19 +2,24 @@ promised_add_test(server_test
   SOURCES
     access_test.cc
     callback_test.cc
+    deletion_test.cc
     explain_test.cc
     export_test.cc
+    failing_steps_test.cc
     list_test.cc
     metrics_test.cc
     namespaces_test.cc
     operation_table_test.cc
     operations_test.cc
+    parents_test.cc
+    queue_limits_test.cc
     quota_test.cc
     leader_follower_poller_test.cc
     retention_test.cc
     session_test.cc
     steps_test.cc
     store/contract_test.cc
+    store/workflows_test.cc
     store_failure_test.cc
     values_test.cc
     wait_test.cc

@@ -45,6 +45,116 @@ class AccessTest : public ServiceTest {
   }
 };
 
+TEST_F(AccessTest, NoParentOrSelectorNamesWhatIsOutOfScope) {
+  BecomeConfined();
+  for (const std::string other : {"'out/open'", "'out/done'", "'out/unknown'"}) {
+    for (const std::string write :
+         {"create {", "timer { after {}", "join { kind: KIND_ALL", "resolve {", "reject {",
+          "resolve { adopt: 'in/done'", "step { kind: KIND_SUBMIT queue: 'ours'"}) {
+      EXPECT_THAT(Try(write + " id: 'in/c' create_missing: true parent: " + other + " }"),
+                  IsDenied("does not cover"));
+      EXPECT_THAT(Try(write + " parent: 'in/open' create_missing: true id: " + other + " }"),
+                  IsDenied("does not cover"));
+    }
+    for (const std::string operation : {"cancel_many", "retry_many", "delete"}) {
+      EXPECT_THAT(Try(operation + " { selector { ids: ['in/open', " + other + "] } }"),
+                  IsDenied("does not cover"));
+      EXPECT_THAT(Try(operation + " { selector { prefix: " + other + " } dry_run: true }"),
+                  IsDenied("does not cover"));
+    }
+    EXPECT_THAT(Try("retry { id: " + other + " }"), IsDenied("does not cover"));
+    EXPECT_THAT(Call(&Service::List, "parent: " + other), IsDenied("does not cover"));
+    EXPECT_THAT(service_->Watch(caller_, Text<v1::WatchRequest>("parent: " + other)),
+                IsDenied("does not cover"));
+  }
+  EXPECT_THAT(Try("configure_queue { queue: 'theirs' paused: true }"), IsDenied("queue"));
+  EXPECT_THAT(Try("delete_namespace { name: 'default' }"), IsDenied("whole namespace"));
+  BecomeAdmin();
+  EXPECT_THAT(ListAll("state: STATE_PENDING"), ElementsAre("in/open", "out/open"));
+}
+
+TEST_F(AccessTest, ParentsDeletionAndQueuesNeedTheirRights) {
+  BecomeConfined({kCreate});
+  EXPECT_THAT(Try("create { id: 'in/c' parent: 'in/open' }"), IsDenied("right read"));
+  BecomeConfined({kRead, kCreate, kWork});
+  EXPECT_THAT(Try("cancel_many { selector { all: true } }"), IsDenied("right settle"));
+  EXPECT_THAT(Try("retry_many { selector { queue: 'ours' } }"), IsDenied("right settle"));
+  Become({.name = "t", .rights = {kRead, kCreate, kSettle, kWork}});
+  EXPECT_THAT(Try("delete { selector { ids: 'in/done' } }"), IsDenied("right admin"));
+  EXPECT_THAT(Try("configure_queue { queue: 'ours' paused: true }"), IsDenied("right admin"));
+  EXPECT_THAT(Try("delete_namespace { name: 'default' }"), IsDenied("right admin"));
+}
+
+TEST_F(AccessTest, AWideSelectionIsNarrowedToTheScope) {
+  for (const std::string side : {"in", "out"}) {
+    Submit(side + "/held", "hold: true tags { key: 'k' }");
+    Complete(Lease().task(), "reason {}");
+  }
+  Do("configure_queue { queue: 'ours' paused: true }");
+  BecomeConfined();
+  for (const std::string selector :
+       {"all: true", "tags { key: 'k' }", "queue: 'q'", "prefix: 'i'"}) {
+    EXPECT_EQ(Affects("retry_many { dry_run: true selector { " + selector + " } }"), "1");
+  }
+  EXPECT_THAT(ListAll("stage: STAGE_HELD sort: SORT_NEWEST"), ElementsAre("in/held"));
+  EXPECT_THAT(ListAll("state: STATE_FULFILLED sort: SORT_OLDEST"), ElementsAre("in/done"));
+  EXPECT_EQ(Call(&Service::ListQueues, "")->queues_size(), 1);
+  EXPECT_EQ(Affects("cancel_many { selector { all: true } }"), "2");
+  EXPECT_EQ(Affects("delete { selector { queue: 'q' } }"), "1");
+  EXPECT_EQ(Affects("delete { selector { all: true } }"), "2");
+  BecomeAdmin();
+  EXPECT_THAT(ListAll(""), ElementsAre("out/done", "out/held", "out/open"));
+  EXPECT_EQ(Standing("out/held"), "held");
+}
+
+TEST_F(AccessTest, DescendantsOutOfScopeAreNeverShownNamedOrDeleted) {
+  Child("out/child", "in/open");
+  Child("in/grandchild", "out/child");
+  Do("step { id: 'out/cleanup' kind: KIND_FINALLY source: 'out/open' queue: 'q' parent: 'in/open' "
+     "}");
+  BecomeConfined();
+  WatchReader watch = Watch("parent: 'in/open'");
+  EXPECT_THAT(ListAll("parent: 'in/open'"), IsEmpty());
+  EXPECT_EQ(Affects("cancel_many { selector { ids: 'in/open' } }"), "2");
+  EXPECT_THAT(Delivered(watch), IsEmpty());
+  EXPECT_THAT(ListAll("parent: 'in/open' sort: SORT_NEWEST"), IsEmpty());
+  EXPECT_EQ(Affects("delete { selector { ids: 'in/open' } }"), "1 +2");
+  EXPECT_EQ(Affects("delete { selector { ids: 'in/open' } }"), "0 +2");
+  BecomeAdmin();
+  // Whoever made it a child chose to have it cancelled with its parent.
+  EXPECT_EQ(Standing("out/child"), "cancelled@in/open");
+}
+
+TEST_F(AccessTest, ALeaseLendsItsWorkerOnlyTheChildrenUnderItsStepsId) {
+  Do("step { id: 'out/run' kind: KIND_SUBMIT queue: 'ours' }");
+  Do("step { id: 'out/other' kind: KIND_SUBMIT queue: 'theirs' }");
+  Create("out/run/stranger");
+  const std::string theirs = absl::StrCat(LeaseFrom("theirs").lease_token());
+  Become({.name = "t", .rights = {kWork}, .queues = {"ours"}});
+  const std::string token = absl::StrCat(LeaseFrom("ours").lease_token());
+  const std::string fenced = " parent: 'out/run' lease_token: " + token + " }";
+
+  EXPECT_EQ(Do("resolve { id: 'out/run/a' create_missing: true" + fenced).result(),
+            v1::WRITE_RESULT_APPLIED);
+  EXPECT_TRUE(
+      Do("step { id: 'out/run/b' kind: KIND_SUBMIT queue: 'ours'" + fenced).promise().abridged());
+  EXPECT_EQ(Do("cancel { id: 'out/run/stranger'" + fenced).result(), v1::WRITE_RESULT_CONFLICT);
+  for (const std::string write :
+       {"create { id: 'out/runner'", "resolve { id: 'out/open' create_missing: true",
+        "resolve { id: 'out/run/c' create_missing: true adopt: 'out/done'",
+        "join { id: 'out/run/c' kind: KIND_ALL inputs: 'out/done'",
+        "step { id: 'out/run/c' kind: KIND_SUBMIT queue: 'theirs'"}) {
+    EXPECT_THAT(Try(write + fenced), IsDenied("")) << write;
+  }
+  EXPECT_THAT(Try("create { id: 'out/other/a' parent: 'out/other' lease_token: " + theirs + " }"),
+              FailsWith(StatusCode::kNotFound, "out/other"));
+  const std::string suspend = "complete { id: 'out/run' lease_token: " + token + " suspend { ids: ";
+  EXPECT_THAT(Try(suspend + "'out/open' } }"), IsDenied("right read"));
+  EXPECT_EQ(Do(suspend + "'out/run/b' } }").result(), v1::WRITE_RESULT_APPLIED);
+  BecomeConfined({kRead, kCreate, kSettle});
+  EXPECT_THAT(Try("create { id: 'in/c'" + fenced), IsDenied("right work"));
+}
+
 TEST_F(AccessTest, NoLinkReachesOutOfScopeOrTellsWhatExistsThere) {
   Do("step { id: 'in/task' kind: KIND_SUBMIT queue: 'ours' }");
   const std::string token = absl::StrCat(LeaseFrom("ours").lease_token());

@@ -46,6 +46,28 @@ TEST_F(ExportTest, RetentionCarriesOnInTheCopyAsItWouldHave) {
   EXPECT_EQ(kept[0].settlement->revision, 3'001);
 }
 
+TEST_F(ExportTest, TheCopyHasParentsSuspensionsAndQueueSettings) {
+  Resolve("before");
+  Do("delete_namespace { name: 'default' }");
+  Submit("run");
+  Child("run/a", "run");
+  Resolve("run/a");
+  Child("run/b", "run");
+  Complete(Lease().task(), "suspend { ids: 'run/b' }");
+  Do("configure_queue { queue: 'q' concurrency: 3 }");
+  ASSERT_EQ(server::ImportInto(*copy_, ExportToFile(), 0), absl::OkStatus());
+  Crash();
+  context_ = std::make_unique<server::Context>(*copy_, scheduler_, scheduler_, options_, metrics_);
+  service_ = std::make_unique<server::Service>(*context_);
+  ASSERT_EQ(service_->Start(), absl::OkStatus());
+  EXPECT_THAT(ListAll("parent: 'run'"), ElementsAre("run/a", "run/b"));
+  EXPECT_EQ(Status().queues(0).concurrency(), 3);
+  Resolve("run/b");
+  EXPECT_EQ(Standing("run"), "queued");
+  EXPECT_EQ(Affects("delete_namespace { name: 'default' dry_run: true }"), "3");
+  Crash();
+}
+
 TEST_F(ExportTest, AnImportThatStoppedHalfwayIsNeverServed) {
   ResolveMany("a", 5'000);
   FaultyStore failing(*copy_);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <functional>
 #include <memory>
 #include <utility>
@@ -23,11 +24,17 @@ class FaultyStore final : public server::Store {
   std::function<Fault()> next_commit = [] { return Fault::kNone; };
   // A failure is what Begin answers. No snapshot is open meanwhile.
   std::function<absl::Status()> before_begin = [] { return absl::OkStatus(); };
-  // Hears of each commit that is applied, doubtful or not, and with no changes
-  // of each transaction that ends without trying one. It does not hear of one that a server gives
-  // up at once, because it must load the namespace afresh.
-  std::function<void(const std::string& name, engine::Time now, const engine::Changes*)>
-      on_transaction;
+  struct Ended {
+    std::string name;
+    engine::Time now;
+    // The namespace's clock as the server had it, which may be later than any that was committed.
+    engine::Time clock;
+    // Null if it ended without trying a commit.
+    const engine::Changes* changes = nullptr;
+  };
+  // Hears of each transaction, but for one whose commit is lost, and one that a server gives up at
+  // once because it must load the namespace afresh.
+  std::function<void(const Ended&)> on_transaction;
   Listener* listener = nullptr;
   bool down = false;
   int commits = 0;
@@ -51,9 +58,14 @@ class FaultyStore final : public server::Store {
     if (down) return Injected();
     PROMISED_RETURN_IF_ERROR(before_begin());
     PROMISED_ASSIGN_OR_RETURN(auto transaction, inner_.Begin(name, hint));
-    if (hint.seen && transaction->snapshot().header().swept > hint.seen->revision)
+    const engine::Header& stored = transaction->snapshot().header();
+    const engine::Header seen = hint.seen.value_or(stored);
+    if (std::max(stored.swept, stored.deleted_through) > seen.revision ||
+        stored.cleared_by > seen.commits) {
       return transaction;
-    return std::make_unique<FaultyTransaction>(*this, name, std::move(transaction));
+    }
+    Ended ended{name, transaction->now(), (seen.commits == stored.commits ? seen : stored).clock};
+    return std::make_unique<FaultyTransaction>(*this, std::move(ended), std::move(transaction));
   }
   void SetListener(Listener* next) override { listener = next; }
 
@@ -62,11 +74,10 @@ class FaultyStore final : public server::Store {
 
   class FaultyTransaction final : public server::Transaction {
    public:
-    FaultyTransaction(FaultyStore& store, std::string name,
-                      std::unique_ptr<server::Transaction> inner)
-        : store_(store), name_(std::move(name)), inner_(std::move(inner)) {}
+    FaultyTransaction(FaultyStore& store, Ended ended, std::unique_ptr<server::Transaction> inner)
+        : store_(store), ended_(std::move(ended)), inner_(std::move(inner)) {}
     ~FaultyTransaction() override {
-      if (!tried_ && store_.on_transaction) store_.on_transaction(name_, inner_->now(), nullptr);
+      if (!tried_ && store_.on_transaction) store_.on_transaction(ended_);
     }
 
     [[nodiscard]] server::StoreSnapshot& snapshot() override { return inner_->snapshot(); }
@@ -77,13 +88,14 @@ class FaultyStore final : public server::Store {
       if (fault == Fault::kLost) return Injected();
       ++store_.commits;
       PROMISED_RETURN_IF_ERROR(inner_->Commit(changes));
-      if (store_.on_transaction) store_.on_transaction(name_, inner_->now(), &changes);
+      ended_.changes = &changes;
+      if (store_.on_transaction) store_.on_transaction(ended_);
       return fault == Fault::kDoubtful ? Injected() : absl::OkStatus();
     }
 
    private:
     FaultyStore& store_;
-    const std::string name_;
+    Ended ended_;
     const std::unique_ptr<server::Transaction> inner_;
     bool tried_ = false;
   };

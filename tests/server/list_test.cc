@@ -3,23 +3,7 @@
 namespace promised::test {
 namespace {
 
-class ListTest : public ServiceTest {
- protected:
-  std::vector<std::string> ListAll(const std::string& text) {
-    std::vector<std::string> ids;
-    auto request = Text<v1::ListRequest>(text);
-    pages_ = 0;
-    do {
-      const v1::ListResponse page = Call(&server::Service::List, request).value();
-      for (const std::string& id : IdsOf(page.promises())) ids.push_back(id);
-      request.set_page_token(page.next_page_token());
-      ++pages_;
-    } while (!request.page_token().empty());
-    return ids;
-  }
-
-  int pages_ = 0;
-};
+using ListTest = ServiceTest;
 
 TEST_F(ListTest, MergesPendingAndSettledInByteOrderAndFilters) {
   Create("o/b");
@@ -46,11 +30,55 @@ TEST_F(ListTest, EveryPageGivesTheRevisionOfTheFirst) {
       Call(&server::Service::List, "page_token: '" + first.next_page_token() + "'")->revision(), 2);
 }
 
-TEST_F(ListTest, ARareMatchIsFoundAcrossShortPages) {
+TEST_F(ListTest, ARareMatchIsFoundInOnePageByAnyOneFilter) {
+  Do("step { id: 'z' kind: KIND_SUBMIT queue: 'q' tags { key: 'k' } parent: 'p' create_missing: "
+     "true }");
+  Do("cancel { id: 'z' }");
   ResolveMany("a", 25'000);
-  Do("create { id: 'z' tags { key: 'k' } }");
-  EXPECT_THAT(ListAll("tags { key: 'k' }"), ElementsAre("z"));
+  for (const std::string filter :
+       {"tags { key: 'k' }", "parent: 'p'", "queue: 'q'", "prefix: 'z'", "kind: KIND_SUBMIT",
+        "stage: STAGE_SETTLED", "cause: CAUSE_CANCELLED", "state: STATE_REJECTED"}) {
+    for (const char* sort : {"", " sort: SORT_NEWEST", " sort: SORT_OLDEST"}) {
+      EXPECT_THAT(ListAll(filter + sort), ElementsAre("z")) << filter << sort;
+      EXPECT_EQ(pages_, 1) << filter << sort;
+    }
+  }
+}
+
+TEST_F(ListTest, AMatchThatItsIndexFindsAmongManyOthersComesAfterShortPages) {
+  v1::BatchRequest batch;
+  for (int i = 0; i < 25'000; ++i) {
+    *batch.add_operations() =
+        Text<v1::Operation>(absl::StrCat("timer { id: 't", i, "' after {} tags { key: 'k' } }"));
+    if (batch.operations_size() == 5'000)
+      Call(&server::Service::Batch, std::exchange(batch, {})).value();
+  }
+  Do("join { id: 'z' kind: KIND_ALL tags { key: 'k' } }");
+  EXPECT_THAT(ListAll("tags { key: 'k' } kind: KIND_ALL"), ElementsAre("z"));
   EXPECT_EQ(pages_, 2);
+}
+
+TEST_F(ListTest, APendingPromiseHasTheTimeWhenItWasMadeAndASettledOneWhenItSettled) {
+  for (const char* id : {"c", "b", "a"}) {
+    Create(id);
+    scheduler_.Advance(seconds(10));
+  }
+  Resolve("c");
+  EXPECT_THAT(ListAll("sort: SORT_OLDEST page_size: 1"), ElementsAre("b", "a", "c"));
+  EXPECT_THAT(ListAll("sort: SORT_NEWEST page_size: 2"), ElementsAre("c", "a", "b"));
+  const std::string made = Get("a").create_time().DebugString();
+  EXPECT_THAT(ListAll("since { " + made + " }"), ElementsAre("a", "c"));
+  EXPECT_THAT(ListAll("until { " + made + " }"), ElementsAre("b"));
+}
+
+TEST_F(ListTest, APageTokenIsGoodOnlyForItsOwnOrder) {
+  ResolveMany("a", 2);
+  for (const std::string sort : {"SORT_ID", "SORT_OLDEST"}) {
+    const std::string token =
+        Call(&server::Service::List, "page_size: 1 sort: " + sort)->next_page_token();
+    EXPECT_THAT(Call(&server::Service::List, "sort: SORT_NEWEST page_token: '" + token + "'"),
+                FailsWith(StatusCode::kInvalidArgument, "page_token"));
+  }
 }
 
 TEST_F(ListTest, LargeValuesAreSpreadOverPages) {

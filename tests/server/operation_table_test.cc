@@ -59,6 +59,57 @@ constexpr Sample kSamples[] = {
     {"get { id: 'a' }", ""},
 };
 
+// These use what format 1 did not have. No two have the same digest, unless neither stores one.
+constexpr const char* kLaterSamples[] = {
+    "create { id: 'a' parent: 'p' }",
+    "create { id: 'p/a' parent: 'p2' lease_token: 7 create_missing: true }",
+    "timer { id: 'a' after { seconds: 3 } parent: 'p' }",
+    "join { id: 'a' kind: KIND_ALL inputs: 'b' parent: 'p' }",
+    "step { id: 'a' kind: KIND_SUBMIT queue: 'q' }",
+    "step { id: 'a' kind: KIND_SUBMIT queue: 'q' parent: 'p' }",
+    "step { id: 'a' kind: KIND_SUBMIT queue: 'q' value { blob { content_type: 'parent' data: 'p' } "
+    "} }",
+    "step { id: 'a' kind: KIND_SUBMIT queue: 'q' hold: true }",
+    "step { id: 'a' kind: KIND_SUBMIT queue: 'q' attempt_timeout { seconds: 1 } }",
+    "step { id: 'a' kind: KIND_SUBMIT queue: 'q' backoff { seconds: 1 } }",
+    "step { id: 'a' kind: KIND_SUBMIT queue: 'q' max_backoff { seconds: 1 } }",
+    "step { id: 'a' kind: KIND_SUBMIT queue: 'q' after { seconds: 1 } }",
+    "step { id: 'a' kind: KIND_SUBMIT queue: 'q' at { seconds: 1 } }",
+    "resolve { id: 'a' parent: 'p' create_missing: true }",
+    "resolve { id: 'a' adopt: 'b' parent: 'p' lease_token: 7 }",
+    "reject { id: 'a' parent: 'p' lease_token: 7 }",
+    "cancel { id: 'a' parent: 'p' lease_token: 7 }",
+    "complete { id: 'a' lease_token: 7 postpone {} }",
+    "complete { id: 'a' lease_token: 7 postpone { seconds: 1 } }",
+    "complete { id: 'a' lease_token: 7 suspend { ids: 'b' } }",
+    "complete { id: 'a' lease_token: 7 suspend { ids: ['b', 'c'] } }",
+    "retry { id: 'a' key: 'k' }",
+    "cancel_many { selector { prefix: 'a' } }",
+    "retry_many { selector { queue: 'q' } }",
+    "delete { selector { ids: 'a' } }",
+    "delete_namespace { name: 'default' }",
+    "configure_queue { queue: 'q' paused: true }",
+};
+
+std::vector<v1::Operation> AllSamples() {
+  std::vector<v1::Operation> all;
+  for (const Sample& sample : kSamples) all.push_back(Text<v1::Operation>(sample.operation));
+  for (const char* sample : kLaterSamples) all.push_back(Text<v1::Operation>(sample));
+  return all;
+}
+
+std::string StoredDigest(v1::Operation operation) {
+  EXPECT_EQ(api::Validate(operation), absl::OkStatus());
+  std::string stored;
+  std::visit(
+      [&](const auto& command) {
+        if constexpr (requires { command.digest; })
+          stored.assign(command.digest.begin(), command.digest.end());
+      },
+      server::ToCommand(operation));
+  return absl::BytesToHexString(stored);
+}
+
 struct NamedIds final : api::Needs {
   void Id(api::Right, std::string_view id) override { ids.emplace(id); }
   void Queue(api::Right, std::string_view) override {}
@@ -67,8 +118,13 @@ struct NamedIds final : api::Needs {
     names_task = true;
   }
 
+  void UnderLease(std::string_view, api::Right, std::string_view id) override { ids.emplace(id); }
+  void Selected(api::Right, const v1::Selector&) override { selects = true; }
+  void WholeNamespace(api::Right) override {}
+
   std::set<std::string> ids;
   bool names_task = false;
+  bool selects = false;
 };
 
 TEST(OperationTableTest, EveryOperationOfTheSchemaHasARowAMethodAndASample) {
@@ -88,31 +144,32 @@ TEST(OperationTableTest, EveryOperationOfTheSchemaHasARowAMethodAndASample) {
   EXPECT_EQ(rows.size(), requests.field_count());
 
   std::set<int> sampled;
-  for (const Sample& sample : kSamples)
-    sampled.insert(Text<v1::Operation>(sample.operation).request_case());
+  for (const v1::Operation& operation : AllSamples()) sampled.insert(operation.request_case());
   EXPECT_EQ(sampled, rows);
 }
 
 TEST(OperationTableTest, DigestsAreThoseOfTheFirstRelease) {
   for (const Sample& sample : kSamples) {
-    auto operation = Text<v1::Operation>(sample.operation);
-    ASSERT_EQ(api::Validate(operation), absl::OkStatus());
-    std::string stored;
-    std::visit(
-        [&](const auto& command) {
-          if constexpr (requires { command.digest; })
-            stored.assign(command.digest.begin(), command.digest.end());
-        },
-        server::ToCommand(operation));
-    EXPECT_EQ(absl::BytesToHexString(stored), sample.digest) << sample.operation;
+    EXPECT_EQ(StoredDigest(Text<v1::Operation>(sample.operation)), sample.digest)
+        << sample.operation;
   }
+}
+
+TEST(OperationTableTest, EachLaterFieldOfAWritesContentChangesItsDigest) {
+  std::set<std::string> digests;
+  for (const char* sample : kLaterSamples) {
+    const std::string digest = StoredDigest(Text<v1::Operation>(sample));
+    EXPECT_TRUE(digest.empty() || digests.insert(digest).second) << sample;
+  }
+  EXPECT_EQ(
+      StoredDigest(Text<v1::Operation>("create { id: 'a' parent: 'p' lease_token: 7 }")),
+      StoredDigest(Text<v1::Operation>("create { id: 'a' parent: 'p' create_missing: true }")));
 }
 
 TEST(OperationTableTest, TheEngineTouchesOnlyIdsThatAccessControlHasSeen) {
   const server::Grant confined({.rights = {api::Right::kAdmin}, .queues = {"q"}});
-  for (const Sample& sample : kSamples) {
-    SCOPED_TRACE(sample.operation);
-    auto operation = Text<v1::Operation>(sample.operation);
+  for (v1::Operation& operation : AllSamples()) {
+    SCOPED_TRACE(operation.ShortDebugString());
     NamedIds needs;
     api::Require(operation, needs);
 
@@ -120,24 +177,26 @@ TEST(OperationTableTest, TheEngineTouchesOnlyIdsThatAccessControlHasSeen) {
     confined.Confine(command);
     std::set<std::string> touched;
     bool checks_queue = false;
+    bool narrowed = false;
     std::visit(
         [&](const auto& any) {
           engine::ForEachId(any, [&](const std::string& id) { touched.insert(id); });
           if constexpr (requires { any.queues; }) checks_queue = any.queues != nullptr;
+          if constexpr (requires { any.selector; }) narrowed = any.selector.scope.empty();
         },
         command);
     EXPECT_EQ(touched, needs.ids);
     EXPECT_EQ(checks_queue, needs.names_task);
+    EXPECT_EQ(narrowed, needs.selects);
   }
 }
 
 TEST(OperationTableTest, ReadingAllowsNoWriteAndNoRightAllowsAnUnknownOperation) {
   const server::Grant reader({.rights = {api::Right::kRead}});
-  for (const Sample& sample : kSamples) {
-    const auto operation = Text<v1::Operation>(sample.operation);
+  for (const v1::Operation& operation : AllSamples()) {
     EXPECT_EQ(server::Authorize(reader, "", operation).ok(),
               api::TypeOf(operation)->effect == api::Effect::kReads)
-        << sample.operation;
+        << operation.ShortDebugString();
   }
   const server::Grant scoped_admin({.rights = {api::Right::kAdmin}, .namespaces = {"default"}});
   EXPECT_TRUE(absl::IsPermissionDenied(server::Authorize(scoped_admin, "", v1::Operation())));

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "gmock/gmock.h"
+#include "proto/rules/names.h"
 #include "server/service/service.h"
 #include "server/store/memory_store.h"
 #include "tests/server/faulty_store.h"
@@ -79,7 +80,12 @@ class Reader {
 
 class ServiceTest : public testing::Test {
  protected:
-  ServiceTest() { Restart(); }
+  using StoreMaker = std::function<std::unique_ptr<server::Store>(server::Clock)>;
+
+  explicit ServiceTest(const StoreMaker& make_store = server::MakeMemoryStore)
+      : memory_(make_store([this] { return scheduler_.Now(); })) {
+    Restart();
+  }
   ~ServiceTest() override { Crash(); }
 
   void Crash() {
@@ -167,6 +173,70 @@ class ServiceTest : public testing::Test {
     return Call(&server::Service::Run, operation).value().promise();
   }
 
+  // A promise's state, or a pending step's stage, or a rejection's cause and origin.
+  std::string Standing(const std::string& id) {
+    const absl::StatusOr<v1::Answer> answer = Try("get { id: '" + id + "' }");
+    if (!answer.ok()) return "gone";
+    const v1::Promise& promise = answer->promise();
+    if (promise.state() == v1::STATE_REJECTED) {
+      return std::string(api::Name(promise.cause())) + "@" + promise.origin();
+    }
+    const bool has_stage = promise.has_step() && promise.state() == v1::STATE_PENDING;
+    return std::string(has_stage ? api::Name(promise.step().stage()) : api::Name(promise.state()));
+  }
+
+  // Runs an operation on a selection, and gives its count and then what it skipped.
+  std::string Affects(const std::string& operation) {
+    const v1::Affected affected = Do(operation).affected();
+    std::string shown = absl::StrCat(affected.count());
+    for (const v1::Skipped& skipped : affected.skipped()) {
+      shown += " " + skipped.id() + ":" + std::string(api::Name(skipped.reason()));
+    }
+    const std::uint64_t unnamed = affected.skipped_count() - affected.skipped_size();
+    return unnamed == 0 ? shown : absl::StrCat(shown, " +", unnamed);
+  }
+
+  void Child(const std::string& id, const std::string& parent) {
+    Do("create { id: '" + id + "' parent: '" + parent + "' create_missing: true }");
+  }
+
+  std::vector<std::string> ListAll(v1::ListRequest request) {
+    std::vector<std::string> ids;
+    pages_ = 0;
+    do {
+      const v1::ListResponse page = Call(&server::Service::List, request).value();
+      for (const std::string& id : IdsOf(page.promises())) ids.push_back(id);
+      request.set_page_token(page.next_page_token());
+      ++pages_;
+    } while (!request.page_token().empty());
+    return ids;
+  }
+  std::vector<std::string> ListAll(const std::string& text) {
+    return ListAll(Text<v1::ListRequest>(text));
+  }
+
+  struct Leasing {
+    Slot<v1::LeaseResponse> slot;
+    std::shared_ptr<server::OpenCall> call;
+    const v1::Task& task() const { return (*slot).value().tasks().at(0); }
+  };
+  // These two are for the queue "q".
+  Leasing Lease(const std::string& more = "") {
+    Leasing leasing;
+    leasing.call = service_->Lease(caller_, Text<v1::LeaseRequest>("queue: 'q' " + more),
+                                   leasing.slot.reply());
+    scheduler_.RunUntilIdle();
+    return leasing;
+  }
+  v1::Promise Submit(const std::string& id, const std::string& more = "") {
+    return Do("step { kind: KIND_SUBMIT queue: 'q' id: '" + id + "' " + more + " }").promise();
+  }
+  v1::WriteResult Complete(const v1::Task& task, const std::string& answer) {
+    return Do(absl::StrCat("complete { id: '", task.id(), "' lease_token: ", task.lease_token(),
+                           " ", answer, "}"))
+        .result();
+  }
+
   v1::StatusResponse Status() { return Call(&server::Service::Status, "").value(); }
 
   struct Waiting {
@@ -200,10 +270,10 @@ class ServiceTest : public testing::Test {
     return ids;
   }
 
+  int pages_ = 0;  // Of the latest ListAll.
   server::Caller caller_ = server::Grant::Everything();
   ManualScheduler scheduler_;
-  const std::unique_ptr<server::Store> memory_ =
-      server::MakeMemoryStore([this] { return scheduler_.Now(); });
+  const std::unique_ptr<server::Store> memory_;
   FaultyStore store_{*memory_};
   server::Options options_{.retention = hours(1)};
   server::Metrics metrics_;

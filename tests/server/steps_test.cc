@@ -3,30 +3,7 @@
 namespace promised::test {
 namespace {
 
-class StepsTest : public ServiceTest {
- protected:
-  struct Leasing {
-    Slot<v1::LeaseResponse> slot;
-    std::shared_ptr<server::OpenCall> call;
-    const v1::Task& task() const { return (*slot).value().tasks().at(0); }
-  };
-  Leasing Lease(const std::string& more = "") {
-    Leasing leasing;
-    leasing.call = service_->Lease(caller_, Text<v1::LeaseRequest>("queue: 'q' " + more),
-                                   leasing.slot.reply());
-    scheduler_.RunUntilIdle();
-    return leasing;
-  }
-
-  v1::Promise Submit(const std::string& id, const std::string& more = "") {
-    return Do("step { kind: KIND_SUBMIT queue: 'q' id: '" + id + "' " + more + " }").promise();
-  }
-  v1::WriteResult Complete(const v1::Task& task, const std::string& answer) {
-    return Do(absl::StrCat("complete { id: '", task.id(), "' lease_token: ", task.lease_token(),
-                           " ", answer, "}"))
-        .result();
-  }
-};
+using StepsTest = ServiceTest;
 
 TEST_F(StepsTest, ATaskCarriesTheOutcomeOfItsSource) {
   Do("reject { id: 'a' create_missing: true reason { json: '[1]' } }");
@@ -39,7 +16,7 @@ TEST_F(StepsTest, ATaskCarriesTheOutcomeOfItsSource) {
   EXPECT_EQ(Complete(task, "reason { text: 'mended' }"), v1::WRITE_RESULT_CONFLICT);
   task.clear_lease_token();
   EXPECT_EQ(task.DebugString(), Text<v1::Task>(R"(
-      id: 's' attempt: 1 lease { seconds: 7 } source: 'j'
+      id: 's' attempt: 1 lease { seconds: 7 } source: 'j' decided_by: 'a'
       input { state: STATE_REJECTED reason { json: '[1]' } cause: CAUSE_REJECTED origin: 'a' })")
                                     .DebugString());
   EXPECT_EQ(Get("s").value().text(), "mended");
@@ -50,7 +27,8 @@ TEST_F(StepsTest, AStepShowsItsAttemptsAndLastFailure) {
   Complete(Lease().task(), "retry { failure: 'busy' after { seconds: 4 } }");
   EXPECT_EQ(Get("s").step().DebugString(), Text<v1::StepDetail>(R"(
       queue: 'q' max_attempts: 5 lease { seconds: 30 } stage: STAGE_BACKING_OFF task_queue: 'q'
-      attempts: 1 last_failure: 'busy' stage_end_time { seconds: 1893456004 })")
+      attempts: 1 last_failure: 'busy' stage_end_time { seconds: 1893456004 }
+      history { start_time { seconds: 1893456000 } end_time { seconds: 1893456000 } failure: 'busy' })")
                                                .DebugString());
   const Leasing idle = Lease();
   const std::string queue = "name: \"q\" backing_off: 1 idle_workers: 1";

@@ -102,6 +102,7 @@ Result RunWork(Invocation& invocation) {
   const Arguments& arguments = invocation.arguments();
   PROMISED_ASSIGN_OR_RETURN(const std::uint32_t concurrency,
                             arguments.Count("--concurrency", kMaxConcurrency, 1));
+  PROMISED_ASSIGN_OR_RETURN(const std::uint32_t count, arguments.Count("--count", UINT32_MAX, 0));
   PROMISED_ASSIGN_OR_RETURN(const auto retry_on, arguments.Parsed("--retry-on", RetryList::Parse));
   PROMISED_ASSIGN_OR_RETURN(
       const std::string name,
@@ -127,7 +128,14 @@ Result RunWork(Invocation& invocation) {
 
   // A worker that cannot do its job must not use up the attempts of every task in the queue.
   absl::Status unfit;
-  const auto handler = [&](const Task& task) {
+  std::uint64_t taken = 0;
+  const auto handler = [&](const Task& task) -> Promise<Completion> {
+    if (++taken == count) worker->Drain();
+    if (count != 0 && taken > count) {
+      const Deferred<Completion> surplus;
+      surplus.Resolve(Completion::Postpone());
+      return surplus.promise();
+    }
     using Done = std::pair<Program::Verdict, Completion>;
     const Deferred<Done> done;
     ++state->running;
@@ -172,6 +180,7 @@ Command WorkCommand() {
       .min_operands = 2,
       .max_operands = kAnyNumber,
       .flags = {{"--concurrency", "N", "How many to run at once (1; at most 1000)"},
+                {"--count", "N", "Exit after this many tasks"},
                 {"--retry-on", "LIST",
                  "Also retry on these, besides 75: exit statuses, signal or any"},
                 {"--name", "N", "What a step's history calls this worker (HOST:PID)"},

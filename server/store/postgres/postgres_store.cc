@@ -44,6 +44,7 @@ class LockedNamespace final : public Transaction {
   [[nodiscard]] Time now() const override { return now_; }
 
   absl::Status Commit(const engine::Changes& changes) override {
+    if (changes.header.vacant()) PROMISED_RETURN_IF_ERROR(Clear(name_, *connection_));
     Statements statements = WritesFor(name_, snapshot_->header(), changes);
     statements.push_back({"commit"});
     PROMISED_RETURN_IF_ERROR(connection_->Run(statements).status());
@@ -80,7 +81,8 @@ class PostgresStore final : public Store {
     for (int i = 0; i < started.rows.size(); ++i) {
       page[i].name = started.rows.Bytes(i, 0);
       // Loading the namespace reports the damage, and others are not held up by it.
-      if (!Decode(started.rows.Bytes(i, 1), page[i].header)) page[i].header = {.pending = 1};
+      if (!Decode(started.rows.Bytes(i, 1), page[i].header))
+        page[i].header = {.commits = 1, .pending = 1};
     }
     return page;
   }

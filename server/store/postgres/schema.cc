@@ -55,8 +55,15 @@ create table promised.released (
 
 end $do$)sql";
 
-// Format 2 has the tables of format 1, and reads its rows as they are. The lock waits for the open
-// transactions of format 1 servers, and their later ones fail with the reason.
+// The tables that format 1 lacks. A `key` is a namespace's name, a slash, and then a queue's name
+// or a key that term_index.h describes.
+constexpr const char* kTablesOfFormat2 = R"sql(do $do$ begin
+create table promised.terms (key bytea primary key, bits bigint not null) with (fillfactor = 80);
+create table promised.queues (key bytea primary key, settings bytea not null) with (fillfactor = 50);
+end $do$)sql";
+
+// Format 2 keeps the tables of format 1, and reads its rows as they are. The lock waits for the
+// open transactions of format 1 servers, and their later ones fail with the reason.
 constexpr const char* kLeaveFormat1 = R"sql(do $do$ begin
 lock table promised.namespaces in access exclusive mode;
 drop function promised.write, promised.start, promised.lock, promised.open, promised.incarnation;
@@ -103,7 +110,8 @@ declare
   number bigint := txid_current();
 begin
   lock table promised.namespaces, promised.pending, promised.settled, promised.bodies,
-    promised.inputs, promised.holds, promised.released in row exclusive mode;
+    promised.inputs, promised.holds, promised.released, promised.terms, promised.queues
+    in row exclusive mode;
   insert into promised.released values ('', number);
   delete from promised.released where namespace = '' and revision = number;
   return promised.needs_standby();
@@ -182,7 +190,8 @@ end $$;
 -- Stores some of a commit's records. Only the commit's first call has its header.
 create function promised.store(space text, number bigint, new_header bytea,
     pending_keys bytea[], pending_records bytea[], gone_keys bytea[],
-    revisions bigint[], settled_keys bytea[], settled_records bytea[]) returns void
+    revisions bigint[], settled_keys bytea[], settled_records bytea[],
+    term_keys bytea[], term_bits bigint[]) returns void
 language plpgsql as $$ begin
   if new_header <> '' then
     insert into promised.namespaces as stored values (space, number, txid_current(), new_header)
@@ -202,12 +211,17 @@ language plpgsql as $$ begin
     insert into promised.settled
       select space, unnest(revisions), unnest(settled_keys), unnest(settled_records);
   end if;
+  if cardinality(term_keys) > 0 then
+    insert into promised.terms select unnest(term_keys), unnest(term_bits)
+      on conflict (key) do update set bits = terms.bits | excluded.bits;
+  end if;
 end $$;
 end $do$)sql";
 
 absl::Status FinishSchema(Connection& connection, const char* first) {
   return connection
       .Run({{first},
+            {kTablesOfFormat2},
             {kFunctions},
             {"update promised.format set version = $1", {Encode(std::uint64_t{kFormatVersion})}},
             {"commit"}})

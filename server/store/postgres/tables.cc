@@ -8,6 +8,7 @@
 #include "core/checks/status_macros.h"
 #include "server/store/codec.h"
 #include "server/store/postgres/schema.h"
+#include "server/store/term_index.h"
 
 namespace promised::server::postgres {
 namespace {
@@ -71,6 +72,66 @@ class TableSnapshot final : public StoreSnapshot {
   }
   absl::StatusOr<std::vector<std::uint64_t>> ReadReferenceCounts(Revisions revisions) override {
     return ReadNumbered<std::uint64_t>(PROMISED_LOOK_UP("count", "holds", "revision"), revisions);
+  }
+
+  absl::StatusOr<std::vector<Revision>> FindChildren(
+      std::span<const std::string_view> ids) override {
+    std::vector<Revision> children;
+    while (!ids.empty()) {
+      Array prefixes = Array::OfBytes();
+      for (const std::string_view id : TakePiece(ids)) {
+        prefixes.Add(KeyOf(name_, RevisionKeyPrefix(engine::ParentTerm(id))));
+      }
+      // The order keeps the planner from making a join of it.
+      PROMISED_RETURN_IF_ERROR(AppendIndexed(
+          {"select key, bits from unnest($1::bytea[]) prefix, lateral (select * from "
+           "promised.terms "
+           "where key > prefix and key < prefix || '\\xff'::bytea order by key offset 0) entries",
+           {prefixes.Finish()}},
+          {.last = header_.revision}, SIZE_MAX, children));
+    }
+    return children;
+  }
+
+  absl::StatusOr<engine::SettingsByQueue> ReadQueues() override {
+    return Select<engine::SettingsByQueue::value_type>(
+        {"select settings from promised.queues where key > $1 and key < $2 order by key",
+         {KeyOf(name_, ""), KeyOf(name_, "\xff")}});
+  }
+
+  absl::StatusOr<std::vector<Revision>> ScanTerm(const engine::Term& term, RevisionRange range,
+                                                 std::size_t limit) override {
+    std::vector<Revision> revisions;
+    // An entry has from 1 to 64 revisions, so the fewest entries that could do are read first.
+    for (std::size_t entries = limit / kIndexBlockRevisions + 2;
+         range.first <= range.last && revisions.size() < limit;
+         entries = limit - revisions.size() + 1) {
+      entries =
+          std::clamp<std::size_t>(entries, std::min<std::size_t>(limit + 1, 64), kStatementRows);
+      const std::size_t before = revisions.size();
+      int read = 0;
+      PROMISED_RETURN_IF_ERROR(AppendIndexed(
+          {range.descending ? "select key, bits from promised.terms where key between $1 and $2 "
+                              "order by key desc limit $3"
+                            : "select key, bits from promised.terms where key between $1 and $2 "
+                              "order by key limit $3",
+           {KeyOf(name_, RevisionKey(term, range.first)),
+            KeyOf(name_, RevisionKey(term, range.last)), Encode(entries)}},
+          range, limit, revisions, &read));
+      if (std::cmp_less(read, entries) || revisions.size() == before) break;
+      (range.descending ? range.last : range.first) =
+          revisions.back() + (range.descending ? -1 : 1);
+    }
+    return revisions;
+  }
+
+  absl::StatusOr<Records> ScanTermById(const engine::Term& term, std::string_view prefix,
+                                       std::string_view after, std::size_t limit) override {
+    const std::string scope = IdKeyPrefix(term);
+    return ScanKeys(
+        "select (select record from promised.settled where namespace = $4 and revision = bits) "
+        "from promised.terms where key >= $1 and key < $2 order by key limit $3",
+        scope + std::string(prefix), scope + std::string(after), limit, {name_});
   }
 
   absl::StatusOr<Records> ScanHistory(Revision after, std::size_t limit) override {
@@ -148,11 +209,25 @@ class TableSnapshot final : public StoreSnapshot {
     return results;
   }
 
+  // Runs a statement that gives entries of the index, and tells how many there were.
+  absl::Status AppendIndexed(Statement statement, RevisionRange range, std::size_t limit,
+                             std::vector<Revision>& out, int* entries = nullptr) {
+    PROMISED_ASSIGN_OR_RETURN(const Rows rows, connection_->Run({std::move(statement)}));
+    if (entries != nullptr) *entries = rows.size();
+    for (int i = 0; i < rows.size(); ++i) {
+      if (!AppendRevisions(rows.Bytes(i, 0), rows.Number(i, 1), range, limit, out)) {
+        return Undecodable();
+      }
+    }
+    return absl::OkStatus();
+  }
+
   absl::StatusOr<Records> ScanKeys(const char* sql, std::string_view prefix, std::string_view after,
-                                   std::size_t limit) {
+                                   std::size_t limit, std::vector<std::string> more = {}) {
     // No UTF-8 has the byte 0xff.
     const std::string first = std::max(KeyOf(name_, prefix), KeyOf(name_, after) + '\0');
-    return Select<Record>({sql, {first, KeyOf(name_, prefix) + '\xff', Encode(limit)}});
+    more.insert(more.begin(), {first, KeyOf(name_, prefix) + '\xff', Encode(limit)});
+    return Select<Record>({sql, std::move(more)});
   }
 
   const std::string name_;

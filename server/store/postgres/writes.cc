@@ -3,8 +3,11 @@
 #include <utility>
 #include <vector>
 
+#include "absl/strings/substitute.h"
+#include "core/checks/status_macros.h"
 #include "server/store/codec.h"
 #include "server/store/postgres/schema.h"
+#include "server/store/term_index.h"
 
 namespace promised::server::postgres {
 namespace {
@@ -53,19 +56,22 @@ class Batcher {
 };
 
 void WriteRecords(const std::string& name, const engine::Header& before,
-                  const engine::Changes& changes, Statements& out) {
+                  const engine::Changes& changes, const std::vector<IndexEdit>& edits,
+                  Statements& out) {
   enum : std::uint8_t {
     kPendingKey,
     kPendingRecord,
     kGoneKey,
     kRevision,
     kSettledKey,
-    kSettledRecord
+    kSettledRecord,
+    kTermKey,
+    kTermBits
   };
-  Batcher rows(out, "select promised.store($1, $2, $3, $4, $5, $6, $7, $8, $9)",
+  Batcher rows(out, "select promised.store($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)",
                {name, Encode(changes.header.commits), ""},
                {Array::OfBytes(), Array::OfBytes(), Array::OfBytes(), Array::OfNumbers(),
-                Array::OfBytes(), Array::OfBytes()});
+                Array::OfBytes(), Array::OfBytes(), Array::OfBytes(), Array::OfNumbers()});
   for (const engine::Record& record : changes.pending) {
     rows[kPendingKey].Add(KeyOf(name, record.id));
     rows[kPendingRecord].Add(Encode(record));
@@ -79,8 +85,72 @@ void WriteRecords(const std::string& name, const engine::Header& before,
     rows[kSettledRecord].Add(Encode(record));
     rows.EndRow();
   }
+  for (const IndexEdit& edit : edits) {
+    if (edit.set == 0) continue;
+    rows[kTermKey].Add(KeyOf(name, edit.key));
+    rows[kTermBits].Add(edit.set);
+    rows.EndRow();
+  }
   out.empty() ? rows.Emit() : rows.Finish();
   out.front().parameters[2] = Encode(changes.header);
+}
+
+void WriteUnindexing(const std::string& name, const std::vector<IndexEdit>& edits,
+                     Statements& out) {
+  const auto run = [&](const char* sql, bool by_id_too) {
+    Batcher rows(out, sql, {}, {Array::OfBytes(), Array::OfNumbers()});
+    for (const IndexEdit& edit : edits) {
+      if (edit.cleared == 0 || (edit.by_id() && !by_id_too)) continue;
+      rows[0].Add(KeyOf(name, edit.key));
+      rows[1].Add(edit.cleared);
+      rows.EndRow();
+    }
+    rows.Finish();
+  };
+  run("delete from promised.terms where ctid = any (array(select (select ctid from promised.terms "
+      "where key = wanted and bits & ~cleared = 0) "
+      "from unnest($1::bytea[], $2::bigint[]) edit (wanted, cleared)))",
+      true);
+  // Unlike a join, this has a plan that does not depend on statistics.
+  run("insert into promised.terms select * from unnest($1::bytea[], $2::bigint[]) edit (wanted) "
+      "where (select true from promised.terms where key = wanted) "
+      "on conflict (key) do update set bits = terms.bits & ~excluded.bits",
+      false);
+}
+
+void WriteQueues(const std::string& name, const engine::SettingsByQueue& queues, Statements& out) {
+  if (queues.empty()) return;
+  Batcher kept(out,
+               "insert into promised.queues select unnest($1::bytea[]), unnest($2::bytea[]) "
+               "on conflict (key) do update set settings = excluded.settings",
+               {}, {Array::OfBytes(), Array::OfBytes()});
+  Batcher gone(out, "delete from promised.queues where key = any ($1::bytea[])", {},
+               {Array::OfBytes()});
+  for (const auto& queue : queues) {
+    Batcher& rows = queue.second.empty() ? gone : kept;
+    rows[0].Add(KeyOf(name, queue.first));
+    if (!queue.second.empty()) rows[1].Add(Encode(queue));
+    rows.EndRow();
+  }
+  kept.Finish();
+  gone.Finish();
+}
+
+// Deletes rows in the order of `column`, from `after` on. `scope` is a condition on `bound` that
+// holds for the namespace's rows.
+absl::Status ClearTable(const char* table, const char* column, const char* scope, std::string bound,
+                        std::string after, std::size_t rows_at_once, Connection& connection) {
+  const std::string sql = absl::Substitute(
+      "with gone as (delete from promised.$0 where ctid = any (array(select ctid from promised.$0 "
+      "where $2 and $1 > $$2 order by $1 limit $3)) returning $1) select $1 from gone",
+      table, column, scope, rows_at_once);
+  while (true) {
+    PROMISED_ASSIGN_OR_RETURN(const Rows gone, connection.Run({{sql.c_str(), {bound, after}}}));
+    if (std::cmp_less(gone.size(), rows_at_once)) return absl::OkStatus();
+    for (int i = 0; i < gone.size(); ++i) {
+      if (gone.Bytes(i, 0) > after) after = gone.Bytes(i, 0);
+    }
+  }
 }
 
 // Each of these statements takes the namespace's name, some numbers, and perhaps a value for each.
@@ -136,7 +206,9 @@ void WriteDrops(const std::vector<engine::Record>& dropped, NumberedWrites& writ
 Statements WritesFor(const std::string& name, const engine::Header& before,
                      const engine::Changes& changes) {
   Statements statements;
-  WriteRecords(name, before, changes, statements);
+  const std::vector<IndexEdit> edits = IndexEditsOf(changes);
+  WriteRecords(name, before, changes, edits, statements);
+  WriteQueues(name, changes.queues, statements);
   NumberedWrites writes(name, statements);
 
   const auto encoded = [](const auto& item) { return std::pair(item.first, Encode(*item.second)); };
@@ -165,8 +237,28 @@ Statements WritesFor(const std::string& name, const engine::Header& before,
   writes.Apply(
       "insert into promised.released select $1::text, unnest($2::bigint[]) on conflict do nothing",
       changes.released, itself);
+  writes.Apply(PROMISED_DELETE("inputs", "sequence", ""), changes.dropped_inputs, itself);
   WriteDrops(changes.dropped, writes);
+  if (!changes.dropped.empty()) WriteUnindexing(name, edits, statements);
   return statements;
+}
+
+absl::Status Clear(const std::string& name, Connection& connection) {
+  // A row of these may hold megabytes.
+  constexpr std::size_t kLargeRows = 100;
+  for (const char* table : {"pending", "terms", "queues"}) {
+    PROMISED_RETURN_IF_ERROR(ClearTable(table, "key", "key < $1", KeyOf(name, "\xff"),
+                                        KeyOf(name, ""), kStatementRows, connection));
+  }
+  for (const auto& [table, column, rows] : {std::tuple("settled", "revision", kStatementRows),
+                                            std::tuple("holds", "revision", kStatementRows),
+                                            std::tuple("released", "revision", kStatementRows),
+                                            std::tuple("bodies", "revision", kLargeRows),
+                                            std::tuple("inputs", "sequence", kLargeRows)}) {
+    PROMISED_RETURN_IF_ERROR(ClearTable(table, column, "namespace = $1", name,
+                                        Encode(std::uint64_t{0}), rows, connection));
+  }
+  return absl::OkStatus();
 }
 
 #undef PROMISED_DELETE

@@ -12,4 +12,7 @@ namespace promised::server::postgres {
 Statements WritesFor(const std::string& name, const engine::Header& before,
                      const engine::Changes& changes);
 
+// Removes all of a namespace but its header, in as many statements as that takes.
+absl::Status Clear(const std::string& name, Connection& connection);
+
 }  // namespace promised::server::postgres

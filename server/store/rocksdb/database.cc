@@ -31,17 +31,24 @@ bool HasLog(const std::filesystem::path& folder) {
 
 }  // namespace
 
-absl::StatusOr<std::shared_ptr<Database>> Database::Open(const DataFolder& folder,
-                                                         rocksdb::Env* env, int max_open_files) {
+absl::StatusOr<std::shared_ptr<Database>> Database::Open(DataFolder& folder, rocksdb::Env* env,
+                                                         int max_open_files) {
   if (!folder.is_new() && !HasLog(folder.path())) {
     return absl::DataLossError("its write-ahead log, a file named *.log, is missing");
   }
   auto database = std::make_shared<Database>();
   auto& handles = database->handles_;
   rocksdb::DB* db = nullptr;
-  const rocksdb::Status status =
-      rocksdb::DB::Open(DatabaseOptions(folder.is_new(), env, max_open_files), folder.path(),
-                        Families(), &handles, &db);
+  const rocksdb::DBOptions options = DatabaseOptions(folder.is_new(), env, max_open_files);
+  std::vector<rocksdb::ColumnFamilyDescriptor> families = Families();
+  const rocksdb::ColumnFamilyDescriptor index = families.back();
+  // Format 1 has no index. It is added only once no older release will open the folder.
+  std::vector<std::string> present;
+  if (!folder.is_new() && rocksdb::DB::ListColumnFamilies(options, folder.path(), &present).ok() &&
+      std::ranges::count(present, index.name) == 0) {
+    families.pop_back();
+  }
+  const rocksdb::Status status = rocksdb::DB::Open(options, folder.path(), families, &handles, &db);
   database->db_.reset(db);
   // A file that is missing shows as any of these.
   if (status.IsInvalidArgument() || status.IsNotFound() || status.IsPathNotFound()) {
@@ -50,6 +57,14 @@ absl::StatusOr<std::shared_ptr<Database>> Database::Open(const DataFolder& folde
   PROMISED_RETURN_IF_ERROR(FromRocksDb(status));
   database->tables_ = {db, handles[0], handles[1], handles[2], handles[3]};
   PROMISED_RETURN_IF_ERROR(database->LoadNamespaces());
+  PROMISED_RETURN_IF_ERROR(folder.MarkCurrent());
+  if (families.back().name != index.name) {
+    rocksdb::ColumnFamilyHandle* added = nullptr;
+    PROMISED_RETURN_IF_ERROR(
+        FromRocksDb(db->CreateColumnFamily(index.options, index.name, &added)));
+    handles.push_back(added);
+  }
+  database->tables_.index = handles.back();
   database->failed_ = false;
   database->reclaimer_.emplace(database->tables_);
   return database;
@@ -162,9 +177,10 @@ absl::Status Database::Commit(const std::string& name, StoreSnapshot& before,
   const std::string_view entry = space.buffer->Append(changes, !to_history);
   Grow(space, entry.size());
   // A journal buffer can represent only new records with consecutive revisions, so a commit that
-  // amends, drops or imports records is a checkpoint.
+  // amends, indexes, drops or imports records is a checkpoint.
   if (space.header.commits == 0 || changes.header.importing || !changes.amended.empty() ||
-      !changes.dropped.empty() || space.buffer_bytes > kBufferBytes ||
+      !changes.indexed.empty() || !changes.dropped.empty() || changes.header.vacant() ||
+      space.buffer_bytes > kBufferBytes ||
       changes.header.commits - space.buffer->checkpoint().commits > kBufferCommits) {
     PROMISED_RETURN_IF_ERROR(Checkpoint(space, changes, batch));
   } else {
@@ -173,7 +189,6 @@ absl::Status Database::Commit(const std::string& name, StoreSnapshot& before,
     PROMISED_RETURN_IF_ERROR(Write(batch));
   }
   space.header = changes.header;
-  reclaimer_->OnDropped(space.keys, changes.dropped);
   return absl::OkStatus();
 }
 
@@ -198,7 +213,14 @@ absl::Status Database::ExtendHistory(NamespaceState& space, const engine::Change
 absl::Status Database::Checkpoint(NamespaceState& space, const engine::Changes& last,
                                   rocksdb::WriteBatch& batch) {
   PROMISED_RETURN_IF_ERROR(ExtendHistory(space, last, batch));
-  WriteCheckpoint(tables_, space.keys, *space.buffer, last, space.header.commits, batch);
+  if (absl::Status status =
+          WriteCheckpoint(tables_, space.keys, *space.buffer, last, space.header.commits, batch);
+      !status.ok()) {
+    failed_ = true;
+    return status;
+  }
+  if (last.header.vacant()) WriteClearing(tables_, space.keys, batch);
+  if (!last.dropped.empty() || last.header.vacant()) reclaimer_->AddNotes(last.is_deletion, batch);
   PROMISED_RETURN_IF_ERROR(Write(batch));
   space.buffer = std::make_shared<JournalBuffer>(last.header);
   buffer_bytes_ -= space.buffer_bytes.exchange(0);

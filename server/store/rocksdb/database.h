@@ -21,8 +21,8 @@ namespace promised::server::rocks {
 // them closes it. Thread-safe.
 class Database : public std::enable_shared_from_this<Database> {
  public:
-  // DATA_LOSS if the folder is damaged.
-  static absl::StatusOr<std::shared_ptr<Database>> Open(const DataFolder& folder, rocksdb::Env* env,
+  // DATA_LOSS if the folder is damaged. Otherwise the folder is marked as of the current format.
+  static absl::StatusOr<std::shared_ptr<Database>> Open(DataFolder& folder, rocksdb::Env* env,
                                                         int max_open_files);
   Database() = default;
   Database(const Database&) = delete;

@@ -76,6 +76,17 @@ JournalBuffer::PendingById JournalBuffer::Pending(const engine::Header& as_of) c
   return changed;
 }
 
+void JournalBuffer::AppendWithTerm(const engine::Term& term, RevisionRange range, std::size_t limit,
+                                   std::vector<Revision>& out) const {
+  const MutexLock lock(mutex_);
+  auto front = std::ranges::lower_bound(settled_, range.first, {}, RevisionOf);
+  auto back = std::ranges::upper_bound(settled_, range.last, {}, RevisionOf);
+  while (front < back && out.size() < limit) {
+    const engine::Record& settled = *(range.descending ? --back : front++);
+    if (engine::HasTerm(settled, term)) out.push_back(RevisionOf(settled));
+  }
+}
+
 bool DecodeJournalEntry(std::string_view bytes, engine::Changes& changes) {
   std::optional<std::string_view> frame = TakeFrame(bytes);
   if (!frame || !Decode(*frame, changes.header)) return false;

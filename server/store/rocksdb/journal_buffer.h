@@ -16,6 +16,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "core/checks/mutex.h"
 #include "core/engine/changes.h"
+#include "server/store/store.h"
 
 namespace promised::server::rocks {
 
@@ -44,6 +45,10 @@ class JournalBuffer {
                                                            const engine::Header& as_of) const;
   // What these commits did to the table of pending promises.
   [[nodiscard]] PendingById Pending(const engine::Header& as_of) const;
+
+  // Appends the revisions in `range` that have a term, until `out` has `limit`.
+  void AppendWithTerm(const engine::Term& term, RevisionRange range, std::size_t limit,
+                      std::vector<Revision>& out) const;
 
  private:
   struct PendingEntry {

@@ -85,20 +85,22 @@ absl::Status TableReader::Get(rocksdb::ColumnFamilyHandle* family,
   return absl::OkStatus();
 }
 
-absl::Status TableReader::Scan(
-    rocksdb::ColumnFamilyHandle* family, const std::string& prefix, const std::string& first,
-    absl::FunctionRef<Next(std::string_view, std::string_view)> visit) const {
-  // The bound keeps RocksDB from walking over deleted keys past the range. No
-  // prefix ends in 0xff, which is not in UTF-8.
-  std::string end = prefix;
-  ++end.back();
-  const rocksdb::Slice bound(end);
+absl::Status TableReader::Scan(rocksdb::ColumnFamilyHandle* family, const std::string& prefix,
+                               const std::string& first,
+                               absl::FunctionRef<Next(std::string_view, std::string_view)> visit,
+                               bool descending) const {
+  // The bounds keep RocksDB from walking over deleted keys past the range.
+  const std::string end = EndOf(prefix);
+  const rocksdb::Slice lower_bound(prefix);
+  const rocksdb::Slice upper_bound(end);
   rocksdb::ReadOptions options = options_;
-  options.iterate_upper_bound = &bound;
+  options.iterate_lower_bound = &lower_bound;
+  options.iterate_upper_bound = &upper_bound;
   // What is scanned is seldom read again, and would push the filters out.
   options.fill_cache = false;
   const std::unique_ptr<rocksdb::Iterator> at(tables_.db->NewIterator(options, family));
-  for (at->Seek(std::max(prefix, first)); at->Valid(); at->Next()) {
+  descending ? at->SeekForPrev(first) : at->Seek(std::max(prefix, first));
+  for (; at->Valid(); descending ? at->Prev() : at->Next()) {
     const Next next =
         visit(at->key().ToStringView().substr(prefix.size()), at->value().ToStringView());
     if (next == Next::kDamaged) return Undecodable();

@@ -11,8 +11,11 @@
 //                   "i" NS sequence    Inputs
 //                   "h" NS revision    reference count, never zero
 //                   "r" NS revision    nothing: the promise was released
+//                   "q" NS name        Queue
 //   pending         NS id              Record, pending
 //   ids             NS id              revision of a settled promise
+//   index           NS key             number, as term_index.h describes
+//   journal         0 kind number      ranges of keys to compact, as reclaimer.h describes
 //
 // A frame is a length of 4 bytes, little endian, and that many bytes. An empty
 // one in a block is a revision that is not kept.
@@ -20,9 +23,9 @@
 // RocksDB's cost is per key, so a commit puts all its records under one key in the journal. A
 // commit that completes a block of "s" writes its settled records there instead, with any earlier
 // ones that "s" lacks. Every few megabytes, a checkpoint moves the rest of the journal to "s",
-// `pending` and `ids`. A promise that has settled by then is never written as pending. Pending
-// records have their own column family so that a restart reads nothing else. Ids have theirs so
-// that their random order does not make compaction rewrite the history.
+// `pending`, `ids` and `index`. A promise that has settled by then is never written as pending.
+// Pending records have their own column family so that a restart reads nothing else. Ids have
+// theirs so that their random order does not make compaction rewrite the history.
 
 #include <array>
 #include <cstddef>
@@ -45,6 +48,7 @@ struct Tables {
   rocksdb::ColumnFamilyHandle* pending = nullptr;
   rocksdb::ColumnFamilyHandle* ids = nullptr;
   rocksdb::ColumnFamilyHandle* journal = nullptr;
+  rocksdb::ColumnFamilyHandle* index = nullptr;
 };
 
 enum Table : char {
@@ -53,7 +57,8 @@ enum Table : char {
   kBodies = 'b',
   kInputs = 'i',
   kReferenceCounts = 'h',
-  kReleased = 'r'
+  kReleased = 'r',
+  kQueues = 'q'
 };
 
 class Keys {
@@ -81,6 +86,12 @@ inline constexpr std::uint64_t kBlockRevisions = 16;
 using Block = std::array<std::string_view, kBlockRevisions>;
 [[nodiscard]] bool SplitBlock(std::string_view bytes, Block& block);
 
+// The first key after all that start with `prefix`, which must not end in 0xff. No UTF-8 does.
+inline std::string EndOf(std::string prefix) {
+  ++prefix.back();
+  return prefix;
+}
+
 absl::Status FromRocksDb(const rocksdb::Status& status);
 
 // Reads a database as of one moment.
@@ -99,10 +110,11 @@ class TableReader {
 
   enum class Next : std::uint8_t { kGoOn, kStop, kDamaged };
   // Calls `visit(key without the prefix, value)` for the keys that start with
-  // `prefix`, from `first` on.
+  // `prefix`, from `first` on, in either direction.
   absl::Status Scan(rocksdb::ColumnFamilyHandle* family, const std::string& prefix,
                     const std::string& first,
-                    absl::FunctionRef<Next(std::string_view, std::string_view)> visit) const;
+                    absl::FunctionRef<Next(std::string_view, std::string_view)> visit,
+                    bool descending = false) const;
 
  private:
   Tables tables_;

@@ -8,8 +8,10 @@
 #include "rocksdb/cache.h"
 #include "rocksdb/filter_policy.h"
 #include "rocksdb/listener.h"
+#include "rocksdb/sst_partitioner.h"
 #include "rocksdb/table.h"
 #include "server/runtime/log.h"
+#include "server/store/rocksdb/layout.h"
 
 namespace promised::server::rocks {
 namespace {
@@ -40,6 +42,44 @@ class NoResuming final : public rocksdb::EventListener {
   }
 };
 
+// Ends a file of the default column family where its numbers leap. Retention deletes a namespace's
+// oldest keys while commits add its newest, and to move one file with both down a level, RocksDB
+// would rewrite all that lies between.
+class CutAtGaps final : public rocksdb::SstPartitioner {
+ public:
+  [[nodiscard]] const char* Name() const override { return "CutAtGaps"; }
+  bool CanDoTrivialMove(const rocksdb::Slice&, const rocksdb::Slice&) override { return true; }
+
+  rocksdb::PartitionerResult ShouldPartition(const rocksdb::PartitionerRequest& request) override {
+    const auto [previous_table, previous] = Split(request.prev_user_key->ToStringView());
+    const auto [table, number] = Split(request.current_user_key->ToStringView());
+    const std::uint64_t gap =
+        table == previous_table ? number - previous : std::max(number, previous);
+    return gap > kWideGap ? rocksdb::kRequired : rocksdb::kNotRequired;
+  }
+
+ private:
+  static constexpr std::uint64_t kWideGap = 1 << 18;
+
+  // Gives a key's table and namespace, and its revision or sequence number if it has one.
+  static std::pair<std::string_view, std::uint64_t> Split(std::string_view key) {
+    const std::string_view table = key.substr(0, key.find('\0') + 1);
+    std::uint64_t number = 0;
+    if (table.empty() || table[0] == kQueues || !Decode(key.substr(table.size()), number))
+      return {};
+    return {table, table[0] == kHistory ? number * kBlockRevisions : number};
+  }
+};
+
+class CutAtGapsFactory final : public rocksdb::SstPartitionerFactory {
+ public:
+  [[nodiscard]] const char* Name() const override { return "CutAtGapsFactory"; }
+  [[nodiscard]] std::unique_ptr<rocksdb::SstPartitioner> CreatePartitioner(
+      const rocksdb::SstPartitioner::Context&) const override {
+    return std::make_unique<CutAtGaps>();
+  }
+};
+
 }  // namespace
 
 rocksdb::DBOptions DatabaseOptions(bool create, rocksdb::Env* env, int max_open_files) {
@@ -54,7 +94,9 @@ rocksdb::DBOptions DatabaseOptions(bool create, rocksdb::Env* env, int max_open_
   options.listeners.push_back(std::make_shared<NoResuming>());
   options.info_log = std::make_shared<ErrorLogger>();
   options.max_total_wal_size = 128 * kMiB;  // Bounds the replay after a crash.
-  options.max_manifest_file_size = 16 * kMiB;
+  // The manifest quotes each file's first and last key, which may hold a deleted id or tag. This
+  // has it written afresh for each change, so that it forgets the files that are gone.
+  options.max_manifest_file_size = 1;
   options.max_open_files = max_open_files;
   options.stats_dump_period_sec = options.stats_persist_period_sec = 0;
   return options;
@@ -91,10 +133,12 @@ std::vector<rocksdb::ColumnFamilyDescriptor> Families() {
   // Most of the journal is deleted before it is flushed.
   rocksdb::ColumnFamilyOptions journal = options;
   journal.write_buffer_size = 16 * kMiB;
+  options.sst_partitioner_factory = std::make_shared<CutAtGapsFactory>();
   return {{rocksdb::kDefaultColumnFamilyName, options},
           {"pending", by_id},
           {"ids", ids},
-          {"journal", journal}};
+          {"journal", journal},
+          {"index", by_id}};
 }
 
 }  // namespace promised::server::rocks

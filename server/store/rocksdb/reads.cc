@@ -7,6 +7,7 @@
 
 #include "core/checks/status_macros.h"
 #include "rocksdb/snapshot.h"
+#include "server/store/term_index.h"
 
 namespace promised::server::rocks {
 namespace {
@@ -105,6 +106,54 @@ class LayeredSnapshot final : public StoreSnapshot {
     return ReadNumbered<std::uint64_t>(kReferenceCounts, revisions);
   }
 
+  absl::StatusOr<std::vector<Revision>> FindChildren(
+      std::span<const std::string_view> ids) override {
+    if (!recent_children_) {
+      recent_children_.emplace();
+      for (const Record* settled : buffer_->History(0, SIZE_MAX, header_)) {
+        if (!settled->has_parent()) continue;
+        (*recent_children_)[settled->family->parent].push_back(settled->settlement->revision);
+      }
+    }
+    std::vector<Revision> children;
+    for (const std::string_view id : ids) {
+      PROMISED_RETURN_IF_ERROR(
+          AppendIndexed(engine::ParentTerm(id), {.last = header_.revision}, SIZE_MAX, children));
+      const auto recent = recent_children_->find(id);
+      if (recent == recent_children_->end()) continue;
+      children.insert(children.end(), recent->second.begin(), recent->second.end());
+    }
+    return children;
+  }
+
+  absl::StatusOr<engine::SettingsByQueue> ReadQueues() override {
+    engine::SettingsByQueue queues;
+    PROMISED_RETURN_IF_ERROR(reader_.Scan(reader_.tables().main, keys_.Of(kQueues), "",
+                                          [&](std::string_view, std::string_view value) {
+                                            return Decode(value, queues.emplace_back())
+                                                       ? Next::kGoOn
+                                                       : Next::kDamaged;
+                                          }));
+    return queues;
+  }
+
+  absl::StatusOr<std::vector<Revision>> ScanTerm(const engine::Term& term, RevisionRange range,
+                                                 std::size_t limit) override {
+    std::vector<Revision> revisions;
+    if (range.first > range.last) return revisions;
+    if (!range.descending) PROMISED_RETURN_IF_ERROR(AppendIndexed(term, range, limit, revisions));
+    buffer_->AppendWithTerm(term,
+                            {range.first, std::min(range.last, header_.revision), range.descending},
+                            limit, revisions);
+    if (range.descending) PROMISED_RETURN_IF_ERROR(AppendIndexed(term, range, limit, revisions));
+    return revisions;
+  }
+
+  absl::StatusOr<Records> ScanTermById(const engine::Term& term, std::string_view prefix,
+                                       std::string_view after, std::size_t limit) override {
+    return ScanSettledIds(term, prefix, after, limit);
+  }
+
   absl::StatusOr<Records> ScanHistory(Revision after, std::size_t limit) override {
     Records records;
     const auto visit = [&](std::string_view key, std::string_view value) {
@@ -155,22 +204,7 @@ class LayeredSnapshot final : public StoreSnapshot {
 
   absl::StatusOr<Records> ScanSettled(std::string_view prefix, std::string_view after,
                                       std::size_t limit) override {
-    std::vector<Revision> revisions;
-    PROMISED_RETURN_IF_ERROR(
-        ScanIds(reader_.tables().ids, prefix, after, [&](std::string_view, std::string_view value) {
-          if (!Decode(value, revisions.emplace_back())) return Next::kDamaged;
-          return revisions.size() < limit ? Next::kGoOn : Next::kStop;
-        }));
-    PROMISED_ASSIGN_OR_RETURN(Records records, ReadIndexed(revisions));
-    const bool full = records.size() == limit;
-    for (const Record* settled :
-         buffer_->History(0, std::numeric_limits<std::size_t>::max(), header_)) {
-      const std::string& id = settled->id;
-      if (!InRange(id, prefix, after) || (full && id > records[limit - 1].id)) continue;
-      records.push_back(*settled);
-    }
-    KeepFirstById(records, limit);
-    return records;
+    return ScanSettledIds("", prefix, after, limit);
   }
 
   absl::StatusOr<std::vector<Revision>> ScanReleased(std::size_t limit) override {
@@ -192,6 +226,56 @@ class LayeredSnapshot final : public StoreSnapshot {
     return reader_.Scan(family, keys_.Of(prefix), keys_.Of(after) + '\0', visit);
   }
 
+  // With no term, it scans every settled promise.
+  absl::StatusOr<Records> ScanSettledIds(const engine::Term& term, std::string_view prefix,
+                                         std::string_view after, std::size_t limit) {
+    const std::string scope = term.empty() ? "" : IdKeyPrefix(term);
+    std::vector<Revision> revisions;
+    PROMISED_RETURN_IF_ERROR(ScanIds(term.empty() ? reader_.tables().ids : reader_.tables().index,
+                                     scope + std::string(prefix), scope + std::string(after),
+                                     [&](std::string_view, std::string_view value) {
+                                       if (!Decode(value, revisions.emplace_back()))
+                                         return Next::kDamaged;
+                                       return revisions.size() < limit ? Next::kGoOn : Next::kStop;
+                                     }));
+    PROMISED_ASSIGN_OR_RETURN(Records records, ReadIndexed(revisions));
+    const bool full = records.size() == limit;
+    std::vector<const Record*> recent = buffer_->History(0, SIZE_MAX, header_);
+    std::erase_if(recent, [&](const Record* settled) {
+      return (full && settled->id > records.back().id) || !InRange(settled->id, prefix, after) ||
+             (!term.empty() && !engine::HasTerm(*settled, term));
+    });
+    if (recent.size() > limit) {
+      std::ranges::nth_element(recent, recent.begin() + static_cast<std::ptrdiff_t>(limit), {},
+                               &Record::id);
+      recent.resize(limit);
+    }
+    for (const Record* settled : recent) records.push_back(*settled);
+    KeepFirstById(records, limit);
+    return records;
+  }
+
+  // The index has only what had settled by the last checkpoint.
+  absl::Status AppendIndexed(const engine::Term& term, RevisionRange range, std::size_t limit,
+                             std::vector<Revision>& out) const {
+    if (out.size() >= limit || range.first > buffer_->checkpoint().revision)
+      return absl::OkStatus();
+    const auto visit = [&](std::string_view key, std::string_view value) {
+      std::uint64_t block = 0;
+      std::uint64_t bits = 0;
+      if (!Decode(key, block) || !Decode(value, bits) ||
+          !AppendRevisions(key, bits, range, limit, out)) {
+        return Next::kDamaged;
+      }
+      const bool more = range.descending ? block > range.first / kIndexBlockRevisions
+                                         : block < range.last / kIndexBlockRevisions;
+      return more && out.size() < limit ? Next::kGoOn : Next::kStop;
+    };
+    return reader_.Scan(reader_.tables().index, keys_.Of(RevisionKeyPrefix(term)),
+                        keys_.Of(RevisionKey(term, range.descending ? range.last : range.first)),
+                        visit, range.descending);
+  }
+
   // A key that is not there leaves its result as default-constructed.
   template <typename Result>
   absl::StatusOr<std::vector<Result>> ReadNumbered(Table table,
@@ -206,18 +290,6 @@ class LayeredSnapshot final : public StoreSnapshot {
     return results;
   }
 
-  // Reads records that the index of ids names, and which must therefore exist.
-  absl::StatusOr<Records> ReadIndexed(Revisions revisions) {
-    PROMISED_ASSIGN_OR_RETURN(auto found, ReadSettled(revisions));
-    Records records;
-    records.reserve(found.size());
-    for (std::optional<Record>& record : found) {
-      if (!record) return absl::DataLossError("a settled promise has lost its record");
-      records.push_back(*std::move(record));
-    }
-    return records;
-  }
-
   const std::shared_ptr<void> lease_;
   const Keys keys_;
   const std::shared_ptr<const JournalBuffer> buffer_;
@@ -225,6 +297,7 @@ class LayeredSnapshot final : public StoreSnapshot {
   rocksdb::ManagedSnapshot snapshot_;
   const TableReader reader_;
   std::optional<JournalBuffer::PendingById> changed_;
+  std::optional<absl::flat_hash_map<std::string_view, std::vector<Revision>>> recent_children_;
 };
 
 }  // namespace

@@ -1,30 +1,92 @@
 #include "server/store/rocksdb/reclaimer.h"
 
-#include <rocksdb/db.h>
-
 #include <algorithm>
-#include <chrono>
+#include <array>
+#include <map>
+#include <optional>
 #include <utility>
 
+#include "core/checks/status_macros.h"
 #include "proto/rules/limits.h"
 
 namespace promised::server::rocks {
 namespace {
 
-constexpr std::chrono::seconds kInterval{5};
-// After work, the thread rests this many times as long, so that a busy server loses little to it.
-constexpr int kRestFactor = 9;
-constexpr std::uint64_t kLeastGarbage = 4 * api::kMiB;
-// Records are spread over every table. All is rewritten once they are this part of the database.
-constexpr std::uint64_t kWholeRewriteDivisor = 4;
-constexpr std::uint64_t kRecordBytes = 64;
-constexpr std::size_t kMostRanges = 1'000;
+constexpr std::chrono::seconds kPollInterval{1};
+// Rounds are further apart in a larger database. The longest interval leaves half of a minute for
+// the work.
+constexpr std::chrono::seconds kShortestRoundInterval{3};
+constexpr std::chrono::seconds kLongestRoundInterval{30};
+constexpr std::uint64_t kRewrittenBytesASecond = api::kMiB;
+// Ranges are compacted as one unless about a file lies between them.
+constexpr std::uint64_t kWideGapBytes = 32 * api::kMiB;
+constexpr std::size_t kRangesInNote = 64;
+
+// The kinds of note.
+constexpr char kUrgent = 'u';
+constexpr char kLazy = 'l';
+// In a note, each range is three frames: one of these, its first key and its last.
+constexpr std::string_view kInMain = "m";
+constexpr std::string_view kInIds = "i";
+constexpr std::string_view kInIndex = "x";
+
+// No namespace has an empty name, so no entry of a journal has such a key.
+std::string NotePrefix(char kind) { return {'\0', kind}; }
+
+// Collects the keys that a batch deletes, and the blocks of history that it writes anew.
+class DeletedKeys final : public rocksdb::WriteBatch::Handler {
+ public:
+  using Ranges = std::vector<std::pair<std::string_view, std::string_view>>;
+
+  explicit DeletedKeys(const Tables& tables) : tables_(tables) {}
+
+  rocksdb::Status PutCF(std::uint32_t family, const rocksdb::Slice& key,
+                        const rocksdb::Slice&) override {
+    const bool is_block = family == tables_.main->GetID() && key[0] == kHistory;
+    return is_block ? DeleteCF(family, key) : rocksdb::Status::OK();
+  }
+  rocksdb::Status SingleDeleteCF(std::uint32_t, const rocksdb::Slice&) override { return {}; }
+  rocksdb::Status DeleteCF(std::uint32_t family, const rocksdb::Slice& key) override {
+    return DeleteRangeCF(family, key, key);
+  }
+  rocksdb::Status DeleteRangeCF(std::uint32_t family, const rocksdb::Slice& first,
+                                const rocksdb::Slice& last) override {
+    const std::pair range(first.ToStringView(), last.ToStringView());
+    if (family == tables_.ids->GetID()) in_ids.push_back(range);
+    if (family == tables_.index->GetID()) in_index.push_back(range);
+    if (family == tables_.main->GetID()) in_main[first[0]].push_back(range);
+    return {};
+  }
+
+  std::map<char, Ranges> in_main;  // By table.
+  Ranges in_ids;
+  Ranges in_index;
+
+ private:
+  const Tables& tables_;
+};
+
+// Appends a bounded number of ranges that cover all of `ranges`.
+void AppendCover(std::string_view family, DeletedKeys::Ranges& ranges, std::string& note) {
+  if (!std::ranges::is_sorted(ranges)) std::ranges::sort(ranges);
+  const std::size_t stride = ranges.size() / kRangesInNote + 1;
+  for (std::size_t first = 0; first < ranges.size(); first += stride) {
+    std::string_view last;
+    for (std::size_t i = first; i < std::min(first + stride, ranges.size()); ++i) {
+      last = std::max(last, ranges[i].second);
+    }
+    for (const std::string_view frame : {family, ranges[first].first, last})
+      AppendFrame(frame, note);
+  }
+}
 
 }  // namespace
 
 Reclaimer::Reclaimer(const Tables& tables)
     : tables_(tables),
-      families_{tables.main, tables.pending, tables.ids, tables.journal},
+      families_{tables.main, tables.pending, tables.ids, tables.journal, tables.index},
+      // Each note has used up a sequence number, so this is past all that are stored.
+      next_note_(tables.db->GetLatestSequenceNumber() + 1),
       thread_([this] { Run(); }) {}
 
 Reclaimer::~Reclaimer() {
@@ -33,63 +95,109 @@ Reclaimer::~Reclaimer() {
   thread_.join();
 }
 
-void Reclaimer::OnDropped(const Keys& keys, const std::vector<engine::Record>& dropped) {
-  if (dropped.empty()) return;
-  const MutexLock lock(mutex_);
-  for (const engine::Record& record : dropped) {
-    const engine::Settlement& settlement = *record.settlement;
-    const std::uint64_t beside = record.BodyBytes() + record.InputBytes();
-    garbage_ += kRecordBytes + record.id.size() + beside;
-    if (settlement.holds_value() && settlement.short_body && !settlement.value.is_list) {
-      garbage_ += settlement.value.size;
-    }
-    if (beside == 0 || ranges_.size() >= kMostRanges) continue;
-    ranged_garbage_ += beside;
-    if (settlement.has_long_body()) Extend(keys, kBodies, settlement.revision);
-    if (record.has_inputs()) Extend(keys, kInputs, record.sequence);
-  }
-}
-
-void Reclaimer::Extend(const Keys& keys, Table table, std::uint64_t number) {
-  const std::string key = keys.Of(table, number);
-  Range& range = ranges_.try_emplace(keys.Of(table), Range{key, key}).first->second;
-  range.first = std::min(range.first, key);
-  range.last = std::max(range.last, key);
-}
-
-std::uint64_t Reclaimer::StoredBytes() const {
-  std::uint64_t bytes = 0;
-  tables_.db->GetAggregatedIntProperty(rocksdb::DB::Properties::kLiveSstFilesSize, &bytes);
-  return bytes;
+void Reclaimer::AddNotes(bool is_deletion, rocksdb::WriteBatch& batch) {
+  DeletedKeys deleted(tables_);
+  batch.Iterate(&deleted).PermitUncheckedError();
+  std::string urgent;
+  std::string lazy;
+  for (auto& [table, ranges] : deleted.in_main) AppendCover(kInMain, ranges, urgent);
+  AppendCover(kInIds, deleted.in_ids, is_deletion ? urgent : lazy);
+  AppendCover(kInIndex, deleted.in_index, is_deletion ? urgent : lazy);
+  const std::string number = Encode(next_note_++);
+  batch.Put(tables_.journal, NotePrefix(kUrgent) + number, urgent);
+  if (!lazy.empty()) batch.Put(tables_.journal, NotePrefix(kLazy) + number, lazy);
 }
 
 void Reclaimer::Run() {
   using SteadyClock = std::chrono::steady_clock;
-  for (SteadyClock::duration rest = kInterval; stop_.Sleep(rest);) {
-    rest = kInterval;
-    const std::uint64_t stored = StoredBytes();
-    MutexLock lock(mutex_);
-    const bool whole = garbage_ >= std::max(kLeastGarbage, stored / kWholeRewriteDivisor);
-    if (!whole && ranged_garbage_ < kLeastGarbage && ranges_.size() < kMostRanges) continue;
-    garbage_ = whole ? 0 : garbage_ - ranged_garbage_;
-    ranged_garbage_ = 0;
-    const std::map<std::string, Range> ranges = std::exchange(ranges_, {});
-    lock.unlock();
-
-    const SteadyClock::time_point began = SteadyClock::now();
-    // The log is freed only once every family has been flushed. If that fails, so will the next
-    // write, which reports it.
-    if (!tables_.db->Flush({}, families_).ok()) continue;
-    if (whole) {
-      for (rocksdb::ColumnFamilyHandle* family : families_) Compact(family, nullptr);
-    } else {
-      for (const auto& [table, range] : ranges) Compact(tables_.main, &range);
+  SteadyClock::time_point round_due;
+  SteadyClock::time_point rewrite_due;
+  while (stop_.Sleep(kPollInterval)) {
+    const SteadyClock::time_point now = SteadyClock::now();
+    Work work;
+    if (now < round_due || !ReadNotes(kUrgent, work).ok()) continue;
+    const std::size_t urgent = work.note_keys.size();
+    if (now >= rewrite_due) ReadNotes(kLazy, work).IgnoreError();
+    if (work.note_keys.empty()) continue;
+    // After a failure the notes stay. The next write fails too, and reports it.
+    Reclaim(work).IgnoreError();
+    round_due =
+        now + std::clamp(TimeToRewrite(families_), kShortestRoundInterval, kLongestRoundInterval);
+    if (work.note_keys.size() > urgent) {
+      rewrite_due = now + TimeToRewrite({tables_.ids, tables_.pending, tables_.index});
     }
-    rest = std::max(rest, kRestFactor * (SteadyClock::now() - began));
   }
 }
 
-void Reclaimer::Compact(rocksdb::ColumnFamilyHandle* family, const Range* range) {
+absl::Status Reclaimer::ReadNotes(char kind, Work& work) const {
+  const auto read = [&](std::string_view number, std::string_view note) {
+    work.note_keys.push_back(NotePrefix(kind).append(number));
+    while (!note.empty()) {
+      const std::array frames = {TakeFrame(note), TakeFrame(note), TakeFrame(note)};
+      if (!frames[0] || !frames[1] || !frames[2]) return TableReader::Next::kDamaged;
+      std::vector<Range>& by_id = frames[0] == kInIds ? work.in_ids : work.in_index;
+      (frames[0] == kInMain ? work.in_main : by_id)
+          .push_back({std::string(*frames[1]), std::string(*frames[2])});
+    }
+    return TableReader::Next::kGoOn;
+  };
+  return TableReader(tables_, nullptr).Scan(tables_.journal, NotePrefix(kind), "", read);
+}
+
+absl::Status Reclaimer::Reclaim(const Work& work) {
+  if (!AwaitOlderSnapshots()) return absl::CancelledError();
+  // The log is deleted only once every family has been flushed.
+  PROMISED_RETURN_IF_ERROR(FromRocksDb(tables_.db->Flush({}, families_)));
+  PROMISED_RETURN_IF_ERROR(Compact(tables_.main, work.in_main));
+  PROMISED_RETURN_IF_ERROR(Compact(tables_.ids, work.in_ids));
+  PROMISED_RETURN_IF_ERROR(Compact(tables_.pending, work.in_ids));
+  PROMISED_RETURN_IF_ERROR(Compact(tables_.index, work.in_index));
+  // The journal has copies of records, and the notes quote ids and tags. An empty note stands for
+  // the work of compacting those away, until it is done.
+  rocksdb::WriteBatch batch;
+  for (const std::string& key : work.note_keys) batch.Delete(tables_.journal, key);
+  const std::string last_note = NotePrefix(kUrgent) + Encode(next_note_++);
+  batch.Put(tables_.journal, last_note, "");
+  PROMISED_RETURN_IF_ERROR(FromRocksDb(tables_.db->Write({}, &batch)));
+  if (!AwaitOlderSnapshots()) return absl::CancelledError();
+  PROMISED_RETURN_IF_ERROR(FromRocksDb(tables_.db->Flush({}, families_)));
+  PROMISED_RETURN_IF_ERROR(Compact(tables_.journal, nullptr));
+  PROMISED_RETURN_IF_ERROR(FromRocksDb(tables_.db->Delete({}, tables_.journal, last_note)));
+  // This flush also replaces the manifest, which still names the files that were just compacted.
+  return FromRocksDb(tables_.db->Flush({}, families_));
+}
+
+// A compaction keeps whatever a snapshot can see.
+bool Reclaimer::AwaitOlderSnapshots() {
+  const std::uint64_t latest = tables_.db->GetLatestSequenceNumber();
+  while (true) {
+    std::uint64_t oldest = 0;
+    tables_.db->GetIntProperty(rocksdb::DB::Properties::kOldestSnapshotSequence, &oldest);
+    if (oldest == 0 || oldest >= latest) return true;
+    if (!stop_.Sleep(std::chrono::milliseconds(50))) return false;
+  }
+}
+
+absl::Status Reclaimer::Compact(rocksdb::ColumnFamilyHandle* family, std::vector<Range> ranges) {
+  std::ranges::sort(ranges, {}, &Range::first);
+  for (auto next = ranges.begin(); next != ranges.end();) {
+    Range& range = *next;
+    for (++next; next != ranges.end(); ++next) {
+      std::uint64_t between = 0;
+      if (next->first > range.last) {
+        const rocksdb::Range gap(range.last, next->first);
+        PROMISED_RETURN_IF_ERROR(
+            FromRocksDb(tables_.db->GetApproximateSizes(family, &gap, 1, &between)));
+      }
+      if (between > kWideGapBytes) break;
+      range.last = std::max(range.last, next->last);
+    }
+    PROMISED_RETURN_IF_ERROR(Compact(family, &range));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Reclaimer::Compact(rocksdb::ColumnFamilyHandle* family, const Range* range) {
   rocksdb::CompactRangeOptions options;
   options.exclusive_manual_compaction = false;
   options.canceled = &cancelled_;
@@ -97,10 +205,19 @@ void Reclaimer::Compact(rocksdb::ColumnFamilyHandle* family, const Range* range)
   options.bottommost_level_compaction = rocksdb::BottommostLevelCompaction::kForceOptimized;
   const rocksdb::Slice first = range != nullptr ? range->first : rocksdb::Slice();
   const rocksdb::Slice last = range != nullptr ? range->last : rocksdb::Slice();
-  tables_.db
-      ->CompactRange(options, family, range != nullptr ? &first : nullptr,
-                     range != nullptr ? &last : nullptr)
-      .PermitUncheckedError();
+  return FromRocksDb(tables_.db->CompactRange(options, family, range != nullptr ? &first : nullptr,
+                                              range != nullptr ? &last : nullptr));
+}
+
+std::chrono::seconds Reclaimer::TimeToRewrite(
+    const std::vector<rocksdb::ColumnFamilyHandle*>& families) const {
+  std::uint64_t total = 0;
+  for (rocksdb::ColumnFamilyHandle* family : families) {
+    std::uint64_t bytes = 0;
+    tables_.db->GetIntProperty(family, rocksdb::DB::Properties::kLiveSstFilesSize, &bytes);
+    total += bytes;
+  }
+  return std::chrono::seconds(total / kRewrittenBytesASecond);
 }
 
 }  // namespace promised::server::rocks

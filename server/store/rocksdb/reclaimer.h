@@ -1,17 +1,22 @@
 #pragma once
 
-// Frees the disk space of dropped promises. RocksDB flushes and compacts only as new writes fill
-// it, so on a quiet server that space would stay taken.
+// Removes the bytes of dropped promises from every file. RocksDB flushes and compacts only as new
+// writes fill it, so on a quiet server they would stay for ever.
+//
+// A commit that drops promises stores notes of the ranges of keys to compact, so that a restart
+// does not forget them. Values are compacted away in the next round. So are ids and tags after a
+// deletion. After retention they may wait for longer in a large database: they lie all over their
+// tables, which are rewritten whole, and at no more than a megabyte a second.
 
 #include <atomic>
+#include <chrono>
 #include <cstdint>
-#include <map>
 #include <string>
 #include <thread>
 #include <vector>
 
+#include "absl/status/status.h"
 #include "core/checks/mutex.h"
-#include "core/engine/record.h"
 #include "server/store/rocksdb/layout.h"
 
 namespace promised::server::rocks {
@@ -22,30 +27,36 @@ class Reclaimer {
   explicit Reclaimer(const Tables& tables);
   ~Reclaimer();
 
-  void OnDropped(const Keys& keys, const std::vector<engine::Record>& dropped);
+  // Adds to a checkpoint's batch the notes for what it deletes.
+  void AddNotes(bool is_deletion, rocksdb::WriteBatch& batch);
 
  private:
   struct Range {
     std::string first;
     std::string last;
   };
+  // What some notes ask for.
+  struct Work {
+    std::vector<std::string> note_keys;
+    std::vector<Range> in_main;
+    std::vector<Range> in_ids;  // These are for `pending` too.
+    std::vector<Range> in_index;
+  };
 
   void Run();
-  void Extend(const Keys& keys, Table table, std::uint64_t number)
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  [[nodiscard]] std::uint64_t StoredBytes() const;
-  void Compact(rocksdb::ColumnFamilyHandle* family, const Range* range);
+  absl::Status ReadNotes(char kind, Work& work) const;
+  absl::Status Reclaim(const Work& work);
+  // Returns false if the reclaimer is stopping.
+  bool AwaitOlderSnapshots();
+  absl::Status Compact(rocksdb::ColumnFamilyHandle* family, std::vector<Range> ranges);
+  absl::Status Compact(rocksdb::ColumnFamilyHandle* family, const Range* range);
+  // How long it would take to rewrite some families at the rate that spares the disk.
+  [[nodiscard]] std::chrono::seconds TimeToRewrite(
+      const std::vector<rocksdb::ColumnFamilyHandle*>& families) const;
 
   const Tables tables_;
   const std::vector<rocksdb::ColumnFamilyHandle*> families_;
-
-  Mutex mutex_;
-  // Estimates of what has been dropped and not freed: in all, and within `ranges_`.
-  std::uint64_t garbage_ ABSL_GUARDED_BY(mutex_) = 0;
-  std::uint64_t ranged_garbage_ ABSL_GUARDED_BY(mutex_) = 0;
-  // The keys of dropped bodies and inputs, for each table of each namespace.
-  std::map<std::string, Range> ranges_ ABSL_GUARDED_BY(mutex_);
-
+  std::atomic<std::uint64_t> next_note_;
   std::atomic<bool> cancelled_ = false;
   StopFlag stop_;
   std::thread thread_;

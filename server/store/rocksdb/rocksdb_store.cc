@@ -117,7 +117,6 @@ absl::StatusOr<std::unique_ptr<Store>> OpenRocksDbStore(const std::filesystem::p
                                                          : " cannot be opened. ",
                      "The store says: ", database.status().message()));
   }
-  PROMISED_RETURN_IF_ERROR(locked->MarkCurrent());
   return std::make_unique<RocksDbStore>(std::move(locked), *std::move(database), std::move(clock),
                                         env, max_open_files);
 }

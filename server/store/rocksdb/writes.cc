@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "core/checks/status_macros.h"
+#include "server/store/term_index.h"
 
 namespace promised::server::rocks {
 namespace {
@@ -31,12 +32,43 @@ void WriteById(rocksdb::ColumnFamilyHandle* family, const Keys& keys, std::vecto
   }
 }
 
+// The index has no revision after `indexed`.
+absl::Status WriteIndex(const Tables& tables, const Keys& keys, const std::vector<IndexEdit>& edits,
+                        Revision indexed, rocksdb::WriteBatch& batch) {
+  std::vector<std::string> stored_keys;
+  std::vector<std::size_t> places;
+  const std::string last_block = Encode(indexed / kIndexBlockRevisions);
+  for (std::size_t i = 0; i < edits.size(); ++i) {
+    const std::string_view key = edits[i].key;
+    if (edits[i].by_id() || key.substr(key.size() - last_block.size()) > last_block) continue;
+    stored_keys.push_back(keys.Of(key));
+    places.push_back(i);
+  }
+  std::vector<std::uint64_t> before(edits.size());
+  PROMISED_RETURN_IF_ERROR(
+      TableReader(tables, nullptr).Get(tables.index, stored_keys, [&](std::size_t i, auto value) {
+        return Decode(value, before[places[i]]);
+      }));
+  for (std::size_t i = 0; i < edits.size(); ++i) {
+    const std::string key = keys.Of(edits[i].key);
+    const std::uint64_t number = edits[i].ApplyTo(before[i]);
+    number == 0 ? batch.Delete(tables.index, key) : batch.Put(tables.index, key, Encode(number));
+  }
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 absl::Status WriteBesideRecords(const Tables& tables, const Keys& keys, StoreSnapshot& before,
                                 const engine::Changes& changes, rocksdb::WriteBatch& batch) {
   for (const auto& [sequence, inputs] : changes.inputs) {
     batch.Put(tables.main, keys.Of(kInputs, sequence), Encode(*inputs));
+  }
+  for (const engine::Sequence number : changes.dropped_inputs)
+    batch.Delete(keys.Of(kInputs, number));
+  for (const auto& queue : changes.queues) {
+    const std::string key = keys.Of(kQueues) + queue.first;
+    queue.second.empty() ? batch.Delete(key) : batch.Put(key, Encode(queue));
   }
   for (const auto& [holder, body] : changes.bodies) {
     batch.Put(keys.Of(kBodies, holder), Encode(*body));
@@ -110,9 +142,9 @@ absl::Status WriteHistory(const Tables& tables, const Keys& keys, const JournalB
   return absl::OkStatus();
 }
 
-void WriteCheckpoint(const Tables& tables, const Keys& keys, const JournalBuffer& buffer,
-                     const engine::Changes& last, std::uint64_t journalled,
-                     rocksdb::WriteBatch& batch) {
+absl::Status WriteCheckpoint(const Tables& tables, const Keys& keys, const JournalBuffer& buffer,
+                             const engine::Changes& last, std::uint64_t journalled,
+                             rocksdb::WriteBatch& batch) {
   batch.Put(keys.header(), Encode(last.header));
   // Each journal key was put exactly once, so SingleDelete cancels the put and leaves no tombstone.
   for (std::uint64_t commit = buffer.checkpoint().commits + 1; commit <= journalled; ++commit) {
@@ -130,6 +162,20 @@ void WriteCheckpoint(const Tables& tables, const Keys& keys, const JournalBuffer
   }
   for (const Record& record : last.dropped) ids.emplace_back(record.id, "");
   WriteById(tables.ids, keys, std::move(ids), batch);
+
+  IndexEditor editor;
+  for (const Record* each : settled) editor.Add(*each);
+  editor.AddAllButSettled(last);
+  return WriteIndex(tables, keys, std::move(editor).Finish(), buffer.checkpoint().revision, batch);
+}
+
+void WriteClearing(const Tables& tables, const Keys& keys, rocksdb::WriteBatch& batch) {
+  for (const Table table : {kHistory, kBodies, kInputs, kReferenceCounts, kReleased, kQueues}) {
+    batch.DeleteRange(tables.main, keys.Of(table), EndOf(keys.Of(table)));
+  }
+  for (rocksdb::ColumnFamilyHandle* family : {tables.pending, tables.ids, tables.index}) {
+    batch.DeleteRange(family, keys.Of(""), EndOf(keys.Of("")));
+  }
 }
 
 }  // namespace promised::server::rocks

@@ -19,8 +19,11 @@ absl::Status WriteHistory(const Tables& tables, const Keys& keys, const JournalB
 
 // Moves the rest of `buffer` into the tables, and deletes the journal's entries up to the commit
 // `journalled`.
-void WriteCheckpoint(const Tables& tables, const Keys& keys, const JournalBuffer& buffer,
-                     const engine::Changes& last, std::uint64_t journalled,
-                     rocksdb::WriteBatch& batch);
+absl::Status WriteCheckpoint(const Tables& tables, const Keys& keys, const JournalBuffer& buffer,
+                             const engine::Changes& last, std::uint64_t journalled,
+                             rocksdb::WriteBatch& batch);
+
+// Removes all of a namespace from the tables, but its header.
+void WriteClearing(const Tables& tables, const Keys& keys, rocksdb::WriteBatch& batch);
 
 }  // namespace promised::server::rocks

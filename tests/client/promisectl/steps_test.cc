@@ -36,6 +36,13 @@ TEST_F(StepCommandsTest, AChainRunsThroughWorkersThatGetTheInputAndTheEnvironmen
   EXPECT_THAT(fail.err(), HasSubstr("promisectl: \"b\", attempt 1: exit status 3"));
 }
 
+TEST_F(StepCommandsTest, AWorkerWithACountRunsThatManyAndCostsTheRestNoAttempt) {
+  for (const char* id : {"a", "b", "c"}) Ok({"submit", "q", "--id", id});
+  Ok({"work", "q", "--count", "2", "--concurrency", "3", "--", "true"});
+  EXPECT_THAT(Json("b"), HasSubstr("fulfilled"));
+  EXPECT_THAT(Json("c"), HasSubstr(R"("stage":"queued","task_queue":"q","attempts":0)"));
+}
+
 TEST_F(StepCommandsTest, ExitSeventyFiveRetriesAndShowsAsTheLastFailure) {
   const Process worker =
       Start({"work", "q"}, "[ $PROMISED_ATTEMPT = 2 ] || { echo busy >&2; exit 75; }");

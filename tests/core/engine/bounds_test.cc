@@ -33,5 +33,17 @@ TEST_F(EngineBoundsTest, CommandsWaitUntilEveryOverdueTimeHasFired) {
   EXPECT_EQ(Do(Cancel("c")).result, kConflict);
 }
 
+TEST_F(EngineBoundsTest, AParentAtItsLimitOfChildrenTakesNoMore) {
+  bounds.max_children = 1;
+  const auto child = [](const char* id) {
+    Create create = std::get<Create>(MakeDeferred(id, {.create_missing = true}));
+    create.parent = "p";
+    return create;
+  };
+  Given({child("a")});
+  EXPECT_THAT(std::string(Refused(child("b")).status.message()), testing::HasSubstr("the limit"));
+  EXPECT_EQ(Refused(child("a")).result, kDuplicate);
+}
+
 }  // namespace
 }  // namespace promised::engine

@@ -1,0 +1,53 @@
+// How a promise gets its parent. Cascade cancels the descendants of one that settles.
+
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "core/engine/interpreter.h"
+
+namespace promised::engine {
+
+absl::Status Interpreter::AdmitChild(const std::string& parent_id, const Record* child) const {
+  const Record* parent = parent_id.empty() ? nullptr : cascade_.Find(parent_id).record;
+  if (parent == nullptr) return absl::OkStatus();
+  if (parent->children() >= bounds_.max_children) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("\"", parent_id, "\" has ", parent->children(),
+                     " children, which is the limit; group them under parents of their own"));
+  }
+  // Only a promise that was named as a parent before it got its own can close a ring.
+  if (child == nullptr || child->children() == 0) return absl::OkStatus();
+  for (const Record* ancestor = parent; ancestor->has_parent();) {
+    if (ancestor->IsChildOf(*child)) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("\"", parent_id, "\" is a descendant of \"", child->id,
+                       "\", so it cannot be its parent too: that would be a ring of parents"));
+    }
+    const Record* next = cascade_.Find(ancestor->family->parent).record;
+    if (next == nullptr && !bounds_.knows_ancestors) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("\"", parent_id, "\" has too many settled ancestors to rule out a ring of ",
+                       "parents; give \"", child->id, "\" its parent before it has children"));
+    }
+    if (next == nullptr || !ancestor->IsChildOf(*next)) break;
+    ancestor = next;
+  }
+  return absl::OkStatus();
+}
+
+Shared<Family> Interpreter::Enrol(const std::string& parent_id, std::uint32_t grandchildren) {
+  const Found parent = FindOrMake(parent_id);
+  Family family = parent.record->family ? *parent.record->family : Family();
+  ++family.children;
+  parent.record->family = Shared(std::move(family));
+  cascade_.Touch(parent);
+  return Shared(Family{parent_id, parent.record->sequence, grandchildren});
+}
+
+void Interpreter::CancelIfParentSettled(Node& node) {
+  if (!node.record.has_parent() || node.record.kind == Kind::kFinally) return;
+  const Found parent = cascade_.Find(node.record.family->parent);
+  if (parent.node == nullptr) cascade_.CancelLateChild(node, *parent.record);
+}
+
+}  // namespace promised::engine

@@ -1,0 +1,119 @@
+// The commands that act on a queue, or on many promises at once.
+
+#include <algorithm>
+#include <deque>
+#include <utility>
+
+#include "absl/container/flat_hash_set.h"
+#include "absl/strings/str_cat.h"
+#include "core/engine/interpreter.h"
+
+namespace promised::engine {
+namespace {
+
+// Those of `selected` that descend from no other.
+std::vector<Node*> Topmost(std::vector<Node*> selected, const Graph& graph) {
+  absl::flat_hash_set<const Node*> below;
+  std::vector<const Node*> parents;
+  for (const Node* node : selected) {
+    if (!below.contains(node)) parents.push_back(node);
+    while (!parents.empty()) {
+      const Node* parent = parents.back();
+      parents.pop_back();
+      for (const Node* child : graph.ChildrenOf(parent->record)) {
+        if (below.insert(child).second) parents.push_back(child);
+      }
+    }
+  }
+  std::erase_if(selected, [&](const Node* node) { return below.contains(node); });
+  return selected;
+}
+
+}  // namespace
+
+Answer Interpreter::Serve(const ConfigureQueue& configure) {
+  const Queues& queues = graph_.queues();
+  const QueueSettings before = queues.Find(configure.queue).settings;
+  QueueSettings settings = before;
+  settings.paused = configure.paused.value_or(before.paused);
+  settings.concurrency = configure.concurrency.value_or(before.concurrency);
+  settings.rate = configure.rate.value_or(before.rate);
+  if (settings.rate.count == 0) settings.bursts.clear();
+  if (before.empty() && !settings.empty() && queues.configured() >= bounds_.max_configured_queues) {
+    return {
+        .status = absl::InvalidArgumentError(absl::StrCat(
+            queues.configured(), " queues have settings, which is the limit; lift those of one"))};
+  }
+  const bool same = settings == before;
+  if (!same) cascade_.ConfigureQueue(configure.queue, settings);
+  return {.result = same ? WriteResult::kDuplicate : WriteResult::kApplied,
+          .queue = Shared(QueueState{configure.queue, queues.Find(configure.queue).tasks,
+                                     std::move(settings)})};
+}
+
+std::vector<Node*> Interpreter::Select(const Selector& selector) const {
+  if (selector.ids.empty()) return graph_.index().Select(selector.selection);
+  std::vector<Node*> nodes;
+  for (const std::string& id : selector.ids) {
+    if (Node* node = graph_.Find(id)) nodes.push_back(node);
+  }
+  std::ranges::sort(nodes, {}, [](const Node* node) { return node->record.sequence; });
+  nodes.erase(std::unique(nodes.begin(), nodes.end()), nodes.end());
+  return nodes;
+}
+
+Answer Interpreter::Serve(const CancelMany& cancel) {
+  const std::vector<Node*> selected = Select(cancel.selector);
+  absl::flat_hash_set<const Node*> named;
+  if (!cancel.selector.ids.empty()) named.insert(selected.begin(), selected.end());
+
+  struct Visit {
+    Node* node;
+    const std::string* origin;  // Null unless its parent is in the set.
+    bool spared;
+  };
+  std::deque<Visit> visits;
+  for (Node* node : Topmost(selected, graph_)) visits.push_back({node, nullptr, false});
+  std::deque<std::string> origins;
+  std::vector<Cancellation> set;
+  Affected affected;
+  for (; !visits.empty(); visits.pop_front()) {
+    auto [node, origin, spared] = visits.front();
+    const Record& record = node->record;
+    spared = !named.contains(node) && (spared || record.kind == Kind::kFinally);
+    if (spared) {
+      origin = nullptr;
+    } else {
+      if (origin == nullptr) origin = &origins.emplace_back(record.id);
+      set.push_back({node, origin});
+    }
+    for (Node* child : graph_.ChildrenOf(record)) visits.push_back({child, origin, spared});
+    if (!StartsWithAny(record.id, cancel.selector.scope)) continue;
+    if (spared) {
+      affected.Skip(record.id, SkipReason::kFinally);
+    } else {
+      ++affected.count;
+    }
+  }
+  if (!cancel.dry_run) {
+    cascade_.CancelTogether(std::move(set), cancel.reason);
+    cascade_.Drain();
+  }
+  return {.affected = Shared(std::move(affected))};
+}
+
+Answer Interpreter::Serve(const RetryMany& retry) {
+  Affected affected;
+  Selector selector = retry.selector;
+  for (const Stage stage : {Stage::kHeld, Stage::kBackingOff}) {
+    selector.selection.stage = stage;
+    for (Node* node : Select(selector)) {
+      if (!selector.selection.Has(node->record)) continue;
+      ++affected.count;
+      if (!retry.dry_run) Requeue(*node, {});
+    }
+  }
+  return {.affected = Shared(std::move(affected))};
+}
+
+}  // namespace promised::engine

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "core/engine/record.h"
+
+namespace promised::engine {
+
+// At most `count` leases in any stretch of time as long as `period`.
+struct Rate {
+  std::uint32_t count = 0;  // Zero for no limit.
+  Duration period{0};
+
+  bool operator==(const Rate&) const = default;
+};
+
+// What an operator has set for a queue, and the recent leases that count against its rate.
+struct QueueSettings {
+  // Leases that were granted close together. They count until a period after the latest, so the
+  // rate is never exceeded, and is undershot by at most the span of one burst in each period.
+  struct Burst {
+    Time first;
+    Time latest;
+    std::uint32_t count = 0;
+
+    bool operator==(const Burst&) const = default;
+  };
+
+  [[nodiscard]] bool empty() const { return !paused && concurrency == 0 && rate.count == 0; }
+  [[nodiscard]] bool IsFull(std::size_t leased) const {
+    return concurrency != 0 && leased >= concurrency;
+  }
+
+  // How many more leases may be granted at `now`.
+  [[nodiscard]] std::size_t Room(std::size_t leased, Time now) const;
+  // The first time after `now` at which a lease stops counting; kNever if none counts.
+  [[nodiscard]] Time NextRelief(Time now) const;
+  void CountLeases(std::uint32_t count, Time now);
+
+  bool operator==(const QueueSettings&) const = default;
+
+  bool paused = false;
+  std::uint32_t concurrency = 0;  // Zero for no limit.
+  Rate rate;
+  std::vector<Burst> bursts;  // Oldest first.
+};
+
+using SettingsByQueue = std::vector<std::pair<std::string, QueueSettings>>;
+
+}  // namespace promised::engine
