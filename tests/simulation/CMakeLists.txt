@@ -3,15 +3,21 @@ promised_add_test(simulation_test LABEL faults
     callers.cc
     cluster.cc
     describe.cc
+    lister.cc
     model.cc
     model_clock.cc
     model_graph.cc
+    model_promise.cc
+    model_queue.cc
+    model_selections.cc
     model_tasks.cc
+    model_writes.cc
     silent_log.cc
     simulation.cc
     simulation_test.cc
     watcher.cc
     workload.cc
+    workload_operator.cc
   LIBRARIES promised_service promised_stores)
 
 promised_add_test(disk_test LABEL faults

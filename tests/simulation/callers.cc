@@ -1,15 +1,48 @@
 #include "tests/simulation/callers.h"
 
+#include <algorithm>
 #include <map>
+#include <set>
 #include <type_traits>
 #include <utility>
 
+#include "absl/strings/match.h"
 #include "proto/operations/operations.h"
 #include "tests/simulation/describe.h"
 
 #include <google/protobuf/util/time_util.h>
 
 namespace promised::test {
+namespace {
+
+bool IsDeletion(const v1::Operation* operation) {
+  return operation->has_delete_() || operation->has_delete_namespace();
+}
+
+std::string DescribeWaited(v1::Promise promise) {
+  v1::WaitResponse response;
+  *response.mutable_promise() = std::move(promise);
+  return Describe(response);
+}
+
+}  // namespace
+
+std::vector<const v1::Operation*> Callers::Attempt::Rest() const {
+  if (const auto* operation = std::get_if<v1::Operation>(&call.request)) return {operation};
+  std::vector<const v1::Operation*> rest;
+  if (const auto* batch = std::get_if<v1::BatchRequest>(&call.request)) {
+    for (int i = answers.answers_size(); i < batch->operations_size(); ++i) {
+      rest.push_back(&batch->operations(i));
+    }
+  }
+  return rest;
+}
+
+void Callers::Attempt::Add(v1::Answer answer) {
+  ran = Rest().size() == 1;
+  *answers.add_answers() = std::move(answer);
+  if (ran) expected = Describe(answers);
+}
 
 void Callers::Start(Request request) {
   ++calls_;
@@ -46,7 +79,7 @@ void Callers::RetrySome() {
 void Callers::Send(Call call) {
   const std::size_t index = dice_.Below(cluster_.size());
   server::Service* service = cluster_.service(index);
-  if (service == nullptr) return unsent_.push_back(std::move(call));
+  if (service == nullptr || HasDeletionLeftOver(index)) return unsent_.push_back(std::move(call));
   journal_.Note("sent", call.number, " to ", index);
   const auto attempt = std::make_shared<Attempt>(
       Attempt{.call = std::move(call), .server = index, .sent_at = cluster_.elapsed()});
@@ -56,6 +89,7 @@ void Callers::Send(Call call) {
                          const absl::StatusOr<Response>& response) {
     const std::shared_ptr<Attempt> answered = weak.lock();
     if (!answered) return;
+    replied_ = true;
     journal_.Require(!answered->reply, "call ", answered->call.number, " has a second reply");
     if (!response.ok()) {
       answered->reply.emplace(response.status());
@@ -77,30 +111,63 @@ void Callers::Send(Call call) {
   }
 }
 
+// A call that came now could not be told to be before or after a lease that the next turn wakes.
+bool Callers::HasDeletionLeftOver(std::size_t server) const {
+  return std::ranges::any_of(attempts_, [server](const auto& attempt) {
+    return attempt->server == server && attempt->left_over && attempt->queued() &&
+           std::ranges::any_of(attempt->Rest(), IsDeletion);
+  });
+}
+
 void Callers::OnTurn(std::size_t server, const Turn& turn) {
   if (turn.sweep) return model_.Sweep(turn);
-  std::vector<Attempt*> taken = WokenLeases(server, turn);
+  std::vector<Attempt*> queued;
   for (const auto& attempt : attempts_) {
-    if (attempt->server == server && !attempt->ran && !attempt->reply) {
-      taken.push_back(attempt.get());
+    if (attempt->server == server && attempt->queued()) queued.push_back(attempt.get());
+  }
+  if (turn.earlier == 0) return RunTurn(server, turn, queued);
+  if (turn.earlier > 1 || queued.empty()) {
+    return journal_.Require(!turn.committed, "a commit is no turn, deletion or sweep");
+  }
+  Attempt& deletion = *queued.front();
+  journal_.Note("deletion ran", deletion.call.number);
+  if (queued.size() > 1) journal_.Note("call behind a deletion", queued[1]->call.number);
+  if (deletion.answers.answers_size() > 0) journal_.Note("deletion split a batch");
+  if (auto answer = model_.RunDeletion(turn, *deletion.Rest().front())) {
+    deletion.Add(*std::move(answer));
+  }
+}
+
+void Callers::RunTurn(std::size_t server, const Turn& turn, const std::vector<Attempt*>& queued) {
+  if (queued.empty() && !turn.committed) return;
+  std::set<std::string> answered;
+  for (const Attempt* attempt : queued) {
+    for (const v1::Operation* each : attempt->Rest()) {
+      if (each->has_complete()) answered.insert(each->complete().id());
+      if (each->has_heartbeat()) answered.insert(each->heartbeat().id());
     }
   }
-  if (taken.empty() && !turn.committed) return;
-  model_.BeginTurn(turn);
-  for (Attempt* attempt : taken) Predict(*attempt);
+  const auto run = [this](auto first, auto last) {
+    return std::all_of(first, last, [this](Attempt* attempt) { return Predict(*attempt); });
+  };
+  model_.BeginTurn(turn, std::move(answered));
+  const auto fresh = std::ranges::find(queued, false, &Attempt::left_over);
+  if (run(queued.begin(), fresh)) {
+    const std::vector<Attempt*> woken = WokenLeases(server, turn);
+    run(woken.begin(), woken.end());
+    run(fresh, queued.end());
+  }
   model_.EndTurn();
+  for (Attempt* attempt : queued) attempt->left_over = true;
 }
 
 std::vector<Callers::Attempt*> Callers::WokenLeases(std::size_t server, const Turn& turn) const {
   std::map<std::uint64_t, Attempt*> by_token;
   for (const auto& attempt : attempts_) {
-    const auto* lease = std::get_if<v1::LeaseRequest>(&attempt->call.request);
-    if (lease == nullptr || attempt->server != server || !attempt->ran || attempt->expected)
-      continue;
-    const std::string key = Cluster::DigestOfKey(*lease);
+    if (attempt->server != server || !attempt->is_idle_worker()) continue;
+    const std::string key = Cluster::DigestOfKey(std::get<v1::LeaseRequest>(attempt->call.request));
     const auto given = std::ranges::find_if(turn.tasks, [&](const auto& entry) {
-      const ModelPromise* step = model_.graph().Find(entry.first);
-      return entry.second.lease_key == key && step != nullptr && entry.second.token > step->token;
+      return entry.second.lease_key == key && entry.second.token > model_.latest_token();
     });
     if (given == turn.tasks.end()) continue;
     journal_.Note("lease woken", attempt->call.number);
@@ -112,31 +179,27 @@ std::vector<Callers::Attempt*> Callers::WokenLeases(std::size_t server, const Tu
   return woken;
 }
 
-void Callers::Predict(Attempt& attempt) {
+bool Callers::Predict(Attempt& attempt) {
   journal_.Note("ran", attempt.call.number);
+  for (const v1::Operation* operation : attempt.Rest()) {
+    if (IsDeletion(operation)) return false;
+    attempt.Add(model_.Run(*operation));
+  }
   attempt.ran = true;
   attempt.revision = model_.revision();
   const Request& request = attempt.call.request;
-  if (const auto* operation = std::get_if<v1::Operation>(&request)) {
-    attempt.expected = Describe(model_.Run(*operation));
-  } else if (const auto* batch = std::get_if<v1::BatchRequest>(&request)) {
-    v1::BatchResponse response;
-    for (const v1::Operation& each : batch->operations()) {
-      *response.add_answers() = model_.Run(each);
-    }
-    attempt.expected = Describe(response);
-  } else if (const auto* lease = std::get_if<v1::LeaseRequest>(&request)) {
-    const v1::LeaseResponse response = model_.Lease(*lease);
+  if (const auto* lease = std::get_if<v1::LeaseRequest>(&request)) {
+    const v1::LeaseResponse response = model_.Lease(*lease, Cluster::DigestOfKey(*lease));
     if (!response.tasks().empty()) attempt.expected = Describe(response);
-  } else {
-    const auto& wait = std::get<v1::WaitRequest>(request);
-    const ModelPromise* promise = model_.graph().Find(wait.id());
-    if (promise == nullptr && !wait.allow_missing()) {
+  } else if (const auto* wait = std::get_if<v1::WaitRequest>(&request)) {
+    const ModelPromise* promise = model_.graph().Find(wait->id());
+    if (promise == nullptr && !wait->allow_missing()) {
       attempt.expected = Describe(absl::StatusCode::kNotFound);
     } else if (promise != nullptr && !promise->pending()) {
-      attempt.expected = Describe(promise->ToMessage());
+      attempt.expected = DescribeWaited(promise->ToMessage());
     }
   }
+  return true;
 }
 
 std::optional<std::string> Callers::Expected(const Attempt& attempt) const {
@@ -152,16 +215,17 @@ std::optional<std::string> Callers::Expected(const Attempt& attempt) const {
     const ModelPromise& promise = *model_.graph().history[i];
     if (promise.id != id) continue;
     // A create that claims it later in the same commit gives it tags, which the waiter then sees.
-    std::string claimed = Describe(promise.ToMessage());
+    std::string claimed = DescribeWaited(promise.ToMessage());
     if (attempt.reply && attempt.reply->ok() && model_.ExpandDropped(**attempt.reply) == claimed) {
       return claimed;
     }
-    return Describe(promise.AsItSettled());
+    return DescribeWaited(promise.AsItSettled());
   }
   return std::nullopt;
 }
 
 void Callers::CheckReplies() {
+  if (!std::exchange(replied_, false)) return;
   for (auto& attempt : std::exchange(attempts_, {})) {
     if (attempt->reply) {
       Check(*attempt);
@@ -176,6 +240,9 @@ void Callers::Check(const Attempt& attempt) {
   const absl::StatusOr<std::string>& reply = *attempt.reply;
   if (absl::IsUnavailable(reply.status())) {
     journal_.Note("unavailable", number, " ", reply.status().message());
+    if (absl::StrContains(reply.status().message(), "the namespace was deleted")) {
+      journal_.Note("wait cut off by a deletion", number);
+    }
     journal_.Require(Cluster::Explains(reply.status()), "call ", number, " failed with ",
                      reply.status().ToString());
     return unsent_.push_back(attempt.call);
@@ -213,11 +280,23 @@ void Callers::RequireAllAnswered() {
   for (const auto& attempt : attempts_) {
     journal_.Require(attempt->ran && !Expected(*attempt), "call ", attempt->call.number,
                      " is never answered");
-    const auto* lease = std::get_if<v1::LeaseRequest>(&attempt->call.request);
-    for (const ModelPromise* step : model_.graph().tasks) {
-      journal_.Require(
-          lease == nullptr || step->stage != v1::STAGE_QUEUED || step->task_queue != lease->queue(),
-          "call ", attempt->call.number, " waits while ", step->id, " is queued");
+    const auto* wait = std::get_if<v1::WaitRequest>(&attempt->call.request);
+    journal_.Require(
+        wait == nullptr || wait->allow_missing() || model_.graph().Find(wait->id()) != nullptr,
+        "call ", attempt->call.number, " waits for a promise that is gone");
+  }
+}
+
+void Callers::RequireNoWorkerLeftIdle(Micros now) {
+  for (const auto& attempt : attempts_) {
+    if (!attempt->is_idle_worker() || attempt->reply || !cluster_.reaches_store(attempt->server)) {
+      continue;
+    }
+    journal_.Note("idle worker checked", attempt->call.number);
+    const std::string& queue = std::get<v1::LeaseRequest>(attempt->call.request).queue();
+    if (const ModelPromise* step = model_.Leasable(queue, now)) {
+      journal_.Require(false, "call ", attempt->call.number, " waits while ", step->id,
+                       " could be leased");
     }
   }
 }

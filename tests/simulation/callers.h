@@ -7,6 +7,9 @@
 // exactly the calls that its server has been sent, and has neither run nor
 // refused. That is how the model learns their order. A lease that waits is checked again when a
 // turn wakes it, and so comes first in the next, where the commit shows its key.
+//
+// A deletion ends that transaction early, and has the next to itself. What was behind it comes
+// first in the one after, even before leases that have been woken.
 
 #include <cstddef>
 #include <cstdint>
@@ -39,8 +42,10 @@ class Callers {
   void Start(Request request);
   void RetrySome();
   void CheckReplies();
-  // Only waits for what has not settled, and leases of empty queues, may be left.
+  // Only waits for what has not settled, and leases, may be left.
   void RequireAllAnswered();
+  // Call it when every server has caught up. Rates are taken as they stand at `now`.
+  void RequireNoWorkerLeftIdle(Micros now);
 
   void OnTurn(std::size_t server, const Turn& turn);
   void OnCrash(std::size_t server);
@@ -56,6 +61,10 @@ class Callers {
     std::size_t server = 0;
     std::shared_ptr<server::OpenCall> open;
     bool ran = false;
+    // A turn has taken it, but stopped at a deletion.
+    bool left_over = false;
+    // The model's answers to the operations that have run.
+    v1::BatchResponse answers;
     // The model's revision when it ran.
     std::uint64_t revision = 0;
     Micros sent_at{};
@@ -63,11 +72,22 @@ class Callers {
     std::optional<std::string> expected;
     std::optional<absl::StatusOr<std::string>> reply;
     v1::LeaseResponse leased;
+
+    [[nodiscard]] bool queued() const { return !ran && !reply; }
+    [[nodiscard]] bool is_idle_worker() const {
+      return ran && !expected && std::holds_alternative<v1::LeaseRequest>(call.request);
+    }
+    // The operations that have yet to run.
+    [[nodiscard]] std::vector<const v1::Operation*> Rest() const;
+    void Add(v1::Answer answer);
   };
 
   void Send(Call call);
   std::vector<Attempt*> WokenLeases(std::size_t server, const Turn& turn) const;
-  void Predict(Attempt& attempt);
+  [[nodiscard]] bool HasDeletionLeftOver(std::size_t server) const;
+  void RunTurn(std::size_t server, const Turn& turn, const std::vector<Attempt*>& queued);
+  // Returns false if it stops at a deletion.
+  bool Predict(Attempt& attempt);
   [[nodiscard]] std::optional<std::string> Expected(const Attempt& attempt) const;
   void Check(const Attempt& attempt);
 
@@ -78,6 +98,8 @@ class Callers {
   Model& model_;
   Workload& workload_;
   int calls_ = 0;
+  // An attempt has a reply that has not been checked.
+  bool replied_ = false;
   // In the order sent.
   std::vector<std::shared_ptr<Attempt>> attempts_;
   std::vector<Call> unsent_;

@@ -13,13 +13,28 @@ constexpr std::chrono::milliseconds kPollInterval{250};
 // Servers that run more tasks than this while no time passes are spinning.
 constexpr int kMostRounds = 10'000;
 
-Turn ToTurn(engine::Time now, const engine::Changes* changes) {
-  Turn turn{.store_time = now.time_since_epoch(), .committed = changes != nullptr};
+Turn::Task ToTask(const engine::Record& record) {
+  Turn::Task task{.abandoned = record.settlement && !record.adoption &&
+                               record.settlement->cause == engine::Cause::kAbandoned,
+                  .stage_end = record.fire_time.time_since_epoch()};
+  if (!record.step) return task;
+  task.stage = static_cast<v1::Stage>(record.step->stage);
+  task.token = record.step->token;
+  task.lease_key.assign(record.step->lease_key.begin(), record.step->lease_key.end());
+  task.last_failure = record.step->last_failure;
+  return task;
+}
+
+Turn ToTurn(const FaultyStore::Ended& ended) {
+  const engine::Changes* changes = ended.changes;
+  Turn turn{.store_time = ended.now.time_since_epoch(),
+            .clock = (changes != nullptr ? changes->header.clock : ended.clock).time_since_epoch(),
+            .committed = changes != nullptr};
   if (changes == nullptr) return turn;
-  turn.clock = changes->header.clock.time_since_epoch();
   turn.pending = changes->header.pending;
   turn.clock_step = changes->clock_step;
   turn.sweep = changes->pending.empty() && changes->settled.empty() && changes->amended.empty() &&
+               changes->queues.empty() && !changes->is_deletion &&
                turn.clock_step == Micros::zero();
   turn.swept = changes->header.swept;
   for (const engine::Record& record : changes->settled) turn.settled.push_back(record.id);
@@ -27,14 +42,7 @@ Turn ToTurn(engine::Time now, const engine::Changes* changes) {
   for (const auto* records : {&changes->pending, &changes->settled}) {
     for (const engine::Record& record : *records) {
       turn.create_times[record.id] = record.create_time.time_since_epoch();
-      Turn::Task& task = turn.tasks[record.id];
-      task.stage_end = record.fire_time.time_since_epoch();
-      task.held = !record.settlement || record.settlement->cause != engine::Cause::kAbandoned ||
-                  record.adoption;
-      if (!record.step) continue;
-      task.held = record.step->stage == engine::Stage::kLeased;
-      task.lease_key.assign(record.step->lease_key.begin(), record.step->lease_key.end());
-      task.token = record.step->token;
+      turn.tasks[record.id] = ToTask(record);
     }
   }
   return turn;
@@ -45,6 +53,7 @@ Turn ToTurn(engine::Time now, const engine::Changes* changes) {
 bool Cluster::Server::RunOne(bool readers_first) {
   if (running) return false;
   running = true;
+  transactions = 0;
   const bool ran = (readers_first && readers.RunOne()) || writers.RunOne() || readers.RunOne();
   running = false;
   return ran;
@@ -55,10 +64,10 @@ void Cluster::Server::Jump(Micros by) {
   readers.Jump(by);
 }
 
-Cluster::Cluster(Dice& dice, Journal& journal, std::size_t servers, Micros retention)
+Cluster::Cluster(Dice& dice, Journal& journal, std::size_t servers, const server::Options& options)
     : dice_(dice),
       journal_(journal),
-      retention_(retention),
+      options_(options),
       fault_rate_(dice.Between(0, 8)),
       facts_{.tame = dice.Percent(50)},
       store_(server::MakeMemoryStore([this] { return store_time_; })) {
@@ -66,10 +75,7 @@ Cluster::Cluster(Dice& dice, Journal& journal, std::size_t servers, Micros reten
     FaultyStore& store = servers_.emplace_back(*store_).store;
     store.next_commit = [this, i] { return NextCommit(i); };
     store.before_begin = [this, i] { return BeforeBegin(i); };
-    store.on_transaction = [this, i](const std::string& name, engine::Time now,
-                                     const engine::Changes* changes) {
-      Observe(i, name, now, changes);
-    };
+    store.on_transaction = [this, i](const FaultyStore::Ended& ended) { Observe(i, ended); };
     servers_.back().Jump(std::chrono::hours(dice.Between(-1'000, 1'000)));
     Mend(i);
   }
@@ -79,6 +85,7 @@ bool Cluster::Explains(const absl::Status& unavailable) {
   return absl::StrContains(unavailable.message(), "injected fault") ||
          absl::StrContains(unavailable.message(), "another server has the namespace") ||
          absl::StrContains(unavailable.message(), "fell behind the others") ||
+         absl::StrContains(unavailable.message(), "the namespace was deleted") ||
          absl::StrContains(unavailable.message(), "a task was removed before it was sent");
 }
 
@@ -104,8 +111,9 @@ absl::Status Cluster::BeforeBegin(std::size_t index) {
   return absl::OkStatus();
 }
 
-void Cluster::Observe(std::size_t index, const std::string& name, engine::Time now,
-                      const engine::Changes* changes) {
+void Cluster::Observe(std::size_t index, const FaultyStore::Ended& ended) {
+  const std::string& name = ended.name;
+  const engine::Changes* changes = ended.changes;
   if (changes != nullptr) {
     journal_.Note("commit", changes->header.commits, " of ", name, " on ", index, " at ",
                   changes->header.clock.time_since_epoch().count());
@@ -116,7 +124,8 @@ void Cluster::Observe(std::size_t index, const std::string& name, engine::Time n
       if (other != index) hints_.push_back({other, name, commits});
     }
   }
-  Turn turn = ToTurn(now, changes);
+  Turn turn = ToTurn(ended);
+  turn.earlier = servers_[index].transactions++;
   turn.facts = facts_;
   on_turn(index, name, turn);
 }
@@ -133,6 +142,14 @@ void Cluster::WorkUntilIdle() {
     if (!ran) return;
   }
   journal_.Require(false, "the servers never go idle");
+}
+
+void Cluster::Quiesce() {
+  WorkUntilIdle();
+  for (std::map<std::string, std::uint64_t> told; told != commits_; WorkUntilIdle()) {
+    told = commits_;
+    Poll();
+  }
 }
 
 void Cluster::MoveHint() {
@@ -194,12 +211,7 @@ void Cluster::StepClock() {
     Heal();
     for (int i = 0; i < 4; ++i) {
       Pass(kPollInterval);
-      WorkUntilIdle();
-      // Every server hears of each commit as soon as it is made.
-      for (std::map<std::string, std::uint64_t> told; told != commits_; WorkUntilIdle()) {
-        told = commits_;
-        Poll();
-      }
+      Quiesce();
     }
   }
   journal_.Note(facts_.tame ? "tame clock step" : "wild clock step", "of ", size.count(), " us");
@@ -221,9 +233,8 @@ void Cluster::Mend(std::size_t index) {
   mended.store.down = false;
   if (mended.service) return;
   ++facts_.server_starts;
-  mended.context =
-      std::make_unique<server::Context>(mended.store, mended.writers, mended.readers,
-                                        server::Options{.retention = retention_}, mended.metrics);
+  mended.context = std::make_unique<server::Context>(mended.store, mended.writers, mended.readers,
+                                                     options_, mended.metrics);
   mended.service = std::make_unique<server::Service>(*mended.context);
   // A server probes its store as it starts.
   mended.context->clock.Observe(mended.writers.Now(), store_time_);

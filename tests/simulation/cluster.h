@@ -23,7 +23,7 @@ namespace promised::test {
 
 class Cluster {
  public:
-  Cluster(Dice& dice, Journal& journal, std::size_t servers, Micros retention);
+  Cluster(Dice& dice, Journal& journal, std::size_t servers, const server::Options& options);
 
   // Hears of every transaction but those whose commit was lost.
   std::function<void(std::size_t server, const std::string& name, const Turn&)> on_turn;
@@ -35,6 +35,8 @@ class Cluster {
   [[nodiscard]] server::Service* service(std::size_t index) {
     return servers_[index].service.get();
   }
+  [[nodiscard]] bool reaches_store(std::size_t index) const { return !servers_[index].store.down; }
+  [[nodiscard]] bool tame() const { return facts_.tame; }
   [[nodiscard]] bool faulty() const { return faulty_; }
   [[nodiscard]] Micros store_time() const { return store_time_.time_since_epoch(); }
 
@@ -48,6 +50,8 @@ class Cluster {
   // Runs a few of one server's tasks.
   void Work();
   void WorkUntilIdle();
+  // Works until every server that reaches the store has heard of every commit. No time passes.
+  void Quiesce();
   // Delivers, repeats or loses one hint of a commit.
   void MoveHint();
   // Moves every clock on, and polls the store if that is due.
@@ -73,6 +77,8 @@ class Cluster {
     std::unique_ptr<server::Context> context;
     std::unique_ptr<server::Service> service;
     bool running = false;
+    // Those of the task that is running.
+    int transactions = 0;
   };
   struct Hint {
     std::size_t server;
@@ -84,12 +90,11 @@ class Cluster {
   absl::Status BeforeBegin(std::size_t index);
   void Poll();
   void StepClock();
-  void Observe(std::size_t index, const std::string& name, engine::Time now,
-               const engine::Changes* changes);
+  void Observe(std::size_t index, const FaultyStore::Ended& ended);
 
   Dice& dice_;
   Journal& journal_;
-  const Micros retention_;
+  const server::Options options_;
   // The chance in percent of each kind of fault in a transaction.
   const int fault_rate_;
   bool faulty_ = true;

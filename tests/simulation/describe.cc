@@ -1,13 +1,18 @@
 #include "tests/simulation/describe.h"
 
+#include <algorithm>
+#include <map>
+#include <set>
+
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "google/protobuf/util/time_util.h"
 #include "tests/server/messages.h"
 
-#include <map>
-
 namespace promised::test {
 namespace {
+
+using google::protobuf::util::TimeUtil;
 
 std::string DescribeOutcome(const auto& outcome) {
   if (outcome.state() == v1::STATE_PENDING) return "pending";
@@ -16,26 +21,62 @@ std::string DescribeOutcome(const auto& outcome) {
                       Show(outcome.reason()));
 }
 
+std::string DescribeTags(const google::protobuf::Map<std::string, std::string>& tags) {
+  std::string text;
+  for (const auto& [key, value] : std::map<std::string, std::string>(tags.begin(), tags.end())) {
+    absl::StrAppend(&text, " ", key, ":", value);
+  }
+  return text;
+}
+
+std::string DescribeStep(const v1::StepDetail& step) {
+  constexpr int kAttemptsShown = 5;
+  constexpr std::size_t kFailureBytesShown = 40;
+  const auto micros = TimeUtil::TimestampToMicroseconds;
+  std::string text = absl::StrCat(" ", v1::Stage_Name(step.stage()), " in=", step.task_queue(),
+                                  " attempts=", step.attempts(), " awaits=", step.awaited_count());
+  for (int i = std::max(step.history_size() - kAttemptsShown, 0); i < step.history_size(); ++i) {
+    const v1::Attempt& attempt = step.history(i);
+    absl::StrAppend(&text, " <", attempt.worker(), " ", micros(attempt.start_time()), "-",
+                    micros(attempt.end_time()), " ",
+                    attempt.failure().substr(0, kFailureBytesShown), ">");
+  }
+  return text;
+}
+
+// The API does not say in which order skipped promises are named, nor so which are the first ten.
+std::string DescribeAffected(const v1::Affected& affected) {
+  std::multiset<std::string> skipped;
+  for (const v1::Skipped& one : affected.skipped()) {
+    skipped.insert(absl::StrCat(one.id(), ":", v1::SkipReason_Name(one.reason())));
+  }
+  return absl::StrCat(
+      "affected=", affected.count(), " skipped=", affected.skipped_count(),
+      " named=", skipped.size(), " ",
+      skipped.size() == affected.skipped_count() ? absl::StrJoin(skipped, " ") : "");
+}
+
+std::string DescribeQueue(const v1::Queue& queue) {
+  return absl::StrCat(queue.name(), " queued=", queue.queued(), " leased=", queue.leased(),
+                      " backing_off=", queue.backing_off(), " held=", queue.held(),
+                      " delayed=", queue.delayed(), " suspended=", queue.suspended(),
+                      queue.paused() ? " paused" : "", " concurrency=", queue.concurrency(),
+                      " rate=", queue.rate().count(), "/",
+                      TimeUtil::DurationToMicroseconds(queue.rate().period()));
+}
+
 }  // namespace
 
 std::string Describe(const v1::Promise& promise) {
-  const auto micros = google::protobuf::util::TimeUtil::TimestampToMicroseconds;
+  const auto micros = TimeUtil::TimestampToMicroseconds;
   std::string text = absl::StrCat(promise.id(), " ", v1::Kind_Name(promise.kind()),
                                   " made=", micros(promise.create_time()));
   if (promise.has_deadline()) absl::StrAppend(&text, " deadline=", micros(promise.deadline()));
   if (!promise.adopted().empty()) absl::StrAppend(&text, " adopted=", promise.adopted());
-  for (const auto& [key, value] :
-       std::map<std::string, std::string>(promise.tags().begin(), promise.tags().end())) {
-    absl::StrAppend(&text, " ", key, ":", value);
-  }
-  if (promise.has_step()) {
-    // The model cannot tell which of these two a lease that ran out was in, if its
-    // worker answered later in the same turn.
-    const v1::Stage stage = promise.step().stage();
-    const bool held = stage == v1::STAGE_LEASED || stage == v1::STAGE_BACKING_OFF;
-    absl::StrAppend(&text, " ", held ? "LEASED_OR_BACKING_OFF" : v1::Stage_Name(stage),
-                    " attempts=", promise.step().attempts());
-  }
+  if (!promise.parent().empty()) absl::StrAppend(&text, " parent=", promise.parent());
+  if (promise.child_count() > 0) absl::StrAppend(&text, " children=", promise.child_count());
+  text += DescribeTags(promise.tags());
+  if (promise.has_step()) text += DescribeStep(promise.step());
   if (promise.revision() != 0) {
     absl::StrAppend(&text, " revision=", promise.revision(),
                     " settled=", micros(promise.settle_time()));
@@ -45,7 +86,10 @@ std::string Describe(const v1::Promise& promise) {
 
 std::string Describe(const v1::Answer& answer) {
   if (answer.has_error()) return Describe(static_cast<absl::StatusCode>(answer.error().code()));
-  return absl::StrCat(v1::WriteResult_Name(answer.result()), " ", Describe(answer.promise()));
+  if (answer.has_affected()) return DescribeAffected(answer.affected());
+  return absl::StrCat(
+      v1::WriteResult_Name(answer.result()), " ",
+      answer.has_queue() ? DescribeQueue(answer.queue()) : Describe(answer.promise()));
 }
 
 std::string Describe(const v1::BatchResponse& response) {
@@ -56,13 +100,20 @@ std::string Describe(const v1::BatchResponse& response) {
   return text;
 }
 
-std::string Describe(const v1::WaitResponse& response) { return Describe(response.promise()); }
+// A waiter may hear of a settlement before or after the promise is given another child.
+std::string Describe(const v1::WaitResponse& response) {
+  v1::Promise promise = response.promise();
+  promise.clear_child_count();
+  return Describe(promise);
+}
 
 std::string Describe(const v1::LeaseResponse& response) {
   std::string text = "tasks:";
   for (const v1::Task& task : response.tasks()) {
-    absl::StrAppend(&text, " (", task.id(), " token=", task.lease_token(),
-                    " attempt=", task.attempt(), " ", DescribeOutcome(task.input()), ")");
+    absl::StrAppend(
+        &text, " (", task.id(), " token=", task.lease_token(), " attempt=", task.attempt(),
+        " left=", TimeUtil::DurationToMicroseconds(task.time_left()), " parent=", task.parent(),
+        DescribeTags(task.tags()), " ", DescribeOutcome(task.input()), ")");
   }
   return text;
 }

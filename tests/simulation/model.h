@@ -3,11 +3,13 @@
 // What one server that never fails would answer, given the calls in the order
 // of their transactions. It shares no code with the engine.
 //
-// It covers the requests that Workload makes: they are valid, every join has an
-// input, and a task whose lease can lapse never runs out of attempts.
+// It covers the requests that Workload makes: they are valid, and every join has an input.
 
 #include <cstddef>
 #include <cstdint>
+#include <map>
+#include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -15,57 +17,115 @@
 #include "promised/v1/promised.pb.h"
 #include "tests/simulation/journal.h"
 #include "tests/simulation/model_graph.h"
+#include "tests/simulation/model_queue.h"
 #include "tests/simulation/turn.h"
 
 namespace promised::test {
 
 class Model {
  public:
-  Model(Journal& journal, Micros retention) : journal_(journal), retention_(retention) {}
+  Model(Journal& journal, Micros retention, std::size_t max_deleted)
+      : journal_(journal), retention_(retention), max_deleted_(max_deleted), graph_(journal) {}
 
-  // Calls go between these two. `turn` must last until the end.
-  void BeginTurn(const Turn& turn);
+  // Calls go between these two. `turn` must last until the end. `answered` has the steps that may
+  // get a Complete or a Heartbeat in it.
+  void BeginTurn(const Turn& turn, std::set<std::string> answered);
   void EndTurn();
+  // Any operation but a deletion.
   v1::Answer Run(const v1::Operation& operation);
-  v1::LeaseResponse Lease(const v1::LeaseRequest& request);
+  // `stored_key` is what Turn::Task has for the request's key.
+  v1::LeaseResponse Lease(const v1::LeaseRequest& request, const std::string& stored_key);
 
+  // Each of these two is a transaction of its own. A deletion gives nothing, and must be tried
+  // again, if a time that is due has to be dealt with first.
+  std::optional<v1::Answer> RunDeletion(const Turn& turn, const v1::Operation& operation);
   void Sweep(const Turn& turn);
 
-  // A value that retention removes while its reply is on the way comes as a
+  // A task that a worker who asked at `now` would have to be given; null if there is none.
+  [[nodiscard]] const ModelPromise* Leasable(const std::string& queue, Micros now) const;
+
+  // A value that is dropped or deleted while its reply is on the way comes as a
   // reference. This writes out those in a described reply, and leaves any other.
   [[nodiscard]] std::string ExpandDropped(std::string reply) const;
 
   [[nodiscard]] const ModelGraph& graph() const { return graph_; }
   [[nodiscard]] std::uint64_t revision() const { return graph_.history.size(); }
   [[nodiscard]] std::uint64_t swept() const { return swept_; }
+  [[nodiscard]] std::uint64_t latest_token() const { return latest_token_; }
+  [[nodiscard]] int commits() const { return commits_; }
+  [[nodiscard]] int steps_followed() const { return steps_followed_; }
+  [[nodiscard]] int deletions() const { return deletions_; }
 
  private:
   using Result = absl::StatusOr<v1::WriteResult>;
 
   static Micros ToMicros(const google::protobuf::Duration& duration);
+  void Expire();
 
+  // model_clock.cc
   void SetClock(const Turn& turn);
   void FollowStep(const Turn& turn);
+  void BeginDuration(ModelPromise& promise) const;
   void CheckDrift(const ModelPromise& promise);
   void CheckExpired(const ModelPromise& promise);
-  void Expire();
+
+  // model_writes.cc
+  // Sets `id` to that of the promise in the answer.
   Result Apply(const v1::Operation& operation, std::string& id);
+  // Gives the answer to a write that its lease does not allow.
+  std::optional<Result> CheckFence(const std::string& step_id, std::uint64_t token,
+                                   std::string& id);
   // `start` sets up what is particular to the kind.
   Result Create(const auto& request, v1::Kind kind, const std::vector<std::string>& inputs,
-                bool create_missing, const auto& start);
-  Result Settle(const std::string& id, bool create_missing, const ModelOutcome& outcome);
+                const auto& start);
+  Result Settle(const auto& request, bool create_missing, const ModelOutcome& outcome);
   Result Adopt(const v1::ResolveRequest& request);
+  // Makes the deferred that a resolve or a reject names, if need be, and gives it its parent.
+  absl::Status MakeTarget(const std::string& id, const std::string& parent_id);
+  absl::Status CheckRing(const ModelPromise* child, const std::string& parent_id);
+  void CancelIfParentSettled(ModelPromise& child);
   [[nodiscard]] Result Repeat(const ModelPromise& promise) const;
 
+  // model_tasks.cc
   Result Heartbeat(const v1::HeartbeatRequest& request);
   Result HeartbeatOfDeferred(const v1::HeartbeatRequest& request);
   Result Complete(const v1::CompleteRequest& request);
-  void EndStage(ModelPromise& step);
+  Result Retry(const v1::RetryRequest& request);
+  v1::Answer ConfigureQueue(const v1::ConfigureQueueRequest& request);
+  [[nodiscard]] bool IsLatestLease(const ModelPromise& step, std::uint64_t token) const;
+  [[nodiscard]] std::size_t Count(const std::string& queue, v1::Stage stage) const;
+  void Renew(ModelPromise& step) const;
+  void Delay(ModelPromise& step, Micros until, bool for_duration);
+  void EndStage(ModelPromise& promise);
+  void EndLease(ModelPromise& step);
+  void EndAttempt(ModelPromise& step, const std::string& failure) const;
+  void FailAttempt(ModelPromise& step, const std::string& failure, std::optional<Micros> rest);
+  void HandBack(ModelPromise& step, const v1::CompleteRequest& request);
+  // Does nothing, and returns false, unless the step is held or backing off.
+  bool Requeue(ModelPromise& step, bool dry_run);
   Turn::Task Chosen(const ModelPromise& step);
+  void CheckStored(ModelPromise& promise);
+
+  // model_selections.cc
+  v1::Answer CancelMany(const v1::CancelManyRequest& request);
+  v1::Answer RetryMany(const v1::RetryManyRequest& request);
+  v1::Answer Delete(const v1::DeleteRequest& request, const Turn& turn);
+  v1::Answer DeleteNamespace(const v1::DeleteNamespaceRequest& request, const Turn& turn);
+  // The settled promises that a deletion takes unless they are needed, the latest first.
+  std::vector<ModelPromise*> Gather(const v1::DeleteRequest& request, v1::Affected& affected);
+  void Skip(const ModelPromise& promise, v1::SkipReason reason, v1::Affected& affected);
 
   Journal& journal_;
   const Micros retention_;
+  const std::size_t max_deleted_;
   ModelGraph graph_;
+  std::map<std::string, ModelQueue> queues_;
+  // It has had no write since it was last deleted, or ever.
+  bool vacant_ = true;
+  int commits_ = 0;
+  int steps_followed_ = 0;
+  int deletions_ = 0;
+  std::set<std::string> deleted_ids_;
   Micros committed_clock_{};
   // For each revision, the earliest time that retention may take it to have settled at.
   std::map<std::uint64_t, Micros> settled_by_;
@@ -73,6 +133,7 @@ class Model {
   std::uint64_t latest_token_ = 0;
 
   const Turn* turn_ = nullptr;
+  std::set<std::string> answered_;
   std::uint64_t revision_before_turn_ = 0;
   bool changed_ = false;
   // The operation being run, serialized.

@@ -16,6 +16,9 @@ void Model::SetClock(const Turn& turn) {
   if (turn.committed) {
     journal_.Require(turn.clock >= graph_.now, "the namespace's clock is behind");
     graph_.now = committed_clock_ = turn.clock;
+    ++commits_;
+  } else if (!vacant_) {
+    graph_.now = std::max(graph_.now, turn.clock);
   }
   journal_.Require(graph_.now <= turn.store_time + std::chrono::seconds(1),
                    "the namespace's clock is ahead");
@@ -24,14 +27,18 @@ void Model::SetClock(const Turn& turn) {
 
 void Model::FollowStep(const Turn& turn) {
   journal_.Note("step followed", turn.clock_step.count(), " us");
+  ++steps_followed_;
   committed_clock_ = turn.store_time;
   for (std::uint64_t i = swept_; i < revision(); ++i) {
     Micros& latest = settled_by_.try_emplace(i + 1, kNoTime).first->second;
     latest = std::min(latest, turn.store_time);
   }
+  for (auto& [name, queue] : queues_) queue.MoveGrants(turn.clock_step);
   for (ModelPromise* promise : graph_.pending) {
-    if (promise->kind != v1::KIND_TIMER && promise->alarm != kNoTime) {
+    const bool delayed = promise->stage == v1::STAGE_DELAYED;
+    if (promise->kind != v1::KIND_TIMER && !delayed && promise->alarm != kNoTime) {
       promise->alarm += turn.clock_step;
+      if (promise->attempt_deadline != kNoTime) promise->attempt_deadline += turn.clock_step;
     }
     if (!promise->began) continue;
     const auto moved = turn.create_times.find(promise->id);
@@ -40,8 +47,12 @@ void Model::FollowStep(const Turn& turn) {
     const Micros by = moved->second - promise->made;
     promise->made += by;
     if (promise->has_timeout) promise->deadline += by;
-    if (promise->kind == v1::KIND_TIMER) promise->alarm += by;
+    if (promise->kind == v1::KIND_TIMER || promise->delayed_for_duration) promise->alarm += by;
   }
+}
+
+void Model::BeginDuration(ModelPromise& promise) const {
+  if (!promise.began) promise.began = {graph_.now - promise.made, graph_.facts};
 }
 
 void Model::CheckDrift(const ModelPromise& promise) {

@@ -5,7 +5,6 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "google/protobuf/util/time_util.h"
 #include "tests/server/messages.h"
 
 namespace promised::test {
@@ -16,33 +15,6 @@ std::string ListOf(const std::vector<std::string>& items) {
 }
 
 }  // namespace
-
-v1::Promise ModelPromise::ToMessage() const {
-  const auto timestamp = google::protobuf::util::TimeUtil::MicrosecondsToTimestamp;
-  v1::Promise message;
-  message.set_id(id);
-  message.set_kind(kind);
-  message.set_state(v1::STATE_PENDING);
-  *message.mutable_create_time() = timestamp(made.count());
-  if (deadline != kNoTime) *message.mutable_deadline() = timestamp(deadline.count());
-  message.mutable_tags()->insert(tags.begin(), tags.end());
-  if (adopted != nullptr) message.set_adopted(adopted->id);
-  if (stage != v1::STAGE_UNSPECIFIED) {
-    message.mutable_step()->set_attempts(attempts);
-    message.mutable_step()->set_stage(pending() ? stage : v1::STAGE_SETTLED);
-  }
-  if (pending()) return message;
-  message.set_revision(revision);
-  *message.mutable_settle_time() = timestamp(settled.count());
-  outcome.CopyTo(message);
-  return message;
-}
-
-v1::Promise ModelPromise::AsItSettled() const {
-  v1::Promise message = ToMessage();
-  *message.mutable_tags() = {tags_when_settled.begin(), tags_when_settled.end()};
-  return message;
-}
 
 ModelPromise* ModelGraph::Find(const std::string& id) const {
   const auto found = kept.find(id);
@@ -59,7 +31,14 @@ ModelPromise& ModelGraph::FindOrMake(const std::string& id) {
   return *promise;
 }
 
-void ModelGraph::Settle(ModelPromise& promise, ModelOutcome outcome) {
+void ModelGraph::Drop(ModelPromise& promise) {
+  promise.kept = false;
+  kept.erase(promise.id);
+  std::erase(pending, &promise);
+  std::erase(tasks, &promise);
+}
+
+void ModelGraph::Record(ModelPromise& promise, ModelOutcome outcome) {
   history.push_back(&promise);
   std::erase(pending, &promise);
   std::erase(tasks, &promise);
@@ -67,12 +46,57 @@ void ModelGraph::Settle(ModelPromise& promise, ModelOutcome outcome) {
   promise.settled = now;
   promise.facts_when_settled = facts;
   promise.tags_when_settled = promise.tags;
+  promise.parent_when_settled = promise.parent;
+  promise.awaited.clear();
+  if (outcome.holder == nullptr && outcome.value != "-") outcome.holder = &promise;
   promise.outcome = std::move(outcome);
+  for (ModelPromise* step : tasks) {
+    if (std::ranges::count(step->awaited, &promise) == 0) continue;
+    journal_.Note("suspension ended", step->id);
+    step->awaited.clear();
+    step->stage = v1::STAGE_QUEUED;
+  }
   reactions_.insert(reactions_.end(), promise.reactions.begin(), promise.reactions.end());
-  if (!promise.join.cancel_losers()) return;
-  for (ModelPromise* input : promise.inputs) {
+  reactions_.emplace_back([this, &promise] { CancelDescendants(promise); });
+}
+
+void ModelGraph::Settle(ModelPromise& promise, ModelOutcome outcome) {
+  Record(promise, std::move(outcome));
+  CancelLosers(promise);
+}
+
+void ModelGraph::CancelLosers(const ModelPromise& join) {
+  if (!join.join.cancel_losers()) return;
+  for (ModelPromise* input : join.inputs) {
     if (input->pending()) Reject(*input, v1::CAUSE_CANCELLED);
   }
+}
+
+void ModelGraph::CancelTogether(const std::vector<std::pair<ModelPromise*, ModelOutcome>>& set) {
+  if (set.size() > 1) journal_.Note("several cancelled together", set.size());
+  for (const auto& [promise, outcome] : set) Record(*promise, outcome);
+  for (const auto& [promise, outcome] : set) CancelLosers(*promise);
+}
+
+void ModelGraph::CancelDescendants(const ModelPromise& ancestor) {
+  std::vector<std::pair<ModelPromise*, ModelOutcome>> set;
+  for (ModelPromise* promise : pending) {
+    bool spared = false;
+    const ModelPromise* at = promise;
+    for (; at != nullptr && at != &ancestor; at = at->kept_parent()) {
+      spared |= at->kind == v1::KIND_FINALLY;
+    }
+    if (at == nullptr) continue;
+    if (spared) {
+      const bool own = promise->kind == v1::KIND_FINALLY;
+      journal_.Note(own ? "finally spared" : "descendant of a finally spared", promise->id);
+      continue;
+    }
+    journal_.Note(promise->parent == &ancestor ? "child cancelled" : "grandchild cancelled",
+                  promise->id);
+    set.emplace_back(promise, ModelOutcome{.cause = v1::CAUSE_CANCELLED, .origin = ancestor.id});
+  }
+  CancelTogether(set);
 }
 
 void ModelGraph::Reject(ModelPromise& promise, v1::Cause cause, std::string reason) {
@@ -122,12 +146,17 @@ void ModelGraph::Arrive(ModelPromise& join, std::size_t index) {
     (fulfilled(i) ? values : reasons).push_back(value);
     outcomes.push_back(absl::StrCat(fulfilled(i) ? "{fulfilled " : "{rejected ", value, "}"));
   }
-  if (join.kind == v1::KIND_ALL_SETTLED) {
+  const bool all_settled = join.kind == v1::KIND_ALL_SETTLED;
+  if (all_settled) {
     if (outcomes.size() == needed) Settle(join, {.value = ListOf(outcomes)});
   } else if (enough) {
     Settle(join, {.value = ListOf(values)});
   } else if (join.inputs.size() - reasons.size() < needed) {
     Reject(join, v1::CAUSE_AGGREGATE, ListOf(reasons));
+  }
+  if (join.pending()) return;
+  for (const std::size_t i : order) {
+    if (all_settled || fulfilled(i) == enough) join.items.push_back(join.inputs[i]);
   }
 }
 

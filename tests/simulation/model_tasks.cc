@@ -1,12 +1,28 @@
-// The model's rules for leases, heartbeats and workers' answers.
+// The model's rules for queues, leases, heartbeats and workers' answers.
 
+#include <algorithm>
 #include <chrono>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "google/protobuf/util/time_util.h"
 #include "tests/server/messages.h"
 #include "tests/simulation/model.h"
 
 namespace promised::test {
+namespace {
+
+constexpr Micros kDefaultBackOff = std::chrono::milliseconds(250);
+constexpr Micros kEndOfDoubling = std::chrono::minutes(1);
+// An outage extends a lease or a silence by no more than this, besides its own length.
+constexpr Micros kLongestGrace = std::chrono::seconds(10);
+constexpr const char* kTimedOut = "the attempt timed out";
+
+std::string FailureOf(const v1::Value& reason) {
+  return reason.has_text() ? reason.text() : "the handler rejected it, with no reason";
+}
+
+}  // namespace
 
 Turn::Task Model::Chosen(const ModelPromise& step) {
   const auto found = turn_->tasks.find(step.id);
@@ -15,40 +31,151 @@ Turn::Task Model::Chosen(const ModelPromise& step) {
   return {};
 }
 
-// A lease that runs out either backs off, for a time that the server picks, or
-// is extended because of an outage. A deferred's silence is extended likewise, or rejects it.
-void Model::EndStage(ModelPromise& step) {
-  step.alarm = kNoTime;
-  if (step.stage == v1::STAGE_BACKING_OFF) {
-    step.stage = v1::STAGE_QUEUED;
+void Model::CheckStored(ModelPromise& promise) {
+  if (const auto found = turn_->tasks.find(promise.id); found != turn_->tasks.end()) {
+    promise.stored = found->second;
+  }
+  const Turn::Task& stored = promise.stored;
+  const auto leeway = std::exchange(promise.leeway, std::nullopt);
+  if (leeway && leeway->stage == promise.stage && promise.alarm == kNoTime && !promise.adopted) {
+    promise.alarm = std::clamp(stored.stage_end, leeway->earliest, leeway->latest);
+  }
+  if (stored.stage == promise.stage && stored.stage_end == promise.alarm &&
+      stored.token == promise.token) {
     return;
   }
-  const Turn::Task chosen = Chosen(step);
-  if (step.kind == v1::KIND_DEFERRED) {
-    journal_.Note(chosen.held ? "silence extended" : "silence too long", step.id);
-    if (!chosen.held) return graph_.Reject(step, v1::CAUSE_ABANDONED);
-  } else {
-    journal_.Note(chosen.held ? "lease extended" : "lease lapsed", step.id);
-    if (!chosen.held) step.stage = v1::STAGE_BACKING_OFF;
-  }
-  // The commit shows no end if a worker answers later in the turn.
-  if (chosen.stage_end == kNoTime) return;
-  journal_.Require(
-      chosen.stage_end > graph_.now && chosen.stage_end <= graph_.now + std::chrono::minutes(2),
-      "the task of ", step.id, " is put off until ", chosen.stage_end.count());
-  if (chosen.stage_end > graph_.now) step.alarm = chosen.stage_end;
+  journal_.Require(false, "a commit left ", promise.id, " in ", v1::Stage_Name(stored.stage),
+                   " until ", stored.stage_end.count(), " with token ", stored.token,
+                   ", and the model in ", v1::Stage_Name(promise.stage), " until ",
+                   promise.alarm.count(), " with token ", promise.token);
 }
 
-v1::LeaseResponse Model::Lease(const v1::LeaseRequest& request) {
+std::size_t Model::Count(const std::string& queue, v1::Stage stage) const {
+  return std::ranges::count_if(graph_.tasks, [&](const ModelPromise* step) {
+    return step->stage == stage && step->task_queue == queue;
+  });
+}
+
+bool Model::IsLatestLease(const ModelPromise& step, std::uint64_t token) const {
+  return step.pending() && step.token == token && graph_.now < step.attempt_deadline;
+}
+
+void Model::Renew(ModelPromise& step) const {
+  step.stage = v1::STAGE_LEASED;
+  step.alarm = std::min(graph_.now + ToMicros(step.step.lease()), step.attempt_deadline);
+}
+
+void Model::Delay(ModelPromise& step, Micros until, bool for_duration) {
+  step.stage = until > graph_.now ? v1::STAGE_DELAYED : v1::STAGE_QUEUED;
+  if (step.stage == v1::STAGE_QUEUED) return;
+  step.alarm = until;
+  step.delayed_for_duration = for_duration;
+  if (for_duration) BeginDuration(step);
+}
+
+// An outage may excuse a deferred's silence, which otherwise rejects it.
+void Model::EndStage(ModelPromise& promise) {
+  if (promise.stage == v1::STAGE_LEASED) return EndLease(promise);
+  promise.alarm = kNoTime;
+  if (promise.is_step()) {
+    journal_.Note(promise.stage == v1::STAGE_DELAYED ? "delay ended" : "back-off ended",
+                  promise.id);
+    promise.stage = v1::STAGE_QUEUED;
+    promise.delayed_for_duration = false;
+    if (!promise.has_timeout) promise.began.reset();
+    return;
+  }
+  const bool abandoned = Chosen(promise).abandoned;
+  journal_.Note(abandoned ? "silence too long" : "silence extended", promise.id);
+  if (abandoned) return graph_.Reject(promise, v1::CAUSE_ABANDONED);
+  promise.leeway = {promise.stage, graph_.now + Micros(1),
+                    graph_.now + promise.heartbeat + kLongestGrace};
+}
+
+// An outage may extend a lease that runs out, but not past the attempt's timeout.
+void Model::EndLease(ModelPromise& step) {
+  if (std::exchange(step.alarm, kNoTime) >= step.attempt_deadline) {
+    journal_.Note("attempt timed out", step.id);
+    step.token = 0;
+    return FailAttempt(step, kTimedOut, std::nullopt);
+  }
+  const Turn::Task chosen = Chosen(step);
+  const bool too_late = step.attempt_deadline <= graph_.now;
+  bool extended = (chosen.stage == v1::STAGE_LEASED && chosen.token <= step.token) ||
+                  (too_late && chosen.last_failure == kTimedOut);
+  // The worker's own call, later in the turn, leaves no trace of which it was.
+  if (answered_.contains(step.id)) extended = journal_.Guess(extended);
+  journal_.Note(extended ? "lease extended" : "lease lapsed", step.id);
+  if (!extended) return FailAttempt(step, "the lease lapsed", std::nullopt);
+  if (too_late) {
+    step.alarm = step.attempt_deadline;
+  } else {
+    const Micros latest = graph_.now + ToMicros(step.step.lease()) + kLongestGrace;
+    step.leeway = {step.stage, graph_.now + Micros(1), std::min(latest, step.attempt_deadline)};
+  }
+}
+
+void Model::EndAttempt(ModelPromise& step, const std::string& failure) const {
+  step.history.back().end = graph_.now;
+  step.history.back().failure = failure;
+}
+
+void Model::FailAttempt(ModelPromise& step, const std::string& failure,
+                        std::optional<Micros> rest) {
+  const v1::StepRequest& options = step.step;
+  EndAttempt(step, failure);
+  if (step.attempts >= options.max_attempts()) {
+    if (options.hold()) {
+      journal_.Note("held with no attempt left", step.id);
+      step.stage = v1::STAGE_HELD;
+      return;
+    }
+    return graph_.Reject(
+        step, v1::CAUSE_ABANDONED,
+        absl::StrCat("attempt ", step.attempts, " of ", options.max_attempts(), ": ", failure));
+  }
+  Micros least = options.has_backoff() ? ToMicros(options.backoff()) : kDefaultBackOff;
+  const Micros longest = options.has_max_backoff() ? ToMicros(options.max_backoff()) : kNoTime;
+  const Micros ceiling = options.has_max_backoff() ? longest : std::max(kEndOfDoubling, least);
+  for (std::uint32_t n = 1; n < step.attempts; ++n) least = std::min(2 * least, ceiling);
+  least = rest.value_or(std::min(least, ceiling));
+  step.stage = least == Micros::zero() ? v1::STAGE_QUEUED : v1::STAGE_BACKING_OFF;
+  if (step.stage == v1::STAGE_QUEUED) return;
+  if (!rest && options.has_backoff()) journal_.Note("custom back-off", step.id);
+  if (!rest && 2 * least > longest) journal_.Note("longest back-off", step.id);
+  step.leeway = {step.stage, graph_.now + least,
+                 graph_.now + rest.value_or(std::min(2 * least, longest))};
+}
+
+const ModelPromise* Model::Leasable(const std::string& queue, Micros now) const {
+  if (const auto found = queues_.find(queue); found != queues_.end()) {
+    const ModelQueue& limits = found->second;
+    if (limits.paused() || limits.IsFull(Count(queue, v1::STAGE_LEASED)) ||
+        !limits.RateClearlyAllows(now)) {
+      return nullptr;
+    }
+  }
+  const auto first = std::ranges::find_if(graph_.tasks, [&](const ModelPromise* step) {
+    return step->stage == v1::STAGE_QUEUED && step->task_queue == queue;
+  });
+  return first == graph_.tasks.end() ? nullptr : *first;
+}
+
+v1::LeaseResponse Model::Lease(const v1::LeaseRequest& request, const std::string& stored_key) {
   v1::LeaseResponse response;
   const auto give = [&](ModelPromise& step) {
     changed_ = true;
-    step.alarm = graph_.now + ToMicros(step.step.lease());
+    Renew(step);
     v1::Task& task = *response.add_tasks();
     task.set_id(step.id);
     task.set_lease_token(step.token);
     task.set_attempt(step.attempts);
+    task.set_parent(step.parent_id());
+    task.mutable_tags()->insert(step.tags.begin(), step.tags.end());
     step.task_input.CopyTo(*task.mutable_input());
+    if (step.attempt_deadline == kNoTime) return;
+    *task.mutable_time_left() = google::protobuf::util::TimeUtil::MicrosecondsToDuration(
+        (step.attempt_deadline - graph_.now).count());
   };
   for (ModelPromise* step : graph_.tasks) {
     if (step->stage == v1::STAGE_LEASED && step->lease_key == request.key()) give(*step);
@@ -57,19 +184,55 @@ v1::LeaseResponse Model::Lease(const v1::LeaseRequest& request) {
     journal_.Note("lease repeated", request.key());
     return response;
   }
-  std::uint32_t room = request.max_tasks();
+  ModelQueue& queue = queues_[request.queue()];
+  const auto keeps_back = [&](const ModelPromise& step) -> const char* {
+    if (queue.paused()) return "kept back by a pause";
+    if (queue.IsFull(Count(request.queue(), v1::STAGE_LEASED))) return "kept back by concurrency";
+    if (!queue.RateAllows(graph_.now)) return "kept back by a rate";
+    if (queue.RateClearlyAllows(graph_.now)) return nullptr;
+    const auto chosen = turn_->tasks.find(step.id);
+    const bool given = chosen != turn_->tasks.end() && chosen->second.lease_key == stored_key &&
+                       chosen->second.token > latest_token_;
+    return given ? nullptr : "kept back at the edge of a rate";
+  };
   for (ModelPromise* step : graph_.tasks) {
     if (step->stage != v1::STAGE_QUEUED || step->task_queue != request.queue()) continue;
-    step->stage = v1::STAGE_LEASED;
+    if (const char* why = keeps_back(*step)) {
+      journal_.Note(why, step->id);
+      break;
+    }
+    queue.Grant(graph_.now);
     step->lease_key = request.key();
     ++step->attempts;
+    step->history.push_back({graph_.now, request.worker()});
+    if (step->step.has_attempt_timeout()) {
+      step->attempt_deadline = graph_.now + ToMicros(step->step.attempt_timeout());
+    }
     step->token = Chosen(*step).token;
     journal_.Require(step->token > latest_token_, "the token of ", step->id, " did not grow");
     latest_token_ = step->token;
     give(*step);
-    if (--room == 0) break;
+    if (std::cmp_equal(response.tasks_size(), request.max_tasks())) break;
   }
   return response;
+}
+
+v1::Answer Model::ConfigureQueue(const v1::ConfigureQueueRequest& request) {
+  const std::string& name = request.queue();
+  const bool differs = queues_[name].Configure(request);
+  changed_ |= differs;
+  v1::Answer answer;
+  answer.set_result(differs ? v1::WRITE_RESULT_APPLIED : v1::WRITE_RESULT_DUPLICATE);
+  v1::Queue& queue = *answer.mutable_queue();
+  queue.set_name(name);
+  queue.set_queued(Count(name, v1::STAGE_QUEUED));
+  queue.set_leased(Count(name, v1::STAGE_LEASED));
+  queue.set_backing_off(Count(name, v1::STAGE_BACKING_OFF));
+  queue.set_held(Count(name, v1::STAGE_HELD));
+  queue.set_delayed(Count(name, v1::STAGE_DELAYED));
+  queue.set_suspended(Count(name, v1::STAGE_SUSPENDED));
+  queues_[name].CopySettingsTo(queue);
+  return answer;
 }
 
 Model::Result Model::HeartbeatOfDeferred(const v1::HeartbeatRequest& request) {
@@ -90,37 +253,68 @@ Model::Result Model::Heartbeat(const v1::HeartbeatRequest& request) {
   if (request.lease_token() == 0) return HeartbeatOfDeferred(request);
   ModelPromise* step = graph_.Find(request.id());
   if (step == nullptr) return absl::NotFoundError("");
-  if (step->stage == v1::STAGE_UNSPECIFIED) return absl::InvalidArgumentError("");
-  if (!step->pending() || step->token != request.lease_token()) return v1::WRITE_RESULT_CONFLICT;
-  step->stage = v1::STAGE_LEASED;
-  step->alarm = graph_.now + ToMicros(step->step.lease());
+  if (!step->is_step()) return absl::InvalidArgumentError("");
+  if (!IsLatestLease(*step, request.lease_token())) return v1::WRITE_RESULT_CONFLICT;
+  if (step->stage != v1::STAGE_LEASED) {
+    const bool full = queues_[step->task_queue].IsFull(Count(step->task_queue, v1::STAGE_LEASED));
+    journal_.Note(full ? "lapsed lease has no room" : "lapsed lease renewed", step->id);
+    if (full) return v1::WRITE_RESULT_CONFLICT;
+    step->history.back().end = kNoTime;
+  }
+  Renew(*step);
   return v1::WRITE_RESULT_APPLIED;
+}
+
+void Model::HandBack(ModelPromise& step, const v1::CompleteRequest& request) {
+  --step.attempts;
+  step.history.pop_back();
+  if (request.has_postpone()) {
+    journal_.Note("postponed", step.id);
+    return Delay(step, graph_.now + ToMicros(request.postpone()), true);
+  }
+  for (const std::string& id : request.suspend().ids()) {
+    step.awaited.push_back(&graph_.FindOrMake(id));
+  }
+  const bool waits = std::ranges::all_of(step.awaited, &ModelPromise::pending);
+  journal_.Note(waits ? "suspended" : "suspended on a settled promise", step.id);
+  step.stage = waits ? v1::STAGE_SUSPENDED : v1::STAGE_QUEUED;
+  if (!waits) step.awaited.clear();
 }
 
 Model::Result Model::Complete(const v1::CompleteRequest& request) {
   ModelPromise* step = graph_.Find(request.id());
   if (step == nullptr) return absl::NotFoundError("");
-  if (step->stage == v1::STAGE_UNSPECIFIED) return absl::InvalidArgumentError("");
+  if (!step->is_step()) return absl::InvalidArgumentError("");
   if (step->token > request.lease_token()) journal_.Note("stale worker", step->id);
-  if (!step->pending() || step->token != request.lease_token()) return Repeat(*step);
+  if (!IsLatestLease(*step, request.lease_token())) return Repeat(*step);
+  const auto is_unknown = [this](const std::string& id) { return graph_.Find(id) == nullptr; };
+  if (!request.create_missing() && (std::ranges::any_of(request.suspend().ids(), is_unknown) ||
+                                    (request.has_adopt() && is_unknown(request.adopt())))) {
+    return absl::NotFoundError("");
+  }
   step->token = 0;
   step->alarm = kNoTime;
-  if (request.has_retry()) {
-    const Micros rest = ToMicros(request.retry().after());
-    step->last_retry = write_;
-    step->stage = rest == Micros::zero() ? v1::STAGE_QUEUED : v1::STAGE_BACKING_OFF;
-    if (rest != Micros::zero()) step->alarm = graph_.now + rest;
-    if (step->attempts == step->step.max_attempts()) {
-      graph_.Reject(*step, v1::CAUSE_ABANDONED,
-                    absl::StrCat("attempt ", step->attempts, " of ", step->attempts, ": ",
-                                 request.retry().failure()));
-    }
+  const bool holds = request.has_reason() && step->step.hold();
+  if (holds || request.has_retry() || request.has_postpone() || request.has_suspend()) {
+    step->last_answer = write_;
+  } else {
+    step->writes.insert(write_);
+  }
+  if (request.has_postpone() || request.has_suspend()) {
+    HandBack(*step, request);
     return v1::WRITE_RESULT_APPLIED;
   }
-  step->writes.insert(write_);
-  if (request.has_adopt()) {
+  EndAttempt(*step, request.has_reason() ? FailureOf(request.reason()) : "");
+  if (request.has_retry()) {
+    const v1::Retry& retry = request.retry();
+    FailAttempt(*step, retry.failure(),
+                retry.has_after() ? std::optional(ToMicros(retry.after())) : std::nullopt);
+  } else if (request.has_adopt()) {
     step->stage = v1::STAGE_ADOPTING;
     graph_.Adopt(*step, graph_.FindOrMake(request.adopt()));
+  } else if (holds) {
+    journal_.Note("held for a rejection", step->id);
+    step->stage = v1::STAGE_HELD;
   } else if (request.has_reason()) {
     graph_.Reject(*step, v1::CAUSE_REJECTED, Show(request.reason()));
   } else if (step->kind == v1::KIND_FINALLY) {
@@ -129,6 +323,34 @@ Model::Result Model::Complete(const v1::CompleteRequest& request) {
     graph_.Settle(*step, {.value = Show(request.value())});
   }
   return v1::WRITE_RESULT_APPLIED;
+}
+
+bool Model::Requeue(ModelPromise& step, bool dry_run) {
+  const bool held = step.stage == v1::STAGE_HELD;
+  if (!step.pending() || (!held && step.stage != v1::STAGE_BACKING_OFF)) return false;
+  if (dry_run) return true;
+  journal_.Note(held ? "held step retried" : "back-off cut short", step.id);
+  changed_ = true;
+  if (held) {
+    step.attempts = 0;
+    step.token = 0;
+  }
+  step.stage = v1::STAGE_QUEUED;
+  step.alarm = kNoTime;
+  return true;
+}
+
+Model::Result Model::Retry(const v1::RetryRequest& request) {
+  ModelPromise* step = graph_.Find(request.id());
+  if (step == nullptr) return absl::NotFoundError("");
+  if (!step->is_step()) return absl::InvalidArgumentError("");
+  if (step->last_retry == write_) return v1::WRITE_RESULT_DUPLICATE;
+  if (Requeue(*step, false)) {
+    if (!request.key().empty()) step->last_retry = write_;
+    return v1::WRITE_RESULT_APPLIED;
+  }
+  const bool runs = step->stage == v1::STAGE_QUEUED || step->stage == v1::STAGE_LEASED;
+  return step->pending() && runs ? v1::WRITE_RESULT_DUPLICATE : v1::WRITE_RESULT_CONFLICT;
 }
 
 }  // namespace promised::test

@@ -4,33 +4,45 @@
 #include <chrono>
 #include <deque>
 #include <map>
+#include <optional>
+#include <set>
 #include <utility>
 
 #include "tests/simulation/callers.h"
+#include "tests/simulation/lister.h"
 #include "tests/simulation/watcher.h"
 
 namespace promised::test {
 namespace {
 
 constexpr int kEvents = 1'000;
+constexpr int kGuessesReconsidered = 4;
 constexpr std::size_t kMostWatchers = 6;
 constexpr Micros kLongRetention = std::chrono::days(7);
 // Longer than all timeouts and timers.
-constexpr std::chrono::seconds kCalm{60};
+constexpr std::chrono::seconds kCalm{30};
+
+server::Options ChooseOptions(Dice& dice) {
+  server::Options options{.retention = dice.Percent(40) ? dice.Millis(100, 3'000) : kLongRetention};
+  if (dice.Percent(20)) options.max_deleted = dice.Between(2, 12);
+  return options;
+}
 
 // One namespace, and all who use it.
 struct Tenant {
   Tenant(const std::string& its_name, Dice& dice, Journal& journal, Cluster& cluster,
-         Micros retention)
+         const server::Options& options)
       : name(its_name),
-        model(journal, retention),
-        workload(dice, cluster),
-        callers(dice, journal, cluster, model, workload, its_name) {}
+        model(journal, options.retention, options.max_deleted),
+        workload(dice, cluster, model.graph(), its_name),
+        callers(dice, journal, cluster, model, workload, its_name),
+        lister(dice, journal, cluster, model) {}
 
   const std::string name;
   Model model;
   Workload workload;
   Callers callers;
+  Lister lister;
   std::deque<Watcher> watchers;
 };
 
@@ -39,10 +51,10 @@ class Simulation {
   Simulation(std::uint64_t seed, Journal& journal)
       : journal_(journal),
         dice_(seed),
-        retention_(dice_.Percent(40) ? dice_.Millis(100, 3'000) : kLongRetention),
-        cluster_(dice_, journal, dice_.Between(1, 4), retention_) {
+        options_(ChooseOptions(dice_)),
+        cluster_(dice_, journal, dice_.Between(1, 4), options_) {
     for (int n = dice_.Between(1, 3); n > 0; --n) {
-      tenants_.emplace_back(absl::StrCat("n", n), dice_, journal_, cluster_, retention_);
+      tenants_.emplace_back(absl::StrCat("n", n), dice_, journal_, cluster_, options_);
     }
     if (tenants_.size() > 1) journal_.Note("several namespaces");
     cluster_.on_turn = [this](std::size_t index, const std::string& name, const Turn& turn) {
@@ -51,6 +63,7 @@ class Simulation {
     cluster_.on_crash = [this](std::size_t index) {
       for (Tenant& tenant : tenants_) {
         tenant.callers.OnCrash(index);
+        tenant.lister.OnCrash(index);
         for (Watcher& watcher : tenant.watchers) watcher.OnCrash(index);
       }
     };
@@ -73,8 +86,8 @@ class Simulation {
     for (const Tenant& tenant : tenants_) {
       const ModelGraph& graph = tenant.model.graph();
       journal_.Require(graph.pending.empty(), "a promise outlives its cancellation");
-      journal_.Require(retention_ == kLongRetention || graph.kept.empty(), "retention keeps ",
-                       graph.kept.size(), " promises for ever");
+      journal_.Require(options_.retention == kLongRetention || graph.kept.empty(),
+                       "retention keeps ", graph.kept.size(), " promises for ever");
     }
   }
 
@@ -83,11 +96,12 @@ class Simulation {
     const int roll = dice_.Between(0, 99);
     if (roll < 36) return cluster_.Work();
     if (roll < 52) return tenant.callers.Start(NewRequest(tenant.workload));
-    if (roll < 58) return tenant.callers.RetrySome();
+    if (roll < 58) return RetrySome(tenant);
     if (roll < 68) return cluster_.MoveHint();
     if (roll < 80) return cluster_.Pass(dice_.Millis(0, 200));
     if (roll < 81) return cluster_.Break();
-    if (roll < 89) return cluster_.Mend(dice_.Below(cluster_.size()));
+    if (roll < 88) return cluster_.Mend(dice_.Below(cluster_.size()));
+    if (roll < 89) return dice_.Percent(60) ? Lull(tenant) : List(tenant);
     std::deque<Watcher>& watchers = tenant.watchers;
     if (watchers.empty() || (watchers.size() < kMostWatchers && dice_.Percent(8))) {
       watchers.emplace_back(dice_, journal_, cluster_, tenant.model, NewWatch(tenant));
@@ -95,17 +109,42 @@ class Simulation {
     dice_.Among(watchers).Pull();
   }
 
+  static void RetrySome(Tenant& tenant) {
+    tenant.callers.RetrySome();
+    tenant.lister.Ask();
+  }
+
+  static void List(Tenant& tenant) {
+    if (!tenant.lister.busy()) tenant.lister.Start(tenant.workload.List());
+  }
+
+  // The servers finish what they have, and then a list has the namespace to itself.
+  void Lull(Tenant& tenant) {
+    cluster_.Quiesce();
+    CheckAll();
+    // After a step of the clock that a server did not notice, it may be late to see a rate ease.
+    const Micros now = cluster_.tame() ? cluster_.store_time() : Micros::zero();
+    tenant.callers.RequireNoWorkerLeftIdle(now);
+    List(tenant);
+    while (tenant.lister.awaits_page() && journal_.failure.empty()) {
+      cluster_.WorkUntilIdle();
+      if (!tenant.lister.CheckPage()) break;
+    }
+  }
+
   void CheckAll() {
     for (Tenant& tenant : tenants_) {
       tenant.callers.CheckReplies();
+      tenant.lister.CheckPage();
       for (Watcher& watcher : tenant.watchers) watcher.CheckResponse();
     }
+    if (journal_.failure.empty()) ++journal_.progress;
   }
 
   Callers::Request NewRequest(Workload& workload) {
     const int roll = dice_.Between(0, 99);
-    if (roll < 62) return workload.Operation();
-    if (roll < 76) return workload.Lease();
+    if (roll < (workload.favours_tasks() ? 54 : 62)) return workload.Operation();
+    if (roll < (workload.favours_tasks() ? 82 : 76)) return workload.Lease();
     if (roll < 88) return workload.Wait();
     v1::BatchRequest batch;
     for (int n = dice_.Between(2, 6); n > 0; --n) *batch.add_operations() = workload.Operation();
@@ -116,35 +155,51 @@ class Simulation {
     v1::WatchRequest request;
     request.set_namespace_(tenant.name);
     request.set_after_revision(dice_.Percent(50) ? 0 : dice_.Below(tenant.model.revision() + 1));
-    if (retention_ == kLongRetention && dice_.Percent(40)) {
+    if (options_.retention == kLongRetention && dice_.Percent(40)) {
       for (int n = dice_.Between(1, 4); n > 0; --n) request.add_ids(tenant.workload.Id());
       request.set_allow_missing(true);
       return request;
     }
     if (dice_.Percent(40)) request.set_prefix(dice_.Percent(60) ? "a" : "b1");
     if (dice_.Percent(40)) tenant.workload.AddTags(*request.mutable_tags());
+    if (dice_.Percent(15)) request.set_parent(tenant.workload.ParentId());
+    if (!request.parent().empty()) journal_.Note("watch by parent");
     if (!request.tags().empty()) journal_.Note("watch by tag");
     return request;
+  }
+
+  void Resume() {
+    for (Tenant& tenant : tenants_) {
+      RetrySome(tenant);
+      for (Watcher& watcher : tenant.watchers) watcher.Pull();
+    }
   }
 
   // With no new calls, so that the servers must act by themselves.
   void Calm() {
     constexpr std::chrono::seconds kTick{1};
+    constexpr int kLastRounds = 4;
     for (Micros passed{}; passed < kCalm && journal_.failure.empty(); passed += kTick) {
       cluster_.Pass(kTick);
-      for (Tenant& tenant : tenants_) {
-        tenant.callers.RetrySome();
-        for (Watcher& watcher : tenant.watchers) watcher.Pull();
-      }
+      Resume();
       cluster_.WorkUntilIdle();
       CheckAll();
     }
+    // What happened in the last tick must reach everyone too.
+    for (int round = 0; round < kLastRounds; ++round) {
+      Resume();
+      cluster_.Quiesce();
+      CheckAll();
+    }
     for (Tenant& tenant : tenants_) {
-      tenant.callers.RequireAllAnswered();
       for (Watcher& watcher : tenant.watchers) watcher.RequireCaughtUp();
+      Lull(tenant);
+      journal_.Require(!tenant.lister.busy(), "a list never ends");
+      tenant.callers.RequireNoWorkerLeftIdle(cluster_.store_time());
+      tenant.callers.RequireAllAnswered();
       for (const ModelPromise* promise : tenant.model.graph().pending) {
-        journal_.Require(std::min(promise->deadline, promise->alarm) > cluster_.store_time(),
-                         promise->id, " is overdue, and no server acts on it");
+        journal_.Require(promise->due() > cluster_.store_time(), promise->id,
+                         " is overdue, and no server acts on it");
       }
     }
   }
@@ -159,16 +214,41 @@ class Simulation {
 
   Journal& journal_;
   Dice dice_;
-  const Micros retention_;
+  const server::Options options_;
   Cluster cluster_;
   std::deque<Tenant> tenants_;
 };
 
+Journal RunOnce(std::uint64_t seed, bool tracing, std::set<int> wrong_guesses) {
+  Journal journal{.tracing = tracing, .wrong_guesses = std::move(wrong_guesses)};
+  Simulation(seed, journal).Run();
+  return journal;
+}
+
+// A run that gets further than `failed`, because some of its latest guesses go the other way.
+std::optional<Journal> GuessAgain(std::uint64_t seed, const Journal& failed) {
+  const int latest = std::min(failed.guesses, kGuessesReconsidered);
+  for (int subset = 1; subset < 1 << latest; ++subset) {
+    std::set<int> wrong = failed.wrong_guesses;
+    for (int i = 0; i < latest; ++i) {
+      const int guess = failed.guesses - 1 - i;
+      if ((subset >> i & 1) != 0 && wrong.erase(guess) == 0) wrong.insert(guess);
+    }
+    Journal again = RunOnce(seed, failed.tracing, std::move(wrong));
+    if (again.failure.empty() || again.progress > failed.progress) return again;
+  }
+  return std::nullopt;
+}
+
 }  // namespace
 
 Journal Simulate(std::uint64_t seed, bool tracing) {
-  Journal journal{.tracing = tracing};
-  Simulation(seed, journal).Run();
+  Journal journal = RunOnce(seed, tracing, {});
+  while (!journal.failure.empty()) {
+    std::optional<Journal> further = GuessAgain(seed, journal);
+    if (!further) break;
+    journal = *std::move(further);
+  }
   return journal;
 }
 

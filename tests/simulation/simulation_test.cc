@@ -4,6 +4,7 @@
 
 #include <unistd.h>
 
+#include <array>
 #include <csignal>
 #include <cstdlib>
 #include <iostream>
@@ -15,6 +16,43 @@
 
 namespace promised::test {
 namespace {
+
+constexpr std::uint32_t kUsualSeeds = 300;
+
+// Agreement with the model would mean little if nothing hard ever happened.
+constexpr std::array kMustBeReached = {
+    // Faults, and the answers that they bring out.
+    "crash", "outage", "lost commit", "doubtful commit", "aborted", "tame clock step",
+    "wild clock step", "step followed", "several namespaces", "watch by tag", "heartbeat",
+    "silence too long", "silence extended", "lease woken", "reply lost", "unavailable",
+    "WRITE_RESULT_DUPLICATE", "WRITE_RESULT_CONFLICT", "CAUSE_TIMEOUT", "CAUSE_CYCLE",
+    "CAUSE_AGGREGATE", "CAUSE_ABANDONED", "lease lapsed", "lease extended", "lease repeated",
+    "stale worker", "wait woken", "watch ended", "out of range", "dropped",
+    // Parents.
+    "claim gave a parent", "late claim gave a parent", "claim names another parent",
+    "settlement gave a parent", "ring of parents", "born cancelled", "finally born late",
+    "child cancelled", "grandchild cancelled", "several cancelled together", "finally spared",
+    "descendant of a finally spared", "kept for its parent", "watch by parent",
+    // Cancelling and retrying by selection.
+    "cancelled by selection", "cancelled with an ancestor", "finally named", "SKIP_REASON_FINALLY",
+    "retried by selection",
+    // Steps.
+    "held for a rejection", "held with no attempt left", "held step retried", "back-off cut short",
+    "custom back-off", "longest back-off", "postponed", "delay ended", "suspended",
+    "suspended on a settled promise", "suspension ended", "attempt timed out",
+    "lapsed lease renewed", "fence passed", "fenced off", "fenced write of no child",
+    // Queues.
+    "kept back by a pause", "kept back by concurrency", "kept back by a rate",
+    "lapsed lease has no room", "idle worker checked",
+    // Deletion.
+    "deleted", "picked as a descendant", "picked by a parent that is gone", "child of a namesake",
+    "SKIP_REASON_PENDING", "SKIP_REASON_NEEDED", "SKIP_REASON_CHILD_OF_PENDING_STEP",
+    "too many to delete", "deleted id used again", "deletion split a batch",
+    "call behind a deletion", "namespace deleted", "wait cut off by a deletion",
+    "watch passed over",
+    // Lists.
+    "later page", "list checked exactly", "list among changes", "list in order of time",
+    "list within times", "list by stage", "list by parent"};
 
 // Names the seed even if the run dies, as it does on a broken invariant.
 class ReplayNotice {
@@ -50,8 +88,9 @@ class ReplayNotice {
 
 TEST(SimulationTest, ServersAmongFaultsAgreeWithTheModel) {
   const char* chosen = std::getenv("PROMISED_SEEDS");
+  const std::string usual = absl::StrCat("1-", kUsualSeeds);
   const std::pair<std::string, std::string> range =
-      absl::StrSplit(chosen != nullptr ? chosen : "1-300", absl::MaxSplits('-', 1));
+      absl::StrSplit(chosen != nullptr ? chosen : usual.c_str(), absl::MaxSplits('-', 1));
   std::uint32_t first = 0;
   std::uint32_t last = 0;
   ASSERT_TRUE(absl::SimpleAtoi(range.first, &first) && absl::SimpleAtoi(range.second, &last) &&
@@ -67,6 +106,8 @@ TEST(SimulationTest, ServersAmongFaultsAgreeWithTheModel) {
     for (const auto& [event, count] : journal.counts) totals[event] += count;
   }
   for (const auto& [event, count] : totals) std::cout << event << ": " << count << "\n";
+  if (first != 1 || last < kUsualSeeds) return;
+  for (const char* event : kMustBeReached) EXPECT_TRUE(totals.contains(event)) << event;
 }
 
 TEST(SimulationTest, ASeedReplaysExactly) {
@@ -74,44 +115,6 @@ TEST(SimulationTest, ASeedReplaysExactly) {
     const std::string trace = Simulate(seed, true).trace;
     EXPECT_TRUE(trace == Simulate(seed, true).trace) << "seed " << seed;
     EXPECT_FALSE(trace == Simulate(seed + 1, true).trace) << "seed " << seed;
-  }
-}
-
-// Agreement with the model would mean little if nothing hard ever happened.
-TEST(SimulationTest, AFewSeedsReachEveryFaultAndEveryRareAnswer) {
-  std::map<std::string, int> reached;
-  for (std::uint64_t seed = 1; seed <= 40; ++seed) reached.merge(Simulate(seed, false).counts);
-  for (const char* event : {"crash",
-                            "outage",
-                            "lost commit",
-                            "doubtful commit",
-                            "aborted",
-                            "tame clock step",
-                            "wild clock step",
-                            "step followed",
-                            "several namespaces",
-                            "watch by tag",
-                            "heartbeat",
-                            "silence too long",
-                            "silence extended",
-                            "lease woken",
-                            "reply lost",
-                            "unavailable",
-                            "WRITE_RESULT_DUPLICATE",
-                            "WRITE_RESULT_CONFLICT",
-                            "CAUSE_TIMEOUT",
-                            "CAUSE_CYCLE",
-                            "CAUSE_AGGREGATE",
-                            "CAUSE_ABANDONED",
-                            "lease lapsed",
-                            "lease extended",
-                            "lease repeated",
-                            "stale worker",
-                            "wait woken",
-                            "watch ended",
-                            "out of range",
-                            "dropped"}) {
-    EXPECT_TRUE(reached.contains(event)) << event;
   }
 }
 

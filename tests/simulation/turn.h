@@ -7,6 +7,8 @@
 #include <string>
 #include <vector>
 
+#include "promised/v1/promised.pb.h"
+
 namespace promised::test {
 
 // Since 1970, where it is a time.
@@ -29,18 +31,23 @@ struct ClockFacts {
 struct Turn {
   // A step, or a deferred with heartbeats.
   struct Task {
-    bool held = false;      // It is leased, or has not been abandoned.
-    std::string lease_key;  // As a server digests it.
+    bool abandoned = false;
+    // A settled step keeps the stage that it had.
+    v1::Stage stage = v1::STAGE_UNSPECIFIED;
     Micros stage_end{};
     std::uint64_t token = 0;
+    std::string lease_key;  // As a server digests it.
+    std::string last_failure;
   };
 
   Micros store_time{};
   ClockFacts facts;
+  Micros clock{};
+  // How many transactions its server has just made, with no break in which a call could arrive.
+  int earlier = 0;
   bool committed = false;
 
   // The rest is set only by a commit.
-  Micros clock{};
   Micros clock_step{};
   std::map<std::string, Micros> create_times;
   std::size_t pending = 0;
@@ -49,6 +56,7 @@ struct Turn {
   // Retention's commit, which runs no calls.
   bool sweep = false;
   std::uint64_t swept = 0;
+  // By retention or by a deletion.
   std::vector<std::string> dropped;
 };
 

@@ -23,6 +23,7 @@ void Watcher::Pull() {
     server_ = dice_.Below(cluster_.size());
     if (cluster_.service(server_) == nullptr) return;
     journal_.Note("resumed", name_, " on ", server_, " after ", request_.after_revision());
+    deletions_before_stream_ = model_.deletions();
     stream_ = cluster_.service(server_)->Watch(server::Grant::Everything(), request_).value();
   }
   response_ = std::make_shared<std::optional<Response>>();
@@ -36,7 +37,10 @@ void Watcher::CheckResponse() {
   Disconnect();
   if (response.ok()) {
     journal_.Note("watch ended", name_);
-    journal_.Require(AllIdsSettled() && Owed(model_.revision()).empty(), name_, " ended early");
+    const auto has_settled = [this](const std::string& id) { return Settlements(id) > 0; };
+    journal_.Require(!request_.ids().empty() && std::ranges::all_of(request_.ids(), has_settled) &&
+                         Owed(model_.revision()).empty(),
+                     name_, " ended early");
     ended_ = true;
   } else if (absl::IsOutOfRange(response.status())) {
     journal_.Note("out of range", name_);
@@ -59,7 +63,7 @@ void Watcher::Check(const v1::WatchResponse& response) {
       response.revision() >= request_.after_revision() && response.revision() <= model_.revision(),
       name_, " went from revision ", request_.after_revision(), " to ", response.revision(), " of ",
       model_.revision());
-  const std::string owed = Owed(response.revision());
+  const std::string owed = Owed(response.revision(), response);
   journal_.Require(got == owed, name_, " delivered", got, "\nbut the model says", owed);
   request_.set_after_revision(response.revision());
 }
@@ -67,7 +71,9 @@ void Watcher::Check(const v1::WatchResponse& response) {
 bool Watcher::Selects(const ModelPromise& promise) const {
   if (!request_.ids().empty()) return std::ranges::count(request_.ids(), promise.id) > 0;
   const std::map<std::string, std::string> wanted(request_.tags().begin(), request_.tags().end());
+  const ModelPromise* parent = promise.parent_when_settled;
   return promise.id.starts_with(request_.prefix()) &&
+         (request_.parent().empty() || (parent != nullptr && parent->id == request_.parent())) &&
          std::ranges::includes(promise.tags_when_settled, wanted);
 }
 
@@ -78,11 +84,24 @@ bool Watcher::AllIdsSettled() const {
   });
 }
 
-std::string Watcher::Owed(std::uint64_t through) const {
+std::ptrdiff_t Watcher::Settlements(const std::string& id) const {
+  return std::ranges::count(model_.graph().history, id, &ModelPromise::id);
+}
+
+std::string Watcher::Owed(std::uint64_t through, const v1::WatchResponse& delivered) {
   std::string owed;
   for (std::uint64_t i = request_.after_revision(); i < std::min(through, model_.revision()); ++i) {
     const ModelPromise& promise = *model_.graph().history[i];
-    if (Selects(promise)) absl::StrAppend(&owed, "\n  ", Describe(promise.AsItSettled()));
+    if (!Selects(promise)) continue;
+    const bool came = std::ranges::count(delivered.promises(), i + 1, &v1::Promise::revision) > 0;
+    // An open stream may have reached a settlement before it was deleted.
+    if (promise.deleted_by != 0 && (!came || promise.deleted_by <= deletions_before_stream_)) {
+      journal_.Note("watch passed over", promise.id);
+      continue;
+    }
+    // A stream takes one settlement of each id, which may have been an earlier one.
+    if (!came && !request_.ids().empty() && Settlements(promise.id) > 1) continue;
+    absl::StrAppend(&owed, "\n  ", Describe(promise.AsItSettled()));
   }
   return owed;
 }

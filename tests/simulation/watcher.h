@@ -13,10 +13,10 @@
 namespace promised::test {
 
 // A subscriber that reads at its own pace, resumes on any server, and checks
-// that it gets exactly the model's history.
+// that it gets exactly the model's history, less what has been deleted.
 class Watcher {
  public:
-  // A watch on ids needs a retention so long that no id is used twice.
+  // A watch on ids needs a retention so long that only a deletion frees an id.
   Watcher(Dice& dice, Journal& journal, Cluster& cluster, const Model& model,
           v1::WatchRequest request);
 
@@ -31,8 +31,11 @@ class Watcher {
 
   [[nodiscard]] bool Selects(const ModelPromise& promise) const;
   [[nodiscard]] bool AllIdsSettled() const;
-  // What is selected after the cursor, up to this revision.
-  [[nodiscard]] std::string Owed(std::uint64_t through) const;
+  // How many promises with this id have settled.
+  [[nodiscard]] std::ptrdiff_t Settlements(const std::string& id) const;
+  // What is selected after the cursor, up to this revision. Of those that a stream may pass over,
+  // it has the ones in `delivered`.
+  std::string Owed(std::uint64_t through, const v1::WatchResponse& delivered = {});
   void Check(const v1::WatchResponse& response);
   void Disconnect();
 
@@ -45,6 +48,7 @@ class Watcher {
   const std::string name_;
   bool ended_ = false;
   std::size_t server_ = 0;
+  int deletions_before_stream_ = 0;
   std::shared_ptr<server::Source<v1::WatchResponse>> stream_;
   // Null unless a response has been asked for.
   std::shared_ptr<std::optional<Response>> response_;

@@ -1,7 +1,9 @@
 #include "tests/simulation/workload.h"
 
+#include <algorithm>
 #include <array>
 #include <chrono>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "google/protobuf/util/time_util.h"
@@ -14,7 +16,19 @@ constexpr std::array kJoinKinds = {v1::KIND_ALL, v1::KIND_RACE, v1::KIND_ANY, v1
 constexpr std::array kStepKinds = {v1::KIND_THEN, v1::KIND_CATCH, v1::KIND_FINALLY,
                                    v1::KIND_SUBMIT};
 
+constexpr std::array kParentRates = {0, 30, 70};
+constexpr std::array kOperatorRates = {0, 8, 12, 20};
+
 }  // namespace
+
+Workload::Workload(Dice& dice, const Cluster& cluster, const ModelGraph& graph, std::string name)
+    : dice_(dice),
+      cluster_(cluster),
+      graph_(graph),
+      name_(std::move(name)),
+      favours_tasks_(dice.Percent(45)),
+      parent_rate_(dice.Among(kParentRates)),
+      operator_rate_(dice.Among(kOperatorRates)) {}
 
 std::string Workload::Unique(const char* prefix) { return absl::StrCat(prefix, ++names_); }
 
@@ -30,12 +44,39 @@ std::string Workload::IdOtherThan(const std::string& id) {
   return other;
 }
 
+std::string Workload::IdOf(const std::function<bool(const ModelPromise&)>& suits) {
+  std::vector<const ModelPromise*> suitable;
+  for (const auto& [id, promise] : graph_.kept) {
+    if (suits(*promise)) suitable.push_back(promise);
+  }
+  return suitable.empty() || dice_.Percent(20) ? Id() : dice_.Among(suitable)->id;
+}
+
+std::string Workload::ParentId() {
+  return IdOf([](const ModelPromise& promise) { return promise.child_count > 0; });
+}
+
+std::string Workload::FormerParentId() {
+  std::vector<std::string> ids;
+  for (const auto& [id, promise] : graph_.kept) {
+    if (promise->parent != nullptr && !promise->parent->kept) ids.push_back(promise->parent->id);
+  }
+  return ids.empty() ? "" : dice_.Among(ids);
+}
+
 std::string Workload::Queue() { return dice_.Percent(80) ? "busy" : "quiet"; }
 
 // In whole tenths of a second, so that times often tie.
 google::protobuf::Duration Workload::Span(int least_millis, int most_millis) {
   const std::int64_t tenths = dice_.Between(least_millis / 100, most_millis / 100);
   return google::protobuf::util::TimeUtil::MillisecondsToDuration(100 * tenths);
+}
+
+google::protobuf::Timestamp Workload::Moment(int least_seconds, int most_seconds) {
+  const auto now = std::chrono::floor<std::chrono::seconds>(cluster_.store_time());
+  google::protobuf::Timestamp moment;
+  moment.set_seconds(now.count() + dice_.Between(least_seconds, most_seconds));
+  return moment;
 }
 
 // A long value is stored apart from its promise, and read after the turn.
@@ -50,26 +91,72 @@ void Workload::AddTags(google::protobuf::Map<std::string, std::string>& tags) {
   }
 }
 
+// Makes the write one that a worker sends for its step's child.
+void Workload::Fence(auto& request) {
+  if (tasks_.empty() || !dice_.Percent(parent_rate_ / 2)) return;
+  const v1::Task& task = dice_.Among(tasks_);
+  request.set_parent(task.id());
+  request.set_lease_token(task.lease_token());
+}
+
 auto& Workload::Creation(auto& request) {
   if (dice_.Percent(50)) AddTags(*request.mutable_tags());
-  request.set_id(Id());
   request.set_key(Unique("k"));
+  request.set_create_missing(dice_.Percent(80));
+  if (dice_.Percent(parent_rate_)) {
+    // Trees grow deep, and under a finally too.
+    const bool deep = dice_.Percent(50);
+    request.set_parent(IdOf([deep](const ModelPromise& promise) {
+      return promise.pending() && (!deep || promise.parent != nullptr);
+    }));
+    const std::string former = dice_.Percent(30) ? FormerParentId() : "";
+    if (!former.empty()) request.set_parent(former);
+  }
+  Fence(request);
+  request.set_id(IdOtherThan(request.parent()));
+  if (graph_.Find(request.id()) != nullptr && dice_.Percent(40)) {
+    request.set_id(IdOtherThan(request.parent()));
+  }
   if (dice_.Percent(25)) {
     *request.mutable_timeout() = Span(100, 3'000);
   } else if (dice_.Percent(10)) {
-    const auto start = std::chrono::floor<std::chrono::seconds>(cluster_.store_time());
-    request.mutable_deadline()->set_seconds(start.count() + dice_.Between(-2, 10));
+    *request.mutable_deadline() = Moment(-2, 10);
   }
   return request;
 }
 
 auto& Workload::Settlement(auto& request) {
-  request.set_id(Id());
   request.set_key(Unique("k"));
   if constexpr (requires { request.create_missing(); }) {
     request.set_create_missing(dice_.Percent(60));
+    if (request.create_missing() && dice_.Percent(parent_rate_ / 2)) {
+      request.set_parent(IdOf(&ModelPromise::pending));
+    }
   }
+  Fence(request);
+  if (request.lease_token() != 0) {
+    request.set_id(
+        IdOf([&](const ModelPromise& promise) { return promise.parent_id() == request.parent(); }));
+  } else {
+    request.set_id(dice_.Percent(parent_rate_ / 3) ? ParentId() : Id());
+  }
+  if (request.id() == request.parent()) request.set_id(IdOtherThan(request.parent()));
   return request;
+}
+
+// The parent is often a descendant, which would make a ring.
+void Workload::Claim(v1::CreateRequest& create) {
+  const bool ring = dice_.Percent(50);
+  create.set_id(IdOf([ring](const ModelPromise& promise) {
+    return promise.implicit && (!ring || promise.child_count > 0);
+  }));
+  create.clear_lease_token();
+  create.set_parent(IdOf([&](const ModelPromise& promise) {
+    const ModelPromise* at = promise.kept_parent();
+    while (at != nullptr && at->id != create.id()) at = at->kept_parent();
+    return ring == (at != nullptr);
+  }));
+  if (create.parent() == create.id()) create.clear_parent();
 }
 
 void Workload::Fill(v1::JoinRequest& join) {
@@ -77,26 +164,30 @@ void Workload::Fill(v1::JoinRequest& join) {
   for (int n = dice_.Between(1, 4); n > 0; --n) join.add_inputs(IdOtherThan(join.id()));
   if (join.kind() == v1::KIND_SOME) join.set_count(dice_.Between(1, join.inputs_size()));
   join.set_cancel_losers(dice_.Percent(25));
-  join.set_create_missing(dice_.Percent(80));
 }
 
 void Workload::Fill(v1::StepRequest& step) {
-  step.set_kind(dice_.Among(kStepKinds));
+  step.set_kind(favours_tasks_ && dice_.Percent(50) ? v1::KIND_SUBMIT : dice_.Among(kStepKinds));
+  if (!step.parent().empty() && dice_.Percent(25)) step.set_kind(v1::KIND_FINALLY);
   step.set_queue(Queue());
   if (step.kind() == v1::KIND_THEN && dice_.Percent(50)) step.set_catch_queue(Queue());
-  if (step.kind() == v1::KIND_SUBMIT) {
-    Fill(*step.mutable_value());
-  } else {
+  if (step.kind() != v1::KIND_SUBMIT) {
     step.set_source(IdOtherThan(step.id()));
-    step.set_create_missing(dice_.Percent(80));
+  } else {
+    Fill(*step.mutable_value());
+    if (dice_.Percent(15)) *step.mutable_after() = Span(0, 1'500);
+    if (dice_.Percent(8)) *step.mutable_at() = Moment(-1, 3);
   }
   if (dice_.Percent(60)) {
     *step.mutable_lease() = Span(100, 600);
-    step.set_max_attempts(1'000);
   } else {
     step.mutable_lease()->set_seconds(86'400);
-    step.set_max_attempts(dice_.Between(1, 2));
   }
+  step.set_max_attempts(dice_.Percent(40) ? 1'000 : dice_.Between(1, 3));
+  step.set_hold(dice_.Percent(40));
+  if (dice_.Percent(25)) *step.mutable_attempt_timeout() = Span(100, 1'500);
+  if (dice_.Percent(30)) *step.mutable_backoff() = Span(0, 400);
+  if (dice_.Percent(25)) *step.mutable_max_backoff() = Span(step.has_backoff() ? 400 : 0, 900);
 }
 
 void Workload::Fill(v1::HeartbeatRequest& heartbeat) {
@@ -107,8 +198,15 @@ void Workload::Fill(v1::HeartbeatRequest& heartbeat) {
 }
 
 void Workload::AnswerTask(v1::Operation& operation) {
-  const auto task = tasks_.begin() + dice_.Between(0, static_cast<int>(tasks_.size()) - 1);
-  if (dice_.Percent(20)) {
+  const auto lapsed = std::ranges::find_if(tasks_, [this](const v1::Task& each) {
+    const ModelPromise* step = graph_.Find(each.id());
+    return step != nullptr && step->pending() && step->token == each.lease_token() &&
+           step->stage != v1::STAGE_LEASED;
+  });
+  const bool late = lapsed != tasks_.end() && dice_.Percent(40);
+  const auto task =
+      late ? lapsed : tasks_.begin() + dice_.Between(0, static_cast<int>(tasks_.size()) - 1);
+  if (dice_.Percent(late ? 60 : 15)) {
     operation.mutable_heartbeat()->set_id(task->id());
     operation.mutable_heartbeat()->set_lease_token(task->lease_token());
     return;
@@ -116,14 +214,22 @@ void Workload::AnswerTask(v1::Operation& operation) {
   v1::CompleteRequest& complete = *operation.mutable_complete();
   complete.set_id(task->id());
   complete.set_lease_token(task->lease_token());
-  complete.set_create_missing(true);
-  if (dice_.Percent(30)) {
+  complete.set_create_missing(dice_.Percent(85));
+  const int roll = dice_.Between(0, 99);
+  if (roll < 22) {
     complete.mutable_retry()->set_failure(Unique("f"));
-    *complete.mutable_retry()->mutable_after() = Span(0, 200);
-  } else if (dice_.Percent(30)) {
+    if (dice_.Percent(50)) *complete.mutable_retry()->mutable_after() = Span(0, 200);
+  } else if (roll < 34) {
+    *complete.mutable_postpone() = Span(0, 500);
+  } else if (roll < 50) {
+    for (int n = dice_.Between(1, 3); n > 0; --n) {
+      const std::string id = IdOf(&ModelPromise::pending);
+      complete.mutable_suspend()->add_ids(id == task->id() ? IdOtherThan(id) : id);
+    }
+  } else if (roll < 64) {
     complete.set_adopt(Id());
   } else {
-    Fill(dice_.Percent(70) ? *complete.mutable_value() : *complete.mutable_reason());
+    Fill(dice_.Percent(55) ? *complete.mutable_value() : *complete.mutable_reason());
   }
   if (dice_.Percent(70)) tasks_.erase(task);
 }
@@ -132,11 +238,16 @@ v1::Operation Workload::Operation() {
   ++operations_;
   v1::Operation operation;
   const int roll = dice_.Between(0, 99);
-  if (!tasks_.empty() && dice_.Percent(12)) {
+  if (!tasks_.empty() && dice_.Percent(favours_tasks_ ? 35 : 12)) {
     AnswerTask(operation);
+  } else if (dice_.Percent(operator_rate_)) {
+    Operate(operation);
+  } else if (favours_tasks_ && dice_.Percent(25)) {
+    Fill(Creation(*operation.mutable_step()));
   } else if (roll < 12) {
     v1::CreateRequest& create = Creation(*operation.mutable_create());
     if (dice_.Percent(40)) *create.mutable_heartbeat() = Span(100, 2'000);
+    if (dice_.Percent(parent_rate_ / 2)) Claim(create);
   } else if (roll < 18) {
     *Creation(*operation.mutable_timer()).mutable_after() = Span(0, 2'000);
   } else if (roll < 36) {
@@ -164,6 +275,7 @@ v1::LeaseRequest Workload::Lease() {
   request.set_queue(Queue());
   request.set_max_tasks(dice_.Between(1, 2));
   request.set_key(Unique("k"));
+  request.set_worker(Unique("w"));
   if (dice_.Percent(90)) *request.mutable_max_wait() = Span(0, dice_.Percent(50) ? 0 : 3'000);
   return request;
 }

@@ -1,24 +1,31 @@
 #pragma once
 
+#include <functional>
 #include <string>
 #include <vector>
 
 #include "promised/v1/promised.pb.h"
 #include "tests/simulation/cluster.h"
 #include "tests/simulation/dice.h"
+#include "tests/simulation/model_graph.h"
 
 namespace promised::test {
 
 // Makes random, valid requests. Their ids come from a small window that moves
-// on slowly, so that rivals meet and graphs grow.
+// on slowly, so that rivals meet and graphs grow. Each workload has a mix of its own, and
+// looks into the model for a promise that a request would have an effect on.
 class Workload {
  public:
-  Workload(Dice& dice, const Cluster& cluster) : dice_(dice), cluster_(cluster) {}
+  Workload(Dice& dice, const Cluster& cluster, const ModelGraph& graph, std::string name);
 
   v1::Operation Operation();
   v1::LeaseRequest Lease();
   v1::WaitRequest Wait();
+  v1::ListRequest List();
   std::string Id();
+  // Mostly one that has children.
+  std::string ParentId();
+  [[nodiscard]] bool favours_tasks() const { return favours_tasks_; }
   void AddTags(google::protobuf::Map<std::string, std::string>& tags);
 
   // Later operations answer these tasks, even once their leases are stale.
@@ -27,18 +34,37 @@ class Workload {
  private:
   std::string Unique(const char* prefix);
   std::string IdOtherThan(const std::string& id);
+  // That of a promise which `suits`, if there is one, but now and then any.
+  std::string IdOf(const std::function<bool(const ModelPromise&)>& suits);
+  // That of a promise which is gone and has left children; empty if there is none.
+  std::string FormerParentId();
   std::string Queue();
   google::protobuf::Duration Span(int least_millis, int most_millis);
+  google::protobuf::Timestamp Moment(int least_seconds, int most_seconds);
   void Fill(v1::Value& value);
+  void Fence(auto& request);
   auto& Creation(auto& request);
   auto& Settlement(auto& request);
+  void Claim(v1::CreateRequest& create);
   void Fill(v1::JoinRequest& join);
   void Fill(v1::StepRequest& step);
   void Fill(v1::HeartbeatRequest& heartbeat);
   void AnswerTask(v1::Operation& operation);
 
+  // workload_operator.cc
+  void Operate(v1::Operation& operation);
+  std::string Prefix();
+  void Fill(v1::Selector& selector, const std::function<bool(const ModelPromise&)>& suits);
+  void Fill(v1::ConfigureQueueRequest& configure);
+
   Dice& dice_;
   const Cluster& cluster_;
+  const ModelGraph& graph_;
+  const std::string name_;
+  const bool favours_tasks_;
+  // The chances in percent that a write names a parent, and that an operation is an operator's.
+  const int parent_rate_;
+  const int operator_rate_;
   int operations_ = 0;
   int names_ = 0;
   std::vector<v1::Task> tasks_;

@@ -1,0 +1,133 @@
+#pragma once
+
+// One promise of the model, with all that any kind may have.
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <optional>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "promised/v1/promised.pb.h"
+#include "tests/simulation/turn.h"
+
+namespace promised::test {
+
+inline constexpr Micros kNoTime = Micros::max();
+
+struct ModelPromise;
+
+struct ModelOutcome {
+  v1::Cause cause = v1::CAUSE_UNSPECIFIED;
+  // As Show gives it.
+  std::string value = "-";
+  std::string origin;
+  // The promise that the value was first given to; null if there is no value.
+  const ModelPromise* holder = nullptr;
+
+  [[nodiscard]] bool rejected() const { return cause != v1::CAUSE_UNSPECIFIED; }
+  void CopyTo(auto& message) const {
+    message.set_state(rejected() ? v1::STATE_REJECTED : v1::STATE_FULFILLED);
+    message.set_cause(cause);
+    message.set_origin(origin);
+    (rejected() ? message.mutable_reason() : message.mutable_value())->set_text(value);
+  }
+};
+
+struct ModelPromise {
+  std::string id;
+  v1::Kind kind = v1::KIND_DEFERRED;
+  bool implicit = true;
+  // The requests whose repeats are duplicates, serialized.
+  std::set<std::string> writes;
+  Micros made{};
+  Micros deadline = kNoTime;
+  // When a timer fires, a lease lapses, or a back-off or a delay ends.
+  Micros alarm = kNoTime;
+  // The bounds of an alarm that the server picks. It counts if the turn ends in this stage.
+  struct Leeway {
+    v1::Stage stage;
+    Micros earliest;
+    Micros latest;
+  };
+  std::optional<Leeway> leeway;
+  int server_starts_when_made = 0;
+  bool has_timeout = false;  // The deadline was given as a duration.
+  // Set while it has a timeout, is a timer or waits for a duration. `age` is by the namespace's
+  // clock.
+  struct Began {
+    Micros age;
+    ClockFacts facts;
+  };
+  std::optional<Began> began;
+  Micros heartbeat{};
+  std::map<std::string, std::string> tags;
+  ModelPromise* adopted = nullptr;
+  std::vector<std::function<void()>> reactions;
+  ModelPromise* parent = nullptr;
+  std::uint32_t child_count = 0;
+  // It is not gone by retention or deletion.
+  bool kept = true;
+  // Which of the namespace's deletions took it, from 1. Zero if none has.
+  int deleted_by = 0;
+
+  std::uint64_t revision = 0;
+  Micros settled{};
+  ClockFacts facts_when_settled;
+  std::map<std::string, std::string> tags_when_settled;
+  const ModelPromise* parent_when_settled = nullptr;
+  ModelOutcome outcome;
+
+  // A join's inputs, or a step's source.
+  std::vector<ModelPromise*> inputs;
+  v1::JoinRequest join;
+  // Indexes into `inputs`, in the order that the join heard of them.
+  std::vector<std::size_t> arrivals;
+  // The inputs whose outcomes are in the list that the join settled with.
+  std::vector<ModelPromise*> items;
+
+  v1::StepRequest step;
+  v1::Stage stage = v1::STAGE_UNSPECIFIED;
+  ModelOutcome task_input;
+  std::string task_queue;
+  std::uint32_t attempts = 0;
+  std::uint64_t token = 0;
+  std::string lease_key;
+  Micros attempt_deadline = kNoTime;
+  struct Attempt {
+    Micros start;
+    std::string worker;
+    Micros end = kNoTime;
+    std::string failure;
+  };
+  std::vector<Attempt> history;
+  // The latest answer that left it pending, and the latest Retry that had a key, serialized.
+  std::string last_answer;
+  std::string last_retry;
+  bool delayed_for_duration = false;
+  std::vector<ModelPromise*> awaited;
+  // As the latest commit that wrote it left it.
+  Turn::Task stored;
+
+  [[nodiscard]] bool pending() const { return revision == 0; }
+  [[nodiscard]] bool is_step() const { return stage != v1::STAGE_UNSPECIFIED; }
+  [[nodiscard]] Micros due() const { return std::min(deadline, alarm); }
+  [[nodiscard]] Micros time() const { return pending() ? made : settled; }
+  [[nodiscard]] std::string parent_id() const { return parent != nullptr ? parent->id : ""; }
+  // Null if it has no parent, or that is gone.
+  [[nodiscard]] ModelPromise* kept_parent() const {
+    return parent != nullptr && parent->kept ? parent : nullptr;
+  }
+  // Whether `other` must be kept for as long as this is.
+  [[nodiscard]] bool Needs(const ModelPromise& other) const;
+  [[nodiscard]] bool Matches(const v1::ListRequest& filters) const;
+  [[nodiscard]] v1::Promise ToMessage() const;
+  // As waiters and watchers were told of it.
+  [[nodiscard]] v1::Promise AsItSettled() const;
+};
+
+}  // namespace promised::test
