@@ -133,7 +133,7 @@ void Callers::OnTurn(std::size_t server, const Turn& turn) {
   journal_.Note("deletion ran", deletion.call.number);
   if (queued.size() > 1) journal_.Note("call behind a deletion", queued[1]->call.number);
   if (deletion.answers.answers_size() > 0) journal_.Note("deletion split a batch");
-  if (auto answer = model_.RunDeletion(turn, *deletion.Rest().front())) {
+  if (auto answer = model_.RunDeletion(turn, *deletion.Rest().front(), deletion.answers)) {
     deletion.Add(*std::move(answer));
   }
 }
@@ -240,8 +240,10 @@ void Callers::Check(const Attempt& attempt) {
   const absl::StatusOr<std::string>& reply = *attempt.reply;
   if (absl::IsUnavailable(reply.status())) {
     journal_.Note("unavailable", number, " ", reply.status().message());
-    if (absl::StrContains(reply.status().message(), "the namespace was deleted")) {
-      journal_.Note("wait cut off by a deletion", number);
+    if (absl::StrContains(reply.status().message(), " deleted")) {
+      const bool whole = absl::StrContains(reply.status().message(), "namespace was");
+      journal_.Note(whole ? "wait cut off with its namespace" : "wait cut off by a deletion",
+                    number);
     }
     journal_.Require(Cluster::Explains(reply.status()), "call ", number, " failed with ",
                      reply.status().ToString());

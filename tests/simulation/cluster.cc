@@ -86,6 +86,7 @@ bool Cluster::Explains(const absl::Status& unavailable) {
          absl::StrContains(unavailable.message(), "another server has the namespace") ||
          absl::StrContains(unavailable.message(), "fell behind the others") ||
          absl::StrContains(unavailable.message(), "the namespace was deleted") ||
+         absl::StrContains(unavailable.message(), "the promise has been deleted") ||
          absl::StrContains(unavailable.message(), "a task was removed before it was sent");
 }
 

@@ -37,8 +37,10 @@ class Model {
   v1::LeaseResponse Lease(const v1::LeaseRequest& request, const std::string& stored_key);
 
   // Each of these two is a transaction of its own. A deletion gives nothing, and must be tried
-  // again, if a time that is due has to be dealt with first.
-  std::optional<v1::Answer> RunDeletion(const Turn& turn, const v1::Operation& operation);
+  // again, if a time that is due has to be dealt with first. `earlier` has the answers that
+  // precede it in its batch.
+  std::optional<v1::Answer> RunDeletion(const Turn& turn, const v1::Operation& operation,
+                                        const v1::BatchResponse& earlier);
   void Sweep(const Turn& turn);
 
   // A task that a worker who asked at `now` would have to be given; null if there is none.
@@ -109,9 +111,11 @@ class Model {
   // model_selections.cc
   v1::Answer CancelMany(const v1::CancelManyRequest& request);
   v1::Answer RetryMany(const v1::RetryManyRequest& request);
-  v1::Answer Delete(const v1::DeleteRequest& request, const Turn& turn);
+  v1::Answer Delete(const v1::DeleteRequest& request, const Turn& turn,
+                    const v1::BatchResponse& earlier);
+  bool IsBeingRead(const ModelPromise& promise, const v1::BatchResponse& earlier);
   v1::Answer DeleteNamespace(const v1::DeleteNamespaceRequest& request, const Turn& turn);
-  // The settled promises that a deletion takes unless they are needed, the latest first.
+  // The settled promises that a deletion takes unless they are needed.
   std::vector<ModelPromise*> Gather(const v1::DeleteRequest& request, v1::Affected& affected);
   void Skip(const ModelPromise& promise, v1::SkipReason reason, v1::Affected& affected);
 

@@ -12,6 +12,7 @@ namespace promised::test {
 namespace {
 
 constexpr int kMostNamed = 10;
+constexpr std::size_t kShortValueBytes = 1024;
 
 bool Names(const v1::Selector& selector, const std::string& id) {
   return std::ranges::count(selector.ids(), id) > 0;
@@ -88,7 +89,8 @@ v1::Answer Model::RetryMany(const v1::RetryManyRequest& request) {
   return answer;
 }
 
-std::optional<v1::Answer> Model::RunDeletion(const Turn& turn, const v1::Operation& operation) {
+std::optional<v1::Answer> Model::RunDeletion(const Turn& turn, const v1::Operation& operation,
+                                             const v1::BatchResponse& earlier) {
   const auto is_due = [this](const ModelPromise* each) { return each->due() <= committed_clock_; };
   if (std::ranges::any_of(graph_.pending, is_due)) {
     journal_.Require(!turn.committed, "a deletion came before a time that was due");
@@ -96,7 +98,7 @@ std::optional<v1::Answer> Model::RunDeletion(const Turn& turn, const v1::Operati
   }
   SetClock(turn);
   const int before = deletions_;
-  v1::Answer answer = operation.has_delete_() ? Delete(operation.delete_(), turn)
+  v1::Answer answer = operation.has_delete_() ? Delete(operation.delete_(), turn, earlier)
                                               : DeleteNamespace(operation.delete_namespace(), turn);
   journal_.Require(turn.committed == (deletions_ > before), "a deletion ",
                    turn.committed ? "committed with nothing to delete" : "did not commit");
@@ -124,20 +126,33 @@ std::vector<ModelPromise*> Model::Gather(const v1::DeleteRequest& request, v1::A
     } else {
       taken.push_back(&promise);
       for (const auto& [id, child] : graph_.kept) {
-        if (child->parent != &promise && child->parent_id() == promise.id) {
-          journal_.Note("child of a namesake", id);
-        }
-        if (child->parent != &promise || std::ranges::count(reached, child) > 0) continue;
+        const bool of_namesake = child->parent != &promise && child->parent_id() == promise.id;
+        if (of_namesake) journal_.Note("child of a namesake", id);
+        const bool follows = child->parent == &promise ||
+                             (of_namesake && Names(selector, promise.id) && picks(promise));
+        if (!follows || std::ranges::count(reached, child) > 0) continue;
         journal_.Note("picked as a descendant", id);
         reached.push_back(child);
       }
     }
   }
-  std::ranges::sort(taken, std::greater(), &ModelPromise::revision);
   return taken;
 }
 
-v1::Answer Model::Delete(const v1::DeleteRequest& request, const Turn& turn) {
+// A Get's value is read after the deletion, unless it is a short text that the server had at hand.
+bool Model::IsBeingRead(const ModelPromise& promise, const v1::BatchResponse& earlier) {
+  const auto gets_it = [&](const v1::Answer& answer) {
+    return answer.result() == v1::WRITE_RESULT_UNSPECIFIED &&
+           answer.promise().revision() == promise.revision;
+  };
+  const ModelPromise* holder = promise.outcome.holder;
+  if (holder == nullptr || std::ranges::none_of(earlier.answers(), gets_it)) return false;
+  if (!holder->items.empty() || holder->outcome.value.size() > kShortValueBytes) return true;
+  return holder != &promise && journal_.Guess(false);
+}
+
+v1::Answer Model::Delete(const v1::DeleteRequest& request, const Turn& turn,
+                         const v1::BatchResponse& earlier) {
   v1::Answer answer;
   const std::vector<ModelPromise*> taken = Gather(request, *answer.mutable_affected());
   if (taken.size() > max_deleted_) {
@@ -145,16 +160,24 @@ v1::Answer Model::Delete(const v1::DeleteRequest& request, const Turn& turn) {
     answer.mutable_error()->set_code(static_cast<int>(absl::StatusCode::kInvalidArgument));
     return answer;
   }
-  // A promise needs only those that settled before it, so one pass decides all.
   std::set<std::string> deleted;
   for (const ModelPromise* promise : taken) {
-    const bool needed = std::ranges::any_of(graph_.kept, [&](const auto& other) {
-      return other.second->Needs(*promise) && !deleted.contains(other.first);
-    });
-    if (needed) {
+    if (IsBeingRead(*promise, earlier)) {
+      journal_.Note("kept for a Get", promise->id);
       Skip(*promise, v1::SKIP_REASON_NEEDED, *answer.mutable_affected());
     } else {
       deleted.insert(promise->id);
+    }
+  }
+  for (std::size_t before = 0; std::exchange(before, deleted.size()) != deleted.size();) {
+    for (const ModelPromise* promise : taken) {
+      const bool needed = std::ranges::any_of(graph_.kept, [&](const auto& other) {
+        return (other.second->Needs(*promise) || other.second->parent == promise) &&
+               !deleted.contains(other.first);
+      });
+      if (needed && deleted.erase(promise->id) > 0) {
+        Skip(*promise, v1::SKIP_REASON_NEEDED, *answer.mutable_affected());
+      }
     }
   }
   answer.mutable_affected()->set_count(deleted.size());

@@ -11,6 +11,12 @@ Micros TimeOf(const google::protobuf::Timestamp& time) {
   return Micros(google::protobuf::util::TimeUtil::TimestampToMicroseconds(time));
 }
 
+// Without a lease token, a promise that has no parent is settled whatever parent is named.
+bool NamesOtherParent(const auto& request, const ModelPromise& promise) {
+  return !request.parent().empty() && promise.parent_id() != request.parent() &&
+         (request.lease_token() != 0 || promise.parent != nullptr);
+}
+
 void SetParent(ModelPromise& child, ModelPromise& parent) {
   child.parent = &parent;
   ++parent.child_count;
@@ -115,7 +121,7 @@ Model::Result Model::Settle(const auto& request, bool create_missing, const Mode
   if (promise == nullptr) return absl::NotFoundError("");
   const bool cancels = outcome.cause == v1::CAUSE_CANCELLED;
   if (!cancels && promise->kind != v1::KIND_DEFERRED) return absl::InvalidArgumentError("");
-  if (request.lease_token() != 0 && promise->parent_id() != request.parent()) {
+  if (NamesOtherParent(request, *promise)) {
     journal_.Note("fenced write of no child", promise->id);
     return v1::WRITE_RESULT_CONFLICT;
   }
@@ -129,7 +135,9 @@ Model::Result Model::Adopt(const v1::ResolveRequest& request) {
   const ModelPromise* old = graph_.Find(request.id());
   if (old != nullptr) {
     if (old->kind != v1::KIND_DEFERRED) return absl::InvalidArgumentError("");
-    if (!old->pending() || old->adopted != nullptr) return Repeat(*old);
+    if (!old->pending() || old->adopted != nullptr) {
+      return NamesOtherParent(request, *old) ? v1::WRITE_RESULT_CONFLICT : Repeat(*old);
+    }
   }
   if (request.create_missing()) {
     if (absl::Status made = MakeTarget(request.id(), request.parent()); !made.ok()) return made;
@@ -137,8 +145,7 @@ Model::Result Model::Adopt(const v1::ResolveRequest& request) {
     return absl::NotFoundError("");
   }
   ModelPromise& promise = *graph_.Find(request.id());
-  if (!promise.pending() ||
-      (request.lease_token() != 0 && promise.parent_id() != request.parent())) {
+  if (!promise.pending() || NamesOtherParent(request, promise)) {
     return v1::WRITE_RESULT_CONFLICT;
   }
   promise.writes.insert(write_);

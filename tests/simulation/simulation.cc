@@ -147,7 +147,14 @@ class Simulation {
     if (roll < (workload.favours_tasks() ? 82 : 76)) return workload.Lease();
     if (roll < 88) return workload.Wait();
     v1::BatchRequest batch;
-    for (int n = dice_.Between(2, 6); n > 0; --n) *batch.add_operations() = workload.Operation();
+    for (int n = dice_.Between(2, 6); n > 0; --n) {
+      v1::Operation operation = workload.Operation();
+      // A caller may take a last look at what it deletes.
+      for (const std::string& id : operation.delete_().selector().ids()) {
+        if (dice_.Percent(50)) batch.add_operations()->mutable_get()->set_id(id);
+      }
+      *batch.add_operations() = std::move(operation);
+    }
     return batch;
   }
 

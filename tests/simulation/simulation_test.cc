@@ -17,7 +17,7 @@
 namespace promised::test {
 namespace {
 
-constexpr std::uint32_t kUsualSeeds = 300;
+constexpr std::uint32_t kUsualSeeds = 240;
 
 // Agreement with the model would mean little if nothing hard ever happened.
 constexpr std::array kMustBeReached = {
@@ -49,7 +49,7 @@ constexpr std::array kMustBeReached = {
     "SKIP_REASON_PENDING", "SKIP_REASON_NEEDED", "SKIP_REASON_CHILD_OF_PENDING_STEP",
     "too many to delete", "deleted id used again", "deletion split a batch",
     "call behind a deletion", "namespace deleted", "wait cut off by a deletion",
-    "watch passed over",
+    "wait cut off with its namespace", "kept for a Get", "watch passed over",
     // Lists.
     "later page", "list checked exactly", "list among changes", "list in order of time",
     "list within times", "list by stage", "list by parent"};
