@@ -46,6 +46,10 @@ struct Header {
   std::uint64_t dropped = 0;
   // The latest revision that has been deleted. Up to here, a gap in the history is no damage.
   Revision deleted_through = 0;
+  // How many deletions there have been, and the latest deleted revision that has no tombstone. See
+  // server/commit/tombstones.h.
+  std::uint64_t deletions = 0;
+  Revision unrecorded_through = 0;
   // The latest commit that deleted the whole namespace, and the latest that wrote a queue's
   // settings. Zero for none.
   std::uint64_t cleared_by = 0;

@@ -63,13 +63,15 @@ class Engine {
 
   // To take in commits that this engine did not run, or all of a namespace:
   //
-  //   1. Give Forget() each promise that has settled since, in revision order.
+  //   1. Give ForgetDeleted() each pending id that has settled since and been deleted. Then give
+  //      Forget() each other promise that has settled since, in revision order.
   //   2. Give Restore() each pending record that is new or has changed.
   //   3. For each of TakeUnlinked() in order, give Relink() the inputs if it is a
   //      join or is suspended, and the records of the inputs or the source that have settled.
   //      It fails with DATA_LOSS if the records contradict each other.
   //   4. Give RestoreQueues() the settings of every queue, if any have been written since.
   //   5. Call set_header().
+  void ForgetDeleted(std::string_view id);
   void Forget(const Record& settled);
   void Restore(Record record);
   [[nodiscard]] std::vector<const Record*> TakeUnlinked();

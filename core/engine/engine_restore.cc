@@ -25,6 +25,12 @@ bool LacksAwaited(const Node& node) {
 
 }  // namespace
 
+// A pending promise would have kept it from being deleted, so its dependents have all moved on.
+void Engine::ForgetDeleted(std::string_view id) {
+  const std::unique_ptr<Node> node = graph_.Remove(*graph_.Find(id));
+  while (Link* link = node->dependents) Detach(*link);
+}
+
 void Engine::Forget(const Record& settled) {
   Node* found = graph_.Find(settled.id);
   if (found == nullptr) return;

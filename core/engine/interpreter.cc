@@ -22,9 +22,10 @@ absl::Status TooManyNamespaces() {
       "the limit");
 }
 
-// A lease allows writes to its step's children only.
-bool IsBeyondFence(const std::string& step_id, Sequence token, const Record& record) {
-  return token != 0 && (!record.family || record.family->parent != step_id);
+// Whether a settlement names another parent than the promise has. One under a lease is for that
+// step's children only.
+bool HasOtherParent(const Record& record, const std::string& parent, Sequence token) {
+  return record.has_parent() ? !parent.empty() && record.family->parent != parent : token != 0;
 }
 
 absl::Status NotDeferred(const Record& record) {
@@ -186,7 +187,7 @@ Interpreter::Result Interpreter::Apply(const Settle& settle) {
     return UnknownId(name_, settle.id);
   const bool cancel = settle.cause == Cause::kCancelled;
   if (!cancel && record->kind != Kind::kDeferred) return NotDeferred(*record);
-  if (IsBeyondFence(settle.parent, settle.token, *record)) return WriteResult::kConflict;
+  if (HasOtherParent(*record, settle.parent, settle.token)) return WriteResult::kConflict;
   if (node == nullptr || (!cancel && record->adoption)) return Repeat(*record, settle.digest);
   cascade_.Conclude(*node, settle.cause, settle.content, settle.digest);
   return WriteResult::kApplied;
@@ -195,11 +196,13 @@ Interpreter::Result Interpreter::Apply(const Settle& settle) {
 Interpreter::Result Interpreter::Apply(const Adopt& adopt) {
   if (const auto [node, record] = cascade_.Find(adopt.id); record != nullptr) {
     if (record->kind != Kind::kDeferred) return NotDeferred(*record);
-    if (node == nullptr || record->adoption) return Repeat(*record, adopt.digest);
+    const bool taken = node == nullptr || record->adoption;
+    if (taken && HasOtherParent(*record, adopt.parent, adopt.token)) return WriteResult::kConflict;
+    if (taken) return Repeat(*record, adopt.digest);
   }
   const std::array named = {adopt.id, adopt.target};
   PROMISED_ASSIGN_OR_RETURN(const Found target, FindTarget(adopt, named));
-  if (target.node == nullptr || IsBeyondFence(adopt.parent, adopt.token, *target.record)) {
+  if (target.node == nullptr || HasOtherParent(*target.record, adopt.parent, adopt.token)) {
     return WriteResult::kConflict;
   }
   LockIn(*target.node, adopt.target, adopt.digest);

@@ -41,7 +41,8 @@ struct Heartbeat {
 
   static void Require(const Request& request, Needs& needs) {
     if (request.lease_token() != 0) return needs.Task(request.id());
-    needs.Settle(request.id(), request.create_missing());
+    needs.Id(Right::kSettle, request.id());
+    if (request.create_missing()) needs.Id(Right::kCreate, request.id());
   }
 };
 

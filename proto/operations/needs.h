@@ -21,8 +21,7 @@ class Needs {
   virtual void Task(std::string_view id) = 0;
 
   // The operation is made under a lease of `step`, and touches `id`. The lease lends its worker the
-  // ids that start with the step's and a slash. Any other must be in the worker's own scope, and to
-  // read it the worker needs that right. State Task too.
+  // ids that start with the step's and a slash. Any other needs `right` as usual. State Task too.
   virtual void UnderLease(std::string_view step, Right right, std::string_view id) = 0;
 
   // The operation acts on what a selector picks. A prefix may be wider than the caller's scope,
@@ -35,11 +34,6 @@ class Needs {
   // The operation links a promise to `id`. An outcome flows along a link, so this is a way to read.
   void Link(std::string_view id, bool create_missing) {
     Id(Right::kRead, id);
-    if (create_missing) Id(Right::kCreate, id);
-  }
-
-  void Settle(std::string_view id, bool create_missing) {
-    Id(Right::kSettle, id);
     if (create_missing) Id(Right::kCreate, id);
   }
 };

@@ -34,7 +34,7 @@ class NeedsCheck final : public api::Needs {
 
   void UnderLease(std::string_view step, Right right, std::string_view id) override {
     const bool lent = id.starts_with(step) && id.substr(step.size()).starts_with('/');
-    if (!lent && !(grant_.CoversId(id) && right != Right::kRead)) Id(right, id);
+    if (!lent) Id(right, id);
   }
 
   void Selected(Right right, const v1::Selector& selector) override {

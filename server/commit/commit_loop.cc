@@ -14,6 +14,7 @@
 #include "server/commit/restore.h"
 #include "server/commit/retention.h"
 #include "server/commit/store_failure.h"
+#include "server/commit/tombstones.h"
 #include "server/runtime/log.h"
 #include "server/runtime/signature.h"
 
@@ -261,7 +262,11 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
     }
     Answer(jobs, effects.answers);
   }
-  if (effects.changes) subscribers_.Publish(std::move(effects.changes->settled));
+  if (effects.changes) {
+    const Revision through = effects.changes->header.revision;
+    const Revision after = through - effects.changes->settled.size();
+    subscribers_.Publish(std::move(effects.changes->settled), after, through);
+  }
   return absl::OkStatus();
 }
 
@@ -297,12 +302,13 @@ absl::Status CommitLoop::CommitDeletion(Job& job) {
   const auto* some = std::get_if<engine::Delete>(&command);
   absl::StatusOr<DeletionPlan> plan =
       some != nullptr
-          ? PlanDeletion(*some, context_.options.max_deleted, *engine_, snapshot)
+          ? PlanDeletion(*some, job.answered, context_.options.max_deleted, *engine_, snapshot)
           : PlanDeletion(std::get<engine::DeleteNamespace>(command), name_, snapshot.header());
   if (absl::IsUnavailable(plan.status())) return plan.status();
   if (absl::IsDataLoss(plan.status())) LogFailure("a namespace is damaged", name_, plan.status());
   if (plan.ok() && plan->changes) {
     plan->changes->header.clock = now;
+    if (context_.store.is_shared()) AddTombstones(*plan->changes);
     const engine::Header before = engine_->header();
     PROMISED_RETURN_IF_ERROR(Write(*begun.transaction, *plan->changes));
     begun.transaction.reset();
@@ -431,10 +437,8 @@ absl::Status CommitLoop::Refresh() {
 }
 
 bool CommitLoop::CanCatchUp(const StoreSnapshot& snapshot) const {
-  const engine::Header& header = snapshot.header();
   return engine_ && snapshot.incarnation() == incarnation_ &&
-         std::max(header.swept, header.deleted_through) <= engine_->header().revision &&
-         header.cleared_by <= engine_->header().commits;
+         server::CanCatchUp(engine_->header(), snapshot.header());
 }
 
 absl::Status CommitLoop::CatchUpOrRestore(StoreSnapshot& snapshot) {
@@ -456,8 +460,7 @@ absl::Status CommitLoop::CatchUpOrRestore(StoreSnapshot& snapshot) {
   steps_.OnForeignCommit(Now());
   if (CanCatchUp(snapshot)) {
     const Revision settled = header.revision - engine_->header().revision;
-    PROMISED_RETURN_IF_ERROR(CatchUp(
-        *engine_, snapshot, [this](Records more) { subscribers_.Publish(std::move(more)); }));
+    PROMISED_RETURN_IF_ERROR(CatchUp(*engine_, snapshot, subscribers_));
     OnCommitted(settled);
     return absl::OkStatus();
   }

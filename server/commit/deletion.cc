@@ -29,7 +29,7 @@ class ReadAhead {
 
   // Returns all the children of a settled promise, or nothing unless they are all nearby.
   absl::StatusOr<std::optional<Records>> TakeChildren(const Record& parent) {
-    if (!HasAll(parent) && calls_to_skip_-- == 0) {
+    if (!HasAll(parent) && ++misses_ > misses_to_allow_) {
       const Revision after = std::max(RevisionOfRecord(parent), kReach) - kReach;
       PROMISED_ASSIGN_OR_RETURN(Records nearby, snapshot_.ScanHistory(after, 2 * kReach));
       by_parent_.clear();
@@ -38,8 +38,8 @@ class ReadAhead {
           by_parent_[record.family->parent_sequence].push_back(std::move(record));
       }
       // It backs off while its reads are of little use.
-      back_off_ = std::exchange(hits_, 0) >= kGoodHits ? 0 : 2 * back_off_ + 1;
-      calls_to_skip_ = back_off_;
+      misses_to_allow_ = std::exchange(hits_, 0) >= kGoodHits ? 0 : 2 * misses_to_allow_ + 1;
+      misses_ = 0;
     }
     if (!HasAll(parent)) return std::nullopt;
     ++hits_;
@@ -58,8 +58,9 @@ class ReadAhead {
   StoreSnapshot& snapshot_;
   absl::flat_hash_map<engine::Sequence, Records> by_parent_;
   std::size_t hits_ = 0;
-  std::size_t back_off_ = 0;
-  std::size_t calls_to_skip_ = 32;
+  // Misses since the last read.
+  std::size_t misses_ = 0;
+  std::size_t misses_to_allow_ = 32;
 };
 
 // Gathers the settled promises that a deletion selects, and their descendants.
@@ -81,8 +82,8 @@ class Gatherer {
 
   Records taken;
   engine::Affected affected;
-  // Settled promises that it skipped.
-  std::vector<Revision> left;
+  // The numbers of the parents of what it skipped.
+  absl::flat_hash_set<engine::Sequence> kept;
 
  private:
   absl::Status TakeNamed() {
@@ -97,13 +98,16 @@ class Gatherer {
                               snapshot_.FindSettled(std::vector(ids.begin(), ids.end())));
     std::ranges::sort(named, {}, RevisionOfRecord);
     for (const Record& record : named) ids.erase(record.id);
+    if (state) ids.clear();
     PROMISED_RETURN_IF_ERROR(Take(std::move(named), &selector_.selection));
-    // An earlier deletion may have taken a parent and skipped some of its children.
-    std::vector<std::string_view> gone;
+    // Retention may have dropped a promise with one of these ids before all of its children. They
+    // still name the id, so it selects them.
+    std::vector<std::string> parents;
+    for (const Record& record : taken) parents.push_back(record.id);
     for (const std::string& id : selector_.ids) {
-      if (!state && ids.erase(id) > 0) gone.push_back(id);
+      if (ids.erase(id) > 0) parents.push_back(id);
     }
-    return TakeChildrenByIndex(gone);
+    return TakeChildrenByIndex(std::vector<std::string_view>(parents.begin(), parents.end()));
   }
 
   absl::Status TakeSelected() {
@@ -190,10 +194,10 @@ class Gatherer {
       if (!seen_.insert(RevisionOfRecord(record)).second) continue;
       if (record.has_parent()) ++children_seen_[record.family->parent_sequence];
       const Record* parent = PendingParentOf(record, engine_);
-      if ((parent != nullptr && parent->step) ||
-          !engine::StartsWithAny(record.id, selector_.scope)) {
+      if (!InScope(record)) {
+        SkipUnnamed(record);
+      } else if (parent != nullptr && parent->step) {
         Skip(record, SkipReason::kChildOfPendingStep);
-        left.push_back(RevisionOfRecord(record));
       } else {
         taken.push_back(std::move(record));
       }
@@ -205,13 +209,23 @@ class Gatherer {
   }
 
   void SkipPending(const Record& record) {
-    if (pending_seen_.insert(&record).second) Skip(record, SkipReason::kPending);
+    if (!pending_seen_.insert(&record).second) return;
+    InScope(record) ? Skip(record, SkipReason::kPending) : SkipUnnamed(record);
+  }
+
+  [[nodiscard]] bool InScope(const Record& record) const {
+    return engine::StartsWithAny(record.id, selector_.scope);
+  }
+
+  void Skip(const Record& record, SkipReason reason) {
+    affected.Skip(record.id, reason);
+    if (record.has_parent()) kept.insert(record.family->parent_sequence);
   }
 
   // A caller is told that something outside its scope is left, but not what or why.
-  void Skip(const Record& record, SkipReason reason) {
-    if (engine::StartsWithAny(record.id, selector_.scope)) return affected.Skip(record.id, reason);
+  void SkipUnnamed(const Record& record) {
     ++affected.skipped_count;
+    if (record.has_parent()) kept.insert(record.family->parent_sequence);
   }
 
   const engine::Selector& selector_;
@@ -225,28 +239,39 @@ class Gatherer {
   absl::flat_hash_map<engine::Sequence, std::uint32_t> children_seen_;
 };
 
+// Whether an answer is to a Get, and what it is to show must still be read from the store.
+bool AwaitsValue(const engine::Answer& answer) {
+  if (answer.result != engine::WriteResult::kNone || !answer.record || !answer.record->settlement) {
+    return false;
+  }
+  const engine::Settlement& settlement = *answer.record->settlement;
+  return (settlement.value.holder != 0 && (!settlement.short_body || settlement.value.is_list)) ||
+         (answer.with_input && answer.record->step && answer.record->has_inputs());
+}
+
 }  // namespace
 
-absl::StatusOr<DeletionPlan> PlanDeletion(const engine::Delete& deletion, std::size_t most,
+absl::StatusOr<DeletionPlan> PlanDeletion(const engine::Delete& deletion,
+                                          std::span<const engine::Answer> unsent, std::size_t most,
                                           engine::Engine& engine, StoreSnapshot& snapshot) {
   Gatherer gatherer(deletion.selector, most, engine, snapshot);
   PROMISED_RETURN_IF_ERROR(gatherer.Gather());
   if (!std::ranges::is_sorted(gatherer.taken, {}, RevisionOfRecord)) {
     std::ranges::sort(gatherer.taken, {}, RevisionOfRecord);
   }
+  for (const engine::Answer& answer : unsent) {
+    if (AwaitsValue(answer)) gatherer.kept.insert(answer.record->sequence);
+  }
   engine::Changes changes{.header = snapshot.header(), .is_deletion = true};
-  PROMISED_ASSIGN_OR_RETURN(const Records needed,
-                            DropUnreferenced(std::move(gatherer.taken), snapshot, changes));
+  PROMISED_ASSIGN_OR_RETURN(
+      const Records needed,
+      DropUnreferenced(std::move(gatherer.taken), snapshot, changes, &gatherer.kept));
   DeletionPlan plan{std::move(gatherer.affected)};
   plan.affected.count = changes.dropped.size();
   for (const Record& record : needed) plan.affected.Skip(record.id, SkipReason::kNeeded);
   if (deletion.dry_run || changes.dropped.empty()) return plan;
 
   engine::Header& header = changes.header;
-  // Retention may have kept these for the sake of a parent that is now gone.
-  for (const Revision revision : gatherer.left) {
-    if (revision <= header.swept) changes.released.push_back(revision);
-  }
   if (!changes.released.empty()) header.sweep_from = Time();
   std::map<std::string_view, std::uint32_t> lost_children;
   for (const Record& record : changes.dropped) {

@@ -1,9 +1,13 @@
 #include "server/commit/migration.h"
 
+#include <algorithm>
 #include <memory>
+#include <optional>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "core/checks/status_macros.h"
+#include "server/commit/store_failure.h"
 #include "server/runtime/log.h"
 
 namespace promised::server {
@@ -11,6 +15,20 @@ namespace {
 
 constexpr std::size_t kRecordsInCommit = 10'000;
 constexpr std::chrono::seconds kMigrationLogInterval{1};
+
+// Gives the records that can be read, of the revisions after one and through another. Damage must
+// not keep a server from starting, since the release before can no longer open the store.
+absl::StatusOr<Records> ReadAroundDamage(Revision after, Revision through,
+                                         StoreSnapshot& snapshot) {
+  Records records;
+  for (Revision revision = after + 1; revision <= through; ++revision) {
+    const auto found = snapshot.ReadSettled({&revision, 1});
+    if (absl::IsDataLoss(found.status())) continue;
+    PROMISED_RETURN_IF_ERROR(found.status());
+    if (const std::optional<Record>& record = found->front()) records.push_back(*record);
+  }
+  return records;
+}
 
 }  // namespace
 
@@ -34,10 +52,18 @@ absl::StatusOr<bool> Migration::IndexMore(const std::string& name) {
   engine::Header& header = changes.header;
   if (header.indexed_through == engine::kAllIndexed) return true;
 
-  PROMISED_ASSIGN_OR_RETURN(changes.indexed,
-                            snapshot.ScanHistory(header.indexed_through, kRecordsInCommit));
-  const bool done = changes.indexed.size() < kRecordsInCommit;
-  const Revision reached = done ? header.revision : changes.indexed.back().settlement->revision;
+  const Revision after = header.indexed_through;
+  absl::StatusOr<Records> records = snapshot.ScanHistory(after, kRecordsInCommit);
+  Revision reached = header.revision;
+  if (absl::IsDataLoss(records.status())) {
+    LogFailure("a namespace is damaged, so lists will lack some of it", name, records.status());
+    reached = std::min(after + kRecordsInCommit, header.revision);
+    records = ReadAroundDamage(after, reached, snapshot);
+  } else if (records.ok() && records->size() == kRecordsInCommit) {
+    reached = records->back().settlement->revision;
+  }
+  PROMISED_ASSIGN_OR_RETURN(changes.indexed, std::move(records));
+  const bool done = reached == header.revision;
   header.dropped += reached - header.indexed_through - changes.indexed.size();
   header.indexed_through = done ? engine::kAllIndexed : reached;
   ++header.commits;

@@ -7,6 +7,7 @@
 #include "absl/container/flat_hash_set.h"
 #include "absl/strings/str_cat.h"
 #include "core/checks/status_macros.h"
+#include "server/commit/tombstones.h"
 
 namespace promised::server {
 namespace {
@@ -101,16 +102,29 @@ absl::StatusOr<std::unique_ptr<engine::Engine>> Restore(const std::string& name,
   return engine;
 }
 
-absl::Status CatchUp(engine::Engine& engine, StoreSnapshot& snapshot,
-                     absl::FunctionRef<void(Records)> publish) {
-  for (Revision seen = engine.header().revision; seen < snapshot.header().revision;) {
+bool CanCatchUp(const engine::Header& seen, const engine::Header& latest) {
+  return latest.swept <= seen.revision && latest.cleared_by <= seen.commits &&
+         TombstonesCover(seen, latest);
+}
+
+absl::Status CatchUp(engine::Engine& engine, StoreSnapshot& snapshot, Subscribers& subscribers) {
+  const engine::Header& latest = snapshot.header();
+  PROMISED_ASSIGN_OR_RETURN(const auto deleted, ForgetDeleted(engine, snapshot));
+  // Each caller asks again, and learns what the id means now.
+  subscribers.CutOff(deleted, absl::UnavailableError("the promise has been deleted"));
+  for (Revision seen = engine.header().revision; seen < latest.revision;) {
     PROMISED_ASSIGN_OR_RETURN(Records settled, snapshot.ScanHistory(seen, kChunk));
-    seen += settled.size();
-    if (settled.empty() || settled.back().settlement->revision != seen) {
+    const Revision after = seen;
+    for (const Record& record : settled) {
+      if (record.settlement->revision > std::max(seen, latest.deleted_through) + 1) break;
+      seen = record.settlement->revision;
+      engine.Forget(record);
+    }
+    if (settled.empty()) seen = std::max(seen, latest.deleted_through);
+    if (seen == after || (!settled.empty() && settled.back().settlement->revision != seen)) {
       return absl::DataLossError("its history has a gap");
     }
-    for (const Record& record : settled) engine.Forget(record);
-    publish(std::move(settled));
+    subscribers.Publish(std::move(settled), after, seen);
   }
   PROMISED_ASSIGN_OR_RETURN(Records pending, snapshot.ReadPendingSince(engine.header().commits));
   for (Record& record : pending) engine.Restore(std::move(record));

@@ -4,9 +4,9 @@
 #include <span>
 #include <string>
 
-#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "core/engine/engine.h"
+#include "server/commit/subscribers.h"
 #include "server/store/store.h"
 
 namespace promised::server {
@@ -16,9 +16,10 @@ namespace promised::server {
 absl::StatusOr<std::unique_ptr<engine::Engine>> Restore(const std::string& name,
                                                         StoreSnapshot& snapshot);
 
-// Gives an engine the commits that other servers have made, none of whose
-// settlements may have been swept or deleted. `publish` gets those, in order.
-absl::Status CatchUp(engine::Engine& engine, StoreSnapshot& snapshot,
-                     absl::FunctionRef<void(Records)> publish);
+// Whether the history and the tombstones still tell all that has happened since the header `seen`.
+[[nodiscard]] bool CanCatchUp(const engine::Header& seen, const engine::Header& latest);
+
+// Gives an engine, and its subscribers, the commits that other servers have made.
+absl::Status CatchUp(engine::Engine& engine, StoreSnapshot& snapshot, Subscribers& subscribers);
 
 }  // namespace promised::server

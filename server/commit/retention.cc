@@ -1,11 +1,11 @@
 #include "server/commit/retention.h"
 
 #include <algorithm>
-#include <ranges>
+#include <optional>
 #include <utility>
 #include <vector>
 
-#include "absl/container/flat_hash_set.h"
+#include "absl/container/flat_hash_map.h"
 #include "core/checks/status_macros.h"
 
 namespace promised::server {
@@ -18,6 +18,83 @@ constexpr std::size_t kMaxInputsPerSweep = 100'000;
 bool HoldsLongList(const engine::Settlement& settlement) {
   return settlement.has_long_body() && settlement.value.is_list;
 }
+
+// The references among some candidates, and from them to other promises.
+class ReferenceGraph {
+ public:
+  explicit ReferenceGraph(const Records& candidates) : candidates_(candidates) {}
+
+  absl::Status Read(StoreSnapshot& snapshot) {
+    std::vector<Revision> long_lists;
+    for (const Record& record : candidates_) {
+      revisions_.push_back(record.settlement->revision);
+      if (HoldsLongList(*record.settlement)) long_lists.push_back(record.settlement->revision);
+    }
+    PROMISED_ASSIGN_OR_RETURN(from_outside_, snapshot.ReadReferenceCounts(revisions_));
+    PROMISED_ASSIGN_OR_RETURN(auto lists, snapshot.ReadLongBodies(long_lists));
+    for (std::size_t i = 0; i < lists.size(); ++i) {
+      if (!lists[i]) return absl::DataLossError("a join has lost its result");
+      long_lists_[long_lists[i]] = std::move(lists[i]);
+    }
+    for (std::size_t i = 0; i < candidates_.size(); ++i) {
+      for (const Revision needed : ReferencesOf(i)) {
+        if (const std::optional<std::size_t> place = PlaceOf(needed)) --from_outside_[*place];
+      }
+    }
+    return absl::OkStatus();
+  }
+
+  [[nodiscard]] Revisions ReferencesOf(std::size_t candidate) const {
+    const engine::Settlement& settlement = *candidates_[candidate].settlement;
+    const Revision& holder = settlement.value.holder;
+    if (!settlement.holds_value()) return {&holder, holder == 0 ? 0U : 1U};
+    if (!settlement.value.is_list) return {};
+    const engine::BodyPtr& body =
+        settlement.short_body ? settlement.short_body : long_lists_.at(holder);
+    return std::get<engine::Items>(*body).revisions;
+  }
+
+  [[nodiscard]] std::optional<std::size_t> PlaceOf(Revision revision) const {
+    const auto found = std::ranges::lower_bound(revisions_, revision);
+    if (found == revisions_.end() || *found != revision) return std::nullopt;
+    return found - revisions_.begin();
+  }
+
+  // Marks the candidates that must stay. See DropUnreferenced.
+  [[nodiscard]] std::vector<bool> Mark(const absl::flat_hash_set<engine::Sequence>* kept) const {
+    std::vector<bool> stays(candidates_.size());
+    std::vector<std::size_t> unfollowed;
+    const auto mark = [&](std::size_t place) {
+      if (!stays[place]) unfollowed.push_back(place);
+      stays[place] = true;
+    };
+    for (std::size_t i = 0; i < candidates_.size(); ++i) {
+      if (from_outside_[i] != 0 || (kept != nullptr && kept->contains(candidates_[i].sequence)))
+        mark(i);
+    }
+    absl::flat_hash_map<engine::Sequence, std::size_t> parents;
+    for (std::size_t i = 0; kept != nullptr && !unfollowed.empty() && i < candidates_.size(); ++i) {
+      if (candidates_[i].children() > 0) parents.emplace(candidates_[i].sequence, i);
+    }
+    while (!unfollowed.empty()) {
+      const std::size_t i = unfollowed.back();
+      unfollowed.pop_back();
+      for (const Revision needed : ReferencesOf(i)) {
+        if (const std::optional<std::size_t> place = PlaceOf(needed)) mark(*place);
+      }
+      if (!candidates_[i].has_parent()) continue;
+      const auto parent = parents.find(candidates_[i].family->parent_sequence);
+      if (parent != parents.end()) mark(parent->second);
+    }
+    return stays;
+  }
+
+ private:
+  const Records& candidates_;
+  std::vector<Revision> revisions_;
+  std::vector<std::uint64_t> from_outside_;
+  absl::flat_hash_map<Revision, engine::BodyPtr> long_lists_;
+};
 
 // Takes out the children whose parents are pending, or settled after the revision `swept`.
 absl::Status KeepForParents(Records& candidates, Revision swept, const engine::Engine& engine,
@@ -48,48 +125,26 @@ const Record* PendingParentOf(const Record& record, const engine::Engine& engine
 }
 
 absl::StatusOr<Records> DropUnreferenced(Records candidates, StoreSnapshot& snapshot,
-                                         engine::Changes& changes) {
-  Records referenced;
-  std::vector<Revision> revisions;
-  std::vector<Revision> long_lists;
-  for (const Record& record : candidates) {
-    revisions.push_back(record.settlement->revision);
-    if (HoldsLongList(*record.settlement)) long_lists.push_back(record.settlement->revision);
+                                         engine::Changes& changes,
+                                         const absl::flat_hash_set<engine::Sequence>* kept) {
+  ReferenceGraph graph(candidates);
+  PROMISED_RETURN_IF_ERROR(graph.Read(snapshot));
+  const std::vector<bool> stays = graph.Mark(kept);
+  Records staying;
+  changes.dropped.reserve(std::ranges::count(stays, false));
+  for (std::size_t i = 0; i < candidates.size(); ++i) {
+    if (!stays[i]) {
+      for (const Revision needed : graph.ReferencesOf(i)) --changes.references[needed];
+    }
+    (stays[i] ? staying : changes.dropped).push_back(std::move(candidates[i]));
   }
-  PROMISED_ASSIGN_OR_RETURN(auto references, snapshot.ReadReferenceCounts(revisions));
-  PROMISED_ASSIGN_OR_RETURN(auto lists, snapshot.ReadLongBodies(long_lists));
-
-  // Go from the newest to the oldest, so that a join and its inputs can be dropped in one commit.
-  for (std::size_t i = candidates.size(); i-- > 0;) {
-    const engine::Settlement& settlement = *candidates[i].settlement;
-    engine::BodyPtr body = settlement.short_body;
-    if (HoldsLongList(settlement)) {
-      body = std::move(lists.back());
-      lists.pop_back();
-    }
-    const auto lost = changes.references.find(settlement.revision);
-    if (references[i] + (lost == changes.references.end() ? 0 : lost->second) != 0) {
-      referenced.push_back(std::move(candidates[i]));
-      continue;
-    }
-    if (!settlement.holds_value()) {
-      if (settlement.value.holder != 0) --changes.references[settlement.value.holder];
-    } else if (settlement.value.is_list) {
-      if (!body) return absl::DataLossError("a join has lost its result");
-      for (const Revision item : std::get<engine::Items>(*body).revisions)
-        --changes.references[item];
-    }
-    changes.dropped.push_back(std::move(candidates[i]));
-  }
-
   for (const auto& [revision, delta] : changes.references) {
-    if (revision <= changes.header.swept && !std::ranges::binary_search(revisions, revision)) {
-      changes.released.push_back(revision);
-    }
+    const std::optional<std::size_t> place = graph.PlaceOf(revision);
+    const bool decided = place && (kept == nullptr || !stays[*place]);
+    if (revision <= changes.header.swept && !decided) changes.released.push_back(revision);
   }
   changes.header.dropped += changes.dropped.size();
-  std::ranges::reverse(referenced);
-  return referenced;
+  return staying;
 }
 
 absl::StatusOr<engine::Changes> PlanSweep(const engine::Engine& engine, StoreSnapshot& snapshot,

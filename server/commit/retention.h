@@ -13,6 +13,7 @@
 
 #include <cstddef>
 
+#include "absl/container/flat_hash_set.h"
 #include "absl/status/statusor.h"
 #include "core/engine/engine.h"
 #include "server/store/store.h"
@@ -25,9 +26,11 @@ absl::StatusOr<engine::Changes> PlanSweep(const engine::Engine& engine, StoreSna
                                           Time expired, std::size_t limit);
 
 // Adds to `changes` the drop of each candidate that only other such candidates reference, and
-// returns the rest. The candidates are in revision order.
-absl::StatusOr<Records> DropUnreferenced(Records candidates, StoreSnapshot& snapshot,
-                                         engine::Changes& changes);
+// returns the rest. The candidates are in revision order. If `kept` is given, the promises with
+// those numbers stay too, and so does the parent of any candidate that stays.
+absl::StatusOr<Records> DropUnreferenced(
+    Records candidates, StoreSnapshot& snapshot, engine::Changes& changes,
+    const absl::flat_hash_set<engine::Sequence>* kept = nullptr);
 
 // Null unless the promise has a parent that is pending.
 const Record* PendingParentOf(const Record& record, const engine::Engine& engine);

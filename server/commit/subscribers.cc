@@ -58,8 +58,21 @@ Revision Subscribers::published() const {
   return published_;
 }
 
-void Subscribers::Publish(Records settled) {
-  if (settled.empty()) return;
+void Subscribers::CutOff(std::span<const std::string> ids, const absl::Status& why) {
+  std::vector<Waiter> ended;
+  MutexLock lock(mutex_);
+  for (const std::string& id : ids) {
+    auto at = waiters_.lower_bound(ByIdThenTicket::View(id, 0));
+    for (; at != waiters_.end() && at->first.first == id; at = waiters_.erase(at)) {
+      ended.push_back(std::move(at->second));
+    }
+  }
+  lock.unlock();
+  for (Waiter& waiter : ended) waiter(why);
+}
+
+void Subscribers::Publish(Records settled, Revision after, Revision through) {
+  if (after == through) return;
   std::vector<std::pair<Waiter, const Record*>> answered;
   MutexLock lock(mutex_);
   for (const Record& record : settled) {
@@ -72,9 +85,8 @@ void Subscribers::Publish(Records settled) {
   for (auto& [waiter, record] : answered) waiter(record);
 
   lock.lock();
-  Invariant(settled.front().settlement->revision == published_ + 1,
-            "subscribers hear of every revision once, in order");
-  published_ = settled.back().settlement->revision;
+  Invariant(after == published_, "subscribers hear of every revision once, in order");
+  published_ = through;
   std::vector<std::pair<IdleWatch, Revision>> woken = idle_watches_.TakeWoken(settled);
   lock.unlock();
   if (woken.empty()) return;

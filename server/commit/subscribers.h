@@ -42,8 +42,12 @@ class Subscribers {
   // Every waiter for a revision up to this one has been called.
   [[nodiscard]] Revision published() const;
 
-  // The commit loop calls this with the settlements that a commit has made durable.
-  void Publish(Records settled);
+  // The commit loop calls this with the durable settlements after one revision and through another,
+  // less any that have been deleted.
+  void Publish(Records settled, Revision after, Revision through);
+
+  // Ends the waits for some ids.
+  void CutOff(std::span<const std::string> ids, const absl::Status& why);
   // The commit loop calls this if it may have missed settlements. It ends every wait, and refuses
   // new ones until Resume.
   void CutOff(const absl::Status& why);

@@ -32,8 +32,16 @@ absl::Status QueryNamespaces(const v1::ListNamespacesRequest& request, const Gra
   const std::set<std::string> scope(grant.token().namespaces.begin(),
                                     grant.token().namespaces.end());
   std::vector<StoredNamespace> page;
-  if (scope.empty()) {
-    PROMISED_ASSIGN_OR_RETURN(page, store.ScanNamespaces(NameAfter(token.text), kNamespacesInPage));
+  // Deleted namespaces keep their headers, which must not crowd the others out of a page.
+  for (std::string first = NameAfter(token.text);
+       scope.empty() && page.size() < kNamespacesInPage;) {
+    PROMISED_ASSIGN_OR_RETURN(auto more, store.ScanNamespaces(first, kNamespacesInPage));
+    if (!more.empty()) first = NameAfter(more.back().name);
+    for (StoredNamespace& stored : more) {
+      if (!stored.header.vacant() && page.size() < kNamespacesInPage)
+        page.push_back(std::move(stored));
+    }
+    if (more.size() < kNamespacesInPage) break;
   }
   for (auto name = scope.upper_bound(token.text);
        name != scope.end() && page.size() < kNamespacesInPage; ++name) {

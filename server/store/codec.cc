@@ -177,6 +177,8 @@ std::string Encode(const engine::Header& header) {
   out.set_moved_back(header.moved_back.count());
   out.set_dropped(header.dropped);
   out.set_deleted_through(header.deleted_through);
+  out.set_deletions(header.deletions);
+  out.set_unrecorded_through(header.unrecorded_through);
   out.set_cleared_by(header.cleared_by);
   out.set_queues_written_by(header.queues_written_by);
   out.set_indexed_through(header.indexed_through);
@@ -202,6 +204,8 @@ bool Decode(std::string_view bytes, engine::Header& header) {
             .moved_back = engine::Duration(in.moved_back()),
             .dropped = in.dropped(),
             .deleted_through = in.deleted_through(),
+            .deletions = in.deletions(),
+            .unrecorded_through = in.unrecorded_through(),
             .cleared_by = in.cleared_by(),
             .queues_written_by = in.queues_written_by(),
             .indexed_through = in.revision() == 0 ? engine::kAllIndexed : in.indexed_through()};

@@ -140,6 +140,9 @@ class Store {
   // For people: "rocksdb", "postgres" or "memory".
   [[nodiscard]] virtual std::string_view kind() const = 0;
 
+  // Whether other servers may be using it too.
+  [[nodiscard]] virtual bool is_shared() const { return true; }
+
   // The first `limit` namespaces with a commit, in the order of their names, from `first` on.
   // Those that have been deleted come too, with vacant headers.
   virtual absl::StatusOr<std::vector<StoredNamespace>> ScanNamespaces(const std::string& first,

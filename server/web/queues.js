@@ -26,7 +26,7 @@ search.onchange = () => go({ search: search.value });
 function condition(queue) {
   if (queue.paused) return badge("unknown", "paused");
   if (lacksWorker(queue)) return badge("rejected", "no worker");
-  return queue.leased + queue.idle_workers > 0 ? badge("fulfilled", "served") : badge("unknown", "quiet");
+  return queue.leased + queue.idle_workers > 0 ? badge("fulfilled", "served") : badge("unknown", "none queued");
 }
 
 /** @param {Queue} queue */

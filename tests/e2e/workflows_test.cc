@@ -42,5 +42,24 @@ TEST_F(WorkflowsTest, TheManualsExampleHoldsWithAKillBetweenAnyTwoLines) {
   EXPECT_THAT(client_.Call(&Stub::List, "")->promises(), testing::IsEmpty());
 }
 
+TEST_F(WorkflowsTest, AnAnswerFromInsideACommandOutlastsAnOutage) {
+  Ctl({"submit", "q", "--id", "s"});
+  const TempFolder folder;
+  // The `get` shows that the outage is longer than a command's usual patience.
+  const Process worker = server_.StartCtl(
+      {"work", "q", "--count", "1", "--", "bash", "-c",
+       "PATH='" PROMISED_BIN_DIR "':$PATH; echo up >&2; until [ -e go ]; do sleep 0.05; done; "
+       "{ promisectl get s --retry-for 6s; echo gave up >&2; } & promisectl complete --postpone "
+       "1h"},
+      {.working_folder = folder.path()});
+  ASSERT_TRUE(worker.AwaitError("up"));
+  server_.Kill();
+  folder.Write("go", "");
+  ASSERT_TRUE(worker.AwaitError("gave up"));
+  Restart();
+  EXPECT_EQ(worker.Finish().exit_code, 0);
+  EXPECT_THAT(Ctl({"get", "s", "--json"}), HasSubstr(R"("stage":"delayed")"));
+}
+
 }  // namespace
 }  // namespace promised::test

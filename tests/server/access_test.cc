@@ -118,8 +118,7 @@ TEST_F(AccessTest, DescendantsOutOfScopeAreNeverShownNamedOrDeleted) {
   EXPECT_EQ(Affects("cancel_many { selector { ids: 'in/open' } }"), "2");
   EXPECT_THAT(Delivered(watch), IsEmpty());
   EXPECT_THAT(ListAll("parent: 'in/open' sort: SORT_NEWEST"), IsEmpty());
-  EXPECT_EQ(Affects("delete { selector { ids: 'in/open' } }"), "1 +2");
-  EXPECT_EQ(Affects("delete { selector { ids: 'in/open' } }"), "0 +2");
+  EXPECT_EQ(Affects("delete { selector { ids: 'in/open' } }"), "0 in/open:needed +2");
   BecomeAdmin();
   // Whoever made it a child chose to have it cancelled with its parent.
   EXPECT_EQ(Standing("out/child"), "cancelled@in/open");
@@ -151,6 +150,10 @@ TEST_F(AccessTest, ALeaseLendsItsWorkerOnlyTheChildrenUnderItsStepsId) {
   const std::string suspend = "complete { id: 'out/run' lease_token: " + token + " suspend { ids: ";
   EXPECT_THAT(Try(suspend + "'out/open' } }"), IsDenied("right read"));
   EXPECT_EQ(Do(suspend + "'out/run/b' } }").result(), v1::WRITE_RESULT_APPLIED);
+  Become({.name = "t", .rights = {kWork}});
+  EXPECT_THAT(Try("resolve { id: 'out/implicit' create_missing: true" + fenced),
+              IsDenied("right settle"));
+  EXPECT_THAT(Try("create { id: 'out/implicit'" + fenced), IsDenied("right create"));
   BecomeConfined({kRead, kCreate, kSettle});
   EXPECT_THAT(Try("create { id: 'in/c'" + fenced), IsDenied("right work"));
 }

@@ -50,17 +50,66 @@ TEST_F(DeletionTest, OnlyTheFirstFewThatAreSkippedAreNamed) {
   EXPECT_THAT(Delete("all: true"), testing::EndsWith(" 9:pending +3"));
 }
 
-TEST_F(DeletionTest, TheIdOfAParentThatIsGoneStillSelectsItsChildren) {
-  Create("p");
-  Do("step { id: 'cleanup' kind: KIND_FINALLY source: 'p' queue: 'q' parent: 'p' }");
+TEST_F(DeletionTest, TheAncestorsOfWhatIsSkippedStaySoThatARepeatFindsIt) {
   Child("c", "p");
-  Join(v1::KIND_ALL_SETTLED, "outsider", {"c"});
+  Child("x", "c");
+  Child("sibling", "p");
+  Do("step { id: 'cleanup' kind: KIND_FINALLY source: 'x' queue: 'q' parent: 'c' }");
   Do("cancel { id: 'p' }");
-  EXPECT_EQ(Delete("ids: 'p'"), "0 cleanup:pending p:needed c:needed");
+  EXPECT_EQ(Delete("ids: 'p'"), "1 cleanup:pending p:needed c:needed x:needed");
   Complete(Lease().task(), "");
-  EXPECT_EQ(Delete("ids: 'p'"), "2 c:needed");
-  EXPECT_EQ(Delete("ids: 'outsider'"), "1");
-  EXPECT_EQ(Delete("ids: 'p'"), "1");
+  EXPECT_EQ(Delete("ids: 'p'"), "4");
+}
+
+TEST_F(DeletionTest, TheIdOfAParentThatRetentionDroppedStillSelectsItsChildren) {
+  for (const bool used_again : {false, true}) {
+    Do("step { id: 'cleanup' kind: KIND_FINALLY source: 'source' queue: 'q' parent: 'p' create_missing: true }");
+    Resolve("p");
+    scheduler_.Advance(hours(2));
+    Do("cancel { id: 'cleanup' }");
+    if (used_again) Resolve("p");
+    EXPECT_EQ(Delete("ids: 'p'"), used_again ? "2" : "1");
+  }
+}
+
+TEST_F(DeletionTest, AValueThatTheSameRequestIsReadingStays) {
+  const std::string value(5'000, 'x');
+  Resolve("a", value);
+  const v1::BatchResponse batch = Call(&server::Service::Batch, R"(
+      operations { get { id: 'a' } } operations { delete { selector { ids: 'a' } } })")
+                                      .value();
+  EXPECT_EQ(batch.answers(0).promise().value().text(), value);
+  EXPECT_EQ(batch.answers(1).affected().skipped_count(), 1);
+}
+
+TEST_F(DeletionTest, AnotherServerCatchesUpWithoutEndingWaitsForOtherPromises) {
+  Create("deleted");
+  Create("other");
+  Submit("run");
+  Complete(Lease().task(), "suspend { ids: 'deleted' }");
+  const Waiting for_deleted = Wait("id: 'deleted'");
+  const Waiting for_other = Wait("id: 'other'");
+  WatchReader watch = Watch("");
+  {
+    server::Context context(*memory_, scheduler_, scheduler_, options_, metrics_);
+    server::Service second(context);
+    for (const char* operation :
+         {"resolve { id: 'deleted' }", "timer { id: 'kept' after {} }",
+          "timer { id: 'last' after {} }", "delete { selector { ids: ['deleted', 'last'] } }",
+          "create { id: 'deleted' }"}) {
+      Slot<v1::Answer> slot;
+      second.Run(caller_, Text<v1::Operation>(operation), slot.reply());
+      scheduler_.RunUntilIdle();
+      ASSERT_TRUE((*slot).ok());
+    }
+    EXPECT_EQ(Standing("run"), "queued");
+    EXPECT_THAT(*for_deleted.slot, FailsWith(StatusCode::kUnavailable, "deleted"));
+    EXPECT_EQ(Status().pending(), 3);
+    Resolve("other");
+    EXPECT_EQ((*for_other.slot)->promise().revision(), 4);
+    EXPECT_THAT(Delivered(watch), ElementsAre("kept", "other"));
+    Crash();
+  }
 }
 
 TEST_F(DeletionTest, AScriptIsRunAgainByDeletingWhatWasRejected) {

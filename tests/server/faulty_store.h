@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "core/checks/status_macros.h"
+#include "server/commit/restore.h"
 #include "server/store/store.h"
 
 namespace promised::test {
@@ -60,10 +61,7 @@ class FaultyStore final : public server::Store {
     PROMISED_ASSIGN_OR_RETURN(auto transaction, inner_.Begin(name, hint));
     const engine::Header& stored = transaction->snapshot().header();
     const engine::Header seen = hint.seen.value_or(stored);
-    if (std::max(stored.swept, stored.deleted_through) > seen.revision ||
-        stored.cleared_by > seen.commits) {
-      return transaction;
-    }
+    if (!server::CanCatchUp(seen, stored)) return transaction;
     Ended ended{name, transaction->now(), (seen.commits == stored.commits ? seen : stored).clock};
     return std::make_unique<FaultyTransaction>(*this, std::move(ended), std::move(transaction));
   }

@@ -86,6 +86,8 @@ TEST_F(ParentsTest, AParentIsFixedForLife) {
   EXPECT_EQ(Do("create { id: 'c' parent: 'p' }").result(), v1::WRITE_RESULT_DUPLICATE);
   EXPECT_EQ(Do("create { id: 'c' parent: 'other' }").result(), v1::WRITE_RESULT_CONFLICT);
   EXPECT_EQ(Do("create { id: 'c' }").result(), v1::WRITE_RESULT_CONFLICT);
+  EXPECT_EQ(Do("resolve { id: 'c' parent: 'other' create_missing: true }").result(),
+            v1::WRITE_RESULT_CONFLICT);
   Do("resolve { id: 'implicit' parent: 'p' create_missing: true }");
   EXPECT_EQ(Do("create { id: 'implicit' parent: 'other' }").result(), v1::WRITE_RESULT_CONFLICT);
   EXPECT_EQ(Do("create { id: 'implicit' }").promise().parent(), "p");
@@ -126,7 +128,7 @@ TEST_F(ParentsTest, AnIdThatIsUsedAgainIsNoParentOfTheOldChildren) {
   Step("FINALLY", "cleanup", "source", "p");
   Child("below", "cleanup");
   Resolve("p");
-  EXPECT_EQ(Affects("delete { selector { ids: 'p' } }"), "1 cleanup:pending");
+  scheduler_.Advance(hours(2));
   Child("new", "p");
   EXPECT_EQ(Affects("cancel_many { selector { ids: 'p' } }"), "2");
 }

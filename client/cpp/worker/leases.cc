@@ -70,7 +70,10 @@ std::shared_ptr<const v1::Operation> WithRetryForOldServers(const v1::Operation&
 
 Leases::Leases(Connection& connection, std::string queue, const WorkerOptions& options,
                Handlers handlers)
-    : connection_(connection), concurrency_(options.concurrency), handlers_(std::move(handlers)) {
+    : connection_(connection),
+      concurrency_(options.concurrency),
+      tasks_left_(options.task_count == 0 ? UINT64_MAX : options.task_count),
+      handlers_(std::move(handlers)) {
   request_.set_queue(std::move(queue));
   request_.set_worker(options.name.empty() ? DefaultWorkerName() : options.name);
 }
@@ -126,7 +129,7 @@ void Leases::Advance() {
   // unacknowledged.
   if (held_.size() >= concurrency_ || delivering_ > concurrency_) return;
   leasing_ = true;
-  request_.set_max_tasks(concurrency_ - held_.size());
+  request_.set_max_tasks(std::min<std::uint64_t>(concurrency_ - held_.size(), tasks_left_));
   if (request_.key().empty()) request_.set_key(api::RandomId());
   lease_call_ = connection_.session().Lease(
       request_, [self = shared_from_this()](const absl::StatusOr<v1::Reply*>& reply) {
@@ -152,6 +155,8 @@ void Leases::OnLeased(const absl::StatusOr<v1::Reply*>& reply) {
     tokens.push_back(task.lease_token());
     Hold(task);
   }
+  tasks_left_ -= std::min<std::uint64_t>(tasks_left_, tokens.size());
+  if (tasks_left_ == 0) StopLeasing(absl::OkStatus());
   connection_.transport().After(
       kYoungTaskAge, [self = shared_from_this(), tokens = std::move(tokens)] {
         for (const std::uint64_t token : tokens) {

@@ -87,6 +87,7 @@ class Leases : public std::enable_shared_from_this<Leases> {
 
   Connection& connection_;
   const std::uint32_t concurrency_;
+  std::uint64_t tasks_left_;
   Handlers handlers_;
   v1::LeaseRequest request_;
 

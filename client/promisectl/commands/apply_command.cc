@@ -66,6 +66,12 @@ class Applier {
       {
         const MutexLock lock(mutex_);
         const auto& message = remote::Access::MessageOf(entry->operation);
+        if (message.ok() && ((*message)->has_delete_() || (*message)->has_delete_namespace())) {
+          // A large value is fetched after its answer has come, so a deletion must wait for that.
+          while (has_read_ && !sent_.empty()) popped_.Wait(mutex_);
+          has_read_ = false;
+        }
+        has_read_ = has_read_ || (message.ok() && (*message)->has_get());
         sent_.push_back({entry->line, message.ok() && (*message)->has_delete_()});
       }
       pipeline_.Push(entry->operation);
@@ -90,6 +96,7 @@ class Applier {
     const MutexLock lock(mutex_);
     const Sent sent = sent_.front();
     sent_.pop_front();
+    if (sent_.empty()) popped_.NotifyAll();
     return sent;
   }
 
@@ -114,6 +121,8 @@ class Applier {
   Pipeline pipeline_;
 
   Mutex mutex_;
+  CondVar popped_;
+  bool has_read_ ABSL_GUARDED_BY(mutex_) = false;  // Since the last deletion.
   std::deque<Sent> sent_ ABSL_GUARDED_BY(mutex_);  // The operations in the pipeline.
 
   std::atomic<std::uint64_t> answered_ = 0;

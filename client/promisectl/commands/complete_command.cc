@@ -7,6 +7,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "client/promisectl/commands/commands.h"
+#include "client/promisectl/commands/write.h"
 #include "client/promisectl/format/describe.h"
 #include "client/promisectl/format/output.h"
 #include "client/promisectl/input/invocation.h"
@@ -79,8 +80,13 @@ Result RunComplete(Invocation& invocation) {
   PROMISED_ASSIGN_OR_RETURN(const Completion completion, ReadCompletion(invocation.arguments()));
   // The worker may hear of the answer from the server before we do.
   SendAnswerNotice(lease, Answering::kUnderWay);
-  const absl::StatusOr<Answer> answer =
-      invocation.client().Apply(Operation::Complete(lease, completion));
+  // Under `work`, giving up would fail the command, and that would reject the step.
+  const bool persists =
+      std::getenv(kNoticeVariable) != nullptr && !invocation.arguments().Has("--retry-for");
+  const Operation operation = Operation::Complete(lease, completion);
+  const absl::StatusOr<Answer> answer = persists
+                                            ? ApplyThroughOutages(invocation.client(), operation)
+                                            : invocation.client().Apply(operation);
   const bool taken = answer.ok() && answer->result != WriteResult::kConflict;
   SendAnswerNotice(lease, taken ? Answering::kDone : Answering::kNo);
   if (!answer.ok()) return answer.status();

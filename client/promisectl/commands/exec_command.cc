@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "absl/time/clock.h"
 #include "client/promisectl/commands/commands.h"
 #include "client/promisectl/commands/write.h"
 #include "client/promisectl/format/describe.h"
@@ -23,16 +22,6 @@ namespace promised::cli {
 namespace {
 
 constexpr absl::Duration kDefaultHeartbeat = absl::Seconds(30);
-
-// The command has already run, so its outcome is retried through any outage.
-absl::StatusOr<Answer> ApplyThroughOutages(const BlockingClient& client,
-                                           const Operation& operation) {
-  for (;; absl::SleepFor(absl::Milliseconds(100))) {
-    absl::StatusOr<Answer> answer = client.Apply(operation);
-    const absl::Status& status = answer.status();
-    if (!absl::IsUnavailable(status) && !absl::IsResourceExhausted(status)) return answer;
-  }
-}
 
 // A rejection is reported as `wait` would, whoever made it.
 ExitCode ReportOutcome(const Invocation& invocation, const Answer& answer) {
@@ -127,7 +116,8 @@ Result RunExec(Invocation& invocation) {
   const Operation settle = verdict.ending == kSucceeded
                                ? Operation::Resolve(id, verdict.output, options)
                                : Operation::Reject(id, verdict.failure, options);
-  // If the deferred was lost, this is a conflict that shows how.
+  // The command has run, so its outcome must not be lost. If the deferred was, this is a conflict
+  // that shows how.
   PROMISED_ASSIGN_OR_RETURN(const Answer last, ApplyThroughOutages(client, settle));
   const ExitCode code = ReportOutcome(invocation, last);
   Flush();

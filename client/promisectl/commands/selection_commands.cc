@@ -136,7 +136,8 @@ std::vector<Command> SelectionCommands() {
        .operands = "[ID...]",
        .max_operands = kAnyNumber,
        .flags = WithSelectionFlags(
-           {{"--state", "S", "Only fulfilled, or only rejected ones"},
+           {{"--state", "S",
+             "Select only fulfilled or rejected ones; all their descendants go too"},
             {"--from-file", "FILE", "More ids, one on each line; - is standard input"}}),
        .example = "promisectl delete order/42\npromisectl delete --prefix build/ --state rejected",
        .run = RunDelete},

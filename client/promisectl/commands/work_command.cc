@@ -55,7 +55,7 @@ Program::Verdict RunTask(const Program& program, const Task& task, WorkerState& 
     // A notice is sent before the answer that withdraws the task, so it must be read afterwards.
     if (!withdrawn_at && task.withdrawn()) withdrawn_at = absl::Now();
     const Answering answering = state.notices.Check(task.fence());
-    if (state.stopping) return true;
+    if (state.stopping || task.time_left() == absl::ZeroDuration()) return true;
     if (!withdrawn_at || answering == Answering::kDone) return false;
     return answering != Answering::kUnderWay || absl::Now() - *withdrawn_at > kCompleteGrace;
   };
@@ -128,14 +128,7 @@ Result RunWork(Invocation& invocation) {
 
   // A worker that cannot do its job must not use up the attempts of every task in the queue.
   absl::Status unfit;
-  std::uint64_t taken = 0;
-  const auto handler = [&](const Task& task) -> Promise<Completion> {
-    if (++taken == count) worker->Drain();
-    if (count != 0 && taken > count) {
-      const Deferred<Completion> surplus;
-      surplus.Resolve(Completion::Postpone());
-      return surplus.promise();
-    }
+  const auto handler = [&](const Task& task) {
     using Done = std::pair<Program::Verdict, Completion>;
     const Deferred<Done> done;
     ++state->running;
@@ -160,7 +153,7 @@ Result RunWork(Invocation& invocation) {
     });
   };
   worker.emplace(Client(invocation.options()), arguments.operands[0], handler,
-                 WorkerOptions{concurrency, name});
+                 WorkerOptions{concurrency, name, count});
   try {
     loop.Wait(worker->done());
   } catch (const StatusError& error) {

@@ -1,6 +1,7 @@
 #include "client/promisectl/commands/write.h"
 
 #include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
 #include "client/promisectl/format/describe.h"
 #include "client/promisectl/format/output.h"
 #include "core/checks/status_macros.h"
@@ -52,9 +53,10 @@ std::string DescribeSkipped(const Affected::Skipped& skipped) {
   const std::string start = "skipped " + api::Quote(skipped.id);
   switch (skipped.reason) {
     case SkipReason::kPending:
-      return start + ": it is pending; cancel it first";
+      return start + ": it is pending; cancel it first, or if it is a finally let it run";
     case SkipReason::kNeeded:
-      return start + ": a promise that is kept needs its outcome; delete the two together";
+      return start +
+             ": a promise that is kept needs its outcome, or is its child; that one must go too";
     case SkipReason::kChildOfPendingStep:
       return start + ": its parent is a pending step; cancel that first";
     case SkipReason::kFinally:
@@ -67,6 +69,15 @@ void ComplainOfSkipped(const Affected& affected) {
   for (const Affected::Skipped& skipped : affected.skipped) Complain(DescribeSkipped(skipped));
   if (affected.skipped_count > affected.skipped.size()) {
     Complain(absl::StrCat("skipped ", affected.skipped_count, " in all"));
+  }
+}
+
+absl::StatusOr<Answer> ApplyThroughOutages(const BlockingClient& client,
+                                           const Operation& operation) {
+  for (;; absl::SleepFor(absl::Milliseconds(100))) {
+    absl::StatusOr<Answer> answer = client.Apply(operation);
+    const absl::Status& status = answer.status();
+    if (!absl::IsUnavailable(status) && !absl::IsResourceExhausted(status)) return answer;
   }
 }
 

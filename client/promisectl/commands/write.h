@@ -32,4 +32,8 @@ std::string DescribeSkipped(const Affected::Skipped& skipped);
 // Writes that to standard error for each that the server named, and how many more there are.
 void ComplainOfSkipped(const Affected& affected);
 
+// Sends a write again for as long as the server is away or overloaded.
+absl::StatusOr<Answer> ApplyThroughOutages(const BlockingClient& client,
+                                           const Operation& operation);
+
 }  // namespace promised::cli

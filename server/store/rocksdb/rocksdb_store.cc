@@ -46,6 +46,7 @@ class RocksDbStore final : public Store {
         database_(std::move(database)) {}
 
   [[nodiscard]] std::string_view kind() const override { return "rocksdb"; }
+  [[nodiscard]] bool is_shared() const override { return false; }
 
   absl::StatusOr<std::vector<StoredNamespace>> ScanNamespaces(const std::string& first,
                                                               std::size_t limit) override {

@@ -36,11 +36,19 @@ TEST_F(StepCommandsTest, AChainRunsThroughWorkersThatGetTheInputAndTheEnvironmen
   EXPECT_THAT(fail.err(), HasSubstr("promisectl: \"b\", attempt 1: exit status 3"));
 }
 
-TEST_F(StepCommandsTest, AWorkerWithACountRunsThatManyAndCostsTheRestNoAttempt) {
+TEST_F(StepCommandsTest, AWorkerWithACountRunsThatManyAndLeasesNoMore) {
   for (const char* id : {"a", "b", "c"}) Ok({"submit", "q", "--id", id});
+  Ok({"queue", "set", "q", "--rate", "3/1h"});
   Ok({"work", "q", "--count", "2", "--concurrency", "3", "--", "true"});
   EXPECT_THAT(Json("b"), HasSubstr("fulfilled"));
   EXPECT_THAT(Json("c"), HasSubstr(R"("stage":"queued","task_queue":"q","attempts":0)"));
+  Ok({"work", "q", "--count", "1", "--", "true"});
+}
+
+TEST_F(StepCommandsTest, ACommandThatHangsAfterItsAnswerIsStoppedAtTheAttemptsTimeout) {
+  Ok({"submit", "q", "--id", "s", "--attempt-timeout", "2s"});
+  Ok({"work", "q", "--count", "1", "--", "sh", "-c",
+      std::string(kCtlProgram) + " complete --postpone 1h; sleep 600"});
 }
 
 TEST_F(StepCommandsTest, ExitSeventyFiveRetriesAndShowsAsTheLastFailure) {

@@ -43,6 +43,9 @@ struct WorkerOptions {
 
   // What a step's history calls this worker, in at most 128 bytes. Empty means HOST:PID.
   std::string name = {};
+
+  // It drains by itself once it has leased this many tasks. Zero means never.
+  std::uint64_t task_count = 0;
 };
 
 class Worker {
