@@ -13,8 +13,7 @@ endforeach()
 
 add_executable(promised allocator.cc descriptor_budget.cc flags.cc main.cc serve.cc)
 set_target_properties(promised PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-# CLI11 is slow to compile with optimisation, and runs only once. No other file may go without: the
-# linker would take its copies of inline functions for the whole program.
-set_source_files_properties(flags.cc PROPERTIES COMPILE_OPTIONS -O0)
+# CLI11 is slow to compile with optimisation, but no file may go without: the linker would take its
+# copies of inline functions, those of std::string among them, for the whole program.
 target_link_libraries(promised
   PRIVATE promised_allocator promised_grpc promised_http_front promised_stores CLI11::CLI11)

@@ -12,6 +12,7 @@ namespace promised::engine {
 namespace {
 
 constexpr std::size_t kShortBodyBytes = 1024;
+constexpr std::size_t kLargeSet = 256;
 
 bool IsShort(const Body& body) {
   const auto* content = std::get_if<Content>(&body);
@@ -130,6 +131,12 @@ void Cascade::Conclude(Node& node, Cause cause, BodyPtr content, const Digest& d
 
 void Cascade::CancelTogether(std::vector<Cancellation> set, const BodyPtr& reason) {
   std::ranges::sort(set, {}, [](const Cancellation& one) { return one.node->record.sequence; });
+  if (set.size() >= kLargeSet) {
+    std::vector<Node*> nodes(set.size());
+    std::ranges::transform(set, nodes.begin(), &Cancellation::node);
+    graph_.PrepareToRemove(nodes);
+    settled_by_id_.reserve(settled_by_id_.size() + set.size());
+  }
   std::vector<std::pair<Node*, const Record*>> losers;
   for (const auto& [node, origin] : set) {
     const auto decider = settled_by_id_.find(*origin);

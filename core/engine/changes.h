@@ -92,7 +92,7 @@ struct Changes {
   std::vector<Revision> released;
   // Released promises that retention has checked. A store applies this before `released`.
   std::vector<Revision> rechecked;
-  // Settled promises to remove, with their inputs and bodies.
+  // Settled promises to remove, with their inputs and bodies, in revision order.
   std::vector<Record> dropped;
   // The inputs of suspensions that have ended. A store applies this after `inputs`.
   std::vector<Sequence> dropped_inputs;

@@ -71,6 +71,7 @@ struct Node {
   Time due = kNever;
   bool changed = false;
   bool settled = false;
+  bool leaving = false;  // See PendingIndex::PrepareToRemove.
 
   // Calls `visit` with each of the node's own links, in the order made.
   template <typename Visit>
@@ -118,6 +119,8 @@ class Graph {
 
   // The id must be new. The node starts with no links and no due time.
   Node& Add(Record record);
+  void PrepareToRemove(const std::vector<Node*>& nodes) { index_.PrepareToRemove(nodes); }
+
   // Takes a node out, detached from its sources but not from its dependents.
   [[nodiscard]] std::unique_ptr<Node> Remove(Node& node);
 

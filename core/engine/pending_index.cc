@@ -13,13 +13,16 @@ namespace {
 
 // A list runs on the commit loop, so it looks at no more nodes than this.
 constexpr std::size_t kMostWalked = 100'000;
+// One that may give up looks at this many, and as many more for each that is selected.
+constexpr std::size_t kWalkedForHit = 1'000;
 // Reading a record from a store costs about this many looks at a node.
 constexpr double kStoreReadCost = 20;
 
 // Adds a node to a run if it is selected. Returns false once the run must end.
 bool Extend(Run& run, const Node& node, const Selection& selection, std::size_t limit,
-            std::size_t& walked) {
-  const bool last = ++walked == kMostWalked;
+            std::size_t& walked, bool gives_up = false) {
+  const bool last =
+      ++walked == kMostWalked || (gives_up && walked == kWalkedForHit * (run.records.size() + 1));
   if (last || selection.Has(node.record)) run.records.push_back(node.record);
   run.reached_end = !last && run.records.size() < limit;
   return run.reached_end;
@@ -58,6 +61,27 @@ void PendingIndex::ChangeStep(Node& node, const Step& before, const Step& after)
   ForEachQueue(before, [&](const std::string& queue) {
     if (queue != after.queue()) Unfile(QueueTerm(queue), node);
   });
+}
+
+// Finding a node by id reads some twenty others, each a miss of the cache. One pass reads each
+// once.
+void PendingIndex::PrepareToRemove(const std::vector<Node*>& nodes) {
+  constexpr std::size_t kWorthAPass = 16;
+  absl::flat_hash_map<Term, std::size_t> counts;
+  for (Node* node : nodes) {
+    node->leaving = true;
+    ForEachTerm(node->record, [&](const Term& term) {
+      if (IsIndexedById(term) && With(term).size() >= kWorthAPass * kWorthAPass) ++counts[term];
+    });
+  }
+  for (const auto& [term, count] : counts) {
+    auto& by_id = by_term_.at(term).by_id;
+    if (count == by_id.size()) {
+      by_id.clear();
+    } else if (count * kWorthAPass >= by_id.size()) {
+      absl::erase_if(by_id, [](const Node* node) { return node->leaving; });
+    }
+  }
 }
 
 void PendingIndex::File(const Term& term, Node& node) {
@@ -143,11 +167,11 @@ std::vector<Node*> PendingIndex::Select(const Selection& selection) const {
 }
 
 Run PendingIndex::ListByAge(const Selection& selection, Order order, std::optional<Age> after,
-                            std::size_t limit) const {
+                            std::size_t limit, bool gives_up) const {
   Run run;
   std::size_t walked = 0;
   Walk(selection, order, after,
-       [&](const Node& node) { return Extend(run, node, selection, limit, walked); });
+       [&](const Node& node) { return Extend(run, node, selection, limit, walked, gives_up); });
   return run;
 }
 
@@ -174,12 +198,14 @@ std::optional<Run> PendingIndex::ListById(const Selection& selection, std::strin
     return std::nullopt;
   }
   std::vector<const Node*> nodes;
-  std::size_t walked = 0;
   const auto gather = [&](const Node& node) {
-    if (node.record.id > after && selection.Has(node.record)) nodes.push_back(&node);
-    return ++walked <= most;
+    nodes.push_back(&node);
+    return nodes.size() <= most;
   };
   if (!Walk(selection, Order::kOldest, {}, gather)) return std::nullopt;
+  std::erase_if(nodes, [&](const Node* node) {
+    return node->record.id <= after || !selection.Has(node->record);
+  });
   run.reached_end = nodes.size() <= limit;
   const auto end = nodes.begin() + static_cast<std::ptrdiff_t>(std::min(limit, nodes.size()));
   std::partial_sort(nodes.begin(), end, nodes.end(), IdOrder());

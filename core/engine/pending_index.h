@@ -41,6 +41,9 @@ class PendingIndex {
   void Remove(Node& node);
   void ChangeStep(Node& node, const Step& before, const Step& after);
 
+  // Makes it cheaper to remove many nodes, which must all be removed before the next list.
+  void PrepareToRemove(const std::vector<Node*>& nodes);
+
   [[nodiscard]] const ByAge& With(const Term& term) const;
 
   // When the oldest node was made; kNever if there is none.
@@ -49,9 +52,10 @@ class PendingIndex {
   // Every selected node, oldest first. With no term, this looks at all that are pending.
   [[nodiscard]] std::vector<Node*> Select(const Selection& selection) const;
 
-  // The next `limit` that are selected, from the start or after a given one.
+  // The next `limit` that are selected, from the start or after a given one. With
+  // `gives_up`, the run ends early if few are selected.
   [[nodiscard]] Run ListByAge(const Selection& selection, Order order, std::optional<Age> after,
-                              std::size_t limit) const;
+                              std::size_t limit, bool gives_up) const;
 
   // Gives nothing if so many are selected that a scan of the store by id would find them sooner.
   [[nodiscard]] std::optional<Run> ListById(const Selection& selection, std::string_view after,

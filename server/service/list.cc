@@ -40,11 +40,12 @@ struct ListCursor {
     }
     std::int64_t micros = 0;
     std::int64_t sequence = 0;
-    if (lines.size() != 4 || lines[0] != absl::StrCat(request.sort()) ||
+    if (lines.size() != 5 || lines[0] != absl::StrCat(request.sort()) ||
         !absl::SimpleAtoi(lines[1], &micros) || !absl::SimpleAtoi(lines[2], &sequence) ||
         !absl::SimpleAtoi(lines[3], &cursor.revision) || cursor.revision > INT64_MAX) {
       return BadPageToken();
     }
+    cursor.prefix_is_wide = lines[4] == "1";
     if (sequence > 0) cursor.age.emplace(engine::Duration(micros), sequence);
     return cursor;
   }
@@ -54,8 +55,13 @@ struct ListCursor {
     const auto [made, sequence] = age.value_or(engine::PendingIndex::Age());
     const std::string lines =
         absl::StrCat(static_cast<int>(order), "\n", made.time_since_epoch().count(), "\n", sequence,
-                     "\n", revision);
+                     "\n", revision, prefix_is_wide ? "\n1" : "\n0");
     return PageToken{first_read_at, lines}.Encode();
+  }
+
+  // Whether it is worth looking for the promises that have the prefix by id, to sort them by time.
+  [[nodiscard]] bool MaySortPrefix(const engine::Selection& selection) const {
+    return order != Order::kById && !prefix_is_wide && !selection.prefixes.front().empty();
   }
 
   // The settled promises that are still to come, of those up to `as_of`.
@@ -84,6 +90,8 @@ struct ListCursor {
   std::string id;
   std::optional<engine::PendingIndex::Age> age;
   Revision revision = 0;
+  // An earlier page found too many promises with the prefix to sort them by time.
+  bool prefix_is_wide = false;
 };
 
 // Takes promises from the two runs in order, for as long as it is known which comes next. Returns
@@ -123,29 +131,38 @@ absl::StatusOr<PendingPart> BeginList(const v1::ListRequest& request, const Gran
   const std::size_t limit = PageSizeOf(request) + 1;
   part.run = cursor.order == Order::kById
                  ? engine.index().ListById(selection, cursor.id, limit)
-                 : engine.index().ListByAge(selection, cursor.order, cursor.age, limit);
+                 : engine.index().ListByAge(selection, cursor.order, cursor.age, limit,
+                                            cursor.MaySortPrefix(selection));
   return part;
 }
 
 absl::Status FinishList(const v1::ListRequest& request, const Grant& grant, PendingPart pending,
                         StoreSnapshot& snapshot, v1::ListResponse& out) {
   const engine::Selection selection = ToSelection(request, grant.Narrow(request.prefix()));
-  // What settled after the engine was asked is among its pending promises, so it is left out here.
-  const Revision as_of = pending.run ? pending.as_of : snapshot.header().revision;
-  PROMISED_ASSIGN_OR_RETURN(ListCursor cursor, ListCursor::From(request, as_of));
-  out.set_revision(cursor.first_read_at);
+  PROMISED_ASSIGN_OR_RETURN(ListCursor cursor, ListCursor::From(request, pending.as_of));
   const std::size_t size = PageSizeOf(request);
+  std::optional<engine::Run> stored;
   if (!pending.run) {
-    PROMISED_ASSIGN_OR_RETURN(pending.run,
-                              ListPendingById(selection, cursor.id, size + 1, snapshot));
+    PROMISED_ASSIGN_OR_RETURN(stored, ListPendingById(selection, cursor.id, size + 1, snapshot));
+  } else if (cursor.MaySortPrefix(selection) && !pending.run->reached_end &&
+             pending.run->records.size() <= size) {
+    PROMISED_ASSIGN_OR_RETURN(stored, ListPendingByTime(selection, cursor.order == Order::kNewest,
+                                                        cursor.age, size + 1, snapshot));
+    cursor.prefix_is_wide = !stored;
   }
+  // Both sides must be as of one revision, or a promise that has just settled would come twice.
+  const Revision as_of = stored ? snapshot.header().revision : pending.as_of;
+  if (stored) pending.run = std::move(stored);
+  if (request.page_token().empty()) cursor.first_read_at = as_of;
+  out.set_revision(cursor.first_read_at);
   engine::Run settled;
   const RevisionRange rest = cursor.Rest(as_of);
   if (selection.allows_settled()) {
-    PROMISED_ASSIGN_OR_RETURN(settled,
-                              cursor.order == Order::kById
-                                  ? ListSettledById(selection, rest, cursor.id, size + 1, snapshot)
-                                  : ListSettledByTime(selection, rest, size + 1, snapshot));
+    PROMISED_ASSIGN_OR_RETURN(
+        settled,
+        cursor.order == Order::kById
+            ? ListSettledById(selection, rest, cursor.id, size + 1, snapshot)
+            : ListSettledByTime(selection, rest, size + 1, cursor.prefix_is_wide, snapshot));
   }
   const auto selects = [&](const Record& record) {
     return selection.Has(record) && (!record.settlement || rest.Has(record.settlement->revision));

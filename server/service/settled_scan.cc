@@ -106,21 +106,32 @@ absl::StatusOr<std::vector<Revision>> Candidates(const Selection& selection, Rev
 }
 
 // The first revision from which all that is kept settled at `time` or later, as times rise with
-// revisions. The search gallops in from both ends, so its cost grows only with the distance from
-// the nearer one, and not with the history.
+// revisions. Each round reads several, which spares a remote store round trips.
 absl::StatusOr<Revision> FirstSettledFrom(Time time, StoreSnapshot& snapshot) {
+  constexpr Revision kParts = 6;
   Revision low = 1;
   Revision high = snapshot.header().revision + 1;
-  Revision stride = 256;
-  for (bool from_latest = true; low < high; from_latest = !from_latest) {
-    const Revision reach = std::min(stride, (high - low) / 2);
-    const Revision probe = from_latest ? high - 1 - std::min(reach, high - 1 - low) : low + reach;
-    if (!from_latest) stride = std::min(stride, high) * 16;
-    PROMISED_ASSIGN_OR_RETURN(const Records next, snapshot.ScanHistory(probe - 1, 1));
-    if (!next.empty() && next.front().settlement->time < time) {
+  while (low < high) {
+    const Revision span = high - low;
+    std::vector<Revision> probes;
+    for (Revision part = 1; part < kParts; ++part) probes.push_back(low + span * part / kParts);
+    PROMISED_ASSIGN_OR_RETURN(const auto found, snapshot.ReadSettled(probes));
+    for (std::size_t i = 0; i < probes.size() && probes[i] < high; ++i) {
+      if (!found[i]) continue;
+      if (found[i]->time() < time) {
+        low = probes[i] + 1;
+      } else {
+        high = probes[i];
+      }
+    }
+    if (high - low <= span / 2) continue;
+    // The history has gaps here, which only a scan can cross.
+    const Revision middle = low + (high - low) / 2;
+    PROMISED_ASSIGN_OR_RETURN(const Records next, snapshot.ScanHistory(middle - 1, 1));
+    if (!next.empty() && next.front().time() < time) {
       low = RevisionOfSettled(next.front()) + 1;
     } else {
-      high = probe;
+      high = middle;
     }
   }
   return high;
@@ -198,7 +209,8 @@ absl::StatusOr<Run> ListSettledById(const Selection& selection, RevisionRange ra
 }
 
 absl::StatusOr<Run> ListSettledByTime(const Selection& selection, RevisionRange range,
-                                      std::size_t limit, StoreSnapshot& snapshot) {
+                                      std::size_t limit, bool& prefix_is_wide,
+                                      StoreSnapshot& snapshot) {
   PROMISED_ASSIGN_OR_RETURN(range, WithinTimes(selection, range, snapshot));
   const auto next = [&](const Record* last, std::size_t size) -> absl::StatusOr<Records> {
     RevisionRange rest = range;
@@ -210,18 +222,33 @@ absl::StatusOr<Run> ListSettledByTime(const Selection& selection, RevisionRange 
   const auto selects = [&](const Record& record) {
     return range.Has(RevisionOfSettled(record)) && selection.Has(record);
   };
-  // A prefix is indexed only by id. Unless its promises are common, they are read that way and
-  // sorted.
   const bool has_prefix = !selection.prefixes.front().empty();
-  PROMISED_ASSIGN_OR_RETURN(std::optional<Run> run, TryScan(limit, selects, next, has_prefix));
+  PROMISED_ASSIGN_OR_RETURN(std::optional<Run> run,
+                            TryScan(limit, selects, next, has_prefix && !prefix_is_wide));
   if (run) return *std::move(run);
   const std::string start;
   PROMISED_ASSIGN_OR_RETURN(Run by_id,
                             Scan(kMostScanned, selects, SettledById(selection, start, snapshot)));
-  if (!by_id.reached_end) return Scan(limit, selects, next);
+  prefix_is_wide = !by_id.reached_end;
+  if (prefix_is_wide) return Scan(limit, selects, next);
   std::ranges::sort(by_id.records, {}, RevisionOfSettled);
   if (range.descending) std::ranges::reverse(by_id.records);
   return FirstOf(std::move(by_id.records), limit);
+}
+
+absl::StatusOr<std::optional<Run>> ListPendingByTime(const Selection& selection, bool descending,
+                                                     std::optional<engine::PendingIndex::Age> after,
+                                                     std::size_t limit, StoreSnapshot& snapshot) {
+  using engine::PendingIndex;
+  PROMISED_ASSIGN_OR_RETURN(Run all, ListPendingById(selection, "", kMostScanned, snapshot));
+  if (!all.reached_end) return std::nullopt;
+  std::erase_if(all.records, [&](const Record& record) {
+    const PendingIndex::Age age = PendingIndex::AgeOf(record);
+    return after && (descending ? age >= *after : age <= *after);
+  });
+  std::ranges::sort(all.records, {}, PendingIndex::AgeOf);
+  if (descending) std::ranges::reverse(all.records);
+  return FirstOf(std::move(all.records), limit);
 }
 
 absl::StatusOr<Run> ListPendingById(const Selection& selection, const std::string& after,

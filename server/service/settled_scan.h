@@ -4,6 +4,7 @@
 // call does a bounded amount of work, and gives up to `limit` that are selected.
 
 #include <cstddef>
+#include <optional>
 #include <string>
 
 #include "absl/status/statusor.h"
@@ -13,15 +14,20 @@
 
 namespace promised::server {
 
-// These two find settled promises whose revisions are in `range`.
+// These two find settled promises whose revisions are in `range`. A prefix is indexed only by id,
+// so a list by time sorts all that have it, until that turns out to be too many: `prefix_is_wide`.
 absl::StatusOr<engine::Run> ListSettledById(const engine::Selection& selection, RevisionRange range,
                                             const std::string& after, std::size_t limit,
                                             StoreSnapshot& snapshot);
 absl::StatusOr<engine::Run> ListSettledByTime(const engine::Selection& selection,
                                               RevisionRange range, std::size_t limit,
-                                              StoreSnapshot& snapshot);
+                                              bool& prefix_is_wide, StoreSnapshot& snapshot);
 
-// This uses no index. The engine has those for pending promises.
+// These two use no index but that of ids. The engine has the others for pending promises. The first
+// gives nothing if the prefix is wide.
+absl::StatusOr<std::optional<engine::Run>> ListPendingByTime(
+    const engine::Selection& selection, bool descending,
+    std::optional<engine::PendingIndex::Age> after, std::size_t limit, StoreSnapshot& snapshot);
 absl::StatusOr<engine::Run> ListPendingById(const engine::Selection& selection,
                                             const std::string& after, std::size_t limit,
                                             StoreSnapshot& snapshot);

@@ -5,13 +5,18 @@
 #include <utility>
 
 #include "server/store/codec.h"
+#include "server/store/key_order.h"
 
 namespace promised::server {
 namespace {
 
 std::string KeyPrefix(char order, std::string_view term) {
-  return std::string{order, static_cast<char>(term.size() >> 8), static_cast<char>(term.size())}
-      .append(term);
+  constexpr std::size_t kRoomForRest = 48;
+  std::string key;
+  key.reserve(term.size() + kRoomForRest);
+  key.append({order, static_cast<char>(term.size() >> 8), static_cast<char>(term.size())});
+  key.append(term);
+  return key;
 }
 
 }  // namespace
@@ -60,10 +65,13 @@ void IndexEditor::AddAllButSettled(const engine::Changes& changes) {
 }
 
 std::vector<IndexEdit> IndexEditor::Finish() && {
-  std::ranges::sort(edits_, {}, &IndexEdit::key);
+  std::vector<std::string_view> keys;
+  keys.reserve(edits_.size());
+  for (const IndexEdit& edit : edits_) keys.emplace_back(edit.key);
   std::vector<IndexEdit> merged;
   merged.reserve(edits_.size());
-  for (IndexEdit& edit : edits_) {
+  for (const std::uint32_t next : OrderOf(keys)) {
+    IndexEdit& edit = edits_[next];
     if (merged.empty() || merged.back().key != edit.key) {
       merged.push_back(std::move(edit));
     } else {

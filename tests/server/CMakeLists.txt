@@ -19,6 +19,7 @@ promised_add_test(server_test
     session_test.cc
     steps_test.cc
     store/contract_test.cc
+    store/key_order_test.cc
     store/workflows_test.cc
     store_failure_test.cc
     values_test.cc

@@ -71,6 +71,23 @@ TEST_F(ListTest, APendingPromiseHasTheTimeWhenItWasMadeAndASettledOneWhenItSettl
   EXPECT_THAT(ListAll("until { " + made + " }"), ElementsAre("b"));
 }
 
+TEST_F(ListTest, APrefixIsListedByTimeAmongManyOtherPendingPromises) {
+  std::vector<std::string> wide;
+  for (int i = 0; i < 21'000; ++i) wide.push_back(absl::StrCat("wide", i));
+  Join(v1::KIND_ALL, "narrow/c", wide);
+  Create("narrow/a");
+  Create("narrow/b");
+  wide.resize(3'000);
+  for (std::string& id : wide) id.insert(0, "other");
+  Join(v1::KIND_ALL, "other", wide);
+  EXPECT_THAT(ListAll("prefix: 'narrow' sort: SORT_NEWEST page_size: 2"),
+              ElementsAre("narrow/b", "narrow/a", "narrow/c"));
+  EXPECT_EQ(pages_, 2);
+  EXPECT_THAT(ListAll("prefix: 'narrow' sort: SORT_OLDEST page_size: 2"),
+              ElementsAre("narrow/c", "narrow/a", "narrow/b"));
+  EXPECT_EQ(ListAll("prefix: 'wide' sort: SORT_NEWEST").size(), 21'000);
+}
+
 TEST_F(ListTest, APageTokenIsGoodOnlyForItsOwnOrder) {
   ResolveMany("a", 2);
   for (const std::string sort : {"SORT_ID", "SORT_OLDEST"}) {

@@ -51,6 +51,14 @@ TEST_F(ParentsTest, TheLinksOfAParentReactBeforeItsDescendantsAreCancelled) {
   EXPECT_EQ(Standing("grandchild"), "cancelled@p");
 }
 
+TEST_F(ParentsTest, WhatALargeCancellationLeavesIsStillListed) {
+  Create("source");
+  for (int i = 0; i < 300; ++i) Child(absl::StrCat("c", i), "p");
+  Step("FINALLY", "c150a", "source", "p");
+  Resolve("p");
+  EXPECT_THAT(ListAll("parent: 'p' state: STATE_PENDING"), ElementsAre("c150a"));
+}
+
 TEST_F(ParentsTest, ADeadlineEndsTheWholeWorkflow) {
   Do("create { id: 'p' timeout { seconds: 5 } }");
   Child("c", "p");

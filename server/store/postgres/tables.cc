@@ -1,6 +1,7 @@
 #include "server/store/postgres/tables.h"
 
 #include <algorithm>
+#include <functional>
 #include <limits>
 #include <utility>
 
@@ -18,6 +19,17 @@ namespace {
 #define PROMISED_LOOK_UP(value, table, column)                                        \
   "select (select " value " from promised." table " where namespace = $1 and " column \
   " = wanted) from unnest($2::bigint[]) wanted"
+
+// Gives the rows between two numbers, which costs far less for each than looking them up.
+#define PROMISED_READ_RANGE(value, table)           \
+  "select " value ", revision from promised." table \
+  " where namespace = $1 and revision between "     \
+  "$2 and $3 order by revision"
+
+bool IsDense(std::span<const std::uint64_t> numbers) {
+  return std::ranges::adjacent_find(numbers, std::greater_equal()) == numbers.end() &&
+         numbers.back() - numbers.front() < 2 * numbers.size();
+}
 
 // Takes as many keys from the front as one statement may have.
 template <typename Key>
@@ -61,7 +73,7 @@ class TableSnapshot final : public StoreSnapshot {
 
   absl::StatusOr<std::vector<std::optional<Record>>> ReadSettled(Revisions revisions) override {
     return ReadNumbered<std::optional<Record>>(PROMISED_LOOK_UP("record", "settled", "revision"),
-                                               revisions);
+                                               revisions, PROMISED_READ_RANGE("record", "settled"));
   }
   absl::StatusOr<std::vector<engine::BodyPtr>> ReadLongBodies(Revisions holders) override {
     return ReadNumbered<engine::BodyPtr>(PROMISED_LOOK_UP("body", "bodies", "revision"), holders);
@@ -71,7 +83,8 @@ class TableSnapshot final : public StoreSnapshot {
     return ReadNumbered<engine::Inputs>(PROMISED_LOOK_UP("inputs", "inputs", "sequence"), joins);
   }
   absl::StatusOr<std::vector<std::uint64_t>> ReadReferenceCounts(Revisions revisions) override {
-    return ReadNumbered<std::uint64_t>(PROMISED_LOOK_UP("count", "holds", "revision"), revisions);
+    return ReadNumbered<std::uint64_t>(PROMISED_LOOK_UP("count", "holds", "revision"), revisions,
+                                       PROMISED_READ_RANGE("count", "holds"));
   }
 
   absl::StatusOr<std::vector<Revision>> FindChildren(
@@ -195,15 +208,25 @@ class TableSnapshot final : public StoreSnapshot {
 
   template <typename Result>
   absl::StatusOr<std::vector<Result>> ReadNumbered(const char* sql,
-                                                   std::span<const std::uint64_t> numbers) {
+                                                   std::span<const std::uint64_t> numbers,
+                                                   const char* range_sql = nullptr) {
     std::vector<Result> results;
     results.reserve(numbers.size());
     while (!numbers.empty()) {
-      PROMISED_ASSIGN_OR_RETURN(const Rows rows,
-                                connection_->Run({{sql, {name_, NumbersOf(TakePiece(numbers))}}}));
-      for (int i = 0; i < rows.size(); ++i) {
+      const std::span<const std::uint64_t> piece = TakePiece(numbers);
+      const bool by_range = range_sql != nullptr && IsDense(piece);
+      PROMISED_ASSIGN_OR_RETURN(
+          const Rows rows,
+          connection_->Run(
+              {by_range ? Statement{range_sql, {name_, Encode(piece.front()), Encode(piece.back())}}
+                        : Statement{sql, {name_, NumbersOf(piece)}}}));
+      int row = 0;
+      for (const std::uint64_t number : piece) {
+        while (by_range && row < rows.size() && rows.Number(row, 1) < number) ++row;
         Result& result = results.emplace_back();
-        if (!rows.IsNull(i, 0) && !Decode(rows.Bytes(i, 0), result)) return Undecodable();
+        if (by_range && (row == rows.size() || rows.Number(row, 1) != number)) continue;
+        if (!rows.IsNull(row, 0) && !Decode(rows.Bytes(row, 0), result)) return Undecodable();
+        ++row;
       }
     }
     return results;
@@ -238,6 +261,7 @@ class TableSnapshot final : public StoreSnapshot {
 };
 
 #undef PROMISED_LOOK_UP
+#undef PROMISED_READ_RANGE
 
 }  // namespace
 

@@ -19,6 +19,8 @@ namespace {
   " where ctid = any (array(select (select ctid from promised." table \
   " where namespace = $1 and " column " = wanted" condition ") from unnest($2::bigint[]) wanted))"
 
+constexpr std::size_t kWorthAStatement = 64;
+
 // Gathers rows into the array parameters of one statement, and repeats it whenever they are full.
 class Batcher {
  public:
@@ -85,14 +87,27 @@ void WriteRecords(const std::string& name, const engine::Header& before,
     rows[kSettledRecord].Add(Encode(record));
     rows.EndRow();
   }
+  // An insert that need not look for a conflict costs half as much, which is worth a statement.
+  const bool ids_are_new = changes.amended.empty() && changes.indexed.empty() &&
+                           changes.settled.size() >= kWorthAStatement;
   for (const IndexEdit& edit : edits) {
-    if (edit.set == 0) continue;
+    if (edit.set == 0 || (ids_are_new && edit.by_id())) continue;
     rows[kTermKey].Add(KeyOf(name, edit.key));
     rows[kTermBits].Add(edit.set);
     rows.EndRow();
   }
   out.empty() ? rows.Emit() : rows.Finish();
   out.front().parameters[2] = Encode(changes.header);
+  if (!ids_are_new) return;
+  Batcher fresh(out, "insert into promised.terms select unnest($1::bytea[]), unnest($2::bigint[])",
+                {}, {Array::OfBytes(), Array::OfNumbers()});
+  for (const IndexEdit& edit : edits) {
+    if (edit.set == 0 || !edit.by_id()) continue;
+    fresh[0].Add(KeyOf(name, edit.key));
+    fresh[1].Add(edit.set);
+    fresh.EndRow();
+  }
+  fresh.Finish();
 }
 
 void WriteUnindexing(const std::string& name, const std::vector<IndexEdit>& edits,
@@ -189,9 +204,30 @@ class NumberedWrites {
   Statements& out_;
 };
 
-void WriteDrops(const std::vector<engine::Record>& dropped, NumberedWrites& writes) {
-  writes.Apply(PROMISED_DELETE("settled", "revision", ""), dropped,
-               [](const auto& record) { return std::pair(record.settlement->revision, 0); });
+// Deletes long runs of revisions by range, and returns the rest.
+std::vector<engine::Revision> DeleteRuns(const std::string& name,
+                                         const std::vector<engine::Record>& dropped,
+                                         Statements& out) {
+  std::vector<engine::Revision> rest;
+  for (std::size_t i = 0; i < dropped.size();) {
+    const engine::Revision first = dropped[i].settlement->revision;
+    engine::Revision end = first;
+    for (; i < dropped.size() && dropped[i].settlement->revision == end &&
+           end < first + kStatementRows;
+         ++i)
+      ++end;
+    if (end - first >= kWorthAStatement) {
+      out.push_back(
+          {"delete from promised.settled where namespace = $1 and revision >= $2 and revision < $3",
+           {name, Encode(first), Encode(end)}});
+    } else {
+      for (engine::Revision revision = first; revision < end; ++revision) rest.push_back(revision);
+    }
+  }
+  return rest;
+}
+
+void WriteDropsBesideRecords(const std::vector<engine::Record>& dropped, NumberedWrites& writes) {
   writes.Apply(PROMISED_DELETE("bodies", "revision", ""), dropped, [](const auto& record) {
     const engine::Settlement& settlement = *record.settlement;
     return std::pair(settlement.has_long_body() ? settlement.revision : 0, record.BodyBytes());
@@ -238,7 +274,9 @@ Statements WritesFor(const std::string& name, const engine::Header& before,
       "insert into promised.released select $1::text, unnest($2::bigint[]) on conflict do nothing",
       changes.released, itself);
   writes.Apply(PROMISED_DELETE("inputs", "sequence", ""), changes.dropped_inputs, itself);
-  WriteDrops(changes.dropped, writes);
+  writes.Apply(PROMISED_DELETE("settled", "revision", ""),
+               DeleteRuns(name, changes.dropped, statements), itself);
+  WriteDropsBesideRecords(changes.dropped, writes);
   if (!changes.dropped.empty()) WriteUnindexing(name, edits, statements);
   return statements;
 }

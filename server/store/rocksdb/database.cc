@@ -163,7 +163,10 @@ std::unique_ptr<StoreSnapshot> Database::Read(const std::string& name) {
 
 absl::Status Database::Commit(const std::string& name, StoreSnapshot& before,
                               const engine::Changes& changes) {
-  if (buffer_bytes_ > kAllBuffersBytes) PROMISED_RETURN_IF_ERROR(CheckpointLargest());
+  // A commit that drops records is a checkpoint itself, and need not write those first.
+  if (buffer_bytes_ > kAllBuffersBytes && changes.dropped.empty()) {
+    PROMISED_RETURN_IF_ERROR(CheckpointLargest());
+  }
   rocksdb::WriteBatch batch;
   PROMISED_RETURN_IF_ERROR(WriteBesideRecords(tables_, Keys(name), before, changes, batch));
 

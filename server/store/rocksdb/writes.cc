@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "core/checks/status_macros.h"
+#include "server/store/key_order.h"
 #include "server/store/term_index.h"
 
 namespace promised::server::rocks {
@@ -16,17 +17,16 @@ constexpr std::size_t kEverything = std::numeric_limits<std::size_t>::max();
 
 using IdAndBytes = std::pair<std::string_view, std::string_view>;
 
-// Empty bytes delete, after any put of that id. RocksDB takes keys in order far faster than at
+// Empty bytes delete. RocksDB takes keys in order far faster than at
 // random.
-void WriteById(rocksdb::ColumnFamilyHandle* family, const Keys& keys, std::vector<IdAndBytes> rows,
-               rocksdb::WriteBatch& batch) {
-  std::ranges::sort(rows, [](const IdAndBytes& a, const IdAndBytes& b) {
-    const int order = a.first.compare(b.first);
-    return order != 0 ? order < 0 : a.second.size() > b.second.size();
-  });
+void WriteById(rocksdb::ColumnFamilyHandle* family, const Keys& keys,
+               const std::vector<IdAndBytes>& rows, rocksdb::WriteBatch& batch) {
+  std::vector<std::string_view> ids(rows.size());
+  std::ranges::transform(rows, ids.begin(), &IdAndBytes::first);
   std::string key = keys.Of("");
   const std::size_t scope = key.size();
-  for (const auto& [id, bytes] : rows) {
+  for (const std::uint32_t next : OrderOf(ids)) {
+    const auto& [id, bytes] = rows[next];
     key.replace(scope, key.size(), id);
     bytes.empty() ? batch.Delete(family, key) : batch.Put(family, key, bytes);
   }
@@ -154,17 +154,24 @@ absl::Status WriteCheckpoint(const Tables& tables, const Keys& keys, const Journ
   WriteById(tables.pending, keys, {pending.begin(), pending.end()}, batch);
 
   const auto settled = buffer.History(0, kEverything, last.header);
+  const auto is_dropped = [&](const Record& record) {
+    return std::ranges::binary_search(last.dropped, record.settlement->revision, {},
+                                      [](const Record& each) { return each.settlement->revision; });
+  };
   std::deque<std::string> revisions;
   std::vector<IdAndBytes> ids;
   ids.reserve(settled.size() + last.dropped.size());
   for (const Record* each : settled) {
+    if (is_dropped(*each)) continue;
     ids.emplace_back(each->id, revisions.emplace_back(Encode(each->settlement->revision)));
   }
   for (const Record& record : last.dropped) ids.emplace_back(record.id, "");
-  WriteById(tables.ids, keys, std::move(ids), batch);
+  WriteById(tables.ids, keys, ids, batch);
 
   IndexEditor editor;
-  for (const Record* each : settled) editor.Add(*each);
+  for (const Record* each : settled) {
+    if (!is_dropped(*each)) editor.Add(*each);
+  }
   editor.AddAllButSettled(last);
   return WriteIndex(tables, keys, std::move(editor).Finish(), buffer.checkpoint().revision, batch);
 }
