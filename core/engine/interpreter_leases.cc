@@ -72,6 +72,9 @@ std::uint64_t BytesBesideInput(const Task& task) {
   const Record& record = task.record;
   std::uint64_t bytes = kTaskOverhead + record.id.size() + record.step->source.size();
   if (record.family) bytes += record.family->parent.size();
+  if (const Trace* trace = record.step->trace.get()) {
+    bytes += kTaskTagOverhead + trace->parent.size() + trace->state.size();
+  }
   if (task.input) bytes += task.input->origin.size() + task.input->decided_by.size();
   if (!record.tags) return bytes;
   for (const auto& [key, value] : *record.tags)

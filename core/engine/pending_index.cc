@@ -21,8 +21,9 @@ constexpr double kStoreReadCost = 20;
 // Adds a node to a run if it is selected. Returns false once the run must end.
 bool Extend(Run& run, const Node& node, const Selection& selection, std::size_t limit,
             std::size_t& walked, bool gives_up = false) {
+  ++walked;
   const bool last =
-      ++walked == kMostWalked || (gives_up && walked == kWalkedForHit * (run.records.size() + 1));
+      walked == kMostWalked || (gives_up && walked == kWalkedForHit * (run.records.size() + 1));
   if (last || selection.Has(node.record)) run.records.push_back(node.record);
   run.reached_end = !last && run.records.size() < limit;
   return run.reached_end;

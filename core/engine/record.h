@@ -172,6 +172,12 @@ struct Attempt {
 
 inline constexpr std::size_t kAttemptsKept = 10;
 
+// The span that made a step. The engine only hands it on to the step's workers.
+struct Trace {
+  std::string parent;
+  std::string state;
+};
+
 struct Step {
   std::string source;  // Empty for a submit.
   // The queues of the two handlers; empty for one that is missing.
@@ -209,6 +215,7 @@ struct Step {
   // and how many they are.
   Sequence awaited_list = 0;
   std::uint32_t awaited_count = 0;
+  Shared<Trace> trace;
 
   [[nodiscard]] const std::string& queue() const {
     return source_rejected ? on_rejected : on_fulfilled;

@@ -312,6 +312,9 @@ std::string TaskJson(const v1::Task& task, ReferenceReader read) {
   if (!task.source().empty()) AppendMember("source", task.source(), out);
   if (!task.decided_by().empty()) AppendMember("decided_by", task.decided_by(), out);
   if (!task.parent().empty()) AppendMember("parent", task.parent(), out);
+  const v1::TraceContext& trace = task.trace();
+  if (task.has_trace()) AppendMember("traceparent", trace.traceparent(), out);
+  if (!trace.tracestate().empty()) AppendMember("tracestate", trace.tracestate(), out);
   AppendTags(task.tags(), out);
   return out + '}';
 }

@@ -47,6 +47,12 @@ struct Step {
     if (auto longest = members.Read(members.Spelling("max_backoff", "max-backoff"), AsDuration)) {
       *request.mutable_max_backoff() = *longest;
     }
+    if (auto parent = members.Read("traceparent", AsString)) {
+      request.mutable_trace()->set_traceparent(*parent);
+    }
+    if (auto state = members.Read("tracestate", AsString)) {
+      request.mutable_trace()->set_tracestate(*state);
+    }
     if (request.kind() == v1::KIND_SUBMIT) {
       members.AtMostOne("after", "at");
       if (auto after = members.Read("after", AsDuration)) *request.mutable_after() = *after;
@@ -89,6 +95,7 @@ struct Step {
     PROMISED_RETURN_IF_ERROR(CheckNameOrEmpty("catch queue", request.catch_queue()));
     if (request.has_lease()) PROMISED_RETURN_IF_ERROR(CheckInterval("lease", request.lease()));
     PROMISED_RETURN_IF_ERROR(ValidateTimes(request));
+    if (request.has_trace()) PROMISED_RETURN_IF_ERROR(CheckTrace(request.trace()));
     return CheckValue("value", request.value());
   }
 

@@ -77,6 +77,21 @@ absl::Status CheckTags(const Tags& tags) {
   return absl::OkStatus();
 }
 
+absl::Status CheckTrace(const v1::TraceContext& trace) {
+  constexpr std::string_view kExample = "00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01";
+  const auto is_alike = [](char given, char example) {
+    if (example == '-') return given == '-';
+    return (given >= '0' && given <= '9') || (given >= 'a' && given <= 'f');
+  };
+  if (!std::ranges::equal(trace.traceparent(), kExample, is_alike)) {
+    return Invalid("traceparent ", Quote(trace.traceparent()), " is not of the form ",
+                   std::string(kExample));
+  }
+  PROMISED_RETURN_IF_ERROR(CheckText("tracestate", trace.tracestate(), kMaxTraceStateBytes));
+  if (IsPrintableAscii(trace.tracestate())) return absl::OkStatus();
+  return Invalid("tracestate ", Quote(trace.tracestate()), " must be printable ASCII");
+}
+
 absl::Status CheckDuration(const char* field, const google::protobuf::Duration& duration) {
   if (duration.seconds() < 0 || duration.nanos() < 0) return Invalid(field, " cannot be negative");
   if (duration.nanos() >= kNanosPerSecond) return Invalid(field, " has nanos of a second or more");

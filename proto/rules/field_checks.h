@@ -33,6 +33,7 @@ absl::Status CheckIds(const char* field, const Ids& ids, std::size_t limit);
 absl::Status CheckName(const char* field, std::string_view name);
 absl::Status CheckNameOrEmpty(const char* field, std::string_view name);
 absl::Status CheckTags(const Tags& tags);
+absl::Status CheckTrace(const v1::TraceContext& trace);
 absl::Status CheckDuration(const char* field, const google::protobuf::Duration& duration);
 // An interval is a lease's length or the time between heartbeats, and has a minimum.
 absl::Status CheckInterval(const char* field, const google::protobuf::Duration& interval);

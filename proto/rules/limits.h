@@ -25,6 +25,7 @@ inline constexpr std::size_t kMaxAwaitedIds = 100'000;
 inline constexpr std::size_t kMaxFailureBytes = 1'024;
 inline constexpr std::size_t kMaxSharedReasonBytes = 1'024;
 inline constexpr std::size_t kMaxWorkerNameBytes = 128;
+inline constexpr std::size_t kMaxTraceStateBytes = 512;
 inline constexpr std::int32_t kMinHeartbeatMillis = 100;
 inline constexpr std::size_t kMaxRequestBytes = 16 * kMiB;
 inline constexpr std::size_t kMaxOperations = 10'000;

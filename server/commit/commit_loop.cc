@@ -207,18 +207,24 @@ absl::Status CommitLoop::Work(std::vector<Job>& jobs) {
     RunAfterTurn();
     status = CommitDeletion(jobs.front());
   }
-  if (status.ok()) {
-    const Time now = std::max(context_.clock.Now(), engine_->header().clock);
-    rate_relief_ = context_.clock.ToMonotonic(idle_workers_.WakeFor(engine_->queues(), now));
-  }
+  if (status.ok()) WakeWorkers();
   RunAfterTurn();
-  if (status.ok()) status = SweepIfDue();
+  if (status.ok() && NextSweep() <= Now()) {
+    status = Sweep();
+    // A sweep first catches up with other servers, whose commits may have queued steps.
+    if (status.ok()) WakeWorkers();
+  }
   if (!absl::IsAborted(status)) {
     busy_since_ = engine::kNever;
     return status;
   }
   busy_since_ = std::min(busy_since_, Now());
   return Now() - busy_since_ < kLongestBusy ? absl::OkStatus() : status;
+}
+
+void CommitLoop::WakeWorkers() {
+  const Time now = std::max(context_.clock.Now(), engine_->header().clock);
+  rate_relief_ = context_.clock.ToMonotonic(idle_workers_.WakeFor(engine_->queues(), now));
 }
 
 absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
@@ -307,7 +313,8 @@ absl::Status CommitLoop::CommitDeletion(Job& job) {
   if (absl::IsUnavailable(plan.status())) return plan.status();
   if (absl::IsDataLoss(plan.status())) LogFailure("a namespace is damaged", name_, plan.status());
   if (plan.ok() && plan->changes) {
-    plan->changes->header.clock = now;
+    // Like a new namespace, a deleted one has no time of its own, and so need not follow steps.
+    if (some != nullptr) plan->changes->header.clock = now;
     if (context_.store.is_shared()) AddTombstones(*plan->changes);
     const engine::Header before = engine_->header();
     PROMISED_RETURN_IF_ERROR(Write(*begun.transaction, *plan->changes));
@@ -355,8 +362,7 @@ engine::Bounds CommitLoop::BoundsFor(const Begun& begun) {
       .step = begun.step};
 }
 
-absl::Status CommitLoop::SweepIfDue() {
-  if (NextSweep() > Now()) return absl::OkStatus();
+absl::Status CommitLoop::Sweep() {
   PROMISED_ASSIGN_OR_RETURN(const Begun begun, Begin({}));
   // A sweep's commit would hide a step of the clock from other servers, so that is followed first.
   if (begun.step.by != engine::Duration::zero()) {
@@ -399,6 +405,9 @@ absl::Status CommitLoop::Write(Transaction& transaction, engine::Changes& change
   Invariant(after.sequence >= before.sequence, "sequence numbers and lease tokens only grow");
   Invariant(after.swept >= before.swept && after.swept <= after.revision,
             "retention moves forward through the history");
+  Invariant(std::ranges::is_sorted(changes.dropped, {},
+                                   [](const auto& record) { return record.settlement->revision; }),
+            "promises are dropped in revision order");
   if (changes.header.secret == engine::Digest{}) changes.header.secret = NewSigningKey();
   if (before.vacant()) ++context_.stored_namespaces;
   if (after.vacant() && context_.stored_namespaces > 0) --context_.stored_namespaces;

@@ -126,7 +126,8 @@ class CommitLoop final : public Strand {
   void Answer(std::vector<Job>& jobs, std::span<engine::Answer> answers);
   // Runs the job's next command if that is a deletion. A later turn completes the job.
   absl::Status CommitDeletion(Job& job);
-  absl::Status SweepIfDue();
+  absl::Status Sweep();
+  void WakeWorkers();
   struct Begun {
     std::unique_ptr<Transaction> transaction;
     StoreClock::State clock;

@@ -116,6 +116,10 @@ engine::Create CommandFor(v1::StepRequest& request, const Digest& digest) {
                     .max_attempts = Op::MaxAttempts(request),
                     .hold = request.hold(),
                     .attempt_timeout = ToMicros(request.attempt_timeout())};
+  if (request.has_trace()) {
+    step.trace =
+        engine::Shared(engine::Trace{request.trace().traceparent(), request.trace().tracestate()});
+  }
   if (request.has_backoff()) step.back_off = ToMicros(request.backoff());
   if (request.has_max_backoff()) step.max_back_off = ToMicros(request.max_backoff());
   if (request.has_after()) create.fire_time = ToMicros(request.after());

@@ -134,6 +134,10 @@ void SetAllButInput(const engine::Task& task, v1::Task& out) {
   if (record.has_parent()) out.set_parent(record.family->parent);
   if (task.input && !task.input->decided_by.empty()) out.set_decided_by(task.input->decided_by);
   if (task.time_left != engine::Duration::zero()) SetSpan(task.time_left, *out.mutable_time_left());
+  if (const engine::Trace* trace = record.step->trace.get()) {
+    out.mutable_trace()->set_traceparent(trace->parent);
+    out.mutable_trace()->set_tracestate(trace->state);
+  }
 }
 
 void SetQueue(const engine::QueueState& queue, v1::Queue& out) {

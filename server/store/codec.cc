@@ -109,6 +109,10 @@ void Save(const engine::Step& step, stored::Step& out) {
   Save(step.revival_digest, out.mutable_revival_digest());
   out.set_awaited_list(step.awaited_list);
   out.set_awaited_count(step.awaited_count);
+  if (step.trace) {
+    out.set_traceparent(step.trace->parent);
+    out.set_tracestate(step.trace->state);
+  }
 }
 
 engine::Shared<engine::Step> Load(const stored::Step& in) {
@@ -133,6 +137,9 @@ engine::Shared<engine::Step> Load(const stored::Step& in) {
       .awaited_list = in.awaited_list(),
       .awaited_count = in.awaited_count(),
   };
+  if (!in.traceparent().empty()) {
+    step.trace = engine::Shared(engine::Trace{in.traceparent(), in.tracestate()});
+  }
   if (in.has_back_off()) step.back_off = engine::Duration(in.back_off());
   if (in.has_max_back_off()) step.max_back_off = engine::Duration(in.max_back_off());
   for (const stored::Attempt& attempt : in.history()) {

@@ -1,3 +1,4 @@
+#include "absl/strings/str_cat.h"
 #include "server/access/authenticator.h"
 #include "tests/server/service_fixture.h"
 
@@ -51,16 +52,19 @@ TEST_F(AccessTest, NoParentOrSelectorNamesWhatIsOutOfScope) {
     for (const std::string write :
          {"create {", "timer { after {}", "join { kind: KIND_ALL", "resolve {", "reject {",
           "resolve { adopt: 'in/done'", "step { kind: KIND_SUBMIT queue: 'ours'"}) {
-      EXPECT_THAT(Try(write + " id: 'in/c' create_missing: true parent: " + other + " }"),
-                  IsDenied("does not cover"));
-      EXPECT_THAT(Try(write + " parent: 'in/open' create_missing: true id: " + other + " }"),
-                  IsDenied("does not cover"));
+      EXPECT_THAT(
+          Try(absl::StrCat(write, " id: 'in/c' create_missing: true parent: ", other, " }")),
+          IsDenied("does not cover"));
+      EXPECT_THAT(
+          Try(absl::StrCat(write, " parent: 'in/open' create_missing: true id: ", other, " }")),
+          IsDenied("does not cover"));
     }
     for (const std::string operation : {"cancel_many", "retry_many", "delete"}) {
-      EXPECT_THAT(Try(operation + " { selector { ids: ['in/open', " + other + "] } }"),
+      EXPECT_THAT(Try(absl::StrCat(operation, " { selector { ids: ['in/open', ", other, "] } }")),
                   IsDenied("does not cover"));
-      EXPECT_THAT(Try(operation + " { selector { prefix: " + other + " } dry_run: true }"),
-                  IsDenied("does not cover"));
+      EXPECT_THAT(
+          Try(absl::StrCat(operation, " { selector { prefix: ", other, " } dry_run: true }")),
+          IsDenied("does not cover"));
     }
     EXPECT_THAT(Try("retry { id: " + other + " }"), IsDenied("does not cover"));
     EXPECT_THAT(Call(&Service::List, "parent: " + other), IsDenied("does not cover"));

@@ -63,7 +63,8 @@ TEST_F(DeletionTest, TheAncestorsOfWhatIsSkippedStaySoThatARepeatFindsIt) {
 
 TEST_F(DeletionTest, TheIdOfAParentThatRetentionDroppedStillSelectsItsChildren) {
   for (const bool used_again : {false, true}) {
-    Do("step { id: 'cleanup' kind: KIND_FINALLY source: 'source' queue: 'q' parent: 'p' create_missing: true }");
+    Do("step { id: 'cleanup' kind: KIND_FINALLY source: 'source' queue: 'q' parent: 'p' "
+       "create_missing: true }");
     Resolve("p");
     scheduler_.Advance(hours(2));
     Do("cancel { id: 'cleanup' }");

@@ -73,6 +73,7 @@ TEST_F(ListTest, APendingPromiseHasTheTimeWhenItWasMadeAndASettledOneWhenItSettl
 
 TEST_F(ListTest, APrefixIsListedByTimeAmongManyOtherPendingPromises) {
   std::vector<std::string> wide;
+  wide.reserve(21'000);
   for (int i = 0; i < 21'000; ++i) wide.push_back(absl::StrCat("wide", i));
   Join(v1::KIND_ALL, "narrow/c", wide);
   Create("narrow/a");

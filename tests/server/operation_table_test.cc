@@ -67,8 +67,7 @@ constexpr const char* kLaterSamples[] = {
     "join { id: 'a' kind: KIND_ALL inputs: 'b' parent: 'p' }",
     "step { id: 'a' kind: KIND_SUBMIT queue: 'q' }",
     "step { id: 'a' kind: KIND_SUBMIT queue: 'q' parent: 'p' }",
-    "step { id: 'a' kind: KIND_SUBMIT queue: 'q' value { blob { content_type: 'parent' data: 'p' } "
-    "} }",
+    "step { id: 'a' kind: KIND_SUBMIT queue: 'q' value {blob {content_type: 'parent' data: 'p'}} }",
     "step { id: 'a' kind: KIND_SUBMIT queue: 'q' hold: true }",
     "step { id: 'a' kind: KIND_SUBMIT queue: 'q' attempt_timeout { seconds: 1 } }",
     "step { id: 'a' kind: KIND_SUBMIT queue: 'q' backoff { seconds: 1 } }",

@@ -22,6 +22,25 @@ TEST_F(StepsTest, ATaskCarriesTheOutcomeOfItsSource) {
   EXPECT_EQ(Get("s").value().text(), "mended");
 }
 
+TEST_F(StepsTest, ATaskCarriesTheFirstSpanThatMadeItsStep) {
+  const auto submit = [&](const std::string& trace) {
+    return Try("step { kind: KIND_SUBMIT id: 's' queue: 'q' trace {" + trace + "} }");
+  };
+  const std::string first =
+      R"(traceparent: "00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01")";
+  const std::string second =
+      R"(traceparent: "00-11111111111111111111111111111111-2222222222222222-00")";
+  for (const std::string& bad :
+       {std::string(), std::string("traceparent: '00-1-2-01'"), first + R"( tracestate: 'a\nb')",
+        first + " tracestate: '" + std::string(513, 'a') + "'"}) {
+    EXPECT_EQ(submit(bad).status().code(), absl::StatusCode::kInvalidArgument) << bad;
+  }
+  EXPECT_EQ(submit(first + " tracestate: 'a=1'")->result(), v1::WRITE_RESULT_APPLIED);
+  Restart();
+  EXPECT_EQ(submit(second)->result(), v1::WRITE_RESULT_DUPLICATE);
+  EXPECT_EQ(Lease().task().trace().ShortDebugString(), first + R"( tracestate: "a=1")");
+}
+
 TEST_F(StepsTest, AStepShowsItsAttemptsAndLastFailure) {
   Submit("s");
   Complete(Lease().task(), "retry { failure: 'busy' after { seconds: 4 } }");

@@ -210,16 +210,18 @@ std::optional<std::string> Callers::Expected(const Attempt& attempt) const {
     const bool over = lease->has_max_wait() && cluster_.elapsed() >= attempt.sent_at + max_wait;
     return over ? std::optional(Describe(v1::LeaseResponse())) : std::nullopt;
   }
-  const std::string& id = std::get<v1::WaitRequest>(attempt.call.request).id();
+  const auto& wait = std::get<v1::WaitRequest>(attempt.call.request);
+  const bool replied = attempt.reply && attempt.reply->ok();
+  const std::string got = replied ? model_.ExpandDropped(**attempt.reply) : "";
   for (std::uint64_t i = attempt.revision; i < model_.revision(); ++i) {
     const ModelPromise& promise = *model_.graph().history[i];
-    if (promise.id != id) continue;
+    if (promise.id != wait.id()) continue;
     // A create that claims it later in the same commit gives it tags, which the waiter then sees.
-    std::string claimed = DescribeWaited(promise.ToMessage());
-    if (attempt.reply && attempt.reply->ok() && model_.ExpandDropped(**attempt.reply) == claimed) {
-      return claimed;
-    }
-    return DescribeWaited(promise.AsItSettled());
+    if (replied && got == DescribeWaited(promise.ToMessage())) return got;
+    std::string settled = DescribeWaited(promise.AsItSettled());
+    // A promise may be made, settled and deleted on another server before this one has heard of it.
+    if (wait.allow_missing() && promise.deleted_by != 0 && got != settled) continue;
+    return settled;
   }
   return std::nullopt;
 }

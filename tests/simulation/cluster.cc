@@ -31,6 +31,8 @@ Turn ToTurn(const FaultyStore::Ended& ended) {
             .clock = (changes != nullptr ? changes->header.clock : ended.clock).time_since_epoch(),
             .committed = changes != nullptr};
   if (changes == nullptr) return turn;
+  // A deleted namespace stores no time.
+  if (changes->header.vacant()) turn.clock = std::max(ended.now, ended.clock).time_since_epoch();
   turn.pending = changes->header.pending;
   turn.clock_step = changes->clock_step;
   turn.sweep = changes->pending.empty() && changes->settled.empty() && changes->amended.empty() &&

@@ -237,20 +237,19 @@ void Workload::AnswerTask(v1::Operation& operation) {
 v1::Operation Workload::Operation() {
   ++operations_;
   v1::Operation operation;
-  const int roll = dice_.Between(0, 99);
+  constexpr int kStepRoll = 36;
+  const int roll = favours_tasks_ && dice_.Percent(25) ? kStepRoll : dice_.Between(0, 99);
   if (!tasks_.empty() && dice_.Percent(favours_tasks_ ? 35 : 12)) {
     AnswerTask(operation);
   } else if (dice_.Percent(operator_rate_)) {
     Operate(operation);
-  } else if (favours_tasks_ && dice_.Percent(25)) {
-    Fill(Creation(*operation.mutable_step()));
   } else if (roll < 12) {
     v1::CreateRequest& create = Creation(*operation.mutable_create());
     if (dice_.Percent(40)) *create.mutable_heartbeat() = Span(100, 2'000);
     if (dice_.Percent(parent_rate_ / 2)) Claim(create);
   } else if (roll < 18) {
     *Creation(*operation.mutable_timer()).mutable_after() = Span(0, 2'000);
-  } else if (roll < 36) {
+  } else if (roll < kStepRoll) {
     Fill(Creation(*operation.mutable_join()));
   } else if (roll < 54) {
     Fill(Creation(*operation.mutable_step()));

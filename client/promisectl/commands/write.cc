@@ -50,7 +50,7 @@ absl::StatusOr<Affected> ApplyAndCount(Invocation& invocation, const Operation& 
 }
 
 std::string DescribeSkipped(const Affected::Skipped& skipped) {
-  const std::string start = "skipped " + api::Quote(skipped.id);
+  std::string start = "skipped " + api::Quote(skipped.id);
   switch (skipped.reason) {
     case SkipReason::kPending:
       return start + ": it is pending; cancel it first, or if it is a finally let it run";

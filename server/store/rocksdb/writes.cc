@@ -17,8 +17,7 @@ constexpr std::size_t kEverything = std::numeric_limits<std::size_t>::max();
 
 using IdAndBytes = std::pair<std::string_view, std::string_view>;
 
-// Empty bytes delete. RocksDB takes keys in order far faster than at
-// random.
+// Empty bytes delete. RocksDB takes keys in order far faster than at random.
 void WriteById(rocksdb::ColumnFamilyHandle* family, const Keys& keys,
                const std::vector<IdAndBytes>& rows, rocksdb::WriteBatch& batch) {
   std::vector<std::string_view> ids(rows.size());

@@ -37,7 +37,7 @@ TEST_F(LeaseTest, TasksGoOldestFirstAndARetryKeepsItsPlace) {
 TEST_F(LeaseTest, ALeaseStopsAtItsBytesButAlwaysTakesOne) {
   Given({Submit("a"), Submit("b"), Submit("c"), Submit("d")});
   EXPECT_EQ(Take(9, {}, 1), Strings{"a"});
-  EXPECT_EQ(Take(9, {}, 300), (Strings{"b", "c"}));
+  EXPECT_EQ(Take(9, {}, 400), (Strings{"b", "c"}));
 }
 
 TEST_F(LeaseTest, ARepeatedKeyGivesTheSameTasksAndCostsNoAttempt) {

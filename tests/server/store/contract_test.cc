@@ -311,6 +311,8 @@ TEST_P(StoreContract, RandomCommitsLeaveWhatTheyLeaveInMemory) {
                           : changes.pending.push_back(record);
       }
     }
+    std::ranges::sort(changes.dropped, {},
+                      [](const Record& record) { return record.settlement->revision; });
     Commit(changes);
     changes.header = header_;
     ASSERT_TRUE(model->Begin("n", {}).value()->Commit(changes).ok());
