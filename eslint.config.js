@@ -2,9 +2,10 @@
 
 const js = require("@eslint/js");
 const globals = require("globals");
+const typescript = require("typescript-eslint");
 
 module.exports = [
-  { ignores: ["build/"] },
+  { ignores: ["build/", "client/typescript/dist/", "client/typescript/generated/"] },
   js.configs.recommended,
   {
     languageOptions: { globals: globals.node },
@@ -14,5 +15,14 @@ module.exports = [
   {
     files: ["server/web/*.js"],
     languageOptions: { sourceType: "module", globals: globals.browser },
+  },
+  ...typescript.configs.recommended.map((config) => ({ ...config, files: ["**/*.{ts,mts}"] })),
+  {
+    files: ["client/typescript/src/**/*.ts"],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      "@typescript-eslint/no-floating-promises": "error",
+      "@typescript-eslint/no-misused-promises": "error",
+    },
   },
 ];

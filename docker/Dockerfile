@@ -4,7 +4,7 @@ ARG BASE=debian:12-slim
 
 FROM ${BASE} AS build
 COPY . /source
-RUN /source/dev package
+RUN /source/dev package debian
 
 FROM ${BASE}
 COPY --from=build /source/build/packages/promised_*.deb /tmp/

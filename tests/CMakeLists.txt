@@ -29,6 +29,15 @@ function(promised_compare_with_node name target count)
   set_tests_properties(${name} PROPERTIES LABELS oracle TIMEOUT 240)
 endfunction()
 
+# promised_add_pytest(NAME ARGUMENT...) makes a test that runs pytest on the current folder, with the
+# Python that `./dev` sets up.
+function(promised_add_pytest name)
+  add_test(NAME ${name} COMMAND ${PROJECT_SOURCE_DIR}/build/venv/bin/pytest -q -p no:cacheprovider
+                                ${CMAKE_CURRENT_SOURCE_DIR} ${ARGN})
+  set_tests_properties(${name} PROPERTIES LABELS sdk TIMEOUT 600 ENVIRONMENT
+    "PROMISED_PROGRAM=${PROMISED_BIN_DIR}/promised;PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/benchmarks")
+endfunction()
+
 add_subdirectory(core/promise)
 add_subdirectory(core/engine)
 if(NOT PROMISED_CORE_ONLY)
@@ -39,11 +48,15 @@ if(NOT PROMISED_CORE_ONLY)
   add_subdirectory(compatibility)
   add_subdirectory(conformance)
   add_subdirectory(deployment)
-add_subdirectory(e2e)
+  add_subdirectory(e2e)
   add_subdirectory(faults)
   add_subdirectory(fronts)
   add_subdirectory(fuzz)
   add_subdirectory(install)
   add_subdirectory(layers)
+  add_subdirectory(packages)
+  add_subdirectory(python)
+  add_subdirectory(scenarios)
   add_subdirectory(simulation)
+  add_subdirectory(typescript)
 endif()

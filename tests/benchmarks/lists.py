@@ -46,7 +46,8 @@ def check(api: Api, stored: Stored, filters: dict[str, str], promises: list[Json
     # Each sort must be in its own order, and the first that is left out must not belong earlier.
     for pending in (True, False):
         ids = [each["id"] for each in promises if (each["state"] == "pending") == pending]
-        numbers = stored.selected(filters, lambda role: (role.state == "pending") == pending)
+        numbers = stored.selected(
+            filters, lambda role, pending=pending: (role.state == "pending") == pending)
         expect(ids, list(map(stored.id_of, itertools.islice(numbers, len(ids)))), what)
         left_out = [api.get("get", id=stored.id_of(each)) for each in itertools.islice(numbers, 1)]
         times = list(map(time_of, promises + left_out))

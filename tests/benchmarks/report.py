@@ -40,6 +40,10 @@ AIMS = {
     "dropped-values": [("from expiry until under 20 MiB", None, "<=", 60)],
     "strangers": [(f"{name}, {encoding}", None, "<=", 64)
                   for name in ("a call", "health") for encoding in ("gzip", "plain")],
+    "clients": [("TypeScript", "C++", ">=", 0.4), ("Python, asyncio", "C++", ">=", 0.2)],
+    "client-memory": [(f"{name}, {work}, at the end", f"{name}, {work}, after a fifth", "<=", 1.1)
+                      for name in ("TypeScript", "Python, asyncio")
+                      for work in ("calls", "abandoned waits")],
     "baseline": [(f"{store} {workload}, now", f"{store} {workload}, release 1", ">=", 0.9)
                  for store in systems.STORES
                  for workload in ("callers", "bulk", "steps", "fan-in")],

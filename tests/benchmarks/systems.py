@@ -40,7 +40,7 @@ def await_true(condition: Callable[[], bool], seconds: float = 60) -> None:
 def free_address():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        return "127.0.0.1:%d" % probe.getsockname()[1]
+        return f"127.0.0.1:{probe.getsockname()[1]}"
 
 
 def output_of(*words, **options):

@@ -85,7 +85,7 @@ def items_after(api: Api, tokens: list[str]) -> list[list[object]]:
         list(itertools.islice(
             (item for page in api.pages(route, page_token=token, **query) for item in page[key]),
             100 if route == "list" else None))
-        for (route, key, query), token in zip(PAGED, tokens)]
+        for (route, key, query), token in zip(PAGED, tokens, strict=True)]
 
 
 def watched_after(server: systems.Server, revision: int) -> str:

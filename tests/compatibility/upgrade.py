@@ -171,8 +171,8 @@ def export(promises: int, scratch: Path) -> None:
         for share in (0.02, 0.1, 0.2):
             with systems.spawn([systems.PROGRAMS / "promised", *flags, "--import", file],
                                stderr=subprocess.DEVNULL) as process:
-                systems.await_true(
-                    lambda: bytes_in(scratch / "data") > share * file.stat().st_size, 300)
+                enough = share * file.stat().st_size
+                systems.await_true(lambda size=enough: bytes_in(scratch / "data") > size, 300)
                 process.kill()
             expect_refusal(systems.PROGRAMS, flags, "import")
             shutil.rmtree(scratch / "data")

@@ -49,9 +49,9 @@ def every_promise_is_indexed(_server: Server, api: Api, stored: Stored) -> None:
         for (key, value), some in selected.items():
             if not value.startswith("order=") or int(value[6:-1], 16) % 64 == 0:
                 expect_listed(api, some, namespace=name, **{key: value})
-        times = list(map(time_of, promises))
-        since, until = (sorted(times)[len(times) * percent // 100] for percent in (45, 55))
-        expect_listed(api, [each for each, time in zip(promises, times) if since <= time < until],
+        times = sorted(map(time_of, promises))
+        since, until = (times[len(times) * percent // 100] for percent in (45, 55))
+        expect_listed(api, [each for each in promises if since <= time_of(each) < until],
                       namespace=name, since=since.isoformat(), until=until.isoformat())
         counted = api.post("delete-namespace", name, name=name, dry_run=True)["count"]
         expect(counted, len(promises), "the count of " + name)
@@ -125,7 +125,7 @@ def old_promisectl_copes_with_new_stages(server: Server, api: Api, _stored: Stor
 
     stages = ["delayed", "held", "suspended"]
     api.post("create", "new", id="root")
-    for stage, options in zip(stages, ({"after": "30d"}, {"hold": True}, {})):
+    for stage, options in zip(stages, ({"after": "30d"}, {"hold": True}, {}), strict=True):
         api.post("submit", "new", id=stage, queue=stage, value=stage, parent="root",
                  attempt_timeout="1h", tags={"a": "b"}, **options)
     api.post("queue", "new", queue="held", concurrency=2, rate="100/1s")

@@ -1,0 +1,253 @@
+from __future__ import annotations
+
+import asyncio
+import builtins
+import contextlib
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable
+from datetime import datetime
+from typing import Any, TypeVar, cast
+
+from typing_extensions import Self, Unpack
+
+from . import _background
+from ._errors import ConflictError, RejectedError, closed_error, quote
+from ._fetch import fetch_snapshot, fetch_values
+from ._handles import AsyncDeferred, AsyncRemotePromise, PromiseRef, T
+from ._options import (
+    CancelOptions,
+    ClientOptions,
+    CreateOptions,
+    DeleteSelection,
+    Duration,
+    HeartbeatOptions,
+    JoinOptions,
+    ListOptions,
+    QueueSettings,
+    Selection,
+    Servers,
+    SettleOptions,
+    StepOptions,
+    SubmitOptions,
+    TimerOptions,
+    WaitOptions,
+    WatchOptions,
+)
+from ._rpc.connection import Connection
+from ._rpc.session import CallType
+from ._settings import settings_of
+from ._subscription import Subscription
+from ._task import Task
+from ._types import Affected, QueueStatus, Snapshot, WriteResult
+from ._watch import AsyncWatch
+from ._wire import messages as v1
+from ._wire import requests
+from ._wire.checks import check_id
+from ._wire.reports import affected_of, queue_of
+from ._wire.times import check_duration
+from ._wire.values import decode_outcome, encode_reason
+from ._worker import AsyncWorker
+
+_Page = TypeVar("_Page", v1.ListResponse, v1.ListInputsResponse, v1.ListQueuesResponse)
+
+
+class AsyncClient:
+    """`Client` for asyncio: the same methods, as coroutines.
+
+    Calls that are made together, as by `asyncio.gather`, are sent together and run in that order.
+    Cancelling a task ends its wait. Any event loop may use the client, and each gets a connection.
+    """
+
+    def __init__(self, server: Servers = None, **options: Unpack[ClientOptions]) -> None:
+        self._settings = settings_of(server, options)
+        self._connections: dict[asyncio.AbstractEventLoop, Connection] = {}
+        self._closed = False
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    def handle(self, id: str) -> AsyncDeferred:
+        return AsyncDeferred(self, check_id("id", id))
+
+    async def create(self, id: str | None = None,
+                     **options: Unpack[CreateOptions]) -> AsyncDeferred:
+        request = requests.create(id, options)
+        return AsyncDeferred(self, request.id, await self._write(v1.Operation(create=request)))
+
+    async def timer(self, when: Duration | datetime,
+                    **options: Unpack[TimerOptions]) -> AsyncRemotePromise[None]:
+        request = requests.timer(when, options)
+        return AsyncRemotePromise(self, request.id, await self._write(v1.Operation(timer=request)))
+
+    async def all(self, inputs: Iterable[PromiseRef],
+                  **options: Unpack[JoinOptions]) -> AsyncRemotePromise[builtins.list[Any]]:
+        return await self._join(v1.KIND_ALL, inputs, options)
+
+    async def race(self, inputs: Iterable[PromiseRef],
+                   **options: Unpack[JoinOptions]) -> AsyncRemotePromise:
+        return await self._join(v1.KIND_RACE, inputs, options)
+
+    async def any(self, inputs: Iterable[PromiseRef],
+                  **options: Unpack[JoinOptions]) -> AsyncRemotePromise:
+        return await self._join(v1.KIND_ANY, inputs, options)
+
+    async def all_settled(self, inputs: Iterable[PromiseRef],
+                          **options: Unpack[JoinOptions]) -> AsyncRemotePromise[builtins.list[Any]]:
+        return await self._join(v1.KIND_ALL_SETTLED, inputs, options)
+
+    async def some(self, count: int, inputs: Iterable[PromiseRef],
+                   **options: Unpack[JoinOptions]) -> AsyncRemotePromise[builtins.list[Any]]:
+        return await self._join(v1.KIND_SOME, inputs, options, count)
+
+    async def step(self, source: PromiseRef, **options: Unpack[StepOptions]) -> AsyncRemotePromise:
+        request = requests.step(source, options)
+        return AsyncRemotePromise(self, request.id, await self._write(v1.Operation(step=request)))
+
+    async def submit(self, queue: str, input: object = None,
+                     **options: Unpack[SubmitOptions]) -> AsyncRemotePromise:
+        request = requests.submit(queue, input, options)
+        return AsyncRemotePromise(self, request.id, await self._write(v1.Operation(step=request)))
+
+    async def resolve(self, promise: PromiseRef, value: object = None,
+                      **options: Unpack[SettleOptions]) -> WriteResult:
+        return await self._write(v1.Operation(resolve=requests.resolve(promise, value, options)))
+
+    async def reject(self, promise: PromiseRef, reason: object = None,
+                     **options: Unpack[SettleOptions]) -> WriteResult:
+        return await self._write(v1.Operation(reject=requests.reject(promise, reason, options)))
+
+    async def cancel(self, promise: PromiseRef, reason: object = None,
+                     **options: Unpack[CancelOptions]) -> WriteResult:
+        return await self._write(v1.Operation(cancel=requests.cancel(promise, reason, options)))
+
+    async def retry(self, step: PromiseRef, *, key: str | None = None) -> WriteResult:
+        return await self._write(v1.Operation(retry=requests.retry(step, key)))
+
+    async def heartbeat(self, promise: PromiseRef, **options: Unpack[HeartbeatOptions]) -> None:
+        await self._write(v1.Operation(heartbeat=requests.heartbeat(promise, options)))
+
+    async def cancel_many(self, *, reason: object = None,
+                          **selection: Unpack[Selection]) -> Affected:
+        request = {**requests.selection(selection), "reason": encode_reason(reason)}
+        return affected_of((await self._apply(v1.Operation(cancel_many=request))).affected)
+
+    async def retry_many(self, **selection: Unpack[Selection]) -> Affected:
+        request = requests.selection(selection)
+        return affected_of((await self._apply(v1.Operation(retry_many=request))).affected)
+
+    async def delete(self, **selection: Unpack[DeleteSelection]) -> Affected:
+        request = requests.selection(selection, DeleteSelection)
+        return affected_of((await self._apply(v1.Operation(delete=request))).affected)
+
+    async def configure_queue(self, queue: str, **settings: Unpack[QueueSettings]) -> QueueStatus:
+        request = requests.configure_queue(queue, settings)
+        return queue_of((await self._apply(v1.Operation(configure_queue=request))).queue)
+
+    async def get(self, promise: PromiseRef[T]) -> Snapshot[T]:
+        answer = await self._apply(v1.Operation(get={"id": requests.id_of("id", promise)}), "read")
+        return await fetch_snapshot(self._connection(), "bounded", answer.promise)
+
+    async def wait(self, promise: PromiseRef[T], **options: Unpack[WaitOptions]) -> T:
+        request = requests.wait(promise, options)
+        if (timeout := options.get("timeout")) is None:
+            return cast("T", await self._wait(request))
+        seconds = check_duration("timeout", timeout)
+        with contextlib.suppress(asyncio.TimeoutError):
+            return cast("T", await asyncio.wait_for(self._wait(request), seconds))
+        raise TimeoutError(f"{quote(request.id)} was not seen to settle within {seconds:g} s")
+
+    def watch(self, **options: Unpack[WatchOptions]) -> AsyncWatch:
+        return AsyncWatch(Subscription(self._connection(), requests.watch(options)))
+
+    def list(self, **options: Unpack[ListOptions]) -> AsyncIterator[Snapshot]:
+        return self._list(requests.listing(options))
+
+    async def inputs(self, join: PromiseRef) -> builtins.list[str]:
+        request = v1.ListInputsRequest(id=requests.id_of("id", join))
+        pages = self._pages("ListInputs", request, v1.ListInputsResponse)
+        return [id async for page in pages for id in page.inputs]
+
+    async def queues(self) -> builtins.list[QueueStatus]:
+        pages = self._pages("ListQueues", v1.ListQueuesRequest(), v1.ListQueuesResponse)
+        return [queue_of(queue) async for page in pages for queue in page.queues]
+
+    async def callback_url(self, promise: PromiseRef) -> str:
+        request = v1.CallbackUrlRequest(
+            namespace=self._settings.namespace, id=requests.id_of("id", promise))
+        read = self._connection().read("CallbackUrl", request, v1.CallbackUrlResponse, "bounded")
+        return (await read).url
+
+    def work(self, queue: str, handler: Callable[[Task], object], *, concurrency: int = 1,
+             name: str | None = None) -> AsyncWorker:
+        """An `async def` handler runs on the current event loop, and any other in a thread."""
+        return AsyncWorker(self._connection(_background.loop()), queue, handler, concurrency, name)
+
+    async def close(self) -> None:
+        # Handlers may use this loop's connection until the workers, which are on another, stop.
+        current = asyncio.get_running_loop()
+        for loop, connection in self._connections.copy().items():
+            if loop is not current and loop.is_running() and not _background.is_inherited(loop):
+                closing = asyncio.run_coroutine_threadsafe(connection.close(), loop)
+                if _background.is_ours(loop):
+                    await asyncio.wrap_future(closing)
+        self._closed = True
+        if current in self._connections:
+            await self._connections[current].close()
+
+    def _connection(self, loop: asyncio.AbstractEventLoop | None = None) -> Connection:
+        loop = loop or asyncio.get_running_loop()
+        if connection := self._connections.get(loop):
+            return connection
+        if self._closed:
+            raise closed_error()
+        for other in self._connections.copy():
+            if other.is_closed():
+                self._connections.pop(other, None)
+        return self._connections.setdefault(loop, Connection(self._settings, loop))
+
+    async def _apply(self, operation: v1.Operation, type: CallType = "write") -> v1.Answer:
+        return (await self._connection().call(v1.Call(operation=operation), type, "bounded")).answer
+
+    async def _write(self, operation: v1.Operation) -> WriteResult:
+        answer = await self._apply(operation)
+        if answer.result == v1.WRITE_RESULT_APPLIED:
+            return "applied"
+        if answer.result == v1.WRITE_RESULT_DUPLICATE:
+            return "duplicate"
+        raise ConflictError(await fetch_snapshot(self._connection(), "bounded", answer.promise))
+
+    async def _join(self, kind: v1.Kind, inputs: object, options: JoinOptions,
+                    count: object = None) -> AsyncRemotePromise:
+        request = requests.join(kind, inputs, options, count)
+        return AsyncRemotePromise(self, request.id, await self._write(v1.Operation(join=request)))
+
+    async def _wait(self, request: v1.WaitRequest) -> object:
+        connection = self._connection()
+        settled = (await connection.call(v1.Call(wait=request), "wait", "endless")).answer.promise
+        fetched = await fetch_values(connection, "endless", request.id, settled)
+        outcome = decode_outcome(settled, fetched)
+        if isinstance(outcome, RejectedError):
+            raise outcome
+        return outcome
+
+    async def _list(self, request: v1.ListRequest) -> AsyncGenerator[Snapshot]:
+        count = 0
+        async for page in self._pages("List", request, v1.ListResponse):
+            for promise in page.promises:
+                yield await fetch_snapshot(self._connection(), "bounded", promise)
+                count += 1
+                if count == request.page_size:
+                    return
+
+    async def _pages(self, method: str,
+                     request: v1.ListRequest | v1.ListInputsRequest | v1.ListQueuesRequest,
+                     type: type[_Page]) -> AsyncIterator[_Page]:
+        request.namespace = self._settings.namespace
+        while True:
+            page = await self._connection().read(method, request, type, "bounded")
+            yield page
+            if not page.next_page_token:
+                return
+            request.page_token = page.next_page_token

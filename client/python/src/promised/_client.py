@@ -1,0 +1,215 @@
+from __future__ import annotations
+
+import builtins
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Iterator
+from datetime import datetime
+from typing import Any
+
+from typing_extensions import Self, Unpack
+
+from . import _background
+from ._async_client import AsyncClient
+from ._background import run
+from ._handles import Deferred, Handle, PromiseRef, RemotePromise, T
+from ._options import (
+    CancelOptions,
+    ClientOptions,
+    CreateOptions,
+    DeleteSelection,
+    Duration,
+    HeartbeatOptions,
+    JoinOptions,
+    ListOptions,
+    QueueSettings,
+    Selection,
+    Servers,
+    SettleOptions,
+    StepOptions,
+    SubmitOptions,
+    TimerOptions,
+    WaitOptions,
+    WatchOptions,
+)
+from ._subscription import Subscription
+from ._task import Task
+from ._types import Affected, QueueStatus, Snapshot, WriteResult
+from ._watch import Watch
+from ._wire import messages as v1
+from ._wire import requests
+from ._worker import Worker
+
+
+def _drawn(inputs: Iterable[PromiseRef]) -> Iterable[PromiseRef]:
+    """A generator may call the client, so it must run in the caller's thread and not the loop's."""
+    return requests.ids_of("inputs", inputs)
+
+
+def _with_ids_drawn(selection: Any) -> Any:
+    ids = selection.get("ids")
+    return selection if ids is None else {**selection, "ids": requests.ids_of("ids", ids)}
+
+
+def _iterate(snapshots: AsyncIterator[Snapshot]) -> Iterator[Snapshot]:
+    async def advance() -> Snapshot | None:
+        return await anext(snapshots, None)
+
+    while snapshot := run(advance()):
+        yield snapshot
+
+
+class Client:
+    """A connection to promised, which all the threads of a program can share, also across a fork.
+
+    A write returns once it is durable, and raises ConflictError if a different one came first. The
+    client connects when it is first used, and does not keep a program from ending.
+
+    `server` is HOST:PORT or unix:PATH; or several, in a list or with commas between them, which
+    must all serve one store. By default it is PROMISED_SERVER, or else 127.0.0.1:7411.
+    """
+
+    def __init__(self, server: Servers = None, **options: Unpack[ClientOptions]) -> None:
+        self._async = AsyncClient(server, **options)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def handle(self, id: str) -> Deferred:
+        """Gives a handle of a promise that exists or will, with no call to the server."""
+        return Deferred(self, self._async.handle(id).id)
+
+    def create(self, id: str | None = None, **options: Unpack[CreateOptions]) -> Deferred:
+        """Makes a deferred, which any process may settle. By default its id is random."""
+        made = run(self._async.create(id, **options))
+        return Deferred(self, made.id, made.written)
+
+    def timer(self, when: Duration | datetime,
+              **options: Unpack[TimerOptions]) -> RemotePromise[None]:
+        """Makes a promise that fulfils, with no value, after a duration or at a time."""
+        return self._make(self._async.timer(when, **options))
+
+    def all(self, inputs: Iterable[PromiseRef],
+            **options: Unpack[JoinOptions]) -> RemotePromise[builtins.list[Any]]:
+        """Fulfils with every value, in the order of the inputs, or takes the first rejection."""
+        return self._make(self._async.all(_drawn(inputs), **options))
+
+    def race(self, inputs: Iterable[PromiseRef], **options: Unpack[JoinOptions]) -> RemotePromise:
+        """Settles as the first input to settle."""
+        return self._make(self._async.race(_drawn(inputs), **options))
+
+    def any(self, inputs: Iterable[PromiseRef], **options: Unpack[JoinOptions]) -> RemotePromise:
+        """Fulfils as the first input to fulfil, or rejects with every reason."""
+        return self._make(self._async.any(_drawn(inputs), **options))
+
+    def all_settled(self, inputs: Iterable[PromiseRef],
+                    **options: Unpack[JoinOptions]) -> RemotePromise[builtins.list[Any]]:
+        """Fulfils with a list that has each input's value, or else its RejectedError."""
+        return self._make(self._async.all_settled(_drawn(inputs), **options))
+
+    def some(self, count: int, inputs: Iterable[PromiseRef],
+             **options: Unpack[JoinOptions]) -> RemotePromise[builtins.list[Any]]:
+        """Fulfils with the first `count` values as they came, or rejects once it cannot."""
+        return self._make(self._async.some(count, _drawn(inputs), **options))
+
+    def step(self, source: PromiseRef, **options: Unpack[StepOptions]) -> RemotePromise:
+        """Makes a then, catch or finally of `source`, whose handler a worker of the queue runs."""
+        return self._make(self._async.step(source, **options))
+
+    def submit(self, queue: str, input: object = None,
+               **options: Unpack[SubmitOptions]) -> RemotePromise:
+        """Queues a task. Its promise settles as a worker's handler answers."""
+        return self._make(self._async.submit(queue, input, **options))
+
+    def resolve(self, promise: PromiseRef, value: object = None,
+                **options: Unpack[SettleOptions]) -> WriteResult:
+        """Fulfils a deferred, or given a handle as the value makes it follow that promise."""
+        return run(self._async.resolve(promise, value, **options))
+
+    def reject(self, promise: PromiseRef, reason: object = None,
+               **options: Unpack[SettleOptions]) -> WriteResult:
+        """Rejects a deferred. An exception is stored as its type and message."""
+        return run(self._async.reject(promise, reason, **options))
+
+    def cancel(self, promise: PromiseRef, reason: object = None,
+               **options: Unpack[CancelOptions]) -> WriteResult:
+        """Rejects a pending promise of any kind, and cancels its descendants."""
+        return run(self._async.cancel(promise, reason, **options))
+
+    def retry(self, step: PromiseRef, *, key: str | None = None) -> WriteResult:
+        """Gives a held step fresh attempts, or ends a step's back-off now."""
+        return run(self._async.retry(step, key=key))
+
+    def heartbeat(self, promise: PromiseRef, **options: Unpack[HeartbeatOptions]) -> None:
+        """Shows that a deferred's resolver is alive. Raises ConflictError once it has settled."""
+        run(self._async.heartbeat(promise, **options))
+
+    def cancel_many(self, *, reason: object = None, **selection: Unpack[Selection]) -> Affected:
+        """Cancels the selected pending promises, with their descendants."""
+        return run(self._async.cancel_many(reason=reason, **_with_ids_drawn(selection)))
+
+    def retry_many(self, **selection: Unpack[Selection]) -> Affected:
+        """Retries the selected steps that are held or backing off."""
+        return run(self._async.retry_many(**_with_ids_drawn(selection)))
+
+    def delete(self, **selection: Unpack[DeleteSelection]) -> Affected:
+        """Erases the selected settled promises, with their descendants."""
+        return run(self._async.delete(**_with_ids_drawn(selection)))
+
+    def configure_queue(self, queue: str, **settings: Unpack[QueueSettings]) -> QueueStatus:
+        """Pauses or resumes a queue, or changes its limits, for all its workers."""
+        return run(self._async.configure_queue(queue, **settings))
+
+    def get(self, promise: PromiseRef[T]) -> Snapshot[T]:
+        """Reads a promise as it is now."""
+        return run(self._async.get(promise))
+
+    def wait(self, promise: PromiseRef[T], **options: Unpack[WaitOptions]) -> T:
+        """Waits for a promise's value, through any outage. Raises RejectedError for a rejection."""
+        return run(self._async.wait(promise, **options))
+
+    def watch(self, **options: Unpack[WatchOptions]) -> Watch:
+        """Streams settlements in order, once each and with no gaps, through any outage.
+
+        It returns once the server has begun the watch.
+        """
+        async def subscribe(request: v1.WatchRequest) -> Subscription:
+            return Subscription(self._async._connection(), request)
+
+        return Watch(run(subscribe(requests.watch(options))))
+
+    def list(self, **options: Unpack[ListOptions]) -> Iterator[Snapshot]:
+        """Reads the promises that the filters select, a page at a time."""
+        return _iterate(self._async.list(**options))
+
+    def inputs(self, join: PromiseRef) -> builtins.list[str]:
+        """Reads the ids of a join's inputs."""
+        return run(self._async.inputs(join))
+
+    def queues(self) -> builtins.list[QueueStatus]:
+        """Reads the queues that have a task, a setting or an idle worker."""
+        return run(self._async.queues())
+
+    def callback_url(self, promise: PromiseRef) -> str:
+        """Gives an unguessable URL that a third party can POST to, to resolve a deferred."""
+        return run(self._async.callback_url(promise))
+
+    def work(self, queue: str, handler: Callable[[Task], object], *, concurrency: int = 1,
+             name: str | None = None) -> Worker:
+        """Starts a worker, which runs `handler` in a thread for each task of the queue.
+
+        A handler runs at least once for each step, so it must be safe to repeat. What it returns
+        fulfils the step, and a handle that it returns is adopted. What it raises rejects the step,
+        but for RetryError. `name` is for each step's history, and by default is HOST:PID.
+        """
+        connection = self._async._connection(_background.loop())
+        return Worker(connection, queue, handler, concurrency, name)
+
+    def close(self) -> None:
+        """Stops the workers, lets the writes in flight finish, and ends the watches and waits."""
+        run(self._async.close())
+
+    def _make(self, call: Coroutine[Any, Any, Handle[T]]) -> RemotePromise[T]:
+        made = run(call)
+        return RemotePromise(self, made.id, made.written)

@@ -1,0 +1,155 @@
+"""Runs a worker's handler for each task, in a thread or on the caller's event loop."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import contextvars
+import inspect
+import queue
+import threading
+from collections.abc import Awaitable, Callable
+
+from . import _background
+from ._errors import PromisedError, RejectedError, RetryError, quote
+from ._held_lease import HeldLease
+from ._leases import Leases, failed_attempt, log, refusal_of
+from ._rpc.connection import Connection
+from ._task import Completion, Task
+from ._tracing import span_of
+from ._wire import messages as v1
+from ._wire.requests import resolution
+from ._wire.values import Fetched, decode_outcome, encode_reason
+
+
+def is_async(handler: object) -> bool:
+    return inspect.iscoroutinefunction(handler) or inspect.iscoroutinefunction(
+        type(handler).__call__)
+
+
+def _answer_of(task: Task, result: object, error: BaseException | None) -> v1.CompleteRequest:
+    try:
+        if error is None and isinstance(result, Completion):
+            return result._answer
+        if error is None:
+            return v1.CompleteRequest(**resolution(result))
+        if isinstance(error, RetryError):
+            return failed_attempt(error)
+        if not isinstance(error, Exception):
+            # The handler was interrupted, which says nothing about the step.
+            return failed_attempt(RetryError(f"the handler was ended by {type(error).__name__}"))
+        if not isinstance(error, RejectedError) and not task.withdrawn:
+            log.error("the handler of %s failed", quote(task.id), exc_info=error)
+        return v1.CompleteRequest(reason=encode_reason(error))
+    except Exception as refusal:
+        return refusal_of(refusal)
+
+
+async def _awaited(awaitable: Awaitable[object]) -> object:
+    return await awaitable
+
+
+class Handlers:
+    def __init__(self, connection: Connection, queue_name: str, handler: Callable[[Task], object],
+                 concurrency: int, name: str, loop: asyncio.AbstractEventLoop | None) -> None:
+        """`loop` is the caller's, if it has one."""
+        self.leases = Leases(connection, queue_name, concurrency, name, self._run)
+        self._home = connection.loop
+        self._queue_name = queue_name
+        self._handler = handler
+        self._loop = loop
+        self._is_async = is_async(handler)
+        # Handlers run in copies of the context in which the worker was made.
+        self._context = contextvars.copy_context()
+        self._running: set[asyncio.Task[None]] = set()
+        self._jobs: queue.SimpleQueue[tuple[HeldLease, Task] | None] = queue.SimpleQueue()
+        self._threads = 0
+        self._busy_threads = 0
+        self.leases.done.add_done_callback(self._end_threads)
+        self.post(self.leases.start)
+
+    def post(self, call: Callable[[], object]) -> None:
+        """Runs a call on the loop of the leases. Any thread may use this."""
+        self._home.call_soon_threadsafe(call)
+
+    def _run(self, lease: HeldLease, fetched: Fetched) -> None:
+        try:
+            task: Task = Task(lease, decode_outcome(lease.message.input, fetched))
+        except PromisedError as error:
+            failure = failed_attempt(RetryError(f"cannot read the input: {error}"))
+            return self.leases.finish(lease, failure)
+        try:
+            if self._loop and self._is_async:
+                self._loop.call_soon_threadsafe(self._start, lease, task,
+                                                context=self._context.copy())
+            else:
+                self._give_to_thread(lease, task)
+        except RuntimeError as error:
+            # The caller's loop has been closed, or no more threads can be started.
+            log.error("the worker of queue %s cannot go on: %s", self._queue_name, error)
+            self.leases.stop()
+
+    def _start(self, lease: HeldLease, task: Task) -> None:
+        loop = asyncio.get_running_loop()
+        answers = [failed_attempt(RetryError("the handler was cancelled before it began"))]
+
+        async def run() -> None:
+            result, error = None, None
+            try:
+                with span_of(self._queue_name, lease.message):
+                    result = await self._handler(task)  # type: ignore[misc]
+            except (Exception, asyncio.CancelledError) as raised:
+                error = raised
+            answers.append(_answer_of(task, result, error))
+
+        def on_done(running: asyncio.Task[None]) -> None:
+            self._running.remove(running)
+            self.post(lambda: self.leases.finish(lease, answers[-1]))
+
+        def cancel() -> None:
+            with contextlib.suppress(RuntimeError):  # The loop has been closed.
+                loop.call_soon_threadsafe(running.cancel)
+
+        running = loop.create_task(run())
+        running.add_done_callback(on_done)
+        self._running.add(running)
+        if task.withdrawn:
+            running.cancel()
+        else:
+            lease.withdrawal.subscribe(cancel)
+
+    def _give_to_thread(self, lease: HeldLease, task: Task) -> None:
+        # ThreadPoolExecutor would keep the program from ending while a handler hangs.
+        if self._busy_threads == self._threads:
+            threading.Thread(target=self._serve, name=f"promised-{self._queue_name}",
+                             daemon=True).start()
+            self._threads += 1
+        self._busy_threads += 1
+        self._jobs.put((lease, task))
+
+    def _serve(self) -> None:
+        while job := self._jobs.get():
+            self._context.copy().run(self._call, *job)
+            del job
+
+    def _call(self, lease: HeldLease, task: Task) -> None:
+        _background.handlers_withdrawal.set(lease.withdrawal)
+        result, error = None, None
+        try:
+            with span_of(self._queue_name, lease.message):
+                result = None if task.withdrawn else self._handler(task)
+                if self._loop and inspect.isawaitable(result):
+                    result = _background.run(_awaited(result), self._loop)
+        except BaseException as raised:
+            error = raised
+        answer = _answer_of(task, result, error)
+
+        def finish() -> None:
+            self._busy_threads -= 1
+            self.leases.finish(lease, answer)
+
+        self.post(finish)
+
+    def _end_threads(self, _: object) -> None:
+        for _ in range(self._threads):
+            self._jobs.put(None)

@@ -1,0 +1,217 @@
+from __future__ import annotations
+
+import asyncio
+import concurrent.futures
+import contextlib
+import logging
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from ._errors import PromisedError, RetryError
+from ._fetch import fetch_values, is_whole
+from ._held_lease import HeldLease
+from ._rpc.connection import Connection
+from ._rpc.session import Call
+from ._wire import messages as v1
+from ._wire.requests import random_id
+from ._wire.times import to_duration
+from ._wire.values import Fetched, encode_reason, message_of
+
+# A task that ends sooner than this needs no guard. The shortest lease must be renewed after 33 ms.
+_YOUNG_TASK_AGE = 0.03
+_OVERLOAD_PAUSE = 0.25
+_MAX_FAILURE_BYTES = 1_024
+_REFUSALS = ("invalid-argument", "not-found", "permission-denied")
+
+log = logging.getLogger("promised")
+
+
+def failed_attempt(error: RetryError) -> v1.CompleteRequest:
+    after = None if error.after is None else to_duration("after", error.after)
+    return v1.CompleteRequest(
+        retry={"failure": message_of(error, _MAX_FAILURE_BYTES), "after": after})
+
+
+def refusal_of(error: Exception) -> v1.CompleteRequest:
+    """Rejects the step, since another attempt would only give the same answer."""
+    return v1.CompleteRequest(reason=encode_reason(f"the handler's answer was refused: {error}"))
+
+
+def _guard_each(leases: list[HeldLease]) -> None:
+    for lease in leases:
+        lease.guard()
+
+
+class Leases:
+    """A worker's side of the server: it leases tasks, renews them and delivers their answers.
+
+    It lives on the connection's loop. `run` is given each task there, and must lead to a call of
+    `finish`.
+    """
+
+    def __init__(self, connection: Connection, queue: str, concurrency: int, name: str,
+                 run: Callable[[HeldLease, Fetched], None]) -> None:
+        self.done: concurrent.futures.Future[None] = concurrent.futures.Future()
+        self.done.set_running_or_notify_cancel()
+        self._connection = connection
+        self._queue = queue
+        self._concurrency = concurrency
+        self._name = name
+        self._run = run
+        # The tasks whose handlers have not ended.
+        self._held: set[HeldLease] = set()
+        # The asyncio tasks that lease, read an input or deliver an answer.
+        self._leasing: asyncio.Task[None] | None = None
+        self._fetching: dict[HeldLease, asyncio.Task[None]] = {}
+        self._delivering: set[asyncio.Task[None]] = set()
+        self._lease_call: tuple[Call, v1.LeaseRequest] | None = None
+        self._give_up: asyncio.TimerHandle | None = None
+        self._scheduled = False
+        self._draining = False
+        self._failure: PromisedError | None = None
+
+    def start(self) -> None:
+        self._connection.workers.add(self._stop_and_wait)
+        self._advance()
+
+    def drain(self) -> None:
+        if not self._draining and self._lease_call:
+            self._connection.session.hurry(*self._lease_call)
+        self._draining = True
+        self._advance_soon()
+
+    def stop(self) -> None:
+        if self._give_up or self.done.done():
+            return
+        self._give_up = self._connection.loop.call_later(
+            max(self._connection.settings.retry_for, 1), self._cancel_calls)
+        self.drain()
+        for lease in list(self._held):
+            self._hand_back(lease)
+
+    def finish(self, lease: HeldLease, answer: v1.CompleteRequest) -> None:
+        if lease in self._held:
+            self._held.remove(lease)
+            lease.release()
+            if not lease.withdrawal.why:
+                self._deliver(lease, answer)
+            self._advance_soon()
+
+    async def _stop_and_wait(self) -> None:
+        self.stop()
+        await asyncio.wrap_future(self.done)
+
+    def _cancel_calls(self) -> None:
+        for task in (self._leasing, *self._delivering):
+            if task:
+                task.cancel()
+
+    def _advance_soon(self, _: object = None) -> None:
+        """The tasks that end together are then replaced by one lease call."""
+        if not self._scheduled:
+            self._scheduled = True
+            self._connection.loop.call_soon(self._advance)
+
+    def _spawn(self, coroutine: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        task = asyncio.create_task(coroutine)
+        task.add_done_callback(self._advance_soon)
+        return task
+
+    def _advance(self) -> None:
+        self._scheduled = False
+        if (self._leasing and not self._leasing.done()) or self.done.done():
+            return
+        if not self._draining:
+            if len(self._held) < self._concurrency and len(self._delivering) <= self._concurrency:
+                self._leasing = self._spawn(self._lease())
+        elif not self._held and not self._delivering:
+            if self._give_up:
+                self._give_up.cancel()
+            self._connection.workers.discard(self._stop_and_wait)
+            if self._failure:
+                self.done.set_exception(self._failure)
+            else:
+                self.done.set_result(None)
+
+    def _fail(self, error: PromisedError) -> None:
+        if not self._failure:
+            log.error("the worker of queue %s cannot go on: %s", self._queue, error)
+            self._failure = error
+        self.drain()
+
+    async def _lease(self) -> None:
+        session = self._connection.session
+        # With the key, a call that is sent again is given the tasks of a reply that was lost.
+        request = v1.LeaseRequest(queue=self._queue, worker=self._name, key=random_id(),
+                                  max_tasks=self._concurrency - len(self._held))
+        while not self._draining:
+            try:
+                call = session.send(v1.Call(lease=request), "lease", "endless")
+                self._lease_call = call, request
+                try:
+                    return self._take(await call.reply)
+                finally:
+                    session.abandon(call)
+            except PromisedError as error:
+                if error.code == "resource-exhausted":
+                    await asyncio.sleep(_OVERLOAD_PAUSE)
+                elif not self._draining:
+                    self._fail(error)
+
+    def _take(self, reply: v1.Reply) -> None:
+        leases = [HeldLease(self._connection, task) for task in reply.tasks]
+        self._held.update(leases)
+        self._connection.loop.call_later(_YOUNG_TASK_AGE, _guard_each, leases)
+        for lease in leases:
+            if self._give_up:
+                self._hand_back(lease)
+            elif is_whole(lease.message.input):
+                self._run(lease, {})
+            else:
+                self._fetching[lease] = asyncio.create_task(self._fetch_and_run(lease))
+
+    async def _fetch_and_run(self, lease: HeldLease) -> None:
+        task = lease.message
+        try:
+            fetched = await fetch_values(self._connection, "endless", task.source, task.input)
+            self._run(lease, fetched)
+        except PromisedError as error:
+            self.finish(lease, failed_attempt(RetryError(f"cannot read the input: {error}")))
+        finally:
+            self._fetching.pop(lease, None)
+
+    def _hand_back(self, lease: HeldLease) -> None:
+        self._held.discard(lease)
+        if fetching := self._fetching.pop(lease, None):
+            fetching.cancel()
+        if not lease.withdrawal.why:
+            lease.withdraw("its worker was stopped")
+            self._deliver(lease, v1.CompleteRequest(postpone={}))
+
+    def _deliver(self, lease: HeldLease, answer: v1.CompleteRequest) -> None:
+        task = self._spawn(self._send_answer(lease, answer))
+        self._delivering.add(task)
+        task.add_done_callback(self._delivering.remove)
+
+    async def _send_answer(self, lease: HeldLease, first: v1.CompleteRequest) -> None:
+        """A conflict needs nothing more: the step has settled, or is another worker's."""
+        answer = first
+        while True:
+            request = v1.Call(operation={"complete": answer})
+            request.operation.complete.id = lease.message.id
+            request.operation.complete.lease_token = lease.message.lease_token
+            try:
+                await self._connection.call(request, "write", "endless")
+                return
+            except PromisedError as error:
+                if error.code == "resource-exhausted":
+                    # A heartbeat may have room, and keeps the lease until the answer fits.
+                    with contextlib.suppress(PromisedError):
+                        await lease.renew()
+                    await asyncio.sleep(min(_OVERLOAD_PAUSE, lease.period))
+                elif error.code not in _REFUSALS:
+                    return self._fail(error)
+                elif answer is first:
+                    answer = refusal_of(error)
+                else:
+                    return

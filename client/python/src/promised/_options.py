@@ -1,0 +1,192 @@
+"""The keyword arguments of the clients' methods. One that is None counts as left out."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime, timedelta
+from typing import Literal, Protocol, TypeAlias, TypedDict
+
+from ._handles import PromiseRef
+from ._types import Cause, Kind, Sort, Stage, State
+
+Duration: TypeAlias = str | float | timedelta
+"""Text such as "250ms", "30s", "1h30m" or "7d", a number of seconds, or a timedelta."""
+
+
+class Fence(Protocol):
+    """A step and its lease. A worker's `Task` is one."""
+
+    @property
+    def id(self) -> str: ...
+    @property
+    def lease_token(self) -> int: ...
+
+
+class ClientOptions(TypedDict, total=False):
+    """Each option that names a variable takes its default from that."""
+
+    namespace: str | None
+    """Where every promise that this client names lives (PROMISED_NAMESPACE, or else "default")."""
+    token: str | None
+    """A bearer token (PROMISED_TOKEN)."""
+    token_file: str | os.PathLike[str] | None
+    """A file that holds the token (PROMISED_TOKEN_FILE)."""
+    tls: bool | None
+    """Uses TLS, and trusts the system's authorities (PROMISED_TLS)."""
+    tls_ca: str | os.PathLike[str] | None
+    """Uses TLS, and trusts the authorities in this PEM file (PROMISED_TLS_CA)."""
+    tls_client_cert: str | os.PathLike[str] | None
+    """The PEM file of the certificate for mutual TLS (PROMISED_TLS_CLIENT_CERT)."""
+    tls_client_key: str | os.PathLike[str] | None
+    """The PEM file of its key (PROMISED_TLS_CLIENT_KEY)."""
+    plaintext_token: bool | None
+    """Lets a token go to another machine with no TLS (PROMISED_PLAINTEXT_TOKEN)."""
+    retry_for: Duration | None
+    """How long a write or a read is retried before it fails; by default 5 s. Waits, watches and
+    workers are held to this only until the client has reached a server."""
+    max_result_bytes: int | None
+    """The largest result that the client will fetch; by default 256 MiB."""
+    max_queued_bytes: int | None
+    """The memory for unanswered calls, past which new ones fail; by default 256 MiB."""
+
+
+Servers: TypeAlias = str | Sequence[str] | None
+
+
+class CancelOptions(TypedDict, total=False):
+    key: str | None
+    """An idempotency key. Rivals who write the same content with different keys learn who won."""
+    fence: Fence | None
+    """Makes the task's step the parent, and makes the write a conflict once the task's lease is not
+    the latest."""
+
+
+class SettleOptions(CancelOptions, total=False):
+    create: bool | None
+    """Makes a deferred of each id that the call names, if that is unknown."""
+    parent: PromiseRef | None
+    """The promise that this one belongs to. When that settles, this one is cancelled."""
+
+
+class MakeOptions(SettleOptions, total=False):
+    timeout: Duration | None
+    """The promise is rejected if it is still pending after this long."""
+    deadline: datetime | None
+    """The same for a fixed time, which must have a time zone."""
+    tags: Mapping[str, str] | None
+
+
+class CreateOptions(MakeOptions, total=False):
+    heartbeat: Duration | None
+    """The deferred is rejected once it has gone this long without a call of `heartbeat`."""
+
+
+class TimerOptions(MakeOptions, total=False):
+    id: str | None
+    """By default the id is random. Give one so that the call can be repeated after a crash."""
+
+
+class JoinOptions(TimerOptions, total=False):
+    cancel_losers: bool | None
+    """Cancels the inputs that are still pending when the join settles."""
+
+
+class AttemptOptions(TimerOptions, total=False):
+    attempts: int | None
+    """How many attempts the step may use; by default 5."""
+    lease: Duration | None
+    """How long a silent worker keeps the task; by default 30 s."""
+    attempt_timeout: Duration | None
+    """How long one attempt may run."""
+    backoff: Duration | None
+    """The pause after the first failed attempt, which then doubles; by default 250 ms."""
+    max_backoff: Duration | None
+    hold: bool | None
+    """Where the step would be rejected, it stays pending until `retry` is called."""
+
+
+class StepOptions(AttemptOptions, total=False):
+    """Give `queue`, `catch_queue` or both; or else `finally_queue`."""
+
+    queue: str | None
+    """The queue whose handler gets the source's value."""
+    catch_queue: str | None
+    """The queue whose handler gets the source's rejection."""
+    finally_queue: str | None
+    """The queue whose handler runs on either. The step then settles as the source did."""
+
+
+class SubmitOptions(AttemptOptions, total=False):
+    after: Duration | None
+    """Delays the task by this long."""
+    at: datetime | None
+    """Delays the task until this time."""
+
+
+class HeartbeatOptions(TypedDict, total=False):
+    interval: Duration | None
+    """Becomes the heartbeat interval of a deferred that has none."""
+    create: bool | None
+
+
+class WaitOptions(TypedDict, total=False):
+    timeout: Duration | None
+    """Ends the wait with TimeoutError. The promise itself is not touched."""
+    allow_missing: bool | None
+    """Waits for an unknown id to appear, instead of raising NotFoundError."""
+
+
+class Filters(TypedDict, total=False):
+    prefix: str | None
+    tags: Mapping[str, str] | None
+
+
+class WatchOptions(Filters, total=False):
+    """Select by `ids`, or by `prefix`, `tags` and `parent`. With none, the whole namespace is."""
+
+    ids: Iterable[PromiseRef] | None
+    """Those that have settled come first, and the watch ends once all have."""
+    parent: PromiseRef | None
+    after_revision: int | None
+    """Resumes after this revision; 0 gives the whole history. By default the watch starts now."""
+    allow_missing: bool | None
+
+
+class ListOptions(Filters, total=False):
+    """Every filter that is given must hold."""
+
+    state: State | None
+    cause: Cause | None
+    kind: Kind | None
+    stage: Stage | None
+    queue: str | None
+    parent: PromiseRef | None
+    since: datetime | Duration | None
+    """A promise's time is when it settled, or else when it was made. A duration is an age."""
+    until: datetime | Duration | None
+    sort: Sort | None
+    limit: int | None
+
+
+class Selection(Filters, total=False):
+    """Give `ids`, or `all`, or any of `prefix`, `tags` and `queue`."""
+
+    ids: Iterable[PromiseRef] | None
+    queue: str | None
+    all: bool | None
+    dry_run: bool | None
+    """Only counts."""
+
+
+class DeleteSelection(Selection, total=False):
+    state: Literal["fulfilled", "rejected"] | None
+
+
+class QueueSettings(TypedDict, total=False):
+    """What is left out stays as it is. A concurrency or a count of zero lifts that limit."""
+
+    paused: bool | None
+    concurrency: int | None
+    rate: tuple[int, Duration] | None
+    """The most leases in a period."""

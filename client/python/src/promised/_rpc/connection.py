@@ -1,0 +1,121 @@
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
+
+from google.protobuf.message import Message
+
+from .._errors import PromisedError, closed_error
+from .._settings import Settings
+from .._wire import messages as v1
+from .retry import Failures, Policy, give_up
+from .session import PATIENCE, PING_AFTER, CallType, Session
+from .stream import Handlers, Stream, StreamEnd
+from .transport import Transport
+
+_Response = TypeVar("_Response", bound=Message)
+# A read that takes longer is tried again, even though the server answers pings.
+_LONGEST_READ = 60
+
+
+class Connection:
+    """The calls that one client makes on one event loop, with their retries."""
+
+    def __init__(self, settings: Settings, loop: asyncio.AbstractEventLoop) -> None:
+        self.settings = settings
+        self.loop = loop
+        self.transport = Transport(settings, loop)
+        self.session = Session(self.transport)
+        self.workers: set[Callable[[], Awaitable[object]]] = set()
+        """Each stops a worker. They are awaited before the connection closes."""
+        self.on_close: set[Callable[[], object]] = set()
+        self._closed = False
+
+    def check_open(self) -> None:
+        if self._closed:
+            raise closed_error()
+
+    async def call(self, request: v1.Call, type: CallType, policy: Policy) -> v1.Reply:
+        """Makes a call on the session."""
+        call = self.session.send(request, type, policy)
+        try:
+            return await call.reply
+        except asyncio.CancelledError:
+            self.session.abandon(call)
+            raise
+
+    async def read(self, method: str, request: Message, type: type[_Response],
+                   policy: Policy) -> _Response:
+        """Calls a method that has one response and changes nothing."""
+        failures = Failures(self.transport)
+        while True:
+            self.check_open()
+            tried = await self._try_read(method, request.SerializeToString(), type,
+                                         failures if policy == "bounded" else None)
+            if not isinstance(tried, StreamEnd):
+                return tried
+            if tried.error and tried.is_final:
+                raise tried.error
+            if failures.note(tried).exceed(policy):
+                raise give_up(self.transport, tried)
+            await asyncio.sleep(failures.pause())
+
+    async def close(self) -> None:
+        try:
+            await asyncio.gather(*(stop() for stop in list(self.workers)), return_exceptions=True)
+        finally:
+            self._closed = True
+            for close in list(self.on_close):
+                close()
+            try:
+                await self.session.close()
+            finally:
+                self.transport.close()
+        # A socket is closed in the loop's next turn, which may be its last.
+        await asyncio.sleep(0)
+
+    async def _try_read(self, method: str, request: bytes, type: type[_Response],
+                        bound: Failures | None) -> _Response | StreamEnd:
+        ended: asyncio.Future[StreamEnd] = self.loop.create_future()
+        responses: list[_Response] = []
+        pings: list[asyncio.Task[None]] = []
+        began = time.monotonic()
+
+        async def ping() -> None:
+            with contextlib.suppress(PromisedError):
+                await self.call(v1.Call(ping={}), "read", "bounded")
+                stream.excuse_silence()
+
+        def on_quiet(quiet: float) -> None:
+            if bound and bound.run_out(quiet):
+                stream.end_for_silence()
+            elif quiet == PING_AFTER and time.monotonic() - began < _LONGEST_READ:
+                # A slow read is told from a frozen server by a ping.
+                pings.append(asyncio.create_task(ping()))
+
+        def on_end(end: StreamEnd) -> None:
+            if not ended.done():
+                ended.set_result(end)
+
+        def close() -> None:
+            stream.end(closed_error())
+
+        stream: Stream = self.transport.open(method, Handlers(
+            PATIENCE,
+            on_writable=lambda: stream.write(request, last=True),
+            on_message=lambda message: responses.append(type.FromString(message)),
+            on_end=on_end,
+            on_quiet=on_quiet))
+        stream.expect(True)
+        self.on_close.add(close)
+        try:
+            end = await ended
+            return responses[0] if responses else end
+        finally:
+            self.on_close.remove(close)
+            stream.close()
+            for each in pings:
+                each.cancel()

@@ -1,0 +1,133 @@
+"""What the server reports. The names are those that `promisectl` prints."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Any, Generic, Literal, cast
+
+from typing_extensions import TypeVar
+
+T_co = TypeVar("T_co", covariant=True, default=Any)
+
+# The names of each enum are in the order of the API's values, which count from 1.
+State = Literal["pending", "fulfilled", "rejected"]
+Kind = Literal["deferred", "timer", "all", "race", "any", "all-settled", "some", "then", "catch",
+               "finally", "submit"]
+Cause = Literal["rejected", "timeout", "cancelled", "cycle", "aggregate", "abandoned"]
+Stage = Literal["awaiting-source", "queued", "leased", "backing-off", "adopting", "settled", "held",
+                "delayed", "suspended"]
+SkipReason = Literal["pending", "needed", "child-of-pending-step", "finally"]
+Sort = Literal["id", "newest", "oldest"]
+# A write is a duplicate if one with the same content and key was applied before.
+WriteResult = Literal["applied", "duplicate"]
+
+
+@dataclass(frozen=True, slots=True)
+class Content:
+    """Bytes with a media type, to write as a value. Plain bytes have application/octet-stream."""
+
+    data: bytes
+    type: str
+
+
+@dataclass(frozen=True, slots=True)
+class Attempt:
+    """One run of a step's handler. It has no `end_time` while it runs."""
+
+    start_time: datetime | None
+    end_time: datetime | None
+    worker: str
+    failure: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class StepDetail:
+    """What is particular to a step."""
+
+    stage: Stage
+    source: str | None
+    queue: str
+    """Where its task went, or else the queue that it names."""
+    attempts: int
+    max_attempts: int
+    last_failure: str | None
+    history: tuple[Attempt, ...]
+    """Its last 10 attempts, oldest first."""
+
+
+@dataclass(slots=True)
+class Snapshot(Generic[T_co]):
+    """A promise at one moment."""
+
+    id: str
+    kind: Kind
+    state: State
+    revision: int
+    """Its place among the namespace's settlements, from 1. Zero while it is pending."""
+    content_type: str | None
+    """The media type of the value or the reason, unless that is a join's list or there is none."""
+    cause: Cause | None
+    origin: str | None
+    """The id at which its rejection began."""
+    tags: dict[str, str]
+    parent: str | None
+    child_count: int
+    """A watch leaves this at zero."""
+    adopted: str | None
+    """The id that it follows, once it is locked in."""
+    decided_by: str | None
+    """The id whose settlement settled it, such as the winner of a race."""
+    create_time: datetime | None
+    """None only if the client's token may write the promise but not read it."""
+    settle_time: datetime | None
+    deadline: datetime | None
+    fire_time: datetime | None
+    """When a timer fulfils."""
+    step: StepDetail | None
+    _content: object = field(repr=False)
+    _unreadable: Exception | None = field(repr=False)
+
+    @property
+    def value(self) -> T_co | None:
+        """This or `reason` raises if it is above `max_result_bytes`, or has since been dropped."""
+        return cast("T_co", self._read()) if self.state == "fulfilled" else None
+
+    @property
+    def reason(self) -> Any:
+        """What it was rejected with, if anything."""
+        return self._read() if self.state == "rejected" else None
+
+    def _read(self) -> object:
+        if self._unreadable:
+            raise self._unreadable
+        return self._content
+
+
+@dataclass(frozen=True, slots=True)
+class Affected:
+    """What an operation on a selection did, or in a dry run would do."""
+
+    count: int
+    skipped_count: int
+    skipped: dict[str, SkipReason]
+    """The first 10 of the ids that it left alone, and why."""
+
+
+@dataclass(frozen=True, slots=True)
+class QueueStatus:
+    """A queue's settings, and how many of its tasks are in each stage."""
+
+    name: str
+    queued: int
+    leased: int
+    backing_off: int
+    held: int
+    delayed: int
+    suspended: int
+    idle_workers: int
+    paused: bool
+    concurrency: int
+    """Zero for no limit."""
+    rate: tuple[int, timedelta] | None
+    """The most leases in a period."""

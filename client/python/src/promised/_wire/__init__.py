@@ -1,0 +1,1 @@
+"""Converts between Python's values and the API's messages."""

@@ -1,0 +1,84 @@
+"""Turns the server's messages into what callers are given."""
+
+from __future__ import annotations
+
+from datetime import datetime, timedelta
+
+from .._errors import PromisedError
+from .._types import (
+    Affected,
+    Attempt,
+    Cause,
+    Kind,
+    QueueStatus,
+    SkipReason,
+    Snapshot,
+    Stage,
+    State,
+    StepDetail,
+)
+from . import messages as v1
+from .times import datetime_of, seconds_of
+from .values import Fetched, content_of, content_type_of, decode_value, name_of
+
+
+def _time(message: v1.Promise | v1.Attempt, field: str) -> datetime | None:
+    return datetime_of(getattr(message, field)) if message.HasField(field) else None
+
+
+def snapshot_of(promise: v1.Promise, fetched: Fetched | PromisedError) -> Snapshot:
+    """Given an error in place of `fetched`, the snapshot raises that when its value is read."""
+    value = content_of(promise)
+    content, unreadable = None, None
+    if isinstance(fetched, PromisedError):
+        unreadable = fetched
+    else:
+        try:
+            content = decode_value(value, fetched)
+        except PromisedError as error:
+            unreadable = error
+    return Snapshot(
+        id=promise.id,
+        kind=name_of(Kind, promise.kind),
+        state=name_of(State, promise.state),
+        revision=promise.revision,
+        content_type=content_type_of(value),
+        cause=name_of(Cause, promise.cause) if promise.cause else None,
+        origin=promise.origin or None,
+        tags=dict(promise.tags) if promise.tags else {},
+        parent=promise.parent or None,
+        child_count=promise.child_count,
+        adopted=promise.adopted or None,
+        decided_by=promise.decided_by or None,
+        create_time=_time(promise, "create_time"),
+        settle_time=_time(promise, "settle_time"),
+        deadline=_time(promise, "deadline"),
+        fire_time=_time(promise, "fire_time"),
+        step=_step_of(promise.step) if promise.HasField("step") else None,
+        _content=content,
+        _unreadable=unreadable)
+
+
+def _step_of(step: v1.StepDetail) -> StepDetail:
+    return StepDetail(
+        stage=name_of(Stage, step.stage),
+        source=step.source or None,
+        queue=step.task_queue or step.queue or step.catch_queue,
+        attempts=step.attempts,
+        max_attempts=step.max_attempts,
+        last_failure=step.last_failure or None,
+        history=tuple(Attempt(_time(each, "start_time"), _time(each, "end_time"), each.worker,
+                              each.failure or None) for each in step.history))
+
+
+def affected_of(affected: v1.Affected) -> Affected:
+    return Affected(affected.count, affected.skipped_count,
+                    {each.id: name_of(SkipReason, each.reason) for each in affected.skipped})
+
+
+def queue_of(queue: v1.Queue) -> QueueStatus:
+    rate = (queue.rate.count, timedelta(seconds=seconds_of(queue.rate.period)))
+    return QueueStatus(
+        queue.name, queue.queued, queue.leased, queue.backing_off, queue.held, queue.delayed,
+        queue.suspended, queue.idle_workers, queue.paused, queue.concurrency,
+        rate if queue.HasField("rate") else None)

@@ -1,0 +1,208 @@
+"""Makes the API's requests from callers' arguments, which it checks."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from collections.abc import Callable, Iterable, Mapping
+from datetime import datetime
+from typing import Any
+
+from .. import _options as known
+from .._errors import InvalidArgumentError
+from .._handles import Handle
+from .._tracing import current_trace
+from .._types import Cause, Kind, Sort, Stage, State
+from . import messages as v1
+from .checks import (
+    check_at_most_one,
+    check_count,
+    check_flag,
+    check_id,
+    check_name,
+    check_options,
+    check_positive,
+    check_revision,
+    check_tags,
+    check_text,
+    if_given,
+    one_of,
+    refuse,
+)
+from .times import to_duration, to_time_or_age, to_timestamp
+from .values import encode_reason, encode_value
+
+Options = Mapping[str, object]
+
+
+def random_id() -> str:
+    return os.urandom(16).hex()
+
+
+def id_of(what: str, promise: object) -> str:
+    if isinstance(promise, Handle):
+        return promise.id
+    if not isinstance(promise, str) and inspect.isawaitable(promise):
+        refuse(what, "an id or a handle (await the call that makes it)", promise)
+    return check_id(what, promise)
+
+
+def ids_of(what: str, promises: object) -> list[str]:
+    if not isinstance(promises, Iterable) or isinstance(promises, str | bytes):
+        refuse(what, "a list of ids or handles", promises)
+    return [id_of(f"{what}[{at}]", each) for at, each in enumerate(promises)]
+
+
+def _some_ids_of(what: str, promises: object) -> list[str]:
+    """The server would take an empty list for no filter, and so for the whole namespace."""
+    ids = ids_of(what, promises)
+    if not ids:
+        raise InvalidArgumentError(f"{what} is empty; give at least one id")
+    return ids
+
+
+def _to_rate(what: str, rate: object) -> dict[str, object]:
+    if not isinstance(rate, tuple) or len(rate) != 2:
+        refuse(what, 'a count and a period, such as (100, "1m")', rate)
+    return {"count": check_count("the rate's count", rate[0]),
+            "period": to_duration("the rate's period", rate[1])}
+
+
+# How each option becomes a field, and the field's name where that differs.
+_CONVERTERS: dict[str, Callable[[str, object], object]] = {
+    **dict.fromkeys(("key", "prefix"), check_text),
+    **dict.fromkeys(("queue", "catch_queue", "finally_queue"), check_name),
+    **dict.fromkeys(("create", "cancel_losers", "hold", "allow_missing", "all", "dry_run",
+                     "paused"), check_flag),
+    **dict.fromkeys(("timeout", "heartbeat", "lease", "attempt_timeout", "backoff", "max_backoff",
+                     "after", "interval"), to_duration),
+    **dict.fromkeys(("deadline", "at"), to_timestamp),
+    **dict.fromkeys(("since", "until"), to_time_or_age),
+    **dict.fromkeys(("attempts", "limit"), check_positive),
+    "id": check_id, "parent": id_of, "ids": _some_ids_of, "tags": check_tags, "rate": _to_rate,
+    "concurrency": check_count, "after_revision": check_revision, "state": one_of(State),
+    "cause": one_of(Cause), "kind": one_of(Kind), "stage": one_of(Stage), "sort": one_of(Sort),
+}
+_FIELDS = {"create": "create_missing", "attempts": "max_attempts", "limit": "page_size"}
+_RIVALS = (("parent", "fence"), ("timeout", "deadline"), ("after", "at"),
+           ("queue", "finally_queue"), ("catch_queue", "finally_queue"))
+
+
+def _fields(options: Options, allowed: object) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    if not options:
+        return fields
+    check_options(options, allowed)
+    for first, second in _RIVALS:
+        check_at_most_one(options, first, second)
+    for name, given in options.items():
+        if given is None:
+            continue
+        if name != "fence":
+            fields[_FIELDS.get(name, name)] = _CONVERTERS[name](name, given)
+        elif token := getattr(given, "lease_token", None):
+            fields["parent"] = check_id("fence.id", getattr(given, "id", None))
+            fields["lease_token"] = check_revision("fence.lease_token", token)
+        else:
+            refuse("fence", "a worker's task", given)
+    return fields
+
+
+def _creation(options: Options, allowed: object, id: object = None) -> dict[str, Any]:
+    fields = _fields(options, allowed)
+    # An id that the server chose would make a second promise when the write is sent again.
+    if "id" not in fields:
+        fields["id"] = if_given("id", id, check_id) or random_id()
+    return fields
+
+
+def create(id: object, options: Options) -> v1.CreateRequest:
+    return v1.CreateRequest(**_creation(options, known.CreateOptions, id))
+
+
+def timer(when: object, options: Options) -> v1.TimerRequest:
+    fields = _creation(options, known.TimerOptions)
+    if isinstance(when, datetime):
+        return v1.TimerRequest(at=to_timestamp("a timer's time", when), **fields)
+    return v1.TimerRequest(after=to_duration("a timer's time", when), **fields)
+
+
+def join(kind: v1.Kind, inputs: object, options: Options, count: object) -> v1.JoinRequest:
+    return v1.JoinRequest(kind=kind, inputs=ids_of("inputs", inputs),
+                          count=check_count("count", count) if kind == v1.KIND_SOME else None,
+                          **_creation(options, known.JoinOptions))
+
+
+def step(source: object, options: Options) -> v1.StepRequest:
+    fields = _creation(options, known.StepOptions)
+    for option, kind in (("queue", v1.KIND_THEN), ("catch_queue", v1.KIND_CATCH),
+                         ("finally_queue", v1.KIND_FINALLY)):
+        if queue := fields.pop(option, None):
+            return v1.StepRequest(kind=kind, source=id_of("source", source), queue=queue,
+                                  trace=current_trace(), **fields)
+    raise InvalidArgumentError("a step needs a queue, a catch_queue or a finally_queue")
+
+
+def submit(queue: object, input: object, options: Options) -> v1.StepRequest:
+    return v1.StepRequest(kind=v1.KIND_SUBMIT, queue=check_name("queue", queue),
+                          value=encode_value("the input", input), trace=current_trace(),
+                          **_creation(options, known.SubmitOptions))
+
+
+def resolution(value: object) -> dict[str, Any]:
+    """A handle is adopted."""
+    if isinstance(value, Handle):
+        return {"adopt": value.id}
+    return {"value": encode_value("the value", value)}
+
+
+def resolve(promise: object, value: object, options: Options) -> v1.ResolveRequest:
+    return v1.ResolveRequest(id=id_of("id", promise), **resolution(value),
+                             **_fields(options, known.SettleOptions))
+
+
+def reject(promise: object, reason: object, options: Options) -> v1.RejectRequest:
+    return v1.RejectRequest(id=id_of("id", promise), reason=encode_reason(reason),
+                            **_fields(options, known.SettleOptions))
+
+
+def cancel(promise: object, reason: object, options: Options) -> v1.CancelRequest:
+    return v1.CancelRequest(id=id_of("id", promise), reason=encode_reason(reason),
+                            **_fields(options, known.CancelOptions))
+
+
+def retry(promise: object, key: object) -> v1.RetryRequest:
+    # With a key, a write that is sent again cannot retry the step a second time.
+    return v1.RetryRequest(id=id_of("id", promise),
+                           key=random_id() if key is None else check_text("key", key))
+
+
+def heartbeat(promise: object, options: Options) -> v1.HeartbeatRequest:
+    return v1.HeartbeatRequest(id=id_of("id", promise), **_fields(options, known.HeartbeatOptions))
+
+
+def selection(options: Options, allowed: object = known.Selection) -> dict[str, Any]:
+    selector = _fields(options, allowed)
+    # An empty prefix beside a tag would select more than its caller meant.
+    if selector.get("prefix") == "":
+        raise InvalidArgumentError("prefix is empty; to select everything, give all=True")
+    request: dict[str, Any] = {"selector": selector, "dry_run": selector.pop("dry_run", False)}
+    return {**request, "state": selector.pop("state")} if "state" in selector else request
+
+
+def configure_queue(queue: object, options: Options) -> v1.ConfigureQueueRequest:
+    return v1.ConfigureQueueRequest(queue=check_name("queue", queue),
+                                    **_fields(options, known.QueueSettings))
+
+
+def wait(promise: object, options: Options) -> v1.WaitRequest:
+    allow_missing = _fields(options, known.WaitOptions).get("allow_missing", False)
+    return v1.WaitRequest(id=id_of("id", promise), allow_missing=allow_missing)
+
+
+def watch(options: Options) -> v1.WatchRequest:
+    return v1.WatchRequest(**_fields(options, known.WatchOptions))
+
+
+def listing(options: Options) -> v1.ListRequest:
+    return v1.ListRequest(**_fields(options, known.ListOptions))

@@ -1,0 +1,166 @@
+"""Converts between Python's values and those of the API."""
+
+from __future__ import annotations
+
+import inspect
+import json
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any, NoReturn, get_args
+
+from .._errors import InvalidArgumentError, RejectedError, RetryError, error_of
+from .._handles import Handle
+from .._types import Cause, Content
+from . import messages as v1
+from .checks import check_text, describe, refuse, utf8
+
+_MAX_VALUE_BYTES = 2 << 20
+_MAX_DEPTH = 256
+_JSON_TYPE = re.compile(r"\s*(application/|[^;]*\+)json\s*(;|$)", re.IGNORECASE)
+_ENCODER = json.JSONEncoder(ensure_ascii=False, check_circular=False, separators=(",", ":"))
+_BYTES = (bytes, bytearray, memoryview)
+
+Fetched = Mapping[int, object]
+"""The values that references stand for, by revision."""
+
+
+def name_of(literal: object, value: int) -> Any:
+    """The name of an enum's value. One that a later server has added is "unknown"."""
+    names = get_args(literal)
+    return names[value - 1] if 0 < value <= len(names) else "unknown"
+
+
+def encode_value(what: str, value: object) -> v1.Value:
+    if value is None:
+        return v1.Value()
+    if isinstance(value, str):
+        _check_size(what, utf8(what, value))
+        return v1.Value(text=value)
+    if isinstance(value, _BYTES):
+        return v1.Value(blob={"data": _check_size(what, bytes(value))})
+    if isinstance(value, Content):
+        if not isinstance(value.data, _BYTES):
+            refuse(f"the data of {what}", "bytes", value.data)
+        return v1.Value(blob={"data": _check_size(what, bytes(value.data)),
+                              "content_type": check_text(f"the type of {what}", value.type)})
+    _check_json(value, what, [])
+    try:
+        text = _ENCODER.encode(value)
+    except ValueError as error:
+        raise InvalidArgumentError(f"{what} cannot be written as JSON: {error}") from None
+    _check_size(what, utf8(what, text))
+    return v1.Value(json=text)
+
+
+def encode_reason(reason: object) -> v1.Value:
+    """An exception stands for its type and message, and a RejectedError for its reason."""
+    if isinstance(reason, RejectedError) and reason.reason is not None:
+        reason = reason.reason
+    if isinstance(reason, BaseException):
+        reason = message_of(reason, _MAX_VALUE_BYTES)
+    return encode_value("the reason", reason)
+
+
+def message_of(error: BaseException, limit: int) -> str:
+    """Is valid UTF-8, and cut at a character to fit in `limit` bytes."""
+    name, text = type(error).__name__, str(error)
+    if text and not isinstance(error, RetryError | RejectedError):
+        text = f"{name}: {text}"
+    return (text or name).encode(errors="backslashreplace")[:limit].decode(errors="ignore")
+
+
+def _check_size(what: str, data: bytes) -> bytes:
+    if len(data) > _MAX_VALUE_BYTES:
+        raise InvalidArgumentError(
+            f"{what} is {len(data)} bytes long; the limit is {_MAX_VALUE_BYTES} (2 MiB). Store it "
+            "elsewhere and pass its address")
+    return data
+
+
+def _check_json(value: object, what: str, path: list[object]) -> None:
+    """The json module would write NaN, and turn the key 1 into "1"."""
+    if value is None or isinstance(value, str | int):
+        return
+    if isinstance(value, float) and math.isfinite(value):
+        return
+    if not isinstance(value, dict | list | tuple):
+        _refuse_json(what, path, value)
+    if len(path) == _MAX_DEPTH:
+        raise InvalidArgumentError(f"{what} holds itself, or is nested more than {_MAX_DEPTH} deep")
+    for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+        if isinstance(value, dict) and not isinstance(key, str):
+            _refuse_json(f"a key of {what}", path, key)
+        path.append(key)
+        _check_json(item, what, path)
+        path.pop()
+
+
+def _refuse_json(what: str, path: list[object], value: object) -> NoReturn:
+    advice = ""
+    if isinstance(value, _BYTES):
+        advice = "; bytes can only be a whole value"
+    elif isinstance(value, Handle):
+        advice = "; use its id"
+    elif inspect.isawaitable(value):
+        advice = "; await it first"
+    where = "".join(f"[{describe(key)}]" for key in path)
+    raise InvalidArgumentError(
+        f"{what}{where} is {describe(value)}, which JSON cannot hold{advice}")
+
+
+def _parse_json(text: str | bytes) -> object:
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        # Python refuses an integer of thousands of digits.
+        raise error_of("resource-exhausted", f"a value cannot be read: {error}") from None
+
+
+def decode_value(value: v1.Value, fetched: Fetched) -> object:
+    form = value.WhichOneof("form")
+    if form == "text":
+        return value.text
+    if form == "json":
+        return _parse_json(value.json)
+    if form == "blob":
+        data = value.blob.data
+        return _parse_json(data) if _JSON_TYPE.match(value.blob.content_type) else data
+    if form == "list":
+        return [decode_value(item, fetched) for item in value.list.items]
+    if form == "outcome":
+        return decode_outcome(value.outcome, fetched)
+    if form == "reference":
+        return fetched[value.reference.revision]
+    return None
+
+
+def content_of(holder: v1.Outcome | v1.Promise) -> v1.Value:
+    return holder.reason if holder.state == v1.STATE_REJECTED else holder.value
+
+
+def decode_outcome(holder: v1.Outcome | v1.Promise, fetched: Fetched) -> Any:
+    """Returns the value, or a RejectedError."""
+    content = decode_value(content_of(holder), fetched)
+    if holder.state != v1.STATE_REJECTED:
+        return content
+    return RejectedError(content, name_of(Cause, holder.cause), holder.origin)
+
+
+def content_type_of(value: v1.Value) -> str | None:
+    form = value.WhichOneof("form")
+    if form == "blob":
+        return value.blob.content_type or "application/octet-stream"
+    return {"text": "text/plain", "json": "application/json"}.get(form or "")
+
+
+def references_in(value: v1.Value) -> Iterator[v1.Reference]:
+    """Leaves out those that they hold in turn."""
+    form = value.WhichOneof("form")
+    if form == "reference":
+        yield value.reference
+    elif form == "outcome":
+        yield from references_in(content_of(value.outcome))
+    elif form == "list":
+        for item in value.list.items:
+            yield from references_in(item)

@@ -1,0 +1,260 @@
+import { ConflictError, PromisedError } from "./errors.js";
+import { fetchSnapshot, fetchValues } from "./fetch.js";
+import { Deferred, type PromiseRef, RemotePromise, type ValueOf } from "./handles.js";
+import type {
+  CancelOptions, CreateOptions, DeleteSelection, Duration, HeartbeatOptions, JoinOptions,
+  ListOptions, QueueSettings, Selection, SettleOptions, StepOptions, SubmitOptions, TimerOptions,
+  WaitOptions, WatchOptions, WorkerOptions,
+} from "./options.js";
+import { Connection } from "./rpc/connection.js";
+import { type ClientOptions, settingsOf } from "./settings.js";
+import type { Affected, QueueStatus, Snapshot, WriteResult } from "./types.js";
+import { Watch } from "./watch.js";
+import { checkId, checkSignal } from "./wire/checks.js";
+import { type Decoder, v1 } from "./wire/messages.js";
+import { affectedOf, queueOf } from "./wire/reports.js";
+import * as requests from "./wire/requests.js";
+import { decodeOutcome, encodeReason } from "./wire/values.js";
+import { type Handler, Worker } from "./worker.js";
+
+type Inputs = readonly PromiseRef[] | [];
+type Values<Refs extends Inputs> = { -readonly [At in keyof Refs]: ValueOf<Refs[At]> };
+type Outcomes<Refs extends Inputs> = { -readonly [At in keyof Refs]: PromiseSettledResult<ValueOf<Refs[At]>> };
+
+function sent<T>(field: T | null | undefined): T {
+  if (field) return field;
+  throw new PromisedError("internal", "the server's answer lacks a field; is it an older release?");
+}
+
+/**
+ * A connection to promised, which one program can share among all its calls.
+ *
+ * A write settles once it is durable, and throws `ConflictError` if a different one came first.
+ * Calls that are made together are sent together, and run in the order in which they were made.
+ */
+export class Client {
+  readonly #connection: Connection;
+  readonly #workers = new Set<Worker>();
+  #closed: Promise<void> | undefined;
+
+  constructor(options: ClientOptions = {}) {
+    this.#connection = new Connection(settingsOf(options));
+  }
+
+  /** Gives a handle of a promise that exists or will, with no call to the server. */
+  handle<T = unknown>(id: string): Deferred<T> {
+    return new Deferred(this, checkId("id", id));
+  }
+
+  /** Makes a deferred: a promise that any process may resolve or reject. By default its id is random. */
+  async create<T = unknown>(id?: string, options: CreateOptions = {}): Promise<Deferred<T>> {
+    const create = requests.create(id, options);
+    return new Deferred(this, create.id, await this.#write({ create }));
+  }
+
+  /** Makes a promise that fulfils, with no value, after a duration or at a time. */
+  async timer(when: Duration | Date, options: TimerOptions = {}): Promise<RemotePromise<undefined>> {
+    const timer = requests.timer(when, options);
+    return new RemotePromise(this, timer.id, await this.#write({ timer }));
+  }
+
+  /** Fulfils with every value, in the order of the inputs, or takes the first rejection. */
+  all<Refs extends Inputs>(inputs: Refs, options?: JoinOptions): Promise<RemotePromise<Values<Refs>>> {
+    return this.#join(v1.Kind.KIND_ALL, inputs, options);
+  }
+
+  /** Settles as the first input to settle. */
+  race<Refs extends Inputs>(inputs: Refs, options?: JoinOptions): Promise<RemotePromise<ValueOf<Refs[number]>>> {
+    return this.#join(v1.Kind.KIND_RACE, inputs, options);
+  }
+
+  /** Fulfils as the first input to fulfil, or rejects with every reason. */
+  any<Refs extends Inputs>(inputs: Refs, options?: JoinOptions): Promise<RemotePromise<ValueOf<Refs[number]>>> {
+    return this.#join(v1.Kind.KIND_ANY, inputs, options);
+  }
+
+  /** Fulfils with every outcome, as `Promise.allSettled` does. A reason is a `RejectedError`. */
+  allSettled<Refs extends Inputs>(inputs: Refs, options?: JoinOptions): Promise<RemotePromise<Outcomes<Refs>>> {
+    return this.#join(v1.Kind.KIND_ALL_SETTLED, inputs, options);
+  }
+
+  /** Fulfils with the first `count` values in the order they came, or rejects once it cannot. */
+  some<Refs extends Inputs>(
+    count: number, inputs: Refs, options?: JoinOptions,
+  ): Promise<RemotePromise<ValueOf<Refs[number]>[]>> {
+    return this.#join(v1.Kind.KIND_SOME, inputs, options, count);
+  }
+
+  /** Makes a `then`, `catch` or `finally` of `source`, whose handler a worker of the queue runs. */
+  async step<T = unknown>(source: PromiseRef, options: StepOptions): Promise<RemotePromise<T>> {
+    const step = requests.step(source, options);
+    return new RemotePromise(this, step.id, await this.#write({ step }));
+  }
+
+  /** Queues a task. Its promise settles as a worker's handler answers. */
+  async submit<T = unknown>(queue: string, input?: unknown, options: SubmitOptions = {}): Promise<RemotePromise<T>> {
+    const step = requests.submit(queue, input, options);
+    return new RemotePromise(this, step.id, await this.#write({ step }));
+  }
+
+  /** Fulfils a deferred, or given a handle as the value makes it follow that promise. */
+  async resolve(promise: PromiseRef, value?: unknown, options: SettleOptions = {}): Promise<WriteResult> {
+    return this.#write({ resolve: requests.resolve(promise, value, options) });
+  }
+
+  /** Rejects a deferred. An `Error` is stored as its message. */
+  async reject(promise: PromiseRef, reason?: unknown, options: SettleOptions = {}): Promise<WriteResult> {
+    return this.#write({ reject: requests.reject(promise, reason, options) });
+  }
+
+  /** Rejects a pending promise of any kind, and cancels its descendants. */
+  async cancel(promise: PromiseRef, reason?: unknown, options: CancelOptions = {}): Promise<WriteResult> {
+    return this.#write({ cancel: requests.cancel(promise, reason, options) });
+  }
+
+  /** Gives a held step fresh attempts, or ends a step's back-off now. */
+  async retry(step: PromiseRef, options: Pick<CancelOptions, "key"> = {}): Promise<WriteResult> {
+    return this.#write({ retry: requests.retry(step, options) });
+  }
+
+  /** Shows that a deferred's resolver is alive. Throws `ConflictError` once it has settled. */
+  async heartbeat(promise: PromiseRef, options: HeartbeatOptions = {}): Promise<void> {
+    await this.#write({ heartbeat: requests.heartbeat(promise, options) });
+  }
+
+  /** Cancels the selected pending promises, with their descendants. */
+  async cancelMany(selection: Selection, reason?: unknown): Promise<Affected> {
+    const cancelMany = { ...requests.selection(selection), reason: encodeReason(reason) };
+    return affectedOf(sent((await this.#apply({ cancelMany })).affected));
+  }
+
+  /** Retries the selected steps that are held or backing off. */
+  async retryMany(selection: Selection): Promise<Affected> {
+    return affectedOf(sent((await this.#apply({ retryMany: requests.selection(selection) })).affected));
+  }
+
+  /** Erases the selected settled promises, with their descendants. */
+  async delete(selection: DeleteSelection): Promise<Affected> {
+    return affectedOf(sent((await this.#apply({ delete: requests.deletion(selection) })).affected));
+  }
+
+  /** Pauses or resumes a queue, or changes its limits, for all its workers. */
+  async configureQueue(queue: string, settings: QueueSettings): Promise<QueueStatus> {
+    const configureQueue = requests.configureQueue(queue, settings);
+    return queueOf(sent((await this.#apply({ configureQueue })).queue));
+  }
+
+  /** Reads a promise as it is now. */
+  async get<T = unknown>(promise: PromiseRef<T>): Promise<Snapshot<T>> {
+    const answer = await this.#apply({ get: { id: requests.idOf("id", promise) } });
+    return (await this.#snapshot(sent(answer.promise))) as Snapshot<T>;
+  }
+
+  /** Waits for a promise's value, through any outage. Throws `RejectedError` for a rejection. */
+  async wait<T = unknown>(promise: PromiseRef<T>, options: WaitOptions = {}): Promise<T> {
+    const wait = requests.wait(promise, options);
+    const [connection, signal] = [this.#connection, checkSignal(options.signal)];
+    const settled = sent((await connection.call({ wait }, "endless", signal)).answer?.promise);
+    const fetched = await fetchValues({ connection, policy: "endless", signal }, wait.id, settled);
+    const outcome = decodeOutcome(settled, fetched);
+    if (outcome.status === "rejected") throw outcome.reason;
+    return outcome.value as T;
+  }
+
+  /** Streams settlements in order, once each and with no gaps, through any outage. */
+  watch<T = unknown>(options: WatchOptions = {}): Watch<T> {
+    return new Watch(this.#connection, requests.watch(options), checkSignal(options.signal));
+  }
+
+  /** Reads the promises that the filters select, a page at a time. */
+  async *list<T = unknown>(options: ListOptions = {}): AsyncGenerator<Snapshot<T>, void> {
+    const request = requests.list(options);
+    const signal = checkSignal(options.signal);
+    let left = options.limit ?? Infinity;
+    const pages = this.#pages<v1.ListResponse>("List", v1.ListResponse, signal,
+      (page) => v1.ListRequest.encode({ ...request, ...page }).finish());
+    for await (const { promises } of pages) {
+      for (const promise of promises) {
+        yield (await this.#snapshot(promise, signal)) as Snapshot<T>;
+        if (--left === 0) return;
+      }
+    }
+  }
+
+  /** Reads the ids of a join's inputs. */
+  async inputs(join: PromiseRef): Promise<string[]> {
+    const id = requests.idOf("id", join);
+    let ids: string[] = [];
+    const pages = this.#pages<v1.ListInputsResponse>("ListInputs", v1.ListInputsResponse, undefined,
+      (page) => v1.ListInputsRequest.encode({ id, ...page }).finish());
+    for await (const { inputs } of pages) ids = ids.concat(inputs);
+    return ids;
+  }
+
+  /** Reads the queues that have a task, a setting or an idle worker. */
+  async queues(): Promise<QueueStatus[]> {
+    const found: QueueStatus[] = [];
+    const pages = this.#pages<v1.ListQueuesResponse>("ListQueues", v1.ListQueuesResponse, undefined,
+      (page) => v1.ListQueuesRequest.encode(page).finish());
+    for await (const { queues } of pages) found.push(...queues.map(queueOf));
+    return found;
+  }
+
+  /** Gives an unguessable URL that a third party can POST to, to resolve a deferred. */
+  async callbackUrl(promise: PromiseRef): Promise<string> {
+    const { namespace } = this.#connection.settings;
+    const request = v1.CallbackUrlRequest.encode({ namespace, id: requests.idOf("id", promise) }).finish();
+    const response = await this.#connection.read<v1.CallbackUrlResponse>(
+      "CallbackUrl", request, v1.CallbackUrlResponse, "bounded");
+    return response.url;
+  }
+
+  /** Starts a worker, which runs `handler` for each task of the queue until it is drained or stopped. */
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- A handler need not declare its input.
+  work<Input = any>(queue: string, handler: Handler<Input>, options: WorkerOptions = {}): Worker {
+    const worker: Worker = new Worker(
+      this.#connection, queue, handler as Handler, options, () => this.#workers.delete(worker));
+    this.#workers.add(worker);
+    return worker;
+  }
+
+  /** Stops the workers, lets the writes in flight finish, ends the watches, and fails the waits. */
+  close(): Promise<void> {
+    const stops = [...this.#workers].map((worker) => worker.stop());
+    const close = () => this.#connection.close();
+    return (this.#closed ??= stops.length > 0 ? Promise.allSettled(stops).then(close) : close());
+  }
+
+  async #apply(operation: v1.Operation.$Properties): Promise<v1.Answer> {
+    return sent((await this.#connection.call({ operation }, "bounded")).answer);
+  }
+
+  async #write(operation: v1.Operation.$Properties): Promise<WriteResult> {
+    const { result, promise } = await this.#apply(operation);
+    if (result === v1.WriteResult.WRITE_RESULT_APPLIED) return "applied";
+    if (result === v1.WriteResult.WRITE_RESULT_DUPLICATE) return "duplicate";
+    throw new ConflictError(await this.#snapshot(sent(promise)));
+  }
+
+  async #join<T>(kind: v1.Kind, inputs: Inputs, options: JoinOptions = {}, count?: number) {
+    const join = requests.join(kind, inputs, options, count);
+    return new RemotePromise<T>(this, join.id, await this.#write({ join }));
+  }
+
+  #snapshot(promise: v1.Promise, signal?: AbortSignal): Snapshot | Promise<Snapshot> {
+    return fetchSnapshot({ connection: this.#connection, policy: "bounded", signal }, promise);
+  }
+
+  async *#pages<Page extends { nextPageToken: string }>(
+    method: string, type: Decoder<Page>, signal: AbortSignal | undefined,
+    encode: (page: { namespace: string; pageToken: string }) => Uint8Array,
+  ): AsyncGenerator<Page> {
+    const { namespace } = this.#connection.settings;
+    let pageToken = "";
+    do {
+      const page = await this.#connection.read(method, encode({ namespace, pageToken }), type, "bounded", signal);
+      yield page;
+      pageToken = page.nextPageToken;
+    } while (pageToken);
+  }
+}

@@ -1,0 +1,103 @@
+import type { Duration } from "./options.js";
+import type { Cause, Snapshot } from "./types.js";
+
+/** In the order of gRPC's status codes, from 1. */
+const CODES = [
+  "cancelled", "unknown", "invalid-argument", "deadline-exceeded", "not-found", "already-exists",
+  "permission-denied", "resource-exhausted", "failed-precondition", "aborted", "out-of-range",
+  "unimplemented", "internal", "unavailable", "data-loss", "unauthenticated",
+] as const;
+
+export type ErrorCode = (typeof CODES)[number] | "rejected" | "conflict" | "closed";
+
+/** Every error of this package, but for `RetryError`, is one of these. */
+export class PromisedError extends Error {
+  constructor(readonly code: ErrorCode, message: string) {
+    super(message);
+    Object.defineProperty(this, "name", { value: new.target.name, writable: true, configurable: true });
+  }
+}
+
+/** The call cannot work as it was written, and nothing has changed. */
+export class InvalidArgumentError extends PromisedError {
+  constructor(message: string) {
+    super("invalid-argument", message);
+  }
+}
+
+/** An id is unknown, deleted, or past its retention. */
+export class NotFoundError extends PromisedError {
+  constructor(message: string) {
+    super("not-found", message);
+  }
+}
+
+/** No server answered in time. The message says whether a write may have been applied. */
+export class UnavailableError extends PromisedError {
+  constructor(message: string) {
+    super("unavailable", message);
+  }
+}
+
+/**
+ * The promise was rejected. Any other error means that its outcome is not known. A handler can
+ * throw one to reject its step with any value as the reason.
+ */
+export class RejectedError extends PromisedError {
+  /**
+   * @param reason As it was given. For the cause "aggregate", an array of the inputs' reasons.
+   * @param origin The id at which the rejection began.
+   */
+  constructor(readonly reason: unknown, override readonly cause: Cause = "rejected", readonly origin = "") {
+    super("rejected", `rejected${origin && ` at ${quote(origin)}`}${cause === "rejected" ? "" : ` (${cause})`}` +
+      (typeof reason === "string" ? `: ${quote(reason)}` : ""));
+  }
+}
+
+/** A write changed nothing, because a different one came first. */
+export class ConflictError extends PromisedError {
+  /** @param stored The promise as it is; or the step, if the write's fence is stale. */
+  constructor(readonly stored: Snapshot) {
+    super("conflict", `a different write to ${quote(stored.id)} came first; it is a ` +
+      `${stored.state} ${stored.kind}`);
+  }
+}
+
+/** A handler throws this to fail one attempt. Any other error rejects the step for good. */
+export class RetryError extends Error {
+  override readonly name = "RetryError";
+  /** How long to back off. By default, a time that doubles with each attempt. */
+  readonly after: Duration | undefined;
+
+  constructor(message: string, options: { after?: Duration | undefined; cause?: unknown } = {}) {
+    super(message, options);
+    this.after = options.after;
+  }
+}
+
+/** @internal */
+export function errorOf(code: ErrorCode, message: string): PromisedError {
+  if (code === "invalid-argument") return new InvalidArgumentError(message);
+  if (code === "not-found") return new NotFoundError(message);
+  if (code === "unavailable") return new UnavailableError(message);
+  return new PromisedError(code, message);
+}
+
+/** @internal */
+export function errorOfStatus(status: number, message: string): PromisedError {
+  return errorOf(CODES[status - 1] ?? "unknown", message);
+}
+
+/** @internal */
+export function hasCode(error: unknown, ...codes: ErrorCode[]): error is PromisedError {
+  return error instanceof PromisedError && codes.includes(error.code);
+}
+
+/**
+ * Shortens a user's text and escapes its control characters, so that it is safe in a log.
+ * @internal
+ */
+export function quote(text: string): string {
+  const shown = JSON.stringify(text.length > 200 ? `${text.slice(0, 200)}…` : text);
+  return shown.replace(/[\p{Cc}\p{Cf}]/gu, (c) => `\\u{${c.codePointAt(0)?.toString(16) ?? ""}}`);
+}

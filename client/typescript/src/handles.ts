@@ -1,0 +1,75 @@
+import type { Client } from "./client.js";
+import { InvalidArgumentError, quote } from "./errors.js";
+import type { CancelOptions, HeartbeatOptions, SettleOptions, WaitOptions } from "./options.js";
+import type { Snapshot, WriteResult } from "./types.js";
+
+/** A promise's id, or a handle of it. */
+export type PromiseRef<T = unknown> = string | RemotePromise<T>;
+
+/** The value of a handle. That of a bare id is unknown. */
+export type ValueOf<Ref> = Ref extends RemotePromise<infer T> ? T : unknown;
+
+/**
+ * A handle of a promise on the server. `T` is what you expect its value to be, and is not checked.
+ * A handle has no `then`, so it can be returned from an async function.
+ */
+export class RemotePromise<out T = unknown> {
+  readonly #client: Client;
+  readonly id: string;
+  /** Whether the call that gave this handle made the promise. Unset if that call was no write. */
+  readonly written: WriteResult | undefined;
+
+  /** @internal */
+  constructor(client: Client, id: string, written?: WriteResult) {
+    this.#client = client;
+    this.id = id;
+    this.written = written;
+  }
+
+  /** @internal */
+  protected get client(): Client {
+    return this.#client;
+  }
+
+  /** Waits for the value, through any outage. Throws `RejectedError` for a rejection. */
+  result(options?: WaitOptions): Promise<T> {
+    return this.#client.wait<T>(this, options);
+  }
+
+  /** Reads the promise as it is now. */
+  get(): Promise<Snapshot<T>> {
+    return this.#client.get<T>(this);
+  }
+
+  /** Rejects the promise, of whatever kind, and cancels its descendants. */
+  cancel(reason?: unknown, options?: CancelOptions): Promise<WriteResult> {
+    return this.#client.cancel(this, reason, options);
+  }
+
+  /** A handle is no value. Put its `id` in one. */
+  toJSON(): never {
+    throw new InvalidArgumentError(`a handle cannot be part of a value; use its id, ${quote(this.id)}`);
+  }
+}
+
+/** A handle of a promise that callers settle. */
+export class Deferred<T = unknown> extends RemotePromise<T> {
+  /** Fulfils it, or given a handle makes it follow that promise. */
+  resolve(value?: T | RemotePromise<T>, options?: SettleOptions): Promise<WriteResult> {
+    return this.client.resolve(this, value, options);
+  }
+
+  reject(reason?: unknown, options?: SettleOptions): Promise<WriteResult> {
+    return this.client.reject(this, reason, options);
+  }
+
+  /** Shows that its resolver is alive. */
+  heartbeat(options?: HeartbeatOptions): Promise<void> {
+    return this.client.heartbeat(this, options);
+  }
+
+  /** An unguessable URL that a third party can POST to, to resolve it. */
+  callbackUrl(): Promise<string> {
+    return this.client.callbackUrl(this);
+  }
+}

@@ -1,0 +1,86 @@
+import { setTimeout as sleep } from "node:timers/promises";
+
+import { onAbort } from "../abort.js";
+import type { Settings } from "../settings.js";
+import { decode, type Decoder, type v1 } from "../wire/messages.js";
+import { Failures, giveUp, type Policy } from "./retry.js";
+import { closedError, PATIENCE, PING_AFTER, Session } from "./session.js";
+import { isTransient, type StreamEnd } from "./stream.js";
+import { Transport } from "./transport.js";
+
+// A read that takes longer is tried again, even though the server answers pings.
+const LONGEST_READ = 60_000;
+
+/** The calls of one client, which are retried as their policies say. */
+export class Connection {
+  readonly transport: Transport;
+  readonly session: Session;
+  readonly #closing = new AbortController();
+
+  constructor(readonly settings: Settings) {
+    this.transport = new Transport(settings);
+    this.session = new Session(this.transport);
+  }
+
+  /** Aborts when the client is closed. */
+  get closing(): AbortSignal {
+    return this.#closing.signal;
+  }
+
+  /** Makes a call on the session. */
+  call(request: v1.Call.$Properties, policy: Policy, signal?: AbortSignal): Promise<v1.Reply> {
+    let forget: (() => void) | undefined;
+    const reply = new Promise<v1.Reply>((resolve, reject) => {
+      signal?.throwIfAborted();
+      const call = this.session.send(request, policy, resolve, reject);
+      forget = signal && onAbort(signal, () => this.session.abandon(call, signal.reason));
+    });
+    return forget ? reply.finally(forget) : reply;
+  }
+
+  /** Calls a method that has one response and changes nothing. */
+  async read<T>(
+    method: string, request: Uint8Array, type: Decoder<T>, policy: Policy, signal?: AbortSignal,
+  ): Promise<T> {
+    for (const failures = new Failures(this.transport); ; await sleep(failures.pause())) {
+      this.closing.throwIfAborted();
+      signal?.throwIfAborted();
+      const tried = await this.#tryRead(method, request, type, policy === "bounded" && failures, signal);
+      if ("response" in tried) return tried.response;
+      if (tried.error && !isTransient(tried.error)) throw tried.error;
+      if (failures.note(tried).exceed(policy)) throw giveUp(this.transport, tried);
+    }
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort(closedError());
+    await this.session.close();
+    this.transport.close();
+  }
+
+  #tryRead<T>(
+    method: string, request: Uint8Array, type: Decoder<T>, bound: Failures | false, signal?: AbortSignal,
+  ): Promise<{ response: T } | StreamEnd> {
+    const forget: (() => void)[] = [];
+    return new Promise<{ response: T } | StreamEnd>((resolve, reject) => {
+      const began = performance.now();
+      let answered: { response: T } | undefined;
+      const stream = this.transport.open(method, {
+        patience: PATIENCE,
+        onWritable: () => stream.write([request], true),
+        onMessage: (message) => (answered = { response: decode(type, message) }),
+        onEnd: (end) => resolve(answered ?? end),
+        onQuiet: (quiet) => {
+          if (bound && bound.runOut(quiet)) return stream.endForSilence();
+          if (quiet !== PING_AFTER || performance.now() - began > LONGEST_READ) return;
+          // A slow read is told from a frozen server by a ping.
+          this.call({ ping: {} }, "bounded", pinging.signal).then(() => stream.excuseSilence(), () => {});
+        },
+      });
+      const pinging = new AbortController();
+      stream.expect(true);
+      forget.push(() => stream.close(), () => pinging.abort(null));
+      for (const each of [this.closing, signal]) if (each) forget.push(onAbort(each, () => reject(each.reason)));
+    }).finally(() => forget.forEach((each) => each()));
+  }
+}

@@ -1,0 +1,56 @@
+// Carries a trace from the caller that makes a step to the step's handler, if the program has
+// OpenTelemetry's API.
+
+import type * as OpenTelemetry from "@opentelemetry/api";
+
+import type { v1 } from "./wire/messages.js";
+
+const MAX_STATE_LENGTH = 512;
+
+function load(): typeof OpenTelemetry | undefined {
+  try {
+    // eslint-disable-next-line @typescript-eslint/no-require-imports -- It may not be installed.
+    return require("@opentelemetry/api") as typeof OpenTelemetry;
+  } catch {
+    return undefined;
+  }
+}
+
+const api = load();
+
+// The headers are made here, since the program's own propagator may use another format than W3C's.
+export function currentTrace(): v1.TraceContext.$Properties | undefined {
+  const span = api?.trace.getSpanContext(api.context.active());
+  if (span === undefined || !api?.isSpanContextValid(span)) return undefined;
+  const flags = (span.traceFlags & 0xff).toString(16).padStart(2, "0");
+  const state = span.traceState?.serialize() ?? "";
+  return {
+    traceparent: `00-${span.traceId}-${span.spanId}-${flags}`.toLowerCase(),
+    tracestate: state.length <= MAX_STATE_LENGTH && /^[ -~]*$/.test(state) ? state : "",
+  };
+}
+
+/** Runs a task's handler in a span whose parent is the one that made the step. */
+export function inSpan(queue: string, task: v1.Task, run: () => unknown): unknown {
+  if (api === undefined) return run();
+  let parent = api.ROOT_CONTEXT;
+  if (task.trace) {
+    const [, traceId = "", spanId = "", flags = ""] = task.trace.traceparent.split("-");
+    const traceState = api.createTraceState(task.trace.tracestate);
+    parent = api.trace.setSpanContext(
+      parent, { traceId, spanId, traceFlags: parseInt(flags, 16), traceState, isRemote: true });
+  }
+  const attributes = { "promised.queue": queue, "promised.id": task.id, "promised.attempt": task.attempt };
+  return api.trace.getTracer("@promised/client").startActiveSpan(
+    `process ${queue}`, { kind: api.SpanKind.CONSUMER, attributes }, parent, async (span) => {
+      try {
+        return await run();
+      } catch (error) {
+        if (error instanceof Error) span.recordException(error);
+        span.setStatus({ code: api.SpanStatusCode.ERROR });
+        throw error;
+      } finally {
+        span.end();
+      }
+    });
+}

@@ -1,0 +1,93 @@
+// What the server reports. The names are those that `promisectl` prints.
+
+export type State = "pending" | "fulfilled" | "rejected";
+export type Kind =
+  | "deferred" | "timer" | "all" | "race" | "any" | "all-settled" | "some"
+  | "then" | "catch" | "finally" | "submit";
+export type Cause = "rejected" | "timeout" | "cancelled" | "cycle" | "aggregate" | "abandoned";
+export type Stage =
+  | "awaiting-source" | "queued" | "leased" | "backing-off" | "adopting" | "settled"
+  | "held" | "delayed" | "suspended";
+export type SkipReason = "pending" | "needed" | "child-of-pending-step" | "finally";
+
+/** A write is a duplicate if one with the same content and key was applied before. */
+export type WriteResult = "applied" | "duplicate";
+
+export type Tags = Readonly<Record<string, string>>;
+
+/** A promise at one moment. */
+export interface Snapshot<T = unknown> {
+  readonly id: string;
+  readonly kind: Kind;
+  readonly state: State;
+  /** Its place among the namespace's settlements, from 1. Zero while it is pending. */
+  readonly revision: number;
+  /** Reading this or `reason` throws if it is above `maxResultBytes`, or has since been dropped. */
+  readonly value: T | undefined;
+  readonly reason: unknown;
+  /** The media type of the value or the reason, unless that is a join's list or there is none. */
+  readonly contentType: string | undefined;
+  readonly cause: Cause | undefined;
+  /** The id at which its rejection began. */
+  readonly origin: string | undefined;
+  readonly tags: Tags;
+  readonly parent: string | undefined;
+  /** A watch leaves this at zero. */
+  readonly childCount: number;
+  /** The id that it follows, once it is locked in. */
+  readonly adopted: string | undefined;
+  /** The id whose settlement settled it, such as the winner of a race. */
+  readonly decidedBy: string | undefined;
+  /** Unset only if the client's token may write the promise but not read it. */
+  readonly createTime: Date | undefined;
+  readonly settleTime: Date | undefined;
+  readonly deadline: Date | undefined;
+  /** When a timer fulfils. */
+  readonly fireTime: Date | undefined;
+  readonly step: StepDetail | undefined;
+}
+
+export interface StepDetail {
+  readonly stage: Stage;
+  readonly source: string | undefined;
+  /** Where its task went, or else the queue that it names. */
+  readonly queue: string;
+  readonly attempts: number;
+  readonly maxAttempts: number;
+  readonly lastFailure: string | undefined;
+  /** Its last 10 attempts, oldest first. */
+  readonly history: readonly Attempt[];
+}
+
+export interface Attempt {
+  readonly startTime: Date | undefined;
+  /** Unset while it runs. */
+  readonly endTime: Date | undefined;
+  readonly worker: string;
+  readonly failure: string | undefined;
+}
+
+/** What an operation on a selection did, or in a dry run would do. */
+export interface Affected {
+  readonly count: number;
+  readonly skippedCount: number;
+  /** The first 10 of those that it left alone. */
+  readonly skipped: readonly { readonly id: string; readonly reason: SkipReason }[];
+}
+
+/** A queue's settings, and how many of its tasks are in each stage. */
+export interface QueueStatus {
+  readonly name: string;
+  readonly queued: number;
+  readonly leased: number;
+  readonly backingOff: number;
+  readonly held: number;
+  readonly delayed: number;
+  readonly suspended: number;
+  readonly idleWorkers: number;
+  readonly paused: boolean;
+  /** Zero for no limit. */
+  readonly concurrency: number;
+  /** The period is in milliseconds. */
+  readonly rate: { readonly count: number; readonly period: number } | undefined;
+}

@@ -1,0 +1,74 @@
+// Turns the server's messages into what callers are given.
+
+import type { Affected, QueueStatus, Snapshot, StepDetail } from "../types.js";
+import { CAUSES, KINDS, nameOf, SKIP_REASONS, STAGES, STATES, type v1 } from "./messages.js";
+import { dateOf, millisOf } from "./time.js";
+import { contentTypeOf, decodeValue, type Fetched } from "./values.js";
+
+/** Given an error in place of `fetched`, the snapshot throws that when its value is read. */
+export function snapshotOf(promise: v1.Promise, fetched: Fetched | Error): Snapshot {
+  const failed = fetched instanceof Error;
+  const snapshot: Snapshot = {
+    id: promise.id,
+    kind: nameOf(KINDS, promise.kind),
+    state: nameOf(STATES, promise.state),
+    revision: promise.revision,
+    value: failed ? undefined : decodeValue(promise.value, fetched),
+    reason: failed ? undefined : decodeValue(promise.reason, fetched),
+    contentType: contentTypeOf(promise.reason ?? promise.value),
+    cause: promise.cause ? nameOf(CAUSES, promise.cause) : undefined,
+    origin: promise.origin || undefined,
+    tags: promise.tags,
+    parent: promise.parent || undefined,
+    childCount: promise.childCount,
+    adopted: promise.adopted || undefined,
+    decidedBy: promise.decidedBy || undefined,
+    createTime: dateOf(promise.createTime),
+    settleTime: dateOf(promise.settleTime),
+    deadline: dateOf(promise.deadline),
+    fireTime: dateOf(promise.fireTime),
+    step: promise.step ? stepOf(promise.step) : undefined,
+  };
+  if (!failed) return snapshot;
+  return Object.defineProperty(snapshot, promise.reason ? "reason" : "value", {
+    enumerable: false,
+    get() {
+      throw fetched;
+    },
+  });
+}
+
+function stepOf(step: v1.StepDetail): StepDetail {
+  return {
+    stage: nameOf(STAGES, step.stage),
+    source: step.source || undefined,
+    queue: step.taskQueue || step.queue || step.catchQueue,
+    attempts: step.attempts,
+    maxAttempts: step.maxAttempts,
+    lastFailure: step.lastFailure || undefined,
+    history: step.history.map((attempt) => ({
+      startTime: dateOf(attempt.startTime),
+      endTime: dateOf(attempt.endTime),
+      worker: attempt.worker,
+      failure: attempt.failure || undefined,
+    })),
+  };
+}
+
+export function affectedOf({ count, skippedCount, skipped }: v1.Affected): Affected {
+  return {
+    count,
+    skippedCount,
+    skipped: skipped.map(({ id, reason }) => ({ id, reason: nameOf(SKIP_REASONS, reason) })),
+  };
+}
+
+export function queueOf(queue: v1.Queue): QueueStatus {
+  const { name, queued, leased, backingOff, held, delayed, suspended, idleWorkers, rate } = queue;
+  return {
+    name, queued, leased, backingOff, held, delayed, suspended, idleWorkers,
+    paused: queue.paused,
+    concurrency: queue.concurrency,
+    rate: rate ? { count: rate.count, period: millisOf(rate.period) } : undefined,
+  };
+}

@@ -1,0 +1,263 @@
+import { AsyncResource } from "node:async_hooks";
+import { hostname } from "node:os";
+import { setTimeout as sleep } from "node:timers/promises";
+
+import { onAbort } from "./abort.js";
+import { hasCode, quote, RejectedError, RetryError } from "./errors.js";
+import { fetchValues } from "./fetch.js";
+import { HeldLease } from "./held-lease.js";
+import type { WorkerOptions } from "./options.js";
+import type { Connection } from "./rpc/connection.js";
+import type { Call } from "./rpc/session.js";
+import { Completion, Task } from "./task.js";
+import { inSpan } from "./tracing.js";
+import { checkCount, checkName, checkOptions, checkSignal, checkText, ifGiven, refuse } from "./wire/checks.js";
+import { v1 } from "./wire/messages.js";
+import { randomId, resolution } from "./wire/requests.js";
+import { LONGEST_TIMER, toDuration } from "./wire/time.js";
+import { decodeOutcome, encodeReason, messageOf } from "./wire/values.js";
+
+/**
+ * Runs at least once for each step, so it must be safe to repeat. What it returns fulfils the step,
+ * and a handle that it returns is adopted. What it throws rejects the step, but for `RetryError`.
+ */
+export type Handler<Input = unknown> = (task: Task<Input>) => unknown;
+
+type Answer = v1.CompleteRequest.$Properties;
+
+// A task that ends sooner than this needs no guard. The shortest lease must be renewed after 33 ms.
+const YOUNG_TASK_AGE = 30;
+const OVERLOAD_PAUSE = 250;
+const MAX_FAILURE_BYTES = 1_024;
+const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
+
+function failureOf(error: unknown): Answer {
+  if (!(error instanceof RetryError)) return { reason: encodeReason(error) };
+  const after = ifGiven("after", error.after, toDuration);
+  return { retry: { failure: messageOf(error, MAX_FAILURE_BYTES), after } };
+}
+
+function logError(error: unknown, task: Task): void {
+  console.error("promised: the handler of %s failed:", quote(task.id), error);
+}
+
+// Another attempt would only give the same answer.
+function refusalOf(error: unknown): Answer {
+  return { reason: encodeReason(new Error(`the handler's answer was refused: ${(error as Error).message}`)) };
+}
+
+/**
+ * Leases tasks from a queue and runs their handlers. Once the client has reached a server, it
+ * outlasts any outage. It keeps the process alive until it is drained or stopped.
+ */
+export class Worker {
+  /**
+   * Fulfils once the worker has drained or stopped, and its answers are durable. It rejects if the
+   * worker cannot lease, as when there is no server at its start or its token is refused.
+   */
+  readonly done: Promise<void>;
+  readonly #connection: Connection;
+  readonly #queue: string;
+  readonly #handler: Handler;
+  readonly #concurrency: number;
+  readonly #name: string;
+  readonly #onError: typeof logError;
+  /** Handlers run in the asynchronous context in which the worker was made. */
+  readonly #context = new AsyncResource("promised.Worker");
+  /** The tasks whose handlers have not ended. */
+  readonly #held = new Set<HeldLease>();
+  /** Aborts when a worker that was stopped has waited long enough for the server. */
+  readonly #givingUp = new AbortController();
+  #giveUp: NodeJS.Timeout | undefined;
+  #leasing: { call?: Call; request: v1.LeaseRequest.$Properties } | undefined;
+  #delivering = 0;
+  #scheduled = false;
+  #draining = false;
+  #failure: { error: unknown } | undefined;
+  #finish: (() => void) | undefined;
+
+  /** @internal */
+  constructor(connection: Connection, queue: string, handler: Handler, options: WorkerOptions, onDone: () => void) {
+    connection.closing.throwIfAborted();
+    checkOptions(options, ["concurrency", "name", "onError", "signal"]);
+    this.#onError = options.onError ?? logError;
+    if (typeof this.#onError !== "function") refuse("onError", "a function", this.#onError);
+    if (typeof handler !== "function") refuse("the handler", "a function", handler);
+    this.#connection = connection;
+    this.#queue = checkName("queue", queue);
+    this.#handler = handler;
+    this.#concurrency = checkCount("concurrency", options.concurrency ?? 1, 1);
+    this.#name = checkText("name", options.name ?? `${hostname()}:${process.pid}`);
+    const signal = checkSignal(options.signal);
+    signal?.throwIfAborted();
+    const forget = signal && onAbort(signal, () => void this.stop());
+    const keepAlive = setInterval(() => {}, LONGEST_TIMER);
+    this.done = new Promise<void>((resolve) => (this.#finish = resolve)).then(() => {
+      clearInterval(keepAlive);
+      forget?.();
+      onDone();
+      if (this.#failure) throw this.#failure.error;
+    });
+    this.#advance();
+  }
+
+  /** Takes no more tasks, and finishes those that it has. Returns `done`. */
+  drain(): Promise<void> {
+    if (!this.#draining && this.#leasing?.call) {
+      this.#connection.session.hurry(this.#leasing.call, this.#leasing.request);
+    }
+    this.#draining = true;
+    this.#advanceSoon();
+    return this.done;
+  }
+
+  /**
+   * Takes no more tasks, aborts the handlers, and hands their tasks back for other workers, which
+   * uses no attempt. With no server it gives up after `retryFor`, and the leases lapse. Returns `done`.
+   */
+  stop(): Promise<void> {
+    if (this.#giveUp || !this.#finish) return this.done;
+    this.#giveUp = setTimeout(() => {
+      this.#givingUp.abort(null);
+      if (this.#leasing?.call) this.#connection.session.abandon(this.#leasing.call, null);
+    }, Math.min(Math.max(this.#connection.settings.retryFor, 1_000), LONGEST_TIMER));
+    void this.drain();
+    for (const lease of this.#held) this.#handBack(lease);
+    return this.done;
+  }
+
+  /** Waits until the worker is done. Meanwhile, SIGINT and SIGTERM stop it and not the process. */
+  async run(): Promise<void> {
+    const stop = () => void this.stop();
+    for (const name of STOP_SIGNALS) process.once(name, stop);
+    try {
+      await this.done;
+    } finally {
+      for (const name of STOP_SIGNALS) process.off(name, stop);
+    }
+  }
+
+  // The tasks that end together are then replaced by one lease call, which goes with their answers.
+  #advanceSoon(): void {
+    if (this.#scheduled) return;
+    this.#scheduled = true;
+    process.nextTick(() => {
+      this.#scheduled = false;
+      this.#advance();
+    });
+  }
+
+  #advance(): void {
+    if (this.#leasing) return;
+    if (!this.#draining) {
+      if (this.#held.size < this.#concurrency && this.#delivering <= this.#concurrency) void this.#lease();
+    } else if (this.#held.size === 0 && this.#delivering === 0) {
+      clearTimeout(this.#giveUp);
+      this.#finish?.();
+      this.#finish = undefined;
+    }
+  }
+
+  #fail(error: unknown): void {
+    if (!this.#givingUp.signal.aborted) this.#failure ??= { error };
+    void this.drain();
+  }
+
+  async #lease(): Promise<void> {
+    // With the key, a call that is sent again is given the tasks of a reply that was lost.
+    const request = {
+      queue: this.#queue, worker: this.#name, key: randomId(), maxTasks: this.#concurrency - this.#held.size,
+    };
+    const leasing = (this.#leasing = { request, call: undefined as Call | undefined });
+    do {
+      try {
+        const { tasks } = await new Promise<v1.Reply>((resolve, reject) => {
+          leasing.call = this.#connection.session.send({ lease: request }, "endless", resolve, reject);
+        });
+        this.#take(tasks);
+        break;
+      } catch (error) {
+        if (hasCode(error, "resource-exhausted")) await sleep(OVERLOAD_PAUSE);
+        else if (!this.#draining) this.#fail(error);
+      }
+    } while (!this.#draining);
+    this.#leasing = undefined;
+    this.#advanceSoon();
+  }
+
+  #take(tasks: v1.Task[]): void {
+    const leases = tasks.map((task) => new HeldLease(this.#connection, task));
+    const came = performance.now();
+    setTimeout(() => {
+      for (const lease of leases) lease.guard(performance.now() - came);
+    }, YOUNG_TASK_AGE).unref();
+    for (const lease of leases) {
+      this.#held.add(lease);
+      if (this.#giveUp) this.#handBack(lease);
+      else void this.#context.runInAsyncScope(() => this.#run(lease));
+    }
+  }
+
+  async #run(lease: HeldLease): Promise<void> {
+    const answer = await this.#answerTo(lease).catch(refusalOf);
+    if (!this.#held.delete(lease)) return;
+    lease.release();
+    if (!lease.withdrawn) void this.#deliver(lease, answer);
+    this.#advanceSoon();
+  }
+
+  async #answerTo(lease: HeldLease): Promise<Answer> {
+    const { message } = lease;
+    const input = message.input ?? new v1.Outcome();
+    const fetching = { connection: this.#connection, policy: "endless", signal: this.#givingUp.signal } as const;
+    let task: Task;
+    try {
+      task = new Task(lease, decodeOutcome(input, await fetchValues(fetching, message.source, input)));
+    } catch (error) {
+      return failureOf(new RetryError(`cannot read the input: ${String(error)}`));
+    }
+    if (lease.withdrawn) return {};
+    let result: unknown;
+    try {
+      result = await inSpan(this.#queue, message, () => this.#handler.call(undefined, task));
+    } catch (error) {
+      const meant = lease.withdrawn || error instanceof RetryError || error instanceof RejectedError;
+      if (!meant) queueMicrotask(() => this.#onError(error, task));
+      return failureOf(error);
+    }
+    return result instanceof Completion ? result.answer : resolution(result);
+  }
+
+  #handBack(lease: HeldLease): void {
+    this.#held.delete(lease);
+    if (lease.withdrawn) return;
+    lease.withdraw("its worker was stopped");
+    void this.#deliver(lease, { postpone: {} });
+  }
+
+  // A conflict needs nothing more: the step has settled, or is another worker's.
+  async #deliver(lease: HeldLease, first: Answer): Promise<void> {
+    const { id, leaseToken } = lease.message;
+    const { signal } = this.#givingUp;
+    this.#delivering++;
+    for (let answer = first; ;) {
+      try {
+        await this.#connection.call({ operation: { complete: { id, leaseToken, ...answer } } }, "endless", signal);
+        break;
+      } catch (error) {
+        if (hasCode(error, "resource-exhausted")) {
+          // The server may have room for a small heartbeat, which keeps the lease until the answer fits.
+          await lease.renew(signal).catch(() => {});
+          await sleep(Math.min(OVERLOAD_PAUSE, lease.period));
+          continue;
+        }
+        const refused = hasCode(error, "invalid-argument", "not-found", "permission-denied");
+        if (!refused) this.#fail(error);
+        if (!refused || answer !== first) break;
+        answer = refusalOf(error);
+      }
+    }
+    this.#delivering--;
+    this.#advanceSoon();
+  }
+}

@@ -1,0 +1,73 @@
+"""Installs each client's package outside the checkout, and runs its quick start from the manual."""
+
+import json
+import os
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from systems import output_of
+
+ROOT = Path(__file__).resolve().parents[2]
+VERSION = re.search(r"promised VERSION (\S+)", (ROOT / "CMakeLists.txt").read_text())[1]
+PAGE = (ROOT / "docs/quick-starts.md").read_text()
+
+
+@pytest.fixture(scope="module")
+def packages(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("packages")
+    output_of(ROOT / "packaging/clients.sh", folder)
+    return folder
+
+
+def run_quick_start(program, name, folder, server):
+    (folder / name).write_text(re.search(rf"^```\w+ {name}\n(.*?)^```", PAGE, re.M | re.S)[1])
+    printed = re.search(rf" {name} +# prints (.*)", PAGE)[1]
+    env = {"PATH": os.environ["PATH"], "PROMISED_SERVER": server.address,
+           "PROMISED_NAMESPACE": folder.name}
+    assert printed in output_of(program, name, cwd=folder, env=env, timeout=120)
+
+
+def test_the_npm_tarball_serves_esm_commonjs_and_the_compiler(packages, tmp_path, promised_server):
+    (tmp_path / "package.json").write_text("{}")
+    output_of("npm", "install", "--prefer-offline", "--no-audit", "--ignore-scripts",
+              packages / f"promised-client-{VERSION}.tgz", cwd=tmp_path)
+    assert not (tmp_path / "node_modules/@opentelemetry/api").exists()
+    run_quick_start("node", "order.mjs", tmp_path, promised_server)
+    exported = output_of("node", "-p", 'JSON.stringify(Object.keys(require("@promised/client")))',
+                         cwd=tmp_path)
+    assert "connect" in json.loads(exported)
+    # The declarations must need no other package's.
+    shutil.copy(tmp_path / "order.mjs", tmp_path / "order.mts")
+    output_of(ROOT / "node_modules/.bin/tsc", "--noEmit", "--strict", "--module", "node16",
+              "--target", "es2022", "order.mts", cwd=tmp_path)
+
+
+def install_and_run(requirement, folder, server):
+    output_of(sys.executable, "-m", "venv", "--without-pip", folder / "venv")
+    python = folder / "venv/bin/python"
+    output_of(sys.executable, "-m", "pip", "--python", python, "install", "--no-compile",
+              "--only-binary", "h2,protobuf", *requirement)
+    assert list(folder.glob("venv/lib/*/site-packages/promised/py.typed"))
+    run_quick_start(python, "order.py", folder, server)
+
+
+def test_the_wheel_runs_on_the_oldest_libraries_that_it_allows(packages, tmp_path, promised_server):
+    project = (ROOT / "client/python/pyproject.toml").read_text()
+    oldest = json.loads(re.search(r"^dependencies = (.*)", project, re.M)[1].replace(">=", "=="))
+    install_and_run([packages / f"promised-{VERSION}-py3-none-any.whl", *oldest], tmp_path,
+                    promised_server)
+
+
+def test_pip_installs_from_a_git_url(tmp_path, promised_server):
+    # The repository has what a commit of the checkout would have.
+    repository = tmp_path / "repository"
+    shutil.copytree(ROOT / "client/python", repository / "client/python")
+    shutil.copy(ROOT / ".gitignore", repository)
+    for words in (["init"], ["add", "."], ["commit", "-m", "Add the client"]):
+        output_of("git", "-c", "user.name=test", "-c", "user.email=test@localhost", *words,
+                  cwd=repository)
+    install_and_run([f"git+{repository.as_uri()}#subdirectory=client/python"], tmp_path,
+                    promised_server)

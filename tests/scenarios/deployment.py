@@ -1,0 +1,129 @@
+"""The servers and proxies that the scenarios run against."""
+
+import contextlib
+import itertools
+import json
+import os
+import signal
+import socket
+import threading
+from pathlib import Path
+
+import systems
+
+PROGRAMS = Path(os.environ["PROMISED_PROGRAM"]).parent
+_ports = itertools.count(21_000)
+
+
+def unique_address():
+    """No other process is given this, even while its server is down. All of 127/8 is loopback."""
+    pid = os.getpid()
+    return f"127.{64 + (pid >> 16)}.{pid >> 8 & 255}.{pid & 255}:{next(_ports)}"
+
+
+def endpoint(address):
+    host, port = address.split(":")
+    return host, int(port)
+
+
+def listens(address):
+    is_unix = address.startswith("unix:")
+    with socket.socket(socket.AF_UNIX if is_unix else socket.AF_INET) as probe:
+        return probe.connect_ex(address[5:] if is_unix else endpoint(address)) == 0
+
+
+class Process:
+    def __init__(self, words, address):
+        self.address = address
+        self._words = words
+        self.start()
+
+    def start(self):
+        env = {key: each for key, each in os.environ.items() if not key.startswith("PROMISED_")}
+        self._process = systems.spawn(self._words, env=env)
+        systems.await_true(lambda: self._process.poll() is not None or listens(self.address))
+        assert self._process.poll() is None
+
+    def freeze(self):
+        self._process.send_signal(signal.SIGSTOP)
+        os.waitpid(self._process.pid, os.WUNTRACED)
+
+    def thaw(self):
+        self._process.send_signal(signal.SIGCONT)
+
+    def close(self):
+        self._process.kill()
+        self._process.wait()
+
+    def restart(self):
+        self.close()
+        self.start()
+
+
+class Server(Process):
+    def __init__(self, *flags, address=None):
+        address = address or unique_address()
+        super().__init__([PROGRAMS / "promised", "--listen", address, *flags], address)
+
+    def ctl(self, *words):
+        """Asks the server itself, and not the client under test."""
+        return json.loads(systems.output_of(
+            PROGRAMS / "promisectl", "--server", self.address, "--json", "--retry-for=60s", *words))
+
+    def status(self):
+        return self.ctl("status")
+
+
+class Nginx(Process):
+    """Has nginx's default limits, so a stream may carry 1 MiB."""
+
+    def __init__(self, folder, server):
+        address = unique_address()
+        paths = "".join(f"{kind}_temp_path .;"
+                        for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+        (folder / "nginx.conf").write_text(f"""
+            daemon off; master_process off; pid pid; events {{}}
+            http {{ access_log off; {paths}
+              server {{ listen {address} http2; location / {{ grpc_pass {server.address}; }} }}
+            }}""")
+        super().__init__(["nginx", "-e", "stderr", "-p", folder, "-c", "nginx.conf"], address)
+
+
+class Relay:
+    """Passes connections on to a server, and can lose what the server sends."""
+
+    def __init__(self, server):
+        self.address = unique_address()
+        self._server = server
+        self._listener = socket.create_server(endpoint(self.address))
+        self._sockets = []
+        self._deaf = set()
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def lose_responses(self):
+        """Applies to the connections that are open now."""
+        self._deaf = set(self._sockets)
+
+    def cut(self):
+        for each in list(self._sockets):
+            with contextlib.suppress(OSError):
+                each.shutdown(socket.SHUT_RDWR)
+
+    def close(self):
+        self._listener.shutdown(socket.SHUT_RDWR)
+        self.cut()
+
+    def _accept(self):
+        with contextlib.suppress(OSError):
+            while client := self._listener.accept()[0]:
+                server = socket.create_connection(endpoint(self._server.address))
+                self._sockets.append(client)
+                for ends in ((client, server), (server, client)):
+                    threading.Thread(target=self._copy, args=ends, daemon=True).start()
+
+    def _copy(self, source, sink):
+        with contextlib.suppress(OSError):
+            while data := source.recv(65_536):
+                if sink not in self._deaf:
+                    sink.sendall(data)
+            sink.shutdown(socket.SHUT_RDWR)

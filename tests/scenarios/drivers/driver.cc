@@ -1,0 +1,247 @@
+// Runs the scenarios' commands on the C++ client. remote.py describes the protocol.
+
+#include <boost/json.hpp>
+#include <functional>
+#include <iostream>
+#include <map>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/escaping.h"
+#include "absl/strings/str_replace.h"
+#include "promised/blocking_client.h"
+#include "promised/client.h"
+#include "promised/worker.h"
+
+namespace promised::scenarios {
+namespace {
+
+namespace json = boost::json;
+
+std::string TextOf(const json::object& command, const char* key) {
+  return command.contains(key) ? std::string(command.at(key).as_string()) : "";
+}
+
+std::vector<std::string> IdsOf(const json::object& command, const char* key) {
+  if (!command.contains(key)) return {};
+  return json::value_to<std::vector<std::string>>(command.at(key));
+}
+
+Value Native(const json::value& value) {
+  if (value.is_string()) return {std::string(value.as_string())};
+  const json::object& escape = value.as_object();
+  if (escape.contains("$none")) return {};
+  if (escape.contains("$json")) return Value::Json(TextOf(escape, "$json"));
+  const std::string data = absl::HexStringToBytes(TextOf(escape, "$bytes"));
+  return escape.contains("$type") ? Value::Bytes(data, TextOf(escape, "$type"))
+                                  : Value::Bytes(data);
+}
+
+json::value Escaped(const Value& value) {
+  const std::string data(value.data());
+  if (value.form() == Value::Form::kText) return json::string(data);
+  if (value.content_type().find("json") != std::string::npos) return json::object{{"$json", data}};
+  if (value.form() == Value::Form::kBytes) {
+    return json::object{{"$bytes", absl::BytesToHexString(data)}};
+  }
+  if (value.form() == Value::Form::kOutcome) {
+    const Outcome<Value> outcome = value.outcome();
+    if (outcome.fulfilled()) return Escaped(outcome.value());
+    const RemoteError& error = *outcome.reason().As<RemoteError>();
+    return json::object{
+        {"$rejected", json::array{Escaped(error.reason()), Name(error.cause()), error.origin()}}};
+  }
+  if (value.form() != Value::Form::kList) return nullptr;
+  json::array items;
+  for (const Value& item : value.items()) items.push_back(Escaped(item));
+  return items;
+}
+
+json::value Shown(const Snapshot& promise) {
+  return json::array{promise.id(), Name(promise.state()), Escaped(promise.value())};
+}
+
+json::value ErrorOf(const Reason& reason) {
+  const std::string code = absl::AsciiStrToLower(absl::StatusCodeToString(reason.status().code()));
+  json::object error{{"code", absl::StrReplaceAll(code, {{"_", "-"}})},
+                     {"message", std::string(reason.status().message())}};
+  if (const auto* rejection = reason.As<RemoteError>()) {
+    error["code"] = "rejected";
+    error["reason"] = Escaped(rejection->reason());
+    error["cause"] = Name(rejection->cause());
+    error["origin"] = rejection->origin();
+  } else if (const auto* conflict = reason.As<ConflictError>()) {
+    error["code"] = "conflict";
+    error["stored"] = Shown(conflict->stored());
+  }
+  return error;
+}
+
+void Write(std::int64_t number, const char* key, const json::value& content) {
+  std::cout << json::serialize(json::object{{"n", number}, {key, content}}) << '\n' << std::flush;
+}
+
+// A write has the keys of a line of `promisectl apply`, but for a value that must keep its form.
+Operation WriteOf(json::object command) {
+  const std::string op = TextOf(command, "op");
+  const Value value = Native(command.at("value"));
+  SettleOptions options;
+  options.Key(TextOf(command, "key")).create_missing = command.contains("create");
+  if (op == "resolve") return Operation::Resolve(TextOf(command, "id"), value, options);
+  if (op == "reject") return Operation::Reject(TextOf(command, "id"), value, options);
+  if (op == "cancel") return Operation::Cancel(TextOf(command, "id"), value);
+  if (op == "join") command["op"] = TextOf(command, "kind");
+  for (const char* key : {"n", "kind", "value"}) command.erase(key);
+  if (value.form() != Value::Form::kNone) command["value"] = json::parse(value.ToJson());
+  return Operation::FromJson(json::serialize(command));
+}
+
+template <typename T>
+T OrThrow(absl::StatusOr<T> result) {
+  if (!result.ok()) throw StatusError(result.status());
+  return *std::move(result);
+}
+
+class Driver {
+ public:
+  explicit Driver(const ClientOptions& options) : client_(options), blocking_(options) {}
+
+  void Run(const json::object& command) {
+    const std::int64_t number = command.at("n").as_int64();
+    const Deferred<json::value> result;
+    result.Try([&] { return Start(number, command); });
+    result.promise()
+        .Then([number](const json::value& ok) { Write(number, "ok", ok); })
+        .Catch([number](const Reason& reason) { Write(number, "error", ErrorOf(reason)); });
+  }
+
+ private:
+  Promise<json::value> Start(std::int64_t number, const json::object& command) {
+    const std::string op = TextOf(command, "op");
+    const std::string id = TextOf(command, "id");
+    if (op == "wait") return client_.Get(id).Then(&Escaped);
+    if (op == "get") return client_.Inspect(id).Then(&Shown);
+    if (op == "list") return OnThread([this, command] { return List(command); });
+    if (op == "callback_url") {
+      return OnThread([this, id] { return json::string(OrThrow(blocking_.CallbackUrl(id))); });
+    }
+    if (op == "watch") return Watch(number, command);
+    if (op == "work" || op == "stop" || op == "drain") return Work(number, command);
+    const bool settles = op == "resolve" || op == "reject" || op == "cancel";
+    return client_.Apply(WriteOf(command)).Then([settles](const Answer& answer) -> json::value {
+      if (answer.result == WriteResult::kConflict) throw ConflictError(answer.promise);
+      const char* result = answer.result == WriteResult::kApplied ? "applied" : "duplicate";
+      if (settles) return result;
+      return json::array{answer.promise.id(), result};
+    });
+  }
+
+  // A BlockingClient may not be called on a loop.
+  Promise<json::value> OnThread(std::function<json::value()> call) {
+    const Deferred<json::value> result;
+    threads_.emplace_back([result, call = std::move(call)] {
+      try {
+        result.Resolve(call());
+      } catch (const StatusError& error) {
+        result.Reject(error.status());
+      }
+    });
+    return result.promise();
+  }
+
+  json::value List(const json::object& command) {
+    ListOptions options{.prefix = TextOf(command, "prefix")};
+    if (command.contains("tags")) options.tags = json::value_to<Tags>(command.at("tags"));
+    json::array found;
+    OrThrow(blocking_.List(options, [&](const Snapshot& promise) {
+      found.push_back(Shown(promise));
+      return true;
+    }));
+    return found;
+  }
+
+  Promise<json::value> Watch(std::int64_t number, const json::object& command) {
+    const Subscription& watch = watches_.emplace_back(client_.Watch(
+        {.ids = IdsOf(command, "ids"), .prefix = TextOf(command, "prefix")},
+        [number](const Snapshot& promise) { Write(number, "event", Shown(promise)); }));
+    watch.started().Then([number] { Write(number, "event", "started"); }, [](const Reason&) {});
+    return watch.done().Then([] { return json::value("ended"); });
+  }
+
+  Promise<json::value> Work(std::int64_t number, const json::object& command) {
+    if (const std::string queue = TextOf(command, "queue"); !queue.empty()) {
+      WorkerOptions options;
+      if (command.contains("concurrency"))
+        options.concurrency = command.at("concurrency").as_int64();
+      workers_.try_emplace(number, client_, queue,
+                           std::bind_front(&Driver::Handle, this, number, queue), options);
+    } else {
+      Worker& worker = workers_.at(number = command.at("worker").as_int64());
+      TextOf(command, "op") == "stop" ? worker.Stop() : worker.Drain();
+    }
+    return workers_.at(number).done().Then([] { return json::value(); });
+  }
+
+  Promise<Completion> Handle(std::int64_t number, const std::string& queue, const Task& task) {
+    if (queue == "child") {
+      return client_.Create(task.id() + "/child", CreateOptions().Fenced(task.fence()))
+          .Then([](const Snapshot&) { return Completion(); });
+    }
+    const Deferred<Completion> answer;
+    if (queue == "hang") {
+      Write(number, "event", json::array{"started", task.id()});
+      task.OnWithdrawn([number, answer, id = task.id()] {
+        Write(number, "event", json::array{"withdrawn", id});
+        answer.Resolve(Completion());
+      });
+    } else {
+      answer.Resolve(AnswerTo(queue, task));
+    }
+    return answer.promise();
+  }
+
+  static Completion AnswerTo(const std::string& queue, const Task& task) {
+    if (queue == "fail") throw std::runtime_error("broken");
+    if (queue == "mend") return task.outcome().reason().As<RemoteError>()->reason();
+    if (queue == "huge") return Value(std::string(1'500'000, 'v'));
+    if (queue == "flaky" && task.attempt() == 1) return Completion::Retry("not yet");
+    if (queue == "flaky") return Value::Json(std::to_string(task.attempt()));
+    if (queue == "slow") absl::SleepFor(absl::Milliseconds(2'500));
+    return task.input();
+  }
+
+  Client client_;
+  BlockingClient blocking_;
+  std::vector<Subscription> watches_;
+  std::map<std::int64_t, Worker> workers_;
+  std::vector<std::jthread> threads_;
+};
+
+void Serve(const ClientOptions& options) {
+  Loop loop;
+  Driver driver(options);
+  const Deferred<void> ended;
+  const std::jthread reader([&, handle = loop.handle()] {
+    for (std::string line; std::getline(std::cin, line);) {
+      handle.Post([&driver, commands = json::parse(line)] {
+        for (const json::value& command : commands.as_array()) driver.Run(command.as_object());
+      });
+    }
+    ended.Resolve();
+  });
+  loop.Wait(ended.promise());
+}
+
+}  // namespace
+}  // namespace promised::scenarios
+
+// NOLINTNEXTLINE(bugprone-exception-escape)
+int main(int, char** argv) {
+  std::cin.tie(nullptr);
+  promised::ClientOptions options = promised::ClientOptions::FromEnvironment();
+  options.retry_for = absl::Milliseconds(std::stoll(argv[1]));
+  options.max_result_bytes = std::stoull(argv[2]);
+  promised::scenarios::Serve(options);
+}

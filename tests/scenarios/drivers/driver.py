@@ -1,0 +1,152 @@
+"""Runs the scenarios' commands on one of the Python clients. remote.py describes the protocol."""
+
+import asyncio
+import json
+import sys
+import threading
+import time
+
+import promised
+
+MODE, RETRY_FOR, MAX_RESULT = sys.argv[1:]
+client = (promised.AsyncClient if MODE == "asyncio" else promised.Client)(
+    retry_for=f"{RETRY_FOR}ms", max_result_bytes=int(MAX_RESULT))
+workers = {}
+output = threading.Lock()
+
+
+def native(members):
+    if "$none" in members:
+        return None
+    if "$int" in members:
+        return int(members["$int"])
+    if "$bytes" in members:
+        data = bytes.fromhex(members["$bytes"])
+        return promised.Content(data, members["$type"]) if "$type" in members else data
+    return members
+
+
+def escaped(value):
+    if isinstance(value, bytes):
+        return {"$bytes": value.hex()}
+    if isinstance(value, promised.RejectedError):
+        return {"$rejected": [value.reason, value.cause, value.origin]}
+    if isinstance(value, promised.Handle):
+        return [value.id, value.written]
+    return [value.id, value.state, value.value]
+
+
+def write(**line):
+    text = json.dumps(line, default=escaped)
+    with output:
+        print(text, flush=True)
+
+
+def write_error(n, error):
+    details = {"stored": error.stored} if error.code == "conflict" else {}
+    if error.code == "rejected":
+        details = {"reason": error.reason, "cause": error.cause, "origin": error.origin}
+    write(n=n, error={"code": error.code, "message": str(error), **details})
+
+
+def handle(queue, task):
+    """The handlers that are the same for both clients."""
+    if queue == "fail":
+        raise RuntimeError("broken")
+    if queue == "flaky" and task.attempt == 1:
+        raise promised.RetryError("not yet", after=0)
+    if queue == "slow":
+        time.sleep(2.5)
+    if queue == "mend":
+        return task.error.reason
+    return {"flaky": task.attempt, "huge": "v" * 1_500_000}.get(queue, task.input)
+
+
+def call(op, value, options):
+    """The commands that are one call of either client."""
+    if op in ("stop", "drain"):
+        return getattr(workers[options["worker"]], op)()
+    if op == "join":
+        return getattr(client, options.pop("kind").replace("-", "_"))(**options)
+    if op in ("then", "catch"):
+        option = "queue" if op == "then" else "catch_queue"
+        return client.step(options["source"], **{option: options["queue"]})
+    if op == "submit":
+        return client.submit(input=value, **options)
+    values = [value] if op in ("resolve", "reject", "cancel") else []
+    return getattr(client, op)(options.pop("id", None), *values, **options)
+
+
+def run(n, op, value, **options):
+    def handler(task):
+        if options["queue"] == "child":
+            client.create(f"{task.id}/child", fence=task)
+        elif options["queue"] == "hang":
+            write(n=n, event=["started", task.id])
+            try:
+                task.sleep("1h")
+            except promised.TaskWithdrawn:
+                write(n=n, event=["withdrawn", task.id])
+        return handle(options["queue"], task)
+
+    try:
+        if op == "list":
+            write(n=n, ok=list(client.list(**options)))
+        elif op == "watch":
+            with client.watch(**options) as watch:
+                write(n=n, event="started")
+                for promise in watch:
+                    write(n=n, event=promise)
+            write(n=n, ok="ended")
+        elif op == "work":
+            workers[n] = client.work(handler=handler, **options)
+            write(n=n, ok=workers[n].run())
+        else:
+            write(n=n, ok=call(op, value, options))
+    except promised.PromisedError as error:
+        write_error(n, error)
+
+
+async def run_async(n, op, value, **options):
+    async def handler(task):
+        if options["queue"] == "child":
+            await client.create(f"{task.id}/child", fence=task)
+        elif options["queue"] == "hang":
+            write(n=n, event=["started", task.id])
+            try:
+                await asyncio.sleep(3600)
+            except asyncio.CancelledError:
+                write(n=n, event=["withdrawn", task.id])
+        return handle(options["queue"], task)
+
+    try:
+        if op == "list":
+            write(n=n, ok=[promise async for promise in client.list(**options)])
+        elif op == "watch":
+            async with client.watch(**options) as watch:
+                write(n=n, event="started")
+                async for promise in watch:
+                    write(n=n, event=promise)
+            write(n=n, ok="ended")
+        elif op == "work":
+            workers[n] = client.work(handler=handler, **options)
+            write(n=n, ok=await workers[n].run())
+        else:
+            write(n=n, ok=await call(op, value, options))
+    except promised.PromisedError as error:
+        write_error(n, error)
+
+
+async def serve_async():
+    tasks = []
+    while line := await asyncio.to_thread(sys.stdin.readline):
+        tasks += [asyncio.create_task(run_async(**command))
+                  for command in json.loads(line, object_hook=native)]
+
+
+if MODE == "asyncio":
+    asyncio.run(serve_async())
+else:
+    for line in sys.stdin:
+        for command in json.loads(line, object_hook=native):
+            threading.Thread(target=run, kwargs=command, daemon=True).start()
