@@ -51,6 +51,8 @@ async def an_async_handler(task):
     (lambda: client.create("a", fence="step"), "a worker's task"),
     (lambda: client.all("ab"), "inputs must be a list"),
     (lambda: client.all(["x" * 500] * 40_000), "limit is 16 MiB"),
+    (lambda: client.all({"a", "b"}), "in a fixed order"),
+    (lambda: Client(NOWHERE, max_queued_bytes=9).create(), "raise max_queued_bytes"),
     (lambda: client.step("a"), "needs a queue"),
     (lambda: client.submit("q", attempts=0), "attempts"),
     (lambda: client.watch(ids=[]), "ids is empty"),

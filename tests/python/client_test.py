@@ -21,10 +21,12 @@ def test_handles_settle_adopt_and_join(promised_client):
     paid, packed = promised_client.create(), promised_client.create("packed")
     timers = (promised_client.timer(hours * 3600) for hours in (1, 2))
     first_two = promised_client.some(2, [paid, packed, promised_client.race(timers)])
+    with pytest.raises(TimeoutError):
+        paid.result(timeout=0)
     packed.resolve(paid)
     assert packed.get().adopted == paid.id
     paid.resolve((1, 2.0))
-    assert repr(first_two.result()) == "[[1, 2.0], [1, 2.0]]"
+    assert repr(first_two.result(timeout=0)) == "[[1, 2.0], [1, 2.0]]"
     assert promised_client.timer(datetime.now(timezone.utc)).result() is None
 
 
@@ -102,6 +104,7 @@ def test_a_watch_resumes_from_its_revision_and_is_ended_when_it_is_dropped(
     with promised_client.watch(after_revision=0) as first:
         assert next(first).id == "a"
     assert list(first) == []
+    assert promised_client.watch().revision == 3
     for settled in promised_client.watch(after_revision=first.revision):
         assert settled.value == "b"
         break
@@ -163,7 +166,7 @@ def test_one_async_client_serves_one_event_loop_after_another(promised_server):
 
 def test_a_client_works_on_both_sides_of_a_fork_and_lets_the_program_end(promised_server):
     assert run_program(promised_server, """
-        import os, warnings, promised
+        import contextlib, os, warnings, promised
         warnings.simplefilter("ignore", DeprecationWarning)
         client = promised.Client()
         made = client.create()
@@ -171,11 +174,25 @@ def test_a_client_works_on_both_sides_of_a_fork_and_lets_the_program_end(promise
         worker = client.work("forked", lambda task: task.input)
         if os.fork() == 0:
             made.resolve("from the child")
+            worker.stop()
+            with contextlib.suppress(promised.PromisedError):
+                print("the parent's watch gave", next(watch))
             client.close()
         else:
             assert os.wait()[1] == 0
             print(next(watch).value, client.submit("forked", "and the parent").result())
         """) == "from the child and the parent\n"
+
+
+def test_a_client_can_be_closed_while_the_interpreter_ends(promised_server):
+    assert run_program(promised_server, """
+        import atexit, promised
+        atexit.register(promised.Client().close)
+        def suspended():
+            with promised.Client() as client:
+                yield client.create().written
+        kept = suspended()
+        print(next(kept))""") == "applied\n"
 
 
 def test_stubs_that_a_program_has_generated_still_import(tmp_path):

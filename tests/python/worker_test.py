@@ -10,7 +10,7 @@ from opentelemetry.sdk.trace import TracerProvider
 from support import run_program
 from systems import await_true
 
-from promised import ConflictError, RejectedError, TaskWithdrawn
+from promised import Client, ConflictError, RejectedError, TaskWithdrawn, UnavailableError
 from promised.testing import TemporaryServer
 
 
@@ -40,7 +40,47 @@ def test_what_a_handler_raises_or_cannot_return_rejects_its_step(promised_client
     assert reason_of("meant") == {"code": 7}
     assert "was refused: the value is an object of type set" in reason_of("unwritable")
     assert "was refused" in reason_of("unknown")
-    assert [record.getMessage() for record in caplog.records] == ["the handler of 'bug!' failed"]
+    assert [each.args[0] for each in caplog.records] == ["'bug!'", "'unwritable!'", "'unknown!'"]
+
+
+def test_an_outage_that_a_handler_meets_fails_only_its_attempt(promised_client):
+    absent = Client("unix:/nonexistent/promised", retry_for=0)
+    promised_client.work("q", lambda task: absent.create() if task.attempt == 1 else "second")
+    assert promised_client.submit("q", backoff=0).result() == "second"
+
+
+def test_a_worker_outlasts_an_outage_once_any_loop_of_its_client_has_reached_a_server(caplog):
+    async def main():
+        with TemporaryServer() as server:
+            promised = server.async_client(retry_for=0)
+            await promised.create()
+        # The drain gives up after a second, and would raise if the worker had failed by then.
+        worker = promised.work("q", print)
+        with pytest.raises(UnavailableError):
+            await promised.create()
+        await asyncio.sleep(0.1)
+        await worker.drain()
+
+    asyncio.run(main())
+    assert caplog.records == []
+
+
+def test_a_child_that_a_handler_forks_is_ended_by_sigterm(promised_server):
+    assert run_program(promised_server, """
+        import os, signal, time, warnings, promised
+        warnings.simplefilter("ignore", DeprecationWarning)
+        def handler(task):
+            while signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+                time.sleep(0.01)
+            if (child := os.fork()) == 0:
+                signal.raise_signal(signal.SIGTERM)
+                os._exit(0)
+            print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+            worker.drain(wait=False)
+        client = promised.Client()
+        worker = client.work("forks", handler)
+        client.submit("forks")
+        worker.run()""") == "-15\n"
 
 
 def test_a_finally_sees_its_sources_rejection_and_a_held_step_is_retried(promised_client):
@@ -75,7 +115,7 @@ def test_a_withdrawn_handler_is_interrupted_once_and_its_fenced_writes_fail(prom
         try:
             promised_client.create(f"{task.id}/child", fence=task)
         except ConflictError as conflict:
-            events.put(conflict.stored.id)
+            events.put(conflict.stale_fence and conflict.stored.id)
 
     promised_client.work("q", handler)
     step = promised_client.submit("q")
@@ -101,7 +141,7 @@ def test_plain_handlers_of_an_async_client_run_in_threads_at_once(promised_serve
 def test_a_worker_that_is_stopped_with_no_server_gives_up():
     started = queue.SimpleQueue()
     with TemporaryServer() as server, server.client(retry_for=0) as promised:
-        worker = promised.work("q", lambda task: (started.put(task), task.sleep("1h")))
+        worker = promised.work("q", lambda task: (started.put(task), task.sleep(task.time_left)))
         promised.submit("q")
         task = started.get(timeout=60)
         server.stop()
@@ -109,49 +149,54 @@ def test_a_worker_that_is_stopped_with_no_server_gives_up():
         assert task.withdrawn
 
 
+PRELUDE = """
+        import asyncio, contextlib, os, signal, threading, time, promised
+        def handler(task):
+            while signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+                time.sleep(0.01)
+            try:
+                task.sleep(0.2)
+                interrupt()
+                task.sleep("1h")
+            finally:
+                time.sleep(0.2)
+                print("tidied")
+        async def async_handler(task):
+            try:
+                interrupt()
+                await asyncio.sleep(3600)
+            finally:
+                await asyncio.sleep(0.2)
+                print("tidied")
+        main_thread = threading.main_thread().ident
+        interrupt = lambda: signal.pthread_kill(main_thread, signal.SIGTERM)"""
 STOPS = {
     "sigterm": """
-        def handler(task):
-            while signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
-                time.sleep(0.01)
-            os.kill(os.getpid(), signal.SIGTERM)
-            time.sleep(3600)
         promised.Client().work("q", handler).run()""",
     "sigint": """
-        def handler(task):
-            while signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
-                time.sleep(0.01)
-            time.sleep(0.1)
-            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-            time.sleep(3600)
+        interrupt = lambda: signal.pthread_kill(main_thread, signal.SIGINT)
         signal.signal(signal.SIGINT, signal.default_int_handler)
         with contextlib.suppress(KeyboardInterrupt):
             promised.Client().work("q", handler).run()""",
     "async-sigterm": """
-        async def handler(task):
-            os.kill(os.getpid(), signal.SIGTERM)
-            await asyncio.sleep(3600)
         async def main():
-            await promised.AsyncClient().work("q", handler).run()
+            await promised.AsyncClient().work("q", async_handler).run()
         asyncio.run(main())""",
     "end-of-loop": """
+        started = asyncio.Event()
+        interrupt = started.set
         async def main():
-            started = asyncio.Event()
-            async def handler(task):
-                started.set()
-                await asyncio.sleep(3600)
-            promised.AsyncClient().work("q", handler)
+            promised.AsyncClient().work("q", async_handler)
             await started.wait()
         asyncio.run(main())""",
 }
 
 
 @pytest.mark.parametrize("way", STOPS)
-def test_a_program_that_is_stopped_hands_its_task_back_and_ends(promised_server, way):
+def test_a_program_that_is_stopped_hands_its_task_back_and_tidies_up(promised_server, way):
     with promised_server.client(namespace=way) as promised:
         step = promised.submit("q", lease="1h")
-        imports = "\n        import asyncio, contextlib, os, signal, threading, time, promised"
-        run_program(promised_server, imports + STOPS[way], namespace=way)
+        assert run_program(promised_server, PRELUDE + STOPS[way], namespace=way) == "tidied\n"
         detail = step.get().step
     assert (detail.stage, detail.attempts) == ("queued", 0)
 

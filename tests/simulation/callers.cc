@@ -212,7 +212,7 @@ std::optional<std::string> Callers::Expected(const Attempt& attempt) const {
   }
   const auto& wait = std::get<v1::WaitRequest>(attempt.call.request);
   const bool replied = attempt.reply && attempt.reply->ok();
-  const std::string got = replied ? model_.ExpandDropped(**attempt.reply) : "";
+  std::string got = replied ? model_.ExpandDropped(**attempt.reply) : "";
   for (std::uint64_t i = attempt.revision; i < model_.revision(); ++i) {
     const ModelPromise& promise = *model_.graph().history[i];
     if (promise.id != wait.id()) continue;

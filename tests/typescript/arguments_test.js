@@ -24,6 +24,7 @@ test("what JSON cannot hold is refused, with its place", async () => {
     [{ a: Buffer.from("x") }, /bytes can only be a whole value/], [new Float32Array(1), /Float32Array/],
     [Promise.resolve(1), /await it first/], [new Date(NaN), /type Date/], [ring, /holds itself/],
     [[client.handle("h")], /use its id/], ["\ud83d", /half of a surrogate pair/],
+    [{ a: "\ud83d" }, /\["a"\] is .*surrogate/], [new (class Secret {})(), /no public fields/],
     [new Content("text", "text/csv"), /Uint8Array/], ["é".repeat(1_048_577), /2097154 bytes/],
   ]) {
     await refused(() => client.resolve("a", value), message);
@@ -75,6 +76,7 @@ test("bad settings are refused, and a token is never shown", async (t) => {
 test("a client at its limit of unanswered calls refuses more, until they end", async () => {
   const small = connect({ ...nowhere, maxQueuedBytes: 1_000 });
   const codes = () => Promise.all([1, 2, 3, 4].map(() => small.create("a").catch((error) => error.code)));
+  await refused(() => small.resolve("a", "v".repeat(1_000)), /raise maxQueuedBytes/);
   for (const found of [await codes(), await codes()]) {
     assert.deepEqual(found, ["unavailable", "unavailable", "unavailable", "resource-exhausted"]);
   }

@@ -3,13 +3,15 @@
 
 const assert = require("node:assert/strict");
 const dns = require("node:dns");
+const { once } = require("node:events");
 const http2 = require("node:http2");
+const net = require("node:net");
 const { test } = require("node:test");
 
 const api = require("@promised/client");
 const { startServer } = require("@promised/client/testing");
 
-const { connect, eventually, runProgram, status, useServer } = require("./fixture.js");
+const { address, connect, eventually, runProgram, status, useServer } = require("./fixture.js");
 
 useServer();
 
@@ -97,7 +99,10 @@ test("a watch resumes from its revision, and ends by a break, an abort or a clos
     }
   }, /enough/);
   assert.deepEqual(seen, ["b"]);
-  const last = promised.watch()[Symbol.asyncIterator]().next();
+  const fromNow = promised.watch();
+  await fromNow.started();
+  assert.equal(fromNow.revision, 3);
+  const last = fromNow[Symbol.asyncIterator]().next();
   await promised.close();
   assert.equal((await last).done, true);
 });
@@ -112,6 +117,41 @@ test("a watch that is not read holds up no other call, and later gives everythin
     assert.equal(id, `${next}`);
     if (++next === 30) break;
   }
+});
+
+test("a watch on ids that is cut off after its stream's end, but before it is read, loses nothing", async (t) => {
+  const sockets = [];
+  let ended = false;
+  const relay = net.createServer((socket) => {
+    const onward = net.connect(Number(address().split(":")[1]), "127.0.0.1");
+    // The trailers follow the last id, and the client's answer to them is not needed.
+    onward.on("data", (data) => (ended ||= data.includes("grpc-status")));
+    for (const [from, to] of [[socket, onward], [onward, socket]]) from.on("error", () => {}).pipe(to);
+    sockets.push(socket, onward);
+  }).listen(0, "127.0.0.1");
+  await once(relay, "listening");
+  const cut = () => sockets.splice(0).forEach((socket) => socket.end());
+  t.after(() => relay.close(cut()));
+  const promised = connect({ namespace: "cut" });
+  const ids = [..."abcdefgh"];
+  const watch = connect({ namespace: "cut", server: `127.0.0.1:${relay.address().port}` }).watch({ ids, allowMissing: true });
+  await watch.started();
+  for (const id of ids) await promised.resolve(id, id, { create: true });
+  await eventually(() => ended);
+  const closed = once(sockets[0], "close");
+  cut();
+  await closed;
+  const seen = [];
+  for await (const { id } of watch) seen.push(id);
+  assert.deepEqual(seen, ids);
+});
+
+test("a client works while a test has faked the timers", async (t) => {
+  t.mock.timers.enable();
+  const promised = connect();
+  promised.work("faked", () => "real");
+  assert.equal(await (await promised.submit("faked")).result(), "real");
+  await promised.close();
 });
 
 test("a value above the limit fails only where it is read", async () => {

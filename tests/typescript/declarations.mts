@@ -22,6 +22,12 @@ promised.work("add", (task: Task<number>) => promised.create(`${task.id}/${task.
 
 // @ts-expect-error The value is of the wrong type.
 await paid.resolve("30");
+// @ts-expect-error The same through the client.
+await promised.resolve(paid, "30");
+// @ts-expect-error This deferred needs a value.
+await paid.resolve();
+await (await promised.create()).resolve();
+await promised.resolve("id", paid);
 // @ts-expect-error Only a deferred can be resolved.
 await label.resolve("x");
 // @ts-expect-error The option is misspelt.

@@ -33,4 +33,6 @@ function runProgram(text, env = {}) {
     { cwd: __dirname, timeout: 50_000, killSignal: "SIGKILL", env: { PROMISED_SERVER: server.address, ...env } });
 }
 
-module.exports = { useServer, eventually, status, runProgram, connect: (options) => server.connect(options) };
+const connect = (options) => server.connect(options);
+
+module.exports = { address: () => server.address, connect, eventually, runProgram, status, useServer };

@@ -7,7 +7,7 @@ const { test } = require("node:test");
 
 const { trace } = require("@opentelemetry/api");
 const { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } = require("@opentelemetry/sdk-trace-node");
-const { ConflictError, RejectedError } = require("@promised/client");
+const { RejectedError } = require("@promised/client");
 const { startServer } = require("@promised/client/testing");
 
 const { connect, eventually, runProgram, useServer } = require("./fixture.js");
@@ -42,7 +42,29 @@ test("what a handler throws or cannot return rejects its step", async () => {
   await assert.rejects(run(promised, "q", "meant"), { reason: { code: 7 } });
   await assert.rejects(run(promised, "q", "unwritable"), { reason: /was refused: the value is an object of type Map/ });
   await assert.rejects(run(promised, "q", "unknown"), { reason: /was refused: .*unknown/ });
-  assert.deepEqual(told, ["TypeError"]);
+  assert.deepEqual(told, ["TypeError", "Error", "Error"]);
+});
+
+test("an outage that a handler meets fails only its attempt", async () => {
+  const promised = connect();
+  const absent = connect({ server: "unix:/nonexistent/promised", retryFor: 0 });
+  promised.work("q", (task) => (task.attempt === 1 ? absent.create() : "second"), { onError() {} });
+  assert.equal(await run(promised, "q", 1, { backoff: 0 }), "second");
+});
+
+test("close waits for an aborted handler to clean up", async () => {
+  const promised = connect({ retryFor: "1m" });
+  let started, tidied;
+  promised.work("q", async (task) => {
+    await (started = once(task.signal, "abort"));
+    await promised.get(task.id);
+    tidied = await promised.create("tidied");
+  });
+  await promised.submit("q");
+  await eventually(() => started !== undefined);
+  await promised.close();
+  assert.equal(tidied.written, "applied");
+  assert.throws(() => promised.work("q", () => {}), { code: "closed" });
 });
 
 test("a finally sees its source's rejection, and a held step runs again when it is retried", async () => {
@@ -73,25 +95,27 @@ test("a write that is fenced by a task that was handed back is a conflict", asyn
   controller.abort();
   await worker.done;
   assert.equal(task.signal.reason.code, "aborted");
-  await assert.rejects(promised.create(`${task.id}/child`, { fence: task }), ConflictError);
+  await assert.rejects(promised.create(`${task.id}/child`, { fence: task }), { name: "ConflictError", staleFence: true });
 });
 
-test("a worker that is stopped with no server gives up", async () => {
+test("a worker that is stopped with no server gives up, and so does an idle one that is drained", async () => {
   const server = await startServer();
   const promised = require("@promised/client").connect({ server: server.address, retryFor: 0 });
+  const idle = promised.work("idle", () => {});
   let started = false;
   const worker = promised.work("q", () => new Promise(() => (started = true)));
   await promised.submit("q");
   await eventually(() => started);
   await server.stop();
-  assert.equal(await worker.stop(), undefined);
+  assert.deepEqual(await Promise.all([worker.stop(), idle.drain()]), [undefined, undefined]);
 });
 
 test("SIGTERM makes a running worker hand its task back, and the program then ends", async () => {
   const promised = connect({ namespace: "signalled" });
   const step = await promised.submit("q", 1, { lease: "1h" });
   const { stdout } = await runProgram(`
-    await promised.work("q", () => new Promise(() => process.kill(process.pid, "SIGTERM"))).run();
+    const hang = () => new Promise(() => process.kill(process.pid, "SIGTERM"));
+    await api.connect({ retryFor: "2s" }).work("q", hang).run();
     console.log("stopped");`, { PROMISED_NAMESPACE: "signalled" });
   const { stage, attempts } = (await step.get()).step;
   assert.deepEqual([stdout, stage, attempts], ["stopped\n", "queued", 0]);

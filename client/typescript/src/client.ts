@@ -7,6 +7,7 @@ import type {
   WaitOptions, WatchOptions, WorkerOptions,
 } from "./options.js";
 import { Connection } from "./rpc/connection.js";
+import { closedError } from "./rpc/session.js";
 import { type ClientOptions, settingsOf } from "./settings.js";
 import type { Affected, QueueStatus, Snapshot, WriteResult } from "./types.js";
 import { Watch } from "./watch.js";
@@ -98,7 +99,9 @@ export class Client {
   }
 
   /** Fulfils a deferred, or given a handle as the value makes it follow that promise. */
-  async resolve(promise: PromiseRef, value?: unknown, options: SettleOptions = {}): Promise<WriteResult> {
+  async resolve<Ref extends PromiseRef>(
+    promise: Ref, value?: ValueOf<Ref> | RemotePromise<ValueOf<Ref>>, options: SettleOptions = {},
+  ): Promise<WriteResult> {
     return this.#write({ resolve: requests.resolve(promise, value, options) });
   }
 
@@ -212,6 +215,7 @@ export class Client {
   /** Starts a worker, which runs `handler` for each task of the queue until it is drained or stopped. */
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- A handler need not declare its input.
   work<Input = any>(queue: string, handler: Handler<Input>, options: WorkerOptions = {}): Worker {
+    if (this.#closed) throw closedError();
     const worker: Worker = new Worker(
       this.#connection, queue, handler as Handler, options, () => this.#workers.delete(worker));
     this.#workers.add(worker);
@@ -233,7 +237,9 @@ export class Client {
     const { result, promise } = await this.#apply(operation);
     if (result === v1.WriteResult.WRITE_RESULT_APPLIED) return "applied";
     if (result === v1.WriteResult.WRITE_RESULT_DUPLICATE) return "duplicate";
-    throw new ConflictError(await this.#snapshot(sent(promise)));
+    const stored = await this.#snapshot(sent(promise));
+    const [request] = Object.values(operation) as v1.CreateRequest.$Properties[];
+    throw new ConflictError(stored, Boolean(request?.leaseToken) && stored.id === request?.parent);
   }
 
   async #join<T>(kind: v1.Kind, inputs: Inputs, options: JoinOptions = {}, count?: number) {

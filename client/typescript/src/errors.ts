@@ -57,9 +57,9 @@ export class RejectedError extends PromisedError {
 /** A write changed nothing, because a different one came first. */
 export class ConflictError extends PromisedError {
   /** @param stored The promise as it is; or the step, if the write's fence is stale. */
-  constructor(readonly stored: Snapshot) {
-    super("conflict", `a different write to ${quote(stored.id)} came first; it is a ` +
-      `${stored.state} ${stored.kind}`);
+  constructor(readonly stored: Snapshot, readonly staleFence = false) {
+    super("conflict", staleFence ? `the write is fenced by a lease of ${quote(stored.id)} that is no longer held`
+      : `a different write to ${quote(stored.id)} came first; it is a ${stored.state} ${stored.kind}`);
   }
 }
 

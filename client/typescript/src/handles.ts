@@ -55,8 +55,10 @@ export class RemotePromise<out T = unknown> {
 /** A handle of a promise that callers settle. */
 export class Deferred<T = unknown> extends RemotePromise<T> {
   /** Fulfils it, or given a handle makes it follow that promise. */
-  resolve(value?: T | RemotePromise<T>, options?: SettleOptions): Promise<WriteResult> {
-    return this.client.resolve(this, value, options);
+  resolve(...[value, options]: undefined extends T
+    ? [value?: T | RemotePromise<T>, options?: SettleOptions]
+    : [value: T | RemotePromise<T>, options?: SettleOptions]): Promise<WriteResult> {
+    return this.client.resolve(this.id, value, options);
   }
 
   reject(reason?: unknown, options?: SettleOptions): Promise<WriteResult> {

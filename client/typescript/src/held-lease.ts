@@ -1,14 +1,17 @@
 import { hasCode, PromisedError } from "./errors.js";
 import type { Connection } from "./rpc/connection.js";
-import type { Held } from "./task.js";
+import type { Held, Task } from "./task.js";
+import { clearTimeout, LONGEST_TIMER, now, setTimeout } from "./timers.js";
 import { v1 } from "./wire/messages.js";
-import { LONGEST_TIMER, millisOf } from "./wire/time.js";
+import { millisOf } from "./wire/time.js";
 
 /** A task that a worker holds. Once guarded, it renews its lease and notices when that is lost. */
 export class HeldLease implements Held {
   readonly timeoutAt: number;
   /** Why the task's answer is no longer wanted, once that is so. */
   withdrawn: PromisedError | undefined;
+  /** What its handler is given, once the input has been read. */
+  task: Task | undefined;
   // Most handlers never ask for a signal, and one is costly to make.
   #handler: AbortController | undefined;
   #guard: AbortController | undefined;
@@ -17,7 +20,7 @@ export class HeldLease implements Held {
   #released = false;
 
   constructor(private readonly connection: Connection, readonly message: v1.Task) {
-    this.timeoutAt = message.timeLeft ? performance.now() + millisOf(message.timeLeft) : Infinity;
+    this.timeoutAt = message.timeLeft ? now() + millisOf(message.timeLeft) : Infinity;
   }
 
   get signal(): AbortSignal {
@@ -63,7 +66,7 @@ export class HeldLease implements Held {
   }
 
   #awaitTimeout(): void {
-    const left = this.timeoutAt - performance.now();
+    const left = this.timeoutAt - now();
     if (left <= 0) return this.withdraw("its attempt has timed out");
     this.#timeout = setTimeout(() => this.#awaitTimeout(), Math.min(left, LONGEST_TIMER));
   }

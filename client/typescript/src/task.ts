@@ -1,6 +1,7 @@
 import type { RejectedError } from "./errors.js";
 import type { PromiseRef } from "./handles.js";
 import type { Duration } from "./options.js";
+import { now } from "./timers.js";
 import type { Tags } from "./types.js";
 import { checkFlag, checkOptions } from "./wire/checks.js";
 import type { v1 } from "./wire/messages.js";
@@ -23,7 +24,7 @@ export class Completion {
 export interface Held {
   readonly message: v1.Task;
   readonly signal: AbortSignal;
-  /** By `performance.now()`. */
+  /** By `now()`. */
   readonly timeoutAt: number;
 }
 
@@ -81,7 +82,7 @@ export class Task<Input = unknown> {
 
   /** The milliseconds until the attempt times out, or Infinity. */
   get timeLeft(): number {
-    return Math.max(this.#held.timeoutAt - performance.now(), 0);
+    return Math.max(this.#held.timeoutAt - now(), 0);
   }
 
   /** Return this to have the task queued again later. That uses no attempt. */

@@ -7,6 +7,7 @@ import { createInterface } from "node:readline";
 import { Client } from "./client.js";
 import { UnavailableError } from "./errors.js";
 import type { ClientOptions } from "./settings.js";
+import { clearTimeout, setTimeout } from "./timers.js";
 import { randomId } from "./wire/requests.js";
 
 // The server is ended when its standard input closes, and so cannot outlive even a killed test.
@@ -49,7 +50,7 @@ export async function startServer(options: TestServerOptions = {}): Promise<Test
   }
   clearTimeout(timeout);
   if (address === undefined) {
-    throw new UnavailableError(`${program} did not start; install promised, or set PROMISED_PROGRAM to its path:\n${log}`);
+    throw new UnavailableError(`${program} did not start. If it is missing, install it or set PROMISED_PROGRAM:\n${log}`);
   }
   const handles = [child, child.stdin as Socket, child.stderr.resume() as Socket];
   for (const handle of handles) handle.unref();

@@ -4,6 +4,7 @@ import type { Connection } from "./rpc/connection.js";
 import { Failures, giveUp } from "./rpc/retry.js";
 import { checkRequestSize } from "./rpc/session.js";
 import { isTransient, type Stream, type StreamEnd } from "./rpc/stream.js";
+import { clearTimeout, setTimeout } from "./timers.js";
 import type { Snapshot } from "./types.js";
 import { decode, v1 } from "./wire/messages.js";
 
@@ -118,6 +119,7 @@ export class Watch<T = unknown> implements AsyncIterable<Snapshot<T>> {
   }
 
   #onResponse(response: v1.WatchResponse): void {
+    if (!this.#started && response.promises.length === 0) this.#revision = response.revision;
     this.#started = true;
     this.#failures = new Failures(this.#connection.transport);
     this.#request.afterRevision = response.revision;

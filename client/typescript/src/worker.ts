@@ -1,6 +1,5 @@
 import { AsyncResource } from "node:async_hooks";
 import { hostname } from "node:os";
-import { setTimeout as sleep } from "node:timers/promises";
 
 import { onAbort } from "./abort.js";
 import { hasCode, quote, RejectedError, RetryError } from "./errors.js";
@@ -10,16 +9,18 @@ import type { WorkerOptions } from "./options.js";
 import type { Connection } from "./rpc/connection.js";
 import type { Call } from "./rpc/session.js";
 import { Completion, Task } from "./task.js";
+import { clearInterval, clearTimeout, LONGEST_TIMER, now, setInterval, setTimeout, sleep } from "./timers.js";
 import { inSpan } from "./tracing.js";
 import { checkCount, checkName, checkOptions, checkSignal, checkText, ifGiven, refuse } from "./wire/checks.js";
 import { v1 } from "./wire/messages.js";
 import { randomId, resolution } from "./wire/requests.js";
-import { LONGEST_TIMER, toDuration } from "./wire/time.js";
+import { toDuration } from "./wire/time.js";
 import { decodeOutcome, encodeReason, messageOf } from "./wire/values.js";
 
 /**
  * Runs at least once for each step, so it must be safe to repeat. What it returns fulfils the step,
- * and a handle that it returns is adopted. What it throws rejects the step, but for `RetryError`.
+ * and a handle that it returns is adopted. What it throws rejects the step, but for `RetryError`
+ * and the client's own errors for an outage or an overload, which fail one attempt.
  */
 export type Handler<Input = unknown> = (task: Task<Input>) => unknown;
 
@@ -32,18 +33,16 @@ const MAX_FAILURE_BYTES = 1_024;
 const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
 
 function failureOf(error: unknown): Answer {
-  if (!(error instanceof RetryError)) return { reason: encodeReason(error) };
-  const after = ifGiven("after", error.after, toDuration);
-  return { retry: { failure: messageOf(error, MAX_FAILURE_BYTES), after } };
+  if (error instanceof RetryError) {
+    const after = ifGiven("after", error.after, toDuration);
+    return { retry: { failure: messageOf(error, MAX_FAILURE_BYTES), after } };
+  }
+  if (!hasCode(error, "unavailable", "resource-exhausted", "closed")) return { reason: encodeReason(error) };
+  return { retry: { failure: messageOf(error, MAX_FAILURE_BYTES) } };
 }
 
 function logError(error: unknown, task: Task): void {
   console.error("promised: the handler of %s failed:", quote(task.id), error);
-}
-
-// Another attempt would only give the same answer.
-function refusalOf(error: unknown): Answer {
-  return { reason: encodeReason(new Error(`the handler's answer was refused: ${(error as Error).message}`)) };
 }
 
 /**
@@ -68,6 +67,8 @@ export class Worker {
   readonly #held = new Set<HeldLease>();
   /** Aborts when a worker that was stopped has waited long enough for the server. */
   readonly #givingUp = new AbortController();
+  /** These limit how long a drain waits for the lease call, and a stop for everything. */
+  #abandonLease: NodeJS.Timeout | undefined;
   #giveUp: NodeJS.Timeout | undefined;
   #leasing: { call?: Call; request: v1.LeaseRequest.$Properties } | undefined;
   #delivering = 0;
@@ -78,7 +79,6 @@ export class Worker {
 
   /** @internal */
   constructor(connection: Connection, queue: string, handler: Handler, options: WorkerOptions, onDone: () => void) {
-    connection.closing.throwIfAborted();
     checkOptions(options, ["concurrency", "name", "onError", "signal"]);
     this.#onError = options.onError ?? logError;
     if (typeof this.#onError !== "function") refuse("onError", "a function", this.#onError);
@@ -104,7 +104,10 @@ export class Worker {
   /** Takes no more tasks, and finishes those that it has. Returns `done`. */
   drain(): Promise<void> {
     if (!this.#draining && this.#leasing?.call) {
-      this.#connection.session.hurry(this.#leasing.call, this.#leasing.request);
+      const { session } = this.#connection;
+      const { call, request } = this.#leasing;
+      session.hurry(call, request);
+      this.#abandonLease = setTimeout(() => session.abandon(call, null), this.#grace);
     }
     this.#draining = true;
     this.#advanceSoon();
@@ -113,14 +116,15 @@ export class Worker {
 
   /**
    * Takes no more tasks, aborts the handlers, and hands their tasks back for other workers, which
-   * uses no attempt. With no server it gives up after `retryFor`, and the leases lapse. Returns `done`.
+   * uses no attempt. It waits up to `retryFor` for the server and the handlers. Returns `done`.
    */
   stop(): Promise<void> {
     if (this.#giveUp || !this.#finish) return this.done;
     this.#giveUp = setTimeout(() => {
       this.#givingUp.abort(null);
-      if (this.#leasing?.call) this.#connection.session.abandon(this.#leasing.call, null);
-    }, Math.min(Math.max(this.#connection.settings.retryFor, 1_000), LONGEST_TIMER));
+      this.#held.clear();
+      this.#advanceSoon();
+    }, this.#grace);
     void this.drain();
     for (const lease of this.#held) this.#handBack(lease);
     return this.done;
@@ -135,6 +139,10 @@ export class Worker {
     } finally {
       for (const name of STOP_SIGNALS) process.off(name, stop);
     }
+  }
+
+  get #grace(): number {
+    return Math.min(Math.max(this.#connection.settings.retryFor, 1_000), LONGEST_TIMER);
   }
 
   // The tasks that end together are then replaced by one lease call, which goes with their answers.
@@ -153,6 +161,7 @@ export class Worker {
       if (this.#held.size < this.#concurrency && this.#delivering <= this.#concurrency) void this.#lease();
     } else if (this.#held.size === 0 && this.#delivering === 0) {
       clearTimeout(this.#giveUp);
+      clearTimeout(this.#abandonLease);
       this.#finish?.();
       this.#finish = undefined;
     }
@@ -187,19 +196,19 @@ export class Worker {
 
   #take(tasks: v1.Task[]): void {
     const leases = tasks.map((task) => new HeldLease(this.#connection, task));
-    const came = performance.now();
+    const came = now();
     setTimeout(() => {
-      for (const lease of leases) lease.guard(performance.now() - came);
+      for (const lease of leases) lease.guard(now() - came);
     }, YOUNG_TASK_AGE).unref();
     for (const lease of leases) {
-      this.#held.add(lease);
       if (this.#giveUp) this.#handBack(lease);
       else void this.#context.runInAsyncScope(() => this.#run(lease));
     }
   }
 
   async #run(lease: HeldLease): Promise<void> {
-    const answer = await this.#answerTo(lease).catch(refusalOf);
+    this.#held.add(lease);
+    const answer = await this.#answerTo(lease).catch((error: unknown) => this.#refusal(lease, error));
     if (!this.#held.delete(lease)) return;
     lease.release();
     if (!lease.withdrawn) void this.#deliver(lease, answer);
@@ -210,26 +219,35 @@ export class Worker {
     const { message } = lease;
     const input = message.input ?? new v1.Outcome();
     const fetching = { connection: this.#connection, policy: "endless", signal: this.#givingUp.signal } as const;
-    let task: Task;
     try {
-      task = new Task(lease, decodeOutcome(input, await fetchValues(fetching, message.source, input)));
+      lease.task = new Task(lease, decodeOutcome(input, await fetchValues(fetching, message.source, input)));
     } catch (error) {
       return failureOf(new RetryError(`cannot read the input: ${String(error)}`));
     }
     if (lease.withdrawn) return {};
+    const { task } = lease;
     let result: unknown;
     try {
       result = await inSpan(this.#queue, message, () => this.#handler.call(undefined, task));
     } catch (error) {
-      const meant = lease.withdrawn || error instanceof RetryError || error instanceof RejectedError;
-      if (!meant) queueMicrotask(() => this.#onError(error, task));
+      if (!(error instanceof RetryError || error instanceof RejectedError)) this.#report(lease, error);
       return failureOf(error);
     }
     return result instanceof Completion ? result.answer : resolution(result);
   }
 
+  #report({ task, withdrawn }: HeldLease, error: unknown): void {
+    if (task && !withdrawn) queueMicrotask(() => this.#onError(error, task));
+  }
+
+  /** Rejects the step, since another attempt would only give the same answer. */
+  #refusal(lease: HeldLease, cause: unknown): Answer {
+    const error = new Error(`the handler's answer was refused: ${(cause as Error).message}`, { cause });
+    this.#report(lease, error);
+    return { reason: encodeReason(error) };
+  }
+
   #handBack(lease: HeldLease): void {
-    this.#held.delete(lease);
     if (lease.withdrawn) return;
     lease.withdraw("its worker was stopped");
     void this.#deliver(lease, { postpone: {} });
@@ -254,7 +272,7 @@ export class Worker {
         const refused = hasCode(error, "invalid-argument", "not-found", "permission-denied");
         if (!refused) this.#fail(error);
         if (!refused || answer !== first) break;
-        answer = refusalOf(error);
+        answer = this.#refusal(lease, error);
       }
     }
     this.#delivering--;

@@ -33,7 +33,9 @@ from ._options import (
     WatchOptions,
 )
 from ._rpc.connection import Connection
+from ._rpc.retry import Policy
 from ._rpc.session import CallType
+from ._rpc.transport import Contact
 from ._settings import settings_of
 from ._subscription import Subscription
 from ._task import Task
@@ -43,7 +45,7 @@ from ._wire import messages as v1
 from ._wire import requests
 from ._wire.checks import check_id
 from ._wire.reports import affected_of, queue_of
-from ._wire.times import check_duration
+from ._wire.times import check_limit
 from ._wire.values import decode_outcome, encode_reason
 from ._worker import AsyncWorker
 
@@ -59,6 +61,7 @@ class AsyncClient:
 
     def __init__(self, server: Servers = None, **options: Unpack[ClientOptions]) -> None:
         self._settings = settings_of(server, options)
+        self._contact = Contact()
         self._connections: dict[asyncio.AbstractEventLoop, Connection] = {}
         self._closed = False
 
@@ -151,11 +154,12 @@ class AsyncClient:
 
     async def wait(self, promise: PromiseRef[T], **options: Unpack[WaitOptions]) -> T:
         request = requests.wait(promise, options)
-        if (timeout := options.get("timeout")) is None:
-            return cast("T", await self._wait(request))
-        seconds = check_duration("timeout", timeout)
+        seconds = check_limit("timeout", options.get("timeout"))
+        if seconds == 0:
+            request.max_wait.SetInParent()
         with contextlib.suppress(asyncio.TimeoutError):
-            return cast("T", await asyncio.wait_for(self._wait(request), seconds))
+            waiting = self._wait(request, "bounded" if seconds == 0 else "endless")
+            return cast("T", await (asyncio.wait_for(waiting, seconds) if seconds else waiting))
         raise TimeoutError(f"{quote(request.id)} was not seen to settle within {seconds:g} s")
 
     def watch(self, **options: Unpack[WatchOptions]) -> AsyncWatch:
@@ -182,7 +186,7 @@ class AsyncClient:
     def work(self, queue: str, handler: Callable[[Task], object], *, concurrency: int = 1,
              name: str | None = None) -> AsyncWorker:
         """An `async def` handler runs on the current event loop, and any other in a thread."""
-        return AsyncWorker(self._connection(_background.loop()), queue, handler, concurrency, name)
+        return AsyncWorker(self._workers_connection(), queue, handler, concurrency, name)
 
     async def close(self) -> None:
         # Handlers may use this loop's connection until the workers, which are on another, stop.
@@ -205,7 +209,13 @@ class AsyncClient:
         for other in self._connections.copy():
             if other.is_closed():
                 self._connections.pop(other, None)
-        return self._connections.setdefault(loop, Connection(self._settings, loop))
+        return self._connections.setdefault(loop, Connection(self._settings, loop, self._contact))
+
+    def _workers_connection(self) -> Connection:
+        connection = self._connection(_background.loop())
+        if self._closed or connection.closing:
+            raise closed_error()
+        return connection
 
     async def _apply(self, operation: v1.Operation, type: CallType = "write") -> v1.Answer:
         return (await self._connection().call(v1.Call(operation=operation), type, "bounded")).answer
@@ -216,17 +226,22 @@ class AsyncClient:
             return "applied"
         if answer.result == v1.WRITE_RESULT_DUPLICATE:
             return "duplicate"
-        raise ConflictError(await fetch_snapshot(self._connection(), "bounded", answer.promise))
+        stored = await fetch_snapshot(self._connection(), "bounded", answer.promise)
+        request = operation.ListFields()[0][1]
+        fenced_by = getattr(request, "parent", None) if getattr(request, "lease_token", 0) else None
+        raise ConflictError(stored, stale_fence=stored.id == fenced_by)
 
     async def _join(self, kind: v1.Kind, inputs: object, options: JoinOptions,
                     count: object = None) -> AsyncRemotePromise:
         request = requests.join(kind, inputs, options, count)
         return AsyncRemotePromise(self, request.id, await self._write(v1.Operation(join=request)))
 
-    async def _wait(self, request: v1.WaitRequest) -> object:
+    async def _wait(self, request: v1.WaitRequest, policy: Policy) -> object:
         connection = self._connection()
-        settled = (await connection.call(v1.Call(wait=request), "wait", "endless")).answer.promise
-        fetched = await fetch_values(connection, "endless", request.id, settled)
+        settled = (await connection.call(v1.Call(wait=request), "wait", policy)).answer.promise
+        if settled.state not in (v1.STATE_FULFILLED, v1.STATE_REJECTED):
+            raise asyncio.TimeoutError
+        fetched = await fetch_values(connection, policy, request.id, settled)
         outcome = decode_outcome(settled, fetched)
         if isinstance(outcome, RejectedError):
             raise outcome

@@ -8,13 +8,15 @@ from __future__ import annotations
 
 import asyncio
 import concurrent.futures
+import contextlib
 import contextvars
 import os
+import sys
 import threading
 from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
-from ._errors import TaskWithdrawn
+from ._errors import TaskWithdrawn, error_of
 
 _Result = TypeVar("_Result")
 
@@ -39,8 +41,9 @@ def loop() -> asyncio.AbstractEventLoop:
     global _loop
     with _lock:
         if _loop is None:
-            _loop = asyncio.SelectorEventLoop()
-            threading.Thread(target=_loop.run_forever, name="promised", daemon=True).start()
+            made = asyncio.SelectorEventLoop()
+            threading.Thread(target=made.run_forever, name="promised", daemon=True).start()
+            _loop = made
         return _loop
 
 
@@ -50,6 +53,19 @@ def is_ours(other: asyncio.AbstractEventLoop) -> bool:
 
 def is_inherited(other: asyncio.AbstractEventLoop) -> bool:
     return other in _inherited
+
+
+def check_not_inherited(other: asyncio.AbstractEventLoop, what: str) -> None:
+    if is_inherited(other):
+        raise error_of("failed-precondition", f"{what} belongs to the process that was forked from")
+
+
+def can_be_awaited() -> bool:
+    """A finalizer may run on the loop's own thread, or after that thread has been stopped."""
+    with contextlib.suppress(RuntimeError):  # This thread has no loop.
+        if asyncio.get_running_loop() is _loop:
+            return False
+    return not sys.is_finalizing()
 
 
 class Withdrawal:
@@ -95,6 +111,10 @@ handlers_withdrawal: contextvars.ContextVar[Withdrawal | None] = contextvars.Con
 def run(coroutine: Coroutine[Any, Any, _Result],
         on: asyncio.AbstractEventLoop | None = None) -> _Result:
     """Runs a coroutine on the loop, in the caller's context, and blocks until it ends."""
+    if not can_be_awaited():
+        coroutine.close()
+        raise error_of("failed-precondition", "a Client cannot be called from a finalizer, or from "
+                       "a handler of its own log")
     future = asyncio.run_coroutine_threadsafe(coroutine, on or loop())
     withdrawal = handlers_withdrawal.get()
     try:

@@ -41,7 +41,7 @@ from ._worker import Worker
 
 def _drawn(inputs: Iterable[PromiseRef]) -> Iterable[PromiseRef]:
     """A generator may call the client, so it must run in the caller's thread and not the loop's."""
-    return requests.ids_of("inputs", inputs)
+    return requests.inputs_of(inputs)
 
 
 def _with_ids_drawn(selection: Any) -> Any:
@@ -201,14 +201,17 @@ class Client:
 
         A handler runs at least once for each step, so it must be safe to repeat. What it returns
         fulfils the step, and a handle that it returns is adopted. What it raises rejects the step,
-        but for RetryError. `name` is for each step's history, and by default is HOST:PID.
+        but for RetryError and the client's own errors for an outage or an overload, which fail one
+        attempt. `name` is for each step's history, and by default is HOST:PID.
         """
-        connection = self._async._connection(_background.loop())
-        return Worker(connection, queue, handler, concurrency, name)
+        return Worker(self._async._workers_connection(), queue, handler, concurrency, name)
 
     def close(self) -> None:
         """Stops the workers, lets the writes in flight finish, and ends the watches and waits."""
-        run(self._async.close())
+        # Otherwise there is nothing to wait for, and an idle connection closes by itself.
+        if self._async._connections and _background.can_be_awaited():
+            run(self._async.close())
+        self._async._closed = True
 
     def _make(self, call: Coroutine[Any, Any, Handle[T]]) -> RemotePromise[T]:
         made = run(call)

@@ -66,12 +66,16 @@ class ConflictError(PromisedError):
 
     code = "conflict"
 
-    def __init__(self, stored: Snapshot) -> None:
-        super().__init__(stored)
+    def __init__(self, stored: Snapshot, stale_fence: bool = False) -> None:
+        super().__init__(stored, stale_fence)
+        self.stale_fence = stale_fence
         self.stored = stored
         """The promise as it is; or the step, if the write's fence is stale."""
 
     def __str__(self) -> str:
+        if self.stale_fence:
+            step = quote(self.stored.id)
+            return f"the write is fenced by a lease of {step} that is no longer held"
         return (f"a different write to {quote(self.stored.id)} came first; it is a "
                 f"{self.stored.state} {self.stored.kind}")
 

@@ -21,6 +21,9 @@ from ._wire import messages as v1
 from ._wire.requests import resolution
 from ._wire.values import Fetched, decode_outcome, encode_reason
 
+# A call of the client that fails in one of these ways may work in the next attempt.
+_PASSING = ("unavailable", "resource-exhausted", "closed")
+
 
 def is_async(handler: object) -> bool:
     return inspect.iscoroutinefunction(handler) or inspect.iscoroutinefunction(
@@ -40,9 +43,11 @@ def _answer_of(task: Task, result: object, error: BaseException | None) -> v1.Co
             return failed_attempt(RetryError(f"the handler was ended by {type(error).__name__}"))
         if not isinstance(error, RejectedError) and not task.withdrawn:
             log.error("the handler of %s failed", quote(task.id), exc_info=error)
+        if isinstance(error, PromisedError) and error.code in _PASSING:
+            return failed_attempt(error)
         return v1.CompleteRequest(reason=encode_reason(error))
     except Exception as refusal:
-        return refusal_of(refusal)
+        return refusal_of(task.id, refusal)
 
 
 async def _awaited(awaitable: Awaitable[object]) -> object:
@@ -54,7 +59,9 @@ class Handlers:
                  concurrency: int, name: str, loop: asyncio.AbstractEventLoop | None) -> None:
         """`loop` is the caller's, if it has one."""
         self.leases = Leases(connection, queue_name, concurrency, name, self._run)
-        self._home = connection.loop
+        self.home = connection.loop
+        self.loop_is_ending = False
+        """Once the caller's loop has cancelled all its tasks, their clean-up must not be."""
         self._queue_name = queue_name
         self._handler = handler
         self._loop = loop
@@ -70,7 +77,7 @@ class Handlers:
 
     def post(self, call: Callable[[], object]) -> None:
         """Runs a call on the loop of the leases. Any thread may use this."""
-        self._home.call_soon_threadsafe(call)
+        self.home.call_soon_threadsafe(call)
 
     def _run(self, lease: HeldLease, fetched: Fetched) -> None:
         try:
@@ -88,6 +95,7 @@ class Handlers:
             # The caller's loop has been closed, or no more threads can be started.
             log.error("the worker of queue %s cannot go on: %s", self._queue_name, error)
             self.leases.stop()
+            self.leases.finish(lease, v1.CompleteRequest())
 
     def _start(self, lease: HeldLease, task: Task) -> None:
         loop = asyncio.get_running_loop()
@@ -108,9 +116,10 @@ class Handlers:
 
         def cancel() -> None:
             with contextlib.suppress(RuntimeError):  # The loop has been closed.
-                loop.call_soon_threadsafe(running.cancel)
+                if began_late or not self.loop_is_ending:
+                    loop.call_soon_threadsafe(running.cancel)
 
-        running = loop.create_task(run())
+        running, began_late = loop.create_task(run()), self.loop_is_ending
         running.add_done_callback(on_done)
         self._running.add(running)
         if task.withdrawn:

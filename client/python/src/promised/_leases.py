@@ -7,12 +7,13 @@ import logging
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-from ._errors import PromisedError, RetryError
+from ._errors import PromisedError, RetryError, quote
 from ._fetch import fetch_values, is_whole
 from ._held_lease import HeldLease
 from ._rpc.connection import Connection
 from ._rpc.session import Call
 from ._wire import messages as v1
+from ._wire.checks import if_given
 from ._wire.requests import random_id
 from ._wire.times import to_duration
 from ._wire.values import Fetched, encode_reason, message_of
@@ -26,14 +27,15 @@ _REFUSALS = ("invalid-argument", "not-found", "permission-denied")
 log = logging.getLogger("promised")
 
 
-def failed_attempt(error: RetryError) -> v1.CompleteRequest:
-    after = None if error.after is None else to_duration("after", error.after)
+def failed_attempt(error: RetryError | PromisedError) -> v1.CompleteRequest:
+    after = if_given("after", getattr(error, "after", None), to_duration)
     return v1.CompleteRequest(
         retry={"failure": message_of(error, _MAX_FAILURE_BYTES), "after": after})
 
 
-def refusal_of(error: Exception) -> v1.CompleteRequest:
+def refusal_of(id: str, error: Exception) -> v1.CompleteRequest:
     """Rejects the step, since another attempt would only give the same answer."""
+    log.error("the answer of the handler of %s was refused: %s", quote(id), error)
     return v1.CompleteRequest(reason=encode_reason(f"the handler's answer was refused: {error}"))
 
 
@@ -65,7 +67,10 @@ class Leases:
         self._fetching: dict[HeldLease, asyncio.Task[None]] = {}
         self._delivering: set[asyncio.Task[None]] = set()
         self._lease_call: tuple[Call, v1.LeaseRequest] | None = None
-        self._give_up: asyncio.TimerHandle | None = None
+        # These limit how long a drain waits for the lease call, and a stop for everything.
+        self._grace = max(connection.settings.retry_for, 1)
+        self._timers: list[asyncio.TimerHandle] = []
+        self._stopped = False
         self._scheduled = False
         self._draining = False
         self._failure: PromisedError | None = None
@@ -75,16 +80,17 @@ class Leases:
         self._advance()
 
     def drain(self) -> None:
-        if not self._draining and self._lease_call:
+        if not self._draining and self._lease_call and self._leasing:
             self._connection.session.hurry(*self._lease_call)
+            self._timers.append(self._connection.loop.call_later(self._grace, self._leasing.cancel))
         self._draining = True
         self._advance_soon()
 
     def stop(self) -> None:
-        if self._give_up or self.done.done():
+        if self._stopped or self.done.done():
             return
-        self._give_up = self._connection.loop.call_later(
-            max(self._connection.settings.retry_for, 1), self._cancel_calls)
+        self._stopped = True
+        self._timers.append(self._connection.loop.call_later(self._grace, self._give_up))
         self.drain()
         for lease in list(self._held):
             self._hand_back(lease)
@@ -101,10 +107,11 @@ class Leases:
         self.stop()
         await asyncio.wrap_future(self.done)
 
-    def _cancel_calls(self) -> None:
-        for task in (self._leasing, *self._delivering):
-            if task:
-                task.cancel()
+    def _give_up(self) -> None:
+        self._held.clear()
+        for task in self._delivering:
+            task.cancel()
+        self._advance_soon()
 
     def _advance_soon(self, _: object = None) -> None:
         """The tasks that end together are then replaced by one lease call."""
@@ -125,8 +132,8 @@ class Leases:
             if len(self._held) < self._concurrency and len(self._delivering) <= self._concurrency:
                 self._leasing = self._spawn(self._lease())
         elif not self._held and not self._delivering:
-            if self._give_up:
-                self._give_up.cancel()
+            for timer in self._timers:
+                timer.cancel()
             self._connection.workers.discard(self._stop_and_wait)
             if self._failure:
                 self.done.set_exception(self._failure)
@@ -160,12 +167,13 @@ class Leases:
 
     def _take(self, reply: v1.Reply) -> None:
         leases = [HeldLease(self._connection, task) for task in reply.tasks]
-        self._held.update(leases)
         self._connection.loop.call_later(_YOUNG_TASK_AGE, _guard_each, leases)
         for lease in leases:
-            if self._give_up:
+            if self._stopped:
                 self._hand_back(lease)
-            elif is_whole(lease.message.input):
+                continue
+            self._held.add(lease)
+            if is_whole(lease.message.input):
                 self._run(lease, {})
             else:
                 self._fetching[lease] = asyncio.create_task(self._fetch_and_run(lease))
@@ -181,8 +189,8 @@ class Leases:
             self._fetching.pop(lease, None)
 
     def _hand_back(self, lease: HeldLease) -> None:
-        self._held.discard(lease)
         if fetching := self._fetching.pop(lease, None):
+            self._held.discard(lease)
             fetching.cancel()
         if not lease.withdrawal.why:
             lease.withdraw("its worker was stopped")
@@ -212,6 +220,6 @@ class Leases:
                 elif error.code not in _REFUSALS:
                     return self._fail(error)
                 elif answer is first:
-                    answer = refusal_of(error)
+                    answer = refusal_of(lease.message.id, error)
                 else:
                     return

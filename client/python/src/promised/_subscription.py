@@ -99,6 +99,8 @@ class Subscription:
 
     def _on_message(self, message: bytes) -> None:
         response = v1.WatchResponse.FromString(message)
+        if not self._started and not response.promises:
+            self.first_revision = response.revision
         self._started = True
         self._failures = Failures(self._connection.transport)
         self._request.after_revision = response.revision

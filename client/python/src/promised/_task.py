@@ -14,7 +14,7 @@ from ._types import T_co
 from ._wire import messages as v1
 from ._wire.checks import check_flag
 from ._wire.requests import ids_of
-from ._wire.times import check_duration, to_duration
+from ._wire.times import check_limit, to_duration
 from ._wire.values import content_type_of
 
 
@@ -75,7 +75,7 @@ class Task(Generic[T_co]):
 
     def sleep(self, duration: Duration) -> None:
         """Blocks the thread, but raises TaskWithdrawn as soon as the task is withdrawn."""
-        seconds = check_duration("the duration", duration)
+        seconds = check_limit("the duration", duration)
         with contextlib.suppress(concurrent.futures.TimeoutError):
             self._lease.withdrawal.wait_for(concurrent.futures.Future[None](), seconds)
 

@@ -12,11 +12,15 @@ from ._types import Snapshot
 
 class _Reader:
     def __init__(self, subscription: Subscription) -> None:
-        self.revision = subscription.first_revision
-        """All that it selects up to this revision has been given to the loop. Resume after it."""
+        self._revision: int | None = None
         self._subscription = subscription
         self._batch: deque[Snapshot | int] = deque()
         self._closed = False
+
+    @property
+    def revision(self) -> int | None:
+        """All that it selects up to this revision has been given to the loop. Resume after it."""
+        return self._subscription.first_revision if self._revision is None else self._revision
 
     def close(self) -> None:
         """Ends the loop over the watch. Any thread may call this."""
@@ -32,9 +36,10 @@ class _Reader:
         while self._batch and not self._closed:
             first = self._batch.popleft()
             if not isinstance(first, int):
-                self.revision = first.revision
+                self._revision = first.revision
                 return first
-            self.revision = first
+            self._revision = first
+        _background.check_not_inherited(self._subscription.loop, "the watch")
         return None
 
     def _refill(self, batch: list[Snapshot | int]) -> None:

@@ -8,6 +8,7 @@ import socket
 import threading
 from collections.abc import Callable, Iterator
 
+from . import _background
 from ._errors import InvalidArgumentError, PromisedError
 from ._handlers import Handlers, is_async
 from ._rpc.connection import Connection
@@ -23,6 +24,17 @@ def _on_sigterm(*_: object) -> None:
         handlers.post(handlers.leases.stop)
 
 
+def _restore_sigterm() -> None:
+    _stopped_by_sigterm.clear()
+    if signal.getsignal(signal.SIGTERM) is _on_sigterm:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+# A child that a handler forks, as for multiprocessing, must still be ended by the signal.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_restore_sigterm)
+
+
 @contextlib.contextmanager
 def _stopping_on_sigterm(handlers: Handlers) -> Iterator[None]:
     """A program's own handler of the signal is left alone."""
@@ -35,14 +47,14 @@ def _stopping_on_sigterm(handlers: Handlers) -> Iterator[None]:
     try:
         yield
     finally:
-        _stopped_by_sigterm.remove(handlers)
-        if not _stopped_by_sigterm and signal.getsignal(signal.SIGTERM) is _on_sigterm:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        if len(_stopped_by_sigterm) > 1:
+            _stopped_by_sigterm.remove(handlers)
+        else:
+            _restore_sigterm()
 
 
 def _start(connection: Connection, queue: str, handler: Callable[[Task], object], concurrency: int,
            name: str | None, loop: asyncio.AbstractEventLoop | None) -> Handlers:
-    connection.check_open()
     if not callable(handler):
         refuse("the handler", "a function", handler)
     name = f"{socket.gethostname()}:{os.getpid()}" if name is None else check_text("name", name)
@@ -66,6 +78,7 @@ class Worker:
 
     def run(self) -> None:
         """Blocks until the worker is done. SIGTERM stops it, and so does KeyboardInterrupt."""
+        _background.check_not_inherited(self._handlers.home, "the worker")
         with _stopping_on_sigterm(self._handlers):
             try:
                 self._leases.done.result()
@@ -74,18 +87,21 @@ class Worker:
 
     def drain(self, *, wait: bool = True) -> None:
         """Takes no more tasks, and finishes those that it has. A handler must not wait for that."""
-        self._handlers.post(self._leases.drain)
-        if wait:
-            self._leases.done.result()
+        self._end(self._leases.drain, wait)
 
     def stop(self, *, wait: bool = True) -> None:
         """Takes no more tasks, withdraws those that it has, and hands them back for other workers.
 
-        That uses no attempt. With no server it gives up after `retry_for`, and the leases lapse.
+        That uses no attempt. It waits up to `retry_for` for the server and for the handlers to end.
         """
-        self._handlers.post(self._leases.stop)
-        if wait:
-            self._leases.done.result()
+        self._end(self._leases.stop, wait)
+
+    def _end(self, how: Callable[[], None], wait: bool) -> None:
+        # An exit hook may run in a forked child too, where the worker does not.
+        if not _background.is_inherited(self._handlers.home):
+            self._handlers.post(how)
+            if wait and _background.can_be_awaited():
+                self._leases.done.result()
 
 
 class AsyncWorker:
@@ -101,7 +117,10 @@ class AsyncWorker:
     async def run(self) -> None:
         """Waits until the worker is done. SIGTERM stops it, and so does cancelling this call."""
         with _stopping_on_sigterm(self._handlers):
-            await self._stop_if_cancelled()
+            try:
+                await asyncio.wrap_future(self._leases.done)
+            finally:
+                await self.stop()
 
     async def drain(self, *, wait: bool = True) -> None:
         self._handlers.post(self._leases.drain)
@@ -113,13 +132,11 @@ class AsyncWorker:
         if wait:
             await asyncio.wrap_future(self._leases.done)
 
-    async def _stop_if_cancelled(self) -> None:
-        try:
-            await asyncio.wrap_future(self._leases.done)
-        except asyncio.CancelledError:
-            await self.stop()
-            raise
-
     async def _stop_with_loop(self) -> None:
         with contextlib.suppress(PromisedError):  # It has been logged.
-            await self._stop_if_cancelled()
+            try:
+                await asyncio.wrap_future(self._leases.done)
+            except asyncio.CancelledError:
+                self._handlers.loop_is_ending = True
+                await self.stop()
+                raise

@@ -62,8 +62,8 @@ class TemporaryServer:
         threading.Thread(target=_discard, args=(lines,), daemon=True).start()
         if not found:
             self.stop()
-            raise UnavailableError(f"{program} did not start; install promised, or set "
-                                   f"PROMISED_PROGRAM to its path:\n{log}")
+            raise UnavailableError(f"{program} did not start. If it is missing, install it or set "
+                                   f"PROMISED_PROGRAM:\n{log}")
         self.http_url, self.address = found.groups()
 
     def __enter__(self) -> Self:

@@ -1,7 +1,6 @@
-import { setTimeout as sleep } from "node:timers/promises";
-
 import { onAbort } from "../abort.js";
 import type { Settings } from "../settings.js";
+import { now, sleep } from "../timers.js";
 import { decode, type Decoder, type v1 } from "../wire/messages.js";
 import { Failures, giveUp, type Policy } from "./retry.js";
 import { closedError, PATIENCE, PING_AFTER, Session } from "./session.js";
@@ -63,7 +62,7 @@ export class Connection {
   ): Promise<{ response: T } | StreamEnd> {
     const forget: (() => void)[] = [];
     return new Promise<{ response: T } | StreamEnd>((resolve, reject) => {
-      const began = performance.now();
+      const began = now();
       let answered: { response: T } | undefined;
       const stream = this.transport.open(method, {
         patience: PATIENCE,
@@ -72,7 +71,7 @@ export class Connection {
         onEnd: (end) => resolve(answered ?? end),
         onQuiet: (quiet) => {
           if (bound && bound.runOut(quiet)) return stream.endForSilence();
-          if (quiet !== PING_AFTER || performance.now() - began > LONGEST_READ) return;
+          if (quiet !== PING_AFTER || now() - began > LONGEST_READ) return;
           // A slow read is told from a frozen server by a ping.
           this.call({ ping: {} }, "bounded", pinging.signal).then(() => stream.excuseSilence(), () => {});
         },

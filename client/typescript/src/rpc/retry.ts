@@ -1,6 +1,7 @@
 // When to try a call again, and when to give up.
 
 import { UnavailableError } from "../errors.js";
+import { now } from "../timers.js";
 import { HUNG_UP } from "./link.js";
 import type { StreamEnd } from "./stream.js";
 import type { Transport } from "./transport.js";
@@ -28,12 +29,12 @@ export class Failures {
   exceed(policy: Policy): boolean {
     const { reachedAServer, servers, settings } = this.transport;
     if (policy === "endless" && reachedAServer) return false;
-    return this.#count >= servers.round && performance.now() - this.#since >= settings.retryFor;
+    return this.#count >= servers.round && now() - this.#since >= settings.retryFor;
   }
 
   /** Whether a bounded call has had its time, now that its server has been silent for `quiet`. */
   runOut(quiet: number): boolean {
-    const spent = this.#count === 0 ? quiet : performance.now() - this.#since;
+    const spent = this.#count === 0 ? quiet : now() - this.#since;
     return quiet >= LEAST_SILENCE && spent >= this.transport.settings.retryFor;
   }
 

@@ -8,6 +8,7 @@
 // are few. Otherwise it stays open for them.
 
 import { errorOf, errorOfStatus, InvalidArgumentError, PromisedError } from "../errors.js";
+import { clearTimeout, setImmediate, setTimeout } from "../timers.js";
 import { decode, v1 } from "../wire/messages.js";
 import { Failures, giveUp, type Policy } from "./retry.js";
 import { isTransient, PREFIX_BYTES, type Stream, type StreamEnd } from "./stream.js";
@@ -119,6 +120,9 @@ export class Session {
     const number = (request.number = ++this.#lastNumber);
     const bytes = checkRequestSize(encode(request));
     const { maxQueuedBytes } = this.#transport.settings;
+    if (bytes.length + CALL_OVERHEAD_BYTES > maxQueuedBytes) {
+      throw new InvalidArgumentError(`the request is ${bytes.length} bytes long; raise maxQueuedBytes`);
+    }
     if (this.#queuedBytes + bytes.length + CALL_OVERHEAD_BYTES > maxQueuedBytes) {
       throw new PromisedError("resource-exhausted", "the client's unanswered calls are at its limit " +
         `of ${maxQueuedBytes} bytes; let some finish, or raise maxQueuedBytes`);
@@ -216,8 +220,8 @@ export class Session {
     });
     const lane: Lane = { stream, bytes: 0, calls: 0, waitBytes: 0 };
     this.#lanes.add((this.#current = lane));
-    // Only a reply shows that a server is there, and a wait may have none for long.
-    this.#pingDue = !this.#transport.reachedAServer;
+    // A ping shows that a server is there and new enough, where a wait may have no reply.
+    this.#pingDue = true;
   }
 
   /** Closes a stream that has only waits and leases, and queues those again. */

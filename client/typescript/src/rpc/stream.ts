@@ -3,6 +3,7 @@
 import http2 from "node:http2";
 
 import { errorOfStatus, InvalidArgumentError, PromisedError, UnavailableError } from "../errors.js";
+import { now } from "../timers.js";
 import type { Link, LinkUser } from "./link.js";
 
 /** Silence is counted in ticks, so that a client that was itself frozen does not blame the server. */
@@ -20,7 +21,7 @@ export interface StreamEnd {
   /** Unset if it ended with OK. */
   readonly error: PromisedError | undefined;
   readonly connected: boolean;
-  /** When the server was last known to be there, by `performance.now()`. */
+  /** When the server was last known to be there, by `now()`. */
   readonly aliveAt: number;
   /** How long the stream lasted. */
   readonly age: number;
@@ -57,7 +58,7 @@ export function isTransient(error: PromisedError | undefined): boolean {
 }
 
 export class Stream implements LinkUser {
-  readonly #began = performance.now();
+  readonly #began = now();
   #request: http2.ClientHttp2Stream | undefined;
   #chunks: Buffer[] = [];
   #buffered = 0;
@@ -126,12 +127,11 @@ export class Stream implements LinkUser {
   /** Ends the stream as if the server had, and calls `onEnd`. */
   end(error: PromisedError | undefined, proxy?: StreamEnd["proxy"], silent = false): void {
     if (this.#closed) return;
-    const now = performance.now();
     const connected = this.#request !== undefined;
-    const aliveAt = connected ? now - this.#quiet : this.#began;
+    const aliveAt = connected ? now() - this.#quiet : this.#began;
     this.close();
     if (isTransient(error)) this.owner.onFailed(this.link, silent);
-    this.handlers.onEnd({ error, connected, aliveAt, age: now - this.#began, proxy });
+    this.handlers.onEnd({ error, connected, aliveAt, age: now() - this.#began, proxy });
     // The connection's other streams need not each find out for themselves.
     if (silent) this.link.close(error);
   }
@@ -229,7 +229,8 @@ export class Stream implements LinkUser {
   }
 
   #onOver(): void {
-    if (this.#status === undefined) {
+    // The status of a paused stream comes ahead of messages that a lost connection then discards.
+    if (this.#status === undefined || this.#buffered > 0 || this.#request?.readableLength) {
       const lost = this.link.session?.destroyed !== false;
       const error = new UnavailableError(lost ? "the connection was lost" : "the stream was reset");
       return this.end(error, lost ? undefined : "reset");

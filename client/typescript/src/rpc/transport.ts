@@ -1,4 +1,5 @@
 import type { Settings } from "../settings.js";
+import { clearInterval, now, setInterval } from "../timers.js";
 import { Link } from "./link.js";
 import { ServerList } from "./servers.js";
 import { Stream, type StreamHandlers, type StreamOwner, TICK } from "./stream.js";
@@ -55,7 +56,7 @@ export class Transport implements StreamOwner {
   }
 
   get patienceFactor(): number {
-    return performance.now() < this.#patientUntil ? this.#patienceFactor : 1;
+    return now() < this.#patientUntil ? this.#patienceFactor : 1;
   }
 
   onExpecting(change: 1 | -1): void {
@@ -79,7 +80,7 @@ export class Transport implements StreamOwner {
     this.#link?.retire();
     if (!silent) return;
     this.#patienceFactor = Math.min(2 * this.patienceFactor, MOST_PATIENCE_FACTOR);
-    this.#patientUntil = performance.now() + PATIENCE_MEMORY;
+    this.#patientUntil = now() + PATIENCE_MEMORY;
   }
 
   #tick(): void {

@@ -5,7 +5,7 @@ import { InvalidArgumentError, quote } from "../errors.js";
 import type { Tags } from "../types.js";
 
 const MAX_ID_BYTES = 512;
-const HALF_A_CHARACTER = /\p{Surrogate}/u;
+export const HALF_A_CHARACTER = /\p{Surrogate}/u;
 
 export function describe(value: unknown): string {
   if (typeof value === "string") return quote(value);

@@ -5,7 +5,7 @@ import { randomUUID } from "node:crypto";
 import { types } from "node:util";
 
 import { InvalidArgumentError, quote } from "../errors.js";
-import { describe, isRecord } from "./checks.js";
+import { describe, HALF_A_CHARACTER, isRecord } from "./checks.js";
 
 const MAX_DEPTH = 256;
 const LONG_NUMBER = /\d{16}/;
@@ -34,6 +34,11 @@ export function writeJson(what: string, root: unknown): string {
     throw new InvalidArgumentError(`${what}${where} is ${describe(value)}, which JSON cannot hold${advice}`);
   }
 
+  function writeString(text: string): string {
+    if (HALF_A_CHARACTER.test(text)) fail(text, "; it has half of a surrogate pair");
+    return JSON.stringify(text);
+  }
+
   function member(key: string | number, value: unknown): string {
     if (path.push(key) > MAX_DEPTH) {
       throw new InvalidArgumentError(`${what} holds itself, or is nested more than ${MAX_DEPTH} deep`);
@@ -48,14 +53,18 @@ export function writeJson(what: string, root: unknown): string {
     if (types.isPromise(given)) fail(given, "; await it first");
     if (types.isDate(given) && Number.isNaN(given.getTime())) fail(given);
     const value = hasToJson(given) ? given.toJSON() : given;
-    if (typeof value === "string") return JSON.stringify(value);
+    if (typeof value === "string") return writeString(value);
     if (typeof value === "boolean" || typeof value === "bigint" || value === null) return String(value);
     if (typeof value === "number" && Number.isFinite(value)) return writeNumber(value);
     if (Array.isArray(value)) return `[${Array.from(value, (item, at) => member(at, item)).join(",")}]`;
     if (!isRecord(value)) fail(value);
     const members: string[] = [];
-    for (const [key, item] of Object.entries(value)) {
-      if (item !== undefined) members.push(`${JSON.stringify(key)}:${member(key, item)}`);
+    const entries = Object.entries(value);
+    if (entries.length === 0 && (value.constructor?.name ?? "Object") !== "Object") {
+      fail(value, "; it has no public fields, so give its class a toJSON");
+    }
+    for (const [key, item] of entries) {
+      if (item !== undefined) members.push(`${writeString(key)}:${member(key, item)}`);
     }
     return `{${members.join(",")}}`;
   }

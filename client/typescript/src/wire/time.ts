@@ -5,9 +5,6 @@ import { types } from "node:util";
 import { refuse } from "./checks.js";
 import type { protobuf } from "./messages.js";
 
-/** Node's timers cannot be longer than 24 days. */
-export const LONGEST_TIMER = 2 ** 31 - 1;
-
 const DAY = 86_400_000;
 const UNITS: Record<string, number> = { d: DAY, h: 3_600_000, m: 60_000, s: 1e3, ms: 1, us: 1e-3, ns: 1e-6 };
 const PART = /(\d+(?:\.\d*)?|\.\d+)(ms|us|ns|d|h|m|s)/gy;

@@ -29,7 +29,11 @@ export function encodeValue(what: string, value: unknown): v1.Value.$Properties 
 /** An error stands for its message, and a `RejectedError` for its reason. */
 export function encodeReason(reason: unknown): v1.Value.$Properties {
   if (reason instanceof RejectedError && reason.reason !== undefined) {
-    return encodeValue("the reason", reason.reason);
+    try {
+      return encodeValue("the reason", reason.reason);
+    } catch {
+      // An aggregate's reasons may be ones that JSON cannot hold, so its message must do.
+    }
   }
   return encodeValue("the reason", isError(reason) ? messageOf(reason, MAX_VALUE_BYTES) : reason);
 }

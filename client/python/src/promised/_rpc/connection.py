@@ -14,7 +14,7 @@ from .._wire import messages as v1
 from .retry import Failures, Policy, give_up
 from .session import PATIENCE, PING_AFTER, CallType, Session
 from .stream import Handlers, Stream, StreamEnd
-from .transport import Transport
+from .transport import Contact, Transport
 
 _Response = TypeVar("_Response", bound=Message)
 # A read that takes longer is tried again, even though the server answers pings.
@@ -24,14 +24,16 @@ _LONGEST_READ = 60
 class Connection:
     """The calls that one client makes on one event loop, with their retries."""
 
-    def __init__(self, settings: Settings, loop: asyncio.AbstractEventLoop) -> None:
+    def __init__(self, settings: Settings, loop: asyncio.AbstractEventLoop,
+                 contact: Contact) -> None:
         self.settings = settings
         self.loop = loop
-        self.transport = Transport(settings, loop)
+        self.transport = Transport(settings, loop, contact)
         self.session = Session(self.transport)
         self.workers: set[Callable[[], Awaitable[object]]] = set()
         """Each stops a worker. They are awaited before the connection closes."""
         self.on_close: set[Callable[[], object]] = set()
+        self.closing = False
         self._closed = False
 
     def check_open(self) -> None:
@@ -64,6 +66,7 @@ class Connection:
             await asyncio.sleep(failures.pause())
 
     async def close(self) -> None:
+        self.closing = True
         try:
             await asyncio.gather(*(stop() for stop in list(self.workers)), return_exceptions=True)
         finally:

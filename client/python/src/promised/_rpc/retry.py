@@ -37,7 +37,7 @@ class Failures:
         return self
 
     def exceed(self, policy: Policy) -> bool:
-        if policy == "endless" and self._transport.reached_a_server:
+        if policy == "endless" and self._transport.contact.reached_a_server:
             return False
         return (self._count >= self._transport.servers.round
                 and time.monotonic() - self._since >= self._transport.settings.retry_for)

@@ -123,6 +123,9 @@ class Session:
         request.number = self._last_number = self._last_number + 1
         data = check_request_size(_encode(request))
         limit = self._transport.settings.max_queued_bytes
+        if len(data) + _CALL_OVERHEAD_BYTES > limit:
+            raise InvalidArgumentError(
+                f"the request is {len(data)} bytes long; raise max_queued_bytes")
         if self._queued_bytes + len(data) + _CALL_OVERHEAD_BYTES > limit:
             raise error_of("resource-exhausted", "the client's unanswered calls are at its limit "
                            f"of {limit} bytes; let some finish, or raise max_queued_bytes")
@@ -220,8 +223,8 @@ class Session:
             on_idle=on_idle)))
         self._lanes.append(lane)
         self._current = lane
-        # Only a reply shows that a server is there, and a wait may have none for long.
-        self._ping_due = not self._transport.reached_a_server
+        # A ping shows that a server is there and new enough, where a wait may have no reply.
+        self._ping_due = True
 
     def _close_lane(self, lane: _Lane) -> None:
         """Closes a stream that has only waits and leases, and queues those again."""

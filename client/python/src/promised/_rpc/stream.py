@@ -237,7 +237,7 @@ class Stream:
                     break
                 message = bytes(received[PREFIX_BYTES:end])
                 del received[:end]
-                self._owner.reached_a_server = True
+                self._owner.contact.reached_a_server = True
                 self._handlers.on_message(message)
         except DecodeError as error:
             self.end(error_of("internal", f"the server's response could not be read: {error}"))

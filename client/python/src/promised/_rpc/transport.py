@@ -15,15 +15,22 @@ _MOST_PATIENCE_FACTOR = 8
 _PATIENCE_MEMORY = 60
 
 
+class Contact:
+    """What all the transports of one client know together."""
+
+    reached_a_server = False
+    """Whether a server has ever sent a message. A proxy with none behind it does not count."""
+
+
 class Transport:
     """Opens streams to the current server, and moves on to the next when one fails."""
 
-    def __init__(self, settings: Settings, loop: asyncio.AbstractEventLoop) -> None:
+    def __init__(self, settings: Settings, loop: asyncio.AbstractEventLoop,
+                 contact: Contact) -> None:
         self.settings = settings
         self.loop = loop
         self.servers = ServerList(settings.servers)
-        self.reached_a_server = False
-        """Whether a server has ever sent a message. A proxy with none behind it does not count."""
+        self.contact = contact
         self._streams: set[Stream] = set()
         self._link: Link | None = None
         self._ticker: asyncio.TimerHandle | None = None

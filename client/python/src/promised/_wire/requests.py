@@ -53,6 +53,12 @@ def ids_of(what: str, promises: object) -> list[str]:
     return [id_of(f"{what}[{at}]", each) for at, each in enumerate(promises)]
 
 
+def inputs_of(inputs: object) -> list[str]:
+    if isinstance(inputs, set | frozenset):
+        refuse("inputs", "in a fixed order, which the result follows", inputs)
+    return ids_of("inputs", inputs)
+
+
 def _some_ids_of(what: str, promises: object) -> list[str]:
     """The server would take an empty list for no filter, and so for the whole namespace."""
     ids = ids_of(what, promises)
@@ -128,7 +134,7 @@ def timer(when: object, options: Options) -> v1.TimerRequest:
 
 
 def join(kind: v1.Kind, inputs: object, options: Options, count: object) -> v1.JoinRequest:
-    return v1.JoinRequest(kind=kind, inputs=ids_of("inputs", inputs),
+    return v1.JoinRequest(kind=kind, inputs=inputs_of(inputs),
                           count=check_count("count", count) if kind == v1.KIND_SOME else None,
                           **_creation(options, known.JoinOptions))
 
@@ -196,8 +202,8 @@ def configure_queue(queue: object, options: Options) -> v1.ConfigureQueueRequest
 
 
 def wait(promise: object, options: Options) -> v1.WaitRequest:
-    allow_missing = _fields(options, known.WaitOptions).get("allow_missing", False)
-    return v1.WaitRequest(id=id_of("id", promise), allow_missing=allow_missing)
+    allow_missing = _fields({**options, "timeout": None}, known.WaitOptions).get("allow_missing")
+    return v1.WaitRequest(id=id_of("id", promise), allow_missing=bool(allow_missing))
 
 
 def watch(options: Options) -> v1.WatchRequest:

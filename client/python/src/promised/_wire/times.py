@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from datetime import datetime, timedelta, timezone
 from typing import Protocol
@@ -34,6 +35,11 @@ def check_duration(what: str, duration: object) -> float:
         refuse(what, 'a duration such as "250ms", "30s", "1h30m" or "7d", a number of seconds or a '
                "timedelta, from zero to 365,000 days", duration)
     return seconds
+
+
+def check_limit(what: str, limit: object) -> float | None:
+    """Returns the seconds that a caller will wait, or None for no end."""
+    return None if limit is None or limit == math.inf else check_duration(what, limit)
 
 
 def _split(span: timedelta) -> dict[str, int]:

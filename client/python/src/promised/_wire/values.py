@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 import json
 import math
@@ -56,7 +57,9 @@ def encode_value(what: str, value: object) -> v1.Value:
 def encode_reason(reason: object) -> v1.Value:
     """An exception stands for its type and message, and a RejectedError for its reason."""
     if isinstance(reason, RejectedError) and reason.reason is not None:
-        reason = reason.reason
+        # An aggregate's reasons may be ones that JSON cannot hold, and then its message must do.
+        with contextlib.suppress(InvalidArgumentError):
+            return encode_value("the reason", reason.reason)
     if isinstance(reason, BaseException):
         reason = message_of(reason, _MAX_VALUE_BYTES)
     return encode_value("the reason", reason)
