@@ -32,10 +32,11 @@ endfunction()
 # promised_add_pytest(NAME ARGUMENT...) makes a test that runs pytest on the current folder, with the
 # Python that `./dev` sets up.
 function(promised_add_pytest name)
+  set(modules ${PROJECT_SOURCE_DIR}/tests/benchmarks:${PROJECT_SOURCE_DIR}/tests/scenarios)
   add_test(NAME ${name} COMMAND ${PROJECT_SOURCE_DIR}/build/venv/bin/pytest -q -p no:cacheprovider
                                 ${CMAKE_CURRENT_SOURCE_DIR} ${ARGN})
   set_tests_properties(${name} PROPERTIES LABELS sdk TIMEOUT 600 ENVIRONMENT
-    "PROMISED_PROGRAM=${PROMISED_BIN_DIR}/promised;PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/benchmarks")
+    "PROMISED_PROGRAM=${PROMISED_BIN_DIR}/promised;PYTHONPATH=${modules}")
 endfunction()
 
 add_subdirectory(core/promise)
@@ -48,6 +49,7 @@ if(NOT PROMISED_CORE_ONLY)
   add_subdirectory(compatibility)
   add_subdirectory(conformance)
   add_subdirectory(deployment)
+  add_subdirectory(durable)
   add_subdirectory(e2e)
   add_subdirectory(faults)
   add_subdirectory(fronts)

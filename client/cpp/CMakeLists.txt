@@ -14,7 +14,7 @@ target_link_libraries(promised_client
   PRIVATE promised_api gRPC::grpc++)
 
 # Each folder uses only those before it.
-foreach(folder rpc api watch worker)
+foreach(folder rpc api watch worker durable)
   add_subdirectory(${folder})
   promised_add_objects(promised_client promised_client_${folder})
 endforeach()

@@ -50,6 +50,9 @@ Answer Interpreter::Run(const Command& command) {
           const Result result = Apply(any);
           if (!result.ok()) return {.status = result.status()};
           cascade_.Drain();
+          if constexpr (requires { any.parent; }) {
+            if (any.token != 0 && *result == WriteResult::kApplied) NoteProgress(any.parent);
+          }
           Answer answer = AnswerAbout(any.id, *result);
           if constexpr (std::is_same_v<Any, Get>) answer.with_input = any.with_input;
           return answer;

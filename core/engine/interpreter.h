@@ -50,6 +50,8 @@ class Interpreter {
 
   [[nodiscard]] Answer AnswerAbout(const std::string& id, WriteResult result) const;
   // Returns the answer to a fenced write that must not be applied, and otherwise nothing.
+  // Notes that a write which the step's lease fenced has been applied.
+  void NoteProgress(const std::string& step_id);
   [[nodiscard]] std::optional<Answer> CheckFence(const std::string& step_id, Sequence token,
                                                  const QueueScope& queues) const;
 

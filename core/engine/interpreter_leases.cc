@@ -62,7 +62,7 @@ void EndAttempt(Step& step, Time now, std::string failure = "") {
 }
 
 void TakeBackAttempt(Step& step) {
-  --step.attempts;
+  if (step.attempts > 0) --step.attempts;
   if (!step.history.empty()) step.history.pop_back();
 }
 
@@ -103,6 +103,15 @@ std::optional<Answer> Interpreter::CheckFence(const std::string& step_id, Sequen
   return AnswerAbout(step_id, WriteResult::kConflict);
 }
 
+void Interpreter::NoteProgress(const std::string& step_id) {
+  const Found found = cascade_.Find(step_id);
+  if (found.node == nullptr || found.record->step->progressed) return;
+  Step step = *found.record->step;
+  step.progressed = true;
+  graph_.SetStep(*found.node, Shared(std::move(step)));
+  cascade_.Touch(found);
+}
+
 Answer Interpreter::Serve(const Lease& lease) {
   Answer answer;
   std::vector<Task>& tasks = answer.tasks;
@@ -127,6 +136,7 @@ Answer Interpreter::Serve(const Lease& lease) {
     ++step.attempts;
     step.token = ++header_.sequence;
     step.lease_key = lease.key;
+    step.progressed = false;
     step.history.push_back({.start = now, .worker = lease.worker});
     if (step.attempt_timeout != Duration::zero()) step.attempt_deadline = At(step.attempt_timeout);
     const Time lapse = std::min(At(node.record.heartbeat), step.attempt_deadline);
@@ -307,7 +317,10 @@ void Interpreter::Lapse(Node& node) {
     return cascade_.Touch({&node, &record});
   }
   if (!record.step) return cascade_.Conclude(node, Cause::kAbandoned);
-  FailAttempt(node, *record.step, "the lease lapsed", std::nullopt);
+  // Attempts are there to stop a task that kills its workers, and not one that outlives many.
+  Step step = *record.step;
+  if (std::exchange(step.progressed, false)) step.attempts = 0;
+  FailAttempt(node, std::move(step), "the lease lapsed", std::nullopt);
 }
 
 void Interpreter::FailAttempt(Node& node, Step step, std::string failure,

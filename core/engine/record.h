@@ -196,6 +196,8 @@ struct Step {
   // Of the latest lease, lapsed or not, until its worker has answered.
   Sequence token = 0;
   Digest lease_key{};
+  // Whether a write that the latest lease fenced has been applied.
+  bool progressed = false;
   // Of the latest answer that left the step pending, other than by adoption.
   Digest retry_digest{};
   std::string last_failure;

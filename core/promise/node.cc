@@ -2,6 +2,7 @@
 
 #include <memory>
 #include <stdexcept>
+#include <vector>
 
 #include "core/promise/scheduler.h"
 
@@ -12,6 +13,8 @@ namespace {
 // that the stack does not grow with the chain. Not in the scheduler, since nodes may outlive that.
 constinit thread_local Ring<Node> doomed;
 constinit thread_local bool destroying = false;
+// During Forsake, the nodes whose reactions have yet to be discarded.
+constinit thread_local std::vector<NodeRef>* forsaken = nullptr;
 
 }  // namespace
 
@@ -102,9 +105,30 @@ void Node::Discard() noexcept {
 
 void Node::LoseProducer() {
   watched_ = false;
-  if (!pending() || scheduler_ == nullptr || !scheduler_->closing_reason()) return;
-  handled_ = true;
-  Reject(*scheduler_->closing_reason());
+  if (!pending() || scheduler_ == nullptr) return;
+  if (scheduler_->closing_reason()) {
+    handled_ = true;
+    Reject(*scheduler_->closing_reason());
+  } else if (forsaken != nullptr) {
+    forsaken->emplace_back(*this);
+  }
+}
+
+void Node::Forsake() {
+  // A destructor that this runs may forsake another.
+  if (forsaken != nullptr) return LoseProducer();
+  std::vector<NodeRef> rest;
+  forsaken = &rest;
+  for (LoseProducer(); !rest.empty();) {
+    const NodeRef node = std::move(rest.back());
+    rest.pop_back();
+    while (!node->reactions_.empty()) {
+      Reaction& reaction = node->reactions_.PopFront();
+      reaction.source_ = nullptr;
+      reaction.Discard();
+    }
+  }
+  forsaken = nullptr;
 }
 
 void Node::DropSources() {

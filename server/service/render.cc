@@ -132,6 +132,8 @@ void SetAllButInput(const engine::Task& task, v1::Task& out) {
   out.set_source(record.step->source);
   if (record.tags) out.mutable_tags()->insert(record.tags->begin(), record.tags->end());
   if (record.has_parent()) out.set_parent(record.family->parent);
+  out.set_child_count(record.children());
+  out.set_hold(record.step->hold);
   if (task.input && !task.input->decided_by.empty()) out.set_decided_by(task.input->decided_by);
   if (task.time_left != engine::Duration::zero()) SetSpan(task.time_left, *out.mutable_time_left());
   if (const engine::Trace* trace = record.step->trace.get()) {

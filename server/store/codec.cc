@@ -95,6 +95,7 @@ void Save(const engine::Step& step, stored::Step& out) {
   Save(step.retry_digest, out.mutable_retry_digest());
   out.set_last_failure(step.last_failure);
   out.set_hold(step.hold);
+  out.set_progressed(step.progressed);
   out.set_attempt_timeout(step.attempt_timeout.count());
   if (step.back_off) out.set_back_off(step.back_off->count());
   if (step.max_back_off) out.set_max_back_off(step.max_back_off->count());
@@ -128,6 +129,7 @@ engine::Shared<engine::Step> Load(const stored::Step& in) {
       .attempts = in.attempts(),
       .token = in.token(),
       .lease_key = DigestOf(in.lease_key()),
+      .progressed = in.progressed(),
       .retry_digest = DigestOf(in.retry_digest()),
       .last_failure = in.last_failure(),
       .hold = in.hold(),

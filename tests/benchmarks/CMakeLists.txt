@@ -16,4 +16,7 @@ target_link_libraries(drive PRIVATE promised_allocator promised_messages promise
 add_executable(in_process in_process.cc)
 target_link_libraries(in_process PRIVATE promised::core benchmark::benchmark_main PkgConfig::kj)
 
-add_custom_target(benchmarks DEPENDS drive in_process promised promisectl)
+add_executable(durable_load durable/load.cc)
+target_link_libraries(durable_load PRIVATE promised_allocator promised::client)
+
+add_custom_target(benchmarks DEPENDS drive durable_load in_process promised promisectl)

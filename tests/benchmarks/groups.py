@@ -10,6 +10,7 @@ from pathlib import Path
 
 import clients
 import costs
+import durable_functions
 import systems
 from systems import MIB, bench, drive, output_of
 
@@ -191,4 +192,5 @@ def start_up(rounds, _seconds):
 GROUPS = {group.__name__.replace("_", "-"): group for group in (
     callers, unary, bulk, latency, postgres, graphs, in_process, pending, scale, overload,
     start_up, costs.idle_watches, costs.idle_namespaces, costs.skewed_statistics, costs.wide_joins,
-    costs.dropped_values, costs.strangers, clients.clients, clients.client_memory)}
+    costs.dropped_values, costs.strangers, clients.clients, clients.client_memory,
+    durable_functions.durable, durable_functions.durable_scale)}

@@ -87,7 +87,7 @@ TEST(ManualTest, TheCommandsOfEveryPageDoWhatItSays) {
     ExpectToRun(script);
     ++run;
   }
-  EXPECT_GE(run, 11);
+  EXPECT_GE(run, 12);
 }
 
 }  // namespace

@@ -34,6 +34,7 @@ readonly client_stack="
   client/promisectl/input
   client/promisectl/format
   client/cpp client/cpp/examples
+  client/cpp/durable
   client/cpp/worker client/cpp/watch
   client/cpp/api
   client/cpp/rpc

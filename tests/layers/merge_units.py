@@ -17,7 +17,7 @@ UNITS = {
     "grpc": ("server/grpc",),
     "server": ("server",),
     "fault_tests": ("tests/faults", "tests/e2e"),
-    "client_tests": ("tests/client", "tests/proto", "tests/scenarios"),
+    "client_tests": ("tests/client", "tests/proto", "tests/scenarios", "tests/durable"),
     "core_tests": ("tests/core",),
     "benchmarks": ("tests/benchmarks",),
     "program_tests": ("tests",),

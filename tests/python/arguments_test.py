@@ -92,7 +92,7 @@ def test_a_client_at_its_limit_of_unanswered_calls_refuses_more_until_they_end()
 def test_both_clients_have_the_same_methods_and_parameters():
     def methods(kind):
         return {name: list(map(str, inspect.signature(method).parameters.values()))
-                for name, method in vars(kind).items() if not name.startswith("_")}
+                for name, method in vars(kind).items() if name[0] != "_" and name != "serve"}
 
     assert methods(AsyncClient) == methods(Client)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 PROGRAM = """
 from typing import Any
 from typing_extensions import assert_type
-from promised import AsyncClient, Client, Deferred, Task
+from promised import AsyncClient, Client, Context, Deferred, Task, durable
 
 def add(task: Task[int]) -> int:
     return task.input + 1
@@ -26,7 +26,17 @@ with Client() as promised:
     promised.create("a", timout="1s")  # type: ignore[call-arg]
     promised.list(state="done")  # type: ignore[arg-type]
 
+async def fetch() -> str:
+    return ""
+
+@durable("double")
+async def double(ctx: Context, number: int) -> int:
+    assert_type(await ctx.step("fetch", lambda: fetch()), str)
+    return await ctx.step("twice", lambda: number * 2)
+
 async def main(client: AsyncClient) -> None:
+    assert_type(await (await client.start(double, 4)).result(), int)
+    await client.serve([double], concurrency=100).run()
     assert_type(await (await client.timer("1s")).result(), None)
     async for settled in client.watch(prefix="order/"):
         assert_type(settled.revision, int)

@@ -76,6 +76,20 @@ TEST_F(FailingStepsTest, ARetryBySelectionTakesHeldAndBackingOffStepsOnly) {
   EXPECT_EQ(Get("a/backing-off").step().attempts(), 1);
 }
 
+TEST_F(FailingStepsTest, ALapseUsesAnAttemptOnlyIfNoFencedWriteWasApplied) {
+  Do("step { kind: KIND_SUBMIT id: 's' queue: 'q' max_attempts: 1 hold: true backoff {} }");
+  for (const std::uint32_t children : {0, 1}) {
+    const v1::Task task = Lease().task();
+    EXPECT_EQ(std::tuple(task.attempt(), task.child_count(), task.hold()),
+              std::tuple(1U, children, true));
+    // The second time it is a duplicate.
+    Do(absl::StrCat("create { id: 's/a' parent: 's' lease_token: ", task.lease_token(), " }"));
+    Restart();
+    scheduler_.Advance(seconds(40));
+  }
+  EXPECT_EQ(Get("s").step().stage(), v1::STAGE_HELD);
+}
+
 TEST_F(FailingStepsTest, ALeaseCannotBeRenewedPastTheAttemptsTimeout) {
   Submit("s", "attempt_timeout { seconds: 40 }");
   const v1::Task task = Lease().task();

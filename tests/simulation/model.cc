@@ -121,8 +121,12 @@ v1::Answer Model::Run(const v1::Operation& operation) {
     content.SerializeToCodedStream(&stream);
   }
   std::string id;
+  fenced_by_.clear();
   const Result result = Apply(operation, id);
   graph_.RunReactions();
+  if (result.ok() && *result == v1::WRITE_RESULT_APPLIED && !fenced_by_.empty()) {
+    graph_.Find(fenced_by_)->progressed = true;
+  }
   v1::Answer answer;
   if (!result.ok()) {
     answer.mutable_error()->set_code(result.status().raw_code());

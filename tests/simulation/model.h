@@ -126,6 +126,7 @@ class Model {
   std::map<std::string, ModelQueue> queues_;
   // It has had no write since it was last deleted, or ever.
   bool vacant_ = true;
+  std::string fenced_by_;  // The step whose lease the current operation has passed, if any.
   int commits_ = 0;
   int steps_followed_ = 0;
   int deletions_ = 0;

@@ -106,6 +106,10 @@ void Model::EndLease(ModelPromise& step) {
   // The worker's own call, later in the turn, leaves no trace of which it was.
   if (answered_.contains(step.id)) extended = journal_.Guess(extended);
   journal_.Note(extended ? "lease extended" : "lease lapsed", step.id);
+  if (!extended && std::exchange(step.progressed, false)) {
+    journal_.Note("lapsed after progress", step.id);
+    step.attempts = 0;
+  }
   if (!extended) return FailAttempt(step, "the lease lapsed", std::nullopt);
   if (too_late) {
     step.alarm = step.attempt_deadline;
@@ -204,6 +208,7 @@ v1::LeaseResponse Model::Lease(const v1::LeaseRequest& request, const std::strin
     queue.Grant(graph_.now);
     step->lease_key = request.key();
     ++step->attempts;
+    step->progressed = false;
     step->history.push_back({graph_.now, request.worker()});
     if (step->step.has_attempt_timeout()) {
       step->attempt_deadline = graph_.now + ToMicros(step->step.attempt_timeout());
@@ -266,7 +271,7 @@ Model::Result Model::Heartbeat(const v1::HeartbeatRequest& request) {
 }
 
 void Model::HandBack(ModelPromise& step, const v1::CompleteRequest& request) {
-  --step.attempts;
+  if (step.attempts > 0) --step.attempts;
   step.history.pop_back();
   if (request.has_postpone()) {
     journal_.Note("postponed", step.id);

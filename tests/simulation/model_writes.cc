@@ -32,6 +32,7 @@ std::optional<Model::Result> Model::CheckFence(const std::string& step_id, std::
   if (!step->is_step()) return absl::InvalidArgumentError("");
   const bool latest = IsLatestLease(*step, token);
   journal_.Note(latest ? "fence passed" : "fenced off", id);
+  if (latest) fenced_by_ = step_id;
   if (latest) return std::nullopt;
   id = step_id;
   return v1::WRITE_RESULT_CONFLICT;

@@ -40,7 +40,8 @@ constexpr std::array kMustBeReached = {
     "held for a rejection", "held with no attempt left", "held step retried", "back-off cut short",
     "custom back-off", "longest back-off", "postponed", "delay ended", "suspended",
     "suspended on a settled promise", "suspension ended", "attempt timed out",
-    "lapsed lease renewed", "fence passed", "fenced off", "fenced write of no child",
+    "lapsed lease renewed", "lapsed after progress", "fence passed", "fenced off",
+    "fenced write of no child",
     // Queues.
     "kept back by a pause", "kept back by concurrency", "kept back by a rate",
     "lapsed lease has no room", "idle worker checked",

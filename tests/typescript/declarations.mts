@@ -1,5 +1,5 @@
 // This is only compiled. It fails to if a type is wrong, or if a mistake is let through.
-import { connect, type Deferred, type RemotePromise, type Task } from "@promised/client";
+import { connect, type Deferred, durable, type RemotePromise, type Task } from "@promised/client";
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
 declare function has<Wanted>(): <Found>(value: Found, ...wrong: Same<Found, Wanted> extends true ? [] : [never]) => void;
@@ -20,6 +20,12 @@ for await (const settled of promised.watch<number>()) has<number | undefined>()(
 promised.work("shout", async (task) => task.input.toUpperCase(), { concurrency: 8 });
 promised.work("add", (task: Task<number>) => promised.create(`${task.id}/${task.input}`, { fence: task }));
 
+const double = durable("double", (ctx, n: number) => ctx.step("twice", async () => n * 2));
+const caller = durable("caller", async (ctx) => `${await ctx.call("sub", double, 1)}`);
+has<RemotePromise<number>>()(await promised.start(double, 4));
+await promised.serve([double, caller], { concurrency: 100 }).run();
+// @ts-expect-error The input is of the wrong type.
+await promised.start(double, "4");
 // @ts-expect-error The value is of the wrong type.
 await paid.resolve("30");
 // @ts-expect-error The same through the client.

@@ -175,6 +175,8 @@ void Leases::Hold(v1::Task& task) {
   lease->tags.insert(task.tags().begin(), task.tags().end());
   lease->token = task.lease_token();
   lease->attempt = task.attempt();
+  lease->child_count = task.child_count();
+  lease->hold = task.hold();
   lease->lease = api::FromMessage(task.lease());
   if (task.has_time_left()) lease->timeout_at = SteadyNow() + api::FromMessage(task.time_left());
   held_[task.lease_token()] = {lease};

@@ -31,6 +31,8 @@ struct HeldLease {
   Tags tags;
   std::uint64_t token = 0;
   std::uint32_t attempt = 0;
+  std::uint32_t child_count = 0;
+  bool hold = false;
   absl::Duration lease;
   absl::Duration timeout_at = absl::InfiniteDuration();  // By SteadyNow.
   std::optional<Outcome<Value>> input;

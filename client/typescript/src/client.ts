@@ -1,3 +1,6 @@
+import { type DurableFunction, queueOf as nameOfQueue, type ServeOptions } from "./durable/function.js";
+import { Run } from "./durable/run.js";
+import { Workers } from "./durable/workers.js";
 import { ConflictError, PromisedError } from "./errors.js";
 import { fetchSnapshot, fetchValues } from "./fetch.js";
 import { Deferred, type PromiseRef, RemotePromise, type ValueOf } from "./handles.js";
@@ -11,12 +14,13 @@ import { closedError } from "./rpc/session.js";
 import { type ClientOptions, settingsOf } from "./settings.js";
 import type { Affected, QueueStatus, Snapshot, WriteResult } from "./types.js";
 import { Watch } from "./watch.js";
-import { checkId, checkSignal } from "./wire/checks.js";
+import { checkId, checkOptions, checkSignal, refuse } from "./wire/checks.js";
 import { type Decoder, v1 } from "./wire/messages.js";
 import { affectedOf, queueOf } from "./wire/reports.js";
 import * as requests from "./wire/requests.js";
+import { checkDuration } from "./wire/time.js";
 import { decodeOutcome, encodeReason } from "./wire/values.js";
-import { type Handler, Worker } from "./worker.js";
+import { type Handler, logError, Worker } from "./worker.js";
 
 type Inputs = readonly PromiseRef[] | [];
 type Values<Refs extends Inputs> = { -readonly [At in keyof Refs]: ValueOf<Refs[At]> };
@@ -220,6 +224,28 @@ export class Client {
       this.#connection, queue, handler as Handler, options, () => this.#workers.delete(worker));
     this.#workers.add(worker);
     return worker;
+  }
+
+  /** Starts a run of a durable function, which any process that serves it may execute. */
+  start<Input, Output>(
+    callee: DurableFunction<Input, Output>, input: Input, options?: SubmitOptions,
+  ): Promise<RemotePromise<Output>> {
+    return this.submit(nameOfQueue(callee) as string, input, options);
+  }
+
+  /** Starts a worker for the runs of each durable function. */
+  serve(functions: readonly DurableFunction[], options: ServeOptions = {}): Workers {
+    checkOptions(options, ["concurrency", "linger", "name", "onError", "signal"]);
+    const names = Array.isArray(functions) ? new Set(functions.map((each) => each?.body && each.name)) : undefined;
+    if (!names?.size || names.has(undefined) || names.size < functions.length) {
+      refuse("the functions to serve", "an array of what `durable` made, with different names", functions);
+    }
+    const { linger = 250, concurrency = 100, ...rest } = options;
+    const serving = {
+      connection: this.#connection, linger: checkDuration("linger", linger), onError: options.onError ?? logError,
+    };
+    return new Workers((functions as DurableFunction<unknown>[]).map((each) =>
+      this.work(each.name, (task) => new Run(serving, task).execute(each), { concurrency, ...rest })));
   }
 
   /** Stops the workers, lets the writes in flight finish, ends the watches, and fails the waits. */

@@ -12,6 +12,7 @@ export class HeldLease implements Held {
   withdrawn: PromisedError | undefined;
   /** What its handler is given, once the input has been read. */
   task: Task | undefined;
+  onWithdrawn?: () => void;
   // Most handlers never ask for a signal, and one is costly to make.
   #handler: AbortController | undefined;
   #guard: AbortController | undefined;
@@ -63,6 +64,7 @@ export class HeldLease implements Held {
     this.release();
     this.withdrawn = new PromisedError("aborted", `the task was withdrawn, since ${why}`);
     this.#handler?.abort(this.withdrawn);
+    this.onWithdrawn?.();
   }
 
   #awaitTimeout(): void {

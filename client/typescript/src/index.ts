@@ -7,6 +7,11 @@ export {
   UnavailableError,
 } from "./errors.js";
 export { Content } from "./content.js";
+export { durable } from "./durable/function.js";
+export type {
+  BodyOptions, CallOptions, Context, DurableFunction, ServeOptions, SignalOptions, StepInfo,
+} from "./durable/function.js";
+export type { Workers } from "./durable/workers.js";
 export type { ErrorCode } from "./errors.js";
 export type { Deferred, PromiseRef, RemotePromise, ValueOf } from "./handles.js";
 export type * from "./options.js";

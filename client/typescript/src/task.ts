@@ -26,6 +26,9 @@ export interface Held {
   readonly signal: AbortSignal;
   /** By `now()`. */
   readonly timeoutAt: number;
+  readonly withdrawn: Error | undefined;
+  /** Costs less than listening to the signal. */
+  onWithdrawn?: () => void;
 }
 
 /** One run of a step's handler. */
@@ -64,6 +67,11 @@ export class Task<Input = unknown> {
     this.contentType = contentTypeOf(message.input?.value ?? null);
     this.#input = (outcome.status === "fulfilled" ? outcome.value : undefined) as Input;
     this.#held = held;
+  }
+
+  /** @internal */
+  get held(): Held {
+    return this.#held;
   }
 
   /** The source's value, or what was submitted. Throws `error` if the source was rejected. */

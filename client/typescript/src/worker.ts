@@ -41,7 +41,19 @@ function failureOf(error: unknown): Answer {
   return { retry: { failure: messageOf(error, MAX_FAILURE_BYTES) } };
 }
 
-function logError(error: unknown, task: Task): void {
+/** @internal */
+export async function stoppingOnSignals(worker: Pick<Worker, "stop" | "done">): Promise<void> {
+  const stop = () => void worker.stop();
+  for (const name of STOP_SIGNALS) process.once(name, stop);
+  try {
+    await worker.done;
+  } finally {
+    for (const name of STOP_SIGNALS) process.off(name, stop);
+  }
+}
+
+/** @internal */
+export function logError(error: unknown, task: Task): void {
   console.error("promised: the handler of %s failed:", quote(task.id), error);
 }
 
@@ -131,14 +143,8 @@ export class Worker {
   }
 
   /** Waits until the worker is done. Meanwhile, SIGINT and SIGTERM stop it and not the process. */
-  async run(): Promise<void> {
-    const stop = () => void this.stop();
-    for (const name of STOP_SIGNALS) process.once(name, stop);
-    try {
-      await this.done;
-    } finally {
-      for (const name of STOP_SIGNALS) process.off(name, stop);
-    }
+  run(): Promise<void> {
+    return stoppingOnSignals(this);
   }
 
   get #grace(): number {

@@ -132,6 +132,16 @@ class Deferred {
     requires Resolves<std::invoke_result_t<F>, T>
   bool Try(F&& produce) const;
 
+  // If this call wins, the promise will never settle. The handlers and coroutines that wait for it
+  // are destroyed without being run, and so in turn are those that wait only for them. Loop's
+  // thread only.
+  bool Forsake() const {
+    const internal::NodeRef node = resolver().node();
+    if (!resolver_->Claim()) return false;
+    if (resolver_->Finish()) node->Forsake();
+    return true;
+  }
+
   // Runs `task`, once and in a microtask, if the promise is still unresolved when nothing can
   // observe it any more: it has no handle, no handler, no awaiting coroutine, and no undecided join
   // that is itself observed. So the loser of a race can stop its work. The promise then counts as

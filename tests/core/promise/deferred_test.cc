@@ -57,6 +57,43 @@ TEST_F(DeferredTest, AValueWhoseCopyThrowsRejects) {
   EXPECT_EQ(FailureOf(deferred.promise()), "copied");
 }
 
+Promise<void> AwaitHolding(Promise<void> awaited, std::shared_ptr<int> held) {
+  try {
+    co_await awaited;
+  } catch (const std::exception&) {
+    ++*held;
+  }
+  ++*held;
+}
+
+TEST_F(DeferredTest, ForsakingDestroysWhatWaitsForItAndRunsNoneOfThat) {
+  const auto held = std::make_shared<int>(0);
+  const Deferred<void> first;
+  const Deferred<void> second;
+  Promise<void> chain = AwaitHolding(first.promise(), held);
+  for (int i = 0; i < 100'000; ++i) chain = AwaitHolding(chain, held);
+  AwaitHolding(All(chain, second.promise()), held).Then([held] { ++*held; }, Log("rejected"));
+
+  EXPECT_TRUE(first.Forsake());
+  EXPECT_EQ(held.use_count(), 3);
+  EXPECT_FALSE(first.Resolve());
+  EXPECT_TRUE(second.Forsake());
+  EXPECT_EQ(held.use_count(), 1);
+  EXPECT_EQ(Trace(), Strings());
+  EXPECT_EQ(*held, 0);
+  EXPECT_EQ(chain.state(), PromiseState::kPending);
+}
+
+TEST_F(DeferredTest, ARaceGoesOnWithoutAnInputThatWasForsaken) {
+  const Deferred<void> lost;
+  const Deferred<void> won;
+  Race(lost.promise(), won.promise()).Then(Log("won"));
+  lost.Forsake();
+  won.Resolve();
+  EXPECT_FALSE(won.Forsake());
+  EXPECT_EQ(Trace(), Strings{"won"});
+}
+
 TEST_F(DeferredTest, AMovedFromHandleIsAClearError) {
   std::vector<Deferred<void>> deferreds(1);
   std::vector<Promise<void>> promises = {deferreds[0].promise()};

@@ -45,7 +45,8 @@ namespace promised {
 
 namespace remote {
 class Connection;
-}
+class DurableRun;
+}  // namespace remote
 
 // T is void, or any type that promised/value_codec.h can decode.
 class Client {
@@ -153,6 +154,7 @@ class Client {
  private:
   friend class Heartbeat;
   friend class Worker;
+  friend class remote::DurableRun;
 
   // Calls `done` on this loop with the value or the reason. Running or destroying the result
   // stops the wait.

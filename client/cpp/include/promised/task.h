@@ -17,8 +17,9 @@
 namespace promised {
 
 namespace remote {
+class DurableRun;
 struct HeldLease;
-}
+}  // namespace remote
 
 // One run of a step's handler. It is cheap to copy and, except where noted, any thread may use it.
 class Task {
@@ -76,6 +77,7 @@ class Task {
 
  private:
   friend class Worker;
+  friend class remote::DurableRun;
 
   explicit Task(std::shared_ptr<remote::HeldLease> lease) : lease_(std::move(lease)) {}
 

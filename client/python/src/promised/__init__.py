@@ -4,6 +4,9 @@ import pkgutil
 
 from ._async_client import AsyncClient
 from ._client import Client
+from ._durable.context import Context
+from ._durable.function import DurableFunction, durable
+from ._durable.workers import Workers
 from ._errors import (
     ConflictError,
     InvalidArgumentError,
@@ -26,8 +29,9 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 __all__ = [
     "Affected", "AsyncClient", "AsyncDeferred", "AsyncRemotePromise", "AsyncWatch", "AsyncWorker",
-    "Attempt", "Client", "Completion", "ConflictError", "Content", "Deferred", "Duration", "Handle",
-    "InvalidArgumentError", "NotFoundError", "PromiseRef", "PromisedError", "QueueStatus",
-    "RejectedError", "RemotePromise", "RetryError", "Snapshot", "StepDetail", "Task",
-    "TaskWithdrawn", "UnavailableError", "Watch", "Worker",
+    "Attempt", "Client", "Completion", "ConflictError", "Content", "Context", "Deferred",
+    "DurableFunction", "Duration", "Handle", "InvalidArgumentError", "NotFoundError", "PromiseRef",
+    "PromisedError", "QueueStatus", "RejectedError", "RemotePromise", "RetryError", "Snapshot",
+    "StepDetail", "Task", "TaskWithdrawn", "UnavailableError", "Watch", "Worker", "Workers",
+    "durable",
 ]

@@ -3,13 +3,19 @@ from __future__ import annotations
 import asyncio
 import builtins
 import contextlib
-from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable
+import functools
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable, Sequence
 from datetime import datetime
 from typing import Any, TypeVar, cast
 
 from typing_extensions import Self, Unpack
 
 from . import _background
+from ._durable import function
+from ._durable.function import DurableFunction, Input, Output
+from ._durable.run import Run
+from ._durable.run_loop import RunLoop
+from ._durable.workers import Workers
 from ._errors import ConflictError, RejectedError, closed_error, quote
 from ._fetch import fetch_snapshot, fetch_values
 from ._handles import AsyncDeferred, AsyncRemotePromise, PromiseRef, T
@@ -43,9 +49,9 @@ from ._types import Affected, QueueStatus, Snapshot, WriteResult
 from ._watch import AsyncWatch
 from ._wire import messages as v1
 from ._wire import requests
-from ._wire.checks import check_id
+from ._wire.checks import check_id, refuse
 from ._wire.reports import affected_of, queue_of
-from ._wire.times import check_limit
+from ._wire.times import check_duration, check_limit
 from ._wire.values import decode_outcome, encode_reason
 from ._worker import AsyncWorker
 
@@ -188,6 +194,30 @@ class AsyncClient:
         """An `async def` handler runs on the current event loop, and any other in a thread."""
         return AsyncWorker(self._workers_connection(), queue, handler, concurrency, name)
 
+    async def start(self, callee: DurableFunction[Input, Output], input: Input | None = None,
+                    **options: Unpack[SubmitOptions]) -> AsyncRemotePromise[Output]:
+        return await self.submit(cast("str", function.queue_of(callee)), input, **options)
+
+    def serve(self, functions: Sequence[DurableFunction], *, concurrency: int = 100,
+              linger: Duration = 0.25, name: str | None = None) -> Workers:
+        """Starts a worker for the runs of each durable function. `Client` has no such method.
+
+        `concurrency` is the most runs of each in memory at once, which suspended ones are not.
+        `linger` is how long a run that only waits stays in memory before it is suspended.
+        """
+        given = functions if isinstance(functions, list | tuple) else []
+        names = {each.name for each in given if isinstance(each, DurableFunction)}
+        if not given or len(names) < len(given):
+            refuse("the functions to serve", "a list of what `durable` made, with different names",
+                   functions)
+        seconds = check_duration("linger", linger)
+
+        async def handle(served: DurableFunction, task: Task) -> object:
+            return await Run(self._connection(), task, seconds).execute(served)
+
+        return Workers([self.work(each.name, functools.partial(handle, each),
+                                  concurrency=concurrency, name=name) for each in functions])
+
     async def close(self) -> None:
         # Handlers may use this loop's connection until the workers, which are on another, stop.
         current = asyncio.get_running_loop()
@@ -206,6 +236,8 @@ class AsyncClient:
             return connection
         if self._closed:
             raise closed_error()
+        if isinstance(loop, RunLoop):
+            loop.refuse()
         for other in self._connections.copy():
             if other.is_closed():
                 self._connections.pop(other, None)

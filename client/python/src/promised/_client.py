@@ -10,6 +10,7 @@ from typing_extensions import Self, Unpack
 from . import _background
 from ._async_client import AsyncClient
 from ._background import run
+from ._durable.function import DurableFunction, Input, Output
 from ._handles import Deferred, Handle, PromiseRef, RemotePromise, T
 from ._options import (
     CancelOptions,
@@ -205,6 +206,11 @@ class Client:
         attempt. `name` is for each step's history, and by default is HOST:PID.
         """
         return Worker(self._async._workers_connection(), queue, handler, concurrency, name)
+
+    def start(self, callee: DurableFunction[Input, Output], input: Input | None = None,
+              **options: Unpack[SubmitOptions]) -> RemotePromise[Output]:
+        """Starts a run of a durable function, which any process that serves it may execute."""
+        return self._make(self._async.start(callee, input, **options))
 
     def close(self) -> None:
         """Stops the workers, lets the writes in flight finish, and ends the watches and waits."""

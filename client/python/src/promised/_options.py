@@ -69,7 +69,7 @@ class SettleOptions(CancelOptions, total=False):
     """The promise that this one belongs to. When that settles, this one is cancelled."""
 
 
-class MakeOptions(SettleOptions, total=False):
+class Labels(TypedDict, total=False):
     timeout: Duration | None
     """The promise is rejected if it is still pending after this long."""
     deadline: datetime | None
@@ -77,12 +77,16 @@ class MakeOptions(SettleOptions, total=False):
     tags: Mapping[str, str] | None
 
 
-class CreateOptions(MakeOptions, total=False):
+class SignalOptions(Labels, total=False):
     heartbeat: Duration | None
     """The deferred is rejected once it has gone this long without a call of `heartbeat`."""
 
 
-class TimerOptions(MakeOptions, total=False):
+class CreateOptions(SignalOptions, SettleOptions, total=False):
+    pass
+
+
+class TimerOptions(Labels, SettleOptions, total=False):
     id: str | None
     """By default the id is random. Give one so that the call can be repeated after a crash."""
 
@@ -92,7 +96,7 @@ class JoinOptions(TimerOptions, total=False):
     """Cancels the inputs that are still pending when the join settles."""
 
 
-class AttemptOptions(TimerOptions, total=False):
+class AttemptOptions(TypedDict, total=False):
     attempts: int | None
     """How many attempts the step may use; by default 5."""
     lease: Duration | None
@@ -106,7 +110,7 @@ class AttemptOptions(TimerOptions, total=False):
     """Where the step would be rejected, it stays pending until `retry` is called."""
 
 
-class StepOptions(AttemptOptions, total=False):
+class StepOptions(AttemptOptions, TimerOptions, total=False):
     """Give `queue`, `catch_queue` or both; or else `finally_queue`."""
 
     queue: str | None
@@ -117,11 +121,15 @@ class StepOptions(AttemptOptions, total=False):
     """The queue whose handler runs on either. The step then settles as the source did."""
 
 
-class SubmitOptions(AttemptOptions, total=False):
+class CallOptions(AttemptOptions, Labels, total=False):
     after: Duration | None
     """Delays the task by this long."""
     at: datetime | None
     """Delays the task until this time."""
+
+
+class SubmitOptions(CallOptions, TimerOptions, total=False):
+    pass
 
 
 class HeartbeatOptions(TypedDict, total=False):

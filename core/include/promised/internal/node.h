@@ -95,6 +95,10 @@ class Node : public Reaction, public RingMember<Node>, public Recycled {
   // reactions for discarding, so that an inner coroutine is destroyed before the one awaiting it.
   void LoseProducer();
 
+  // Discards the reactions of a node that will never settle, and those of each node that thereby
+  // loses its producer.
+  void Forsake();
+
   void Run(NodeRef source) noexcept override;
   void Discard() noexcept override;
 

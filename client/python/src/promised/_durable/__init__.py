@@ -1,0 +1,1 @@
+"""Durable functions: async functions that outlive their process."""
