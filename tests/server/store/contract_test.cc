@@ -100,8 +100,20 @@ TEST_P(StoreContract, EveryFieldOfARecordIsKept) {
   record.deadline = At(0);
   record.fire_time = At(3);
   record.heartbeat = engine::Duration(14);
-  record.step = engine::Shared(engine::Step{
-      "s", "f", "r", 15, 16, engine::Stage::kLeased, true, 17, 18, 19, {20}, {21}, "failure"});
+  record.step = engine::Shared(engine::Step{"s",
+                                            "f",
+                                            "r",
+                                            15,
+                                            16,
+                                            engine::Stage::kLeased,
+                                            true,
+                                            17,
+                                            18,
+                                            19,
+                                            {20},
+                                            true,
+                                            {21},
+                                            "failure"});
   record.digest = {4};
   record.tags = engine::Tags(engine::TagList{{"k", std::string(1, '\0')}});
   record.join = engine::Shared(engine::Join{5, 6, true, 7});
