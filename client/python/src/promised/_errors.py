@@ -110,6 +110,10 @@ def error_of_status(status: int, message: str) -> PromisedError:
     return error_of(_CODES.get(status, "unknown"), message)
 
 
+def too_old_error() -> PromisedError:
+    return error_of("failed-precondition", "the server is too old for this client; upgrade it")
+
+
 def closed_error() -> PromisedError:
     return error_of("closed", "the client has been closed")
 

@@ -72,7 +72,7 @@ export function closedError(): PromisedError {
 }
 
 // Only a server of the first release refuses a ping. It would take a postpone for a fulfilment.
-function tooOldError(): PromisedError {
+export function tooOldError(): PromisedError {
   return new PromisedError("failed-precondition", "the server is too old for this client; upgrade it");
 }
 
@@ -257,7 +257,9 @@ export class Session {
     for (const call of this.#queued) {
       const size = call.bytes.length;
       if (parts.length > MAX_BATCH_CALLS) break;
-      if (parts.length > 1 && lane.bytes - start + size > MAX_BATCH_BYTES) break;
+      // The first call shares a message with the first ping. Were the ping answered first, a proxy
+      // could no longer say that the call is too large.
+      if (lane.calls > 0 && parts.length > 1 && lane.bytes - start + size > MAX_BATCH_BYTES) break;
       if (isOperation(call) && !this.#mayFly(size)) break;
       if (!add(call.bytes)) return false;
       this.#queued.delete(call);

@@ -17,7 +17,14 @@ from collections import OrderedDict
 from dataclasses import dataclass
 from typing import Literal
 
-from .._errors import InvalidArgumentError, PromisedError, closed_error, error_of, error_of_status
+from .._errors import (
+    InvalidArgumentError,
+    PromisedError,
+    closed_error,
+    error_of,
+    error_of_status,
+    too_old_error,
+)
 from .._wire import messages as v1
 from .retry import Failures, Policy, give_up
 from .stream import PREFIX_BYTES, Handlers, Stream, StreamEnd
@@ -259,7 +266,9 @@ class Session:
         while self._queued and len(parts) <= _MAX_BATCH_CALLS:
             call = next(iter(self._queued))
             size = len(call.data)
-            if len(parts) > 1 and lane.bytes - start + size > _MAX_BATCH_BYTES:
+            # The first call shares a message with the first ping. Were the ping answered first, a
+            # proxy could no longer say that the call is too large.
+            if lane.calls and len(parts) > 1 and lane.bytes - start + size > _MAX_BATCH_BYTES:
                 break
             if call.type in _OPERATIONS and not self._may_fly(size):
                 break
@@ -305,8 +314,7 @@ class Session:
             call = self._calls.get(reply.number)
             if reply.number == 0 and reply.answer.error.code == _INVALID_ARGUMENT:
                 # Only the first release refuses a ping. It would take a postpone for a fulfilment.
-                return lane.stream.end(error_of(
-                    "failed-precondition", "the server is too old for this client; upgrade it"))
+                return lane.stream.end(too_old_error())
             if not call or call.lane is not lane:
                 continue
             if not reply.answer.HasField("error"):
