@@ -25,4 +25,4 @@ endforeach()
 target_include_directories(promised_api PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)
 target_link_libraries(promised_api
   PUBLIC promised_messages absl::status absl::statusor absl::strings absl::time
-  PRIVATE Boost::json OpenSSL::Crypto)
+  PRIVATE absl::str_format Boost::json OpenSSL::Crypto)

@@ -6,6 +6,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "client/cpp/api/access.h"
 #include "client/cpp/api/block.h"
+#include "client/cpp/api/callback_url.h"
 #include "client/cpp/api/connection.h"
 #include "client/cpp/api/conversions.h"
 #include "client/cpp/api/export.h"
@@ -124,12 +125,11 @@ absl::StatusOr<QueueStatus> BlockingClient::ConfigureQueue(std::string queue,
   return answer.queue().value_or(QueueStatus());
 }
 
-absl::StatusOr<std::string> BlockingClient::CallbackUrl(std::string id) const {
-  v1::CallbackUrlRequest request;
-  request.set_id(std::move(id));
-  PROMISED_ASSIGN_OR_RETURN(const auto response, ReadBlocking<v1::CallbackUrlResponse>(
-                                                     *connection_, "CallbackUrl", request));
-  return response.url();
+absl::StatusOr<std::string> BlockingClient::CallbackUrl(std::string id,
+                                                        const CallbackOptions& options) const {
+  return remote::Block<std::string>("BlockingClient", [&](auto done) {
+    remote::ReadCallbackUrl(*connection_, std::move(id), options, done);
+  });
 }
 
 absl::StatusOr<Snapshot> BlockingClient::Get(std::string id) const {

@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "client/cpp/api/callback_url.h"
 #include "client/cpp/api/connection.h"
 #include "client/cpp/api/conversions.h"
 #include "client/cpp/api/fetch.h"
@@ -102,6 +103,12 @@ Promise<ListPage> Client::List(const ListOptions& options, std::string page_toke
   if (!options.fetch_values) return read;
   return read.Then(
       [connection = connection_](const ListPage& page) { return WithValues(connection, page); });
+}
+
+Promise<std::string> Client::CallbackUrl(std::string id, const CallbackOptions& options) const {
+  return CallOn<std::string>(connection_, [&](auto done) {
+    remote::ReadCallbackUrl(*connection_, std::move(id), options, done);
+  });
 }
 
 Promise<Snapshot> Client::Write(const Operation& operation) const {

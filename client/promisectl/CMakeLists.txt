@@ -1,5 +1,5 @@
 # Each folder uses only those before it.
-foreach(folder format input process bench commands)
+foreach(folder format input process post bench commands)
   add_subdirectory(${folder})
 endforeach()
 

@@ -296,13 +296,15 @@ const Record& Cascade::SettleOne(Node& node, Settlement settlement, BodyPtr body
   return record;
 }
 
+bool Cascade::has_changes() const {
+  return !touched_.empty() || !settled_.empty() || !amended_.empty() || !touched_queues_.empty() ||
+         header_touched_ || changes_.clock_step != Duration::zero();
+}
+
 std::optional<Changes> Cascade::Finish() && {
   Invariant(reactions_.empty(), "reactions drain before a commit");
   Invariant(header_.revision == stored_revision_ + settled_.size(), "revisions have no gaps");
-  if (touched_.empty() && settled_.empty() && amended_.empty() && touched_queues_.empty() &&
-      changes_.clock_step == Duration::zero()) {
-    return std::nullopt;
-  }
+  if (!has_changes()) return std::nullopt;
   changes_.pending.reserve(touched_.size());
   for (Node* node : touched_) {
     node->changed = false;

@@ -48,12 +48,15 @@ class Cascade {
 
   [[nodiscard]] Found Find(std::string_view id) const;
   [[nodiscard]] Time now() const { return header_.clock; }
+  // Whether there is anything to commit so far.
+  [[nodiscard]] bool has_changes() const;
 
   // Adds a pending promise, stamped with the next sequence number and the time.
   Node& Add(Record record);
   // Notes that a promise's record was changed, so that it is stored.
   void Touch(Found promise);
-  // The header must then be stored, even if no promise changes.
+  // After either of these the header is stored, even if no promise changes.
+  void TouchHeader() { header_touched_ = true; }
   void NoteClockStep(Duration by) { changes_.clock_step = by; }
   void StoreInputs(Sequence number, Inputs inputs);
   void ConfigureQueue(const std::string& name, QueueSettings settings);
@@ -116,6 +119,7 @@ class Cascade {
   // cancelled. An ancestor's reaction comes first, and finds those descendants through this.
   absl::flat_hash_map<Sequence, std::vector<const Record*>> settled_parents_;
   std::deque<Reaction> reactions_;
+  bool header_touched_ = false;
   // Settled nodes outlive the reactions and lists that still point at them.
   std::vector<std::unique_ptr<Node>> removed_;
 };

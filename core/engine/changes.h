@@ -10,6 +10,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "core/engine/queue_settings.h"
 #include "core/engine/record.h"
+#include "core/engine/signing_keys.h"
 
 namespace promised::engine {
 
@@ -27,9 +28,7 @@ struct Header {
   std::uint64_t pending = 0;
   // An import has not finished, so the namespace must not be served.
   bool importing = false;
-  // The key with which servers sign callback URLs and references. Whoever makes
-  // the first commit picks it at random; the engine only carries it.
-  Digest secret{};
+  SigningKeys keys;
   // Retention has no work until a promise that settled at this time has expired. So a namespace
   // need not be loaded to learn whether it is due a sweep.
   Time sweep_from = kNever;

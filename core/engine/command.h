@@ -94,6 +94,7 @@ struct Heartbeat {
   Duration interval{0};  // For a deferred that has none.
   bool create_missing = false;
   QueueScope queues;
+  Duration extend{0};  // For a step: how long the lease now lasts; zero for its usual length.
 };
 
 // A worker's answer to a task.
@@ -137,6 +138,13 @@ struct ConfigureQueue {
   std::optional<Rate> rate;
 };
 
+// Makes `key` the namespace's signing key. No earlier one is accepted for longer than `grace`.
+struct RotateKey {
+  Digest digest{};
+  Digest key{};
+  Duration grace{0};
+};
+
 // What a command on many promises acts on: the ids if there are any, and otherwise the selection.
 struct Selector {
   std::vector<std::string> ids;
@@ -167,8 +175,9 @@ struct DeleteNamespace {
   bool dry_run = false;
 };
 
-using Command = std::variant<Get, Create, Settle, Adopt, Lease, Heartbeat, Complete, Retry,
-                             ConfigureQueue, CancelMany, RetryMany, Delete, DeleteNamespace>;
+using Command =
+    std::variant<Get, Create, Settle, Adopt, Lease, Heartbeat, Complete, Retry, ConfigureQueue,
+                 RotateKey, CancelMany, RetryMany, Delete, DeleteNamespace>;
 
 inline bool IsDeletion(const Command& command) {
   return std::holds_alternative<Delete>(command) ||
@@ -182,6 +191,7 @@ void ForEachId(const Retry& retry, auto visit) { visit(retry.id); }
 void ForEachId(const Heartbeat& heartbeat, auto visit) { visit(heartbeat.id); }
 void ForEachId(const Lease& /*lease*/, auto /*visit*/) {}
 void ForEachId(const ConfigureQueue& /*configure*/, auto /*visit*/) {}
+void ForEachId(const RotateKey& /*rotate*/, auto /*visit*/) {}
 // These pass over an id that is not pending.
 void ForEachId(const CancelMany& /*cancel*/, auto /*visit*/) {}
 void ForEachId(const RetryMany& /*retry*/, auto /*visit*/) {}

@@ -33,7 +33,10 @@ void Engine::FollowClock(const ClockStep& step, Time now, Cascade& cascade) {
     if (!is_renewed && !is_relative) continue;
 
     const Duration by = record.create_time >= on_old_clock ? step.by : cautious;
-    if (is_relative) graph_.SetCreateTime(*node, record.create_time + by);
+    if (is_relative) {
+      graph_.SetCreateTime(*node, record.create_time + by);
+      record.create_time_moved += by;
+    }
     if (record.deadline_is_relative) record.deadline = Moved(record.deadline, by);
     if (record.timer_is_relative) record.fire_time = Moved(record.fire_time, by);
     // A lease, a heartbeat or a back-off began recently, whenever its promise was made.
@@ -53,6 +56,7 @@ void Engine::FollowClock(const ClockStep& step, Time now, Cascade& cascade) {
     }
     cascade.ConfigureQueue(name, std::move(settings));
   }
+  for (SigningKeys::Retired& old : header_.keys.retired) old.until = Moved(old.until, step.by);
   constexpr Duration kNone{0};
   if (header_.swept >= header_.stepped_after) header_.gained = kNone;
   header_.clock = header_.stepped_at = now;

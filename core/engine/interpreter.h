@@ -45,13 +45,14 @@ class Interpreter {
   // These commands are not about one promise, so each makes its own answer.
   Answer Serve(const Lease& lease);
   Answer Serve(const ConfigureQueue& configure);
+  Answer Serve(const RotateKey& rotate);
   Answer Serve(const CancelMany& cancel);
   Answer Serve(const RetryMany& retry);
 
   [[nodiscard]] Answer AnswerAbout(const std::string& id, WriteResult result) const;
-  // Returns the answer to a fenced write that must not be applied, and otherwise nothing.
   // Notes that a write which the step's lease fenced has been applied.
   void NoteProgress(const std::string& step_id);
+  // Returns the answer to a fenced write that must not be applied, and otherwise nothing.
   [[nodiscard]] std::optional<Answer> CheckFence(const std::string& step_id, Sequence token,
                                                  const QueueScope& queues) const;
 
@@ -59,8 +60,8 @@ class Interpreter {
   static WriteResult Repeat(const Record& record, const Digest& digest);
   [[nodiscard]] Time At(const When& when) const;
   void LockIn(Node& node, const std::string& target_id, const Digest& digest);
-  // Starts the silence of a deferred or a lease afresh.
-  void Renew(Node& node);
+  // Starts the silence of a deferred or a lease afresh. It may last `extend`, unless that is zero.
+  void Renew(Node& node, Duration extend = {});
   // The fire time of a deferred or a step has come.
   void Lapse(Node& node);
   [[nodiscard]] bool IsLatestLease(const Node* node, Sequence token) const;

@@ -182,7 +182,7 @@ Interpreter::Result Interpreter::Apply(const Heartbeat& heartbeat) {
       return Misuse(id, "has no heartbeat interval; give it one when you create it");
     }
   }
-  Renew(*node);
+  Renew(*node, heartbeat.extend);
   return WriteResult::kApplied;
 }
 
@@ -289,10 +289,10 @@ void Interpreter::Requeue(Node& node, const Digest& digest) {
   cascade_.SetStep(node, std::move(step));
 }
 
-void Interpreter::Renew(Node& node) {
+void Interpreter::Renew(Node& node, Duration extend) {
   Record& record = node.record;
-  record.fire_time =
-      std::min(At(record.heartbeat), record.step ? record.step->attempt_deadline : kNever);
+  record.fire_time = std::min(At(extend != Duration::zero() ? extend : record.heartbeat),
+                              record.step ? record.step->attempt_deadline : kNever);
   graph_.SetDue(node, DueTime(node));
   cascade_.Touch({&node, &record});
 }

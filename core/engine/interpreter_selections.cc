@@ -1,4 +1,4 @@
-// The commands that act on a queue, or on many promises at once.
+// The commands that act on a queue, on the namespace's key, or on many promises at once.
 
 #include <algorithm>
 #include <deque>
@@ -49,6 +49,32 @@ Answer Interpreter::Serve(const ConfigureQueue& configure) {
   return {.result = same ? WriteResult::kDuplicate : WriteResult::kApplied,
           .queue = Shared(QueueState{configure.queue, queues.Find(configure.queue).tasks,
                                      std::move(settings)})};
+}
+
+Answer Interpreter::Serve(const RotateKey& rotate) {
+  // A mistyped name must not pass for a rotation of the key that has leaked.
+  if (header_.vacant() && !cascade_.has_changes()) {
+    return {.status = absl::NotFoundError(
+                absl::StrCat("namespace \"", name_, "\" has never been used, so it has no key"))};
+  }
+  SigningKeys& keys = header_.keys;
+  if (rotate.digest != Digest() && rotate.digest == keys.rotation_digest) {
+    return {.result = WriteResult::kDuplicate};
+  }
+  const Time end = At(rotate.grace);
+  std::vector<SigningKeys::Retired> retired = {{keys.current, end}};
+  for (const auto& [key, until] : keys.retired) retired.push_back({key, std::min(until, end)});
+  std::erase_if(
+      retired, [&](const auto& old) { return old.until <= cascade_.now() || old.key == Digest(); });
+  if (retired.size() > SigningKeys::kMostRetired) {
+    return {.status = absl::InvalidArgumentError(absl::StrCat(
+                SigningKeys::kMostRetired,
+                " earlier keys are still in their grace, which is the limit; wait for one to end, "
+                "or end them all with a grace of 0s"))};
+  }
+  keys = {rotate.key, std::move(retired), rotate.digest};
+  cascade_.TouchHeader();
+  return {.result = WriteResult::kApplied};
 }
 
 std::vector<Node*> Interpreter::Select(const Selector& selector) const {

@@ -240,6 +240,8 @@ struct Record {
   bool timer_is_relative = false;
   Sequence sequence = 0;
   Time create_time;
+  // What steps of the clock have added to that time. Callback URLs are signed with the original.
+  Duration create_time_moved{0};
   Time deadline = kNever;
   // When a timer fulfils, silence has lasted too long, or a back-off or a delay ends.
   Time fire_time = kNever;

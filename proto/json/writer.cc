@@ -256,9 +256,9 @@ std::string AnswerJson(v1::WriteResult result, const v1::Promise& promise, Refer
 
 std::string AnswerJson(const v1::Answer& answer, ReferenceReader read) {
   if (answer.has_affected()) return AffectedJson(answer.affected());
-  if (!answer.has_queue()) return AnswerJson(answer.result(), answer.promise(), read);
-  return absl::StrCat(R"({"result":)", StringJson(Name(answer.result())), R"(,"queue":)",
-                      QueueJson(answer.queue()), "}");
+  if (answer.has_promise()) return AnswerJson(answer.result(), answer.promise(), read);
+  return absl::StrCat(R"({"result":)", StringJson(Name(answer.result())),
+                      answer.has_queue() ? R"(,"queue":)" + QueueJson(answer.queue()) : "", "}");
 }
 
 std::string AffectedJson(const v1::Affected& affected) {

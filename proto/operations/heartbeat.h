@@ -20,12 +20,18 @@ struct Heartbeat {
     if (auto interval = members.Read("interval", AsDuration)) {
       *request.mutable_interval() = *interval;
     }
+    if (auto extend = members.Read("extend", AsDuration)) *request.mutable_extend() = *extend;
     ReadCreateMissing(members, request);
     ReadLeaseToken(members, request);
   }
 
   static absl::Status Validate(const Request& request) {
     PROMISED_RETURN_IF_ERROR(CheckId("id", request.id()));
+    if (request.has_extend()) {
+      if (request.lease_token() == 0)
+        return Invalid("only a lease can be extended; give its token");
+      PROMISED_RETURN_IF_ERROR(CheckInterval("extend", request.extend()));
+    }
     if (!request.has_interval()) {
       return request.create_missing() ? Invalid("a heartbeat that may create needs an interval")
                                       : absl::OkStatus();

@@ -19,6 +19,7 @@
 #include "proto/operations/resolve.h"
 #include "proto/operations/retry.h"
 #include "proto/operations/retry_many.h"
+#include "proto/operations/rotate_key.h"
 #include "proto/operations/step.h"
 #include "proto/operations/timer.h"
 
@@ -57,6 +58,7 @@ inline constexpr auto kTable = [] {
                                 &Op::mutable_delete_namespace),
       Row<ops::ConfigureQueue>(Op::kConfigureQueue, &Op::configure_queue,
                                &Op::mutable_configure_queue),
+      Row<ops::RotateKey>(Op::kRotateKey, &Op::rotate_key, &Op::mutable_rotate_key),
       Row<ops::Get>(Op::kGet, &Op::get, &Op::mutable_get),
   };
 }();

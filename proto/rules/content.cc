@@ -3,6 +3,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "proto/text/body_text.h"
 #include "proto/text/text.h"
 
 namespace promised::api {
@@ -38,6 +39,26 @@ void SetContent(ContentView content, v1::Value& value) {
     value.mutable_blob()->mutable_data()->assign(content.data);
     value.mutable_blob()->mutable_content_type()->assign(content.type);
   }
+}
+
+v1::Value ValueOfBody(std::string_view body, std::string_view type) {
+  v1::Value value;
+  if (body.empty()) return value;
+  const std::string bare = BareType(type);
+  if (IsJsonType(bare)) {
+    std::string json = DecodeText(body, type, true).value_or(std::string(body));
+    MendCutCharacters(json);
+    const bool keeps_type = bare != kJsonType && json == body;
+    SetContent({keeps_type ? type : bare, json}, value);
+    return value;
+  }
+  std::optional<std::string> text;
+  // curl labels a body as a form unless it is given a type, so a form counts as text.
+  if (bare == kFormType) text = DecodeForm(body, type);
+  if (bare == kTextType) text = DecodeText(body, type, false);
+  if (bare.empty() && IsUtf8(body)) text = body;
+  SetContent(text ? ContentView{kTextType, *text} : ContentView{type, body}, value);
+  return value;
 }
 
 absl::StatusOr<std::string> ParseMediaType(std::string_view name) {

@@ -13,6 +13,7 @@ namespace promised::api {
 
 inline constexpr std::string_view kTextType = "text/plain";
 inline constexpr std::string_view kJsonType = "application/json";
+inline constexpr std::string_view kFormType = "application/x-www-form-urlencoded";
 inline constexpr std::string_view kBytesType = "application/octet-stream";
 
 struct ContentView {
@@ -29,6 +30,10 @@ std::optional<ContentView> ContentOf(const v1::Value& value);
 
 // Sets `value` to the plainest form that holds `content`.
 void SetContent(ContentView content, v1::Value& value);
+
+// Returns the value that an HTTP body with this Content-Type stands for, with text in UTF-8. It has
+// yet to be validated: JSON that cannot be read is passed on as it is.
+v1::Value ValueOfBody(std::string_view body, std::string_view type);
 
 // Returns the media type that a "type" key or a --type flag means. `name` is "json", "text",
 // "bytes", or a media type.

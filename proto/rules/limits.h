@@ -26,6 +26,9 @@ inline constexpr std::size_t kMaxFailureBytes = 1'024;
 inline constexpr std::size_t kMaxSharedReasonBytes = 1'024;
 inline constexpr std::size_t kMaxWorkerNameBytes = 128;
 inline constexpr std::size_t kMaxTraceStateBytes = 512;
+inline constexpr std::size_t kMaxTitleBytes = 512;
+// They are part of the URL, and senders refuse one that is long.
+inline constexpr std::size_t kMaxCallbackOptionsBytes = 1'024;
 inline constexpr std::int32_t kMinHeartbeatMillis = 100;
 inline constexpr std::size_t kMaxRequestBytes = 16 * kMiB;
 inline constexpr std::size_t kMaxOperations = 10'000;

@@ -1,6 +1,7 @@
 #include "proto/rules/validation.h"
 
 #include "core/checks/status_macros.h"
+#include "proto/rules/callback_options.h"
 #include "proto/rules/field_checks.h"
 #include "proto/rules/limits.h"
 #include "proto/text/text.h"
@@ -95,7 +96,8 @@ absl::Status Validate(const v1::ReadValueRequest& request) {
 absl::Status Validate(const v1::ExplainRequest& request) { return CheckNamespaceAndId(request); }
 
 absl::Status Validate(const v1::CallbackUrlRequest& request) {
-  return CheckNamespaceAndId(request);
+  PROMISED_RETURN_IF_ERROR(CheckNamespaceAndId(request));
+  return CheckCallbackOptions(request.options());
 }
 
 absl::Status Validate(const v1::StatusRequest& request) {

@@ -1,4 +1,4 @@
 promised_add_folder(promised_text OBJECT
-  SOURCES input_file.cc text.cc text_input.cc
+  SOURCES body_text.cc input_file.cc text.cc text_input.cc
   PUBLIC absl::statusor absl::strings
-  PRIVATE promised_messages)
+  PRIVATE promised_messages absl::str_format)

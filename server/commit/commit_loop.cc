@@ -408,7 +408,8 @@ absl::Status CommitLoop::Write(Transaction& transaction, engine::Changes& change
   Invariant(std::ranges::is_sorted(changes.dropped, {},
                                    [](const auto& record) { return record.settlement->revision; }),
             "promises are dropped in revision order");
-  if (changes.header.secret == engine::Digest{}) changes.header.secret = NewSigningKey();
+  if (changes.header.keys.current == engine::Digest{})
+    changes.header.keys.current = NewSigningKey();
   if (before.vacant()) ++context_.stored_namespaces;
   if (after.vacant() && context_.stored_namespaces > 0) --context_.stored_namespaces;
   // A commit that fails may land even so, and its timers must then fire.
@@ -419,7 +420,7 @@ absl::Status CommitLoop::Write(Transaction& transaction, engine::Changes& change
   context_.failures.End();
   engine_->set_header(changes.header);
   const MutexLock lock(published_mutex_);
-  secret_ = changes.header.secret;
+  secret_ = changes.header.keys.current;
   stats_.Count(changes.settled);
   return absl::OkStatus();
 }
@@ -464,7 +465,7 @@ absl::Status CommitLoop::CatchUpOrRestore(StoreSnapshot& snapshot) {
   if (continues && header.commits == engine_->header().commits) return absl::OkStatus();
   {
     const MutexLock lock(published_mutex_);
-    secret_ = header.secret;
+    secret_ = header.keys.current;
   }
   steps_.OnForeignCommit(Now());
   if (CanCatchUp(snapshot)) {

@@ -3,66 +3,103 @@
 
 #include <utility>
 
-#include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "proto/json/writer.h"
 #include "proto/operations/operations.h"
 #include "proto/rules/content.h"
+#include "proto/rules/limits.h"
 #include "proto/rules/names.h"
-#include "proto/text/text.h"
-#include "server/http/body_text.h"
+#include "server/http/body_fields.h"
+#include "server/http/envelope.h"
 #include "server/http/route.h"
 #include "server/runtime/log.h"
 
 namespace promised::server::http {
 namespace {
 
-v1::Value ValueOfBody(const Request& request) {
-  v1::Value value;
-  if (request.body.empty()) return value;
-  const std::string_view type = request.Header("content-type");
-  const std::string bare = BareType(type);
-  if (api::IsJsonType(bare)) {
-    // What is not text goes on as it is, and validation says so.
-    std::string json = DecodeText(request.body, type, true).value_or(request.body);
-    MendCutCharacters(json);
-    const bool keeps_type = bare != api::kJsonType && json == request.body;
-    api::SetContent({keeps_type ? type : bare, json}, value);
-    return value;
-  }
-  std::optional<std::string> text;
-  // curl labels a body as a form unless it is given a type, so a form counts as text.
-  if (bare == "application/x-www-form-urlencoded") text = DecodeForm(request.body, type);
-  if (bare == api::kTextType) text = DecodeText(request.body, type, false);
-  if (bare.empty() && api::IsUtf8(request.body)) text = request.body;
-  api::SetContent(
-      text ? api::ContentView{api::kTextType, *text} : api::ContentView{type, request.body}, value);
-  return value;
+Response ResultResponse(std::string_view result, int status = 200) {
+  return JsonResponse(absl::StrCat(R"({"result":)", api::StringJson(result), "}"), status);
 }
 
-Response RenderResult(const absl::StatusOr<v1::Answer>& answer) {
+Response GoneResponse(const v1::CallbackOptions& options) {
+  return options.accept_late() ? ResultResponse("late") : ErrorResponse(UnknownCallback());
+}
+
+Response RenderResult(const absl::StatusOr<v1::Answer>& answer, const RedeemedTicket& ticket,
+                      const Request& request, bool rejects) {
+  const v1::CallbackOptions& options = ticket.options;
   if (absl::IsUnavailable(answer.status())) return ErrorResponse(CallbackUnavailable());
-  if (!answer.ok()) return ErrorResponse(answer.status());
-  return JsonResponse(
-      absl::StrCat(R"({"result":)", api::StringJson(api::Name(answer->result())), "}"),
-      answer->result() == v1::WRITE_RESULT_CONFLICT ? 409 : 200);
+  if (absl::IsNotFound(answer.status())) return GoneResponse(options);
+  if (!answer.ok()) {
+    return options.accept_late() && !ticket.open ? ResultResponse("late")
+                                                 : ErrorResponse(answer.status());
+  }
+  const v1::Promise& stored = answer->promise();
+  if (answer->result() != v1::WRITE_RESULT_CONFLICT) {
+    return ResultResponse(api::Name(answer->result()));
+  }
+  // A sender's retry has new headers, such as a fresh signature, and is a repeat all the same.
+  if (options.envelope() && EnvelopeHasBody(rejects ? stored.reason() : stored.value(), request)) {
+    return ResultResponse(api::Name(v1::WRITE_RESULT_DUPLICATE));
+  }
+  return options.accept_late() ? ResultResponse("late")
+                               : ResultResponse(api::Name(answer->result()), 409);
 }
 
-absl::Status ServeCallback(Admitted& call, bool rejects) {
+void ServeCallback(Admitted& call, bool rejects) {
+  Exchange& exchange = *call.exchange;
+  const Request& request = exchange.request();
+  const v1::CallbackOptions& options = call.ticket.options;
+  if (!call.ticket.caller) return exchange.Respond(GoneResponse(options));
+  if (!options.when().empty() || !options.reject_when().empty()) {
+    const BodyFields fields(request.body, request.Header("content-type"));
+    if (fields.Meet(options.reject_when())) {
+      rejects = true;
+    } else if (!fields.Meet(options.when())) {
+      call.backend.service.CountIgnoredCallback();
+      return exchange.Respond(ResultResponse("ignored"));
+    }
+  }
   v1::Operation operation;
-  *(rejects ? operation.mutable_reject()->mutable_reason()
-            : operation.mutable_resolve()->mutable_value()) = ValueOfBody(call.exchange->request());
-  api::SetNamespaceField(call.caller->token().namespaces.front(), operation);
-  api::SetIdField(call.caller->token().prefixes.front(), operation);
-  call.backend.service.Run(
-      call.caller, std::move(operation),
-      Resuming<v1::Answer>(call.exchange, [](const auto& resumed, const auto& answer) {
-        resumed->Respond(RenderResult(answer));
-      }));
-  return absl::OkStatus();
+  v1::Value& value = *(rejects ? operation.mutable_reject()->mutable_reason()
+                               : operation.mutable_resolve()->mutable_value());
+  value = options.envelope() ? EnvelopeOf(request)
+                             : api::ValueOfBody(request.body, request.Header("content-type"));
+  if (options.envelope() && call.ticket.open && value.json().size() > api::kMaxValueBytes) {
+    return exchange.Respond(
+        ErrorResponse(absl::InvalidArgumentError(
+                          absl::StrCat("the body and its envelope are longer than the limit of ",
+                                       api::kMaxValueBytes, " bytes")),
+                      413));
+  }
+  // The exchange holds the request until it has responded.
+  RunForTicket(call, std::move(operation),
+               [ticket = call.ticket, &request, rejects](const absl::StatusOr<v1::Answer>& answer) {
+                 return RenderResult(answer, ticket, request, rejects);
+               });
+}
+
+Route CallbackRoute(const char* suffix, bool rejects) {
+  const auto serve = [rejects](Admitted& call) {
+    ServeCallback(call, rejects);
+    return absl::OkStatus();
+  };
+  return {"POST", absl::StrCat(kCallbackPath, "*", suffix), Route::Guard::kTicket, serve, true};
 }
 
 }  // namespace
+
+void RunForTicket(const Admitted& call, v1::Operation operation,
+                  std::function<Response(const absl::StatusOr<v1::Answer>&)> render) {
+  const Caller& caller = call.ticket.caller;
+  api::SetNamespaceField(caller->token().namespaces.front(), operation);
+  api::SetIdField(caller->token().prefixes.front(), operation);
+  auto respond = [render = std::move(render)](const auto& resumed, const auto& answer) {
+    resumed->Respond(render(answer));
+  };
+  call.backend.service.Run(caller, std::move(operation),
+                           Resuming<v1::Answer>(call.exchange, std::move(respond)));
+}
 
 void NoteCallbackResponse(Exchange& exchange, int status, Metrics& metrics) {
   const Request& request = exchange.request();
@@ -86,10 +123,7 @@ void NoteCallbackResponse(Exchange& exchange, int status, Metrics& metrics) {
 }
 
 std::vector<Route> CallbackRoutes() {
-  return {{"POST", absl::StrCat(kCallbackPath, "*"), Route::Guard::kTicket,
-           [](Admitted& call) { return ServeCallback(call, false); }, true},
-          {"POST", absl::StrCat(kCallbackPath, "*/reject"), Route::Guard::kTicket,
-           [](Admitted& call) { return ServeCallback(call, true); }, true}};
+  return {CallbackRoute("", false), CallbackRoute("/reject", true)};
 }
 
 }  // namespace promised::server::http

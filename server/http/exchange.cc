@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
 #include "proto/json/writer.h"
 
 namespace promised::server::http {
@@ -41,8 +43,10 @@ absl::Status NoRoomForResponse() {
   return absl::UnavailableError("the server has no room for more large HTTP responses; try again");
 }
 
-std::string AllowHeader(std::string_view method) {
-  return method == "GET" ? "Allow: GET, HEAD, OPTIONS\r\n" : "Allow: POST, OPTIONS\r\n";
+std::string AllowHeader(std::string_view methods) {
+  return absl::StrCat(
+      "Allow: ", absl::StrContains(std::string(methods), "GET") ? "GET, HEAD, " : "",
+      absl::StrContains(std::string(methods), "POST") ? "POST, " : "", "OPTIONS\r\n");
 }
 
 std::string ErrorEvent(const absl::Status& error) {

@@ -38,8 +38,8 @@ struct Response {
 Response JsonResponse(std::string json, int status = 200);
 // With no `status`, it has the one that stands for the error's code.
 Response ErrorResponse(const absl::Status& error, int status = 0);
-// The line that lists what a route for `method` takes.
-std::string AllowHeader(std::string_view method);
+// The line that lists what a path takes, given the methods of its routes.
+std::string AllowHeader(std::string_view methods);
 // What ends a stream that has failed.
 std::string ErrorEvent(const absl::Status& error);
 

@@ -7,6 +7,7 @@
 #include "absl/strings/str_join.h"
 #include "core/checks/status_macros.h"
 #include "proto/json/writer.h"
+#include "proto/rules/callback_options.h"
 #include "proto/rules/duration.h"
 #include "proto/rules/names.h"
 #include "proto/rules/validation.h"
@@ -152,8 +153,21 @@ absl::Status ServeStatus(Admitted& call) {
 }
 
 absl::Status ServeCallbackUrl(Admitted& call) {
+  auto request = StartWithId<v1::CallbackUrlRequest>(call);
+  v1::CallbackOptions& options = *request.mutable_options();
+  for (const auto& [name, conditions] : {std::pair("when", options.mutable_when()),
+                                         std::pair("reject_when", options.mutable_reject_when())}) {
+    for (const std::string& text : call.parameters.All(name)) {
+      absl::StatusOr<v1::FieldCondition> condition = api::ParseFieldCondition(text);
+      condition.ok() ? conditions->Add(*std::move(condition))
+                     : call.parameters.Fail(name, condition.status().message());
+    }
+  }
+  options.set_accept_late(call.parameters.Flag("accept_late"));
+  options.set_envelope(call.parameters.Flag("envelope"));
+  if (const auto title = call.parameters.Text("confirm")) options.set_confirm(*title);
   return Ask(
-      call, &Service::CallbackUrl, StartWithId<v1::CallbackUrlRequest>(call),
+      call, &Service::CallbackUrl, std::move(request),
       [](const v1::CallbackUrlResponse& given) { return api::CallbackUrlJson(given.url()); });
 }
 

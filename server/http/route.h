@@ -30,8 +30,9 @@ struct Admitted {
 
   const Backend& backend;
   std::shared_ptr<Exchange> exchange;
-  Caller caller;  // Null if the route has no guard.
+  Caller caller;  // Null unless the route's guard is a credential.
   Parameters parameters;
+  RedeemedTicket ticket;
 };
 
 struct Route {
@@ -50,6 +51,8 @@ struct Route {
   bool urgent = false;
   // It needs no store, so it is served while that hangs.
   bool local = false;
+  // It is a page that a person opens from a link, so its errors are pages too.
+  bool for_people = false;
 
   [[nodiscard]] bool is_probe() const { return guard == Guard::kNone && urgent; }
 };
@@ -62,7 +65,13 @@ std::vector<Route> WriteRoutes();
 std::vector<Route> ReadRoutes();
 Route WatchRoute();
 std::vector<Route> CallbackRoutes();
+std::vector<Route> ConfirmRoutes();
 std::vector<Route> OperatorRoutes();
+
+// Runs an operation on the promise of a ticket that has a caller, and responds with what `render`
+// makes of the answer. A promise that has gone meanwhile is NOT_FOUND.
+void RunForTicket(const Admitted& call, v1::Operation operation,
+                  std::function<Response(const absl::StatusOr<v1::Answer>&)> render);
 
 // Logs and counts a response if it refuses a callback. Its sender may never look at it.
 void NoteCallbackResponse(Exchange& exchange, int status, Metrics& metrics);

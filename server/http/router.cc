@@ -6,6 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "core/checks/status_macros.h"
 #include "proto/rules/limits.h"
+#include "server/http/confirm_page.h"
 
 namespace promised::server::http {
 namespace {
@@ -20,13 +21,21 @@ std::optional<std::string_view> Match(std::string_view pattern, std::string_view
   return path.substr(star, end - star);
 }
 
+Response RefusalBy(const Route& route, const absl::Status& why) {
+  return route.for_people ? ErrorPage(why) : ErrorResponse(why);
+}
+
 }  // namespace
 
 const std::vector<Route>& Routes() {
   static const auto* const all = [] {
     auto* routes = new std::vector<Route>;
-    for (const std::vector<Route>& part :
-         {WriteRoutes(), ReadRoutes(), {WatchRoute()}, CallbackRoutes(), OperatorRoutes()}) {
+    for (const std::vector<Route>& part : {WriteRoutes(),
+                                           ReadRoutes(),
+                                           {WatchRoute()},
+                                           CallbackRoutes(),
+                                           ConfirmRoutes(),
+                                           OperatorRoutes()}) {
       routes->insert(routes->end(), part.begin(), part.end());
     }
     return routes;
@@ -44,25 +53,29 @@ void Router::Serve(const std::shared_ptr<Exchange>& exchange) const {
   const Request& request = exchange->request();
   const bool asks_options = request.method == "OPTIONS";
   if (asks_options && request.path == "*") return exchange->Respond({.status = 204});
+  std::string methods;
   for (const Route& route : Routes()) {
     const std::optional<std::string_view> ticket = Match(route.path, request.path);
     if (!ticket) continue;
     if (callbacks_only_ && route.guard != Route::Guard::kTicket && !route.is_probe()) break;
     // Load balancers probe with OPTIONS, and go by its status.
-    if (asks_options && !route.is_probe()) {
-      return exchange->Respond({.status = 204, .headers = AllowHeader(route.method)});
+    if (asks_options ? route.is_probe()
+                     : (request.method == "HEAD" ? "GET" : request.method) == route.method) {
+      const absl::Status status = Guard(route, *ticket, exchange);
+      if (!status.ok()) exchange->Respond(RefusalBy(route, status));
+      return;
     }
-    if (!asks_options && (request.method == "HEAD" ? "GET" : request.method) != route.method) {
-      Response refusal = ErrorResponse(
-          absl::InvalidArgumentError(absl::StrCat("this route takes only ", route.method)), 405);
-      refusal.headers = AllowHeader(route.method);
-      return exchange->Respond(std::move(refusal));
-    }
-    const absl::Status status = Guard(route, *ticket, exchange);
-    if (!status.ok()) exchange->Respond(ErrorResponse(status));
-    return;
+    absl::StrAppend(&methods, methods.empty() ? "" : " and ", route.method);
   }
-  exchange->Respond(ErrorResponse(absl::NotFoundError("there is no such route")));
+  if (methods.empty()) {
+    return exchange->Respond(ErrorResponse(absl::NotFoundError("there is no such route")));
+  }
+  Response response =
+      asks_options
+          ? Response{.status = 204}
+          : ErrorResponse(absl::InvalidArgumentError("this route takes only " + methods), 405);
+  response.headers = AllowHeader(methods);
+  exchange->Respond(std::move(response));
 }
 
 absl::Status Router::Guard(const Route& route, std::string_view ticket,
@@ -71,7 +84,10 @@ absl::Status Router::Guard(const Route& route, std::string_view ticket,
     Admit(route, exchange, nullptr);
     return absl::OkStatus();
   }
-  PROMISED_RETURN_IF_ERROR(sites_.CheckOrigin(exchange->request()));
+  // A link is followed from a mail or a chat, which is another site. That only shows the page.
+  if (!route.for_people || exchange->request().method == "POST") {
+    PROMISED_RETURN_IF_ERROR(sites_.CheckOrigin(exchange->request()));
+  }
   if (route.guard == Route::Guard::kCredential) {
     PROMISED_ASSIGN_OR_RETURN(Caller caller, Authenticate(*exchange));
     if (!route.local) PROMISED_RETURN_IF_ERROR(backend_.readiness.stall());
@@ -79,14 +95,13 @@ absl::Status Router::Guard(const Route& route, std::string_view ticket,
     return absl::OkStatus();
   }
   std::optional<CallbackTicket> decoded = CallbackTicket::Decode(ticket);
-  if (!decoded) return UnknownCallback();
+  if (!decoded || decoded->options().has_confirm() != route.for_people) return UnknownCallback();
   PROMISED_RETURN_IF_ERROR(backend_.readiness.stall());
-  backend_.service.Redeem(*std::move(decoded),
-                          Resuming<Caller>(exchange, [this, &route](const auto& resumed,
-                                                                    absl::StatusOr<Caller> caller) {
-                            caller.ok() ? Admit(route, resumed, *std::move(caller))
-                                        : resumed->Respond(ErrorResponse(caller.status()));
-                          }));
+  const auto admit = [this, &route](const auto& resumed, absl::StatusOr<RedeemedTicket> redeemed) {
+    redeemed.ok() ? Admit(route, resumed, nullptr, *std::move(redeemed))
+                  : resumed->Respond(RefusalBy(route, redeemed.status()));
+  };
+  backend_.service.Redeem(*std::move(decoded), Resuming<RedeemedTicket>(exchange, admit));
   return absl::OkStatus();
 }
 
@@ -103,13 +118,13 @@ absl::StatusOr<Caller> Router::Authenticate(Exchange& exchange) const {
                                     [&] { return exchange.peer(); });
 }
 
-void Router::Admit(const Route& route, const std::shared_ptr<Exchange>& exchange,
-                   Caller caller) const {
-  auto serve = [this, &route, exchange, caller = std::move(caller)] {
-    Admitted admitted{backend_, exchange, caller, Parameters(exchange->request().query)};
+void Router::Admit(const Route& route, const std::shared_ptr<Exchange>& exchange, Caller caller,
+                   RedeemedTicket ticket) const {
+  auto serve = [this, &route, exchange, caller = std::move(caller), ticket = std::move(ticket)] {
+    Admitted admitted{backend_, exchange, caller, Parameters(exchange->request().query), ticket};
     // The token may have changed while the body came.
     const absl::Status status = caller && caller->revoked() ? Revoked() : route.serve(admitted);
-    if (!status.ok()) exchange->Respond(ErrorResponse(status));
+    if (!status.ok()) exchange->Respond(RefusalBy(route, status));
   };
   if (exchange->request().method != "POST") return serve();
   exchange->ReadBody(

@@ -26,7 +26,8 @@ class Router {
   absl::Status Guard(const Route& route, std::string_view ticket,
                      const std::shared_ptr<Exchange>& exchange) const;
   absl::StatusOr<Caller> Authenticate(Exchange& exchange) const;
-  void Admit(const Route& route, const std::shared_ptr<Exchange>& exchange, Caller caller) const;
+  void Admit(const Route& route, const std::shared_ptr<Exchange>& exchange, Caller caller,
+             RedeemedTicket ticket = {}) const;
 
   const Backend& backend_;
   const SiteCheck sites_;

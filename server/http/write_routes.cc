@@ -12,7 +12,7 @@
 #include "proto/operations/operations.h"
 #include "proto/rules/duration.h"
 #include "proto/rules/limits.h"
-#include "server/http/body_text.h"
+#include "proto/text/body_text.h"
 #include "server/http/route.h"
 
 namespace promised::server::http {
@@ -22,7 +22,7 @@ namespace {
 // it is, for the parser to refuse.
 std::string_view JsonBody(const Admitted& call) {
   Request& request = call.exchange->request();
-  if (auto text = DecodeText(request.body, request.Header("content-type"), true)) {
+  if (auto text = api::DecodeText(request.body, request.Header("content-type"), true)) {
     request.body = *std::move(text);
   }
   return request.body;

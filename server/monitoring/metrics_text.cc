@@ -125,6 +125,9 @@ std::string MetricsText(const Context& context, Namespaces& namespaces, bool rea
   out.Counter("promised_callbacks_refused_total",
               "Requests to callback URLs that settled nothing, other than repeats and rivals.",
               series.refused_callbacks, {});
+  out.Counter("promised_callbacks_ignored_total",
+              "Posts to callback URLs whose bodies did not meet the URL's conditions.",
+              series.ignored_callbacks, {});
 
   for (std::size_t i = 0; i < kRefusalCodes.size(); ++i) {
     out.Counter("promised_refusals_total", "Requests and operations that were turned away.",

@@ -24,6 +24,7 @@ struct Metrics::Series {
   std::array<std::atomic<std::uint64_t>, kRefusalCodes.size()> refusals{};
   std::array<std::atomic<std::uint64_t>, 600> http_responses{};  // Indexed by status.
   std::atomic<std::uint64_t> refused_callbacks = 0;
+  std::atomic<std::uint64_t> ignored_callbacks = 0;
   std::atomic<bool> reload_failing = false;
 };
 

@@ -46,6 +46,8 @@ void Metrics::CountHttpResponse(int status) { ++series_->http_responses.at(statu
 
 void Metrics::CountRefusedCallback() { ++series_->refused_callbacks; }
 
+void Metrics::CountIgnoredCallback() { ++series_->ignored_callbacks; }
+
 void Metrics::SetReloadFailing(bool failing) { series_->reload_failing = failing; }
 
 }  // namespace promised::server

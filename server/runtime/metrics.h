@@ -27,6 +27,7 @@ class Metrics {
   void CountRefusal(const absl::Status& why);
   void CountHttpResponse(int status);
   void CountRefusedCallback();
+  void CountIgnoredCallback();
   // Records whether the latest change to the files of tokens or certificates was refused.
   void SetReloadFailing(bool failing);
 

@@ -1,7 +1,7 @@
 #pragma once
 
 // Signatures let a server recognise a URL or a reference that it gave out, without storing it. The
-// key is the namespace's Header::secret. A namespace with no commit has a key of zeros, which
+// key is one of the namespace's SigningKeys. A namespace with no commit has a key of zeros, which
 // verifies nothing.
 
 #include <cstddef>

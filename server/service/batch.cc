@@ -19,6 +19,7 @@ void Abridge(const engine::Answer& answer, bool with_id, v1::Answer& out) {
     return out.mutable_affected()->set_skipped_count(answer.affected->skipped_count);
   }
   if (!answer.record) {
+    if (answer.status.ok()) return;
     const std::string message(answer.status.message());
     out.mutable_error()->set_code(answer.status.raw_code());
     out.mutable_error()->set_message(

@@ -7,6 +7,7 @@
 #include "proto/operations/table.h"
 #include "proto/rules/content.h"
 #include "proto/rules/random_id.h"
+#include "server/runtime/signature.h"
 #include "server/service/response_builder.h"
 
 namespace promised::server {
@@ -159,8 +160,11 @@ engine::Settle CommandFor(v1::CancelRequest& request, const Digest& digest) {
 }
 
 engine::Heartbeat CommandFor(v1::HeartbeatRequest& request, const Digest& /*digest*/) {
-  return {std::move(*request.mutable_id()), request.lease_token(), ToMicros(request.interval()),
-          request.create_missing()};
+  return {.id = std::move(*request.mutable_id()),
+          .token = request.lease_token(),
+          .interval = ToMicros(request.interval()),
+          .create_missing = request.create_missing(),
+          .extend = ToMicros(request.extend())};
 }
 
 engine::Complete CommandFor(v1::CompleteRequest& request, const Digest& digest) {
@@ -222,6 +226,10 @@ engine::ConfigureQueue CommandFor(v1::ConfigureQueueRequest& request, const Dige
     configure.rate = {request.rate().count(), ToMicros(request.rate().period())};
   }
   return configure;
+}
+
+engine::RotateKey CommandFor(v1::RotateKeyRequest& request, const Digest& digest) {
+  return {digest, NewSigningKey(), ToMicros(request.grace())};
 }
 
 }  // namespace

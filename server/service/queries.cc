@@ -80,11 +80,15 @@ absl::Status QueryInputs(const v1::ListInputsRequest& request, const Record& joi
   return absl::OkStatus();
 }
 
-absl::Status QueryValue(const v1::ReadValueRequest& request, const Grant& grant,
+absl::Status QueryValue(const v1::ReadValueRequest& request, const Grant& grant, engine::Time now,
                         StoreSnapshot& snapshot, v1::ReadValueResponse& out) {
   PROMISED_ASSIGN_OR_RETURN(PageToken token, PageToken::Decode(request.page_token(), {}));
   const Revision holder = request.revision();
-  if (!grant.reads_every_id() && !IsProofOf(snapshot.header().secret, holder, request.proof())) {
+  const auto proves = [&](const SigningKey& key) {
+    return IsProofOf(key, holder, request.proof());
+  };
+  if (!grant.reads_every_id() &&
+      std::ranges::none_of(snapshot.header().keys.AcceptedAt(now), proves)) {
     return grant.Deny(
         "cannot read every id, so it must give the proof that came with the reference");
   }

@@ -16,7 +16,7 @@ absl::Status QueryNamespaces(const v1::ListNamespacesRequest& request, const Gra
 absl::Status QueryInputs(const v1::ListInputsRequest& request, const Record& join,
                          StoreSnapshot& snapshot, v1::ListInputsResponse& out);
 
-absl::Status QueryValue(const v1::ReadValueRequest& request, const Grant& grant,
+absl::Status QueryValue(const v1::ReadValueRequest& request, const Grant& grant, engine::Time now,
                         StoreSnapshot& snapshot, v1::ReadValueResponse& out);
 
 }  // namespace promised::server

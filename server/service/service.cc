@@ -39,9 +39,6 @@ using Answers = absl::StatusOr<std::span<engine::Answer>>;
 // A query's response is far larger than its request, so it counts as this much.
 constexpr std::size_t kQueryBytes = 16 * std::size_t{1024};
 
-constexpr auto kNoInspection = [](const auto&, const TurnResult&, auto&) {
-  return std::monostate();
-};
 constexpr auto kTakeRecord = [](const auto&, const TurnResult& turn, auto&) {
   return *turn.answers.front().record;
 };
@@ -201,9 +198,12 @@ void Service::ListInputs(const Caller& caller, v1::ListInputsRequest request,
 
 void Service::ReadValue(const Caller& caller, v1::ReadValueRequest request,
                         Reply<v1::ReadValueResponse> reply) {
-  Query(caller, "ReadValue", std::move(request), std::move(reply), kNoInspection,
-        [caller](const auto& asked, std::monostate, StoreSnapshot& snapshot, auto& out) {
-          return QueryValue(asked, *caller, snapshot, out);
+  const auto read_clock = [](const auto&, const TurnResult& turn, auto&) {
+    return turn.engine.header().clock;
+  };
+  Query(caller, "ReadValue", std::move(request), std::move(reply), read_clock,
+        [caller](const auto& asked, Time now, StoreSnapshot& snapshot, auto& out) {
+          return QueryValue(asked, *caller, now, snapshot, out);
         });
 }
 
@@ -260,15 +260,17 @@ void Service::CallbackUrl(const Caller& caller, v1::CallbackUrlRequest request,
             return absl::FailedPreconditionError(
                 "this server has no URL to give; start it with --http, or with --public-url");
           }
-          const auto ticket =
-              CallbackTicket::For(snapshot.header().secret,
-                                  std::string(api::NamespaceOrDefault(asked.namespace_())), record);
-          out.set_url(absl::StrCat(context_.public_url, kCallbackPath, ticket.Encode()));
+          const auto ticket = CallbackTicket::For(
+              snapshot.header().keys.current,
+              std::string(api::NamespaceOrDefault(asked.namespace_())), record, asked.options());
+          out.set_url(absl::StrCat(context_.public_url, kCallbackPath, ticket.Encode(),
+                                   asked.options().has_confirm() ? kConfirmSuffix : ""));
+          out.set_has_options(!ticket.encoded_options.empty());
           return absl::OkStatus();
         });
 }
 
-void Service::Redeem(CallbackTicket ticket, Reply<Caller> reply) {
+void Service::Redeem(CallbackTicket ticket, Reply<RedeemedTicket> reply) {
   const std::shared_ptr<CommitLoop> loop = namespaces_.Find(ticket.name);
   // The limit on HTTP connections bounds these jobs.
   Job job{.commands = {engine::Get{ticket.id}}, .urgent = true};
@@ -276,14 +278,22 @@ void Service::Redeem(CallbackTicket ticket, Reply<Caller> reply) {
               reply = std::move(reply)](const absl::StatusOr<TurnResult>& turn) mutable {
     if (!turn.ok()) return reply(CallbackUnavailable());
     const std::optional<Record>& record = turn->answers.front().record;
-    if (!record || !ticket.IsFor(turn->engine.header().secret, *record)) {
-      return reply(UnknownCallback());
+    const engine::Header& header = turn->engine.header();
+    for (const SigningKey& key : header.keys.AcceptedAt(header.clock)) {
+      if (record && ticket.IsFor(key, *record)) {
+        api::Token token{.name = "callback",
+                         .rights = {Right::kRead, Right::kSettle},
+                         .namespaces = {ticket.name},
+                         .prefixes = {ticket.id}};
+        return reply(RedeemedTicket{
+            .caller = std::make_shared<const Grant>(std::move(token), record->sequence),
+            .options = ticket.options(),
+            .revision = record->settlement ? record->settlement->revision : 0,
+            .open = !record->settlement && !record->adoption});
+      }
+      if (ticket.IsSealedBy(key)) return reply(RedeemedTicket{.options = ticket.options()});
     }
-    reply(std::make_shared<const Grant>(api::Token{.name = "callback",
-                                                   .rights = {Right::kSettle},
-                                                   .namespaces = {ticket.name},
-                                                   .prefixes = {ticket.id}},
-                                        record->sequence));
+    reply(UnknownCallback());
   };
   loop->Submit(std::move(job));
 }

@@ -62,9 +62,10 @@ class Service {
       const Caller& caller, const v1::ExportRequest& request);
   [[nodiscard]] std::shared_ptr<Session> OpenSession(const Caller& caller);
 
-  // Returns a caller who can settle the one promise that `ticket` names. A forged ticket and one
-  // whose promise is gone both give the same NOT_FOUND.
-  void Redeem(CallbackTicket ticket, Reply<Caller> reply);
+  // A forged ticket, and one with no options whose promise is gone, give the same NOT_FOUND.
+  void Redeem(CallbackTicket ticket, Reply<RedeemedTicket> reply);
+
+  void CountIgnoredCallback() { context_.metrics.CountIgnoredCallback(); }
 
   absl::StatusOr<std::string> MetricsText(const Caller& caller, bool ready);
 

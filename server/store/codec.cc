@@ -177,7 +177,13 @@ std::string Encode(const engine::Header& header) {
   out.set_clock(Micros(header.clock));
   out.set_pending(header.pending);
   out.set_importing(header.importing);
-  Save(header.secret, out.mutable_secret());
+  Save(header.keys.current, out.mutable_secret());
+  Save(header.keys.rotation_digest, out.mutable_rotation_digest());
+  for (const auto& [key, until] : header.keys.retired) {
+    stored::RetiredKey& retired = *out.add_retired_keys();
+    Save(key, retired.mutable_key());
+    retired.set_until(Micros(until));
+  }
   out.set_sweep_from(Micros(header.sweep_from));
   out.set_stepped_at(Micros(header.stepped_at));
   out.set_stepped_after(header.stepped_after);
@@ -204,7 +210,7 @@ bool Decode(std::string_view bytes, engine::Header& header) {
             .clock = TimeOf(in.clock()),
             .pending = in.pending(),
             .importing = in.importing(),
-            .secret = DigestOf(in.secret()),
+            .keys = {DigestOf(in.secret()), {}, DigestOf(in.rotation_digest())},
             .sweep_from = in.revision() == 0 ? kNever : TimeOf(in.sweep_from()),
             .stepped_at = TimeOf(in.stepped_at()),
             .stepped_after = in.stepped_after(),
@@ -218,6 +224,9 @@ bool Decode(std::string_view bytes, engine::Header& header) {
             .cleared_by = in.cleared_by(),
             .queues_written_by = in.queues_written_by(),
             .indexed_through = in.revision() == 0 ? engine::kAllIndexed : in.indexed_through()};
+  for (const stored::RetiredKey& retired : in.retired_keys()) {
+    header.keys.retired.push_back({DigestOf(retired.key()), TimeOf(retired.until())});
+  }
   return true;
 }
 
@@ -246,6 +255,7 @@ void AppendEncoded(const engine::Record& record, std::string& bytes) {
   out.set_timer_is_relative(record.timer_is_relative);
   out.set_sequence(record.sequence);
   out.set_create_time(Micros(record.create_time));
+  out.set_create_time_moved(record.create_time_moved.count());
   if (record.deadline != kNever) out.set_deadline(Micros(record.deadline));
   if (record.fire_time != kNever) out.set_fire_time(Micros(record.fire_time));
   out.set_heartbeat(record.heartbeat.count());
@@ -303,6 +313,7 @@ bool Decode(std::string_view bytes, engine::Record& record) {
             .timer_is_relative = in.timer_is_relative(),
             .sequence = in.sequence(),
             .create_time = TimeOf(in.create_time()),
+            .create_time_moved = engine::Duration(in.create_time_moved()),
             .deadline = in.has_deadline() ? TimeOf(in.deadline()) : kNever,
             .fire_time = in.has_fire_time() ? TimeOf(in.fire_time()) : kNever,
             .heartbeat = engine::Duration(in.heartbeat()),

@@ -2,6 +2,7 @@
 
 #include "absl/time/clock.h"
 #include "tests/deployment/probes.h"
+#include "tests/fronts/curl.h"
 #include "tests/harness/shim.h"
 
 namespace promised::test {
@@ -42,6 +43,20 @@ class ClockTest : public testing::Test {
 TEST_F(ClockTest, DurationsKeepTheirLengthThroughAStepEachWay) {
   const TestServer server({.env = shim_.env()});
   StepThereAndBack(server, server);
+}
+
+TEST_F(ClockTest, ACallbackUrlAndTheGraceOfItsKeyOutliveAStep) {
+  TestServer server({.http = true, .env = shim_.env()});
+  Printed(server.Ctl({"create", "paid", "--timeout", "30m"}));
+  const std::string url = Printed(server.Ctl({"callback-url", "paid"}));
+  Printed(server.Ctl({"namespace", "rotate-key", "default", "--grace", "30m"}));
+  shim_.SetClockAhead(std::chrono::hours(1));
+  Printed(server.Ctl({"create", "during"}));
+  ASSERT_TRUE(server.AwaitLog("the clock has stepped forward"));
+  server.Kill();
+  server.Start();
+  EXPECT_THAT(Curl({"-d", "x", server.http_address() + url.substr(url.find("/callback/"))}),
+              Responds(200, "applied"));
 }
 
 TEST_F(ClockTest, TwoServersFollowEachStepOfTheirDatabaseOnce) {

@@ -76,6 +76,8 @@ TEST(CallbackTest, AUrlOutlivesARestartAndAMoveAndWorksOnAnyServer) {
   EXPECT_THAT(Curl({"-d", "", "-H", "Host: hooks.example", MovedTo(first, restarted)}),
               Responds(200, "applied"));
 
+  // The export must carry the key that this retires.
+  Printed(first.Ctl({"namespace", "rotate-key", "default", "--grace", "1h"}));
   const TempFolder folder;
   const TestPostgres postgres;
   Printed(first.Ctl({"export", folder.PathOf("all")}));
@@ -87,6 +89,13 @@ TEST(CallbackTest, AUrlOutlivesARestartAndAMoveAndWorksOnAnyServer) {
   Printed(second.Ctl({"-n", "new", "create", "a"}));
   const std::string shared = Printed(second.Ctl({"-n", "new", "callback-url", "a"}));
   EXPECT_THAT(Curl({"-d", "", MovedTo(third, shared)}), Responds(200, "applied"));
+
+  EXPECT_EQ(Printed(second.Ctl({"namespace", "rotate-key", "new", "--grace", "0s", "--json"})),
+            R"({"result":"applied"})");
+  EXPECT_EQ(Curl({"-d", "", MovedTo(third, shared)}).status, 404);
+  EXPECT_THAT(
+      Curl({"-d", "", MovedTo(second, Printed(third.Ctl({"-n", "new", "callback-url", "a"})))}),
+      Responds(200, "duplicate"));
 
   // The same history elsewhere has another key.
   const TestServer stranger({.in_memory = true, .http = true});

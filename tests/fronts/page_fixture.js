@@ -1,4 +1,4 @@
-// What the tests of the console share: a real browser, and a real server for each test.
+// What the tests of pages share: a real browser, and a real server for each test.
 // With PROMISED_SCREENSHOTS set to a folder, it also saves there what it sees.
 
 "use strict";
@@ -109,11 +109,11 @@ async function start(t, flags = []) {
       return page.evaluate(change, hash);
     },
     card: (id, state) => page.locator(`.card.${state}`).filter({ has: page.getByTitle(id, { exact: true }) }),
-    shoot: async (name) => {
+    shoot: async (name, tab = page) => {
       const folder = process.env.PROMISED_SCREENSHOTS;
-      if (folder) await page.screenshot({ path: path.join(folder, `${name}.png`) });
+      if (folder) await tab.screenshot({ path: path.join(folder, `${name}.png`) });
     },
   };
 }
 
-module.exports = { env, newPage: () => browser.newPage(), program, start };
+module.exports = { env, newPage: (options) => browser.newPage(options), program, start };

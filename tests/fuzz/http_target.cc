@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "absl/strings/str_replace.h"
+#include "google/protobuf/text_format.h"
 #include "proto/json/reader.h"
 #include "proto/text/text.h"
 #include "server/http/router.h"
@@ -47,6 +49,10 @@ class ScriptedExchange final : public http::Exchange {
   void Respond(http::Response response) override {
     ++responses_;
     Invariant(response.status != 500, "no request is the server's fault");
+    if (request().path.starts_with(server::kCallbackPath)) {
+      Invariant(api::IsUtf8(response.body) && response.body.find("<script") == std::string::npos,
+                "titles and comments stay text");
+    }
     if (response.type != std::string_view("application/json")) return;
     Check(response.body);
     // A value that is nested to the limit lies a little deeper in a response.
@@ -86,6 +92,26 @@ class ScriptedExchange final : public http::Exchange {
   int responses_ = 0;
 };
 
+// No fuzzer can guess a signature, so these words stand for good tickets of the deferred "a".
+std::string WithTickets(std::string bytes, SmallServer& small) {
+  const auto replace = [&](const char* word, const char* options) {
+    if (bytes.find(word) == std::string::npos) return;
+    v1::CallbackUrlRequest request;
+    request.set_id("a");
+    Invariant(google::protobuf::TextFormat::ParseFromString(options, request.mutable_options()),
+              "the options can be read");
+    small.service.CallbackUrl(server::Grant::Everything(), request, [&](const auto& given) {
+      const std::string& url = given.value().url();
+      absl::StrReplaceAll({{word, url.substr(url.find(server::kCallbackPath))}}, &bytes);
+    });
+    small.scheduler.RunUntilIdle();
+  };
+  replace("/WHEN", "when { field: 'a.b' values: 'x' } reject_when { field: 'c' values: '1' }");
+  replace("/ENVELOPE", "envelope: true accept_late: true");
+  replace("/CONFIRM", "confirm: '<script>'");
+  return bytes;
+}
+
 }  // namespace
 
 void FuzzHttp(const std::string& bytes) {
@@ -97,7 +123,7 @@ void FuzzHttp(const std::string& bytes) {
   const server::Backend backend{small.context, small.service, authenticator, nullptr, readiness};
   const http::SiteCheck sites({"box"}, "https://box/p");
   const http::Router router(backend, sites);
-  for (std::string unread = bytes;;) {
+  for (std::string unread = WithTickets(bytes, small);;) {
     const auto exchange = std::make_shared<ScriptedExchange>(bytes, unread, small.scheduler);
     if (!exchange->ReadHead()) return;
     // The router asks this only of a server with no tokens.

@@ -19,5 +19,7 @@ void FuzzApplyFile(const std::string& bytes);
 void FuzzTokensFile(const std::string& bytes);
 void FuzzWords(const std::string& bytes);
 void FuzzStored(const std::string& bytes);
+void FuzzCallbackBody(const std::string& bytes);
+void FuzzPostFiles(const std::string& bytes);
 
 }  // namespace promised::test

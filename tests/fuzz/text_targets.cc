@@ -1,6 +1,7 @@
 // The parsers of files, words and stored records. What one accepts must be written and read back
 // the same.
 
+#include "absl/strings/escaping.h"
 #include "client/promisectl/input/operation_file.h"
 #include "proto/json/reader.h"
 #include "proto/json/token_file.h"
@@ -74,6 +75,11 @@ void FuzzWords(const std::string& bytes) {
   }
   const auto ticket = server::CallbackTicket::Decode(bytes);
   Invariant(!ticket || ticket->Encode() == bytes, "a ticket has one spelling");
+  // The fuzzer could hardly change what is inside a ticket through its base64.
+  if (const auto inner = server::CallbackTicket::Decode(absl::WebSafeBase64Escape(bytes))) {
+    Invariant(!inner->IsSealedBy({1}) && !inner->IsFor({1}, {.id = inner->id}),
+              "a ticket cannot be made without the key");
+  }
 }
 
 void FuzzStored(const std::string& bytes) {

@@ -30,7 +30,8 @@ readonly server_stack="
 readonly client_stack="
   client/promisectl
   client/promisectl/commands
-  client/promisectl/bench client/promisectl/process
+  client/promisectl/bench client/promisectl/post
+  client/promisectl/process
   client/promisectl/input
   client/promisectl/format
   client/cpp client/cpp/examples

@@ -125,6 +125,21 @@ def test_a_callback_url_settles_its_deferred(connect, keep):
     assert client("wait", id="paid") == {"eur": 30}
 
 
+def test_a_callback_url_has_the_options_that_it_was_asked_with(connect, keep):
+    server = keep(Server("--in-memory", "--http", unique_address()))
+    client = connect(server.address)
+    client("create", id="paid")
+    for options, flags in (
+            ({"when": {"data.status": ["paid", "settled"], "live": [True], "eur": [30]},
+              "reject_when": {"data.status": ["failed"]}, "accept_late": True, "envelope": True},
+             "--when data.status=paid,settled --when live=true --when eur=30 "
+             "--reject-when data.status=failed --accept-late --envelope"),
+            ({"confirm": "Zoë?"}, "--confirm Zoë?"),
+            ({"accept_late": False}, "")):
+        assert client("callback_url", id="paid", **options) == server.ctl(
+            "callback-url", "paid", *flags.split())["url"]
+
+
 def test_a_bad_argument_fails_its_call_with_no_server(connect):
     client = connect(unique_address())
     for op, arguments, named in (("create", {"id": "a\nb"}, "control character"),

@@ -73,6 +73,7 @@ TEST_F(AccessTest, NoParentOrSelectorNamesWhatIsOutOfScope) {
   }
   EXPECT_THAT(Try("configure_queue { queue: 'theirs' paused: true }"), IsDenied("queue"));
   EXPECT_THAT(Try("delete_namespace { name: 'default' }"), IsDenied("whole namespace"));
+  EXPECT_THAT(Try("rotate_key { grace {} }"), IsDenied("whole namespace"));
   BecomeAdmin();
   EXPECT_THAT(ListAll("state: STATE_PENDING"), ElementsAre("in/open", "out/open"));
 }
@@ -87,6 +88,7 @@ TEST_F(AccessTest, ParentsDeletionAndQueuesNeedTheirRights) {
   EXPECT_THAT(Try("delete { selector { ids: 'in/done' } }"), IsDenied("right admin"));
   EXPECT_THAT(Try("configure_queue { queue: 'ours' paused: true }"), IsDenied("right admin"));
   EXPECT_THAT(Try("delete_namespace { name: 'default' }"), IsDenied("right admin"));
+  EXPECT_THAT(Try("rotate_key { grace {} }"), IsDenied("right admin"));
 }
 
 TEST_F(AccessTest, AWideSelectionIsNarrowedToTheScope) {
@@ -313,8 +315,20 @@ TEST_F(AccessTest, AValueIsReadOnlyByAReferenceThatWasGiven) {
   v1::Reference reference = LeaseFrom("ours").input().value().reference();
   Restart();
   EXPECT_THAT(Read(reference).value().value().list().items(), testing::Not(IsEmpty()));
-  reference.set_revision(2);
+  const server::Caller worker = caller_;
+  const auto rotate = [&](const char* grace) {
+    caller_ = server::Grant::Everything();
+    Do(absl::StrCat("rotate_key { grace { seconds: ", grace, " } }"));
+    caller_ = worker;
+  };
+  rotate("5");
+  EXPECT_TRUE(Read(reference).ok());
+  v1::Reference other = reference;
+  other.set_revision(2);
+  EXPECT_THAT(Read(other), IsDenied("proof"));
+  rotate("0");
   EXPECT_THAT(Read(reference), IsDenied("proof"));
+  reference.set_revision(2);
   reference.clear_proof();
   EXPECT_THAT(Read(reference), IsDenied("proof"));
   Become({.rights = {kRead}, .namespaces = {"default"}});

@@ -25,6 +25,27 @@ class FailingStepsTest : public ServiceTest {
   }
 };
 
+TEST_F(FailingStepsTest, AnExtendedLeaseNeedsNoHeartbeatButEndsWithItsAttempt) {
+  Submit("s", "lease { seconds: 1 } attempt_timeout { seconds: 600 }");
+  const v1::Task task = Lease().task();
+  const auto extend = [&](int by) {
+    return Try(absl::StrCat("heartbeat { id: 's' lease_token: ", task.lease_token(),
+                            " extend { seconds: ", by, " } }"));
+  };
+  EXPECT_THAT(extend(0), FailsWith(StatusCode::kInvalidArgument, "extend"));
+  EXPECT_THAT(Try("heartbeat { id: 's' extend { seconds: 1 } }"),
+              FailsWith(StatusCode::kInvalidArgument, "give its token"));
+  EXPECT_EQ(extend(100)->result(), kApplied);
+  EXPECT_EQ(StageLeft("s"), seconds(100));
+  EXPECT_EQ(extend(10'000)->result(), kApplied);
+  Restart();
+  scheduler_.Advance(seconds(599));
+  EXPECT_EQ(Standing("s"), "leased");
+  scheduler_.Advance(seconds(1));
+  EXPECT_EQ(Get("s").step().last_failure(), "the attempt timed out");
+  EXPECT_EQ(extend(100)->result(), kConflict);
+}
+
 TEST_F(FailingStepsTest, AHeldStepKeepsItsDependentsWaitingUntilItIsRetried) {
   Submit("s", "hold: true value { text: 'order' }");
   Join(v1::KIND_ALL, "after", {"s"});

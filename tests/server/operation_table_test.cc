@@ -88,6 +88,9 @@ constexpr const char* kLaterSamples[] = {
     "delete { selector { ids: 'a' } }",
     "delete_namespace { name: 'default' }",
     "configure_queue { queue: 'q' paused: true }",
+    "heartbeat { id: 'a' lease_token: 7 extend { seconds: 1 } }",
+    "rotate_key { grace {} key: 'k' }",
+    "rotate_key { grace { seconds: 1 } key: 'k' }",
 };
 
 std::vector<v1::Operation> AllSamples() {

@@ -267,6 +267,9 @@ Model::Result Model::Heartbeat(const v1::HeartbeatRequest& request) {
     step->history.back().end = kNoTime;
   }
   Renew(*step);
+  if (request.has_extend()) {
+    step->alarm = std::min(graph_.now + ToMicros(request.extend()), step->attempt_deadline);
+  }
   return v1::WRITE_RESULT_APPLIED;
 }
 

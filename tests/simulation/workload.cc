@@ -209,6 +209,7 @@ void Workload::AnswerTask(v1::Operation& operation) {
   if (dice_.Percent(late ? 60 : 15)) {
     operation.mutable_heartbeat()->set_id(task->id());
     operation.mutable_heartbeat()->set_lease_token(task->lease_token());
+    if (dice_.Percent(20)) *operation.mutable_heartbeat()->mutable_extend() = Span(100, 5'000);
     return;
   }
   v1::CompleteRequest& complete = *operation.mutable_complete();

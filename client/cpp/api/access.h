@@ -25,9 +25,7 @@ struct Access {
 
   static Answer MakeAnswer(v1::Answer&& sent) {
     const auto result = static_cast<WriteResult>(sent.result());
-    if (!sent.has_affected() && !sent.has_queue()) {
-      return {result, MakeSnapshot(std::move(*sent.mutable_promise()))};
-    }
+    if (sent.has_promise()) return {result, MakeSnapshot(std::move(*sent.mutable_promise()))};
     auto document = std::make_shared<Document>();
     document->answer = std::make_unique<const v1::Answer>(std::move(sent));
     return {result, Snapshot(std::move(document))};
@@ -46,7 +44,7 @@ struct Access {
   static bool IsAlreadySent(const Completion& completion) {
     return completion.form_ == Completion::Form::kAlreadySent;
   }
-  static void SetAnswer(const Completion& completion, v1::CompleteRequest& request);
+  static void SetAnswer(const Fence& lease, const Completion& completion, v1::Operation& operation);
 };
 
 }  // namespace promised::remote

@@ -8,7 +8,17 @@
 
 namespace promised::remote {
 
-void Access::SetAnswer(const Completion& completion, v1::CompleteRequest& request) {
+void Access::SetAnswer(const Fence& lease, const Completion& completion, v1::Operation& operation) {
+  if (completion.form_ == Completion::Form::kHandOver) {
+    v1::HeartbeatRequest& beat = *operation.mutable_heartbeat();
+    beat.set_id(lease.step);
+    beat.set_lease_token(lease.lease_token);
+    *beat.mutable_extend() = api::ToMessage(*completion.after_);
+    return;
+  }
+  v1::CompleteRequest& request = *operation.mutable_complete();
+  request.set_id(lease.step);
+  request.set_lease_token(lease.lease_token);
   const std::string& text = completion.text_;
   request.set_create_missing(completion.create_missing_);
   switch (completion.form_) {
@@ -35,6 +45,7 @@ void Access::SetAnswer(const Completion& completion, v1::CompleteRequest& reques
       request.mutable_suspend()->mutable_ids()->Assign(completion.ids_.begin(),
                                                        completion.ids_.end());
       break;
+    case Completion::Form::kHandOver:
     case Completion::Form::kAlreadySent:
       break;
   }

@@ -97,6 +97,9 @@ absl::StatusOr<std::shared_ptr<const v1::Operation>> Seal(absl::StatusOr<v1::Ope
   if (message->has_retry() && message->retry().key().empty()) {
     message->mutable_retry()->set_key(api::RandomId());
   }
+  if (message->has_rotate_key() && message->rotate_key().key().empty()) {
+    message->mutable_rotate_key()->set_key(api::RandomId());
+  }
   PROMISED_RETURN_IF_ERROR(api::Validate(*message));
   auto sealed = std::make_shared<const v1::Operation>(*std::move(message));
   // This also leaves the size for GetCachedSize.
@@ -212,10 +215,7 @@ Operation Operation::Complete(const Fence& lease, const Completion& completion) 
     return Failed(absl::InvalidArgumentError("Completion::AlreadySent is no answer to send"));
   }
   v1::Operation message;
-  v1::CompleteRequest& request = *message.mutable_complete();
-  request.set_id(lease.step);
-  request.set_lease_token(lease.lease_token);
-  remote::Access::SetAnswer(completion, request);
+  remote::Access::SetAnswer(lease, completion, message);
   return Operation(Seal(std::move(message)));
 }
 
@@ -262,6 +262,13 @@ Operation Operation::ConfigureQueue(std::string queue, const QueueSettings& sett
   if (settings.paused) request.set_paused(*settings.paused);
   if (settings.concurrency) request.set_concurrency(*settings.concurrency);
   if (settings.rate) *request.mutable_rate() = remote::ToMessage(*settings.rate);
+  return Operation(Seal(std::move(message)));
+}
+
+Operation Operation::RotateKey(absl::Duration grace, std::string key) {
+  v1::Operation message;
+  *message.mutable_rotate_key()->mutable_grace() = api::ToMessage(grace);
+  message.mutable_rotate_key()->set_key(std::move(key));
   return Operation(Seal(std::move(message)));
 }
 

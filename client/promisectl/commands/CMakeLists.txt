@@ -4,4 +4,4 @@ promised_add_folder(promisectl_commands
     queue_command.cc read_commands.cc selection_commands.cc settle_commands.cc wait_command.cc
     work_command.cc write.cc
   PUBLIC promisectl_input
-  PRIVATE promisectl_process promised_workloads)
+  PRIVATE promisectl_post promisectl_process promised_workloads)

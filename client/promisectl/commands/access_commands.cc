@@ -21,25 +21,41 @@
 #include "core/checks/status_macros.h"
 #include "proto/json/token_file.h"
 #include "proto/json/writer.h"
+#include "proto/rules/callback_options.h"
 #include "proto/text/text.h"
 
 namespace promised::cli {
 namespace {
 
+absl::StatusOr<std::vector<FieldCondition>> ReadConditions(const Arguments& arguments,
+                                                           const std::string& flag) {
+  std::vector<FieldCondition> conditions;
+  for (const std::string& text : arguments.All(flag)) {
+    const absl::StatusOr<v1::FieldCondition> read = api::ParseFieldCondition(text);
+    if (!read.ok()) {
+      return absl::InvalidArgumentError(absl::StrCat(flag, ": ", read.status().message()));
+    }
+    conditions.push_back({read->field(), {read->values().begin(), read->values().end()}});
+  }
+  return conditions;
+}
+
 Result RunCallbackUrl(Invocation& invocation) {
+  const Arguments& arguments = invocation.arguments();
+  CallbackOptions options{.accept_late = arguments.Has("--accept-late"),
+                          .envelope = arguments.Has("--envelope"),
+                          .confirm = arguments.Text("--confirm")};
+  PROMISED_ASSIGN_OR_RETURN(options.when, ReadConditions(arguments, "--when"));
+  PROMISED_ASSIGN_OR_RETURN(options.reject_when, ReadConditions(arguments, "--reject-when"));
   PROMISED_ASSIGN_OR_RETURN(const std::string url,
-                            invocation.client().CallbackUrl(invocation.arguments().operands[0]));
+                            invocation.client().CallbackUrl(arguments.operands[0], options));
   PrintLine(invocation.json() ? api::CallbackUrlJson(url) : url);
   return ExitCode::kDone;
 }
 
-std::vector<std::string> AllGiven(const Arguments& arguments, const std::string& flag) {
-  return arguments.Has(flag) ? arguments.flags.at(flag) : std::vector<std::string>();
-}
-
 std::vector<std::string> AllNames(const Arguments& arguments, const std::string& flag) {
   std::vector<std::string> names;
-  for (const std::string& list : AllGiven(arguments, flag)) {
+  for (const std::string& list : arguments.All(flag)) {
     for (const absl::string_view name : absl::StrSplit(list, ',')) names.emplace_back(name);
   }
   return names;
@@ -90,7 +106,7 @@ Result RunToken(Invocation& invocation) {
   api::Token token{.name = arguments.operands[0],
                    .sha256 = api::HashOfSecret(secret),
                    .namespaces = AllNames(arguments, "--namespace"),
-                   .prefixes = AllGiven(arguments, "--prefix"),
+                   .prefixes = arguments.All("--prefix"),
                    .queues = AllNames(arguments, "--queue")};
   for (const std::string& name : AllNames(arguments, "--rights")) {
     PROMISED_ASSIGN_OR_RETURN(const api::Right right, api::ParseRight(name));
@@ -127,7 +143,15 @@ std::vector<Command> AccessCommands() {
        .operands = "ID",
        .min_operands = 1,
        .max_operands = 1,
-       .example = R"sh(curl --json '{"eur":30}' "$(promisectl callback-url order/42/paid)")sh",
+       .flags = {{"--when", "FIELD=V[,V...]",
+                  "Ignore a body unless this JSON or form field has one of the values", true},
+                 {"--reject-when", "FIELD=V[,V...]", "Reject if it has one of these", true},
+                 {"--accept-late", "", "Answer 200 even after the promise has settled or gone"},
+                 {"--envelope", "", "Make the value of the request's headers and its exact body"},
+                 {"--confirm", "TITLE", "Give a page on which a person approves or rejects"}},
+       .example = R"sh(curl --json '{"eur":30}' "$(promisectl callback-url order/42/paid)"
+promisectl callback-url sms/7 --when status=delivered --reject-when status=failed --accept-late
+promisectl callback-url order/42/approved --confirm 'Refund 30 euros for order 42?')sh",
        .run = RunCallbackUrl},
       {.name = "token",
        .summary = "Print a new bearer token, and add its hash to a server's tokens file",

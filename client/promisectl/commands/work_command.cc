@@ -1,155 +1,80 @@
-#include <atomic>
 #include <cstdint>
 #include <memory>
 #include <optional>
 #include <string>
-#include <system_error>
-#include <thread>
 #include <utility>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_join.h"
-#include "absl/time/clock.h"
 #include "client/promisectl/commands/commands.h"
 #include "client/promisectl/format/output.h"
 #include "client/promisectl/input/invocation.h"
 #include "client/promisectl/input/value_arguments.h"
-#include "client/promisectl/process/answer_notices.h"
-#include "client/promisectl/process/program.h"
-#include "client/promisectl/process/retry_list.h"
+#include "client/promisectl/post/post_handler.h"
+#include "client/promisectl/post/post_settings.h"
+#include "client/promisectl/process/command_handler.h"
 #include "client/promisectl/process/stop_signals.h"
 #include "core/checks/status_macros.h"
 #include "promised/worker.h"
-#include "proto/json/writer.h"
-#include "proto/text/text.h"
 
 namespace promised::cli {
 namespace {
 
 constexpr std::uint32_t kMaxConcurrency = 1000;
-// The longest that a withdrawn task's command is left running for a `complete` that is under way.
-constexpr absl::Duration kCompleteGrace = absl::Seconds(10);
+// A post costs little, and one that hangs should not hold up the rest.
+constexpr std::uint32_t kUsualPostsAtOnce = 16;
 
-// The state that the tasks' threads, the signal thread and the loop share.
-struct WorkerState {
-  RetryList retry_on;
-  AnswerNotices notices;
-  std::atomic<int> running = 0;
-  std::atomic<bool> draining = false;
-  std::atomic<bool> stopping = false;
-};
-
-std::string TagsJson(const Tags& tags) {
-  const auto append = [](std::string* out, const Tags::value_type& tag) {
-    absl::StrAppend(out, api::StringJson(tag.first), ":", api::StringJson(tag.second));
-  };
-  return "{" + absl::StrJoin(tags, ",", append) + "}";
-}
-
-Program::Verdict RunTask(const Program& program, const Task& task, WorkerState& state) {
-  const Outcome<Value>& source = task.outcome();
-  const RemoteError* error = source.fulfilled() ? nullptr : source.reason().As<RemoteError>();
-  const Value input = error != nullptr ? error->reason() : source.value();
-  std::optional<absl::Time> withdrawn_at;
-  const auto should_stop = [&] {
-    // A notice is sent before the answer that withdraws the task, so it must be read afterwards.
-    if (!withdrawn_at && task.withdrawn()) withdrawn_at = absl::Now();
-    const Answering answering = state.notices.Check(task.fence());
-    if (state.stopping || task.time_left() == absl::ZeroDuration()) return true;
-    if (!withdrawn_at || answering == Answering::kDone) return false;
-    return answering != Answering::kUnderWay || absl::Now() - *withdrawn_at > kCompleteGrace;
-  };
-  return program.Run(
-      {{"PROMISED_ID", task.id()},
-       {"PROMISED_ATTEMPT", absl::StrCat(task.attempt())},
-       {"PROMISED_LEASE_TOKEN", absl::StrCat(task.lease_token())},
-       {"PROMISED_PARENT", task.parent()},
-       {"PROMISED_TAGS", TagsJson(task.tags())},
-       {"PROMISED_SOURCE", task.source()},
-       {"PROMISED_SOURCE_STATE", error != nullptr ? "rejected" : "fulfilled"},
-       {"PROMISED_SOURCE_CAUSE", error != nullptr ? std::string(Name(error->cause())) : ""},
-       {"PROMISED_DECIDED_BY", task.decided_by()},
-       {kNoticeVariable, state.notices.address()}},
-      input.form() == Value::Form::kList ? input.ToJson() + "\n" : std::string(input.data()),
-      should_stop);
-}
-
-std::string DescribeEnd(const Task& task, const Program::Verdict& verdict) {
-  if (task.time_left() == absl::ZeroDuration()) return "the attempt timed out";
-  if (task.withdrawn()) return "the task was withdrawn";
-  return verdict.failure.substr(0, verdict.failure.find('\n'));
-}
-
-Completion Conclude(const Task& task, const Program::Verdict& verdict, WorkerState& state) {
-  using enum Program::Verdict::Ending;
-  if (state.notices.Check(task.fence()) == Answering::kDone) return Completion::AlreadySent();
-  if (verdict.ending == kSucceeded) return verdict.output;
-  Complain(absl::StrCat(api::Quote(task.id()), ", attempt ", task.attempt(), ": ",
-                        DescribeEnd(task, verdict)));
-  // A service manager signals all of a service's processes, and ours may be a moment behind.
-  if (verdict.ending == kTerminated && !state.draining) absl::SleepFor(absl::Milliseconds(200));
-  if (verdict.ending == kStopped || verdict.ending == kCannotRun ||
-      (verdict.ending == kTerminated && state.draining)) {
-    return Completion::Postpone();
+absl::Status CheckKindOfHandler(const Arguments& arguments) {
+  if (arguments.Has("--post") == (arguments.operands.size() > 1)) {
+    return absl::InvalidArgumentError(
+        absl::StrCat(arguments.Has("--post") ? "give a COMMAND or --post, not both"
+                                             : "too few arguments: give -- COMMAND, or --post URL",
+                     "; see `promisectl work --help`"));
   }
-  if (verdict.ending == kMayWorkLater || state.retry_on.Covers(verdict)) {
-    return Completion::Retry(verdict.failure);
+  if (arguments.Has("--post")) return arguments.AtMostOne({"--post", "--retry-on"});
+  for (const Flag& flag : PostFlags()) {
+    if (arguments.Has(flag.names)) return absl::InvalidArgumentError(flag.names + " needs --post");
   }
-  return Completion::Reject(verdict.failure);
+  return absl::OkStatus();
 }
 
 Result RunWork(Invocation& invocation) {
   const Arguments& arguments = invocation.arguments();
-  PROMISED_ASSIGN_OR_RETURN(const std::uint32_t concurrency,
-                            arguments.Count("--concurrency", kMaxConcurrency, 1));
+  PROMISED_RETURN_IF_ERROR(CheckKindOfHandler(arguments));
+  const bool posts = arguments.Has("--post");
+  PROMISED_ASSIGN_OR_RETURN(
+      const std::uint32_t concurrency,
+      arguments.Count("--concurrency", kMaxConcurrency, posts ? kUsualPostsAtOnce : 1));
   PROMISED_ASSIGN_OR_RETURN(const std::uint32_t count, arguments.Count("--count", UINT32_MAX, 0));
-  PROMISED_ASSIGN_OR_RETURN(const auto retry_on, arguments.Parsed("--retry-on", RetryList::Parse));
   PROMISED_ASSIGN_OR_RETURN(
       const std::string name,
       arguments.NonEmpty("--name", "leave it out for the host and process id"));
-  PROMISED_ASSIGN_OR_RETURN(const Program program, Program::Find(invocation, concurrency));
+  const auto stop = std::make_shared<StopState>();
+  PROMISED_ASSIGN_OR_RETURN(
+      const TaskHandler handle,
+      (posts ? MakePostHandler : MakeCommandHandler)(invocation, concurrency, stop));
 
   Loop loop;
   std::optional<Worker> worker;
-  const auto state = std::make_shared<WorkerState>();
-  state->retry_on = retry_on.value_or(RetryList());
-  if (const absl::Status& status = state->notices.status(); !status.ok()) {
-    Complain(absl::StrCat(status.message(), "; a command that runs `complete` will be stopped"));
-  }
-  const auto drain = [&worker, state] {
+  int running = 0;
+  const auto drain = [&] {
     worker->Drain();
-    if (state->running > 0) Complain("finishing the running tasks; signal again to stop them");
+    if (running > 0) Complain("finishing the running tasks; signal again to stop them");
   };
-  OnStopSignals({[handle = loop.handle(), state, drain] {
-                   state->draining = true;
-                   handle.Post(drain);
+  OnStopSignals({[on_loop = loop.handle(), stop, drain] {
+                   stop->draining = true;
+                   on_loop.Post(drain);
                  },
-                 [state] { state->stopping = true; }});
+                 [stop] { stop->stopping = true; }});
 
-  // A worker that cannot do its job must not use up the attempts of every task in the queue.
-  absl::Status unfit;
+  absl::Status fitness;
   const auto handler = [&](const Task& task) {
-    using Done = std::pair<Program::Verdict, Completion>;
-    const Deferred<Done> done;
-    ++state->running;
-    state->notices.Expect(task.fence());
-    try {
-      std::thread([&program, task, state, done] {
-        const Program::Verdict verdict = RunTask(program, task, *state);
-        done.Resolve(Done(verdict, Conclude(task, verdict, *state)));
-      }).detach();
-    } catch (const std::system_error& error) {
-      const std::string why = absl::StrCat("cannot start a thread: ", error.what());
-      done.Resolve(Done({Program::Verdict::Ending::kCannotRun, {}, why}, Completion::Postpone()));
-    }
-    return done.promise().Then([&, lease = task.fence()](const Done& ended) {
-      state->notices.Forget(lease);
-      --state->running;
-      if (ended.first.ending == Program::Verdict::Ending::kCannotRun) {
-        unfit = absl::InvalidArgumentError(ended.first.failure);
-        worker->Drain();
-      }
-      return ended.second;
+    ++running;
+    return handle(task).Then([&](const TaskEnd& end) {
+      --running;
+      fitness.Update(end.fitness);
+      if (!end.fitness.ok()) worker->Drain();
+      return end.completion;
     });
   };
   worker.emplace(Client(invocation.options()), arguments.operands[0], handler,
@@ -159,29 +84,31 @@ Result RunWork(Invocation& invocation) {
   } catch (const StatusError& error) {
     return error.status();
   }
-  PROMISED_RETURN_IF_ERROR(unfit);
+  PROMISED_RETURN_IF_ERROR(fitness);
   return ExitCode::kDone;
 }
 
 }  // namespace
 
 Command WorkCommand() {
-  return {
-      .name = "work",
-      .summary = "Run a command for each task of a queue, from its input to its output",
-      .operands = "QUEUE -- COMMAND...",
-      .min_operands = 2,
-      .max_operands = kAnyNumber,
-      .flags = {{"--concurrency", "N", "How many to run at once (1; at most 1000)"},
-                {"--count", "N", "Exit after this many tasks"},
-                {"--retry-on", "LIST",
-                 "Also retry on these, besides 75: exit statuses, signal or any"},
-                {"--name", "N", "What a step's history calls this worker (HOST:PID)"},
-                TypeFlag()},
-      .example =
-          "promisectl work shout --concurrency 4 -- tr a-z A-Z &\npromisectl submit shout hello "
-          "--wait",
-      .run = RunWork};
+  std::vector<Flag> flags = {
+      {"--concurrency", "N", "How many to run at once (1, or 16 with --post; at most 1000)"},
+      {"--count", "N", "Exit after this many tasks"},
+      {"--retry-on", "LIST", "Also retry on these, besides 75: exit statuses, signal or any"},
+      {"--name", "N", "What a step's history calls this worker (HOST:PID)"},
+      TypeFlag()};
+  for (Flag& flag : PostFlags()) flags.push_back(std::move(flag));
+  return {.name = "work",
+          .summary = "Run a command for each task of a queue, or POST each task to a URL",
+          .operands = "QUEUE -- COMMAND...",
+          .min_operands = 1,
+          .max_operands = kAnyNumber,
+          .flags = std::move(flags),
+          .example =
+              "promisectl work shout --concurrency 4 -- tr a-z A-Z &\n"
+              "promisectl submit shout hello --wait\n"
+              "promisectl work notify --post https://shop.example/hooks --secret-file hook.secret",
+          .run = RunWork};
 }
 
 }  // namespace promised::cli

@@ -19,6 +19,10 @@ namespace promised::cli {
 struct Arguments {
   bool Has(const std::string& flag) const { return flags.contains(flag); }
   std::optional<std::string> Text(const std::string& flag) const;
+  // Every value of a flag that may be repeated.
+  std::vector<std::string> All(const std::string& flag) const {
+    return Has(flag) ? flags.at(flag) : std::vector<std::string>();
+  }
   absl::StatusOr<std::optional<absl::Duration>> Duration(const std::string& flag) const;
   absl::StatusOr<std::optional<absl::Time>> Time(const std::string& flag) const;
   absl::StatusOr<std::optional<std::uint64_t>> Number(const std::string& flag) const;

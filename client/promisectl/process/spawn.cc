@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "client/promisectl/process/open_files.h"
 #include "core/checks/mutex.h"
 #include "core/checks/status_macros.h"
 #include "proto/text/text.h"
@@ -17,7 +18,6 @@ namespace promised::cli {
 namespace {
 
 constexpr std::size_t kFilesPerChild = 3;
-constexpr std::size_t kOwnFiles = 64;
 
 // All that a child needs before its exec, during which it shares our memory.
 struct Launch {
@@ -73,14 +73,7 @@ absl::Status CannotStart(const std::string& path, int error) {
 }  // namespace
 
 absl::StatusOr<Spawner> Spawner::Make(std::size_t children) {
-  rlimit given{};
-  getrlimit(RLIMIT_NOFILE, &given);
-  const rlimit needed{kOwnFiles + kFilesPerChild * children, given.rlim_max};
-  if (needed.rlim_cur > given.rlim_cur && setrlimit(RLIMIT_NOFILE, &needed) != 0) {
-    return absl::InvalidArgumentError(absl::StrCat(
-        "running ", children, " at once needs ", needed.rlim_cur, " open files, and the limit is ",
-        given.rlim_max, "; lower --concurrency, or raise `ulimit -Hn`"));
-  }
+  PROMISED_ASSIGN_OR_RETURN(const rlimit given, MakeRoomForTasks(children, kFilesPerChild));
   PROMISED_ASSIGN_OR_RETURN(Guardian guardian, Guardian::Start());
   return Spawner(std::move(guardian), given);
 }

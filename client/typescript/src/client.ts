@@ -5,12 +5,12 @@ import { ConflictError, PromisedError } from "./errors.js";
 import { fetchSnapshot, fetchValues } from "./fetch.js";
 import { Deferred, type PromiseRef, RemotePromise, type ValueOf } from "./handles.js";
 import type {
-  CancelOptions, CreateOptions, DeleteSelection, Duration, HeartbeatOptions, JoinOptions,
-  ListOptions, QueueSettings, Selection, SettleOptions, StepOptions, SubmitOptions, TimerOptions,
-  WaitOptions, WatchOptions, WorkerOptions,
+  CallbackOptions, CancelOptions, CreateOptions, DeleteSelection, Duration, HeartbeatOptions,
+  JoinOptions, ListOptions, QueueSettings, Selection, SettleOptions, StepOptions, SubmitOptions,
+  TimerOptions, WaitOptions, WatchOptions, WorkerOptions,
 } from "./options.js";
 import { Connection } from "./rpc/connection.js";
-import { closedError } from "./rpc/session.js";
+import { closedError, tooOldError } from "./rpc/session.js";
 import { type ClientOptions, settingsOf } from "./settings.js";
 import type { Affected, QueueStatus, Snapshot, WriteResult } from "./types.js";
 import { Watch } from "./watch.js";
@@ -208,11 +208,12 @@ export class Client {
   }
 
   /** Gives an unguessable URL that a third party can POST to, to resolve a deferred. */
-  async callbackUrl(promise: PromiseRef): Promise<string> {
+  async callbackUrl(promise: PromiseRef, options: CallbackOptions = {}): Promise<string> {
     const { namespace } = this.#connection.settings;
-    const request = v1.CallbackUrlRequest.encode({ namespace, id: requests.idOf("id", promise) }).finish();
+    const request = { namespace, id: requests.idOf("id", promise), options: requests.callbackOptions(options) };
     const response = await this.#connection.read<v1.CallbackUrlResponse>(
-      "CallbackUrl", request, v1.CallbackUrlResponse, "bounded");
+      "CallbackUrl", v1.CallbackUrlRequest.encode(request).finish(), v1.CallbackUrlResponse, "bounded");
+    if (request.options && !response.hasOptions) throw tooOldError();
     return response.url;
   }
 

@@ -1,6 +1,6 @@
 import type { Client } from "./client.js";
 import { InvalidArgumentError, quote } from "./errors.js";
-import type { CancelOptions, HeartbeatOptions, SettleOptions, WaitOptions } from "./options.js";
+import type { CallbackOptions, CancelOptions, HeartbeatOptions, SettleOptions, WaitOptions } from "./options.js";
 import type { Snapshot, WriteResult } from "./types.js";
 
 /** A promise's id, or a handle of it. */
@@ -71,7 +71,7 @@ export class Deferred<T = unknown> extends RemotePromise<T> {
   }
 
   /** An unguessable URL that a third party can POST to, to resolve it. */
-  callbackUrl(): Promise<string> {
-    return this.client.callbackUrl(this);
+  callbackUrl(options?: CallbackOptions): Promise<string> {
+    return this.client.callbackUrl(this, options);
   }
 }

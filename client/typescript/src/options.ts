@@ -148,6 +148,27 @@ export interface QueueSettings {
   rate?: { count: number; period: Duration } | undefined;
 }
 
+type FieldValue = string | number | boolean | null;
+
+/**
+ * Every field must have its value, or one of its values. A field of a JSON or form body may be a
+ * path with dots, as in `{ "data.status": ["paid", "settled"] }`.
+ */
+export type FieldConditions = Readonly<Record<string, FieldValue | readonly FieldValue[]>>;
+
+/** These are signed into the URL. With `when` or `rejectWhen`, a body that meets neither is ignored. */
+export interface CallbackOptions {
+  when?: FieldConditions | undefined;
+  /** A body that meets these rejects the promise, even if it also meets `when`. */
+  rejectWhen?: FieldConditions | undefined;
+  /** A POST after the promise has settled or gone gets 200, so that its sender stops retrying. */
+  acceptLate?: boolean | undefined;
+  /** The value holds the request's `headers`, `query` and exact `body`, to check a signature by. */
+  envelope?: boolean | undefined;
+  /** The URL is a page with this title, on which a person approves or rejects. */
+  confirm?: string | undefined;
+}
+
 export interface WorkerOptions {
   /** The most handlers that run at once; by default 1. No more tasks than that are leased. */
   concurrency?: number | undefined;

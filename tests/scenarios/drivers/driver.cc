@@ -104,6 +104,29 @@ T OrThrow(absl::StatusOr<T> result) {
   return *std::move(result);
 }
 
+std::vector<FieldCondition> ConditionsOf(const json::object& command, const char* key) {
+  std::vector<FieldCondition> conditions;
+  if (!command.contains(key)) return conditions;
+  for (const auto& member : command.at(key).as_object()) {
+    conditions.push_back({std::string(member.key()), {}});
+    for (const json::value& value : member.value().as_array()) {
+      conditions.back().values.push_back(value.is_string() ? std::string(value.as_string())
+                                                           : json::serialize(value));
+    }
+  }
+  return conditions;
+}
+
+CallbackOptions CallbackOptionsOf(const json::object& command) {
+  const auto is_set = [&](const char* key) {
+    return command.contains(key) && command.at(key) == true;
+  };
+  CallbackOptions options{ConditionsOf(command, "when"), ConditionsOf(command, "reject_when"),
+                          is_set("accept_late"), is_set("envelope")};
+  if (command.contains("confirm")) options.Confirm(TextOf(command, "confirm"));
+  return options;
+}
+
 class Driver {
  public:
   explicit Driver(const ClientOptions& options) : client_(options), blocking_(options) {}
@@ -125,7 +148,9 @@ class Driver {
     if (op == "get") return client_.Inspect(id).Then(&Shown);
     if (op == "list") return OnThread([this, command] { return List(command); });
     if (op == "callback_url") {
-      return OnThread([this, id] { return json::string(OrThrow(blocking_.CallbackUrl(id))); });
+      return client_.CallbackUrl(id, CallbackOptionsOf(command)).Then([](const std::string& url) {
+        return json::value(url);
+      });
     }
     if (op == "watch") return Watch(number, command);
     if (op == "work" || op == "stop" || op == "drain") return Work(number, command);

@@ -73,7 +73,8 @@ const operations = {
   cancel: ({ id }, value) => client.cancel(id, value),
   get: ({ id }) => client.get(id).then(shown),
   wait: ({ id }) => client.wait(id),
-  callback_url: ({ id }) => client.callbackUrl(id),
+  callback_url: ({ id, reject_when: rejectWhen, accept_late: acceptLate, ...options }) =>
+    client.callbackUrl(id, { rejectWhen, acceptLate, ...options }),
   stop: ({ worker }) => workers.get(worker).stop(),
   drain: ({ worker }) => workers.get(worker).drain(),
   async list(options) {

@@ -29,6 +29,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
+#include "promised/callback_options.h"
 #include "promised/client_options.h"
 #include "promised/operation.h"
 #include "promised/queries.h"
@@ -91,7 +92,8 @@ class BlockingClient {
 
   // An unguessable URL that settles this deferred when it gets a POST, and can do nothing else.
   // FAILED_PRECONDITION if the server has no HTTP address to give.
-  absl::StatusOr<std::string> CallbackUrl(std::string id) const;
+  absl::StatusOr<std::string> CallbackUrl(std::string id,
+                                          const CallbackOptions& options = CallbackOptions()) const;
 
   // The promise as it is now.
   absl::StatusOr<Snapshot> Get(std::string id) const;

@@ -13,7 +13,8 @@
 // copy is gone and the last call has ended.
 //
 // Order. Operations and waits reach the server in the order of the calls, so a Resolve or a Get may
-// follow a Create without awaiting it. A watch or a list has its own stream, and may overtake them.
+// follow a Create without awaiting it. A watch, a list or a CallbackUrl has its own stream, and may
+// overtake them.
 //
 // Rejections. A remote promise that was rejected gives a RemoteError, and a write that lost to a
 // rival a ConflictError. A call that failed gives a StatusError with one of the codes that
@@ -30,6 +31,7 @@
 
 #include "absl/functional/any_invocable.h"
 #include "absl/status/statusor.h"
+#include "promised/callback_options.h"
 #include "promised/client_options.h"
 #include "promised/join.h"
 #include "promised/loop.h"
@@ -64,6 +66,10 @@ class Client {
   // Reads one page, of at most 1,000. For the next, pass its token with the same options.
   [[nodiscard]] Promise<ListPage> List(const ListOptions& options,
                                        std::string page_token = "") const;
+
+  // An unguessable URL that settles this deferred when it gets a POST, and can do nothing else.
+  [[nodiscard]] Promise<std::string> CallbackUrl(
+      std::string id, const CallbackOptions& options = CallbackOptions()) const;
 
   // Each write fulfils, with what is stored, once it or its duplicate is on stable storage. It goes
   // ahead whether or not its promise is kept. promised/operation.h describes the arguments.

@@ -51,13 +51,31 @@ class Completion {
     return completion;
   }
 
+  // Leaves the task for another process to answer, with the step's id and the lease token. The
+  // lease then needs no worker. It lasts for `time`, of at least 100 ms, or until the attempt times
+  // out.
+  static Completion HandOver(absl::Duration time) {
+    Completion completion(Form::kHandOver, Value(), "");
+    completion.after_ = time;
+    return completion;
+  }
+
   // Has the worker send nothing, because Operation::Complete has already answered the task.
   static Completion AlreadySent() { return {Form::kAlreadySent, Value(), ""}; }
 
  private:
   friend struct remote::Access;
 
-  enum class Form { kFulfil, kReject, kAdopt, kRetry, kPostpone, kSuspend, kAlreadySent };
+  enum class Form {
+    kFulfil,
+    kReject,
+    kAdopt,
+    kRetry,
+    kPostpone,
+    kSuspend,
+    kHandOver,
+    kAlreadySent
+  };
 
   Completion(Form form, const Value& value, std::string text)
       : form_(form), value_(value), text_(std::move(text)) {}

@@ -97,6 +97,10 @@ class Operation {
   // Its answer has Answer::queue, and no promise. It is a duplicate if nothing changed.
   static Operation ConfigureQueue(std::string queue, const QueueSettings& settings);
 
+  // Replaces the key that signs the namespace's callback URLs. Those made until now work for no
+  // longer than `grace`. Its answer has no promise. An empty `key` is treated as by Retry.
+  static Operation RotateKey(absl::Duration grace, std::string key = "");
+
   // Its answer also has StepDetail::input.
   static Operation Get(std::string id);
 

@@ -164,12 +164,12 @@ class Snapshot {
 };
 
 struct Answer {
-  // kNone for a read, and for an operation on a selection or a namespace. A write that the client
-  // had to send again may be a duplicate of itself.
+  // kNone for a read, and for an operation that `affected` reports on. A write that the client had
+  // to send again may be a duplicate of itself.
   WriteResult result;
 
   // What is stored. After a write, a value that could not be fetched is Value::Form::kUnfetched.
-  // If `affected` or `queue` gives something, this stands for no promise, and its id is empty.
+  // After an operation that is not on one promise, this stands for none, and its id is empty.
   Snapshot promise;
 
   // What an operation on a selection or a namespace did.

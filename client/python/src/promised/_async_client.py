@@ -16,10 +16,11 @@ from ._durable.function import DurableFunction, Input, Output
 from ._durable.run import Run
 from ._durable.run_loop import RunLoop
 from ._durable.workers import Workers
-from ._errors import ConflictError, RejectedError, closed_error, quote
+from ._errors import ConflictError, RejectedError, closed_error, quote, too_old_error
 from ._fetch import fetch_snapshot, fetch_values
 from ._handles import AsyncDeferred, AsyncRemotePromise, PromiseRef, T
 from ._options import (
+    CallbackOptions,
     CancelOptions,
     ClientOptions,
     CreateOptions,
@@ -183,11 +184,13 @@ class AsyncClient:
         pages = self._pages("ListQueues", v1.ListQueuesRequest(), v1.ListQueuesResponse)
         return [queue_of(queue) async for page in pages for queue in page.queues]
 
-    async def callback_url(self, promise: PromiseRef) -> str:
-        request = v1.CallbackUrlRequest(
-            namespace=self._settings.namespace, id=requests.id_of("id", promise))
-        read = self._connection().read("CallbackUrl", request, v1.CallbackUrlResponse, "bounded")
-        return (await read).url
+    async def callback_url(self, promise: PromiseRef, **options: Unpack[CallbackOptions]) -> str:
+        request = requests.callback_url(self._settings.namespace, promise, options)
+        response = await self._connection().read(
+            "CallbackUrl", request, v1.CallbackUrlResponse, "bounded")
+        if request.options.ByteSize() and not response.has_options:
+            raise too_old_error()
+        return response.url
 
     def work(self, queue: str, handler: Callable[[Task], object], *, concurrency: int = 1,
              name: str | None = None) -> AsyncWorker:

@@ -13,6 +13,7 @@ from ._background import run
 from ._durable.function import DurableFunction, Input, Output
 from ._handles import Deferred, Handle, PromiseRef, RemotePromise, T
 from ._options import (
+    CallbackOptions,
     CancelOptions,
     ClientOptions,
     CreateOptions,
@@ -192,9 +193,9 @@ class Client:
         """Reads the queues that have a task, a setting or an idle worker."""
         return run(self._async.queues())
 
-    def callback_url(self, promise: PromiseRef) -> str:
+    def callback_url(self, promise: PromiseRef, **options: Unpack[CallbackOptions]) -> str:
         """Gives an unguessable URL that a third party can POST to, to resolve a deferred."""
-        return run(self._async.callback_url(promise))
+        return run(self._async.callback_url(promise, **options))
 
     def work(self, queue: str, handler: Callable[[Task], object], *, concurrency: int = 1,
              name: str | None = None) -> Worker:

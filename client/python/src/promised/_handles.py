@@ -12,7 +12,13 @@ from ._types import Snapshot, T_co, WriteResult
 if TYPE_CHECKING:
     from ._async_client import AsyncClient
     from ._client import Client
-    from ._options import CancelOptions, HeartbeatOptions, SettleOptions, WaitOptions
+    from ._options import (
+        CallbackOptions,
+        CancelOptions,
+        HeartbeatOptions,
+        SettleOptions,
+        WaitOptions,
+    )
 
 T = TypeVar("T", default=Any)
 
@@ -69,9 +75,9 @@ class Deferred(RemotePromise[T]):
         """Shows that its resolver is alive."""
         self._client.heartbeat(self, **options)
 
-    def callback_url(self) -> str:
+    def callback_url(self, **options: Unpack[CallbackOptions]) -> str:
         """Gives an unguessable URL that a third party can POST to, to resolve it."""
-        return self._client.callback_url(self)
+        return self._client.callback_url(self, **options)
 
 
 class AsyncRemotePromise(Handle[T_co]):
@@ -104,5 +110,5 @@ class AsyncDeferred(AsyncRemotePromise[T]):
     async def heartbeat(self, **options: Unpack[HeartbeatOptions]) -> None:
         await self._client.heartbeat(self, **options)
 
-    async def callback_url(self) -> str:
-        return await self._client.callback_url(self)
+    async def callback_url(self, **options: Unpack[CallbackOptions]) -> str:
+        return await self._client.callback_url(self, **options)

@@ -191,6 +191,27 @@ class DeleteSelection(Selection, total=False):
     state: Literal["fulfilled", "rejected"] | None
 
 
+FieldValue: TypeAlias = "str | int | float | bool | None"
+FieldConditions: TypeAlias = "Mapping[str, FieldValue | Sequence[FieldValue]]"
+"""Every field must have its value, or one of its values. A field of a JSON or form body may be a
+path with dots, as in `{"data.status": ["paid", "settled"]}`."""
+
+
+class CallbackOptions(TypedDict, total=False):
+    """These are signed into the URL. With `when` or `reject_when`, a body that meets neither is
+    ignored."""
+
+    when: FieldConditions | None
+    reject_when: FieldConditions | None
+    """A body that meets these rejects the promise, even if it also meets `when`."""
+    accept_late: bool | None
+    """A POST after the promise has settled or gone gets 200, so that its sender stops retrying."""
+    envelope: bool | None
+    """The value has the request's `headers`, `query` and exact `body`, for checking a signature."""
+    confirm: str | None
+    """The URL is a page with this title, on which a person approves or rejects."""
+
+
 class QueueSettings(TypedDict, total=False):
     """What is left out stays as it is. A concurrency or a count of zero lifts that limit."""
 

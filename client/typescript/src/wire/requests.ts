@@ -9,7 +9,7 @@ import type * as given from "../options.js";
 import { currentTrace } from "../tracing.js";
 import {
   checkAtMostOne, checkChoice, checkCount, checkFlag, checkId, checkName, checkOptions, checkTags,
-  checkText, ifGiven, refuse,
+  checkText, ifGiven, isRecord, refuse,
 } from "./checks.js";
 import { CAUSES, KINDS, SORTS, STAGES, STATES, v1 } from "./messages.js";
 import { toDuration, toTimeOrAge, toTimestamp } from "./time.js";
@@ -216,6 +216,35 @@ export function configureQueue(queue: unknown, settings: given.QueueSettings) {
       period: toDuration("rate.period", rate.period),
     },
   };
+}
+
+function fieldValue(what: string, value: unknown): string {
+  const plain = value === null || typeof value === "boolean" || Number.isFinite(value);
+  if (!plain && typeof value !== "string") refuse(what, "a string, a number, true, false or null", value);
+  return checkText(what, String(value));
+}
+
+function conditions(what: string, fields: unknown): v1.FieldCondition.$Properties[] {
+  // With no condition, any body would settle the promise.
+  if (!isRecord(fields) || Object.keys(fields).length === 0) {
+    refuse(what, "an object with at least one field", fields);
+  }
+  return Object.entries(fields).map(([field, values]) => ({
+    field: checkText(`a field of ${what}`, field),
+    values: [values].flat().map((value) => fieldValue(`a value of ${what}`, value)),
+  }));
+}
+
+export function callbackOptions(options: given.CallbackOptions): v1.CallbackOptions.$Properties | undefined {
+  checkOptions(options, ["when", "rejectWhen", "acceptLate", "envelope", "confirm"]);
+  const sent = {
+    when: ifGiven("when", options.when, conditions),
+    rejectWhen: ifGiven("rejectWhen", options.rejectWhen, conditions),
+    acceptLate: checkFlag("acceptLate", options.acceptLate) || undefined,
+    envelope: checkFlag("envelope", options.envelope) || undefined,
+    confirm: ifGiven("confirm", options.confirm, checkText),
+  };
+  return Object.values(sent).some((option) => option !== undefined) ? sent : undefined;
 }
 
 export function wait(promise: unknown, options: given.WaitOptions) {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import json
 import os
 from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime
@@ -74,12 +75,31 @@ def _to_rate(what: str, rate: object) -> dict[str, object]:
             "period": to_duration("the rate's period", rate[1])}
 
 
+def _field_value(what: str, value: object) -> str:
+    if value is None or isinstance(value, int | float):
+        return json.dumps(value)
+    if not isinstance(value, str):
+        refuse(what, "a string, a number, True, False or None", value)
+    return check_text(what, value)
+
+
+def _to_conditions(what: str, fields: object) -> list[dict[str, object]]:
+    """With no condition, any body would settle the promise."""
+    if not isinstance(fields, Mapping) or not fields:
+        refuse(what, "a mapping with at least one field", fields)
+    return [{"field": check_text(f"a field of {what}", field),
+             "values": [_field_value(f"a value of {what}", value)
+                        for value in (values if isinstance(values, list | tuple) else [values])]}
+            for field, values in fields.items()]
+
+
 # How each option becomes a field, and the field's name where that differs.
 _CONVERTERS: dict[str, Callable[[str, object], object]] = {
-    **dict.fromkeys(("key", "prefix"), check_text),
+    **dict.fromkeys(("key", "prefix", "confirm"), check_text),
+    **dict.fromkeys(("when", "reject_when"), _to_conditions),
     **dict.fromkeys(("queue", "catch_queue", "finally_queue"), check_name),
     **dict.fromkeys(("create", "cancel_losers", "hold", "allow_missing", "all", "dry_run",
-                     "paused"), check_flag),
+                     "paused", "accept_late", "envelope"), check_flag),
     **dict.fromkeys(("timeout", "heartbeat", "lease", "attempt_timeout", "backoff", "max_backoff",
                      "after", "interval"), to_duration),
     **dict.fromkeys(("deadline", "at"), to_timestamp),
@@ -199,6 +219,12 @@ def selection(options: Options, allowed: object = known.Selection) -> dict[str, 
 def configure_queue(queue: object, options: Options) -> v1.ConfigureQueueRequest:
     return v1.ConfigureQueueRequest(queue=check_name("queue", queue),
                                     **_fields(options, known.QueueSettings))
+
+
+def callback_url(namespace: str, promise: object, options: Options) -> v1.CallbackUrlRequest:
+    return v1.CallbackUrlRequest(
+        namespace=namespace, id=id_of("id", promise),
+        options=v1.CallbackOptions(**_fields(options, known.CallbackOptions)))
 
 
 def wait(promise: object, options: Options) -> v1.WaitRequest:

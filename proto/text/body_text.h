@@ -1,12 +1,12 @@
 #pragma once
 
-// Turns the text in a request's body into UTF-8, however its sender encoded it.
+// Turns the text in the body of an HTTP message into UTF-8, however its sender encoded it.
 
 #include <optional>
 #include <string>
 #include <string_view>
 
-namespace promised::server::http {
+namespace promised::api {
 
 // In lower case, and without parameters.
 std::string BareType(std::string_view content_type);
@@ -20,9 +20,12 @@ std::optional<std::string> DecodeText(std::string_view body, std::string_view co
 // The same for a form, whose percent-escapes are in the charset too.
 std::optional<std::string> DecodeForm(std::string_view body, std::string_view content_type);
 
+// Returns the bytes that one name or value of a form stands for. A stray percent sign stays.
+std::string UnescapeFormField(std::string_view field);
+
 // Replaces each half of a surrogate pair, and each character that lacks its last bytes, with
 // U+FFFD. Senders make those by cutting a string in the middle of an emoji, and most readers of
 // JSON refuse them.
 void MendCutCharacters(std::string& json);
 
-}  // namespace promised::server::http
+}  // namespace promised::api

@@ -1,4 +1,4 @@
-#include "server/http/body_text.h"
+#include "proto/text/body_text.h"
 
 #include <iconv.h>
 
@@ -16,7 +16,7 @@
 #include "absl/strings/strip.h"
 #include "proto/text/text.h"
 
-namespace promised::server::http {
+namespace promised::api {
 namespace {
 
 using namespace std::string_view_literals;
@@ -88,7 +88,7 @@ bool IsWide(const std::string& charset) {
 
 // JSON and forms have ASCII characters, so in a wide charset they have zero bytes.
 bool IsPlainUtf8(std::string_view bytes) {
-  return bytes.find('\0') == std::string_view::npos && api::IsUtf8(bytes);
+  return bytes.find('\0') == std::string_view::npos && IsUtf8(bytes);
 }
 
 // In UTF-16, half a surrogate pair becomes U+FFFD.
@@ -122,14 +122,14 @@ std::optional<std::string> FromCharset(std::string_view bytes, const std::string
   const bool western = charset == "iso-8859-1" || charset == "latin1" || charset == "us-ascii" ||
                        charset == "windows-1252";
   std::optional<std::string> text;
-  if (western && !api::IsUtf8(bytes)) {
+  if (western && !IsUtf8(bytes)) {
     // As in browsers, Windows's extension of Latin-1 comes first.
     text = Convert(bytes, "windows-1252");
     if (!text) text = Convert(bytes, "iso-8859-1");
   } else if (!western && !charset.empty() && charset != "utf-8") {
     text = Convert(bytes, charset);
   }
-  if (!text && !IsWide(charset) && api::IsUtf8(bytes)) text = bytes;
+  if (!text && !IsWide(charset) && IsUtf8(bytes)) text = bytes;
   return text;
 }
 
@@ -143,12 +143,7 @@ std::optional<unsigned> HexAt(std::string_view text, std::size_t at, std::size_t
 
 // Converts one name or value of a form. One that needs no change keeps its spelling.
 std::optional<std::string> DecodeField(std::string_view field, const std::string& charset) {
-  std::string bytes;
-  for (std::size_t i = 0; i < field.size(); ++i) {
-    const std::optional<unsigned> escaped = field[i] == '%' ? HexAt(field, i + 1, 2) : std::nullopt;
-    bytes += escaped ? static_cast<char>(*escaped) : field[i] == '+' ? ' ' : field[i];
-    if (escaped) i += 2;
-  }
+  const std::string bytes = UnescapeFormField(field);
   const std::optional<std::string> text = FromCharset(bytes, charset);
   if (!text) return std::nullopt;
   if (*text == bytes) return std::string(field);
@@ -225,11 +220,21 @@ std::optional<std::string> DecodeForm(std::string_view body, std::string_view co
     form.append(*field).append(body.substr(end, 1));
     at = end + 1;
   }
-  return api::IsUtf8(form) ? std::optional(form) : std::nullopt;
+  return IsUtf8(form) ? std::optional(form) : std::nullopt;
+}
+
+std::string UnescapeFormField(std::string_view field) {
+  std::string bytes;
+  for (std::size_t i = 0; i < field.size(); ++i) {
+    const std::optional<unsigned> escaped = field[i] == '%' ? HexAt(field, i + 1, 2) : std::nullopt;
+    bytes += escaped ? static_cast<char>(*escaped) : field[i] == '+' ? ' ' : field[i];
+    if (escaped) i += 2;
+  }
+  return bytes;
 }
 
 void MendCutCharacters(std::string& json) {
-  if (!api::IsUtf8(json)) json = EscapeCutBytes(json);
+  if (!IsUtf8(json)) json = EscapeCutBytes(json);
   constexpr unsigned kHigh = 0xd800;
   constexpr unsigned kLow = 0xdc00;
   for (std::size_t at = json.find('\\'); at != std::string::npos; at = json.find('\\', at + 2)) {
@@ -242,4 +247,4 @@ void MendCutCharacters(std::string& json) {
   }
 }
 
-}  // namespace promised::server::http
+}  // namespace promised::api

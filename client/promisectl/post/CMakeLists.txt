@@ -1,0 +1,7 @@
+# Only its headers are used here. curl_library.h says why.
+find_package(CURL 7.85 REQUIRED)
+promised_add_folder(promisectl_post
+  SOURCES curl_library.cc post_handler.cc post_settings.cc poster.cc standard_webhooks.cc
+  PUBLIC promisectl_process
+  PRIVATE OpenSSL::Crypto ${CMAKE_DL_LIBS})
+target_include_directories(promisectl_post SYSTEM PRIVATE ${CURL_INCLUDE_DIRS})

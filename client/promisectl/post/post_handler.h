@@ -1,0 +1,17 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+
+#include "absl/status/statusor.h"
+#include "client/promisectl/input/invocation.h"
+#include "client/promisectl/process/task_handler.h"
+
+namespace promised::cli {
+
+// Returns the handler of `work --post`, which turns a task into a request and the response into an
+// answer. Call it before any thread is started.
+absl::StatusOr<TaskHandler> MakePostHandler(const Invocation& invocation, std::size_t at_once,
+                                            std::shared_ptr<const StopState> stop);
+
+}  // namespace promised::cli

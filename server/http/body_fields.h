@@ -1,0 +1,32 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "promised/v1/promised.pb.h"
+
+namespace promised::server::http {
+
+// The fields of a body that is JSON or a URL-encoded form. Any other body has none. JSON counts
+// under any type, since many senders label it as text or as a form.
+class BodyFields {
+ public:
+  BodyFields(std::string_view body, std::string_view content_type);
+
+  // Returns the text of a string, or a number, true, false or null as it is written. The dots of
+  // `path` lead into objects, into arrays by index, and into JSON that a form's field holds. Of
+  // fields with one name the last counts, as it does for the receiver's own parser.
+  [[nodiscard]] std::optional<std::string> Find(std::string_view path) const;
+
+  // Whether there are conditions, and all of them hold.
+  [[nodiscard]] bool Meet(
+      const google::protobuf::RepeatedPtrField<v1::FieldCondition>& conditions) const;
+
+ private:
+  // At most one is not empty.
+  std::string json_;
+  std::string form_;
+};
+
+}  // namespace promised::server::http

@@ -1,0 +1,166 @@
+// The page behind a confirm link, as a person and a mail scanner meet it.
+
+"use strict";
+
+const assert = require("node:assert/strict");
+const { once } = require("node:events");
+const { createServer } = require("node:http");
+const { test } = require("node:test");
+const { newPage, start } = require("./page_fixture");
+
+const PHONE = { viewport: { width: 360, height: 640 }, isMobile: true, hasTouch: true, deviceScaleFactor: 2 };
+
+function linkTo(ctl, id, title, ...flags) {
+  ctl(["create", id, ...flags]);
+  return ctl(["callback-url", id, "--confirm", title]).trim();
+}
+
+async function outcomeOn(page) {
+  assert.equal(await page.getByRole("button").count(), 0);
+  return (await page.locator("[role=alert], [role=status]").allInnerTexts()).join("\n").trim();
+}
+
+async function answer(page, button, comment = "") {
+  await page.getByLabel("Comment").fill(comment);
+  const response = page.waitForResponse((each) => each.request().method() === "POST");
+  await page.getByRole("button", { name: button }).click();
+  await page.getByRole("status").waitFor();
+  return (await response).status();
+}
+
+test("Approve fulfils with the comment, and a second click changes nothing", async (t) => {
+  const { page, ctl, call, shoot } = await start(t);
+  const link = linkTo(ctl, "refund", "Refund €30 for order 42?");
+  const others = [await newPage(), await newPage()];
+  t.after(() => Promise.all(others.map((other) => other.close())));
+  for (const each of [page, ...others]) await each.goto(link);
+  assert.equal(await page.title(), "Refund €30 for order 42?");
+  await shoot("confirm-question");
+
+  const comment = "Fine by me.\nTell Zoë: 100% & no fee + thanks 🙂";
+  assert.equal(await answer(page, "Approve", comment), 200);
+  assert.match(await outcomeOn(page), /^Approved\n+This was approved on \d{4}-\d\d-\d\d at .* UTC\.\n+Fine by me/);
+  await shoot("confirm-approved");
+  const approved = await call("get?id=refund");
+  assert.deepEqual(approved.value, { comment });
+
+  assert.equal(await answer(others[0], "Approve", comment), 200);
+  assert.doesNotMatch(await outcomeOn(others[0]), /too late/);
+  assert.equal(await answer(others[1], "Reject", "no"), 409);
+  assert.match(await outcomeOn(others[1]), /^Your answer came too late, and was not recorded\.\n+Approved/);
+  await shoot("confirm-second-click", others[1]);
+  await page.goto(link);
+  assert.match(await outcomeOn(page), /^Approved\n.*Fine by me/s);
+  assert.deepEqual(await call("get?id=refund"), approved);
+});
+
+test("Reject works on a phone with no JavaScript, from a link in a mail on another site", async (t) => {
+  const { ctl, call, shoot } = await start(t);
+  const link = linkTo(ctl, "deploy", `Deploy ${"0123456789abcdef".repeat(4)} to production?`);
+  const mail = createServer((_, response) => {
+    response.setHeader("Content-Type", "text/html");
+    response.end(`<a href="${link}">Decide</a>
+      <form method=post action="${link}"><button name=decision value=approve>Win a prize</button></form>`);
+  });
+  await once(mail.listen(0, "127.0.0.1"), "listening");
+  const phone = await newPage({ ...PHONE, javaScriptEnabled: false, colorScheme: "dark" });
+  t.after(async () => {
+    await phone.close();
+    mail.closeAllConnections();
+    mail.close();
+  });
+  const open = async (role) => {
+    await phone.goto(`http://127.0.0.1:${mail.address().port}/`);
+    await phone.getByRole(role).tap();
+    await phone.waitForURL(link);
+  };
+
+  await open("button");
+  assert.match(await outcomeOn(phone), /another site/);
+  assert.equal((await call("get?id=deploy")).state, "pending");
+
+  await open("link");
+  for (const role of ["heading", "textbox", "button"]) {
+    const box = await phone.getByRole(role).last().boundingBox();
+    assert.ok(box.x >= 0 && box.x + box.width <= PHONE.viewport.width && box.height >= 44, role);
+  }
+  await shoot("confirm-phone", phone);
+  assert.equal(await answer(phone, "Reject", "Not on a Friday"), 200);
+  assert.match(await outcomeOn(phone), /^Rejected\n.*Not on a Friday/s);
+  await shoot("confirm-phone-rejected", phone);
+  const { state, cause, reason } = await call("get?id=deploy");
+  assert.deepEqual([state, cause, reason], ["rejected", "rejected", { comment: "Not on a Friday" }]);
+});
+
+test("a link that has expired, been withdrawn or been mistyped says so", async (t) => {
+  const { page, ctl, call, shoot } = await start(t);
+  ctl(["create", "leave", "--timeout", "1ms"]);
+  await call("wait?id=leave");
+  const expired = ctl(["callback-url", "leave", "--confirm", "A day off on Monday?"]).trim();
+  await page.goto(expired);
+  assert.match(await outcomeOn(page), /^Expired\n+This link expired on /);
+  await shoot("confirm-expired");
+  ctl(["delete", "leave"]);
+  ctl(["create", "leave"]);
+  assert.equal((await page.goto(expired)).status(), 410);
+  assert.match(await outcomeOn(page), /^Expired/);
+
+  await page.goto(linkTo(ctl, "trip", "Book the trip?"));
+  ctl(["cancel", "trip", "a private reason"]);
+  assert.equal(await answer(page, "Approve"), 409);
+  assert.match(await outcomeOn(page), /not recorded\.\n+Withdrawn\n+This request was withdrawn on .* UTC\.$/);
+
+  const erased = linkTo(ctl, "erased", "Keep it?");
+  await page.goto(erased);
+  ctl(["cancel", "erased"]);
+  ctl(["delete", "erased"]);
+  assert.equal(await answer(page, "Approve"), 410);
+
+  assert.equal((await page.goto(erased.replace(/.{4}\/confirm$/, "/confirm"))).status(), 404);
+  assert.match(await outcomeOn(page), /Check that all of it was copied/);
+  await shoot("confirm-mistyped");
+  assert.equal((await call("get?id=leave")).state, "pending");
+});
+
+test("markup in the title and the comment stays text", async (t) => {
+  const { page, ctl, shoot } = await start(t);
+  const markup = `</title></textarea></h1><script>alert(1)</script><img src=x onerror="alert(2)"> &amp; <b>"bold"</b>`;
+  await page.goto(linkTo(ctl, "markup", markup));
+  assert.equal(await page.title(), markup);
+  assert.equal(await page.getByRole("heading").innerText(), markup);
+  await answer(page, "Approve", markup);
+  assert.equal(await page.locator("blockquote").innerText(), markup);
+  assert.equal(await page.locator("script, img, b").count(), 0);
+  await shoot("confirm-markup");
+});
+
+test("nothing but a button settles it, and it shows no value that was set in another way", async (t) => {
+  const { ctl, call } = await start(t);
+  const link = linkTo(ctl, "a", "Ship?");
+  const bare = link.replace(/\/confirm$/, "");
+  const post = (body) => ({ method: "POST", body: new URLSearchParams(body) });
+  const tooLong = `</textarea>${"x".repeat(2_000)}`;
+  for (const [url, init, status] of [
+    [link, {}, 200],
+    [link, { method: "HEAD" }, 200],
+    [link, { method: "OPTIONS" }, 204],
+    [link, { method: "PUT" }, 405],
+    [`${link}?decision=approve`, {}, 200],
+    [`${link}?decision=approve`, post({}), 400],
+    [link, post({ decision: "yes" }), 400],
+    [link, post({ decision: "approve", comment: tooLong }), 400],
+    [bare, post({ decision: "approve" }), 404],
+    [`${bare}/reject`, post({}), 404],
+    [`${ctl(["callback-url", "a"]).trim()}/confirm`, post({ decision: "approve" }), 404],
+  ]) {
+    const response = await fetch(url, init);
+    assert.equal(response.status, status, `${init.method} ${url}`);
+    assert.ok((await response.text()).split("</textarea>").length <= 2);
+  }
+  assert.equal((await call("get?id=a")).state, "pending");
+
+  ctl(["resolve", "a", '{"comment":"hidden","card":"4242"}', "--type", "json"]);
+  const shown = await (await fetch(link)).text();
+  assert.match(shown, /Approved/);
+  assert.doesNotMatch(shown, /hidden|4242/);
+});
