@@ -94,7 +94,7 @@ struct Heartbeat {
   Duration interval{0};  // For a deferred that has none.
   bool create_missing = false;
   QueueScope queues;
-  Duration extend{0};  // For a step: how long the lease now lasts; zero for its usual length.
+  Duration extend{0};  // For a step: the least that its lease is now to last.
 };
 
 // A worker's answer to a task.

@@ -60,8 +60,8 @@ class Interpreter {
   static WriteResult Repeat(const Record& record, const Digest& digest);
   [[nodiscard]] Time At(const When& when) const;
   void LockIn(Node& node, const std::string& target_id, const Digest& digest);
-  // Starts the silence of a deferred or a lease afresh. It may last `extend`, unless that is zero.
-  void Renew(Node& node, Duration extend = {});
+  // Starts the silence of a deferred or a lease afresh. It may last the usual time, or `at_least`.
+  void Renew(Node& node, Duration at_least = {});
   // The fire time of a deferred or a step has come.
   void Lapse(Node& node);
   [[nodiscard]] bool IsLatestLease(const Node* node, Sequence token) const;

@@ -158,6 +158,7 @@ Interpreter::Result Interpreter::Apply(const Heartbeat& heartbeat) {
   PROMISED_RETURN_IF_ERROR(Admit({&id, 1}, heartbeat.create_missing, 0));
   const auto [node, record] = FindOrMake(id);
   if (!InScope(*record, heartbeat.queues)) return UnknownId(name_, id);
+  Duration silence = heartbeat.extend;
   if (record->step) {
     if (heartbeat.token == 0) return Misuse(id, "is a step, so its heartbeat needs a task's token");
     if (!IsLatestLease(node, heartbeat.token)) return WriteResult::kConflict;
@@ -172,6 +173,9 @@ Interpreter::Result Interpreter::Apply(const Heartbeat& heartbeat) {
       // response.
       step.lease_key = {};
       cascade_.SetStep(*node, std::move(step));
+    } else {
+      // No heartbeat takes back what an earlier one has granted.
+      silence = std::max(silence, record->fire_time - cascade_.now());
     }
   } else {
     if (heartbeat.token != 0) return Misuse(id, "is not a step, so it has no lease");
@@ -182,7 +186,7 @@ Interpreter::Result Interpreter::Apply(const Heartbeat& heartbeat) {
       return Misuse(id, "has no heartbeat interval; give it one when you create it");
     }
   }
-  Renew(*node, heartbeat.extend);
+  Renew(*node, silence);
   return WriteResult::kApplied;
 }
 
@@ -289,9 +293,9 @@ void Interpreter::Requeue(Node& node, const Digest& digest) {
   cascade_.SetStep(node, std::move(step));
 }
 
-void Interpreter::Renew(Node& node, Duration extend) {
+void Interpreter::Renew(Node& node, Duration at_least) {
   Record& record = node.record;
-  record.fire_time = std::min(At(extend != Duration::zero() ? extend : record.heartbeat),
+  record.fire_time = std::min(At(std::max(at_least, record.heartbeat)),
                               record.step ? record.step->attempt_deadline : kNever);
   graph_.SetDue(node, DueTime(node));
   cascade_.Touch({&node, &record});

@@ -120,6 +120,10 @@ absl::Status Authorize(const Grant& grant, std::string_view space, const v1::Sta
 
 absl::Status Authorize(const Grant& grant, std::string_view space,
                        const v1::CallbackUrlRequest& request) {
+  // A confirm page shows the outcome.
+  if (request.options().has_confirm()) {
+    PROMISED_RETURN_IF_ERROR(grant.CheckId(Right::kRead, space, request.id()));
+  }
   return grant.CheckId(Right::kSettle, space, request.id());
 }
 

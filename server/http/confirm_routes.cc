@@ -6,6 +6,7 @@
 #include <string>
 #include <utility>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
 #include "absl/time/time.h"
@@ -112,7 +113,11 @@ absl::Status TakeDecision(Admitted& call) {
                             "Your answer may not have been recorded. Please give it again.",
                             comment);
       }
-      const Notice notice = NoticeOf(answer->promise());
+      Notice notice = NoticeOf(answer->promise());
+      // It may be a second click, or a second person.
+      if (answer->result() == v1::WRITE_RESULT_DUPLICATE) {
+        notice.heading = "Already " + absl::AsciiStrToLower(notice.heading);
+      }
       return answer->result() == v1::WRITE_RESULT_CONFLICT
                  ? LatePage(options, notice, 409)
                  : NoticePage(options.confirm(), notice, 200);

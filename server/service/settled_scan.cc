@@ -166,6 +166,9 @@ absl::StatusOr<std::optional<Run>> SortById(const Selection& selection, Revision
   const auto even = static_cast<std::size_t>(std::sqrt(limit * (header.revision - header.dropped)));
   const std::size_t too_many = std::clamp(even, limit, kMostSorted) + 1;
   PROMISED_ASSIGN_OR_RETURN(range, WithinTimes(selection, range, snapshot));
+  // With no term, every revision in the range is a candidate unless it has been dropped.
+  const bool has_term = !selection.Terms().empty() || selection.stage;
+  if (!has_term && range.last > range.first + header.dropped + too_many) return std::nullopt;
   PROMISED_ASSIGN_OR_RETURN(const auto revisions, Candidates(selection, range, too_many, snapshot));
   if (revisions.size() == too_many) return std::nullopt;
   Records first;

@@ -11,7 +11,7 @@ one of these lists:
   ["seq", P...]                 ["all", P...]          ["try", P, HANDLER]
   ["race", [P...], [Q...]]      goes on with the Q of the P that won
   ["finally", P, CLEAN_UP]      ["version", P1, P2]    runs the one for the worker's version
-  ["die"]                       kills the worker
+  ["die"]                       kills the worker       ["throw"]    throws an error of its own
   ["many", COUNT]               begins that many steps at once
   ["late"]                      makes a durable call after the run has ended
 

@@ -92,6 +92,22 @@ def test_a_held_run_goes_on_from_the_step_that_failed(language, client, fleet):
     assert client.get("run/buggy#3").state == "fulfilled"
 
 
+def test_a_retry_repeats_a_failure_that_was_wrapped_but_not_one_that_was_mended(
+        language, client, fleet):
+    old = fleet.start(language, version=1)
+    second = ["try", ["version", step("second", "fail"), step("second")], ["throw"]]
+    run = client.submit(language, ["try", step("first", "fail"), ["seq", step("mail"), second]],
+                        hold=True)
+    await_stage(run, "held")
+    old.kill()
+    old.wait()
+    fleet.start(language, version=2)
+    client.retry(run)
+    assert run.result(timeout=60) == "done"
+    fleet.close()
+    assert fleet.texts("body") == ["first", "mail", "second", "second"]
+
+
 def test_crashes_use_attempts_only_while_a_run_makes_no_progress(language, client, fleet):
     crash = ["version", ["die"], ["seq"]]
     options = {"attempts": 1, "lease": "1s", "backoff": 0}
@@ -117,12 +133,14 @@ def test_cancelling_a_run_cancels_its_children_and_signals_its_bodies(language, 
 def test_misuse_gets_an_error_that_says_what_to_do(language, client, fleet):
     fleet.start(language)
     client.timer("1h", id="taken/a")
+    client.create("orphan/a")
     for id, program, advice in (
             ("twice", ["seq", step("a"), ["sleep", "a", 0]], "put the index in the name"),
             ("nested", step("a", "nested"), "make it in the function itself"),
             ("huge", step("a", "huge"), "cannot be stored: "),
             ("many", ["many", 50_001], "call another function"),
             ("mark", step("a#1"), 'or have a "#"'),
+            ("orphan", ["signal", "a"], "with the run as its parent"),
             ("taken", ["signal", "a"], "give the operation a new name")):
         assert advice in reason_of(client.submit(language, program, id=id))
     assert client.submit(language, ["late"]).result(timeout=60) == "done"

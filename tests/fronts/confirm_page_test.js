@@ -45,7 +45,7 @@ test("Approve fulfils with the comment, and a second click changes nothing", asy
   assert.deepEqual(approved.value, { comment });
 
   assert.equal(await answer(others[0], "Approve", comment), 200);
-  assert.doesNotMatch(await outcomeOn(others[0]), /too late/);
+  assert.match(await outcomeOn(others[0]), /^Already approved\n/);
   assert.equal(await answer(others[1], "Reject", "no"), 409);
   assert.match(await outcomeOn(others[1]), /^Your answer came too late, and was not recorded\.\n+Approved/);
   await shoot("confirm-second-click", others[1]);

@@ -69,6 +69,24 @@ def test_a_suspended_run_is_freed_and_its_finally_blocks_make_no_durable_call(pr
     assert serve(promised_server, body, scenario) == ["a", "b"]
 
 
+def test_a_cancellation_inside_the_function_or_a_body_does_not_end_the_run(promised_server):
+    async def gives_up():
+        inner = asyncio.ensure_future(asyncio.sleep(60))
+        inner.cancel()
+        await inner
+
+    async def body(ctx, promised):
+        loser = ctx.wait("other")
+        await asyncio.wait([loser, ctx.sleep("now", 0)], return_when=asyncio.FIRST_COMPLETED)
+        loser.cancel()
+        with pytest.raises(RejectedError, match="was cancelled"):
+            await ctx.step("gives up", gives_up)
+        await ctx.step("tell", lambda: promised.resolve("other", "told"))
+        return await ctx.wait("other")
+
+    assert serve(promised_server, body, result) == "told"
+
+
 def test_a_body_may_block_or_use_the_client_and_gives_its_value_as_stored(promised_server):
     async def body(ctx, promised):
         pair = await ctx.step("pair", lambda: (1, 2))

@@ -308,6 +308,15 @@ TEST_F(AccessTest, AWorkerCannotTouchAnotherQueuesTaskEvenWithItsFencingToken) {
   EXPECT_TRUE(answer.promise().abridged());
 }
 
+TEST_F(AccessTest, AnApprovalLinkShowsTheOutcomeAndSoNeedsTheRightToRead) {
+  context_->public_url = "https://here";
+  Create("a");
+  Become({.rights = {kSettle}});
+  EXPECT_TRUE(Call(&server::Service::CallbackUrl, "id: 'a' options { envelope: true }").ok());
+  EXPECT_THAT(Call(&server::Service::CallbackUrl, "id: 'a' options { confirm: 'Ship?' }"),
+              IsDenied("right read"));
+}
+
 TEST_F(AccessTest, AValueIsReadOnlyByAReferenceThatWasGiven) {
   Join(v1::KIND_ALL, "out/big", ResolveMany("out/part", 3, std::string(2'000'000, 'x')));
   Do("step { id: 'out/s' kind: KIND_THEN source: 'out/big' queue: 'ours' }");

@@ -266,10 +266,10 @@ Model::Result Model::Heartbeat(const v1::HeartbeatRequest& request) {
     if (full) return v1::WRITE_RESULT_CONFLICT;
     step->history.back().end = kNoTime;
   }
+  auto granted = graph_.now + ToMicros(request.extend());
+  if (step->stage == v1::STAGE_LEASED) granted = std::max(granted, step->alarm);
   Renew(*step);
-  if (request.has_extend()) {
-    step->alarm = std::min(graph_.now + ToMicros(request.extend()), step->attempt_deadline);
-  }
+  step->alarm = std::min(std::max(step->alarm, granted), step->attempt_deadline);
   return v1::WRITE_RESULT_APPLIED;
 }
 

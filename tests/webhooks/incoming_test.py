@@ -174,6 +174,7 @@ def test_the_reject_path_obeys_the_conditions_too(site):
     assert post(f"{url}/reject", "s=ping", FORM) == "ignored"
     assert post(f"{url}/reject", "s=done", FORM) == "applied"
     assert site.get("a")["state"] == "rejected"
+    assert "can only reject" in site.ctl("callback-url", "a", "--reject-when", "s=failed")
 
 
 def test_a_late_post_is_accepted_only_if_the_url_says_so(site):

@@ -1,7 +1,6 @@
 """`promisectl work --post`, against receivers that behave and ones that do not."""
 
 import base64
-import gzip
 import json
 import signal
 import threading
@@ -100,14 +99,22 @@ def test_the_standardwebhooks_package_verifies_every_attempt_under_each_secret(s
     assert (len(first), len(second), first & second) == (1, 1, set())
 
 
+def test_another_job_under_an_id_that_is_used_again_has_another_webhook_id(site):
+    with Receiver(lambda post: post.answer(200)) as receiver:
+        for job in ("one", "another"):
+            site.ctl("submit", "q", job, "--id", "a")
+            site.ctl("work", "q", "--post", receiver.url, "--count", "1")
+            site.ctl("delete", "a")
+    assert len({headers["webhook-id"] for headers in receiver.headers_of("a")}) == 2
+
+
 def test_a_response_is_kept_even_if_it_is_not_what_its_type_says(site):
     responses = {
         "bad-json": (b"OK", {"Content_Type": "application/json"}, "OK"),
         "bad-type": (b"OK", {"Content_Type": "x" * 300}, "OK"),
         "binary": (b"\xff", {"Content_Type": "application/json"}, {"$base64": "/w=="}),
         "latin": (b"caf\xe9", {"Content_Type": "text/plain; charset=iso-8859-1"}, "café"),
-        "zipped": (gzip.compress(b"[1]"), {"Content_Type": "application/json",
-                                           "Content_Encoding": "gzip"}, [1])}
+        "coded": (b"[1]", {"Content_Type": "application/json", "Content_Encoding": "UTF-8"}, [1])}
     for id in responses:
         submit(site, id)
     with Receiver(lambda post: post.answer(200, responses[post.id][0], **responses[post.id][1])
@@ -217,8 +224,6 @@ MISBEHAVIOURS = {
     "floods": (endless(200, b"x" * 65_536), "limit of 2097152 bytes"),
     "drips": (endless(200, b"x", 0.05), "within 3s"),
     "floods-an-error": (endless(500, b"x" * 65_536), "HTTP 500: xxx"),
-    "inflates": (lambda post: post.answer(200, gzip.compress(bytes(20_000_000)),
-                                          Content_Encoding="gzip"), "limit of 2097152 bytes"),
     "cuts-short": (cut_short, "the POST failed"),
     "endless-head": (endless_head, "the POST failed"),
     "continues": (lambda post: post.repeat(b"HTTP/1.1 102 Processing\r\n\r\n", 0.05), "within 3s"),

@@ -40,7 +40,18 @@ bool CanBe(const Snapshot& child, Type type) {
 
 std::string Mismatch(const Snapshot& child) {
   return absl::StrCat(api::Quote(child.id()), " is stored as a ", std::string(Name(child.kind())),
-                      " that this call did not make; give the operation a new name");
+                      " that this call did not make; give the operation a new name, or make a "
+                      "signal with the run as its parent");
+}
+
+// Whether `reason` is a rejection that began at `origin`, or gathers one.
+bool ComesFrom(const Reason& reason, const std::string& origin) {
+  if (const auto* error = reason.As<RemoteError>()) return error->origin() == origin;
+  const auto* several = reason.As<AggregateError>();
+  return several != nullptr && std::ranges::any_of(several->reasons(), [&](const Reason& each) {
+           const auto* error = each.As<RemoteError>();
+           return error != nullptr && error->origin() == origin;
+         });
 }
 
 bool WillPass(const absl::Status& status) {
@@ -173,8 +184,9 @@ void DurableRun::Write(const std::string& id, const Operation& operation) {
     }
     if (child.id() != id) return self->End(Completion::Postpone());  // The lease is stale.
     const Type type = self->children_.at(id).plan.type;
-    const bool is_ours = answer.result != WriteResult::kConflict || type == Type::kSignal ||
-                         child.parent() == self->task_.id();
+    // Only a child is kept for as long as the run, so a replay could rely on no other promise.
+    const bool is_ours =
+        answer.result != WriteResult::kConflict || child.parent() == self->task_.id();
     if (!is_ours || !CanBe(child, type)) return self->End(Completion::Reject(Mismatch(child)));
     self->Learn(child, sent_at, self->order_.Now());
   });
@@ -219,6 +231,7 @@ void DurableRun::Deliver(const std::string& id) {
   Child& child = children_.at(id);
   const Outcome<Value> outcome = *child.settled->outcome();
   in_turn_ = child.delivered = true;
+  last_handed_ = id;
   AdvanceSoon();
   outcome.fulfilled() ? child.result.Resolve(outcome.value())
                       : child.result.Reject(outcome.reason());
@@ -306,6 +319,7 @@ void DurableRun::Store(const std::string& id, const Outcome<Value>& outcome) {
         id, absl::StrCat("the step's outcome cannot be stored: ", write.status().message()),
         options);
   }
+  children_.at(id).body_failed = !outcome.fulfilled();
   order_.Writing(id);
   Write(id, write);
 }
@@ -313,14 +327,13 @@ void DurableRun::Store(const std::string& id, const Outcome<Value>& outcome) {
 void DurableRun::Fail(const Reason& reason) {
   if (over()) return;
   returned_ = true;
-  const auto* error = reason.As<RemoteError>();
   for (const auto& [id, child] : children_) {
     const bool repeatable = child.plan.type == Type::kStep || child.plan.type == Type::kCall;
-    if (!task_.lease_->hold || !repeatable || !child.settled || child.settled->origin().empty()) {
-      continue;
-    }
-    // A retry repeats what failed, unless the function has seen that and dealt with it.
-    if (child.delivered && (error == nullptr || error->origin() != child.settled->origin()))
+    const bool failed = child.settled ? !child.settled->origin().empty() : child.body_failed;
+    if (!task_.lease_->hold || !repeatable || !failed) continue;
+    // A retry repeats what failed, unless the function has gone on from that and thrown another
+    // error.
+    if (child.delivered && id != last_handed_ && !ComesFrom(reason, child.settled->origin()))
       continue;
     ++marking_;
     Send(Operation::Resolve(id + kHeldMark, {},

@@ -48,6 +48,7 @@ class DurableRun : public std::enable_shared_from_this<DurableRun> {
     std::optional<Snapshot> settled;
     std::optional<std::uint64_t> wait;  // The number of the call, while one is open.
     std::optional<absl::Time> fire_time;
+    bool body_failed = false;
     bool delivered = false;
   };
 
@@ -88,6 +89,7 @@ class DurableRun : public std::enable_shared_from_this<DurableRun> {
   std::vector<std::string> unstarted_;  // Steps whose bodies have yet to run.
   std::vector<std::string> unawaited_;  // Pending children with no wait.
   std::vector<absl::AnyInvocable<void()>> notices_;
+  std::string last_handed_;  // The id of the child that the function was handed last.
   std::size_t bodies_ = 0;
   std::size_t refreshing_ = 0;
   std::size_t marking_ = 0;

@@ -49,6 +49,9 @@ Result RunCallbackUrl(Invocation& invocation) {
   PROMISED_ASSIGN_OR_RETURN(options.reject_when, ReadConditions(arguments, "--reject-when"));
   PROMISED_ASSIGN_OR_RETURN(const std::string url,
                             invocation.client().CallbackUrl(arguments.operands[0], options));
+  if (options.when.empty() && !options.reject_when.empty()) {
+    Complain("with no --when, this URL can only reject: it ignores every other body");
+  }
   PrintLine(invocation.json() ? api::CallbackUrlJson(url) : url);
   return ExitCode::kDone;
 }

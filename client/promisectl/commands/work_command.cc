@@ -9,7 +9,6 @@
 #include "client/promisectl/commands/commands.h"
 #include "client/promisectl/format/output.h"
 #include "client/promisectl/input/invocation.h"
-#include "client/promisectl/input/value_arguments.h"
 #include "client/promisectl/post/post_handler.h"
 #include "client/promisectl/post/post_settings.h"
 #include "client/promisectl/process/command_handler.h"
@@ -96,7 +95,7 @@ Command WorkCommand() {
       {"--count", "N", "Exit after this many tasks"},
       {"--retry-on", "LIST", "Also retry on these, besides 75: exit statuses, signal or any"},
       {"--name", "N", "What a step's history calls this worker (HOST:PID)"},
-      TypeFlag()};
+      {"--type", "T", "Of the value: json, text, bytes or a media type (text, or a response's)"}};
   for (Flag& flag : PostFlags()) flags.push_back(std::move(flag));
   return {.name = "work",
           .summary = "Run a command for each task of a queue, or POST each task to a URL",

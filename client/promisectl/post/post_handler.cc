@@ -54,6 +54,8 @@ PostRequest PostRequestFor(const Task& task, const std::string& name, const Webh
   };
   const RemoteError* error = SourceErrorOf(task);
   add("Content-Type", type);
+  // Asking libcurl to decompress would fail the responses of servers that mislabel their encoding.
+  add("Accept-Encoding", "identity");
   add("Promised-Namespace", name);
   add("Promised-Id", PercentEncoded(task.id()));
   add("Promised-Lease-Token", absl::StrCat(task.lease_token()));
@@ -63,7 +65,7 @@ PostRequest PostRequestFor(const Task& task, const std::string& name, const Webh
   add("Promised-Source-State", error != nullptr ? "rejected" : "fulfilled");
   add("Promised-Source-Cause", error != nullptr ? std::string(Name(error->cause())) : "");
   add("Promised-Decided-By", PercentEncoded(task.decided_by()));
-  const std::string webhook_id = WebhookIdOf(name, task.id());
+  const std::string webhook_id = WebhookIdOf(name, task.id(), request.body);
   const std::int64_t now = absl::ToUnixSeconds(absl::Now());
   add("webhook-id", webhook_id);
   add("webhook-timestamp", absl::StrCat(now));

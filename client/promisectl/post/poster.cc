@@ -66,7 +66,6 @@ class Poster::Transfer {
     Set(CURLOPT_TCP_KEEPALIVE, 1L);
     Set(CURLOPT_TIMEOUT_MS, static_cast<long>(absl::ToInt64Milliseconds(timeout_)));
     Set(CURLOPT_USERAGENT, "promisectl");
-    Set(CURLOPT_ACCEPT_ENCODING, "");
     Set(CURLOPT_HTTPHEADER, headers_);
     Set(CURLOPT_POSTFIELDSIZE_LARGE, static_cast<curl_off_t>(request_.body.size()));
     Set(CURLOPT_POSTFIELDS, request_.body.data());

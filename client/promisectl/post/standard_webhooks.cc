@@ -11,6 +11,7 @@
 #include "absl/strings/strip.h"
 #include "core/checks/invariant.h"
 #include "core/checks/status_macros.h"
+#include "proto/rules/digest.h"
 #include "proto/rules/field_checks.h"
 
 namespace promised::cli {
@@ -55,11 +56,13 @@ absl::StatusOr<WebhookKeys> ReadWebhookKeys(api::TextInput& text) {
   return keys;
 }
 
-std::string WebhookIdOf(std::string_view namespace_name, std::string_view id) {
-  const std::string name = std::string(namespace_name).append("/").append(id);
-  std::array<unsigned char, SHA256_DIGEST_LENGTH> hash{};
-  SHA256(reinterpret_cast<const unsigned char*>(name.data()), name.size(), hash.data());
-  return "msg_" + absl::BytesToHexString(std::string(hash.begin(), hash.begin() + hash.size() / 2));
+std::string WebhookIdOf(std::string_view namespace_name, std::string_view id,
+                        std::string_view body) {
+  api::DigestBuilder digest("webhook", namespace_name);
+  digest.Add(id);
+  digest.Add(body);
+  const api::Digest hash = digest.Finish();
+  return "msg_" + absl::BytesToHexString(std::string(hash.begin(), hash.end()));
 }
 
 std::string WebhookSignatureOf(const WebhookKeys& keys, std::string_view webhook_id,

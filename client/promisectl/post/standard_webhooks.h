@@ -18,8 +18,10 @@ using WebhookKeys = std::vector<std::string>;
 // receiver moves from one to the next. An error never shows a line.
 absl::StatusOr<WebhookKeys> ReadWebhookKeys(api::TextInput& text);
 
-// Returns a step's webhook-id, which is the same in every attempt and has no dot.
-std::string WebhookIdOf(std::string_view namespace_name, std::string_view id);
+// Returns a step's webhook-id, which is the same in every attempt and has no dot. An id may be used
+// again once its step is gone, so the body counts too.
+std::string WebhookIdOf(std::string_view namespace_name, std::string_view id,
+                        std::string_view body);
 
 // Returns the value of webhook-signature, which has a signature for each key.
 std::string WebhookSignatureOf(const WebhookKeys& keys, std::string_view webhook_id,

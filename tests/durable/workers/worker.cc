@@ -67,6 +67,7 @@ class Interpreter {
 
   [[nodiscard]] Promise<void> Compose(const std::string& form, const json::array& program) const {
     const auto second = [self = *this, program] { return Run(self, program[2]); };
+    if (form == "throw") throw std::runtime_error("its own");
     if (form == "try") return Run(*this, program[1]).Catch(second);
     if (form == "finally") return Run(*this, program[1]).Finally(second);
     if (form == "version") return Run(*this, program[worker_->version]);

@@ -43,6 +43,7 @@ const interpreter = durable("typescript", async (ctx, whole) => {
     many: (count) => Promise.all(Array.from({ length: count }, (_, at) => ctx.step(`${at}`, () => {}))),
     late: () => void sleep(1).then(() => ctx.sleep("late", 0)).catch((error) => tell("late", error.message)),
     die,
+    throw: () => Promise.reject(new Error("its own")),
     async seq(...parts) {
       for (const part of parts) await run(part);
     },

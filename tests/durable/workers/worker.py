@@ -103,6 +103,9 @@ class Interpreter:
     async def run_version(self, *programs):
         await self.run(programs[VERSION - 1])
 
+    async def run_throw(self):
+        raise RuntimeError("its own")
+
     async def run_die(self):
         os.kill(os.getpid(), signal.SIGKILL)
 

@@ -52,8 +52,8 @@ class Completion {
   }
 
   // Leaves the task for another process to answer, with the step's id and the lease token. The
-  // lease then needs no worker. It lasts for `time`, of at least 100 ms, or until the attempt times
-  // out.
+  // lease then needs no worker. It lasts at least for `time`, which is 100 ms or more, or until the
+  // attempt times out.
   static Completion HandOver(absl::Duration time) {
     Completion completion(Form::kHandOver, Value(), "");
     completion.after_ = time;

@@ -5,7 +5,7 @@ import { checkName, refuse } from "../wire/checks.js";
 
 /** What a step's body is given. */
 export interface StepInfo {
-  /** The id of the step's promise. It is the same in every replay, so it serves as an idempotency key. */
+  /** `RUN/name`. It is the same in every replay and retry, so it serves as an idempotency key. */
   readonly id: string;
   /** From 1. It starts again after a crash. */
   readonly attempt: number;

@@ -50,7 +50,7 @@ const ignore = () => {};
 
 function mismatch(child: v1.Promise): InvalidArgumentError {
   return new InvalidArgumentError(`${quote(child.id)} is stored as a ${nameOf(KINDS, child.kind)} ` +
-    "that this call did not make; give the operation a new name");
+    "that this call did not make; give the operation a new name, or make a signal with the run as its parent");
 }
 
 /** The error, and those that it was made from. */
@@ -73,6 +73,7 @@ export class Run implements BodyHost {
   #stored = { children: new Map<string, v1.Promise>(), revision: 0 };
   #unstarted: [Operation, Body][] = [];
   #unawaited: Operation[] = [];
+  #lastHanded: Operation | undefined;
   #bodies = 0;
   #ending: AbortController | undefined;
   #linger: NodeJS.Timeout | undefined;
@@ -186,8 +187,8 @@ export class Run implements BodyHost {
       if (!child || child.abridged) throw new RetryError("the worker's token needs the right to read its runs");
       // The answer to a write under a stale lease is the step.
       if (child.id !== operation.id) return this.#withdraw();
-      const isOurs = result !== v1.WriteResult.WRITE_RESULT_CONFLICT || operation.type === "promise" ||
-        child.parent === this.#task.id;
+      // Only a child is kept for as long as the run, so a replay could not rely on any other promise.
+      const isOurs = result !== v1.WriteResult.WRITE_RESULT_CONFLICT || child.parent === this.#task.id;
       if (!isOurs || !canBe(child, operation.type)) throw mismatch(child);
       this.#learn(operation, child, sentAt, this.#order.now());
     }).catch((error: unknown) => this.#break(error));
@@ -242,6 +243,7 @@ export class Run implements BodyHost {
       const outcome = decodeOutcome(child, fetched);
       operation.child = undefined;
       operation.error = outcome.status === "rejected" ? outcome.reason : undefined;
+      this.#lastHanded = operation;
       this.#inTurn = true;
       this.#advanceSoon();
       if (outcome.status === "fulfilled") return operation.resolve(outcome.value);
@@ -287,7 +289,7 @@ export class Run implements BodyHost {
 
   async #runStep(operation: Operation, plan: Body): Promise<void> {
     this.#bodies++;
-    const outcome = await runBody(plan, operation.id, this);
+    const outcome = await runBody(plan, operation.id.replace(/#\d+$/, ""), this);
     if (--this.#bodies === 0) this.#onBodiesDone();
     if (this.over) return;
     const write = { ...this.#fenced(operation.id), ...outcome };
@@ -299,9 +301,9 @@ export class Run implements BodyHost {
     return { id, parent: this.#task.id, leaseToken: this.#task.leaseToken, createMissing: true };
   }
 
-  /** A retry of a held run repeats what failed, unless the function has seen that and dealt with it. */
+  /** A retry of a held run repeats what failed, unless the function has gone on from that and thrown another error. */
   async #fail(error: unknown): Promise<never> {
-    const causes = causesOf(error);
+    const causes = causesOf(error).add(this.#lastHanded?.error);
     const { connection } = this.#serving;
     const isStill = () => !this.#task.held.withdrawn;
     const apply = (operation: v1.Operation.$Properties) => insist(connection, { operation }, isStill, this.#task.signal);

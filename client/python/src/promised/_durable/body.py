@@ -57,14 +57,22 @@ async def _in_thread(call: Callable[[], object]) -> object:
         raise
 
 
-async def _attempt_all(body: Body, id: str) -> dict[str, v1.Value]:
+async def _attempt(body: Body, is_over: Callable[[], bool]) -> object:
+    try:
+        value = body.call() if is_async(body.call) else await _in_thread(body.call)
+        return await value if inspect.isawaitable(value) else value
+    except asyncio.CancelledError as error:
+        if is_over():
+            raise
+        raise RuntimeError("the body awaited something that was cancelled") from error
+
+
+async def _attempt_all(body: Body, id: str, is_over: Callable[[], bool]) -> dict[str, v1.Value]:
     attempt = 0
     while True:
         attempt += 1
         try:
-            value = body.call() if is_async(body.call) else await _in_thread(body.call)
-            if inspect.isawaitable(value):
-                value = await value
+            value = await _attempt(body, is_over)
         except Exception as error:
             if not isinstance(error, RejectedError | RetryError):
                 log.error("the body of %s failed", quote(id), exc_info=error)
@@ -77,10 +85,10 @@ async def _attempt_all(body: Body, id: str) -> dict[str, v1.Value]:
             return {"value": encode_value("the value", value)}
 
 
-async def run_body(body: Body, id: str) -> dict[str, v1.Value]:
+async def run_body(body: Body, id: str, is_over: Callable[[], bool]) -> dict[str, v1.Value]:
     """Tries the body as often as it may, and gives the value or the reason to store."""
     try:
-        return await _attempt_all(body, id)
+        return await _attempt_all(body, id, is_over)
     except Exception as error:
         # The body has run, so the step fails rather than runs again.
         log.error("the outcome of %s cannot be stored: %s", quote(id), error)

@@ -26,7 +26,8 @@ def can_be(child: v1.Promise, type: OperationType) -> bool:
 
 def mismatch(child: v1.Promise) -> InvalidArgumentError:
     return InvalidArgumentError(f"{quote(child.id)} is stored as a {name_of(Kind, child.kind)} "
-                                "that this call did not make; give the operation a new name")
+                                "that this call did not make; give the operation a new name, or "
+                                "make a signal with the run as its parent")
 
 
 async def list_children(connection: Connection, parent: str) -> tuple[dict[str, v1.Promise], int]:

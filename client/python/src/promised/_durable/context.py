@@ -84,8 +84,9 @@ class Context:
     def wait(self, promise: PromiseRef[T]) -> asyncio.Future[T]:
         """Gives the value of any other promise. An id that is unknown is made as a deferred."""
         target = requests.id_of("id", promise)
-        return self._run.begin(f"wait#{target}", "wait", lambda id: v1.Operation(
-            resolve={**self._run.fenced(id), "adopt": target}))
+        # Every wait for one id shares an operation, so cancelling one must not reach that.
+        return asyncio.shield(self._run.begin(f"wait#{target}", "wait", lambda id: v1.Operation(
+            resolve={**self._run.fenced(id), "adopt": target})))
 
     def call(self, name: str, callee: DurableFunction[Input, Output] | str,
              input: Input | None = None, **options: Unpack[CallOptions]) -> asyncio.Future[Output]:

@@ -49,7 +49,7 @@ def _causes_of(error: BaseException) -> list[BaseException]:
     """The error, and those that it was made from."""
     causes = [error]
     for each in causes:
-        parts = (each.__cause__, each.__context__, *getattr(each, "exceptions", ()))
+        parts = (each.__cause__, *getattr(each, "exceptions", ()))
         causes += [part for part in parts if part is not None and part not in causes]
     return causes
 
@@ -72,6 +72,7 @@ class Run:
         self._unsent: list[tuple[_Operation, v1.Operation]] = []
         self._unawaited: list[_Operation] = []
         self._tasks: set[asyncio.Task[None]] = set()
+        self._last_handed: _Operation | None = None
         self._bodies = 0
         self._lingering: asyncio.TimerHandle | None = None
         self._scheduled = False
@@ -191,8 +192,8 @@ class Run:
         # The answer to a write under a stale lease is the step.
         if child.id != operation.id:
             return self._end(self._task.postpone())
-        is_ours = (answer.result != v1.WRITE_RESULT_CONFLICT or operation.type == "promise"
-                   or child.parent == self._task.id)
+        # Only a child is kept for as long as the run, so a replay could rely on no other promise.
+        is_ours = answer.result != v1.WRITE_RESULT_CONFLICT or child.parent == self._task.id
         if not is_ours or not can_be(child, operation.type):
             raise mismatch(child)
         self._learn(operation, child, sent_at, self._order.now())
@@ -262,7 +263,7 @@ class Run:
 
         def hand(fetched: Fetched) -> None:
             outcome = decode_outcome(child, fetched)
-            operation.child, operation.delivered = None, True
+            operation.child, operation.delivered, self._last_handed = None, True, operation
             operation.error = outcome if isinstance(outcome, RejectedError) else None
             self._advance_soon()
             if not operation.future.cancelled():
@@ -307,7 +308,7 @@ class Run:
         self._learn(operation, answer.promise, LIST, self._order.now())
 
     async def _run_step(self, operation: _Operation, body: Body) -> None:
-        outcome = await run_body(body, operation.id)
+        outcome = await run_body(body, operation.id, lambda: self.over or self._answer.done())
         self._bodies -= 1
         if not self.over:
             request = {**self.fenced(operation.id), **outcome}
@@ -316,8 +317,11 @@ class Run:
                               else v1.Operation(reject=request))
 
     async def _mark_failures(self, error: Exception) -> None:
-        """A retry repeats what failed, unless the function has seen that and dealt with it."""
+        """A retry repeats what failed, unless the function has gone on from that and raised
+        another error."""
         causes = _causes_of(error)
+        if self._last_handed and self._last_handed.error:
+            causes.append(self._last_handed.error)
 
         async def mark(operation: _Operation) -> None:
             in_flight = operation.id in self._order.writing

@@ -7,6 +7,7 @@ import json
 import os
 from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime
+from math import isfinite
 from typing import Any
 
 from .. import _options as known
@@ -76,7 +77,7 @@ def _to_rate(what: str, rate: object) -> dict[str, object]:
 
 
 def _field_value(what: str, value: object) -> str:
-    if value is None or isinstance(value, int | float):
+    if value is None or isinstance(value, int) or (isinstance(value, float) and isfinite(value)):
         return json.dumps(value)
     if not isinstance(value, str):
         refuse(what, "a string, a number, True, False or None", value)
