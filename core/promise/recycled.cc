@@ -5,12 +5,30 @@
 #include "absl/base/config.h"
 
 namespace promised::internal {
+namespace {
 
-void Recycled::OpenStock() {
-  // Reuse would hide a use after free from the sanitizer.
-#ifndef ABSL_HAVE_ADDRESS_SANITIZER
-  stock_.room = std::size_t{1} << 20;
+// Reuse would hide a use after free from the sanitizer.
+#ifdef ABSL_HAVE_ADDRESS_SANITIZER
+constexpr std::size_t kBusyStockBytes = 0;
+#else
+constexpr std::size_t kBusyStockBytes = std::size_t{32} << 20;
 #endif
+constexpr std::size_t kIdleStockBytes = kBusyStockBytes / 32;
+
+}  // namespace
+
+void Recycled::OpenStock() { stock_.room = kBusyStockBytes; }
+
+void Recycled::TrimStock() {
+  // The sizes take turns, so that each keeps a share.
+  while (kBusyStockBytes - stock_.room > kIdleStockBytes) {
+    for (std::size_t bytes = kStep; bytes <= kLargest; bytes += kStep) {
+      Block*& first = stock_.first[ClassOf(bytes)];
+      if (first == nullptr) continue;
+      ::operator delete(std::exchange(first, first->next));
+      stock_.room += bytes;
+    }
+  }
 }
 
 void Recycled::FreeStock() {

@@ -194,6 +194,7 @@ void Scheduler::Run(const char* operation, absl::Duration deadline,
     // A manual clock has no later moment at which to do work that is ready now.
     if (last_turn && !(manual_time_ && ready)) return;
     if (ready) continue;
+    Recycled::TrimStock();
     const absl::Duration next = std::min(deadline, NextDeadline());
     const bool unbounded = next == absl::InfiniteDuration();
     if (unbounded && holds_ == 0) return;
@@ -209,6 +210,7 @@ absl::Duration Scheduler::Poll() {
   const Running running(*this, "Loop::Poll");
   Turn();
   if (!mailbox_->empty()) return absl::ZeroDuration();
+  Recycled::TrimStock();
   return std::max(NextDeadline() - Elapsed(), absl::ZeroDuration());
 }
 

@@ -52,6 +52,24 @@ def bulk(rounds, seconds):
             yield "Redis", "/s", figures[RATE]
 
 
+def retention(rounds, seconds):
+    """Each server is timed only after a first run, so that retention has records to drop."""
+    for _ in rounds:
+        for name, flags in (("keeping all", ()), ("dropping", (f"--retention={seconds}s",))):
+            with (systems.folder() as data,
+                  systems.promised_on("--data-dir", data, *flags) as server):
+                bench(server.address, "bulk", f"--duration={seconds}s")
+                yield name, "/s", bench(server.address, "bulk", f"--duration={4 * seconds}s")[RATE]
+
+
+def namespaces(rounds, seconds):
+    for _ in rounds:
+        for name, count in (("one namespace", 1), ("64 namespaces", 64)):
+            with systems.promised() as server:
+                yield name, "/s", bench(server.address, "callers", f"--namespaces={count}",
+                                        f"--duration={seconds}s")[RATE]
+
+
 def latency(rounds, seconds):
     def quantiles(name, figures):
         yield name + " median", "ms", figures["median_ms"]
@@ -190,7 +208,7 @@ def start_up(rounds, _seconds):
 
 
 GROUPS = {group.__name__.replace("_", "-"): group for group in (
-    callers, unary, bulk, latency, postgres, graphs, in_process, pending, scale, overload,
-    start_up, costs.idle_watches, costs.idle_namespaces, costs.skewed_statistics, costs.wide_joins,
-    costs.dropped_values, costs.strangers, clients.clients, clients.client_memory,
-    durable_functions.durable, durable_functions.durable_scale)}
+    callers, unary, bulk, retention, namespaces, latency, postgres, graphs, in_process, pending,
+    scale, overload, start_up, costs.idle_watches, costs.idle_namespaces, costs.skewed_statistics,
+    costs.wide_joins, costs.dropped_values, costs.strangers, clients.clients,
+    clients.client_memory, durable_functions.durable, durable_functions.durable_scale)}

@@ -15,6 +15,8 @@ AIMS = {
                 for way in ("64 connections", "one pipeline", "merged commands")],
     "unary": [("promised", "etcd", ">=", 5), ("promised", "echo", ">=", 0.7)],
     "bulk": [("promised", "Redis", ">=", 3)],
+    "retention": [("dropping", "keeping all", ">=", 0.9)],
+    "namespaces": [("64 namespaces", "one namespace", ">=", 0.7)],
     "latency": [("promised median", "floor", "<=", 1.5), ("promised p99", "etcd p99", "<=", 1),
                 # The stall of gRPC's callback API is 37 ms or more.
                 ("promised worst after idle", None, "<=", 10)],

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "absl/cleanup/cleanup.h"
+#include "absl/strings/str_cat.h"
 #include "core/checks/status_macros.h"
 #include "promised/blocking_client.h"
 #include "promised/client.h"
@@ -72,23 +73,29 @@ Promise<void> RunLifecycles(Client client, Tally& tally) {
 }
 
 Promise<void> RunCallers(const Settings& settings, Tally& tally) {
-  const Subscription subscriber = Client(settings.client).Watch({}, [&](const Snapshot& settled) {
-    tally.Deliver(settled.id(), settled.value().data());
-  });
-  co_await subscriber.started();
+  std::vector<Subscription> subscribers;
   std::vector<Client> clients;
-  for (ClientOptions options = settings.client; clients.size() < options.servers.size();) {
-    clients.emplace_back(options);
-    std::ranges::rotate(options.servers, options.servers.begin() + 1);
+  for (std::uint32_t number = 1; number <= settings.namespaces; ++number) {
+    ClientOptions options = settings.client;
+    if (settings.namespaces > 1) absl::StrAppend(&options.namespace_name, "-", number);
+    subscribers.push_back(Client(options).Watch(
+        {}, [&](const Snapshot& settled) { tally.Deliver(settled.id(), settled.value().data()); }));
+    co_await subscribers.back().started();
+    for (std::size_t i = 0; i < options.servers.size(); ++i) {
+      clients.emplace_back(options);
+      std::ranges::rotate(options.servers, options.servers.begin() + 1);
+    }
   }
   std::vector<Promise<void>> callers;
   while (callers.size() < settings.callers) {
     callers.push_back(RunLifecycles(clients[callers.size() % clients.size()], tally));
   }
   co_await All(callers);
-  // Finish blocks until the subscriber, which needs this loop, has caught up.
+  // Finish blocks until the subscribers, which need this loop, have caught up.
   const Deferred<void> caught_up;
-  subscriber.done().Catch([&](const Reason& reason) { tally.Fail(reason.status()); });
+  for (const Subscription& subscriber : subscribers) {
+    subscriber.done().Catch([&](const Reason& reason) { tally.Fail(reason.status()); });
+  }
   const std::jthread waiter([&tally, caught_up] {
     tally.Finish().IgnoreError();
     caught_up.Resolve();

@@ -17,6 +17,8 @@ struct Settings {
   ClientOptions client;
   Extent extent;
   std::uint32_t callers = 64;
+  // With more than one, the callers are spread over NAME-1, NAME-2 and so on.
+  std::uint32_t namespaces = 1;
   // How long Latency lets everything go idle before each sample.
   absl::Duration pause;
 };

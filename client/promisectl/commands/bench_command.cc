@@ -19,6 +19,8 @@ namespace promised::cli {
 namespace {
 
 constexpr std::uint32_t kMaxCallers = 100'000;
+// Each has two connections.
+constexpr std::uint32_t kMaxNamespaces = 256;
 constexpr absl::Duration kDefaultDuration = absl::Seconds(3);
 
 struct Workload {
@@ -58,6 +60,9 @@ absl::StatusOr<bench::Settings> ReadSettings(const Invocation& invocation,
   if (!arguments.Has("--namespace")) settings.client.namespace_name = "bench";
   PROMISED_ASSIGN_OR_RETURN(settings.callers,
                             arguments.Count("--callers", kMaxCallers, settings.callers));
+  PROMISED_ASSIGN_OR_RETURN(
+      settings.namespaces,
+      arguments.Count("--namespaces", std::min(settings.callers, kMaxNamespaces), 1));
   PROMISED_ASSIGN_OR_RETURN(const auto pause, arguments.Duration("--pause"));
   settings.pause = pause.value_or(absl::ZeroDuration());
   PROMISED_RETURN_IF_ERROR(arguments.AtMostOne({"--duration", "--count"}));
@@ -113,6 +118,7 @@ Command BenchCommand() {
                     {"--count", "N",
                      "Run this many in place of a duration; a fan's size, 100000 at most"},
                     {"--callers", "N", "How many `callers` there are (64)"},
+                    {"--namespaces", "N", "Spread the `callers` over NAME-1 to NAME-N"},
                     {"--pause", "D", "How long `latency` idles before each sample"}},
           .example = "promisectl bench callers latency --duration 10s",
           .run = RunBench};

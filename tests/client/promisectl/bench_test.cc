@@ -17,6 +17,13 @@ TEST_F(BenchTest, EveryWorkloadDoesWhatItCountsInANamespaceOfItsOwn) {
               AllOf(HasSubstr(R"("revision":502,)"), HasSubstr(R"("total_pending":0)")));
 }
 
+TEST_F(BenchTest, CallersCanBeSpreadOverNamespaces) {
+  EXPECT_THAT(Ok({"bench", "callers", "--count", "100", "--namespaces", "3"}),
+              HasSubstr("lifecycles=100 "));
+  EXPECT_THAT(Lines(Ok({"namespace", "list"})), ElementsAre("bench-1", "bench-2", "bench-3"));
+  ExpectFailure({"bench", "callers", "--callers", "2", "--namespaces", "3"}, 2, "not from 1 to 2");
+}
+
 TEST_F(BenchTest, ARunOfAnyLengthHasAFigure) {
   EXPECT_THAT(Ok({"bench", "latency", "--duration", "0s", "-n", "mine"}),
               StartsWith("latency  samples=1  median_ms="));

@@ -7,7 +7,8 @@
 namespace promised::internal {
 
 // A base for the small objects that promises are made of. While a thread has a loop, it keeps the
-// memory of those that it destroys, up to a limit, and makes the next ones from that.
+// memory of those that it destroys, up to a limit, and makes the next ones from that. It gives back
+// all but a little whenever the loop runs out of work.
 class Recycled {
  public:
   static void* operator new(std::size_t bytes) {
@@ -37,6 +38,8 @@ class Recycled {
   // For the start and the end of the calling thread's loop.
   static void OpenStock();
   static void FreeStock();
+  // For a loop that has nothing to do.
+  static void TrimStock();
 
  private:
   static constexpr std::size_t kStep = 16;
