@@ -136,7 +136,7 @@ Answer Interpreter::Serve(const Lease& lease) {
     ++step.attempts;
     step.token = ++header_.sequence;
     step.lease_key = lease.key;
-    step.progressed = false;
+    step.progressed = step.extended = false;
     step.history.push_back({.start = now, .worker = lease.worker});
     if (step.attempt_timeout != Duration::zero()) step.attempt_deadline = At(step.attempt_timeout);
     const Time lapse = std::min(At(node.record.heartbeat), step.attempt_deadline);
@@ -173,9 +173,13 @@ Interpreter::Result Interpreter::Apply(const Heartbeat& heartbeat) {
       // response.
       step.lease_key = {};
       cascade_.SetStep(*node, std::move(step));
-    } else {
-      // No heartbeat takes back what an earlier one has granted.
+    } else if (record->step->extended) {
       silence = std::max(silence, record->fire_time - cascade_.now());
+    }
+    if (heartbeat.extend != Duration::zero()) {
+      Step step = *record->step;
+      step.extended = true;
+      graph_.SetStep(*node, Shared(std::move(step)));
     }
   } else {
     if (heartbeat.token != 0) return Misuse(id, "is not a step, so it has no lease");

@@ -218,6 +218,8 @@ struct Step {
   Sequence awaited_list = 0;
   std::uint32_t awaited_count = 0;
   Shared<Trace> trace;
+  // Whether a heartbeat has extended the latest lease, so that no later one may shorten it.
+  bool extended = false;
 
   [[nodiscard]] const std::string& queue() const {
     return source_rejected ? on_rejected : on_fulfilled;

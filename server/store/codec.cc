@@ -96,6 +96,7 @@ void Save(const engine::Step& step, stored::Step& out) {
   out.set_last_failure(step.last_failure);
   out.set_hold(step.hold);
   out.set_progressed(step.progressed);
+  out.set_extended(step.extended);
   out.set_attempt_timeout(step.attempt_timeout.count());
   if (step.back_off) out.set_back_off(step.back_off->count());
   if (step.max_back_off) out.set_max_back_off(step.max_back_off->count());
@@ -138,6 +139,7 @@ engine::Shared<engine::Step> Load(const stored::Step& in) {
       .revival_digest = DigestOf(in.revival_digest()),
       .awaited_list = in.awaited_list(),
       .awaited_count = in.awaited_count(),
+      .extended = in.extended(),
   };
   if (!in.traceparent().empty()) {
     step.trace = engine::Shared(engine::Trace{in.traceparent(), in.tracestate()});

@@ -36,6 +36,7 @@ TEST_F(FailingStepsTest, AnExtendedLeaseNeedsNoHeartbeatButEndsWithItsAttempt) {
   EXPECT_THAT(Try("heartbeat { id: 's' extend { seconds: 1 } }"),
               FailsWith(StatusCode::kInvalidArgument, "give its token"));
   EXPECT_EQ(extend(100)->result(), kApplied);
+  Restart();
   EXPECT_EQ(extend(50)->result(), kApplied);
   EXPECT_EQ(Renew(task), kApplied);
   EXPECT_EQ(StageLeft("s"), seconds(100));

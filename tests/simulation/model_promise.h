@@ -95,7 +95,8 @@ struct ModelPromise {
   ModelOutcome task_input;
   std::string task_queue;
   std::uint32_t attempts = 0;
-  bool progressed = false;  // Whether a write that the latest lease fenced was applied.
+  bool has_extension = false;  // Whether a heartbeat of the latest lease had `extend`.
+  bool progressed = false;     // Whether a write that the latest lease fenced was applied.
   std::uint64_t token = 0;
   std::string lease_key;
   Micros attempt_deadline = kNoTime;

@@ -208,7 +208,7 @@ v1::LeaseResponse Model::Lease(const v1::LeaseRequest& request, const std::strin
     queue.Grant(graph_.now);
     step->lease_key = request.key();
     ++step->attempts;
-    step->progressed = false;
+    step->progressed = step->has_extension = false;
     step->history.push_back({graph_.now, request.worker()});
     if (step->step.has_attempt_timeout()) {
       step->attempt_deadline = graph_.now + ToMicros(step->step.attempt_timeout());
@@ -267,7 +267,9 @@ Model::Result Model::Heartbeat(const v1::HeartbeatRequest& request) {
     step->history.back().end = kNoTime;
   }
   auto granted = graph_.now + ToMicros(request.extend());
-  if (step->stage == v1::STAGE_LEASED) granted = std::max(granted, step->alarm);
+  if (step->stage == v1::STAGE_LEASED && step->has_extension)
+    granted = std::max(granted, step->alarm);
+  step->has_extension |= request.has_extend();
   Renew(*step);
   step->alarm = std::min(std::max(step->alarm, granted), step->attempt_deadline);
   return v1::WRITE_RESULT_APPLIED;
