@@ -23,6 +23,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "core/engine/changes.h"
 #include "core/engine/graph.h"
+#include "core/engine/id_hash.h"
 #include "core/engine/record.h"
 
 namespace promised::engine {
@@ -111,7 +112,7 @@ class Cascade {
   Changes changes_;
   std::vector<Record> known_;
   std::deque<Record> settled_;
-  absl::flat_hash_map<std::string_view, Record*> settled_by_id_;
+  IdMap<Record*> settled_by_id_;
   std::vector<Node*> touched_;
   absl::btree_map<Revision, const Record*> amended_;
   absl::btree_set<std::string> touched_queues_;

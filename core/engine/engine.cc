@@ -5,13 +5,14 @@
 
 #include "absl/container/flat_hash_set.h"
 #include "core/checks/invariant.h"
+#include "core/engine/id_hash.h"
 #include "core/engine/interpreter.h"
 #include "core/engine/join_progress.h"
 
 namespace promised::engine {
 
 std::vector<std::string_view> Engine::Unknown(Commands commands) const {
-  absl::flat_hash_set<std::string_view> seen;
+  IdSet seen;
   std::vector<std::string_view> ids;
   seen.reserve(commands.size());
   const auto need = [&](std::string_view id) {

@@ -9,7 +9,8 @@
 //
 //   1. Ask Unknown() which ids the commands need, and find those in the store.
 //   2. Run().
-//   3. Make the changes durable, and only then hand out the answers. If that
+//   3. Make the changes durable, and only then hand out the answers. The next
+//      commit may begin meanwhile, on a store that shows it these changes. If one
 //      fails, the engine is ahead of the store: drop it and restore another.
 //
 // Not thread-safe.

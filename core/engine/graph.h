@@ -15,6 +15,7 @@
 
 #include "absl/container/btree_set.h"
 #include "absl/container/flat_hash_set.h"
+#include "core/engine/id_hash.h"
 #include "core/engine/pending_index.h"
 #include "core/engine/queues.h"
 #include "core/engine/record.h"
@@ -150,7 +151,7 @@ class Graph {
     using is_transparent = void;
     static std::string_view Id(std::string_view id) { return id; }
     static std::string_view Id(const std::unique_ptr<Node>& node) { return node->record.id; }
-    std::size_t operator()(const auto& key) const { return absl::HashOf(Id(key)); }
+    std::size_t operator()(const auto& key) const { return IdHash()(Id(key)); }
     bool operator()(const auto& a, const auto& b) const { return Id(a) == Id(b); }
   };
   using Due = std::pair<Time, Node*>;

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <chrono>
-#include <iterator>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -23,10 +22,11 @@ namespace {
 
 using std::chrono::milliseconds;
 
-// A turn stops taking jobs at these sizes. So no namespace keeps a thread from the others for long,
-// and callers can work on one turn's answers during the next turn.
-constexpr std::size_t kTurnCommands = 2'000;
-constexpr std::size_t kTurnBytes = std::size_t{16} << 20;
+// The engine runs no further ahead of the disk than this, so that batches grow when it is slow.
+constexpr std::size_t kBatchesInFlight = 8;
+constexpr std::size_t kBytesInFlight = std::size_t{16} << 20;
+
+// No namespace keeps a thread from the others for longer than this many timers take.
 constexpr std::size_t kTurnExpiries = 10'000;
 
 // A sweep checks this many promises, plus twice as many as have settled since the last sweep, so
@@ -66,23 +66,6 @@ Damaged TakeOutDamaged(std::vector<const engine::Command*>& commands, const engi
   return damaged;
 }
 
-// The commands that the jobs have yet to run, up to the first deletion.
-std::vector<const engine::Command*> NextCommands(const std::vector<Job>& jobs) {
-  std::vector<const engine::Command*> commands;
-  for (const Job& job : jobs) {
-    for (const engine::Command& command : std::span(job.commands).subspan(job.answered.size())) {
-      if (engine::IsDeletion(command)) return commands;
-      commands.push_back(&command);
-    }
-  }
-  return commands;
-}
-
-void Refuse(Job& job, const absl::Status& why) {
-  if (job.chain) *job.chain = true;
-  job.done(why);
-}
-
 }  // namespace
 
 NamespaceStats CommitLoop::stats() const {
@@ -115,25 +98,21 @@ absl::Status CommitLoop::Start() {
 }
 
 void CommitLoop::Submit(Job job) {
-  // Under overload, finishing what has begun comes first. A promise that settles
-  // soon also costs the store less.
-  const bool overtakes = job.urgent && backlog_ > context_.queued_bytes.limit() / 8;
-  backlog_ += job.bytes;
-  {
-    const MutexLock lock(mutex_);
-    (overtakes ? overtaking_ : queue_).push_back(std::move(job));
-  }
+  queue_.Add(std::move(job));
   RequestTurn();
 }
 
 void CommitLoop::TakeTurn() {
-  std::vector<Job> jobs = TakeJobs();
   const Time now = Now();
   last_turn_ = now;
   if (!failure_.ok() && now < failed_at_ + kFailureBackOff) {
-    for (Job& job : std::exchange(jobs, {})) Refuse(job, StoreUnavailable(failure_));
+    for (Job& job : queue_.Take()) job.Refuse(StoreUnavailable(failure_));
   } else {
-    const absl::Status status = Work(jobs);
+    std::vector<Job> jobs;
+    absl::Status status = Work(jobs);
+    // Another server has the namespace, which is a failure only if it lasts.
+    busy_since_ = absl::IsAborted(status) ? std::min(busy_since_, Now()) : engine::kNever;
+    if (absl::IsAborted(status) && Now() - busy_since_ < kLongestBusy) status = absl::OkStatus();
     if (!status.ok()) {
       Fail(status, std::exchange(jobs, {}));
     } else if (in_outage_.exchange(false)) {
@@ -141,9 +120,12 @@ void CommitLoop::TakeTurn() {
     } else if (!std::exchange(failure_, status).ok()) {
       LogInfo("a namespace is served again", {{"namespace", name_}});
     }
+    queue_.PutBack(std::move(jobs));
   }
   RunAfterTurn();
 
+  // The end of a sync brings the next turn.
+  if (!HasRoomInFlight()) return;
   if (in_outage_) {
     if (kept_) owner_.RetryLater(name_);
   } else if (!engine_) {
@@ -152,31 +134,49 @@ void CommitLoop::TakeTurn() {
              due != engine::kNever) {
     RequestTurnBy(due);
   }
-  for (const Job& job : jobs) backlog_ += job.bytes;
-  const MutexLock lock(mutex_);
-  queue_.insert(queue_.begin(), std::make_move_iterator(jobs.begin()),
-                std::make_move_iterator(jobs.end()));
-  if (!queue_.empty() || !overtaking_.empty()) RequestTurn();
+  if (!queue_.empty()) RequestTurn();
 }
 
-std::vector<Job> CommitLoop::TakeJobs() {
-  std::vector<Job> jobs;
-  std::vector<Job> broken;
-  MutexLock lock(mutex_);
-  // Each of the two queues may fill a turn, so that neither starves the other.
-  for (std::deque<Job>* queue : {&queue_, &overtaking_}) {
-    for (std::size_t commands = 0, bytes = 0;
-         !queue->empty() && commands < kTurnCommands && bytes < kTurnBytes; queue->pop_front()) {
-      Job& job = queue->front();
-      commands += std::max<std::size_t>(job.commands.size(), 1);
-      bytes += job.bytes;
-      backlog_ -= job.bytes;
-      (job.chain && *job.chain ? broken : jobs).push_back(std::move(job));
-    }
+absl::Status CommitLoop::Work(std::vector<Job>& jobs) {
+  // 1. Answer the batches whose syncs have ended.
+  const bool was_in_flight = !in_flight_.empty();
+  PROMISED_RETURN_IF_ERROR(AnswerBatches(Syncs::kDone));
+  if (!HasRoomInFlight()) return absl::OkStatus();
+
+  // 2. Run the next batch, with the timers that are due, and stage its commit.
+  jobs = queue_.Take();
+  if (const Time due = engine_ ? NextRun() : Time::min(); !jobs.empty() || due <= Now()) {
+    PROMISED_RETURN_IF_ERROR(RunBatch(jobs));
+    // 3. Leave the sync to another thread, unless what follows needs its outcome.
+    const Batch& batch = in_flight_.back();
+    const bool await = !jobs.empty() || ShouldAwait(batch);
+    if (!await && batch.staged) context_.syncer.Add(batch.staged, weak_from_this());
+    PROMISED_RETURN_IF_ERROR(AnswerBatches(await ? Syncs::kAwaited : Syncs::kDone));
+  } else if (!was_in_flight) {
+    PROMISED_RETURN_IF_ERROR(Refresh());
   }
-  lock.unlock();
-  for (Job& job : broken) Refuse(job, absl::UnavailableError("an earlier call has failed"));
-  return jobs;
+
+  // 4. Deletions and sweeps read the store, so they commit with nothing in flight.
+  if (!jobs.empty()) PROMISED_RETURN_IF_ERROR(CommitDeletion(jobs.front()));
+  WakeWorkers();
+  if (NextSweep() > Now()) return absl::OkStatus();
+  PROMISED_RETURN_IF_ERROR(AnswerBatches(Syncs::kAwaited));
+  PROMISED_RETURN_IF_ERROR(Sweep());
+  // A sweep first catches up with other servers, whose commits may have queued steps.
+  WakeWorkers();
+  return absl::OkStatus();
+}
+
+bool CommitLoop::HasRoomInFlight() const {
+  std::size_t bytes = 0;
+  for (const Batch& batch : in_flight_) bytes += batch.bytes;
+  return in_flight_.size() < kBatchesInFlight && bytes < kBytesInFlight;
+}
+
+bool CommitLoop::ShouldAwait(const Batch& batch) {
+  if (batch.reads_engine()) return true;
+  return batch.staged && context_.syncer.IsOnlyUser(*this) && in_flight_.size() == 1 &&
+         batch.answers.size() < context_.options.pipelined_commands && queue_.empty();
 }
 
 Time CommitLoop::NextRun() const {
@@ -196,39 +196,13 @@ Time CommitLoop::NextSweep() const {
   return std::max(clock.ToMonotonic(due), no_sweep_before_);
 }
 
-absl::Status CommitLoop::Work(std::vector<Job>& jobs) {
-  bool idle = jobs.empty() && engine_;
-  if (idle) {
-    const Time due = NextRun();
-    idle = due > Now();
-  }
-  absl::Status status = idle ? Refresh() : Commit(jobs);
-  if (status.ok() && !jobs.empty()) {
-    RunAfterTurn();
-    status = CommitDeletion(jobs.front());
-  }
-  if (status.ok()) WakeWorkers();
-  RunAfterTurn();
-  if (status.ok() && NextSweep() <= Now()) {
-    status = Sweep();
-    // A sweep first catches up with other servers, whose commits may have queued steps.
-    if (status.ok()) WakeWorkers();
-  }
-  if (!absl::IsAborted(status)) {
-    busy_since_ = engine::kNever;
-    return status;
-  }
-  busy_since_ = std::min(busy_since_, Now());
-  return Now() - busy_since_ < kLongestBusy ? absl::OkStatus() : status;
-}
-
 void CommitLoop::WakeWorkers() {
   const Time now = std::max(context_.clock.Now(), engine_->header().clock);
   rate_relief_ = context_.clock.ToMonotonic(idle_workers_.WakeFor(engine_->queues(), now));
 }
 
-absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
-  std::vector<const engine::Command*> commands = NextCommands(jobs);
+absl::Status CommitLoop::RunBatch(std::vector<Job>& jobs) {
+  std::vector<const engine::Command*> commands = Batch::NextCommands(jobs);
 
   if (!engine_) PROMISED_RETURN_IF_ERROR(Refresh());
   const std::pair before(incarnation_, engine_->header().commits);
@@ -255,42 +229,47 @@ absl::Status CommitLoop::Commit(std::vector<Job>& jobs) {
   Invariant(engine_->header().commits == snapshot.header().commits,
             "the engine runs on the latest commit");
   engine::Effects effects = engine_->Run(commands, *std::move(known), transaction->now(), bounds);
+
+  Batch batch{.began = Metrics::Now()};
   if (effects.changes) {
-    PROMISED_RETURN_IF_ERROR(Write(*transaction, *effects.changes));
-    OnCommitted(effects.changes->settled.size());
+    batch.changes = std::make_shared<engine::Changes>(*std::move(effects.changes));
+    BeforeCommit(snapshot.header(), *batch.changes);
+    PROMISED_ASSIGN_OR_RETURN(batch.staged, transaction->Stage(batch.changes));
+    engine_->set_header(batch.changes->header);
+    OnEngineChanged(batch.changes->settled.size());
+    batch.levels = NamespaceStats::LevelsOf(*engine_);
   }
   steps_.OnFollowed(begun.clock);
-  transaction.reset();
-
+  batch.header = engine_->header();
   if (!effects.overdue) {
     for (const auto& [place, why] : damaged) {
       effects.answers.insert(effects.answers.begin() + place, engine::Answer{.status = why});
     }
-    Answer(jobs, effects.answers);
+    batch.Take(jobs, std::move(effects.answers));
   }
-  if (effects.changes) {
-    const Revision through = effects.changes->header.revision;
-    const Revision after = through - effects.changes->settled.size();
-    subscribers_.Publish(std::move(effects.changes->settled), after, through);
-  }
+  in_flight_.push_back(std::move(batch));
   return absl::OkStatus();
 }
 
-void CommitLoop::Answer(std::vector<Job>& jobs, std::span<engine::Answer> answers) {
-  auto job = jobs.begin();
-  for (; job != jobs.end(); ++job) {
-    const std::size_t lacking = job->commands.size() - job->answered.size();
-    std::span<engine::Answer> own = answers.first(std::min(lacking, answers.size()));
-    answers = answers.subspan(own.size());
-    if (own.size() < job->commands.size()) {
-      std::ranges::move(own, std::back_inserter(job->answered));
-      if (own.size() < lacking) break;
-      own = job->answered;
+absl::Status CommitLoop::AnswerBatches(Syncs syncs) {
+  for (; !in_flight_.empty(); in_flight_.pop_front()) {
+    Batch& batch = in_flight_.front();
+    if (batch.staged) {
+      if (syncs == Syncs::kDone && !batch.staged->decided()) break;
+      PROMISED_RETURN_IF_ERROR(batch.staged->AwaitDurable());
     }
-    job->done(TurnResult{own, *engine_, idle_workers_});
+    if (batch.changes) {
+      OnDurable(*batch.changes, batch.began);
+      ShowLevels(std::move(batch.levels));
+    }
+    batch.Answer(engine_.get(), idle_workers_);
+    if (batch.changes) {
+      const Revision after = batch.header.revision - batch.changes->settled.size();
+      subscribers_.Publish(std::move(batch.changes->settled), after, batch.header.revision);
+    }
+    RunAfterTurn();
   }
-  jobs.erase(jobs.begin(), job);
-  Invariant(answers.empty(), "each answer goes to the job that asked");
+  return absl::OkStatus();
 }
 
 absl::Status CommitLoop::CommitDeletion(Job& job) {
@@ -326,7 +305,6 @@ absl::Status CommitLoop::CommitDeletion(Job& job) {
       engine_->set_header(before);
       PROMISED_RETURN_IF_ERROR(Refresh());
     }
-    OnCommitted(0);
     const MutexLock lock(published_mutex_);
     stats_.deleted += plan->affected.count;
   }
@@ -391,13 +369,11 @@ absl::Status CommitLoop::Sweep() {
   sweep->header.clock = now;
   if (caught_up) sweep->header.moved_back = {};
   PROMISED_RETURN_IF_ERROR(Write(*begun.transaction, *sweep));
-  OnCommitted(0);
   if (sweep->header.sweep_from <= expired) no_sweep_before_ = Time::min();
   return absl::OkStatus();
 }
 
-absl::Status CommitLoop::Write(Transaction& transaction, engine::Changes& changes) {
-  const engine::Header& before = transaction.snapshot().header();
+void CommitLoop::BeforeCommit(const engine::Header& before, engine::Changes& changes) {
   const engine::Header& after = changes.header;
   Invariant(after.commits == before.commits + 1, "commits are numbered without gaps");
   Invariant(after.revision == before.revision + changes.settled.size(),
@@ -414,15 +390,33 @@ absl::Status CommitLoop::Write(Transaction& transaction, engine::Changes& change
   if (after.vacant() && context_.stored_namespaces > 0) --context_.stored_namespaces;
   // A commit that fails may land even so, and its timers must then fire.
   Keep();
+}
+
+absl::Status CommitLoop::Write(Transaction& transaction, engine::Changes& changes) {
+  Invariant(in_flight_.empty(), "a commit that is planned from the store sees every earlier one");
+  BeforeCommit(transaction.snapshot().header(), changes);
   const Metrics::Instant began = Metrics::Now();
   PROMISED_RETURN_IF_ERROR(transaction.Commit(changes));
+  engine_->set_header(changes.header);
+  OnEngineChanged(0);
+  OnDurable(changes, began);
+  ShowLevels(NamespaceStats::LevelsOf(*engine_));
+  return absl::OkStatus();
+}
+
+void CommitLoop::OnDurable(const engine::Changes& changes, Metrics::Instant began) {
   context_.metrics.TimeCommit(began);
   context_.failures.End();
-  engine_->set_header(changes.header);
   const MutexLock lock(published_mutex_);
   secret_ = changes.header.keys.current;
   stats_.Count(changes.settled);
-  return absl::OkStatus();
+}
+
+void CommitLoop::ShowLevels(NamespaceStats levels) {
+  MutexLock lock(published_mutex_);
+  stats_.SetLevels(std::move(levels));
+  lock.unlock();
+  Keep();
 }
 
 absl::StatusOr<CommitLoop::Begun> CommitLoop::Begin(std::span<const std::string_view> ids) {
@@ -463,6 +457,7 @@ absl::Status CommitLoop::CatchUpOrRestore(StoreSnapshot& snapshot) {
   }
   const bool continues = engine_ && snapshot.incarnation() == incarnation_;
   if (continues && header.commits == engine_->header().commits) return absl::OkStatus();
+  Invariant(in_flight_.empty(), "nobody else writes a namespace while a commit is staged");
   {
     const MutexLock lock(published_mutex_);
     secret_ = header.keys.current;
@@ -471,7 +466,8 @@ absl::Status CommitLoop::CatchUpOrRestore(StoreSnapshot& snapshot) {
   if (CanCatchUp(snapshot)) {
     const Revision settled = header.revision - engine_->header().revision;
     PROMISED_RETURN_IF_ERROR(CatchUp(*engine_, snapshot, subscribers_));
-    OnCommitted(settled);
+    OnEngineChanged(settled);
+    ShowLevels(NamespaceStats::LevelsOf(*engine_));
     return absl::OkStatus();
   }
 
@@ -485,11 +481,13 @@ absl::Status CommitLoop::CatchUpOrRestore(StoreSnapshot& snapshot) {
   PROMISED_ASSIGN_OR_RETURN(engine_, Restore(name_, snapshot));
   subscribers_.Resume(header.revision);
   resumed_at_ = engine::kNever;
-  if (header.commits > 0) OnCommitted(0);
+  if (header.commits == 0) return absl::OkStatus();
+  OnEngineChanged(0);
+  ShowLevels(NamespaceStats::LevelsOf(*engine_));
   return absl::OkStatus();
 }
 
-void CommitLoop::OnCommitted(std::size_t settled) {
+void CommitLoop::OnEngineChanged(std::size_t settled) {
   const engine::Header& header = engine_->header();
   commits_seen_ = header.commits;
   // Return the old share first. Otherwise other namespaces would see this one counted twice, and
@@ -499,13 +497,12 @@ void CommitLoop::OnCommitted(std::size_t settled) {
   links_.reset();
   links_ = context_.links.Take(engine_->links());
   settled_since_sweep_ += settled;
-  MutexLock lock(published_mutex_);
-  stats_.Read(*engine_);
-  lock.unlock();
-  Keep();
 }
 
 void CommitLoop::Fail(const absl::Status& failure, std::vector<Job> jobs) {
+  // The commits that were staged before the failure may yet succeed, and the store must have
+  // decided them before it is read again.
+  AnswerBatches(Syncs::kAwaited).IgnoreError();
   in_outage_ = absl::IsUnavailable(failure);
   // An outage is logged once for all namespaces, and readiness logs its end.
   if (in_outage_ ? context_.failures.Add(failure, Now()) : failure.code() != failure_.code()) {
@@ -516,7 +513,10 @@ void CommitLoop::Fail(const absl::Status& failure, std::vector<Job> jobs) {
   // If the commit was lost, the engine is ahead of the store. If it landed, the subscribers have
   // missed it. So both start again.
   engine_.reset();
-  for (Job& job : jobs) Refuse(job, StoreUnavailable(failure));
+  for (Batch& batch : std::exchange(in_flight_, {})) {
+    for (Job& job : batch.jobs) job.Refuse(StoreUnavailable(failure));
+  }
+  for (Job& job : jobs) job.Refuse(StoreUnavailable(failure));
   subscribers_.CutOff(StoreUnavailable(failure));
   idle_workers_.WakeAll();
 }

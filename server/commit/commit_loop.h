@@ -1,15 +1,14 @@
 #pragma once
 
-// The one writer of a namespace. Each turn takes whatever jobs have queued, runs
-// them through the engine, commits once, and only then answers. It never waits
-// for a batch to fill: jobs gather by themselves while a commit is syncing.
+// The one writer of a namespace. Each turn takes whatever jobs have queued, runs them through the
+// engine as one batch, and stages one commit. It never waits for a batch to fill. A batch is
+// answered once its commit is durable, and later batches run while it syncs. Work() has the stages.
 //
 // Reads are jobs too. That makes them linearizable, and fires deadlines before a read could miss
-// them. A turn that changes nothing writes nothing.
+// them. A batch that changes nothing writes nothing.
 //
 // Where servers share a store, each turn first takes in what the others did.
 
-#include <algorithm>
 #include <atomic>
 #include <cstddef>
 #include <deque>
@@ -19,46 +18,18 @@
 #include <string>
 #include <vector>
 
-#include "absl/functional/any_invocable.h"
 #include "absl/status/statusor.h"
 #include "core/checks/mutex.h"
 #include "core/engine/engine.h"
+#include "server/commit/batch.h"
 #include "server/commit/context.h"
 #include "server/commit/idle_workers.h"
+#include "server/commit/job_queue.h"
 #include "server/commit/namespace_stats.h"
 #include "server/commit/subscribers.h"
 #include "server/runtime/strand.h"
 
 namespace promised::server {
-
-// What a job learns once its turn is durable.
-struct TurnResult {
-  // One for each command. The job may move from them.
-  std::span<engine::Answer> answers;
-  // The engine as it is at the end of the turn, which may include the effects of later jobs.
-  const engine::Engine& engine;
-  const IdleWorkers& idle_workers;
-};
-
-// Shared by jobs that must not overtake each other. It becomes true when one of
-// them fails, and the rest then fail without running.
-using JobChain = std::shared_ptr<std::atomic<bool>>;
-
-struct Job {
-  // The commands run in order and in one commit, except that a deletion is a commit of its own. A
-  // job with none only waits for a turn.
-  std::vector<engine::Command> commands;
-  // The bytes that the job counts against --max-queued-bytes. They also bound the size of a turn.
-  std::size_t bytes = 0;
-  JobChain chain;
-  // True if the job only settles promises and is in no chain. It may then overtake a long queue.
-  bool urgent = false;
-  // Runs on the commit loop, before subscribers hear of the turn, so it must be
-  // quick and must not read the store. The only failure is UNAVAILABLE.
-  absl::AnyInvocable<void(absl::StatusOr<TurnResult>)> done;
-  // The loop keeps here the answers from earlier commits, if a deletion has split the job.
-  std::vector<engine::Answer> answered;
-};
 
 class CommitLoop final : public Strand {
  public:
@@ -101,8 +72,12 @@ class CommitLoop final : public Strand {
   // Jobs run in the order submitted, but for urgent ones. Thread-safe.
   void Submit(Job job);
 
+  // Drops the batches that are in flight, which keep the store open. Call it only once no turn can
+  // run.
+  void Abandon() { in_flight_.clear(); }
+
   // The bytes of the jobs that await a turn. Thread-safe.
-  [[nodiscard]] std::size_t backlog() const { return backlog_; }
+  [[nodiscard]] std::size_t backlog() const { return queue_.bytes(); }
 
   // Tells the loop that the store has at least this many commits. Thread-safe.
   void Hint(std::uint64_t commits) {
@@ -118,12 +93,15 @@ class CommitLoop final : public Strand {
 
  private:
   void TakeTurn() override;
-  std::vector<Job> TakeJobs();
+  // These two leave in `jobs` those that have been taken and are in no batch.
   absl::Status Work(std::vector<Job>& jobs);
-  // Leaves in `jobs` those that did not complete.
-  absl::Status Commit(std::vector<Job>& jobs);
-  // Hands out answers, which may end in the middle of a job.
-  void Answer(std::vector<Job>& jobs, std::span<engine::Answer> answers);
+  absl::Status RunBatch(std::vector<Job>& jobs);
+  // Answers the batches in flight, oldest first, as far as their commits are durable.
+  enum class Syncs : std::uint8_t { kDone, kAwaited };
+  absl::Status AnswerBatches(Syncs syncs);
+  [[nodiscard]] bool HasRoomInFlight() const;
+  // Whether the loop should wait for the batch that it has just run.
+  [[nodiscard]] bool ShouldAwait(const Batch& batch);
   // Runs the job's next command if that is a deletion. A later turn completes the job.
   absl::Status CommitDeletion(Job& job);
   absl::Status Sweep();
@@ -140,9 +118,15 @@ class CommitLoop final : public Strand {
   absl::Status Refresh();
   [[nodiscard]] bool CanCatchUp(const StoreSnapshot& snapshot) const;
   absl::Status CatchUpOrRestore(StoreSnapshot& snapshot);
+  // Checks the changes of a commit that is about to be made, and counts its namespace.
+  void BeforeCommit(const engine::Header& before, engine::Changes& changes);
+  // Makes a commit that the engine did not run, and waits for it. Nothing may be in flight.
   absl::Status Write(Transaction& transaction, engine::Changes& changes);
-  // Updates the quotas and the statistics after a commit by any server.
-  void OnCommitted(std::size_t settled);
+  // Updates the quotas once the engine has taken in a commit by any server.
+  void OnEngineChanged(std::size_t settled);
+  // Shows what a durable commit of this server has done.
+  void OnDurable(const engine::Changes& changes, Metrics::Instant began);
+  void ShowLevels(NamespaceStats levels);
   void Fail(const absl::Status& failure, std::vector<Job> jobs);
   void RunAfterTurn();
   // These give times on the monotonic clock.
@@ -153,18 +137,14 @@ class CommitLoop final : public Strand {
   Context& context_;
   const std::string name_;
   Owner& owner_;
+  JobQueue queue_{context_.queued_bytes.limit() / 8};
   Subscribers subscribers_;
   IdleWorkers idle_workers_;
 
   std::atomic<std::uint64_t> commits_seen_ = 0;
-  std::atomic<std::size_t> backlog_ = 0;
   std::atomic<bool> in_outage_ = false;
   std::atomic<bool> kept_ = false;
   std::atomic<Time> last_turn_ = Now();
-
-  Mutex mutex_;
-  std::deque<Job> queue_ ABSL_GUARDED_BY(mutex_);
-  std::deque<Job> overtaking_ ABSL_GUARDED_BY(mutex_);
 
   mutable Mutex published_mutex_;
   NamespaceStats stats_ ABSL_GUARDED_BY(published_mutex_);
@@ -172,6 +152,7 @@ class CommitLoop final : public Strand {
 
   // The rest belongs to the turn that is running.
   std::unique_ptr<engine::Engine> engine_;  // Null until restored, and after a failure.
+  std::deque<Batch> in_flight_;  // The engine is as of the last.
   std::uint64_t incarnation_ = 0;           // Of the store that engine_ came from.
   Quota::Share pending_;
   Quota::Share links_;

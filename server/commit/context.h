@@ -10,6 +10,7 @@
 #include "core/engine/record.h"
 #include "server/commit/failure_streak.h"
 #include "server/commit/store_clock.h"
+#include "server/commit/syncer.h"
 #include "server/runtime/metrics.h"
 #include "server/runtime/quota.h"
 #include "server/runtime/scheduler.h"
@@ -28,8 +29,14 @@ struct Options {
   std::size_t max_queued_bytes = std::size_t{64} << 20;
   std::size_t max_connections = 100'000;
   std::size_t max_http_connections = 10'000;
-  // A deletion holds all its records in memory. This is a fixed limit, which only tests change.
+
+  // The rest are fixed, and only tests change them.
+
+  // A deletion holds all its records in memory.
   std::size_t max_deleted = 2'500'000;
+  // A loop syncs a commit of fewer commands itself, if it has nothing else to do. Waking another
+  // thread would take longer.
+  std::size_t pipelined_commands = 256;
 };
 
 struct Context {
@@ -51,6 +58,7 @@ struct Context {
 
   StoreClock clock{writers, options.retention};
   FailureStreak failures;
+  Syncer syncer{writers};
 
   // How many the store has. Those that other servers add are counted a little later.
   std::atomic<std::size_t> stored_namespaces = 0;

@@ -10,17 +10,23 @@ void NamespaceStats::Count(std::span<const engine::Record> settled) {
   }
 }
 
-void NamespaceStats::Read(const engine::Engine& engine) {
-  pending = engine.header().pending;
-  oldest_pending = engine.OldestPending();
-  queues.clear();
-  other_tasks = engine.queues().total();
+NamespaceStats NamespaceStats::LevelsOf(const engine::Engine& engine) {
+  NamespaceStats levels{.pending = engine.header().pending,
+                        .oldest_pending = engine.OldestPending(),
+                        .other_tasks = engine.queues().total()};
   for (const auto& [name, queue] : engine.queues().by_name()) {
-    if (queues.size() == kMostQueues) break;
-    queues.push_back({name, queue.tasks, queue.settings.paused});
+    if (levels.queues.size() == kMostQueues) break;
+    levels.queues.push_back({name, queue.tasks, queue.settings.paused});
     for (const engine::Stage stage : engine::TaskCounts::kStages)
-      other_tasks[stage] -= queue.tasks[stage];
+      levels.other_tasks[stage] -= queue.tasks[stage];
   }
+  return levels;
+}
+
+void NamespaceStats::SetLevels(NamespaceStats levels) {
+  levels.settlements = settlements;
+  levels.deleted = deleted;
+  *this = std::move(levels);
 }
 
 void NamespaceStats::Add(const NamespaceStats& other) {

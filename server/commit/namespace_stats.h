@@ -18,7 +18,9 @@ struct NamespaceStats {
   static constexpr std::size_t kMostQueues = 20;
 
   void Count(std::span<const engine::Record> settled);
-  void Read(const engine::Engine& engine);
+  // Gives the levels, which are all but the counts of settlements and deletions.
+  static NamespaceStats LevelsOf(const engine::Engine& engine);
+  void SetLevels(NamespaceStats levels);
   // Adds another namespace's statistics. All of its tasks count as `other_tasks`.
   void Add(const NamespaceStats& other);
 

@@ -79,6 +79,11 @@ Namespaces::Namespaces(Context& context)
   context_.clock.OnStep([this] { WakeAll(); });
 }
 
+Namespaces::~Namespaces() {
+  context_.store.SetListener(nullptr);
+  for (const std::shared_ptr<CommitLoop>& loop : Loops()) loop->Abandon();
+}
+
 absl::Status Namespaces::Start() {
   Migration migration(context_.store);
   const auto start = [&](const StoredNamespace& stored) {
@@ -149,15 +154,19 @@ void Namespaces::Keep(const std::string& name) {
   if (patrol) patrol_->RequestTurn();
 }
 
-void Namespaces::WakeAll() {
-  std::vector<std::weak_ptr<CommitLoop>> loops;
-  MutexLock lock(mutex_);
+std::vector<std::shared_ptr<CommitLoop>> Namespaces::Loops() {
+  std::vector<std::shared_ptr<CommitLoop>> loops;
+  const MutexLock lock(mutex_);
   loops.reserve(loops_.size());
-  for (const auto& [name, loop] : loops_) loops.push_back(loop);
-  lock.unlock();
-  for (const std::weak_ptr<CommitLoop>& weak : loops) {
-    const std::shared_ptr<CommitLoop> loop = weak.lock();
-    if (loop && !loop->in_outage()) loop->RequestTurn();
+  for (const auto& [name, weak] : loops_) {
+    if (std::shared_ptr<CommitLoop> loop = weak.lock()) loops.push_back(std::move(loop));
+  }
+  return loops;
+}
+
+void Namespaces::WakeAll() {
+  for (const std::shared_ptr<CommitLoop>& loop : Loops()) {
+    if (!loop->in_outage()) loop->RequestTurn();
   }
 }
 

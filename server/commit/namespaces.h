@@ -30,7 +30,8 @@ class Namespaces final : private Store::Listener, private CommitLoop::Owner {
   static constexpr std::size_t kMostNamed = 50;
 
   explicit Namespaces(Context& context);
-  ~Namespaces() override { context_.store.SetListener(nullptr); }
+  // The schedulers must have stopped.
+  ~Namespaces() override;
 
   // Migrates what format 1 stored. Then it loads the first namespaces, and queues the others that
   // have pending promises, so that their times fire with nobody asking.
@@ -54,6 +55,7 @@ class Namespaces final : private Store::Listener, private CommitLoop::Owner {
   void Keep(const std::string& name) override;
   void RetryLater(const std::string& name) override { visits_.Add(Find(name)); }
 
+  [[nodiscard]] std::vector<std::shared_ptr<CommitLoop>> Loops();
   void WakeAll();
   // Queues a turn for a namespace that is not loaded, if it has work.
   void VisitIfDue(const StoredNamespace& stored);

@@ -28,6 +28,10 @@ engine::Time ThreadPool::Now() const {
 
 void ThreadPool::Post(Task task) {
   if (run_on_poller_ && LeaderFollowerPoller::TryRunHere(task, *this)) return;
+  PostBlocking(std::move(task));
+}
+
+void ThreadPool::PostBlocking(Task task) {
   {
     const MutexLock lock(mutex_);
     if (stopped_) return;

@@ -22,6 +22,7 @@ class ThreadPool final : public Scheduler {
 
   [[nodiscard]] engine::Time Now() const override;
   void Post(Task task) override;
+  void PostBlocking(Task task) override;
   Timer PostAt(engine::Time at, Task task) override;
   void Cancel(Timer timer) override;
 

@@ -56,7 +56,7 @@ engine::Explanation BeginExplanation(const v1::ExplainRequest& request, const Gr
   engine::Answer& answer = turn.answers.front();
   engine::Explanation explanation;
   if (!answer.record->settlement) {
-    explanation = turn.engine.Explain(request.id(), MaxNodes(request),
+    explanation = turn.engine->Explain(request.id(), MaxNodes(request),
                                       [&](std::string_view id) { return grant.CoversId(id); });
   }
   // It may also have settled later in this turn.

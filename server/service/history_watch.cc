@@ -22,7 +22,7 @@ void HistoryWatch::Start(v1::WatchRequest request) {
 }
 
 absl::Status HistoryWatch::Begin(const TurnResult& turn, std::optional<Revision> after) {
-  const engine::Header& header = turn.engine.header();
+  const engine::Header& header = turn.header;
   if (!after) cursor_ = header.revision;
   return cursor_ < header.swept ? HistoryGone(header.swept) : absl::OkStatus();
 }

@@ -39,7 +39,7 @@ void IdWatch::Start(v1::WatchRequest request) {
 }
 
 absl::Status IdWatch::Begin(const TurnResult& turn, std::optional<Revision> after) {
-  const Revision swept = turn.engine.header().swept;
+  const Revision swept = turn.header.swept;
   const std::vector<Waits::Handle> handles = std::exchange(handles_, {});
   for (std::size_t i = 0; i < handles.size(); ++i) {
     engine::Answer& answer = turn.answers[i];

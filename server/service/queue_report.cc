@@ -9,7 +9,7 @@ namespace promised::server {
 std::set<std::string> QueuesInUse(const std::string& after, const Grant& grant,
                                   const TurnResult& turn) {
   constexpr std::size_t kWanted = kQueuesInReport + 1;
-  const engine::Queues::ByName& queues = turn.engine.queues().by_name();
+  const engine::Queues::ByName& queues = turn.engine->queues().by_name();
   std::set<std::string> names;
   if (grant.token().confined()) {
     for (const std::string& name : grant.token().queues) {
@@ -41,7 +41,7 @@ void ReportQueues(const std::set<std::string>& names, const Grant& grant, const 
   for (const std::string& name : names) {
     if (out.size() == kQueuesInReport) break;
     if (!grant.CoversQueue(name)) continue;
-    const engine::Queue& queue = turn.engine.queues().Find(name);
+    const engine::Queue& queue = turn.engine->queues().Find(name);
     v1::Queue& report = *out.Add();
     SetQueue({name, queue.tasks, queue.settings}, report);
     report.set_idle_workers(turn.idle_workers.Count(name));

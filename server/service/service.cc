@@ -117,7 +117,11 @@ void Service::Query(const Caller& caller, const char* method, Request request,
                     Reply<Response> reply, Inspect inspect, Read read) {
   if (absl::Status status = Admit(caller, request); !status.ok()) return reply(status);
   const std::shared_ptr<CommitLoop> loop = namespaces_.Find(request.namespace_());
-  Job job{.bytes = kQueryBytes + request.ByteSizeLong()};
+  // The other queries need only the answers and the header.
+  constexpr bool kReadsEngine =
+      std::is_same_v<Request, v1::ListRequest> || std::is_same_v<Request, v1::ListQueuesRequest> ||
+      std::is_same_v<Request, v1::ExplainRequest> || std::is_same_v<Request, v1::StatusRequest>;
+  Job job{.bytes = kQueryBytes + request.ByteSizeLong(), .reads_engine = kReadsEngine};
   Quota::Share queued = AdmitToQueue(context_, job.bytes, loop->backlog(), false);
   if (!queued) return reply(Refusal(QueueIsFull(context_)));
   reply = Answering(caller, method, loop, std::move(reply));
@@ -147,7 +151,7 @@ void Service::Query(const Caller& caller, const char* method, Request request,
 
 void Service::List(const Caller& caller, v1::ListRequest request, Reply<v1::ListResponse> reply) {
   const auto inspect = [caller](const auto& asked, const TurnResult& turn, auto&) {
-    return BeginList(asked, *caller, turn.engine);
+    return BeginList(asked, *caller, *turn.engine);
   };
   Query(caller, "List", std::move(request), std::move(reply), inspect,
         [caller](const auto& asked, absl::StatusOr<PendingPart> pending, StoreSnapshot& snapshot,
@@ -199,7 +203,7 @@ void Service::ListInputs(const Caller& caller, v1::ListInputsRequest request,
 void Service::ReadValue(const Caller& caller, v1::ReadValueRequest request,
                         Reply<v1::ReadValueResponse> reply) {
   const auto read_clock = [](const auto&, const TurnResult& turn, auto&) {
-    return turn.engine.header().clock;
+    return turn.header.clock;
   };
   Query(caller, "ReadValue", std::move(request), std::move(reply), read_clock,
         [caller](const auto& asked, Time now, StoreSnapshot& snapshot, auto& out) {
@@ -278,7 +282,7 @@ void Service::Redeem(CallbackTicket ticket, Reply<RedeemedTicket> reply) {
               reply = std::move(reply)](const absl::StatusOr<TurnResult>& turn) mutable {
     if (!turn.ok()) return reply(CallbackUnavailable());
     const std::optional<Record>& record = turn->answers.front().record;
-    const engine::Header& header = turn->engine.header();
+    const engine::Header& header = turn->header;
     for (const SigningKey& key : header.keys.AcceptedAt(header.clock)) {
       if (record && ticket.IsFor(key, *record)) {
         api::Token token{.name = "callback",

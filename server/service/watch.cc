@@ -16,7 +16,7 @@ constexpr std::chrono::seconds kMarkInterval{5};
 void Watch::SubmitStart(std::vector<engine::Command> commands, std::optional<Revision> after) {
   const auto begin = [this, after](const absl::StatusOr<TurnResult>& turn) {
     if (!turn.ok()) return turn.status();
-    const Revision latest = turn->engine.header().revision;
+    const Revision latest = turn->header.revision;
     if (after > latest) {
       return absl::OutOfRangeError(absl::StrCat("namespace \"", loop_->name(),
                                                 "\" has not reached revision ", *after,

@@ -98,12 +98,26 @@ class StoreSnapshot {
   }
 };
 
+// A commit that later transactions build on, and that may not be durable yet. If it fails, so do
+// all that were staged after it in its namespace. Thread-safe.
+class StagedCommit {
+ public:
+  virtual ~StagedCommit() = default;
+
+  // Whether AwaitDurable would return at once.
+  [[nodiscard]] virtual bool decided() const = 0;
+  // Returns what Transaction::Commit would have. One sync serves the staged commits of all
+  // namespaces, and it runs on a thread that waits for one of them.
+  virtual absl::Status AwaitDurable() = 0;
+};
+
 // The right to make the next commit of a namespace. Dropping it commits nothing.
 class Transaction {
  public:
   virtual ~Transaction() = default;
 
-  // The namespace as of its latest commit.
+  // The namespace as of its latest commit. While that is staged and undecided, only header() and
+  // FindSettled() may be used.
   [[nodiscard]] virtual StoreSnapshot& snapshot() = 0;
 
   // The time by the store's clock, which all servers on the store share.
@@ -113,6 +127,15 @@ class Transaction {
   // snapshot shows them sooner. After a failure they are either wholly applied
   // or not at all, and the header of the next transaction tells which.
   virtual absl::Status Commit(const engine::Changes& changes) = 0;
+
+  // Ends the transaction as Commit does, but need not wait for the sync. The result is null if the
+  // changes are durable already, and otherwise they must not be modified until it is decided. Only
+  // a store that is not shared may leave a commit undecided.
+  virtual absl::StatusOr<std::shared_ptr<StagedCommit>> Stage(
+      const std::shared_ptr<const engine::Changes>& changes) {
+    if (absl::Status status = Commit(*changes); !status.ok()) return status;
+    return nullptr;
+  }
 };
 
 // What a transaction is about to read. A remote store may fetch it along with the lock.

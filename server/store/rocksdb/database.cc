@@ -5,19 +5,12 @@
 #include <utility>
 
 #include "core/checks/status_macros.h"
-#include "proto/rules/limits.h"
 #include "server/store/rocksdb/options.h"
-#include "server/store/rocksdb/reads.h"
-#include "server/store/rocksdb/writes.h"
 
 namespace promised::server::rocks {
 namespace {
 
-// A larger journal buffer lets more promises settle before they are ever written as pending. These
-// limits bound its memory, the pause of a checkpoint, and the work of a restart.
-constexpr std::size_t kBufferBytes = 4 * api::kMiB;
-constexpr std::uint64_t kBufferCommits = 1'024;
-constexpr std::size_t kAllBuffersBytes = 4 * kBufferBytes;
+constexpr std::size_t kAllBuffersBytes = 4 * NamespaceState::kBufferBytes;
 
 // A database always has a write-ahead log. If someone has deleted it, RocksDB opens without an
 // error and the latest writes are lost, so we check for it first.
@@ -72,6 +65,8 @@ absl::StatusOr<std::shared_ptr<Database>> Database::Open(DataFolder& folder, roc
 
 Database::~Database() {
   reclaimer_.reset();
+  // A failed write leaves them with snapshots, which must not outlive the database.
+  spaces_.clear();
   // With nothing left in the log, the next start has nothing to replay.
   if (!failed_) db_->Flush({}, handles_);
   for (rocksdb::ColumnFamilyHandle* handle : handles_) db_->DestroyColumnFamilyHandle(handle);
@@ -87,52 +82,20 @@ absl::Status Database::LoadNamespaces() {
 
   const MutexLock lock(mutex_);
   for (const auto& [name, header] : headers) {
-    NamespaceState& space = spaces_.try_emplace(name, name).first->second;
-    const MutexLock space_lock(space.mutex);
-    space.header = header;
-    space.buffer = std::make_shared<JournalBuffer>(header);
-    space.in_history = header.revision;
-    PROMISED_RETURN_IF_ERROR(LoadJournal(space));
+    NamespaceState& space = spaces_.try_emplace(name, tables_, name).first->second;
+    PROMISED_RETURN_IF_ERROR(space.Load(header));
+    buffer_bytes_ += space.buffer_bytes();
   }
   return absl::OkStatus();
-}
-
-absl::Status Database::LoadJournal(NamespaceState& space) {
-  const auto load = [&](std::string_view, std::string_view entry) ABSL_EXCLUSIVE_LOCKS_REQUIRED(
-                        space.mutex) { return LoadJournalEntry(space, entry); };
-  return TableReader(tables_, nullptr)
-      .Scan(tables_.journal, space.keys.Of(""), space.keys.OfCommit(space.header.commits + 1),
-            load);
-}
-
-TableReader::Next Database::LoadJournalEntry(NamespaceState& space, std::string_view entry) {
-  engine::Changes changes;
-  if (!DecodeJournalEntry(entry, changes) || changes.header.commits != space.header.commits + 1) {
-    return TableReader::Next::kDamaged;
-  }
-  const Revision settled = changes.header.revision - space.header.revision;
-  if (changes.settled.size() < settled) {
-    // This commit wrote its settled records to the history, and not to the journal.
-    const auto history =
-        MakeSnapshot(tables_, space.keys, std::make_shared<JournalBuffer>(changes.header),
-                     changes.header, nullptr);
-    changes.settled = history->ScanHistory(space.header.revision, settled).value_or(Records());
-    if (changes.settled.size() < settled) return TableReader::Next::kDamaged;
-    space.in_history = changes.header.revision;
-  }
-  Grow(space, space.buffer->Append(changes, /*journal_settled=*/true).size());
-  space.header = changes.header;
-  return TableReader::Next::kGoOn;
 }
 
 std::vector<StoredNamespace> Database::ScanNamespaces(const std::string& first, std::size_t limit) {
   std::vector<StoredNamespace> page;
   MutexLock lock(mutex_);
   for (auto at = spaces_.lower_bound(first); at != spaces_.end() && page.size() < limit; ++at) {
-    NamespaceState& space = at->second;
     lock.unlock();
-    if (const MutexLock space_lock(space.mutex); space.header.commits > 0) {
-      page.push_back({at->first, space.header});
+    if (engine::Header header = at->second.header(); header.commits > 0) {
+      page.push_back({at->first, std::move(header)});
     }
     lock.lock();
   }
@@ -148,98 +111,90 @@ absl::Status Database::Probe() {
   return status;
 }
 
-std::unique_ptr<StoreSnapshot> Database::Read(const std::string& name) {
+std::unique_ptr<StoreSnapshot> Database::Read(const std::string& name, AsOf as_of) {
   MutexLock lock(mutex_);
   const auto found = spaces_.find(name);
-  if (found == spaces_.end()) {
-    return MakeSnapshot(tables_, Keys(name), std::make_shared<JournalBuffer>(engine::Header()), {},
-                        shared_from_this());
-  }
-  NamespaceState& space = found->second;
+  if (found == spaces_.end()) return NamespaceState(tables_, name).Read(as_of, shared_from_this());
   lock.unlock();
-  const MutexLock space_lock(space.mutex);
-  return MakeSnapshot(tables_, space.keys, space.buffer, space.header, shared_from_this());
+  return found->second.Read(as_of, shared_from_this());
 }
 
-absl::Status Database::Commit(const std::string& name, StoreSnapshot& before,
-                              const engine::Changes& changes) {
-  // A commit that drops records is a checkpoint itself, and need not write those first.
-  if (buffer_bytes_ > kAllBuffersBytes && changes.dropped.empty()) {
-    PROMISED_RETURN_IF_ERROR(CheckpointLargest());
-  }
-  rocksdb::WriteBatch batch;
-  PROMISED_RETURN_IF_ERROR(WriteBesideRecords(tables_, Keys(name), before, changes, batch));
+class Database::Ticket final : public StagedCommit {
+ public:
+  Ticket(std::shared_ptr<Database> database, std::uint64_t number)
+      : database_(std::move(database)), number_(number) {}
 
+  [[nodiscard]] bool decided() const override { return database_->decided_ >= number_; }
+  absl::Status AwaitDurable() override { return database_->AwaitDurable(number_); }
+
+ private:
+  const std::shared_ptr<Database> database_;
+  const std::uint64_t number_;
+};
+
+std::shared_ptr<StagedCommit> Database::Stage(const std::string& name,
+                                              std::shared_ptr<const engine::Changes> changes) {
   MutexLock lock(mutex_);
-  NamespaceState& space = spaces_.try_emplace(name, name).first->second;
+  NamespaceState& space = spaces_.try_emplace(name, tables_, name).first->second;
   lock.unlock();
-  const MutexLock space_lock(space.mutex);
-  const bool ends_block = (changes.header.revision + 1) / kBlockRevisions >
-                          (space.header.revision + 1) / kBlockRevisions;
-  const bool to_history = ends_block && !changes.settled.empty();
-  const std::string_view entry = space.buffer->Append(changes, !to_history);
-  Grow(space, entry.size());
-  // A journal buffer can represent only new records with consecutive revisions, so a commit that
-  // amends, indexes, drops or imports records is a checkpoint.
-  if (space.header.commits == 0 || changes.header.importing || !changes.amended.empty() ||
-      !changes.indexed.empty() || !changes.dropped.empty() || changes.header.vacant() ||
-      space.buffer_bytes > kBufferBytes ||
-      changes.header.commits - space.buffer->checkpoint().commits > kBufferCommits) {
-    PROMISED_RETURN_IF_ERROR(Checkpoint(space, changes, batch));
-  } else {
-    if (to_history) PROMISED_RETURN_IF_ERROR(ExtendHistory(space, changes, batch));
-    batch.Put(tables_.journal, space.keys.OfCommit(changes.header.commits), entry);
-    PROMISED_RETURN_IF_ERROR(Write(batch));
+  space.Stage(std::move(changes));
+  const MutexLock queue_lock(queue_mutex_);
+  queue_.push_back(&space);
+  return std::make_shared<Ticket>(shared_from_this(), ++staged_);
+}
+
+absl::Status Database::AwaitDurable(std::uint64_t ticket) {
+  MutexLock lock(queue_mutex_);
+  while (has_writer_ && decided_ < ticket) group_written_.Wait(queue_mutex_);
+  if (decided_ < ticket) {
+    has_writer_ = true;
+    const std::uint64_t last = staged_;
+    std::vector<NamespaceState*> spaces = std::exchange(queue_, {});
+    absl::Status status = failure_;
+    lock.unlock();
+    if (status.ok()) status = WriteGroup(std::move(spaces));
+    // The journal buffers then have commits that the database may never get.
+    if (!status.ok()) failed_ = true;
+    lock.lock();
+    if (status.ok()) durable_ = last;
+    failure_ = std::move(status);
+    decided_ = last;
+    has_writer_ = false;
+    group_written_.NotifyAll();
   }
-  space.header = changes.header;
+  return ticket <= durable_ ? absl::OkStatus() : failure_;
+}
+
+absl::Status Database::WriteGroup(std::vector<NamespaceState*> spaces) {
+  const NamespaceState* largest =
+      buffer_bytes_ > kAllBuffersBytes ? spaces.emplace_back(&LargestBuffer()) : nullptr;
+  std::ranges::sort(spaces);
+  spaces.erase(std::unique(spaces.begin(), spaces.end()), spaces.end());
+
+  const auto before = std::make_shared<rocksdb::ManagedSnapshot>(db_.get());
+  rocksdb::WriteBatch batch;
+  NamespaceState::Drops drops = NamespaceState::Drops::kNone;
+  for (NamespaceState* space : spaces) {
+    buffer_bytes_ -= space->buffer_bytes();
+    PROMISED_ASSIGN_OR_RETURN(const auto own, space->BeginWrite(before, space == largest, batch));
+    drops = std::max(drops, own);
+  }
+  if (drops != NamespaceState::Drops::kNone) {
+    reclaimer_->AddNotes(drops == NamespaceState::Drops::kDeleted, batch);
+  }
+  if (batch.Count() > 0) PROMISED_RETURN_IF_ERROR(Write(batch));
+  for (NamespaceState* space : spaces) {
+    space->EndWrite();
+    buffer_bytes_ += space->buffer_bytes();
+  }
   return absl::OkStatus();
 }
 
-void Database::Grow(NamespaceState& space, std::size_t bytes) {
-  space.buffer_bytes += bytes;
-  buffer_bytes_ += bytes;
-}
-
-absl::Status Database::ExtendHistory(NamespaceState& space, const engine::Changes& last,
-                                     rocksdb::WriteBatch& batch) {
-  const std::size_t before = batch.GetDataSize();
-  absl::Status status =
-      WriteHistory(tables_, space.keys, *space.buffer, space.in_history, last, batch);
-  // The journal buffer now has a commit that the database will never get, so the database must be
-  // reopened.
-  if (!status.ok()) failed_ = true;
-  space.in_history = last.header.revision;
-  Grow(space, batch.GetDataSize() - before);
-  return status;
-}
-
-absl::Status Database::Checkpoint(NamespaceState& space, const engine::Changes& last,
-                                  rocksdb::WriteBatch& batch) {
-  PROMISED_RETURN_IF_ERROR(ExtendHistory(space, last, batch));
-  if (absl::Status status =
-          WriteCheckpoint(tables_, space.keys, *space.buffer, last, space.header.commits, batch);
-      !status.ok()) {
-    failed_ = true;
-    return status;
-  }
-  if (last.header.vacant()) WriteClearing(tables_, space.keys, batch);
-  if (!last.dropped.empty() || last.header.vacant()) reclaimer_->AddNotes(last.is_deletion, batch);
-  PROMISED_RETURN_IF_ERROR(Write(batch));
-  space.buffer = std::make_shared<JournalBuffer>(last.header);
-  buffer_bytes_ -= space.buffer_bytes.exchange(0);
-  return absl::OkStatus();
-}
-
-absl::Status Database::CheckpointLargest() {
-  MutexLock lock(mutex_);
-  NamespaceState& space = std::ranges::max_element(spaces_, {}, [](const auto& entry) {
-                            return entry.second.buffer_bytes.load();
-                          })->second;
-  lock.unlock();
-  const MutexLock space_lock(space.mutex);
-  if (space.buffer_bytes == 0) return absl::OkStatus();
-  rocksdb::WriteBatch batch;
-  return Checkpoint(space, {.header = space.header}, batch);
+NamespaceState& Database::LargestBuffer() {
+  const MutexLock lock(mutex_);
+  return std::ranges::max_element(spaces_, {}, [](const auto& entry) {
+           return entry.second.buffer_bytes();
+         })->second;
 }
 
 absl::Status Database::Write(rocksdb::WriteBatch& batch) {

@@ -10,15 +10,19 @@
 
 #include "core/checks/mutex.h"
 #include "server/store/rocksdb/data_folder.h"
-#include "server/store/rocksdb/journal_buffer.h"
 #include "server/store/rocksdb/layout.h"
+#include "server/store/rocksdb/namespace_state.h"
 #include "server/store/rocksdb/reclaimer.h"
 #include "server/store/store.h"
 
 namespace promised::server::rocks {
 
-// An open database and the journal buffers of its namespaces. Snapshots share it, and the last of
-// them closes it. Thread-safe.
+// An open database and its namespaces. Snapshots and staged commits share it, and the last of them
+// closes it. Thread-safe.
+//
+// A staged commit stays in memory until some thread waits for it. That thread then writes and syncs
+// all that is staged as one batch. So RocksDB never holds a write that is not synced, and a power
+// cut can leave no gap between two of its logs.
 class Database : public std::enable_shared_from_this<Database> {
  public:
   // DATA_LOSS if the folder is damaged. Otherwise the folder is marked as of the current format.
@@ -36,50 +40,43 @@ class Database : public std::enable_shared_from_this<Database> {
                                                             std::size_t limit);
   // Syncs a write that changes nothing, unless another has been synced since the last call.
   absl::Status Probe();
-  [[nodiscard]] std::unique_ptr<StoreSnapshot> Read(const std::string& name);
-  // `before` shows the namespace's latest commit.
-  absl::Status Commit(const std::string& name, StoreSnapshot& before,
-                      const engine::Changes& changes);
+  [[nodiscard]] std::unique_ptr<StoreSnapshot> Read(const std::string& name, AsOf as_of);
+  // Takes a namespace's next commit. If that NeedsCheckpoint, it must be decided before the next is
+  // staged. The result keeps the database open.
+  [[nodiscard]] std::shared_ptr<StagedCommit> Stage(const std::string& name,
+                                                    std::shared_ptr<const engine::Changes> changes);
 
  private:
-  struct NamespaceState {
-    explicit NamespaceState(const std::string& name) : keys(name) {}
-
-    const Keys keys;
-    std::atomic<std::size_t> buffer_bytes = 0;
-    // It is held during a write, so that a snapshot always sees these fields and the database at
-    // the same commit.
-    Mutex mutex;
-    engine::Header header ABSL_GUARDED_BY(mutex);
-    Revision in_history ABSL_GUARDED_BY(mutex) = 0;  // Later settlements are in the journal only.
-    std::shared_ptr<JournalBuffer> buffer ABSL_GUARDED_BY(mutex) =
-        std::make_shared<JournalBuffer>(header);
-  };
+  class Ticket;
 
   absl::Status LoadNamespaces();
-  absl::Status LoadJournal(NamespaceState& space) ABSL_EXCLUSIVE_LOCKS_REQUIRED(space.mutex);
-  TableReader::Next LoadJournalEntry(NamespaceState& space, std::string_view entry)
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(space.mutex);
-  void Grow(NamespaceState& space, std::size_t bytes) ABSL_EXCLUSIVE_LOCKS_REQUIRED(space.mutex);
-  // These two add to `batch`, and Checkpoint also writes it.
-  absl::Status ExtendHistory(NamespaceState& space, const engine::Changes& last,
-                             rocksdb::WriteBatch& batch) ABSL_EXCLUSIVE_LOCKS_REQUIRED(space.mutex);
-  absl::Status Checkpoint(NamespaceState& space, const engine::Changes& last,
-                          rocksdb::WriteBatch& batch) ABSL_EXCLUSIVE_LOCKS_REQUIRED(space.mutex);
-  absl::Status CheckpointLargest();
+  absl::Status AwaitDurable(std::uint64_t ticket);
+  // Makes all that these namespaces have staged durable, in one synced write.
+  absl::Status WriteGroup(std::vector<NamespaceState*> spaces);
+  NamespaceState& LargestBuffer();
   absl::Status Write(rocksdb::WriteBatch& batch);
 
   std::unique_ptr<rocksdb::DB> db_;
   std::vector<rocksdb::ColumnFamilyHandle*> handles_;
   Tables tables_;
   std::atomic<bool> failed_ = true;  // Until it is open.
-  std::atomic<std::size_t> buffer_bytes_ = 0;
   std::atomic<bool> written_ = false;
   std::optional<Reclaimer> reclaimer_;
 
   Mutex mutex_;
   // Nothing is removed, so a reference to an entry stays valid without the lock.
   std::map<std::string, NamespaceState> spaces_ ABSL_GUARDED_BY(mutex_);
+
+  // Staged commits are numbered from 1. One of the threads that wait for them is the writer.
+  Mutex queue_mutex_;
+  CondVar group_written_;
+  std::vector<NamespaceState*> queue_ ABSL_GUARDED_BY(queue_mutex_);
+  std::uint64_t staged_ ABSL_GUARDED_BY(queue_mutex_) = 0;
+  std::uint64_t durable_ ABSL_GUARDED_BY(queue_mutex_) = 0;
+  std::atomic<std::uint64_t> decided_ = 0;
+  bool has_writer_ ABSL_GUARDED_BY(queue_mutex_) = false;
+  absl::Status failure_ ABSL_GUARDED_BY(queue_mutex_);
+  std::size_t buffer_bytes_ = 0;  // Of all namespaces. It belongs to the writer.
 };
 
 }  // namespace promised::server::rocks

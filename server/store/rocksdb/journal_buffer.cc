@@ -9,32 +9,47 @@
 namespace promised::server::rocks {
 namespace {
 
-engine::Revision RevisionOf(const engine::Record& settled) { return settled.settlement->revision; }
+engine::Revision RevisionOf(const engine::Record* settled) { return settled->settlement->revision; }
 
 }  // namespace
 
-std::string_view JournalBuffer::Append(const engine::Changes& changes, bool journal_settled) {
-  std::string entry;
-  AppendFrame(Encode(changes.header), entry);
-  for (const engine::Record& record : changes.pending) AppendFrame(record, entry);
-  if (journal_settled) {
-    for (const engine::Record& record : changes.settled) AppendFrame(record, entry);
+JournalEntry::JournalEntry(const engine::Changes& changes, bool with_settled)
+    : commit_(changes.header.commits), settled_(changes.settled) {
+  AppendFrame(Encode(changes.header), bytes_);
+  for (const engine::Record& record : changes.pending) AppendFrame(record, bytes_);
+  if (with_settled) {
+    for (const engine::Record& record : changes.settled) AppendFrame(record, bytes_);
   }
-  entry.shrink_to_fit();
+  bytes_.shrink_to_fit();
 
-  const MutexLock lock(mutex_);
-  std::string_view rest = entries_.emplace_back(std::move(entry));
+  std::string_view rest = bytes_;
   TakeFrame(rest);
+  pending_.reserve(changes.pending.size());
   for (const engine::Record& record : changes.pending) {
-    const std::string_view bytes = *TakeFrame(rest);
-    pending_.push_back(
-        {changes.header.commits, bytes.substr(bytes.find(record.id), record.id.size()), bytes});
+    const std::string_view frame = *TakeFrame(rest);
+    pending_.push_back({frame.substr(frame.find(record.id), record.id.size()), frame});
   }
-  for (const engine::Record& record : changes.settled) {
-    const engine::Record& settled = settled_.emplace_back(record);
+}
+
+bool JournalEntry::Decode(std::string_view bytes, engine::Changes& changes) {
+  std::optional<std::string_view> frame = TakeFrame(bytes);
+  if (!frame || !server::Decode(*frame, changes.header)) return false;
+  while (!bytes.empty()) {
+    engine::Record record;
+    frame = TakeFrame(bytes);
+    if (!frame || !server::Decode(*frame, record)) return false;
+    (record.settlement ? changes.settled : changes.pending).push_back(std::move(record));
+  }
+  return true;
+}
+
+void JournalBuffer::Append(std::shared_ptr<const JournalEntry> entry) {
+  const MutexLock lock(mutex_);
+  for (const engine::Record& settled : entry->settled()) {
+    settled_.push_back(&settled);
     by_id_.emplace(settled.id, &settled);
   }
-  return entries_.back();
+  entries_.push_back(std::move(entry));
 }
 
 std::vector<const engine::Record*> JournalBuffer::Find(std::span<const std::string_view> ids,
@@ -43,7 +58,7 @@ std::vector<const engine::Record*> JournalBuffer::Find(std::span<const std::stri
   const MutexLock lock(mutex_);
   for (std::size_t i = 0; i < ids.size(); ++i) {
     const auto at = by_id_.find(ids[i]);
-    if (at != by_id_.end() && RevisionOf(*at->second) <= as_of.revision) found[i] = at->second;
+    if (at != by_id_.end() && RevisionOf(at->second) <= as_of.revision) found[i] = at->second;
   }
   return found;
 }
@@ -54,7 +69,7 @@ std::vector<const engine::Record*> JournalBuffer::History(engine::Revision after
   const MutexLock lock(mutex_);
   for (auto at = std::ranges::upper_bound(settled_, after, {}, RevisionOf);
        at != settled_.end() && found.size() < limit && RevisionOf(*at) <= as_of.revision; ++at) {
-    found.push_back(&*at);
+    found.push_back(*at);
   }
   return found;
 }
@@ -62,16 +77,18 @@ std::vector<const engine::Record*> JournalBuffer::History(engine::Revision after
 JournalBuffer::PendingById JournalBuffer::Pending(const engine::Header& as_of) const {
   PendingById changed;
   const MutexLock lock(mutex_);
-  for (const auto& [commit, id, bytes] : pending_) {
-    if (commit > as_of.commits) break;
-    const auto settled = by_id_.find(id);
-    if (settled == by_id_.end() || RevisionOf(*settled->second) > as_of.revision) {
-      changed[id] = bytes;
+  for (const auto& entry : entries_) {
+    if (entry->commit() > as_of.commits) break;
+    for (const auto& [id, bytes] : entry->pending()) {
+      const auto settled = by_id_.find(id);
+      if (settled == by_id_.end() || RevisionOf(settled->second) > as_of.revision) {
+        changed[id] = bytes;
+      }
     }
   }
-  for (const engine::Record& settled : settled_) {
+  for (const engine::Record* settled : settled_) {
     if (RevisionOf(settled) > as_of.revision) break;
-    if (settled.sequence <= checkpoint_.sequence) changed[settled.id] = {};
+    if (settled->sequence <= checkpoint_.sequence) changed[settled->id] = {};
   }
   return changed;
 }
@@ -82,21 +99,9 @@ void JournalBuffer::AppendWithTerm(const engine::Term& term, RevisionRange range
   auto front = std::ranges::lower_bound(settled_, range.first, {}, RevisionOf);
   auto back = std::ranges::upper_bound(settled_, range.last, {}, RevisionOf);
   while (front < back && out.size() < limit) {
-    const engine::Record& settled = *(range.descending ? --back : front++);
-    if (engine::HasTerm(settled, term)) out.push_back(RevisionOf(settled));
+    const engine::Record* settled = *(range.descending ? --back : front++);
+    if (engine::HasTerm(*settled, term)) out.push_back(RevisionOf(settled));
   }
-}
-
-bool DecodeJournalEntry(std::string_view bytes, engine::Changes& changes) {
-  std::optional<std::string_view> frame = TakeFrame(bytes);
-  if (!frame || !Decode(*frame, changes.header)) return false;
-  while (!bytes.empty()) {
-    engine::Record record;
-    frame = TakeFrame(bytes);
-    if (!frame || !Decode(*frame, record)) return false;
-    (record.settlement ? changes.settled : changes.pending).push_back(std::move(record));
-  }
-  return true;
 }
 
 }  // namespace promised::server::rocks

@@ -7,32 +7,60 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <deque>
+#include <memory>
 #include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
-#include "absl/container/flat_hash_map.h"
 #include "core/checks/mutex.h"
 #include "core/engine/changes.h"
+#include "core/engine/id_hash.h"
 #include "server/store/store.h"
 
 namespace promised::server::rocks {
 
+// The header and the pending and settled records of one commit.
+class JournalEntry {
+ public:
+  struct Pending {
+    std::string_view id;
+    std::string_view bytes;
+  };
+
+  // Unless `with_settled`, the settled records are left out of the bytes.
+  JournalEntry(const engine::Changes& changes, bool with_settled);
+  JournalEntry(const JournalEntry&) = delete;
+  JournalEntry& operator=(const JournalEntry&) = delete;
+
+  // The reverse of the constructor.
+  [[nodiscard]] static bool Decode(std::string_view bytes, engine::Changes& changes);
+
+  [[nodiscard]] std::uint64_t commit() const { return commit_; }
+  // Its value in the journal.
+  [[nodiscard]] const std::string& bytes() const { return bytes_; }
+  [[nodiscard]] const std::vector<Pending>& pending() const { return pending_; }
+  [[nodiscard]] const Records& settled() const { return settled_; }
+
+ private:
+  const std::uint64_t commit_;
+  std::string bytes_;
+  std::vector<Pending> pending_;  // These point into the bytes.
+  const Records settled_;
+};
+
 class JournalBuffer {
  public:
   // Maps an id to its latest encoded record if it is pending, and to no bytes if it has settled.
-  using PendingById = absl::flat_hash_map<std::string_view, std::string_view>;
+  using PendingById = engine::IdMap<std::string_view>;
 
   // `checkpoint` is the header as of the last checkpoint.
   explicit JournalBuffer(const engine::Header& checkpoint) : checkpoint_(checkpoint) {}
 
   [[nodiscard]] const engine::Header& checkpoint() const { return checkpoint_; }
 
-  // Takes the header and the pending and settled records of the next commit, and
-  // gives its entry in the journal, which has the settled ones only if asked.
-  std::string_view Append(const engine::Changes& changes, bool journal_settled);
+  // Takes the next commit.
+  void Append(std::shared_ptr<const JournalEntry> entry);
 
   // Each of these looks at the commits up to the one with the header `as_of`.
 
@@ -51,21 +79,11 @@ class JournalBuffer {
                       std::vector<Revision>& out) const;
 
  private:
-  struct PendingEntry {
-    std::uint64_t commit;
-    std::string_view id;
-    std::string_view bytes;
-  };
-
   const engine::Header checkpoint_;
   mutable Mutex mutex_;
-  std::deque<std::string> entries_ ABSL_GUARDED_BY(mutex_);
-  std::deque<PendingEntry> pending_ ABSL_GUARDED_BY(mutex_);
-  std::deque<engine::Record> settled_ ABSL_GUARDED_BY(mutex_);
-  absl::flat_hash_map<std::string_view, const engine::Record*> by_id_ ABSL_GUARDED_BY(mutex_);
+  std::vector<std::shared_ptr<const JournalEntry>> entries_ ABSL_GUARDED_BY(mutex_);
+  std::vector<const engine::Record*> settled_ ABSL_GUARDED_BY(mutex_);
+  engine::IdMap<const engine::Record*> by_id_ ABSL_GUARDED_BY(mutex_);
 };
-
-// The reverse of JournalBuffer::Append.
-[[nodiscard]] bool DecodeJournalEntry(std::string_view bytes, engine::Changes& changes);
 
 }  // namespace promised::server::rocks

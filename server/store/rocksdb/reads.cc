@@ -6,7 +6,6 @@
 #include <utility>
 
 #include "core/checks/status_macros.h"
-#include "rocksdb/snapshot.h"
 #include "server/store/term_index.h"
 
 namespace promised::server::rocks {
@@ -34,20 +33,21 @@ void KeepFirstById(Records& records, std::size_t limit) {
 
 class LayeredSnapshot final : public StoreSnapshot {
  public:
-  LayeredSnapshot(const Tables& tables, Keys keys, std::shared_ptr<const JournalBuffer> buffer,
+  LayeredSnapshot(const Tables& tables, TablesSnapshot moment, Keys keys, std::shared_ptr<const JournalBuffer> buffer,
                   const engine::Header& header, std::shared_ptr<void> lease)
       : lease_(std::move(lease)),
         keys_(std::move(keys)),
         buffer_(std::move(buffer)),
         header_(header),
-        snapshot_(tables.db),
-        reader_(tables, snapshot_.snapshot()) {}
+        moment_(moment ? std::move(moment) : std::make_shared<rocksdb::ManagedSnapshot>(tables.db)),
+        reader_(tables, moment_->snapshot()) {}
 
   [[nodiscard]] const engine::Header& header() const override { return header_; }
 
   absl::StatusOr<Records> FindSettled(std::span<const std::string_view> ids) override {
     const std::vector<const Record*> recent = buffer_->Find(ids, header_);
     std::vector<std::string> keys;
+    keys.reserve(ids.size());
     for (std::size_t i = 0; i < ids.size(); ++i) {
       if (recent[i] == nullptr) keys.push_back(keys_.Of(ids[i]));
     }
@@ -294,7 +294,7 @@ class LayeredSnapshot final : public StoreSnapshot {
   const Keys keys_;
   const std::shared_ptr<const JournalBuffer> buffer_;
   const engine::Header header_;
-  rocksdb::ManagedSnapshot snapshot_;
+  const TablesSnapshot moment_;
   const TableReader reader_;
   std::optional<JournalBuffer::PendingById> changed_;
   std::optional<absl::flat_hash_map<std::string_view, std::vector<Revision>>> recent_children_;
@@ -302,11 +302,11 @@ class LayeredSnapshot final : public StoreSnapshot {
 
 }  // namespace
 
-std::unique_ptr<StoreSnapshot> MakeSnapshot(const Tables& tables, const Keys& keys,
+std::unique_ptr<StoreSnapshot> MakeSnapshot(const Tables& tables, TablesSnapshot moment, const Keys& keys,
                                             std::shared_ptr<const JournalBuffer> buffer,
                                             const engine::Header& header,
                                             std::shared_ptr<void> lease) {
-  return std::make_unique<LayeredSnapshot>(tables, keys, std::move(buffer), header,
+  return std::make_unique<LayeredSnapshot>(tables, std::move(moment), keys, std::move(buffer), header,
                                            std::move(lease));
 }
 

@@ -25,7 +25,14 @@ class RocksDbTransaction final : public Transaction {
   [[nodiscard]] Time now() const override { return now_; }
 
   absl::Status Commit(const engine::Changes& changes) override {
-    return database_.Commit(name_, *snapshot_, changes);
+    const std::shared_ptr<const engine::Changes> borrowed(std::shared_ptr<void>(), &changes);
+    return database_.Stage(name_, borrowed)->AwaitDurable();
+  }
+
+  absl::StatusOr<std::shared_ptr<StagedCommit>> Stage(
+      const std::shared_ptr<const engine::Changes>& changes) override {
+    if (rocks::NeedsCheckpoint(*changes)) return Transaction::Stage(changes);
+    return database_.Stage(name_, changes);
   }
 
  private:
@@ -64,13 +71,13 @@ class RocksDbStore final : public Store {
 
   absl::StatusOr<std::unique_ptr<StoreSnapshot>> Read(const std::string& name) override {
     PROMISED_ASSIGN_OR_RETURN(auto database, Acquire());
-    return database->Read(name);
+    return database->Read(name, rocks::AsOf::kDurable);
   }
 
   absl::StatusOr<std::unique_ptr<Transaction>> Begin(const std::string& name,
                                                      const PrefetchHint&) override {
     PROMISED_ASSIGN_OR_RETURN(auto database, Acquire());
-    return std::make_unique<RocksDbTransaction>(*database, name, database->Read(name), clock_());
+    return std::make_unique<RocksDbTransaction>(*database, name, database->Read(name, rocks::AsOf::kStaged), clock_());
   }
 
  private:

@@ -58,10 +58,9 @@ absl::Status WriteIndex(const Tables& tables, const Keys& keys, const std::vecto
 
 }  // namespace
 
-absl::Status WriteBesideRecords(const Tables& tables, const Keys& keys, StoreSnapshot& before,
-                                const engine::Changes& changes, rocksdb::WriteBatch& batch) {
+void WriteBesideRecords(const Keys& keys, const engine::Changes& changes, rocksdb::WriteBatch& batch) {
   for (const auto& [sequence, inputs] : changes.inputs) {
-    batch.Put(tables.main, keys.Of(kInputs, sequence), Encode(*inputs));
+    batch.Put(keys.Of(kInputs, sequence), Encode(*inputs));
   }
   for (const engine::Sequence number : changes.dropped_inputs)
     batch.Delete(keys.Of(kInputs, number));
@@ -72,27 +71,33 @@ absl::Status WriteBesideRecords(const Tables& tables, const Keys& keys, StoreSna
   for (const auto& [holder, body] : changes.bodies) {
     batch.Put(keys.Of(kBodies, holder), Encode(*body));
   }
-
-  std::vector<Revision> held;
-  held.reserve(changes.references.size());
-  for (const auto& [revision, delta] : changes.references) held.push_back(revision);
-  std::ranges::sort(held);
-  // A promise that this commit settled has no stored reference count to read.
-  const auto fresh = std::ranges::upper_bound(held, before.header().revision);
-  PROMISED_ASSIGN_OR_RETURN(auto counts, before.ReadReferenceCounts({held.begin(), fresh}));
-  counts.resize(held.size());
-  for (std::size_t i = 0; i < held.size(); ++i) {
-    const std::uint64_t count = counts[i] + changes.references.at(held[i]);
-    const std::string key = keys.Of(kReferenceCounts, held[i]);
-    count == 0 ? batch.Delete(key) : batch.Put(key, Encode(count));
-  }
-
   for (const Revision revision : changes.rechecked) batch.Delete(keys.Of(kReleased, revision));
   for (const Revision revision : changes.released) batch.Put(keys.Of(kReleased, revision), "");
   for (const Record& record : changes.dropped) {
     const engine::Settlement& settlement = *record.settlement;
     if (record.has_inputs()) batch.Delete(keys.Of(kInputs, record.sequence));
     if (settlement.has_long_body()) batch.Delete(keys.Of(kBodies, settlement.revision));
+  }
+}
+
+absl::Status WriteReferenceCounts(const Tables& tables, const Keys& keys, Revision stored,
+                                  const engine::ReferenceDeltas& deltas, rocksdb::WriteBatch& batch) {
+  std::vector<std::pair<Revision, std::int64_t>> sorted(deltas.begin(), deltas.end());
+  std::erase_if(sorted, [](const auto& delta) { return delta.second == 0; });
+  std::ranges::sort(sorted);
+  std::vector<std::string> stored_keys;
+  for (const auto& [revision, delta] : sorted) {
+    if (revision <= stored) stored_keys.push_back(keys.Of(kReferenceCounts, revision));
+  }
+  std::vector<std::uint64_t> counts(sorted.size());
+  PROMISED_RETURN_IF_ERROR(
+      TableReader(tables, nullptr).Get(tables.main, stored_keys, [&](std::size_t i, auto value) {
+        return Decode(value, counts[i]);
+      }));
+  for (std::size_t i = 0; i < sorted.size(); ++i) {
+    const std::uint64_t count = counts[i] + sorted[i].second;
+    const std::string key = keys.Of(kReferenceCounts, sorted[i].first);
+    count == 0 ? batch.Delete(key) : batch.Put(key, Encode(count));
   }
   return absl::OkStatus();
 }

@@ -8,9 +8,12 @@
 
 namespace promised::server::rocks {
 
-// All of `changes` but their header and records. `before` shows the namespace.
-absl::Status WriteBesideRecords(const Tables& tables, const Keys& keys, StoreSnapshot& before,
-                                const engine::Changes& changes, rocksdb::WriteBatch& batch);
+// All of `changes` but their header, records and references.
+void WriteBesideRecords(const Keys& keys, const engine::Changes& changes, rocksdb::WriteBatch& batch);
+
+// Applies `deltas` to the stored reference counts. No revision after `stored` has one.
+absl::Status WriteReferenceCounts(const Tables& tables, const Keys& keys, Revision stored,
+                                  const engine::ReferenceDeltas& deltas, rocksdb::WriteBatch& batch);
 
 // Writes the records of `buffer` after the revision `stored` to the history, along with the
 // amendments and drops of the commit `last`.

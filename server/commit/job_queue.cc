@@ -1,0 +1,64 @@
+#include "server/commit/job_queue.h"
+
+#include <algorithm>
+#include <iterator>
+#include <utility>
+
+namespace promised::server {
+namespace {
+
+// A turn stops taking jobs at these sizes. So no namespace keeps a thread from the others for long,
+// and callers can work on one turn's answers during the next turn.
+constexpr std::size_t kTurnCommands = 2'000;
+constexpr std::size_t kTurnBytes = std::size_t{16} << 20;
+
+}  // namespace
+
+void Job::Refuse(const absl::Status& why) {
+  if (chain) *chain = true;
+  done(why);
+}
+
+void JobQueue::Add(Job job) {
+  // Under overload, finishing what has begun comes first. A promise that settles
+  // soon also costs the store less.
+  const bool overtakes = job.urgent && bytes_ > long_backlog_;
+  bytes_ += job.bytes;
+  const MutexLock lock(mutex_);
+  (overtakes ? overtaking_ : queue_).push_back(std::move(job));
+}
+
+std::vector<Job> JobQueue::Take() {
+  std::vector<Job> jobs;
+  std::vector<Job> broken;
+  MutexLock lock(mutex_);
+  // Each of the two queues may fill a turn, so that neither starves the other.
+  for (std::deque<Job>* queue : {&queue_, &overtaking_}) {
+    for (std::size_t commands = 0, bytes = 0;
+         !queue->empty() && commands < kTurnCommands && bytes < kTurnBytes; queue->pop_front()) {
+      Job& job = queue->front();
+      commands += std::max<std::size_t>(job.commands.size(), 1);
+      bytes += job.bytes;
+      bytes_ -= job.bytes;
+      (job.chain && *job.chain ? broken : jobs).push_back(std::move(job));
+    }
+  }
+  lock.unlock();
+  for (Job& job : broken) job.Refuse(absl::UnavailableError("an earlier call has failed"));
+  return jobs;
+}
+
+void JobQueue::PutBack(std::vector<Job> jobs) {
+  if (jobs.empty()) return;
+  for (const Job& job : jobs) bytes_ += job.bytes;
+  const MutexLock lock(mutex_);
+  queue_.insert(queue_.begin(), std::make_move_iterator(jobs.begin()),
+                std::make_move_iterator(jobs.end()));
+}
+
+bool JobQueue::empty() const {
+  const MutexLock lock(mutex_);
+  return queue_.empty() && overtaking_.empty();
+}
+
+}  // namespace promised::server
