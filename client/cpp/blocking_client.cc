@@ -65,7 +65,7 @@ absl::StatusOr<std::optional<Snapshot>> Watcher::Next() {
                                           "Watcher::Next", [&](auto done) { watch_->Next(done); }));
   }
   if (batch_.empty()) return std::nullopt;
-  std::optional<Snapshot> next = batch_.front();
+  std::optional<Snapshot> next = std::move(batch_.front());
   batch_.pop_front();
   return next;
 }

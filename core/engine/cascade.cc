@@ -43,8 +43,8 @@ std::uint64_t SizeOfValue(const BodyPtr& content) {
 // The pending inputs that a join cancels when it settles, in order.
 std::vector<Node*> LosersOf(const Node& node) {
   std::vector<Node*> losers;
-  if (!node.join || !node.record.join->cancel_losers) return losers;
-  for (const Link& link : node.join->links) {
+  if (!node.join() || !node.record.join()->cancel_losers) return losers;
+  for (const Link& link : node.join()->links) {
     if (link.source != nullptr) losers.push_back(link.source);
   }
   return losers;
@@ -90,14 +90,14 @@ void Cascade::ConfigureQueue(const std::string& name, QueueSettings settings) {
 
 void Cascade::SetStep(Node& node, Step step, Time stage_end) {
   graph_.SetStep(node, Shared<Step>(std::move(step)));
-  node.record.fire_time = stage_end;
-  node.record.timer_is_relative &= node.record.step->stage == Stage::kDelayed;
+  node.record.Edit().fire_time = stage_end;
+  node.record.timer_is_relative &= node.record.step()->stage == Stage::kDelayed;
   graph_.SetDue(node, DueTime(node));
   Touch({&node, &node.record});
 }
 
 void Cascade::Enqueue(Node& node, bool source_rejected, Time start) {
-  Step step = *node.record.step;
+  Step step = *node.record.step();
   Invariant(step.place == 0, "a step has one task");
   if (start <= now()) start = kNever;
   step.stage = start == kNever ? Stage::kQueued : Stage::kDelayed;
@@ -107,7 +107,7 @@ void Cascade::Enqueue(Node& node, bool source_rejected, Time start) {
 }
 
 void Cascade::EndSuspension(Node& node) {
-  Step step = *node.record.step;
+  Step step = *node.record.step();
   changes_.dropped_inputs.push_back(std::exchange(step.awaited_list, 0));
   step.awaited_count = 0;
   step.stage = Stage::kQueued;
@@ -139,11 +139,11 @@ void Cascade::CancelTogether(std::vector<Cancellation> set, const BodyPtr& reaso
   }
   std::vector<std::pair<Node*, const Record*>> losers;
   for (const auto& [node, origin] : set) {
-    const auto decider = settled_by_id_.find(*origin);
+    const auto decider = settled_by_id_.find(origin);
     Settlement settlement = Beginning(*node, Cause::kCancelled,
                                       decider == settled_by_id_.end() ? nullptr : decider->second);
-    settlement.origin = *origin;
-    BodyPtr body = *origin == node->record.id ? reason : nullptr;
+    settlement.origin = origin;
+    BodyPtr body = origin == node->record.id ? reason : nullptr;
     settlement.value.size = SizeOfValue(body);
     const std::vector<Node*> own = LosersOf(*node);
     const Record& record = SettleOne(*node, std::move(settlement), std::move(body));
@@ -167,7 +167,7 @@ void Cascade::CancelDescendants(const Record& settled) {
     parents.pop_back();
     for (Node* child : graph_.ChildrenOf(parent)) {
       if (child->record.kind == Kind::kFinally) continue;
-      set.push_back({child, &settled.id});
+      set.push_back({child, settled.id});
       if (child->record.children() > 0) parents.push_back(&child->record);
     }
     if (const auto between = settled_parents_.extract(parent.sequence)) {
@@ -190,10 +190,10 @@ void Cascade::Decide(Node& node, internal::Verdict verdict, const Record* input)
 }
 
 void Cascade::PassOn(Node& node, const Digest& digest) {
-  Follow(node, node.record.step->source, *node.sourcing->outcome, digest);
+  Follow(node, node.record.step()->source, *node.sourcing()->outcome, digest);
 }
 
-void Cascade::Follow(Node& node, const std::string& id, const Settlement& source,
+void Cascade::Follow(Node& node, std::string_view id, const Settlement& source,
                      const Digest& digest) {
   Settlement settlement = source;
   settlement.decided_by = id;
@@ -220,12 +220,12 @@ void Cascade::React(const Reaction& reaction) {
   const Record& source = *reaction.source;
   const Settlement& outcome = *source.settlement;
   const bool rejected = outcome.state == State::kRejected;
-  if (owner.join) {
+  if (owner.join()) {
     ++changes_.references[outcome.revision];
     return Decide(owner, CountInput(*reaction.link, outcome), &source);
   }
-  if (!owner.following) {
-    const Step& step = *owner.record.step;
+  if (!owner.following()) {
+    const Step& step = *owner.record.step();
     if (!(rejected ? step.on_rejected : step.on_fulfilled).empty()) {
       ++changes_.references[outcome.revision];
       TakeSource(owner, source.settlement);
@@ -250,7 +250,7 @@ void Cascade::Settle(Node& node, Settlement settlement, BodyPtr body) {
     if (record.children() == 0) return;
     reactions_.push_back({nullptr, &record});
     if (record.has_parent() && record.kind != Kind::kFinally) {
-      settled_parents_[record.family->parent_sequence].push_back(&record);
+      settled_parents_[record.family()->parent_sequence].push_back(&record);
     }
   };
   settle(node, std::move(settlement), std::move(body));
@@ -263,7 +263,7 @@ void Cascade::Settle(Node& node, Settlement settlement, BodyPtr body) {
 
 const Record& Cascade::SettleOne(Node& node, Settlement settlement, BodyPtr body) {
   Invariant(!node.settled, "a promise settles once");
-  if (node.awaiting) EndSuspension(node);
+  if (node.awaiting()) EndSuspension(node);
   node.settled = true;
   settlement.revision = ++header_.revision;
   settlement.time = now();
@@ -287,7 +287,7 @@ const Record& Cascade::SettleOne(Node& node, Settlement settlement, BodyPtr body
   while (Link* link = node.dependents) {
     Detach(*link);
     // Queueing a task again settles nothing, so it need not wait for its turn among the reactions.
-    if (link->owner->awaiting) {
+    if (link->owner->awaiting()) {
       EndSuspension(*link->owner);
     } else {
       reactions_.push_back({link, &record});

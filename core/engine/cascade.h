@@ -38,8 +38,8 @@ struct Found {
 // A member of a set that is cancelled together.
 struct Cancellation {
   Node* node;
-  // The id of the promise that it is cancelled for. It must outlive the node's record.
-  const std::string* origin;
+  // The id of the promise that it is cancelled for.
+  Id origin;
 };
 
 class Cascade {
@@ -100,7 +100,7 @@ class Cascade {
   void React(const Reaction& reaction);
   void CancelDescendants(const Record& settled);
   void EndSuspension(Node& node);
-  void Follow(Node& node, const std::string& id, const Settlement& source,
+  void Follow(Node& node, std::string_view id, const Settlement& source,
               const Digest& digest = {});
   // Settles `node`, then the losers that it cancels, and theirs.
   void Settle(Node& node, Settlement settlement, BodyPtr body);

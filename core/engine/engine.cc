@@ -50,9 +50,9 @@ const Record* Engine::FindPending(std::string_view id) const {
 Record Engine::DropChildren(std::string_view parent, std::uint32_t count) {
   Record& record = graph_.Find(parent)->record;
   Invariant(record.children() >= count, "a pending parent has counted each of its children");
-  Family family = *record.family;
+  Family family = *record.family();
   family.children -= count;
-  record.family = Shared(std::move(family));
+  record.Edit().family = Shared(std::move(family));
   return record;
 }
 

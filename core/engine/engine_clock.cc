@@ -27,22 +27,22 @@ void Engine::FollowClock(const ClockStep& step, Time now, Cascade& cascade) {
   for (Node* node : graph_.Agenda()) {
     Record& record = node->record;
     const bool is_timer =
-        record.kind == Kind::kTimer || (record.step && record.step->stage == Stage::kDelayed);
-    const bool is_renewed = !is_timer && record.fire_time != kNever;
+        record.kind == Kind::kTimer || (record.step() && record.step()->stage == Stage::kDelayed);
+    const bool is_renewed = !is_timer && record.fire_time() != kNever;
     const bool is_relative = record.deadline_is_relative || record.timer_is_relative;
     if (!is_renewed && !is_relative) continue;
 
     const Duration by = record.create_time >= on_old_clock ? step.by : cautious;
     if (is_relative) {
       graph_.SetCreateTime(*node, record.create_time + by);
-      record.create_time_moved += by;
+      record.Edit().create_time_moved += by;
     }
     if (record.deadline_is_relative) record.deadline = Moved(record.deadline, by);
-    if (record.timer_is_relative) record.fire_time = Moved(record.fire_time, by);
+    if (record.timer_is_relative) record.Edit().fire_time = Moved(record.fire_time(), by);
     // A lease, a heartbeat or a back-off began recently, whenever its promise was made.
-    if (is_renewed) record.fire_time = Moved(record.fire_time, step.by);
-    if (is_renewed && record.step && record.step->attempt_deadline != kNever) {
-      Step moved = *record.step;
+    if (is_renewed) record.Edit().fire_time = Moved(record.fire_time(), step.by);
+    if (is_renewed && record.step() && record.step()->attempt_deadline != kNever) {
+      Step moved = *record.step();
       moved.attempt_deadline = Moved(moved.attempt_deadline, step.by);
       graph_.SetStep(*node, Shared(std::move(moved)));
     }

@@ -12,15 +12,15 @@ namespace promised::engine {
 namespace {
 
 absl::Status Damaged(const Record& record, const char* problem) {
-  return absl::DataLossError(absl::StrCat("pending promise \"", record.id, "\" ", problem));
+  return absl::DataLossError(absl::StrCat("pending promise \"", record.id.str(), "\" ", problem));
 }
 
 bool LacksSource(const Node& node) {
-  return node.record.step && node.record.kind != Kind::kSubmit && !node.sourcing;
+  return node.record.step() && node.record.kind != Kind::kSubmit && !node.sourcing();
 }
 
 bool LacksAwaited(const Node& node) {
-  return node.record.step && node.record.step->awaited_list != 0 && !node.awaiting;
+  return node.record.step() && node.record.step()->awaited_list != 0 && !node.awaiting();
 }
 
 }  // namespace
@@ -39,9 +39,9 @@ void Engine::Forget(const Record& settled) {
   while (Link* link = node->dependents) {
     Detach(*link);
     Node& owner = *link->owner;
-    if (owner.join) {
+    if (owner.join()) {
       static_cast<void>(CountInput(*link, *settled.settlement));
-    } else if (!owner.following && !owner.awaiting) {
+    } else if (!owner.following() && !owner.awaiting()) {
       TakeSource(owner, settled.settlement);
     }
   }
@@ -52,13 +52,13 @@ void Engine::Restore(Record record) {
   if (node == nullptr) {
     node = &graph_.Add(std::move(record));
   } else {
-    if (record.step) graph_.SetStep(*node, record.step);
-    if (node->record.implicit) graph_.SetLabels(*node, record.tags, record.family);
+    if (record.step()) graph_.SetStep(*node, record.step());
+    if (node->record.implicit) graph_.SetLabels(*node, record.tags(), record.family());
     graph_.SetCreateTime(*node, record.create_time);
     node->record = std::move(record);
   }
   graph_.SetDue(*node, DueTime(*node));
-  if ((node->record.join && !node->join) || (node->record.adoption && !node->following) ||
+  if ((node->record.join() && !node->join()) || (node->record.adoption() && !node->following()) ||
       LacksSource(*node) || LacksAwaited(*node)) {
     unlinked_.push_back(&node->record);
   }
@@ -71,7 +71,7 @@ void Engine::RestoreQueues(SettingsByQueue settings) {
 
 std::vector<const Record*> Engine::TakeUnlinked() {
   std::ranges::sort(unlinked_, {}, [](const Record* record) {
-    return record->adoption ? record->adoption->sequence : record->sequence;
+    return record->adoption() ? record->adoption()->sequence : record->sequence;
   });
   return std::exchange(unlinked_, {});
 }
@@ -79,15 +79,15 @@ std::vector<const Record*> Engine::TakeUnlinked() {
 absl::Status Engine::Relink(const Record& record, std::span<const std::string> inputs,
                             const SettledById& settled) {
   Node& node = *graph_.Find(record.id);
-  if (record.join) return RelinkJoin(node, inputs, settled);
+  if (record.join()) return RelinkJoin(node, inputs, settled);
   if (LacksSource(node)) {
     Link& link = StartSourcing(node);
-    if (record.step->stage == Stage::kAwaitingSource) {
-      Node* source = graph_.Find(record.step->source);
+    if (record.step()->stage == Stage::kAwaitingSource) {
+      Node* source = graph_.Find(record.step()->source);
       if (source == nullptr) return Damaged(record, "awaits one that is not pending");
       Attach(link, *source);
     } else {
-      const auto found = settled.find(record.step->source);
+      const auto found = settled.find(record.step()->source);
       if (found == settled.end()) return Damaged(record, "has a source that is missing");
       TakeSource(node, found->second->settlement);
     }
@@ -95,13 +95,13 @@ absl::Status Engine::Relink(const Record& record, std::span<const std::string> i
   if (LacksAwaited(node)) {
     std::vector<Node*> awaited;
     for (const std::string& id : inputs) awaited.push_back(graph_.Find(id));
-    if (awaited.size() != record.step->awaited_count || std::ranges::count(awaited, nullptr) > 0) {
+    if (awaited.size() != record.step()->awaited_count || std::ranges::count(awaited, nullptr) > 0) {
       return Damaged(record, "is suspended on one that is not pending");
     }
     StartAwaiting(node, awaited);
   }
-  if (record.adoption) {
-    Node* target = graph_.Find(record.adoption->target);
+  if (record.adoption()) {
+    Node* target = graph_.Find(record.adoption()->target);
     if (target == nullptr) return Damaged(record, "follows one that is not pending");
     Attach(StartFollowing(node, target), *target);
   }
@@ -111,22 +111,22 @@ absl::Status Engine::Relink(const Record& record, std::span<const std::string> i
 absl::Status Engine::RelinkJoin(Node& node, std::span<const std::string> inputs,
                                 const SettledById& settled) {
   const Record& record = node.record;
-  if (inputs.size() != record.join->input_count) return Damaged(record, "has lost its inputs");
+  if (inputs.size() != record.join()->input_count) return Damaged(record, "has lost its inputs");
   StartJoin(node);
   std::vector<std::tuple<Revision, std::size_t, const Settlement*>> arrivals;
   for (std::size_t i = 0; i < inputs.size(); ++i) {
     if (Node* source = graph_.Find(inputs[i])) {
-      Attach(node.join->links[i], *source);
+      Attach(node.join()->links[i], *source);
       continue;
     }
     const auto found = settled.find(inputs[i]);
     if (found == settled.end()) return Damaged(record, "has an input that is missing");
     const Settlement* input = found->second->settlement.get();
-    arrivals.emplace_back(std::max(input->revision, record.join->made_after), i, input);
+    arrivals.emplace_back(std::max(input->revision, record.join()->made_after), i, input);
   }
   std::ranges::sort(arrivals);
   for (const auto& [order, i, input] : arrivals) {
-    if (CountInput(node.join->links[i], *input) != internal::Verdict::kUndecided) {
+    if (CountInput(node.join()->links[i], *input) != internal::Verdict::kUndecided) {
       return Damaged(record, "has inputs that decide it");
     }
   }

@@ -6,8 +6,8 @@ namespace promised::engine {
 namespace {
 
 std::size_t LinksOf(const Node& node) {
-  if (node.record.step) return node.record.step->awaited_count;
-  return node.record.join ? node.record.join->input_count : 0;
+  if (node.record.step()) return node.record.step()->awaited_count;
+  return node.record.join() ? node.record.join()->input_count : 0;
 }
 
 }  // namespace
@@ -36,30 +36,30 @@ void Detach(Link& link) {
 }
 
 Link& StartFollowing(Node& node, Node* target) {
-  node.following = std::make_unique<Following>(Following{{.owner = &node}, target});
-  return node.following->link;
+  node.EditTies().following = std::make_unique<Following>(Following{{.owner = &node}, target});
+  return node.following()->link;
 }
 
 Link& StartSourcing(Node& node) {
-  node.sourcing = std::make_unique<Sourcing>(Sourcing{{.owner = &node}});
-  return node.sourcing->link;
+  node.EditTies().sourcing = std::make_unique<Sourcing>(Sourcing{{.owner = &node}});
+  return node.sourcing()->link;
 }
 
 void StartAwaiting(Node& node, const std::vector<Node*>& awaited) {
-  node.awaiting = std::make_unique<std::vector<Link>>(awaited.size(), Link{.owner = &node});
-  for (std::size_t i = 0; i < awaited.size(); ++i) Attach((*node.awaiting)[i], *awaited[i]);
+  node.EditTies().awaiting = std::make_unique<std::vector<Link>>(awaited.size(), Link{.owner = &node});
+  for (std::size_t i = 0; i < awaited.size(); ++i) Attach((*node.awaiting())[i], *awaited[i]);
 }
 
 void TakeSource(Node& node, Shared<Settlement> outcome) {
-  Invariant(!node.sourcing->outcome, "a step's source settles once");
-  node.sourcing->link.counted = outcome->revision;
-  node.sourcing->outcome = std::move(outcome);
+  Invariant(!node.sourcing()->outcome, "a step's source settles once");
+  node.sourcing()->link.counted = outcome->revision;
+  node.sourcing()->outcome = std::move(outcome);
 }
 
 Node& EndOfChain(Node& node) {
   Node* end = &node;
-  while (end->following) end = end->following->shortcut;
-  for (Node* at = &node; at != end;) at = std::exchange(at->following->shortcut, end);
+  while (end->following()) end = end->following()->shortcut;
+  for (Node* at = &node; at != end;) at = std::exchange(at->following()->shortcut, end);
   return *end;
 }
 
@@ -80,32 +80,32 @@ Node& Graph::Add(Record record) {
 }
 
 std::unique_ptr<Node> Graph::Remove(Node& node) {
-  Invariant(Find(node.record.id) == &node, "only a pending promise is removed");
+  const auto at = nodes_.find(node.record.id.view());
+  Invariant(at != nodes_.end() && at->get() == &node, "only a pending promise is removed");
   SetDue(node, kNever);
   queues_.Remove(node);
   index_.Remove(node);
   links_ -= LinksOf(node);
   node.ForEachLink(Detach);
-  return std::move(nodes_.extract(std::string_view(node.record.id)).value());
+  return std::move(nodes_.extract(at).value());
 }
 
 void Graph::SetStep(Node& node, Shared<Step> step) {
-  if (node.awaiting && step->awaited_list != node.record.step->awaited_list) {
-    for (Link& link : *node.awaiting) Detach(link);
-    node.awaiting.reset();
+  if (node.awaiting() && step->awaited_list != node.record.step()->awaited_list) {
+    for (Link& link : *node.awaiting()) Detach(link);
+    node.EditTies().awaiting.reset();
   }
   queues_.Remove(node);
   links_ -= LinksOf(node);
-  index_.ChangeStep(node, *node.record.step, *step);
-  node.record.step = std::move(step);
+  index_.ChangeStep(node, *node.record.step(), *step);
+  node.record.Edit().step = std::move(step);
   links_ += LinksOf(node);
   queues_.Add(node);
 }
 
 void Graph::SetLabels(Node& node, Tags tags, Shared<Family> family) {
   index_.Remove(node);
-  node.record.tags = std::move(tags);
-  node.record.family = std::move(family);
+  node.record.SetLabels(std::move(tags), std::move(family));
   index_.Add(node);
 }
 

@@ -61,22 +61,38 @@ struct Sourcing {
   Shared<Settlement> outcome;  // Null until there is a task.
 };
 
-struct Node {
-  Record record;
-  Link* dependents = nullptr;  // The oldest link of the ring.
+// A promise's own links. A plain deferred has none.
+struct Ties {
   std::unique_ptr<JoinProgress> join;
   std::unique_ptr<Sourcing> sourcing;
   std::unique_ptr<Following> following;
   // The links of a suspended step, which are its only attached ones. Never resized.
   std::unique_ptr<std::vector<Link>> awaiting;
-  Time due = kNever;
+};
+
+struct Node {
+  // The attribute lets the three flags lie in the record's padding.
+  [[no_unique_address]] Record record;
   bool changed = false;
   bool settled = false;
   bool leaving = false;  // See PendingIndex::PrepareToRemove.
+  Link* dependents = nullptr;  // The oldest link of the ring.
+  std::unique_ptr<Ties> ties;
+  Time due = kNever;
+
+  Ties& EditTies() { return *(ties ? ties : ties = std::make_unique<Ties>()); }
+  [[nodiscard]] JoinProgress* join() const { return ties ? ties->join.get() : nullptr; }
+  [[nodiscard]] Sourcing* sourcing() const { return ties ? ties->sourcing.get() : nullptr; }
+  [[nodiscard]] Following* following() const { return ties ? ties->following.get() : nullptr; }
+  [[nodiscard]] std::vector<Link>* awaiting() const {
+    return ties ? ties->awaiting.get() : nullptr;
+  }
 
   // Calls `visit` with each of the node's own links, in the order made.
   template <typename Visit>
   void ForEachLink(Visit visit) const {
+    if (!ties) return;
+    const auto& [join, sourcing, following, awaiting] = *ties;
     if (sourcing) visit(sourcing->link);
     if (following) visit(following->link);
     if (awaiting) {
@@ -87,9 +103,12 @@ struct Node {
   }
 };
 
+// Each pending promise takes this much, besides its id and its places in the indexes.
+static_assert(sizeof(Node) <= 96);
+
 // The next time at which something happens to a pending promise by itself.
 inline Time DueTime(const Node& node) {
-  return std::min(node.record.deadline, node.record.fire_time);
+  return std::min(node.record.deadline, node.record.fire_time());
 }
 
 // Makes `link` the newest dependent of `source`.

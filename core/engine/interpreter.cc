@@ -25,12 +25,12 @@ absl::Status TooManyNamespaces() {
 // Whether a settlement names another parent than the promise has. One under a lease is for that
 // step's children only.
 bool HasOtherParent(const Record& record, const std::string& parent, Sequence token) {
-  return record.has_parent() ? !parent.empty() && record.family->parent != parent : token != 0;
+  return record.has_parent() ? !parent.empty() && record.family()->parent != parent : token != 0;
 }
 
 absl::Status NotDeferred(const Record& record) {
   return absl::InvalidArgumentError(
-      absl::StrCat("\"", record.id,
+      absl::StrCat("\"", record.id.str(),
                    "\" is not a deferred, so it cannot be resolved or rejected; it settles by "
                    "itself or by its worker, or can be cancelled"));
 }
@@ -75,7 +75,7 @@ Answer Interpreter::AnswerAbout(const std::string& id, WriteResult result) const
 
 void Interpreter::Expire(Node& node) {
   Invariant(node.due <= cascade_.now(), "no timer or deadline fires early");
-  if (node.record.deadline <= node.record.fire_time) {
+  if (node.record.deadline <= node.record.fire_time()) {
     cascade_.Conclude(node, Cause::kTimeout);
   } else if (node.record.kind == Kind::kTimer) {
     cascade_.Conclude(node, Cause::kNone);
@@ -92,8 +92,8 @@ Time Interpreter::At(const When& when) const {
 
 WriteResult Interpreter::Repeat(const Record& record, const Digest& digest) {
   const bool same = (record.settlement && record.settlement->digest == digest) ||
-                    (record.adoption && record.adoption->digest == digest) ||
-                    (record.step && record.step->retry_digest == digest);
+                    (record.adoption() && record.adoption()->digest == digest) ||
+                    (record.step() && record.step()->retry_digest == digest);
   return same ? WriteResult::kDuplicate : WriteResult::kConflict;
 }
 
@@ -129,20 +129,19 @@ Interpreter::Result Interpreter::Apply(const Create& create) {
   if (create.create_missing) {
     for (const std::string& input : inputs) FindOrMake(input);
   }
-  Node& node = cascade_.Add({
-      .id = create.id,
-      .kind = create.kind,
-      .deadline_is_relative = IsRelative(create.deadline),
-      .timer_is_relative = IsRelative(create.fire_time),
-      .deadline = At(create.deadline),
-      .fire_time = At(create.fire_time),
-      .heartbeat = create.heartbeat,
-      .digest = create.digest,
-      .tags = create.tags,
-      .join = std::move(join),
-      .step = create.step,
-      .family = std::move(family),
-  });
+  Record record{.id = Id(create.id),
+                .deadline = At(create.deadline),
+                .digest = create.digest,
+                .kind = create.kind,
+                .deadline_is_relative = IsRelative(create.deadline),
+                .timer_is_relative = IsRelative(create.fire_time)};
+  record.SetDetails({.fire_time = At(create.fire_time),
+                     .heartbeat = create.heartbeat,
+                     .tags = create.tags,
+                     .join = std::move(join),
+                     .step = create.step,
+                     .family = std::move(family)});
+  Node& node = cascade_.Add(std::move(record));
   if (create.inputs) cascade_.StoreInputs(node.record.sequence, create.inputs);
   if (create.step) {
     StartStep(node, create);
@@ -155,7 +154,7 @@ Interpreter::Result Interpreter::Apply(const Create& create) {
   // inputs.
   CancelIfParentSettled(node);
   if (!node.settled) Schedule(node);
-  if (node.join && !node.settled) cascade_.Decide(node, node.join->rule.Start(), nullptr);
+  if (node.join() && !node.settled) cascade_.Decide(node, node.join()->rule.Start(), nullptr);
   return WriteResult::kApplied;
 }
 
@@ -191,7 +190,7 @@ Interpreter::Result Interpreter::Apply(const Settle& settle) {
   const bool cancel = settle.cause == Cause::kCancelled;
   if (!cancel && record->kind != Kind::kDeferred) return NotDeferred(*record);
   if (HasOtherParent(*record, settle.parent, settle.token)) return WriteResult::kConflict;
-  if (node == nullptr || (!cancel && record->adoption)) return Repeat(*record, settle.digest);
+  if (node == nullptr || (!cancel && record->adoption())) return Repeat(*record, settle.digest);
   cascade_.Conclude(*node, settle.cause, settle.content, settle.digest);
   return WriteResult::kApplied;
 }
@@ -199,7 +198,7 @@ Interpreter::Result Interpreter::Apply(const Settle& settle) {
 Interpreter::Result Interpreter::Apply(const Adopt& adopt) {
   if (const auto [node, record] = cascade_.Find(adopt.id); record != nullptr) {
     if (record->kind != Kind::kDeferred) return NotDeferred(*record);
-    const bool taken = node == nullptr || record->adoption;
+    const bool taken = node == nullptr || record->adoption();
     if (taken && HasOtherParent(*record, adopt.parent, adopt.token)) return WriteResult::kConflict;
     if (taken) return Repeat(*record, adopt.digest);
   }
@@ -213,11 +212,11 @@ Interpreter::Result Interpreter::Apply(const Adopt& adopt) {
 }
 
 void Interpreter::LockIn(Node& node, const std::string& target_id, const Digest& digest) {
-  Invariant(!node.record.adoption, "a promise is locked in once");
+  Invariant(!node.record.adoption(), "a promise is locked in once");
   const Found target = FindOrMake(target_id);
-  node.record.adoption = Shared(Adoption{target_id, ++header_.sequence, digest});
+  node.record.Edit().adoption = Shared(Adoption{target_id, ++header_.sequence, digest});
   // Its resolver has done its part, and may fall silent.
-  node.record.fire_time = kNever;
+  node.record.Edit().fire_time = kNever;
   graph_.SetDue(node, DueTime(node));
   cascade_.Touch({&node, &node.record});
   if (target.node != nullptr && &EndOfChain(*target.node) == &node) {
@@ -229,7 +228,7 @@ void Interpreter::LockIn(Node& node, const std::string& target_id, const Digest&
 
 Interpreter::Result Interpreter::Claim(Found promise, const Create& create) {
   Record& record = *promise.record;
-  Shared<Family> family = record.family;
+  Shared<Family> family = record.family();
   const bool gains_parent = !create.parent.empty() && !record.has_parent();
   if (gains_parent) {
     PROMISED_RETURN_IF_ERROR(Admit({}, create.create_missing, 0, create.parent));
@@ -244,15 +243,14 @@ Interpreter::Result Interpreter::Claim(Found promise, const Create& create) {
   if (promise.node == nullptr) {
     record.claimed_late = true;
     record.parent_came_late = gains_parent;
-    record.tags = create.tags;
-    record.family = std::move(family);
+    record.SetLabels(create.tags, std::move(family));
     return WriteResult::kApplied;
   }
   graph_.SetLabels(*promise.node, create.tags, std::move(family));
   record.deadline = At(create.deadline);
   record.deadline_is_relative = IsRelative(create.deadline);
-  if (create.heartbeat != Duration::zero() && !record.adoption) {
-    record.heartbeat = create.heartbeat;
+  if (create.heartbeat != Duration::zero() && !record.adoption()) {
+    if (record.heartbeat() != create.heartbeat) record.Edit().heartbeat = create.heartbeat;
     Renew(*promise.node);
   }
   CancelIfParentSettled(*promise.node);
@@ -264,12 +262,12 @@ void Interpreter::LinkInputs(Node& node, const Create& create) {
   const std::vector<std::string>& inputs = *create.inputs;
   StartJoin(node);
   for (std::size_t i = 0; i < inputs.size(); ++i) {
-    cascade_.Connect(node.join->links[i], cascade_.Find(inputs[i]));
+    cascade_.Connect(node.join()->links[i], cascade_.Find(inputs[i]));
   }
 }
 
 void Interpreter::StartStep(Node& node, const Create& create) {
-  if (create.kind == Kind::kSubmit) return cascade_.Enqueue(node, false, node.record.fire_time);
+  if (create.kind == Kind::kSubmit) return cascade_.Enqueue(node, false, node.record.fire_time());
   cascade_.Connect(StartSourcing(node), cascade_.Find(create.step->source));
 }
 
@@ -308,7 +306,7 @@ absl::Status Interpreter::AdmitLinks(std::size_t count) const {
 
 Found Interpreter::FindOrMake(const std::string& id) {
   if (const Found promise = cascade_.Find(id)) return promise;
-  Node& node = cascade_.Add({.id = id, .implicit = true});
+  Node& node = cascade_.Add({.id = Id(id), .implicit = true});
   return {&node, &node.record};
 }
 

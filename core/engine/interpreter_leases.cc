@@ -44,8 +44,8 @@ Duration BackOff(const Step& step) {
 }
 
 bool InScope(const Record& record, const QueueScope& queues) {
-  return !queues || (record.step && record.step->place != 0 &&
-                     std::ranges::find(*queues, record.step->queue()) != queues->end());
+  return !queues || (record.step() && record.step()->place != 0 &&
+                     std::ranges::find(*queues, record.step()->queue()) != queues->end());
 }
 
 absl::Status Misuse(const std::string& id, const char* problem) {
@@ -70,27 +70,27 @@ void TakeBackAttempt(Step& step) {
 
 std::uint64_t BytesBesideInput(const Task& task) {
   const Record& record = task.record;
-  std::uint64_t bytes = kTaskOverhead + record.id.size() + record.step->source.size();
-  if (record.family) bytes += record.family->parent.size();
-  if (const Trace* trace = record.step->trace.get()) {
+  std::uint64_t bytes = kTaskOverhead + record.id.size() + record.step()->source.size();
+  if (record.family()) bytes += record.family()->parent.size();
+  if (const Trace* trace = record.step()->trace.get()) {
     bytes += kTaskTagOverhead + trace->parent.size() + trace->state.size();
   }
   if (task.input) bytes += task.input->origin.size() + task.input->decided_by.size();
-  if (!record.tags) return bytes;
-  for (const auto& [key, value] : *record.tags)
+  if (!record.tags()) return bytes;
+  for (const auto& [key, value] : *record.tags())
     bytes += kTaskTagOverhead + key.size() + value.size();
   return bytes;
 }
 
 Task Interpreter::TaskFor(const Node& node) const {
-  const Time deadline = node.record.step->attempt_deadline;
-  return {node.record, node.sourcing ? node.sourcing->outcome : nullptr,
+  const Time deadline = node.record.step()->attempt_deadline;
+  return {node.record, node.sourcing() ? node.sourcing()->outcome : nullptr,
           deadline == kNever ? Duration::zero() : deadline - cascade_.now()};
 }
 
 bool Interpreter::IsLatestLease(const Node* node, Sequence token) const {
-  return node != nullptr && node->record.step->token == token &&
-         cascade_.now() < node->record.step->attempt_deadline;
+  return node != nullptr && node->record.step()->token == token &&
+         cascade_.now() < node->record.step()->attempt_deadline;
 }
 
 std::optional<Answer> Interpreter::CheckFence(const std::string& step_id, Sequence token,
@@ -98,15 +98,15 @@ std::optional<Answer> Interpreter::CheckFence(const std::string& step_id, Sequen
   if (token == 0) return std::nullopt;
   const auto [node, record] = cascade_.Find(step_id);
   if (record == nullptr || !InScope(*record, queues)) return Answer{UnknownId(name_, step_id)};
-  if (!record->step) return Answer{Misuse(step_id, "is not a step, so it has no lease")};
+  if (!record->step()) return Answer{Misuse(step_id, "is not a step, so it has no lease")};
   if (IsLatestLease(node, token)) return std::nullopt;
   return AnswerAbout(step_id, WriteResult::kConflict);
 }
 
 void Interpreter::NoteProgress(const std::string& step_id) {
   const Found found = cascade_.Find(step_id);
-  if (found.node == nullptr || found.record->step->progressed) return;
-  Step step = *found.record->step;
+  if (found.node == nullptr || found.record->step()->progressed) return;
+  Step step = *found.record->step();
   step.progressed = true;
   graph_.SetStep(*found.node, Shared(std::move(step)));
   cascade_.Touch(found);
@@ -128,9 +128,9 @@ Answer Interpreter::Serve(const Lease& lease) {
     Node& node = *queue().queued.begin()->second;
     Task task = TaskFor(node);
     bytes += BytesBesideInput(task) +
-             (task.input ? task.input->value.size : node.record.step->submitted_size);
+             (task.input ? task.input->value.size : node.record.step()->submitted_size);
     if (bytes > lease.max_bytes && !tasks.empty()) break;
-    Step step = *node.record.step;
+    Step step = *node.record.step();
     Invariant(step.stage == Stage::kQueued, "only a queued task is leased");
     step.stage = Stage::kLeased;
     ++step.attempts;
@@ -139,7 +139,7 @@ Answer Interpreter::Serve(const Lease& lease) {
     step.progressed = step.extended = false;
     step.history.push_back({.start = now, .worker = lease.worker});
     if (step.attempt_timeout != Duration::zero()) step.attempt_deadline = At(step.attempt_timeout);
-    const Time lapse = std::min(At(node.record.heartbeat), step.attempt_deadline);
+    const Time lapse = std::min(At(node.record.heartbeat()), step.attempt_deadline);
     task.time_left = step.attempt_timeout;
     cascade_.SetStep(node, std::move(step), lapse);
     task.record = node.record;
@@ -159,34 +159,34 @@ Interpreter::Result Interpreter::Apply(const Heartbeat& heartbeat) {
   const auto [node, record] = FindOrMake(id);
   if (!InScope(*record, heartbeat.queues)) return UnknownId(name_, id);
   Duration silence = heartbeat.extend;
-  if (record->step) {
+  if (record->step()) {
     if (heartbeat.token == 0) return Misuse(id, "is a step, so its heartbeat needs a task's token");
     if (!IsLatestLease(node, heartbeat.token)) return WriteResult::kConflict;
-    if (record->step->stage != Stage::kLeased) {
+    if (record->step()->stage != Stage::kLeased) {
       // Its place among the queue's leases may have been given to another.
-      const Queue& queue = graph_.queues().Find(record->step->queue());
+      const Queue& queue = graph_.queues().Find(record->step()->queue());
       if (queue.settings.IsFull(queue.tasks[Stage::kLeased])) return WriteResult::kConflict;
-      Step step = *record->step;
+      Step step = *record->step();
       step.stage = Stage::kLeased;
       EndAttempt(step, kNever);
       // The task leaves its old lease key, since a retry of that Lease call must still fit in one
       // response.
       step.lease_key = {};
       cascade_.SetStep(*node, std::move(step));
-    } else if (record->step->extended) {
-      silence = std::max(silence, record->fire_time - cascade_.now());
+    } else if (record->step()->extended) {
+      silence = std::max(silence, record->fire_time() - cascade_.now());
     }
     if (heartbeat.extend != Duration::zero()) {
-      Step step = *record->step;
+      Step step = *record->step();
       step.extended = true;
       graph_.SetStep(*node, Shared(std::move(step)));
     }
   } else {
     if (heartbeat.token != 0) return Misuse(id, "is not a step, so it has no lease");
     if (record->kind != Kind::kDeferred) return Misuse(id, "is not a deferred or a step");
-    if (node == nullptr || record->adoption) return WriteResult::kConflict;
-    if (record->heartbeat == Duration::zero()) record->heartbeat = heartbeat.interval;
-    if (record->heartbeat == Duration::zero()) {
+    if (node == nullptr || record->adoption()) return WriteResult::kConflict;
+    if (record->heartbeat() == Duration::zero()) record->Edit().heartbeat = heartbeat.interval;
+    if (record->heartbeat() == Duration::zero()) {
       return Misuse(id, "has no heartbeat interval; give it one when you create it");
     }
   }
@@ -197,10 +197,10 @@ Interpreter::Result Interpreter::Apply(const Heartbeat& heartbeat) {
 Interpreter::Result Interpreter::Apply(const Complete& complete) {
   const auto [node, record] = cascade_.Find(complete.id);
   if (record == nullptr || !InScope(*record, complete.queues)) return UnknownId(name_, complete.id);
-  if (!record->step) return Misuse(complete.id, "is not a step, so it has no task to complete");
+  if (!record->step()) return Misuse(complete.id, "is not a step, so it has no task to complete");
   if (!IsLatestLease(node, complete.token)) return Repeat(*record, complete.digest);
 
-  Step step = *record->step;
+  Step step = *record->step();
   step.token = 0;
   if (const auto* outcome = std::get_if<Complete::Outcome>(&complete.answer)) {
     TakeOutcome(*node, std::move(step), *outcome, complete.digest);
@@ -273,12 +273,12 @@ void Interpreter::Suspend(Node& node, Step step, const Inputs& ids) {
 Interpreter::Result Interpreter::Apply(const Retry& retry) {
   const auto [node, record] = cascade_.Find(retry.id);
   if (record == nullptr) return UnknownId(name_, retry.id);
-  if (!record->step) return Misuse(retry.id, "is not a step, so it has no task to retry");
-  if (retry.digest != Digest() && retry.digest == record->step->revival_digest) {
+  if (!record->step()) return Misuse(retry.id, "is not a step, so it has no task to retry");
+  if (retry.digest != Digest() && retry.digest == record->step()->revival_digest) {
     return WriteResult::kDuplicate;
   }
   if (node == nullptr) return WriteResult::kConflict;
-  const Stage stage = record->step->stage;
+  const Stage stage = record->step()->stage;
   if (stage == Stage::kQueued || stage == Stage::kLeased) return WriteResult::kDuplicate;
   if (stage != Stage::kHeld && stage != Stage::kBackingOff) return WriteResult::kConflict;
   Requeue(*node, retry.digest);
@@ -286,7 +286,7 @@ Interpreter::Result Interpreter::Apply(const Retry& retry) {
 }
 
 void Interpreter::Requeue(Node& node, const Digest& digest) {
-  Step step = *node.record.step;
+  Step step = *node.record.step();
   if (step.stage == Stage::kHeld) {
     step.attempts = 0;
     // A lapsed lease was of one of the attempts that no longer count.
@@ -299,34 +299,34 @@ void Interpreter::Requeue(Node& node, const Digest& digest) {
 
 void Interpreter::Renew(Node& node, Duration at_least) {
   Record& record = node.record;
-  record.fire_time = std::min(At(std::max(at_least, record.heartbeat)),
-                              record.step ? record.step->attempt_deadline : kNever);
+  record.Edit().fire_time = std::min(At(std::max(at_least, record.heartbeat())),
+                              record.step() ? record.step()->attempt_deadline : kNever);
   graph_.SetDue(node, DueTime(node));
   cascade_.Touch({&node, &record});
 }
 
 void Interpreter::Lapse(Node& node) {
   Record& record = node.record;
-  if (record.step && record.step->stage != Stage::kLeased) {
-    Step step = *record.step;
+  if (record.step() && record.step()->stage != Stage::kLeased) {
+    Step step = *record.step();
     step.stage = Stage::kQueued;
     return cascade_.SetStep(node, std::move(step));
   }
-  const Time attempt_deadline = record.step ? record.step->attempt_deadline : kNever;
-  if (record.fire_time >= attempt_deadline) {
-    Step step = *record.step;
+  const Time attempt_deadline = record.step() ? record.step()->attempt_deadline : kNever;
+  if (record.fire_time() >= attempt_deadline) {
+    Step step = *record.step();
     step.token = 0;
     return FailAttempt(node, std::move(step), "the attempt timed out", std::nullopt);
   }
-  if (record.fire_time - record.heartbeat < bounds_.resumed_at) {
-    record.fire_time =
-        std::min(bounds_.resumed_at + kReconnectGrace + record.heartbeat, attempt_deadline);
+  if (record.fire_time() - record.heartbeat() < bounds_.resumed_at) {
+    record.fire_time() =
+        std::min(bounds_.resumed_at + kReconnectGrace + record.heartbeat(), attempt_deadline);
     graph_.SetDue(node, DueTime(node));
     return cascade_.Touch({&node, &record});
   }
-  if (!record.step) return cascade_.Conclude(node, Cause::kAbandoned);
+  if (!record.step()) return cascade_.Conclude(node, Cause::kAbandoned);
   // Attempts are there to stop a task that kills its workers, and not one that outlives many.
-  Step step = *record.step;
+  Step step = *record.step();
   if (std::exchange(step.progressed, false)) step.attempts = 0;
   FailAttempt(node, std::move(step), "the lease lapsed", std::nullopt);
 }

@@ -20,14 +20,14 @@ absl::Status Interpreter::AdmitChild(const std::string& parent_id, const Record*
   for (const Record* ancestor = parent; ancestor->has_parent();) {
     if (ancestor->IsChildOf(*child)) {
       return absl::InvalidArgumentError(
-          absl::StrCat("\"", parent_id, "\" is a descendant of \"", child->id,
+          absl::StrCat("\"", parent_id, "\" is a descendant of \"", child->id.str(),
                        "\", so it cannot be its parent too: that would be a ring of parents"));
     }
-    const Record* next = cascade_.Find(ancestor->family->parent).record;
+    const Record* next = cascade_.Find(ancestor->family()->parent).record;
     if (next == nullptr && !bounds_.knows_ancestors) {
       return absl::InvalidArgumentError(
           absl::StrCat("\"", parent_id, "\" has too many settled ancestors to rule out a ring of ",
-                       "parents; give \"", child->id, "\" its parent before it has children"));
+                       "parents; give \"", child->id.str(), "\" its parent before it has children"));
     }
     if (next == nullptr || !ancestor->IsChildOf(*next)) break;
     ancestor = next;
@@ -37,16 +37,16 @@ absl::Status Interpreter::AdmitChild(const std::string& parent_id, const Record*
 
 Shared<Family> Interpreter::Enrol(const std::string& parent_id, std::uint32_t grandchildren) {
   const Found parent = FindOrMake(parent_id);
-  Family family = parent.record->family ? *parent.record->family : Family();
+  Family family = parent.record->family() ? *parent.record->family() : Family();
   ++family.children;
-  parent.record->family = Shared(std::move(family));
+  parent.record->Edit().family = Shared(std::move(family));
   cascade_.Touch(parent);
   return Shared(Family{parent_id, parent.record->sequence, grandchildren});
 }
 
 void Interpreter::CancelIfParentSettled(Node& node) {
   if (!node.record.has_parent() || node.record.kind == Kind::kFinally) return;
-  const Found parent = cascade_.Find(node.record.family->parent);
+  const Found parent = cascade_.Find(node.record.family()->parent);
   if (parent.node == nullptr) cascade_.CancelLateChild(node, *parent.record);
 }
 

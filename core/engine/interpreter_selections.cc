@@ -95,12 +95,11 @@ Answer Interpreter::Serve(const CancelMany& cancel) {
 
   struct Visit {
     Node* node;
-    const std::string* origin;  // Null unless its parent is in the set.
+    const Id* origin;  // Null unless its parent is in the set.
     bool spared;
   };
   std::deque<Visit> visits;
   for (Node* node : Topmost(selected, graph_)) visits.push_back({node, nullptr, false});
-  std::deque<std::string> origins;
   std::vector<Cancellation> set;
   Affected affected;
   for (; !visits.empty(); visits.pop_front()) {
@@ -110,13 +109,13 @@ Answer Interpreter::Serve(const CancelMany& cancel) {
     if (spared) {
       origin = nullptr;
     } else {
-      if (origin == nullptr) origin = &origins.emplace_back(record.id);
-      set.push_back({node, origin});
+      if (origin == nullptr) origin = &record.id;
+      set.push_back({node, *origin});
     }
     for (Node* child : graph_.ChildrenOf(record)) visits.push_back({child, origin, spared});
     if (!StartsWithAny(record.id, cancel.selector.scope)) continue;
     if (spared) {
-      affected.Skip(record.id, SkipReason::kFinally);
+      affected.Skip(record.id.str(), SkipReason::kFinally);
     } else {
       ++affected.count;
     }

@@ -28,15 +28,15 @@ void Grow(std::uint64_t& size, std::uint64_t by) { size = std::min(size + by, kM
 }  // namespace
 
 void StartJoin(Node& node) {
-  const Join& join = *node.record.join;
-  node.join = std::make_unique<JoinProgress>(JoinProgress{
+  const Join& join = *node.record.join();
+  node.EditTies().join = std::make_unique<JoinProgress>(JoinProgress{
       .rule = {RuleFor(node.record.kind), join.input_count, join.count},
       .links = std::vector<Link>(join.input_count, Link{.owner = &node}),
   });
 }
 
 internal::Verdict CountInput(Link& link, const Settlement& input) {
-  JoinProgress& join = *link.owner->join;
+  JoinProgress& join = *link.owner->join();
   const Kind kind = link.owner->record.kind;
   Invariant(link.counted == 0 && link.source == nullptr, "a join counts a settled input once");
   link.counted = input.revision;
@@ -52,12 +52,12 @@ internal::Verdict CountInput(Link& link, const Settlement& input) {
 }
 
 std::optional<std::uint32_t> SettledInputs(const Node& node) {
-  if (!node.join) return std::nullopt;
-  return node.join->rule.settled();
+  if (!node.join()) return std::nullopt;
+  return node.join()->rule.settled();
 }
 
 std::pair<Items, std::uint64_t> CollectItems(Node& node, bool fulfilled) {
-  JoinProgress& join = *node.join;
+  JoinProgress& join = *node.join();
   Items items{.outcomes = node.record.kind == Kind::kAllSettled};
   if (node.record.kind == Kind::kSome && fulfilled) {
     items.revisions = std::move(join.arrivals);

@@ -8,7 +8,7 @@ namespace {
 
 // Null unless the node has a task.
 const Step* TaskOf(const Node& node) {
-  const Step* step = node.record.step.get();
+  const Step* step = node.record.step().get();
   const bool has_task =
       step != nullptr && step->stage != Stage::kAwaitingSource && step->stage != Stage::kAdopting;
   return has_task ? step : nullptr;

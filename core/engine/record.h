@@ -17,6 +17,7 @@
 #include <variant>
 #include <vector>
 
+#include "core/engine/id.h"
 #include "core/engine/shared.h"
 
 namespace promised::engine {
@@ -227,54 +228,85 @@ struct Step {
   bool operator==(const Step&) const = default;
 };
 
-struct Record {
-  std::string id;
-  Kind kind = Kind::kDeferred;
-  // Made by create_missing, and not yet claimed by a create.
-  bool implicit = false;
-  // Claimed after it settled, so its settlement was streamed without its tags.
-  bool claimed_late = false;
-  // That claim gave it its parent, so its settlement was streamed without that too.
-  bool parent_came_late = false;
-  // Whether the deadline, and the time of a timer or a delayed task, were given as durations. Those
-  // move when the clock steps, and fixed times do not.
-  bool deadline_is_relative = false;
-  bool timer_is_relative = false;
-  Sequence sequence = 0;
-  Time create_time;
-  // What steps of the clock have added to that time. Callback URLs are signed with the original.
+// The parts of a record that a plain deferred lacks.
+struct Details {
+  // What steps of the clock have added to the time of its creation. Callback URLs are signed with
+  // the original.
   Duration create_time_moved{0};
-  Time deadline = kNever;
   // When a timer fulfils, silence has lasted too long, or a back-off or a delay ends.
   Time fire_time = kNever;
   // The longest silence that a deferred or a lease is allowed; zero for any.
   Duration heartbeat{0};
-  Digest digest{};
   Tags tags;
   Shared<Join> join;
   Shared<Step> step;
   Shared<Adoption> adoption;
-  Shared<Settlement> settlement;
   Shared<Family> family;  // Null if it has no parent and has had no child.
 
-  [[nodiscard]] bool has_parent() const { return family && !family->parent.empty(); }
-  [[nodiscard]] std::uint32_t children() const { return family ? family->children : 0; }
+  bool operator==(const Details&) const = default;
+};
+
+inline const Details kNoDetails;
+
+struct Record {
+  Id id;
+  Sequence sequence = 0;
+  Time create_time;
+  Time deadline = kNever;
+  Digest digest{};
+  Shared<Settlement> settlement;
+  Shared<Details> details;  // It may be null in place of the defaults.
+  Kind kind = Kind::kDeferred;
+  // Made by create_missing, and not yet claimed by a create.
+  bool implicit : 1 = false;
+  // Claimed after it settled, so its settlement was streamed without its tags.
+  bool claimed_late : 1 = false;
+  // That claim gave it its parent, so its settlement was streamed without that too.
+  bool parent_came_late : 1 = false;
+  // Whether the deadline, and the time of a timer or a delayed task, were given as durations. Those
+  // move when the clock steps, and fixed times do not.
+  bool deadline_is_relative : 1 = false;
+  bool timer_is_relative : 1 = false;
+
+  [[nodiscard]] const Details& Read() const { return details ? *details : kNoDetails; }
+  // Copies of the record do not see what is written through this.
+  [[nodiscard]] Details& Edit() { return details.Own(); }
+  void SetDetails(Details all) {
+    details = all == kNoDetails ? nullptr : Shared(std::move(all));
+  }
+  void SetLabels(Tags new_tags, Shared<Family> new_family) {
+    if (!details && !new_tags && !new_family) return;
+    Edit().tags = std::move(new_tags);
+    Edit().family = std::move(new_family);
+  }
+
+  [[nodiscard]] Duration create_time_moved() const { return Read().create_time_moved; }
+  [[nodiscard]] Time fire_time() const { return Read().fire_time; }
+  [[nodiscard]] Duration heartbeat() const { return Read().heartbeat; }
+  [[nodiscard]] const Tags& tags() const { return Read().tags; }
+  [[nodiscard]] const Shared<Join>& join() const { return Read().join; }
+  [[nodiscard]] const Shared<Step>& step() const { return Read().step; }
+  [[nodiscard]] const Shared<Adoption>& adoption() const { return Read().adoption; }
+  [[nodiscard]] const Shared<Family>& family() const { return Read().family; }
+
+  [[nodiscard]] bool has_parent() const { return family() && !family()->parent.empty(); }
+  [[nodiscard]] std::uint32_t children() const { return family() ? family()->children : 0; }
   [[nodiscard]] bool IsChildOf(const Record& parent) const {
-    return family && family->parent_sequence == parent.sequence;
+    return family() && family()->parent_sequence == parent.sequence;
   }
   // When it settled, or else when it was made.
   [[nodiscard]] Time time() const { return settlement ? settlement->time : create_time; }
 
-  [[nodiscard]] bool has_inputs() const { return join || (step && step->submitted_size > 0); }
+  [[nodiscard]] bool has_inputs() const { return join() || (step() && step()->submitted_size > 0); }
   // Estimates of what is stored beside the record, before any compression.
   [[nodiscard]] std::uint64_t InputBytes() const {
     constexpr std::uint64_t kUsualIdBytes = 32;
-    if (join) return join->input_count * kUsualIdBytes;
-    return step ? step->submitted_size : 0;
+    if (join()) return join()->input_count * kUsualIdBytes;
+    return step() ? step()->submitted_size : 0;
   }
   [[nodiscard]] std::uint64_t BodyBytes() const {
     if (!settlement || !settlement->has_long_body()) return 0;
-    return join ? join->input_count * sizeof(Revision) : settlement->value.size;
+    return join() ? join()->input_count * sizeof(Revision) : settlement->value.size;
   }
   [[nodiscard]] State state() const { return settlement ? settlement->state : State::kPending; }
 };

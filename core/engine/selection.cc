@@ -8,12 +8,12 @@ namespace {
 
 bool IsOfQueue(const Record& record, const std::string& queue) {
   bool found = false;
-  if (record.step) ForEachQueue(*record.step, [&](const auto& own) { found |= own == queue; });
+  if (record.step()) ForEachQueue(*record.step(), [&](const auto& own) { found |= own == queue; });
   return found;
 }
 
 bool IsInStage(const Record& record, Stage stage) {
-  return record.step && stage == (record.settlement ? Stage::kSettled : record.step->stage);
+  return record.step() && stage == (record.settlement ? Stage::kSettled : record.step()->stage);
 }
 
 }  // namespace
@@ -25,8 +25,8 @@ bool StartsWithAny(std::string_view id, const Prefixes& prefixes) {
 
 bool Selection::Has(const Record& record) const {
   return StartsWithAny(record.id, prefixes) &&
-         (tags.empty() || (record.tags && std::ranges::includes(*record.tags, tags))) &&
-         (parent.empty() || (record.family && record.family->parent == parent)) &&
+         (tags.empty() || (record.tags() && std::ranges::includes(*record.tags(), tags))) &&
+         (parent.empty() || (record.family() && record.family()->parent == parent)) &&
          (queue.empty() || IsOfQueue(record, queue)) && (!state || *state == record.state()) &&
          (!cause || (record.settlement && record.settlement->cause == *cause)) &&
          (!kind || *kind == record.kind) && (!stage || IsInStage(record, *stage)) &&

@@ -6,8 +6,8 @@
 
 namespace promised::engine {
 
-// As std::shared_ptr<const T>, in half the room. A record has six, and every
-// pending promise has a record in memory.
+// As std::shared_ptr<const T>, in half the room. Every pending promise has a
+// record in memory, and a record has several.
 template <typename T>
 class Shared {
  public:
@@ -31,6 +31,16 @@ class Shared {
   const T* operator->() const { return &box_->value; }
   explicit operator bool() const { return box_ != nullptr; }
   bool operator==(const Shared&) const = default;
+
+  // Gives a value that nothing else shares: a copy if need be, or a new one if this is null.
+  T& Own() {
+    if (box_ == nullptr) {
+      *this = Shared(T());
+    } else if (box_->owners.load(std::memory_order_acquire) > 1) {
+      *this = Shared(box_->value);
+    }
+    return box_->value;
+  }
 
  private:
   struct Box {

@@ -37,18 +37,18 @@ inline bool HasTerm(const Record& settled, std::string_view term) {
   const std::string_view text = term.substr(1);
   const auto is = [&](auto number) { return text[0] == static_cast<char>(number); };
   bool found = false;
-  if (term[0] == 'q' && settled.step) {
-    ForEachQueue(*settled.step, [&](const std::string& queue) { found |= queue == text; });
-  } else if (term[0] == 't' && settled.tags) {
+  if (term[0] == 'q' && settled.step()) {
+    ForEachQueue(*settled.step(), [&](const std::string& queue) { found |= queue == text; });
+  } else if (term[0] == 't' && settled.tags()) {
     const std::size_t equals = text.find('=');
-    for (const auto& [key, value] : *settled.tags) {
+    for (const auto& [key, value] : *settled.tags()) {
       found |= key == text.substr(0, equals) && value == text.substr(equals + 1);
     }
   }
   return found || (term[0] == 'k' && is(settled.kind)) ||
          (term[0] == 's' && is(settled.settlement->state)) ||
          (term[0] == 'c' && is(settled.settlement->cause)) ||
-         (term[0] == 'p' && settled.family && settled.family->parent == text);
+         (term[0] == 'p' && settled.family() && settled.family()->parent == text);
 }
 
 // Only a settled promise has terms for its state, and only a pending one for its stage.
@@ -58,13 +58,13 @@ void ForEachTerm(const Record& record, auto visit) {
     visit(TermOf(settlement->state));
     if (settlement->cause != Cause::kNone) visit(TermOf(settlement->cause));
   }
-  if (record.step) {
-    if (!record.settlement) visit(TermOf(record.step->stage));
-    ForEachQueue(*record.step, [&](const std::string& queue) { visit(QueueTerm(queue)); });
+  if (record.step()) {
+    if (!record.settlement) visit(TermOf(record.step()->stage));
+    ForEachQueue(*record.step(), [&](const std::string& queue) { visit(QueueTerm(queue)); });
   }
-  if (record.has_parent()) visit(ParentTerm(record.family->parent));
-  if (!record.tags) return;
-  for (const auto& tag : *record.tags) visit(TagTerm(tag));
+  if (record.has_parent()) visit(ParentTerm(record.family()->parent));
+  if (!record.tags()) return;
+  for (const auto& tag : *record.tags()) visit(TagTerm(tag));
 }
 
 }  // namespace promised::engine

@@ -30,10 +30,16 @@ std::optional<ContentView> ContentOf(const v1::Value& value) {
   }
 }
 
+v1::Value::FormCase FormOf(ContentView content) {
+  if (content.type == kJsonType) return v1::Value::kJson;
+  return content.type == kTextType && IsUtf8(content.data) ? v1::Value::kText : v1::Value::kBlob;
+}
+
 void SetContent(ContentView content, v1::Value& value) {
-  if (content.type == kJsonType) {
+  const v1::Value::FormCase form = FormOf(content);
+  if (form == v1::Value::kJson) {
     value.mutable_json()->assign(content.data);
-  } else if (content.type == kTextType && IsUtf8(content.data)) {
+  } else if (form == v1::Value::kText) {
     value.mutable_text()->assign(content.data);
   } else {
     value.mutable_blob()->mutable_data()->assign(content.data);

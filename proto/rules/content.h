@@ -30,6 +30,8 @@ std::optional<ContentView> ContentOf(const v1::Value& value);
 
 // Sets `value` to the plainest form that holds `content`.
 void SetContent(ContentView content, v1::Value& value);
+// The form that SetContent gives it. This is also the number of its field.
+v1::Value::FormCase FormOf(ContentView content);
 
 // Returns the value that an HTTP body with this Content-Type stands for, with text in UTF-8. It has
 // yet to be validated: JSON that cannot be read is passed on as it is.

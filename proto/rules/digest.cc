@@ -6,14 +6,15 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
 
 namespace promised::api {
 
-struct DigestBuilder::State : SHA256_CTX {};
+struct DigestBuilder::State : SHA256_CTX {
+  State() { SHA256_Init(this); }
+};
 
-DigestBuilder::DigestBuilder(std::string_view operation, std::string_view key)
-    : state_(std::make_unique<State>()) {
-  SHA256_Init(state_.get());
+DigestBuilder::DigestBuilder(std::string_view operation, std::string_view key) {
   Add(operation);
   Add(key);
 }
@@ -25,17 +26,30 @@ void DigestBuilder::Add(std::uint64_t number) {
   std::size_t size = 0;
   for (; number >= 0x80; number >>= 7) bytes[size++] = number | 0x80;
   bytes[size++] = number;
-  SHA256_Update(state_.get(), bytes.data(), size);
+  Append(bytes.data(), size);
 }
 
 void DigestBuilder::Add(std::string_view text) {
   Add(text.size());
-  SHA256_Update(state_.get(), text.data(), text.size());
+  Append(text.data(), text.size());
+}
+
+void DigestBuilder::Append(const void* bytes, std::size_t size) {
+  if (size <= buffer_.size() - buffered_) {
+    std::copy_n(static_cast<const std::uint8_t*>(bytes), size, buffer_.data() + buffered_);
+    buffered_ += size;
+    return;
+  }
+  if (!state_) state_ = std::make_unique<State>();
+  SHA256_Update(state_.get(), buffer_.data(), std::exchange(buffered_, 0));
+  SHA256_Update(state_.get(), bytes, size);
 }
 
 Digest DigestBuilder::Finish() {
+  State state = state_ ? *state_ : State();
+  SHA256_Update(&state, buffer_.data(), buffered_);
   std::array<std::uint8_t, SHA256_DIGEST_LENGTH> hash{};
-  SHA256_Final(hash.data(), state_.get());
+  SHA256_Final(hash.data(), &state);
   Digest digest{};
   std::copy_n(hash.begin(), digest.size(), digest.begin());
   return digest;

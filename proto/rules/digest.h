@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <string_view>
@@ -23,8 +24,13 @@ class DigestBuilder {
   [[nodiscard]] Digest Finish();
 
  private:
+  void Append(const void* bytes, std::size_t size);
+
+  // Most writes fit in the buffer, and are hashed in one call.
+  std::array<std::uint8_t, 256> buffer_;
+  std::size_t buffered_ = 0;
   struct State;
-  const std::unique_ptr<State> state_;
+  std::unique_ptr<State> state_;  // Null until the buffer has overflowed.
 };
 
 }  // namespace promised::api

@@ -21,9 +21,9 @@ std::string SignatureOf(const CallbackTicket& ticket, const SigningKey& key,
                         const engine::Record& record) {
   // The creation time is signed too, because sequence numbers are reused after a restore from a
   // backup.
-  const engine::Time created = record.create_time - record.create_time_moved;
+  const engine::Time created = record.create_time - record.create_time_moved();
   std::string message = absl::StrCat("callback ", ticket.name, " ", record.sequence, " ",
-                                     created.time_since_epoch().count(), " ", record.id);
+                                     created.time_since_epoch().count(), " ", record.id.str());
   if (!ticket.encoded_options.empty()) absl::StrAppend(&message, EndOfId(), ticket.encoded_options);
   return Sign(key, message, kTicketSignatureBytes);
 }
@@ -41,7 +41,7 @@ CallbackTicket CallbackTicket::For(const SigningKey& key, std::string name,
                                    const engine::Record& record,
                                    const v1::CallbackOptions& options) {
   CallbackTicket ticket{
-      .name = std::move(name), .id = record.id, .encoded_options = options.SerializeAsString()};
+      .name = std::move(name), .id = record.id.str(), .encoded_options = options.SerializeAsString()};
   ticket.signature = SignatureOf(ticket, key, record);
   if (!ticket.encoded_options.empty()) ticket.seal = SealOf(ticket, key);
   return ticket;

@@ -56,7 +56,7 @@ absl::StatusOr<bool> ReadAncestors(engine::Commands commands, const engine::Engi
           if (asked_for.insert(id).second) unread.push_back(id);
           break;
         }
-        id = passed.insert(id).second && record->family ? record->family->parent : "";
+        id = passed.insert(id).second && record->family() ? record->family()->parent : "";
       }
     }
     if (unread.empty()) return true;

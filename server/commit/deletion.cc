@@ -35,7 +35,7 @@ class ReadAhead {
       by_parent_.clear();
       for (Record& record : nearby) {
         if (record.has_parent())
-          by_parent_[record.family->parent_sequence].push_back(std::move(record));
+          by_parent_[record.family()->parent_sequence].push_back(std::move(record));
       }
       // It backs off while its reads are of little use.
       misses_to_allow_ = std::exchange(hits_, 0) >= kGoodHits ? 0 : 2 * misses_to_allow_ + 1;
@@ -103,7 +103,7 @@ class Gatherer {
     // Retention may have dropped a promise with one of these ids before all of its children. They
     // still name the id, so it selects them.
     std::vector<std::string> parents;
-    for (const Record& record : taken) parents.push_back(record.id);
+    for (const Record& record : taken) parents.push_back(record.id.str());
     for (const std::string& id : selector_.ids) {
       if (ids.erase(id) > 0) parents.push_back(id);
     }
@@ -155,7 +155,7 @@ class Gatherer {
       if (parents.size() < kNarrow) {
         PROMISED_ASSIGN_OR_RETURN(children, read_ahead_.TakeChildren(taken[i]));
       }
-      if (!children) unread.push_back(taken[i].id);
+      if (!children) unread.push_back(taken[i].id.str());
       if (!children) numbers.insert(taken[i].sequence);
       if (children) PROMISED_RETURN_IF_ERROR(Take(*std::move(children)));
     }
@@ -168,7 +168,7 @@ class Gatherer {
                                    const absl::flat_hash_set<engine::Sequence>* numbers = nullptr) {
     if (parents.empty()) return absl::OkStatus();
     const auto is_foreign = [&](const Record& child) {
-      return numbers != nullptr && !numbers->contains(child.family->parent_sequence);
+      return numbers != nullptr && !numbers->contains(child.family()->parent_sequence);
     };
     for (const std::string_view id : parents) {
       for (const auto& [age, node] : engine_.index().With(engine::ParentTerm(id))) {
@@ -192,11 +192,11 @@ class Gatherer {
     for (Record& record : records) {
       if (selection != nullptr && !selection->Has(record)) continue;
       if (!seen_.insert(RevisionOfRecord(record)).second) continue;
-      if (record.has_parent()) ++children_seen_[record.family->parent_sequence];
+      if (record.has_parent()) ++children_seen_[record.family()->parent_sequence];
       const Record* parent = PendingParentOf(record, engine_);
       if (!InScope(record)) {
         SkipUnnamed(record);
-      } else if (parent != nullptr && parent->step) {
+      } else if (parent != nullptr && parent->step()) {
         Skip(record, SkipReason::kChildOfPendingStep);
       } else {
         taken.push_back(std::move(record));
@@ -218,14 +218,14 @@ class Gatherer {
   }
 
   void Skip(const Record& record, SkipReason reason) {
-    affected.Skip(record.id, reason);
-    if (record.has_parent()) kept.insert(record.family->parent_sequence);
+    affected.Skip(record.id.str(), reason);
+    if (record.has_parent()) kept.insert(record.family()->parent_sequence);
   }
 
   // A caller is told that something outside its scope is left, but not what or why.
   void SkipUnnamed(const Record& record) {
     ++affected.skipped_count;
-    if (record.has_parent()) kept.insert(record.family->parent_sequence);
+    if (record.has_parent()) kept.insert(record.family()->parent_sequence);
   }
 
   const engine::Selector& selector_;
@@ -246,7 +246,7 @@ bool AwaitsValue(const engine::Answer& answer) {
   }
   const engine::Settlement& settlement = *answer.record->settlement;
   return (settlement.value.holder != 0 && (!settlement.short_body || settlement.value.is_list)) ||
-         (answer.with_input && answer.record->step && answer.record->has_inputs());
+         (answer.with_input && answer.record->step() && answer.record->has_inputs());
 }
 
 }  // namespace
@@ -268,7 +268,7 @@ absl::StatusOr<DeletionPlan> PlanDeletion(const engine::Delete& deletion,
       DropUnreferenced(std::move(gatherer.taken), snapshot, changes, &gatherer.kept));
   DeletionPlan plan{std::move(gatherer.affected)};
   plan.affected.count = changes.dropped.size();
-  for (const Record& record : needed) plan.affected.Skip(record.id, SkipReason::kNeeded);
+  for (const Record& record : needed) plan.affected.Skip(record.id.str(), SkipReason::kNeeded);
   if (deletion.dry_run || changes.dropped.empty()) return plan;
 
   engine::Header& header = changes.header;
@@ -276,7 +276,7 @@ absl::StatusOr<DeletionPlan> PlanDeletion(const engine::Delete& deletion,
   std::map<std::string_view, std::uint32_t> lost_children;
   for (const Record& record : changes.dropped) {
     header.deleted_through = std::max(header.deleted_through, RevisionOfRecord(record));
-    if (PendingParentOf(record, engine) != nullptr) ++lost_children[record.family->parent];
+    if (PendingParentOf(record, engine) != nullptr) ++lost_children[record.family()->parent];
   }
   for (const auto& [id, count] : lost_children)
     changes.pending.push_back(engine.DropChildren(id, count));

@@ -84,10 +84,10 @@ std::vector<std::pair<IdleWatch, Revision>> IdleWatches::TakeWoken(const Records
   for (auto record = settled.begin(); record != settled.end() && !entries_.empty(); ++record) {
     for (const auto& [length, count] : prefix_lengths_) {
       if (length > record->id.size()) break;
-      const auto found = by_prefix_.find(absl::string_view(record->id.data(), length));
+      const auto found = by_prefix_.find(absl::string_view(record->id.view().data(), length));
       if (found != by_prefix_.end()) Match(found->second, *record, matched);
     }
-    if (!by_term_.empty() && (record->tags || record->has_parent())) {
+    if (!by_term_.empty() && (record->tags() || record->has_parent())) {
       engine::ForEachTerm(*record, [&](const engine::Term& term) {
         const auto found = by_term_.find(term);
         if (found != by_term_.end()) Match(found->second, *record, matched);

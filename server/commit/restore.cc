@@ -17,13 +17,13 @@ constexpr std::size_t kChunk = 10'000;
 
 // The number under which the ids that a pending promise waits for are stored; zero if none are.
 engine::Sequence ListOf(const Record& record) {
-  if (record.step) return record.step->awaited_list;
-  return record.join ? record.sequence : 0;
+  if (record.step()) return record.step()->awaited_list;
+  return record.join() ? record.sequence : 0;
 }
 
 std::size_t LinksToMake(const Record& record) {
-  return 1 + (record.join ? record.join->input_count : 0) +
-         (record.step ? record.step->awaited_count : 0);
+  return 1 + (record.join() ? record.join()->input_count : 0) +
+         (record.step() ? record.step()->awaited_count : 0);
 }
 
 absl::Status RestoreQueues(engine::Engine& engine, StoreSnapshot& snapshot, std::uint64_t seen) {
@@ -48,9 +48,9 @@ absl::Status Relink(std::span<const Record* const> records, engine::Engine& engi
     }
   }
   for (const Record* record : records) {
-    if (record->step && record->step->stage != engine::Stage::kAwaitingSource &&
+    if (record->step() && record->step()->stage != engine::Stage::kAwaitingSource &&
         record->kind != engine::Kind::kSubmit) {
-      ids.insert(record->step->source);
+      ids.insert(record->step()->source);
     }
   }
   PROMISED_ASSIGN_OR_RETURN(auto found, snapshot.FindSettled(std::vector(ids.begin(), ids.end())));

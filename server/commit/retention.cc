@@ -83,7 +83,7 @@ class ReferenceGraph {
         if (const std::optional<std::size_t> place = PlaceOf(needed)) mark(*place);
       }
       if (!candidates_[i].has_parent()) continue;
-      const auto parent = parents.find(candidates_[i].family->parent_sequence);
+      const auto parent = parents.find(candidates_[i].family()->parent_sequence);
       if (parent != parents.end()) mark(parent->second);
     }
     return stays;
@@ -101,8 +101,8 @@ absl::Status KeepForParents(Records& candidates, Revision swept, const engine::E
                             StoreSnapshot& snapshot) {
   absl::flat_hash_set<std::string_view> ids;
   for (const Record& record : candidates) {
-    if (record.has_parent() && !engine.IsPending(record.family->parent))
-      ids.insert(record.family->parent);
+    if (record.has_parent() && !engine.IsPending(record.family()->parent))
+      ids.insert(record.family()->parent);
   }
   PROMISED_ASSIGN_OR_RETURN(const Records parents,
                             snapshot.FindSettled(std::vector(ids.begin(), ids.end())));
@@ -111,7 +111,7 @@ absl::Status KeepForParents(Records& candidates, Revision swept, const engine::E
     if (parent.settlement->revision > swept) unswept.insert(parent.sequence);
   }
   std::erase_if(candidates, [&](const Record& record) {
-    return record.has_parent() && (unswept.contains(record.family->parent_sequence) ||
+    return record.has_parent() && (unswept.contains(record.family()->parent_sequence) ||
                                    PendingParentOf(record, engine) != nullptr);
   });
   return absl::OkStatus();
@@ -120,7 +120,7 @@ absl::Status KeepForParents(Records& candidates, Revision swept, const engine::E
 }  // namespace
 
 const Record* PendingParentOf(const Record& record, const engine::Engine& engine) {
-  const Record* parent = record.has_parent() ? engine.FindPending(record.family->parent) : nullptr;
+  const Record* parent = record.has_parent() ? engine.FindPending(record.family()->parent) : nullptr;
   return parent != nullptr && record.IsChildOf(*parent) ? parent : nullptr;
 }
 
@@ -154,7 +154,7 @@ absl::StatusOr<engine::Changes> PlanSweep(const engine::Engine& engine, StoreSna
   Records candidates;
   std::size_t inputs = 0;
   const auto take = [&](Record record) {
-    if (record.join) inputs += record.join->input_count;
+    if (record.join()) inputs += record.join()->input_count;
     candidates.push_back(std::move(record));
   };
 
@@ -178,7 +178,7 @@ absl::StatusOr<engine::Changes> PlanSweep(const engine::Engine& engine, StoreSna
       break;
     }
     header.swept = settlement.revision;
-    if (history[i].children() > 0) parents.push_back(history[i].id);
+    if (history[i].children() > 0) parents.push_back(history[i].id.str());
     inputs += history[i].children();
     take(std::move(history[i]));
   }

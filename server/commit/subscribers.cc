@@ -15,8 +15,8 @@ bool IsSmallBatch(const Records& settled) {
     bytes += sizeof record + sizeof *record.settlement + record.id.size();
     if (record.settlement->short_body)
       bytes += std::min<std::size_t>(record.settlement->value.size, 1024);
-    if (!record.tags) continue;
-    for (const auto& [key, value] : *record.tags) bytes += key.size() + value.size();
+    if (!record.tags()) continue;
+    for (const auto& [key, value] : *record.tags()) bytes += key.size() + value.size();
   }
   return bytes <= std::size_t{1} << 20;
 }

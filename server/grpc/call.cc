@@ -34,9 +34,11 @@ grpc::Status ToGrpc(const absl::Status& status) {
           std::string(api::CutAtCharacter(message, kMaxStatusBytes))};
 }
 
-grpc::ByteBuffer Serialize(const google::protobuf::Message& message) {
-  grpc::Slice slice(message.ByteSizeLong());
-  message.SerializeWithCachedSizesToArray(const_cast<std::uint8_t*>(slice.begin()));
+grpc::ByteBuffer Serialize(const google::protobuf::Message& message, std::string_view prefix = {}) {
+  grpc::Slice slice(prefix.size() + message.ByteSizeLong());
+  auto* const bytes = const_cast<std::uint8_t*>(slice.begin());
+  prefix.copy(reinterpret_cast<char*>(bytes), prefix.size());
+  message.SerializeWithCachedSizesToArray(bytes + prefix.size());
   return {&slice, 1};
 }
 
@@ -184,9 +186,9 @@ bool Call::Enter(State state) {
   return state_.compare_exchange_strong(idle, state);
 }
 
-void Call::Write(const google::protobuf::Message& message, Continuation then) {
+void Call::Write(const google::protobuf::Message& message, Continuation then, std::string_view prefix) {
   if (!Enter(State::kWriting)) return;
-  stream_.Write(Serialize(message),
+  stream_.Write(Serialize(message, prefix),
                 Then([self = shared_from_this(), then = std::move(then)](bool ok) mutable {
                   self->state_ = State::kIdle;
                   then(ok);

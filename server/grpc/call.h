@@ -136,8 +136,9 @@ class Call : public std::enable_shared_from_this<Call> {
   // Parses the message that was read.
   absl::Status Parse(google::protobuf::Message& message);
 
-  // Only one write may be in progress.
-  void Write(const google::protobuf::Message& message, Continuation then);
+  // Only one write may be in progress. `prefix` has fields of the message that are encoded already.
+  void Write(const google::protobuf::Message& message, Continuation then,
+             std::string_view prefix = {});
   // Ends the call with a last message.
   void Respond(const google::protobuf::Message& message);
   void Finish(const absl::Status& status);
@@ -182,11 +183,13 @@ Continuation Parsing(CallPtr call, Serve serve) {
 // Sends all that `source` gives, asking for each once the last has gone.
 template <typename Response>
 void SendAll(const CallPtr& call, const std::shared_ptr<Source<Response>>& source) {
-  source->Next([call, source](const absl::StatusOr<std::optional<Response>>& next) {
+  using Next = absl::StatusOr<std::optional<PartlyEncoded<Response>>>;
+  source->NextEncoded([call, source](const Next& next) {
     if (!next.ok() || !*next) return call->Finish(next.status());
-    call->Write(**next, [call, source](bool ok) {
+    const auto go_on = [call, source](bool ok) {
       if (ok) SendAll(call, source);
-    });
+    };
+    call->Write((*next)->rest, go_on, (*next)->prefix);
   });
 }
 

@@ -84,10 +84,19 @@ Handler Streaming(Service& service, Opened (Service::*method)(const Caller&, Par
       true);
 }
 
+// Protobuf's own blocks start so small that a message of many calls would need dozens.
+google::protobuf::ArenaOptions ArenaForCalls() {
+  google::protobuf::ArenaOptions options;
+  options.start_block_size = std::size_t{8} << 10;
+  options.max_block_size = std::size_t{64} << 10;
+  return options;
+}
+
 void ReceiveAll(const CallPtr& call, const std::shared_ptr<Session>& session) {
   call->Read([call, session](bool ok) {
     if (!ok) return session->HalfClose();
-    v1::SessionRequest request;
+    google::protobuf::Arena arena(ArenaForCalls());
+    auto& request = *google::protobuf::Arena::CreateMessage<v1::SessionRequest>(&arena);
     const absl::Status status = call->Parse(request);
     if (!status.ok()) return session->Close(status);
     session->Receive(std::move(request), [call, session] { ReceiveAll(call, session); });

@@ -28,7 +28,7 @@ void Abridge(const engine::Answer& answer, bool with_id, v1::Answer& out) {
   }
   v1::Promise& promise = *out.mutable_promise();
   promise.set_abridged(true);
-  if (with_id) promise.set_id(answer.record->id);
+  if (with_id) promise.set_id(answer.record->id.str());
   promise.set_kind(static_cast<v1::Kind>(answer.record->kind));
   promise.set_state(static_cast<v1::State>(answer.record->state()));
   if (const auto& settlement = answer.record->settlement) {

@@ -17,7 +17,7 @@ constexpr std::chrono::seconds kStoreCheckInterval{1};
 
 }  // namespace
 
-void ExportStream::Next(Reply<std::optional<v1::ExportResponse>> reply) {
+void ExportStream::NextEncoded(EncodedReply reply) {
   const MutexLock lock(mutex_);
   reply_ = std::move(reply);
   RequestTurn();
@@ -33,7 +33,7 @@ void ExportStream::TakeTurn() {
   const absl::Status store = exporter_ ? context_.store.MayKeepSnapshots() : absl::OkStatus();
   MutexLock lock(mutex_);
   if (!store.ok()) failure_.Update(StoreUnavailable(store));
-  Reply<std::optional<v1::ExportResponse>> reply = std::exchange(reply_, nullptr);
+  EncodedReply reply = std::exchange(reply_, nullptr);
   if (!reply && context_.readers.Now() >= give_up_at_) {
     failure_.Update(absl::UnavailableError("the export was not read for a minute"));
   }
@@ -49,7 +49,13 @@ void ExportStream::TakeTurn() {
   if (reply) {
     absl::StatusOr<std::optional<v1::ExportResponse>> next = Produce();
     give_up_at_ = context_.readers.Now() + kLongestPause;
-    next.ok() ? reply(std::move(next)) : reply(StoreUnavailable(next.status()));
+    if (!next.ok()) {
+      reply(StoreUnavailable(next.status()));
+    } else if (*next) {
+      reply(PartlyEncoded<v1::ExportResponse>{.rest = **std::move(next)});
+    } else {
+      reply(std::nullopt);
+    }
   }
   RequestTurnBy(std::min(give_up_at_, context_.readers.Now() + kStoreCheckInterval));
 }

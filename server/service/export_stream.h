@@ -20,7 +20,7 @@ class ExportStream final : public Source<v1::ExportResponse>, public Strand {
   ExportStream(Context& context, Quota::Share share)
       : Strand(context.readers), context_(context), share_(std::move(share)) {}
 
-  void Next(Reply<std::optional<v1::ExportResponse>> reply) override;
+  void NextEncoded(EncodedReply reply) override;
   void Close(const absl::Status& why) override;
 
  private:
@@ -40,7 +40,7 @@ class ExportStream final : public Source<v1::ExportResponse>, public Strand {
 
   Mutex mutex_;
   absl::Status failure_ ABSL_GUARDED_BY(mutex_);
-  Reply<std::optional<v1::ExportResponse>> reply_ ABSL_GUARDED_BY(mutex_);
+  EncodedReply reply_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace promised::server

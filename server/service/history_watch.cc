@@ -27,7 +27,7 @@ absl::Status HistoryWatch::Begin(const TurnResult& turn, std::optional<Revision>
   return cursor_ < header.swept ? HistoryGone(header.swept) : absl::OkStatus();
 }
 
-absl::StatusOr<bool> HistoryWatch::Poll(v1::WatchResponse& out) {
+absl::StatusOr<bool> HistoryWatch::Poll(Update& out) {
   Subscribers& subscribers = loop_->subscribers();
   const Revision idle_through = subscribers.RemoveIdleWatch(std::exchange(ticket_, 0));
   MutexLock lock(wake_mutex_);
@@ -55,11 +55,11 @@ absl::StatusOr<bool> HistoryWatch::Poll(v1::WatchResponse& out) {
     PROMISED_RETURN_IF_ERROR(ReadStore(
         context_, loop_->name(), [&](StoreSnapshot& snapshot) { return Scan(snapshot, out); }));
   }
-  if (out.promises().empty()) RequestTurn();
+  if (HasNoPromise(out)) RequestTurn();
   return true;
 }
 
-absl::Status HistoryWatch::Scan(StoreSnapshot& snapshot, v1::WatchResponse& out) {
+absl::Status HistoryWatch::Scan(StoreSnapshot& snapshot, Update& out) {
   if (cursor_ >= snapshot.header().revision)
     return absl::UnavailableError("it has gone back in time");
   if (cursor_ < snapshot.header().swept) return HistoryGone(snapshot.header().swept);
@@ -74,18 +74,18 @@ absl::Status HistoryWatch::Scan(StoreSnapshot& snapshot, v1::WatchResponse& out)
   return builder.Finish(snapshot);
 }
 
-bool HistoryWatch::AddWithoutStore(const Records& published_batch, v1::WatchResponse& out) {
+bool HistoryWatch::AddWithoutStore(const Records& published_batch, Update& out) {
   const Revision before = cursor_;
   ResponseBuilder builder;
   Add(published_batch, 0, builder, out);
   if (cursor_ != before && !builder.needs_store()) return true;
   cursor_ = before;
-  out.Clear();
+  out = {};
   return false;
 }
 
 bool HistoryWatch::Add(const Records& records, Revision deleted_through, ResponseBuilder& builder,
-                       v1::WatchResponse& out) {
+                       Update& out) {
   for (const Record& record : records) {
     const Revision revision = record.settlement->revision;
     if (revision <= cursor_ || revision > std::max(cursor_, deleted_through) + 1) continue;

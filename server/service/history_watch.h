@@ -21,14 +21,14 @@ class HistoryWatch final : public Watch {
 
  private:
   absl::Status Begin(const TurnResult& turn, std::optional<Revision> after) override;
-  absl::StatusOr<bool> Poll(v1::WatchResponse& out) override;
-  absl::Status Scan(StoreSnapshot& snapshot, v1::WatchResponse& out);
+  absl::StatusOr<bool> Poll(Update& out) override;
+  absl::Status Scan(StoreSnapshot& snapshot, Update& out);
   // False, with nothing changed, if the store must be read after all.
-  bool AddWithoutStore(const Records& published_batch, v1::WatchResponse& out);
+  bool AddWithoutStore(const Records& published_batch, Update& out);
   // Moves the cursor over those that follow it, while they fit, and over gaps up to the revision
   // `deleted_through`. Returns false if one did not fit.
   bool Add(const Records& records, Revision deleted_through, ResponseBuilder& builder,
-           v1::WatchResponse& out);
+           Update& out);
 
   std::shared_ptr<const engine::Selection> selection_;
   Subscribers::Ticket ticket_ = 0;

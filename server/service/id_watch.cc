@@ -60,7 +60,7 @@ void IdWatch::Arrive(Delivery delivery) {
   RequestTurn();
 }
 
-absl::StatusOr<bool> IdWatch::Poll(v1::WatchResponse& out) {
+absl::StatusOr<bool> IdWatch::Poll(Update& out) {
   // This is read before the lock is taken, so every arrival up to that revision is in arrivals_ by
   // then.
   const Revision published = loop_->subscribers().published();
@@ -80,13 +80,13 @@ absl::StatusOr<bool> IdWatch::Poll(v1::WatchResponse& out) {
   }
   lock.lock();
   arrivals_.erase(arrivals_.begin(), arrivals_.upper_bound(cursor_));
-  if (!arrivals_.empty() && out.promises().empty()) RequestTurn();
+  if (!arrivals_.empty() && HasNoPromise(out)) RequestTurn();
   if (!arrivals_.empty() || !cut_off_.ok()) return true;
   cursor_ = std::max(cursor_, published);
   return awaited_ > 0;
 }
 
-absl::Status IdWatch::Read(Revisions revisions, StoreSnapshot& snapshot, v1::WatchResponse& out) {
+absl::Status IdWatch::Read(Revisions revisions, StoreSnapshot& snapshot, Update& out) {
   PROMISED_ASSIGN_OR_RETURN(auto records, snapshot.ReadSettled(revisions));
   ResponseBuilder builder;
   for (std::size_t i = 0; i < records.size(); ++i) {

@@ -22,9 +22,9 @@ class IdWatch final : public Watch {
 
  private:
   absl::Status Begin(const TurnResult& turn, std::optional<Revision> after) override;
-  absl::StatusOr<bool> Poll(v1::WatchResponse& out) override;
+  absl::StatusOr<bool> Poll(Update& out) override;
   void Arrive(Delivery delivery);
-  absl::Status Read(Revisions revisions, StoreSnapshot& snapshot, v1::WatchResponse& out);
+  absl::Status Read(Revisions revisions, StoreSnapshot& snapshot, Update& out);
 
   std::shared_ptr<Waits> waits_;
   std::vector<Waits::Handle> handles_;  // Until the watch has begun.

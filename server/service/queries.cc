@@ -59,15 +59,15 @@ absl::Status QueryNamespaces(const v1::ListNamespacesRequest& request, const Gra
 
 absl::Status QueryInputs(const v1::ListInputsRequest& request, const Record& join,
                          StoreSnapshot& snapshot, v1::ListInputsResponse& out) {
-  if (!join.join) {
+  if (!join.join()) {
     return absl::InvalidArgumentError(
         absl::StrCat(api::Quote(join.id), " is not a join, so it has no inputs"));
   }
   PROMISED_ASSIGN_OR_RETURN(PageToken token, PageToken::Decode(request.page_token(), {}));
-  if (token.number > join.join->input_count) return BadPageToken();
+  if (token.number > join.join()->input_count) return BadPageToken();
   PROMISED_ASSIGN_OR_RETURN(const auto found, snapshot.ReadInputs({&join.sequence, 1}));
   if (!found.front()) {
-    return engine::UnknownId(std::string(api::NamespaceOrDefault(request.namespace_())), join.id);
+    return engine::UnknownId(std::string(api::NamespaceOrDefault(request.namespace_())), join.id.str());
   }
   const std::vector<std::string>& inputs = *found.front();
   for (ResponseBuilder builder; token.number < inputs.size(); ++token.number) {

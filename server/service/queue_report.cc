@@ -29,8 +29,8 @@ std::set<std::string> QueuesInUse(const std::string& after, const Grant& grant,
 std::set<std::string> QueuesNamedIn(const engine::Explanation& explanation) {
   std::set<std::string> names;
   for (const engine::Explanation::Entry& entry : explanation.entries) {
-    if (!entry.record.step || entry.record.settlement) continue;
-    names.insert({entry.record.step->on_fulfilled, entry.record.step->on_rejected});
+    if (!entry.record.step() || entry.record.settlement) continue;
+    names.insert({entry.record.step()->on_fulfilled, entry.record.step()->on_rejected});
   }
   names.erase("");
   return names;

@@ -39,6 +39,11 @@ class Redactor {
   void Apply(std::optional<Message>& message) const {
     if (message) Apply(*message);
   }
+  template <typename Message>
+  void Apply(PartlyEncoded<Message>& message) const {
+    message = {.rest = std::exchange(message, {}).Decode()};
+    Apply(message.rest);
+  }
   void Apply(v1::Promise& promise) const;
   void Apply(v1::Outcome& outcome) const;
   void Apply(v1::Value& value) const;

@@ -30,7 +30,7 @@ void SetTime(engine::Time time, google::protobuf::Timestamp& out) {
 }
 
 void SetHistory(const engine::Record& record, v1::StepDetail& out) {
-  const std::span history(record.step->history);
+  const std::span history(record.step()->history);
   for (const engine::Attempt& attempt :
        history.last(std::min(history.size(), engine::kAttemptsKept))) {
     v1::Attempt& shown = *out.add_history();
@@ -47,12 +47,12 @@ void SetHistory(const engine::Record& record, v1::StepDetail& out) {
 }
 
 void SetStep(const engine::Record& record, v1::StepDetail& out) {
-  const engine::Step& step = *record.step;
+  const engine::Step& step = *record.step();
   out.set_source(step.source);
   out.set_queue(record.kind == engine::Kind::kCatch ? step.on_rejected : step.on_fulfilled);
   if (record.kind == engine::Kind::kThen) out.set_catch_queue(step.on_rejected);
   out.set_max_attempts(step.max_attempts);
-  SetSpan(record.heartbeat, *out.mutable_lease());
+  SetSpan(record.heartbeat(), *out.mutable_lease());
   if (step.place != 0) out.set_task_queue(step.queue());
   out.set_attempts(step.attempts);
   out.set_last_failure(step.last_failure);
@@ -66,53 +66,53 @@ void SetStep(const engine::Record& record, v1::StepDetail& out) {
   SetHistory(record, out);
   out.set_stage(record.settlement ? v1::STAGE_SETTLED : static_cast<v1::Stage>(step.stage));
   if (record.settlement) return;
-  if (record.fire_time != engine::kNever) SetTime(record.fire_time, *out.mutable_stage_end_time());
+  if (record.fire_time() != engine::kNever) SetTime(record.fire_time(), *out.mutable_stage_end_time());
 }
 
 }  // namespace
 
 std::size_t BytesWithoutValue(const engine::Record& record) {
   std::size_t bytes = kPromiseOverhead + record.id.size();
-  if (record.adoption) bytes += record.adoption->target.size();
-  if (record.step) {
-    bytes += kStepOverhead + record.step->source.size() + record.step->last_failure.size();
-    for (const engine::Attempt& attempt : record.step->history) {
+  if (record.adoption()) bytes += record.adoption()->target.size();
+  if (record.step()) {
+    bytes += kStepOverhead + record.step()->source.size() + record.step()->last_failure.size();
+    for (const engine::Attempt& attempt : record.step()->history) {
       bytes += kAttemptOverhead + attempt.worker.size() + attempt.failure.size();
     }
   }
-  if (record.family) bytes += record.family->parent.size();
+  if (record.family()) bytes += record.family()->parent.size();
   if (const auto& settlement = record.settlement) {
     bytes += settlement->origin.size() + settlement->decided_by.size();
   }
-  if (record.tags) {
-    for (const auto& [key, value] : *record.tags) bytes += kTagOverhead + key.size() + value.size();
+  if (record.tags()) {
+    for (const auto& [key, value] : *record.tags()) bytes += kTagOverhead + key.size() + value.size();
   }
   return bytes;
 }
 
 void SetAllButValue(const engine::Record& record, v1::Promise& out) {
-  out.set_id(record.id);
+  out.mutable_id()->assign(record.id.view());
   out.set_kind(static_cast<v1::Kind>(record.kind));
   out.set_state(static_cast<v1::State>(record.state()));
   out.set_implicit(record.implicit);
   SetTime(record.create_time, *out.mutable_create_time());
   if (record.deadline != engine::kNever) SetTime(record.deadline, *out.mutable_deadline());
-  if (record.kind == engine::Kind::kTimer) SetTime(record.fire_time, *out.mutable_fire_time());
-  if (record.step) {
+  if (record.kind == engine::Kind::kTimer) SetTime(record.fire_time(), *out.mutable_fire_time());
+  if (record.step()) {
     SetStep(record, *out.mutable_step());
-  } else if (record.heartbeat != engine::Duration::zero()) {
-    SetSpan(record.heartbeat, *out.mutable_heartbeat());
+  } else if (record.heartbeat() != engine::Duration::zero()) {
+    SetSpan(record.heartbeat(), *out.mutable_heartbeat());
   }
-  if (record.tags) {
-    for (const auto& [key, value] : *record.tags) (*out.mutable_tags())[key] = value;
+  if (record.tags()) {
+    for (const auto& [key, value] : *record.tags()) (*out.mutable_tags())[key] = value;
   }
-  if (record.adoption) out.set_adopted(record.adoption->target);
-  if (record.has_parent()) out.set_parent(record.family->parent);
+  if (record.adoption()) out.set_adopted(record.adoption()->target);
+  if (record.has_parent()) out.set_parent(record.family()->parent);
   out.set_child_count(record.children());
-  if (record.join) {
-    out.mutable_join()->set_input_count(record.join->input_count);
-    out.mutable_join()->set_count(record.join->count);
-    out.mutable_join()->set_cancel_losers(record.join->cancel_losers);
+  if (record.join()) {
+    out.mutable_join()->set_input_count(record.join()->input_count);
+    out.mutable_join()->set_count(record.join()->count);
+    out.mutable_join()->set_cancel_losers(record.join()->cancel_losers);
   }
   if (const auto& settlement = record.settlement) {
     out.set_revision(settlement->revision);
@@ -125,18 +125,18 @@ void SetAllButValue(const engine::Record& record, v1::Promise& out) {
 
 void SetAllButInput(const engine::Task& task, v1::Task& out) {
   const engine::Record& record = task.record;
-  out.set_id(record.id);
-  out.set_lease_token(record.step->token);
-  out.set_attempt(record.step->attempts);
-  SetSpan(record.heartbeat, *out.mutable_lease());
-  out.set_source(record.step->source);
-  if (record.tags) out.mutable_tags()->insert(record.tags->begin(), record.tags->end());
-  if (record.has_parent()) out.set_parent(record.family->parent);
+  out.mutable_id()->assign(record.id.view());
+  out.set_lease_token(record.step()->token);
+  out.set_attempt(record.step()->attempts);
+  SetSpan(record.heartbeat(), *out.mutable_lease());
+  out.set_source(record.step()->source);
+  if (record.tags()) out.mutable_tags()->insert(record.tags()->begin(), record.tags()->end());
+  if (record.has_parent()) out.set_parent(record.family()->parent);
   out.set_child_count(record.children());
-  out.set_hold(record.step->hold);
+  out.set_hold(record.step()->hold);
   if (task.input && !task.input->decided_by.empty()) out.set_decided_by(task.input->decided_by);
   if (task.time_left != engine::Duration::zero()) SetSpan(task.time_left, *out.mutable_time_left());
-  if (const engine::Trace* trace = record.step->trace.get()) {
+  if (const engine::Trace* trace = record.step()->trace.get()) {
     out.mutable_trace()->set_traceparent(trace->parent);
     out.mutable_trace()->set_tracestate(trace->state);
   }

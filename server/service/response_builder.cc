@@ -1,5 +1,6 @@
 #include "server/service/response_builder.h"
 
+#include "server/service/plain_encoding.h"
 #include "server/service/read_store.h"
 #include "server/service/render.h"
 
@@ -12,11 +13,11 @@ constexpr std::size_t kErrorOverhead = 48;
 
 // Without the value of its source.
 std::size_t BytesOf(const engine::Task& task) {
-  return engine::BytesBesideInput(task) + (task.input ? 0 : task.record.step->submitted_size);
+  return engine::BytesBesideInput(task) + (task.input ? 0 : task.record.step()->submitted_size);
 }
 
 std::uint64_t InputBytesOf(const engine::Answer& answer) {
-  return answer.with_input && answer.record->step ? answer.record->step->submitted_size : 0;
+  return answer.with_input && answer.record->step() ? answer.record->step()->submitted_size : 0;
 }
 
 }  // namespace
@@ -102,6 +103,24 @@ void ResponseBuilder::Add(const engine::Task& task, v1::Task& out) {
 void ResponseBuilder::AddItem(const engine::Settlement& item, bool as_outcome, v1::Value& out) {
   room_ -= kItemOverhead + item.origin.size();
   if (v1::Value* value = StartItem(item, as_outcome, out)) AddValue(item, *value);
+}
+
+bool ResponseBuilder::TakeIfPlain(const Record& record) {
+  return IsPlain(record) && (!record.settlement || record.settlement->value.size <= max_inline_) &&
+         Take(BytesWithoutValue(record) + InlineBytes(record.settlement.get()));
+}
+
+bool ResponseBuilder::EncodeReply(std::uint64_t number, const engine::Answer& answer,
+                                  std::string& out) {
+  if (!answer.record || !TakeIfPlain(*answer.record)) return false;
+  AppendPlainReply(number, answer.result, *answer.record, out);
+  return true;
+}
+
+bool ResponseBuilder::EncodeSettlement(const Record& record, std::string& out) {
+  if (record.claimed_late || !TakeIfPlain(record)) return false;
+  AppendPlainSettlement(record, out);
+  return true;
 }
 
 void ResponseBuilder::AddValue(const engine::Settlement& settlement, v1::Value& out) {

@@ -43,6 +43,12 @@ class ResponseBuilder {
   void Add(const engine::Task& task, v1::Task& out);
   void AddItem(const engine::Settlement& item, bool as_outcome, v1::Value& out);
 
+  // These need Fits(). If the promise is plain, they append it to the encoding of a SessionResponse
+  // or a WatchResponse, and return true.
+  [[nodiscard]] bool EncodeReply(std::uint64_t number, const engine::Answer& answer,
+                                 std::string& out);
+  [[nodiscard]] bool EncodeSettlement(const Record& record, std::string& out);
+
   // Takes room for something else, if there is that much.
   [[nodiscard]] bool Take(std::size_t bytes);
   // Frees some of what was reserved.
@@ -61,6 +67,7 @@ class ResponseBuilder {
   static constexpr std::size_t kBytes = api::kMaxResponseBytes - 16 * std::size_t{1024};
 
   [[nodiscard]] std::size_t InlineBytes(const engine::Settlement* settlement) const;
+  [[nodiscard]] bool TakeIfPlain(const Record& record);
   void AddValue(const engine::Settlement& settlement, v1::Value& out);
 
   std::size_t max_inline_;

@@ -293,7 +293,7 @@ void Service::Redeem(CallbackTicket ticket, Reply<RedeemedTicket> reply) {
             .caller = std::make_shared<const Grant>(std::move(token), record->sequence),
             .options = ticket.options(),
             .revision = record->settlement ? record->settlement->revision : 0,
-            .open = !record->settlement && !record->adoption});
+            .open = !record->settlement && !record->adoption()});
       }
       if (ticket.IsSealedBy(key)) return reply(RedeemedTicket{.options = ticket.options()});
     }

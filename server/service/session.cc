@@ -30,7 +30,7 @@ void Session::Start() {
   });
 }
 
-void Session::Receive(v1::SessionRequest request, Scheduler::Task ready) {
+void Session::Receive(v1::SessionRequest&& request, Scheduler::Task ready) {
   if (const absl::Status status = api::Validate(request); !status.ok()) return Close(status);
   {
     const MutexLock lock(mutex_);
@@ -164,7 +164,7 @@ void Session::Close(const absl::Status& why) {
   Advance();
 }
 
-void Session::Next(Reply<std::optional<v1::SessionResponse>> reply) {
+void Session::NextEncoded(EncodedReply reply) {
   MutexLock lock(mutex_);
   reply_ = std::move(reply);
   lock.unlock();
@@ -173,7 +173,7 @@ void Session::Next(Reply<std::optional<v1::SessionResponse>> reply) {
 
 void Session::Advance() {
   Scheduler::Task ready;
-  Reply<std::optional<v1::SessionResponse>> reply;
+  EncodedReply reply;
   MutexLock lock(mutex_);
   const std::optional<absl::Status> end = end_;
   const std::size_t unsent = outbox_.size();
@@ -199,26 +199,32 @@ void Session::Advance() {
   }
 }
 
-void Session::Send(Reply<std::optional<v1::SessionResponse>> reply) {
+void Session::Send(EncodedReply reply) {
   MutexLock lock(mutex_);
   std::deque<Delivery> deliveries = std::exchange(outbox_, {});
   lock.unlock();
 
-  auto response = std::make_unique<v1::SessionResponse>();
+  auto response = std::make_unique<PartlyEncoded<v1::SessionResponse>>();
   ResponseBuilder builder;
   std::shared_ptr<CommitLoop> loop;
-  for (; !deliveries.empty() && response->replies_size() < kMostReplies; deliveries.pop_front()) {
-    Delivery& delivery = deliveries.front();
+  auto next = deliveries.begin();
+  for (; next != deliveries.end() && next - deliveries.begin() < kMostReplies; ++next) {
+    Delivery& delivery = *next;
     // One response reads its values from one namespace, and signs its references with that
     // namespace's key.
     const bool tied = loop && (builder.needs_store() || !caller_->reads_every_id());
     if (!builder.Fits(delivery.answer) || (tied && delivery.loop != loop)) break;
-    v1::Reply& out = *response->add_replies();
+    loop = std::move(delivery.loop);
+    if (response->rest.replies().empty() &&
+        builder.EncodeReply(delivery.number, delivery.answer, response->prefix)) {
+      continue;
+    }
+    v1::Reply& out = *response->rest.add_replies();
     out.set_number(delivery.number);
     builder.Add(delivery.answer, *out.mutable_answer());
     for (const engine::Task& task : delivery.answer.tasks) builder.Add(task, *out.add_tasks());
-    loop = std::move(delivery.loop);
   }
+  deliveries.erase(deliveries.begin(), next);
   if (!deliveries.empty()) {
     lock.lock();
     std::move(outbox_.begin(), outbox_.end(), std::back_inserter(deliveries));

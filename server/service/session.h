@@ -38,11 +38,11 @@ class Session final : public Source<v1::SessionResponse>,
   void Start();
 
   // Calls `ready` once it can take another message, which may be never.
-  void Receive(v1::SessionRequest request, Scheduler::Task ready);
+  void Receive(v1::SessionRequest&& request, Scheduler::Task ready);
   // No more messages will come. The stream ends once every call has its reply.
   void HalfClose();
 
-  void Next(Reply<std::optional<v1::SessionResponse>> reply) override;
+  void NextEncoded(EncodedReply reply) override;
   // Waits are dropped, but operations already taken are answered first.
   void Close(const absl::Status& why) override;
 
@@ -65,7 +65,7 @@ class Session final : public Source<v1::SessionResponse>,
   void FlushAfterTurn(CommitLoop& loop) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Does whatever the state now allows: reads on, sends, or ends.
   void Advance();
-  void Send(Reply<std::optional<v1::SessionResponse>> reply);
+  void Send(EncodedReply reply);
 
   Context& context_;
   const Caller caller_;
@@ -84,7 +84,7 @@ class Session final : public Source<v1::SessionResponse>,
   bool flush_planned_ ABSL_GUARDED_BY(mutex_) = false;
   std::optional<absl::Status> end_ ABSL_GUARDED_BY(mutex_);
   Scheduler::Task ready_ ABSL_GUARDED_BY(mutex_);
-  Reply<std::optional<v1::SessionResponse>> reply_ ABSL_GUARDED_BY(mutex_);
+  EncodedReply reply_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace promised::server

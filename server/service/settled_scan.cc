@@ -60,7 +60,7 @@ absl::StatusOr<Run> Scan(std::size_t limit, Selects selects, NextRecords next) {
 auto ById(const Selection& selection, const std::string& after, auto scan) {
   return
       [&selection, &after, scan](const Record* last, std::size_t size) -> absl::StatusOr<Records> {
-        const std::string& from = last != nullptr ? last->id : after;
+        const std::string from = last != nullptr ? last->id.str() : after;
         Records all;
         for (const std::string& prefix : selection.prefixes) {
           if (all.size() == size || (from > prefix && !from.starts_with(prefix))) continue;

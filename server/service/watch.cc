@@ -37,7 +37,7 @@ void Watch::SubmitStart(std::vector<engine::Command> commands, std::optional<Rev
        }});
 }
 
-void Watch::Next(Reply<std::optional<v1::WatchResponse>> reply) {
+void Watch::NextEncoded(EncodedReply reply) {
   const MutexLock lock(mutex_);
   reply_ = Redacting(caller_, loop_, std::move(reply));
   RequestTurn();
@@ -57,29 +57,30 @@ void Watch::TakeTurn() {
   if (finished_) return Respond(std::nullopt);
   if (!failure.ok()) return Respond(failure);
 
-  v1::WatchResponse response;
+  Update response;
   const absl::StatusOr<bool> more = Poll(response);
   if (!more.ok()) return Respond(more.status());
   finished_ = !*more;
   const Time now = context_.readers.Now();
-  if (response.promises().empty() && !finished_ && now < mark_due_) {
+  if (HasNoPromise(response) && !finished_ && now < mark_due_) {
     return RequestTurnBy(mark_due_);
   }
   mark_due_ = now + kMarkInterval;
-  response.set_revision(cursor_);
+  response.rest.set_revision(cursor_);
   Respond(std::move(response));
 }
 
-void Watch::Respond(absl::StatusOr<std::optional<v1::WatchResponse>> response) {
+void Watch::Respond(absl::StatusOr<std::optional<Update>> response) {
   MutexLock lock(mutex_);
-  Reply<std::optional<v1::WatchResponse>> reply = std::exchange(reply_, nullptr);
+  EncodedReply reply = std::exchange(reply_, nullptr);
   lock.unlock();
   reply(std::move(response));
 }
 
-bool Watch::AddSettlement(const Record& record, ResponseBuilder& builder, v1::WatchResponse& out) {
+bool Watch::AddSettlement(const Record& record, ResponseBuilder& builder, Update& out) {
   if (!builder.Fits(record)) return false;
-  v1::Promise& promise = *out.add_promises();
+  if (out.rest.promises().empty() && builder.EncodeSettlement(record, out.prefix)) return true;
+  v1::Promise& promise = *out.rest.add_promises();
   builder.Add(record, promise);
   promise.clear_child_count();
   if (record.parent_came_late) promise.clear_parent();

@@ -27,11 +27,13 @@ class Watch : public Source<v1::WatchResponse>, public Strand {
   // Once, before anything else.
   virtual void Start(v1::WatchRequest request) = 0;
 
-  void Next(Reply<std::optional<v1::WatchResponse>> reply) final;
+  void NextEncoded(EncodedReply reply) final;
   void Close(const absl::Status& why) final;
   [[nodiscard]] bool finished() const final { return finished_; }
 
  protected:
+  using Update = PartlyEncoded<v1::WatchResponse>;
+
   Watch(Context& context, Caller caller, std::shared_ptr<CommitLoop> loop, Quota::Share stream)
       : Strand(context.readers),
         context_(context),
@@ -50,7 +52,10 @@ class Watch : public Source<v1::WatchResponse>, public Strand {
   void SubmitStart(std::vector<engine::Command> commands, std::optional<Revision> after);
 
   // Adds a settled promise as it was when it settled, if it fits.
-  static bool AddSettlement(const Record& record, ResponseBuilder& builder, v1::WatchResponse& out);
+  static bool AddSettlement(const Record& record, ResponseBuilder& builder, Update& out);
+  static bool HasNoPromise(const Update& update) {
+    return update.prefix.empty() && update.rest.promises().empty();
+  }
   [[nodiscard]] absl::Status HistoryGone(Revision swept) const;
 
   Context& context_;
@@ -64,10 +69,10 @@ class Watch : public Source<v1::WatchResponse>, public Strand {
   virtual absl::Status Begin(const TurnResult& turn, std::optional<Revision> after) = 0;
   // Adds what has settled after the cursor, and moves the cursor. If it adds nothing, it must
   // arrange a turn for when there may be more. Returns false if the watch is complete.
-  virtual absl::StatusOr<bool> Poll(v1::WatchResponse& out) = 0;
+  virtual absl::StatusOr<bool> Poll(Update& out) = 0;
 
   void TakeTurn() final;
-  void Respond(absl::StatusOr<std::optional<v1::WatchResponse>> response);
+  void Respond(absl::StatusOr<std::optional<Update>> response);
 
   const Quota::Share stream_;
   // These belong to the turns.
@@ -77,7 +82,7 @@ class Watch : public Source<v1::WatchResponse>, public Strand {
   Mutex mutex_;
   bool begun_ ABSL_GUARDED_BY(mutex_) = false;
   absl::Status failure_ ABSL_GUARDED_BY(mutex_);
-  Reply<std::optional<v1::WatchResponse>> reply_ ABSL_GUARDED_BY(mutex_);
+  EncodedReply reply_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace promised::server

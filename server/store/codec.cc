@@ -248,7 +248,7 @@ void AppendEncoded(const engine::Record& record, std::string& bytes) {
   } scratch;
   auto& [out, settlement, body] = scratch;
   out.Clear();
-  out.set_id(record.id);
+  out.mutable_id()->assign(record.id.view());
   out.set_kind(static_cast<std::uint32_t>(record.kind));
   out.set_implicit(record.implicit);
   out.set_claimed_late(record.claimed_late);
@@ -257,36 +257,36 @@ void AppendEncoded(const engine::Record& record, std::string& bytes) {
   out.set_timer_is_relative(record.timer_is_relative);
   out.set_sequence(record.sequence);
   out.set_create_time(Micros(record.create_time));
-  out.set_create_time_moved(record.create_time_moved.count());
+  out.set_create_time_moved(record.create_time_moved().count());
   if (record.deadline != kNever) out.set_deadline(Micros(record.deadline));
-  if (record.fire_time != kNever) out.set_fire_time(Micros(record.fire_time));
-  out.set_heartbeat(record.heartbeat.count());
+  if (record.fire_time() != kNever) out.set_fire_time(Micros(record.fire_time()));
+  out.set_heartbeat(record.heartbeat().count());
   Save(record.digest, out.mutable_digest());
-  if (record.tags) {
-    for (const auto& [key, value] : *record.tags) {
+  if (record.tags()) {
+    for (const auto& [key, value] : *record.tags()) {
       stored::Tag& tag = *out.add_tags();
       tag.set_key(key);
       tag.set_value(value);
     }
   }
-  if (record.join) {
+  if (record.join()) {
     stored::Join& join = *out.mutable_join();
-    join.set_input_count(record.join->input_count);
-    join.set_count(record.join->count);
-    join.set_cancel_losers(record.join->cancel_losers);
-    join.set_made_after(record.join->made_after);
+    join.set_input_count(record.join()->input_count);
+    join.set_count(record.join()->count);
+    join.set_cancel_losers(record.join()->cancel_losers);
+    join.set_made_after(record.join()->made_after);
   }
-  if (record.step) Save(*record.step, *out.mutable_step());
-  if (record.family) {
-    out.set_parent(record.family->parent);
-    out.set_parent_sequence(record.family->parent_sequence);
-    out.set_children(record.family->children);
+  if (record.step()) Save(*record.step(), *out.mutable_step());
+  if (record.family()) {
+    out.set_parent(record.family()->parent);
+    out.set_parent_sequence(record.family()->parent_sequence);
+    out.set_children(record.family()->children);
   }
-  if (record.adoption) {
+  if (record.adoption()) {
     stored::Adoption& adoption = *out.mutable_adoption();
-    adoption.set_target(record.adoption->target);
-    adoption.set_sequence(record.adoption->sequence);
-    Save(record.adoption->digest, adoption.mutable_digest());
+    adoption.set_target(record.adoption()->target);
+    adoption.set_sequence(record.adoption()->sequence);
+    Save(record.adoption()->digest, adoption.mutable_digest());
   }
   if (record.settlement) {
     settlement.Clear();
@@ -306,42 +306,43 @@ void AppendEncoded(const engine::Record& record, std::string& bytes) {
 bool Decode(std::string_view bytes, engine::Record& record) {
   stored::Record in;
   if (!Parse(bytes, in) || in.id().empty()) return false;
-  record = {.id = in.id(),
+  record = {.id = engine::Id(in.id()),
+            .sequence = in.sequence(),
+            .create_time = TimeOf(in.create_time()),
+            .deadline = in.has_deadline() ? TimeOf(in.deadline()) : kNever,
+            .digest = DigestOf(in.digest()),
             .kind = static_cast<engine::Kind>(in.kind()),
             .implicit = in.implicit(),
             .claimed_late = in.claimed_late(),
             .parent_came_late = in.parent_came_late(),
             .deadline_is_relative = in.deadline_is_relative(),
-            .timer_is_relative = in.timer_is_relative(),
-            .sequence = in.sequence(),
-            .create_time = TimeOf(in.create_time()),
-            .create_time_moved = engine::Duration(in.create_time_moved()),
-            .deadline = in.has_deadline() ? TimeOf(in.deadline()) : kNever,
-            .fire_time = in.has_fire_time() ? TimeOf(in.fire_time()) : kNever,
-            .heartbeat = engine::Duration(in.heartbeat()),
-            .digest = DigestOf(in.digest())};
+            .timer_is_relative = in.timer_is_relative()};
+  engine::Details details{.create_time_moved = engine::Duration(in.create_time_moved()),
+                          .fire_time = in.has_fire_time() ? TimeOf(in.fire_time()) : kNever,
+                          .heartbeat = engine::Duration(in.heartbeat())};
   if (in.tags_size() > 0) {
     engine::TagList tags;
     tags.reserve(in.tags_size());
     for (const stored::Tag& tag : in.tags()) tags.emplace_back(tag.key(), tag.value());
-    record.tags = engine::Tags(std::move(tags));
+    details.tags = engine::Tags(std::move(tags));
   }
   if (in.has_join()) {
     const stored::Join& join = in.join();
-    record.join = engine::Shared(
+    details.join = engine::Shared(
         engine::Join{join.input_count(), join.count(), join.cancel_losers(), join.made_after()});
   }
   if (in.step().stage() > static_cast<std::uint32_t>(engine::Stage::kSuspended)) return false;
-  if (in.has_step()) record.step = Load(in.step());
+  if (in.has_step()) details.step = Load(in.step());
   if (!in.parent().empty() || in.children() > 0) {
-    record.family =
+    details.family =
         engine::Shared(engine::Family{in.parent(), in.parent_sequence(), in.children()});
   }
   if (in.has_adoption()) {
     const stored::Adoption& adoption = in.adoption();
-    record.adoption = engine::Shared(
+    details.adoption = engine::Shared(
         engine::Adoption{adoption.target(), adoption.sequence(), DigestOf(adoption.digest())});
   }
+  record.SetDetails(std::move(details));
   if (in.has_settlement()) record.settlement = Load(*in.mutable_settlement());
   return true;
 }

@@ -172,11 +172,11 @@ void Apply(const engine::Changes& changes, Tables& tables) {
   if (changes.header.vacant()) static_cast<Contents&>(tables) = {};
   tables.header = changes.header;
   for (const Record& record : changes.pending)
-    tables.pending[record.id] = {record, changes.header.commits};
+    tables.pending[record.id.str()] = {record, changes.header.commits};
   for (const auto* records : {&changes.settled, &changes.amended}) {
     for (const Record& record : *records) {
-      tables.pending.erase(record.id);
-      tables.ids[record.id] = record.settlement->revision;
+      tables.pending.erase(record.id.str());
+      tables.ids[record.id.str()] = record.settlement->revision;
       tables.history[record.settlement->revision] = record;
     }
   }
@@ -190,7 +190,7 @@ void Apply(const engine::Changes& changes, Tables& tables) {
   for (const Revision revision : changes.rechecked) tables.released.erase(revision);
   tables.released.insert(changes.released.begin(), changes.released.end());
   for (const Record& record : changes.dropped) {
-    tables.ids.erase(record.id);
+    tables.ids.erase(record.id.str());
     tables.history.erase(record.settlement->revision);
     tables.bodies.erase(record.settlement->revision);
     tables.inputs.erase(record.sequence);

@@ -54,7 +54,7 @@ void IndexEditor::Edit(const Record& settled, bool removes) {
     (removes ? edit.cleared : edit.set) |= std::uint64_t{1} << revision % kIndexBlockRevisions;
     if (!engine::IsIndexedById(term)) return;
     edits_.push_back(
-        {IdKeyPrefix(term) + settled.id, removes ? 0 : revision, removes ? ~std::uint64_t{0} : 0});
+        {IdKeyPrefix(term).append(settled.id.view()), removes ? 0 : revision, removes ? ~std::uint64_t{0} : 0});
   });
 }
 

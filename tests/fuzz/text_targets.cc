@@ -77,7 +77,7 @@ void FuzzWords(const std::string& bytes) {
   Invariant(!ticket || ticket->Encode() == bytes, "a ticket has one spelling");
   // The fuzzer could hardly change what is inside a ticket through its base64.
   if (const auto inner = server::CallbackTicket::Decode(absl::WebSafeBase64Escape(bytes))) {
-    Invariant(!inner->IsSealedBy({1}) && !inner->IsFor({1}, {.id = inner->id}),
+    Invariant(!inner->IsSealedBy({1}) && !inner->IsFor({1}, {.id = engine::Id(inner->id)}),
               "a ticket cannot be made without the key");
   }
 }

@@ -30,7 +30,7 @@ void CheckCondition(const std::string& text, const server::http::BodyFields& fie
   if (!api::CheckCallbackOptions(options).ok()) return;
   Invariant(!fields.Meet(options.when()) || fields.Find(condition->field()),
             "a condition holds only for a field that is there");
-  const engine::Record record{.id = "a"};
+  const engine::Record record{.id = engine::Id("a")};
   const auto ticket = server::CallbackTicket::Decode(
       server::CallbackTicket::For({1}, "n", record, options).Encode());
   Invariant(ticket && ticket->IsFor({1}, record) &&

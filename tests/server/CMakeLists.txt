@@ -2,6 +2,7 @@ promised_add_test(server_test
   SOURCES
     access_test.cc
     callback_test.cc
+    commits_in_flight_test.cc
     deletion_test.cc
     explain_test.cc
     export_test.cc
@@ -12,6 +13,7 @@ promised_add_test(server_test
     operation_table_test.cc
     operations_test.cc
     parents_test.cc
+    plain_encoding_test.cc
     queue_limits_test.cc
     quota_test.cc
     leader_follower_poller_test.cc

@@ -2,11 +2,13 @@
 
 #include <algorithm>
 #include <functional>
+#include <map>
 #include <memory>
 #include <utility>
 
 #include "core/checks/status_macros.h"
 #include "server/commit/restore.h"
+#include "tests/server/staged_commits.h"
 #include "server/store/store.h"
 
 namespace promised::test {
@@ -36,6 +38,11 @@ class FaultyStore final : public server::Store {
   // Hears of each transaction, but for one whose commit is lost, and one that a server gives up at
   // once because it must load the namespace afresh.
   std::function<void(const Ended&)> on_transaction;
+  // Whether Stage leaves each commit undecided until it is awaited. No other server may use the
+  // store then. A commit behind one that fails also fails, and is lost if that one is.
+  bool stages = false;
+  // Hears of each staged commit, which is the last of those in flight.
+  std::function<void(const FatedCommits&)> on_staged;
   Listener* listener = nullptr;
   bool down = false;
   int commits = 0;
@@ -61,28 +68,69 @@ class FaultyStore final : public server::Store {
     PROMISED_ASSIGN_OR_RETURN(auto transaction, inner_.Begin(name, hint));
     const engine::Header& stored = transaction->snapshot().header();
     const engine::Header seen = hint.seen.value_or(stored);
-    if (!server::CanCatchUp(seen, stored)) return transaction;
+    FatedCommits in_flight = InFlight(name);
+    if (in_flight.empty() && !server::CanCatchUp(seen, stored)) return transaction;
     Ended ended{name, transaction->now(), (seen.commits == stored.commits ? seen : stored).clock};
-    return std::make_unique<FaultyTransaction>(*this, std::move(ended), std::move(transaction));
+    return std::make_unique<FaultyTransaction>(*this, std::move(ended), std::move(transaction), std::move(in_flight));
   }
   void SetListener(Listener* next) override { listener = next; }
 
  private:
   static absl::Status Injected() { return absl::UnavailableError("injected fault"); }
 
+  FatedCommits InFlight(const std::string& name) {
+    FatedCommits held;
+    for (auto commit = last_staged_[name].lock(); commit; commit = commit->previous.lock()) {
+      held.insert(held.begin(), commit);
+    }
+    return held;
+  }
+
   class FaultyTransaction final : public server::Transaction {
    public:
-    FaultyTransaction(FaultyStore& store, Ended ended, std::unique_ptr<server::Transaction> inner)
-        : store_(store), ended_(std::move(ended)), inner_(std::move(inner)) {}
+    FaultyTransaction(FaultyStore& store, Ended ended, std::unique_ptr<server::Transaction> inner,
+                      FatedCommits in_flight)
+        : store_(store),
+          ended_(std::move(ended)),
+          inner_(std::move(inner)),
+          in_flight_(std::move(in_flight)),
+          over_commits_(inner_->snapshot(), in_flight_) {}
     ~FaultyTransaction() override {
-      if (!tried_ && store_.on_transaction) store_.on_transaction(ended_);
+      if (!tried_ && !follows_lost() && store_.on_transaction) store_.on_transaction(ended_);
     }
 
-    [[nodiscard]] server::StoreSnapshot& snapshot() override { return inner_->snapshot(); }
+    [[nodiscard]] server::StoreSnapshot& snapshot() override {
+      return in_flight_.empty() ? inner_->snapshot() : over_commits_;
+    }
     [[nodiscard]] engine::Time now() const override { return inner_->now(); }
+
     absl::Status Commit(const engine::Changes& changes) override {
+      return Apply(changes, store_.next_commit());
+    }
+
+    absl::StatusOr<std::shared_ptr<server::StagedCommit>> Stage(
+        const std::shared_ptr<const engine::Changes>& changes) override {
+      if (!store_.stages) return Transaction::Stage(changes);
+      const Fault fault = follows_lost() ? Fault::kLost : store_.next_commit();
+      auto commit = std::make_shared<FatedCommit>();
+      commit->fate = Apply(*changes, fault);
+      if (fault == Fault::kLost) commit->lost = changes;
+      if (!in_flight_.empty()) {
+        commit->previous = in_flight_.back();
+        commit->fate.Update(in_flight_.back()->fate);
+      }
+      store_.last_staged_[ended_.name] = in_flight_.emplace_back(commit);
+      if (store_.on_staged) store_.on_staged(in_flight_);
+      return commit;
+    }
+
+   private:
+    [[nodiscard]] bool follows_lost() const {
+      return !in_flight_.empty() && in_flight_.back()->lost;
+    }
+
+    absl::Status Apply(const engine::Changes& changes, Fault fault) {
       tried_ = true;
-      const Fault fault = store_.next_commit();
       if (fault == Fault::kLost) return Injected();
       ++store_.commits;
       PROMISED_RETURN_IF_ERROR(inner_->Commit(changes));
@@ -91,14 +139,16 @@ class FaultyStore final : public server::Store {
       return fault == Fault::kDoubtful ? Injected() : absl::OkStatus();
     }
 
-   private:
     FaultyStore& store_;
     Ended ended_;
     const std::unique_ptr<server::Transaction> inner_;
+    FatedCommits in_flight_;
+    SnapshotOverCommits over_commits_;
     bool tried_ = false;
   };
 
   server::Store& inner_;
+  std::map<std::string, std::weak_ptr<FatedCommit>> last_staged_;
 };
 
 }  // namespace promised::test

@@ -14,14 +14,14 @@ constexpr std::chrono::milliseconds kPollInterval{250};
 constexpr int kMostRounds = 10'000;
 
 Turn::Task ToTask(const engine::Record& record) {
-  Turn::Task task{.abandoned = record.settlement && !record.adoption &&
+  Turn::Task task{.abandoned = record.settlement && !record.adoption() &&
                                record.settlement->cause == engine::Cause::kAbandoned,
-                  .stage_end = record.fire_time.time_since_epoch()};
-  if (!record.step) return task;
-  task.stage = static_cast<v1::Stage>(record.step->stage);
-  task.token = record.step->token;
-  task.lease_key.assign(record.step->lease_key.begin(), record.step->lease_key.end());
-  task.last_failure = record.step->last_failure;
+                  .stage_end = record.fire_time().time_since_epoch()};
+  if (!record.step()) return task;
+  task.stage = static_cast<v1::Stage>(record.step()->stage);
+  task.token = record.step()->token;
+  task.lease_key.assign(record.step()->lease_key.begin(), record.step()->lease_key.end());
+  task.last_failure = record.step()->last_failure;
   return task;
 }
 
@@ -39,12 +39,12 @@ Turn ToTurn(const FaultyStore::Ended& ended) {
                changes->queues.empty() && !changes->is_deletion &&
                turn.clock_step == Micros::zero();
   turn.swept = changes->header.swept;
-  for (const engine::Record& record : changes->settled) turn.settled.push_back(record.id);
-  for (const engine::Record& record : changes->dropped) turn.dropped.push_back(record.id);
+  for (const engine::Record& record : changes->settled) turn.settled.push_back(record.id.str());
+  for (const engine::Record& record : changes->dropped) turn.dropped.push_back(record.id.str());
   for (const auto* records : {&changes->pending, &changes->settled}) {
     for (const engine::Record& record : *records) {
-      turn.create_times[record.id] = record.create_time.time_since_epoch();
-      turn.tasks[record.id] = ToTask(record);
+      turn.create_times[record.id.str()] = record.create_time.time_since_epoch();
+      turn.tasks[record.id.str()] = ToTask(record);
     }
   }
   return turn;
@@ -52,11 +52,11 @@ Turn ToTurn(const FaultyStore::Ended& ended) {
 
 }  // namespace
 
-bool Cluster::Server::RunOne(bool readers_first) {
+bool Cluster::Server::RunOne(bool readers_first, ManualScheduler::Blocking syncs) {
   if (running) return false;
   running = true;
   transactions = 0;
-  const bool ran = (readers_first && readers.RunOne()) || writers.RunOne() || readers.RunOne();
+  const bool ran = (readers_first && readers.RunOne()) || writers.RunOne(syncs) || readers.RunOne();
   running = false;
   return ran;
 }
@@ -71,6 +71,7 @@ Cluster::Cluster(Dice& dice, Journal& journal, std::size_t servers, const server
       journal_(journal),
       options_(options),
       fault_rate_(dice.Between(0, 8)),
+      sync_rate_(dice.Between(2, 40)),
       facts_{.tame = dice.Percent(50)},
       store_(server::MakeMemoryStore([this] { return store_time_; })) {
   for (std::size_t i = 0; i < servers; ++i) {
@@ -78,6 +79,8 @@ Cluster::Cluster(Dice& dice, Journal& journal, std::size_t servers, const server
     store.next_commit = [this, i] { return NextCommit(i); };
     store.before_begin = [this, i] { return BeforeBegin(i); };
     store.on_transaction = [this, i](const FaultyStore::Ended& ended) { Observe(i, ended); };
+    store.stages = servers == 1;
+    store.on_staged = [this](const FatedCommits& in_flight) { NoteStaged(in_flight); };
     servers_.back().Jump(std::chrono::hours(dice.Between(-1'000, 1'000)));
     Mend(i);
   }
@@ -102,6 +105,18 @@ Fault Cluster::NextCommit(std::size_t index) {
   const bool lost = dice_.Percent(50);
   journal_.Note(lost ? "lost commit" : "doubtful commit", "on ", index);
   return lost ? Fault::kLost : Fault::kDoubtful;
+}
+
+void Cluster::NoteStaged(const FatedCommits& in_flight) {
+  const auto fails = [](const auto& commit) { return !commit->fate.ok(); };
+  const auto first_failing = std::ranges::find_if(in_flight, fails);
+  if (in_flight.size() >= 3) journal_.Note("several commits in flight", in_flight.size());
+  if (first_failing == in_flight.end()) return;
+  const bool has_earlier = first_failing != in_flight.begin();
+  const bool has_later = first_failing != in_flight.end() - 1;
+  if (has_later) journal_.Note(has_earlier ? "a middle commit fails" : "the first commit fails");
+  if (has_earlier && !has_later) journal_.Note("the last commit fails");
+  if (has_later && (*first_failing)->lost) journal_.Note("built on a lost commit");
 }
 
 absl::Status Cluster::BeforeBegin(std::size_t index) {
@@ -135,13 +150,15 @@ void Cluster::Observe(std::size_t index, const FaultyStore::Ended& ended) {
 
 void Cluster::Work() {
   Server& chosen = dice_.Among(servers_);
-  for (int n = dice_.Between(1, 4); n > 0; --n) chosen.RunOne(dice_.Percent(50));
+  using enum ManualScheduler::Blocking;
+  const ManualScheduler::Blocking syncs = dice_.Percent(sync_rate_) ? kRun : kLeft;
+  for (int n = dice_.Between(1, 4); n > 0; --n) chosen.RunOne(dice_.Percent(50), syncs);
 }
 
 void Cluster::WorkUntilIdle() {
   for (int round = 0; round < kMostRounds; ++round) {
     bool ran = false;
-    for (Server& each : servers_) ran |= each.RunOne(round % 2 == 0);
+    for (Server& each : servers_) ran |= each.RunOne(round % 2 == 0, ManualScheduler::Blocking::kRun);
     if (!ran) return;
   }
   journal_.Require(false, "the servers never go idle");

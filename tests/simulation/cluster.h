@@ -2,6 +2,7 @@
 
 // Real services that share a memory store, on one thread, with all that can go
 // wrong around them. Each server has its own monotonic clock, and the store's wall clock steps.
+// A lone server stages its commits, as on RocksDB, so it has several in flight.
 
 #include <cstddef>
 #include <cstdint>
@@ -67,7 +68,7 @@ class Cluster {
  private:
   struct Server {
     explicit Server(server::Store& shared) : store(shared) {}
-    bool RunOne(bool readers_first);
+    bool RunOne(bool readers_first, ManualScheduler::Blocking syncs);
     void Jump(Micros by);
 
     ManualScheduler writers;
@@ -87,6 +88,7 @@ class Cluster {
   };
 
   Fault NextCommit(std::size_t index);
+  void NoteStaged(const FatedCommits& in_flight);
   absl::Status BeforeBegin(std::size_t index);
   void Poll();
   void StepClock();
@@ -97,6 +99,8 @@ class Cluster {
   const server::Options options_;
   // The chance in percent of each kind of fault in a transaction.
   const int fault_rate_;
+  // The chance in percent that a sync ends while a server works.
+  const int sync_rate_;
   bool faulty_ = true;
   engine::Time store_time_ = kStartOfTest;
   ClockFacts facts_;

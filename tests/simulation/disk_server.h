@@ -1,10 +1,12 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <memory>
 #include <stdexcept>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "rocksdb/env.h"
 #include "server/store/rocksdb/rocksdb_store.h"
@@ -48,14 +50,28 @@ class DiskServer {
 
   // Sends the first write that has not been acknowledged.
   absl::Status Write() {
-    v1::Operation operation;
-    operation.mutable_create()->set_id(absl::StrCat("pending/", acknowledged_ + 1));
-    PROMISED_RETURN_IF_ERROR(Run(operation).status());
-    operation.mutable_resolve()->set_id(absl::StrCat(acknowledged_ + 1));
-    operation.mutable_resolve()->set_create_missing(true);
-    operation.mutable_resolve()->mutable_value()->set_text(ValueOf(acknowledged_ + 1));
-    PROMISED_RETURN_IF_ERROR(Run(std::move(operation)).status());
+    for (v1::Operation& operation : OperationsOf(acknowledged_ + 1)) {
+      PROMISED_RETURN_IF_ERROR(Run(std::move(operation)).status());
+    }
     disk_->Acknowledge(++acknowledged_);
+    return absl::OkStatus();
+  }
+
+  // Sends the next writes, each in commits of its own, before any of them is synced. 
+  absl::Status WriteTogether(int count) {
+    std::vector<Slot<v1::Answer>> slots;
+    for (int number = acknowledged_ + 1; number <= acknowledged_ + count; ++number) {
+      for (v1::Operation& operation : OperationsOf(number)) {
+        service_->Run(server::Grant::Everything(), std::move(operation), slots.emplace_back().reply());
+        while (scheduler_.RunOne(ManualScheduler::Blocking::kLeft)) {
+        }
+      }
+    }
+    for (const Slot<v1::Answer>& slot : slots) {
+      while (!slot.filled()) scheduler_.RunOne();
+      PROMISED_RETURN_IF_ERROR((*slot).status());
+    }
+    disk_->Acknowledge(acknowledged_ += count);
     return absl::OkStatus();
   }
 
@@ -89,7 +105,7 @@ class DiskServer {
     auto opened = server::OpenRocksDbStore(folder_.path(), clock_, env_.get());
     Require(opened.status());
     store_ = *std::move(opened);
-    context_ = std::make_unique<server::Context>(*store_, scheduler_, scheduler_, server::Options(),
+    context_ = std::make_unique<server::Context>(*store_, scheduler_, scheduler_, server::Options{.pipelined_commands = 0},
                                                  metrics_);
     service_ = std::make_unique<server::Service>(*context_);
     Require(service_->Start());
@@ -99,6 +115,16 @@ class DiskServer {
     std::string value = absl::StrCat(number);
     value.resize(value_bytes_, static_cast<char>('a' + number % 26));
     return value;
+  }
+
+  [[nodiscard]] std::array<v1::Operation, 2> OperationsOf(int number) const {
+    std::array<v1::Operation, 2> operations;
+    operations[0].mutable_create()->set_id(absl::StrCat("pending/", number));
+    v1::ResolveRequest& resolve = *operations[1].mutable_resolve();
+    resolve.set_id(absl::StrCat(number));
+    resolve.set_create_missing(true);
+    resolve.mutable_value()->set_text(ValueOf(number));
+    return operations;
   }
 
   absl::StatusOr<v1::Answer> Run(v1::Operation operation) {

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <set>
 
 #include "tests/simulation/disk_server.h"
 
@@ -23,6 +24,29 @@ TEST(PowerCutTest, NoMomentFromStartToStopLosesAnAcknowledgedWrite) {
   for (std::size_t i = 0; i < moments.size(); ++i) {
     ASSERT_EQ(DiskServer(server, moments[i], nullptr).ReadAllAcknowledged(), absl::OkStatus())
         << "moment " << i;
+  }
+}
+
+std::size_t CountSyncsOfTheLog(const std::vector<FaultyDisk::Moment>& moments) {
+  std::set<std::pair<std::string, std::size_t>> synced;
+  for (const FaultyDisk::Moment& moment : moments) {
+    for (const auto& [name, file] : moment.files) {
+      if (name.ends_with(".log")) synced.emplace(name, file.synced);
+    }
+  }
+  return synced.size();
+}
+
+TEST(PowerCutTest, CommitsInFlightShareASyncAndNoMomentLosesAnAcknowledgedOne) {
+  DiskServer server(20'000);
+  const std::size_t before = CountSyncsOfTheLog(server.disk().moments());
+  for (int round = 0; round < 6; ++round) ASSERT_EQ(server.WriteTogether(3), absl::OkStatus());
+  const std::vector<FaultyDisk::Moment> moments = server.disk().moments();
+  EXPECT_EQ(CountSyncsOfTheLog(moments) - before, 6) << "for 36 commits";
+  Dice dice(4);
+  for (std::size_t i = 0; i < moments.size(); ++i) {
+    DiskServer after(server, moments[i], i % 2 == 0 ? &dice : nullptr);
+    ASSERT_EQ(after.ReadAllAcknowledged(), absl::OkStatus()) << "moment " << i;
   }
 }
 

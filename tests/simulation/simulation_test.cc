@@ -28,6 +28,9 @@ constexpr std::array kMustBeReached = {
     "WRITE_RESULT_DUPLICATE", "WRITE_RESULT_CONFLICT", "CAUSE_TIMEOUT", "CAUSE_CYCLE",
     "CAUSE_AGGREGATE", "CAUSE_ABANDONED", "lease lapsed", "lease extended", "lease repeated",
     "stale worker", "wait woken", "watch ended", "out of range", "dropped",
+    // Commits in flight.
+    "several commits in flight", "the first commit fails", "a middle commit fails",
+    "the last commit fails", "built on a lost commit",
     // Parents.
     "claim gave a parent", "late claim gave a parent", "claim names another parent",
     "settlement gave a parent", "ring of parents", "born cancelled", "finally born late",

@@ -19,7 +19,7 @@ struct Access {
 
   static Snapshot MakeSnapshot(v1::Promise&& promise) {
     auto document = std::make_shared<Document>();
-    document->promise = std::move(promise);
+    document->MakePromise() = std::move(promise);
     return Snapshot(std::move(document));
   }
 

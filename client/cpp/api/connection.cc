@@ -61,14 +61,18 @@ void Connection::Apply(const Operation& operation, Callback<Answer> done, Sendin
   if (!operation.status().ok()) return done(operation.status());
   const bool pipelined = sending == Sending::kPipelined;
   auto replied = [this, pipelined,
-                  done = std::move(done)](const absl::StatusOr<v1::Reply*>& reply) mutable {
+                  done = std::move(done)](const absl::StatusOr<SessionReply>& reply) mutable {
     if (!reply.ok()) return done(reply.status());
-    absl::StatusOr<Answer> answer = Access::MakeAnswer(std::move(*(*reply)->mutable_answer()));
+    if (const PlainReply* plain = reply->plain) {
+      return done(Answer{static_cast<WriteResult>(plain->result),
+                         Access::MakeSnapshot(std::make_shared<const Document>(plain->promise))});
+    }
+    absl::StatusOr<Answer> answer = Access::MakeAnswer(std::move(*reply->message->mutable_answer()));
     if (pipelined || IsWhole(answer->promise)) return done(std::move(answer));
     Complete(*answer, std::move(done));
   };
   session_.Apply(*Access::MessageOf(operation), RetryPolicy::kBounded, std::move(replied),
-                 pipelined);
+                 {.takes_plain_reply = true, .more_follow = pipelined});
 }
 
 void Connection::Complete(const Answer& answer, Callback<Answer> done) {
@@ -93,9 +97,9 @@ std::uint64_t Connection::Wait(std::string id, const WaitOptions& options,
   }
   return session_.Wait(std::move(request), [this, id = std::move(id), max_wait = options.max_wait,
                                             bounded, done = std::move(done)](
-                                               const absl::StatusOr<v1::Reply*>& reply) mutable {
+                                               const absl::StatusOr<SessionReply>& reply) mutable {
     if (!reply.ok()) return done(reply.status());
-    v1::Answer* answer = (*reply)->mutable_answer();
+    v1::Answer* answer = reply->message->mutable_answer();
     if (answer->promise().revision() == 0) {
       return done(StillPendingError(id, answer->has_promise(), max_wait));
     }

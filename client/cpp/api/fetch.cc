@@ -40,10 +40,11 @@ const v1::Value& ValueOrReason(const v1::Promise& promise) {
 
 // The size of the whole result, or nothing if it has no references.
 std::optional<std::uint64_t> ExpandedBytes(const Snapshot& promise) {
+  if (Access::DocumentOf(promise).is_known_whole()) return std::nullopt;
   constexpr std::uint64_t kCeiling = std::uint64_t{1} << 62;
   std::uint64_t bytes = 0;
   bool has_references = false;
-  VisitLeaves(ValueOrReason(Access::DocumentOf(promise).promise), [&](const v1::Value& leaf) {
+  VisitLeaves(ValueOrReason(Access::DocumentOf(promise).promise()), [&](const v1::Value& leaf) {
     has_references = has_references || leaf.has_reference();
     bytes += std::min(leaf.reference().size(), kCeiling);
     bytes += api::ContentOf(leaf).value_or(api::ContentView()).data.size();
@@ -59,7 +60,7 @@ class Fetcher : public std::enable_shared_from_this<Fetcher> {
   Fetcher(Connection& connection, const v1::Promise& promise, RetryPolicy policy,
           Callback<Snapshot> done)
       : connection_(connection), policy_(policy), done_(std::move(done)) {
-    document_->promise = promise;
+    document_->MakePromise() = promise;
     NoteReferences(ValueOrReason(promise));
   }
 
@@ -145,7 +146,7 @@ void Fetch(Connection& connection, const Snapshot& promise, RetryPolicy policy,
         limit, ". Read its inputs one by one, or raise the client's max-result-bytes")));
   }
   connection.transport().Post(
-      [fetcher = std::make_shared<Fetcher>(connection, Access::DocumentOf(promise).promise, policy,
+      [fetcher = std::make_shared<Fetcher>(connection, Access::DocumentOf(promise).promise(), policy,
                                            std::move(done))] { fetcher->Advance(); });
 }
 

@@ -18,8 +18,9 @@ using remote::Writable;
 template <typename Request, typename Options>
 void SetWrite(std::string id, const Options& options, Request& request) {
   request.set_id(std::move(id));
-  request.set_key(options.key);
-  request.set_parent(options.parent);
+  // Setting a string allocates one, even if it is empty.
+  if (!options.key.empty()) request.set_key(options.key);
+  if (!options.parent.empty()) request.set_parent(options.parent);
   request.set_lease_token(options.lease_token);
   request.set_create_missing(options.create_missing);
 }
@@ -32,7 +33,7 @@ absl::Status SetCreation(std::string id, const Options& options, Request& reques
   SetWrite(std::move(id), options, request);
   if (options.timeout) *request.mutable_timeout() = api::ToMessage(*options.timeout);
   if (options.deadline) *request.mutable_deadline() = api::ToMessage(*options.deadline);
-  request.mutable_tags()->insert(options.tags.begin(), options.tags.end());
+  if (!options.tags.empty()) request.mutable_tags()->insert(options.tags.begin(), options.tags.end());
   return absl::OkStatus();
 }
 
@@ -54,7 +55,7 @@ absl::StatusOr<v1::Operation> StepMessage(Kind kind, std::string queue,
   PROMISED_RETURN_IF_ERROR(SetCreation(options.id, options, request));
   request.set_kind(static_cast<v1::Kind>(kind));
   request.set_queue(std::move(queue));
-  request.set_catch_queue(options.catch_queue);
+  if (!options.catch_queue.empty()) request.set_catch_queue(options.catch_queue);
   request.set_max_attempts(options.max_attempts);
   if (options.lease) *request.mutable_lease() = api::ToMessage(*options.lease);
   request.set_hold(options.hold);

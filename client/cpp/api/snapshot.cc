@@ -45,23 +45,23 @@ std::string_view Name(Cause cause) {
 
 std::string_view Name(StepStage stage) { return api::Name(static_cast<v1::Stage>(stage)); }
 
-const std::string& Snapshot::id() const { return document_->promise.id(); }
-Kind Snapshot::kind() const { return static_cast<Kind>(document_->promise.kind()); }
+const std::string& Snapshot::id() const { return document_->promise().id(); }
+Kind Snapshot::kind() const { return static_cast<Kind>(document_->promise().kind()); }
 
-PromiseState Snapshot::state() const { return remote::FromMessage(document_->promise.state()); }
+PromiseState Snapshot::state() const { return remote::FromMessage(document_->promise().state()); }
 
-std::uint64_t Snapshot::revision() const { return document_->promise.revision(); }
+std::uint64_t Snapshot::revision() const { return document_->promise().revision(); }
 
 Value Snapshot::value() const {
-  return remote::Access::MakeValue(document_, document_->promise.value());
+  return remote::Access::MakeValue(document_, document_->promise().value());
 }
 
 Value Snapshot::reason() const {
-  return remote::Access::MakeValue(document_, document_->promise.reason());
+  return remote::Access::MakeValue(document_, document_->promise().reason());
 }
 
-Cause Snapshot::cause() const { return static_cast<Cause>(document_->promise.cause()); }
-const std::string& Snapshot::origin() const { return document_->promise.origin(); }
+Cause Snapshot::cause() const { return static_cast<Cause>(document_->promise().cause()); }
+const std::string& Snapshot::origin() const { return document_->promise().origin(); }
 
 std::optional<Outcome<Value>> Snapshot::outcome() const {
   if (state() == PromiseState::kPending) return std::nullopt;
@@ -70,20 +70,20 @@ std::optional<Outcome<Value>> Snapshot::outcome() const {
 }
 
 Tags Snapshot::tags() const {
-  return {document_->promise.tags().begin(), document_->promise.tags().end()};
+  return {document_->promise().tags().begin(), document_->promise().tags().end()};
 }
 
 std::optional<JoinDetail> Snapshot::join() const {
-  if (!document_->promise.has_join()) return std::nullopt;
-  const v1::JoinDetail& sent = document_->promise.join();
+  if (!document_->promise().has_join()) return std::nullopt;
+  const v1::JoinDetail& sent = document_->promise().join();
   return JoinDetail{sent.input_count(),
                     sent.has_settled_count() ? std::optional(sent.settled_count()) : std::nullopt,
                     sent.count(), sent.cancel_losers()};
 }
 
 std::optional<StepDetail> Snapshot::step() const {
-  if (!document_->promise.has_step()) return std::nullopt;
-  const v1::StepDetail& sent = document_->promise.step();
+  if (!document_->promise().has_step()) return std::nullopt;
+  const v1::StepDetail& sent = document_->promise().step();
   return StepDetail{
       .source = sent.source(),
       .queue = sent.queue(),
@@ -104,36 +104,36 @@ std::optional<StepDetail> Snapshot::step() const {
       .awaited_count = sent.awaited_count()};
 }
 
-const std::string& Snapshot::parent() const { return document_->promise.parent(); }
-std::uint32_t Snapshot::child_count() const { return document_->promise.child_count(); }
+const std::string& Snapshot::parent() const { return document_->promise().parent(); }
+std::uint32_t Snapshot::child_count() const { return document_->promise().child_count(); }
 
 std::optional<absl::Duration> Snapshot::heartbeat() const {
-  return DurationIf(document_->promise.has_heartbeat(), document_->promise.heartbeat());
+  return DurationIf(document_->promise().has_heartbeat(), document_->promise().heartbeat());
 }
 
-const std::string& Snapshot::adopted() const { return document_->promise.adopted(); }
-const std::string& Snapshot::decided_by() const { return document_->promise.decided_by(); }
-bool Snapshot::abridged() const { return document_->promise.abridged(); }
-bool Snapshot::implicit() const { return document_->promise.implicit(); }
+const std::string& Snapshot::adopted() const { return document_->promise().adopted(); }
+const std::string& Snapshot::decided_by() const { return document_->promise().decided_by(); }
+bool Snapshot::abridged() const { return document_->promise().abridged(); }
+bool Snapshot::implicit() const { return document_->promise().implicit(); }
 
 absl::Time Snapshot::create_time() const {
-  return api::FromMessage(document_->promise.create_time());
+  return api::FromMessage(document_->promise().create_time());
 }
 
 std::optional<absl::Time> Snapshot::settle_time() const {
-  return TimeIf(document_->promise.has_settle_time(), document_->promise.settle_time());
+  return TimeIf(document_->promise().has_settle_time(), document_->promise().settle_time());
 }
 
 std::optional<absl::Time> Snapshot::deadline() const {
-  return TimeIf(document_->promise.has_deadline(), document_->promise.deadline());
+  return TimeIf(document_->promise().has_deadline(), document_->promise().deadline());
 }
 
 std::optional<absl::Time> Snapshot::fire_time() const {
-  return TimeIf(document_->promise.has_fire_time(), document_->promise.fire_time());
+  return TimeIf(document_->promise().has_fire_time(), document_->promise().fire_time());
 }
 
 std::string Snapshot::ToJson() const {
-  return api::PromiseJson(document_->promise,
+  return api::PromiseJson(document_->promise(),
                           [&](std::uint64_t at) { return document_->Find(at); });
 }
 
@@ -156,7 +156,7 @@ std::optional<QueueStatus> Answer::queue() const {
 std::string Answer::ToJson() const {
   const remote::Document& document = remote::Access::DocumentOf(promise);
   if (document.answer != nullptr) return api::AnswerJson(*document.answer, api::KeepReference);
-  return api::AnswerJson(static_cast<v1::WriteResult>(result), document.promise,
+  return api::AnswerJson(static_cast<v1::WriteResult>(result), document.promise(),
                          [&](std::uint64_t at) { return document.Find(at); });
 }
 

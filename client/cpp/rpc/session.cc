@@ -7,6 +7,7 @@
 #include "proto/operations/operations.h"
 #include "proto/rules/duration.h"
 #include "proto/rules/limits.h"
+#include "proto/rules/wire.h"
 
 namespace promised::remote {
 namespace {
@@ -47,16 +48,29 @@ absl::Status StatusOf(const v1::Error& error) {
       error.message()};
 }
 
+// Appends a call to a SessionRequest. `request` must have its sizes cached.
+void AppendCall(std::uint64_t number, v1::Call::RequestCase field,
+                const google::protobuf::MessageLite& request, std::string& out) {
+  const auto size = static_cast<std::size_t>(request.GetCachedSize());
+  api::WireWriter wire(out, size + kCallFramingBytes);
+  wire.Message(v1::SessionRequest::kCallsFieldNumber, [&] {
+    wire.Number(v1::Call::kNumberFieldNumber, number);
+    request.SerializeWithCachedSizesToArray(wire.Reserve(field, size));
+  });
+}
+
 }  // namespace
 
 void Session::Apply(std::shared_ptr<const v1::Operation> operation, RetryPolicy policy,
-                    Replied done, bool more_follow) {
+                    Replied done, Manner manner) {
+  // This also leaves the sizes that AddCall encodes with.
   const std::size_t bytes = operation->ByteSizeLong();
   Submit({.operation = std::move(operation),
           .policy = policy,
           .done = std::move(done),
-          .bytes = bytes},
-         more_follow);
+          .bytes = bytes,
+          .takes_plain_reply = manner.takes_plain_reply},
+         manner.more_follow);
 }
 
 std::uint64_t Session::Wait(v1::WaitRequest request, Replied done) {
@@ -88,7 +102,7 @@ void Session::StopWaiting(std::uint64_t number) {
       Remove(at);
     } else if (call.sends == 0) {
       v1::Reply no_tasks;
-      Remove(at)(&no_tasks);
+      Remove(at)(SessionReply{&no_tasks});
     } else {
       // If the lease is resent after a failure, it must only collect the tasks that a lost reply
       // carried.
@@ -152,12 +166,12 @@ void Session::Advance() {
   }
   Lane& lane = lanes_.at(current_);
   if (!lane.stream->writable() || (queued_.empty() && stopped_.empty() && !ping_due_)) return;
-  google::protobuf::Arena arena;
-  auto& request = *google::protobuf::Arena::CreateMessage<v1::SessionRequest>(&arena);
-  const bool has_room = FillRequest(lane, request);
-  if (!request.calls().empty()) {
+  std::string message;
+  const bool has_room = FillRequest(lane, message);
+  if (!message.empty()) {
     constexpr std::size_t kPrefixBytes = 5;
-    const std::string message = request.SerializeAsString();
+    api::WireWriter(message, kMessageFramingBytes)
+        .Bytes(v1::SessionRequest::kNamespaceFieldNumber, options_.namespace_name);
     lane.bytes += kPrefixBytes + message.size();
     lane.stream->Write(message);
   } else if (!has_room && operations_in_flight_ == 0) {
@@ -190,65 +204,66 @@ void Session::CloseLane(std::uint32_t number) {
   }
 }
 
-bool Session::FillRequest(Lane& lane, v1::SessionRequest& request) {
-  request.set_namespace_(options_.namespace_name);
+bool Session::FillRequest(Lane& lane, std::string& request) {
   std::size_t bytes = 0;
+  int calls = 0;
   // A stream takes its first call whatever the size, since the budget is only a guess.
   const auto fits = [&](std::size_t more) {
     return lane.calls == 0 ||
            lane.bytes + kMessageFramingBytes + bytes + more + kCallFramingBytes <= budget_.bytes();
   };
-  const auto add = [&](std::uint64_t number, std::size_t more) -> v1::Call& {
+  const auto count = [&](std::size_t more) {
     bytes += more + kCallFramingBytes;
-    v1::Call& sent = *request.add_calls();
-    sent.set_number(number);
-    return sent;
+    ++calls;
   };
   if (ping_due_) {
     if (lane.bytes > 0 && !fits(0)) return false;
-    add(kPingNumber, 0).mutable_ping();
+    count(0);
+    AppendCall(kPingNumber, v1::Call::kPing, v1::Ping(), request);
     ping_due_ = false;
   }
   // Stops go first, since they make room on the server for the waits behind them.
   for (; !stopped_.empty(); stopped_.pop_back()) {
-    if (request.calls_size() == kMaxBatchCalls) return true;
+    if (calls == kMaxBatchCalls) return true;
     if (!fits(0)) return false;
-    add(stopped_.back(), 0).mutable_stop_waiting();
+    count(0);
+    AppendCall(stopped_.back(), v1::Call::kStopWaiting, v1::StopWaiting(), request);
   }
-  for (; !queued_.empty() && request.calls_size() < kMaxBatchCalls; queued_.pop_front()) {
+  for (; !queued_.empty() && calls < kMaxBatchCalls; queued_.pop_front()) {
     const auto at = calls_.find(queued_.front());
     if (at == calls_.end()) continue;
     const Call& call = at->second;
     if (!fits(call.bytes)) return false;
     if (!HasRoomFor(call) || (bytes > 0 && bytes + call.bytes > kMaxBatchBytes)) break;
-    AddCall(at, lane, add(at->first, call.bytes));
+    count(call.bytes);
+    AddCall(at, lane, request);
   }
   return true;
 }
 
-// `sent` is on an arena, so it can borrow the operation and will not free it.
-void Session::AddCall(Calls::iterator at, Lane& lane, v1::Call& sent) {
+void Session::AddCall(Calls::iterator at, Lane& lane, std::string& request) {
   Call& call = at->second;
   call.stage = Stage::kSent;
   call.lane = current_;
   ++call.sends;
   ++lane.calls;
   if (call.operation != nullptr) {
-    sent.unsafe_arena_set_allocated_operation(const_cast<v1::Operation*>(call.operation.get()));
+    AppendCall(at->first, v1::Call::kOperation, *call.operation, request);
     ++operations_in_flight_;
     bytes_in_flight_ += call.bytes;
     return;
   }
   lane.wait_bytes += call.bytes + kCallFramingBytes;
   if (call.lease != nullptr) {
-    *sent.mutable_lease() = *call.lease;
-    return;
+    call.lease->ByteSizeLong();
+    return AppendCall(at->first, v1::Call::kLease, *call.lease, request);
   }
-  *sent.mutable_wait() = *call.wait;
   if (call.wait->has_max_wait()) {
-    *sent.mutable_wait()->mutable_max_wait() =
+    *call.wait->mutable_max_wait() =
         api::ToMessage(std::max(call.wait_until - SteadyNow(), absl::ZeroDuration()));
   }
+  call.wait->ByteSizeLong();
+  AppendCall(at->first, v1::Call::kWait, *call.wait, request);
 }
 
 bool Session::HasRoomFor(const Call& call) const {
@@ -260,21 +275,42 @@ bool Session::HasRoomFor(const Call& call) const {
 void Session::OnMessage(std::uint32_t lane, const std::string& message) {
   heard_at_ = SteadyNow();
   Stream& stream = *lanes_.at(lane).stream;
-  v1::SessionResponse response;
-  if (!response.ParseFromString(message)) return OnEnd(stream.Cut(GarbledResponseError()));
-  for (v1::Reply& reply : *response.mutable_replies()) {
-    const auto at = calls_.find(reply.number());
-    if (at == calls_.end() || at->second.stage != Stage::kSent) continue;
-    // The whole stream is restarted, because resending this call alone would put it behind calls
-    // that were made after it.
-    if (reply.answer().error().code() == static_cast<int>(absl::StatusCode::kUnavailable)) {
-      return OnEnd(stream.Cut(StatusOf(reply.answer().error())));
+  api::WireReader response(message);
+  while (const std::optional<api::WireReader::Field> field = response.Next()) {
+    if (field->number != v1::SessionResponse::kRepliesFieldNumber || !field->bytes) continue;
+    if (absl::Status status = OnEncodedReply(*field->bytes); !status.ok()) {
+      return OnEnd(stream.Cut(std::move(status)));
     }
-    progressed_ = true;
-    OnReply(at, reply);
   }
+  if (!response.rest().empty()) return OnEnd(stream.Cut(GarbledResponseError()));
   stream.Read();
   Advance();
+}
+
+absl::Status Session::OnEncodedReply(std::string_view bytes) {
+  const auto find_sent = [this](std::uint64_t number) {
+    const auto at = calls_.find(number);
+    return at != calls_.end() && at->second.stage == Stage::kSent ? at : calls_.end();
+  };
+  if (const std::optional<PlainReply> plain = PlainReply::Read(bytes)) {
+    if (const auto at = find_sent(plain->number); at != calls_.end() && at->second.takes_plain_reply) {
+      OnReply(at, {.plain = &*plain});
+      return absl::OkStatus();
+    }
+  }
+  v1::Reply reply;
+  if (!reply.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) {
+    return GarbledResponseError();
+  }
+  const auto at = find_sent(reply.number());
+  if (at == calls_.end()) return absl::OkStatus();
+  // The whole stream is restarted, because resending this call alone would put it behind calls
+  // that were made after it.
+  if (reply.answer().error().code() == static_cast<int>(absl::StatusCode::kUnavailable)) {
+    return StatusOf(reply.answer().error());
+  }
+  OnReply(at, {.message = &reply});
+  return absl::OkStatus();
 }
 
 void Session::OnQuiet(std::uint32_t lane, absl::Duration quiet) {
@@ -293,14 +329,15 @@ void Session::OnQuiet(std::uint32_t lane, absl::Duration quiet) {
   Advance();
 }
 
-void Session::OnReply(Calls::iterator at, v1::Reply& reply) {
+void Session::OnReply(Calls::iterator at, SessionReply reply) {
+  progressed_ = true;
   Call& call = at->second;
   if (call.operation != nullptr) {
     --operations_in_flight_;
     bytes_in_flight_ -= call.bytes;
   }
-  if (!reply.answer().has_error()) return Remove(at)(&reply);
-  absl::Status error = StatusOf(reply.answer().error());
+  if (reply.plain != nullptr || !reply.message->answer().has_error()) return Remove(at)(reply);
+  absl::Status error = StatusOf(reply.message->answer().error());
   if (absl::IsResourceExhausted(error)) {
     // A wait that had begun must outlast a restart, even if others got back to the server first.
     if (call.wait != nullptr && call.sends > 1 && SteadyNow() < call.wait_until) {

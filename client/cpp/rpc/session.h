@@ -11,6 +11,7 @@
 
 #include "client/cpp/rpc/callback.h"
 #include "client/cpp/rpc/retry.h"
+#include "client/cpp/rpc/session_reply.h"
 #include "client/cpp/rpc/stream_budget.h"
 #include "client/cpp/rpc/transport.h"
 #include "core/checks/mutex.h"
@@ -37,16 +38,18 @@ namespace promised::remote {
 // Otherwise it stays open for them.
 class Session {
  public:
-  // The reply is the callback's to take apart, until it returns.
-  using Replied = Callback<v1::Reply*>;
+  using Replied = Callback<SessionReply>;
+  struct Manner {
+    bool takes_plain_reply;  // Otherwise the callback always gets a message.
+    bool more_follow;        // Transport::Post explains it.
+  };
 
   Session(Transport& transport, const ClientOptions& options)
       : transport_(transport), options_(options) {}
 
   // These are for any thread, and take valid requests. An answer with an error comes as a status.
-  // Transport::Post explains `more_follow`.
   void Apply(std::shared_ptr<const v1::Operation> operation, RetryPolicy policy, Replied done,
-             bool more_follow = false);
+             Manner manner = {});
 
   // These give the number for StopWaiting.
   std::uint64_t Wait(v1::WaitRequest request, Replied done);
@@ -72,6 +75,7 @@ class Session {
     RetryPolicy policy = RetryPolicy::kEndless;
     Replied done;
     std::size_t bytes = 0;
+    bool takes_plain_reply = false;
     absl::Duration wait_until = absl::InfiniteDuration();
     RetryState retries;
     std::uint32_t sends = 0;
@@ -94,16 +98,19 @@ class Session {
   // Opens a stream if there is work and none is open, or writes the next message if it can.
   void Advance();
   void OpenLane();
-  // Returns false if it stopped because the lane is full.
-  bool FillRequest(Lane& lane, v1::SessionRequest& request);
-  void AddCall(Calls::iterator at, Lane& lane, v1::Call& sent);
+  // These append the calls of a SessionRequest. The first returns false if it stopped because the
+  // lane is full.
+  bool FillRequest(Lane& lane, std::string& request);
+  void AddCall(Calls::iterator at, Lane& lane, std::string& request);
   bool HasRoomFor(const Call& call) const;
   // Closes a stream, and queues its waits again.
   void CloseLane(std::uint32_t number);
 
   void OnMessage(std::uint32_t lane, const std::string& message);
   void OnQuiet(std::uint32_t lane, absl::Duration quiet);
-  void OnReply(Calls::iterator at, v1::Reply& reply);
+  // Returns an error if the stream must end.
+  absl::Status OnEncodedReply(std::string_view bytes);
+  void OnReply(Calls::iterator at, SessionReply reply);
   void RetryLater(std::uint64_t number, Call& call);
   void OnLaneEnd(std::uint32_t lane, const StreamEnd& end);
   // Closes every stream, and queues all that is unanswered in its first order.

@@ -6,6 +6,7 @@
 #include "client/cpp/api/access.h"
 #include "client/cpp/api/fetch.h"
 #include "proto/rules/limits.h"
+#include "proto/rules/wire.h"
 
 namespace promised::remote {
 
@@ -66,14 +67,27 @@ void Watch::Open() {
 }
 
 void Watch::OnMessage(const std::string& message) {
-  v1::WatchResponse response;
-  if (!response.ParseFromString(message)) return OnEnd(stream_->Cut(GarbledResponseError()));
+  // Each promise is parsed where it will stay, which spares making and moving a second message.
+  std::vector<Snapshot> promises;
+  std::uint64_t revision = 0;
+  api::WireReader response(message);
+  while (const std::optional<api::WireReader::Field> field = response.Next()) {
+    if (field->number == v1::WatchResponse::kRevisionFieldNumber) revision = field->varint;
+    if (field->number != v1::WatchResponse::kPromisesFieldNumber || !field->bytes) continue;
+    auto document = std::make_shared<Document>();
+    if (!document->MakePromise().ParseFromArray(field->bytes->data(),
+                                                static_cast<int>(field->bytes->size()))) {
+      return OnEnd(stream_->Cut(GarbledResponseError()));
+    }
+    promises.push_back(Access::MakeSnapshot(std::move(document)));
+  }
+  if (!response.rest().empty()) return OnEnd(stream_->Cut(GarbledResponseError()));
   retries_ = {};
   // A watch on ids needs this too, to be told of one that came and went while it was away.
-  request_.set_after_revision(response.revision());
-  for (v1::Promise& promise : *response.mutable_promises()) {
-    awaited_.erase(promise.id());
-    received_.push_back(Access::MakeSnapshot(std::move(promise)));
+  request_.set_after_revision(revision);
+  for (Snapshot& promise : promises) {
+    if (by_ids_) awaited_.erase(promise.id());
+    received_.push_back(std::move(promise));
   }
   if (started_) std::exchange(started_, nullptr)(std::monostate());
   if (by_ids_ && awaited_.empty()) return Finish(absl::OkStatus());
@@ -110,7 +124,7 @@ void Watch::Deliver() {
     Batch batch;
     while (!received_.empty() &&
            !(fetch_values_ && CanFetch(received_.front(), connection_.options()))) {
-      batch.push_back(received_.front());
+      batch.push_back(std::move(received_.front()));
       received_.pop_front();
     }
     if (!batch.empty()) {

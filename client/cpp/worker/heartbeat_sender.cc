@@ -18,7 +18,7 @@ void HeartbeatSender::Start(absl::Duration delay) {
   request.set_id(beat_->heartbeat().id());
   // If the wait is refused, the next heartbeat's conflict still reports the loss.
   wait_ = connection_.session().Wait(
-      std::move(request), [self = shared_from_this()](const absl::StatusOr<v1::Reply*>& reply) {
+      std::move(request), [self = shared_from_this()](const absl::StatusOr<SessionReply>& reply) {
         if (reply.ok()) self->Lose();
       });
   BeatAfter(delay);
@@ -35,13 +35,13 @@ void HeartbeatSender::BeatAfter(absl::Duration delay) {
     if (self == nullptr || !self->on_lost_) return;
     self->connection_.session().Apply(
         self->beat_, RetryPolicy::kEndless,
-        [self](const absl::StatusOr<v1::Reply*>& reply) { self->OnReply(reply); });
+        [self](const absl::StatusOr<SessionReply>& reply) { self->OnReply(reply); });
   });
 }
 
-void HeartbeatSender::OnReply(const absl::StatusOr<v1::Reply*>& reply) {
+void HeartbeatSender::OnReply(const absl::StatusOr<SessionReply>& reply) {
   if (reply.ok()) {
-    const v1::Answer& answer = (*reply)->answer();
+    const v1::Answer& answer = reply->message->answer();
     if (answer.result() == v1::WRITE_RESULT_CONFLICT) return Lose();
     if (answer.promise().has_heartbeat())
       interval_ = api::FromMessage(answer.promise().heartbeat());

@@ -30,7 +30,7 @@ class HeartbeatSender : public std::enable_shared_from_this<HeartbeatSender> {
 
  private:
   void BeatAfter(absl::Duration delay);
-  void OnReply(const absl::StatusOr<v1::Reply*>& reply);
+  void OnReply(const absl::StatusOr<SessionReply>& reply);
   void Lose();
 
   Connection& connection_;

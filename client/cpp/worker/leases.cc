@@ -132,12 +132,12 @@ void Leases::Advance() {
   request_.set_max_tasks(std::min<std::uint64_t>(concurrency_ - held_.size(), tasks_left_));
   if (request_.key().empty()) request_.set_key(api::RandomId());
   lease_call_ = connection_.session().Lease(
-      request_, [self = shared_from_this()](const absl::StatusOr<v1::Reply*>& reply) {
+      request_, [self = shared_from_this()](const absl::StatusOr<SessionReply>& reply) {
         self->OnLeased(reply);
       });
 }
 
-void Leases::OnLeased(const absl::StatusOr<v1::Reply*>& reply) {
+void Leases::OnLeased(const absl::StatusOr<SessionReply>& reply) {
   if (absl::IsResourceExhausted(reply.status())) {
     return connection_.transport().After(kOverloadPause, [self = shared_from_this()] {
       self->leasing_ = false;
@@ -151,7 +151,7 @@ void Leases::OnLeased(const absl::StatusOr<v1::Reply*>& reply) {
   if (!reply.ok()) return;
 
   std::vector<std::uint64_t> tokens;
-  for (v1::Task& task : *(*reply)->mutable_tasks()) {
+  for (v1::Task& task : *reply->message->mutable_tasks()) {
     tokens.push_back(task.lease_token());
     Hold(task);
   }
@@ -241,7 +241,7 @@ void Leases::Release(std::uint64_t token, const Completion& completion) {
 void Leases::Deliver(const std::shared_ptr<HeldLease>& lease, const Completion& completion,
                      bool is_refusal) {
   auto done = [self = shared_from_this(), lease, completion,
-               is_refusal](const absl::StatusOr<v1::Reply*>& reply) {
+               is_refusal](const absl::StatusOr<SessionReply>& reply) {
     const absl::Status& status = reply.status();
     if (absl::IsResourceExhausted(status)) {
       // The server may have room for a small heartbeat, which keeps the lease until the answer
@@ -268,7 +268,7 @@ void Leases::Deliver(const std::shared_ptr<HeldLease>& lease, const Completion& 
   if (!answer.status().ok()) return done(answer.status());
   std::shared_ptr<const v1::Operation> message = *Access::MessageOf(answer);
   if (message->complete().has_postpone()) message = WithRetryForOldServers(*message);
-  connection_.session().Apply(std::move(message), RetryPolicy::kEndless, std::move(done));
+  connection_.session().Apply(std::move(message), RetryPolicy::kEndless, std::move(done), {.takes_plain_reply = true});
 }
 
 void Leases::StopLeasing(const absl::Status& status) {

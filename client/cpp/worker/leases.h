@@ -76,7 +76,7 @@ class Leases : public std::enable_shared_from_this<Leases> {
 
   void AdvanceSoon();
   void Advance();
-  void OnLeased(const absl::StatusOr<v1::Reply*>& reply);
+  void OnLeased(const absl::StatusOr<SessionReply>& reply);
   void Hold(v1::Task& task);
   void Guard(Held& held);
   void WithdrawAtTimeout(std::uint64_t token);

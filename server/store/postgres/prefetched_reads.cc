@@ -41,7 +41,7 @@ PrefetchedReads PrefetchedReads::From(const Rows& rows, const PrefetchHint& hint
     if (part == kPending) {
       prefetched.pending_.push_back(std::move(record));
     } else {
-      std::optional<Record>& known = prefetched.by_id_[record.id];
+      std::optional<Record>& known = prefetched.by_id_[record.id.str()];
       known = std::move(record);
     }
   }

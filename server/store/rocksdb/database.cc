@@ -11,6 +11,7 @@ namespace promised::server::rocks {
 namespace {
 
 constexpr std::size_t kAllBuffersBytes = 4 * NamespaceState::kBufferBytes;
+constexpr std::size_t kBatchRoom = 1 << 20;
 
 // A database always has a write-ahead log. If someone has deleted it, RocksDB opens without an
 // error and the latest writes are lost, so we check for it first.
@@ -172,7 +173,8 @@ absl::Status Database::WriteGroup(std::vector<NamespaceState*> spaces) {
   spaces.erase(std::unique(spaces.begin(), spaces.end()), spaces.end());
 
   const auto before = std::make_shared<rocksdb::ManagedSnapshot>(db_.get());
-  rocksdb::WriteBatch batch;
+  // The pages of the room that a small group does not use are never touched.
+  rocksdb::WriteBatch batch(kBatchRoom);
   NamespaceState::Drops drops = NamespaceState::Drops::kNone;
   for (NamespaceState* space : spaces) {
     buffer_bytes_ -= space->buffer_bytes();

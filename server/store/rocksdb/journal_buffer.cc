@@ -15,12 +15,14 @@ engine::Revision RevisionOf(const engine::Record* settled) { return settled->set
 
 JournalEntry::JournalEntry(const engine::Changes& changes, bool with_settled)
     : commit_(changes.header.commits), settled_(changes.settled) {
+  constexpr std::size_t kUsualRecordBytes = 96;
+  bytes_.reserve((changes.pending.size() + 2) * kUsualRecordBytes);
   AppendFrame(Encode(changes.header), bytes_);
   for (const engine::Record& record : changes.pending) AppendFrame(record, bytes_);
   if (with_settled) {
     for (const engine::Record& record : changes.settled) AppendFrame(record, bytes_);
   }
-  bytes_.shrink_to_fit();
+  if (bytes_.capacity() > bytes_.size() + bytes_.size() / 2) bytes_.shrink_to_fit();
 
   std::string_view rest = bytes_;
   TakeFrame(rest);

@@ -103,7 +103,24 @@ class LayeredSnapshot final : public StoreSnapshot {
     return ReadNumbered<engine::Inputs>(kInputs, joins);
   }
   absl::StatusOr<std::vector<std::uint64_t>> ReadReferenceCounts(Revisions revisions) override {
-    return ReadNumbered<std::uint64_t>(kReferenceCounts, revisions);
+    // Retention asks about long runs of revisions, few of which are referenced.
+    constexpr std::size_t kWorthAScan = 64;
+    if (revisions.size() < kWorthAScan || !std::ranges::is_sorted(revisions) ||
+        revisions.back() - revisions.front() > 2 * revisions.size()) {
+      return ReadNumbered<std::uint64_t>(kReferenceCounts, revisions);
+    }
+    std::vector<std::uint64_t> counts(revisions.size());
+    const auto visit = [&](std::string_view key, std::string_view value) {
+      Revision revision = 0;
+      if (!Decode(key, revision)) return Next::kDamaged;
+      for (const Revision& wanted : std::ranges::equal_range(revisions, revision)) {
+        if (!Decode(value, counts[&wanted - revisions.data()])) return Next::kDamaged;
+      }
+      return revision < revisions.back() ? Next::kGoOn : Next::kStop;
+    };
+    PROMISED_RETURN_IF_ERROR(reader_.Scan(reader_.tables().main, keys_.Of(kReferenceCounts),
+                                          keys_.Of(kReferenceCounts, revisions.front()), visit));
+    return counts;
   }
 
   absl::StatusOr<std::vector<Revision>> FindChildren(
@@ -112,7 +129,7 @@ class LayeredSnapshot final : public StoreSnapshot {
       recent_children_.emplace();
       for (const Record* settled : buffer_->History(0, SIZE_MAX, header_)) {
         if (!settled->has_parent()) continue;
-        (*recent_children_)[settled->family->parent].push_back(settled->settlement->revision);
+        (*recent_children_)[settled->family()->parent].push_back(settled->settlement->revision);
       }
     }
     std::vector<Revision> children;

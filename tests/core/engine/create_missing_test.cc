@@ -19,7 +19,7 @@ TEST_F(EngineCreateMissingTest, EachWriteMakesTheDeferredsThatItNames) {
 TEST_F(EngineCreateMissingTest, TheFirstCreateSuppliesTagsAndADeadline) {
   const Command create = MakeDeferred("a", {.deadline = Second(5), .tags = Tagged("pay")});
   Given({MakeJoin("j", Kind::kAll, {"a"}, making_), create});
-  EXPECT_EQ(*ledger.Find("a")->tags, *Tagged("pay"));
+  EXPECT_EQ(*ledger.Find("a")->tags(), *Tagged("pay"));
   EXPECT_EQ(Refused(create).result, kDuplicate);
   EXPECT_EQ(Refused(MakeDeferred("a", {.key = "rival"})).result, kConflict);
   PassTo(5);
@@ -30,7 +30,7 @@ TEST_F(EngineCreateMissingTest, ACreateAfterTheSettlementSuppliesOnlyTags) {
   const Command create = MakeDeferred("a", {.deadline = Second(0), .tags = Tagged("pay")});
   Given({Resolve("a", "1", making_), create});
   const Record& record = *ledger.Find("a");
-  EXPECT_EQ(*record.tags, *Tagged("pay"));
+  EXPECT_EQ(*record.tags(), *Tagged("pay"));
   EXPECT_EQ(record.deadline, kNever);
   EXPECT_TRUE(record.claimed_late);
   EXPECT_EQ(Outcome("a"), "1");
@@ -39,7 +39,7 @@ TEST_F(EngineCreateMissingTest, ACreateAfterTheSettlementSuppliesOnlyTags) {
 
 TEST_F(EngineCreateMissingTest, ACreateInTheCommitOfTheSettlementIsStoredWithIt) {
   Commit({Resolve("a", "1", making_), MakeDeferred("a", {.tags = Tagged("pay")})});
-  EXPECT_EQ(*ledger.Find("a")->tags, *Tagged("pay"));
+  EXPECT_EQ(*ledger.Find("a")->tags(), *Tagged("pay"));
   EXPECT_EQ(ledger.records_written, 1U);
 }
 

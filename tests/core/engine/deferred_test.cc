@@ -10,7 +10,7 @@ TEST_F(EngineDeferredTest, StartsPendingWithItsTagsAndTime) {
   const Record record = *Do(MakeDeferred("a", {.tags = Tagged("pay")})).record;
   EXPECT_EQ(record.state(), State::kPending);
   EXPECT_EQ(record.create_time, Second(5));
-  EXPECT_EQ(*record.tags, *Tagged("pay"));
+  EXPECT_EQ(*record.tags(), *Tagged("pay"));
   EXPECT_EQ(Outcome("a"), "pending");
 }
 

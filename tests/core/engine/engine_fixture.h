@@ -53,7 +53,7 @@ class EngineFixture : public testing::Test, protected Rig {
   // Leases the oldest task of a queue. Zero if it has none.
   Sequence TokenFrom(const std::string& queue) {
     const Answer answer = Do(Lease{.queue = queue, .max_tasks = 1});
-    return answer.tasks.empty() ? 0 : answer.tasks[0].record.step->token;
+    return answer.tasks.empty() ? 0 : answer.tasks[0].record.step()->token;
   }
 
   void PassTo(int second) {
@@ -74,7 +74,7 @@ class EngineFixture : public testing::Test, protected Rig {
   // The ids of all settled promises, by revision.
   Strings Order() const {
     Strings ids;
-    for (const Record& record : ledger.settled) ids.push_back(record.id);
+    for (const Record& record : ledger.settled) ids.push_back(record.id.str());
     return ids;
   }
 };

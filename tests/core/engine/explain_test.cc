@@ -11,7 +11,7 @@ class EngineExplainTest : public EngineFixture {
     for (const Explanation::Entry& entry : explanation.entries) {
       std::string& line = lines.emplace_back(entry.record.id);
       for (const std::uint32_t source : entry.sources) {
-        line += " " + explanation.entries.at(source).record.id;
+        line += " " + explanation.entries.at(source).record.id.str();
       }
     }
     return lines;

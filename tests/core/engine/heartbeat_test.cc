@@ -36,10 +36,10 @@ TEST_F(HeartbeatTest, AnOutageStartsTheCountAgainButMovesNoDeadline) {
   EXPECT_EQ(Outcome("timed"), "timeout@timed:-");
   PassTo(112);
   EXPECT_EQ(Outcome("d"), "pending");
-  EXPECT_EQ(ledger.Find("s")->step->stage, Stage::kLeased);
+  EXPECT_EQ(ledger.Find("s")->step()->stage, Stage::kLeased);
   PassTo(113);
   EXPECT_EQ(Outcome("d"), "abandoned@d:-");
-  EXPECT_EQ(ledger.Find("s")->step->stage, Stage::kBackingOff);
+  EXPECT_EQ(ledger.Find("s")->step()->stage, Stage::kBackingOff);
 }
 
 TEST_F(HeartbeatTest, AHeartbeatOrALateCreateSuppliesAMissingInterval) {

@@ -12,12 +12,12 @@ class LeaseTest : public EngineFixture {
   Strings Take(std::size_t max_tasks, Digest key = {}, std::uint64_t max_bytes = kMaxSize) {
     Strings ids;
     for (const Task& task : Do(Lease{"q", key, max_tasks, max_bytes}).tasks) {
-      ids.push_back(task.record.id);
+      ids.push_back(task.record.id.str());
     }
     return ids;
   }
 
-  const Step& StepOf(const std::string& id) const { return *ledger.Find(id)->step; }
+  const Step& StepOf(const std::string& id) const { return *ledger.Find(id)->step(); }
 
   void PassToNextTime() {
     now = engine->NextDue();

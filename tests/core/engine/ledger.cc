@@ -19,15 +19,15 @@ void Ledger::Apply(Changes changes) {
   header = changes.header;
   records_written += changes.pending.size() + changes.settled.size() + changes.amended.size();
   for (const Record& record : changes.pending) {
-    pending[record.id] = record;
-    written_by[record.id] = header.commits;
+    pending[record.id.str()] = record;
+    written_by[record.id.str()] = header.commits;
   }
   for (Record& record : changes.settled) {
     const Revision revision = record.settlement->revision;
     Invariant(revision == settled.size() + 1, "revisions have no gap");
-    Invariant(revisions.emplace(record.id, revision).second, "an id settles once");
-    pending.erase(record.id);
-    written_by.erase(record.id);
+    Invariant(revisions.emplace(record.id.str(), revision).second, "an id settles once");
+    pending.erase(record.id.str());
+    written_by.erase(record.id.str());
     settled.push_back(std::move(record));
   }
   for (const Record& record : changes.amended) settled[record.settlement->revision - 1] = record;
@@ -57,8 +57,8 @@ absl::Status Ledger::CatchUp(Engine& engine) const {
   }
   for (const Record* record : engine.TakeUnlinked()) {
     std::span<const std::string> ids;
-    if (record->join) ids = *inputs.at(record->sequence);
-    if (record->step) ids = {&record->step->source, 1};
+    if (record->join()) ids = *inputs.at(record->sequence);
+    if (record->step()) ids = {&record->step()->source, 1};
     Engine::SettledById known;
     for (const std::string& id : ids) {
       if (const Record* input = FindSettled(id)) known.emplace(id, input);
@@ -92,10 +92,10 @@ std::string Ledger::Outcome(const Record& record) const {
 ReferenceDeltas Ledger::NeededReferences() const {
   ReferenceDeltas needed;
   for (const auto& [id, record] : pending) {
-    if (const Record* source = record.step ? FindSettled(record.step->source) : nullptr) {
+    if (const Record* source = record.step() ? FindSettled(record.step()->source) : nullptr) {
       ++needed[source->settlement->revision];
     }
-    if (!record.join) continue;
+    if (!record.join()) continue;
     for (const std::string& name : *inputs.at(record.sequence)) {
       if (const Record* input = FindSettled(name)) ++needed[input->settlement->revision];
     }

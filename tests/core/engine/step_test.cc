@@ -25,7 +25,7 @@ TEST_F(StepTest, AThenIsPendingUntilItsHandlerHasRunAndACatchIsSkippedOnSuccess)
   const Task task = Do(Lease{.queue = "q", .max_tasks = 9}).tasks.at(0);
   EXPECT_EQ(ledger.Outcome({.settlement = task.input}), "1");
   EXPECT_EQ(Outcome("s"), "pending");
-  Given({Return("s", task.record.step->token, "2")});
+  Given({Return("s", task.record.step()->token, "2")});
   EXPECT_EQ(Outcome("c"), "2");
   EXPECT_EQ(TokenFrom("mend"), 0);
 }

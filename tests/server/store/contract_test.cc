@@ -34,7 +34,7 @@ engine::BodyPtr BodyOf(engine::Body body) {
 
 std::vector<std::string> Ids(const absl::StatusOr<server::Records>& records) {
   std::vector<std::string> ids;
-  for (const Record& record : records.value()) ids.push_back(record.id);
+  for (const Record& record : records.value()) ids.push_back(record.id.str());
   return ids;
 }
 
@@ -57,7 +57,7 @@ class StoreContract : public testing::TestWithParam<std::string> {
     store_ = server::OpenRocksDbStore(folder_.PathOf("data"), server::SystemTime).value();
   }
 
-  Record Pending(const std::string& id) { return {.id = id, .sequence = ++header_.sequence}; }
+  Record Pending(const std::string& id) { return {.id = engine::Id(id), .sequence = ++header_.sequence}; }
   Record Settled(Record record, engine::Settlement settlement = {}) {
     settlement.revision = ++header_.revision;
     record.settlement = engine::Shared<engine::Settlement>(std::move(settlement));
@@ -68,6 +68,12 @@ class StoreContract : public testing::TestWithParam<std::string> {
     ++header_.commits;
     changes.header = header_;
     ASSERT_EQ(store_->Begin(name, {}).value()->Commit(changes), absl::OkStatus());
+  }
+  // The result is null if the commit is durable already.
+  std::shared_ptr<server::StagedCommit> Stage(Changes changes) {
+    ++header_.commits;
+    changes.header = header_;
+    return store_->Begin("n", {}).value()->Stage(std::make_shared<Changes>(std::move(changes))).value();
   }
   std::unique_ptr<server::StoreSnapshot> Read(const std::string& name = "n") {
     return store_->Read(name).value();
@@ -98,9 +104,9 @@ TEST_P(StoreContract, EveryFieldOfARecordIsKept) {
   record.implicit = record.claimed_late = true;
   record.create_time = At(1);
   record.deadline = At(0);
-  record.fire_time = At(3);
-  record.heartbeat = engine::Duration(14);
-  record.step = engine::Shared(engine::Step{"s",
+  record.Edit().fire_time = At(3);
+  record.Edit().heartbeat = engine::Duration(14);
+  record.Edit().step = engine::Shared(engine::Step{"s",
                                             "f",
                                             "r",
                                             15,
@@ -115,9 +121,9 @@ TEST_P(StoreContract, EveryFieldOfARecordIsKept) {
                                             {21},
                                             "failure"});
   record.digest = {4};
-  record.tags = engine::Tags(engine::TagList{{"k", std::string(1, '\0')}});
-  record.join = engine::Shared(engine::Join{5, 6, true, 7});
-  record.adoption = engine::Shared(engine::Adoption{"t", 8, {9}});
+  record.Edit().tags = engine::Tags(engine::TagList{{"k", std::string(1, '\0')}});
+  record.Edit().join = engine::Shared(engine::Join{5, 6, true, 7});
+  record.Edit().adoption = engine::Shared(engine::Adoption{"t", 8, {9}});
   const engine::Content content{"a/b", std::string("\0\xff", 2)};
   Commit({.settled = {Settled(record, {.state = engine::State::kRejected,
                                        .cause = engine::Cause::kCycle,
@@ -132,14 +138,14 @@ TEST_P(StoreContract, EveryFieldOfARecordIsKept) {
 
   const Record read = Read()->ScanHistory(0, 1)->at(0);
   EXPECT_EQ(
-      std::tie(read.id, read.kind, read.implicit, read.claimed_late, read.sequence,
-               read.create_time, read.deadline, read.fire_time, read.digest, *read.tags),
-      std::tie(record.id, record.kind, record.implicit, record.claimed_late, record.sequence,
-               record.create_time, record.deadline, record.fire_time, record.digest, *record.tags));
-  EXPECT_EQ(read.heartbeat, record.heartbeat);
-  EXPECT_EQ(*read.step, *record.step);
-  EXPECT_THAT(*read.join, testing::FieldsAre(5, 6, true, 7));
-  EXPECT_THAT(*read.adoption, testing::FieldsAre("t", 8, engine::Digest{9}));
+      std::make_tuple(read.id, read.kind, read.implicit, read.claimed_late, read.sequence,
+               read.create_time, read.deadline, read.fire_time(), read.digest, *read.tags()),
+      std::make_tuple(record.id, record.kind, record.implicit, record.claimed_late, record.sequence,
+               record.create_time, record.deadline, record.fire_time(), record.digest, *record.tags()));
+  EXPECT_EQ(read.heartbeat(), record.heartbeat());
+  EXPECT_EQ(*read.step(), *record.step());
+  EXPECT_THAT(*read.join(), testing::FieldsAre(5, 6, true, 7));
+  EXPECT_THAT(*read.adoption(), testing::FieldsAre("t", 8, engine::Digest{9}));
   EXPECT_THAT(*read.settlement, testing::FieldsAre(engine::State::kRejected, engine::Cause::kCycle,
                                                    1, At(10), "o", engine::ValueRef{1, 11, true},
                                                    testing::Pointee(engine::Body(content)), "d", 12,
@@ -211,7 +217,7 @@ TEST_P(StoreContract, HoldsAddUpAndReleasesStayUntilRechecked) {
 
 TEST_P(StoreContract, DroppingAPromiseTakesItsInputsAndBodyAndFreesItsId) {
   Record join = Pending("j");
-  join.join = engine::Shared(engine::Join{2});
+  join.Edit().join = engine::Shared(engine::Join{2});
   join = Settled(join, {.value = {.holder = 1}});
   const std::vector<std::string> inputs = {"b", "a"};
   const engine::Body body = engine::Items{true, {7, 7, 3}};
@@ -336,6 +342,61 @@ TEST_P(StoreContract, RandomCommitsLeaveWhatTheyLeaveInMemory) {
     old_expected = model->ReadLongLived("n").value();
     old_actual = store_->ReadLongLived("n").value();
   }
+}
+
+// Another thread syncs meanwhile, so commits are also staged during writes and checkpoints.
+TEST_P(StoreContract, TransactionsBuildOnStagedCommitsAndSnapshotsShowOnlyDurableOnes) {
+  constexpr Revision kEach = 21;
+  const engine::BodyPtr body = BodyOf(engine::Content{"t", std::string(1'000, 'x')});
+  const std::uint64_t commits = GetParam() == "rocksdb" ? 600 : 20;
+  std::mt19937 random(3);
+  std::vector<std::shared_ptr<server::StagedCommit>> staged;
+  std::jthread syncer;
+  Record waiting = Pending("0");
+  while (header_.commits < commits) {
+    Changes changes{.settled = {Settled(waiting)}, .references = {{1, 1}}};
+    while (changes.settled.size() < kEach) {
+      changes.settled.push_back(Settled(Pending(std::to_string(header_.revision)),
+                                        {.value = {header_.revision + 1}, .short_body = body}));
+    }
+    changes.pending = {waiting = Pending(std::to_string(header_.revision))};
+    staged.push_back(Stage(std::move(changes)));
+
+    const std::string last = std::to_string(header_.revision - 1);
+    const std::vector<std::string_view> ids = {"0", last};
+    {
+      const auto next = store_->Begin("n", {}).value();
+      ASSERT_EQ(next->snapshot().header(), header_);
+      ASSERT_THAT(Ids(next->snapshot().FindSettled(ids)), testing::UnorderedElementsAre("0", last));
+    }
+    if (staged.back() && random() % 4 == 0) {
+      syncer = std::jthread([commit = staged.back()] { EXPECT_TRUE(commit->AwaitDurable().ok()); });
+      continue;
+    }
+    if (random() % 8 != 0) continue;
+    syncer = {};
+    const auto durable = static_cast<std::uint64_t>(std::ranges::count_if(
+        staged, [](const auto& commit) { return !commit || commit->decided(); }));
+    const auto snapshot = Read();
+    // A write may take a commit that is staged as it begins, before that has its place in line.
+    const std::uint64_t shown = snapshot->header().commits;
+    ASSERT_TRUE(shown == durable || shown == durable + 1) << shown << " of " << durable;
+    ASSERT_EQ(snapshot->ReadReferenceCounts(std::vector<Revision>{1}).value()[0], shown);
+    ASSERT_EQ(snapshot->FindSettled(std::span(ids).last(1))->size(), shown == header_.commits);
+    ASSERT_THAT(snapshot->ScanHistory(shown * kEach, 9).value(), IsEmpty());
+  }
+  if (staged.back()) {
+    ASSERT_EQ(staged.back()->AwaitDurable(), absl::OkStatus());
+  }
+  syncer = {};
+  staged.clear();
+  Reopen();
+  const auto snapshot = Read();
+  EXPECT_EQ(snapshot->header(), header_);
+  EXPECT_EQ(snapshot->ReadReferenceCounts(std::vector<Revision>{1}).value()[0], commits);
+  EXPECT_THAT(Ids(snapshot->ScanPending("", "", 9)), ElementsAre(waiting.id.str()));
+  EXPECT_EQ(snapshot->ScanSettled("", "", 99'999)->size(), commits * kEach);
+  EXPECT_EQ(snapshot->ScanHistory(0, 99'999)->size(), commits * kEach);
 }
 
 TEST_P(StoreContract, ManyNamespacesEachWithMegabytesOfRecentCommitsKeepThemAll) {

@@ -16,7 +16,7 @@ class Value;
 }
 namespace remote {
 struct Access;
-struct Document;
+class Document;
 }  // namespace remote
 
 // Bytes with a content type, a list that a join made, or nothing. It is immutable and cheap to

@@ -101,7 +101,7 @@ class Player {
     batch_.emplace_back(Lease{.queue = line.id, .max_tasks = 1});
     const std::vector<Task> tasks = Commit().back().tasks;
     if (tasks.empty()) return;
-    const Sequence token = tasks[0].record.step->token;
+    const Sequence token = tasks[0].record.step()->token;
     const std::string text = std::to_string(line.number) + "(" +
                              rig_.ledger.Outcome({.settlement = tasks[0].input}) + ")";
     batch_.push_back(line.op == "return"  ? Return(line.id, token, text)

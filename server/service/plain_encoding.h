@@ -1,0 +1,21 @@
+#pragma once
+
+// Writes plain promises straight into the wire format. They are most of what sessions and watches
+// carry. The bytes read as the message that render.h and ValueReader would build.
+
+#include <cstdint>
+#include <string>
+
+#include "core/engine/command.h"
+
+namespace promised::server {
+
+// Whether the record has no details, and any value that it has is short content that is at hand.
+[[nodiscard]] bool IsPlain(const engine::Record& record);
+
+// These append an item of a SessionResponse, and of a WatchResponse.
+void AppendPlainReply(std::uint64_t number, engine::WriteResult result,
+                      const engine::Record& record, std::string& out);
+void AppendPlainSettlement(const engine::Record& record, std::string& out);
+
+}  // namespace promised::server

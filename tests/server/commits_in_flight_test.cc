@@ -1,0 +1,85 @@
+// Several commits in flight, on a store that fails when told to.
+
+#include "tests/server/service_fixture.h"
+
+namespace promised::test {
+namespace {
+
+class CommitsInFlightTest : public ServiceTest {
+ protected:
+  CommitsInFlightTest() {
+    store_.stages = true;
+    options_.pipelined_commands = 0;
+    Restart();
+  }
+
+  // Gives the operation a commit of its own, and lets no sync end.
+  Slot<v1::Answer> Stage(const std::string& operation) {
+    Slot<v1::Answer> slot = Queue(operation);
+    RunWithoutSyncs();
+    return slot;
+  }
+  void RunWithoutSyncs() {
+    while (scheduler_.RunOne(ManualScheduler::Blocking::kLeft)) {
+    }
+  }
+};
+
+TEST_F(CommitsInFlightTest, NoWriteReadDuplicateOrWaitIsAnsweredBeforeTheSync) {
+  Create("a");
+  const Waiting waiting = Wait("id: 'a'");
+  const int before = store_.commits;
+  const std::vector slots = {Stage("resolve { id: 'a' }"), Stage("get { id: 'a' }"),
+                             Stage("resolve { id: 'a' }"), Stage("create { id: 'b' }")};
+  EXPECT_EQ(store_.commits, before + 2) << "the engine did not wait for the first sync";
+  for (const Slot<v1::Answer>& slot : slots) EXPECT_FALSE(slot.filled());
+  EXPECT_FALSE(waiting.slot.filled());
+
+  scheduler_.RunUntilIdle();
+  EXPECT_EQ((*slots[0])->result(), v1::WRITE_RESULT_APPLIED);
+  EXPECT_EQ((*slots[1])->promise().state(), v1::STATE_FULFILLED);
+  EXPECT_EQ((*slots[2])->result(), v1::WRITE_RESULT_DUPLICATE);
+  EXPECT_EQ((*slots[3])->result(), v1::WRITE_RESULT_APPLIED);
+  EXPECT_EQ((*waiting.slot)->promise().revision(), 1);
+}
+
+TEST_F(CommitsInFlightTest, AFailedSyncFailsAllThatWasBuiltOnItAndNothingBefore) {
+  constexpr int kCommits = 4;
+  for (int failing = 0; failing < kCommits; ++failing) {
+    const auto id = [&](int i) { return absl::StrCat(failing, "/", i); };
+    store_.next_commit = [left = failing]() mutable {
+      return left-- == 0 ? Fault::kLost : Fault::kNone;
+    };
+    std::vector<Slot<v1::Answer>> slots;
+    slots.reserve(kCommits);
+    for (int i = 0; i < kCommits; ++i) {
+      slots.push_back(Stage("resolve { create_missing: true id: '" + id(i) + "' }"));
+    }
+    const Slot<v1::Answer> read = Stage("get { id: '" + id(failing) + "' }");
+    scheduler_.Advance(seconds(1));
+    EXPECT_THAT(*read, FailsWith(StatusCode::kUnavailable, "injected"));
+    for (int i = 0; i < kCommits; ++i) {
+      EXPECT_EQ((*slots[i]).ok(), i < failing) << id(i);
+      EXPECT_EQ(Has(id(i)), i < failing) << id(i);
+    }
+  }
+}
+
+TEST_F(CommitsInFlightTest, AListShowsNothingOfACommitThatFails) {
+  store_.next_commit = [] { return Fault::kLost; };
+  Stage("create { id: 'a' }");
+  EXPECT_THAT(Call(&server::Service::List, ""), FailsWith(StatusCode::kUnavailable, "injected"));
+}
+
+TEST_F(CommitsInFlightTest, TheEngineRunsOnlySoFarAheadOfASlowDisk) {
+  std::vector<Slot<v1::Answer>> slots;
+  slots.reserve(50);
+  for (int i = 0; i < 50; ++i) slots.push_back(Stage(absl::StrCat("create { id: '", i, "' }")));
+  EXPECT_EQ(store_.commits, 8);
+  scheduler_.RunUntilIdle();
+  EXPECT_EQ(store_.commits, 9) << "the rest share a commit";
+  for (const Slot<v1::Answer>& slot : slots) EXPECT_TRUE((*slot).ok());
+}
+
+}  // namespace
+}  // namespace promised::test
