@@ -17,6 +17,12 @@ constexpr std::size_t kIdleStockBytes = kBusyStockBytes / 32;
 
 }  // namespace
 
+void* Recycled::NewBlock(std::size_t size) {
+  void* block = ::operator new(size);
+  HintOf(block, size) = reinterpret_cast<Hint>(block);
+  return block;
+}
+
 void Recycled::OpenStock() { stock_.room = kBusyStockBytes; }
 
 void Recycled::TrimStock() {

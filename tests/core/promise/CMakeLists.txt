@@ -1,8 +1,8 @@
 promised_add_test(promise_test
   SOURCES all_settled_test.cc all_test.cc any_test.cc catch_test.cc coroutine_test.cc
           deferred_test.cc executor_test.cc finally_test.cc loop_test.cc move_only_test.cc
-          race_test.cc reason_test.cc resolve_test.cc scale_test.cc then_test.cc timer_test.cc
-          unhandled_test.cc unobserved_test.cc
+          race_test.cc reason_test.cc recycled_test.cc resolve_test.cc scale_test.cc then_test.cc
+          timer_test.cc unhandled_test.cc unobserved_test.cc
   LIBRARIES promised::core)
 
 # A program of its own, so that ThreadSanitizer's build needs nothing else.
