@@ -27,14 +27,18 @@ Reason::Reason(const std::exception_ptr& thrown) {
     if (!thrown) throw absl::InternalError("a null exception_ptr was given as a reason");
     std::rethrow_exception(thrown);
   } catch (const std::exception& error) {
-    held_ = std::make_shared<const Held>(Held{thrown, &error});
+    held_ = internal::Ref<Held>::Adopt(new Held{thrown, &error});
   } catch (const Reason& reason) {
     held_ = reason.held_;
   } catch (const absl::Status& status) {
     held_ = Reason(status).held_;
   } catch (...) {
-    held_ = std::make_shared<const Held>(Held{thrown, nullptr});
+    held_ = internal::Ref<Held>::Adopt(new Held{thrown, nullptr});
   }
+}
+
+void Reason::Held::Release() {
+  if (refs.fetch_sub(1, std::memory_order_acq_rel) == 1) delete this;
 }
 
 absl::Status Reason::status() const {

@@ -2,7 +2,9 @@
 
 // Why a promise was rejected, and the errors that the library itself rejects with.
 
+#include <atomic>
 #include <concepts>
+#include <cstddef>
 #include <exception>
 #include <memory>
 #include <string>
@@ -10,6 +12,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
+#include "promised/internal/ref.h"
 
 namespace promised {
 
@@ -47,12 +50,17 @@ class Reason {
   [[noreturn]] void Throw() const;
 
  private:
+  // It has its own reference count, so that a reason takes up one pointer in every promise.
   struct Held {
+    void AddRef() { refs.fetch_add(1, std::memory_order_relaxed); }
+    void Release();
+
     std::exception_ptr thrown;
     const std::exception* error;  // Inside `thrown`; null if that is no std::exception.
+    std::atomic<std::size_t> refs = 1;
   };
 
-  std::shared_ptr<const Held> held_;
+  internal::Ref<Held> held_;
 };
 
 // An absl::Status as an exception. Derive from it to give an error both fields and a status.

@@ -1,4 +1,5 @@
 #include <memory>
+#include <variant>
 
 #include "tests/core/promise/loop_fixture.h"
 
@@ -112,6 +113,26 @@ TEST_F(CoroutineTest, AHandlersCapturesAndArgumentLastUntilItEnds) {
   ASSERT_EQ(watch.use_count(), 2);
   EXPECT_EQ(loop_.Wait(sum), 2);
   EXPECT_TRUE(watch.expired());
+}
+
+TEST_F(CoroutineTest, EveryKindOfHandlerIsKeptForTheCoroutineThatItReturns) {
+  const auto capture = std::make_shared<int>();
+  const Deferred<void> gate;
+  const auto wait = [capture, &gate]() -> Promise<int> {
+    co_await gate.promise();
+    co_return 1;
+  };
+  const Promise<int> failed = Reject<int>(Error("failed"));
+  const auto before = capture.use_count();
+  failed.Catch(wait);
+  failed.Then([] { return 0; }, wait);
+  Resolve().Then(wait, [] { return 0; });
+  Resolve().Then([wait]() -> std::variant<int, Promise<int>> { return wait(); });
+  loop_.Poll();
+  EXPECT_EQ(capture.use_count(), before + 4);
+  gate.Resolve();
+  loop_.Poll();
+  EXPECT_EQ(capture.use_count(), before);
 }
 
 TEST_F(CoroutineTest, AFinallyHandlersCapturesLastEvenIfItLosesARace) {

@@ -1,4 +1,6 @@
 #include <exception>
+#include <memory>
+#include <optional>
 
 #include "tests/core/promise/loop_fixture.h"
 
@@ -41,6 +43,17 @@ TEST_F(ReasonTest, AnythingThrownIsCarried) {
   EXPECT_EQ(reason.As<std::exception>(), nullptr);
   EXPECT_EQ(reason.status().code(), absl::StatusCode::kUnknown);
   EXPECT_THROW(reason.Throw(), int);
+}
+
+TEST_F(ReasonTest, TheExceptionLastsAsLongAsAnyCopy) {
+  const auto thrown = std::make_shared<int>();
+  std::optional<Reason> original(std::make_exception_ptr(thrown));
+  Reason copy = Error("other");
+  copy = *original;
+  original.reset();
+  EXPECT_EQ(thrown.use_count(), 2);
+  copy = Error("other");
+  EXPECT_EQ(thrown.use_count(), 1);
 }
 
 TEST_F(ReasonTest, IsNeverOkOrEmpty) {

@@ -3,7 +3,7 @@
 // A node with a typed value, and the resolution procedure.
 
 #include <exception>
-#include <optional>
+#include <memory>
 #include <tuple>
 #include <type_traits>
 #include <utility>
@@ -76,7 +76,8 @@ class Cell : public Node {
       std::visit([this]<typename Y>(Y&& chosen) { this->Resolve(std::forward<Y>(chosen)); },
                  std::forward<X>(x));
     } else {
-      value_.emplace(std::forward<X>(x));
+      std::construct_at(std::addressof(value_), std::forward<X>(x));
+      has_value_ = true;
       MarkFulfilled();
     }
   }
@@ -97,18 +98,18 @@ class Cell : public Node {
   }
 
   [[nodiscard]] const Stored<T>& Peek() const {
-    if (!value_) ThrowValueTaken();
-    return *value_;
+    if (!has_value_) ThrowValueTaken();
+    return value_;
   }
 
   // The value, for a caller that owns a count. It is copied only if someone else could miss it.
   Stored<T> Take() {
-    if (!value_) ThrowValueTaken();
+    if (!has_value_) ThrowValueTaken();
     if constexpr (Copyable<Stored<T>>::value) {
-      if (!has_one_owner()) return *value_;
+      if (!has_one_owner()) return value_;
     }
-    Stored<T> value = std::move(*value_);
-    value_.reset();
+    Stored<T> value = std::move(value_);
+    DropValue();
     return value;
   }
 
@@ -123,10 +124,19 @@ class Cell : public Node {
   }
 
  protected:
-  Cell() = default;
+  Cell() {}  // NOLINT(modernize-use-equals-default): the union would delete a defaulted one.
+  ~Cell() override { DropValue(); }
 
  private:
-  std::optional<Stored<T>> value_;
+  void DropValue() {
+    if (std::exchange(has_value_, false)) std::destroy_at(std::addressof(value_));
+  }
+
+  // Unlike std::optional, this leaves the padding after the flag for a link's handler to use.
+  union {
+    Stored<T> value_;
+  };
+  bool has_value_ = false;
 };
 
 }  // namespace promised::internal

@@ -7,6 +7,7 @@
 #include <optional>
 #include <type_traits>
 #include <utility>
+#include <variant>
 
 #include "promised/internal/cell.h"
 
@@ -51,7 +52,8 @@ template <typename F>
 using ReasonResult = decltype(CallWithReason(std::declval<F&>(), std::declval<Node&>()));
 
 // Calls `body(Cell<T>& link, Node& source)`, which must not throw, when the source has settled.
-template <typename T, typename Body>
+// Only a link whose handler may return a promise has room to keep its source for that promise.
+template <typename T, bool kMayFollow, typename Body>
 class Link final : public Cell<T> {
  public:
   Link(Node& source, Body&& body) : body_(std::move(body)) {
@@ -63,11 +65,7 @@ class Link final : public Cell<T> {
   void Run(NodeRef source) noexcept override {
     if (this->producing()) {
       (*body_)(*this, *source);
-      if (this->follows_borrower()) {
-        borrowed_source_ = std::move(source);
-      } else {
-        DropBody();
-      }
+      if (!Lend(source)) DropBody();
       this->Release();
     } else {
       if (!source->pending()) DropBody();
@@ -80,6 +78,17 @@ class Link final : public Cell<T> {
     Node::Discard();
   }
 
+  // Keeps `source`, and returns true, if the promise that the handler returned may refer to it.
+  bool Lend(NodeRef& source) {
+    if constexpr (kMayFollow) {
+      if (this->follows_borrower()) {
+        borrowed_source_ = std::move(source);
+        return true;
+      }
+    }
+    return false;
+  }
+
   // Handles may keep the link long after it has run; they must not keep its captures too.
   void DropBody() {
     body_.reset();
@@ -87,13 +96,18 @@ class Link final : public Cell<T> {
   }
 
   std::optional<Body> body_;
-  NodeRef borrowed_source_;
+  [[no_unique_address]] std::conditional_t<kMayFollow, NodeRef, std::monostate> borrowed_source_;
 };
 
-template <typename T, typename Body>
+template <typename Result>
+inline constexpr bool kMayBePromise = kIsPromise<Result> || kIsChoice<Result>;
+
+// `Results` are the return types of the handlers that `body` calls.
+template <typename T, typename... Results, typename Body>
 NodeRef MakeLink(Node& source, Body body) {
   source.CheckThread();
-  return NodeRef::Adopt(new Link<T, Body>(source, std::move(body)));
+  constexpr bool kMayFollow = (kMayBePromise<std::remove_cvref_t<Results>> || ...);
+  return NodeRef::Adopt(new Link<T, kMayFollow, Body>(source, std::move(body)));
 }
 
 }  // namespace promised::internal

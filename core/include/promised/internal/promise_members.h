@@ -23,7 +23,7 @@ template <typename T>
 template <internal::ValueHandler<T> F>
 auto Promise<T>::Then(F on_fulfilled) const -> Promise<Awaited<internal::ValueResult<F, T>>> {
   using U = Awaited<internal::ValueResult<F, T>>;
-  return internal::Access::MakePromise<U>(internal::MakeLink<U>(
+  return internal::Access::MakePromise<U>(internal::MakeLink<U, internal::ValueResult<F, T>>(
       node(), [f = std::move(on_fulfilled)](internal::Cell<U>& link, internal::Node& from) mutable {
         if (from.rejected()) return link.Reject(from.reason());
         link.Try([&]() -> decltype(auto) { return internal::CallWithValue<T>(f, from); });
@@ -37,14 +37,15 @@ auto Promise<T>::Then(F on_fulfilled, G on_rejected) const
   using U = Awaited<internal::ValueResult<F, T>>;
   static_assert(Resolves<internal::ReasonResult<G>, U>, "both handlers must lead to one type");
   return internal::Access::MakePromise<U>(
-      internal::MakeLink<U>(node(), [f = std::move(on_fulfilled), g = std::move(on_rejected)](
-                                        internal::Cell<U>& link, internal::Node& from) mutable {
-        if (from.rejected()) {
-          link.Try([&]() -> decltype(auto) { return internal::CallWithReason(g, from); });
-        } else {
-          link.Try([&]() -> decltype(auto) { return internal::CallWithValue<T>(f, from); });
-        }
-      }));
+      internal::MakeLink<U, internal::ValueResult<F, T>, internal::ReasonResult<G>>(
+          node(), [f = std::move(on_fulfilled), g = std::move(on_rejected)](
+                      internal::Cell<U>& link, internal::Node& from) mutable {
+            if (from.rejected()) {
+              link.Try([&]() -> decltype(auto) { return internal::CallWithReason(g, from); });
+            } else {
+              link.Try([&]() -> decltype(auto) { return internal::CallWithValue<T>(f, from); });
+            }
+          }));
 }
 
 template <typename T>
@@ -52,7 +53,7 @@ template <internal::ReasonHandler G>
 Promise<T> Promise<T>::Catch(G on_rejected) const {
   static_assert(Resolves<internal::ReasonResult<G>, T>,
                 "the handler must lead to the promise's type; one that only throws needs `-> T`");
-  return Promise(internal::MakeLink<T>(
+  return Promise(internal::MakeLink<T, internal::ReasonResult<G>>(
       node(), [g = std::move(on_rejected)](internal::Cell<T>& link, internal::Node& from) mutable {
         if (from.fulfilled()) return link.SettleAs(from);
         link.Try([&]() -> decltype(auto) { return internal::CallWithReason(g, from); });
@@ -77,7 +78,7 @@ Promise<T> PassOnAfter(Node& cleanup, Node& outcome) {
 template <typename T>
 template <std::invocable F>
 Promise<T> Promise<T>::Finally(F on_settled) const {
-  return Promise(internal::MakeLink<T>(
+  return Promise(internal::MakeLink<T, Promise<T>>(
       node(), [f = std::move(on_settled)](internal::Cell<T>& link, internal::Node& from) mutable {
         link.Try([&] {
           if constexpr (std::is_void_v<decltype(f())>) {
