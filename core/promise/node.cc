@@ -26,11 +26,11 @@ bool Reaction::Unsubscribe() {
   return true;
 }
 
-Node::Node() : scheduler_(&Scheduler::Current()) { scheduler_->nodes().PushBack(*this); }
+Scheduler& Node::scheduler() const { return static_cast<Scheduler&>(*scheduler_); }
 
-Node::~Node() {
+void Node::Dismantle() {
   // A node is listed until Destroy, unless a derived constructor threw.
-  if (scheduler_ != nullptr) scheduler_->nodes().Remove(*this);
+  if (scheduler_ != nullptr) scheduler_->nodes_.Remove(*this);
   if (rejected()) std::destroy_at(&reason_);
   while (!reactions_.empty()) {
     Reaction& reaction = reactions_.PopFront();
@@ -39,41 +39,40 @@ Node::~Node() {
   }
 }
 
+// Inlined, this would make Destroy save registers that it seldom needs.
+[[gnu::noinline]] void Node::DeleteDoomed() {
+  while (!doomed.empty()) delete &doomed.PopFront();
+}
+
 void Node::Destroy() {
   watched_ = false;
-  if (scheduler_ != nullptr) std::exchange(scheduler_, nullptr)->nodes().Remove(*this);
-  if (destroying) return doomed.PushBack(*this);
+  if (scheduler_ != nullptr) std::exchange(scheduler_, nullptr)->nodes_.Remove(*this);
+  if (destroying) [[unlikely]]
+    return doomed.PushBack(*this);
   destroying = true;
   delete this;
-  while (!doomed.empty()) delete &doomed.PopFront();
+  if (!doomed.empty()) [[unlikely]]
+    DeleteDoomed();
   destroying = false;
 }
 
-void Node::CheckThread() const {
-  if (scheduler_ == nullptr || scheduler_ != Scheduler::CurrentOrNull()) ThrowWrongLoop();
-}
-
-void Node::Subscribe(Reaction& reaction) {
-  handled_ = true;
-  reaction.source_ = this;
-  if (pending()) return reactions_.PushBack(reaction);
+void Node::Enqueue(Reaction& reaction) {
   AddRef();
-  scheduler_->Enqueue(reaction);
+  scheduler().Enqueue(reaction);
 }
 
 void Node::Settle(Phase outcome) {
   phase_ = outcome;
   watched_ = false;
-  while (!reactions_.empty()) {
-    AddRef();
-    scheduler_->Enqueue(reactions_.PopFront());
-  }
+  if (reactions_.empty()) return;
+  refs_ += reactions_.CountMembers();
+  scheduler().EnqueueAll(reactions_);
 }
 
 void Node::Reject(const Reason& reason) {
   std::construct_at(&reason_, reason);
   Settle(Phase::kRejected);
-  if (!handled_) scheduler_->NoteRejection(*this);
+  if (!handled_) scheduler().NoteRejection(*this);
 }
 
 void Node::Follow(NodeRef target) {
@@ -82,10 +81,10 @@ void Node::Follow(NodeRef target) {
   borrows_ = borrows_ || target->borrows_;
   AddRef();
   source_ = target.Leak();
-  scheduler_->Enqueue(*this);
+  scheduler().Enqueue(*this);
 }
 
-void Node::QueueMicrotask(Task task) { scheduler_->QueueMicrotask(std::move(task)); }
+void Node::QueueMicrotask(Task task) { scheduler().QueueMicrotask(std::move(task)); }
 
 void Node::Run(NodeRef source) noexcept {
   if (phase_ == Phase::kAdopting) {
@@ -106,9 +105,9 @@ void Node::Discard() noexcept {
 void Node::LoseProducer() {
   watched_ = false;
   if (!pending() || scheduler_ == nullptr) return;
-  if (scheduler_->closing_reason()) {
+  if (scheduler().closing_reason()) {
     handled_ = true;
-    Reject(*scheduler_->closing_reason());
+    Reject(*scheduler().closing_reason());
   } else if (forsaken != nullptr) {
     forsaken->emplace_back(*this);
   }
@@ -159,6 +158,10 @@ void Node::CheckObservers() {
     self = {};  // Or a task that drops the deferred would find it observed, and reject it.
     task();
   });
+}
+
+void ThrowNoLoop() {
+  throw std::logic_error("this thread has no promised::Loop; construct one before any promise");
 }
 
 void ThrowMovedFrom() { throw std::logic_error("this handle has been moved from"); }

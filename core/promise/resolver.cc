@@ -8,9 +8,9 @@ Ref<Resolver> Resolver::Make(NodeRef node) {
   return Ref<Resolver>::Adopt(new Resolver(std::move(node)));
 }
 
-Resolver::Resolver(NodeRef node) : mailbox_(*node->scheduler_->mailbox()), node_(std::move(node)) {
-  node_->scheduler_->resolvers().PushBack(*this);
-  node_->scheduler_->Hold();
+Resolver::Resolver(NodeRef node) : mailbox_(*node->scheduler().mailbox()), node_(std::move(node)) {
+  node_->scheduler().resolvers().PushBack(*this);
+  node_->scheduler().Hold();
 }
 
 Resolver::~Resolver() {
@@ -58,7 +58,7 @@ void Resolver::OnUnobserved(Task task) {
 
 NodeRef Resolver::Finish() {
   if (std::exchange(finished_, true)) return {};
-  node_->scheduler_->Unhold();
+  node_->scheduler().Unhold();
   node_->watcher_ = nullptr;
   node_->watched_ = false;
   // Destroyed last, since it may hold the only copy of the deferred.
@@ -70,7 +70,7 @@ void Resolver::Detach() {
   const Task unneeded = std::exchange(on_unobserved_, nullptr);
   const bool abandoned = static_cast<bool>(Finish());
   const NodeRef node = std::move(node_);
-  node->scheduler_->resolvers().Remove(*this);
+  node->scheduler().resolvers().Remove(*this);
   if (!abandoned) return;
   node->LoseProducer();
   // With nobody to observe it, giving up is no failure to report.

@@ -53,8 +53,6 @@ class Scheduler::Running {
   Scheduler& scheduler_;
 };
 
-constinit thread_local Scheduler* Scheduler::current_ = nullptr;
-
 Scheduler::Scheduler(Loop& loop, LoopOptions options)
     : loop_(loop),
       mailbox_(std::make_shared<Mailbox>(std::move(options.wake))),
@@ -111,10 +109,8 @@ bool Scheduler::DiscardSomething() {
 }
 
 Scheduler& Scheduler::Current() {
-  if (current_ == nullptr) {
-    throw std::logic_error("this thread has no promised::Loop; construct one before any promise");
-  }
-  return *current_;
+  if (current_ == nullptr) ThrowNoLoop();
+  return *CurrentOrNull();
 }
 
 absl::Duration Scheduler::Elapsed() const {

@@ -18,14 +18,14 @@
 namespace promised::internal {
 
 // The queues and the clock behind a Loop. It is confined to the loop's thread.
-class Scheduler {
+class Scheduler : public SchedulerBase {
  public:
   using TimerKey = std::pair<absl::Duration, std::uint64_t>;  // Deadline, then age.
 
   Scheduler(Loop& loop, LoopOptions options);
   ~Scheduler();
 
-  static Scheduler* CurrentOrNull() { return current_; }
+  static Scheduler* CurrentOrNull() { return static_cast<Scheduler*>(current_); }
   static Scheduler& Current();
 
   [[nodiscard]] Loop& loop() const { return loop_; }
@@ -35,6 +35,10 @@ class Scheduler {
   // Takes over a count of the reaction's source, if it has one.
   void Enqueue(Reaction& reaction) {
     microtasks_.PushBack(reaction);
+    NoteWork();
+  }
+  void EnqueueAll(Ring<Reaction>& reactions) {
+    microtasks_.Append(reactions);
     NoteWork();
   }
   void QueueMicrotask(Task task);
@@ -56,8 +60,7 @@ class Scheduler {
   void Leave() { --depth_; }
   [[nodiscard]] bool inside() const { return depth_ > 0; }
 
-  // Every node and resolver is listed, so that the destructor can break their cycles.
-  Ring<Node>& nodes() { return nodes_; }
+  // Every resolver is listed, like every node, so that the destructor can break their cycles.
   Ring<Resolver>& resolvers() { return resolvers_; }
   void Hold() { ++holds_; }
   void Unhold() { --holds_; }
@@ -79,8 +82,6 @@ class Scheduler {
   [[nodiscard]] absl::Duration NextDeadline() const;
   bool DiscardSomething();
 
-  static constinit thread_local Scheduler* current_;
-
   Loop& loop_;
   const std::shared_ptr<Mailbox> mailbox_;
   const std::function<void(const Reason&)> on_unhandled_rejection_;
@@ -93,7 +94,6 @@ class Scheduler {
   std::uint64_t timers_started_ = 0;
   std::deque<NodeRef> rejections_;
 
-  Ring<Node> nodes_;
   Ring<Resolver> resolvers_;
   std::size_t holds_ = 0;
   std::size_t depth_ = 0;

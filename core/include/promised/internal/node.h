@@ -31,6 +31,23 @@ class Scheduler;
 using NodeRef = Ref<Node>;
 using Task = absl::AnyInvocable<void()>;
 
+[[noreturn]] void ThrowNoLoop();
+[[noreturn]] void ThrowMovedFrom();
+[[noreturn]] void ThrowValueTaken();
+[[noreturn]] void ThrowWrongLoop();
+
+// The part of a Scheduler that making a node needs. It is here so that Then can be inlined.
+class SchedulerBase {
+ protected:
+  static inline constinit thread_local SchedulerBase* current_ = nullptr;
+
+  // Every node is listed, so that the scheduler's destructor can break their cycles.
+  Ring<Node> nodes_;
+
+ private:
+  friend class Node;
+};
+
 // Waits on a source, and then in the microtask queue. Unless it is unsubscribed, it gets exactly
 // one call of Run or Discard.
 class Reaction : public RingMember<Reaction> {
@@ -75,9 +92,16 @@ class Node : public Reaction, public RingMember<Node>, public Recycled {
   [[nodiscard]] const Reason& reason() const { return reason_; }
 
   // Throws std::logic_error unless the calling thread runs this node's loop.
-  void CheckThread() const;
+  void CheckThread() const {
+    if (scheduler_ == nullptr || scheduler_ != SchedulerBase::current_) ThrowWrongLoop();
+  }
 
-  void Subscribe(Reaction& reaction);
+  void Subscribe(Reaction& reaction) {
+    handled_ = true;
+    reaction.source_ = this;
+    if (pending()) return reactions_.PushBack(reaction);
+    Enqueue(reaction);
+  }
   void MarkHandled() { handled_ = true; }
 
   void Reject(const Reason& reason);
@@ -104,8 +128,14 @@ class Node : public Reaction, public RingMember<Node>, public Recycled {
 
  protected:
   // Belongs to the calling thread's loop, and starts with one count.
-  Node();
-  virtual ~Node();
+  Node() : scheduler_(SchedulerBase::current_) {
+    if (scheduler_ == nullptr) ThrowNoLoop();
+    scheduler_->nodes_.PushBack(*this);
+  }
+  virtual ~Node() {
+    if (scheduler_ != nullptr || rejected() || !reactions_.empty()) [[unlikely]]
+      Dismantle();
+  }
 
   [[nodiscard]] bool follows_borrower() const { return !producing() && pending() && borrows_; }
   [[nodiscard]] bool has_one_owner() const { return refs_ == 1; }
@@ -123,12 +153,18 @@ class Node : public Reaction, public RingMember<Node>, public Recycled {
 
   enum class Phase : std::uint8_t { kProducing, kAdopting, kFollowing, kFulfilled, kRejected };
 
+  [[nodiscard]] Scheduler& scheduler() const;
+  // Queues a reaction to this node, which has settled.
+  void Enqueue(Reaction& reaction);
   void Settle(Phase outcome);
   void Destroy();
+  static void DeleteDoomed();
+  // Does the work of the destructor, of which a fulfilled node usually has none.
+  void Dismantle();
   void CheckObservers();
   [[nodiscard]] bool Unobserved(std::uint32_t own_refs) const;
 
-  Scheduler* scheduler_;  // Null once the loop is gone.
+  SchedulerBase* scheduler_;  // Null once the loop is gone.
   Ring<Reaction> reactions_;
   union {
     Resolver* watcher_ = nullptr;  // While pending: the deferred that has an OnUnobserved task.
@@ -144,9 +180,5 @@ class Node : public Reaction, public RingMember<Node>, public Recycled {
 
 // Whether the calling thread is in a handler, task or coroutine.
 bool InsideLoop();
-
-[[noreturn]] void ThrowMovedFrom();
-[[noreturn]] void ThrowValueTaken();
-[[noreturn]] void ThrowWrongLoop();
 
 }  // namespace promised::internal

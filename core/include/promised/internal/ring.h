@@ -1,5 +1,8 @@
 #pragma once
 
+#include <cstdint>
+#include <utility>
+
 namespace promised::internal {
 
 template <typename T>
@@ -34,6 +37,25 @@ class Ring {
     member.previous_ = first_->previous_;
     member.previous_->next_ = &member;
     first_->previous_ = &member;
+  }
+
+  // Moves every member of `other`, which must have one, to the back of this ring.
+  void Append(Ring& other) {
+    RingMember<T>* const added = std::exchange(other.first_, nullptr);
+    if (empty()) {
+      first_ = added;
+      return;
+    }
+    first_->previous_->next_ = added;
+    added->previous_->next_ = first_;
+    std::swap(first_->previous_, added->previous_);
+  }
+
+  // The ring must not be empty.
+  [[nodiscard]] std::uint32_t CountMembers() const {
+    std::uint32_t count = 1;
+    for (const auto* member = first_->next_; member != first_; member = member->next_) ++count;
+    return count;
   }
 
   void Remove(RingMember<T>& member) {
