@@ -100,8 +100,7 @@ class Cascade {
   void React(const Reaction& reaction);
   void CancelDescendants(const Record& settled);
   void EndSuspension(Node& node);
-  void Follow(Node& node, std::string_view id, const Settlement& source,
-              const Digest& digest = {});
+  void Follow(Node& node, std::string_view id, const Settlement& source, const Digest& digest = {});
   // Settles `node`, then the losers that it cancels, and theirs.
   void Settle(Node& node, Settlement settlement, BodyPtr body);
   const Record& SettleOne(Node& node, Settlement settlement, BodyPtr body);

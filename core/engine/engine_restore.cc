@@ -95,7 +95,8 @@ absl::Status Engine::Relink(const Record& record, std::span<const std::string> i
   if (LacksAwaited(node)) {
     std::vector<Node*> awaited;
     for (const std::string& id : inputs) awaited.push_back(graph_.Find(id));
-    if (awaited.size() != record.step()->awaited_count || std::ranges::count(awaited, nullptr) > 0) {
+    if (awaited.size() != record.step()->awaited_count ||
+        std::ranges::count(awaited, nullptr) > 0) {
       return Damaged(record, "is suspended on one that is not pending");
     }
     StartAwaiting(node, awaited);

@@ -46,7 +46,8 @@ Link& StartSourcing(Node& node) {
 }
 
 void StartAwaiting(Node& node, const std::vector<Node*>& awaited) {
-  node.EditTies().awaiting = std::make_unique<std::vector<Link>>(awaited.size(), Link{.owner = &node});
+  node.EditTies().awaiting =
+      std::make_unique<std::vector<Link>>(awaited.size(), Link{.owner = &node});
   for (std::size_t i = 0; i < awaited.size(); ++i) Attach((*node.awaiting())[i], *awaited[i]);
 }
 

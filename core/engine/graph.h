@@ -75,7 +75,7 @@ struct Node {
   [[no_unique_address]] Record record;
   bool changed = false;
   bool settled = false;
-  bool leaving = false;  // See PendingIndex::PrepareToRemove.
+  bool leaving = false;        // See PendingIndex::PrepareToRemove.
   Link* dependents = nullptr;  // The oldest link of the ring.
   std::unique_ptr<Ties> ties;
   Time due = kNever;

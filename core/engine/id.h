@@ -18,7 +18,7 @@ class Id {
  public:
   Id() = default;
   explicit Id(std::string_view text)
-      : box_(new (::operator new(sizeof(Box) + text.size()))
+      : box_(new(::operator new(sizeof(Box) + text.size()))
                  Box{.size = static_cast<std::uint32_t>(text.size())}) {
     text.copy(box_->bytes(), text.size());
   }

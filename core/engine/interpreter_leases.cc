@@ -300,7 +300,7 @@ void Interpreter::Requeue(Node& node, const Digest& digest) {
 void Interpreter::Renew(Node& node, Duration at_least) {
   Record& record = node.record;
   record.Edit().fire_time = std::min(At(std::max(at_least, record.heartbeat())),
-                              record.step() ? record.step()->attempt_deadline : kNever);
+                                     record.step() ? record.step()->attempt_deadline : kNever);
   graph_.SetDue(node, DueTime(node));
   cascade_.Touch({&node, &record});
 }
@@ -319,7 +319,7 @@ void Interpreter::Lapse(Node& node) {
     return FailAttempt(node, std::move(step), "the attempt timed out", std::nullopt);
   }
   if (record.fire_time() - record.heartbeat() < bounds_.resumed_at) {
-    record.fire_time() =
+    record.Edit().fire_time =
         std::min(bounds_.resumed_at + kReconnectGrace + record.heartbeat(), attempt_deadline);
     graph_.SetDue(node, DueTime(node));
     return cascade_.Touch({&node, &record});

@@ -25,9 +25,9 @@ absl::Status Interpreter::AdmitChild(const std::string& parent_id, const Record*
     }
     const Record* next = cascade_.Find(ancestor->family()->parent).record;
     if (next == nullptr && !bounds_.knows_ancestors) {
-      return absl::InvalidArgumentError(
-          absl::StrCat("\"", parent_id, "\" has too many settled ancestors to rule out a ring of ",
-                       "parents; give \"", child->id.str(), "\" its parent before it has children"));
+      return absl::InvalidArgumentError(absl::StrCat(
+          "\"", parent_id, "\" has too many settled ancestors to rule out a ring of ",
+          "parents; give \"", child->id.str(), "\" its parent before it has children"));
     }
     if (next == nullptr || !ancestor->IsChildOf(*next)) break;
     ancestor = next;

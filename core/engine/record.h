@@ -271,18 +271,16 @@ struct Record {
   [[nodiscard]] const Details& Read() const { return details ? *details : kNoDetails; }
   // Copies of the record do not see what is written through this.
   [[nodiscard]] Details& Edit() { return details.Own(); }
-  void SetDetails(Details all) {
-    details = all == kNoDetails ? nullptr : Shared(std::move(all));
-  }
+  void SetDetails(Details all) { details = all == kNoDetails ? nullptr : Shared(std::move(all)); }
   void SetLabels(Tags new_tags, Shared<Family> new_family) {
     if (!details && !new_tags && !new_family) return;
     Edit().tags = std::move(new_tags);
     Edit().family = std::move(new_family);
   }
 
-  [[nodiscard]] Duration create_time_moved() const { return Read().create_time_moved; }
-  [[nodiscard]] Time fire_time() const { return Read().fire_time; }
-  [[nodiscard]] Duration heartbeat() const { return Read().heartbeat; }
+  [[nodiscard]] const Duration& create_time_moved() const { return Read().create_time_moved; }
+  [[nodiscard]] const Time& fire_time() const { return Read().fire_time; }
+  [[nodiscard]] const Duration& heartbeat() const { return Read().heartbeat; }
   [[nodiscard]] const Tags& tags() const { return Read().tags; }
   [[nodiscard]] const Shared<Join>& join() const { return Read().join; }
   [[nodiscard]] const Shared<Step>& step() const { return Read().step; }

@@ -16,6 +16,11 @@ WakeBatch::~WakeBatch() {
   for (auto& wake : wakes_) wake();
 }
 
+void WakeBatch::Flush() {
+  if (open_batch == nullptr) return;
+  for (auto& wake : std::exchange(open_batch->wakes_, {})) wake();
+}
+
 void WakeBatch::Wake(absl::AnyInvocable<void()> wake) {
   if (open_batch == nullptr) return wake();
   open_batch->wakes_.push_back(std::move(wake));

@@ -40,8 +40,9 @@ std::string SealOf(const CallbackTicket& ticket, const SigningKey& key) {
 CallbackTicket CallbackTicket::For(const SigningKey& key, std::string name,
                                    const engine::Record& record,
                                    const v1::CallbackOptions& options) {
-  CallbackTicket ticket{
-      .name = std::move(name), .id = record.id.str(), .encoded_options = options.SerializeAsString()};
+  CallbackTicket ticket{.name = std::move(name),
+                        .id = record.id.str(),
+                        .encoded_options = options.SerializeAsString()};
   ticket.signature = SignatureOf(ticket, key, record);
   if (!ticket.encoded_options.empty()) ticket.seal = SealOf(ticket, key);
   return ticket;

@@ -20,8 +20,9 @@ bool HasLongBody(const Record& record) {
 // An upper bound, near enough, on what is stored apart from the record.
 std::uint64_t BytesBeside(const Record& record) {
   if (record.join()) return std::uint64_t{record.join()->input_count} * api::kMaxIdBytes;
-  return (record.step() ? record.step()->submitted_size + record.step()->awaited_count * api::kMaxIdBytes
-                      : 0) +
+  return (record.step()
+              ? record.step()->submitted_size + record.step()->awaited_count * api::kMaxIdBytes
+              : 0) +
          (HasLongBody(record) ? record.settlement->value.size : 0);
 }
 
@@ -29,12 +30,14 @@ std::uint64_t BytesBeside(const Record& record) {
 
 absl::StatusOr<Exporter> Exporter::Start(Store& store) {
   Exporter exporter(store);
-  PROMISED_RETURN_IF_ERROR(store.ForEachNamespace([&](StoredNamespace& stored) {
+  const auto add = [&](StoredNamespace& stored) {
     const engine::Header& header = stored.header;
     exporter.estimated_total_ += header.pending + header.revision - header.dropped;
     exporter.names_.push_back(std::move(stored.name));
     return absl::OkStatus();
-  }));
+  };
+  // A deleted namespace still has the counters that keep its revisions and lease tokens growing.
+  PROMISED_RETURN_IF_ERROR(store.ForEachNamespace(add, Store::Vacant::kVisited));
   return exporter;
 }
 

@@ -2,6 +2,7 @@
 
 #include <chrono>
 #include <map>
+#include <set>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -60,9 +61,11 @@ absl::Status ImportInto(Store& store, const std::string& path, std::uint64_t tot
   if (!stored.empty()) return NotEmpty();
 
   std::map<std::string, engine::Header> headers;
+  std::set<std::string> deleted;
   const auto write = [&](ExportPart& part) {
     engine::Header& header = headers[part.name];
     engine::Header& next = part.changes.header;
+    if (next.vacant()) deleted.insert(part.name);
     // These count commits, which begin again here.
     next.commits = header.commits;
     next.cleared_by = 0;
@@ -81,6 +84,7 @@ absl::Status ImportInto(Store& store, const std::string& path, std::uint64_t tot
   for (const auto& [name, header] : headers) {
     engine::Changes changes{.header = header};
     changes.header.importing = false;
+    if (deleted.contains(name)) changes.header.cleared_by = header.commits + 1;
     PROMISED_RETURN_IF_ERROR(CommitNext(store, name, changes));
   }
   LogInfo("the import is complete");

@@ -152,7 +152,7 @@ class CommitLoop final : public Strand {
 
   // The rest belongs to the turn that is running.
   std::unique_ptr<engine::Engine> engine_;  // Null until restored, and after a failure.
-  std::deque<Batch> in_flight_;  // The engine is as of the last.
+  std::deque<Batch> in_flight_;             // The engine is as of the last.
   std::uint64_t incarnation_ = 0;           // Of the store that engine_ came from.
   Quota::Share pending_;
   Quota::Share links_;

@@ -120,7 +120,8 @@ absl::Status KeepForParents(Records& candidates, Revision swept, const engine::E
 }  // namespace
 
 const Record* PendingParentOf(const Record& record, const engine::Engine& engine) {
-  const Record* parent = record.has_parent() ? engine.FindPending(record.family()->parent) : nullptr;
+  const Record* parent =
+      record.has_parent() ? engine.FindPending(record.family()->parent) : nullptr;
   return parent != nullptr && record.IsChildOf(*parent) ? parent : nullptr;
 }
 

@@ -186,7 +186,8 @@ bool Call::Enter(State state) {
   return state_.compare_exchange_strong(idle, state);
 }
 
-void Call::Write(const google::protobuf::Message& message, Continuation then, std::string_view prefix) {
+void Call::Write(const google::protobuf::Message& message, Continuation then,
+                 std::string_view prefix) {
   if (!Enter(State::kWriting)) return;
   stream_.Write(Serialize(message, prefix),
                 Then([self = shared_from_this(), then = std::move(then)](bool ok) mutable {

@@ -57,7 +57,7 @@ engine::Explanation BeginExplanation(const v1::ExplainRequest& request, const Gr
   engine::Explanation explanation;
   if (!answer.record->settlement) {
     explanation = turn.engine->Explain(request.id(), MaxNodes(request),
-                                      [&](std::string_view id) { return grant.CoversId(id); });
+                                       [&](std::string_view id) { return grant.CoversId(id); });
   }
   // It may also have settled later in this turn.
   if (explanation.entries.empty()) {

@@ -27,8 +27,7 @@ class HistoryWatch final : public Watch {
   bool AddWithoutStore(const Records& published_batch, Update& out);
   // Moves the cursor over those that follow it, while they fit, and over gaps up to the revision
   // `deleted_through`. Returns false if one did not fit.
-  bool Add(const Records& records, Revision deleted_through, ResponseBuilder& builder,
-           Update& out);
+  bool Add(const Records& records, Revision deleted_through, ResponseBuilder& builder, Update& out);
 
   std::shared_ptr<const engine::Selection> selection_;
   Subscribers::Ticket ticket_ = 0;

@@ -67,7 +67,8 @@ absl::Status QueryInputs(const v1::ListInputsRequest& request, const Record& joi
   if (token.number > join.join()->input_count) return BadPageToken();
   PROMISED_ASSIGN_OR_RETURN(const auto found, snapshot.ReadInputs({&join.sequence, 1}));
   if (!found.front()) {
-    return engine::UnknownId(std::string(api::NamespaceOrDefault(request.namespace_())), join.id.str());
+    return engine::UnknownId(std::string(api::NamespaceOrDefault(request.namespace_())),
+                             join.id.str());
   }
   const std::vector<std::string>& inputs = *found.front();
   for (ResponseBuilder builder; token.number < inputs.size(); ++token.number) {

@@ -66,7 +66,8 @@ void SetStep(const engine::Record& record, v1::StepDetail& out) {
   SetHistory(record, out);
   out.set_stage(record.settlement ? v1::STAGE_SETTLED : static_cast<v1::Stage>(step.stage));
   if (record.settlement) return;
-  if (record.fire_time() != engine::kNever) SetTime(record.fire_time(), *out.mutable_stage_end_time());
+  if (record.fire_time() != engine::kNever)
+    SetTime(record.fire_time(), *out.mutable_stage_end_time());
 }
 
 }  // namespace
@@ -85,7 +86,8 @@ std::size_t BytesWithoutValue(const engine::Record& record) {
     bytes += settlement->origin.size() + settlement->decided_by.size();
   }
   if (record.tags()) {
-    for (const auto& [key, value] : *record.tags()) bytes += kTagOverhead + key.size() + value.size();
+    for (const auto& [key, value] : *record.tags())
+      bytes += kTagOverhead + key.size() + value.size();
   }
   return bytes;
 }

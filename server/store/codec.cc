@@ -2,11 +2,12 @@
 
 #include <algorithm>
 #include <iterator>
+#include <map>
 #include <memory>
 #include <utility>
 
-#include <map>
 #include "promised/stored/stored.pb.h"
+#include "server/store/plain_record.h"
 
 namespace promised::server {
 namespace {
@@ -241,6 +242,7 @@ std::string Encode(const engine::Record& record) {
 // The messages are reused, so most records allocate nothing. Submessages are detached before
 // Clear(), which would free them.
 void AppendEncoded(const engine::Record& record, std::string& bytes) {
+  if (AppendPlainRecord(record, bytes)) return;
   thread_local struct {
     stored::Record record;
     stored::Settlement settlement;
@@ -304,6 +306,7 @@ void AppendEncoded(const engine::Record& record, std::string& bytes) {
 }
 
 bool Decode(std::string_view bytes, engine::Record& record) {
+  if (DecodePlainRecord(bytes, record)) return true;
   stored::Record in;
   if (!Parse(bytes, in) || in.id().empty()) return false;
   record = {.id = engine::Id(in.id()),

@@ -170,8 +170,10 @@ class Store {
   // Those that have been deleted come too, with vacant headers.
   virtual absl::StatusOr<std::vector<StoredNamespace>> ScanNamespaces(const std::string& first,
                                                                       std::size_t limit) = 0;
-  // Visits every namespace that is not vacant, until `visit` fails.
-  absl::Status ForEachNamespace(absl::FunctionRef<absl::Status(StoredNamespace&)> visit);
+  // Visits every namespace, until `visit` fails.
+  enum class Vacant : std::uint8_t { kSkipped, kVisited };
+  absl::Status ForEachNamespace(absl::FunctionRef<absl::Status(StoredNamespace&)> visit,
+                                Vacant vacant = Vacant::kSkipped);
 
   // Makes a durable write that changes no namespace, and returns the time that a transaction would
   // be given. It may hang as a commit would. The message of a FAILED_PRECONDITION may be shown to

@@ -53,8 +53,8 @@ void IndexEditor::Edit(const Record& settled, bool removes) {
     IndexEdit& edit = edits_[at->second];
     (removes ? edit.cleared : edit.set) |= std::uint64_t{1} << revision % kIndexBlockRevisions;
     if (!engine::IsIndexedById(term)) return;
-    edits_.push_back(
-        {IdKeyPrefix(term).append(settled.id.view()), removes ? 0 : revision, removes ? ~std::uint64_t{0} : 0});
+    edits_.push_back({IdKeyPrefix(term).append(settled.id.view()), removes ? 0 : revision,
+                      removes ? ~std::uint64_t{0} : 0});
   });
 }
 

@@ -68,6 +68,10 @@ def namespaces(rounds, seconds):
             with systems.promised() as server:
                 yield name, "/s", bench(server.address, "callers", f"--namespaces={count}",
                                         f"--duration={seconds}s")[RATE]
+        # Each namespace has a connection of its own. This shows what that alone costs.
+        with systems.promised() as server:
+            yield "one namespace, 64 connections", "/s", bench(
+                ",".join([server.address] * 64), "callers", f"--duration={seconds}s")[RATE]
 
 
 def latency(rounds, seconds):

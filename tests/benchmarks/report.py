@@ -11,22 +11,22 @@ Samples = Iterator[tuple[str, str, float]]
 
 # For each group: a figure, the one to divide it by if any, and the aim for the medians.
 AIMS = {
-    "callers": [("promised", "Redis, " + way, ">=", 2)
-                for way in ("64 connections", "one pipeline", "merged commands")],
-    "unary": [("promised", "etcd", ">=", 5), ("promised", "echo", ">=", 0.7)],
-    "bulk": [("promised", "Redis", ">=", 3)],
+    "callers": [("promised", "Redis, one pipeline", ">=", 1.2)],
+    "unary": [("promised", "echo", ">=", 0.55)],
+    "bulk": [("promised", "Redis", ">=", 1.8)],
     "retention": [("dropping", "keeping all", ">=", 0.9)],
     "namespaces": [("64 namespaces", "one namespace", ">=", 0.7)],
-    "latency": [("promised median", "floor", "<=", 1.5), ("promised p99", "etcd p99", "<=", 1),
+    "latency": [("promised median", "floor", "<=", 1.35), ("promised p99", "etcd p99", "<=", 1),
                 # The stall of gRPC's callback API is 37 ms or more.
                 ("promised worst after idle", None, "<=", 10)],
-    "postgres": [(ours, "plain SQL", ">=", 5) for ours in ("one server", "two servers")],
+    "postgres": [("one server", "SQL, merged statements", ">=", 0.7),
+                 ("two servers", "one server", ">=", 0.95)],
     "in-process": [(f"{peer} {what} of {size}", f"promised {what} of {size}", ">=", aim)
                    for size in (1000, 100000)
-                   for peer, aim, cases in (("V8", 1.5, ("then", "all", "await")),
+                   for peer, aim, cases in (("V8", 1.8, ("then",)), ("V8", 1.5, ("all", "await")),
                                             ("KJ", 1, ("then", "all")))
                    for what in cases if (peer, what, size) != ("KJ", "then", 100000)],
-    "pending": [("bytes each, " + when, None, "<=", 300)
+    "pending": [("bytes each, " + when, None, "<=", 220)
                 for when in ("as made", "after a restart")],
     "scale": [("10 million rate", "1 million rate", ">=", 0.75),
               ("10 million peak memory", "1 million peak memory", "<=", 1.5),

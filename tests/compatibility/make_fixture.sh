@@ -28,15 +28,12 @@ export PROMISED_LISTEN=unix:socket PROMISED_SERVER=unix:socket PROMISED_PUBLIC_U
 export PROMISED_HTTP=127.$((RANDOM % 250 + 1)).$((RANDOM % 250 + 1)).1:7412
 centuries=300000d
 
-# RocksDB writes the host's name into each table file, so the server is given a made-up one. Its
-# clock is a minute slow, plus a second for each byte of the file "clock".
+# The server is given a clock that is a minute slow, plus a second for each byte of the file "clock".
 cc -shared -fPIC -o machine.so -x c - <<'END'
-#include <stdio.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
-int gethostname(char* name, size_t size) { return snprintf(name, size, "fixture") < 0; }
 int clock_gettime(clockid_t clock, struct timespec* time) {
   struct stat file;
   const int result = syscall(SYS_clock_gettime, clock, time);

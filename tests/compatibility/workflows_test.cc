@@ -179,8 +179,7 @@ class StoredWorkflowsTest : public StoredFixture {
     Ctl({"create", "pending"});
     EXPECT_THAT(CallBack("erased-url.txt", {"-d", "no"}), HasSubstr("NOT_FOUND"));
     Ctl({"resolve", "pending"});
-    // An export leaves a deleted namespace out altogether, so its revisions start again.
-    EXPECT_EQ(Shown("pending", "revision"), std::get<1>(GetParam()) == "all.export" ? "1" : "2");
+    EXPECT_EQ(Shown("pending", "revision"), "2");
   }
 };
 

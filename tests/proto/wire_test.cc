@@ -13,7 +13,8 @@ using google::protobuf::UnknownField;
 using google::protobuf::UnknownFieldSet;
 
 TEST(WireTest, NestedMessagesOfEverySizeAreWrittenAsProtobufWritesThem) {
-  for (const std::size_t size : {0, 1, 122, 123, 124, 125, 126, 127, 128, 16'378, 16'384, 3 << 20}) {
+  for (const std::size_t size :
+       {0, 1, 122, 123, 124, 125, 126, 127, 128, 16'378, 16'384, 3 << 20}) {
     const std::string bytes(size, 'x');
     std::string written = "before";
     {
@@ -58,7 +59,8 @@ TEST(WireTest, EveryBeginningOfARandomMessageIsReadAsProtobufReadsIt) {
         const UnknownField& expected = fields.field(count++);
         const bool has_bytes = expected.type() == UnknownField::TYPE_LENGTH_DELIMITED;
         ASSERT_EQ(field->number, expected.number());
-        ASSERT_EQ(field->varint, expected.type() == UnknownField::TYPE_VARINT ? expected.varint() : 0);
+        ASSERT_EQ(field->varint,
+                  expected.type() == UnknownField::TYPE_VARINT ? expected.varint() : 0);
         ASSERT_EQ(field->bytes.has_value(), has_bytes);
         if (has_bytes) {
           ASSERT_EQ(*field->bytes, expected.length_delimited());

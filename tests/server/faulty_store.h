@@ -8,8 +8,8 @@
 
 #include "core/checks/status_macros.h"
 #include "server/commit/restore.h"
-#include "tests/server/staged_commits.h"
 #include "server/store/store.h"
+#include "tests/server/staged_commits.h"
 
 namespace promised::test {
 
@@ -71,7 +71,8 @@ class FaultyStore final : public server::Store {
     FatedCommits in_flight = InFlight(name);
     if (in_flight.empty() && !server::CanCatchUp(seen, stored)) return transaction;
     Ended ended{name, transaction->now(), (seen.commits == stored.commits ? seen : stored).clock};
-    return std::make_unique<FaultyTransaction>(*this, std::move(ended), std::move(transaction), std::move(in_flight));
+    return std::make_unique<FaultyTransaction>(*this, std::move(ended), std::move(transaction),
+                                               std::move(in_flight));
   }
   void SetListener(Listener* next) override { listener = next; }
 

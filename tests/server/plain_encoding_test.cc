@@ -5,6 +5,8 @@
 #include "gtest/gtest.h"
 #include "proto/rules/content.h"
 #include "server/service/response_builder.h"
+#include "server/store/codec.h"
+#include "server/store/plain_record.h"
 
 namespace promised::test {
 namespace {
@@ -32,7 +34,9 @@ engine::Record RandomPlainRecord(std::mt19937_64& random) {
     const std::array types = {api::kTextType, api::kJsonType, api::kBytesType};
     engine::Content content{std::string(types.at(random() % 3)), text(random() % 2 * 1'023)};
     if (content.type != api::kJsonType && random() % 4 == 0) content.data += '\xff';
-    settlement.value = {1, engine::kValueOverhead + content.type.size() + content.data.size()};
+    settlement.digest.back() = random() % 2;
+    settlement.value = {random() % 4 == 0 ? 1 : settlement.revision,
+                        engine::kValueOverhead + content.type.size() + content.data.size()};
     settlement.short_body = std::make_shared<const engine::Body>(std::move(content));
   }
   record.settlement = engine::Shared(std::move(settlement));
@@ -59,6 +63,31 @@ TEST(PlainEncodingTest, RandomPlainPromisesReadAsTheMessagesThatWouldBeBuilt) {
     ASSERT_EQ(std::move(in_session).Decode().DebugString(), session.DebugString());
     ASSERT_EQ(std::move(in_watch).Decode().DebugString(), watch.DebugString());
   }
+}
+
+// A record with details, even the defaults, goes through the generated code.
+TEST(PlainEncodingTest, RandomPlainRecordsAreStoredAsTheGeneratedCodeStoresThem) {
+  std::mt19937_64 random(2);
+  int plain = 0;
+  for (int i = 0; i < 5'000; ++i) {
+    engine::Record record = RandomPlainRecord(random);
+    record.sequence = random() >> random() % 64;
+    record.digest[i % 16] = i % 3;
+    record.deadline_is_relative = random() % 2 == 0;
+    const auto generated = [](engine::Record copy) {
+      copy.details = engine::Shared(engine::Details());
+      return server::Encode(copy);
+    };
+    const std::string expected = generated(record);
+    ASSERT_EQ(server::Encode(record), expected);
+    engine::Record read;
+    plain += server::DecodePlainRecord(expected, read) ? 1 : 0;
+    ASSERT_TRUE(server::Decode(expected, read));
+    ASSERT_EQ(generated(read), expected);
+    ASSERT_EQ(read.state(), record.state());
+    ASSERT_FALSE(server::Decode(expected.substr(0, expected.size() - 1), read));
+  }
+  EXPECT_GT(plain, 2'000);
 }
 
 // Whoever adds a field to Promise must decide whether a plain one can have it.

@@ -67,7 +67,9 @@ class SnapshotOverCommits final : public server::StoreSnapshot {
     return absl::InternalError("unreachable");
   }
 
-  Many<std::optional<engine::Record>> ReadSettled(server::Revisions) override { return Forbidden(); }
+  Many<std::optional<engine::Record>> ReadSettled(server::Revisions) override {
+    return Forbidden();
+  }
   Many<engine::BodyPtr> ReadLongBodies(server::Revisions) override { return Forbidden(); }
   Many<engine::Inputs> ReadInputs(server::Revisions) override { return Forbidden(); }
   Many<std::uint64_t> ReadReferenceCounts(server::Revisions) override { return Forbidden(); }
@@ -76,7 +78,8 @@ class SnapshotOverCommits final : public server::StoreSnapshot {
   Many<engine::Record> ScanHistory(engine::Revision, std::size_t) override { return Forbidden(); }
   Many<engine::Record> ScanPending(Text, Text, std::size_t) override { return Forbidden(); }
   Many<engine::Record> ScanSettled(Text, Text, std::size_t) override { return Forbidden(); }
-  Many<engine::Revision> ScanTerm(const engine::Term&, server::RevisionRange, std::size_t) override {
+  Many<engine::Revision> ScanTerm(const engine::Term&, server::RevisionRange,
+                                  std::size_t) override {
     return Forbidden();
   }
   Many<engine::Record> ScanTermById(const engine::Term&, Text, Text, std::size_t) override {

@@ -158,7 +158,8 @@ void Cluster::Work() {
 void Cluster::WorkUntilIdle() {
   for (int round = 0; round < kMostRounds; ++round) {
     bool ran = false;
-    for (Server& each : servers_) ran |= each.RunOne(round % 2 == 0, ManualScheduler::Blocking::kRun);
+    for (Server& each : servers_)
+      ran |= each.RunOne(round % 2 == 0, ManualScheduler::Blocking::kRun);
     if (!ran) return;
   }
   journal_.Require(false, "the servers never go idle");

@@ -57,12 +57,13 @@ class DiskServer {
     return absl::OkStatus();
   }
 
-  // Sends the next writes, each in commits of its own, before any of them is synced. 
+  // Sends the next writes, each in commits of its own, before any of them is synced.
   absl::Status WriteTogether(int count) {
     std::vector<Slot<v1::Answer>> slots;
     for (int number = acknowledged_ + 1; number <= acknowledged_ + count; ++number) {
       for (v1::Operation& operation : OperationsOf(number)) {
-        service_->Run(server::Grant::Everything(), std::move(operation), slots.emplace_back().reply());
+        service_->Run(server::Grant::Everything(), std::move(operation),
+                      slots.emplace_back().reply());
         while (scheduler_.RunOne(ManualScheduler::Blocking::kLeft)) {
         }
       }
@@ -105,8 +106,8 @@ class DiskServer {
     auto opened = server::OpenRocksDbStore(folder_.path(), clock_, env_.get());
     Require(opened.status());
     store_ = *std::move(opened);
-    context_ = std::make_unique<server::Context>(*store_, scheduler_, scheduler_, server::Options{.pipelined_commands = 0},
-                                                 metrics_);
+    context_ = std::make_unique<server::Context>(
+        *store_, scheduler_, scheduler_, server::Options{.pipelined_commands = 0}, metrics_);
     service_ = std::make_unique<server::Service>(*context_);
     Require(service_->Start());
   }

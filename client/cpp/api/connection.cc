@@ -67,7 +67,8 @@ void Connection::Apply(const Operation& operation, Callback<Answer> done, Sendin
       return done(Answer{static_cast<WriteResult>(plain->result),
                          Access::MakeSnapshot(std::make_shared<const Document>(plain->promise))});
     }
-    absl::StatusOr<Answer> answer = Access::MakeAnswer(std::move(*reply->message->mutable_answer()));
+    absl::StatusOr<Answer> answer =
+        Access::MakeAnswer(std::move(*reply->message->mutable_answer()));
     if (pipelined || IsWhole(answer->promise)) return done(std::move(answer));
     Complete(*answer, std::move(done));
   };

@@ -146,8 +146,8 @@ void Fetch(Connection& connection, const Snapshot& promise, RetryPolicy policy,
         limit, ". Read its inputs one by one, or raise the client's max-result-bytes")));
   }
   connection.transport().Post(
-      [fetcher = std::make_shared<Fetcher>(connection, Access::DocumentOf(promise).promise(), policy,
-                                           std::move(done))] { fetcher->Advance(); });
+      [fetcher = std::make_shared<Fetcher>(connection, Access::DocumentOf(promise).promise(),
+                                           policy, std::move(done))] { fetcher->Advance(); });
 }
 
 }  // namespace promised::remote

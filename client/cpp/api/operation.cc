@@ -33,7 +33,8 @@ absl::Status SetCreation(std::string id, const Options& options, Request& reques
   SetWrite(std::move(id), options, request);
   if (options.timeout) *request.mutable_timeout() = api::ToMessage(*options.timeout);
   if (options.deadline) *request.mutable_deadline() = api::ToMessage(*options.deadline);
-  if (!options.tags.empty()) request.mutable_tags()->insert(options.tags.begin(), options.tags.end());
+  if (!options.tags.empty())
+    request.mutable_tags()->insert(options.tags.begin(), options.tags.end());
   return absl::OkStatus();
 }
 

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "promised/internal/wake_batch.h"
 #include "proto/operations/operations.h"
 #include "proto/rules/duration.h"
 #include "proto/rules/limits.h"
@@ -283,6 +284,8 @@ void Session::OnMessage(std::uint32_t lane, const std::string& message) {
     }
   }
   if (!response.rest().empty()) return OnEnd(stream.Cut(GarbledResponseError()));
+  // Asking for the next message makes gRPC send a window update, which callers need not wait for.
+  internal::WakeBatch::Flush();
   stream.Read();
   Advance();
 }
@@ -293,7 +296,8 @@ absl::Status Session::OnEncodedReply(std::string_view bytes) {
     return at != calls_.end() && at->second.stage == Stage::kSent ? at : calls_.end();
   };
   if (const std::optional<PlainReply> plain = PlainReply::Read(bytes)) {
-    if (const auto at = find_sent(plain->number); at != calls_.end() && at->second.takes_plain_reply) {
+    if (const auto at = find_sent(plain->number);
+        at != calls_.end() && at->second.takes_plain_reply) {
       OnReply(at, {.plain = &*plain});
       return absl::OkStatus();
     }

@@ -268,7 +268,8 @@ void Leases::Deliver(const std::shared_ptr<HeldLease>& lease, const Completion& 
   if (!answer.status().ok()) return done(answer.status());
   std::shared_ptr<const v1::Operation> message = *Access::MessageOf(answer);
   if (message->complete().has_postpone()) message = WithRetryForOldServers(*message);
-  connection_.session().Apply(std::move(message), RetryPolicy::kEndless, std::move(done), {.takes_plain_reply = true});
+  connection_.session().Apply(std::move(message), RetryPolicy::kEndless, std::move(done),
+                              {.takes_plain_reply = true});
 }
 
 void Leases::StopLeasing(const absl::Status& status) {

@@ -10,7 +10,7 @@
 namespace promised::server::rocks {
 namespace {
 
-constexpr std::size_t kAllBuffersBytes = 4 * NamespaceState::kBufferBytes;
+constexpr std::size_t kAllBuffersBytes = 2 * NamespaceState::kBufferBytes;
 constexpr std::size_t kBatchRoom = 1 << 20;
 
 // A database always has a write-ahead log. If someone has deleted it, RocksDB opens without an
@@ -194,9 +194,9 @@ absl::Status Database::WriteGroup(std::vector<NamespaceState*> spaces) {
 
 NamespaceState& Database::LargestBuffer() {
   const MutexLock lock(mutex_);
-  return std::ranges::max_element(spaces_, {}, [](const auto& entry) {
-           return entry.second.buffer_bytes();
-         })->second;
+  return std::ranges::max_element(spaces_, {},
+                                  [](const auto& entry) { return entry.second.buffer_bytes(); })
+      ->second;
 }
 
 absl::Status Database::Write(rocksdb::WriteBatch& batch) {

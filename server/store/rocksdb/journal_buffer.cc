@@ -47,6 +47,10 @@ bool JournalEntry::Decode(std::string_view bytes, engine::Changes& changes) {
 
 void JournalBuffer::Append(std::shared_ptr<const JournalEntry> entry) {
   const MutexLock lock(mutex_);
+  // Growing reads every id again, so it is done in long strides.
+  if (const std::size_t size = by_id_.size() + entry->settled().size(); size > room_) {
+    by_id_.reserve(room_ = 4 * size);
+  }
   for (const engine::Record& settled : entry->settled()) {
     settled_.push_back(&settled);
     by_id_.emplace(settled.id, &settled);

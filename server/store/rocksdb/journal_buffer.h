@@ -84,6 +84,7 @@ class JournalBuffer {
   std::vector<std::shared_ptr<const JournalEntry>> entries_ ABSL_GUARDED_BY(mutex_);
   std::vector<const engine::Record*> settled_ ABSL_GUARDED_BY(mutex_);
   engine::IdMap<const engine::Record*> by_id_ ABSL_GUARDED_BY(mutex_);
+  std::size_t room_ ABSL_GUARDED_BY(mutex_) = 0;  // Reserved in `by_id_`.
 };
 
 }  // namespace promised::server::rocks

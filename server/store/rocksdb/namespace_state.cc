@@ -18,11 +18,10 @@ absl::Status NamespaceState::Load(const engine::Header& checkpoint) {
   durable_ = latest_ = checkpoint;
   buffer_ = std::make_shared<JournalBuffer>(checkpoint);
   in_history_ = checkpoint.revision;
-  const auto load = [&](std::string_view, std::string_view bytes)
-                        ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
-                          return LoadEntry(bytes) ? TableReader::Next::kGoOn
-                                                  : TableReader::Next::kDamaged;
-                        };
+  const auto load = [&](std::string_view,
+                        std::string_view bytes) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    return LoadEntry(bytes) ? TableReader::Next::kGoOn : TableReader::Next::kDamaged;
+  };
   return TableReader(tables_, nullptr)
       .Scan(tables_.journal, keys_.Of(""), keys_.OfCommit(checkpoint.commits + 1), load);
 }

@@ -32,9 +32,9 @@ enum class AsOf : std::uint8_t { kDurable, kStaged };
 
 class NamespaceState {
  public:
-  // A larger journal buffer lets more promises settle before they are ever written as pending. These
-  // limits bound its memory, the length of a checkpoint, and the work of a restart.
-  static constexpr std::size_t kBufferBytes = 4 * api::kMiB;
+  // A larger journal buffer lets more promises settle before they are ever written as pending.
+  // These limits bound its memory, the length of a checkpoint, and the work of a restart.
+  static constexpr std::size_t kBufferBytes = 8 * api::kMiB;
   static constexpr std::uint64_t kBufferCommits = 1'024;
 
   // In the order of how soon the bytes must leave the files.

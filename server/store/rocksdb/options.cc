@@ -97,6 +97,7 @@ rocksdb::DBOptions DatabaseOptions(bool create, rocksdb::Env* env, int max_open_
   // The manifest quotes each file's first and last key, which may hold a deleted id or tag. This
   // has it written afresh for each change, so that it forgets the files that are gone.
   options.max_manifest_file_size = 1;
+  options.db_host_id = "";  // Otherwise each table file records the name of the host.
   options.max_open_files = max_open_files;
   options.stats_dump_period_sec = options.stats_persist_period_sec = 0;
   return options;

@@ -33,8 +33,9 @@ void KeepFirstById(Records& records, std::size_t limit) {
 
 class LayeredSnapshot final : public StoreSnapshot {
  public:
-  LayeredSnapshot(const Tables& tables, TablesSnapshot moment, Keys keys, std::shared_ptr<const JournalBuffer> buffer,
-                  const engine::Header& header, std::shared_ptr<void> lease)
+  LayeredSnapshot(const Tables& tables, TablesSnapshot moment, Keys keys,
+                  std::shared_ptr<const JournalBuffer> buffer, const engine::Header& header,
+                  std::shared_ptr<void> lease)
       : lease_(std::move(lease)),
         keys_(std::move(keys)),
         buffer_(std::move(buffer)),
@@ -319,12 +320,13 @@ class LayeredSnapshot final : public StoreSnapshot {
 
 }  // namespace
 
-std::unique_ptr<StoreSnapshot> MakeSnapshot(const Tables& tables, TablesSnapshot moment, const Keys& keys,
+std::unique_ptr<StoreSnapshot> MakeSnapshot(const Tables& tables, TablesSnapshot moment,
+                                            const Keys& keys,
                                             std::shared_ptr<const JournalBuffer> buffer,
                                             const engine::Header& header,
                                             std::shared_ptr<void> lease) {
-  return std::make_unique<LayeredSnapshot>(tables, std::move(moment), keys, std::move(buffer), header,
-                                           std::move(lease));
+  return std::make_unique<LayeredSnapshot>(tables, std::move(moment), keys, std::move(buffer),
+                                           header, std::move(lease));
 }
 
 }  // namespace promised::server::rocks

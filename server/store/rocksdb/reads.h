@@ -15,7 +15,8 @@ using TablesSnapshot = std::shared_ptr<rocksdb::ManagedSnapshot>;
 // Returns a snapshot at `header`, made of the tables with `buffer` on top. They are as they were at
 // `moment`, or as they are now if that is null. The snapshot keeps `lease`, which keeps the
 // database open.
-std::unique_ptr<StoreSnapshot> MakeSnapshot(const Tables& tables, TablesSnapshot moment, const Keys& keys,
+std::unique_ptr<StoreSnapshot> MakeSnapshot(const Tables& tables, TablesSnapshot moment,
+                                            const Keys& keys,
                                             std::shared_ptr<const JournalBuffer> buffer,
                                             const engine::Header& header,
                                             std::shared_ptr<void> lease);

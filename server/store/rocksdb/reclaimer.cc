@@ -21,6 +21,7 @@ constexpr std::uint64_t kRewrittenBytesASecond = api::kMiB;
 // Ranges are compacted as one unless about a file lies between them.
 constexpr std::uint64_t kWideGapBytes = 32 * api::kMiB;
 constexpr std::size_t kRangesInNote = 64;
+constexpr std::uint64_t kWorthAFlush = 4 * api::kMiB;
 
 // The kinds of note.
 constexpr char kUrgent = 'u';
@@ -113,6 +114,7 @@ void Reclaimer::Run() {
   SteadyClock::time_point round_due;
   SteadyClock::time_point rewrite_due;
   while (stop_.Sleep(kPollInterval)) {
+    FlushIfQuiet();
     const SteadyClock::time_point now = SteadyClock::now();
     Work work;
     if (now < round_due || !ReadNotes(kUrgent, work).ok()) continue;
@@ -126,6 +128,16 @@ void Reclaimer::Run() {
     if (work.note_keys.size() > urgent) {
       rewrite_due = now + TimeToRewrite({tables_.ids, tables_.pending, tables_.index});
     }
+  }
+}
+
+void Reclaimer::FlushIfQuiet() {
+  const std::uint64_t sequence = tables_.db->GetLatestSequenceNumber();
+  std::uint64_t bytes = 0;
+  if (std::exchange(sequence_at_last_poll_, sequence) == sequence &&
+      tables_.db->GetAggregatedIntProperty(rocksdb::DB::Properties::kCurSizeAllMemTables, &bytes) &&
+      bytes > kWorthAFlush) {
+    tables_.db->Flush({}, families_).PermitUncheckedError();
   }
 }
 

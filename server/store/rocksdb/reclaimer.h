@@ -7,6 +7,9 @@
 // does not forget them. Values are compacted away in the next round. So are ids and tags after a
 // deletion. After retention they may wait for longer in a large database: they lie all over their
 // tables, which are rewritten whole, and at no more than a megabyte a second.
+//
+// When a burst of writes has ended, it also flushes the memtables. That gives their memory back,
+// and leaves a restart no log to replay.
 
 #include <atomic>
 #include <chrono>
@@ -44,6 +47,7 @@ class Reclaimer {
   };
 
   void Run();
+  void FlushIfQuiet();
   absl::Status ReadNotes(char kind, Work& work) const;
   absl::Status Reclaim(const Work& work);
   // Returns false if the reclaimer is stopping.
@@ -57,6 +61,7 @@ class Reclaimer {
   const Tables tables_;
   const std::vector<rocksdb::ColumnFamilyHandle*> families_;
   std::atomic<std::uint64_t> next_note_;
+  std::uint64_t sequence_at_last_poll_ = 0;
   std::atomic<bool> cancelled_ = false;
   StopFlag stop_;
   std::thread thread_;

@@ -77,7 +77,8 @@ class RocksDbStore final : public Store {
   absl::StatusOr<std::unique_ptr<Transaction>> Begin(const std::string& name,
                                                      const PrefetchHint&) override {
     PROMISED_ASSIGN_OR_RETURN(auto database, Acquire());
-    return std::make_unique<RocksDbTransaction>(*database, name, database->Read(name, rocks::AsOf::kStaged), clock_());
+    return std::make_unique<RocksDbTransaction>(
+        *database, name, database->Read(name, rocks::AsOf::kStaged), clock_());
   }
 
  private:

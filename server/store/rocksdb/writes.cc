@@ -58,7 +58,8 @@ absl::Status WriteIndex(const Tables& tables, const Keys& keys, const std::vecto
 
 }  // namespace
 
-void WriteBesideRecords(const Keys& keys, const engine::Changes& changes, rocksdb::WriteBatch& batch) {
+void WriteBesideRecords(const Keys& keys, const engine::Changes& changes,
+                        rocksdb::WriteBatch& batch) {
   for (const auto& [sequence, inputs] : changes.inputs) {
     batch.Put(keys.Of(kInputs, sequence), Encode(*inputs));
   }
@@ -81,7 +82,8 @@ void WriteBesideRecords(const Keys& keys, const engine::Changes& changes, rocksd
 }
 
 absl::Status WriteReferenceCounts(const Tables& tables, const Keys& keys, Revision stored,
-                                  const engine::ReferenceDeltas& deltas, rocksdb::WriteBatch& batch) {
+                                  const engine::ReferenceDeltas& deltas,
+                                  rocksdb::WriteBatch& batch) {
   std::vector<std::pair<Revision, std::int64_t>> sorted(deltas.begin(), deltas.end());
   std::erase_if(sorted, [](const auto& delta) { return delta.second == 0; });
   std::ranges::sort(sorted);

@@ -9,11 +9,13 @@
 namespace promised::server::rocks {
 
 // All of `changes` but their header, records and references.
-void WriteBesideRecords(const Keys& keys, const engine::Changes& changes, rocksdb::WriteBatch& batch);
+void WriteBesideRecords(const Keys& keys, const engine::Changes& changes,
+                        rocksdb::WriteBatch& batch);
 
 // Applies `deltas` to the stored reference counts. No revision after `stored` has one.
 absl::Status WriteReferenceCounts(const Tables& tables, const Keys& keys, Revision stored,
-                                  const engine::ReferenceDeltas& deltas, rocksdb::WriteBatch& batch);
+                                  const engine::ReferenceDeltas& deltas,
+                                  rocksdb::WriteBatch& batch);
 
 // Writes the records of `buffer` after the revision `stored` to the history, along with the
 // amendments and drops of the commit `last`.

@@ -57,7 +57,9 @@ class StoreContract : public testing::TestWithParam<std::string> {
     store_ = server::OpenRocksDbStore(folder_.PathOf("data"), server::SystemTime).value();
   }
 
-  Record Pending(const std::string& id) { return {.id = engine::Id(id), .sequence = ++header_.sequence}; }
+  Record Pending(const std::string& id) {
+    return {.id = engine::Id(id), .sequence = ++header_.sequence};
+  }
   Record Settled(Record record, engine::Settlement settlement = {}) {
     settlement.revision = ++header_.revision;
     record.settlement = engine::Shared<engine::Settlement>(std::move(settlement));
@@ -73,7 +75,10 @@ class StoreContract : public testing::TestWithParam<std::string> {
   std::shared_ptr<server::StagedCommit> Stage(Changes changes) {
     ++header_.commits;
     changes.header = header_;
-    return store_->Begin("n", {}).value()->Stage(std::make_shared<Changes>(std::move(changes))).value();
+    return store_->Begin("n", {})
+        .value()
+        ->Stage(std::make_shared<Changes>(std::move(changes)))
+        .value();
   }
   std::unique_ptr<server::StoreSnapshot> Read(const std::string& name = "n") {
     return store_->Read(name).value();
@@ -107,19 +112,19 @@ TEST_P(StoreContract, EveryFieldOfARecordIsKept) {
   record.Edit().fire_time = At(3);
   record.Edit().heartbeat = engine::Duration(14);
   record.Edit().step = engine::Shared(engine::Step{"s",
-                                            "f",
-                                            "r",
-                                            15,
-                                            16,
-                                            engine::Stage::kLeased,
-                                            true,
-                                            17,
-                                            18,
-                                            19,
-                                            {20},
-                                            true,
-                                            {21},
-                                            "failure"});
+                                                   "f",
+                                                   "r",
+                                                   15,
+                                                   16,
+                                                   engine::Stage::kLeased,
+                                                   true,
+                                                   17,
+                                                   18,
+                                                   19,
+                                                   {20},
+                                                   true,
+                                                   {21},
+                                                   "failure"});
   record.digest = {4};
   record.Edit().tags = engine::Tags(engine::TagList{{"k", std::string(1, '\0')}});
   record.Edit().join = engine::Shared(engine::Join{5, 6, true, 7});
@@ -138,10 +143,11 @@ TEST_P(StoreContract, EveryFieldOfARecordIsKept) {
 
   const Record read = Read()->ScanHistory(0, 1)->at(0);
   EXPECT_EQ(
-      std::make_tuple(read.id, read.kind, read.implicit, read.claimed_late, read.sequence,
-               read.create_time, read.deadline, read.fire_time(), read.digest, *read.tags()),
-      std::make_tuple(record.id, record.kind, record.implicit, record.claimed_late, record.sequence,
-               record.create_time, record.deadline, record.fire_time(), record.digest, *record.tags()));
+      std::make_tuple(read.id, read.kind, +read.implicit, +read.claimed_late, read.sequence,
+                      read.create_time, read.deadline, read.fire_time(), read.digest, *read.tags()),
+      std::make_tuple(record.id, record.kind, +record.implicit, +record.claimed_late, record.sequence,
+                      record.create_time, record.deadline, record.fire_time(), record.digest,
+                      *record.tags()));
   EXPECT_EQ(read.heartbeat(), record.heartbeat());
   EXPECT_EQ(*read.step(), *record.step());
   EXPECT_THAT(*read.join(), testing::FieldsAre(5, 6, true, 7));

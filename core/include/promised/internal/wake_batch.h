@@ -18,6 +18,8 @@ class WakeBatch {
 
   // Runs `wake` when the calling thread's batch ends, or now if it has none.
   static void Wake(absl::AnyInvocable<void()> wake);
+  // Runs the wake-ups that the calling thread has put off so far.
+  static void Flush();
 
  private:
   std::vector<absl::AnyInvocable<void()>> wakes_;
