@@ -109,7 +109,8 @@ TEST_F(DeletionTest, AnotherServerCatchesUpWithoutEndingWaitsForOtherPromises) {
     Resolve("other");
     EXPECT_EQ((*for_other.slot)->promise().revision(), 4);
     EXPECT_THAT(Delivered(watch), ElementsAre("kept", "other"));
-    Crash();
+    second.Stop();
+    scheduler_.Clear();
   }
 }
 
