@@ -88,9 +88,9 @@ absl::StatusOr<Rows> CommitNotifier::Ask(Connection& connection, Statement state
 }
 
 absl::Status CommitNotifier::Follow(Connection& connection) {
-  PROMISED_ASSIGN_OR_RETURN(const Rows pid, Ask(connection, {"select pg_backend_pid()::bigint"}));
+  PROMISED_RETURN_IF_ERROR(Ask(connection, {"select"}).status());
   pool_.SetSilent(false);
-  const bool direct = std::cmp_equal(pid.Number(0, 0), connection.announced_pid());
+  const bool direct = connection.is_direct();
   if (direct) PROMISED_RETURN_IF_ERROR(Ask(connection, {"listen promised"}).status());
   const milliseconds interval = direct ? kPollInterval : kPoolerPollInterval;
 

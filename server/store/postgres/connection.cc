@@ -5,6 +5,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <cerrno>
 #include <utility>
@@ -133,15 +134,52 @@ bool Connection::HasHungUp() const {
 
 absl::StatusOr<Rows> Connection::Run(const Statements& statements, std::chrono::seconds timeout) {
   const MutexLock lock(mutex_);
+  if (route_ == Route::kUnknown && std::ranges::any_of(statements, &Statement::configures)) {
+    PROMISED_RETURN_IF_ERROR(ConfigureSession(timeout));
+  }
   return RunLocked(statements, timeout);
+}
+
+// A pooler makes up the process id that it announces. The settings need a transaction of their own,
+// because a rollback would undo them.
+absl::Status Connection::ConfigureSession(SteadyClock::duration timeout) {
+  const std::uint64_t announced = static_cast<std::uint32_t>(PQbackendPID(raw_.get()));
+  PROMISED_ASSIGN_OR_RETURN(
+      const Rows rows,
+      RunLocked({{"begin isolation level read committed"},
+                 {"set local statement_timeout = 2000"},
+                 {"select promised.configure(pg_backend_pid() = $1::bigint)", {Encode(announced)}},
+                 {"commit"}},
+                timeout));
+  route_ = rows.Number(0, 0) != 0 ? Route::kDirect : Route::kPooled;
+  return absl::OkStatus();
+}
+
+absl::Status Connection::Prepare(const char* sql, SteadyClock::duration timeout) {
+  if (prepared_.contains(sql)) return absl::OkStatus();
+  // A failure may leave its name taken, so no name is tried twice.
+  std::string name = absl::StrCat("s", ++names_used_);
+  if (PQsendPrepare(raw_.get(), name.c_str(), sql, 0, nullptr) == 0) {
+    return Break(PQerrorMessage(raw_.get()));
+  }
+  PROMISED_RETURN_IF_ERROR(Receive(timeout).status());
+  prepared_.emplace(sql, std::move(name));
+  return absl::OkStatus();
 }
 
 absl::StatusOr<Rows> Connection::RunLocked(const Statements& statements,
                                            SteadyClock::duration timeout) {
   PROMISED_RETURN_IF_ERROR(failure_);
   PGconn* raw = raw_.get();
+  const bool direct = route_ == Route::kDirect;
+  for (const Statement& statement : statements) {
+    if (direct && !statement.parameters.empty()) {
+      PROMISED_RETURN_IF_ERROR(Prepare(statement.sql, timeout));
+    }
+  }
   std::size_t largest = 0;
-  for (const auto& [sql, parameters] : statements) {
+  for (const auto& [sql, parameters, configures] : statements) {
+    if (direct && configures) continue;
     std::vector<const char*> values;
     std::vector<int> lengths;
     std::size_t bytes = 0;
@@ -151,19 +189,24 @@ absl::StatusOr<Rows> Connection::RunLocked(const Statements& statements,
       bytes += parameter.size();
     }
     largest = std::max(largest, bytes);
-    const std::vector<int> binary(parameters.size(), 1);
-    if (PQsendQueryParams(raw, sql, static_cast<int>(values.size()), nullptr, values.data(),
-                          lengths.data(), binary.data(), 1) == 0) {
-      return Break(PQerrorMessage(raw));
-    }
+    const int count = static_cast<int>(parameters.size());
+    const std::vector<int> binary(count, 1);
+    const int sent = direct && count > 0
+                         ? PQsendQueryPrepared(raw, prepared_.at(sql).c_str(), count, values.data(),
+                                               lengths.data(), binary.data(), 1)
+                         : PQsendQueryParams(raw, sql, count, nullptr, values.data(),
+                                             lengths.data(), binary.data(), 1);
     // PostgreSQL would otherwise be silent until the end of a long commit.
-    if (statements.size() > kQuietStatements && PQsendFlushRequest(raw) == 0) {
+    if (sent == 0 || (statements.size() > kQuietStatements && PQsendFlushRequest(raw) == 0)) {
       return Break(PQerrorMessage(raw));
     }
   }
-  if (PQpipelineSync(raw) == 0) return Break(PQerrorMessage(raw));
-  timeout += std::chrono::microseconds(largest);
+  return Receive(timeout + std::chrono::microseconds(largest));
+}
 
+absl::StatusOr<Rows> Connection::Receive(SteadyClock::duration timeout) {
+  PGconn* raw = raw_.get();
+  if (PQpipelineSync(raw) == 0) return Break(PQerrorMessage(raw));
   Rows rows;
   absl::Status status;
   for (ExecStatusType kind = PGRES_EMPTY_QUERY; kind != PGRES_PIPELINE_SYNC;) {
@@ -217,6 +260,11 @@ bool Connection::broken() {
 bool Connection::timed_out() {
   const MutexLock lock(mutex_);
   return timed_out_;
+}
+
+bool Connection::is_direct() {
+  const MutexLock lock(mutex_);
+  return route_ == Route::kDirect;
 }
 
 bool Connection::in_transaction() {

@@ -1,7 +1,10 @@
 #pragma once
 
-// A connection to PostgreSQL. Parameters and results are binary. It keeps no
-// state between transactions, so it works through a transaction pooler.
+// A connection to PostgreSQL. Parameters and results are binary.
+//
+// Through a pooler it keeps no state between transactions, since each may have another backend.
+// With a backend of its own it makes its settings once, and prepares each statement that has
+// parameters.
 
 #include <chrono>
 #include <cstddef>
@@ -11,6 +14,7 @@
 #include <string_view>
 #include <vector>
 
+#include "absl/container/flat_hash_map.h"
 #include "absl/status/statusor.h"
 #include "core/checks/descriptor.h"
 #include "core/checks/mutex.h"
@@ -22,6 +26,8 @@ namespace promised::server::postgres {
 struct Statement {
   const char* sql;
   std::vector<std::string> parameters;
+  // It only does for one transaction what promised.configure can do for a whole session.
+  bool configures = false;
 };
 using Statements = std::vector<Statement>;
 
@@ -96,8 +102,8 @@ class Connection {
   // Shows PostgreSQL that the owner of a quiet transaction is alive.
   void KeepAlive();
 
-  // The process id that the other end gave. A pooler makes one up.
-  [[nodiscard]] int announced_pid() const { return PQbackendPID(raw_.get()); }
+  // Whether it has a backend of its own. That is known once a statement that configures has run.
+  [[nodiscard]] bool is_direct();
   [[nodiscard]] int socket() const { return PQsocket(raw_.get()); }
   // The payloads that have come. Does not block.
   absl::StatusOr<std::vector<std::string>> TakeNotifications();
@@ -107,6 +113,13 @@ class Connection {
 
   absl::StatusOr<Rows> RunLocked(const Statements& statements, SteadyClock::duration timeout)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Finds out whether the backend is its own, and if so makes the settings for the whole session.
+  absl::Status ConfigureSession(SteadyClock::duration timeout)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status Prepare(const char* sql, SteadyClock::duration timeout)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Ends the round trip, and reads the results of all that was sent in it.
+  absl::StatusOr<Rows> Receive(SteadyClock::duration timeout) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status AwaitResult(SteadyClock::duration timeout) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status Break(const char* message) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
@@ -116,6 +129,11 @@ class Connection {
   Mutex mutex_;
   const std::unique_ptr<PGconn, decltype(&PQfinish)> raw_ ABSL_PT_GUARDED_BY(mutex_);
   absl::Status failure_ ABSL_GUARDED_BY(mutex_);
+  enum class Route : std::uint8_t { kUnknown, kDirect, kPooled };
+  Route route_ ABSL_GUARDED_BY(mutex_) = Route::kUnknown;
+  // The name of each prepared statement, by its SQL.
+  absl::flat_hash_map<std::string, std::string> prepared_ ABSL_GUARDED_BY(mutex_);
+  std::uint64_t names_used_ ABSL_GUARDED_BY(mutex_) = 0;
   bool timed_out_ ABSL_GUARDED_BY(mutex_) = false;
   bool unreplicated_ = false;  // libpq sets it, during a call that holds the lock.
   SteadyClock::time_point used_at_ ABSL_GUARDED_BY(mutex_);

@@ -78,25 +78,33 @@ end $do$)sql";
 // an index, or reads one index in order, and the other kinds of scan are turned off. The hot
 // statements are in functions because their plans are then kept, even behind a pooler.
 constexpr const char* kFunctions = R"sql(do $do$ begin
--- The settings last until the transaction ends, so they are safe behind a pooler.
-create function promised.configure() returns void language plpgsql as $$ begin
-  perform set_config('lock_timeout', '1500', true),
-          set_config('idle_in_transaction_session_timeout', '2500', true),
-          set_config('client_min_messages', 'warning', true),
-          set_config('exit_on_error', 'off', true),
-          set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true),
-          set_config('enable_indexscan', 'on', true), set_config('enable_tidscan', 'on', true),
-          set_config('enable_sort', 'off', true), set_config('jit', 'off', true),
-          set_config('max_parallel_workers_per_gather', '0', true),
-          set_config('work_mem', '32MB', true),
-          set_config('plan_cache_mode', 'force_generic_plan', true);
-  if current_setting('transaction_timeout', true) <> '0' then
-    perform set_config('transaction_timeout', '0', true);
+-- Behind a pooler, the settings must end with the transaction. Gives 1 if they outlast it.
+create function promised.configure(for_session boolean) returns bigint language plpgsql as $$
+declare
+  brief boolean := not for_session;
+begin
+  perform set_config('lock_timeout', '1500', brief),
+          set_config('idle_in_transaction_session_timeout', '2500', brief),
+          set_config('client_min_messages', 'warning', brief),
+          set_config('exit_on_error', 'off', brief),
+          set_config('enable_seqscan', 'off', brief), set_config('enable_bitmapscan', 'off', brief),
+          set_config('enable_indexscan', 'on', brief), set_config('enable_tidscan', 'on', brief),
+          set_config('enable_sort', 'off', brief), set_config('jit', 'off', brief),
+          set_config('max_parallel_workers_per_gather', '0', brief),
+          set_config('work_mem', '32MB', brief),
+          set_config('plan_cache_mode', 'force_generic_plan', brief);
+  if for_session then perform set_config('statement_timeout', '8000', false); end if;
+  if current_setting('transaction_timeout', true) is not null then
+    perform set_config('transaction_timeout', '0', brief);
   end if;
-  if current_setting('synchronous_commit') in ('off', 'local') then
-    perform set_config('synchronous_commit', 'on', true);
-  end if;
+  return for_session::int;
 end $$;
+
+-- Each write calls this, so that it follows a stronger setting that was loaded during its session.
+create function promised.make_durable() returns text language sql as $$
+  select case when current_setting('synchronous_commit') in ('off', 'local')
+              then set_config('synchronous_commit', 'on', true) end
+$$;
 
 create function promised.needs_standby() returns bigint language sql stable
   as $$ select (current_setting('synchronous_standby_names') <> '')::int::bigint $$;
@@ -108,6 +116,7 @@ create function promised.micros() returns bigint language sql
 create function promised.probe() returns bigint language plpgsql as $$
 declare
   number bigint := txid_current();
+  durable text := promised.make_durable();
 begin
   lock table promised.namespaces, promised.pending, promised.settled, promised.bodies,
     promised.inputs, promised.holds, promised.released, promised.terms, promised.queues
@@ -192,7 +201,10 @@ create function promised.store(space text, number bigint, new_header bytea,
     pending_keys bytea[], pending_records bytea[], gone_keys bytea[],
     revisions bigint[], settled_keys bytea[], settled_records bytea[],
     term_keys bytea[], term_bits bigint[]) returns void
-language plpgsql as $$ begin
+language plpgsql as $$
+declare
+  durable text := promised.make_durable();
+begin
   if new_header <> '' then
     insert into promised.namespaces as stored values (space, number, txid_current(), new_header)
       on conflict (name) do update
@@ -234,9 +246,10 @@ Statements BeginWith(Statement first, Access access) {
   Statements statements = {
       {access == Access::kSnapshot ? "begin isolation level repeatable read read only"
                                    : "begin isolation level read committed"},
-      {access == Access::kQuick ? "set local statement_timeout = 2000"
-                                : "set local statement_timeout = 8000"},
-      {"select promised.configure()"}};
+      access == Access::kQuick
+          ? Statement{"set local statement_timeout = 2000"}
+          : Statement{.sql = "set local statement_timeout = 8000", .configures = true},
+      {.sql = "select promised.configure(false)", .configures = true}};
   // A quick transaction changes no table, so it need not wait for the disk or a standby.
   if (access == Access::kQuick) statements.push_back({"set local synchronous_commit = off"});
   statements.push_back(std::move(first));
