@@ -7,6 +7,9 @@
 #include "core/checks/status_macros.h"
 #include "server/store/codec.h"
 #include "server/store/postgres/commit_notifier.h"
+#include "server/store/postgres/journal_cache.h"
+#include "server/store/postgres/journal_snapshot.h"
+#include "server/store/postgres/load.h"
 #include "server/store/postgres/pool.h"
 #include "server/store/postgres/schema.h"
 #include "server/store/postgres/tables.h"
@@ -22,46 +25,86 @@ constexpr std::uint64_t kLockWaitMillis = 100;
 // The notifier and the write probe have one each.
 constexpr std::size_t kDedicatedConnections = 2;
 
-// `rows` are what promised.read_header or promised.begin_turn gave.
-SeenCommit CommitOf(const Rows& rows, const engine::Header& header) {
-  return {rows.Number(0, 1), header.commits, rows.Number(0, 3) != 0};
-}
+// A journal stays within these sizes. They bound the pause for a checkpoint, and what a server that
+// has not used the namespace lately must fetch.
+constexpr std::size_t kJournalCommits = 256;
+constexpr std::size_t kJournalRecords = 4'000;
+constexpr std::size_t kJournalBytes = std::size_t{1} << 20;
+
+// What a server's transactions tell of their commits.
+struct Observers {
+  JournalCache& journals;
+  WriteProbe& probe;
+  CommitNotifier& notifier;
+};
 
 class LockedNamespace final : public Transaction {
  public:
-  LockedNamespace(std::string name, const Pool::Started& started,
-                  std::unique_ptr<StoreSnapshot> snapshot, CommitNotifier& notifier,
-                  WriteProbe& probe)
+  // Unless `may_append`, the commit is a checkpoint.
+  LockedNamespace(std::string name, std::shared_ptr<Connection> connection, Loaded loaded,
+                  bool may_append, Observers observers)
       : name_(std::move(name)),
-        connection_(started.connection),
-        snapshot_(std::move(snapshot)),
-        now_(engine::Duration(started.rows.Number(0, 2))),
-        seen_(CommitOf(started.rows, snapshot_->header())),
-        notifier_(notifier),
-        probe_(probe) {}
+        connection_(std::move(connection)),
+        snapshot_(WithJournal(ReadTables(name_, connection_, loaded), loaded.journal)),
+        journal_(std::move(loaded.journal)),
+        now_(loaded.now),
+        seen_(loaded.commit),
+        may_append_(may_append),
+        observers_(observers) {}
 
   [[nodiscard]] StoreSnapshot& snapshot() override { return *snapshot_; }
   [[nodiscard]] Time now() const override { return now_; }
 
   absl::Status Commit(const engine::Changes& changes) override {
-    if (changes.header.vacant()) PROMISED_RETURN_IF_ERROR(Clear(name_, *connection_));
-    Statements statements = WritesFor(name_, snapshot_->header(), changes);
-    statements.push_back({"commit"});
-    PROMISED_RETURN_IF_ERROR(connection_->Run(statements).status());
+    PROMISED_RETURN_IF_ERROR(MayAppend(changes) ? Append(changes) : Checkpoint(changes));
     seen_.number = changes.header.commits;
-    probe_.OnReplicated(name_, seen_);
-    notifier_.Announce(name_, changes.header.commits);
+    observers_.journals.Keep(name_, journal_);
+    observers_.probe.OnReplicated(name_, seen_);
+    observers_.notifier.Announce(name_, changes.header.commits);
     return absl::OkStatus();
   }
 
  private:
+  [[nodiscard]] bool MayAppend(const engine::Changes& changes) const {
+    const Journal::Extent extent = journal_->extent();
+    // The journal is ahead of the header if the tables have been put back by hand.
+    return may_append_ && extent.commits == seen_.number && !changes.header.vacant() &&
+           changes.amended.empty() && changes.dropped.empty() && changes.indexed.empty() &&
+           extent.commits - journal_->checkpoint() < kJournalCommits &&
+           extent.records + changes.pending.size() + changes.settled.size() <= kJournalRecords;
+  }
+
+  absl::Status Append(const engine::Changes& changes) {
+    JournalEntry entry = EntryFor(snapshot_->header(), changes);
+    std::string encoded = Encode(entry);
+    const std::size_t bytes = encoded.size();
+    if (journal_->extent().bytes + bytes > kJournalBytes) return Checkpoint(changes);
+    PROMISED_RETURN_IF_ERROR(Finish(WritesToJournal(name_, changes, std::move(encoded))));
+    journal_->Add(std::move(entry), bytes);
+    return absl::OkStatus();
+  }
+
+  absl::Status Checkpoint(const engine::Changes& changes) {
+    if (changes.header.vacant()) PROMISED_RETURN_IF_ERROR(Clear(name_, *connection_));
+    PROMISED_RETURN_IF_ERROR(Finish(
+        WritesToTables(name_, snapshot_->header(), journal_->Entries(0, seen_.number), changes)));
+    journal_ = std::make_shared<Journal>(seen_.incarnation, changes.header.commits);
+    return absl::OkStatus();
+  }
+
+  absl::Status Finish(Statements statements) {
+    statements.push_back({"commit"});
+    return connection_->Run(statements).status();
+  }
+
   const std::string name_;
   const std::shared_ptr<Connection> connection_;
   const std::unique_ptr<StoreSnapshot> snapshot_;
+  std::shared_ptr<Journal> journal_;
   const Time now_;
   SeenCommit seen_;
-  CommitNotifier& notifier_;
-  WriteProbe& probe_;
+  const bool may_append_;
+  const Observers observers_;
 };
 
 class PostgresStore final : public Store {
@@ -95,11 +138,12 @@ class PostgresStore final : public Store {
 
   absl::StatusOr<std::unique_ptr<StoreSnapshot>> Read(const std::string& name) override {
     PROMISED_RETURN_IF_ERROR(probe_.overdue());
+    const std::shared_ptr<Journal> known = journals_.Find(name);
     PROMISED_ASSIGN_OR_RETURN(
         const auto started,
-        pool_->Start(
-            BeginWith({"select * from promised.read_header($1)", {name}}, Access::kSnapshot)));
-    return ReadReplicated(name, started, {});
+        pool_->Start(BeginWith(Load(name, 0, known.get(), {}), Access::kSnapshot)));
+    PROMISED_ASSIGN_OR_RETURN(Loaded loaded, TakeIn(name, started.rows, known, {}));
+    return WithJournal(ReadTables(name, started.connection, loaded), loaded.journal);
   }
 
   // Each statement after the lock sees all that its last holder committed.
@@ -111,32 +155,36 @@ class PostgresStore final : public Store {
     MutexLock lock(mutex_);
     const std::uint64_t rivals = stuck_.erase(name) > 0 ? stuck_.size() : 0;
     lock.unlock();
+    const std::shared_ptr<Journal> known = journals_.Find(name);
     PROMISED_ASSIGN_OR_RETURN(
         const auto started,
-        pool_->Start(BeginWith(LockAndPrefetch(name, 1 + kLockWaitMillis / (1 + rivals), hint))));
+        pool_->Start(BeginWith(Load(name, 1 + kLockWaitMillis / (1 + rivals), known.get(), hint))));
     if (started.rows.size() == 0) {
       lock.lock();
       stuck_.insert(name);
       return absl::AbortedError("another connection keeps the namespace locked");
     }
-    PROMISED_ASSIGN_OR_RETURN(
-        auto snapshot, ReadReplicated(name, started, PrefetchedReads::From(started.rows, hint)));
-    return std::make_unique<LockedNamespace>(name, started, std::move(snapshot), notifier_, probe_);
+    PROMISED_ASSIGN_OR_RETURN(Loaded loaded, TakeIn(name, started.rows, known, hint));
+    // A journal that does not stay in the cache would be fetched whole for every turn.
+    const bool may_append = known != nullptr && loaded.header.commits > 0;
+    return std::make_unique<LockedNamespace>(name, started.connection, std::move(loaded), may_append,
+                                             Observers{journals_, probe_, notifier_});
   }
 
   void SetListener(Listener* listener) override { notifier_.SetListener(listener); }
 
  private:
-  absl::StatusOr<std::unique_ptr<StoreSnapshot>> ReadReplicated(const std::string& name,
-                                                                const Pool::Started& started,
-                                                                PrefetchedReads prefetched) {
-    PROMISED_ASSIGN_OR_RETURN(auto snapshot, ReadNamespace(name, started, std::move(prefetched)));
-    PROMISED_RETURN_IF_ERROR(
-        probe_.AwaitStandbys(name, CommitOf(started.rows, snapshot->header())));
-    return snapshot;
+  // Decodes what a transaction has loaded, and returns once that may be shown.
+  absl::StatusOr<Loaded> TakeIn(const std::string& name, const Rows& rows,
+                                std::shared_ptr<Journal> known, const PrefetchHint& hint) {
+    PROMISED_ASSIGN_OR_RETURN(Loaded loaded, Loaded::From(rows, std::move(known), hint));
+    if (loaded.header.commits > 0) journals_.Keep(name, loaded.journal);
+    PROMISED_RETURN_IF_ERROR(probe_.AwaitStandbys(name, loaded.commit));
+    return loaded;
   }
 
   const std::unique_ptr<Pool> pool_;
+  JournalCache journals_;
   WriteProbe probe_{*pool_};
   CommitNotifier notifier_{*pool_};
   Mutex mutex_;

@@ -3,22 +3,18 @@
 #include <optional>
 
 #include "absl/container/flat_hash_map.h"
-#include "server/store/postgres/connection.h"
 #include "server/store/store.h"
 
 namespace promised::server::postgres {
 
-// Returns the statement that starts a transaction. It waits up to `wait_millis` for the namespace's
-// lock, and then reads all that `hint` names.
-Statement LockAndPrefetch(const std::string& name, std::uint64_t wait_millis,
-                          const PrefetchHint& hint);
-
-// What that statement read, so that the usual turn needs no round trip before its commit.
+// What a transaction's first statement read from the tables, following its hint.
 class PrefetchedReads {
  public:
   // Makes an empty set, with which every read goes to the tables.
   PrefetchedReads() = default;
-  static PrefetchedReads From(const Rows& rows, const PrefetchHint& hint);
+  // `history` and `pending` are the first kStatementRows of what was written since the hint's
+  // header, and `found` is what has settled of its ids.
+  PrefetchedReads(const PrefetchHint& hint, Records history, Records pending, Records found);
 
   // Each gives what the StoreSnapshot's read of that name would, or nothing if it is not known.
   [[nodiscard]] std::optional<Records> ScanHistory(Revision after, std::size_t limit) const;

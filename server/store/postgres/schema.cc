@@ -56,10 +56,17 @@ create table promised.released (
 end $do$)sql";
 
 // The tables that format 1 lacks. A `key` is a namespace's name, a slash, and then a queue's name
-// or a key that term_index.h describes.
+// or a key that term_index.h describes. The records of a namespace's last `journaled` commits are
+// in the journal, as journal.h describes, and not yet in `pending`, `settled` or `terms`. An entry
+// is soon deleted, so it is not worth compressing.
 constexpr const char* kTablesOfFormat2 = R"sql(do $do$ begin
 create table promised.terms (key bytea primary key, bits bigint not null) with (fillfactor = 80);
 create table promised.queues (key bytea primary key, settings bytea not null) with (fillfactor = 50);
+alter table promised.namespaces add journaled bigint not null default 0;
+create table promised.journal (
+  namespace text collate "C", commit_number bigint, entry bytea not null,
+  primary key (namespace, commit_number)) with (toast_tuple_target = 8160);
+alter table promised.journal alter entry set storage external;
 end $do$)sql";
 
 // Format 2 keeps the tables of format 1, and reads its rows as they are. The lock waits for the
@@ -119,8 +126,8 @@ declare
   durable text := promised.make_durable();
 begin
   lock table promised.namespaces, promised.pending, promised.settled, promised.bodies,
-    promised.inputs, promised.holds, promised.released, promised.terms, promised.queues
-    in row exclusive mode;
+    promised.inputs, promised.holds, promised.released, promised.terms, promised.queues,
+    promised.journal in row exclusive mode;
   insert into promised.released values ('', number);
   delete from promised.released where namespace = '' and revision = number;
   return promised.needs_standby();
@@ -130,16 +137,6 @@ end $$;
 create function promised.incarnation() returns bigint language plpgsql stable as $$ begin
   return (extract(epoch from pg_postmaster_start_time()) * 1000000)::bigint
          + pg_relation_filenode('promised.namespaces')::bigint;
-end $$;
-
--- Gives the namespace's header, and its number of commits.
-create function promised.read_header(space text, out header bytea, out incarnation bigint,
-    out number bigint, out needs_standby bigint)
-language plpgsql as $$ begin
-  if pg_is_in_recovery() then raise 'this is a standby; give the address of the primary'; end if;
-  needs_standby := promised.needs_standby();
-  select n.header, n.commits into header, number from promised.namespaces n where name = space;
-  incarnation := promised.incarnation();
 end $$;
 
 -- Locks a namespace until the transaction ends, unless that takes too long. The lock is advisory,
@@ -166,39 +163,64 @@ begin
   end;
 end $$;
 
--- Locks a namespace, or gives no rows. The first is that of promised.read_header, with the time as its
--- number.
--- The rest are records, numbered 1 if settled since what was seen, 2 if written since and pending,
--- and 3 if settled under one of `keys`.
-create function promised.begin_turn(space text, wait_millis bigint, seen_commits bigint,
-    seen_revision bigint, most_rows bigint, keys bytea[])
-returns table (bytes bytea, incarnation bigint, number bigint, needs_standby bigint)
+-- Locks a namespace unless `wait_millis` is zero, or gives no rows. The first row has the header.
+-- The others are in part 1 for entries of the journal that are not known, and then for records of
+-- the tables: 2 if settled since what was seen, 3 if written since and pending, and 4 if settled
+-- under one of `keys`.
+create function promised.load(space text, wait_millis bigint, known_incarnation bigint,
+    known_checkpoint bigint, known_commits bigint, seen_commits bigint, seen_revision bigint,
+    most_rows bigint, keys bytea[])
+returns table (bytes bytea, incarnation bigint, micros bigint, needs_standby bigint,
+    journaled bigint, part bigint)
 language plpgsql as $$
 declare
-  opened record;
+  latest bigint;
+  checkpoint bigint;
 begin
-  if not promised.lock(space, wait_millis) then return; end if;
-  opened := promised.read_header(space);
-  bytes := opened.header;
-  incarnation := opened.incarnation;
-  number := promised.micros();
-  needs_standby := opened.needs_standby;
+  if pg_is_in_recovery() then raise 'this is a standby; give the address of the primary'; end if;
+  if wait_millis > 0 and not promised.lock(space, wait_millis) then return; end if;
+  select n.header, n.commits, n.journaled into bytes, latest, journaled
+    from promised.namespaces n where name = space;
+  incarnation := promised.incarnation();
+  micros := promised.micros();
+  needs_standby := promised.needs_standby();
   return next;
-  if opened.number > seen_commits then
-    return query select s.record, null::bigint, 1::bigint, null::bigint from promised.settled s
+  checkpoint := latest - journaled;
+  if incarnation <> known_incarnation or checkpoint <> known_checkpoint then
+    known_commits := checkpoint;
+  end if;
+  if latest > known_commits then
+    return query select entry, 0::int8, 0::int8, 0::int8, 0::int8, 1::int8 from promised.journal
+      where namespace = space and commit_number > known_commits order by commit_number;
+  end if;
+  if checkpoint > seen_commits then
+    return query select record, 0::int8, 0::int8, 0::int8, 0::int8, 2::int8 from promised.settled
       where namespace = space and revision > seen_revision order by revision limit most_rows;
-    return query select p.record, null::bigint, 2::bigint, null::bigint from promised.pending p
+    return query select record, 0::int8, 0::int8, 0::int8, 0::int8, 3::int8 from promised.pending
       where namespace = space and commit_number > seen_commits limit most_rows;
   end if;
   if cardinality(keys) > 0 then
-    return query select s.record, null::bigint, 3::bigint, null::bigint from promised.settled s
+    return query select record, 0::int8, 0::int8, 0::int8, 0::int8, 4::int8 from promised.settled
       where key = any (keys);
   end if;
 end $$;
 
--- Stores some of a commit's records. Only the commit's first call has its header.
+-- Stores a commit's header, and its records as an entry of the journal.
+create function promised.append(space text, number bigint, new_header bytea, entry bytea)
+returns void language plpgsql as $$
+declare
+  durable text := promised.make_durable();
+begin
+  update promised.namespaces
+    set commits = number, written_by = txid_current(), header = new_header, journaled = journaled + 1
+    where name = space and commits = number - 1;
+  if not found then raise 'the namespace was written without its lock'; end if;
+  insert into promised.journal values (space, number, entry);
+end $$;
+
+-- Stores some of a checkpoint's records. Only its first call has the commit's header.
 create function promised.store(space text, number bigint, new_header bytea,
-    pending_keys bytea[], pending_records bytea[], gone_keys bytea[],
+    pending_keys bytea[], pending_commits bigint[], pending_records bytea[], gone_keys bytea[],
     revisions bigint[], settled_keys bytea[], settled_records bytea[],
     term_keys bytea[], term_bits bigint[]) returns void
 language plpgsql as $$
@@ -208,7 +230,7 @@ begin
   if new_header <> '' then
     insert into promised.namespaces as stored values (space, number, txid_current(), new_header)
       on conflict (name) do update
-        set commits = number, written_by = excluded.written_by, header = new_header
+        set commits = number, written_by = excluded.written_by, header = new_header, journaled = 0
         where stored.commits = number - 1;
     if not found then raise 'the namespace was written without its lock'; end if;
   end if;
@@ -216,8 +238,10 @@ begin
     delete from promised.pending where key = any (gone_keys);
   end if;
   if cardinality(pending_keys) > 0 then
-    insert into promised.pending select unnest(pending_keys), space, number, unnest(pending_records)
-      on conflict (key) do update set commit_number = number, record = excluded.record;
+    insert into promised.pending
+      select unnest(pending_keys), space, unnest(pending_commits), unnest(pending_records)
+      on conflict (key) do update
+        set commit_number = excluded.commit_number, record = excluded.record;
   end if;
   if cardinality(revisions) > 0 then
     insert into promised.settled

@@ -47,13 +47,12 @@ std::string NumbersOf(std::span<const std::uint64_t> numbers) {
 
 class TableSnapshot final : public StoreSnapshot {
  public:
-  TableSnapshot(std::string name, const Pool::Started& started, const engine::Header& header,
-                PrefetchedReads prefetched)
+  TableSnapshot(std::string name, std::shared_ptr<Connection> connection, Loaded& loaded)
       : name_(std::move(name)),
-        connection_(started.connection),
-        header_(header),
-        incarnation_(started.rows.Number(0, 1)),
-        prefetched_(std::move(prefetched)) {}
+        connection_(std::move(connection)),
+        header_(loaded.header),
+        incarnation_(loaded.commit.incarnation),
+        prefetched_(std::move(loaded.prefetched)) {}
 
   [[nodiscard]] std::uint64_t incarnation() const override { return incarnation_; }
   [[nodiscard]] const engine::Header& header() const override { return header_; }
@@ -265,12 +264,9 @@ class TableSnapshot final : public StoreSnapshot {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<StoreSnapshot>> ReadNamespace(const std::string& name,
-                                                             const Pool::Started& started,
-                                                             PrefetchedReads prefetched) {
-  engine::Header header;
-  if (!Decode(started.rows.Bytes(0, 0), header)) return Undecodable();
-  return std::make_unique<TableSnapshot>(name, started, header, std::move(prefetched));
+std::unique_ptr<StoreSnapshot> ReadTables(const std::string& name,
+                                          std::shared_ptr<Connection> connection, Loaded& loaded) {
+  return std::make_unique<TableSnapshot>(name, std::move(connection), loaded);
 }
 
 }  // namespace promised::server::postgres

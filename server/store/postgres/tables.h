@@ -5,15 +5,15 @@
 #include <memory>
 #include <string>
 
-#include "server/store/postgres/pool.h"
-#include "server/store/postgres/prefetched_reads.h"
+#include "server/store/postgres/connection.h"
+#include "server/store/postgres/load.h"
 #include "server/store/store.h"
 
 namespace promised::server::postgres {
 
-// `started` has an open transaction, and the namespace's header as its first value.
-absl::StatusOr<std::unique_ptr<StoreSnapshot>> ReadNamespace(const std::string& name,
-                                                             const Pool::Started& started,
-                                                             PrefetchedReads prefetched);
+// The tables lack the records of the commits that are still in the journal. `connection` has the
+// open transaction that read `loaded`, whose prefetched reads this takes.
+std::unique_ptr<StoreSnapshot> ReadTables(const std::string& name,
+                                          std::shared_ptr<Connection> connection, Loaded& loaded);
 
 }  // namespace promised::server::postgres

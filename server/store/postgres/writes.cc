@@ -57,11 +57,13 @@ class Batcher {
   std::uint64_t touched_ = 0;
 };
 
-void WriteRecords(const std::string& name, const engine::Header& before,
+// The tables have no pending record with a sequence number above `stored`.
+void WriteRecords(const std::string& name, engine::Sequence stored, const NetRecords& records,
                   const engine::Changes& changes, const std::vector<IndexEdit>& edits,
                   Statements& out) {
   enum : std::uint8_t {
     kPendingKey,
+    kPendingCommit,
     kPendingRecord,
     kGoneKey,
     kRevision,
@@ -70,26 +72,27 @@ void WriteRecords(const std::string& name, const engine::Header& before,
     kTermKey,
     kTermBits
   };
-  Batcher rows(out, "select promised.store($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)",
+  Batcher rows(out, "select promised.store($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)",
                {name, Encode(changes.header.commits), ""},
-               {Array::OfBytes(), Array::OfBytes(), Array::OfBytes(), Array::OfNumbers(),
+               {Array::OfBytes(), Array::OfNumbers(), Array::OfBytes(), Array::OfBytes(), Array::OfNumbers(),
                 Array::OfBytes(), Array::OfBytes(), Array::OfBytes(), Array::OfNumbers()});
-  for (const engine::Record& record : changes.pending) {
-    rows[kPendingKey].Add(KeyOf(name, record.id));
-    rows[kPendingRecord].Add(Encode(record));
+  for (const auto& [record, commit] : records.pending) {
+    rows[kPendingKey].Add(KeyOf(name, record->id));
+    rows[kPendingCommit].Add(commit);
+    rows[kPendingRecord].Add(Encode(*record));
     rows.EndRow();
   }
-  for (const engine::Record& record : changes.settled) {
-    const std::string key = KeyOf(name, record.id);
-    if (record.sequence <= before.sequence) rows[kGoneKey].Add(key);
-    rows[kRevision].Add(record.settlement->revision);
+  for (const Record* record : records.settled) {
+    const std::string key = KeyOf(name, record->id);
+    if (record->sequence <= stored) rows[kGoneKey].Add(key);
+    rows[kRevision].Add(record->settlement->revision);
     rows[kSettledKey].Add(key);
-    rows[kSettledRecord].Add(Encode(record));
+    rows[kSettledRecord].Add(Encode(*record));
     rows.EndRow();
   }
   // An insert that need not look for a conflict costs half as much, which is worth a statement.
   const bool ids_are_new = changes.amended.empty() && changes.indexed.empty() &&
-                           changes.settled.size() >= kWorthAStatement;
+                           records.settled.size() >= kWorthAStatement;
   for (const IndexEdit& edit : edits) {
     if (edit.set == 0 || (ids_are_new && edit.by_id())) continue;
     rows[kTermKey].Add(KeyOf(name, edit.key));
@@ -204,6 +207,8 @@ class NumberedWrites {
   Statements& out_;
 };
 
+std::pair<std::uint64_t, std::uint64_t> Itself(std::uint64_t number) { return {number, 0}; }
+
 // Deletes long runs of revisions by range, and returns the rest.
 std::vector<engine::Revision> DeleteRuns(const std::string& name,
                                          const std::vector<engine::Record>& dropped,
@@ -237,16 +242,10 @@ void WriteDropsBesideRecords(const std::vector<engine::Record>& dropped, Numbere
   });
 }
 
-}  // namespace
-
-Statements WritesFor(const std::string& name, const engine::Header& before,
-                     const engine::Changes& changes) {
-  Statements statements;
-  const std::vector<IndexEdit> edits = IndexEditsOf(changes);
-  WriteRecords(name, before, changes, edits, statements);
-  WriteQueues(name, changes.queues, statements);
-  NumberedWrites writes(name, statements);
-
+// Writes what is never in the journal: queues, inputs, long bodies and references.
+void WriteBesideRecords(const std::string& name, const engine::Changes& changes, Statements& out) {
+  WriteQueues(name, changes.queues, out);
+  NumberedWrites writes(name, out);
   const auto encoded = [](const auto& item) { return std::pair(item.first, Encode(*item.second)); };
   writes.Insert(
       "insert into promised.inputs select $1::text, unnest($2::bigint[]), unnest($3::bytea[])",
@@ -254,11 +253,6 @@ Statements WritesFor(const std::string& name, const engine::Header& before,
   writes.Insert(
       "insert into promised.bodies select $1::text, unnest($2::bigint[]), unnest($3::bytea[])",
       changes.bodies, Array::OfBytes(), encoded);
-  writes.Insert(
-      "insert into promised.settled select $1::text, unnest($2::bigint[]), '', unnest($3::bytea[]) "
-      "on conflict (namespace, revision) do update set record = excluded.record",
-      changes.amended, Array::OfBytes(),
-      [](const auto& record) { return std::pair(record.settlement->revision, Encode(record)); });
 
   writes.Insert(
       "insert into promised.holds select $1::text, unnest($2::bigint[]), unnest($3::bigint[]) "
@@ -268,14 +262,49 @@ Statements WritesFor(const std::string& name, const engine::Header& before,
   writes.Apply(PROMISED_DELETE("holds", "revision", " and count = 0"), changes.references,
                [](const auto& delta) { return std::pair(delta.second < 0 ? delta.first : 0, 0); });
 
-  const auto itself = [](engine::Revision revision) { return std::pair(revision, 0); };
-  writes.Apply(PROMISED_DELETE("released", "revision", ""), changes.rechecked, itself);
+  writes.Apply(PROMISED_DELETE("released", "revision", ""), changes.rechecked, Itself);
   writes.Apply(
       "insert into promised.released select $1::text, unnest($2::bigint[]) on conflict do nothing",
-      changes.released, itself);
-  writes.Apply(PROMISED_DELETE("inputs", "sequence", ""), changes.dropped_inputs, itself);
+      changes.released, Itself);
+  writes.Apply(PROMISED_DELETE("inputs", "sequence", ""), changes.dropped_inputs, Itself);
+}
+
+}  // namespace
+
+Statements WritesToJournal(const std::string& name, const engine::Changes& changes,
+                           std::string entry) {
+  Statements statements = {{"select promised.append($1, $2, $3, $4)",
+                            {name, Encode(changes.header.commits), Encode(changes.header)}}};
+  statements.front().parameters.push_back(std::move(entry));
+  WriteBesideRecords(name, changes, statements);
+  return statements;
+}
+
+Statements WritesToTables(const std::string& name, const engine::Header& before,
+                          std::span<const JournalEntry* const> journal,
+                          const engine::Changes& changes) {
+  const engine::Header& checkpoint = journal.empty() ? before : journal.front()->header;
+  const NetRecords records(changes.header.vacant() ? journal.first(0) : journal, &changes);
+  IndexEditor editor;
+  for (const Record* record : records.settled) editor.Add(*record);
+  editor.AddAllButSettled(changes);
+  const std::vector<IndexEdit> edits = std::move(editor).Finish();
+
+  Statements statements;
+  WriteRecords(name, checkpoint.sequence, records, changes, edits, statements);
+  if (!journal.empty()) {
+    statements.push_back({"delete from promised.journal where namespace = $1 and commit_number > $2",
+                          {name, Encode(checkpoint.commits)}});
+  }
+  WriteBesideRecords(name, changes, statements);
+  NumberedWrites writes(name, statements);
+  writes.Insert(
+      "insert into promised.settled select $1::text, unnest($2::bigint[]), '', unnest($3::bytea[]) "
+      "on conflict (namespace, revision) do update set record = excluded.record",
+      changes.amended, Array::OfBytes(),
+      [](const auto& record) { return std::pair(record.settlement->revision, Encode(record)); });
   writes.Apply(PROMISED_DELETE("settled", "revision", ""),
-               DeleteRuns(name, changes.dropped, statements), itself);
+               DeleteRuns(name, changes.dropped, statements), Itself);
   WriteDropsBesideRecords(changes.dropped, writes);
   if (!changes.dropped.empty()) WriteUnindexing(name, edits, statements);
   return statements;

@@ -1,0 +1,37 @@
+#pragma once
+
+// The first statement of a transaction, promised.load, and what it reads. That is all that the
+// usual turn needs before its commit.
+
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "server/store/postgres/connection.h"
+#include "server/store/postgres/journal.h"
+#include "server/store/postgres/prefetched_reads.h"
+#include "server/store/postgres/write_probe.h"
+#include "server/store/store.h"
+
+namespace promised::server::postgres {
+
+// The statement waits up to `wait_millis` for the namespace's lock, and gives no rows if that is
+// too short. With zero it takes no lock. `known` may be null.
+Statement Load(const std::string& name, std::uint64_t wait_millis, const Journal* known,
+               const PrefetchHint& hint);
+
+struct Loaded {
+  // `known` and `hint` are those of the statement.
+  static absl::StatusOr<Loaded> From(const Rows& rows, std::shared_ptr<Journal> known,
+                                     const PrefetchHint& hint);
+
+  engine::Header header;
+  Time now;
+  SeenCommit commit;
+  // It reaches the header's commit. It is the one that was known, unless that is out of date.
+  std::shared_ptr<Journal> journal;
+  PrefetchedReads prefetched;
+};
+
+}  // namespace promised::server::postgres
