@@ -66,7 +66,8 @@ void CommitCutter::Relay(const std::string& postgres_address) {
       if (wanted[i].revents == 0 || !ends[i]) continue;
       const ssize_t size = recv(ends[i].get(), buffer.data(), buffer.size(), 0);
       const std::string_view bytes(buffer.data(), std::max<ssize_t>(size, 0));
-      const bool commits = i % 2 == 0 && bytes.find("\0commit\0"sv) != std::string_view::npos;
+      // This is how a prepared commit's name ends, where it is run and not where it is prepared.
+      const bool commits = i % 2 == 0 && bytes.find(" commit\0\0"sv) != std::string_view::npos;
       const Cut cut = commits ? planned_.exchange(Cut::kNone) : Cut::kNone;
       if (cut != Cut::kBeforeItArrives) {
         send(ends[i ^ 1].get(), bytes.data(), bytes.size(), MSG_NOSIGNAL);

@@ -157,8 +157,10 @@ absl::Status Connection::ConfigureSession(SteadyClock::duration timeout) {
 
 absl::Status Connection::Prepare(const char* sql, SteadyClock::duration timeout) {
   if (prepared_.contains(sql)) return absl::OkStatus();
-  // A failure may leave its name taken, so no name is tried twice.
-  std::string name = absl::StrCat("s", ++names_used_);
+  // A failure may leave its name taken, so no name is tried twice. The name has the statement's
+  // first word, for whoever reads a trace.
+  const std::string_view text = sql;
+  std::string name = absl::StrCat(++names_used_, " ", std::string(text.substr(0, text.find(' '))));
   if (PQsendPrepare(raw_.get(), name.c_str(), sql, 0, nullptr) == 0) {
     return Break(PQerrorMessage(raw_.get()));
   }
@@ -173,7 +175,7 @@ absl::StatusOr<Rows> Connection::RunLocked(const Statements& statements,
   PGconn* raw = raw_.get();
   const bool direct = route_ == Route::kDirect;
   for (const Statement& statement : statements) {
-    if (direct && !statement.parameters.empty()) {
+    if (direct && !statement.configures) {
       PROMISED_RETURN_IF_ERROR(Prepare(statement.sql, timeout));
     }
   }
@@ -191,7 +193,7 @@ absl::StatusOr<Rows> Connection::RunLocked(const Statements& statements,
     largest = std::max(largest, bytes);
     const int count = static_cast<int>(parameters.size());
     const std::vector<int> binary(count, 1);
-    const int sent = direct && count > 0
+    const int sent = direct
                          ? PQsendQueryPrepared(raw, prepared_.at(sql).c_str(), count, values.data(),
                                                lengths.data(), binary.data(), 1)
                          : PQsendQueryParams(raw, sql, count, nullptr, values.data(),

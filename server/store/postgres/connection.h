@@ -3,8 +3,8 @@
 // A connection to PostgreSQL. Parameters and results are binary.
 //
 // Through a pooler it keeps no state between transactions, since each may have another backend.
-// With a backend of its own it makes its settings once, and prepares each statement that has
-// parameters.
+// With a backend of its own it makes its settings once, and prepares each statement once. So the
+// SQL of statements must not vary without bound.
 
 #include <chrono>
 #include <cstddef>

@@ -30,12 +30,16 @@ std::optional<Records> PrefetchedReads::ReadPendingSince(std::uint64_t commits) 
   return pending_;
 }
 
-std::optional<Records> PrefetchedReads::FindSettled(std::span<const std::string_view> ids) const {
+Records PrefetchedReads::FindSettled(std::span<const std::string_view> ids,
+                                     std::vector<std::string_view>& unknown) const {
   Records records;
   for (const std::string_view id : ids) {
     const auto known = by_id_.find(absl::string_view(id.data(), id.size()));
-    if (known == by_id_.end()) return std::nullopt;
-    if (known->second) records.push_back(*known->second);
+    if (known == by_id_.end()) {
+      unknown.push_back(id);
+    } else if (known->second) {
+      records.push_back(*known->second);
+    }
   }
   return records;
 }

@@ -1,6 +1,10 @@
 #pragma once
 
 #include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
 
 #include "absl/container/flat_hash_map.h"
 #include "server/store/store.h"
@@ -19,7 +23,9 @@ class PrefetchedReads {
   // Each gives what the StoreSnapshot's read of that name would, or nothing if it is not known.
   [[nodiscard]] std::optional<Records> ScanHistory(Revision after, std::size_t limit) const;
   [[nodiscard]] std::optional<Records> ReadPendingSince(std::uint64_t commits) const;
-  [[nodiscard]] std::optional<Records> FindSettled(std::span<const std::string_view> ids) const;
+  // Gives the settled promises among the ids that it knows, and adds the other ids to `unknown`.
+  [[nodiscard]] Records FindSettled(std::span<const std::string_view> ids,
+                                    std::vector<std::string_view>& unknown) const;
 
  private:
   std::optional<engine::Header> seen_;

@@ -117,7 +117,7 @@ create function promised.needs_standby() returns bigint language sql stable
   as $$ select (current_setting('synchronous_standby_names') <> '')::int::bigint $$;
 
 create function promised.micros() returns bigint language sql
-  as $$ select (extract(epoch from clock_timestamp()) * 1000000)::bigint $$;
+  as $$ select (date_part('epoch', clock_timestamp()) * 1000000)::bigint $$;
 
 -- Writes, and takes the write back. No namespace has an empty name.
 create function promised.probe() returns bigint language plpgsql as $$
@@ -134,10 +134,10 @@ begin
 end $$;
 
 -- Changes with a restart, a failover or a restore, any of which may have taken the data back.
-create function promised.incarnation() returns bigint language plpgsql stable as $$ begin
-  return (extract(epoch from pg_postmaster_start_time()) * 1000000)::bigint
-         + pg_relation_filenode('promised.namespaces')::bigint;
-end $$;
+create function promised.incarnation() returns bigint language sql stable as $$
+  select (date_part('epoch', pg_postmaster_start_time()) * 1000000)::bigint
+         + pg_relation_filenode('promised.namespaces')::bigint
+$$;
 
 -- Locks a namespace until the transaction ends, unless that takes too long. The lock is advisory,
 -- so that a turn which only reads writes nothing.

@@ -58,9 +58,9 @@ class TableSnapshot final : public StoreSnapshot {
   [[nodiscard]] const engine::Header& header() const override { return header_; }
 
   absl::StatusOr<Records> FindSettled(std::span<const std::string_view> ids) override {
-    if (auto known = prefetched_.FindSettled(ids)) return *std::move(known);
-    Records found;
-    while (!ids.empty()) {
+    std::vector<std::string_view> unknown;
+    Records found = prefetched_.FindSettled(ids, unknown);
+    for (ids = unknown; !ids.empty();) {
       Array keys = Array::OfBytes();
       for (const std::string_view id : TakePiece(ids)) keys.Add(KeyOf(name_, id));
       PROMISED_RETURN_IF_ERROR(Append(
