@@ -4,6 +4,13 @@
 #include <utility>
 
 namespace promised::server::postgres {
+namespace {
+
+constexpr std::size_t kMostEntries = 512;
+constexpr std::size_t kMostRecords = 8'000;
+constexpr std::size_t kMostBytes = std::size_t{2} << 20;
+
+}  // namespace
 
 JournalEntry EntryFor(const engine::Header& before, const engine::Changes& changes) {
   return {
@@ -12,25 +19,44 @@ JournalEntry EntryFor(const engine::Header& before, const engine::Changes& chang
       .settled = changes.settled};
 }
 
+std::size_t Journal::Extent::quarters() const {
+  return std::max({4 * entries / kMostEntries, 4 * records / kMostRecords, 4 * bytes / kMostBytes});
+}
+
 Journal::Extent Journal::extent() const {
   const MutexLock lock(mutex_);
-  return {checkpoint_ + entries_.size(), records_, bytes_};
+  return {checkpoint_ + entries_.size(), entries_.size(), records_, bytes_};
 }
 
 void Journal::Add(JournalEntry entry, std::size_t bytes) {
   const MutexLock lock(mutex_);
   if (entry.header.commits != checkpoint_ + entries_.size()) return;
-  const JournalEntry& added = *entries_.emplace_back(std::make_unique<JournalEntry>(std::move(entry)));
-  for (const Record& record : added.settled) settled_.emplace(record.id, &record);
-  records_ += added.pending.size() + added.settled.size();
-  bytes_ += bytes;
+  Keep({std::make_shared<const JournalEntry>(std::move(entry)), bytes});
+}
+
+void Journal::Keep(Kept kept) {
+  for (const Record& record : kept.entry->settled) settled_.emplace(record.id, &record);
+  records_ += kept.entry->pending.size() + kept.entry->settled.size();
+  bytes_ += kept.bytes;
+  entries_.push_back(std::move(kept));
+}
+
+std::shared_ptr<Journal> Journal::Since(std::uint64_t checkpoint) const {
+  MutexLock lock(mutex_);
+  std::vector<Kept> left;
+  for (std::size_t i = checkpoint - checkpoint_; i < entries_.size(); ++i) left.push_back(entries_[i]);
+  lock.unlock();
+  auto rest = std::make_shared<Journal>(incarnation_, checkpoint);
+  const MutexLock rest_lock(rest->mutex_);
+  for (Kept& kept : left) rest->Keep(std::move(kept));
+  return rest;
 }
 
 std::vector<const JournalEntry*> Journal::Entries(std::uint64_t after, std::uint64_t through) const {
   std::vector<const JournalEntry*> entries;
   const MutexLock lock(mutex_);
   for (std::uint64_t commit = std::max(after, checkpoint_); commit < through; ++commit) {
-    entries.push_back(entries_.at(commit - checkpoint_).get());
+    entries.push_back(entries_.at(commit - checkpoint_).entry.get());
   }
   return entries;
 }

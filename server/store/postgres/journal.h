@@ -3,10 +3,10 @@
 // The latest commits of a namespace, whose records are not yet in the tables.
 //
 // PostgreSQL's cost is per row and per index entry. So a small commit writes all its records as one
-// row of promised.journal, and a later commit makes a checkpoint: it moves them to the tables in
+// row of promised.journal, and a later checkpoint moves them to the tables in
 // bulk. A promise that has settled by then is never written as pending.
 //
-// A journal only adds records. A commit that amends or drops any is a checkpoint.
+// A journal only adds records. A commit that amends or drops any makes a checkpoint itself.
 
 #include <cstddef>
 #include <cstdint>
@@ -40,7 +40,13 @@ class Journal {
   [[nodiscard]] std::uint64_t checkpoint() const { return checkpoint_; }
 
   struct Extent {
-    std::uint64_t commits = 0;  // The number of the last commit that it has.
+    // How full it is, in whole quarters. The limit bounds the pause for a checkpoint, and what a
+    // server that has not used the namespace lately must fetch.
+    [[nodiscard]] std::size_t quarters() const;
+    [[nodiscard]] bool is_full() const { return quarters() >= 4; }
+
+    std::uint64_t through = 0;  // The number of the last commit that it has.
+    std::size_t entries = 0;
     std::size_t records = 0;
     std::size_t bytes = 0;  // As encoded.
   };
@@ -48,6 +54,9 @@ class Journal {
 
   // Adds the entry of a commit that has been made, unless it is not the next one.
   void Add(JournalEntry entry, std::size_t bytes);
+
+  // Gives what is left of it after a later checkpoint.
+  [[nodiscard]] std::shared_ptr<Journal> Since(std::uint64_t checkpoint) const;
 
   // The entries of the commits after `after` and up to `through`.
   [[nodiscard]] std::vector<const JournalEntry*> Entries(std::uint64_t after,
@@ -57,10 +66,16 @@ class Journal {
                                                        Revision through) const;
 
  private:
+  struct Kept {
+    std::shared_ptr<const JournalEntry> entry;
+    std::size_t bytes = 0;
+  };
+  void Keep(Kept kept) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
   const std::uint64_t incarnation_;
   const std::uint64_t checkpoint_;
   mutable Mutex mutex_;
-  std::vector<std::unique_ptr<const JournalEntry>> entries_ ABSL_GUARDED_BY(mutex_);
+  std::vector<Kept> entries_ ABSL_GUARDED_BY(mutex_);
   absl::flat_hash_map<std::string_view, const Record*> settled_ ABSL_GUARDED_BY(mutex_);
   std::size_t records_ ABSL_GUARDED_BY(mutex_) = 0;
   std::size_t bytes_ ABSL_GUARDED_BY(mutex_) = 0;

@@ -19,7 +19,7 @@ std::shared_ptr<Journal> JournalCache::Find(const std::string& name) const {
 
 void JournalCache::Keep(const std::string& name, std::shared_ptr<Journal> journal) {
   const Journal::Extent extent = journal->extent();
-  const std::size_t items = 1 + extent.commits - journal->checkpoint() + extent.records;
+  const std::size_t items = 1 + extent.entries + extent.records;
   // What is replaced or evicted is freed after the lock has been released.
   std::list<Kept> evicted;
   const MutexLock lock(mutex_);

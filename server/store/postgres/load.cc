@@ -28,7 +28,7 @@ bool IsWhole(const JournalEntry& entry) {
 
 // Whether the journal has every commit and every revision between its checkpoint and `header`.
 bool Reaches(const Journal& journal, const engine::Header& header) {
-  if (journal.extent().commits < header.commits) return false;
+  if (journal.extent().through < header.commits) return false;
   const std::vector<const JournalEntry*> entries = journal.Entries(0, header.commits);
   Revision revision = header.revision;
   return std::all_of(entries.rbegin(), entries.rend(), [&](const JournalEntry* entry) {
@@ -47,7 +47,7 @@ Statement Load(const std::string& name, std::uint64_t wait_millis, const Journal
   const Journal& journal = known != nullptr ? *known : none;
   return {"select * from promised.load($1, $2, $3, $4, $5, $6, $7, $8, $9)",
           {name, Encode(wait_millis), Encode(journal.incarnation()), Encode(journal.checkpoint()),
-           Encode(journal.extent().commits), Encode(seen.commits), Encode(seen.revision),
+           Encode(journal.extent().through), Encode(seen.commits), Encode(seen.revision),
            Encode(kStatementRows), keys.Finish()}};
 }
 
@@ -59,8 +59,10 @@ absl::StatusOr<Loaded> Loaded::From(const Rows& rows, std::shared_ptr<Journal> k
   loaded.commit = {rows.Number(0, kIncarnation), commits, rows.Number(0, kNeedsStandby) != 0};
   const std::uint64_t checkpoint = commits - std::min(commits, rows.Number(0, kJournaled));
   if (!loaded.journal || loaded.journal->incarnation() != loaded.commit.incarnation ||
-      loaded.journal->checkpoint() != checkpoint) {
+      loaded.journal->checkpoint() > checkpoint) {
     loaded.journal = std::make_shared<Journal>(loaded.commit.incarnation, checkpoint);
+  } else if (loaded.journal->checkpoint() < checkpoint) {
+    loaded.journal = loaded.journal->Since(checkpoint);
   }
 
   int row = 1;

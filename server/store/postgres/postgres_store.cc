@@ -6,6 +6,7 @@
 #include "core/checks/mutex.h"
 #include "core/checks/status_macros.h"
 #include "server/store/codec.h"
+#include "server/store/postgres/checkpointer.h"
 #include "server/store/postgres/commit_notifier.h"
 #include "server/store/postgres/journal_cache.h"
 #include "server/store/postgres/journal_snapshot.h"
@@ -25,22 +26,17 @@ constexpr std::uint64_t kLockWaitMillis = 100;
 // The notifier and the write probe have one each.
 constexpr std::size_t kDedicatedConnections = 2;
 
-// A journal stays within these sizes. They bound the pause for a checkpoint, and what a server that
-// has not used the namespace lately must fetch.
-constexpr std::size_t kJournalCommits = 256;
-constexpr std::size_t kJournalRecords = 4'000;
-constexpr std::size_t kJournalBytes = std::size_t{1} << 20;
-
 // What a server's transactions tell of their commits.
 struct Observers {
   JournalCache& journals;
+  Checkpointer& checkpointer;
   WriteProbe& probe;
   CommitNotifier& notifier;
 };
 
 class LockedNamespace final : public Transaction {
  public:
-  // Unless `may_append`, the commit is a checkpoint.
+  // Unless `may_append`, the commit makes a checkpoint.
   LockedNamespace(std::string name, std::shared_ptr<Connection> connection, Loaded loaded,
                   bool may_append, Observers observers)
       : name_(std::move(name)),
@@ -56,9 +52,12 @@ class LockedNamespace final : public Transaction {
   [[nodiscard]] Time now() const override { return now_; }
 
   absl::Status Commit(const engine::Changes& changes) override {
+    const std::size_t quarters = journal_->extent().quarters();
     PROMISED_RETURN_IF_ERROR(MayAppend(changes) ? Append(changes) : Checkpoint(changes));
     seen_.number = changes.header.commits;
     observers_.journals.Keep(name_, journal_);
+    // Of all the servers, only the one whose commit passes a mark asks.
+    if (journal_->extent().quarters() > quarters) observers_.checkpointer.Request(name_);
     observers_.probe.OnReplicated(name_, seen_);
     observers_.notifier.Announce(name_, changes.header.commits);
     return absl::OkStatus();
@@ -66,19 +65,23 @@ class LockedNamespace final : public Transaction {
 
  private:
   [[nodiscard]] bool MayAppend(const engine::Changes& changes) const {
-    const Journal::Extent extent = journal_->extent();
-    // The journal is ahead of the header if the tables have been put back by hand.
-    return may_append_ && extent.commits == seen_.number && !changes.header.vacant() &&
-           changes.amended.empty() && changes.dropped.empty() && changes.indexed.empty() &&
-           extent.commits - journal_->checkpoint() < kJournalCommits &&
-           extent.records + changes.pending.size() + changes.settled.size() <= kJournalRecords;
+    return may_append_ && !changes.header.vacant() && changes.amended.empty() &&
+           changes.dropped.empty() && changes.indexed.empty() && HasRoomFor(changes, 0);
+  }
+
+  [[nodiscard]] bool HasRoomFor(const engine::Changes& changes, std::size_t bytes) const {
+    Journal::Extent extent = journal_->extent();
+    ++extent.entries;
+    extent.records += changes.pending.size() + changes.settled.size();
+    extent.bytes += bytes;
+    return !extent.is_full();
   }
 
   absl::Status Append(const engine::Changes& changes) {
     JournalEntry entry = EntryFor(snapshot_->header(), changes);
     std::string encoded = Encode(entry);
     const std::size_t bytes = encoded.size();
-    if (journal_->extent().bytes + bytes > kJournalBytes) return Checkpoint(changes);
+    if (!HasRoomFor(changes, bytes)) return Checkpoint(changes);
     PROMISED_RETURN_IF_ERROR(Finish(WritesToJournal(name_, changes, std::move(encoded))));
     journal_->Add(std::move(entry), bytes);
     return absl::OkStatus();
@@ -165,10 +168,12 @@ class PostgresStore final : public Store {
       return absl::AbortedError("another connection keeps the namespace locked");
     }
     PROMISED_ASSIGN_OR_RETURN(Loaded loaded, TakeIn(name, started.rows, known, hint));
-    // A journal that does not stay in the cache would be fetched whole for every turn.
-    const bool may_append = known != nullptr && loaded.header.commits > 0;
+    // A journal that does not stay in the cache would be fetched whole for every turn. One that is
+    // ahead of the header, because rows were put back by hand, must be replaced.
+    const bool may_append = known != nullptr && loaded.header.commits > 0 &&
+                            loaded.journal->extent().through == loaded.header.commits;
     return std::make_unique<LockedNamespace>(name, started.connection, std::move(loaded), may_append,
-                                             Observers{journals_, probe_, notifier_});
+                                             Observers{journals_, checkpointer_, probe_, notifier_});
   }
 
   void SetListener(Listener* listener) override { notifier_.SetListener(listener); }
@@ -185,6 +190,7 @@ class PostgresStore final : public Store {
 
   const std::unique_ptr<Pool> pool_;
   JournalCache journals_;
+  Checkpointer checkpointer_{*pool_, journals_};
   WriteProbe probe_{*pool_};
   CommitNotifier notifier_{*pool_};
   Mutex mutex_;

@@ -186,7 +186,8 @@ begin
   needs_standby := promised.needs_standby();
   return next;
   checkpoint := latest - journaled;
-  if incarnation <> known_incarnation or checkpoint <> known_checkpoint then
+  if incarnation <> known_incarnation or checkpoint not between known_checkpoint and known_commits
+  then
     known_commits := checkpoint;
   end if;
   if latest > known_commits then
@@ -218,7 +219,31 @@ begin
   insert into promised.journal values (space, number, entry);
 end $$;
 
--- Stores some of a checkpoint's records. Only its first call has the commit's header.
+-- Whoever writes a namespace's records to the tables holds a second lock. No name has a slash.
+create function promised.lock_tables(space text) returns void language plpgsql as $$ begin
+  while not promised.lock(space || '/', 500) loop end loop;
+end $$;
+
+-- Begins a checkpoint beside the commits. Gives 0 if another has begun or been made since.
+create function promised.begin_checkpoint(space text, known_incarnation bigint,
+    known_checkpoint bigint) returns bigint language plpgsql as $$ begin
+  if not promised.lock(space || '/', 1) then return 0; end if;
+  perform from promised.namespaces where name = space and commits - journaled = known_checkpoint;
+  return (found and promised.incarnation() = known_incarnation)::int;
+end $$;
+
+-- Readies it to commit, or gives 0. The wait is short, because the holder of the namespace's lock
+-- may be waiting for the tables. If a crash undoes the checkpoint, the journal is back too, so the
+-- commit need not wait for the disk.
+create function promised.end_checkpoint(space text, through bigint) returns bigint
+language plpgsql as $$ begin
+  if not promised.lock(space, 50) then return 0; end if;
+  update promised.namespaces set journaled = commits - through where name = space;
+  perform set_config('synchronous_commit', 'off', true);
+  return 1;
+end $$;
+
+-- Stores some of a checkpoint's records. If a commit makes it, the first call has the header.
 create function promised.store(space text, number bigint, new_header bytea,
     pending_keys bytea[], pending_commits bigint[], pending_records bytea[], gone_keys bytea[],
     revisions bigint[], settled_keys bytea[], settled_records bytea[],
@@ -228,6 +253,7 @@ declare
   durable text := promised.make_durable();
 begin
   if new_header <> '' then
+    perform promised.lock_tables(space);
     insert into promised.namespaces as stored values (space, number, txid_current(), new_header)
       on conflict (name) do update
         set commits = number, written_by = excluded.written_by, header = new_header, journaled = 0

@@ -100,7 +100,6 @@ void WriteRecords(const std::string& name, engine::Sequence stored, const NetRec
     rows.EndRow();
   }
   out.empty() ? rows.Emit() : rows.Finish();
-  out.front().parameters[2] = Encode(changes.header);
   if (!ids_are_new) return;
   Batcher fresh(out, "insert into promised.terms select unnest($1::bytea[]), unnest($2::bigint[])",
                 {}, {Array::OfBytes(), Array::OfNumbers()});
@@ -111,6 +110,19 @@ void WriteRecords(const std::string& name, engine::Sequence stored, const NetRec
     fresh.EndRow();
   }
   fresh.Finish();
+}
+
+std::vector<IndexEdit> IndexEditsFor(const NetRecords& records, const engine::Changes& changes) {
+  IndexEditor editor;
+  for (const Record* record : records.settled) editor.Add(*record);
+  editor.AddAllButSettled(changes);
+  return std::move(editor).Finish();
+}
+
+Statement DeleteEntries(const std::string& name, std::span<const JournalEntry* const> entries) {
+  return {"delete from promised.journal where namespace = $1 and commit_number > $2 and "
+          "commit_number <= $3",
+          {name, Encode(entries.front()->header.commits), Encode(entries.back()->header.commits + 1)}};
 }
 
 void WriteUnindexing(const std::string& name, const std::vector<IndexEdit>& edits,
@@ -280,22 +292,27 @@ Statements WritesToJournal(const std::string& name, const engine::Changes& chang
   return statements;
 }
 
+Statements WritesOfJournal(const std::string& name, std::span<const JournalEntry* const> entries) {
+  const NetRecords records(entries);
+  const engine::Changes none;
+  Statements statements;
+  WriteRecords(name, entries.front()->header.sequence, records, none, IndexEditsFor(records, none),
+               statements);
+  statements.push_back(DeleteEntries(name, entries));
+  return statements;
+}
+
 Statements WritesToTables(const std::string& name, const engine::Header& before,
                           std::span<const JournalEntry* const> journal,
                           const engine::Changes& changes) {
   const engine::Header& checkpoint = journal.empty() ? before : journal.front()->header;
   const NetRecords records(changes.header.vacant() ? journal.first(0) : journal, &changes);
-  IndexEditor editor;
-  for (const Record* record : records.settled) editor.Add(*record);
-  editor.AddAllButSettled(changes);
-  const std::vector<IndexEdit> edits = std::move(editor).Finish();
+  const std::vector<IndexEdit> edits = IndexEditsFor(records, changes);
 
   Statements statements;
   WriteRecords(name, checkpoint.sequence, records, changes, edits, statements);
-  if (!journal.empty()) {
-    statements.push_back({"delete from promised.journal where namespace = $1 and commit_number > $2",
-                          {name, Encode(checkpoint.commits)}});
-  }
+  statements.front().parameters[2] = Encode(changes.header);
+  if (!journal.empty()) statements.push_back(DeleteEntries(name, journal));
   WriteBesideRecords(name, changes, statements);
   NumberedWrites writes(name, statements);
   writes.Insert(
@@ -311,6 +328,7 @@ Statements WritesToTables(const std::string& name, const engine::Header& before,
 }
 
 absl::Status Clear(const std::string& name, Connection& connection) {
+  PROMISED_RETURN_IF_ERROR(connection.Run({{"select promised.lock_tables($1)", {name}}}).status());
   // A row of these may hold megabytes.
   constexpr std::size_t kLargeRows = 100;
   for (const char* table : {"pending", "terms", "queues"}) {

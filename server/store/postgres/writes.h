@@ -20,6 +20,9 @@ Statements WritesToTables(const std::string& name, const engine::Header& before,
                           std::span<const JournalEntry* const> journal,
                           const engine::Changes& changes);
 
+// Gives the statements that move the first entries of a journal to the tables, with no commit.
+Statements WritesOfJournal(const std::string& name, std::span<const JournalEntry* const> entries);
+
 // Removes all of a namespace but its header and its journal, in as many statements as that takes.
 absl::Status Clear(const std::string& name, Connection& connection);
 
