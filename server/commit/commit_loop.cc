@@ -209,7 +209,17 @@ absl::Status CommitLoop::RunBatch(std::vector<Job>& jobs) {
   std::vector<std::string_view> unknown = engine_->Unknown(commands);
   PROMISED_ASSIGN_OR_RETURN(Begun begun, Begin(unknown));
   std::unique_ptr<Transaction>& transaction = begun.transaction;
-  if (before != std::pair(incarnation_, engine_->header().commits)) {
+  if (transaction->is_remote() && !queue_.empty()) {
+    // The jobs that came while the lock was awaited would otherwise need a commit of their own.
+    queue_.PutBack(std::move(jobs));
+    jobs = queue_.Take();
+    commands = Batch::NextCommands(jobs);
+    unknown = engine_->Unknown(commands);
+    const Time asked_at = Now();
+    PROMISED_RETURN_IF_ERROR(transaction->Renew(unknown));
+    begun.clock = context_.clock.Observe(asked_at, transaction->now());
+    begun.step = steps_.Outstanding(begun.clock, transaction->now(), engine_->header());
+  } else if (before != std::pair(incarnation_, engine_->header().commits)) {
     unknown = engine_->Unknown(commands);
   }
   StoreSnapshot& snapshot = transaction->snapshot();

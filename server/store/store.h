@@ -123,6 +123,12 @@ class Transaction {
   // The time by the store's clock, which all servers on the store share.
   [[nodiscard]] virtual Time now() const = 0;
 
+  // Whether beginning it took a round trip, in which more calls may have come.
+  [[nodiscard]] virtual bool is_remote() const { return false; }
+  // Readies a remote transaction for those calls: it reads the time again, and prefetches `ids` for
+  // FindSettled. It replaces the snapshot.
+  virtual absl::Status Renew(std::span<const std::string_view> /*ids*/) { return absl::OkStatus(); }
+
   // Ends the transaction. OK means that the changes are on stable storage; no
   // snapshot shows them sooner. After a failure they are either wholly applied
   // or not at all, and the header of the next transaction tells which.
