@@ -48,7 +48,7 @@ class PostgresTest : public testing::Test {
                   .empty();
     }));
     ASSERT_TRUE(
-        Eventually([&] { return postgres_.Sql("select count(*) from promised.settled") == "1"; }));
+        Eventually([&] { return postgres_.Sql("select commits from promised.namespaces") == "2"; }));
     EXPECT_EQ(other.Ctl({"get", "a", "--retry-for", "0s"}).exit_code, 6);
     ASSERT_EQ(writer.Wait(), 6);
     ExpectNotReady(server, "synchronous standby");
@@ -130,7 +130,7 @@ TEST_F(PostgresTest, TurnsQueueForTheConnectionsThatARoleMayHave) {
   const TestServer& server = Start({}, "postgresql://app@" + postgres_.address() + "/postgres");
   postgres_.Sql(R"(create function slow() returns trigger language plpgsql
                      as 'begin perform pg_sleep(0.1); return null; end';
-                   create trigger slow after insert on promised.namespaces execute function slow())");
+                   create trigger slow after update on promised.namespaces execute function slow())");
   EXPECT_EQ(FailuresIn(16, {"create", "a"}, "0s"), 0);
   EXPECT_EQ(FailuresIn(16, {"resolve", "a"}, "0s"), 0);
   EXPECT_THAT(server.log(), Not(HasSubstr("level=error")));
@@ -156,10 +156,10 @@ TEST_F(PostgresTest, ADatabaseThatTakesNoWritesIsNotReady) {
 TEST_F(PostgresTest, AServerWhoseCommitsAllFailIsNotReady) {
   const TestServer& server = Start();
   Printed(server.Ctl({"create", "a"}));
-  postgres_.Sql("alter table promised.settled add constraint never check (false)");
+  postgres_.Sql("alter table promised.namespaces add constraint never check (false) not valid");
   const Process writer = server.StartCtl({"resolve", "a", "--retry-for", "60s"});
   ExpectNotReady(server, "the store has failed");
-  postgres_.Sql("alter table promised.settled drop constraint never");
+  postgres_.Sql("alter table promised.namespaces drop constraint never");
   EXPECT_EQ(writer.Wait(), 0);
   ExpectToRecover(server);
 }
@@ -193,7 +193,7 @@ TEST_F(PostgresTest, NoPlanDependsOnStatistics) {
   ASSERT_TRUE(Eventually([&] { return explained.Ctl({"get", "i199"}).exit_code == 3; }));
 
   const std::string plans = postgres_.log();
-  for (const char* table : {"settled", "bodies", "inputs", "holds"}) {
+  for (const char* table : {"settled", "bodies", "inputs", "holds", "journal"}) {
     EXPECT_THAT(plans, HasSubstr("Delete on " + std::string(table)));
   }
   for (const std::string& line : Lines(plans)) {

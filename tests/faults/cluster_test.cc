@@ -92,7 +92,9 @@ TEST_F(ClusterTest, DeadlinesAndRetentionRunOnAServerThatWasNeverAsked) {
   ASSERT_TRUE(ClientOf(0, "new").Create("a", CreateOptions().Timeout(absl::Seconds(1))).ok());
   servers_[0].Kill();
   EXPECT_TRUE(Eventually([&] {
-    return postgres_.Sql("select 1 from promised.pending union select 1 from promised.settled")
+    return postgres_
+        .Sql("select 1 from promised.pending union select 1 from promised.settled union "
+             "select 1 from promised.journal")
         .empty();
   }));
   EXPECT_EQ(ClientOf(1, "new").Status()->revision, 1);
@@ -184,7 +186,7 @@ TEST_F(ClusterTest, AServerThatSleptThroughARestoreServesNothingFromBeforeIt) {
 
   servers_[1].Freeze();
   postgres_.Sql(
-      "truncate promised.namespaces, promised.pending; "
+      "truncate promised.namespaces, promised.pending, promised.journal; "
       "insert into promised.namespaces table n; insert into promised.pending table p");
   // The count of commits is then again what the sleeper knows.
   ASSERT_TRUE(ClientOf(0).Resolve("k", "winner").ok());

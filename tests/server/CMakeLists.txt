@@ -22,6 +22,7 @@ promised_add_test(server_test
     steps_test.cc
     store/contract_test.cc
     store/key_order_test.cc
+    store/postgres_journal_test.cc
     store/workflows_test.cc
     store_failure_test.cc
     values_test.cc
