@@ -47,8 +47,8 @@ class PostgresTest : public testing::Test {
                        "where wait_event = 'SyncRep' and locktype = 'advisory'")
                   .empty();
     }));
-    ASSERT_TRUE(
-        Eventually([&] { return postgres_.Sql("select commits from promised.namespaces") == "2"; }));
+    ASSERT_TRUE(Eventually(
+        [&] { return postgres_.Sql("select commits from promised.namespaces") == "2"; }));
     EXPECT_EQ(other.Ctl({"get", "a", "--retry-for", "0s"}).exit_code, 6);
     ASSERT_EQ(writer.Wait(), 6);
     ExpectNotReady(server, "synchronous standby");

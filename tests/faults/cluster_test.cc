@@ -93,8 +93,9 @@ TEST_F(ClusterTest, DeadlinesAndRetentionRunOnAServerThatWasNeverAsked) {
   servers_[0].Kill();
   EXPECT_TRUE(Eventually([&] {
     return postgres_
-        .Sql("select 1 from promised.pending union select 1 from promised.settled union "
-             "select 1 from promised.journal")
+        .Sql(
+            "select 1 from promised.pending union select 1 from promised.settled union "
+            "select 1 from promised.journal")
         .empty();
   }));
   EXPECT_EQ(ClientOf(1, "new").Status()->revision, 1);

@@ -57,10 +57,10 @@ absl::Status Checkpointer::Checkpoint(const std::string& name, const Journal& jo
   if (extent.quarters() == 0) return absl::OkStatus();
   Statements writes = WritesOfJournal(name, journal.Entries(0, extent.through));
   writes.push_back({"select promised.end_checkpoint($1, $2)", {name, Encode(extent.through)}});
-  PROMISED_ASSIGN_OR_RETURN(
-      const auto started,
-      pool_.Start(BeginWith({"select promised.begin_checkpoint($1, $2, $3)",
-                             {name, Encode(journal.incarnation()), Encode(journal.checkpoint())}})));
+  PROMISED_ASSIGN_OR_RETURN(const auto started,
+                            pool_.Start(BeginWith({"select promised.begin_checkpoint($1, $2, $3)",
+                                                   {name, Encode(journal.incarnation()),
+                                                    Encode(journal.checkpoint())}})));
   if (started.rows.Number(0, 0) == 0) return absl::OkStatus();
   PROMISED_ASSIGN_OR_RETURN(const Rows ended, started.connection->Run(writes));
   if (ended.Number(0, 0) == 0) return absl::OkStatus();

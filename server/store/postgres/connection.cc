@@ -193,11 +193,10 @@ absl::StatusOr<Rows> Connection::RunLocked(const Statements& statements,
     largest = std::max(largest, bytes);
     const int count = static_cast<int>(parameters.size());
     const std::vector<int> binary(count, 1);
-    const int sent = direct
-                         ? PQsendQueryPrepared(raw, prepared_.at(sql).c_str(), count, values.data(),
-                                               lengths.data(), binary.data(), 1)
-                         : PQsendQueryParams(raw, sql, count, nullptr, values.data(),
-                                             lengths.data(), binary.data(), 1);
+    const int sent = direct ? PQsendQueryPrepared(raw, prepared_.at(sql).c_str(), count,
+                                                  values.data(), lengths.data(), binary.data(), 1)
+                            : PQsendQueryParams(raw, sql, count, nullptr, values.data(),
+                                                lengths.data(), binary.data(), 1);
     // PostgreSQL would otherwise be silent until the end of a long commit.
     if (sent == 0 || (statements.size() > kQuietStatements && PQsendFlushRequest(raw) == 0)) {
       return Break(PQerrorMessage(raw));

@@ -13,10 +13,11 @@ constexpr std::size_t kMostBytes = std::size_t{2} << 20;
 }  // namespace
 
 JournalEntry EntryFor(const engine::Header& before, const engine::Changes& changes) {
-  return {
-      .header = {.commits = before.commits, .revision = before.revision, .sequence = before.sequence},
-      .pending = changes.pending,
-      .settled = changes.settled};
+  return {.header = {.commits = before.commits,
+                     .revision = before.revision,
+                     .sequence = before.sequence},
+          .pending = changes.pending,
+          .settled = changes.settled};
 }
 
 std::size_t Journal::Extent::quarters() const {
@@ -44,7 +45,8 @@ void Journal::Keep(Kept kept) {
 std::shared_ptr<Journal> Journal::Since(std::uint64_t checkpoint) const {
   MutexLock lock(mutex_);
   std::vector<Kept> left;
-  for (std::size_t i = checkpoint - checkpoint_; i < entries_.size(); ++i) left.push_back(entries_[i]);
+  for (std::size_t i = checkpoint - checkpoint_; i < entries_.size(); ++i)
+    left.push_back(entries_[i]);
   lock.unlock();
   auto rest = std::make_shared<Journal>(incarnation_, checkpoint);
   const MutexLock rest_lock(rest->mutex_);
@@ -52,7 +54,8 @@ std::shared_ptr<Journal> Journal::Since(std::uint64_t checkpoint) const {
   return rest;
 }
 
-std::vector<const JournalEntry*> Journal::Entries(std::uint64_t after, std::uint64_t through) const {
+std::vector<const JournalEntry*> Journal::Entries(std::uint64_t after,
+                                                  std::uint64_t through) const {
   std::vector<const JournalEntry*> entries;
   const MutexLock lock(mutex_);
   for (std::uint64_t commit = std::max(after, checkpoint_); commit < through; ++commit) {

@@ -83,7 +83,8 @@ class Journal {
 
 // What a run of entries leaves, and then the commit `next` if that is given. It points into them.
 struct NetRecords {
-  explicit NetRecords(std::span<const JournalEntry* const> entries, const engine::Changes* next = nullptr);
+  explicit NetRecords(std::span<const JournalEntry* const> entries,
+                      const engine::Changes* next = nullptr);
 
   struct Pending {
     const Record* record;

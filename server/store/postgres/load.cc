@@ -22,8 +22,9 @@ std::span<const std::string_view> IdsOf(const PrefetchHint& hint) {
 // Whether the entry's settlements follow on from its header, as reads by revision rely on.
 bool IsWhole(const JournalEntry& entry) {
   Revision revision = entry.header.revision;
-  return std::ranges::all_of(
-      entry.settled, [&](const Record& record) { return record.settlement->revision == ++revision; });
+  return std::ranges::all_of(entry.settled, [&](const Record& record) {
+    return record.settlement->revision == ++revision;
+  });
 }
 
 // Whether the journal has every commit and every revision between its checkpoint and `header`.
@@ -53,7 +54,8 @@ Statement Load(const std::string& name, std::uint64_t wait_millis, const Journal
 
 absl::StatusOr<Loaded> Loaded::From(const Rows& rows, std::shared_ptr<Journal> known,
                                     const PrefetchHint& hint) {
-  Loaded loaded{.now = Time(engine::Duration(rows.Number(0, kMicros))), .journal = std::move(known)};
+  Loaded loaded{.now = Time(engine::Duration(rows.Number(0, kMicros))),
+                .journal = std::move(known)};
   if (!Decode(rows.Bytes(0, kBytes), loaded.header)) return Undecodable();
   const std::uint64_t commits = loaded.header.commits;
   loaded.commit = {rows.Number(0, kIncarnation), commits, rows.Number(0, kNeedsStandby) != 0};

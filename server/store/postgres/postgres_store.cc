@@ -51,6 +51,18 @@ class LockedNamespace final : public Transaction {
   [[nodiscard]] StoreSnapshot& snapshot() override { return *snapshot_; }
   [[nodiscard]] Time now() const override { return now_; }
 
+  [[nodiscard]] bool is_remote() const override { return true; }
+
+  absl::Status Renew(std::span<const std::string_view> ids) override {
+    const PrefetchHint hint{.ids = ids};
+    PROMISED_ASSIGN_OR_RETURN(const Rows rows,
+                              connection_->Run({Load(name_, 0, journal_.get(), hint)}));
+    PROMISED_ASSIGN_OR_RETURN(Loaded loaded, Loaded::From(rows, journal_, hint));
+    snapshot_ = WithJournal(ReadTables(name_, connection_, loaded), journal_);
+    now_ = loaded.now;
+    return absl::OkStatus();
+  }
+
   absl::Status Commit(const engine::Changes& changes) override {
     const std::size_t quarters = journal_->extent().quarters();
     PROMISED_RETURN_IF_ERROR(MayAppend(changes) ? Append(changes) : Checkpoint(changes));
@@ -102,9 +114,9 @@ class LockedNamespace final : public Transaction {
 
   const std::string name_;
   const std::shared_ptr<Connection> connection_;
-  const std::unique_ptr<StoreSnapshot> snapshot_;
+  std::unique_ptr<StoreSnapshot> snapshot_;
   std::shared_ptr<Journal> journal_;
-  const Time now_;
+  Time now_;
   SeenCommit seen_;
   const bool may_append_;
   const Observers observers_;
@@ -172,8 +184,9 @@ class PostgresStore final : public Store {
     // ahead of the header, because rows were put back by hand, must be replaced.
     const bool may_append = known != nullptr && loaded.header.commits > 0 &&
                             loaded.journal->extent().through == loaded.header.commits;
-    return std::make_unique<LockedNamespace>(name, started.connection, std::move(loaded), may_append,
-                                             Observers{journals_, checkpointer_, probe_, notifier_});
+    return std::make_unique<LockedNamespace>(
+        name, started.connection, std::move(loaded), may_append,
+        Observers{journals_, checkpointer_, probe_, notifier_});
   }
 
   void SetListener(Listener* listener) override { notifier_.SetListener(listener); }

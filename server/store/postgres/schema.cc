@@ -152,7 +152,7 @@ begin
     perform pg_advisory_xact_lock(number);
     perform set_config('lock_timeout', '1500', true);
     return true;
-  exception when lock_not_available then
+  exception when lock_not_available or deadlock_detected then
     -- No timeout covers a holder that froze in the middle of a message.
     perform pg_terminate_backend(pid) from pg_locks join pg_stat_activity using (pid)
       where locktype = 'advisory' and granted and database = datid and objsubid = 1
@@ -213,7 +213,8 @@ declare
   durable text := promised.make_durable();
 begin
   update promised.namespaces
-    set commits = number, written_by = txid_current(), header = new_header, journaled = journaled + 1
+    set commits = number, written_by = txid_current(), header = new_header,
+        journaled = journaled + 1
     where name = space and commits = number - 1;
   if not found then raise 'the namespace was written without its lock'; end if;
   insert into promised.journal values (space, number, entry);
@@ -237,7 +238,7 @@ end $$;
 -- commit need not wait for the disk.
 create function promised.end_checkpoint(space text, through bigint) returns bigint
 language plpgsql as $$ begin
-  if not promised.lock(space, 50) then return 0; end if;
+  if not promised.lock(space, 20) then return 0; end if;
   update promised.namespaces set journaled = commits - through where name = space;
   perform set_config('synchronous_commit', 'off', true);
   return 1;

@@ -72,10 +72,11 @@ void WriteRecords(const std::string& name, engine::Sequence stored, const NetRec
     kTermKey,
     kTermBits
   };
-  Batcher rows(out, "select promised.store($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)",
-               {name, Encode(changes.header.commits), ""},
-               {Array::OfBytes(), Array::OfNumbers(), Array::OfBytes(), Array::OfBytes(), Array::OfNumbers(),
-                Array::OfBytes(), Array::OfBytes(), Array::OfBytes(), Array::OfNumbers()});
+  Batcher rows(
+      out, "select promised.store($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)",
+      {name, Encode(changes.header.commits), ""},
+      {Array::OfBytes(), Array::OfNumbers(), Array::OfBytes(), Array::OfBytes(), Array::OfNumbers(),
+       Array::OfBytes(), Array::OfBytes(), Array::OfBytes(), Array::OfNumbers()});
   for (const auto& [record, commit] : records.pending) {
     rows[kPendingKey].Add(KeyOf(name, record->id));
     rows[kPendingCommit].Add(commit);
@@ -120,9 +121,10 @@ std::vector<IndexEdit> IndexEditsFor(const NetRecords& records, const engine::Ch
 }
 
 Statement DeleteEntries(const std::string& name, std::span<const JournalEntry* const> entries) {
-  return {"delete from promised.journal where namespace = $1 and commit_number > $2 and "
-          "commit_number <= $3",
-          {name, Encode(entries.front()->header.commits), Encode(entries.back()->header.commits + 1)}};
+  return {
+      "delete from promised.journal where namespace = $1 and commit_number > $2 and "
+      "commit_number <= $3",
+      {name, Encode(entries.front()->header.commits), Encode(entries.back()->header.commits + 1)}};
 }
 
 void WriteUnindexing(const std::string& name, const std::vector<IndexEdit>& edits,

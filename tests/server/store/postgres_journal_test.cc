@@ -50,7 +50,9 @@ class PostgresJournalTest : public testing::Test {
     return server::OpenPostgresStore(postgres_.url()).value();
   }
 
-  Record Pending(const std::string& id) { return {.id = engine::Id(id), .sequence = ++header_.sequence}; }
+  Record Pending(const std::string& id) {
+    return {.id = engine::Id(id), .sequence = ++header_.sequence};
+  }
   Record Settled(Record record) {
     record.settlement = engine::Shared(engine::Settlement{.revision = ++header_.revision});
     return record;
@@ -99,7 +101,8 @@ class PostgresJournalTest : public testing::Test {
       server::Records found = now->FindSettled(std::vector<std::string_view>{id}).value();
       if (!found.empty()) {
         found[0].claimed_late = true;
-        if (round % 90 == 0) (random_() % 2 ? changes.dropped : changes.amended).push_back(found[0]);
+        if (round % 90 == 0)
+          (random_() % 2 ? changes.dropped : changes.amended).push_back(found[0]);
         continue;
       }
       found = now->ScanPending(id, "", 1).value();
@@ -117,7 +120,9 @@ class PostgresJournalTest : public testing::Test {
   void ExpectAlike(StoreSnapshot& expected, StoreSnapshot& actual) {
     ASSERT_EQ(actual.header(), expected.header());
     const Revision last = expected.header().revision;
-    const auto any_revision = [&] { return last + 1 - random_() % std::min<Revision>(last + 2, 900); };
+    const auto any_revision = [&] {
+      return last + 1 - random_() % std::min<Revision>(last + 2, 900);
+    };
     const std::string prefix = AnyId().substr(0, random_() % 2);
     const std::string after = AnyId();
     const std::string parent = AnyParent();
@@ -130,7 +135,8 @@ class PostgresJournalTest : public testing::Test {
     const auto read_all = [&](StoreSnapshot& snapshot) {
       std::vector<std::string> by_revision;
       const auto records = snapshot.ReadSettled(revisions).value();
-      for (const auto& record : records) by_revision.push_back(record ? server::Encode(*record) : "");
+      for (const auto& record : records)
+        by_revision.push_back(record ? server::Encode(*record) : "");
       return std::tuple(Encoded(snapshot.ScanPending(prefix, after, limit)),
                         Encoded(snapshot.ScanSettled(prefix, after, limit)),
                         Encoded(snapshot.ScanHistory(revisions[0], limit)),
@@ -165,6 +171,10 @@ TEST_F(PostgresJournalTest, ServersThatTakeTurnsReadWhatMemoryHoldsThroughEveryC
       old_actual = stores[own]->ReadLongLived("n").value();
     }
     const auto turn = Begin(*stores[own], {.seen = seen[own]});
+    if (const engine::Time began = turn->now(); round % 7 == 0) {
+      ASSERT_EQ(turn->Renew(std::vector<std::string_view>{"1", "2"}), absl::OkStatus());
+      EXPECT_GT(turn->now(), began);
+    }
     StoreSnapshot& actual = turn->snapshot();
     ExpectAlike(*expected, actual);
     ASSERT_EQ(Encoded(actual.ScanHistory(seen[own].revision, 9'999)),
