@@ -12,6 +12,18 @@ constexpr std::size_t kMostBytes = std::size_t{2} << 20;
 
 }  // namespace
 
+bool FollowOn(Revision revision, const Records& settled) {
+  return std::ranges::all_of(
+      settled, [&](const Record& record) { return record.settlement->revision == ++revision; });
+}
+
+bool SuitsJournal(const engine::Header& before, const engine::Changes& changes) {
+  return !changes.header.vacant() && changes.amended.empty() && changes.dropped.empty() &&
+         changes.indexed.empty() &&
+         changes.header.revision == before.revision + changes.settled.size() &&
+         FollowOn(before.revision, changes.settled);
+}
+
 JournalEntry EntryFor(const engine::Header& before, const engine::Changes& changes) {
   return {.header = {.commits = before.commits,
                      .revision = before.revision,

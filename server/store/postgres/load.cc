@@ -19,14 +19,6 @@ std::span<const std::string_view> IdsOf(const PrefetchHint& hint) {
   return hint.ids.first(hint.ids.size() <= kStatementRows ? hint.ids.size() : 0);
 }
 
-// Whether the entry's settlements follow on from its header, as reads by revision rely on.
-bool IsWhole(const JournalEntry& entry) {
-  Revision revision = entry.header.revision;
-  return std::ranges::all_of(entry.settled, [&](const Record& record) {
-    return record.settlement->revision == ++revision;
-  });
-}
-
 // Whether the journal has every commit and every revision between its checkpoint and `header`.
 bool Reaches(const Journal& journal, const engine::Header& header) {
   if (journal.extent().through < header.commits) return false;
@@ -70,7 +62,8 @@ absl::StatusOr<Loaded> Loaded::From(const Rows& rows, std::shared_ptr<Journal> k
   int row = 1;
   for (; row < rows.size() && rows.Number(row, kPart) == kEntry; ++row) {
     JournalEntry entry;
-    if (!Decode(rows.Bytes(row, kBytes), entry) || !IsWhole(entry)) return Undecodable();
+    if (!Decode(rows.Bytes(row, kBytes), entry) || !FollowOn(entry.header.revision, entry.settled))
+      return Undecodable();
     loaded.journal->Add(std::move(entry), rows.Bytes(row, kBytes).size());
   }
   if (!Reaches(*loaded.journal, loaded.header)) return absl::DataLossError("its journal has a gap");

@@ -77,8 +77,7 @@ class LockedNamespace final : public Transaction {
 
  private:
   [[nodiscard]] bool MayAppend(const engine::Changes& changes) const {
-    return may_append_ && !changes.header.vacant() && changes.amended.empty() &&
-           changes.dropped.empty() && changes.indexed.empty() && HasRoomFor(changes, 0);
+    return may_append_ && SuitsJournal(snapshot_->header(), changes) && HasRoomFor(changes, 0);
   }
 
   [[nodiscard]] bool HasRoomFor(const engine::Changes& changes, std::size_t bytes) const {

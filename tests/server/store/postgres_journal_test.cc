@@ -240,6 +240,15 @@ TEST_F(PostgresJournalTest, ACheckpointGivesWayToATurnThatNeedsTheTables) {
   EXPECT_THAT(postgres_.log(), testing::Not(testing::HasSubstr("ERROR")));
 }
 
+TEST_F(PostgresJournalTest, AnImportsRecordsGoStraightToTheTables) {
+  const Record early = Settled(Pending("early"));
+  header_.revision += 5;
+  Commit({});
+  Commit({.settled = {early}});
+  EXPECT_EQ(Count("journal"), 0);
+  EXPECT_EQ(Open()->Read("n").value()->ScanHistory(0, 9)->size(), 1);
+}
+
 TEST_F(PostgresJournalTest, TheJournalOutlivesACrash) {
   Commit(SettleMany(kCheckpointRecords));
   ASSERT_TRUE(Eventually([&] { return Count("journal") == 0; }));
