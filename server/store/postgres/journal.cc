@@ -9,6 +9,8 @@ namespace {
 constexpr std::size_t kMostEntries = 512;
 constexpr std::size_t kMostRecords = 8'000;
 constexpr std::size_t kMostBytes = std::size_t{2} << 20;
+// A larger commit is in bulk already, and would only be written twice.
+constexpr std::size_t kMostRecordsInEntry = 1'000;
 
 }  // namespace
 
@@ -18,7 +20,8 @@ bool FollowOn(Revision revision, const Records& settled) {
 }
 
 bool SuitsJournal(const engine::Header& before, const engine::Changes& changes) {
-  return !changes.header.vacant() && changes.amended.empty() && changes.dropped.empty() &&
+  return changes.pending.size() + changes.settled.size() <= kMostRecordsInEntry &&
+         !changes.header.vacant() && changes.amended.empty() && changes.dropped.empty() &&
          changes.indexed.empty() &&
          changes.header.revision == before.revision + changes.settled.size() &&
          FollowOn(before.revision, changes.settled);

@@ -28,7 +28,8 @@ using JournalEntry = engine::Changes;
 
 // Whether the records have the revisions that come next after `revision`, as an entry's must.
 [[nodiscard]] bool FollowOn(Revision revision, const Records& settled);
-// Whether a commit only adds records, at the end of the history. An import adds them in its middle.
+// Whether a commit is small, and only adds records at the end of the history. An import adds them
+// in its middle.
 [[nodiscard]] bool SuitsJournal(const engine::Header& before, const engine::Changes& changes);
 JournalEntry EntryFor(const engine::Header& before, const engine::Changes& changes);
 

@@ -79,6 +79,10 @@ class PostgresJournalTest : public testing::Test {
   }
   void Commit(Changes changes) { Commit(std::move(changes), *Begin(*store_)); }
 
+  void CallForACheckpoint() {
+    for (int i = 0; i < 2; ++i) Commit(SettleMany(kCheckpointRecords / 2));
+  }
+
   int Count(const std::string& table) const {
     return std::stoi(postgres_.Sql("select count(*) from promised." + table));
   }
@@ -195,7 +199,7 @@ TEST_F(PostgresJournalTest, ASmallCommitIsOneRowAndAShortLivedPromiseIsNeverStor
   EXPECT_EQ(Count("journal"), 2);
   EXPECT_EQ(Count("pending") + Count("settled") + Count("terms"), 0);
 
-  Commit(SettleMany(kCheckpointRecords));
+  CallForACheckpoint();
   ASSERT_TRUE(Eventually([&] { return Count("journal") == 0; }));
   EXPECT_EQ(Count("pending"), 1);
   EXPECT_EQ(Count("settled"), kCheckpointRecords + 1);
@@ -215,9 +219,10 @@ TEST_F(PostgresJournalTest, WhatIsDroppedOrDeletedLeavesTheJournalToo) {
 
 TEST_F(PostgresJournalTest, ACommitThatFindsTheJournalFullWaitsForTheTablesAndEmptiesIt) {
   Process holder = HoldTables();
-  for (int i = 0; i < 3; ++i) Commit(SettleMany(kCheckpointRecords));
-  EXPECT_EQ(Count("journal"), 3);
-  const auto last = std::async(std::launch::async, [&] { Commit(SettleMany(kCheckpointRecords)); });
+  for (int i = 0; i < 7; ++i) Commit(SettleMany(kCheckpointRecords / 2));
+  EXPECT_EQ(Count("journal"), 7);
+  const auto last =
+      std::async(std::launch::async, [&] { Commit(SettleMany(kCheckpointRecords / 2)); });
   EXPECT_EQ(last.wait_for(std::chrono::milliseconds(700)), std::future_status::timeout);
   holder.CloseInput();
   last.wait();
@@ -229,14 +234,15 @@ TEST_F(PostgresJournalTest, ACheckpointGivesWayToATurnThatNeedsTheTables) {
   postgres_.Sql(R"(create function slow() returns trigger language plpgsql
                      as 'begin perform pg_sleep(1); return null; end';
                    create trigger slow after insert on promised.settled execute function slow())");
-  const Changes many = SettleMany(kCheckpointRecords);
-  Commit(many);
+  const Record doomed = Settled(Pending("doomed"));
+  Commit({.settled = {doomed}});
+  CallForACheckpoint();
   ASSERT_TRUE(Eventually([&] {
     return !postgres_.Sql("select 1 from pg_stat_activity where wait_event = 'PgSleep'").empty();
   }));
-  Commit({.dropped = {many.settled.front()}});
+  Commit({.dropped = {doomed}});
   EXPECT_EQ(Count("journal"), 0);
-  EXPECT_EQ(Count("settled"), kCheckpointRecords - 1);
+  EXPECT_EQ(Count("settled"), kCheckpointRecords);
   EXPECT_THAT(postgres_.log(), testing::Not(testing::HasSubstr("ERROR")));
 }
 
@@ -250,7 +256,7 @@ TEST_F(PostgresJournalTest, AnImportsRecordsGoStraightToTheTables) {
 }
 
 TEST_F(PostgresJournalTest, TheJournalOutlivesACrash) {
-  Commit(SettleMany(kCheckpointRecords));
+  CallForACheckpoint();
   ASSERT_TRUE(Eventually([&] { return Count("journal") == 0; }));
   Commit({.pending = {Pending("a")}, .settled = {Settled(Pending("b"))}});
   postgres_.Crash();
