@@ -211,8 +211,7 @@ absl::Status CommitLoop::RunBatch(std::vector<Job>& jobs) {
   std::unique_ptr<Transaction>& transaction = begun.transaction;
   if (transaction->is_remote() && !queue_.empty()) {
     // The jobs that came while the lock was awaited would otherwise need a commit of their own.
-    queue_.PutBack(std::move(jobs));
-    jobs = queue_.Take();
+    jobs = queue_.Take(std::move(jobs));
     commands = Batch::NextCommands(jobs);
     unknown = engine_->Unknown(commands);
     const Time asked_at = Now();

@@ -12,6 +12,19 @@ namespace {
 constexpr std::size_t kTurnCommands = 2'000;
 constexpr std::size_t kTurnBytes = std::size_t{16} << 20;
 
+struct TurnSize {
+  void Add(const Job& job) {
+    commands += std::max<std::size_t>(job.commands.size(), 1);
+    bytes += job.bytes;
+  }
+  [[nodiscard]] bool fills_a_turn() const {
+    return commands >= kTurnCommands || bytes >= kTurnBytes;
+  }
+
+  std::size_t commands = 0;
+  std::size_t bytes = 0;
+};
+
 }  // namespace
 
 void Job::Refuse(const absl::Status& why) {
@@ -28,17 +41,16 @@ void JobQueue::Add(Job job) {
   (overtakes ? overtaking_ : queue_).push_back(std::move(job));
 }
 
-std::vector<Job> JobQueue::Take() {
-  std::vector<Job> jobs;
+std::vector<Job> JobQueue::Take(std::vector<Job> jobs) {
+  TurnSize taken;
+  for (const Job& job : jobs) taken.Add(job);
   std::vector<Job> broken;
   MutexLock lock(mutex_);
   // Each of the two queues may fill a turn, so that neither starves the other.
   for (std::deque<Job>* queue : {&queue_, &overtaking_}) {
-    for (std::size_t commands = 0, bytes = 0;
-         !queue->empty() && commands < kTurnCommands && bytes < kTurnBytes; queue->pop_front()) {
+    for (TurnSize size = taken; !queue->empty() && !size.fills_a_turn(); queue->pop_front()) {
       Job& job = queue->front();
-      commands += std::max<std::size_t>(job.commands.size(), 1);
-      bytes += job.bytes;
+      size.Add(job);
       bytes_ -= job.bytes;
       (job.chain && *job.chain ? broken : jobs).push_back(std::move(job));
     }

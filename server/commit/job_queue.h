@@ -58,8 +58,9 @@ class JobQueue {
   explicit JobQueue(std::size_t long_backlog) : long_backlog_(long_backlog) {}
 
   void Add(Job job);
-  // Takes the jobs for one turn, and refuses those whose chains have failed.
-  [[nodiscard]] std::vector<Job> Take();
+  // Takes the jobs for one turn, and refuses those whose chains have failed. They are added to the
+  // `jobs` that the turn has taken already, as far as those leave room.
+  [[nodiscard]] std::vector<Job> Take(std::vector<Job> jobs = {});
   // These come first in the next turn.
   void PutBack(std::vector<Job> jobs);
 

@@ -17,7 +17,11 @@ const engine::Content* ShortContentOf(const engine::Settlement& settlement) {
 }
 
 std::size_t MostBytes(const engine::Record& record) {
-  return BytesWithoutValue(record) + (record.settlement ? record.settlement->value.size : 0);
+  // The stored size of the value is not used, since damage could have made it too small.
+  const engine::Content* content = record.settlement ? ShortContentOf(*record.settlement) : nullptr;
+  return BytesWithoutValue(record) +
+         (content != nullptr ? engine::kValueOverhead + content->type.size() + content->data.size()
+                             : 0);
 }
 
 void WriteTime(int field, engine::Time time, WireWriter& out) {

@@ -15,13 +15,15 @@ absl::StatusOr<Records> StoreSnapshot::ReadIndexed(Revisions revisions) {
   return records;
 }
 
-absl::Status Store::ForEachNamespace(absl::FunctionRef<absl::Status(StoredNamespace&)> visit, Vacant vacant) {
+absl::Status Store::ForEachNamespace(absl::FunctionRef<absl::Status(StoredNamespace&)> visit,
+                                     Vacant vacant) {
   constexpr std::size_t kPage = 5'000;
   for (std::string first;;) {
     PROMISED_ASSIGN_OR_RETURN(std::vector<StoredNamespace> page, ScanNamespaces(first, kPage));
     if (!page.empty()) first = NameAfter(page.back().name);
     for (StoredNamespace& stored : page) {
-      if (vacant == Vacant::kVisited || !stored.header.vacant()) PROMISED_RETURN_IF_ERROR(visit(stored));
+      if (vacant == Vacant::kVisited || !stored.header.vacant())
+        PROMISED_RETURN_IF_ERROR(visit(stored));
     }
     if (page.size() < kPage) return absl::OkStatus();
   }

@@ -65,6 +65,19 @@ TEST(PlainEncodingTest, RandomPlainPromisesReadAsTheMessagesThatWouldBeBuilt) {
   }
 }
 
+TEST(PlainEncodingTest, AValueThatIsLongerThanItsRecordSaysIsWrittenWhole) {
+  const std::string text(100'000, 'x');
+  const engine::Record record{.id = engine::Id("a"),
+                              .settlement = engine::Shared(engine::Settlement{
+                                  .revision = 1,
+                                  .value = {.holder = 1, .size = 0},
+                                  .short_body = std::make_shared<const engine::Body>(
+                                      engine::Content{"text/plain", text})})};
+  server::PartlyEncoded<v1::WatchResponse> response;
+  server::AppendPlainSettlement(record, response.prefix);
+  EXPECT_TRUE(std::move(response).Decode().promises(0).value().text() == text);
+}
+
 // A record with details, even the defaults, goes through the generated code.
 TEST(PlainEncodingTest, RandomPlainRecordsAreStoredAsTheGeneratedCodeStoresThem) {
   std::mt19937_64 random(2);

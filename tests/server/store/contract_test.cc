@@ -145,9 +145,9 @@ TEST_P(StoreContract, EveryFieldOfARecordIsKept) {
   EXPECT_EQ(
       std::make_tuple(read.id, read.kind, +read.implicit, +read.claimed_late, read.sequence,
                       read.create_time, read.deadline, read.fire_time(), read.digest, *read.tags()),
-      std::make_tuple(record.id, record.kind, +record.implicit, +record.claimed_late, record.sequence,
-                      record.create_time, record.deadline, record.fire_time(), record.digest,
-                      *record.tags()));
+      std::make_tuple(record.id, record.kind, +record.implicit, +record.claimed_late,
+                      record.sequence, record.create_time, record.deadline, record.fire_time(),
+                      record.digest, *record.tags()));
   EXPECT_EQ(read.heartbeat(), record.heartbeat());
   EXPECT_EQ(*read.step(), *record.step());
   EXPECT_THAT(*read.join(), testing::FieldsAre(5, 6, true, 7));
