@@ -159,7 +159,7 @@ Command StepCommand(Kind kind, std::string summary, std::vector<Flag> flags, std
   const bool submit = kind == Kind::kSubmit;
   flags.insert(
       flags.end(),
-      {{"--attempts", "N", "Abandon it after this many leases of its task (5)"},
+      {{"--attempts", "N", "Abandon it after this many failed attempts (5)"},
        {"--lease", "D", "How long a silent worker keeps its task (30s)"},
        {"--attempt-timeout", "D", "Stop an attempt after this long, as failed"},
        {"--backoff", "D", "The pause after the first failed attempt, which doubles (250ms)"},

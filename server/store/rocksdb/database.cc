@@ -11,7 +11,7 @@ namespace promised::server::rocks {
 namespace {
 
 constexpr std::size_t kAllBuffersBytes = 2 * NamespaceState::kBufferBytes;
-constexpr std::size_t kBatchRoom = 1 << 20;
+constexpr std::size_t kMostBatchRoom = api::kMiB;
 
 // A database always has a write-ahead log. If someone has deleted it, RocksDB opens without an
 // error and the latest writes are lost, so we check for it first.
@@ -173,8 +173,7 @@ absl::Status Database::WriteGroup(std::vector<NamespaceState*> spaces) {
   spaces.erase(std::unique(spaces.begin(), spaces.end()), spaces.end());
 
   const auto before = std::make_shared<rocksdb::ManagedSnapshot>(db_.get());
-  // The pages of the room that a small group does not use are never touched.
-  rocksdb::WriteBatch batch(kBatchRoom);
+  rocksdb::WriteBatch batch(batch_room_);
   NamespaceState::Drops drops = NamespaceState::Drops::kNone;
   for (NamespaceState* space : spaces) {
     buffer_bytes_ -= space->buffer_bytes();
@@ -184,6 +183,7 @@ absl::Status Database::WriteGroup(std::vector<NamespaceState*> spaces) {
   if (drops != NamespaceState::Drops::kNone) {
     reclaimer_->AddNotes(drops == NamespaceState::Drops::kDeleted, batch);
   }
+  batch_room_ = std::min(2 * batch.GetDataSize(), kMostBatchRoom);
   if (batch.Count() > 0) PROMISED_RETURN_IF_ERROR(Write(batch));
   for (NamespaceState* space : spaces) {
     space->EndWrite();

@@ -76,7 +76,10 @@ class Database : public std::enable_shared_from_this<Database> {
   std::atomic<std::uint64_t> decided_ = 0;
   bool has_writer_ ABSL_GUARDED_BY(queue_mutex_) = false;
   absl::Status failure_ ABSL_GUARDED_BY(queue_mutex_);
-  std::size_t buffer_bytes_ = 0;  // Of all namespaces. It belongs to the writer.
+
+  // These belong to the writer.
+  std::size_t buffer_bytes_ = 0;  // Of all namespaces.
+  std::size_t batch_room_ = 0;  // The next batch is likely to fit in this, and so not to be copied.
 };
 
 }  // namespace promised::server::rocks

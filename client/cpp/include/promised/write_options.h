@@ -124,7 +124,7 @@ class StepOptions : public MakeOptions<StepOptions> {
   // Only for a then: the queue of the handler for a rejected source.
   StepOptions& CatchQueue(std::string value) { return Set(catch_queue, std::move(value)); }
 
-  // How many leases its task may have before it is rejected with Cause::kAbandoned. Zero means 5.
+  // How many attempts may fail before it is rejected with Cause::kAbandoned. Zero means 5.
   StepOptions& MaxAttempts(std::uint32_t value) { return Set(max_attempts, value); }
 
   // How long a silent worker keeps its task: at least 100 ms, and 30 seconds if unset.
