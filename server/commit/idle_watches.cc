@@ -84,7 +84,8 @@ std::vector<std::pair<IdleWatch, Revision>> IdleWatches::TakeWoken(const Records
   for (auto record = settled.begin(); record != settled.end() && !entries_.empty(); ++record) {
     for (const auto& [length, count] : prefix_lengths_) {
       if (length > record->id.size()) break;
-      const auto found = by_prefix_.find(absl::string_view(record->id.view().data(), length));
+      const std::string_view prefix = record->id.view().substr(0, length);
+      const auto found = by_prefix_.find(absl::string_view(prefix.data(), prefix.size()));
       if (found != by_prefix_.end()) Match(found->second, *record, matched);
     }
     if (!by_term_.empty() && (record->tags() || record->has_parent())) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <iterator>
 #include <span>
 #include <utility>
 
@@ -49,6 +50,20 @@ std::vector<std::uint32_t> OrderOf(const std::vector<std::string_view>& keys) {
   std::vector<std::uint32_t> order(entries.size());
   std::ranges::transform(entries, order.begin(), &SortEntry::index);
   return order;
+}
+
+void KeepFirstById(std::vector<engine::Record>& records, std::size_t limit) {
+  using engine::Record;
+  const auto recent = std::ranges::is_sorted_until(records, {}, &Record::id);
+  std::ranges::sort(recent, records.end(), {}, &Record::id);
+  std::vector<Record> merged;
+  merged.reserve(records.size());
+  const auto middle = std::make_move_iterator(recent);
+  std::merge(std::make_move_iterator(records.begin()), middle, middle,
+             std::make_move_iterator(records.end()), std::back_inserter(merged),
+             [](const Record& a, const Record& b) { return a.id < b.id; });
+  records = std::move(merged);
+  records.resize(std::min(records.size(), limit));
 }
 
 }  // namespace promised::server

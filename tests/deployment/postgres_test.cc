@@ -185,12 +185,17 @@ TEST_F(PostgresTest, NoPlanDependsOnStatistics) {
         "auto_explain.log_nested_statements = on"}) {
     postgres_.Sql("alter database postgres set " + std::string(setting));
   }
-  const TestServer& explained = Start({"--retention", "1s"});
+  TestServer& writer = Start();
   const std::string value(2'000, 'y');
-  Printed(explained.Ctl(
-      {"apply", "-"}, Repeated(R"({"op":"all","id":"j#","inputs":["i#"],"create":true})", 200) +
-                          Repeated(R"({"op":"resolve","id":"i#","value":")" + value + "\"}", 200)));
-  ASSERT_TRUE(Eventually([&] { return explained.Ctl({"get", "i199"}).exit_code == 3; }));
+  Printed(writer.Ctl({"apply", "-"},
+                     Repeated(R"({"op":"all","id":"j#","inputs":["i#"],"create":true})", 200) +
+                         Repeated(R"({"op":"resolve","id":"i#","value":")" + value + "\"}", 200)));
+  // The first of these goes to the journal, and the second moves all of that to the tables.
+  Printed(writer.Ctl({"resolve", "last", "--create"}));
+  Printed(writer.Ctl({"delete", "last"}));
+  writer.Kill();
+  const TestServer& sweeper = Start({"--retention", "1s"});
+  ASSERT_TRUE(Eventually([&] { return sweeper.Ctl({"get", "i199"}).exit_code == 3; }));
 
   const std::string plans = postgres_.log();
   for (const char* table : {"settled", "bodies", "inputs", "holds", "journal"}) {

@@ -6,6 +6,7 @@
 
 #include "absl/container/flat_hash_set.h"
 #include "core/checks/status_macros.h"
+#include "server/store/key_order.h"
 
 namespace promised::server::postgres {
 namespace {
@@ -21,10 +22,8 @@ Records MergeById(Records stored, std::vector<const Record*> recent, std::size_t
   const auto wanted = recent.begin() + static_cast<std::ptrdiff_t>(std::min(limit, recent.size()));
   std::partial_sort(recent.begin(), wanted, recent.end(),
                     [&](const Record* one, const Record* other) { return by_id(*one, *other); });
-  const auto middle = std::ssize(stored);
   std::for_each(recent.begin(), wanted, [&](const Record* record) { stored.push_back(*record); });
-  std::inplace_merge(stored.begin(), stored.begin() + middle, stored.end(), by_id);
-  if (stored.size() > limit) stored.resize(limit);
+  KeepFirstById(stored, limit);
   return stored;
 }
 

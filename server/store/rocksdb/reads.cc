@@ -1,11 +1,11 @@
 #include "server/store/rocksdb/reads.h"
 
 #include <algorithm>
-#include <iterator>
 #include <limits>
 #include <utility>
 
 #include "core/checks/status_macros.h"
+#include "server/store/key_order.h"
 #include "server/store/term_index.h"
 
 namespace promised::server::rocks {
@@ -15,20 +15,6 @@ using Next = TableReader::Next;
 
 bool InRange(std::string_view id, std::string_view prefix, std::string_view after) {
   return id > after && id.starts_with(prefix);
-}
-
-void KeepFirstById(Records& records, std::size_t limit) {
-  // Those from the tables come first, and in order.
-  const auto recent = std::ranges::is_sorted_until(records, {}, &Record::id);
-  std::ranges::sort(recent, records.end(), {}, &Record::id);
-  Records merged;
-  merged.reserve(records.size());
-  const auto middle = std::make_move_iterator(recent);
-  std::merge(std::make_move_iterator(records.begin()), middle, middle,
-             std::make_move_iterator(records.end()), std::back_inserter(merged),
-             [](const Record& a, const Record& b) { return a.id < b.id; });
-  records = std::move(merged);
-  records.resize(std::min(records.size(), limit));
 }
 
 class LayeredSnapshot final : public StoreSnapshot {

@@ -139,6 +139,7 @@ class PostgresJournalTest : public testing::Test {
     const auto read_all = [&](StoreSnapshot& snapshot) {
       std::vector<std::string> by_revision;
       const auto records = snapshot.ReadSettled(revisions).value();
+      by_revision.reserve(records.size());
       for (const auto& record : records)
         by_revision.push_back(record ? server::Encode(*record) : "");
       return std::tuple(Encoded(snapshot.ScanPending(prefix, after, limit)),
