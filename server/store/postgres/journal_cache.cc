@@ -35,4 +35,13 @@ void JournalCache::Keep(const std::string& name, std::shared_ptr<Journal> journa
   }
 }
 
+void JournalCache::Forget(const std::string& name) {
+  const MutexLock lock(mutex_);
+  const auto found = by_name_.find(name);
+  if (found == by_name_.end()) return;
+  cost_ -= found->second->cost;
+  by_use_.erase(found->second);
+  by_name_.erase(found);
+}
+
 }  // namespace promised::server::postgres

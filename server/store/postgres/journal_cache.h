@@ -21,6 +21,7 @@ class JournalCache {
   [[nodiscard]] std::shared_ptr<Journal> Find(const std::string& name) const;
   // Call it whenever a journal has been used. It evicts those that were used longest ago.
   void Keep(const std::string& name, std::shared_ptr<Journal> journal);
+  void Forget(const std::string& name);
 
  private:
   struct Kept {

@@ -31,28 +31,29 @@ bool Reaches(const Journal& journal, const engine::Header& header) {
 
 }  // namespace
 
-Statement Load(const std::string& name, std::uint64_t wait_millis, const Journal* known,
+Statement Load(const std::string& name, std::uint64_t wait_millis, const KnownJournal& known,
                const PrefetchHint& hint) {
   Array keys = Array::OfBytes();
   for (const std::string_view id : IdsOf(hint)) keys.Add(KeyOf(name, id));
   const engine::Header seen = hint.seen.value_or(engine::Header{.commits = INT64_MAX});
   const Journal none(0, 0);
-  const Journal& journal = known != nullptr ? *known : none;
+  const Journal& journal = known.journal ? *known.journal : none;
   return {"select * from promised.load($1, $2, $3, $4, $5, $6, $7, $8, $9)",
           {name, Encode(wait_millis), Encode(journal.incarnation()), Encode(journal.checkpoint()),
-           Encode(journal.extent().through), Encode(seen.commits), Encode(seen.revision),
+           Encode(known.through), Encode(seen.commits), Encode(seen.revision),
            Encode(kStatementRows), keys.Finish()}};
 }
 
-absl::StatusOr<Loaded> Loaded::From(const Rows& rows, std::shared_ptr<Journal> known,
+absl::StatusOr<Loaded> Loaded::From(const Rows& rows, const KnownJournal& known,
                                     const PrefetchHint& hint) {
   Loaded loaded{.now = Time(engine::Duration(rows.Number(0, kMicros))),
-                .journal = std::move(known)};
+                .journal = known.journal};
   if (!Decode(rows.Bytes(0, kBytes), loaded.header)) return Undecodable();
   const std::uint64_t commits = loaded.header.commits;
   loaded.commit = {rows.Number(0, kIncarnation), commits, rows.Number(0, kNeedsStandby) != 0};
   const std::uint64_t checkpoint = commits - std::min(commits, rows.Number(0, kJournaled));
-  if (!loaded.journal || loaded.journal->incarnation() != loaded.commit.incarnation ||
+  // A journal is ahead of its header only if rows have been put back by hand.
+  if (!loaded.journal || known.through > commits || loaded.journal->incarnation() != loaded.commit.incarnation ||
       loaded.journal->checkpoint() > checkpoint) {
     loaded.journal = std::make_shared<Journal>(loaded.commit.incarnation, checkpoint);
   } else if (loaded.journal->checkpoint() < checkpoint) {

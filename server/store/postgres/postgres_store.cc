@@ -55,9 +55,9 @@ class LockedNamespace final : public Transaction {
 
   absl::Status Renew(std::span<const std::string_view> ids) override {
     const PrefetchHint hint{.ids = ids};
-    PROMISED_ASSIGN_OR_RETURN(const Rows rows,
-                              connection_->Run({Load(name_, 0, journal_.get(), hint)}));
-    PROMISED_ASSIGN_OR_RETURN(Loaded loaded, Loaded::From(rows, journal_, hint));
+    const KnownJournal known(journal_);
+    PROMISED_ASSIGN_OR_RETURN(const Rows rows, connection_->Run({Load(name_, 0, known, hint)}));
+    PROMISED_ASSIGN_OR_RETURN(Loaded loaded, Loaded::From(rows, known, hint));
     snapshot_ = WithJournal(ReadTables(name_, connection_, loaded), journal_);
     now_ = loaded.now;
     return absl::OkStatus();
@@ -152,10 +152,10 @@ class PostgresStore final : public Store {
 
   absl::StatusOr<std::unique_ptr<StoreSnapshot>> Read(const std::string& name) override {
     PROMISED_RETURN_IF_ERROR(probe_.overdue());
-    const std::shared_ptr<Journal> known = journals_.Find(name);
+    const KnownJournal known(journals_.Find(name));
     PROMISED_ASSIGN_OR_RETURN(
         const auto started,
-        pool_->Start(BeginWith(Load(name, 0, known.get(), {}), Access::kSnapshot)));
+        pool_->Start(BeginWith(Load(name, 0, known, {}), Access::kSnapshot)));
     PROMISED_ASSIGN_OR_RETURN(Loaded loaded, TakeIn(name, started.rows, known, {}));
     return WithJournal(ReadTables(name, started.connection, loaded), loaded.journal);
   }
@@ -169,20 +169,18 @@ class PostgresStore final : public Store {
     MutexLock lock(mutex_);
     const std::uint64_t rivals = stuck_.erase(name) > 0 ? stuck_.size() : 0;
     lock.unlock();
-    const std::shared_ptr<Journal> known = journals_.Find(name);
+    const KnownJournal known(journals_.Find(name));
     PROMISED_ASSIGN_OR_RETURN(
         const auto started,
-        pool_->Start(BeginWith(Load(name, 1 + kLockWaitMillis / (1 + rivals), known.get(), hint))));
+        pool_->Start(BeginWith(Load(name, 1 + kLockWaitMillis / (1 + rivals), known, hint))));
     if (started.rows.size() == 0) {
       lock.lock();
       stuck_.insert(name);
       return absl::AbortedError("another connection keeps the namespace locked");
     }
     PROMISED_ASSIGN_OR_RETURN(Loaded loaded, TakeIn(name, started.rows, known, hint));
-    // A journal that does not stay in the cache would be fetched whole for every turn. One that is
-    // ahead of the header, because rows were put back by hand, must be replaced.
-    const bool may_append = known != nullptr && loaded.header.commits > 0 &&
-                            loaded.journal->extent().through == loaded.header.commits;
+    // A journal that does not stay in the cache would be fetched whole for every turn.
+    const bool may_append = known.journal != nullptr && loaded.header.commits > 0;
     return std::make_unique<LockedNamespace>(
         name, started.connection, std::move(loaded), may_append,
         Observers{journals_, checkpointer_, probe_, notifier_});
@@ -193,10 +191,12 @@ class PostgresStore final : public Store {
  private:
   // Decodes what a transaction has loaded, and returns once that may be shown.
   absl::StatusOr<Loaded> TakeIn(const std::string& name, const Rows& rows,
-                                std::shared_ptr<Journal> known, const PrefetchHint& hint) {
-    PROMISED_ASSIGN_OR_RETURN(Loaded loaded, Loaded::From(rows, std::move(known), hint));
-    if (loaded.header.commits > 0) journals_.Keep(name, loaded.journal);
-    PROMISED_RETURN_IF_ERROR(probe_.AwaitStandbys(name, loaded.commit));
+                                const KnownJournal& known, const PrefetchHint& hint) {
+    absl::StatusOr<Loaded> loaded = Loaded::From(rows, known, hint);
+    // The fault may be in what was cached, so after a failure the whole journal is fetched.
+    loaded.ok() && loaded->header.commits > 0 ? journals_.Keep(name, loaded->journal)
+                                              : journals_.Forget(name);
+    if (loaded.ok()) PROMISED_RETURN_IF_ERROR(probe_.AwaitStandbys(name, loaded->commit));
     return loaded;
   }
 

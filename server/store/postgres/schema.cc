@@ -187,6 +187,7 @@ begin
   return next;
   checkpoint := latest - journaled;
   if incarnation <> known_incarnation or checkpoint not between known_checkpoint and known_commits
+    or latest < known_commits
   then
     known_commits := checkpoint;
   end if;

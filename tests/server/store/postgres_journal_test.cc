@@ -268,6 +268,52 @@ TEST_F(PostgresJournalTest, TheJournalOutlivesACrash) {
   EXPECT_EQ(snapshot->ScanPending("", "", 9)->size(), 1);
 }
 
+class RowsPutBackTest : public PostgresJournalTest {
+ protected:
+  // `other_` has read three commits that are then taken back, in the same tables.
+  RowsPutBackTest() {
+    postgres_.Sql("create table earlier as table promised.namespaces");
+    const engine::Header earlier = header_;
+    for (int i = 0; i < 3; ++i) Commit(SettleMany(1));
+    EXPECT_EQ(HistoryInOther().size(), 3);
+    postgres_.Sql(
+        "delete from promised.journal; delete from promised.namespaces; "
+        "insert into promised.namespaces table earlier");
+    header_ = earlier;
+  }
+
+  void Settle(const std::vector<std::string>& ids) {
+    Changes changes;
+    for (const std::string& id : ids) changes.settled.push_back(Settled(Pending(id)));
+    ++header_.commits;
+    changes.header = header_;
+    ASSERT_EQ(Begin(*store_)->Commit(changes), absl::OkStatus());
+  }
+
+  std::vector<std::string> HistoryInOther() {
+    std::vector<std::string> ids;
+    const server::Records history = other_->Read("n").value()->ScanHistory(0, 99).value();
+    for (const Record& record : history) ids.emplace_back(record.id);
+    return ids;
+  }
+
+  const std::unique_ptr<server::Store> other_ = Open();
+};
+
+TEST_F(RowsPutBackTest, AJournalThatIsAheadOfTheDatabaseIsFetchedAfresh) {
+  Settle({"a"});
+  Settle({"b"});
+  EXPECT_THAT(HistoryInOther(), testing::ElementsAre("a", "b"));
+}
+
+TEST_F(RowsPutBackTest, AJournalThatNoLongerFitsTheHeaderFailsOneReadOnly) {
+  Settle({"a"});
+  Settle({"b"});
+  Settle({"c", "d"});
+  EXPECT_TRUE(absl::IsDataLoss(other_->Read("n").status()));
+  EXPECT_THAT(HistoryInOther(), testing::ElementsAre("a", "b", "c", "d"));
+}
+
 TEST_F(PostgresJournalTest, AnEntryThatIsDamagedOrMissingIsDataLoss) {
   for (int i = 0; i < 3; ++i) Commit(SettleMany(1));
   postgres_.Sql("create table whole as table promised.journal");
