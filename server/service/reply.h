@@ -9,7 +9,6 @@
 
 #include "absl/functional/any_invocable.h"
 #include "absl/status/statusor.h"
-#include "core/checks/invariant.h"
 
 namespace promised::server {
 
@@ -31,10 +30,12 @@ class OpenCall {
 // that of `rest`.
 template <typename Response>
 struct PartlyEncoded {
-  [[nodiscard]] Response Decode() && {
+  // The prefix is made from stored records, whose text may have been damaged.
+  absl::StatusOr<Response> Decode() && {
     if (prefix.empty()) return std::move(rest);
     Response whole;
-    Invariant(whole.ParseFromString(prefix), "a response is encoded as its message would be");
+    if (!whole.ParseFromString(prefix))
+      return absl::DataLossError("a stored promise is damaged: it has text that is not UTF-8");
     whole.MergeFrom(rest);
     return whole;
   }
@@ -56,7 +57,8 @@ class Source : public OpenCall {
     NextEncoded([reply = std::move(reply)](
                     absl::StatusOr<std::optional<PartlyEncoded<Response>>> next) mutable {
       if (!next.ok()) return reply(next.status());
-      reply(*next ? std::optional(std::move(**next).Decode()) : std::nullopt);
+      if (!*next) return reply(std::nullopt);
+      reply(std::move(**next).Decode());
     });
   }
   // True if the latest response is known to be the last.
