@@ -17,6 +17,8 @@ constexpr std::size_t kIdleStockBytes = kBusyStockBytes / 32;
 
 }  // namespace
 
+constinit thread_local Recycled::Stock Recycled::stock_{};
+
 void* Recycled::NewBlock(std::size_t size) {
   void* block = ::operator new(size);
   HintOf(block, size) = reinterpret_cast<Hint>(block);

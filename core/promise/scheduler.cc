@@ -34,6 +34,8 @@ T PopFront(std::deque<T>& queue) {
 
 }  // namespace
 
+constinit thread_local SchedulerBase* SchedulerBase::current_ = nullptr;
+
 class Scheduler::Running {
  public:
   Running(Scheduler& scheduler, const char* operation) : scheduler_(scheduler) {

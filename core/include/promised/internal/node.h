@@ -39,7 +39,8 @@ using Task = absl::AnyInvocable<void()>;
 // The part of a Scheduler that making a node needs. It is here so that Then can be inlined.
 class SchedulerBase {
  protected:
-  static inline constinit thread_local SchedulerBase* current_ = nullptr;
+  // If it were defined inline, a library built with hidden symbols would have one of its own.
+  static constinit thread_local SchedulerBase* current_;
 
   // Every node is listed, so that the scheduler's destructor can break their cycles.
   Ring<Node> nodes_;

@@ -93,7 +93,7 @@ class Recycled {
 
   static void* NewBlock(std::size_t size);
 
-  static inline constinit thread_local Stock stock_{};
+  static constinit thread_local Stock stock_;
 };
 
 }  // namespace promised::internal
