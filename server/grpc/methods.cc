@@ -10,8 +10,10 @@
 namespace promised::server {
 namespace {
 
-// How many calls of each method may begin before a queue's thread next runs.
-constexpr int kCallsAwaited = 64;
+// How many calls of each method may begin before a queue's thread next runs. gRPC holds any more
+// until it does. The number is small because Debian's gRPC is built with a check that searches all
+// of a queue's outstanding operations whenever one completes.
+constexpr int kCallsAwaited = 4;
 
 template <typename Response>
 Reply<Response> ReplyTo(const CallPtr& call) {
