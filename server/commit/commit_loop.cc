@@ -29,13 +29,6 @@ constexpr std::size_t kBytesInFlight = std::size_t{16} << 20;
 // No namespace keeps a thread from the others for longer than this many timers take.
 constexpr std::size_t kTurnExpiries = 10'000;
 
-// A sweep checks this many promises, plus twice as many as have settled since the last sweep, so
-// that retention keeps up with any load.
-constexpr std::size_t kSweepBase = 1'000;
-constexpr std::size_t kSweepMost = 50'000;
-// Once retention has caught up, it pauses this long so that one commit drops many promises.
-constexpr milliseconds kSweepPause{250};
-
 // After a failure, jobs are refused for this long before the store is tried.
 constexpr milliseconds kFailureBackOff{200};
 
@@ -359,17 +352,15 @@ absl::Status CommitLoop::Sweep() {
   steps_.OnFollowed(begun.clock);
   const Time now = std::max(begun.transaction->now(), engine_->header().clock);
   const Time expired = context_.clock.LatestExpired(now);
-  no_sweep_before_ = Now() + kSweepPause;
+  no_sweep_before_ = Now() + SweepPace::kPause;
   const bool caught_up = engine_->header().before_stepping_back() <= now;
   if (engine_->header().sweep_from > expired && !caught_up) return absl::OkStatus();
 
-  const std::size_t limit =
-      std::min(kSweepBase + 2 * std::exchange(settled_since_sweep_, 0), kSweepMost);
+  const Revision swept = engine_->header().swept;
   absl::StatusOr<engine::Changes> sweep =
-      PlanSweep(*engine_, begun.transaction->snapshot(), expired, limit);
+      PlanSweep(*engine_, begun.transaction->snapshot(), expired, sweep_pace_.limit());
   if (absl::IsDataLoss(sweep.status())) {
-    LogFailure(absl::StrCat("a namespace is damaged, so retention has stopped at revision ",
-                            engine_->header().swept),
+    LogFailure(absl::StrCat("a namespace is damaged, so retention has stopped at revision ", swept),
                name_, sweep.status());
     no_sweep_before_ = Now() + kDamageBackOff;
     return absl::OkStatus();
@@ -378,7 +369,8 @@ absl::Status CommitLoop::Sweep() {
   sweep->header.clock = now;
   if (caught_up) sweep->header.moved_back = {};
   PROMISED_RETURN_IF_ERROR(Write(*begun.transaction, *sweep));
-  if (sweep->header.sweep_from <= expired) no_sweep_before_ = Time::min();
+  if (!sweep_pace_.OnSwept(sweep->header.swept - swept, sweep->header.sweep_from <= expired))
+    no_sweep_before_ = Time::min();
   return absl::OkStatus();
 }
 
@@ -505,7 +497,7 @@ void CommitLoop::OnEngineChanged(std::size_t settled) {
   pending_ = context_.pending.Take(header.pending);
   links_.reset();
   links_ = context_.links.Take(engine_->links());
-  settled_since_sweep_ += settled;
+  sweep_pace_.OnSettled(settled);
 }
 
 void CommitLoop::Fail(const absl::Status& failure, std::vector<Job> jobs) {

@@ -27,6 +27,7 @@
 #include "server/commit/job_queue.h"
 #include "server/commit/namespace_stats.h"
 #include "server/commit/subscribers.h"
+#include "server/commit/sweep_pace.h"
 #include "server/runtime/strand.h"
 
 namespace promised::server {
@@ -163,7 +164,7 @@ class CommitLoop final : public Strand {
   Time busy_since_ = engine::kNever;
   Time no_sweep_before_ = Time::min();
   Time rate_relief_ = engine::kNever;  // When a queue's rate next allows an idle worker a task.
-  std::size_t settled_since_sweep_ = 0;
+  SweepPace sweep_pace_;
   absl::Status failure_;
   Time failed_at_;
   std::vector<Scheduler::Task> after_turn_;

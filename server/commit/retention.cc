@@ -15,8 +15,18 @@ namespace {
 // sweep also stops once it has this many of those in hand.
 constexpr std::size_t kMaxInputsPerSweep = 100'000;
 
+// A sweep seldom reaches its limit, so it reads the history in pages of this many records.
+constexpr std::size_t kHistoryPage = 4'096;
+
 bool HoldsLongList(const engine::Settlement& settlement) {
   return settlement.has_long_body() && settlement.value.is_list;
+}
+
+// The time of a settlement, as corrected for any step that the clock has made since.
+Time RetainedFrom(const engine::Settlement& settlement, const engine::Header& header) {
+  return settlement.revision <= header.stepped_after
+             ? std::min(settlement.time + header.gained, header.stepped_at)
+             : settlement.time;
 }
 
 // The references among some candidates, and from them to other promises.
@@ -168,20 +178,23 @@ absl::StatusOr<engine::Changes> PlanSweep(const engine::Engine& engine, StoreSna
 
   header.sweep_from = engine::kNever;
   std::vector<std::string> parents;
-  PROMISED_ASSIGN_OR_RETURN(auto history, snapshot.ScanHistory(header.swept, limit + 1));
-  for (std::size_t i = 0; i < history.size(); ++i) {
-    const engine::Settlement& settlement = *history[i].settlement;
-    const Time time = settlement.revision <= header.stepped_after
-                          ? std::min(settlement.time + header.gained, header.stepped_at)
-                          : settlement.time;
-    if (time > expired || i == limit || inputs >= kMaxInputsPerSweep) {
-      header.sweep_from = time;
-      break;
+  std::size_t room = limit;
+  for (bool more = true; more && header.sweep_from == engine::kNever;) {
+    const std::size_t wanted = std::min(room + 1, kHistoryPage);
+    PROMISED_ASSIGN_OR_RETURN(Records page, snapshot.ScanHistory(header.swept, wanted));
+    more = page.size() == wanted;
+    for (Record& record : page) {
+      const Time time = RetainedFrom(*record.settlement, header);
+      if (time > expired || room == 0 || inputs >= kMaxInputsPerSweep) {
+        header.sweep_from = time;
+        break;
+      }
+      --room;
+      header.swept = record.settlement->revision;
+      if (record.children() > 0) parents.push_back(record.id.str());
+      inputs += record.children();
+      take(std::move(record));
     }
-    header.swept = settlement.revision;
-    if (history[i].children() > 0) parents.push_back(history[i].id.str());
-    inputs += history[i].children();
-    take(std::move(history[i]));
   }
 
   PROMISED_ASSIGN_OR_RETURN(

@@ -1,3 +1,4 @@
+#include "server/commit/sweep_pace.h"
 #include "tests/server/service_fixture.h"
 
 namespace promised::test {
@@ -66,6 +67,54 @@ TEST_F(RetentionTest, WideAndDeepResultsAreRemovedWhole) {
   Restart();
   OutlastRetention();
   ExpectNothingStored();
+}
+
+TEST_F(RetentionTest, OneSweepDropsManyPagesAndStopsAtTheFirstPromiseThatIsKept) {
+  ResolveMany("old", 9'000);
+  scheduler_.Advance(seconds(1));
+  Resolve("young");
+  const std::uint64_t commits = memory_->Read("default").value()->header().commits;
+  scheduler_.Advance(options_.retention - milliseconds(1));
+  EXPECT_EQ(Status().oldest_revision(), 9'001);
+  EXPECT_TRUE(Has("young"));
+  EXPECT_EQ(memory_->Read("default").value()->header().commits, commits + 1);
+}
+
+using server::SweepPace;
+
+TEST(SweepPaceTest, AQuietNamespaceSweepsInSmallStepsAndPausesOnlyOnceItHasCaughtUp) {
+  SweepPace pace;
+  pace.OnSettled(10);
+  EXPECT_FALSE(pace.OnSwept(pace.limit(), /*is_behind=*/true));
+  EXPECT_EQ(pace.limit(), SweepPace::kLeast);
+  EXPECT_TRUE(pace.OnSwept(1, /*is_behind=*/false));
+}
+
+TEST(SweepPaceTest, ABusyNamespacePausesOnceItHasPassedTwiceWhatSettled) {
+  for (const std::size_t settled : {500, 20'000, 24'500, 200'000}) {
+    SweepPace pace;
+    pace.OnSettled(settled);
+    std::size_t passed = 0;
+    for (bool pauses = false; !pauses && passed <= 2 * settled;) {
+      EXPECT_LE(pace.limit(), SweepPace::kMost);
+      passed += pace.limit();
+      pauses = pace.OnSwept(pace.limit(), /*is_behind=*/true);
+      EXPECT_EQ(pauses, passed >= 2 * settled) << settled;
+    }
+  }
+}
+
+TEST(SweepPaceTest, ASweepThatOtherWorkCutShortIsFollowedAtOnce) {
+  SweepPace pace;
+  pace.OnSettled(20'000);
+  EXPECT_FALSE(pace.OnSwept(1, /*is_behind=*/true));
+}
+
+TEST(SweepPaceTest, NothingIsOwedAfterCatchingUp) {
+  SweepPace pace;
+  pace.OnSettled(1'000'000);
+  EXPECT_TRUE(pace.OnSwept(1, /*is_behind=*/false));
+  EXPECT_EQ(pace.limit(), SweepPace::kLeast);
 }
 
 }  // namespace
