@@ -196,6 +196,17 @@ TEST_F(ClusterTest, AServerThatSleptThroughARestoreServesNothingFromBeforeIt) {
   EXPECT_TRUE(absl::IsNotFound(ClientOf(1).Get("ghost").status()));
 }
 
+TEST_F(ClusterTest, ACheckpointThatFailsIsLoggedAndLosesNothing) {
+  StartTwoServers(postgres_.url());
+  const BlockingClient client = ClientOf(0);
+  ASSERT_TRUE(client.Create("first").ok());
+  postgres_.Sql("alter table promised.pending add constraint refusal check (false) not valid");
+  // These fill over a quarter of the journal, which calls for a checkpoint.
+  for (int i = 0; i < 150; ++i) ASSERT_TRUE(client.Create(std::to_string(i)).ok());
+  EXPECT_TRUE(servers_[0].AwaitLog("a checkpoint has failed"));
+  EXPECT_TRUE(ClientOf(1).Get("0").ok());
+}
+
 TEST_F(ClusterTest, ADamagedRecordFailsOnlyTheCallsThatNeedIt) {
   ASSERT_EQ(TestServer({.postgres = postgres_.url()}).Ctl({"resolve", "bad", "--create"}).exit_code,
             0);

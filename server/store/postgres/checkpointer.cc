@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/checks/status_macros.h"
+#include "server/runtime/log.h"
 #include "server/store/codec.h"
 #include "server/store/postgres/schema.h"
 #include "server/store/postgres/writes.h"
@@ -45,8 +46,11 @@ void Checkpointer::Run() {
     const std::string name = std::move(requested_.front());
     requested_.pop_front();
     lock.unlock();
-    if (const std::shared_ptr<const Journal> journal = journals_.Find(name)) {
-      Checkpoint(name, *journal).IgnoreError();
+    const std::shared_ptr<const Journal> journal = journals_.Find(name);
+    if (const absl::Status status = journal ? Checkpoint(name, *journal) : absl::OkStatus();
+        !status.ok()) {
+      LogWarning("a checkpoint has failed; its records stay in the journal until the next",
+                 {{"namespace", name}, {"error", std::string(status.message())}});
     }
     lock.lock();
   }
