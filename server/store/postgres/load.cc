@@ -46,14 +46,14 @@ Statement Load(const std::string& name, std::uint64_t wait_millis, const KnownJo
 
 absl::StatusOr<Loaded> Loaded::From(const Rows& rows, const KnownJournal& known,
                                     const PrefetchHint& hint) {
-  Loaded loaded{.now = Time(engine::Duration(rows.Number(0, kMicros))),
-                .journal = known.journal};
+  Loaded loaded{.now = Time(engine::Duration(rows.Number(0, kMicros))), .journal = known.journal};
   if (!Decode(rows.Bytes(0, kBytes), loaded.header)) return Undecodable();
   const std::uint64_t commits = loaded.header.commits;
   loaded.commit = {rows.Number(0, kIncarnation), commits, rows.Number(0, kNeedsStandby) != 0};
   const std::uint64_t checkpoint = commits - std::min(commits, rows.Number(0, kJournaled));
   // A journal is ahead of its header only if rows have been put back by hand.
-  if (!loaded.journal || known.through > commits || loaded.journal->incarnation() != loaded.commit.incarnation ||
+  if (!loaded.journal || known.through > commits ||
+      loaded.journal->incarnation() != loaded.commit.incarnation ||
       loaded.journal->checkpoint() > checkpoint) {
     loaded.journal = std::make_shared<Journal>(loaded.commit.incarnation, checkpoint);
   } else if (loaded.journal->checkpoint() < checkpoint) {

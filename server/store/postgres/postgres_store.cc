@@ -153,9 +153,8 @@ class PostgresStore final : public Store {
   absl::StatusOr<std::unique_ptr<StoreSnapshot>> Read(const std::string& name) override {
     PROMISED_RETURN_IF_ERROR(probe_.overdue());
     const KnownJournal known(journals_.Find(name));
-    PROMISED_ASSIGN_OR_RETURN(
-        const auto started,
-        pool_->Start(BeginWith(Load(name, 0, known, {}), Access::kSnapshot)));
+    PROMISED_ASSIGN_OR_RETURN(const auto started,
+                              pool_->Start(BeginWith(Load(name, 0, known, {}), Access::kSnapshot)));
     PROMISED_ASSIGN_OR_RETURN(Loaded loaded, TakeIn(name, started.rows, known, {}));
     return WithJournal(ReadTables(name, started.connection, loaded), loaded.journal);
   }
