@@ -76,9 +76,6 @@ class FaultyStore final : public server::Store {
   }
   void SetListener(Listener* next) override { listener = next; }
 
- private:
-  static absl::Status Injected() { return absl::UnavailableError("injected fault"); }
-
   FatedCommits InFlight(const std::string& name) {
     FatedCommits held;
     for (auto commit = last_staged_[name].lock(); commit; commit = commit->previous.lock()) {
@@ -86,6 +83,9 @@ class FaultyStore final : public server::Store {
     }
     return held;
   }
+
+ private:
+  static absl::Status Injected() { return absl::UnavailableError("injected fault"); }
 
   class FaultyTransaction final : public server::Transaction {
    public:

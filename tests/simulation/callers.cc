@@ -83,6 +83,7 @@ void Callers::Send(Call call) {
   journal_.Note("sent", call.number, " to ", index);
   const auto attempt = std::make_shared<Attempt>(
       Attempt{.call = std::move(call), .server = index, .sent_at = cluster_.elapsed()});
+  attempt->before_failure = cluster_.HasFailureInFlight(index, name_);
   attempts_.push_back(attempt);
 
   const auto reply = [this, weak = std::weak_ptr(attempt)]<typename Response>(
@@ -147,18 +148,34 @@ void Callers::RunTurn(std::size_t server, const Turn& turn, const std::vector<At
       if (each->has_heartbeat()) answered.insert(each->heartbeat().id());
     }
   }
-  const auto run = [this](auto first, auto last) {
-    return std::all_of(first, last, [this](Attempt* attempt) { return Predict(*attempt); });
-  };
   model_.BeginTurn(turn, std::move(answered));
-  const auto fresh = std::ranges::find(queued, false, &Attempt::left_over);
-  if (run(queued.begin(), fresh)) {
-    const std::vector<Attempt*> woken = WokenLeases(server, turn);
-    run(woken.begin(), woken.end());
-    run(fresh, queued.end());
+  for (Attempt* attempt : InOrder(queued, WokenLeases(server, turn))) {
+    if (!Predict(*attempt)) break;
   }
   model_.EndTurn();
   for (Attempt* attempt : queued) attempt->left_over = true;
+}
+
+std::vector<Callers::Attempt*> Callers::InOrder(const std::vector<Attempt*>& queued,
+                                                const std::vector<Attempt*>& woken) {
+  if (std::ranges::any_of(queued, &Attempt::before_failure)) {
+    for (Attempt* attempt : queued) attempt->near_failure = true;
+  }
+  const auto after_turn = std::ranges::find(queued, false, &Attempt::left_over);
+  const auto after_failure = std::ranges::any_of(queued, &Attempt::near_failure)
+                                 ? std::ranges::find(queued, false, &Attempt::before_failure)
+                                 : after_turn;
+  std::vector<Attempt*> order;
+  auto next = queued.begin();
+  for (Attempt* lease : woken) {
+    // The commit does not show whether it was a turn or the failure that woke it.
+    const bool by_failure = after_failure != after_turn && journal_.Guess(true);
+    if (by_failure) journal_.Note("lease woken by a failure", lease->call.number);
+    while (next < (by_failure ? after_failure : after_turn)) order.push_back(*next++);
+    order.push_back(lease);
+  }
+  order.insert(order.end(), next, queued.end());
+  return order;
 }
 
 std::vector<Callers::Attempt*> Callers::WokenLeases(std::size_t server, const Turn& turn) const {

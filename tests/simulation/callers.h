@@ -10,6 +10,9 @@
 //
 // A deletion ends that transaction early, and has the next to itself. What was behind it comes
 // first in the one after, even before leases that have been woken.
+//
+// A loop that finds that a staged commit has failed wakes every lease without taking its queue. So
+// those leases come after the calls that were sent while the commit was in flight.
 
 #include <cstddef>
 #include <cstdint>
@@ -63,6 +66,10 @@ class Callers {
     bool ran = false;
     // A turn has taken it, but stopped at a deletion.
     bool left_over = false;
+    // It was sent while a commit that fails was in flight.
+    bool before_failure = false;
+    // It has been queued together with such a call.
+    bool near_failure = false;
     // The model's answers to the operations that have run.
     v1::BatchResponse answers;
     // The model's revision when it ran.
@@ -84,6 +91,9 @@ class Callers {
 
   void Send(Call call);
   std::vector<Attempt*> WokenLeases(std::size_t server, const Turn& turn) const;
+  // Puts the woken leases in their places among the queued calls.
+  std::vector<Attempt*> InOrder(const std::vector<Attempt*>& queued,
+                                const std::vector<Attempt*>& woken);
   [[nodiscard]] bool HasDeletionLeftOver(std::size_t server) const;
   void RunTurn(std::size_t server, const Turn& turn, const std::vector<Attempt*>& queued);
   // Returns false if it stops at a deletion.

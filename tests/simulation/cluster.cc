@@ -100,6 +100,11 @@ std::string Cluster::DigestOfKey(const v1::LeaseRequest& request) {
   return {digest.begin(), digest.end()};
 }
 
+bool Cluster::HasFailureInFlight(std::size_t index, const std::string& name) {
+  const FatedCommits in_flight = servers_[index].store.InFlight(name);
+  return !in_flight.empty() && !in_flight.back()->fate.ok();
+}
+
 Fault Cluster::NextCommit(std::size_t index) {
   if (!faulty_ || !dice_.Percent(2 * fault_rate_)) return Fault::kNone;
   const bool lost = dice_.Percent(50);

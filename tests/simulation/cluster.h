@@ -37,6 +37,8 @@ class Cluster {
     return servers_[index].service.get();
   }
   [[nodiscard]] bool reaches_store(std::size_t index) const { return !servers_[index].store.down; }
+  // Whether a namespace's loop has yet to find that one of its staged commits fails.
+  [[nodiscard]] bool HasFailureInFlight(std::size_t index, const std::string& name);
   [[nodiscard]] bool tame() const { return facts_.tame; }
   [[nodiscard]] bool faulty() const { return faulty_; }
   [[nodiscard]] Micros store_time() const { return store_time_.time_since_epoch(); }

@@ -30,7 +30,7 @@ constexpr std::array kMustBeReached = {
     "stale worker", "wait woken", "watch ended", "out of range", "dropped",
     // Commits in flight.
     "several commits in flight", "the first commit fails", "a middle commit fails",
-    "the last commit fails", "built on a lost commit",
+    "the last commit fails", "built on a lost commit", "lease woken by a failure",
     // Parents.
     "claim gave a parent", "late claim gave a parent", "claim names another parent",
     "settlement gave a parent", "ring of parents", "born cancelled", "finally born late",
