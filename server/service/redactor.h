@@ -8,7 +8,6 @@
 #include <optional>
 #include <utility>
 
-#include "core/checks/status_macros.h"
 #include "promised/v1/promised.pb.h"
 #include "server/access/grant.h"
 #include "server/commit/commit_loop.h"
@@ -21,23 +20,6 @@ class Redactor {
  public:
   Redactor(const Grant& grant, const SigningKey& key) : grant_(grant), key_(key) {}
 
-  template <typename Message>
-  absl::Status Redact(Message& message) const {
-    Apply(message);
-    return absl::OkStatus();
-  }
-  template <typename Message>
-  absl::Status Redact(std::optional<Message>& message) const {
-    return message ? Redact(*message) : absl::OkStatus();
-  }
-  template <typename Message>
-  absl::Status Redact(PartlyEncoded<Message>& message) const {
-    PROMISED_ASSIGN_OR_RETURN(Message whole, std::exchange(message, {}).Decode());
-    message.rest = std::move(whole);
-    return Redact(message.rest);
-  }
-
- private:
   // Visits each field through which a response can carry a promise, a task or a value.
   template <typename Message>
   void Apply(Message& message) const {
@@ -53,9 +35,20 @@ class Redactor {
     if constexpr (requires { message.tasks(); }) ApplyToEach(*message.mutable_tasks());
     if constexpr (requires { message.nodes(); }) ApplyToEach(*message.mutable_nodes());
   }
+  template <typename Message>
+  void Apply(std::optional<Message>& message) const {
+    if (message) Apply(*message);
+  }
+  template <typename Message>
+  void Apply(PartlyEncoded<Message>& message) const {
+    message = {.rest = std::exchange(message, {}).Decode()};
+    Apply(message.rest);
+  }
   void Apply(v1::Promise& promise) const;
   void Apply(v1::Outcome& outcome) const;
   void Apply(v1::Value& value) const;
+
+ private:
   void ApplyToEach(auto& messages) const {
     for (auto& message : messages) Apply(message);
   }
@@ -70,9 +63,8 @@ Reply<Result> Redacting(const Caller& caller, const std::shared_ptr<CommitLoop>&
                         Reply<Result> reply) {
   if (caller->reads_every_id()) return reply;
   return [caller, loop, reply = std::move(reply)](absl::StatusOr<Result> result) mutable {
-    const absl::Status status =
-        result.ok() ? Redactor(*caller, loop->secret()).Redact(*result) : result.status();
-    status.ok() ? reply(std::move(result)) : reply(status);
+    if (result.ok()) Redactor(*caller, loop->secret()).Apply(*result);
+    reply(std::move(result));
   };
 }
 

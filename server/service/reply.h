@@ -9,6 +9,7 @@
 
 #include "absl/functional/any_invocable.h"
 #include "absl/status/statusor.h"
+#include "core/checks/invariant.h"
 
 namespace promised::server {
 
@@ -30,12 +31,10 @@ class OpenCall {
 // that of `rest`.
 template <typename Response>
 struct PartlyEncoded {
-  // The prefix is made from stored records, whose text may have been damaged.
-  absl::StatusOr<Response> Decode() && {
+  [[nodiscard]] Response Decode() && {
     if (prefix.empty()) return std::move(rest);
     Response whole;
-    if (!whole.ParseFromString(prefix))
-      return absl::DataLossError("a stored promise is damaged: it has text that is not UTF-8");
+    Invariant(whole.ParseFromString(prefix), "a response is encoded as its message would be");
     whole.MergeFrom(rest);
     return whole;
   }
@@ -57,8 +56,7 @@ class Source : public OpenCall {
     NextEncoded([reply = std::move(reply)](
                     absl::StatusOr<std::optional<PartlyEncoded<Response>>> next) mutable {
       if (!next.ok()) return reply(next.status());
-      if (!*next) return reply(std::nullopt);
-      reply(std::move(**next).Decode());
+      reply(*next ? std::optional(std::move(**next).Decode()) : std::nullopt);
     });
   }
   // True if the latest response is known to be the last.

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "promised/stored/stored.pb.h"
+#include "proto/text/text.h"
 #include "server/store/plain_record.h"
 
 namespace promised::server {
@@ -153,6 +154,26 @@ engine::Shared<engine::Step> Load(const stored::Step& in) {
                             attempt.failure()});
   }
   return engine::Shared(std::move(step));
+}
+
+// Names are UTF-8 when they are stored, so any other is damage. No client could read a response
+// that had it.
+bool AreUtf8(const auto&... names) { return (... && (names.empty() || api::IsUtf8(names))); }
+
+bool HasUtf8Names(const engine::Record& record) {
+  const engine::Settlement* settlement = record.settlement.get();
+  if (settlement == nullptr) return AreUtf8(record.id.view());
+  const auto* content = std::get_if<engine::Content>(settlement->short_body.get());
+  return AreUtf8(record.id.view(), settlement->origin, settlement->decided_by) &&
+         (content == nullptr || AreUtf8(content->type));
+}
+
+bool HasUtf8Details(const stored::Record& in) {
+  const stored::Step& step = in.step();
+  return AreUtf8(in.parent(), in.adoption().target(), step.source(), step.on_fulfilled(),
+                 step.on_rejected()) &&
+         std::ranges::all_of(
+             in.tags(), [](const stored::Tag& tag) { return AreUtf8(tag.key(), tag.value()); });
 }
 
 }  // namespace
@@ -306,9 +327,9 @@ void AppendEncoded(const engine::Record& record, std::string& bytes) {
 }
 
 bool Decode(std::string_view bytes, engine::Record& record) {
-  if (DecodePlainRecord(bytes, record)) return true;
+  if (DecodePlainRecord(bytes, record)) return HasUtf8Names(record);
   stored::Record in;
-  if (!Parse(bytes, in) || in.id().empty()) return false;
+  if (!Parse(bytes, in) || in.id().empty() || !HasUtf8Details(in)) return false;
   record = {.id = engine::Id(in.id()),
             .sequence = in.sequence(),
             .create_time = TimeOf(in.create_time()),
@@ -347,7 +368,7 @@ bool Decode(std::string_view bytes, engine::Record& record) {
   }
   record.SetDetails(std::move(details));
   if (in.has_settlement()) record.settlement = Load(*in.mutable_settlement());
-  return true;
+  return HasUtf8Names(record);
 }
 
 bool Decode(std::string_view bytes, std::optional<engine::Record>& record) {

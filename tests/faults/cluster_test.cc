@@ -196,7 +196,7 @@ TEST_F(ClusterTest, AServerThatSleptThroughARestoreServesNothingFromBeforeIt) {
   EXPECT_TRUE(absl::IsNotFound(ClientOf(1).Get("ghost").status()));
 }
 
-TEST_F(ClusterTest, ACheckpointThatFailsIsLoggedAndLosesNothing) {
+TEST_F(ClusterTest, ACheckpointThatFailsIsLoggedAndTheNextStoresItsRecords) {
   StartTwoServers(postgres_.url());
   const BlockingClient client = ClientOf(0);
   ASSERT_TRUE(client.Create("first").ok());
@@ -204,7 +204,13 @@ TEST_F(ClusterTest, ACheckpointThatFailsIsLoggedAndLosesNothing) {
   // These fill over a quarter of the journal, which calls for a checkpoint.
   for (int i = 0; i < 150; ++i) ASSERT_TRUE(client.Create(std::to_string(i)).ok());
   EXPECT_TRUE(servers_[0].AwaitLog("a checkpoint has failed"));
-  EXPECT_TRUE(ClientOf(1).Get("0").ok());
+
+  postgres_.Sql("alter table promised.pending drop constraint refusal");
+  for (int i = 150; i < 300; ++i) ASSERT_TRUE(client.Create(std::to_string(i)).ok());
+  EXPECT_TRUE(Eventually(
+      [&] { return std::stoi(postgres_.Sql("select count(*) from promised.pending")) > 150; }));
+  const BlockingClient other = ClientOf(1);
+  for (int i = 0; i < 300; ++i) EXPECT_TRUE(other.Get(std::to_string(i)).ok()) << i;
 }
 
 TEST_F(ClusterTest, ADamagedRecordFailsOnlyTheCallsThatNeedIt) {
@@ -219,6 +225,28 @@ TEST_F(ClusterTest, ADamagedRecordFailsOnlyTheCallsThatNeedIt) {
   EXPECT_THAT(applied.out, testing::ContainsRegex("applied.*DATA_LOSS.*applied"));
   // It is no outage, which a watch would wait out for ever.
   EXPECT_THAT(server.Ctl({"watch", "--after", "0", "--json"}).out, testing::HasSubstr("DATA_LOSS"));
+}
+
+TEST_F(ClusterTest, AStoredNameThatIsNoLongerUtf8IsDataLoss) {
+  const TestServer server({.postgres = postgres_.url()});
+  const std::vector<std::vector<std::string>> writes = {
+      {"resolve", "spoilt", "--create"},
+      {"resolve", "typed", "v", "--create", "--type", "text/spoilt"},
+      {"timer", "--after", "0s", "--tag", "team=spoilt"}};
+  for (std::size_t i = 0; i < writes.size(); ++i) {
+    std::vector<std::string> write = writes[i];
+    write.insert(write.end(), {"-n", "n" + std::to_string(i)});
+    ASSERT_EQ(server.Ctl(write).exit_code, 0) << i;
+  }
+  // The first commit of each namespace has gone straight to the tables.
+  postgres_.Sql(
+      "update promised.settled set record = set_byte(record, position('spoilt' in record), 255)");
+  const TestServer reader({.postgres = postgres_.url()});
+  for (const char* name : {"n0", "n1", "n2"}) {
+    EXPECT_THAT(reader.Ctl({"list", "-n", name, "--json"}).out, testing::HasSubstr("DATA_LOSS"));
+    EXPECT_THAT(reader.Ctl({"watch", "-n", name, "--after", "0", "--count", "1", "--json"}).out,
+                testing::HasSubstr("DATA_LOSS"));
+  }
 }
 
 TEST_F(ClusterTest, ALockedNamespaceHoldsUpNoOther) {

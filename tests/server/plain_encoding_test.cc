@@ -60,8 +60,8 @@ TEST(PlainEncodingTest, RandomPlainPromisesReadAsTheMessagesThatWouldBeBuilt) {
     server::PartlyEncoded<v1::WatchResponse> in_watch;
     server::AppendPlainReply(reply.number(), answer.result, *answer.record, in_session.prefix);
     server::AppendPlainSettlement(*answer.record, in_watch.prefix);
-    ASSERT_EQ(std::move(in_session).Decode()->DebugString(), session.DebugString());
-    ASSERT_EQ(std::move(in_watch).Decode()->DebugString(), watch.DebugString());
+    ASSERT_EQ(std::move(in_session).Decode().DebugString(), session.DebugString());
+    ASSERT_EQ(std::move(in_watch).Decode().DebugString(), watch.DebugString());
   }
 }
 
@@ -75,15 +75,7 @@ TEST(PlainEncodingTest, AValueThatIsLongerThanItsRecordSaysIsWrittenWhole) {
                                       engine::Content{"text/plain", text})})};
   server::PartlyEncoded<v1::WatchResponse> response;
   server::AppendPlainSettlement(record, response.prefix);
-  EXPECT_TRUE(std::move(response).Decode()->promises(0).value().text() == text);
-}
-
-TEST(PlainEncodingTest, AnIdThatIsNoLongerUtf8IsDataLoss) {
-  const engine::Record record{.id = engine::Id("a\xff"),
-                              .settlement = engine::Shared(engine::Settlement{.revision = 1})};
-  server::PartlyEncoded<v1::WatchResponse> response;
-  server::AppendPlainSettlement(record, response.prefix);
-  EXPECT_TRUE(absl::IsDataLoss(std::move(response).Decode().status()));
+  EXPECT_TRUE(std::move(response).Decode().promises(0).value().text() == text);
 }
 
 // A record with details, even the defaults, goes through the generated code.
