@@ -82,6 +82,18 @@ TEST_F(RetentionTest, OneSweepDropsManyPagesAndStopsAtTheFirstPromiseThatIsKept)
 
 using server::SweepPace;
 
+TEST_F(RetentionTest, ABusyNamespaceThatIsBehindPausesAtItsLimitAndAQuietOneGoesOn) {
+  ResolveMany("old", 12'000);
+  Restart();
+  constexpr int kSettled = 2'500;
+  scheduler_.Advance(seconds(1));
+  ResolveMany("young", kSettled);
+  scheduler_.Advance(options_.retention - seconds(1));
+  EXPECT_EQ(Status().oldest_revision(), SweepPace::kLeast + 2 * kSettled + 1);
+  scheduler_.Advance(SweepPace::kPause);
+  EXPECT_EQ(Status().oldest_revision(), 12'001);
+}
+
 TEST(SweepPaceTest, AQuietNamespaceSweepsInSmallStepsAndPausesOnlyOnceItHasCaughtUp) {
   SweepPace pace;
   pace.OnSettled(10);
