@@ -154,9 +154,9 @@ void Node::CheckObservers() {
     self->watched_ = false;
     self->handled_ = true;
     if (self->watcher_ == nullptr) return self->DropSources();
-    Task task = std::exchange(std::exchange(self->watcher_, nullptr)->on_unobserved_, nullptr);
+    const auto task = std::move(std::exchange(self->watcher_, nullptr)->on_unobserved_);
     self = {};  // Or a task that drops the deferred would find it observed, and reject it.
-    task();
+    (*task)();
   });
 }
 

@@ -51,7 +51,8 @@ NodeRef Resolver::node() const {
 void Resolver::OnUnobserved(Task task) {
   const NodeRef watched = node();
   if (finished_) return;
-  std::swap(on_unobserved_, task);
+  const std::unique_ptr<Task> replaced =
+      std::exchange(on_unobserved_, task ? std::make_unique<Task>(std::move(task)) : nullptr);
   watched->watcher_ = on_unobserved_ ? this : nullptr;
   watched->watched_ = watched->watcher_ != nullptr;
 }
@@ -62,12 +63,12 @@ NodeRef Resolver::Finish() {
   node_->watcher_ = nullptr;
   node_->watched_ = false;
   // Destroyed last, since it may hold the only copy of the deferred.
-  const Task unneeded = std::exchange(on_unobserved_, nullptr);
+  const std::unique_ptr<Task> unneeded = std::move(on_unobserved_);
   return node_;
 }
 
 void Resolver::Detach() {
-  const Task unneeded = std::exchange(on_unobserved_, nullptr);
+  const std::unique_ptr<Task> unneeded = std::move(on_unobserved_);
   const bool abandoned = static_cast<bool>(Finish());
   const NodeRef node = std::move(node_);
   node->scheduler().resolvers().Remove(*this);

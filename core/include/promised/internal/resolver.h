@@ -49,7 +49,8 @@ class Resolver : public RingMember<Resolver>, public Recycled {
   std::atomic<bool> claimed_ = false;
   bool finished_ = false;
   NodeRef node_;
-  Task on_unobserved_;
+  // Few deferreds have one, and an empty Task would be slow to move and to destroy.
+  std::unique_ptr<Task> on_unobserved_;
 };
 
 }  // namespace promised::internal
