@@ -23,7 +23,9 @@ namespace {
 using std::chrono::milliseconds;
 
 // The engine runs no further ahead of the disk than this, so that batches grow when it is slow.
+// Other namespaces share the write of these commits, so the limits also bound their wait.
 constexpr std::size_t kBatchesInFlight = 8;
+constexpr std::size_t kCommandsInFlight = 4'000;
 constexpr std::size_t kBytesInFlight = std::size_t{16} << 20;
 
 // No namespace keeps a thread from the others for longer than this many timers take.
@@ -161,9 +163,14 @@ absl::Status CommitLoop::Work(std::vector<Job>& jobs) {
 }
 
 bool CommitLoop::HasRoomInFlight() const {
+  std::size_t commands = 0;
   std::size_t bytes = 0;
-  for (const Batch& batch : in_flight_) bytes += batch.bytes;
-  return in_flight_.size() < kBatchesInFlight && bytes < kBytesInFlight;
+  for (const Batch& batch : in_flight_) {
+    commands += batch.answers.size();
+    bytes += batch.bytes;
+  }
+  return in_flight_.size() < kBatchesInFlight && commands < kCommandsInFlight &&
+         bytes < kBytesInFlight;
 }
 
 bool CommitLoop::ShouldAwait(const Batch& batch) {

@@ -81,5 +81,20 @@ TEST_F(CommitsInFlightTest, TheEngineRunsOnlySoFarAheadOfASlowDisk) {
   for (const Slot<v1::Answer>& slot : slots) EXPECT_TRUE((*slot).ok());
 }
 
+TEST_F(CommitsInFlightTest, FewerLargeCommitsShareAWrite) {
+  std::vector<Slot<v1::BatchResponse>> slots(5);
+  int ids = 0;
+  for (Slot<v1::BatchResponse>& slot : slots) {
+    v1::BatchRequest batch;
+    for (int i = 0; i < 2'000; ++i) *batch.add_operations() = Resolving(absl::StrCat(ids++), "v");
+    service_->Batch(caller_, std::move(batch), slot.reply());
+    RunWithoutSyncs();
+  }
+  EXPECT_EQ(store_.commits, 2);
+  scheduler_.RunUntilIdle();
+  EXPECT_EQ(store_.commits, 5);
+  for (const Slot<v1::BatchResponse>& slot : slots) EXPECT_TRUE((*slot).ok());
+}
+
 }  // namespace
 }  // namespace promised::test
