@@ -89,7 +89,7 @@ TEST_F(RetentionTest, ABusyNamespaceThatIsBehindPausesAtItsLimitAndAQuietOneGoes
   scheduler_.Advance(seconds(1));
   ResolveMany("young", kSettled);
   scheduler_.Advance(options_.retention - seconds(1));
-  EXPECT_EQ(Status().oldest_revision(), SweepPace::kLeast + 2 * kSettled + 1);
+  EXPECT_EQ(Status().oldest_revision(), SweepPace::kLeast + 2 * std::size_t{kSettled} + 1);
   scheduler_.Advance(SweepPace::kPause);
   EXPECT_EQ(Status().oldest_revision(), 12'001);
 }
