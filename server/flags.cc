@@ -110,6 +110,8 @@ void AddLimitFlags(CLI::App& app, Options& options) {
   AddLimit(app, "--max-links", options.max_links, "The most inputs of all pending joins");
   AddLimit(app, "--max-tag-bytes", options.max_tag_bytes,
            "The most memory for the tags of pending promises");
+  AddLimit(app, "--max-unread", options.max_unread,
+           "The most unread messages in one topic of a run");
   AddLimit(app, "--max-namespaces", options.max_namespaces, "The most namespaces");
   AddLimit(app, "--max-streams", options.max_streams, "The most open watches and sessions");
   AddLimit(app, "--max-waits", options.max_waits, "The most open waits");

@@ -1,6 +1,7 @@
 add_library(promised_engine STATIC
   cascade.cc
   cascade_runs.cc
+  cascade_topics.cc
   engine.cc
   engine_clock.cc
   engine_restore.cc
@@ -11,7 +12,9 @@ add_library(promised_engine STATIC
   interpreter_leases.cc
   interpreter_operations.cc
   interpreter_parents.cc
+  interpreter_restart.cc
   interpreter_selections.cc
+  interpreter_topics.cc
   interpreter_versions.cc
   join_progress.cc
   journal.cc
@@ -22,7 +25,8 @@ add_library(promised_engine STATIC
   replay_alignment.cc
   replay_rewrite.cc
   replay_verdict.cc
-  selection.cc)
+  selection.cc
+  topics.cc)
 target_include_directories(promised_engine PUBLIC ${PROJECT_SOURCE_DIR} ../include)
 target_link_libraries(promised_engine PUBLIC absl::btree absl::flat_hash_map absl::flat_hash_set
                                              absl::function_ref absl::statusor absl::strings)

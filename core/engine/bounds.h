@@ -3,9 +3,11 @@
 #include <cstddef>
 #include <functional>
 #include <limits>
+#include <vector>
 
 #include "absl/container/flat_hash_map.h"
 #include "core/engine/record.h"
+#include "core/engine/term.h"
 
 namespace promised::engine {
 
@@ -49,6 +51,10 @@ struct Bounds {
   bool knows_ancestors = true;
   // The stored chunks of the journals that JournalNeededBy() names, by their numbers.
   absl::flat_hash_map<Sequence, Inputs> chunks;
+  // The first unread messages of the topics that Engine::MailNeededBy() names, by their terms.
+  absl::flat_hash_map<Term, std::vector<Record>> mail;
+  // A send that would leave a topic with more unread messages than this is refused.
+  std::size_t max_unread = std::numeric_limits<std::size_t>::max();
   // These are fixed limits of the API, which only tests change.
   std::uint32_t max_children = 1'000'000;
   std::size_t max_configured_queues = 10'000;

@@ -34,12 +34,6 @@ Settlement Beginning(const Node& node, Cause cause, const Record* decider) {
   return settlement;
 }
 
-std::uint64_t SizeOfValue(const BodyPtr& content) {
-  if (!content) return 0;
-  const auto& [type, data] = std::get<Content>(*content);
-  return kValueOverhead + type.size() + data.size();
-}
-
 // The pending inputs that a join cancels when it settles, in order.
 std::vector<Node*> LosersOf(const Node& node) {
   std::vector<Node*> losers;
@@ -125,7 +119,6 @@ void Cascade::Connect(Link& link, Found source) {
 void Cascade::Conclude(Node& node, Cause cause, BodyPtr content, const Digest& digest) {
   Settlement settlement = Beginning(node, cause, nullptr);
   settlement.digest = digest;
-  settlement.value.size = SizeOfValue(content);
   Settle(node, std::move(settlement), std::move(content));
 }
 
@@ -144,7 +137,6 @@ void Cascade::CancelTogether(std::vector<Cancellation> set, const BodyPtr& reaso
                                       decider == settled_by_id_.end() ? nullptr : decider->second);
     settlement.origin = origin;
     BodyPtr body = origin == node->record.id ? reason : nullptr;
-    settlement.value.size = SizeOfValue(body);
     const std::vector<Node*> own = LosersOf(*node);
     const Record& record = SettleOne(*node, std::move(settlement), std::move(body));
     for (Node* loser : own) losers.emplace_back(loser, &record);
@@ -266,20 +258,26 @@ void Cascade::Settle(Node& node, Settlement settlement, BodyPtr body) {
   }
 }
 
+void Cascade::Stamp(Settlement& settlement, BodyPtr body) {
+  settlement.revision = ++header_.revision;
+  settlement.time = now();
+  if (!body) return;
+  settlement.value.holder = settlement.revision;
+  if (const auto* content = std::get_if<Content>(body.get())) {
+    settlement.value.size = kValueOverhead + content->type.size() + content->data.size();
+  }
+  if (IsShort(*body)) {
+    settlement.short_body = std::move(body);
+  } else {
+    changes_.bodies.emplace_back(settlement.revision, std::move(body));
+  }
+}
+
 const Record& Cascade::SettleOne(Node& node, Settlement settlement, BodyPtr body) {
   Invariant(!node.settled, "a promise settles once");
   if (node.awaiting()) EndSuspension(node);
   node.settled = true;
-  settlement.revision = ++header_.revision;
-  settlement.time = now();
-  if (body) {
-    settlement.value.holder = settlement.revision;
-    if (IsShort(*body)) {
-      settlement.short_body = std::move(body);
-    } else {
-      changes_.bodies.emplace_back(settlement.revision, std::move(body));
-    }
-  }
+  Stamp(settlement, std::move(body));
   node.ForEachLink([&](const Link& link) {
     if (link.counted != 0) --changes_.references[link.counted];
   });

@@ -103,6 +103,23 @@ class Cascade {
   [[nodiscard]] Node* UndoOf(const Record& run) const;
   void StartUndo(Node& undo, const Record& run);
 
+  // Removes a run's events, and its former ones.
+  void DropEvents(const Run& run);
+  void DropInputs(Sequence number) { changes_.dropped_inputs.push_back(number); }
+
+  // These are for topics, and are in cascade_topics.cc. The first makes the topic if need be, and
+  // its result is good only until the record is next copied or gains a topic.
+  Topic& EditTopic(Node& owner, std::string_view name);
+  // Fills in where the item belongs, but for its topic. With no id, it gets one.
+  const Record& AddItem(Node& owner, Item item, BodyPtr content, std::string_view id = {},
+                        const Digest& digest = {});
+  // Fulfils a take with a message, or a ready because of one.
+  void Deliver(Node& take, Node& owner, const Record& message);
+  // Ends the open attempts of one local step, or with no `step` all of them. Those that are given
+  // up get resets.
+  enum class Ending : std::uint8_t { kKept, kGivenUp };
+  void EndAttempts(Node& owner, Ending ending, const std::string* step = nullptr);
+
   // Runs reactions until there are none.
   void Drain();
 
@@ -120,6 +137,12 @@ class Cascade {
   void React(const Reaction& reaction);
   // Tells a child's parent of its settlement, if that is a pending run.
   void TellRun(const Record& child);
+  // The journal has handed over an operation, which may be a take.
+  void NoteHandOver(Node& run, const std::string& name);
+  // Has retention check an item again, since its owner no longer keeps it.
+  void Release(Revision item);
+  // Gives a settlement its revision, its time and its body.
+  void Stamp(Settlement& settlement, BodyPtr body);
   // For a settled run that has undos, or the settled step that ran them.
   void EndRun(const Record& run);
   // Cancels the steps that were left pending for the sake of their undos.

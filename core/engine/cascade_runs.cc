@@ -22,6 +22,7 @@ Run& Cascade::EditRun(Node& node) {
 }
 
 void Cascade::AppendEvent(Node& node, const Event& event) {
+  if (event.kind == Event::Kind::kHandOver && node.record.topics()) NoteHandOver(node, event.name);
   Run& run = EditRun(node);
   AppendEncoded(event, run.tail);
   if (event.is_shown()) ++run.position;
@@ -44,6 +45,10 @@ void Cascade::ReplaceEvents(Node& node, const Events& events) {
   for (const Event& event : events) AppendEvent(node, event);
 }
 
+void Cascade::DropEvents(const Run& run) {
+  run.ForEachList([this](Sequence list) { DropInputs(list); });
+}
+
 Inputs Cascade::FindNewInputs(Sequence number) const {
   const auto found =
       std::ranges::find(changes_.inputs, number, &std::pair<Sequence, Inputs>::first);
@@ -59,7 +64,13 @@ Node* Cascade::UndoOf(const Record& run) const {
 void Cascade::TellRun(const Record& child) {
   Node* parent = graph_.Find(child.family()->parent);
   if (parent == nullptr || !parent->record.run() || !child.IsChildOf(parent->record)) return;
+  // The run waits for neither an ask nor what an earlier round has left.
+  if (child.IsOfEarlierRound(parent->record) || (child.item() && !child.operation())) return;
   EditRun(*parent).latest = child.settlement->revision;
+  if (child.operation() && child.operation()->type == OperationType::kStep) {
+    EndAttempts(*parent, child.state() == State::kFulfilled ? Ending::kKept : Ending::kGivenUp,
+                &child.operation()->name);
+  }
   if (child.operation() && child.operation()->type == OperationType::kPause) {
     Node* paused = graph_.Find(child.operation()->name);
     if (paused != nullptr && paused->record.operation()) {
@@ -75,6 +86,8 @@ void Cascade::TellRun(const Record& child) {
 
 void Cascade::StartUndo(Node& undo, const Record& run) {
   Step step = *undo.record.step();
+  // A round that has not begun is on no version, and so neither are its undos.
+  step.binding = run.step()->binding;
   step.version = run.step()->version;
   step.place = ++header_.sequence;
   step.stage = Stage::kQueued;

@@ -105,6 +105,8 @@ struct Heartbeat {
   Duration extend{0};  // For a step: the least that its lease is now to last.
 };
 
+struct Write;
+
 // A worker's answer to a task.
 struct Complete {
   struct Retry {
@@ -124,16 +126,21 @@ struct Complete {
     Inputs ids;  // Null for a run, which waits for any child.
     Revision after = 0;
   };
+  struct Restart {
+    Inputs input;  // Its type and its data, or null.
+    std::string mark_id;
+  };
 
   std::string id;
   Digest digest{};
   Sequence token = 0;
   // A string is the id to adopt.
-  std::variant<Outcome, std::string, Retry, Postpone, Suspend> answer;
+  std::variant<Outcome, std::string, Retry, Postpone, Suspend, Restart> answer;
   bool create_missing = false;
   QueueScope queues;
   // The operations of a run that a Retry is to repeat.
   Inputs failed;
+  std::shared_ptr<const Write> write;  // The run's last, if it comes with this.
 };
 
 // Gives a held step fresh attempts, or ends a back-off.
@@ -157,16 +164,37 @@ struct WaitFor {
   bool must_exist = false;
 };
 
+struct Take {
+  std::string topic;
+  When until = kNever;
+};
+
+struct Emit {
+  std::string topic;
+  BodyPtr content;
+};
+
+struct ReplyTo {
+  std::string ask;
+  Complete::Outcome outcome;
+};
+
+struct Start {
+  Create submit;
+  // For a submit that was given no id, the one to use if another promise has its first.
+  std::string spare_id;
+};
+
 // Makes an operation of a run, or reports on an attempt of a local step.
 struct Action {
   std::string name;
   OperationType type = OperationType::kNone;
-  std::uint32_t round = 0;
+  std::uint32_t redo = 0;
   // The id of its child, and the one that the child gets if another promise has that. The second is
   // empty if there is no choice.
   std::string id;
   std::string spare_id;
-  std::variant<StepReport, WaitFor, Create> request;
+  std::variant<StepReport, WaitFor, Create, Take, Emit, ReplyTo, Start> request;
 };
 
 struct Replay {
@@ -180,6 +208,7 @@ struct Write {
   std::string run;
   Sequence token = 0;
   QueueScope queues;
+  std::uint64_t restarts = 0;
   std::uint32_t position = 0;
   Events events;
   std::vector<Action> actions;
@@ -197,6 +226,42 @@ struct ReadJournal {
   // Unless this is empty, it must be the run's queue, and the answer has the task.
   std::string queue;
   std::string page_token;
+  std::uint32_t former = 0;
+};
+
+// Adds an item to a topic.
+struct Send {
+  std::string owner;
+  std::string topic;
+  // It follows from the request's key: see ItemIdOf.
+  std::string item_id;
+  Digest digest{};
+  BodyPtr content;
+  std::string ask_id;  // Empty unless a reply is wanted.
+  When ask_deadline = kNever;
+  std::shared_ptr<const Create> start;
+  bool create_missing = false;
+  Sequence sequence = 0;  // As in Settle.
+  // Unless this is zero, the owner's handler sends it, or the body of its local step `step`.
+  Sequence token = 0;
+  QueueScope queues;
+  std::string step;
+  std::uint32_t attempt = 0;
+};
+
+// Gives what a promise knows of a topic, for the caller to read the items from the store.
+struct ReadTopic {
+  std::string owner;
+  std::string topic;
+  std::uint64_t first = 0;
+  // Each is zero unless an earlier page gave it: which promise that was of, and a revision after
+  // which the item `first` is the topic's next.
+  Sequence owner_sequence = 0;
+  Revision after = 0;
+  bool last = false;
+  bool skip_lost = false;
+  bool allow_missing = false;
+  std::size_t max_items = 0;
 };
 
 struct Announce {
@@ -259,7 +324,7 @@ struct DeleteNamespace {
 
 using Command = std::variant<Get, Create, Settle, Adopt, Lease, Heartbeat, Complete, Retry,
                              ConfigureQueue, RotateKey, CancelMany, RetryMany, Delete,
-                             DeleteNamespace, Write, ReadJournal, Announce, Move>;
+                             DeleteNamespace, Write, ReadJournal, Announce, Move, Send, ReadTopic>;
 
 // The id of the run whose stored events a command needs; null if it needs none.
 inline const std::string* JournalNeededBy(const Command& command) {
@@ -267,6 +332,12 @@ inline const std::string* JournalNeededBy(const Command& command) {
     return write->replay ? &write->run : nullptr;
   const auto* retry = std::get_if<Retry>(&command);
   return retry != nullptr && !retry->from.empty() ? &retry->id : nullptr;
+}
+
+// The write that a command is or has; null if there is none.
+inline const Write* WriteIn(const Command& command) {
+  const auto* complete = std::get_if<Complete>(&command);
+  return complete != nullptr ? complete->write.get() : std::get_if<Write>(&command);
 }
 
 inline bool IsDeletion(const Command& command) {
@@ -281,6 +352,7 @@ void ForEachId(const Retry& retry, auto visit) { visit(retry.id); }
 void ForEachId(const Heartbeat& heartbeat, auto visit) { visit(heartbeat.id); }
 void ForEachId(const Move& move, auto visit) { visit(move.id); }
 void ForEachId(const ReadJournal& read, auto visit) { visit(read.run); }
+void ForEachId(const ReadTopic& read, auto visit) { visit(read.owner); }
 void ForEachId(const Announce& /*announce*/, auto /*visit*/) {}
 void ForEachId(const Lease& /*lease*/, auto /*visit*/) {}
 void ForEachId(const ConfigureQueue& /*configure*/, auto /*visit*/) {}
@@ -310,12 +382,11 @@ void ForEachId(const Adopt& adopt, auto visit) {
   if (!adopt.parent.empty()) visit(adopt.parent);
 }
 
-void ForEachId(const Complete& complete, auto visit) {
-  visit(complete.id);
-  if (const auto* target = std::get_if<std::string>(&complete.answer)) visit(*target);
-  const auto* suspend = std::get_if<Complete::Suspend>(&complete.answer);
-  if (suspend == nullptr || !suspend->ids) return;
-  for (const std::string& id : *suspend->ids) visit(id);
+void ForEachId(const Send& send, auto visit) {
+  visit(send.owner);
+  visit(send.item_id);
+  if (!send.ask_id.empty()) visit(send.ask_id);
+  if (send.start) ForEachId(*send.start, visit);
 }
 
 void ForEachId(const Write& write, auto visit) {
@@ -325,7 +396,21 @@ void ForEachId(const Write& write, auto visit) {
     visit(action.id);
     if (!action.spare_id.empty()) visit(action.spare_id);
     if (const auto* wait = std::get_if<WaitFor>(&action.request)) visit(wait->target);
+    if (const auto* start = std::get_if<Start>(&action.request)) {
+      visit(start->submit.id);
+      if (!start->spare_id.empty()) visit(start->spare_id);
+    }
   }
+}
+
+void ForEachId(const Complete& complete, auto visit) {
+  visit(complete.id);
+  if (complete.write) ForEachId(*complete.write, visit);
+  if (const auto* target = std::get_if<std::string>(&complete.answer)) visit(*target);
+  if (const auto* next = std::get_if<Complete::Restart>(&complete.answer)) visit(next->mark_id);
+  const auto* suspend = std::get_if<Complete::Suspend>(&complete.answer);
+  if (suspend == nullptr || !suspend->ids) return;
+  for (const std::string& id : *suspend->ids) visit(id);
 }
 
 struct Task {
@@ -402,6 +487,22 @@ struct JournalView {
   std::optional<ReadJournal> read;
 };
 
+// What a ReadTopic shows. The items from `read.first` on are still to be read from the store.
+struct TopicView {
+  [[nodiscard]] bool has_items() const { return read.last ? last != 0 : read.first < count; }
+
+  ReadTopic read;
+  Sequence owner_sequence = 0;  // Zero if the owner is unknown.
+  // These are as in Topic.
+  std::uint64_t count = 0;
+  Revision first = 0;
+  Revision latest = 0;
+  Revision last = 0;
+  std::optional<Record> settled;  // The owner, if it has settled.
+  // If this is set, it is the item `read.first`, and the page has no other.
+  std::optional<Record> item;
+};
+
 struct Answer {
   absl::Status status;
   WriteResult result = WriteResult::kNone;
@@ -411,7 +512,9 @@ struct Answer {
   std::optional<std::uint32_t> settled_inputs;
   // For a lease, which has no record.
   std::vector<Task> tasks;
-  // These three take the place of the record.
+  // These five take the place of the record.
+  Shared<Item> item;
+  Shared<TopicView> topic;
   Shared<JournalView> journal;
   Shared<Affected> affected;
   Shared<QueueState> queue;

@@ -3,11 +3,13 @@
 #include <algorithm>
 #include <utility>
 
+#include "absl/container/btree_map.h"
 #include "absl/container/flat_hash_set.h"
 #include "core/checks/invariant.h"
 #include "core/engine/id_hash.h"
 #include "core/engine/interpreter.h"
 #include "core/engine/join_progress.h"
+#include "core/engine/topics.h"
 
 namespace promised::engine {
 
@@ -22,6 +24,26 @@ std::vector<std::string_view> Engine::Unknown(Commands commands) const {
     std::visit([&](const auto& any) { ForEachId(any, need); }, *command);
   }
   return ids;
+}
+
+std::vector<Engine::Mail> Engine::MailNeededBy(Commands commands) const {
+  absl::btree_map<Term, Mail> by_term;
+  for (const Command* command : commands) {
+    const Write* write = WriteIn(*command);
+    const Record* run = write != nullptr ? FindPending(write->run) : nullptr;
+    if (run == nullptr || !run->topics()) continue;
+    for (const Action& action : write->actions) {
+      const auto* take = std::get_if<Take>(&action.request);
+      const Topic* topic = take != nullptr ? FindTopic(*run, take->topic) : nullptr;
+      if (topic == nullptr || topic->unread == 0) continue;
+      const Term term = TopicTerm(TopicPart::kMessages, run->sequence, topic->name);
+      Mail& mail = by_term.try_emplace(term, Mail{term, topic->taken_through}).first->second;
+      mail.count = std::min<std::size_t>(mail.count + 1, topic->unread);
+    }
+  }
+  std::vector<Mail> all;
+  for (auto& [term, mail] : by_term) all.push_back(std::move(mail));
+  return all;
 }
 
 Effects Engine::Run(Commands commands, std::vector<Record> settled, Time now,
@@ -106,7 +128,8 @@ Explanation Engine::Explain(std::string_view id, std::size_t max_entries,
     node.ForEachLink([&](const Link& link) { reach(link.source); });
     if (AwaitsChildren(node.record)) {
       for (const Node* child : graph_.ChildrenOf(node.record)) {
-        if (!child->record.is_undo()) reach(child);
+        const bool is_ask = child->record.item() && !child->record.operation();
+        if (!child->record.is_undo() && !is_ask) reach(child);
       }
     }
     explanation.entries.push_back(std::move(entry));

@@ -94,6 +94,15 @@ class Engine {
   // The ids that `commands` name and that are not pending, once each.
   [[nodiscard]] std::vector<std::string_view> Unknown(Commands commands) const;
 
+  // The stored messages that `commands` may take: for each topic, the first `count` that have
+  // `term` and come after a revision.
+  struct Mail {
+    Term term;
+    Revision after = 0;
+    std::size_t count = 0;
+  };
+  [[nodiscard]] std::vector<Mail> MailNeededBy(Commands commands) const;
+
   // Fires the times that have come by `now`, then runs the commands in order. None is a deletion.
   // `settled` are the records that the store has for Unknown(commands).
   [[nodiscard]] Effects Run(Commands commands, std::vector<Record> settled, Time now,

@@ -27,7 +27,7 @@ void Engine::FollowClock(const ClockStep& step, Time now, Cascade& cascade) {
   for (Node* node : graph_.Agenda()) {
     Record& record = node->record;
     const bool is_timer =
-        record.kind == Kind::kTimer || (record.step() && record.step()->stage == Stage::kDelayed);
+        record.fires() || (record.step() && record.step()->stage == Stage::kDelayed);
     const bool is_renewed = !is_timer && record.fire_time() != kNever;
     const bool is_relative = record.deadline_is_relative || record.timer_is_relative;
     if (!is_renewed && !is_relative) continue;

@@ -79,7 +79,7 @@ void Interpreter::Expire(Node& node) {
   Invariant(node.due <= cascade_.now(), "no timer or deadline fires early");
   if (node.record.deadline <= node.due) {
     cascade_.Conclude(node, Cause::kTimeout);
-  } else if (node.record.kind == Kind::kTimer) {
+  } else if (node.record.fires()) {
     cascade_.Conclude(node, Cause::kNone);
   } else {
     Lapse(node);

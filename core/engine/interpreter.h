@@ -4,9 +4,11 @@
 // sets in motion. A command that fails or repeats changes nothing. Tasks and heartbeats are in
 // interpreter_leases.cc, parents in interpreter_parents.cc, and the commands that act on a queue or
 // on many promises in interpreter_selections.cc. The runs of durable functions are in
-// interpreter_journal.cc, interpreter_operations.cc and interpreter_versions.cc.
+// interpreter_journal.cc, interpreter_operations.cc, interpreter_restart.cc and
+// interpreter_versions.cc. Items and messages are in interpreter_topics.cc.
 
 #include <cstddef>
+#include <deque>
 #include <optional>
 #include <span>
 #include <string>
@@ -57,6 +59,8 @@ class Interpreter {
   Answer Serve(const Write& write);
   Answer Serve(const ReadJournal& read);
   Answer Serve(const Announce& announce);
+  Answer Serve(const Send& send);
+  Answer Serve(const ReadTopic& read);
 
   [[nodiscard]] Answer AnswerAbout(const std::string& id, WriteResult result) const;
   // Notes that a write which the step's lease fenced has been applied.
@@ -104,11 +108,35 @@ class Interpreter {
   void MarkRetry(Node& node);
   Result RetryFrom(Node& node, const Retry& retry);
 
+  void Restart(Node& node, Step step, const Complete::Restart& next);
+  // Cancels what a round leaves pending, and gives back the messages that it was not handed.
+  void EndRound(Node& node, const std::string& mark_id);
+
+  // The answer to a send whose key has been used; nothing if it has not.
+  [[nodiscard]] std::optional<Answer> RepeatOf(const Send& send, const Record* owner) const;
+  // `owner` is null if it is still to be made.
+  [[nodiscard]] absl::Status AdmitSend(const Send& send, const Record* owner) const;
+  [[nodiscard]] absl::Status AdmitTopicActions(const Record& run, const Write& write) const;
+  void OpenAttempt(Node& owner, const Item& item);
+  void MakeAsk(const Send& send, const Record& message);
+  // Gives a new message to the takes that wait for one, or else leaves it unread.
+  void Post(Node& owner, const Record& message);
+  // The unread messages of a topic that this commit knows of, oldest first.
+  struct Mailbox {
+    std::deque<Record> first;
+    bool is_whole = false;
+  };
+  Mailbox& MailboxOf(const Record& owner, std::string_view topic) const;
+  void MakeTake(Node& run, const Take& take, const std::string& id, Operation operation);
+  void ReplyToAsk(const Record& run, const ReplyTo& reply);
+  // Gives the outcome of the operation.
+  Complete::Outcome StartRun(const Start& start);
+
   // Checks that all the actions of a write can be applied.
   [[nodiscard]] absl::Status AdmitActions(const Node& run, const Write& write) const;
   // Gives the child of each action.
   std::vector<Record> ApplyActions(Node& run, const Write& write);
-  void MakeOperation(const std::string& run, const Action& action, const std::string& id);
+  void MakeOperation(Node& run, const Action& action, const std::string& id);
   void TakeReport(Node& node, const StepReport& report, Sequence token, const std::string& worker);
   void MakeUndo(Node& run, const std::string& id);
   // The step that is to undo a settled run, if it waits for this lease of that run; otherwise null.
@@ -154,6 +182,7 @@ class Interpreter {
   Header& header_;
   Cascade& cascade_;
   const Bounds& bounds_;
+  mutable absl::flat_hash_map<Term, Mailbox> mailboxes_;
 };
 
 }  // namespace promised::engine

@@ -2,6 +2,7 @@
 // that come with a write.
 
 #include <algorithm>
+#include <memory>
 #include <utility>
 
 #include "absl/container/flat_hash_set.h"
@@ -18,10 +19,11 @@ absl::Status NoJournal(const std::string& id) {
       absl::StrCat("\"", id, "\" has no journal, since no worker that keeps one has leased it"));
 }
 
-// Others settle a promise by its id, and a wait has nothing of its own to do again.
+constexpr std::size_t kMostFormers = 1'000;
+
+// Others settle a promise by its id, and neither a wait nor a take has anything to do again.
 bool RunsAfresh(OperationType type) {
-  return type == OperationType::kStep || type == OperationType::kSleep ||
-         type == OperationType::kCall;
+  return IsOwnEffect(type) || type == OperationType::kSleep || type == OperationType::kCall;
 }
 
 }  // namespace
@@ -52,6 +54,11 @@ Answer Interpreter::Serve(const Write& write) {
 
   const engine::Run unpinned = record->run() ? engine::Run() : NewRunOf(*record);
   const engine::Run& before = record->run() ? *record->run() : unpinned;
+  if (!dry_run && write.restarts != before.restarts) {
+    return {absl::InvalidArgumentError(absl::StrCat("restarts is ", write.restarts,
+                                                    ", but the run has restarted ", before.restarts,
+                                                    " times"))};
+  }
   JournalView view{.previous_revision = before.latest};
   Judgement judgement;
   if (write.replay) {
@@ -149,6 +156,18 @@ Answer Interpreter::Serve(const ReadJournal& read) {
   if (!shown.run()) shown.Edit().run = Shared(NewRunOf(shown));
   // The steps of a run that has been cancelled may settle after it.
   if (node == nullptr) shown.Edit().run.Own().latest = header_.revision;
+  if (read.former > shown.run()->formers.size()) {
+    return {absl::InvalidArgumentError(
+        absl::StrCat("\"", read.run, "\" has no former journal ", read.former))};
+  }
+  if (read.former > 0) {
+    engine::Run& former = shown.Edit().run.Own();
+    former.formers.resize(read.former);
+    former.chunks = {former.formers.back()};
+    former.tail.clear();
+    former.position = former.formers.back().position;
+    former.last_turn = engine::Run::LastTurn::kRecorded;
+  }
   const engine::Run& run = *shown.run();
   const bool wants_all =
       !read.after_revision || read.after_position.value_or(run.position) < run.position;
@@ -192,6 +211,19 @@ Interpreter::Result Interpreter::RetryFrom(Node& node, const Retry& retry) {
   if (from == events.end()) {
     return absl::InvalidArgumentError(
         absl::StrCat("the journal of \"", retry.id, "\" has no operation \"", retry.from, "\""));
+  }
+  if (node.record.run()->formers.size() == kMostFormers) {
+    return absl::FailedPreconditionError(
+        absl::StrCat("\"", retry.id, "\" has gone back ", kMostFormers,
+                     " times, which is the limit for a run with undos; cancel it"));
+  }
+  if (node.record.run()->has_undo) {
+    std::string bytes;
+    for (const Event& event : events) AppendEncoded(event, bytes);
+    engine::Run& run = cascade_.EditRun(node);
+    run.formers.push_back({++header_.sequence, run.position});
+    cascade_.StoreInputs(header_.sequence,
+                         std::make_shared<const std::vector<std::string>>(1, std::move(bytes)));
   }
   Events kept(events.begin(), from);
   absl::flat_hash_set<std::string> set_aside;

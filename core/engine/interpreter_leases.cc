@@ -28,7 +28,7 @@ constexpr Duration kLongestBackOff = std::chrono::minutes(1);
 // Bounds what a task adds to a response, besides its strings and its input.
 constexpr std::uint64_t kTaskOverhead = 160;
 constexpr std::uint64_t kTaskTagOverhead = 12;
-constexpr std::uint64_t kRunOverhead = 96;
+constexpr std::uint64_t kRunOverhead = 136;
 
 // It doubles with each attempt, and is stretched by up to as much again. So tasks that failed
 // together do not all come back at once.
@@ -86,7 +86,8 @@ std::uint64_t BytesBesideInput(const Task& task) {
 
 Task Interpreter::TaskFor(const Node& node) const {
   const Time deadline = node.record.step()->attempt_deadline;
-  return {node.record, node.sourcing() ? node.sourcing()->outcome : nullptr,
+  const bool has_restarted = node.record.run() && node.record.run()->input_list != 0;
+  return {node.record, node.sourcing() && !has_restarted ? node.sourcing()->outcome : nullptr,
           deadline == kNever ? Duration::zero() : deadline - cascade_.now()};
 }
 
@@ -138,6 +139,8 @@ Answer Interpreter::Serve(const Lease& lease) {
     if (bytes > lease.max_bytes && !tasks.empty()) break;
     Step step = *node.record.step();
     Invariant(step.stage == Stage::kQueued, "only a queued task is leased");
+    // Until now, the worker whose lease lapsed might have come back.
+    cascade_.EndAttempts(node, Cascade::Ending::kGivenUp);
     Bind(node, step, lease.worker);
     step.stage = Stage::kLeased;
     ++step.attempts;
@@ -215,6 +218,16 @@ Interpreter::Result Interpreter::Apply(const Complete& complete) {
   }
   if (!IsLatestLease(node, complete.token)) return Repeat(*record, complete.digest);
 
+  const auto* next = std::get_if<Complete::Restart>(&complete.answer);
+  if (next != nullptr && (!record->run() || record->is_undo())) {
+    return Misuse(complete.id, "is no run of a durable function, so it cannot restart");
+  }
+  if (complete.write) {
+    const Answer written = Serve(*complete.write);
+    PROMISED_RETURN_IF_ERROR(written.status);
+    if (written.result == WriteResult::kConflict) return written.result;
+  }
+
   Step step = *record->step();
   step.token = 0;
   if (std::holds_alternative<Complete::Outcome>(complete.answer)) {
@@ -228,11 +241,14 @@ Interpreter::Result Interpreter::Apply(const Complete& complete) {
     step.stage = Stage::kAdopting;
     EndAttempt(step, cascade_.now());
     cascade_.SetStep(*node, std::move(step));
+    cascade_.EndAttempts(*node, record->run() ? Cascade::Ending::kGivenUp : Cascade::Ending::kKept);
     LockIn(*node, *target, complete.digest);
     return WriteResult::kApplied;
   }
   step.retry_digest = complete.digest;
-  if (const auto* retry = std::get_if<Complete::Retry>(&complete.answer)) {
+  if (next != nullptr) {
+    Restart(*node, std::move(step), *next);
+  } else if (const auto* retry = std::get_if<Complete::Retry>(&complete.answer)) {
     FailAttempt(*node, std::move(step),
                 retry->failure.empty() ? "the worker asked for a retry" : retry->failure,
                 retry->after);
@@ -250,7 +266,10 @@ Interpreter::Result Interpreter::Apply(const Complete& complete) {
     PROMISED_RETURN_IF_ERROR(Admit(*ids, complete.create_missing, 0));
     PROMISED_RETURN_IF_ERROR(AdmitLinks(ids->size()));
     Suspend(*node, std::move(step), ids);
+    // A handler that suspends has got somewhere, and goes on from there.
+    cascade_.EndAttempts(*node, Cascade::Ending::kKept);
   }
+  if (!node->settled) cascade_.EndAttempts(*node, Cascade::Ending::kGivenUp);
   return WriteResult::kApplied;
 }
 
@@ -263,6 +282,7 @@ void Interpreter::TakeOutcome(Node& node, Step step, const Complete& complete) {
     step.stage = Stage::kHeld;
     step.retry_digest = digest;
     MarkFailures(node, complete.failed);
+    cascade_.EndAttempts(node, Cascade::Ending::kGivenUp);
     return cascade_.SetStep(node, std::move(step));
   }
   // The reason says why the step was rejected, and `last_failure` why an earlier attempt failed.

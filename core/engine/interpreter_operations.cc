@@ -17,7 +17,7 @@ bool CanStandFor(const Action& action, const Record& child, const Record& run) {
   if (child.has_parent() && !child.IsChildOf(run)) return false;
   if (const Operation* operation = child.operation().get()) {
     return operation->name == action.name && operation->type == action.type &&
-           operation->round == action.round;
+           operation->redo == action.redo && !child.IsOfEarlierRound(run);
   }
   if (child.kind != Kind::kDeferred) return false;
   if (action.type == OperationType::kPromise) return child.implicit || child.has_parent();
@@ -70,10 +70,11 @@ absl::Status Interpreter::AdmitActions(const Node& run, const Write& write) cons
     const auto* report = std::get_if<StepReport>(&action.request);
     if (report != nullptr && std::holds_alternative<Complete::Outcome>(report->end)) continue;
     if (report != nullptr && std::holds_alternative<Complete::Retry>(report->end)) ++pending;
-    if (!child) ++pending;
+    if (!child) pending += std::holds_alternative<Start>(action.request) ? 2 : 1;
     const auto* wait = std::get_if<WaitFor>(&action.request);
     if (wait != nullptr && !wait->must_exist && !cascade_.Find(wait->target)) ++pending;
-    const auto* create = std::get_if<Create>(&action.request);
+    const auto* start = std::get_if<Start>(&action.request);
+    const auto* create = start != nullptr ? &start->submit : std::get_if<Create>(&action.request);
     if (create != nullptr && (!child || child.record->implicit))
       tag_bytes += TagBytes(create->tags);
   }
@@ -88,11 +89,12 @@ absl::Status Interpreter::AdmitActions(const Node& run, const Write& write) cons
     }
     ++pending;
   }
-  if (run.record.children() + 2 * chosen.size() >= bounds_.max_children) {
+  if (run.record.children_of_round() + 2 * chosen.size() >= bounds_.max_children) {
     return absl::InvalidArgumentError(absl::StrCat(
-        "\"", write.run, "\" has ", run.record.children(),
+        "\"", write.run, "\" has ", run.record.children_of_round(),
         " children, which is the limit; call another function for a part of the work"));
   }
+  PROMISED_RETURN_IF_ERROR(AdmitTopicActions(run.record, write));
   PROMISED_RETURN_IF_ERROR(Admit({}, false, pending));
   return AdmitTagBytes(tag_bytes);
 }
@@ -112,7 +114,7 @@ std::vector<Record> Interpreter::ApplyActions(Node& run, const Write& write) {
     if (id == nullptr) continue;
     ids.push_back(id);
     const Found known = cascade_.Find(*id);
-    if (!known || !known.record->operation()) MakeOperation(write.run, action, *id);
+    if (!known || !known.record->operation()) MakeOperation(run, action, *id);
     const auto* report = std::get_if<StepReport>(&action.request);
     if (Node* node = graph_.Find(*id); node != nullptr && report != nullptr) {
       TakeReport(*node, *report, write.token, worker);
@@ -127,27 +129,63 @@ std::vector<Record> Interpreter::ApplyActions(Node& run, const Write& write) {
   return children;
 }
 
-void Interpreter::MakeOperation(const std::string& run, const Action& action,
-                                const std::string& id) {
+void Interpreter::MakeOperation(Node& run, const Action& action, const std::string& id) {
+  const std::string run_id = run.record.id.str();
+  Operation operation{action.name, action.type, action.redo, run.record.run()->restarts};
+  if (const auto* take = std::get_if<Take>(&action.request)) {
+    return MakeTake(run, *take, id, std::move(operation));
+  }
   if (const auto* request = std::get_if<Create>(&action.request)) {
     Create create = *request;
     create.id = id;
-    create.parent = run;
+    create.parent = run_id;
     // Only an id that has changed since it was admitted can be refused. The action then gets no
     // entry, so its worker sends it again.
     if (!Apply(create).ok()) return;
   } else if (const Found child = FindOrMake(id); !child.record->has_parent()) {
-    graph_.SetLabels(*child.node, nullptr, Enrol(run, child.record->children()));
+    graph_.SetLabels(*child.node, nullptr, Enrol(run_id, child.record->children()));
   }
   const Found child = cascade_.Find(id);
-  child.record->Edit().operation = Shared(Operation{action.name, action.type, action.round});
+  child.record->Edit().operation = Shared(std::move(operation));
   cascade_.Touch(child);
+  if (const Settlement* early = child.record->settlement.get(); early != nullptr && !run.settled) {
+    Revision& after = cascade_.EditRun(run).settled_after;
+    after = std::min(after, early->revision - 1);
+  }
+  if (const auto* emit = std::get_if<Emit>(&action.request)) {
+    cascade_.AddItem(run, {.topic = emit->topic}, emit->content);
+    return cascade_.Conclude(*child.node, Cause::kNone);
+  }
+  if (const auto* reply = std::get_if<ReplyTo>(&action.request)) {
+    ReplyToAsk(run.record, *reply);
+    return cascade_.Conclude(*child.node, Cause::kNone);
+  }
+  if (const auto* start = std::get_if<Start>(&action.request)) {
+    // Making a submit may run reactions, and those may cancel the run.
+    const Complete::Outcome outcome = StartRun(*start);
+    if (!child.node->settled) cascade_.Conclude(*child.node, outcome.cause, outcome.content);
+    return;
+  }
   const auto* wait = std::get_if<WaitFor>(&action.request);
   if (wait == nullptr) return;
   if (!wait->must_exist || cascade_.Find(wait->target))
     return LockIn(*child.node, wait->target, {});
   const Content reason{"text/plain", std::string(UnknownId(name_, wait->target).message())};
   cascade_.Conclude(*child.node, Cause::kRejected, std::make_shared<const Body>(reason));
+}
+
+Complete::Outcome Interpreter::StartRun(const Start& start) {
+  Create submit = start.submit;
+  if (!start.spare_id.empty() && cascade_.Find(submit.id)) submit.id = start.spare_id;
+  const Result made = Apply(submit);
+  const bool has_failed = !made.ok() || *made == WriteResult::kConflict;
+  std::string text = submit.id;
+  if (has_failed) {
+    text = made.ok() ? absl::StrCat("\"", submit.id, "\" exists, and was made in another way")
+                     : std::string(made.status().message());
+  }
+  return {has_failed ? Cause::kRejected : Cause::kNone,
+          std::make_shared<const Body>(Content{"text/plain", std::move(text)})};
 }
 
 void Interpreter::TakeReport(Node& node, const StepReport& report, Sequence token,
@@ -179,6 +217,7 @@ void Interpreter::TakeReport(Node& node, const StepReport& report, Sequence toke
   Node* run = graph_.Find(node.record.family()->parent);
   if (run == nullptr) return;
   cascade_.EditRun(*run).has_backed_off = true;
+  cascade_.EndAttempts(*run, Cascade::Ending::kGivenUp, &operation.name);
   NoteProgress(run->record.id.str());
   if (retry.after.value_or(Duration::zero()) == Duration::zero()) return;
   operation.retry_time = At(*retry.after);
@@ -188,7 +227,9 @@ void Interpreter::TakeReport(Node& node, const StepReport& report, Sequence toke
   Record pause{.id = Id(id), .kind = Kind::kTimer, .timer_is_relative = true};
   pause.SetDetails({.fire_time = operation.retry_time,
                     .family = Enrol(run->record.id.str(), 0),
-                    .operation = Shared(Operation{node.record.id.str(), OperationType::kPause})});
+                    .operation = Shared(Operation{.name = node.record.id.str(),
+                                                  .type = OperationType::kPause,
+                                                  .restarts = operation.restarts})});
   Schedule(cascade_.Add(std::move(pause)));
 }
 
@@ -209,7 +250,9 @@ void Interpreter::MakeUndo(Node& run, const std::string& id) {
   record.SetDetails({.heartbeat = run.record.heartbeat(),
                      .step = Shared(std::move(step)),
                      .family = Enrol(run.record.id.str(), 0),
-                     .run = Shared(engine::Run{.edition = ++header_.sequence, .undoes = true})});
+                     .run = Shared(engine::Run{.edition = ++header_.sequence,
+                                               .undoes = true,
+                                               .input_list = run.record.run()->input_list})});
   Node& undo = cascade_.Add(std::move(record));
   if (!run.sourcing()) return;
   // To replay the run, its worker needs the same input.

@@ -1,5 +1,6 @@
 // How a promise gets its parent. Cascade cancels the descendants of one that settles.
 
+#include <limits>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -10,9 +11,9 @@ namespace promised::engine {
 absl::Status Interpreter::AdmitChild(const std::string& parent_id, const Record* child) const {
   const Record* parent = parent_id.empty() ? nullptr : cascade_.Find(parent_id).record;
   if (parent == nullptr) return absl::OkStatus();
-  if (parent->children() >= bounds_.max_children) {
+  if (parent->children_of_round() >= bounds_.max_children) {
     return absl::InvalidArgumentError(
-        absl::StrCat("\"", parent_id, "\" has ", parent->children(),
+        absl::StrCat("\"", parent_id, "\" has ", parent->children_of_round(),
                      " children, which is the limit; group them under parents of their own"));
   }
   // Only a promise that was named as a parent before it got its own can close a ring.
@@ -53,7 +54,8 @@ std::optional<Answer> Interpreter::CheckParentsLife(const std::string& id,
 Shared<Family> Interpreter::Enrol(const std::string& parent_id, std::uint32_t grandchildren) {
   const Found parent = FindOrMake(parent_id);
   Family family = parent.record->family() ? *parent.record->family() : Family();
-  ++family.children;
+  // Only a run that restarts for ever can get this far.
+  if (family.children < std::numeric_limits<std::uint32_t>::max()) ++family.children;
   parent.record->Edit().family = Shared(std::move(family));
   cascade_.Touch(parent);
   return Shared(Family{parent_id, parent.record->sequence, grandchildren});

@@ -91,7 +91,10 @@ Interpreter::Result Interpreter::Apply(const Move& move) {
         absl::StrCat("\"", move.id, "\" is not a step, so it is no run and has no version"));
   }
   if (node == nullptr || record->adoption()) return WriteResult::kConflict;
-  if (record->run() && record->step()->version == move.version) return WriteResult::kDuplicate;
+  if (record->run() && record->step()->binding != Binding::kRestarted &&
+      record->step()->version == move.version) {
+    return WriteResult::kDuplicate;
+  }
   // An undo with no attempt yet has its run's lease, and must go on waiting for that to end.
   const bool is_waiting = record->is_undo() && record->step()->history.empty();
   const bool was_leased = record->step()->stage == Stage::kLeased && !is_waiting;

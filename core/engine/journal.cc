@@ -6,10 +6,10 @@ namespace promised::engine {
 namespace {
 
 // An event is three varints and its name: its kind, type and flags; its number; the name's length.
-constexpr unsigned kTypeShift = 3;
-constexpr unsigned kFieldMask = 7;
-constexpr unsigned kAddedBit = 64;
-constexpr unsigned kCleanUpBit = 128;
+constexpr unsigned kKindMask = 7;
+constexpr unsigned kAddedBit = 8;
+constexpr unsigned kCleanUpBit = 16;
+constexpr unsigned kTypeShift = 5;
 
 void AppendVarint(std::uint64_t number, std::string& bytes) {
   for (; number >= 0x80; number >>= 7) bytes.push_back(static_cast<char>(number | 0x80));
@@ -44,12 +44,12 @@ bool DecodeEvents(std::string_view bytes, Events& events) {
     std::uint64_t number = 0;
     std::uint64_t size = 0;
     if (!TakeVarint(bytes, head) || !TakeVarint(bytes, number) || !TakeVarint(bytes, size) ||
-        size > bytes.size() || (head & kFieldMask) > static_cast<unsigned>(Event::Kind::kCleanUp)) {
+        size > bytes.size() || (head & kKindMask) > static_cast<unsigned>(Event::Kind::kCleanUp)) {
       return false;
     }
-    events.push_back({static_cast<Event::Kind>(head & kFieldMask),
+    events.push_back({static_cast<Event::Kind>(head & kKindMask),
                       std::string(bytes.substr(0, size)),
-                      static_cast<OperationType>(head >> kTypeShift & kFieldMask), number,
+                      static_cast<OperationType>(head >> kTypeShift), number,
                       (head & kAddedBit) != 0, (head & kCleanUpBit) != 0});
     bytes.remove_prefix(size);
   }
@@ -101,9 +101,14 @@ std::optional<std::uint64_t> Marks::EpochOf(const std::string& name) const {
 
 std::string UndoIdOf(std::string_view run) { return std::string(run) + "/#undo"; }
 
-std::string ChildIdOf(std::string_view run, std::string_view name, std::uint32_t round) {
-  std::string id = std::string(run).append("/").append(name);
-  if (round > 0) id.append("#").append(std::to_string(std::uint64_t{round} + 1));
+std::string RoundPrefixOf(std::uint64_t restarts) {
+  return restarts == 0 ? "" : "#" + std::to_string(restarts + 1) + "/";
+}
+
+std::string ChildIdOf(std::string_view run, std::uint64_t restarts, std::string_view name,
+                      std::uint32_t redo) {
+  std::string id = std::string(run).append("/").append(RoundPrefixOf(restarts)).append(name);
+  if (redo > 0) id.append("#").append(std::to_string(std::uint64_t{redo} + 1));
   return id;
 }
 

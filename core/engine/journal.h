@@ -95,7 +95,9 @@ class Marks {
 // The ids and keys that follow from a run's id. A name has no "#" but those that a client puts
 // there, so none of these is the id of an operation's child by chance.
 std::string UndoIdOf(std::string_view run);
-std::string ChildIdOf(std::string_view run, std::string_view name, std::uint32_t round);
+std::string RoundPrefixOf(std::uint64_t restarts);
+std::string ChildIdOf(std::string_view run, std::uint64_t restarts, std::string_view name,
+                      std::uint32_t redo);
 // What stands for a slash of a step's name in its key, so that the step "a/b" does not share the
 // key of the step "b" of a call "a". A run that began with no journal keeps the keys that it had.
 inline std::string_view KeySlashOf(const Run& run) {

@@ -125,7 +125,7 @@ std::vector<const PendingIndex::Members*> PendingIndex::Candidates(
       sets = {&found->second};
   }
   if (!terms.empty()) return sets;
-  for (auto kind = static_cast<int>(Kind::kDeferred); kind <= static_cast<int>(Kind::kSubmit);
+  for (auto kind = static_cast<int>(Kind::kDeferred); kind <= static_cast<int>(Kind::kTake);
        ++kind) {
     const auto found = by_term_.find(TermOf(static_cast<Kind>(kind)));
     if (found != by_term_.end()) sets.push_back(&found->second);

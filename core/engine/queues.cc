@@ -31,6 +31,7 @@ Lane::Key LaneOf(const Step& step) {
 
 bool Lane::Key::IsOpenTo(const Taker& worker, std::uint32_t highest) const {
   if (binding == Binding::kFresh) return worker.version >= std::max(version, highest);
+  if (binding == Binding::kRestarted) return worker.journal && worker.version >= highest;
   return worker.version == version && (worker.journal || binding == Binding::kPlain);
 }
 
@@ -43,6 +44,7 @@ QueueState Queue::Describe(const std::string& name, Time now) const {
     return lane.first.binding == Binding::kRun;
   });
   for (const auto& [key, lane] : lanes) {
+    if (key.binding == Binding::kRestarted) continue;
     // A task that has not begun needs a version of its own only if no worker is new enough.
     if (key.binding == Binding::kFresh ? key.version <= settings.HighestVersion(now)
                                        : !is_function) {

@@ -6,6 +6,7 @@
 // beside it: its inputs, under its sequence number, and a value's body, under
 // the revision of the settlement that brought it.
 
+#include <algorithm>
 #include <array>
 #include <chrono>
 #include <cstddef>
@@ -58,7 +59,9 @@ enum class Kind : std::uint8_t {
   kThen,
   kCatch,
   kFinally,
-  kSubmit
+  kSubmit,
+  kTake,
+  kItem = 64  // The API has no such kind, since it never shows an item as a promise.
 };
 enum class Stage : std::uint8_t {
   kAwaitingSource = 1,
@@ -105,6 +108,11 @@ using BodyPtr = std::shared_ptr<const Body>;
 inline constexpr std::uint64_t kValueOverhead = 24;
 inline constexpr std::uint64_t kItemOverhead = 8;
 inline constexpr std::uint64_t kMaxSize = std::uint64_t{1} << 62;
+
+// Takes the type and the data of a submitted value, or null if there is none.
+inline std::uint64_t SubmittedSizeOf(const Inputs& value) {
+  return value ? kValueOverhead + value->front().size() + value->back().size() : 0;
+}
 
 // Where a value or reason is stored. It always points straight at the holder,
 // however long the chain that it came down.
@@ -181,10 +189,11 @@ struct Trace {
 
 // Which workers may take a step's task. The numbers are those of the stored format.
 enum class Binding : std::uint8_t {
-  kUnknown,  // An earlier format stored it, and it has not been leased since.
-  kFresh,    // It has never been leased.
-  kPlain,    // A worker that keeps no journal has leased it.
-  kRun       // It is a run of a durable function.
+  kUnknown,   // An earlier format stored it, and it has not been leased since.
+  kFresh,     // It has never been leased.
+  kPlain,     // A worker that keeps no journal has leased it.
+  kRun,       // It is a run of a durable function.
+  kRestarted  // It is a run whose present round has never been leased.
 };
 
 struct Step {
@@ -262,6 +271,9 @@ struct Run {
 
   std::vector<Chunk> chunks;
   std::string tail;  // The events after those of the chunks.
+  // All the events as they were before each retry from an operation, if the run has undos. An undo
+  // is found in the past in which its step ran.
+  std::vector<Chunk> formers;
   std::uint32_t position = 0;
   Sequence edition = 0;
   // The revision at which a child last settled.
@@ -288,9 +300,25 @@ struct Run {
   bool undoes = false;
   // The parent's revision, if it settled first. This step references it, and so keeps its journal.
   Revision undone = 0;
+
+  // These are all zero until the run restarts.
+  std::uint64_t restarts = 0;
+  Sequence restarted_at = 0;
+  // No operation of the present round settled by this revision.
+  Revision settled_after = 0;
+  std::uint32_t earlier_children = 0;
+  // The number under which the present round's input is stored, if it has one.
+  Sequence input_list = 0;
+
+  // Calls `visit` with each number under which some of its events are stored.
+  void ForEachList(auto visit) const {
+    for (const Chunk& chunk : chunks) visit(chunk.list);
+    for (const Chunk& former : formers) visit(former.list);
+  }
 };
 
-// The numbers are those of the API and of the stored format. A pause is a step's back-off.
+// The numbers are those of the API and of the stored format. The API shows neither of the last two:
+// a pause is a step's back-off, and a restart marks the end of a round.
 enum class OperationType : std::uint8_t {
   kNone,
   kStep,
@@ -299,15 +327,30 @@ enum class OperationType : std::uint8_t {
   kWait,
   kCall,
   kPatch,
-  kPause
+  kTake,
+  kReady,
+  kSend,
+  kReply,
+  kStart,
+  kPause = 64,
+  kRestart
 };
+
+// Whether an operation is an effect of the run itself, which waits for nobody else.
+inline bool IsOwnEffect(OperationType type) {
+  return type == OperationType::kStep ||
+         (type >= OperationType::kSend && type <= OperationType::kStart);
+}
 
 // What a child of a run has besides, if it stands for one of that run's operations.
 struct Operation {
   // For a pause, the id of its step.
   std::string name;
   OperationType type = OperationType::kNone;
-  std::uint32_t round = 0;
+  std::uint32_t redo = 0;
+  std::uint64_t restarts = 0;  // The run's, when this was made.
+  // For a restart: retention may have left children of its round behind.
+  bool left_behind = false;
 
   // The rest is for a local step.
   bool has_undo = false;
@@ -319,6 +362,52 @@ struct Operation {
   Time retry_time = kNever;
   Shared<ErrorKind> error;
   std::vector<Attempt> history;  // The last kAttemptsKept, oldest first.
+};
+
+// What a promise knows of one of its topics. topics.h says how items are kept.
+struct Topic {
+  // A message that a take has, and that the journal has not handed over.
+  struct Lent {
+    std::string take;
+    Revision revision = 0;
+  };
+  // An attempt that has sent items, from the index `first` on, and may yet be given up.
+  struct Open {
+    std::string step;
+    std::uint32_t attempt = 0;
+    std::uint64_t first = 0;
+  };
+
+  std::string name;
+  std::uint64_t count = 0;
+  // The revisions of its first item, of its latest, and of the latest that is no reset.
+  Revision first = 0;
+  Revision latest = 0;
+  Revision last = 0;
+  // How many messages come after the one that was last given to a take.
+  std::uint32_t unread = 0;
+  Revision taken_through = 0;
+  std::vector<Lent> lent;  // Oldest first.
+  std::vector<Open> open;
+};
+
+// Sorted by name, and null when there are none.
+using Topics = Shared<std::vector<Topic>>;
+
+// Where an item belongs, and who sent it. An ask has its message's, and so does a take that has
+// one. A take that still waits has only the first three fields.
+struct Item {
+  std::string owner;
+  Sequence owner_sequence = 0;
+  std::string topic;
+  std::uint64_t index = 0;
+  Revision revision = 0;
+  Time time;
+  bool is_message = false;
+  std::optional<std::uint64_t> reset_from;
+  std::string step;
+  std::uint32_t attempt = 0;
+  std::string ask;
 };
 
 // The parts of a record that a plain deferred lacks.
@@ -337,6 +426,8 @@ struct Details {
   Shared<Family> family;  // Null if it has no parent and has had no child.
   Shared<Run> run;
   Shared<Operation> operation;
+  Topics topics;
+  Shared<Item> item;
 
   bool operator==(const Details&) const = default;
 };
@@ -383,7 +474,11 @@ struct Record {
   [[nodiscard]] const Shared<Family>& family() const { return Read().family; }
   [[nodiscard]] const Shared<Run>& run() const { return Read().run; }
   [[nodiscard]] const Shared<Operation>& operation() const { return Read().operation; }
+  [[nodiscard]] const Topics& topics() const { return Read().topics; }
+  [[nodiscard]] const Shared<Item>& item() const { return Read().item; }
 
+  // Whether it fulfils when its fire time comes.
+  [[nodiscard]] bool fires() const { return kind == Kind::kTimer || kind == Kind::kTake; }
   [[nodiscard]] bool is_undo() const { return run() && run()->undoes; }
   // Whether it is left pending when an ancestor settles. A step with an undo is, so that what its
   // body gives can still be stored.
@@ -396,14 +491,24 @@ struct Record {
   [[nodiscard]] bool IsChildOf(const Record& parent) const {
     return family() && family()->parent_sequence == parent.sequence;
   }
+  // Whether this child of a run belongs to a round that has ended.
+  [[nodiscard]] bool IsOfEarlierRound(const Record& parent) const {
+    const Run* its = parent.run().get();
+    return its != nullptr &&
+           (operation() ? operation()->restarts < its->restarts : sequence <= its->restarted_at);
+  }
+  [[nodiscard]] std::uint32_t children_of_round() const {
+    return children() - std::min(children(), run() ? run()->earlier_children : 0);
+  }
   // When it settled, or else when it was made.
   [[nodiscard]] Time time() const { return settlement ? settlement->time : create_time; }
 
   [[nodiscard]] bool has_inputs() const {
     return join() || (step() && step()->submitted_size > 0 && !is_undo());
   }
-  // Where a submitted value is stored. The step that undoes a run is given that run's.
-  [[nodiscard]] Sequence submitted_list() const {
+  // Where its inputs or its submitted value are stored. The step that undoes a run has that run's.
+  [[nodiscard]] Sequence input_list() const {
+    if (run() && run()->input_list != 0) return run()->input_list;
     return is_undo() ? family()->parent_sequence : sequence;
   }
   // Estimates of what is stored beside the record, before any compression.

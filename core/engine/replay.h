@@ -18,6 +18,8 @@
 //     overtaken. It has also if the order among dropped operations would matter again, or if it
 //     leaves for good a part of the journal that may hold a decision.
 //
+// A send, a reply or a start counts as a step here, and a take as a wait.
+//
 // So code that never has two operations pending at once is never diverged.
 
 #include <string>

@@ -43,7 +43,7 @@ void Alignment::FindCut() {
     const Event& event = new_[i];
     const std::size_t begin = is_.Of(event.name).begin;
     if (event.kind != EventKind::kHandOver || begin == kNowhere) continue;
-    const bool is_added_step = new_[begin].type == OperationType::kStep && !IsOld(event.name);
+    const bool is_added_step = IsOwnEffect(new_[begin].type) && !IsOld(event.name);
     if (!IsOld(event.name)) ++added_since_met_;
     if (!is_added_step && !was_.Has(event)) left_at_ = i;
   }
@@ -87,7 +87,7 @@ std::size_t Alignment::FutureFrom() const {
   };
   const auto last_wait = std::find_if(old_.rbegin(), old_.rend(), [this](const Event& event) {
     return event.is_shown() && !event.is_clean_up && IsOld(event.name) &&
-           old_[was_.Of(event.name).begin].type != OperationType::kStep;
+           !IsOwnEffect(old_[was_.Of(event.name).begin].type);
   });
   const auto first = std::find_if(last_wait.base(), old_.end(), is_skipped_addition);
   const auto last =

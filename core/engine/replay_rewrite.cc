@@ -45,7 +45,7 @@ class Rewriter : Alignment {
                 ? !IsOld(event.name)
                 : is_added && (has_rest_ || (holds && run_.last_turn == Run::LastTurn::kRecorded));
         if (holds && is_added && IsOperation(event) && is_.Of(event.name).hand == kNowhere &&
-            (event.type == OperationType::kStep || pending_ == 1)) {
+            (IsOwnEffect(event.type) || pending_ == 1)) {
           held_back.push_back({.kind = EventKind::kHandOver, .name = event.name, .added = true});
         }
       }
@@ -103,7 +103,7 @@ class Rewriter : Alignment {
     for (const Event& event : new_) {
       if (!IsOperation(event) || is_.Of(event.name).hand != kNowhere) continue;
       if (was_.Has(event)) return true;
-      has_new_wait = has_new_wait || event.type != OperationType::kStep;
+      has_new_wait = has_new_wait || !IsOwnEffect(event.type);
     }
     return has_rest_ && (!has_new_wait || pending_ == 1);
   }

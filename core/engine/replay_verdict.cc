@@ -172,7 +172,7 @@ class Signs : Alignment {
   // operation that the code now goes on from. The two may well have been racing.
   [[nodiscard]] std::optional<std::string> DroppedRival() const {
     const std::vector<std::size_t> next_step = NextWhere(old_, [this](const Event& event) {
-      return IsOperation(event) && event.type == OperationType::kStep && !event.is_clean_up &&
+      return IsOperation(event) && IsOwnEffect(event.type) && !event.is_clean_up &&
              !is_.Begins(event.name) && IsOld(event.name);
     });
     // The index in the journal after the latest outcome that both have been handed.

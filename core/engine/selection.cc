@@ -24,7 +24,7 @@ bool StartsWithAny(std::string_view id, const Prefixes& prefixes) {
 }
 
 bool Selection::Has(const Record& record) const {
-  return StartsWithAny(record.id, prefixes) &&
+  return record.kind != Kind::kItem && StartsWithAny(record.id, prefixes) &&
          (tags.empty() || (record.tags() && std::ranges::includes(*record.tags(), tags))) &&
          (parent.empty() || (record.family() && record.family()->parent == parent &&
                              record.family()->parent_sequence >= earliest_parent)) &&

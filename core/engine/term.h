@@ -1,7 +1,8 @@
 #pragma once
 
 // A term is one fact about a promise by which it is indexed: its kind, its state and cause, its
-// stage and queue, its parent, or one of its tags. Stores keep terms, so their bytes never change.
+// stage and queue, its parent, or one of its tags. An item is indexed only by its topic. Stores
+// keep terms, so their bytes never change.
 
 #include <string>
 #include <string_view>
@@ -18,6 +19,15 @@ inline Term TermOf(Cause cause) { return {'c', static_cast<char>(cause)}; }
 inline Term TermOf(Stage stage) { return {'g', static_cast<char>(stage)}; }
 inline Term QueueTerm(std::string_view queue) { return Term("q").append(queue); }
 inline Term ParentTerm(std::string_view id) { return Term("p").append(id); }
+// These three are for the items of a topic, for those of them that are messages, and for the takes
+// that wait for one.
+enum class TopicPart : char { kItems = 'o', kMessages = 'm', kTakes = 'w' };
+inline Term TopicTerm(TopicPart part, Sequence owner, std::string_view topic) {
+  return Term(1, static_cast<char>(part)).append(std::to_string(owner)).append(" ").append(topic);
+}
+inline Term TopicTerm(TopicPart part, const Item& item) {
+  return TopicTerm(part, item.owner_sequence, item.topic);
+}
 // No key has an equals sign.
 inline Term TagTerm(const TagList::value_type& tag) { return "t" + tag.first + "=" + tag.second; }
 
@@ -35,6 +45,12 @@ void ForEachQueue(const Step& step, auto visit) {
 // The same as a search of ForEachTerm for a settled promise, without building any term.
 inline bool HasTerm(const Record& settled, std::string_view term) {
   const std::string_view text = term.substr(1);
+  if (settled.kind == Kind::kItem) {
+    const Item& item = *settled.item();
+    const auto part = static_cast<TopicPart>(term[0]);
+    return (part == TopicPart::kItems || (part == TopicPart::kMessages && item.is_message)) &&
+           text.ends_with(item.topic) && term == TopicTerm(part, item);
+  }
   const auto is = [&](auto number) { return text[0] == static_cast<char>(number); };
   bool found = false;
   if (term[0] == 'q' && settled.step()) {
@@ -53,7 +69,15 @@ inline bool HasTerm(const Record& settled, std::string_view term) {
 
 // Only a settled promise has terms for its state, and only a pending one for its stage.
 void ForEachTerm(const Record& record, auto visit) {
+  if (record.kind == Kind::kItem) {
+    visit(TopicTerm(TopicPart::kItems, *record.item()));
+    if (record.item()->is_message) visit(TopicTerm(TopicPart::kMessages, *record.item()));
+    return;
+  }
   visit(TermOf(record.kind));
+  if (record.kind == Kind::kTake && !record.settlement) {
+    visit(TopicTerm(TopicPart::kTakes, *record.item()));
+  }
   if (const auto& settlement = record.settlement) {
     visit(TermOf(settlement->state));
     if (settlement->cause != Cause::kNone) visit(TermOf(settlement->cause));

@@ -185,6 +185,8 @@ std::string RunJson(const v1::RunDetail& run) {
   if (run.unordered()) out += R"(,"unordered":true)";
   AppendMember("key_slash", run.key_slash(), out);
   if (!run.key_suffix().empty()) AppendMember("key_suffix", run.key_suffix(), out);
+  if (run.restarts() > 0) absl::StrAppend(&out, R"(,"restarts":)", run.restarts());
+  if (!run.round_prefix().empty()) AppendMember("round_prefix", run.round_prefix(), out);
   if (!run.undo().empty()) AppendMember("undo", run.undo(), out);
   if (!run.undoes().empty()) AppendMember("undoes", run.undoes(), out);
   if (!run.divergence().empty()) AppendMember("divergence", run.divergence(), out);
@@ -228,6 +230,26 @@ void AppendForm(const char* prefix, const v1::Value& value, std::string& out) {
                   content ? content->data.size() : value.reference().size());
 }
 
+void AppendTopics(const v1::Promise& promise, std::string& out) {
+  const auto append = [](std::string* to, const v1::Topic& topic) {
+    absl::StrAppend(to, R"({"name":)", StringJson(topic.name()), R"(,"count":)", topic.count(),
+                    R"(,"unread":)", topic.unread(), "}");
+  };
+  if (promise.topics().empty()) return;
+  absl::StrAppend(&out, R"(,"topics":[)", absl::StrJoin(promise.topics(), ",", append), "]");
+}
+
+// All but its value, and with no closing brace.
+void AppendItemHead(const v1::Item& item, std::string& out) {
+  absl::StrAppend(&out, R"({"index":)", item.index());
+  if (item.reset()) absl::StrAppend(&out, R"(,"reset":true,"reset_from":)", item.reset_from());
+  if (!item.step().empty()) AppendMember("step", item.step(), out);
+  if (item.attempt() != 0) absl::StrAppend(&out, R"(,"attempt":)", item.attempt());
+  if (item.message()) out += R"(,"message":true)";
+  if (!item.ask().empty()) AppendMember("ask", item.ask(), out);
+  if (item.has_time()) AppendMember("time", item.time(), out);
+}
+
 void AppendPromise(const v1::Promise& promise, ReferenceReader read, Forms forms,
                    std::string& out) {
   out += R"({"id":)";
@@ -242,6 +264,7 @@ void AppendPromise(const v1::Promise& promise, ReferenceReader read, Forms forms
   AppendTags(promise.tags(), out);
   if (!promise.parent().empty()) AppendMember("parent", promise.parent(), out);
   if (promise.child_count() > 0) absl::StrAppend(&out, R"(,"child_count":)", promise.child_count());
+  AppendTopics(promise, out);
   if (promise.has_join()) AppendJoinDetail(promise, out);
   if (promise.has_step()) AppendStepDetail(promise.step(), out);
   if (promise.has_heartbeat()) AppendMember("heartbeat", promise.heartbeat(), out);
@@ -260,13 +283,18 @@ void AppendEntry(const v1::Entry& entry, ReferenceReader read, Forms forms, std:
   out += R"({"name":)";
   AppendString(entry.name(), out);
   if (entry.type() != v1::OPERATION_TYPE_UNSPECIFIED) AppendMember("type", Name(entry.type()), out);
-  absl::StrAppend(&out, R"(,"place":)", entry.place(), R"(,"round":)", entry.round());
+  absl::StrAppend(&out, R"(,"place":)", entry.place(), R"(,"redo":)", entry.redo());
   if (entry.order() != 0) absl::StrAppend(&out, R"(,"order":)", entry.order());
   if (!entry.key().empty()) AppendMember("key", entry.key(), out);
   if (entry.attempt() != 0) absl::StrAppend(&out, R"(,"attempt":)", entry.attempt());
   if (entry.has_retry_time()) AppendMember("retry_time", entry.retry_time(), out);
   if (entry.set_aside()) out += R"(,"set_aside":true)";
   if (entry.needs_undo()) out += R"(,"needs_undo":true)";
+  if (entry.former() != 0) absl::StrAppend(&out, R"(,"former":)", entry.former());
+  if (entry.has_message()) {
+    AppendItemHead(entry.message(), out.append(R"(,"message":)"));
+    out += '}';
+  }
   if (entry.holds_run()) out += R"(,"holds_run":true)";
   if (entry.after_failure()) out += R"(,"after_failure":true)";
   if (!entry.error().name().empty()) AppendMember("error_name", entry.error().name(), out);
@@ -309,6 +337,24 @@ std::string ValueJson(const v1::Value& value, ReferenceReader read) {
   return out;
 }
 
+std::string ValuePageJson(const v1::ReadValueResponse& page, Forms forms) {
+  std::vector<std::uint64_t> references;
+  const auto note = [&](std::uint64_t revision) {
+    references.push_back(revision);
+    return KeepReference(revision);
+  };
+  const v1::Value& value = page.value();
+  std::string out = R"({"value":)";
+  AppendValue(value, note, out);
+  if (forms == Forms::kNamed) {
+    AppendForm("", value, out);
+    if (value.has_blob()) AppendMember("type", ContentOf(value)->type, out);
+    absl::StrAppend(&out, R"(,"references":[)", absl::StrJoin(references, ","), "]");
+  }
+  if (!page.next_page_token().empty()) AppendMember("next_page_token", page.next_page_token(), out);
+  return out + '}';
+}
+
 std::string PromiseJson(const v1::Promise& promise, ReferenceReader read, Forms forms) {
   std::string out;
   AppendPromise(promise, read, forms, out);
@@ -330,6 +376,12 @@ std::string AnswerJson(v1::WriteResult result, const v1::Promise& promise, Refer
 std::string AnswerJson(const v1::Answer& answer, ReferenceReader read, Forms forms) {
   if (answer.has_affected()) return AffectedJson(answer.affected());
   if (answer.has_promise()) return AnswerJson(answer.result(), answer.promise(), read, forms);
+  if (answer.has_item()) {
+    std::string out =
+        absl::StrCat(R"({"result":)", StringJson(Name(answer.result())), R"(,"item":)");
+    AppendItemHead(answer.item(), out);
+    return out + "}}";
+  }
   if (answer.has_journal() && answer.result() == v1::WRITE_RESULT_UNSPECIFIED) {
     return R"({"journal":)" + JournalJson(answer.journal(), read, forms) + "}";
   }
@@ -429,6 +481,29 @@ std::string JournalJson(const v1::Journal& journal, ReferenceReader read, Forms 
   if (journal.has_task()) absl::StrAppend(&out, R"(,"task":)", TaskJson(journal.task(), read));
   if (!journal.next_page_token().empty())
     AppendMember("next_page_token", journal.next_page_token(), out);
+  return out + '}';
+}
+
+std::string ItemJson(const v1::Item& item, ReferenceReader read, Forms forms) {
+  std::string out;
+  AppendItemHead(item, out);
+  if (item.reset()) return out + '}';
+  const v1::Value& value = item.value();
+  AppendValue(value, read, out.append(R"(,"value":)"));
+  const v1::Value* whole = value.has_reference() ? read(value.reference().revision()) : &value;
+  if (whole != nullptr && whole->has_blob()) AppendMember("type", ContentOf(*whole)->type, out);
+  if (forms == Forms::kNamed) AppendForm("", value, out);
+  return out + '}';
+}
+
+std::string TopicPageJson(const v1::TopicPage& page, ReferenceReader read, Forms forms) {
+  const auto append = [&](std::string* out, const v1::Item& item) {
+    *out += ItemJson(item, read, forms);
+  };
+  std::string out = absl::StrCat(R"({"items":[)", absl::StrJoin(page.items(), ",", append),
+                                 R"(],"next":)", page.next());
+  AppendMember("cursor", page.cursor(), out);
+  if (page.has_promise()) AppendPromise(page.promise(), read, forms, out.append(R"(,"promise":)"));
   return out + '}';
 }
 

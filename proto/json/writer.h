@@ -39,6 +39,8 @@ std::string StringsJson(const Texts& texts) {
 // Content of a JSON type must have passed CheckJson. Only the space between its tokens is dropped.
 std::string ValueJson(const v1::Value& value, ReferenceReader read);
 
+std::string ValuePageJson(const v1::ReadValueResponse& page, Forms forms);
+
 std::string PromiseJson(const v1::Promise& promise, ReferenceReader read,
                         Forms forms = Forms::kImplied);
 
@@ -56,6 +58,9 @@ std::string QueuesJson(const google::protobuf::RepeatedPtrField<v1::Queue>& queu
 std::string TaskJson(const v1::Task& task, ReferenceReader read);
 std::string JournalJson(const v1::Journal& journal, ReferenceReader read,
                         Forms forms = Forms::kImplied);
+std::string ItemJson(const v1::Item& item, ReferenceReader read, Forms forms = Forms::kImplied);
+std::string TopicPageJson(const v1::TopicPage& page, ReferenceReader read,
+                          Forms forms = Forms::kImplied);
 std::string CallbackUrlJson(std::string_view url);
 std::string ExplanationJson(const v1::ExplainResponse& explanation);
 std::string StatusJson(const v1::StatusResponse& status, std::string_view namespace_name);

@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "proto/operations/shared_fields.h"
+#include "proto/operations/record.h"
 
 namespace promised::api::ops {
 
@@ -17,15 +17,20 @@ struct Complete {
     ReadRequiredId(members, request);
     members.Require(members.Spelling("lease_token", "lease-token"));
     ReadLeaseToken(members, request);
-    constexpr std::array kAnswers = {"value", "reject", "from", "retry", "postpone", "suspend"};
+    constexpr std::array kAnswers = {"value",    "reject",  "from",   "retry",
+                                     "postpone", "suspend", "restart"};
     for (std::size_t i = 0; i < kAnswers.size(); ++i) {
       for (std::size_t j = 0; j < i; ++j) members.AtMostOne(kAnswers[j], kAnswers[i]);
     }
-    const bool rejects = members.Has("reject");
-    if (auto value = ReadTypedValue(members, rejects ? "reject" : "value")) {
-      *(rejects ? request.mutable_reason() : request.mutable_value()) = *std::move(value);
+    if (members.Has("reject")) {
+      *request.mutable_reason() = ReadTypedValue(members, "reject").value_or(v1::Value());
+    } else if (members.Has("restart")) {
+      *request.mutable_restart() = ReadTypedValue(members, "restart").value_or(v1::Value());
+    } else if (auto value = ReadTypedValue(members, "value")) {
+      *request.mutable_value() = *std::move(value);
     }
-    members.Allow(rejects ? "value" : "reject");
+    members.Allow(members.Has("reject") ? "value" : "reject");
+    members.Allow(members.Has("restart") ? "value" : "restart");
     if (auto from = members.Read("from", AsId)) request.set_adopt(*from);
     if (auto failure = members.Read("retry", AsString))
       request.mutable_retry()->set_failure(*failure);
@@ -52,6 +57,14 @@ struct Complete {
       return Invalid("`failed` needs a reason");
     PROMISED_RETURN_IF_ERROR(CheckIds("failed", request.failed(), kMaxAwaitedIds));
     PROMISED_RETURN_IF_ERROR(CheckErrorKind(request.error()));
+    if (const v1::RecordRequest& last = request.record(); request.has_record()) {
+      if (last.id() != request.id() || last.lease_token() != request.lease_token() ||
+          last.has_replay()) {
+        return Invalid("`record` must have the same id and lease token, and be no replay");
+      }
+      PROMISED_RETURN_IF_ERROR(Record::Validate(last));
+    }
+    if (request.has_restart()) return CheckValue("the next round's input", request.restart());
     if (request.has_adopt()) return CheckId("the id to adopt", request.adopt());
     if (request.has_reason()) return CheckValue("reason", request.reason());
     if (request.has_postpone()) return CheckDuration("postpone", request.postpone());
@@ -85,6 +98,9 @@ struct Complete {
     } else if (request.has_postpone()) {
       digest.Add("postpone");
       AddDelay(request.postpone(), digest);
+    } else if (request.has_restart()) {
+      digest.Add("restart");
+      AddValue(request.restart(), digest);
     } else if (request.has_suspend()) {
       digest.Add("suspend");
       for (const std::string& id : request.suspend().ids()) digest.Add(id);
@@ -97,6 +113,7 @@ struct Complete {
 
   static void Require(const Request& request, Needs& needs) {
     needs.Task(request.id());
+    if (request.has_record()) Record::Require(request.record(), needs);
     if (request.has_adopt()) needs.Link(request.adopt(), request.create_missing());
     for (const std::string& id : request.suspend().ids()) {
       needs.UnderLease(request.id(), Right::kRead, id);

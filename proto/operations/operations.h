@@ -16,7 +16,7 @@ namespace promised::api {
 
 enum class Effect : std::uint8_t {
   kReads,
-  // It makes a promise, which gets a random id if the request names none.
+  // It makes an item, or a promise, which gets a random id if the request names none.
   kCreates,
   // It settles, changes or erases what is there. An overloaded server admits these first.
   kUpdates,

@@ -14,19 +14,6 @@ namespace {
 
 constexpr std::string_view kUndoSuffix = "/#undo";
 
-// Returns a converter for Members::Read, which fills a message from an object with `read`.
-template <typename Message, typename Reader>
-auto AsObject(const char* what, Reader read) {
-  return [what, read](std::string_view json) -> absl::StatusOr<Message> {
-    PROMISED_ASSIGN_OR_RETURN(std::vector<JsonMember> object, ReadJsonObject(json));
-    Members members(std::move(object));
-    Message message;
-    read(members, message);
-    PROMISED_RETURN_IF_ERROR(members.Finish(what));
-    return message;
-  };
-}
-
 template <typename Message, typename Reader>
 auto AsObjects(const char* what, Reader read) {
   using List = google::protobuf::RepeatedPtrField<Message>;
@@ -71,19 +58,44 @@ void ReadReport(Members& members, v1::StepReport& report) {
   }
 }
 
+void ReadTopic(Members& members, auto& request) {
+  members.Require("topic");
+  request.set_topic(members.Read("topic", AsString).value_or(""));
+}
+
+void ReadTake(Members& members, v1::Take& take) {
+  ReadTopic(members, take);
+  take.set_ready(members.Read("ready", AsBool).value_or(false));
+  members.AtMostOne("timeout", "until");
+  if (auto timeout = members.Read("timeout", AsDuration)) *take.mutable_timeout() = *timeout;
+  if (auto until = members.Read("until", AsTime)) *take.mutable_until() = *until;
+}
+
+void ReadEmit(Members& members, v1::Emit& emit) {
+  ReadTopic(members, emit);
+  if (auto value = ReadTypedValue(members, "value")) *emit.mutable_value() = *std::move(value);
+}
+
+void ReadReply(Members& members, v1::ReplyTo& reply) {
+  reply.set_ask(members.Read("ask", AsId).value_or(""));
+  members.AtMostOne("value", "reject");
+  const bool rejects = members.Has("reject");
+  if (auto value = ReadTypedValue(members, rejects ? "reject" : "value")) {
+    *(rejects ? reply.mutable_reason() : reply.mutable_value()) = *std::move(value);
+  }
+  members.Allow(rejects ? "value" : "reject");
+}
+
 void ReadAction(Members& members, v1::Action& action) {
   members.Require("name");
   action.set_name(members.Read("name", AsString).value_or(""));
-  action.set_round(members.Read("round", AsCount).value_or(0));
+  action.set_redo(members.Read("redo", AsCount).value_or(0));
   action.set_id(members.Read("id", AsId).value_or(""));
-  constexpr std::array kRequests = {"step", "sleep", "promise", "wait", "call"};
+  constexpr std::array kRequests = {"step", "sleep", "promise", "wait", "call",
+                                    "take", "send",  "reply",   "start"};
   for (std::size_t i = 0; i < kRequests.size(); ++i) {
     for (std::size_t j = 0; j < i; ++j) members.AtMostOne(kRequests[j], kRequests[i]);
   }
-  const auto as = []<typename Op>(Op /*op*/, const char* what, const char* name) {
-    return AsObject<typename Op::Request>(
-        what, [name](Members& inner, auto& request) { Op::Read(name, inner, request); });
-  };
   const auto as_wait = AsObject<v1::WaitFor>("a wait", [](Members& inner, v1::WaitFor& wait) {
     ReadRequiredId(inner, wait);
     wait.set_must_exist(inner.Read("must_exist", AsBool).value_or(false));
@@ -91,15 +103,27 @@ void ReadAction(Members& members, v1::Action& action) {
   if (auto step = members.Read("step", AsObject<v1::StepReport>("a step", ReadReport))) {
     *action.mutable_step() = *std::move(step);
   }
-  if (auto sleep = members.Read("sleep", as(Timer(), "a sleep", "timer"))) {
+  if (auto sleep = members.Read("sleep", AsInner<Timer>("a sleep", "timer"))) {
     *action.mutable_sleep() = *std::move(sleep);
   }
-  if (auto promise = members.Read("promise", as(Create(), "a promise", "create"))) {
+  if (auto promise = members.Read("promise", AsInner<Create>("a promise", "create"))) {
     *action.mutable_promise() = *std::move(promise);
   }
   if (auto wait = members.Read("wait", as_wait)) *action.mutable_wait() = *std::move(wait);
-  if (auto call = members.Read("call", as(Step(), "a call", "submit"))) {
+  if (auto call = members.Read("call", AsInner<Step>("a call", "submit"))) {
     *action.mutable_call() = *std::move(call);
+  }
+  if (auto take = members.Read("take", AsObject<v1::Take>("a take", ReadTake))) {
+    *action.mutable_take() = *std::move(take);
+  }
+  if (auto send = members.Read("send", AsObject<v1::Emit>("a send", ReadEmit))) {
+    *action.mutable_send() = *std::move(send);
+  }
+  if (auto reply = members.Read("reply", AsObject<v1::ReplyTo>("a reply", ReadReply))) {
+    *action.mutable_reply() = *std::move(reply);
+  }
+  if (auto start = members.Read("start", AsInner<Step>("a start", "submit"))) {
+    *action.mutable_start() = *std::move(start);
   }
 }
 
@@ -127,8 +151,16 @@ absl::Status CheckInner(const typename Op::Request& request) {
   return Op::Validate(request);
 }
 
-absl::Status CheckChildId(const std::string& run, const v1::Action& action) {
-  std::string id = run + "/" + action.name();
+absl::Status CheckStart(const v1::StepRequest& start) {
+  if (start.kind() != v1::KIND_SUBMIT || !start.parent().empty() || start.create_missing()) {
+    return Invalid("a start must be a submit with no parent");
+  }
+  return Step::Validate(start);
+}
+
+// `prefix` is what the ids of the round's operations start with.
+absl::Status CheckChildId(const std::string& prefix, const v1::Action& action) {
+  std::string id = prefix + action.name();
   PROMISED_RETURN_IF_ERROR(CheckId("the id of the run with the operation's name", id));
   if (!action.id().empty()) {
     if (!action.id().starts_with(id)) {
@@ -137,18 +169,18 @@ absl::Status CheckChildId(const std::string& run, const v1::Action& action) {
     PROMISED_RETURN_IF_ERROR(CheckIdOrEmpty("the end of an action's id",
                                             std::string_view(action.id()).substr(id.size())));
     id = action.id();
-  } else if (action.round() > 0) {
-    id += "#" + std::to_string(std::uint64_t{action.round()} + 1);
+  } else if (action.redo() > 0) {
+    id += "#" + std::to_string(std::uint64_t{action.redo()} + 1);
   }
-  if (id == run + std::string(kUndoSuffix)) {
+  if (id == prefix + std::string(kUndoSuffix.substr(1))) {
     return Invalid(Quote(id), " is kept for the run's undos; give the operation another name");
   }
   return CheckText("the id of the operation", id, Record::LongestChildId(action));
 }
 
-absl::Status CheckAction(const std::string& run, const v1::Action& action) {
+absl::Status CheckAction(const std::string& prefix, const v1::Action& action) {
   PROMISED_RETURN_IF_ERROR(CheckId("an operation's name", action.name()));
-  PROMISED_RETURN_IF_ERROR(CheckChildId(run, action));
+  PROMISED_RETURN_IF_ERROR(CheckChildId(prefix, action));
   switch (action.request_case()) {
     case v1::Action::kStep:
       return CheckReport(action.step());
@@ -161,6 +193,19 @@ absl::Status CheckAction(const std::string& run, const v1::Action& action) {
     case v1::Action::kCall:
       if (action.call().kind() != v1::KIND_SUBMIT) return Invalid("a call must be a submit");
       return CheckInner<Step>(action.call());
+    case v1::Action::kTake:
+      PROMISED_RETURN_IF_ERROR(CheckName("topic", action.take().topic()));
+      PROMISED_RETURN_IF_ERROR(CheckDuration("timeout", action.take().timeout()));
+      return CheckTime("until", action.take().until());
+    case v1::Action::kSend:
+      PROMISED_RETURN_IF_ERROR(CheckName("topic", action.send().topic()));
+      return CheckValue("value", action.send().value());
+    case v1::Action::kReply:
+      PROMISED_RETURN_IF_ERROR(CheckIdOrEmpty("ask", action.reply().ask()));
+      PROMISED_RETURN_IF_ERROR(CheckValue("reason", action.reply().reason()));
+      return CheckValue("value", action.reply().value());
+    case v1::Action::kStart:
+      return CheckStart(action.start());
     case v1::Action::REQUEST_NOT_SET:
       break;
   }
@@ -172,12 +217,15 @@ absl::Status CheckAction(const std::string& run, const v1::Action& action) {
 
 std::size_t Record::LongestChildId(const v1::Action& action) {
   if (action.step().undo()) return kMaxIdBytes - kUndoSuffix.size();
+  // The id of what it starts has "#run" added, and perhaps a lease token.
+  if (action.has_start() && action.start().id().empty()) return kMaxIdBytes - 24;
   return action.has_call() || action.has_promise() ? kMaxIdBytes : 2 * kMaxIdBytes;
 }
 
 void Record::Read(std::string_view /*name*/, Members& members, Request& request) {
   ReadRequiredId(members, request);
   ReadLeaseToken(members, request);
+  request.set_restarts(members.Read("restarts", AsRevision).value_or(0));
   request.set_position(members.Read("position", AsCount).value_or(0));
   if (auto events = members.Read("events", AsObjects<v1::Event>("an event", ReadEvent))) {
     request.mutable_events()->Swap(&*events);
@@ -214,8 +262,11 @@ absl::Status Record::Validate(const Request& request) {
   }
   PROMISED_RETURN_IF_ERROR(CheckCount("actions", request.actions_size(), kMaxActions));
   std::set<std::string_view> names;
+  const std::string prefix =
+      request.id() +
+      (request.restarts() == 0 ? "/" : absl::StrCat("/#", request.restarts() + 1, "/"));
   for (const v1::Action& action : request.actions()) {
-    PROMISED_RETURN_IF_ERROR(CheckAction(request.id(), action));
+    PROMISED_RETURN_IF_ERROR(CheckAction(prefix, action));
     if (!names.insert(action.name()).second)
       return Invalid(Quote(action.name()), " has two actions");
   }
@@ -228,6 +279,10 @@ void Record::Require(const Request& request, Needs& needs) {
   needs.Id(Right::kRead, request.id());
   for (const v1::Action& action : request.actions()) {
     if (action.has_call()) needs.Queue(Right::kWork, action.call().queue());
+    if (action.has_start()) needs.Queue(Right::kWork, action.start().queue());
+    if (const std::string& id = action.start().id(); !id.empty()) {
+      needs.UnderLease(request.id(), Right::kCreate, id);
+    }
     if (action.has_wait()) needs.Link(action.wait().id(), !action.wait().must_exist());
   }
 }

@@ -16,7 +16,7 @@ absl::Status CheckValue(const char* field, const v1::Value& value) {
   }
   if (content->data.size() > kMaxValueBytes) {
     return Invalid(field, " is ", content->data.size(), " bytes long; the limit is ",
-                   kMaxValueBytes, " (2 MiB). Store it elsewhere and pass its address");
+                   kMaxValueBytes, " (8 MiB). Store it elsewhere and pass its address");
   }
   PROMISED_RETURN_IF_ERROR(CheckText("content type", content->type, kMaxContentTypeBytes));
   if (!IsPrintableAscii(content->type)) {

@@ -22,6 +22,26 @@ namespace promised::api {
 
 absl::Status CheckValue(const char* field, const v1::Value& value);
 
+// Returns a converter for Members::Read, which fills a message from an object with `read`.
+template <typename Message, typename Reader>
+auto AsObject(const char* what, Reader read) {
+  return [what, read](std::string_view json) -> absl::StatusOr<Message> {
+    PROMISED_ASSIGN_OR_RETURN(std::vector<JsonMember> object, ReadJsonObject(json));
+    Members members(std::move(object));
+    Message message;
+    read(members, message);
+    PROMISED_RETURN_IF_ERROR(members.Finish(what));
+    return message;
+  };
+}
+
+// The same for the request of the operation `name`, inside another.
+template <typename Op>
+auto AsInner(const char* what, const char* name) {
+  return AsObject<typename Op::Request>(
+      what, [name](Members& inner, auto& request) { Op::Read(name, inner, request); });
+}
+
 template <typename Request>
 void ReadErrorKind(Members& members, Request& request) {
   if (auto name = members.Read("error_name", AsString)) request.mutable_error()->set_name(*name);

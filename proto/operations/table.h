@@ -23,6 +23,7 @@
 #include "proto/operations/retry.h"
 #include "proto/operations/retry_many.h"
 #include "proto/operations/rotate_key.h"
+#include "proto/operations/send.h"
 #include "proto/operations/step.h"
 #include "proto/operations/timer.h"
 
@@ -65,6 +66,7 @@ inline constexpr auto kTable = [] {
       Row<ops::Record>(Op::kRecord, &Op::record, &Op::mutable_record),
       Row<ops::Announce>(Op::kAnnounce, &Op::announce, &Op::mutable_announce),
       Row<ops::Move>(Op::kMove, &Op::move, &Op::mutable_move),
+      Row<ops::Send>(Op::kSend, &Op::send, &Op::mutable_send),
       Row<ops::Get>(Op::kGet, &Op::get, &Op::mutable_get),
   };
 }();

@@ -82,6 +82,10 @@ absl::Status CheckCallbackOptions(const v1::CallbackOptions& options) {
           "only its buttons answer a confirm page, so it takes no when, reject_when or envelope");
     }
   }
+  PROMISED_RETURN_IF_ERROR(CheckNameOrEmpty("topic", options.topic()));
+  if (!options.topic().empty() && (options.has_confirm() || !options.reject_when().empty())) {
+    return Invalid("a URL for a topic settles nothing, so it takes no confirm or reject_when");
+  }
   const std::size_t bytes = options.ByteSizeLong();
   if (bytes > kMaxCallbackOptionsBytes) {
     return Invalid("the options take ", bytes, " bytes of the URL; the limit is ",

@@ -27,7 +27,7 @@ absl::StatusOr<Enum> ParseEnum(std::string_view name, const char* what, Enum las
 
 std::string_view Name(v1::Kind kind) {
   return NameAt(kind, {"deferred", "timer", "all", "race", "any", "all-settled", "some", "then",
-                       "catch", "finally", "submit"});
+                       "catch", "finally", "submit", "take"});
 }
 
 std::string_view Name(v1::State state) {
@@ -54,7 +54,8 @@ std::string_view Name(v1::SkipReason reason) {
 }
 
 std::string_view Name(v1::OperationType type) {
-  return NameAt(type, {"step", "sleep", "promise", "wait", "call", "patch"});
+  return NameAt(type, {"step", "sleep", "promise", "wait", "call", "patch", "take", "ready", "send",
+                       "reply", "start"});
 }
 
 std::string_view Name(v1::Verdict verdict) {

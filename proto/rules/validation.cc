@@ -102,6 +102,21 @@ absl::Status Validate(const v1::ReadJournalRequest& request) {
   return CheckNameOrEmpty("queue", request.queue());
 }
 
+absl::Status Validate(const v1::ReadTopicRequest& request) {
+  PROMISED_RETURN_IF_ERROR(CheckNamespaceAndId(request));
+  PROMISED_RETURN_IF_ERROR(CheckName("topic", request.topic()));
+  if (request.last() && request.first() != 0) {
+    return Invalid("a read gives the last item or those from an index on, but not both");
+  }
+  PROMISED_RETURN_IF_ERROR(CheckText("cursor", request.cursor(), kMaxKeyBytes));
+  return CheckDuration("max_wait", request.max_wait());
+}
+
+absl::Status Validate(const v1::StreamUrlRequest& request) {
+  PROMISED_RETURN_IF_ERROR(CheckNamespaceAndId(request));
+  return CheckName("topic", request.topic());
+}
+
 absl::Status Validate(const v1::ExplainRequest& request) { return CheckNamespaceAndId(request); }
 
 absl::Status Validate(const v1::CallbackUrlRequest& request) {

@@ -37,6 +37,8 @@ absl::Status Validate(const v1::ListQueuesRequest& request);
 absl::Status Validate(const v1::ListInputsRequest& request);
 absl::Status Validate(const v1::ReadValueRequest& request);
 absl::Status Validate(const v1::ReadJournalRequest& request);
+absl::Status Validate(const v1::ReadTopicRequest& request);
+absl::Status Validate(const v1::StreamUrlRequest& request);
 absl::Status Validate(const v1::ExplainRequest& request);
 absl::Status Validate(const v1::StatusRequest& request);
 absl::Status Validate(const v1::CallbackUrlRequest& request);

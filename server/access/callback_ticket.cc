@@ -22,27 +22,29 @@ std::string SignatureOf(const CallbackTicket& ticket, const SigningKey& key,
   // The creation time is signed too, because sequence numbers are reused after a restore from a
   // backup.
   const engine::Time created = record.create_time - record.create_time_moved();
-  std::string message = absl::StrCat("callback ", ticket.name, " ", record.sequence, " ",
-                                     created.time_since_epoch().count(), " ", record.id.str());
+  std::string message =
+      absl::StrCat(ticket.is_stream ? "stream " : "callback ", ticket.name, " ", record.sequence,
+                   " ", created.time_since_epoch().count(), " ", record.id.str());
   if (!ticket.encoded_options.empty()) absl::StrAppend(&message, EndOfId(), ticket.encoded_options);
   return Sign(key, message, kTicketSignatureBytes);
 }
 
 std::string SealOf(const CallbackTicket& ticket, const SigningKey& key) {
   return Sign(key,
-              absl::StrCat("seal ", ticket.signature, ticket.name, "/", ticket.id, EndOfId(),
-                           ticket.encoded_options),
+              absl::StrCat(ticket.is_stream ? "stream seal " : "seal ", ticket.signature,
+                           ticket.name, "/", ticket.id, EndOfId(), ticket.encoded_options),
               kTicketSignatureBytes);
 }
 
 }  // namespace
 
 CallbackTicket CallbackTicket::For(const SigningKey& key, std::string name,
-                                   const engine::Record& record,
-                                   const v1::CallbackOptions& options) {
+                                   const engine::Record& record, const v1::CallbackOptions& options,
+                                   bool is_stream) {
   CallbackTicket ticket{.name = std::move(name),
                         .id = record.id.str(),
-                        .encoded_options = options.SerializeAsString()};
+                        .encoded_options = options.SerializeAsString(),
+                        .is_stream = is_stream};
   ticket.signature = SignatureOf(ticket, key, record);
   if (!ticket.encoded_options.empty()) ticket.seal = SealOf(ticket, key);
   return ticket;

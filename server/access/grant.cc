@@ -113,6 +113,7 @@ absl::Status Grant::Deny(const std::string& problem) const {
 
 void Grant::Confine(engine::Command& command) const {
   if (auto* settle = std::get_if<engine::Settle>(&command)) settle->sequence = sequence_;
+  if (auto* send = std::get_if<engine::Send>(&command)) send->sequence = sequence_;
   std::visit(
       [this](auto& any) {
         // Every command that can carry a lease token acts on a task, so it must take a queue scope.

@@ -23,7 +23,7 @@ using Caller = std::shared_ptr<const Grant>;
 // Thread-safe. `space` is the valid `namespace` field of a request.
 class Grant {
  public:
-  // With a `sequence`, it can settle only the promise that has that number.
+  // With a `sequence`, it can settle or send to only the promise that has that number.
   explicit Grant(api::Token token, engine::Sequence sequence = 0);
 
   // Returns the grant of every caller of a server that has no tokens.

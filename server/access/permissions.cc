@@ -113,6 +113,16 @@ absl::Status Authorize(const Grant& grant, std::string_view space,
   return grant.CheckId(Right::kRead, space, request.id());
 }
 
+absl::Status Authorize(const Grant& grant, std::string_view space,
+                       const v1::ReadTopicRequest& request) {
+  return grant.CheckId(Right::kRead, space, request.id());
+}
+
+absl::Status Authorize(const Grant& grant, std::string_view space,
+                       const v1::StreamUrlRequest& request) {
+  return grant.CheckId(Right::kRead, space, request.id());
+}
+
 // A worker reads its tasks' inputs. The proof is checked with the namespace's key, later.
 absl::Status Authorize(const Grant& grant, std::string_view space, const v1::ReadValueRequest&) {
   return grant.Check(grant.Has(Right::kWork) ? Right::kWork : Right::kRead, space);

@@ -18,6 +18,10 @@ absl::Status Authorize(const Grant& grant, std::string_view space, const v1::Wai
 absl::Status Authorize(const Grant& grant, std::string_view space, const v1::LeaseRequest& request);
 absl::Status Authorize(const Grant& grant, std::string_view space,
                        const v1::ReadJournalRequest& request);
+absl::Status Authorize(const Grant& grant, std::string_view space,
+                       const v1::ReadTopicRequest& request);
+absl::Status Authorize(const Grant& grant, std::string_view space,
+                       const v1::StreamUrlRequest& request);
 absl::Status Authorize(const Grant& grant, std::string_view space, const v1::WatchRequest& request);
 absl::Status Authorize(const Grant& grant, std::string_view space, const v1::ListRequest& request);
 absl::Status Authorize(const Grant& grant, std::string_view space,

@@ -91,11 +91,11 @@ absl::Status Exporter::AddWhatLiesBeside(engine::Changes& changes) {
   std::vector<Revision> revisions;
   for (const auto* records : {&changes.settled, &changes.pending}) {
     for (const Record& record : *records) {
-      if (record.has_inputs()) with_inputs.push_back(record.sequence);
+      if (record.has_inputs()) with_inputs.push_back(record.input_list());
       if (record.step() && record.step()->awaited_list != 0)
         with_inputs.push_back(record.step()->awaited_list);
       if (record.run()) {
-        for (const auto& chunk : record.run()->chunks) with_inputs.push_back(chunk.list);
+        record.run()->ForEachList([&](engine::Sequence list) { with_inputs.push_back(list); });
       }
       if (HasLongBody(record)) with_bodies.push_back(record.settlement->revision);
       if (record.settlement) revisions.push_back(record.settlement->revision);

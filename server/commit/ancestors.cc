@@ -42,7 +42,10 @@ absl::StatusOr<bool> ReadAncestors(engine::Commands commands, const engine::Engi
       }
     }
   };
-  for (const engine::Command* command : commands) std::visit(note, *command);
+  for (const engine::Command* command : commands) {
+    const engine::Write* write = engine::WriteIn(*command);
+    write != nullptr ? note(*write) : std::visit(note, *command);
+  }
   for (const Record& record : known)
     needed |= MayCloseRing(&record) && children.contains(record.id);
   if (!needed) return true;

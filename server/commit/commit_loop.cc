@@ -10,6 +10,7 @@
 #include "proto/rules/duration.h"
 #include "server/commit/ancestors.h"
 #include "server/commit/deletion.h"
+#include "server/commit/prefetch.h"
 #include "server/commit/restore.h"
 #include "server/commit/retention.h"
 #include "server/commit/store_failure.h"
@@ -55,24 +56,6 @@ Damaged TakeOutDamaged(std::vector<const engine::Command*>& commands, const engi
     ++place;
   }
   return damaged;
-}
-
-// Reads the stored parts of the journals that commands need. One that is damaged is left out, and
-// fails only its own command.
-absl::Status ReadChunks(engine::Commands commands, const engine::Engine& engine,
-                        StoreSnapshot& snapshot, engine::Bounds& bounds) {
-  for (const engine::Command* command : commands) {
-    const std::string* id = engine::JournalNeededBy(*command);
-    const Record* record = id != nullptr ? engine.FindPending(*id) : nullptr;
-    if (record == nullptr || !record->run() || record->run()->chunks.empty()) continue;
-    std::vector<engine::Sequence> lists;
-    for (const engine::Run::Chunk& chunk : record->run()->chunks) lists.push_back(chunk.list);
-    const absl::StatusOr<std::vector<engine::Inputs>> chunks = snapshot.ReadInputs(lists);
-    if (absl::IsDataLoss(chunks.status())) continue;
-    PROMISED_RETURN_IF_ERROR(chunks.status());
-    for (std::size_t i = 0; i < lists.size(); ++i) bounds.chunks.emplace(lists[i], (*chunks)[i]);
-  }
-  return absl::OkStatus();
 }
 
 }  // namespace
@@ -221,12 +204,10 @@ void CommitLoop::WakeWorkers() {
 absl::Status CommitLoop::RunBatch(std::vector<Job>& jobs) {
   std::vector<const engine::Command*> commands = Batch::NextCommands(jobs);
 
-  // The chunks of a journal can be read only once the commits that wrote them are durable.
-  if (std::ranges::any_of(
-          commands, [](const auto* one) { return engine::JournalNeededBy(*one) != nullptr; })) {
+  if (!engine_) PROMISED_RETURN_IF_ERROR(Refresh());
+  if (!in_flight_.empty() && NeedsPrefetch(commands, *engine_)) {
     PROMISED_RETURN_IF_ERROR(AnswerBatches(Syncs::kAwaited));
   }
-  if (!engine_) PROMISED_RETURN_IF_ERROR(Refresh());
   const std::pair before(incarnation_, engine_->header().commits);
   std::vector<std::string_view> unknown = engine_->Unknown(commands);
   PROMISED_ASSIGN_OR_RETURN(Begun begun, Begin(unknown));
@@ -264,7 +245,7 @@ absl::Status CommitLoop::RunBatch(std::vector<Job>& jobs) {
   if (!absl::IsDataLoss(knows_ancestors.status()))
     PROMISED_RETURN_IF_ERROR(knows_ancestors.status());
   bounds.knows_ancestors = knows_ancestors.value_or(false);
-  PROMISED_RETURN_IF_ERROR(ReadChunks(commands, *engine_, snapshot, bounds));
+  PROMISED_RETURN_IF_ERROR(Prefetch(commands, *engine_, snapshot, bounds));
   Invariant(engine_->header().commits == snapshot.header().commits,
             "the engine runs on the latest commit");
   engine::Effects effects = engine_->Run(commands, *std::move(known), transaction->now(), bounds);
@@ -381,7 +362,8 @@ engine::Bounds CommitLoop::BoundsFor(const Begun& begun, const std::vector<Job>&
       .may_exist = !header.vacant() || context_.stored_namespaces < context_.options.max_namespaces,
       .max_expiries = kTurnExpiries,
       .heard = hearing_.HeardBy(moment, queue_.FirstArrival(jobs)),
-      .step = begun.step};
+      .step = begun.step,
+      .max_unread = context_.options.max_unread};
 }
 
 absl::Status CommitLoop::Sweep() {

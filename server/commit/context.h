@@ -25,6 +25,7 @@ struct Options {
   std::size_t max_pending = 10'000'000;
   std::size_t max_links = 20'000'000;
   std::size_t max_tag_bytes = std::size_t{4} << 30;
+  std::size_t max_unread = 10'000;
   std::size_t max_namespaces = 1'000'000;
   std::size_t max_streams = 10'000;
   std::size_t max_waits = 2'000'000;

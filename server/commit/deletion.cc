@@ -10,6 +10,7 @@
 #include "absl/container/flat_hash_set.h"
 #include "absl/strings/str_cat.h"
 #include "core/checks/status_macros.h"
+#include "core/engine/topics.h"
 #include "server/commit/retention.h"
 
 namespace promised::server {
@@ -77,6 +78,14 @@ class Gatherer {
       PROMISED_RETURN_IF_ERROR(TakeChildrenOf(first, end));
       first = end;
     }
+    for (std::size_t i = 0, promises = taken.size(); i < promises; ++i) {
+      const engine::Topics topics = taken[i].topics();
+      for (std::size_t j = 0; topics && j < topics->size(); ++j) {
+        PROMISED_RETURN_IF_ERROR(TakeWithTerm(
+            engine::TopicTerm(engine::TopicPart::kItems, taken[i].sequence, (*topics)[j].name),
+            nullptr));
+      }
+    }
     return absl::OkStatus();
   }
 
@@ -115,9 +124,10 @@ class Gatherer {
     for (const engine::Node* node : engine_.index().Select(selection)) SkipPending(node->record);
     const std::vector<engine::Term> terms = selection.Terms();
     const bool by_id = terms.empty() || engine::IsIndexedById(terms.front());
-    if (!by_id && selection.prefixes.front().empty()) return TakeWithTerm(terms.front());
+    if (!by_id && selection.prefixes.front().empty())
+      return TakeWithTerm(terms.front(), &selection);
     for (const std::string& prefix : selection.prefixes) {
-      for (std::optional<std::string> after = ""; after;) {
+      for (std::optional<std::string> after = engine::kAfterItemIds; after;) {
         PROMISED_ASSIGN_OR_RETURN(
             Records page,
             by_id && !terms.empty()
@@ -130,14 +140,14 @@ class Gatherer {
     return absl::OkStatus();
   }
 
-  absl::Status TakeWithTerm(const engine::Term& term) {
+  absl::Status TakeWithTerm(const engine::Term& term, const engine::Selection* selection) {
     for (RevisionRange range{.last = snapshot_.header().revision};;) {
       PROMISED_ASSIGN_OR_RETURN(const auto revisions,
                                 snapshot_.ScanTerm(term, range, kRecordsInRead));
       if (revisions.empty()) return absl::OkStatus();
       range.first = revisions.back() + 1;
       PROMISED_ASSIGN_OR_RETURN(Records page, snapshot_.ReadIndexed(revisions));
-      PROMISED_RETURN_IF_ERROR(Take(std::move(page), &selector_.selection));
+      PROMISED_RETURN_IF_ERROR(Take(std::move(page), selection));
     }
   }
 
@@ -194,7 +204,7 @@ class Gatherer {
       if (!seen_.insert(RevisionOfRecord(record)).second) continue;
       if (record.has_parent()) ++children_seen_[record.family()->parent_sequence];
       const Record* parent = PendingParentOf(record, engine_);
-      if (!InScope(record)) {
+      if (record.kind != engine::Kind::kItem && !InScope(record)) {
         SkipUnnamed(record);
       } else if ((parent != nullptr && parent->step()) || AwaitsUndo(record, engine_)) {
         Skip(record, SkipReason::kChildOfPendingStep);
@@ -203,9 +213,9 @@ class Gatherer {
       }
     }
     if (taken.size() <= most_) return absl::OkStatus();
-    return absl::InvalidArgumentError(
-        absl::StrCat("this would delete more than ", most_,
-                     " promises, which is the limit; select fewer, or delete the namespace"));
+    return absl::InvalidArgumentError(absl::StrCat(
+        "this would delete more than ", most_,
+        " promises and items, which is the limit; select fewer, or delete the namespace"));
   }
 
   void SkipPending(const Record& record) {
@@ -267,8 +277,11 @@ absl::StatusOr<DeletionPlan> PlanDeletion(const engine::Delete& deletion,
       const Records needed,
       DropUnreferenced(std::move(gatherer.taken), snapshot, changes, &gatherer.kept));
   DeletionPlan plan{std::move(gatherer.affected)};
-  plan.affected.count = changes.dropped.size();
-  for (const Record& record : needed) plan.affected.Skip(record.id.str(), SkipReason::kNeeded);
+  const auto is_promise = [](const Record& record) { return record.kind != engine::Kind::kItem; };
+  plan.affected.count = std::ranges::count_if(changes.dropped, is_promise);
+  for (const Record& record : needed) {
+    if (is_promise(record)) plan.affected.Skip(record.id.str(), SkipReason::kNeeded);
+  }
   if (deletion.dry_run || changes.dropped.empty()) return plan;
 
   engine::Header& header = changes.header;

@@ -29,6 +29,7 @@ bool MayGrow(const engine::Command& command) {
   const auto* settle = std::get_if<engine::Settle>(&command);
   return !engine::IsDeletion(command) && !std::holds_alternative<engine::Get>(command) &&
          !std::holds_alternative<engine::ReadJournal>(command) &&
+         !std::holds_alternative<engine::ReadTopic>(command) &&
          !std::holds_alternative<engine::CancelMany>(command) &&
          (settle == nullptr || settle->cause != engine::Cause::kCancelled);
 }

@@ -6,7 +6,9 @@ namespace promised::server {
 
 void NamespaceStats::Count(std::span<const engine::Record> settled) {
   for (const engine::Record& record : settled) {
-    ++settlements.at(static_cast<std::size_t>(record.settlement->cause));
+    ++(record.kind == engine::Kind::kItem
+           ? items
+           : settlements.at(static_cast<std::size_t>(record.settlement->cause)));
   }
 }
 
@@ -25,12 +27,14 @@ NamespaceStats NamespaceStats::LevelsOf(const engine::Engine& engine) {
 
 void NamespaceStats::SetLevels(NamespaceStats levels) {
   levels.settlements = settlements;
+  levels.items = items;
   levels.deleted = deleted;
   *this = std::move(levels);
 }
 
 void NamespaceStats::Add(const NamespaceStats& other) {
   pending += other.pending;
+  items += other.items;
   deleted += other.deleted;
   oldest_pending = std::min(oldest_pending, other.oldest_pending);
   for (std::size_t i = 0; i < settlements.size(); ++i) settlements[i] += other.settlements[i];

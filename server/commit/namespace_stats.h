@@ -18,7 +18,7 @@ struct NamespaceStats {
   static constexpr std::size_t kMostQueues = 20;
 
   void Count(std::span<const engine::Record> settled);
-  // Gives the levels, which are all but the counts of settlements and deletions.
+  // Gives the levels, which are all but the counts of settlements, items and deletions.
   static NamespaceStats LevelsOf(const engine::Engine& engine);
   void SetLevels(NamespaceStats levels);
   // Adds another namespace's statistics. All of its tasks count as `other_tasks`.
@@ -28,6 +28,8 @@ struct NamespaceStats {
   engine::Time oldest_pending = engine::kNever;
   // The settlements that this server committed, indexed by Cause.
   std::array<std::uint64_t, static_cast<std::size_t>(engine::Cause::kAbandoned) + 1> settlements{};
+  // The items that this server committed, with the resets.
+  std::uint64_t items = 0;
   // The promises that this server deleted on request.
   std::uint64_t deleted = 0;
 

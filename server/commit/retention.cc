@@ -5,8 +5,10 @@
 #include <utility>
 #include <vector>
 
+#include "absl/container/btree_set.h"
 #include "absl/container/flat_hash_map.h"
 #include "core/checks/status_macros.h"
+#include "core/engine/topics.h"
 
 namespace promised::server {
 namespace {
@@ -14,6 +16,9 @@ namespace {
 // Dropping a join releases each item of its list, and passing a parent each of its children. So a
 // sweep also stops once it has this many of those in hand.
 constexpr std::size_t kMaxInputsPerSweep = 100'000;
+
+// More than any promise can keep.
+constexpr std::size_t kMostLeftBehind = 100'000'000;
 
 // A sweep seldom reaches its limit, so it reads the history in pages of this many records.
 constexpr std::size_t kHistoryPage = 4'096;
@@ -88,14 +93,20 @@ class ReferenceGraph {
         mark(i);
     }
     absl::flat_hash_map<engine::Sequence, std::size_t> parents;
+    absl::flat_hash_map<engine::Sequence, std::vector<std::size_t>> items;  // By their owners.
     for (std::size_t i = 0; kept != nullptr && !unfollowed.empty() && i < candidates_.size(); ++i) {
       if (candidates_[i].children() > 0) parents.emplace(candidates_[i].sequence, i);
+      if (candidates_[i].kind == engine::Kind::kItem)
+        items[candidates_[i].item()->owner_sequence].push_back(i);
     }
     while (!unfollowed.empty()) {
       const std::size_t i = unfollowed.back();
       unfollowed.pop_back();
       for (const Revision needed : ReferencesOf(i)) {
         if (const std::optional<std::size_t> place = PlaceOf(needed)) mark(*place);
+      }
+      if (const auto own = items.find(candidates_[i].sequence); own != items.end()) {
+        std::ranges::for_each(own->second, mark);
       }
       if (!candidates_[i].has_parent()) continue;
       const auto parent = parents.find(candidates_[i].family()->parent_sequence);
@@ -111,22 +122,34 @@ class ReferenceGraph {
   absl::flat_hash_map<Revision, engine::BodyPtr> long_lists_;
 };
 
+// The id of the promise for whose sake a record may have to stay; empty if there is none.
+std::string_view KeeperOf(const Record& record) {
+  if (record.kind == engine::Kind::kItem) return record.item()->owner;
+  return record.has_parent() ? record.family()->parent : std::string_view();
+}
+
 // Takes out the children whose parents are pending, still to be undone, or settled after the
-// revision `swept`.
+// revision `swept`, and the items that such promises keep.
 absl::Status KeepForParents(Records& candidates, Revision swept, const engine::Engine& engine,
                             StoreSnapshot& snapshot) {
   absl::flat_hash_set<std::string_view> ids;
   for (const Record& record : candidates) {
-    if (record.has_parent() && !engine.IsPending(record.family()->parent))
-      ids.insert(record.family()->parent);
+    const std::string_view id = KeeperOf(record);
+    if (!id.empty() && !engine.IsPending(id)) ids.insert(id);
   }
   PROMISED_ASSIGN_OR_RETURN(const Records parents,
                             snapshot.FindSettled(std::vector(ids.begin(), ids.end())));
-  absl::flat_hash_set<engine::Sequence> unswept;
+  absl::flat_hash_map<engine::Sequence, const Record*> unswept;
   for (const Record& parent : parents) {
-    if (parent.settlement->revision > swept) unswept.insert(parent.sequence);
+    if (parent.settlement->revision > swept) unswept.emplace(parent.sequence, &parent);
   }
   std::erase_if(candidates, [&](const Record& record) {
+    if (record.kind == engine::Kind::kItem) {
+      const auto settled = unswept.find(record.item()->owner_sequence);
+      const Record* owner =
+          settled != unswept.end() ? settled->second : engine.FindPending(record.item()->owner);
+      return owner != nullptr && engine::Keeps(*owner, record);
+    }
     return record.has_parent() &&
            (unswept.contains(record.family()->parent_sequence) ||
             PendingParentOf(record, engine) != nullptr || AwaitsUndo(record, engine));
@@ -134,16 +157,34 @@ absl::Status KeepForParents(Records& candidates, Revision swept, const engine::E
   return absl::OkStatus();
 }
 
+// Adds the terms of what earlier sweeps may have left behind for a record that this one passes,
+// other than its children.
+void AddLeftBehind(const Record& record, Revision swept, absl::btree_set<engine::Term>& terms) {
+  if (record.operation() && record.operation()->left_behind) {
+    terms.insert(engine::ParentTerm(record.family()->parent));
+  }
+  if (!record.topics()) return;
+  for (const engine::Topic& topic : *record.topics()) {
+    if (topic.first > swept) continue;
+    terms.insert(engine::TopicTerm(engine::TopicPart::kItems, record.sequence, topic.name));
+  }
+}
+
 }  // namespace
 
 const Record* PendingParentOf(const Record& record, const engine::Engine& engine) {
   const Record* parent =
       record.has_parent() ? engine.FindPending(record.family()->parent) : nullptr;
-  return parent != nullptr && record.IsChildOf(*parent) ? parent : nullptr;
+  return parent != nullptr && record.IsChildOf(*parent) && !record.IsOfEarlierRound(*parent)
+             ? parent
+             : nullptr;
 }
 
 bool AwaitsUndo(const Record& record, const engine::Engine& engine) {
   if (!record.has_parent()) return false;
+  // A pending run keeps by itself what its undos may need.
+  const Record* run = engine.FindPending(record.family()->parent);
+  if (run != nullptr && record.IsChildOf(*run)) return false;
   const Record* undo = engine.FindPending(engine::UndoIdOf(record.family()->parent));
   return undo != nullptr && undo->is_undo() &&
          undo->family()->parent_sequence == record.family()->parent_sequence;
@@ -161,7 +202,7 @@ absl::StatusOr<Records> DropUnreferenced(Records candidates, StoreSnapshot& snap
     if (!stays[i]) {
       for (const Revision needed : graph.ReferencesOf(i)) --changes.references[needed];
       if (const engine::Run* run = candidates[i].run().get()) {
-        for (const auto& chunk : run->chunks) changes.dropped_inputs.push_back(chunk.list);
+        run->ForEachList([&](engine::Sequence list) { changes.dropped_inputs.push_back(list); });
       }
     }
     (stays[i] ? staying : changes.dropped).push_back(std::move(candidates[i]));
@@ -199,6 +240,7 @@ absl::StatusOr<engine::Changes> PlanSweep(const engine::Engine& engine, StoreSna
   }
 
   header.sweep_from = engine::kNever;
+  absl::btree_set<engine::Term> left_terms;
   std::size_t room = limit;
   for (bool more = true; more && header.sweep_from == engine::kNever;) {
     const std::size_t wanted = std::min(room + 1, kHistoryPage);
@@ -213,6 +255,7 @@ absl::StatusOr<engine::Changes> PlanSweep(const engine::Engine& engine, StoreSna
       --room;
       header.swept = record.settlement->revision;
       if (record.children() > 0) parents.push_back(record.id.str());
+      AddLeftBehind(record, snapshot.header().swept, left_terms);
       inputs += record.children();
       take(std::move(record));
     }
@@ -223,6 +266,12 @@ absl::StatusOr<engine::Changes> PlanSweep(const engine::Engine& engine, StoreSna
       snapshot.FindChildren(std::vector<std::string_view>(parents.begin(), parents.end())));
   for (const Revision child : children) {
     if (child <= snapshot.header().swept) changes.released.push_back(child);
+  }
+  for (const engine::Term& term : left_terms) {
+    PROMISED_ASSIGN_OR_RETURN(
+        const auto left,
+        snapshot.ScanTerm(term, {.last = snapshot.header().swept}, kMostLeftBehind));
+    changes.released.insert(changes.released.end(), left.begin(), left.end());
   }
   PROMISED_RETURN_IF_ERROR(KeepForParents(candidates, header.swept, engine, snapshot));
   PROMISED_RETURN_IF_ERROR(DropUnreferenced(std::move(candidates), snapshot, changes).status());

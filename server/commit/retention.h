@@ -9,7 +9,8 @@
 // and counting finds all garbage.
 //
 // A sweep also leaves behind a child whose parent it has not passed. When it passes the parent, it
-// marks the children as released.
+// marks the children as released. So it is with the items that their owner keeps, and with the
+// operations of a round, which are released when the sweep passes the restart that ended it.
 
 #include <cstddef>
 
@@ -27,7 +28,7 @@ absl::StatusOr<engine::Changes> PlanSweep(const engine::Engine& engine, StoreSna
 
 // Adds to `changes` the drop of each candidate that only other such candidates reference, and
 // returns the rest. The candidates are in revision order. If `kept` is given, the promises with
-// those numbers stay too, and so does the parent of any candidate that stays.
+// those numbers stay too, and so do the parent and the items of any candidate that stays.
 absl::StatusOr<Records> DropUnreferenced(
     Records candidates, StoreSnapshot& snapshot, engine::Changes& changes,
     const absl::flat_hash_set<engine::Sequence>* kept = nullptr);
@@ -35,7 +36,7 @@ absl::StatusOr<Records> DropUnreferenced(
 // Whether the promise is a child of a run whose undos may still need it.
 bool AwaitsUndo(const Record& record, const engine::Engine& engine);
 
-// Null unless the promise has a parent that is pending.
+// Null unless the promise has a parent that is pending, and has not restarted since it was made.
 const Record* PendingParentOf(const Record& record, const engine::Engine& engine);
 
 }  // namespace promised::server

@@ -23,11 +23,11 @@ bool IsSmallBatch(const Records& settled) {
 
 bool IsNewsToRun(const Record& child) {
   const engine::Operation* operation = child.operation().get();
-  const bool was_reported = operation != nullptr &&
-                            operation->type == engine::OperationType::kStep &&
+  const bool was_reported = operation != nullptr && engine::IsOwnEffect(operation->type) &&
                             child.settlement->digest == engine::Digest() && !child.adoption() &&
                             child.settlement->cause <= engine::Cause::kRejected;
-  return child.has_parent() && !was_reported;
+  const bool is_ask = operation == nullptr && child.item();
+  return child.has_parent() && !was_reported && !is_ask;
 }
 
 }  // namespace
@@ -67,14 +67,24 @@ Revision Subscribers::published() const {
   return published_;
 }
 
+void Subscribers::TakeWaiters(std::string_view key, Keys keys,
+                              absl::FunctionRef<void(Waiter)> take) {
+  // A line feed sorts before all that an id may have, so these keys lie together.
+  const auto matches = [&](std::string_view other) {
+    return other.starts_with(key) &&
+           (other.size() == key.size() || (keys == Keys::kAndBelow && other[key.size()] == '\n'));
+  };
+  auto at = waiters_.lower_bound(ByIdThenTicket::View(key, 0));
+  for (; at != waiters_.end() && matches(at->first.first); at = waiters_.erase(at)) {
+    take(std::move(at->second));
+  }
+}
+
 void Subscribers::CutOff(std::span<const std::string> ids, const absl::Status& why) {
   std::vector<Waiter> ended;
   MutexLock lock(mutex_);
   for (const std::string& id : ids) {
-    auto at = waiters_.lower_bound(ByIdThenTicket::View(id, 0));
-    for (; at != waiters_.end() && at->first.first == id; at = waiters_.erase(at)) {
-      ended.push_back(std::move(at->second));
-    }
+    TakeWaiters(id, Keys::kAndBelow, [&](Waiter waiter) { ended.push_back(std::move(waiter)); });
   }
   lock.unlock();
   for (Waiter& waiter : ended) waiter(why);
@@ -85,17 +95,14 @@ void Subscribers::Publish(Records settled, Revision after, Revision through) {
   std::vector<std::pair<Waiter, const Record*>> answered;
   MutexLock lock(mutex_);
   for (const Record& record : settled) {
-    const std::string run =
-        !waiters_.empty() && IsNewsToRun(record) ? ChildrenOf(record.family()->parent) : "";
-    const std::string own = !waiters_.empty() && record.step() ? ChildrenOf(record.id) : "";
-    for (const std::string_view key :
-         {record.id.view(), std::string_view(run), std::string_view(own)}) {
-      if (key.empty()) continue;
-      auto at = waiters_.lower_bound(ByIdThenTicket::View(key, 0));
-      for (; at != waiters_.end() && at->first.first == key; at = waiters_.erase(at)) {
-        answered.emplace_back(std::move(at->second), &record);
-      }
+    if (waiters_.empty()) break;
+    const auto answer = [&](Waiter waiter) { answered.emplace_back(std::move(waiter), &record); };
+    if (record.kind == engine::Kind::kItem) {
+      TakeWaiters(ItemsOf(record.item()->owner, record.item()->topic), Keys::kExact, answer);
+      continue;
     }
+    TakeWaiters(record.id, Keys::kAndBelow, answer);
+    if (IsNewsToRun(record)) TakeWaiters(ChildrenOf(record.family()->parent), Keys::kExact, answer);
   }
   lock.unlock();
   for (auto& [waiter, record] : answered) waiter(record);

@@ -14,6 +14,7 @@
 
 #include "absl/container/btree_map.h"
 #include "absl/functional/any_invocable.h"
+#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "core/checks/mutex.h"
 #include "server/commit/idle_watches.h"
@@ -35,6 +36,11 @@ class Subscribers {
   // A waiter for this, in place of an id, is called with the run's next child that settles, other
   // than by the end of a local step's body, or with the run itself. No id has a control character.
   static std::string ChildrenOf(std::string_view run) { return std::string(run) + '\n'; }
+
+  // A waiter for this is called with the topic's next item, or with its owner once that settles.
+  static std::string ItemsOf(std::string_view owner, std::string_view topic) {
+    return ChildrenOf(owner).append(topic);
+  }
 
   // Returns no ticket if later revisions have been published already. Fails between CutOff and
   // Resume.
@@ -63,6 +69,12 @@ class Subscribers {
     using View = std::pair<std::string_view, Ticket>;
     bool operator()(View a, View b) const { return a < b; }
   };
+
+  // Removes the waiters for a key, and gives each to `take`. With Keys::kAndBelow, the key is an
+  // id, and those for its children and its items go too.
+  enum class Keys : std::uint8_t { kExact, kAndBelow };
+  void TakeWaiters(std::string_view key, Keys keys, absl::FunctionRef<void(Waiter)> take)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   mutable Mutex mutex_;
   Ticket tickets_ ABSL_GUARDED_BY(mutex_) = 0;

@@ -47,6 +47,7 @@ void RespondWithAnswer(Call& call, v1::Answer& answer) {
     response.set_allocated_queue(answer.release_queue());
   if constexpr (requires { response.journal(); })
     response.set_allocated_journal(answer.release_journal());
+  if constexpr (requires { response.item(); }) response.set_allocated_item(answer.release_item());
   call.Respond(response);
 }
 
@@ -145,6 +146,8 @@ void AcceptAllMethods(const Backend& backend, RawService& raw, grpc::ServerCompl
     serve(Op::kMethod, OneOperation(service, row));
   });
   serve("CallbackUrl", Unary(service, &Service::CallbackUrl));
+  serve("StreamUrl", Unary(service, &Service::StreamUrl));
+  serve("ReadTopic", Waiting(service, &Service::ReadTopic));
   serve("Lease", Waiting(service, &Service::Lease));
   serve("Wait", Waiting(service, &Service::Wait));
   serve("Watch", Streaming(service, &Service::Watch));

@@ -9,6 +9,7 @@
 #include "proto/rules/content.h"
 #include "proto/rules/limits.h"
 #include "proto/rules/names.h"
+#include "proto/text/text.h"
 #include "server/http/body_fields.h"
 #include "server/http/envelope.h"
 #include "server/http/route.h"
@@ -31,19 +32,43 @@ Response RenderResult(const absl::StatusOr<v1::Answer>& answer, const RedeemedTi
   if (absl::IsUnavailable(answer.status())) return ErrorResponse(CallbackUnavailable());
   if (absl::IsNotFound(answer.status())) return GoneResponse(options);
   if (!answer.ok()) {
-    return options.accept_late() && !ticket.open ? ResultResponse("late")
-                                                 : ErrorResponse(answer.status());
+    // A promise that follows another still takes items.
+    const bool is_late = options.topic().empty() ? !ticket.open : ticket.revision != 0;
+    return options.accept_late() && is_late ? ResultResponse("late")
+                                            : ErrorResponse(answer.status());
   }
   const v1::Promise& stored = answer->promise();
   if (answer->result() != v1::WRITE_RESULT_CONFLICT) {
     return ResultResponse(api::Name(answer->result()));
   }
   // A sender's retry has new headers, such as a fresh signature, and is a repeat all the same.
-  if (options.envelope() && EnvelopeHasBody(rejects ? stored.reason() : stored.value(), request)) {
+  if (options.envelope() &&
+      (options.topic().empty()
+           ? EnvelopeHasBody(rejects ? stored.reason() : stored.value(), request)
+           : answer->has_item())) {
     return ResultResponse(api::Name(v1::WRITE_RESULT_DUPLICATE));
   }
   return options.accept_late() ? ResultResponse("late")
                                : ResultResponse(api::Name(answer->result()), 409);
+}
+
+// What a sender keeps the same when it tries a delivery again; empty if it says nothing of that.
+std::string DeliveryKeyOf(const Request& request) {
+  for (const char* name : {"webhook-id", "idempotency-key", "x-github-delivery"}) {
+    const std::string_view id = request.Header(name);
+    if (!id.empty()) return absl::StrCat(name, " ", api::Printable(id));
+  }
+  return "";
+}
+
+// Gives the operation its request, and returns where the body goes.
+v1::Value& StartOperation(const Request& request, const v1::CallbackOptions& options, bool rejects,
+                          v1::Operation& operation) {
+  if (rejects) return *operation.mutable_reject()->mutable_reason();
+  if (options.topic().empty()) return *operation.mutable_resolve()->mutable_value();
+  operation.mutable_send()->set_topic(options.topic());
+  operation.mutable_send()->set_key(DeliveryKeyOf(request));
+  return *operation.mutable_send()->mutable_value();
 }
 
 void ServeCallback(Admitted& call, bool rejects) {
@@ -51,6 +76,10 @@ void ServeCallback(Admitted& call, bool rejects) {
   const Request& request = exchange.request();
   const v1::CallbackOptions& options = call.ticket.options;
   if (!call.ticket.caller) return exchange.Respond(GoneResponse(options));
+  if (rejects && !options.topic().empty()) {
+    return exchange.Respond(ErrorResponse(
+        absl::InvalidArgumentError("this URL is for the items of a topic, so it cannot reject")));
+  }
   if (!options.when().empty() || !options.reject_when().empty()) {
     const BodyFields fields(request.body, request.Header("content-type"));
     if (fields.Meet(options.reject_when())) {
@@ -61,8 +90,7 @@ void ServeCallback(Admitted& call, bool rejects) {
     }
   }
   v1::Operation operation;
-  v1::Value& value = *(rejects ? operation.mutable_reject()->mutable_reason()
-                               : operation.mutable_resolve()->mutable_value());
+  v1::Value& value = StartOperation(request, options, rejects, operation);
   value = options.envelope() ? EnvelopeOf(request)
                              : api::ValueOfBody(request.body, request.Header("content-type"));
   if (options.envelope() && call.ticket.open && value.json().size() > api::kMaxValueBytes) {

@@ -127,6 +127,7 @@ void Connection::Respond(Response response) {
   Metrics& metrics = connections_.backend.context.metrics;
   metrics.CountHttpResponse(response.status);
   NoteCallbackResponse(*this, response.status, metrics);
+  AdaptToStreamUrl(request(), response);
   const bool keep_alive = !last_request_ && parser_->reusable() && !connections_.on_empty;
   std::string bytes =
       HeadOf(response, absl::StrCat("Content-Length: ", response.body.size(), "\r\n"), keep_alive);
@@ -153,8 +154,9 @@ void Connection::Stream(std::string events, Task then) {
     Enter(Stage::kStreaming);
     connections_.backend.context.metrics.CountHttpResponse(200);
     // The header asks nginx not to hold events back.
-    events.insert(0, HeadOf({.type = "text/event-stream", .headers = "X-Accel-Buffering: no\r\n"},
-                            chunked ? "Transfer-Encoding: chunked\r\n" : "", false));
+    Response head{.type = "text/event-stream", .headers = "X-Accel-Buffering: no\r\n"};
+    AdaptToStreamUrl(request(), head);
+    events.insert(0, HeadOf(head, chunked ? "Transfer-Encoding: chunked\r\n" : "", false));
   }
   if (!then) then = [this] { EndResponse(false); };
   Write(std::move(events), std::move(then));

@@ -136,10 +136,10 @@ absl::Status ServeReadValue(Admitted& call) {
     call.parameters.Fail("proof", "it is not that of a reference");
   }
   request.set_page_token(call.parameters.Text("page_token").value_or(""));
-  return Ask(call, &Service::ReadValue, std::move(request), [](const v1::ReadValueResponse& page) {
-    return absl::StrCat(R"({"value":)", api::ValueJson(page.value(), api::KeepReference),
-                        PageEnd(page.next_page_token()));
-  });
+  const api::Forms forms = call.parameters.Forms();
+  return Ask(
+      call, &Service::ReadWholeValue, std::move(request),
+      [forms](const v1::ReadValueResponse& page) { return api::ValuePageJson(page, forms); });
 }
 
 absl::Status ServeJournal(Admitted& call) {
@@ -151,6 +151,7 @@ absl::Status ServeJournal(Admitted& call) {
   if (const auto after = call.parameters.Number("after_revision"))
     request.set_after_revision(*after);
   request.set_queue(call.parameters.Text("queue").value_or(""));
+  request.set_former(call.parameters.Count("former"));
   request.set_page_token(call.parameters.Text("page_token").value_or(""));
   const api::Forms forms = call.parameters.Forms();
   return Ask(call, &Service::ReadJournal, std::move(request),
@@ -187,9 +188,17 @@ absl::Status ServeCallbackUrl(Admitted& call) {
   options.set_accept_late(call.parameters.Flag("accept_late"));
   options.set_envelope(call.parameters.Flag("envelope"));
   if (const auto title = call.parameters.Text("confirm")) options.set_confirm(*title);
+  options.set_topic(call.parameters.Text("topic").value_or(""));
   return Ask(
       call, &Service::CallbackUrl, std::move(request),
       [](const v1::CallbackUrlResponse& given) { return api::CallbackUrlJson(given.url()); });
+}
+
+absl::Status ServeMakeStreamUrl(Admitted& call) {
+  auto request = StartWithId<v1::StreamUrlRequest>(call);
+  request.set_topic(call.parameters.Text("topic").value_or(""));
+  return Ask(call, &Service::StreamUrl, std::move(request),
+             [](const v1::StreamUrlResponse& given) { return api::CallbackUrlJson(given.url()); });
 }
 
 }  // namespace
@@ -206,7 +215,8 @@ std::vector<Route> ReadRoutes() {
           {"GET", "/v1/journal", kGuard, ServeJournal},
           {"GET", "/v1/explain", kGuard, ServeExplain},
           {"GET", "/v1/status", kGuard, ServeStatus},
-          {"GET", "/v1/callback-url", kGuard, ServeCallbackUrl}};
+          {"GET", "/v1/callback-url", kGuard, ServeCallbackUrl},
+          {"GET", "/v1/stream-url", kGuard, ServeMakeStreamUrl}};
 }
 
 }  // namespace promised::server::http

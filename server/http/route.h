@@ -53,6 +53,8 @@ struct Route {
   bool local = false;
   // It is a page that a person opens from a link, so its errors are pages too.
   bool for_people = false;
+  // Its ticket is that of a stream URL, which pages of any origin may read.
+  bool streams = false;
 
   [[nodiscard]] bool is_probe() const { return guard == Guard::kNone && urgent; }
 };
@@ -64,6 +66,7 @@ const std::vector<Route>& Routes();
 std::vector<Route> WriteRoutes();
 std::vector<Route> ReadRoutes();
 Route WatchRoute();
+std::vector<Route> TopicRoutes();
 std::vector<Route> CallbackRoutes();
 std::vector<Route> ConfirmRoutes();
 std::vector<Route> OperatorRoutes();
@@ -72,6 +75,9 @@ std::vector<Route> OperatorRoutes();
 // makes of the answer. A promise that has gone meanwhile is NOT_FOUND.
 void RunForTicket(const Admitted& call, v1::Operation operation,
                   std::function<Response(const absl::StatusOr<v1::Answer>&)> render);
+
+// If the request is for a stream URL, makes a response one that an EventSource can go on from.
+void AdaptToStreamUrl(const Request& request, Response& response);
 
 // Logs and counts a response if it refuses a callback. Its sender may never look at it.
 void NoteCallbackResponse(Exchange& exchange, int status, Metrics& metrics);

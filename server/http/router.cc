@@ -49,6 +49,7 @@ const std::vector<Route>& Routes() {
     for (const std::vector<Route>& part : {WriteRoutes(),
                                            ReadRoutes(),
                                            {WatchRoute()},
+                                           TopicRoutes(),
                                            CallbackRoutes(),
                                            ConfirmRoutes(),
                                            OperatorRoutes()}) {
@@ -93,7 +94,7 @@ absl::Status Router::Guard(const Route& route, std::string_view ticket,
     return absl::OkStatus();
   }
   // A link is followed from a mail or a chat, which is another site. That only shows the page.
-  if (!route.for_people || exchange->request().method == "POST") {
+  if (!route.streams && (!route.for_people || exchange->request().method == "POST")) {
     PROMISED_RETURN_IF_ERROR(sites_.CheckOrigin(exchange->request()));
   }
   if (route.guard == Route::Guard::kCredential) {
@@ -103,7 +104,10 @@ absl::Status Router::Guard(const Route& route, std::string_view ticket,
     return absl::OkStatus();
   }
   std::optional<CallbackTicket> decoded = CallbackTicket::Decode(ticket);
-  if (!decoded || decoded->options().has_confirm() != route.for_people) return UnknownCallback();
+  if (!decoded || decoded->options().has_confirm() != route.for_people) {
+    return UnknownCallback(route.streams);
+  }
+  decoded->is_stream = route.streams;
   PROMISED_RETURN_IF_ERROR(backend_.readiness.stall());
   const auto admit = [this, &route](const auto& resumed, absl::StatusOr<RedeemedTicket> redeemed) {
     redeemed.ok() ? Admit(route, resumed, nullptr, *std::move(redeemed))

@@ -70,6 +70,8 @@ void ExposeNamespace(const std::string& name, const NamespaceStats& stats, Time 
     out.Counter("promised_settlements_total", "Settlements that this server committed.",
                 stats.settlements[cause], std::move(labels));
   }
+  out.Counter("promised_items_total", "Items of topics that this server committed.", stats.items,
+              {{"namespace", name}});
   out.Counter("promised_deleted_total", "Promises that this server deleted on request.",
               stats.deleted, {{"namespace", name}});
   for (const NamespaceStats::Queue& queue : stats.queues) {

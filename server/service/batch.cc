@@ -14,6 +14,7 @@ constexpr std::size_t kAbridgedMessageBytes = 100;
 
 void Abridge(const engine::Answer& answer, bool with_id, v1::Answer& out) {
   out.set_result(static_cast<v1::WriteResult>(answer.result));
+  if (answer.item) return out.mutable_item()->set_index(answer.item->index);
   if (answer.queue) return out.mutable_queue()->set_name(answer.queue->name);
   if (answer.affected) {
     SetAffected(*answer.affected, *out.mutable_affected());

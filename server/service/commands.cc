@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <utility>
 
+#include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
+#include "core/engine/topics.h"
 #include "proto/operations/table.h"
 #include "proto/rules/content.h"
 #include "proto/rules/random_id.h"
@@ -41,6 +43,16 @@ engine::Inputs TakeIds(api::Ids& ids) {
 template <typename Enum>
 std::optional<Enum> UnlessUnspecified(int number) {
   return number == 0 ? std::nullopt : std::optional(static_cast<Enum>(number));
+}
+
+// Returns null if there is no value.
+engine::Inputs InputOf(const v1::Value& value) {
+  const std::optional<api::ContentView> content = api::ContentOf(value);
+  if (!content) return nullptr;
+  std::vector<std::string> parts;
+  parts.emplace_back(content->type);
+  parts.emplace_back(content->data);
+  return std::make_shared<const std::vector<std::string>>(std::move(parts));
 }
 
 engine::Selector SelectorOf(v1::Selector& selector) {
@@ -127,11 +139,8 @@ engine::Create CommandFor(v1::StepRequest& request, const Digest& digest) {
   if (request.has_after()) create.fire_time = ToMicros(request.after());
   if (request.has_at()) create.fire_time = ToMicros(request.at());
   create.heartbeat = Op::Lease(request);
-  if (const std::optional<api::ContentView> content = api::ContentOf(request.value())) {
-    step.submitted_size = engine::kValueOverhead + content->type.size() + content->data.size();
-    create.inputs = std::make_shared<const std::vector<std::string>>(
-        std::vector{std::string(content->type), std::string(content->data)});
-  }
+  create.inputs = InputOf(request.value());
+  step.submitted_size = engine::SubmittedSizeOf(create.inputs);
   create.step = engine::Shared<engine::Step>(std::move(step));
   return create;
 }
@@ -179,11 +188,15 @@ engine::Complete::Outcome OutcomeOf(const auto& request) {
   if (!request.has_reason()) return {engine::Cause::kNone, BodyOf(request.value())};
   engine::Complete::Outcome outcome{engine::Cause::kRejected, BodyOf(request.reason()),
                                     FailureOf(request.reason())};
-  if (request.has_error())
-    outcome.error =
-        engine::Shared(engine::ErrorKind{request.error().name(), request.error().code()});
+  if constexpr (requires { request.error(); }) {
+    const v1::ErrorKind& error = request.error();
+    if (request.has_error())
+      outcome.error = engine::Shared(engine::ErrorKind{error.name(), error.code()});
+  }
   return outcome;
 }
+
+engine::Write CommandFor(v1::RecordRequest& request, const Digest& /*digest*/);
 
 engine::Complete CommandFor(v1::CompleteRequest& request, const Digest& digest) {
   engine::Complete complete{.id = std::move(*request.mutable_id()),
@@ -196,6 +209,9 @@ engine::Complete CommandFor(v1::CompleteRequest& request, const Digest& digest) 
     complete.answer = RetryOf(request.retry());
   } else if (request.has_postpone()) {
     complete.answer = engine::Complete::Postpone{ToMicros(request.postpone())};
+  } else if (request.has_restart()) {
+    complete.answer = engine::Complete::Restart{
+        InputOf(request.restart()), absl::StrCat(complete.id, "/#restart", complete.token)};
   } else if (request.suspend().has_after_revision()) {
     complete.answer = engine::Complete::Suspend{.after = request.suspend().after_revision()};
   } else if (request.has_suspend()) {
@@ -204,14 +220,35 @@ engine::Complete CommandFor(v1::CompleteRequest& request, const Digest& digest) 
     complete.answer = OutcomeOf(request);
   }
   if (!request.failed().empty()) complete.failed = TakeIds(*request.mutable_failed());
+  if (request.has_record()) {
+    complete.write =
+        std::make_shared<const engine::Write>(CommandFor(*request.mutable_record(), {}));
+  }
   return complete;
 }
 
-engine::Action ActionOf(v1::Action& request, const std::string& run, engine::Sequence token) {
+engine::Take TakeOf(const v1::Take& request) {
+  engine::Take take{request.topic()};
+  if (request.has_timeout()) take.until = ToMicros(request.timeout());
+  if (request.has_until()) take.until = ToMicros(request.until());
+  return take;
+}
+
+// `id` is that of the operation.
+engine::Start StartOf(v1::StepRequest& request, const std::string& id, engine::Sequence token) {
+  const bool has_id = !request.id().empty();
+  if (!has_id) request.set_id(id + "#run");
+  std::string spare_id = has_id ? "" : absl::StrCat(request.id(), token);
+  return {CommandFor(request, api::ops::Step::DigestOf(request)), std::move(spare_id)};
+}
+
+engine::Action ActionOf(v1::Action& request, const engine::Write& write) {
   using Type = engine::OperationType;
-  engine::Action action{.name = request.name(), .round = request.round(), .id = request.id()};
+  const std::string& run = write.run;
+  const engine::Sequence token = write.token;
+  engine::Action action{.name = request.name(), .redo = request.redo(), .id = request.id()};
   if (action.id.empty()) {
-    action.id = engine::ChildIdOf(run, action.name, action.round);
+    action.id = engine::ChildIdOf(run, write.restarts, action.name, action.redo);
     // Others settle a promise by its id, so it can have no other.
     if (!request.has_promise()) action.spare_id = absl::StrCat(action.id, "#t", token);
     if (action.spare_id.size() > api::ops::Record::LongestChildId(request)) action.spare_id.clear();
@@ -231,6 +268,22 @@ engine::Action ActionOf(v1::Action& request, const std::string& run, engine::Seq
     action.type = Type::kWait;
     action.request = engine::WaitFor{request.wait().id(), request.wait().must_exist()};
   }
+  if (request.has_take()) {
+    action.type = request.take().ready() ? Type::kReady : Type::kTake;
+    action.request = TakeOf(request.take());
+  }
+  if (request.has_send()) {
+    action.type = Type::kSend;
+    action.request = engine::Emit{request.send().topic(), BodyOf(request.send().value())};
+  }
+  if (request.has_reply()) {
+    action.type = Type::kReply;
+    action.request = engine::ReplyTo{request.reply().ask(), OutcomeOf(request.reply())};
+  }
+  if (request.has_start()) {
+    action.type = Type::kStart;
+    action.request = StartOf(*request.mutable_start(), action.id, token);
+  }
   if (!request.has_step()) return action;
   const v1::StepReport& step = request.step();
   engine::StepReport report{step.attempt(), step.undo(), ToMicros(step.elapsed())};
@@ -246,6 +299,7 @@ engine::Write CommandFor(v1::RecordRequest& request, const Digest& /*digest*/) {
   using EventKind = engine::Event::Kind;
   engine::Write write{.run = std::move(*request.mutable_id()),
                       .token = request.lease_token(),
+                      .restarts = request.restarts(),
                       .position = request.position()};
   write.events.reserve(request.events_size());
   for (v1::Event& event : *request.mutable_events()) {
@@ -255,7 +309,7 @@ engine::Write CommandFor(v1::RecordRequest& request, const Digest& /*digest*/) {
                             static_cast<engine::OperationType>(event.begins())});
   }
   for (v1::Action& action : *request.mutable_actions()) {
-    write.actions.push_back(ActionOf(action, write.run, write.token));
+    write.actions.push_back(ActionOf(action, write));
     if (action.step().undo()) write.undo_id = engine::UndoIdOf(write.run);
   }
   if (const v1::Replay& replay = request.replay(); request.has_replay()) {
@@ -263,6 +317,39 @@ engine::Write CommandFor(v1::RecordRequest& request, const Digest& /*digest*/) {
   }
   if (request.has_hand_over_after()) write.hand_over_after = request.hand_over_after();
   return write;
+}
+
+engine::Send CommandFor(v1::SendRequest& request, const Digest& digest) {
+  api::DigestBuilder identity("item", request.key().empty() ? api::RandomId() : request.key());
+  identity.Add(request.id());
+  identity.Add(request.topic());
+  // What an earlier attempt sent under the same key is void by now.
+  if (request.lease_token() != 0) {
+    identity.Add(request.lease_token());
+    identity.Add(request.step());
+    identity.Add(request.attempt());
+  }
+  const Digest hash = identity.Finish();
+  const std::string unique =
+      absl::WebSafeBase64Escape({reinterpret_cast<const char*>(hash.data()), hash.size()});
+  engine::Send send{.owner = std::move(*request.mutable_id()),
+                    .topic = std::move(*request.mutable_topic()),
+                    .item_id = engine::ItemIdOf(unique),
+                    .digest = digest,
+                    .content = BodyOf(request.value()),
+                    .create_missing = request.create_missing(),
+                    .token = request.lease_token(),
+                    .step = request.step(),
+                    .attempt = request.attempt()};
+  if (request.ask()) send.ask_id = absl::StrCat(send.owner, "/#ask/", unique);
+  if (request.has_ask_timeout()) send.ask_deadline = ToMicros(request.ask_timeout());
+  if (request.has_start()) {
+    v1::StepRequest& start = *request.mutable_start();
+    start.set_id(send.owner);
+    send.start =
+        std::make_shared<const engine::Create>(CommandFor(start, api::ops::Step::DigestOf(start)));
+  }
+  return send;
 }
 
 engine::Announce CommandFor(v1::AnnounceRequest& request, const Digest& /*digest*/) {
@@ -340,8 +427,10 @@ engine::Lease ToCommand(const v1::LeaseRequest& request) {
 }
 
 engine::ReadJournal ToCommand(const v1::ReadJournalRequest& request) {
-  engine::ReadJournal read{
-      .run = request.id(), .queue = request.queue(), .page_token = request.page_token()};
+  engine::ReadJournal read{.run = request.id(),
+                           .queue = request.queue(),
+                           .page_token = request.page_token(),
+                           .former = request.former()};
   if (request.has_after_position()) read.after_position = request.after_position();
   if (request.has_after_revision()) read.after_revision = request.after_revision();
   return read;

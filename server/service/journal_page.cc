@@ -41,11 +41,10 @@ std::optional<engine::Operation> OperationByItsId(const Record& child, const Rec
     return operation;
   }
   if (const std::size_t mark = operation.name.find('#'); mark != std::string::npos) {
-    if (!absl::SimpleAtoi(operation.name.substr(mark + 1), &operation.round) ||
-        operation.round < 2) {
+    if (!absl::SimpleAtoi(operation.name.substr(mark + 1), &operation.redo) || operation.redo < 2) {
       return std::nullopt;
     }
-    --operation.round;
+    --operation.redo;
     operation.name.resize(mark);
   }
   if (child.kind == engine::Kind::kTimer) {
@@ -153,7 +152,7 @@ class JournalPager {
       if (!AddEntry(child)) return;
       after_ = child.sequence;
     }
-    StartPart(kSettled, read_.after_revision.value_or(0));
+    StartPart(kSettled, std::max(read_.after_revision.value_or(0), run_.settled_after));
   }
 
   absl::Status AddSettled() {
@@ -198,7 +197,11 @@ class JournalPager {
     const std::optional<engine::Operation> inferred =
         child.operation() ? std::nullopt : OperationByItsId(child, record_);
     const engine::Operation* operation = inferred ? &*inferred : child.operation().get();
-    if (operation == nullptr || operation->type == OperationType::kPause) return true;
+    if (operation == nullptr || operation->type == OperationType::kPause ||
+        child.IsOfEarlierRound(record_) ||
+        (read_.former > 0 && child.sequence > run_.formers.back().list)) {
+      return true;
+    }
     if (!builder_.Take(BytesOfEntry(child, *operation)) || !builder_.Fits(child)) return false;
     v1::Entry& entry = *out_.add_entries();
     SetEntry(child, *operation, entry);
@@ -210,9 +213,14 @@ class JournalPager {
     entry.set_set_aside(is_held || marks_.IsSetAside(name, child.sequence));
     entry.set_holds_run(entry.set_aside() ? is_held && awaits_retry : marks_.HoldsRun(name));
     entry.set_after_failure(!entry.set_aside() && marks_.IsAfterFailure(name));
+    if (entry.set_aside() && entry.needs_undo()) {
+      const auto former =
+          std::ranges::upper_bound(run_.formers, child.sequence, {}, &engine::Run::Chunk::list);
+      if (former != run_.formers.end()) entry.set_former(former - run_.formers.begin() + 1);
+    }
     if (has_keys_ && operation->type <= OperationType::kStep) {
       entry.set_key(
-          absl::StrCat(record_.id.str(), "/",
+          absl::StrCat(record_.id.str(), "/", engine::RoundPrefixOf(run_.restarts),
                        absl::StrReplaceAll(name, {{"/", std::string(engine::KeySlashOf(run_))}}),
                        engine::KeySuffixOf(marks_.EpochOf(name).value_or(run_.epoch))));
     }

@@ -23,6 +23,46 @@ constexpr std::size_t kItemsPerRead = 2'000;
 // A bound on the encoding of an id in a list, besides its bytes.
 constexpr std::size_t kInputOverhead = 3;
 
+// Null if it is no longer kept.
+absl::StatusOr<engine::BodyPtr> ReadBodyOrInput(Revision holder, StoreSnapshot& snapshot) {
+  if (holder < kInputRevisions) {
+    PROMISED_ASSIGN_OR_RETURN(auto bodies, ReadBodies({&holder, 1}, snapshot));
+    return std::move(bodies.front());
+  }
+  // Other lists are stored beside inputs, and are no values.
+  const engine::Sequence list = holder - kInputRevisions;
+  if (list >= kInputRevisions) return nullptr;
+  PROMISED_ASSIGN_OR_RETURN(const auto lists, snapshot.ReadInputs({&list, 1}));
+  const engine::Inputs& input = lists.front();
+  if (!input || input->size() != 2 ||
+      engine::SubmittedSizeOf(input) <= ResponseBuilder::kMaxInlineBytes) {
+    return nullptr;
+  }
+  return std::make_shared<const engine::Body>(engine::Content{input->front(), input->back()});
+}
+
+// The token's number is where the part starts.
+absl::Status SetPart(const engine::Content& content, PageToken token, std::size_t part_bytes,
+                     v1::ReadValueResponse& out) {
+  const v1::Value::FormCase form = api::FormOf({content.type, content.data});
+  if (token.number > content.data.size()) return BadPageToken();
+  const std::string_view rest = std::string_view(content.data).substr(token.number);
+  const std::string_view part =
+      form == v1::Value::kBlob ? rest.substr(0, part_bytes) : api::CutAtCharacter(rest, part_bytes);
+  v1::Value& value = *out.mutable_value();
+  if (form == v1::Value::kBlob) {
+    value.mutable_blob()->set_content_type(content.type);
+    value.mutable_blob()->mutable_data()->assign(part);
+  } else if (token.number > 0 && !api::IsUtf8(part)) {
+    return BadPageToken();
+  } else {
+    (form == v1::Value::kText ? value.mutable_text() : value.mutable_json())->assign(part);
+  }
+  token.number += part.size();
+  if (part.size() < rest.size()) out.set_next_page_token(token.Encode());
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 absl::Status QueryNamespaces(const v1::ListNamespacesRequest& request, const Grant& grant,
@@ -82,7 +122,8 @@ absl::Status QueryInputs(const v1::ListInputsRequest& request, const Record& joi
 }
 
 absl::Status QueryValue(const v1::ReadValueRequest& request, const Grant& grant, engine::Time now,
-                        StoreSnapshot& snapshot, v1::ReadValueResponse& out) {
+                        std::size_t part_bytes, StoreSnapshot& snapshot,
+                        v1::ReadValueResponse& out) {
   PROMISED_ASSIGN_OR_RETURN(PageToken token, PageToken::Decode(request.page_token(), {}));
   const Revision holder = request.revision();
   const auto proves = [&](const SigningKey& key) {
@@ -93,18 +134,22 @@ absl::Status QueryValue(const v1::ReadValueRequest& request, const Grant& grant,
     return grant.Deny(
         "cannot read every id, so it must give the proof that came with the reference");
   }
-  PROMISED_ASSIGN_OR_RETURN(const auto bodies, ReadBodies({&holder, 1}, snapshot));
-  if (!bodies.front()) {
+  PROMISED_ASSIGN_OR_RETURN(const engine::BodyPtr body, ReadBodyOrInput(holder, snapshot));
+  if (!body) {
     return absl::NotFoundError(
         absl::StrCat("no value is kept at revision ", holder,
                      "; it may have been deleted, or its retention may have ended"));
   }
-  if (const auto* content = std::get_if<engine::Content>(bodies.front().get())) {
-    api::SetContent({content->type, content->data}, *out.mutable_value());
-    return absl::OkStatus();
+  if (const auto* content = std::get_if<engine::Content>(body.get())) {
+    if (content->data.size() > part_bytes && !request.in_parts()) {
+      return absl::FailedPreconditionError(
+          absl::StrCat("the value has ", content->data.size(),
+                       " bytes, so it must be read in parts; upgrade this client"));
+    }
+    return SetPart(*content, token, part_bytes, out);
   }
 
-  const auto& items = std::get<engine::Items>(*bodies.front());
+  const auto& items = std::get<engine::Items>(*body);
   if (token.number > items.revisions.size()) return BadPageToken();
   v1::ValueList& list = *out.mutable_value()->mutable_list();
   ResponseBuilder builder;

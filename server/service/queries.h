@@ -17,6 +17,7 @@ absl::Status QueryInputs(const v1::ListInputsRequest& request, const Record& joi
                          StoreSnapshot& snapshot, v1::ListInputsResponse& out);
 
 absl::Status QueryValue(const v1::ReadValueRequest& request, const Grant& grant, engine::Time now,
-                        StoreSnapshot& snapshot, v1::ReadValueResponse& out);
+                        std::size_t part_bytes, StoreSnapshot& snapshot,
+                        v1::ReadValueResponse& out);
 
 }  // namespace promised::server

@@ -6,6 +6,7 @@ void Redactor::Apply(v1::Promise& promise) const {
   if (grant_.Has(Right::kRead) && grant_.CoversId(promise.id())) {
     if (promise.has_value()) Apply(*promise.mutable_value());
     if (promise.has_reason()) Apply(*promise.mutable_reason());
+    if (promise.step().has_input()) Apply(*promise.mutable_step()->mutable_input());
     return;
   }
   v1::Promise abridged;

@@ -27,7 +27,9 @@ class Redactor {
       if (message.has_promise()) Apply(*message.mutable_promise());
     }
     if constexpr (requires { message.answer(); }) Apply(*message.mutable_answer());
-    if constexpr (requires { message.value(); }) Apply(*message.mutable_value());
+    if constexpr (requires { message.value(); }) {
+      if (message.has_value()) Apply(*message.mutable_value());
+    }
     if constexpr (requires { message.input(); }) Apply(*message.mutable_input());
     if constexpr (requires { message.has_journal(); }) {
       if (message.has_journal()) Apply(*message.mutable_journal());
@@ -35,6 +37,10 @@ class Redactor {
     if constexpr (requires { message.has_task(); }) {
       if (message.has_task()) Apply(*message.mutable_task());
     }
+    if constexpr (requires { message.has_page(); }) {
+      if (message.has_page()) Apply(*message.mutable_page());
+    }
+    if constexpr (requires { message.items(); }) ApplyToEach(*message.mutable_items());
     if constexpr (requires { message.entries(); }) ApplyToEach(*message.mutable_entries());
     if constexpr (requires { message.promises(); }) ApplyToEach(*message.mutable_promises());
     if constexpr (requires { message.answers(); }) ApplyToEach(*message.mutable_answers());

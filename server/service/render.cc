@@ -1,10 +1,11 @@
 #include "server/service/render.h"
 
 #include <algorithm>
-#include <span>
-
 #include <chrono>
 #include <cstdint>
+#include <span>
+
+#include "core/engine/topics.h"
 
 namespace promised::server {
 namespace {
@@ -17,7 +18,9 @@ constexpr std::size_t kAttemptOverhead = 96;
 constexpr std::size_t kReportOverhead = 176;
 constexpr std::size_t kSkippedOverhead = 12;
 constexpr std::size_t kTagOverhead = 12;
-constexpr std::size_t kRunDetailOverhead = 96;
+constexpr std::size_t kRunDetailOverhead = 136;
+constexpr std::size_t kTopicOverhead = 24;
+constexpr std::size_t kTopicItemOverhead = 112;
 constexpr std::size_t kEntryOverhead = 384;
 constexpr std::size_t kVersionOverhead = 24;
 
@@ -81,10 +84,39 @@ void SetStep(const engine::Record& record, v1::StepDetail& out) {
     SetTime(record.fire_time(), *out.mutable_stage_end_time());
 }
 
+void SetTopics(const engine::Record& record, v1::Promise& out) {
+  for (const engine::Topic& topic : *record.topics()) {
+    v1::Topic& shown = *out.add_topics();
+    shown.set_name(topic.name);
+    shown.set_count(topic.count);
+    if (!engine::HasMailbox(record)) continue;
+    shown.set_unread(topic.unread + static_cast<std::uint32_t>(topic.lent.size()));
+  }
+}
+
 }  // namespace
 
+std::size_t BytesWithoutValue(const engine::Item& item) {
+  return kTopicItemOverhead + item.step.size() + item.ask.size();
+}
+
+void SetAllButValue(const engine::Item& item, v1::Item& out) {
+  out.set_index(item.index);
+  SetTime(item.time, *out.mutable_time());
+  if (!item.ask.empty()) out.set_ask(item.ask);
+  if (!item.step.empty()) out.set_step(item.step);
+  out.set_attempt(item.attempt);
+  out.set_message(item.is_message);
+  out.set_reset(item.reset_from.has_value());
+  out.set_reset_from(item.reset_from.value_or(0));
+}
+
 std::size_t BytesWithoutValue(const engine::Record& record) {
+  if (record.kind == engine::Kind::kItem) return BytesWithoutValue(*record.item());
   std::size_t bytes = kPromiseOverhead + record.id.size();
+  if (record.topics()) {
+    for (const engine::Topic& topic : *record.topics()) bytes += kTopicOverhead + topic.name.size();
+  }
   if (record.adoption()) bytes += record.adoption()->target.size();
   if (record.step()) {
     bytes += kStepOverhead + record.step()->source.size() + record.step()->last_failure.size();
@@ -110,7 +142,10 @@ void SetAllButValue(const engine::Record& record, v1::Promise& out) {
   out.set_implicit(record.implicit);
   SetTime(record.create_time, *out.mutable_create_time());
   if (record.deadline != engine::kNever) SetTime(record.deadline, *out.mutable_deadline());
-  if (record.kind == engine::Kind::kTimer) SetTime(record.fire_time(), *out.mutable_fire_time());
+  if (record.fires() && record.fire_time() != engine::kNever) {
+    SetTime(record.fire_time(), *out.mutable_fire_time());
+  }
+  if (record.topics()) SetTopics(record, out);
   if (record.step()) {
     SetStep(record, *out.mutable_step());
   } else if (record.heartbeat() != engine::Duration::zero()) {
@@ -145,7 +180,7 @@ void SetAllButInput(const engine::Task& task, v1::Task& out) {
   out.set_source(record.step()->source);
   if (record.tags()) out.mutable_tags()->insert(record.tags()->begin(), record.tags()->end());
   if (record.has_parent()) out.set_parent(record.family()->parent);
-  out.set_child_count(record.children());
+  out.set_child_count(record.children_of_round());
   out.set_hold(record.step()->hold);
   if (record.run()) SetRun(record, *out.mutable_run());
   if (task.input && !task.input->decided_by.empty()) out.set_decided_by(task.input->decided_by);
@@ -166,6 +201,8 @@ void SetRun(const engine::Record& record, v1::RunDetail& out) {
   out.set_unordered(run.unordered);
   out.set_key_slash(std::string(engine::KeySlashOf(run)));
   if (run.epoch > 0) out.set_key_suffix(engine::KeySuffixOf(run.epoch));
+  out.set_restarts(run.restarts);
+  if (run.restarts > 0) out.set_round_prefix(engine::RoundPrefixOf(run.restarts));
   if (run.has_undo) out.set_undo(engine::UndoIdOf(record.id));
   if (run.undoes) out.set_undoes(record.family()->parent);
   if (!run.divergence.empty()) out.set_divergence(run.divergence);
@@ -174,7 +211,7 @@ void SetRun(const engine::Record& record, v1::RunDetail& out) {
 void SetEntry(const engine::Record& child, const engine::Operation& operation, v1::Entry& out) {
   out.set_name(operation.name);
   out.set_type(static_cast<v1::OperationType>(operation.type));
-  out.set_round(operation.round);
+  out.set_redo(operation.redo);
   out.set_place(child.sequence);
   if (const engine::Settlement* settlement = child.settlement.get()) {
     // A worker with no journal took a wait in the order of its own revision.
@@ -182,6 +219,11 @@ void SetEntry(const engine::Record& child, const engine::Operation& operation, v
                                 operation.type == engine::OperationType::kWait &&
                                 settlement->decided_by_revision != 0;
     out.set_order(goes_by_target ? settlement->decided_by_revision : settlement->revision);
+    if (child.item() && child.item()->revision != 0 && child.kind == engine::Kind::kTake) {
+      out.set_order(child.item()->revision);
+      if (operation.type == engine::OperationType::kTake)
+        SetAllButValue(*child.item(), *out.mutable_message());
+    }
   }
   if (const auto& error = child.run() ? child.run()->error : operation.error;
       error && child.settlement) {
@@ -200,7 +242,7 @@ void SetEntry(const engine::Record& child, const engine::Operation& operation, v
 std::size_t BytesOfEntry(const engine::Record& child, const engine::Operation& operation) {
   // A key is the id with at most as much again for its slashes.
   return kEntryOverhead + operation.name.size() + 2 * child.id.size() +
-         BytesOfHistory(operation.history);
+         BytesOfHistory(operation.history) + (child.item() ? BytesWithoutValue(*child.item()) : 0);
 }
 
 void SetAttempts(const engine::Record& child, v1::Entry& out) {
@@ -246,6 +288,7 @@ void SetAffected(const engine::Affected& affected, v1::Affected& out) {
 }
 
 std::size_t BytesOfReport(const engine::Answer& answer) {
+  if (answer.item) return BytesWithoutValue(*answer.item);
   if (answer.queue) {
     return kReportOverhead + answer.queue->name.size() +
            kVersionOverhead * answer.queue->versions.size();

@@ -13,6 +13,9 @@ void SetAllButValue(const engine::Record& record, v1::Promise& out);
 // An upper bound on the size of a rendered record whose value is given as a reference.
 std::size_t BytesWithoutValue(const engine::Record& record);
 
+void SetAllButValue(const engine::Item& item, v1::Item& out);
+std::size_t BytesWithoutValue(const engine::Item& item);
+
 void SetAllButInput(const engine::Task& task, v1::Task& out);
 
 // `record` must be a run.
@@ -28,7 +31,8 @@ void SetQueue(const engine::QueueState& queue, v1::Queue& out);
 
 void SetAffected(const engine::Affected& affected, v1::Affected& out);
 
-// An upper bound on the size of the queue or the counts that an answer has in place of a promise.
+// An upper bound on the size of the item, the queue or the counts that an answer has in place of a
+// promise.
 std::size_t BytesOfReport(const engine::Answer& answer);
 
 }  // namespace promised::server

@@ -4,6 +4,7 @@
 #include "server/service/plain_encoding.h"
 #include "server/service/read_store.h"
 #include "server/service/render.h"
+#include "server/service/topic_page.h"
 
 namespace promised::server {
 namespace {
@@ -12,21 +13,30 @@ namespace {
 constexpr std::size_t kItemOverhead = 48;
 constexpr std::size_t kErrorOverhead = 48;
 
+constexpr std::size_t kReferenceBytes = 64;
+constexpr std::size_t kTopicPageOverhead = 112;
+
+std::uint64_t SubmittedBytesOf(const Record& record) {
+  const std::uint64_t size = record.step()->submitted_size;
+  return size <= ResponseBuilder::kMaxInlineBytes ? size : kReferenceBytes;
+}
+
 // Without the value of its source.
 std::size_t BytesOf(const engine::Task& task) {
-  return engine::BytesBesideInput(task) + (task.input ? 0 : task.record.step()->submitted_size);
+  return engine::BytesBesideInput(task) + (task.input ? 0 : SubmittedBytesOf(task.record));
 }
 
 std::uint64_t InputBytesOf(const engine::Answer& answer) {
   const Record& record = *answer.record;
   // An undo has its run's input, and this one does not keep that run.
   if (record.is_undo() && record.settlement && record.run()->undone == 0) return 0;
-  return answer.with_input && record.step() ? record.step()->submitted_size : 0;
+  return answer.with_input && record.step() ? SubmittedBytesOf(record) : 0;
 }
 
 // The answer to a write shows no tags and no attempts, so that it always fits in an empty response.
 Record WithoutLabels(Record child) {
-  if (child.tags() || child.step()) {
+  if (child.tags() || child.step() || child.topics()) {
+    child.Edit().topics = nullptr;
     child.Edit().tags = nullptr;
     child.Edit().step = nullptr;
     child.Edit().run = nullptr;
@@ -65,6 +75,13 @@ bool ResponseBuilder::Fits(const engine::Answer& answer) const {
     for (const Record& child : view->children) bytes += InlineBytes(child.settlement.get());
     return std::min(bytes, kBytes) <= room_;
   }
+  if (const engine::TopicView* view = answer.topic.get()) {
+    if (view->has_items() && !view->item) return room_ == kBytes;
+    const std::optional<Record>& shown = view->item ? view->item : view->settled;
+    return kTopicPageOverhead +
+               (shown ? BytesWithoutValue(*shown) + InlineBytes(shown->settlement.get()) : 0) <=
+           room_;
+  }
   std::size_t bytes = kErrorOverhead + answer.status.message().size() + BytesOfReport(answer);
   for (const engine::Task& task : answer.tasks)
     bytes += BytesOf(task) + InlineBytes(task.input.get());
@@ -102,18 +119,33 @@ void ResponseBuilder::Add(const engine::Answer& answer, v1::Answer& out) {
     const std::uint64_t input = InputBytesOf(answer);
     if (input > 0 && BytesWithoutValue(*answer.record) + input <= room_) {
       room_ -= input;
-      values_.AddSubmitted(answer.record->submitted_list(),
-                           *out.mutable_promise()->mutable_step()->mutable_input(), false);
+      AddSubmitted(*answer.record, *out.mutable_promise()->mutable_step()->mutable_input(), false);
     }
     return Add(*answer.record, *out.mutable_promise(), answer.settled_inputs);
   }
   if (answer.journal) return AddJournal(answer.journal, out);
+  if (const engine::Shared<engine::TopicView>& view = answer.topic) {
+    if (view->has_items() && !view->item) {
+      return AddPage(out, [view, &out](StoreSnapshot& snapshot) {
+        return ReadTopicPage(*view, snapshot, *out.mutable_page());
+      });
+    }
+    room_ -= kTopicPageOverhead;
+    return AddTopicPage(*view, *this, *out.mutable_page());
+  }
   room_ -= kErrorOverhead + answer.status.message().size() + BytesOfReport(answer);
+  if (answer.item) SetAllButValue(*answer.item, *out.mutable_item());
   if (answer.affected) SetAffected(*answer.affected, *out.mutable_affected());
   if (answer.queue) SetQueue(*answer.queue, *out.mutable_queue());
   if (answer.status.ok()) return;
   out.mutable_error()->set_code(answer.status.raw_code());
   out.mutable_error()->set_message(std::string(answer.status.message()));
+}
+
+void ResponseBuilder::Add(const Record& item, v1::Item& out) {
+  room_ -= BytesWithoutValue(item);
+  SetAllButValue(*item.item(), out);
+  if (item.settlement->value.holder != 0) AddValue(*item.settlement, *out.mutable_value());
 }
 
 void ResponseBuilder::Add(const engine::Task& task, v1::Task& out) {
@@ -126,16 +158,28 @@ void ResponseBuilder::Add(const engine::Task& task, v1::Task& out) {
   }
   input.set_state(v1::STATE_FULFILLED);
   if (task.record.step()->submitted_size > 0)
-    values_.AddSubmitted(task.record.submitted_list(), *input.mutable_value(), true);
+    AddSubmitted(task.record, *input.mutable_value(), true);
+}
+
+void ResponseBuilder::AddSubmitted(const Record& step, v1::Value& out, bool required) {
+  const std::uint64_t size = step.step()->submitted_size;
+  if (size <= kMaxInlineBytes) return values_.AddSubmitted(step.input_list(), out, required);
+  SetReference({kInputRevisions + step.input_list(), size}, out);
+}
+
+void ResponseBuilder::AddPage(v1::Answer& answer,
+                              absl::AnyInvocable<absl::Status(StoreSnapshot&)> read) {
+  room_ = 0;
+  page_ = std::move(read);
+  page_out_ = &answer;
 }
 
 void ResponseBuilder::AddJournal(const engine::Shared<engine::JournalView>& view,
                                  v1::Answer& answer) {
   if (view->read) {
-    room_ = 0;
-    page_ = view;
-    page_out_ = &answer;
-    return;
+    return AddPage(answer, [view, &answer](StoreSnapshot& snapshot) {
+      return ReadJournalPage(*view, snapshot, *answer.mutable_journal());
+    });
   }
   v1::Journal& out = *answer.mutable_journal();
   room_ -= BytesOfWritten(*view);
@@ -155,10 +199,10 @@ void ResponseBuilder::AddJournal(const engine::Shared<engine::JournalView>& view
 
 absl::Status ResponseBuilder::Finish(StoreSnapshot& snapshot) {
   if (!page_) return values_.Finish(snapshot);
-  absl::Status status = ReadJournalPage(*page_, snapshot, *page_out_->mutable_journal());
+  absl::Status status = page_(snapshot);
   if (status.ok() || absl::IsUnavailable(status)) return status;
   // The call fails alone, since its caller would send it again on a new session.
-  page_out_->clear_journal();
+  page_out_->Clear();
   page_out_->mutable_error()->set_code(status.raw_code());
   page_out_->mutable_error()->set_message(std::string(status.message()));
   return absl::OkStatus();

@@ -39,6 +39,7 @@ class ResponseBuilder {
   // reference. `out` must stay where it is until Finish().
   void Add(const Record& record, v1::Promise& out, std::optional<std::uint32_t> settled = {});
   void Add(const engine::Answer& answer, v1::Answer& out);
+  void Add(const Record& item, v1::Item& out);
   // Needs Fits() of the answer that has the task.
   void Add(const engine::Task& task, v1::Task& out);
   void AddItem(const engine::Settlement& item, bool as_outcome, v1::Value& out);
@@ -69,13 +70,16 @@ class ResponseBuilder {
   [[nodiscard]] std::size_t InlineBytes(const engine::Settlement* settlement) const;
   [[nodiscard]] bool TakeIfPlain(const Record& record);
   void AddValue(const engine::Settlement& settlement, v1::Value& out);
+  // For the value that a step was submitted with: see ValueReader::AddSubmitted.
+  void AddSubmitted(const Record& step, v1::Value& out, bool required);
+  // Leaves the rest of the response to a page that is still to be read from the store.
+  void AddPage(v1::Answer& answer, absl::AnyInvocable<absl::Status(StoreSnapshot&)> read);
   void AddJournal(const engine::Shared<engine::JournalView>& view, v1::Answer& answer);
 
   std::size_t max_inline_;
   std::size_t room_;
   ValueReader values_;
-  // A page of a journal that is still to be read, and which then fills the response.
-  engine::Shared<engine::JournalView> page_;
+  absl::AnyInvocable<absl::Status(StoreSnapshot&)> page_;
   v1::Answer* page_out_ = nullptr;
 };
 

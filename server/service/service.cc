@@ -208,12 +208,22 @@ void Service::ListInputs(const Caller& caller, v1::ListInputsRequest request,
 
 void Service::ReadValue(const Caller& caller, v1::ReadValueRequest request,
                         Reply<v1::ReadValueResponse> reply) {
+  ReadValueUpTo(ResponseBuilder::kMaxInlineBytes, caller, std::move(request), std::move(reply));
+}
+
+void Service::ReadWholeValue(const Caller& caller, v1::ReadValueRequest request,
+                             Reply<v1::ReadValueResponse> reply) {
+  ReadValueUpTo(api::kMaxValueBytes, caller, std::move(request), std::move(reply));
+}
+
+void Service::ReadValueUpTo(std::size_t part_bytes, const Caller& caller,
+                            v1::ReadValueRequest request, Reply<v1::ReadValueResponse> reply) {
   const auto read_clock = [](const auto&, const TurnResult& turn, auto&) {
     return turn.header.clock;
   };
   Query(caller, "ReadValue", std::move(request), std::move(reply), read_clock,
-        [caller](const auto& asked, Time now, StoreSnapshot& snapshot, auto& out) {
-          return QueryValue(asked, *caller, now, snapshot, out);
+        [caller, part_bytes](const auto& asked, Time now, StoreSnapshot& snapshot, auto& out) {
+          return QueryValue(asked, *caller, now, part_bytes, snapshot, out);
         });
 }
 
@@ -274,14 +284,11 @@ void Service::CallbackUrl(const Caller& caller, v1::CallbackUrlRequest request,
                           Reply<v1::CallbackUrlResponse> reply) {
   Query(caller, "CallbackUrl", std::move(request), std::move(reply), kTakeRecord,
         [this](const auto& asked, const Record& record, StoreSnapshot& snapshot, auto& out) {
-          if (record.kind != engine::Kind::kDeferred) {
+          if (record.kind != engine::Kind::kDeferred && asked.options().topic().empty()) {
             return absl::InvalidArgumentError(api::Quote(record.id) +
                                               " is not a deferred, so no callback could settle it");
           }
-          if (context_.public_url.empty()) {
-            return absl::FailedPreconditionError(
-                "this server has no URL to give; start it with --http, or with --public-url");
-          }
+          PROMISED_RETURN_IF_ERROR(CheckHasUrl());
           const auto ticket = CallbackTicket::For(
               snapshot.header().keys.current,
               std::string(api::NamespaceOrDefault(asked.namespace_())), record, asked.options());
@@ -290,6 +297,27 @@ void Service::CallbackUrl(const Caller& caller, v1::CallbackUrlRequest request,
           out.set_has_options(!ticket.encoded_options.empty());
           return absl::OkStatus();
         });
+}
+
+void Service::StreamUrl(const Caller& caller, v1::StreamUrlRequest request,
+                        Reply<v1::StreamUrlResponse> reply) {
+  Query(caller, "StreamUrl", std::move(request), std::move(reply), kTakeRecord,
+        [this](const auto& asked, const Record& record, StoreSnapshot& snapshot, auto& out) {
+          PROMISED_RETURN_IF_ERROR(CheckHasUrl());
+          v1::CallbackOptions options;
+          options.set_topic(asked.topic());
+          const auto ticket = CallbackTicket::For(
+              snapshot.header().keys.current,
+              std::string(api::NamespaceOrDefault(asked.namespace_())), record, options, true);
+          out.set_url(absl::StrCat(context_.public_url, kStreamPath, ticket.Encode()));
+          return absl::OkStatus();
+        });
+}
+
+absl::Status Service::CheckHasUrl() const {
+  if (!context_.public_url.empty()) return absl::OkStatus();
+  return absl::FailedPreconditionError(
+      "this server has no URL to give; start it with --http, or with --public-url");
 }
 
 void Service::Redeem(CallbackTicket ticket, Reply<RedeemedTicket> reply) {
@@ -307,15 +335,18 @@ void Service::Redeem(CallbackTicket ticket, Reply<RedeemedTicket> reply) {
                          .rights = {Right::kRead, Right::kSettle},
                          .namespaces = {ticket.name},
                          .prefixes = {ticket.id}};
+        if (ticket.is_stream) token.rights.erase(Right::kSettle);
         return reply(RedeemedTicket{
             .caller = std::make_shared<const Grant>(std::move(token), record->sequence),
             .options = ticket.options(),
             .revision = record->settlement ? record->settlement->revision : 0,
-            .open = !record->settlement && !record->adoption()});
+            .open = !record->settlement && !record->adoption(),
+            .given = ticket});
       }
-      if (ticket.IsSealedBy(key)) return reply(RedeemedTicket{.options = ticket.options()});
+      if (!ticket.is_stream && ticket.IsSealedBy(key))
+        return reply(RedeemedTicket{.options = ticket.options()});
     }
-    reply(UnknownCallback());
+    reply(UnknownCallback(ticket.is_stream));
   };
   loop->Submit(std::move(job));
 }
@@ -333,7 +364,9 @@ std::shared_ptr<OpenCall> Service::StartWait(const Caller& caller, const Request
       status.ok() ? namespaces_.Find(request.namespace_()) : nullptr;
   const auto wait = open_calls_.Make<SingleWait<Response>>(
       caller, context_, Redacting(caller, loop, std::move(reply)));
-  status.ok() ? wait->Start(Waits::SpecOf(request), loop) : wait->Close(status);
+  using Spec = absl::StatusOr<Waits::Spec>;
+  Spec spec = status.ok() ? Spec(Waits::SpecOf(request)) : Spec(status);
+  spec.ok() ? wait->Start(*std::move(spec), loop) : wait->Close(spec.status());
   return wait;
 }
 
@@ -344,6 +377,12 @@ std::shared_ptr<OpenCall> Service::Wait(const Caller& caller, const v1::WaitRequ
 
 std::shared_ptr<OpenCall> Service::Lease(const Caller& caller, const v1::LeaseRequest& request,
                                          Reply<v1::LeaseResponse> reply) {
+  return StartWait(caller, request, std::move(reply));
+}
+
+std::shared_ptr<OpenCall> Service::ReadTopic(const Caller& caller,
+                                             const v1::ReadTopicRequest& request,
+                                             Reply<v1::ReadTopicResponse> reply) {
   return StartWait(caller, request, std::move(reply));
 }
 

@@ -45,12 +45,17 @@ class Service {
                   Reply<v1::ListInputsResponse> reply);
   void ReadValue(const Caller& caller, v1::ReadValueRequest request,
                  Reply<v1::ReadValueResponse> reply);
+  // The same for a front with no limit on its responses, so that no content comes in parts.
+  void ReadWholeValue(const Caller& caller, v1::ReadValueRequest request,
+                      Reply<v1::ReadValueResponse> reply);
   void ReadJournal(const Caller& caller, v1::ReadJournalRequest request,
                    Reply<v1::ReadJournalResponse> reply);
   void Explain(const Caller& caller, v1::ExplainRequest request, Reply<v1::ExplainResponse> reply);
   void Status(const Caller& caller, v1::StatusRequest request, Reply<v1::StatusResponse> reply);
   void CallbackUrl(const Caller& caller, v1::CallbackUrlRequest request,
                    Reply<v1::CallbackUrlResponse> reply);
+  void StreamUrl(const Caller& caller, v1::StreamUrlRequest request,
+                 Reply<v1::StreamUrlResponse> reply);
 
   // Each of these calls stays open only while the front keeps the returned object.
   [[nodiscard]] std::shared_ptr<OpenCall> Wait(const Caller& caller, const v1::WaitRequest& request,
@@ -58,6 +63,9 @@ class Service {
   [[nodiscard]] std::shared_ptr<OpenCall> Lease(const Caller& caller,
                                                 const v1::LeaseRequest& request,
                                                 Reply<v1::LeaseResponse> reply);
+  [[nodiscard]] std::shared_ptr<OpenCall> ReadTopic(const Caller& caller,
+                                                    const v1::ReadTopicRequest& request,
+                                                    Reply<v1::ReadTopicResponse> reply);
   absl::StatusOr<std::shared_ptr<Source<v1::WatchResponse>>> Watch(const Caller& caller,
                                                                    v1::WatchRequest request);
   absl::StatusOr<std::shared_ptr<Source<v1::ExportResponse>>> Export(
@@ -87,6 +95,10 @@ class Service {
   template <typename Request, typename Response, typename Inspect, typename Read>
   void Query(const Caller& caller, const char* method, Request request, Reply<Response> reply,
              Inspect inspect, Read read);
+
+  void ReadValueUpTo(std::size_t part_bytes, const Caller& caller, v1::ReadValueRequest request,
+                     Reply<v1::ReadValueResponse> reply);
+  [[nodiscard]] absl::Status CheckHasUrl() const;
 
   template <typename Request, typename Response>
   std::shared_ptr<OpenCall> StartWait(const Caller& caller, const Request& request,

@@ -57,16 +57,18 @@ void Session::Receive(v1::SessionRequest&& request, Scheduler::Task ready) {
       continue;
     }
     calls.push_back({call.number()});
-    if (!call.has_wait() && !call.has_lease() && !call.has_read_journal()) {
+    if (!call.has_wait() && !call.has_lease() && !call.has_read_journal() &&
+        !call.has_read_topic()) {
       operations.Add(*call.mutable_operation());
       continue;
     }
     const auto open = [&](const auto& inner) {
       return OpenWait(call.number(), inner, loop, operations);
     };
-    const auto wait = call.has_wait()    ? open(call.wait())
-                      : call.has_lease() ? open(call.lease())
-                                         : open(call.read_journal());
+    const auto wait = call.has_wait()         ? open(call.wait())
+                      : call.has_lease()      ? open(call.lease())
+                      : call.has_read_topic() ? open(call.read_topic())
+                                              : open(call.read_journal());
     if (wait.ok()) {
       ++opened;
       calls.back().wait = *wait;
@@ -106,7 +108,7 @@ absl::StatusOr<Waits::Handle> Session::OpenWait(std::uint64_t number, const Requ
   PROMISED_RETURN_IF_ERROR(api::ValidateInnerNamespace(loop->name(), request.namespace_()));
   PROMISED_RETURN_IF_ERROR(Authorize(*caller_, loop->name(), request));
   if (!stream_) return TooManyStreams(context_);
-  Waits::Spec spec = Waits::SpecOf(request);
+  PROMISED_ASSIGN_OR_RETURN(Waits::Spec spec, absl::StatusOr<Waits::Spec>(Waits::SpecOf(request)));
   engine::Command check = spec.Check();
   absl::StatusOr<Waits::Handle> wait = waits_->Open(number, loop, std::move(spec));
   if (wait.ok()) operations.AddCheck(std::move(check));

@@ -8,6 +8,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "core/checks/status_macros.h"
+#include "core/engine/topics.h"
 
 namespace promised::server {
 namespace {
@@ -60,7 +61,8 @@ absl::StatusOr<Stretch> Scan(std::size_t limit, Selects selects, NextRecords nex
 auto ById(const Selection& selection, const std::string& after, auto scan) {
   return
       [&selection, &after, scan](const Record* last, std::size_t size) -> absl::StatusOr<Records> {
-        const std::string from = last != nullptr ? last->id.str() : after;
+        const std::string from =
+            last != nullptr ? last->id.str() : std::max<std::string>(after, engine::kAfterItemIds);
         Records all;
         for (const std::string& prefix : selection.prefixes) {
           if (all.size() == size || (from > prefix && !from.starts_with(prefix))) continue;

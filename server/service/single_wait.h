@@ -12,7 +12,7 @@
 
 namespace promised::server {
 
-// One Wait or Lease call. Must be owned by a shared_ptr.
+// One Wait, Lease or ReadTopic call. Must be owned by a shared_ptr.
 template <typename Response>
 class SingleWait final : public OpenCall,
                          public std::enable_shared_from_this<SingleWait<Response>> {
@@ -49,15 +49,36 @@ class SingleWait final : public OpenCall,
     if (!answer.status.ok()) return Close(answer.status);
     Reply<Response> reply = TakeReply();
     if (!reply) return;
-    auto response = std::make_unique<Response>();
     ResponseBuilder builder;
-    if constexpr (std::is_same_v<Response, v1::LeaseResponse>) {
-      for (const engine::Task& task : answer.tasks) builder.Add(task, *response->add_tasks());
-    } else if (answer.record) {
-      builder.Add(*answer.record, *response->mutable_promise(), answer.settled_inputs);
+    const auto send = [&](auto response, auto its_reply) {
+      ReplyWhenBuilt(context_, delivery.loop->name(), std::move(builder), std::move(response),
+                     std::move(its_reply));
+    };
+    if constexpr (std::is_same_v<Response, v1::ReadTopicResponse>) {
+      auto built = std::make_unique<v1::Answer>();
+      builder.Add(answer, *built);
+      send(std::move(built), WithPage(std::move(reply)));
+    } else {
+      auto response = std::make_unique<Response>();
+      if constexpr (std::is_same_v<Response, v1::LeaseResponse>) {
+        for (const engine::Task& task : answer.tasks) builder.Add(task, *response->add_tasks());
+      } else if (answer.record) {
+        builder.Add(*answer.record, *response->mutable_promise(), answer.settled_inputs);
+      }
+      send(std::move(response), std::move(reply));
     }
-    ReplyWhenBuilt(context_, delivery.loop->name(), std::move(builder), std::move(response),
-                   std::move(reply));
+  }
+
+  static Reply<v1::Answer> WithPage(Reply<v1::ReadTopicResponse> reply) {
+    return [reply = std::move(reply)](absl::StatusOr<v1::Answer> answer) mutable {
+      if (!answer.ok()) return reply(answer.status());
+      if (const v1::Error& error = answer->error(); answer->has_error()) {
+        return reply(absl::Status(static_cast<absl::StatusCode>(error.code()), error.message()));
+      }
+      v1::ReadTopicResponse response;
+      response.mutable_page()->Swap(answer->mutable_page());
+      reply(std::move(response));
+    };
   }
 
   // Null once the call has ended.

@@ -12,6 +12,10 @@
 
 namespace promised::server {
 
+// The reference to a step's input has this added to the number under which that is stored. No
+// revision gets so high, and JavaScript's numbers are exact up to twice as much.
+inline constexpr Revision kInputRevisions = Revision{1} << 52;
+
 void SetReference(const engine::ValueRef& value, v1::Value& out);
 
 // These set all but the value, and return where that goes: null if there is none.

@@ -3,19 +3,23 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "core/checks/status_macros.h"
 #include "proto/rules/duration.h"
 #include "server/service/commands.h"
+#include "server/service/topic_page.h"
 
 namespace promised::server {
 
 engine::Command Waits::Spec::Check() const {
   if (lease) return *lease;
   if (read) return *read;
+  if (topic) return *topic;
   return engine::Get{id};
 }
 
 bool Waits::Spec::IsMetBy(const engine::Answer& answer) const {
   if (!answer.status.ok() || max_wait == engine::Duration::zero()) return true;
+  if (topic) return answer.topic->has_items() || answer.topic->settled;
   if (!read) return !answer.tasks.empty() || (answer.record && answer.record->settlement);
   const Record& run = answer.journal->run.record;
   return run.settlement || run.run()->latest > read->after_revision;
@@ -25,6 +29,15 @@ Waits::Spec Waits::SpecOf(const v1::ReadJournalRequest& request) {
   Spec spec{.id = Subscribers::ChildrenOf(request.id()),
             .read = std::make_unique<engine::ReadJournal>(ToCommand(request))};
   if (!request.wait()) spec.max_wait = engine::Duration::zero();
+  return spec;
+}
+
+absl::StatusOr<Waits::Spec> Waits::SpecOf(const v1::ReadTopicRequest& request) {
+  PROMISED_ASSIGN_OR_RETURN(engine::ReadTopic read, ToCommand(request));
+  Spec spec{.id = Subscribers::ItemsOf(request.id(), request.topic()),
+            .topic = std::make_unique<engine::ReadTopic>(std::move(read))};
+  if (request.has_max_wait()) spec.max_wait = api::ToMicros(request.max_wait());
+  if (request.last()) spec.max_wait = engine::Duration::zero();
   return spec;
 }
 
@@ -88,15 +101,33 @@ void Waits::Subscribe(Handle handle, Wait& wait) {
     return;
   }
   wait.ticket = wait.loop->subscribers().AddWaiter(
-      wait.spec.id, [weak = weak_from_this(), handle,
-                     is_read = wait.spec.read != nullptr](absl::StatusOr<const Record*> settled) {
+      wait.spec.id, [weak = weak_from_this(), handle, is_read = wait.spec.read != nullptr,
+                     is_topic = wait.spec.topic != nullptr](absl::StatusOr<const Record*> settled) {
         const std::shared_ptr<Waits> self = weak.lock();
         if (!self) return;
         if (is_read && settled.ok()) return self->Check(handle);
+        if (is_topic && settled.ok()) return self->OnTopicChanged(handle, **settled);
         engine::Answer outcome{.status = settled.status()};
         if (settled.ok()) outcome.record = **settled;
         self->End(handle, std::move(outcome), false);
       });
+}
+
+void Waits::OnTopicChanged(Handle handle, const Record& settled) {
+  MutexLock lock(mutex_);
+  const Wait* wait = Find(handle);
+  if (wait == nullptr) return;
+  const engine::ReadTopic read = *wait->spec.topic;
+  lock.unlock();
+  const engine::Item* item = settled.kind == engine::Kind::kItem ? settled.item().get() : nullptr;
+  if (item == nullptr || item->index != read.first ||
+      (read.owner_sequence != 0 && read.owner_sequence != item->owner_sequence)) {
+    return Check(handle);
+  }
+  End(handle,
+      {.topic = engine::Shared(engine::TopicView{
+           .read = read, .owner_sequence = item->owner_sequence, .item = settled})},
+      false);
 }
 
 void Waits::TimeOut(Handle handle) {

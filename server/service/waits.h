@@ -1,7 +1,7 @@
 #pragma once
 
 // The open waits of one caller, each under a number that the caller chose. A wait is for a promise
-// to settle, for a queue to have tasks, or for a run's journal to have a new outcome.
+// to settle, for a queue to have tasks, for a run's journal to have a new outcome, or for an item.
 //
 //   Open ──► a job checks ──► OnChecked ──► an answer, or a timeout ──► deliver
 //                 ▲               │ nothing yet                           ▲
@@ -47,6 +47,8 @@ class Waits : public std::enable_shared_from_this<Waits> {
     std::unique_ptr<engine::Lease> lease;
     // If this is set, the id is that of the run's children: see Subscribers::ChildrenOf.
     std::unique_ptr<engine::ReadJournal> read;
+    // If this is set, the id is that of the topic's items: see Subscribers::ItemsOf.
+    std::unique_ptr<engine::ReadTopic> topic;
 
     // Whether the answer to its check ends the wait.
     [[nodiscard]] bool IsMetBy(const engine::Answer& answer) const;
@@ -56,6 +58,7 @@ class Waits : public std::enable_shared_from_this<Waits> {
   static Spec SpecOf(const v1::WaitRequest& request);
   static Spec SpecOf(const v1::LeaseRequest& request);
   static Spec SpecOf(const v1::ReadJournalRequest& request);
+  static absl::StatusOr<Spec> SpecOf(const v1::ReadTopicRequest& request);
 
   // The serial distinguishes a wait from an earlier one that had the same number.
   struct Handle {
@@ -94,6 +97,8 @@ class Waits : public std::enable_shared_from_this<Waits> {
   // Returns null if the wait has ended.
   Wait* Find(Handle handle) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Subscribe(Handle handle, Wait& wait) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Ends the read of a topic if this is the item that it wants, and otherwise checks it again.
+  void OnTopicChanged(Handle handle, const Record& settled);
   void TimeOut(Handle handle);
   void End(Handle handle, engine::Answer answer, bool still_subscribed);
   void Withdraw(const Wait& wait);

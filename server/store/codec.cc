@@ -9,6 +9,7 @@
 #include "promised/stored/stored.pb.h"
 #include "proto/text/text.h"
 #include "server/store/plain_record.h"
+#include "server/store/topic_codec.h"
 
 namespace promised::server {
 namespace {
@@ -136,6 +137,15 @@ void Save(const engine::Run& run, stored::Run& out) {
   if (run.error) Save(*run.error, *out.mutable_error());
   out.set_undoes(run.undoes);
   out.set_undone(run.undone);
+  for (const auto& [list, position] : run.formers) {
+    out.add_former_lists(list);
+    out.add_former_positions(position);
+  }
+  out.set_restarts(run.restarts);
+  out.set_restarted_at(run.restarted_at);
+  out.set_settled_after(run.settled_after);
+  out.set_earlier_children(run.earlier_children);
+  out.set_input_list(run.input_list);
 }
 
 engine::Shared<engine::Run> Load(stored::Run& in) {
@@ -156,7 +166,15 @@ engine::Shared<engine::Run> Load(stored::Run& in) {
                   .reason = in.has_reason() ? Load(*in.mutable_reason()) : nullptr,
                   .error = ErrorOf(in),
                   .undoes = in.undoes(),
-                  .undone = in.undone()};
+                  .undone = in.undone(),
+                  .restarts = in.restarts(),
+                  .restarted_at = in.restarted_at(),
+                  .settled_after = in.settled_after(),
+                  .earlier_children = in.earlier_children(),
+                  .input_list = in.input_list()};
+  for (int i = 0; i < std::min(in.former_lists_size(), in.former_positions_size()); ++i) {
+    run.formers.push_back({in.former_lists(i), in.former_positions(i)});
+  }
   for (int i = 0; i < std::min(in.chunk_lists_size(), in.chunk_positions_size()); ++i) {
     run.chunks.push_back({in.chunk_lists(i), in.chunk_positions(i)});
   }
@@ -166,7 +184,9 @@ engine::Shared<engine::Run> Load(stored::Run& in) {
 void Save(const engine::Operation& operation, stored::Operation& out) {
   out.set_name(operation.name);
   out.set_type(static_cast<std::uint32_t>(operation.type));
-  out.set_round(operation.round);
+  out.set_redo(operation.redo);
+  out.set_restarts(operation.restarts);
+  out.set_left_behind(operation.left_behind);
   out.set_has_undo(operation.has_undo);
   out.set_unsure(operation.unsure);
   out.set_failures(operation.failures);
@@ -180,7 +200,9 @@ engine::Shared<engine::Operation> Load(const stored::Operation& in) {
   return engine::Shared(
       engine::Operation{.name = in.name(),
                         .type = static_cast<engine::OperationType>(in.type()),
-                        .round = in.round(),
+                        .redo = in.redo(),
+                        .restarts = in.restarts(),
+                        .left_behind = in.left_behind(),
                         .has_undo = in.has_undo(),
                         .unsure = in.unsure(),
                         .failures = in.failures(),
@@ -404,6 +426,7 @@ void AppendEncoded(const engine::Record& record, std::string& bytes) {
   if (record.step()) Save(*record.step(), *out.mutable_step());
   if (record.run()) Save(*record.run(), *out.mutable_run());
   if (record.operation()) Save(*record.operation(), *out.mutable_operation());
+  SaveTopics(record, out);
   if (record.family()) {
     out.set_parent(record.family()->parent);
     out.set_parent_sequence(record.family()->parent_sequence);
@@ -465,6 +488,7 @@ bool Decode(std::string_view bytes, engine::Record& record) {
   if ((in.has_operation() || in.run().undoes()) && in.parent().empty()) return false;
   if (in.has_run()) details.run = Load(*in.mutable_run());
   if (in.has_operation()) details.operation = Load(in.operation());
+  if (!LoadTopics(in, details)) return false;
   if (!in.parent().empty() || in.children() > 0) {
     details.family =
         engine::Shared(engine::Family{in.parent(), in.parent_sequence(), in.children()});

@@ -193,7 +193,7 @@ void Apply(const engine::Changes& changes, Tables& tables) {
     tables.ids.erase(record.id.str());
     tables.history.erase(record.settlement->revision);
     tables.bodies.erase(record.settlement->revision);
-    tables.inputs.erase(record.sequence);
+    if (record.has_inputs()) tables.inputs.erase(record.input_list());
   }
   for (const engine::Sequence number : changes.dropped_inputs) tables.inputs.erase(number);
   for (const IndexEdit& edit : IndexEditsOf(changes)) {

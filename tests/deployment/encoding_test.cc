@@ -87,7 +87,7 @@ TEST_F(EncodingTest, ACompressedBodyIsTakenUpToTheLimit) {
   const std::string whole = gzipped("[3]");
   EXPECT_THAT(Post({"Content-Encoding: deflate"}, whole.substr(10, whole.size() - 18)),
               Responds(200, "[3]"));
-  EXPECT_THAT(Post(gzip, gzipped(std::string((2 << 20) + 1, ' '))), Responds(413, "decompressed"));
+  EXPECT_THAT(Post(gzip, gzipped(std::string((8 << 20) + 1, ' '))), Responds(413, "decompressed"));
   EXPECT_THAT(Post(gzip, whole.substr(0, 12)), Responds(415, "not whole"));
   EXPECT_THAT(Post({"Content-Encoding: br"}, "x"), Responds(415, "gzip and deflate"));
 }

@@ -51,12 +51,12 @@ TEST_F(LimitsTest, Namespace) {
 }
 
 TEST_F(LimitsTest, ValueAndReason) {
-  ExpectLimit(2 << 20, [&](int n) {
+  ExpectLimit(8 << 20, [&](int n) {
     v1::Value value;
     value.mutable_blob()->set_data(std::string(n, '\xff'));
     return ResolveNew(value);
   });
-  ExpectLimit(2 << 20, [&](int n) {
+  ExpectLimit(8 << 20, [&](int n) {
     auto request = Text<v1::RejectRequest>("id: 'r' create_missing: true");
     request.mutable_reason()->set_text(std::string(n, 'r'));
     return client_.Call(&Stub::Reject, request);

@@ -62,8 +62,8 @@ TEST(CallbackTest, TheBodyBecomesTheValueOrTheReason) {
               Responds(200, R"({"$base64":"AP8="},"type":"image/png")"));
   EXPECT_THAT(settled("", "declined", "/reject"), Responds(200, R"("reason":"declined")"));
   EXPECT_THAT(settled("application/json", "{"), Responds(400, "pending"));
-  EXPECT_THAT(settled("", std::string(2 << 20, 'x')), Responds(200, "fulfilled"));
-  EXPECT_THAT(settled("", std::string((2 << 20) + 1, 'x')), Responds(413, "pending"));
+  EXPECT_THAT(settled("", std::string(8 << 20, 'x')), Responds(200, "fulfilled"));
+  EXPECT_THAT(settled("", std::string((8 << 20) + 1, 'x')), Responds(413, "pending"));
 }
 
 TEST(CallbackTest, AUrlOutlivesARestartAndAMoveAndWorksOnAnyServer) {

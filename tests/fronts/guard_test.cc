@@ -120,6 +120,9 @@ TEST_F(GuardTest, EveryMethodIsGuarded) {
       {"ReadJournal", "id: 'b/task'"},
       {"Announce", "queue: 'q' version: 1 leaving: true"},
       {"Move", "id: 'b/task' version: 0"},
+      {"Send", "id: 'b/task' topic: 't'"},
+      {"ReadTopic", "id: 'b/done' topic: 't'"},
+      {"StreamUrl", "id: 'b/done' topic: 't'"},
       {"ListQueues", ""},
       {"ListNamespaces", ""},
       {"Get", "id: 'b/done'"},
@@ -229,6 +232,10 @@ TEST_F(GuardTest, EveryRouteIsGuarded) {
       {"/v1/record", R"({"id":"b/task","lease_token":5})"},
       {"/v1/announce", R"({"queue":"q","version":1,"leaving":true})"},
       {"/v1/move", R"({"id":"b/task","version":0})"},
+      {"/v1/send", R"({"id":"b/task","topic":"t"})"},
+      {"/v1/read", "id=b/done&topic=t"},
+      {"/v1/stream", "id=b/done&topic=t"},
+      {"/v1/stream-url", "id=b/done&topic=t"},
       {"/v1/journal", "id=b/task"},
       {"/v1/queues", ""},
       {"/v1/namespaces", ""},
@@ -257,8 +264,9 @@ TEST_F(GuardTest, EveryRouteIsGuarded) {
       EXPECT_THAT(route.path, testing::MatchesRegex("/|/page/.*|/healthz|/readyz"));
       EXPECT_EQ(fetch(route, {}).status, 200);
     } else if (route.guard == Route::Guard::kTicket) {
-      EXPECT_THAT(fetch(route, {}), Responds(404, "callback URL is wrong"));
-      EXPECT_THAT(fetch(route, Bearer(admin_)), Responds(404, "callback URL is wrong"));
+      const char* wrong = route.streams ? "stream URL is wrong" : "callback URL is wrong";
+      EXPECT_THAT(fetch(route, {}), Responds(404, wrong));
+      EXPECT_THAT(fetch(route, Bearer(admin_)), Responds(404, wrong));
     } else {
       EXPECT_THAT(fetch(route, {}), Responds(401, "UNAUTHENTICATED"));
       EXPECT_THAT(fetch(route, Bearer(wrong_)), Responds(401, "UNAUTHENTICATED"));

@@ -47,7 +47,7 @@ TEST(OperationJsonTest, ReadsTheOperationsOfRuns) {
   ExpectOperation(
       R"({"op":"record","id":"r","lease_token":7,"position":2,"hand_over_after":0,
           "events":[{"name":"a","begins":"step"},{"name":"a"}],"actions":[
-          {"name":"a","round":1,"step":{"undo":true,"elapsed":"1s","value":1}},
+          {"name":"a","redo":1,"step":{"undo":true,"elapsed":"1s","value":1}},
           {"name":"b","step":{"attempt":2,"retry":"f","after":"2s","timed_out":true}},
           {"name":"c","id":"r/c","step":{"reject":"no","error_name":"E","error_code":"C"}},
           {"name":"d","sleep":{"after":"3s"}},{"name":"e","promise":{"timeout":"4s"}},
@@ -55,7 +55,7 @@ TEST(OperationJsonTest, ReadsTheOperationsOfRuns) {
           {"name":"g","call":{"queue":"q","min_version":2}}]})",
       R"(record { id: 'r' lease_token: 7 position: 2 hand_over_after: 0
           events { name: 'a' begins: OPERATION_TYPE_STEP } events { name: 'a' }
-          actions { name: 'a' round: 1
+          actions { name: 'a' redo: 1
                     step { attempt: 1 undo: true elapsed { seconds: 1 } value { json: '1' } } }
           actions { name: 'b' step { attempt: 2 retry { failure: 'f' after { seconds: 2 } }
                                      timed_out: true } }

@@ -62,10 +62,10 @@ TEST(ValidationTest, ARecordHasLimits) {
 }
 
 TEST(ValidationTest, ValuesHaveLimits) {
-  ExpectLimit(2 << 20, "resolve { id: 'a' }", [](auto& op, auto n) {
+  ExpectLimit(8 << 20, "resolve { id: 'a' }", [](auto& op, auto n) {
     op.mutable_resolve()->mutable_value()->set_text(Letters(n));
   });
-  ExpectLimit(2 << 20, "reject { id: 'a' }", [](auto& op, auto n) {
+  ExpectLimit(8 << 20, "reject { id: 'a' }", [](auto& op, auto n) {
     op.mutable_reject()->mutable_reason()->mutable_blob()->set_data(Letters(n));
   });
   ExpectLimit(255, "cancel { id: 'a' }", [](auto& op, auto n) {

@@ -11,6 +11,7 @@ promised_add_test(server_test
     job_queue_test.cc
     journal_test.cc
     list_test.cc
+    messages_test.cc
     metrics_test.cc
     namespaces_test.cc
     operation_table_test.cc
@@ -31,6 +32,7 @@ promised_add_test(server_test
     store/workflows_test.cc
     store_failure_test.cc
     suspects_test.cc
+    topics_test.cc
     undo_test.cc
     values_test.cc
     versions_test.cc

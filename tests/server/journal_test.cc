@@ -162,7 +162,7 @@ TEST_F(JournalTest, AnActionGetsNoIdThatCouldNotBeUsed) {
   expect_refused("name: '#u' id: 'run/#undo' sleep { after {} }", "undos");
   expect_refused("name: 'a' id: 'run/a\\n' step { attempt: 1 }", "control character");
   expect_refused("name: 'a' id: 'other/a' step { attempt: 1 }", "not the id");
-  expect_refused(longest + "round: 1 call { kind: KIND_SUBMIT queue: 'q' }", "512");
+  expect_refused(longest + "redo: 1 call { kind: KIND_SUBMIT queue: 'q' }", "512");
   expect_refused(longest + "step { attempt: 1 undo: true }", "506");
   Create("run/" + std::string(508, 'n'));
   expect_refused(longest + "call { kind: KIND_SUBMIT queue: 'q' }", "did not make");
@@ -200,11 +200,11 @@ TEST_F(JournalTest, WhatAWorkerWithNoJournalLeftBecomesEntries) {
   EXPECT_EQ(ReadAll("run").entries(2).key(), "run/a/b");
   const v1::Journal written = Record(task, R"(replay {}
       events { name: 'charge' begins: OPERATION_TYPE_STEP }
-      actions { name: 'charge' round: 1 step { attempt: 1 value {} } })");
+      actions { name: 'charge' redo: 1 step { attempt: 1 value {} } })");
   EXPECT_FALSE(written.run().unordered());
   EXPECT_EQ(written.entries(0).promise().id(), "run/charge#2");
   EXPECT_THAT(Entries("run"),
-              UnorderedElementsAre("a/b", "nap", "signal", "charge aside", "charge round 1"));
+              UnorderedElementsAre("a/b", "nap", "signal", "charge aside", "charge redo 1"));
 
   Complete(task, "postpone {}");
   EXPECT_FALSE(Lease().slot.filled());
@@ -391,10 +391,11 @@ TEST_P(StoredJournalTest, AJournalSurvivesARestartAndAnExport) {
 
 TEST_P(StoredJournalTest, ARewriteAndADeletionLeaveNoChunksBehind) {
   Fill();
-  const std::ptrdiff_t lists = StoredLists();
+  std::ptrdiff_t lists = StoredLists();
   for (const char* from : {"charge", "flaky"}) {
     Do(absl::StrCat("retry { id: 'run' from: '", from, "' }"));
-    EXPECT_LE(StoredLists(), lists + 1);
+    // Each retry keeps one former journal, for the undos.
+    EXPECT_LE(StoredLists(), ++lists + 1);
   }
   EXPECT_EQ(ReadAll("run").events_size(), 601);
   Complete(Take(), "");

@@ -96,6 +96,13 @@ constexpr const char* kLaterSamples[] = {
     "record { id: 'a' lease_token: 7 actions { name: 'b' wait { id: 'c' } } }",
     "announce { queue: 'q' version: 1 }",
     "move { id: 'a' version: 1 }",
+    "complete { id: 'a' lease_token: 7 restart {} }",
+    "complete { id: 'a' lease_token: 7 restart { text: 'v' } }",
+    "record { id: 'a' lease_token: 7 actions { name: 'b' take { topic: 't' } } }",
+    "record {id: 'a' lease_token: 7 actions {name: 'b' start {id: 'c' kind: 11 queue: 'q'}}}",
+    "send { id: 'a' topic: 't' }",
+    "send { id: 'a' topic: 't' ask: true start { kind: KIND_SUBMIT queue: 'q' parent: 'p' } }",
+    "send { id: 'a' topic: 't' value { text: 'v' } lease_token: 7 }",
 };
 
 std::vector<v1::Operation> AllSamples() {
@@ -197,6 +204,12 @@ TEST(OperationTableTest, TheEngineTouchesOnlyIdsThatAccessControlHasSeen) {
       const std::string lent = std::get<engine::Write>(command).run + "/";
       std::erase_if(touched, [&](const std::string& id) { return id.starts_with(lent); });
     }
+    // It also picks these ids, which stand for no promise that the request could name.
+    if (const auto* send = std::get_if<engine::Send>(&command)) {
+      touched.erase(send->item_id);
+      touched.erase(send->ask_id);
+    }
+    if (operation.complete().has_restart()) touched.erase("a/#restart7");
     EXPECT_EQ(touched, needs.ids);
     EXPECT_EQ(checks_queue, needs.names_task);
     EXPECT_EQ(narrowed, needs.selects);

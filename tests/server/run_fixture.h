@@ -71,15 +71,15 @@ class RunTest : public ServiceTest {
     } while (!request.page_token().empty());
     return all;
   }
-  // Each as its name, and then its round and its flags.
+  // Each as its name, and then its redo and its flags.
   std::vector<std::string> Entries(const std::string& id) {
     std::vector<std::string> shown;
     const v1::Journal journal = ReadAll(id);
     for (const v1::Entry& entry : journal.entries()) {
-      shown.push_back(absl::StrCat(
-          entry.name(), entry.round() > 0 ? absl::StrCat(" round ", entry.round()) : "",
-          entry.set_aside() ? " aside" : "", entry.holds_run() ? " holds" : "",
-          entry.needs_undo() ? " undo" : ""));
+      shown.push_back(
+          absl::StrCat(entry.name(), entry.redo() > 0 ? absl::StrCat(" redo ", entry.redo()) : "",
+                       entry.set_aside() ? " aside" : "", entry.holds_run() ? " holds" : "",
+                       entry.needs_undo() ? " undo" : ""));
     }
     return shown;
   }

@@ -51,6 +51,14 @@ TEST_F(ValuesTest, AResultTooLargeForAResponseComesByReferenceAndInPages) {
   }
 }
 
+TEST_F(ValuesTest, ACallerThatCannotJoinPartsIsNotGivenOne) {
+  Resolve("large", std::string(8 << 20, 'x'));
+  EXPECT_THAT(Call(&server::Service::ReadValue, "revision: 1"),
+              FailsWith(StatusCode::kFailedPrecondition, "upgrade this client"));
+  EXPECT_FALSE(
+      Call(&server::Service::ReadValue, "revision: 1 in_parts: true")->next_page_token().empty());
+}
+
 TEST_F(ValuesTest, ADeepResultIsCutIntoPartsThatAStockParserAccepts) {
   Resolve("0");
   for (int i = 1; i <= 200; ++i) Join(v1::KIND_ALL, absl::StrCat(i), {absl::StrCat(i - 1)});

@@ -212,14 +212,14 @@ def test_a_202_that_is_never_answered_is_posted_again_when_its_attempt_times_out
 
 
 def test_a_flag_makes_a_202_a_success_like_any_other(site):
-    bodies = {"empty": b"", "long": b"x" * 100_000, "too-long": b"x" * 3_000_000}
+    bodies = {"empty": b"", "long": b"x" * 100_000, "too-long": b"x" * 9_000_000}
     for id in bodies:
         submit(site, id, "--attempts", "1")
     with Receiver(lambda post: post.answer(202, bodies[post.id])) as receiver:
         site.ctl("work", "q", "--post", receiver.url, "--count", "3", "--fulfil-on-202")
     assert [site.get(id)["state"] for id in bodies] == ["fulfilled", "fulfilled", "rejected"]
     assert [site.client.wait(id) for id in ("empty", "long")] == [None, "x" * 100_000]
-    assert "limit of 2097152 bytes" in site.get("too-long")["reason"]
+    assert "limit of 8388608 bytes" in site.get("too-long")["reason"]
 
 
 def endless(status, data, pause=0):
@@ -248,7 +248,7 @@ def not_http(post):
 MISBEHAVIOURS = {
     "hangs": (lambda post: post.hang(), "within 3s"),
     "resets": (lambda post: post.reset(), "the POST failed"),
-    "floods": (endless(200, b"x" * 65_536), "limit of 2097152 bytes"),
+    "floods": (endless(200, b"x" * 65_536), "limit of 8388608 bytes"),
     "drips": (endless(200, b"x", 0.05), "within 3s"),
     "floods-an-error": (endless(500, b"x" * 65_536), "HTTP 500: xxx"),
     "cuts-short": (cut_short, "the POST failed"),

@@ -252,7 +252,7 @@ void WriteDropsBesideRecords(const std::vector<engine::Record>& dropped, Numbere
     return std::pair(settlement.has_long_body() ? settlement.revision : 0, record.BodyBytes());
   });
   writes.Apply(PROMISED_DELETE("inputs", "sequence", ""), dropped, [](const auto& record) {
-    return std::pair(record.has_inputs() ? record.sequence : 0, record.InputBytes());
+    return std::pair(record.has_inputs() ? record.input_list() : 0, record.InputBytes());
   });
 }
 

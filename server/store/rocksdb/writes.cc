@@ -76,7 +76,7 @@ void WriteBesideRecords(const Keys& keys, const engine::Changes& changes,
   for (const Revision revision : changes.released) batch.Put(keys.Of(kReleased, revision), "");
   for (const Record& record : changes.dropped) {
     const engine::Settlement& settlement = *record.settlement;
-    if (record.has_inputs()) batch.Delete(keys.Of(kInputs, record.sequence));
+    if (record.has_inputs()) batch.Delete(keys.Of(kInputs, record.input_list()));
     if (settlement.has_long_body()) batch.Delete(keys.Of(kBodies, settlement.revision));
   }
 }
