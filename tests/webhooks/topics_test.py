@@ -25,7 +25,8 @@ def test_each_post_is_an_item_but_for_the_repeat_of_a_delivery(site):
     url = call(site, "callback-url?id=run&topic=t&when=type%3Dpaid&accept_late=true")["url"]
 
     def post(kind, delivery=None, to=url):
-        headers = {"Content-Type": "application/json"} | ({"webhook-id": delivery} if delivery else {})
+        headers = {"Content-Type": "application/json"}
+        headers |= {"webhook-id": delivery} if delivery else {}
         status, text = request("POST", to, json.dumps({"type": kind}), headers)
         return json.loads(text)["result"] if status == 200 else status
 
@@ -52,11 +53,11 @@ def test_a_stream_url_shows_one_topic_as_text_and_nothing_else(site):
     call(site, "resolve", {"id": "p", "value": "classified"})
 
     status, text = request("GET", url, headers={"Origin": "https://shop.example"})
-    assert (status, "classified" in text, "#ask" in text, "\x1b" in text) == (200, False, False, False)
+    assert (status, [word for word in ("classified", "#ask", "\x1b") if word in text]) == (200, [])
     assert [(kind, id, data.get("value", data)) for kind, id, data in events_of(text)] == [
         ("message", "0", sly), ("message", "1", 2), ("end", "end", {"state": "fulfilled"})]
-    assert [id for _, id, _ in events_of(request("GET", url, headers={"Last-Event-ID": "0"})[1])] == [
-        "1", "end"]
+    _, resumed = request("GET", url, headers={"Last-Event-ID": "0"})
+    assert [id for _, id, _ in events_of(resumed)] == ["1", "end"]
     assert request("GET", url, headers={"Last-Event-ID": "end"})[0] == 204
     assert request("GET", url + "?topic=secret")[0] == 400
     assert request("GET", callback.replace("/callback/", "/stream/"))[0] == 404
