@@ -7,9 +7,10 @@ const LAYERS = [
   ["index", "testing"],
   ["client"],
   ["durable/"],
-  ["worker", "watch"],
+  ["worker", "watch", "reader"],
   ["held-lease"],
   ["task", "fetch"],
+  ["outlet"],
   ["rpc/"],
   ["settings"],
   ["addresses"],
@@ -17,6 +18,7 @@ const LAYERS = [
   ["tracing", "options"],
   ["wire/messages", "handles"],
   ["errors", "handle-options"],
+  ["stored"],
   ["types", "content", "abort", "roster", "timers", "opentelemetry"],
 ];
 

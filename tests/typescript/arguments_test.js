@@ -25,7 +25,7 @@ test("what JSON cannot hold is refused, with its place", async () => {
     [Promise.resolve(1), /await it first/], [new Date(NaN), /type Date/], [ring, /holds itself/],
     [[client.handle("h")], /use its id/], ["\ud83d", /half of a surrogate pair/],
     [{ a: "\ud83d" }, /\["a"\] is .*surrogate/], [new (class Secret {})(), /no public fields/],
-    [new Content("text", "text/csv"), /Uint8Array/], ["é".repeat(1_048_577), /2097154 bytes/],
+    [new Content("text", "text/csv"), /Uint8Array/], ["é".repeat(4_194_305), /8388610 bytes/],
   ]) {
     await refused(() => client.resolve("a", value), message);
   }

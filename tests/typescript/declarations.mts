@@ -1,5 +1,6 @@
 // This is only compiled. It fails to if a type is wrong, or if a mistake is let through.
-import { connect, type Deferred, durable, type RemotePromise, type Task } from "@promised/client";
+import { type Codec, connect, type Context, type Deferred, durable, type RemotePromise, type Task } from "@promised/client";
+import { z } from "zod";
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
 declare function has<Wanted>(): <Found>(value: Found, ...wrong: Same<Found, Wanted> extends true ? [] : [never]) => void;
@@ -38,3 +39,66 @@ await promised.resolve("id", paid);
 await label.resolve("x");
 // @ts-expect-error The option is misspelt.
 await promised.create("a", { timout: "1s" });
+
+class Booking {
+  readonly made = new Date();
+  constructor(readonly rooms: [number, Date][]) {}
+  cancel(): void {}
+}
+interface Tree { name: string; message: string; children: Tree[] }
+type Json = string | number | null | Json[] | { [key: string]: Json };
+
+const dated = durable("dated", async (ctx: Context, n: number) => {
+  const when = await ctx.step("now", () => new Date(n));
+  has<string>()(when);
+  // @ts-expect-error A Date comes back as text.
+  when.getTime();
+  const booking = await ctx.step("book", async () => new Booking([]), { undo: (booked) => has<string | undefined>()(booked?.made) });
+  has<{ readonly made: string; readonly rooms: [number, string][] }>()(booking);
+  has<string | undefined>()((await ctx.step("tree", (): Tree => JSON.parse("{}"))).children[0]?.message);
+  has<Json>()(await ctx.step("json", (): Json => null));
+  has<Uint8Array>()(await ctx.step("bytes", (): Uint8Array => new Uint8Array()));
+  has<number | bigint>()(await ctx.step("big", () => BigInt(n)));
+  has<string>()(await ctx.step("handle", () => promised.submit<number>("print")));
+  has<void>()(await ctx.step("stream", (step) => { void step.send("log", "line"); }));
+  has<unknown>()(await ctx.step("unknown", (): unknown => 1));
+  // @ts-expect-error A Map cannot be stored.
+  (await ctx.step("map", () => new Map())).get(1);
+  return { at: new Date() };
+});
+has<RemotePromise<{ at: string }>>()(await promised.start(dated, 1));
+has<RemotePromise<string>>()(await promised.start(durable("adopt", async () => label), null));
+
+const Plan = z.object({ tier: z.enum(["basic", "pro"]), seats: z.number().default(1), since: z.iso.date().transform((day) => new Date(day)) });
+const subscription = durable("subscription", async (ctx, plan) => {
+  has<Date>()(plan.since);
+  has<{ at: string }>()(await ctx.call("sub", dated, 1));
+  has<string>()(await ctx.start("other", double, 1, { id: ctx.idOf("other") }));
+  const inbox = ctx.inbox("plan", { schema: Plan });
+  has<number>()((await inbox.take()).value.seats);
+  // @ts-expect-error A take with a limit may give nothing.
+  await (await inbox.take({ timeout: "1s" })).reply();
+  for await (const { value } of ctx.inbox<{ at: Date }>("seen")) has<string>()(value.at);
+  // @ts-expect-error The next round's input is of the wrong type.
+  if (ctx.round === 1) return ctx.restart(plan);
+  return ctx.round > 12 ? ctx.round : ctx.restart({ tier: plan.tier, since: "2027-01-01" });
+}, { input: Plan, version: 2 });
+const endless = durable("endless", async (ctx, n: number) => ctx.restart(n + 1));
+const run = await promised.start(subscription, { tier: "pro", since: "2027-01-01" });
+has<RemotePromise<number>>()(run);
+has<RemotePromise<never>>()(await promised.start(endless, 0));
+promised.serve([subscription, endless]);
+// @ts-expect-error The schema has no such tier.
+await promised.start(subscription, { tier: "gold", since: "2027-01-01" });
+
+has<number>()(await promised.send("id", "plan", 1, { start: double, input: 1, startOptions: { hold: true } }));
+has<string>()(await run.ask<string>("plan", 1, { start: double, input: 1, timeout: "1s" }));
+// @ts-expect-error The input of the run to start is of the wrong type.
+await promised.send("id", "plan", 1, { start: double, input: "1" });
+has<{ at: string } | undefined>()(await run.last<{ at: Date }>("status"));
+for await (const item of promised.read<Date>(run, "times")) {
+  if (item.reset) has<number>()(item.resetFrom);
+  else has<string>()(item.value);
+}
+const codec: Codec = { encode: async ({ data }) => ({ data, type: "application/x-mine" }), decode: (payload) => payload };
+connect({ codec });

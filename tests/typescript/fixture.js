@@ -33,6 +33,13 @@ function runProgram(text, env = {}) {
     { cwd: __dirname, timeout: 50_000, killSignal: "SIGKILL", env: { PROMISED_SERVER: server.address, ...env } });
 }
 
+/** Reads a topic to its end. */
+async function valuesOf(promise, topic) {
+  const values = [];
+  for await (const item of promise.read(topic)) values.push(item.reset ? "reset" : item.value);
+  return values;
+}
+
 const connect = (options) => server.connect(options);
 
-module.exports = { address: () => server.address, connect, eventually, runProgram, status, useServer };
+module.exports = { address: () => server.address, connect, eventually, runProgram, status, useServer, valuesOf };

@@ -14,3 +14,12 @@ export function onAbort(signal: AbortSignal, listener: () => void): () => void {
   shared.add(listener);
   return () => shared.delete(listener);
 }
+
+/** Settles as the promise does, unless the signal aborts first. */
+export function untilAborted<T>(signal: AbortSignal | undefined, promise: Promise<T>): Promise<T> {
+  if (!signal) return promise;
+  return new Promise((resolve, reject) => {
+    void promise.then(resolve, reject).then(onAbort(signal, () => reject(signal.reason)));
+    signal.throwIfAborted();
+  });
+}

@@ -1,28 +1,30 @@
 import { checkRun } from "./durable/check.js";
-import {
-  checkFunctions, type CheckResult, type DurableFunction, queueOf as nameOfQueue, type ServeOptions, versionOf,
-} from "./durable/function.js";
+import { checkFunctions, type CheckResult, type ServeOptions } from "./durable/function.js";
+import type { DurableFunction, ResultOf } from "./durable/interface.js";
 import { FunctionServer } from "./durable/serve.js";
+import { submissionOf } from "./durable/submission.js";
 import { Workers } from "./durable/workers.js";
-import { ConflictError, PromisedError } from "./errors.js";
-import { fetchSnapshot, fetchValues } from "./fetch.js";
+import { ConflictError, hasCode, PromisedError, quote } from "./errors.js";
+import { fetchOutcome, fetchSnapshot } from "./fetch.js";
 import { Deferred, type PromiseRef, RemotePromise, type ValueOf } from "./handles.js";
 import type {
-  CallbackOptions, CancelOptions, CreateOptions, DeleteSelection, HeartbeatOptions,
-  JoinOptions, ListOptions, QueueSettings, RetryOptions, Selection, SettleOptions, StepOptions, SubmitOptions,
-  TimerOptions, WaitOptions, WatchOptions,
+  AskOptions, CallbackOptions, CancelOptions, CreateOptions, DeleteSelection, HeartbeatOptions, JoinOptions,
+  ListOptions, QueueSettings, ReadOptions, RetryOptions, Selection, SendOptions, SettleOptions, StepOptions,
+  SubmitOptions, TimerOptions, WaitOptions, WatchOptions,
 } from "./options.js";
+import { readItems, readLast } from "./reader.js";
 import { Connection } from "./rpc/connection.js";
 import { closedError, tooOldError } from "./rpc/session.js";
 import { type ClientOptions, settingsOf } from "./settings.js";
-import type { Affected, Duration, QueueStatus, Snapshot, WriteResult } from "./types.js";
+import type { Stored } from "./stored.js";
+import type { Affected, Duration, Item, QueueStatus, Snapshot, WriteResult } from "./types.js";
 import { Watch } from "./watch.js";
 import { checkCount, checkId, checkOptions, checkSignal } from "./wire/checks.js";
 import { type Decoder, v1 } from "./wire/messages.js";
 import { affectedOf, queueOf } from "./wire/reports.js";
 import * as requests from "./wire/requests.js";
 import { checkDuration } from "./wire/time.js";
-import { decodeOutcome, encodeReason } from "./wire/values.js";
+import { encodeReason } from "./wire/values.js";
 import { type DurableWork, type Handler, logError, Worker, workerName, type WorkerOptions } from "./worker.js";
 
 type Inputs = readonly PromiseRef[] | [];
@@ -166,11 +168,49 @@ export class Client {
   async wait<T = unknown>(promise: PromiseRef<T>, options: WaitOptions = {}): Promise<T> {
     const wait = requests.wait(promise, options);
     const [connection, signal] = [this.#connection, checkSignal(options.signal)];
-    const settled = sent((await connection.call({ wait }, "endless", signal)).answer?.promise);
-    const fetched = await fetchValues({ connection, policy: "endless", signal }, wait.id, settled);
-    const outcome = decodeOutcome(settled, fetched);
+    const settled = sent((await connection.callInOrder({ wait }, "endless", signal)).answer?.promise);
+    const outcome = await fetchOutcome({ connection, policy: "endless", signal }, wait.id, settled);
     if (outcome.status === "rejected") throw outcome.reason;
     return outcome.value as T;
+  }
+
+  /**
+   * Adds an item to a topic of a pending promise, and gives its index. A run takes it as a message.
+   * Throws `ConflictError` if the promise has settled, or the key has been used for other content.
+   */
+  async send<Input>(promise: PromiseRef, topic: string, value?: unknown, options: SendOptions<Input> = {}): Promise<number> {
+    return (await this.#send(requests.send(promise, topic, value, options), options)).index;
+  }
+
+  /** Sends a message, and waits for the reply. Throws `RejectedError` if it is refused or gets none. */
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- Naming the reply's type leaves this one uninferred.
+  async ask<T = unknown, Input = any>(
+    promise: PromiseRef, topic: string, value?: unknown, options: AskOptions<Input> = {},
+  ): Promise<Stored<T>> {
+    const request = requests.ask(promise, topic, value, options);
+    const signal = checkSignal(options.signal);
+    signal?.throwIfAborted();
+    return this.wait((await this.#send(request, options, signal)).ask, { signal });
+  }
+
+  /**
+   * Gives a topic's items once each and in order, through any outage. It ends once the promise is
+   * fulfilled, and throws `RejectedError` after the last item if it is rejected.
+   */
+  read<T = unknown>(promise: PromiseRef, topic: string, options: ReadOptions = {}): AsyncGenerator<Item<Stored<T>>, void> {
+    const items = readItems(this.#connection, requests.read(promise, topic, options), checkSignal(options.signal));
+    return items as AsyncGenerator<Item<Stored<T>>, void>;
+  }
+
+  /** Gives the value of a topic's last item that is no reset, if it has one. It does not wait. */
+  async last<T = unknown>(promise: PromiseRef, topic: string): Promise<Stored<T> | undefined> {
+    return (await readLast(this.#connection, requests.topicOf(promise, topic))) as Stored<T> | undefined;
+  }
+
+  /** Gives an unguessable URL from which a browser's `EventSource` can read one topic, from any origin. */
+  async streamUrl(promise: PromiseRef, topic: string): Promise<string> {
+    const request = v1.StreamUrlRequest.encode({ namespace: this.#connection.settings.namespace, ...requests.topicOf(promise, topic) });
+    return (await this.#connection.read<v1.StreamUrlResponse>("StreamUrl", request.finish(), v1.StreamUrlResponse, "bounded")).url;
   }
 
   /** Streams settlements in order, once each and with no gaps, through any outage. */
@@ -212,7 +252,7 @@ export class Client {
     return found;
   }
 
-  /** Gives an unguessable URL that a third party can POST to, to resolve a deferred. */
+  /** Gives an unguessable URL that a third party can POST to, to resolve a deferred or to send to a `topic`. */
   async callbackUrl(promise: PromiseRef, options: CallbackOptions = {}): Promise<string> {
     const { namespace } = this.#connection.settings;
     const request = { namespace, id: requests.idOf("id", promise), options: requests.callbackOptions(options) };
@@ -228,12 +268,15 @@ export class Client {
     return this.#startWorker(queue, handler as Handler, options);
   }
 
-  /** Starts a run of a durable function, which any process that serves its version, or a higher one, may execute. */
-  start<Input, Output>(
+  /**
+   * Starts a run of a durable function, which any process that serves its version, or a higher one,
+   * may execute. An input that does not fit the function's schema is refused, and nothing is sent.
+   */
+  async start<Input, Output>(
     callee: DurableFunction<Input, Output>, input: Input, options: SubmitOptions = {},
-  ): Promise<RemotePromise<Output>> {
-    const minVersion = versionOf(callee);
-    return this.submit(nameOfQueue(callee) as string, input, minVersion ? { minVersion, ...options } : options);
+  ): Promise<RemotePromise<ResultOf<Output>>> {
+    const { request: step, approve } = submissionOf(callee, input, options);
+    return new RemotePromise(this, step.id, await this.#write({ step }, approve()));
   }
 
   /** Starts a worker for the runs of each durable function, or each version of one. */
@@ -293,17 +336,33 @@ export class Client {
     return worker;
   }
 
-  async #apply(operation: v1.Operation.$Properties): Promise<v1.Answer> {
-    return sent((await this.#connection.call({ operation }, "bounded")).answer);
+  async #apply(operation: v1.Operation.$Properties, approval?: Promise<unknown>, signal?: AbortSignal): Promise<v1.Answer> {
+    return sent((await this.#connection.callInOrder({ operation }, "bounded", signal, approval)).answer);
   }
 
-  async #write(operation: v1.Operation.$Properties): Promise<WriteResult> {
-    const { result, promise } = await this.#apply(operation);
+  async #write(operation: v1.Operation.$Properties, approval?: Promise<unknown>): Promise<WriteResult> {
+    const { result, promise } = await this.#apply(operation, approval);
     if (result === v1.WriteResult.WRITE_RESULT_APPLIED) return "applied";
     if (result === v1.WriteResult.WRITE_RESULT_DUPLICATE) return "duplicate";
     const stored = await this.#snapshot(sent(promise));
     const [request] = Object.values(operation) as v1.CreateRequest.$Properties[];
     throw new ConflictError(stored, Boolean(request?.leaseToken) && stored.id === request?.parent);
+  }
+
+  async #send<Input>(
+    request: ReturnType<typeof requests.send>, { start, input, startOptions = {} }: SendOptions<Input>, signal?: AbortSignal,
+  ): Promise<v1.Item> {
+    const { id, topic, key } = request;
+    const submission = start === undefined ? undefined : submissionOf(start, input, startOptions);
+    const send = submission ? { ...request, start: { ...submission.request, id: undefined } } : request;
+    const { result, item, promise } = await this.#apply({ send }, submission?.approve(), signal);
+    if (result !== v1.WriteResult.WRITE_RESULT_CONFLICT) return sent(item);
+    if (!item) throw new ConflictError(await this.#snapshot(sent(promise)), false, `${quote(id)} has ended, so it takes no more items`);
+    const stored = await this.get(id).catch((error: unknown) => {
+      if (!hasCode(error, "permission-denied")) throw error;
+      return this.#snapshot(new v1.Promise({ id }));
+    });
+    throw new ConflictError(stored, false, `item ${item.index} of ${quote(topic)} of ${quote(id)} has the key ${quote(key)}, but other content`);
   }
 
   async #join<T>(kind: v1.Kind, inputs: Inputs, options: JoinOptions = {}, count?: number) {

@@ -7,7 +7,7 @@ const CODES = [
   "unimplemented", "internal", "unavailable", "data-loss", "unauthenticated",
 ] as const;
 
-export type ErrorCode = (typeof CODES)[number] | "rejected" | "conflict" | "closed";
+export type ErrorCode = (typeof CODES)[number] | "rejected" | "conflict" | "closed" | "codec";
 
 /** Every error of this package, but for `RetryError`, is one of these. */
 export class PromisedError extends Error {
@@ -80,9 +80,19 @@ export class ConflictError extends PromisedError {
   static override readonly name: string = "ConflictError";
 
   /** @param stored The promise as it is; or the step, if the write's fence is stale. */
-  constructor(readonly stored: Snapshot, readonly staleFence = false) {
-    super("conflict", staleFence ? `the write is fenced by a lease of ${quote(stored.id)} that is no longer held`
-      : `a different write to ${quote(stored.id)} came first; it is a ${stored.state} ${stored.kind}`);
+  constructor(readonly stored: Snapshot, readonly staleFence = false, message?: string) {
+    super("conflict", message ?? (staleFence ? `the write is fenced by a lease of ${quote(stored.id)} that is no longer held`
+      : `a different write to ${quote(stored.id)} came first; it is a ${stored.state} ${stored.kind}`));
+  }
+}
+
+/** The client's codec has thrown `cause`. If it was encoding, nothing has been sent. */
+export class CodecError extends PromisedError {
+  /** @internal */
+  static override readonly name: string = "CodecError";
+
+  constructor(message: string, override readonly cause: unknown) {
+    super("codec", message);
   }
 }
 
@@ -123,6 +133,10 @@ export function hasCode(error: unknown, ...codes: ErrorCode[]): error is Promise
  * @internal
  */
 export function quote(text: string): string {
-  const shown = JSON.stringify(text.length > 200 ? `${text.slice(0, 200)}…` : text);
-  return shown.replace(/[\p{Cc}\p{Cf}]/gu, (c) => `\\u{${c.codePointAt(0)?.toString(16) ?? ""}}`);
+  return printable(JSON.stringify(text.length > 200 ? `${text.slice(0, 200)}…` : text));
+}
+
+/** @internal */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\p{Cf}]/gu, (c) => `\\u{${c.codePointAt(0)?.toString(16) ?? ""}}`);
 }

@@ -1,12 +1,14 @@
-// Reads the values that a response gave as references, since they were too large or too deep.
+// Makes the values in a response ready for use. It reads those that came as references, since they
+// were too large or too deep, and passes all through the codec.
 
 import { hasCode, PromisedError, quote } from "./errors.js";
 import type { Connection } from "./rpc/connection.js";
 import type { Policy } from "./rpc/retry.js";
 import type { Snapshot } from "./types.js";
+import { isCodecFailure } from "./wire/coder.js";
 import { v1 } from "./wire/messages.js";
 import { snapshotOf } from "./wire/reports.js";
-import { decodeValue, type Fetched, NOTHING_FETCHED, referencesIn } from "./wire/values.js";
+import { decodeOutcome, decodeValue, type Ended, type Fetched, NOTHING_FETCHED, referencesIn } from "./wire/values.js";
 
 const READS_AT_ONCE = 8;
 
@@ -19,24 +21,34 @@ export interface Fetching {
 /** A promise, or the input of a task. */
 type Holder = Pick<v1.Outcome, "value" | "reason">;
 
+/** Joins the pages of a list, or the parts of content. */
+function joined(pages: v1.Value[]): v1.Value | null {
+  const [whole = null] = pages;
+  if (!whole || pages.length === 1) return whole;
+  if (whole.list) whole.list.items = pages.flatMap(({ list }) => list?.items ?? []);
+  else if (whole.blob) whole.blob.data = Buffer.concat(pages.flatMap(({ blob }) => blob?.data ?? []));
+  else if (whole.json !== null) whole.json = pages.map(({ json }) => json).join("");
+  else whole.text = pages.map(({ text }) => text).join("");
+  return whole;
+}
+
 async function readWhole({ connection, policy, signal }: Fetching, { revision, proof }: v1.Reference) {
   const { namespace } = connection.settings;
-  let whole: v1.Value | null = null;
+  const pages: v1.Value[] = [];
   let pageToken = "";
   do {
-    const request = v1.ReadValueRequest.encode({ namespace, revision, proof, pageToken }).finish();
+    const request = v1.ReadValueRequest.encode({ namespace, revision, proof, pageToken, inParts: true }).finish();
     const page = await connection.read<v1.ReadValueResponse>(
       "ReadValue", request, v1.ReadValueResponse, policy, signal);
-    if (whole?.list) whole.list.items = whole.list.items.concat(page.value?.list?.items ?? []);
-    else whole = page.value;
+    if (page.value) pages.push(page.value);
     pageToken = page.nextPageToken;
   } while (pageToken);
-  return whole;
+  return joined(pages);
 }
 
 async function fetchAll(fetching: Fetching, id: string, holder: Holder, first: v1.Reference[]) {
   const size = first.reduce((sum, reference) => sum + reference.size, 0);
-  const limit = fetching.connection.settings.maxResultBytes;
+  const { maxResultBytes: limit, coder } = fetching.connection.settings;
   if (size > limit) {
     throw new PromisedError("resource-exhausted", `the result of ${quote(id)} is ${size} bytes long; ` +
       `the limit is ${limit}. Read its inputs one by one, or raise maxResultBytes`);
@@ -48,9 +60,11 @@ async function fetchAll(fetching: Fetching, id: string, holder: Holder, first: v
     values.set(reference.revision, values.get(reference.revision) ?? null);
   };
   first.forEach(want);
+  await coder.open(holder.reason ?? holder.value, id);
   while (wanted.length > 0) {
     await Promise.all(wanted.splice(-READS_AT_ONCE).map(async (reference) => {
       const value = await readWhole(fetching, reference);
+      await coder.open(value, id);
       values.set(reference.revision, value);
       referencesIn(value).forEach(want);
     }));
@@ -67,10 +81,30 @@ async function fetchAll(fetching: Fetching, id: string, holder: Holder, first: v
   return fetched;
 }
 
-/** Returns at once in the usual case, where there is nothing to fetch. */
-export function fetchValues(fetching: Fetching, id: string, holder: Holder): Fetched | Promise<Fetched> {
+/** Returns at once in the usual case, where there is nothing to fetch and no codec. */
+function fetchValues(fetching: Fetching, id: string, holder: Holder): Fetched | Promise<Fetched> {
   const references = referencesIn(holder.reason ?? holder.value);
-  return references.length === 0 ? NOTHING_FETCHED : fetchAll(fetching, id, holder, references);
+  const isReady = references.length === 0 && !fetching.connection.settings.coder.hasCodec;
+  return isReady ? NOTHING_FETCHED : fetchAll(fetching, id, holder, references);
+}
+
+/** @param error The kind of error that a step or a call threw. */
+export async function fetchOutcome(
+  fetching: Fetching, id: string, ended: Ended, error?: v1.ErrorKind | null,
+): Promise<PromiseSettledResult<unknown>> {
+  const fetched = fetchValues(fetching, id, ended);
+  return decodeOutcome(ended, fetched instanceof Promise ? await fetched : fetched, error);
+}
+
+/** Gives nothing for a rejection. */
+export async function fetchValue(fetching: Fetching, id: string, holder: Holder): Promise<unknown> {
+  const fetched = await fetchValues(fetching, id, holder);
+  return decodeValue(holder.value, fetched);
+}
+
+/** Whether the error is about one value, so that others can still be read. */
+export function isUnreadable(error: unknown): error is Error {
+  return hasCode(error, "resource-exhausted", "not-found") || isCodecFailure(error) || error instanceof SyntaxError;
 }
 
 /** A value that cannot be had fails only where it is used, so that a list or a watch goes on. */
@@ -78,7 +112,7 @@ export function fetchSnapshot(fetching: Fetching, promise: v1.Promise): Snapshot
   const fetched = fetchValues(fetching, promise.id, promise);
   if (!(fetched instanceof Promise)) return snapshotOf(promise, fetched);
   return fetched.then((values) => snapshotOf(promise, values), (error: unknown) => {
-    if (hasCode(error, "resource-exhausted", "not-found")) return snapshotOf(promise, error);
+    if (isUnreadable(error)) return snapshotOf(promise, error);
     throw error;
   });
 }

@@ -1,6 +1,9 @@
 import { InvalidArgumentError, quote } from "./errors.js";
-import type { CallbackOptions, CancelOptions, HeartbeatOptions, WaitOptions } from "./handle-options.js";
-import type { Snapshot, WriteResult } from "./types.js";
+import type {
+  AskOptions, CallbackOptions, CancelOptions, HeartbeatOptions, ReadOptions, SendOptions, WaitOptions,
+} from "./handle-options.js";
+import type { Stored } from "./stored.js";
+import type { Item, Snapshot, WriteResult } from "./types.js";
 
 /** A promise's id, or a handle of it. */
 export type PromiseRef<T = unknown> = string | RemotePromise<T>;
@@ -24,6 +27,11 @@ interface Owner {
   cancel(promise: PromiseRef, reason?: unknown, options?: CancelOptions): Promise<WriteResult>;
   heartbeat(promise: PromiseRef, options?: HeartbeatOptions): Promise<void>;
   callbackUrl(promise: PromiseRef, options?: CallbackOptions): Promise<string>;
+  send<Input>(promise: PromiseRef, topic: string, value?: unknown, options?: SendOptions<Input>): Promise<number>;
+  ask<T, Input>(promise: PromiseRef, topic: string, value?: unknown, options?: AskOptions<Input>): Promise<Stored<T>>;
+  read<T>(promise: PromiseRef, topic: string, options?: ReadOptions): AsyncGenerator<Item<Stored<T>>, void>;
+  last<T>(promise: PromiseRef, topic: string): Promise<Stored<T> | undefined>;
+  streamUrl(promise: PromiseRef, topic: string): Promise<string>;
 }
 
 /**
@@ -63,6 +71,37 @@ export class RemotePromise<out T = unknown> {
     return this.#client.cancel(this, reason, options);
   }
 
+  /** Adds an item to one of its topics, and gives the item's index. */
+  send<Input>(topic: string, value?: unknown, options?: SendOptions<Input>): Promise<number> {
+    return this.#client.send(this, topic, value, options);
+  }
+
+  /** Sends a message, and waits for the reply. */
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- Naming the reply's type leaves this one uninferred.
+  ask<Reply = unknown, Input = any>(topic: string, value?: unknown, options?: AskOptions<Input>): Promise<Stored<Reply>> {
+    return this.#client.ask<Reply, Input>(this, topic, value, options);
+  }
+
+  /** Gives a topic's items once each and in order, until the promise has settled. */
+  read<Value = unknown>(topic: string, options?: ReadOptions): AsyncGenerator<Item<Stored<Value>>, void> {
+    return this.#client.read<Value>(this, topic, options);
+  }
+
+  /** Gives the value of a topic's last item, if it has one. */
+  last<Value = unknown>(topic: string): Promise<Stored<Value> | undefined> {
+    return this.#client.last<Value>(this, topic);
+  }
+
+  /** An unguessable URL from which a browser's `EventSource` can read a topic. */
+  streamUrl(topic: string): Promise<string> {
+    return this.#client.streamUrl(this, topic);
+  }
+
+  /** An unguessable URL that a third party can POST to, to resolve a deferred or to send to a `topic`. */
+  callbackUrl(options?: CallbackOptions): Promise<string> {
+    return this.#client.callbackUrl(this, options);
+  }
+
   /** A handle is no value. Put its `id` in one. */
   toJSON(): never {
     throw new InvalidArgumentError(`a handle cannot be part of a value; use its id, ${quote(this.id)}`);
@@ -90,10 +129,5 @@ export class Deferred<T = unknown> extends RemotePromise<T> {
   /** Shows that its resolver is alive. */
   heartbeat(options?: HeartbeatOptions): Promise<void> {
     return this.client.heartbeat(this, options);
-  }
-
-  /** An unguessable URL that a third party can POST to, to resolve it. */
-  callbackUrl(options?: CallbackOptions): Promise<string> {
-    return this.client.callbackUrl(this, options);
   }
 }

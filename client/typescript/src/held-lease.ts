@@ -1,4 +1,5 @@
 import { hasCode, PromisedError } from "./errors.js";
+import { Outlet, type Sender } from "./outlet.js";
 import type { Connection } from "./rpc/connection.js";
 import type { Held, Task } from "./task.js";
 import { clearTimeout, LONGEST_TIMER, now, setTimeout } from "./timers.js";
@@ -6,7 +7,7 @@ import { v1 } from "./wire/messages.js";
 import { millisOf } from "./wire/time.js";
 
 /** A task that a worker holds. Once guarded, it renews its lease and notices when that is lost. */
-export class HeldLease implements Held {
+export class HeldLease implements Held, Sender {
   readonly timeoutAt: number;
   /** Why the task's answer is no longer wanted, once that is so. */
   withdrawn: PromisedError | undefined;
@@ -15,6 +16,8 @@ export class HeldLease implements Held {
   onWithdrawn?: () => void;
   onStop?: () => void;
   failed?: string[];
+  record?: v1.RecordRequest.$Properties | undefined;
+  readonly outlet: Outlet;
   // Most handlers never ask for a signal, and one is costly to make.
   #handler: AbortController | undefined;
   #guard: AbortController | undefined;
@@ -24,6 +27,7 @@ export class HeldLease implements Held {
 
   constructor(private readonly connection: Connection, readonly message: v1.Task) {
     this.timeoutAt = message.timeLeft ? now() + millisOf(message.timeLeft) : Infinity;
+    this.outlet = new Outlet(connection, this, { id: message.id, leaseToken: message.leaseToken });
   }
 
   get signal(): AbortSignal {
@@ -69,6 +73,10 @@ export class HeldLease implements Held {
     this.onWithdrawn?.();
   }
 
+  onLeaseLost(): void {
+    this.withdraw("its lease was lost");
+  }
+
   #awaitTimeout(): void {
     const left = this.timeoutAt - now();
     if (left <= 0) return this.withdraw("its attempt has timed out");
@@ -79,7 +87,7 @@ export class HeldLease implements Held {
     if (this.#released) return;
     this.#beat = setTimeout(() => {
       this.renew(signal).then(({ answer }) => {
-        if (answer?.result === v1.WriteResult.WRITE_RESULT_CONFLICT) this.withdraw("its lease was lost");
+        if (answer?.result === v1.WriteResult.WRITE_RESULT_CONFLICT) this.onLeaseLost();
         else this.#renewAfter(this.period, signal);
       }, (error: unknown) => {
         if (hasCode(error, "resource-exhausted", "unavailable")) this.#renewAfter(this.period / 4, signal);

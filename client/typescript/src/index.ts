@@ -3,22 +3,28 @@ import type { ClientOptions } from "./settings.js";
 
 export { Client };
 export {
-  ConflictError, InvalidArgumentError, NotFoundError, PromisedError, RejectedError, RetryError,
+  CodecError, ConflictError, InvalidArgumentError, NotFoundError, PromisedError, RejectedError, RetryError,
   UnavailableError,
 } from "./errors.js";
 export { Content } from "./content.js";
+export type { Codec, Payload } from "./content.js";
 export { durable } from "./durable/function.js";
 export type {
-  BodyOptions, CallOptions, CheckResult, Context, DurableFunction, ServeOptions, SignalOptions, StepInfo,
-} from "./durable/function.js";
+  BodyOptions, Context, DurableFunction, Inbox, Message, ResultOf, SignalOptions, StartOptions, StepInfo, StepResult,
+  TakeOptions,
+} from "./durable/interface.js";
+export type { CheckResult, ServeOptions } from "./durable/function.js";
+export type { Restart } from "./durable/restart.js";
 export type { Workers } from "./durable/workers.js";
 export type { ErrorCode } from "./errors.js";
 export type { Deferred, PromiseRef, RemotePromise, ValueOf } from "./handles.js";
 export type * from "./options.js";
 export type { ClientOptions } from "./settings.js";
+export type { Stored } from "./stored.js";
 export type * from "./types.js";
 export type { Completion, Task } from "./task.js";
 export type { Watch } from "./watch.js";
+export type { StandardSchema } from "./wire/schema.js";
 export type { Handler, Worker, WorkerOptions } from "./worker.js";
 
 /**

@@ -1,19 +1,13 @@
 // The options of the client's calls. One that is undefined counts as left out.
 
-import type { CancelOptions, WaitOptions } from "./handle-options.js";
+import type { AttemptOptions, CallOptions, CancelOptions, LifeOptions, WaitOptions } from "./handle-options.js";
 import type { PromiseRef, SettleOptions } from "./handles.js";
 import type { Cause, Duration, Kind, Stage, State, Tags } from "./types.js";
 
 export type * from "./handle-options.js";
 export type { SettleOptions };
 
-interface MakeOptions extends SettleOptions {
-  /** The promise is rejected if it is still pending after this long. */
-  timeout?: Duration | undefined;
-  /** The same for a fixed time. */
-  deadline?: Date | undefined;
-  tags?: Tags | undefined;
-}
+interface MakeOptions extends SettleOptions, LifeOptions {}
 
 export interface CreateOptions extends MakeOptions {
   /** The deferred is rejected once it has gone this long without a call of `heartbeat`. */
@@ -30,29 +24,13 @@ export interface JoinOptions extends TimerOptions {
   cancelLosers?: boolean | undefined;
 }
 
-interface AttemptOptions extends TimerOptions {
-  /** How many attempts the step may use; by default 5. */
-  attempts?: number | undefined;
-  /** How long a silent worker keeps the task; by default 30 s. */
-  lease?: Duration | undefined;
-  /** How long one attempt may run. */
-  attemptTimeout?: Duration | undefined;
-  /** The pause after the first failed attempt, which then doubles; by default 250 ms. */
-  backoff?: Duration | undefined;
-  maxBackoff?: Duration | undefined;
-  /** Where the step would be rejected, it stays pending until `retry` is called. */
-  hold?: boolean | undefined;
-  /** The lowest version of a durable function that may begin the task. */
-  minVersion?: number | undefined;
-}
-
 export interface RetryOptions extends Pick<CancelOptions, "key"> {
   /** Takes a pending run back to this operation. It and all that began after it run afresh. */
   from?: string | undefined;
 }
 
 /** Give `queue`, `catchQueue` or both; or else `finallyQueue`. */
-export interface StepOptions extends AttemptOptions {
+export interface StepOptions extends TimerOptions, AttemptOptions {
   /** The queue whose handler gets the source's value. */
   queue?: string | undefined;
   /** The queue whose handler gets the source's rejection. */
@@ -61,12 +39,7 @@ export interface StepOptions extends AttemptOptions {
   finallyQueue?: string | undefined;
 }
 
-export interface SubmitOptions extends AttemptOptions {
-  /** Delays the task by this long. */
-  after?: Duration | undefined;
-  /** Delays the task until this time. */
-  at?: Date | undefined;
-}
+export interface SubmitOptions extends TimerOptions, CallOptions {}
 
 /** Select by `ids`, or by `prefix`, `tags` and `parent`. With none, the whole namespace is. */
 export interface WatchOptions extends WaitOptions {

@@ -5,9 +5,11 @@ import { isIPv4 } from "node:net";
 import { createSecureContext } from "node:tls";
 
 import { parseServer, type Server } from "./addresses.js";
+import type { Codec } from "./content.js";
 import { InvalidArgumentError, quote } from "./errors.js";
 import type { Duration } from "./types.js";
 import { checkCount, checkFlag, checkName, checkOptions, checkText, ifGiven } from "./wire/checks.js";
+import { Coder } from "./wire/coder.js";
 import { checkDuration } from "./wire/time.js";
 
 /** Each option that names a variable takes its default from that. */
@@ -41,6 +43,8 @@ export interface ClientOptions {
   maxResultBytes?: number | undefined;
   /** The memory for unanswered calls, past which new ones fail; by default 256 MiB. */
   maxQueuedBytes?: number | undefined;
+  /** Every value that the client writes or reads passes through this. */
+  codec?: Codec | undefined;
 }
 
 /** @internal */
@@ -53,6 +57,7 @@ export interface Settings {
   readonly retryFor: number;
   readonly maxResultBytes: number;
   readonly maxQueuedBytes: number;
+  readonly coder: Coder;
 }
 
 function text(what: string, given: unknown, variable: string): string | undefined {
@@ -133,7 +138,7 @@ function limit(what: string, bytes: unknown): number {
 export function settingsOf(options: ClientOptions): Settings {
   checkOptions(options, [
     "server", "namespace", "token", "tokenFile", "tls", "tlsCa", "tlsClientCert", "tlsClientKey",
-    "plaintextToken", "retryFor", "maxResultBytes", "maxQueuedBytes",
+    "plaintextToken", "retryFor", "maxResultBytes", "maxQueuedBytes", "codec",
   ]);
   const list = Array.isArray(options.server) ? options.server.join(",") : options.server;
   const names = ifGiven("server", list, checkText) ?? (process.env.PROMISED_SERVER || "127.0.0.1:7411");
@@ -155,5 +160,6 @@ export function settingsOf(options: ClientOptions): Settings {
     retryFor: checkDuration("retryFor", options.retryFor ?? 5_000),
     maxResultBytes: limit("maxResultBytes", options.maxResultBytes),
     maxQueuedBytes: limit("maxQueuedBytes", options.maxQueuedBytes),
+    coder: new Coder(options.codec),
   };
 }

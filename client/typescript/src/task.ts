@@ -1,5 +1,6 @@
 import type { RejectedError } from "./errors.js";
 import type { PromiseRef } from "./handles.js";
+import type { Outlet } from "./outlet.js";
 import { now } from "./timers.js";
 import type { Duration, Tags } from "./types.js";
 import { checkFlag, checkOptions } from "./wire/checks.js";
@@ -32,6 +33,9 @@ export interface Held {
   onStop?: () => void;
   /** The operations of a run that a retry is to repeat. */
   failed?: string[];
+  /** What a run has still to record, which goes with its answer. */
+  record?: v1.RecordRequest.$Properties | undefined;
+  readonly outlet: Outlet;
   readonly period: number;
   renew(): Promise<unknown>;
   withdraw(why: string): void;
@@ -97,6 +101,14 @@ export class Task<Input = unknown> {
   /** The milliseconds until the attempt times out, or Infinity. */
   get timeLeft(): number {
     return Math.max(this.#held.timeoutAt - now(), 0);
+  }
+
+  /**
+   * Adds an item to a topic of the step, and gives its index. It needs no await: the handler's answer
+   * waits for it, and if it is refused, the attempt fails. Readers get a reset if the attempt is given up.
+   */
+  send(topic: string, value?: unknown): Promise<number> {
+    return this.#held.outlet.send(topic, value);
   }
 
   /** Return this to have the task queued again later. That uses no attempt. */

@@ -6,7 +6,7 @@ export type Duration = string | number;
 export type State = "pending" | "fulfilled" | "rejected";
 export type Kind =
   | "deferred" | "timer" | "all" | "race" | "any" | "all-settled" | "some"
-  | "then" | "catch" | "finally" | "submit";
+  | "then" | "catch" | "finally" | "submit" | "take";
 export type Cause = "rejected" | "timeout" | "cancelled" | "cycle" | "aggregate" | "abandoned";
 export type Stage =
   | "awaiting-source" | "queued" | "leased" | "backing-off" | "adopting" | "settled"
@@ -25,7 +25,7 @@ export interface Snapshot<T = unknown> {
   readonly state: State;
   /** Its place among the namespace's settlements, from 1. Zero while it is pending. */
   readonly revision: number;
-  /** Reading this or `reason` throws if it is above `maxResultBytes`, or has since been dropped. */
+  /** Reading this or `reason` throws if it is above `maxResultBytes`, has since been dropped, or cannot be decoded. */
   readonly value: T | undefined;
   readonly reason: unknown;
   /** The media type of the value or the reason, unless that is a join's list or there is none. */
@@ -45,10 +45,45 @@ export interface Snapshot<T = unknown> {
   readonly createTime: Date | undefined;
   readonly settleTime: Date | undefined;
   readonly deadline: Date | undefined;
-  /** When a timer fulfils. */
+  /** When a timer fulfils, or a take gives up. */
   readonly fireTime: Date | undefined;
   readonly step: StepDetail | undefined;
+  /** Those that have had an item, by name. */
+  readonly topics: readonly Topic[];
 }
+
+export interface Topic {
+  readonly name: string;
+  /** How many items it has had, so also the index of the next. */
+  readonly count: number;
+  /** How many of them are messages that the run has not taken. */
+  readonly unread: number;
+}
+
+interface ItemDetail {
+  /** Its place in the topic, from 0. */
+  readonly index: number;
+  /** When it was sent. */
+  readonly time: Date;
+  /** The name of the step whose body sent it, if one did. */
+  readonly step: string | undefined;
+  /** The attempt that sent it, of that step or else of the promise's own handler. */
+  readonly attempt: number | undefined;
+  /** If its sender wants a reply: the id of the promise that is to get that. */
+  readonly ask: string | undefined;
+  /** Whether it was sent to a run or a step from outside, so that a run may take it. */
+  readonly message: boolean;
+}
+
+/**
+ * One item of a topic. Reading its `value` throws if that cannot be decoded.
+ *
+ * A reset has no value, and says that an attempt has been given up. The items from `resetFrom` on
+ * that have an `attempt` and the same `step` are then void.
+ */
+export type Item<T = unknown> = ItemDetail & (
+  | { readonly reset: false; readonly value: T; readonly resetFrom: undefined }
+  | { readonly reset: true; readonly value: undefined; readonly resetFrom: number });
 
 export interface StepDetail {
   readonly stage: Stage;

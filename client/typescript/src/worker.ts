@@ -3,7 +3,7 @@ import { hostname } from "node:os";
 
 import { onAbort } from "./abort.js";
 import { hasCode, quote, RejectedError, RetryError } from "./errors.js";
-import { fetchValues } from "./fetch.js";
+import { fetchOutcome } from "./fetch.js";
 import { HeldLease } from "./held-lease.js";
 import type { Connection } from "./rpc/connection.js";
 import type { Call } from "./rpc/session.js";
@@ -15,7 +15,7 @@ import { checkCount, checkName, checkOptions, checkSignal, checkText, ifGiven, r
 import { v1 } from "./wire/messages.js";
 import { randomId, resolution } from "./wire/requests.js";
 import { toDuration } from "./wire/time.js";
-import { decodeOutcome, encodeReason, encodeResult, kindOf, MAX_FAILURE_BYTES, messageOf } from "./wire/values.js";
+import { encodeReason, encodeResult, kindOf, MAX_FAILURE_BYTES, messageOf } from "./wire/values.js";
 
 /**
  * Runs at least once for each step, so it must be safe to repeat. What it returns fulfils the step,
@@ -31,7 +31,8 @@ export interface WorkerOptions {
   name?: string | undefined;
   /**
    * Is told of each error that a handler throws, other than a `RejectedError` or a `RetryError`,
-   * since the step keeps only its message. By default it goes to `console.error`.
+   * since the step keeps only its message. It is also told of a message that a run passes over.
+   * By default it goes to `console.error`.
    */
   onError?: ((error: unknown, task: Task) => void) | undefined;
   /** Stops the worker, as `stop` does. */
@@ -63,6 +64,10 @@ function failureOf(error: unknown): Answer {
   }
   if (!hasCode(error, "unavailable", "resource-exhausted", "closed")) return { reason: encodeReason(error) };
   return { retry: { failure: messageOf(error, MAX_FAILURE_BYTES) } };
+}
+
+function retryOf(what: string, cause: unknown): Answer {
+  return failureOf(new RetryError(what, { cause, after: cause instanceof RetryError ? cause.after : undefined }));
 }
 
 /** @internal */
@@ -264,26 +269,51 @@ export class Worker {
     this.#advanceSoon();
   }
 
+  /** Gives an answer that is ready to be sent. */
   async #answerTo(lease: HeldLease): Promise<Answer> {
     const { message } = lease;
-    const input = message.input ?? new v1.Outcome();
     const fetching = { connection: this.#connection, policy: "endless", signal: this.#givingUp.signal } as const;
     try {
-      lease.task = new Task(lease, decodeOutcome(input, await fetchValues(fetching, message.source, input)));
+      lease.task = new Task(lease, await fetchOutcome(fetching, message.source || message.id, message.input ?? new v1.Outcome()));
     } catch (error) {
-      return failureOf(new RetryError(`cannot read the input: ${String(error)}`));
+      return retryOf("cannot read the input", error);
     }
     if (lease.withdrawn) return {};
-    const { task } = lease;
-    let result: unknown;
+    const { task, outlet } = lease;
+    let outcome: PromiseSettledResult<unknown>;
     try {
-      result = await inSpan(this.#queue, this.#name, message, () => this.#handler.call(undefined, task));
-    } catch (error) {
-      if (!(error instanceof RetryError || error instanceof RejectedError)) this.#report(lease, error);
-      const failure = failureOf(error);
-      return this.#durable && failure.reason ? { ...failure, failed: lease.failed, error: kindOf(error) } : failure;
+      const value = await inSpan(this.#queue, this.#name, message, () => this.#handler.call(undefined, task));
+      outcome = { status: "fulfilled", value };
+    } catch (reason) {
+      outcome = { status: "rejected", reason };
     }
-    return result instanceof Completion ? result.answer : resolution(result, this.#durable && encodeResult);
+    const sending = outlet.close();
+    if (sending) await sending;
+    if (lease.withdrawn) return {};
+    if (outlet.refusal && (outcome.status === "fulfilled" || outcome.reason === outlet.refusal)) {
+      this.#report(lease, outlet.refusal);
+      return retryOf("a send was refused", outlet.refusal);
+    }
+    const answer = this.#answerOf(lease, outcome);
+    try {
+      const sealing = this.#connection.settings.coder.seal(answer);
+      if (sealing) await sealing;
+    } catch (error) {
+      if (error instanceof RetryError) return failureOf(error);
+      throw error;
+    }
+    return answer;
+  }
+
+  #answerOf(lease: HeldLease, outcome: PromiseSettledResult<unknown>): Answer {
+    if (outcome.status === "fulfilled") {
+      const { value } = outcome;
+      return value instanceof Completion ? value.answer : resolution(value, this.#durable && encodeResult);
+    }
+    const error: unknown = outcome.reason;
+    if (!(error instanceof RetryError || error instanceof RejectedError)) this.#report(lease, error);
+    const failure = failureOf(error);
+    return this.#durable && failure.reason ? { ...failure, failed: lease.failed, error: kindOf(error) } : failure;
   }
 
   #report({ task, withdrawn }: HeldLease, error: unknown): void {
@@ -291,10 +321,17 @@ export class Worker {
   }
 
   /** Rejects the step, since another attempt would only give the same answer. */
-  #refusal(lease: HeldLease, cause: unknown): Answer {
+  async #refusal(lease: HeldLease, cause: unknown): Promise<Answer> {
     const error = new Error(`the handler's answer was refused: ${(cause as Error).message}`, { cause });
     this.#report(lease, error);
-    return { reason: encodeReason(error) };
+    const answer = { reason: encodeReason(error) };
+    try {
+      await this.#connection.settings.coder.seal(answer);
+      return answer;
+    } catch {
+      // A codec that cannot encode even this is at fault, and not the answer.
+      return { retry: { failure: messageOf(error, MAX_FAILURE_BYTES) } };
+    }
   }
 
   #handBack(lease: HeldLease): void {
@@ -308,9 +345,9 @@ export class Worker {
     const { id, leaseToken } = lease.message;
     const { signal } = this.#givingUp;
     this.#delivering++;
-    for (let answer = first; ;) {
+    for (let answer = first, { record } = lease; ;) {
       try {
-        await this.#connection.call({ operation: { complete: { id, leaseToken, ...answer } } }, "endless", signal);
+        await this.#connection.call({ operation: { complete: { id, leaseToken, record, ...answer } } }, "endless", signal);
         break;
       } catch (error) {
         if (hasCode(error, "resource-exhausted")) {
@@ -321,8 +358,10 @@ export class Worker {
         }
         const refused = hasCode(error, "invalid-argument", "not-found", "permission-denied");
         if (!refused) this.#fail(error);
-        if (!refused || answer !== first) break;
-        answer = this.#refusal(lease, error);
+        if (!refused || (answer !== first && !record)) break;
+        // Either the answer or the record may be at fault.
+        if (answer === first) answer = await this.#refusal(lease, error);
+        else record = undefined;
       }
     }
     this.#delivering--;

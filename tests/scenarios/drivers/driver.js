@@ -75,11 +75,22 @@ const operations = {
   wait: ({ id }) => client.wait(id),
   callback_url: ({ id, reject_when: rejectWhen, accept_late: acceptLate, ...options }) =>
     client.callbackUrl(id, { rejectWhen, acceptLate, ...options }),
+  send: ({ id, topic, ...options }, value) => client.send(id, topic, value, options),
+  send_many: ({ id, topic, values }) => Promise.all(values.map((value) => client.send(id, topic, native(value)))),
+  ask: ({ id, topic, ...options }, value) => client.ask(id, topic, value, options),
+  last: async ({ id, topic }) => (await client.last(id, topic)) ?? null,
   stop: ({ worker }) => workers.get(worker).stop(),
   drain: ({ worker }) => workers.get(worker).drain(),
   async list(options) {
     const found = [];
     for await (const promise of client.list(options)) found.push(shown(promise));
+    return found;
+  },
+  async read({ id, topic, after, count }) {
+    const found = [];
+    for await (const item of client.read(id, topic, { after })) {
+      if (found.push([item.index, item.reset ? "reset" : item.value]) === count) break;
+    }
     return found;
   },
   async watch(options, _, tell) {

@@ -1,9 +1,13 @@
 // One attempt of a local step.
 
-import { hasCode, RejectedError, RetryError } from "../errors.js";
+import { hasCode, PromisedError, RejectedError, RetryError } from "../errors.js";
 import { idIfHandle } from "../handles.js";
+import { Outlet, type Sender } from "../outlet.js";
+import type { Connection } from "../rpc/connection.js";
+import type { Task } from "../task.js";
 import { clearTimeout, LONGEST_TIMER, now, setTimeout } from "../timers.js";
-import type { v1 } from "../wire/messages.js";
+import { bytesIn } from "../wire/coder.js";
+import { v1 } from "../wire/messages.js";
 import { checkDuration, toDuration } from "../wire/time.js";
 import { encodeReason, encodeResult, isError, kindOf, MAX_FAILURE_BYTES, messageOf } from "../wire/values.js";
 import type { Body, Operation } from "./operation.js";
@@ -11,14 +15,24 @@ import type { Body, Operation } from "./operation.js";
 const LONGEST_PAUSE = 60_000;
 // A step that names no number of attempts gets this many if it asks for them with a RetryError.
 const ATTEMPTS_ON_REQUEST = 5;
+// A value that is no longer than this may be handed over before it is stored.
+const SHORT_BYTES = 64 << 10;
 
 type Report = v1.StepReport.$Properties;
 
-export class Attempt {
+/** What the attempts under one lease share. */
+export interface Host {
+  readonly connection: Connection;
+  readonly task: Task;
+  onError(error: unknown): void;
+}
+
+export class Attempt implements Sender {
   /** How it has ended. It stays unset if the body only gave way to being aborted. */
   end: Report | undefined;
   /** Whether the server has been told of it. */
   isReported = false;
+  readonly #host: Host;
   readonly #plan: Body;
   readonly #number: number;
   readonly #began = now();
@@ -27,7 +41,8 @@ export class Attempt {
   #aborted: Error | undefined;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(readonly operation: Operation, plan: Body, number: number) {
+  constructor(host: Host, readonly operation: Operation, plan: Body, number: number) {
+    this.#host = host;
     this.#plan = plan;
     this.#number = number;
   }
@@ -39,29 +54,43 @@ export class Attempt {
 
   /** About how much its report adds to a request. */
   get bytes(): number {
-    const value = this.end?.value ?? this.end?.reason;
-    return 3 * (value?.text ?? value?.json ?? "").length + (value?.blob?.data?.length ?? 0);
+    return bytesIn(this.end ?? {});
   }
 
-  /** Runs the body until it ends or times out. It never throws. */
-  async run(key: string, onError: (error: unknown) => void): Promise<void> {
-    const signal = () => this.#signal;
+  /** The entry that its end will make, if the body has given a short text or JSON, or no value. */
+  get foreseenEntry(): v1.Entry | undefined {
+    const value = this.end?.value;
+    if (!value || value.blob || this.bytes > SHORT_BYTES) return undefined;
+    const promise = Object.assign(new v1.Promise({ state: v1.State.STATE_FULFILLED }), { value: new v1.Value(value) });
+    return Object.assign(new v1.Entry({ order: 1 }), { promise });
+  }
+
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    if (this.#aborted) this.#controller.abort(this.#aborted);
+    return this.#controller.signal;
+  }
+
+  /** Runs the body until it ends or times out. It throws only if the codec is out of order. */
+  async run(key: string): Promise<void> {
+    const { connection, task: { id, leaseToken } } = this.#host;
+    const outlet = new Outlet(connection, this, { id, leaseToken, step: this.operation.name, attempt: this.#number });
+    const signal = () => this.signal;
     const { body, timeout } = this.#plan;
-    let value: unknown;
+    let outcome: PromiseSettledResult<unknown>;
     try {
-      const running = body({ id: key, attempt: this.#number, get signal() { return signal(); } });
-      value = await (timeout === undefined ? running : Promise.race([running, this.#timeOut(timeout)]));
-    } catch (error) {
-      const timedOut = this.#aborted?.name === "TimeoutError";
-      if (!timedOut && this.#gaveWay(error)) return;
-      if (!(error instanceof RejectedError || error instanceof RetryError || this.#aborted)) onError(error);
-      return this.#store(() => ({ ...this.#failure(timedOut ? this.#aborted : error), timedOut }), onError);
-    } finally {
-      clearTimeout(this.#timer);
+      const running = body({
+        id: key, attempt: this.#number, get signal() { return signal(); }, send: (topic, value) => outlet.send(topic, value),
+      });
+      outcome = { status: "fulfilled", value: await (timeout === undefined ? running : Promise.race([running, this.#timeOut(timeout)])) };
+    } catch (reason) {
+      outcome = { status: "rejected", reason };
     }
-    // A body that was told to stop may have given half a result, which only its undo can use.
-    if (this.#aborted && !this.#plan.undo) return;
-    this.#store(() => ({ value: encodeResult("the value", idIfHandle(value)) }), onError);
+    clearTimeout(this.#timer);
+    const sending = outlet.close();
+    if (sending) await sending;
+    const report = this.#reportOf(outcome, this.#aborted ? undefined : outlet.refusal);
+    if (report) this.end = await this.#sealed(report);
   }
 
   abort(why: Error): void {
@@ -69,10 +98,25 @@ export class Attempt {
     this.#controller?.abort(this.#aborted);
   }
 
-  get #signal(): AbortSignal {
-    this.#controller ??= new AbortController();
-    if (this.#aborted) this.#controller.abort(this.#aborted);
-    return this.#controller.signal;
+  onLeaseLost(): void {
+    const { held } = this.#host.task;
+    held.withdraw("its lease was lost");
+    this.abort(held.withdrawn ?? new PromisedError("aborted", "the step was aborted, since its lease was lost"));
+  }
+
+  /** Gives nothing if the attempt has no end to report. */
+  #reportOf(outcome: PromiseSettledResult<unknown>, refusal: Error | undefined): (() => Report) | undefined {
+    if (outcome.status === "fulfilled" && !refusal) {
+      // A body that was told to stop may have given half a result, which only its undo can use.
+      if (this.#aborted && !this.#plan.undo) return undefined;
+      return () => ({ value: encodeResult("the value", idIfHandle(outcome.value)) });
+    }
+    const error: unknown = outcome.status === "rejected" ? outcome.reason : refusal;
+    const timedOut = this.#aborted?.name === "TimeoutError";
+    if (!timedOut && this.#gaveWay(error)) return undefined;
+    if (!(error instanceof RejectedError || error instanceof RetryError || this.#aborted)) this.#host.onError(error);
+    // A body whose send was refused may have had its effect all the same.
+    return () => ({ ...this.#failure(timedOut ? this.#aborted : error), timedOut: timedOut || refusal !== undefined });
   }
 
   #timeOut(millis: number): Promise<never> {
@@ -107,14 +151,20 @@ export class Attempt {
     return { retry: { failure, after: toDuration("after", after) } };
   }
 
-  #store(report: () => Report, onError: (error: unknown) => void): void {
+  async #sealed(reportOf: () => Report): Promise<Report> {
+    const { coder } = this.#host.connection.settings;
+    let report: Report;
     try {
-      this.end = report();
+      report = reportOf();
+      await coder.seal(report);
     } catch (cause) {
+      if (cause instanceof RetryError) throw cause;
       // The body has run, so the step fails rather than runs again, and its undo must be run.
       const error = new Error(`the step's outcome cannot be stored: ${(cause as Error).message}`, { cause });
-      onError(error);
-      this.end = { reason: encodeReason(error), timedOut: true };
+      this.#host.onError(error);
+      report = { reason: encodeReason(error), timedOut: true };
+      await coder.seal(report);
     }
+    return report;
   }
 }

@@ -1,12 +1,14 @@
 // Replays the pending runs of a function against its code, to learn what a deploy would do to them.
 
 import { hasCode } from "../errors.js";
-import { fetchValues } from "../fetch.js";
+import { fetchOutcome } from "../fetch.js";
 import type { Connection } from "../rpc/connection.js";
 import { nameOf, v1, VERDICTS } from "../wire/messages.js";
-import { decodeOutcome, isError, MAX_FAILURE_BYTES, messageOf } from "../wire/values.js";
+import { isError, MAX_FAILURE_BYTES, messageOf } from "../wire/values.js";
 import { type Call, journalIn, readJournal } from "./calls.js";
-import type { CheckResult, DurableFunction } from "./function.js";
+import { UnfitPast } from "./execution.js";
+import type { CheckResult } from "./function.js";
+import type { DurableFunction } from "./interface.js";
 import { HAND_OVER } from "./journal.js";
 import { type Inputs, replay } from "./replay.js";
 
@@ -23,8 +25,7 @@ export async function checkRun(connection: Connection, fn: DurableFunction<unkno
       const { run, task } = whole;
       if (run.undoes) return undefined;
       if (run.position === 0 && !run.unordered) return { id, verdict: "same", detail: "" };
-      const input = task?.input ?? new v1.Outcome();
-      const outcome = decodeOutcome(input, await fetchValues(fetching, id, input));
+      const outcome = await fetchOutcome(fetching, id, task?.input ?? new v1.Outcome());
       const inputs: Inputs = outcome.status === "fulfilled"
         ? { id, tags: task?.tags ?? {}, input: outcome.value, error: undefined }
         : { id, tags: task?.tags ?? {}, input: undefined, error: outcome.reason };
@@ -43,6 +44,7 @@ export async function checkRun(connection: Connection, fn: DurableFunction<unkno
       return { id, verdict: nameOf(VERDICTS, verdict), detail: detail + thrown };
     } catch (error) {
       if (hasCode(error, "not-found")) return undefined;
+      if (error instanceof UnfitPast) return { id, verdict: "diverged", detail: messageOf(error, MAX_FAILURE_BYTES) };
       throw error;
     }
   }

@@ -4,17 +4,23 @@ import { AsyncResource } from "node:async_hooks";
 
 import { InvalidArgumentError, quote, type RejectedError } from "../errors.js";
 import type { PromiseRef } from "../handles.js";
+import type { CallOptions } from "../options.js";
 import type { Task } from "../task.js";
 import type { Duration, Tags } from "../types.js";
-import { checkCount, checkFlag, checkOptions, checkText, ifGiven, refuse } from "../wire/checks.js";
+import { checkCount, checkFlag, checkName, checkOptions, checkText, ifGiven, refuse } from "../wire/checks.js";
 import { v1 } from "../wire/messages.js";
 import * as requests from "../wire/requests.js";
+import { checkSchema } from "../wire/schema.js";
 import { checkDuration } from "../wire/time.js";
+import { encodeResult } from "../wire/values.js";
 import type { Execution } from "./execution.js";
-import {
-  type BodyOptions, type CallOptions, type Context, queueOf, type SignalOptions, type StepInfo, versionOf,
-} from "./function.js";
+import type {
+  BodyOptions, Context, DurableFunction, Inbox, SignalOptions, StartOptions, StepInfo, StepResult,
+} from "./interface.js";
 import type { Body, Plan } from "./operation.js";
+import { Restart } from "./restart.js";
+import { submissionOf } from "./submission.js";
+import { RunTopic } from "./topic.js";
 
 const UNDO_ATTEMPTS = 5;
 
@@ -34,16 +40,35 @@ export class RunContext implements Context {
   readonly id: string;
   readonly tags: Tags;
   readonly error: RejectedError | undefined;
+  readonly round: number;
   readonly #execution: Execution;
+  readonly #roundPrefix: string;
+  readonly #topics = new Map<string, RunTopic>();
+  #isRestarting = false;
 
-  constructor(execution: Execution, { id, tags, error }: Pick<Task, "id" | "tags" | "error">) {
+  constructor(execution: Execution, { id, tags, error }: Pick<Task, "id" | "tags" | "error">, run: v1.RunDetail) {
     this.id = id;
     this.tags = tags;
     this.error = error;
+    this.round = run.restarts + 1;
     this.#execution = execution;
+    this.#roundPrefix = run.roundPrefix;
   }
 
-  step<T>(name: string, body: (step: StepInfo) => T, options: BodyOptions<Awaited<T>> = {}): Promise<Awaited<T>> {
+  /** Calls the function with this as its context. */
+  async run(body: DurableFunction<unknown>["body"], input: unknown): Promise<unknown> {
+    const result = await body(this, input);
+    if (!this.#isRestarting || result instanceof Restart) return result;
+    throw new InvalidArgumentError("the function has called ctx.restart, but returned something else; write `return ctx.restart(input)`");
+  }
+
+  idOf(name: string): string {
+    return `${this.id}/${this.#roundPrefix}${checkOwnName(name)}`;
+  }
+
+  step<T>(
+    name: string, body: (step: StepInfo) => T, options: BodyOptions<StepResult<Awaited<T>>> = {},
+  ): Promise<StepResult<Awaited<T>>> {
     checkOptions(options, ["attempts", "backoff", "timeout", "undo", "undoAttempts"]);
     const { undo } = options;
     if (typeof body !== "function") refuse("a step's body", "a function, such as () => charge(order)", body);
@@ -87,16 +112,48 @@ export class RunContext implements Context {
   }
 
   call<T>(name: string, callee: unknown, input?: unknown, options: CallOptions = {}): Promise<T> {
-    checkOptions(options, [
-      "timeout", "deadline", "tags", "attempts", "lease", "attemptTimeout", "backoff", "maxBackoff",
-      "hold", "after", "at", "minVersion",
-    ]);
-    const call = withoutId(requests.submit(queueOf(callee), input, { minVersion: versionOf(callee), ...options }));
+    checkOptions(options, requests.CALL);
+    const call = this.#submit(name, callee, input, options);
     return this.#begin(name, { type: v1.OperationType.OPERATION_TYPE_CALL, request: { call } });
+  }
+
+  start(name: string, callee: unknown, input?: unknown, options: StartOptions = {}): Promise<string> {
+    checkOptions(options, [...requests.CALL, "id"]);
+    const start = this.#submit(name, callee, input, options);
+    return this.#begin(name, { type: v1.OperationType.OPERATION_TYPE_START, request: { start } });
+  }
+
+  inbox<T>(topic: string, options: { schema?: unknown } = {}): Inbox<T> {
+    checkOptions(options, ["schema"]);
+    return this.#topic(topic).inbox(ifGiven("schema", options.schema, checkSchema)) as Inbox<T>;
+  }
+
+  send(topic: string, value?: unknown): Promise<void> {
+    return this.#topic(topic).send(value);
+  }
+
+  restart(input: unknown): Restart {
+    const restart = encodeResult("the input", input);
+    this.#execution.coder.admit({ restart });
+    this.#isRestarting = true;
+    return new Restart(restart);
   }
 
   patched(name: string): Promise<boolean> {
     return this.#execution.patched(checkOwnName(name));
+  }
+
+  #submit(name: string, callee: unknown, input: unknown, options: StartOptions): v1.StepRequest.$Properties {
+    const { request, approve } = submissionOf(callee, input, options);
+    // A replay must begin what the run has begun. An asynchronous schema is left to the callee's run.
+    if (!this.#execution.journal.begins(name)) approve()?.catch(() => {});
+    return { ...request, id: options.id };
+  }
+
+  #topic(name: string): RunTopic {
+    let topic = this.#topics.get(checkName("topic", name));
+    if (!topic) this.#topics.set(name, (topic = new RunTopic(this.#execution, name)));
+    return topic;
   }
 
   #begin<T>(name: string, plan: Plan): Promise<T> {

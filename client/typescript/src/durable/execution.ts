@@ -1,13 +1,13 @@
 // One call of a durable function, from its top: the operations that it has begun, and the queue of
 // outcomes that it is still to be handed. It makes no call to the server but to fetch a value.
 
-import { InvalidArgumentError, quote, RejectedError } from "../errors.js";
-import { type Fetching, fetchValues } from "../fetch.js";
+import { InvalidArgumentError, quote, RejectedError, RetryError } from "../errors.js";
+import { type Fetching, fetchOutcome } from "../fetch.js";
 import { checkId } from "../wire/checks.js";
+import type { Coder } from "../wire/coder.js";
 import { nameOf, OPERATION_TYPES, v1 } from "../wire/messages.js";
-import { decodeOutcome } from "../wire/values.js";
 import { HAND_OVER, Journal } from "./journal.js";
-import { Operation, type Plan } from "./operation.js";
+import { carrierIn, Operation, type Plan } from "./operation.js";
 
 const MAX_OPERATIONS = 50_000;
 // Outcomes that the journal has not handed over go after all that it has.
@@ -15,9 +15,13 @@ const UNPLACED = 2 ** 24;
 
 const {
   OPERATION_TYPE_STEP: STEP, OPERATION_TYPE_PROMISE: PROMISE, OPERATION_TYPE_WAIT: WAIT,
-  OPERATION_TYPE_CALL: CALL, OPERATION_TYPE_PATCH: PATCH,
+  OPERATION_TYPE_CALL: CALL, OPERATION_TYPE_PATCH: PATCH, OPERATION_TYPE_TAKE: TAKE, OPERATION_TYPE_READY: READY,
 } = v1.OperationType;
 
+// The outcome of one of these has the place of what it finds, which may be long past.
+const LOOKS_BACK = new Set([WAIT, PROMISE, TAKE, READY]);
+
+const NO_VALUE: PromiseSettledResult<unknown> = { status: "fulfilled", value: undefined };
 const ignore = () => {};
 
 /** The error, and those that it was made from. */
@@ -35,6 +39,9 @@ function progressOf({ order, attempt, retryTime }: v1.Entry): number {
   return order === 0 ? 2 * attempt - (retryTime ? 1 : 0) : Infinity;
 }
 
+/** This code cannot decode an input or a message that the run has used. A deploy can mend that. */
+export class UnfitPast extends RetryError {}
+
 export class Execution {
   readonly journal = new Journal();
   /** Those that the function has begun, and has not been handed. */
@@ -51,6 +58,8 @@ export class Execution {
   onActivity: (() => void) | undefined;
   /** Whether the function has tried to, so that it cannot go on. */
   isSpoilt = false;
+  /** Is told of a message that is passed over. */
+  onError: ((error: Error) => void) | undefined;
   readonly #operations = new Map<string, Operation>();
   /** By rank, highest first. */
   #queue: Operation[] = [];
@@ -62,7 +71,7 @@ export class Execution {
   /** Whether the function itself is running, and not a body. */
   #inTurn = false;
 
-  constructor(readonly id: string) {}
+  constructor(readonly id: string, readonly coder: Coder) {}
 
   start(body: () => Promise<unknown>): void {
     const end = (outcome: PromiseSettledResult<unknown>) => {
@@ -87,6 +96,7 @@ export class Execution {
   begin(name: string, plan: Plan): Promise<unknown> {
     if (!this.#mayBegin()) return new Promise(ignore);
     checkId("the id of the run with the operation's name", `${this.id}/${name}`);
+    this.coder.admit(carrierIn(plan) ?? {});
     const operation = this.#operationNamed(name);
     if (operation.promise && plan.type === WAIT) return operation.promise;
     if (operation.type !== undefined) {
@@ -109,7 +119,7 @@ export class Execution {
     });
     Object.assign(operation, { type: plan.type, plan, promise: plan.type === WAIT ? promise : undefined });
     this.outstanding.add(operation);
-    if (!operation.entry && (plan.type === WAIT || plan.type === PROMISE)) this.hasUnplaced = true;
+    if (!operation.entry && LOOKS_BACK.has(plan.type)) this.hasUnplaced = true;
     this.#file(operation);
     return promise;
   }
@@ -130,7 +140,7 @@ export class Execution {
     for (const entry of entries) {
       const operation = this.#operationNamed(entry.name);
       operation.key = entry.key || operation.key;
-      operation.round = Math.max(operation.round, entry.round + Number(entry.setAside));
+      operation.redo = Math.max(operation.redo, entry.redo + Number(entry.setAside));
       // Answers may be older than what is known.
       if (entry.setAside || operation.handedOver || (operation.entry && progressOf(entry) < progressOf(operation.entry))) continue;
       operation.entry = entry;
@@ -163,19 +173,23 @@ export class Execution {
 
   /** Hands over the outcome of an operation, or no value if it has none. */
   async handOver(operation: Operation, fetching: Fetching): Promise<void> {
-    const { name, entry, settle } = operation;
-    const outcome = entry?.promise && operation.isSettled
-      ? decodeOutcome(entry.promise, await fetchValues(fetching, entry.promise.id, entry.promise), entry.error)
-      : { status: "fulfilled", value: undefined } as const;
+    const { name, entry, plan, settle } = operation;
+    let outcome = NO_VALUE;
+    if (plan?.valueIn && entry?.promise?.state === v1.State.STATE_FULFILLED) {
+      outcome = { status: "fulfilled", value: await plan.valueIn(entry, fetching) };
+    } else if (entry?.promise && operation.isSettled) {
+      outcome = await fetchOutcome(fetching, entry.promise.id, entry.promise, entry.error);
+    }
     if (operation.rank !== undefined) this.#queue.splice(this.#queue.lastIndexOf(operation), 1);
     this.outstanding.delete(operation);
     this.unmade.delete(operation);
     Object.assign(operation, { handedOver: true, entry: undefined, plan: undefined, settle: undefined, key: undefined });
     const canRepeat = outcome.status === "rejected" && (operation.type === STEP || operation.type === CALL);
-    if (canRepeat) this.#sources.set(outcome.reason as RejectedError, name);
+    if (canRepeat) this.#sources.set((outcome as PromiseRejectedResult).reason as RejectedError, name);
     this.#lastFailure = canRepeat ? name : undefined;
     this.journal.note({ name, begins: HAND_OVER });
     this.#inTurn = true;
+    plan?.onHandOver?.();
     settle?.(outcome);
   }
 
@@ -205,7 +219,7 @@ export class Execution {
   #note(name: string, begins: v1.OperationType): void {
     if (this.#begun === MAX_OPERATIONS) {
       throw new InvalidArgumentError(
-        "a run has at most 50,000 operations; call another function for each part of the work");
+        "a run has at most 50,000 operations; call another function for each part of the work, or return ctx.restart(state)");
     }
     this.#begun++;
     this.journal.note({ name, begins });

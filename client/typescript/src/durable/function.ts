@@ -1,41 +1,9 @@
-import type { RejectedError } from "../errors.js";
-import type { PromiseRef } from "../handles.js";
-import type { CreateOptions, SubmitOptions } from "../options.js";
-import type { Duration, Tags } from "../types.js";
+import type { Given } from "../stored.js";
+import type { Duration } from "../types.js";
 import { checkCount, checkName, checkOptions, ifGiven, refuse } from "../wire/checks.js";
+import { checkSchema, type StandardSchema } from "../wire/schema.js";
 import type { WorkerOptions } from "../worker.js";
-
-/** What a step's body is given. */
-export interface StepInfo {
-  /**
-   * An idempotency key, usually `RUN/name`. It is the same in every replay and retry, until a retry
-   * `from` an earlier operation sets this one aside.
-   */
-  readonly id: string;
-  /** From 1. An attempt that a crash cuts short is made again under its number. */
-  readonly attempt: number;
-  /** Aborts when the attempt times out, or the run is cancelled, ends without it, or leaves this worker. */
-  readonly signal: AbortSignal;
-}
-
-export interface BodyOptions<T = unknown> {
-  /** How often a body that throws is tried. By default once, or five times if it throws `RetryError`. */
-  attempts?: number | undefined;
-  /** The pause after the first failure, which doubles up to a minute; by default 250 ms. */
-  backoff?: Duration | undefined;
-  /** How long one attempt may take. Its signal then aborts, and it fails with a "TimeoutError". */
-  timeout?: Duration | undefined;
-  /**
-   * Takes back the step's effect if the run is rejected. It is given the step's value, or nothing if
-   * it is not known whether the body had its effect.
-   */
-  undo?: ((value: T | undefined, step: StepInfo) => unknown) | undefined;
-  /** How often an undo that throws is tried before it waits for a person; by default 5. */
-  undoAttempts?: number | undefined;
-}
-
-export type SignalOptions = Pick<CreateOptions, "timeout" | "deadline" | "tags" | "heartbeat">;
-export type CallOptions = Omit<SubmitOptions, "id" | "parent" | "fence" | "key" | "create">;
+import type { Context, DurableFunction } from "./interface.js";
 
 export interface ServeOptions extends WorkerOptions {
   /** The most runs of each function in memory at once; by default 100. Suspended ones do not count. */
@@ -56,41 +24,13 @@ export interface CheckResult {
 }
 
 /**
- * What a durable function makes its operations with. Each is the child `RUN/name`, and begins at the
- * call. A name must be used once in a run, and have no "#". An operation that fails throws a
- * `RejectedError`.
+ * Defines a durable function whose input has a schema. Callers give what the schema takes, and the
+ * body is given what the schema makes of that once it has been stored.
  */
-export interface Context {
-  /** The run's id. */
-  readonly id: string;
-  readonly tags: Tags;
-  /** The source's rejection, if the function serves a `catch` or a `finally`. It then has no input. */
-  readonly error: RejectedError | undefined;
-  /** Runs `body`, unless its outcome is stored, and gives that outcome as it was stored. */
-  step<T>(name: string, body: (step: StepInfo) => T, options?: BodyOptions<Awaited<T>>): Promise<Awaited<T>>;
-  /** Fulfils after a duration, or at a time. */
-  sleep(name: string, when: Duration | Date): Promise<undefined>;
-  /** Gives the value of a deferred that others settle, before or after this call. */
-  promise<T = unknown>(name: string, options?: SignalOptions): Promise<T>;
-  /** Gives the value of any other promise. An unknown id is made as a deferred, or with `mustExist` is a failure. */
-  wait<T = unknown>(promise: PromiseRef<T>, options?: { mustExist?: boolean | undefined }): Promise<T>;
-  /** Runs another durable function, and gives its value. */
-  call<Input, Output>(
-    name: string, callee: DurableFunction<Input, Output>, input: Input, options?: CallOptions): Promise<Output>;
-  /** The same for any worker of a queue, in any language. */
-  call<T = unknown>(name: string, queue: string, input?: unknown, options?: CallOptions): Promise<T>;
-  /** Tells changed code which way to go. It is false for a run that had already passed this point. */
-  patched(name: string): Promise<boolean>;
-}
-
-/** An async function that outlives its process. Its runs are the tasks of the queue `name`. */
-export interface DurableFunction<in Input = never, out Output = unknown> {
-  readonly name: string;
-  /** A run stays on the version that began it. */
-  readonly version?: number | undefined;
-  readonly body: (ctx: Context, input: Input) => Promise<Output>;
-}
-
+export function durable<Input, Parsed, Output>(
+  name: string, body: (ctx: Context<Given<Input>>, input: Given<Parsed>) => Promise<Output>,
+  options: { input: StandardSchema<Input, Parsed>; version?: number | undefined },
+): DurableFunction<Input, Output>;
 /**
  * Defines a durable function, for `serve` and `start`.
  *
@@ -100,12 +40,15 @@ export interface DurableFunction<in Input = never, out Output = unknown> {
  */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- A function need not declare its input.
 export function durable<Input = any, Output = unknown>(
-  name: string, body: (ctx: Context, input: Input) => Promise<Output>, options: { version?: number | undefined } = {},
-): DurableFunction<Input, Output> {
+  name: string, body: (ctx: Context<Given<Input>>, input: Input) => Promise<Output>, options?: { version?: number | undefined },
+): DurableFunction<Input, Output>;
+export function durable(
+  name: string, body: DurableFunction<unknown>["body"], options: { input?: unknown; version?: unknown } = {},
+): DurableFunction<unknown> {
   if (typeof body !== "function") refuse("a durable function's body", "an async function", body);
-  checkOptions(options, ["version"]);
+  checkOptions(options, ["version", "input"]);
   const version = ifGiven("version", options.version, (what, given) => checkCount(what, given, 1));
-  return { name: checkName("a durable function's name", name), version, body };
+  return { name: checkName("a durable function's name", name), version, input: ifGiven("input", options.input, checkSchema), body };
 }
 
 /** @internal */
@@ -114,14 +57,4 @@ export function checkFunctions(functions: readonly DurableFunction[]): DurableFu
     ? new Set(functions.map((each) => each?.body && `${each.name} ${each.version}`)) : undefined;
   if (names?.size && !names.has(undefined) && names.size === functions.length) return functions as DurableFunction<unknown>[];
   return refuse("the functions", "an array of what `durable` made, with different names or versions", functions);
-}
-
-/** @internal */
-export function versionOf(callee: unknown): number | undefined {
-  return typeof callee === "object" ? (callee as DurableFunction | null)?.version : undefined;
-}
-
-/** @internal */
-export function queueOf(callee: unknown): unknown {
-  return typeof callee === "object" && callee !== null && "body" in callee && "name" in callee ? callee.name : callee;
 }

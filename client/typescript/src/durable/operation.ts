@@ -1,5 +1,7 @@
-import type { v1 } from "../wire/messages.js";
-import type { StepInfo } from "./function.js";
+import type { Fetching } from "../fetch.js";
+import type { Carrier } from "../wire/coder.js";
+import { v1 } from "../wire/messages.js";
+import type { StepInfo } from "./interface.js";
 
 /** How a body is to be tried. The durations are in milliseconds. */
 export interface Body {
@@ -12,10 +14,23 @@ export interface Body {
   readonly undo: ((value: () => Promise<unknown>) => Body) | undefined;
 }
 
+interface Handling {
+  /** Gives the value of an entry that has been fulfilled, in place of the stored one. If it throws, the attempt fails. */
+  readonly valueIn?: (entry: v1.Entry, fetching: Fetching) => Promise<unknown>;
+  readonly onHandOver?: () => void;
+}
+
 /** A step has a body, and any other operation the request that makes it. */
-export type Plan =
+export type Plan = Handling & (
   | { readonly type: v1.OperationType.OPERATION_TYPE_STEP; readonly step: Body; readonly request?: undefined }
-  | { readonly type: v1.OperationType; readonly step?: undefined; readonly request: v1.Action.$Properties };
+  | { readonly type: v1.OperationType; readonly step?: undefined; readonly request: v1.Action.$Properties });
+
+/** The part of a plan that holds a value. */
+export function carrierIn({ request }: Plan): Carrier | undefined {
+  return request?.call ?? request?.start ?? request?.send ?? request?.reply ?? undefined;
+}
+
+const { OPERATION_TYPE_SEND: SEND, OPERATION_TYPE_REPLY: REPLY, OPERATION_TYPE_START: START } = v1.OperationType;
 
 /** One operation of a run. It lets go of all but its name once the function has its outcome. */
 export class Operation {
@@ -27,7 +42,7 @@ export class Operation {
   promise: Promise<unknown> | undefined;
   /** What the server last said of it. */
   entry: v1.Entry | undefined;
-  round = 0;
+  redo = 0;
   key: string | undefined;
   /** The latest attempt of its body that this execution has started. */
   started = 0;
@@ -41,6 +56,11 @@ export class Operation {
     return (this.entry?.order ?? 0) !== 0;
   }
 
+  /** Whether it must be made even if the function ends without waiting for it. */
+  get isEffect(): boolean {
+    return this.type === SEND || this.type === REPLY || this.type === START;
+  }
+
   /** The number of the attempt that its body is to make now; zero if none is due. */
   get dueAttempt(): number {
     const attempt = this.entry?.attempt || 1;
@@ -48,6 +68,6 @@ export class Operation {
   }
 
   action(request: v1.Action.$Properties): v1.Action.$Properties {
-    return { name: this.name, round: this.round, id: this.entry?.promise?.id, ...request };
+    return { name: this.name, redo: this.redo, id: this.entry?.promise?.id, ...request };
   }
 }

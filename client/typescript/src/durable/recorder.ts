@@ -1,13 +1,13 @@
 // Keeps the server's journal and an execution's copy of it in step, under one lease.
 
 import type { Connection } from "../rpc/connection.js";
+import { insist } from "../rpc/insist.js";
 import type { Task } from "../task.js";
 import { v1 } from "../wire/messages.js";
+import { MAX_ACTIONS } from "./batch.js";
 import type { Attempt } from "./body.js";
-import { type Call, insist, journalIn, readJournal, type WholeJournal } from "./calls.js";
+import { type Call, journalIn, readJournal, type WholeJournal } from "./calls.js";
 import type { Execution } from "./execution.js";
-
-export const MAX_ACTIONS = 500;
 
 type Actions = v1.Action.$Properties[];
 
@@ -94,6 +94,13 @@ export class Recorder {
     return true;
   }
 
+  /** Leaves the new events and the last actions, if there are any, to go with the task's answer. */
+  recordWithAnswer(actions: Actions): void {
+    const { trace, recorded } = this.execution.journal;
+    if (actions.length === 0 && recorded === trace.length) return;
+    this.task.held.record = this.#requestOf({ position: recorded, events: trace.slice(recorded), actions });
+  }
+
   /** Says that bodies are running, and waits for no answer. What is lost goes with the next record. */
   mention(attempts: Attempt[]): void {
     const { trace, recorded, departed } = this.execution.journal;
@@ -108,8 +115,7 @@ export class Recorder {
 
   /** Stores the ends of steps with undos, after the run has been rejected. */
   async recordLate(actions: Actions): Promise<void> {
-    const { id, leaseToken } = this.task;
-    await insist(this.connection, { operation: { record: { id, leaseToken, actions } } }, () => true);
+    await insist(this.connection, { operation: { record: this.#requestOf({ actions }) } }, () => true);
   }
 
   /** Waits for outcomes that others bring about, and calls `onNews` when `takeNews` has some. */
@@ -139,9 +145,13 @@ export class Recorder {
     this.#following?.abort(null);
   }
 
-  #write(request: v1.RecordRequest.$Properties): Promise<v1.Answer> {
-    const { id, leaseToken } = this.task;
-    return this.#call({ operation: { record: { id, leaseToken, ...request } } });
+  #requestOf(fields: v1.RecordRequest.$Properties): v1.RecordRequest.$Properties {
+    const { id, leaseToken, held } = this.task;
+    return { id, leaseToken, restarts: held.message.run?.restarts, ...fields };
+  }
+
+  #write(fields: v1.RecordRequest.$Properties): Promise<v1.Answer> {
+    return this.#call({ operation: { record: this.#requestOf(fields) } });
   }
 
   #read(request: v1.ReadJournalRequest.$Properties): Promise<WholeJournal> {

@@ -1,18 +1,30 @@
-// Replays a run with no lease: no body runs, and nothing is written.
+// Calls a function as a run, and replays a run with no lease, so that no body runs and nothing is written.
 
+import { quote } from "../errors.js";
 import type { Fetching } from "../fetch.js";
 import type { Task } from "../task.js";
+import type { v1 } from "../wire/messages.js";
+import { conform } from "../wire/schema.js";
 import type { WholeJournal } from "./calls.js";
 import { RunContext } from "./context.js";
-import { Execution } from "./execution.js";
-import type { DurableFunction } from "./function.js";
+import { Execution, UnfitPast } from "./execution.js";
+import type { DurableFunction } from "./interface.js";
 import type { Operation } from "./operation.js";
 
 export type Inputs = Pick<Task, "id" | "tags" | "error" | "input">;
 
-/** Calls the function as a run with these inputs. */
-export function callOf({ body }: DurableFunction<unknown>, execution: Execution, inputs: Inputs): () => Promise<unknown> {
-  return () => body(new RunContext(execution, inputs), inputs.error ? undefined : inputs.input);
+/** Checks the input, which may take time, and gives the call of the function. */
+export async function callOf(
+  { name, body, input: schema }: DurableFunction<unknown>, execution: Execution, inputs: Inputs, run: v1.RunDetail,
+): Promise<() => Promise<unknown>> {
+  let input = inputs.error ? undefined : inputs.input;
+  try {
+    if (schema && !inputs.error) input = (await conform(`the input of ${quote(name)}`, schema, input)).value;
+  } catch (cause) {
+    if (run.position === 0 && !run.unordered) throw cause;
+    throw new UnfitPast("the run cannot be replayed", { cause });
+  }
+  return () => new RunContext(execution, inputs, run).run(body, input);
 }
 
 /** @param choose Gives the operation to hand over once the function has blocked, or nothing to stop. */
@@ -20,11 +32,11 @@ export async function replay(
   fn: DurableFunction<unknown>, inputs: Inputs, whole: WholeJournal, fetching: Fetching,
   choose: (execution: Execution) => Operation | undefined,
 ): Promise<Execution> {
-  const execution = new Execution(inputs.id);
+  const execution = new Execution(inputs.id, fetching.connection.settings.coder);
   execution.journal.follow(whole.run, whole.events);
   execution.learn(whole.entries);
   execution.onActivity = () => {};
-  execution.start(callOf(fn, execution, inputs));
+  execution.start(await callOf(fn, execution, inputs, whole.run));
   try {
     for (;;) {
       await execution.blocked();

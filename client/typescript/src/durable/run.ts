@@ -7,12 +7,15 @@ import { Completion, type Task } from "../task.js";
 import { clearInterval, clearTimeout, LONGEST_TIMER, now, setInterval, setTimeout } from "../timers.js";
 import { v1 } from "../wire/messages.js";
 import { dateOf } from "../wire/time.js";
-import { Attempt } from "./body.js";
+import { Batch, MAX_ACTIONS } from "./batch.js";
+import { Attempt, type Host } from "./body.js";
 import type { Execution } from "./execution.js";
-import type { Operation } from "./operation.js";
-import { MAX_ACTIONS, Recorder } from "./recorder.js";
+import { carrierIn, type Operation } from "./operation.js";
+import { Recorder } from "./recorder.js";
+import { Restart } from "./restart.js";
 
-const MAX_RECORD_BYTES = 4 << 20;
+// The most that a Record may hold if it goes with the answer, which may have a large value of its own.
+const MAX_LAST_BYTES = 1 << 20;
 // A body that ends sooner than this is reported once, with its end.
 const MENTION_AFTER = 10;
 // A function that waits for no operation for this long will never go on.
@@ -32,9 +35,12 @@ export class Run {
   /** Whether it ended by being suspended, so that its execution can go on under another lease. */
   isSuspended = false;
   readonly #recorder: Recorder;
+  readonly #host: Host;
   readonly #running = new Set<Attempt>();
   /** The attempts whose ends are still to be recorded. */
   readonly #ended: Attempt[] = [];
+  /** Why the end of an attempt could not be encoded. */
+  #fault: Error | undefined;
   #hasUndo = false;
   /** When a worker that is being stopped gives up the bodies that are running. */
   #stopsAt = Infinity;
@@ -44,6 +50,11 @@ export class Run {
 
   constructor(private readonly serving: Serving, private readonly task: Task, private readonly execution: Execution) {
     this.#recorder = new Recorder(serving.connection, task, execution);
+    const onError = (error: unknown) => {
+      if (execution.onActivity) queueMicrotask(() => serving.onError(error, task));
+    };
+    this.#host = { connection: serving.connection, task, onError };
+    execution.onError = onError;
   }
 
   /**
@@ -66,7 +77,7 @@ export class Run {
     } catch (error) {
       answer = await this.#giveUp(error);
     } finally {
-      this.execution.onActivity = undefined;
+      this.execution.onActivity = this.execution.onError = undefined;
       clearTimeout(this.#mention);
       this.#recorder.close();
       if (this.#running.size > 0) this.#abortBodies("the run has ended without it");
@@ -81,12 +92,15 @@ export class Run {
       await execution.blocked();
       this.#isWoken = false;
       if (task.held.withdrawn) throw new Lost();
+      if (this.#fault) throw this.#fault;
       if (execution.end) return this.#finish(execution.end);
       this.#recorder.takeNews();
       const { next, journal } = execution;
       const isStopping = this.#stopsAt !== Infinity;
       if (next?.isSettled && !journal.needsVerdict && !execution.hasUnplaced) {
         await execution.handOver(next, fetching);
+      } else if (this.#foreseeEnd()) {
+        await execution.handOver((this.#ended[0] as Attempt).operation, fetching);
       } else if (await this.#makeProgress(isStopping)) {
         continue;
       } else if (isStopping && (this.#running.size === 0 || now() >= this.#stopsAt)) {
@@ -98,6 +112,19 @@ export class Run {
     }
   }
 
+  /**
+   * If all that the function waits for is a step that has just ended, and of which the server has not
+   * heard, nothing can come before that. It then gets its entry at once, and its end goes with what follows.
+   */
+  #foreseeEnd(): boolean {
+    const { outstanding, journal } = this.execution;
+    const [attempt] = this.#ended;
+    if (!attempt || attempt.isReported || attempt.operation.entry || journal.departed || journal.expected) return false;
+    if (outstanding.size !== 1 || !outstanding.has(attempt.operation)) return false;
+    attempt.operation.entry = attempt.foreseenEntry;
+    return attempt.operation.isSettled;
+  }
+
   /** Records what is new, makes operations and starts bodies. Returns false if there is nothing to do. */
   async #makeProgress(isStopping: boolean): Promise<boolean> {
     const { execution } = this;
@@ -105,19 +132,18 @@ export class Run {
     const others: Operation[] = [];
     for (const operation of isStopping ? [] : execution.unmade) (operation.plan?.step ? steps : others).push(operation);
     // A body may tell others of a promise, so that must be there first. An undo must know of its step.
-    if (others.length === 0 && this.#recorder.allowsBodies && !steps.some(({ plan }) => plan?.step?.undo)) {
+    const arePlain = others.length === 0 && !steps.some(({ plan }) => plan?.step?.undo);
+    if (arePlain && this.#recorder.allowsBodies) {
       for (const step of steps.splice(0)) this.#start(step, false);
       if (this.#ended.length === 0 && (this.#running.size > 0 || this.#recorder.isComplete)) return false;
     }
-    const actions = this.#takeEnds();
-    const mayHandOver = actions.length === 1 && steps.length + others.length === 0;
-    let bytes = 0;
-    while (others.length > 0 && actions.length < MAX_ACTIONS && bytes < MAX_RECORD_BYTES) {
-      const operation = others.shift() as Operation;
-      actions.push(operation.action(operation.plan?.request ?? {}));
-      if (operation.plan?.request?.call) bytes += v1.StepRequest.encode(operation.plan.request.call).finish().length;
-    }
-    const starting = others.length === 0 ? steps.slice(0, MAX_ACTIONS - actions.length) : [];
+    const sealing = this.#seal(others);
+    if (sealing) await sealing;
+    const isForeseen = this.#ended[0]?.operation.handedOver ?? false;
+    const mayHandOver = this.#ended.length === 1 && !isForeseen && steps.length + others.length === 0;
+    const { actions } = new Batch().takeEnds(this.#ended).takeRequests(others);
+    // Steps that start after this record, and not with it, may have their own ends foreseen.
+    const starting = others.length === 0 && !(isForeseen && arePlain) ? steps.slice(0, MAX_ACTIONS - actions.length) : [];
     for (const step of starting) {
       const undo = Boolean(step.plan?.step?.undo);
       this.#hasUndo ||= undo;
@@ -134,25 +160,27 @@ export class Run {
   }
 
   #takeEnds(): v1.Action.$Properties[] {
-    let bytes = 0;
-    const full = this.#ended.findIndex((attempt, at) => at === MAX_ACTIONS || ((bytes += attempt.bytes) > MAX_RECORD_BYTES && at > 0));
-    return this.#ended.splice(0, full === -1 ? Infinity : full).map(({ action }) => action);
+    return new Batch().takeEnds(this.#ended).actions;
+  }
+
+  /** Encodes the values of as many operations as a batch can take. A replay, which makes none, encodes nothing. */
+  #seal(operations: Operation[]): Promise<unknown> | undefined {
+    const { coder } = this.execution;
+    if (!coder.hasCodec || operations.length === 0) return undefined;
+    return Promise.all(operations.slice(0, MAX_ACTIONS).map(({ plan }) => coder.seal((plan && carrierIn(plan)) ?? {})));
   }
 
   #start(operation: Operation, isReported: boolean): void {
     const { execution, task } = this;
-    const { keySlash, keySuffix } = execution.journal.run;
+    const { keySlash, keySuffix, roundPrefix } = execution.journal.run;
     if (!operation.plan?.step) return;
-    const attempt = new Attempt(operation, operation.plan.step, (operation.started = operation.dueAttempt));
+    const attempt = new Attempt(this.#host, operation, operation.plan.step, (operation.started = operation.dueAttempt));
     attempt.isReported = isReported;
     execution.unmade.delete(operation);
     execution.bodies = this.#running.add(attempt).size;
     if (!isReported) this.#mention ??= setTimeout(() => this.#mentionBodies(), MENTION_AFTER);
-    const key = operation.key ?? `${task.id}/${operation.name.replaceAll("/", keySlash)}${keySuffix}`;
-    const onError = (error: unknown) => {
-      if (execution.onActivity) queueMicrotask(() => this.serving.onError(error, task));
-    };
-    void attempt.run(key, onError).then(() => {
+    const key = operation.key ?? `${task.id}/${roundPrefix}${operation.name.replaceAll("/", keySlash)}${keySuffix}`;
+    void attempt.run(key).catch((error: Error) => (this.#fault ??= error)).then(() => {
       this.#running.delete(attempt);
       execution.bodies = this.#running.size;
       if (attempt.end) this.#ended.push(attempt);
@@ -189,6 +217,8 @@ export class Run {
 
   #sleepsPast(time: number): boolean {
     for (const { entry } of this.execution.outstanding) {
+      // A message may come long before a take's time.
+      if (entry?.promise?.kind === v1.Kind.KIND_TAKE) return false;
       if ((dateOf(entry?.retryTime ?? entry?.promise?.fireTime ?? null)?.getTime() ?? time) <= time) return false;
     }
     return true;
@@ -216,19 +246,40 @@ export class Run {
 
   async #finish(end: PromiseSettledResult<unknown>): Promise<() => unknown> {
     const { execution, task } = this;
-    if (execution.journal.departed) await this.#record(this.#takeEnds());
-    if (end.status === "fulfilled") return () => end.value;
     const { hold } = task.held.message;
-    if (!hold) this.#abortBodies("the run has thrown");
+    if (end.status === "rejected" && !hold) this.#abortBodies("the run has thrown");
+    const last = await this.#makeEffects();
+    if (end.status === "fulfilled") {
+      this.#recorder.recordWithAnswer(last);
+      return () => (end.value instanceof Restart ? new Completion({ restart: end.value.input }) : end.value);
+    }
+    if (last.length > 0) await this.#record(last);
     for (;;) {
       if (task.held.withdrawn) throw new Lost();
+      if (this.#fault) throw this.#fault;
       if (this.#ended.length > 0 || (hold && !this.#recorder.isComplete)) await this.#record(this.#takeEnds());
       else if (this.#running.size === 0 || !(hold || this.#hasUndo)) break;
       else if (now() >= this.#stopsAt) return () => task.postpone();
       else await this.#sleep(this.#stopsAt - now());
     }
+    this.#recorder.recordWithAnswer([]);
     task.held.failed = hold ? execution.failuresBehind(end.reason) : [];
     return () => Promise.reject(end.reason);
+  }
+
+  /**
+   * Makes the sends, replies and starts that a function which has ended did not wait for, and records
+   * the ends of its steps. It gives the last of those actions, if they are few, and leaves them to the caller.
+   */
+  async #makeEffects(): Promise<v1.Action.$Properties[]> {
+    const { unmade, journal } = this.execution;
+    for (;;) {
+      const effects = [...unmade].filter(({ isEffect }) => isEffect);
+      await this.#seal(effects);
+      const { actions, bytes } = new Batch().takeEnds(this.#ended).takeRequests(effects);
+      if (effects.length + this.#ended.length === 0 && bytes <= MAX_LAST_BYTES && !journal.departed) return actions;
+      await this.#record(actions);
+    }
   }
 
   /** The task keeps its place among the worker's until the bodies have stopped. */
@@ -236,6 +287,10 @@ export class Run {
     const { held } = this.task;
     if (error instanceof Lost) held.withdraw("its lease was lost");
     this.#abortBodies("its run cannot go on");
+    // What the bodies have given is kept, so that the next attempt does not run them again.
+    while (!held.withdrawn && !this.execution.journal.departed && this.#ended.length > 0) {
+      if (!(await this.#recorder.record(this.#takeEnds()).catch(() => false))) break;
+    }
     if (held.withdrawn && this.#hasUndo) {
       await this.#handOverToUndo();
     } else if (held.withdrawn || this.#hasUndo) {

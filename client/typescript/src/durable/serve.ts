@@ -1,13 +1,13 @@
 // What a worker of one version of a durable function does beside what any worker does.
 
 import { RetryError } from "../errors.js";
+import { insist } from "../rpc/insist.js";
 import { tooOldError } from "../rpc/session.js";
 import type { Task } from "../task.js";
 import { clearInterval, setInterval } from "../timers.js";
 import type { DurableWork } from "../worker.js";
-import { insist } from "./calls.js";
 import { Execution } from "./execution.js";
-import type { DurableFunction } from "./function.js";
+import type { DurableFunction } from "./interface.js";
 import { callOf } from "./replay.js";
 import { Run, type Serving } from "./run.js";
 import { Shelf } from "./shelf.js";
@@ -48,9 +48,9 @@ export class FunctionServer implements DurableWork {
     const { run } = task.held.message;
     if (!run) throw new RetryError(tooOldError().message);
     const kept = this.#shelf.take(task.id, run);
-    const execution = kept ?? new Execution(task.id);
-    let start = kept ? undefined : callOf(this.fn, execution, task);
-    if (start && run.undoes) start = await this.#undoOf(task, run.undoes, execution);
+    const execution = kept ?? new Execution(task.id, this.serving.connection.settings.coder);
+    const start = kept ? undefined
+      : await (run.undoes ? this.#undoOf(task, run.undoes, execution) : callOf(this.fn, execution, task, run));
     const driver = new Run(this.serving, task, execution);
     const answer = await driver.execute(run, start);
     if (driver.isSuspended) this.#shelf.put(execution);

@@ -2,6 +2,7 @@ import { onAbort } from "../abort.js";
 import type { Settings } from "../settings.js";
 import { now, sleep } from "../timers.js";
 import type { Decoder, v1 } from "../wire/messages.js";
+import { Outbox } from "./outbox.js";
 import { Failures, giveUp, type Policy } from "./retry.js";
 import { closedError, PATIENCE, PING_AFTER, Session } from "./session.js";
 import { isTransient, type StreamEnd } from "./stream.js";
@@ -14,11 +15,13 @@ const LONGEST_READ = 60_000;
 export class Connection {
   readonly transport: Transport;
   readonly session: Session;
+  readonly #outbox: Outbox;
   readonly #closing = new AbortController();
 
   constructor(readonly settings: Settings) {
     this.transport = new Transport(settings);
     this.session = new Session(this.transport);
+    this.#outbox = new Outbox(settings);
   }
 
   /** Aborts when the client is closed. */
@@ -37,6 +40,18 @@ export class Connection {
     return forget ? reply.finally(forget) : reply;
   }
 
+  /**
+   * Makes a user's call. Its values go through the codec, and it keeps its place among such calls.
+   * It may throw at once.
+   * @param approval Something that must fulfil first.
+   */
+  callInOrder(request: v1.Call.$Properties, policy: Policy, signal?: AbortSignal, approval?: Promise<unknown>): Promise<v1.Reply> {
+    // The call may fail before anything awaits this.
+    approval?.catch(() => {});
+    if (this.closing.aborted) throw closedError();
+    return this.#outbox.pass(request, () => this.call(request, policy, signal), signal, approval);
+  }
+
   /** Calls a method that has one response and changes nothing. */
   async read<T>(
     method: string, request: Uint8Array, type: Decoder<T>, policy: Policy, signal?: AbortSignal,
@@ -53,6 +68,7 @@ export class Connection {
 
   async close(): Promise<void> {
     this.#closing.abort(closedError());
+    if (this.#outbox.emptied) await this.#outbox.emptied;
     await this.session.close();
     this.transport.close();
   }

@@ -18,7 +18,7 @@ import { IDLE_LIMIT, type Transport } from "./transport.js";
 const MIB = 1 << 20;
 export const MAX_REQUEST_BYTES = 16 * MIB - 256;
 // What a call is taken to need in memory, beside its request.
-const CALL_OVERHEAD_BYTES = 256;
+export const CALL_OVERHEAD_BYTES = 256;
 // The server can work on one message while the client makes the next.
 const MAX_BATCH_CALLS = 1_000;
 const MAX_BATCH_BYTES = MIB;
@@ -70,6 +70,11 @@ export function checkRequestSize(bytes: Uint8Array): Uint8Array {
 
 export function closedError(): PromisedError {
   return new PromisedError("closed", "the client has been closed");
+}
+
+export function queueFullError(limit: number): PromisedError {
+  return new PromisedError("resource-exhausted",
+    `the client's unanswered calls are at its limit of ${limit} bytes; let some finish, or raise maxQueuedBytes`);
 }
 
 // Only a server of the first release refuses a ping. It would take a postpone for a fulfilment.
@@ -124,12 +129,9 @@ export class Session {
     if (bytes.length + CALL_OVERHEAD_BYTES > maxQueuedBytes) {
       throw new InvalidArgumentError(`the request is ${bytes.length} bytes long; raise maxQueuedBytes`);
     }
-    if (this.#queuedBytes + bytes.length + CALL_OVERHEAD_BYTES > maxQueuedBytes) {
-      throw new PromisedError("resource-exhausted", "the client's unanswered calls are at its limit " +
-        `of ${maxQueuedBytes} bytes; let some finish, or raise maxQueuedBytes`);
-    }
+    if (this.#queuedBytes + bytes.length + CALL_OVERHEAD_BYTES > maxQueuedBytes) throw queueFullError(maxQueuedBytes);
     this.#queuedBytes += bytes.length + CALL_OVERHEAD_BYTES;
-    let type: Call["type"] = request.wait || request.readJournal ? "wait" : request.lease ? "lease" : "read";
+    let type: Call["type"] = request.wait || request.readJournal || request.readTopic ? "wait" : request.lease ? "lease" : "read";
     if (request.operation && !request.operation.get) type = "write";
     if (type === "write") this.#writes++;
     const call = { number, type, policy, resolve, reject, bytes, lane: undefined, sends: 0, failures: undefined };

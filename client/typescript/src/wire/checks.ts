@@ -34,7 +34,7 @@ export function checkId(what: string, id: unknown): string {
   return text;
 }
 
-/** A name is that of a namespace or a queue. */
+/** A name is that of a namespace, a queue or a topic. */
 export function checkName(what: string, name: unknown): string {
   if (typeof name === "string" && /^[\w.-]{1,63}$/.test(name)) return name;
   return refuse(what, "1 to 63 of the characters A-Z a-z 0-9 _ . -", name);

@@ -14,7 +14,7 @@ export interface Decoder<T> {
 export const STATES: readonly State[] = ["pending", "fulfilled", "rejected"];
 export const KINDS: readonly Kind[] = [
   "deferred", "timer", "all", "race", "any", "all-settled", "some", "then", "catch", "finally",
-  "submit",
+  "submit", "take",
 ];
 export const CAUSES: readonly Cause[] = [
   "rejected", "timeout", "cancelled", "cycle", "aggregate", "abandoned",
@@ -26,7 +26,9 @@ export const STAGES: readonly Stage[] = [
 export const SKIP_REASONS: readonly SkipReason[] = [
   "pending", "needed", "child-of-pending-step", "finally",
 ];
-export const OPERATION_TYPES = ["step", "sleep", "promise", "wait", "call", "patch"] as const;
+export const OPERATION_TYPES = [
+  "step", "sleep", "promise", "wait", "call", "patch", "take", "ready", "send", "reply", "start",
+] as const;
 export const VERDICTS = ["same", "changed", "diverged"] as const;
 export const SORTS = ["id", "newest", "oldest"] as const;
 

@@ -1,6 +1,6 @@
 // Turns the server's messages into what callers are given.
 
-import type { Affected, QueueStatus, Snapshot, StepDetail } from "../types.js";
+import type { Affected, Item, QueueStatus, Snapshot, StepDetail } from "../types.js";
 import { CAUSES, KINDS, nameOf, SKIP_REASONS, STAGES, STATES, type v1 } from "./messages.js";
 import { dateOf, millisOf } from "./time.js";
 import { contentTypeOf, decodeValue, type Fetched } from "./values.js";
@@ -28,14 +28,32 @@ export function snapshotOf(promise: v1.Promise, fetched: Fetched | Error): Snaps
     deadline: dateOf(promise.deadline),
     fireTime: dateOf(promise.fireTime),
     step: promise.step ? stepOf(promise.step) : undefined,
+    topics: promise.topics.map(({ name, count, unread }) => ({ name, count, unread })),
   };
-  if (!failed) return snapshot;
-  return Object.defineProperty(snapshot, promise.reason ? "reason" : "value", {
+  return failed ? withFailing(snapshot, promise.reason ? "reason" : "value", fetched) : snapshot;
+}
+
+/** Makes one field throw when it is read. */
+export function withFailing<T extends object>(report: T, field: keyof T, error: Error): T {
+  return Object.defineProperty(report, field, {
     enumerable: false,
     get() {
-      throw fetched;
+      throw error;
     },
   });
+}
+
+export function itemOf(item: v1.Item, value: unknown): Item {
+  const detail = {
+    index: item.index,
+    time: dateOf(item.time) ?? new Date(0),
+    step: item.step || undefined,
+    attempt: item.attempt || undefined,
+    ask: item.ask || undefined,
+    message: item.message,
+  };
+  return item.reset ? { ...detail, value: undefined, reset: true, resetFrom: item.resetFrom }
+    : { ...detail, value, reset: false, resetFrom: undefined };
 }
 
 function stepOf(step: v1.StepDetail): StepDetail {

@@ -24,6 +24,11 @@ const JOIN = [...TIMER, "cancelLosers"] as const;
 const ATTEMPTS = [...TIMER, "attempts", "lease", "attemptTimeout", "backoff", "maxBackoff", "hold", "minVersion"] as const;
 const STEP = [...ATTEMPTS, "queue", "catchQueue", "finallyQueue"] as const;
 const SUBMIT = [...ATTEMPTS, "after", "at"] as const;
+export const CALL = [
+  "timeout", "deadline", "tags", "attempts", "lease", "attemptTimeout", "backoff", "maxBackoff", "hold", "after", "at",
+  "minVersion",
+] as const;
+const SEND = ["key", "create", "start", "input", "startOptions"] as const;
 const SELECTION = ["ids", "prefix", "tags", "queue", "all", "dryRun"] as const;
 
 export function randomId(): string {
@@ -167,6 +172,46 @@ export function retry(promise: unknown, options: given.RetryOptions) {
   return { id: idOf("id", promise), key, from: ifGiven("from", options.from, checkId) };
 }
 
+function item<Input>(promise: unknown, topic: unknown, value: unknown, options: given.SendOptions<Input>) {
+  if (options.start === undefined && (options.input !== undefined || options.startOptions !== undefined)) {
+    throw new InvalidArgumentError("input and startOptions need start, which names a function or a queue");
+  }
+  if (options.start !== undefined && options.create) throw new InvalidArgumentError("give start or create, but not both");
+  if (options.startOptions !== undefined) checkOptions(options.startOptions, CALL);
+  return {
+    ...topicOf(promise, topic),
+    value: encodeValue("the value", value),
+    // With a key, a write that is sent again cannot add a second item.
+    key: ifGiven("key", options.key, checkText) || randomId(),
+    createMissing: checkFlag("create", options.create),
+  };
+}
+
+export function topicOf(promise: unknown, topic: unknown) {
+  return { id: idOf("id", promise), topic: checkName("topic", topic) };
+}
+
+/** The caller adds the submit that `start` asks for. */
+export function send<Input>(promise: unknown, topic: unknown, value: unknown, options: given.SendOptions<Input>) {
+  checkOptions(options, SEND);
+  return item(promise, topic, value, options);
+}
+
+export function ask<Input>(promise: unknown, topic: unknown, value: unknown, options: given.AskOptions<Input>) {
+  checkOptions(options, [...SEND, "timeout", "signal"]);
+  return { ...item(promise, topic, value, options), ask: true, askTimeout: ifGiven("timeout", options.timeout, toDuration) };
+}
+
+export function read(promise: unknown, topic: unknown, options: given.ReadOptions) {
+  checkOptions(options, ["after", "skipLost", "allowMissing", "signal"]);
+  return {
+    ...topicOf(promise, topic),
+    first: (ifGiven("after", options.after, checkRevision) ?? -1) + 1,
+    skipLost: checkFlag("skipLost", options.skipLost),
+    allowMissing: checkFlag("allowMissing", options.allowMissing),
+  };
+}
+
 export function heartbeat(promise: unknown, options: given.HeartbeatOptions) {
   checkOptions(options, ["interval", "create"]);
   return {
@@ -238,13 +283,14 @@ function conditions(what: string, fields: unknown): v1.FieldCondition.$Propertie
 }
 
 export function callbackOptions(options: given.CallbackOptions): v1.CallbackOptions.$Properties | undefined {
-  checkOptions(options, ["when", "rejectWhen", "acceptLate", "envelope", "confirm"]);
+  checkOptions(options, ["when", "rejectWhen", "acceptLate", "envelope", "confirm", "topic"]);
   const sent = {
     when: ifGiven("when", options.when, conditions),
     rejectWhen: ifGiven("rejectWhen", options.rejectWhen, conditions),
     acceptLate: checkFlag("acceptLate", options.acceptLate) || undefined,
     envelope: checkFlag("envelope", options.envelope) || undefined,
     confirm: ifGiven("confirm", options.confirm, checkText),
+    topic: ifGiven("topic", options.topic, checkName),
   };
   return Object.values(sent).some((option) => option !== undefined) ? sent : undefined;
 }

@@ -3,30 +3,33 @@
 import { types } from "node:util";
 
 import { Content } from "../content.js";
-import { InvalidArgumentError, RejectedError } from "../errors.js";
+import { RejectedError } from "../errors.js";
 import { checkText, refuse } from "./checks.js";
 import { parseJson, writeJson } from "./json.js";
 import { CAUSES, nameOf, v1 } from "./messages.js";
 
-const MAX_VALUE_BYTES = 2 << 20;
+export const MAX_VALUE_BYTES = 8 << 20;
 export const MAX_FAILURE_BYTES = 1_024;
 const MAX_KIND_BYTES = 128;
 const MOST_CAUSES = 16;
-const JSON_TYPE = /^\s*(application\/|[^;]*\+)json\s*(;|$)/i;
+export const TEXT_TYPE = "text/plain";
+export const BYTES_TYPE = "application/octet-stream";
+export const JSON_TYPE = /^\s*(application\/|[^;]*\+)json\s*(;|$)/i;
 
 /** The values that references stand for, by revision. */
 export type Fetched = ReadonlyMap<number, unknown>;
 export const NOTHING_FETCHED: Fetched = new Map();
 
+/** Its size is checked later, by the `Coder`. */
 export function encodeValue(what: string, value: unknown, mend?: (value: unknown) => unknown): v1.Value.$Properties {
   if (value === undefined) return {};
-  if (typeof value === "string") return { text: checkSize(what, checkText(what, value)) };
-  if (types.isUint8Array(value)) return { blob: { data: checkSize(what, value) } };
+  if (typeof value === "string") return { text: checkText(what, value) };
+  if (types.isUint8Array(value)) return { blob: { data: value } };
   if (types.isArrayBuffer(value)) return encodeValue(what, new Uint8Array(value));
-  if (!(value instanceof Content)) return { json: checkSize(what, writeJson(what, value, mend)) };
+  if (!(value instanceof Content)) return { json: writeJson(what, value, mend) };
   if (!types.isUint8Array(value.data)) refuse(`the data of ${what}`, "a Uint8Array", value.data);
   const contentType = checkText(`the type of ${what}`, value.type);
-  return { blob: { data: checkSize(what, value.data), contentType } };
+  return { blob: { data: value.data, contentType } };
 }
 
 function mendResult(value: unknown): unknown {
@@ -47,9 +50,10 @@ export function encodeResult(what: string, value: unknown): v1.Value.$Properties
 export function encodeReason(reason: unknown): v1.Value.$Properties {
   if (reason instanceof RejectedError && reason.reason !== undefined) {
     try {
-      return encodeValue("the reason", reason.reason);
+      const encoded = encodeValue("the reason", reason.reason);
+      if (sizeOf(encoded) <= MAX_VALUE_BYTES) return encoded;
     } catch {
-      // An aggregate's reasons may be ones that JSON cannot hold, so its message must do.
+      // An aggregate's reasons may be too large, or ones that JSON cannot hold, so its message must do.
     }
   }
   return encodeValue("the reason", isError(reason) ? messageOf(reason, MAX_VALUE_BYTES) : reason);
@@ -91,12 +95,14 @@ export function kindOf(error: unknown): v1.ErrorKind.$Properties | undefined {
   return { name: cutToFit(name, MAX_KIND_BYTES), code: cutToFit(String(code ?? ""), MAX_KIND_BYTES) };
 }
 
-function checkSize<T extends string | Uint8Array>(what: string, data: T): T {
-  if (data.length * 3 <= MAX_VALUE_BYTES) return data;
-  const size = Buffer.byteLength(data);
-  if (size <= MAX_VALUE_BYTES) return data;
-  throw new InvalidArgumentError(`${what} is ${size} bytes long; the limit is ${MAX_VALUE_BYTES} ` +
-    "(2 MiB). Store it elsewhere and pass its address");
+export function sizeOf({ text, json, blob }: v1.Value.$Properties): number {
+  return Buffer.byteLength(text ?? json ?? blob?.data ?? "");
+}
+
+/** What a value that is about to be written will be when it is read. */
+export function asStored({ text, json, blob }: v1.Value.$Properties): unknown {
+  const value = new v1.Value({ text, json, blob: blob && new v1.Blob(blob) });
+  return blob?.contentType === TEXT_TYPE ? Buffer.from(blob.data ?? []).toString() : decodeValue(value, NOTHING_FETCHED);
 }
 
 export function decodeValue(value: v1.Value | null, fetched: Fetched): unknown {
@@ -112,7 +118,7 @@ export function decodeValue(value: v1.Value | null, fetched: Fetched): unknown {
   return JSON_TYPE.test(value.blob.contentType) ? parseJson(new TextDecoder().decode(data)) : data;
 }
 
-type Ended = Pick<v1.Outcome, "state" | "value" | "reason" | "cause" | "origin">;
+export type Ended = Pick<v1.Outcome, "state" | "value" | "reason" | "cause" | "origin">;
 
 export function decodeOutcome(outcome: Ended, fetched: Fetched, error?: v1.ErrorKind | null): PromiseSettledResult<unknown> {
   if (outcome.state !== v1.State.STATE_REJECTED) {
@@ -128,9 +134,9 @@ export function decodeOutcome(outcome: Ended, fetched: Fetched, error?: v1.Error
 
 export function contentTypeOf(value: v1.Value | null): string | undefined {
   if (value === null) return undefined;
-  if (value.text !== null) return "text/plain";
+  if (value.text !== null) return TEXT_TYPE;
   if (value.json !== null) return "application/json";
-  return value.blob ? value.blob.contentType || "application/octet-stream" : undefined;
+  return value.blob ? value.blob.contentType || BYTES_TYPE : undefined;
 }
 
 /** The references in a value, without those that they hold in turn. */
