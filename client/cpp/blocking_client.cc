@@ -7,14 +7,17 @@
 #include "client/cpp/api/access.h"
 #include "client/cpp/api/block.h"
 #include "client/cpp/api/callback_url.h"
+#include "client/cpp/api/coding.h"
 #include "client/cpp/api/connection.h"
 #include "client/cpp/api/conversions.h"
 #include "client/cpp/api/export.h"
 #include "client/cpp/api/fetch.h"
 #include "client/cpp/api/journal.h"
 #include "client/cpp/api/list.h"
+#include "client/cpp/watch/topic_feed.h"
 #include "client/cpp/watch/watch.h"
 #include "core/checks/status_macros.h"
+#include "promised/remote_error.h"
 #include "proto/json/writer.h"
 
 namespace promised {
@@ -75,6 +78,36 @@ void Watcher::Stop() {
   if (watch_ != nullptr) watch_->Stop();
 }
 
+BlockingTopicReader::BlockingTopicReader(std::shared_ptr<remote::Connection> connection,
+                                         std::shared_ptr<remote::TopicFeed> feed)
+    : connection_(std::move(connection)), feed_(std::move(feed)) {}
+
+BlockingTopicReader::~BlockingTopicReader() { Stop(); }
+
+absl::StatusOr<std::optional<Item>> BlockingTopicReader::Next() {
+  if (feed_ == nullptr || feed_->stopped()) return std::nullopt;
+  if (items_.empty() && !settled_) {
+    PROMISED_ASSIGN_OR_RETURN(
+        auto batch, remote::Block<remote::TopicFeed::Batch>("BlockingTopicReader::Next",
+                                                            [&](auto done) { feed_->Next(done); }));
+    items_ = std::move(batch.items);
+    settled_ = std::move(batch.settled);
+  }
+  if (!items_.empty()) {
+    std::optional<Item> next = items_.front();
+    items_.pop_front();
+    return next;
+  }
+  if (!settled_ || settled_->state() == PromiseState::kFulfilled) return std::nullopt;
+  PROMISED_ASSIGN_OR_RETURN(const Snapshot rejected,
+                            remote::DecodedOrError(connection_->options().codec.get(), *settled_));
+  return rejected.outcome()->reason().status();
+}
+
+void BlockingTopicReader::Stop() {
+  if (feed_ != nullptr) feed_->Stop();
+}
+
 BlockingClient::BlockingClient(ClientOptions options)
     : connection_(std::make_shared<remote::Connection>(std::move(options))) {}
 
@@ -99,6 +132,11 @@ absl::StatusOr<Answer> BlockingClient::Reject(std::string id, const Value& reaso
 
 absl::StatusOr<Answer> BlockingClient::Cancel(std::string id, const Value& reason) const {
   return Apply(Operation::Cancel(std::move(id), reason));
+}
+
+absl::StatusOr<Answer> BlockingClient::Send(std::string id, std::string topic, const Value& value,
+                                            const SendOptions& options) const {
+  return Apply(Operation::Send(std::move(id), std::move(topic), value, options));
 }
 
 absl::StatusOr<Answer> BlockingClient::Retry(std::string id) const {
@@ -141,14 +179,41 @@ absl::StatusOr<std::string> BlockingClient::CallbackUrl(std::string id,
   });
 }
 
+absl::StatusOr<std::string> BlockingClient::StreamUrl(std::string id, std::string topic) const {
+  return remote::Block<std::string>("BlockingClient", [&](auto done) {
+    remote::ReadStreamUrl(*connection_, std::move(id), std::move(topic), done);
+  });
+}
+
+absl::StatusOr<Snapshot> BlockingClient::Ask(std::string id, std::string topic, const Value& value,
+                                             const SendOptions& options) const {
+  PROMISED_ASSIGN_OR_RETURN(
+      const Answer sent, Send(std::move(id), std::move(topic), value, SendOptions(options).Ask()));
+  if (sent.result == WriteResult::kConflict) return ConflictError(sent).status();
+  return Wait(sent.item().value().ask());
+}
+
+BlockingTopicReader BlockingClient::Read(std::string id, std::string topic,
+                                         const ReadOptions& options) const {
+  return {connection_, std::make_shared<remote::TopicFeed>(*connection_, std::move(id),
+                                                           std::move(topic), options)};
+}
+
+absl::StatusOr<std::optional<Item>> BlockingClient::Last(std::string id, std::string topic) const {
+  return remote::Block<std::optional<Item>>("BlockingClient", [&](auto done) {
+    remote::ReadLastItem(*connection_, std::move(id), std::move(topic), done);
+  });
+}
+
 absl::StatusOr<Snapshot> BlockingClient::Get(std::string id) const {
   PROMISED_ASSIGN_OR_RETURN(const Answer answer, Apply(Operation::Get(std::move(id))));
-  return answer.promise;
+  return remote::DecodedOrError(connection_->options().codec.get(), answer.promise);
 }
 
 absl::StatusOr<Snapshot> BlockingClient::Wait(std::string id, const WaitOptions& options) const {
-  return remote::Block<Snapshot>(
+  const absl::StatusOr<Snapshot> stored = remote::Block<Snapshot>(
       "BlockingClient", [&](auto done) { connection_->Wait(std::move(id), options, done); });
+  return remote::DecodedOrError(connection_->options().codec.get(), stored);
 }
 
 absl::StatusOr<Watcher> BlockingClient::Watch(const WatchOptions& options) const {
@@ -173,6 +238,7 @@ absl::StatusOr<std::uint64_t> BlockingClient::List(
         promise = remote::Block<Snapshot>("BlockingClient", [&](auto done) {
           remote::Fetch(*connection_, listed, remote::RetryPolicy::kBounded, done);
         });
+        if (promise.ok()) promise = remote::DecodedLazily(connection_->options().codec, *promise);
       }
       // It was deleted, or its retention ended, after the page was read.
       if (absl::IsNotFound(promise.status())) continue;
@@ -228,7 +294,8 @@ absl::StatusOr<Explanation> BlockingClient::Explain(std::string id, std::uint32_
                           .queues = QueuesOf(response.queues()),
                           .json = api::ExplanationJson(response)};
   for (v1::ExplainNode& node : *response.mutable_nodes()) {
-    explanation.nodes.push_back({remote::Access::MakeSnapshot(std::move(*node.mutable_promise())),
+    const Snapshot stored = remote::Access::MakeSnapshot(std::move(*node.mutable_promise()));
+    explanation.nodes.push_back({remote::DecodedLazily(connection_->options().codec, stored),
                                  {node.sources().begin(), node.sources().end()}});
   }
   return explanation;

@@ -3,12 +3,14 @@
 #include <optional>
 
 #include "client/cpp/api/callback_url.h"
+#include "client/cpp/api/coding.h"
 #include "client/cpp/api/connection.h"
 #include "client/cpp/api/conversions.h"
 #include "client/cpp/api/fetch.h"
 #include "client/cpp/api/journal.h"
 #include "client/cpp/api/list.h"
 #include "client/cpp/watch/subscriber.h"
+#include "client/cpp/watch/topic_feed.h"
 
 namespace promised {
 namespace {
@@ -36,8 +38,10 @@ class LoopWait : public std::enable_shared_from_this<LoopWait> {
   }
 
  private:
-  void Deliver(const absl::StatusOr<Snapshot>& got) {
+  void Deliver(const absl::StatusOr<Snapshot>& stored) {
     number_.reset();
+    const absl::StatusOr<Snapshot> got =
+        remote::DecodedOrError(connection_->options().codec.get(), stored);
     done_(got.ok() ? *got->outcome()
                    : Outcome<Value>::Rejected(remote::ReasonOfCall(got.status())));
   }
@@ -75,7 +79,7 @@ Promise<ListPage> WithValues(std::shared_ptr<remote::Connection> connection, Lis
       remote::Fetch(*connection, promise, remote::RetryPolicy::kBounded, done);
     });
     try {
-      page.promises.push_back(co_await whole);
+      page.promises.push_back(remote::DecodedLazily(connection->options().codec, co_await whole));
     } catch (const StatusError& error) {
       // It may have been deleted since the page was read.
       if (!absl::IsNotFound(error.status())) throw;
@@ -118,6 +122,31 @@ Promise<std::string> Client::CallbackUrl(std::string id, const CallbackOptions& 
   });
 }
 
+Promise<std::string> Client::StreamUrl(std::string id, std::string topic) const {
+  return CallOn<std::string>(connection_, [&](auto done) {
+    remote::ReadStreamUrl(*connection_, std::move(id), std::move(topic), done);
+  });
+}
+
+Promise<Item> Client::SendItem(std::string id, std::string topic, const Value& value,
+                               const SendOptions& options) const {
+  return Apply(Operation::Send(std::move(id), std::move(topic), value, options))
+      .Then([](const Answer& answer) {
+        if (answer.result == WriteResult::kConflict) throw ConflictError(answer);
+        return answer.item().value();
+      });
+}
+
+Promise<std::optional<Item>> Client::LastItem(std::string id, std::string topic) const {
+  return CallOn<std::optional<Item>>(connection_, [&](auto done) {
+    remote::ReadLastItem(*connection_, std::move(id), std::move(topic), done);
+  });
+}
+
+TopicReader Client::Read(std::string id, std::string topic, const ReadOptions& options) const {
+  return {connection_, std::move(id), std::move(topic), options};
+}
+
 Promise<Snapshot> Client::Write(const Operation& operation) const {
   return Apply(operation).Then([](const Answer& answer) {
     if (answer.result == WriteResult::kConflict) throw ConflictError(answer.promise);
@@ -126,7 +155,10 @@ Promise<Snapshot> Client::Write(const Operation& operation) const {
 }
 
 Promise<Snapshot> Client::Inspect(std::string id) const {
-  return Apply(Operation::Get(std::move(id))).Then([](const Answer& read) { return read.promise; });
+  return Apply(Operation::Get(std::move(id)))
+      .Then([codec = connection_->options().codec](const Answer& read) {
+        return remote::Decoded(codec.get(), read.promise);
+      });
 }
 
 Promise<Snapshot> Client::Create(std::string id, const CreateOptions& options) const {

@@ -12,4 +12,7 @@ namespace promised::remote {
 void ReadCallbackUrl(Connection& connection, std::string id, const CallbackOptions& options,
                      Callback<std::string> done);
 
+void ReadStreamUrl(Connection& connection, std::string id, std::string topic,
+                   Callback<std::string> done);
+
 }  // namespace promised::remote

@@ -6,6 +6,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "client/cpp/api/access.h"
+#include "client/cpp/api/coding.h"
 #include "client/cpp/api/fetch.h"
 #include "core/checks/status_macros.h"
 #include "proto/rules/duration.h"
@@ -56,7 +57,13 @@ Connection::Connection(ClientOptions options)
       session_(transport_, options_),
       unary_(transport_, session_, options_) {}
 
-void Connection::Apply(const Operation& operation, Callback<Answer> done, Sending sending) {
+void Connection::Apply(const Operation& operation, Callback<Answer> done, Sending sending,
+                       RetryPolicy policy) {
+  ApplyEncoded(Encoded(options_.codec.get(), operation), std::move(done), sending, policy);
+}
+
+void Connection::ApplyEncoded(const Operation& operation, Callback<Answer> done, Sending sending,
+                              RetryPolicy policy) {
   if (!options_status_.ok()) return done(options_status_);
   if (!operation.status().ok()) return done(operation.status());
   const bool pipelined = sending == Sending::kPipelined;
@@ -64,24 +71,28 @@ void Connection::Apply(const Operation& operation, Callback<Answer> done, Sendin
                   done = std::move(done)](const absl::StatusOr<SessionReply>& reply) mutable {
     if (!reply.ok()) return done(reply.status());
     if (const PlainReply* plain = reply->plain) {
-      return done(Answer{static_cast<WriteResult>(plain->result),
-                         Access::MakeSnapshot(std::make_shared<const Document>(plain->promise))});
+      const Snapshot stored =
+          Access::MakeSnapshot(std::make_shared<const Document>(plain->promise));
+      return done(
+          Answer{static_cast<WriteResult>(plain->result), DecodedLazily(options_.codec, stored)});
     }
     absl::StatusOr<Answer> answer =
         Access::MakeAnswer(std::move(*reply->message->mutable_answer()));
+    if (options_.codec) answer->promise = DecodedLazily(options_.codec, answer->promise);
     if (pipelined || IsWhole(answer->promise)) return done(std::move(answer));
     Complete(*answer, std::move(done));
   };
-  session_.Apply(*Access::MessageOf(operation), RetryPolicy::kBounded, std::move(replied),
+  session_.Apply(*Access::MessageOf(operation), policy, std::move(replied),
                  {.takes_plain_reply = true, .more_follow = pipelined});
 }
 
 void Connection::Complete(const Answer& answer, Callback<Answer> done) {
-  Fetch(*this, answer.promise, RetryPolicy::kBounded,
-        [answer, done = std::move(done)](const absl::StatusOr<Snapshot>& whole) mutable {
-          if (!whole.ok() && answer.result == WriteResult::kNone) return done(whole.status());
-          done(Answer{answer.result, whole.value_or(answer.promise)});
-        });
+  Fetch(
+      *this, answer.promise, RetryPolicy::kBounded,
+      [this, answer, done = std::move(done)](const absl::StatusOr<Snapshot>& whole) mutable {
+        if (!whole.ok() && answer.result == WriteResult::kNone) return done(whole.status());
+        done(Answer{answer.result, DecodedLazily(options_.codec, whole.value_or(answer.promise))});
+      });
 }
 
 std::uint64_t Connection::Wait(std::string id, const WaitOptions& options,

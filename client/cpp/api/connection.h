@@ -27,13 +27,18 @@ class Connection {
   // A pipelined operation waits a moment for others, or for Transport::Flush, and its answer's
   // references are left for Complete to fetch.
   enum class Sending : std::uint8_t { kAlone, kPipelined };
-  void Apply(const Operation& operation, Callback<Answer> done, Sending sending = Sending::kAlone);
+
+  // The first runs the codec, on the calling thread. The answer of each is decoded lazily.
+  void Apply(const Operation& operation, Callback<Answer> done, Sending sending = Sending::kAlone,
+             RetryPolicy policy = RetryPolicy::kBounded);
+  void ApplyEncoded(const Operation& operation, Callback<Answer> done, Sending sending,
+                    RetryPolicy policy);
 
   // Fetches the values that an answer has by reference. If that fails, a read fails too, but a
   // write does not, because it has been applied.
   void Complete(const Answer& answer, Callback<Answer> done);
 
-  // Gives a settled promise with its whole value. The number is for StopWaiting.
+  // Gives a settled promise with its whole value, as it is stored. The number is for StopWaiting.
   std::uint64_t Wait(std::string id, const WaitOptions& options, Callback<Snapshot> done);
   void StopWaiting(std::uint64_t number) { session_.StopWaiting(number); }
 

@@ -38,8 +38,8 @@ class Document {
 
   std::unordered_map<std::uint64_t, v1::Value> fetched;
 
-  // The whole answer, if it was about a selection or a queue and so had no promise.
-  std::unique_ptr<const v1::Answer> answer;
+  // The whole answer, if it was about a selection, a queue or an item, and so had no promise.
+  std::shared_ptr<const v1::Answer> answer;
 
  private:
   const std::string encoded_;

@@ -44,12 +44,15 @@ std::optional<std::uint64_t> ExpandedBytes(const Snapshot& promise) {
   constexpr std::uint64_t kCeiling = std::uint64_t{1} << 62;
   std::uint64_t bytes = 0;
   bool has_references = false;
-  VisitLeaves(ValueOrReason(Access::DocumentOf(promise).promise()), [&](const v1::Value& leaf) {
+  const auto count = [&](const v1::Value& leaf) {
     has_references = has_references || leaf.has_reference();
     bytes += std::min(leaf.reference().size(), kCeiling);
     bytes += api::ContentOf(leaf).value_or(api::ContentView()).data.size();
     bytes = std::min(bytes, kCeiling);
-  });
+  };
+  const v1::Promise& sent = Access::DocumentOf(promise).promise();
+  VisitLeaves(ValueOrReason(sent), count);
+  if (sent.step().input().has_reference()) count(sent.step().input());
   return has_references ? std::optional(bytes) : std::nullopt;
 }
 
@@ -62,6 +65,7 @@ class Fetcher : public std::enable_shared_from_this<Fetcher> {
       : connection_(connection), policy_(policy), done_(std::move(done)) {
     document_->MakePromise() = promise;
     NoteReferences(ValueOrReason(promise));
+    NoteReferences(promise.step().input());
   }
 
   void Advance() {
@@ -92,6 +96,7 @@ class Fetcher : public std::enable_shared_from_this<Fetcher> {
     request.set_revision(reference.revision());
     request.set_proof(reference.proof());
     request.set_page_token(token);
+    request.set_in_parts(true);
     connection_.Read<v1::ReadValueResponse>(
         "ReadValue", std::move(request), policy_,
         [self = shared_from_this(), reference](absl::StatusOr<v1::ReadValueResponse> page) {
@@ -108,6 +113,12 @@ class Fetcher : public std::enable_shared_from_this<Fetcher> {
       for (v1::Value& item : *page.mutable_value()->mutable_list()->mutable_items()) {
         *whole.mutable_list()->add_items() = std::move(item);
       }
+    } else if (whole.has_text()) {
+      whole.mutable_text()->append(page.value().text());
+    } else if (whole.has_json()) {
+      whole.mutable_json()->append(page.value().json());
+    } else if (whole.has_blob()) {
+      whole.mutable_blob()->mutable_data()->append(page.value().blob().data());
     } else {
       whole = std::move(*page.mutable_value());
     }

@@ -16,8 +16,8 @@ bool IsWhole(const Snapshot& promise);
 // Whether `promise`, as the server sent it, has references and is within max_result_bytes.
 bool CanFetch(const Snapshot& promise, const ClientOptions& options);
 
-// Gives `promise` with the value behind each reference, at once if it has none. Past
-// max_result_bytes it fails with RESOURCE_EXHAUSTED, before anything is fetched. Any thread.
+// Gives `promise` with the value behind each reference, in its input too, at once if it has none.
+// Past max_result_bytes it fails with RESOURCE_EXHAUSTED, before anything is fetched. Any thread.
 void Fetch(Connection& connection, const Snapshot& promise, RetryPolicy policy,
            Callback<Snapshot> done);
 

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "client/cpp/api/access.h"
+#include "client/cpp/api/coding.h"
 #include "client/cpp/api/conversions.h"
 #include "proto/json/writer.h"
 #include "proto/rules/duration.h"
@@ -12,7 +13,7 @@
 
 namespace promised {
 
-static_assert(static_cast<int>(OperationType::kPatch) == v1::OperationType_MAX);
+static_assert(static_cast<int>(OperationType::kStart) == v1::OperationType_MAX);
 
 std::string_view Name(OperationType type) {
   return type == OperationType::kNone ? "none" : api::Name(static_cast<v1::OperationType>(type));
@@ -42,11 +43,13 @@ std::uint64_t ReadJournalPage(Connection& connection, const v1::ReadJournalReque
       request, request.wait() ? RetryPolicy::kEndless : RetryPolicy::kBounded, std::move(on_page));
 }
 
-Journal::Entry EntryOf(v1::Entry& sent) {
+Journal::Entry EntryOf(v1::Entry& sent, const std::shared_ptr<const Codec>& codec) {
+  std::optional<Item> message;
+  if (sent.has_message()) message = Access::MakeItem(std::make_shared<v1::Item>(sent.message()));
   return {.name = sent.name(),
           .type = static_cast<OperationType>(sent.type()),
-          .promise = Access::MakeSnapshot(std::move(*sent.mutable_promise())),
-          .round = sent.round(),
+          .promise = DecodedLazily(codec, Access::MakeSnapshot(std::move(*sent.mutable_promise()))),
+          .redo = sent.redo(),
           .set_aside = sent.set_aside(),
           .holds_run = sent.holds_run(),
           .after_failure = sent.after_failure(),
@@ -57,10 +60,11 @@ Journal::Entry EntryOf(v1::Entry& sent) {
           .history = FromMessage(sent.history()),
           .retry_time = sent.has_retry_time() ? std::optional(api::FromMessage(sent.retry_time()))
                                               : std::nullopt,
-          .needs_undo = sent.needs_undo()};
+          .needs_undo = sent.needs_undo(),
+          .message = std::move(message)};
 }
 
-Journal JournalOf(v1::Journal& sent) {
+Journal JournalOf(v1::Journal& sent, const std::shared_ptr<const Codec>& codec) {
   // An operation that settles between two pages is on both, and the later entry counts.
   std::map<std::pair<std::uint64_t, std::string>, v1::Entry> latest;
   for (v1::Entry& entry : *sent.mutable_entries()) {
@@ -73,11 +77,14 @@ Journal JournalOf(v1::Journal& sent) {
                   .divergence = sent.run().divergence(),
                   .undo = sent.run().undo(),
                   .undoes = sent.run().undoes(),
-                  .json = api::JournalJson(sent, api::KeepReference)};
+                  .json = api::JournalJson(sent, api::KeepReference),
+                  .restarts = sent.run().restarts()};
   for (const v1::Event& event : sent.events()) {
     journal.events.push_back({event.name(), static_cast<OperationType>(event.begins())});
   }
-  for (v1::Entry& entry : *sent.mutable_entries()) journal.entries.push_back(EntryOf(entry));
+  for (v1::Entry& entry : *sent.mutable_entries()) {
+    journal.entries.push_back(EntryOf(entry, codec));
+  }
   return journal;
 }
 
@@ -97,9 +104,10 @@ void ReadWholeJournal(Connection& connection, std::string id, Callback<Journal> 
   v1::ReadJournalRequest request;
   request.set_id(std::move(id));
   ReadJournalPages(connection, request,
-                   [done = std::move(done)](absl::StatusOr<v1::Journal> sent) mutable {
+                   [codec = connection.options().codec,
+                    done = std::move(done)](absl::StatusOr<v1::Journal> sent) mutable {
                      if (!sent.ok()) return done(sent.status());
-                     done(JournalOf(*sent));
+                     done(JournalOf(*sent, codec));
                    });
 }
 

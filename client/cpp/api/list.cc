@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "client/cpp/api/access.h"
+#include "client/cpp/api/coding.h"
 #include "client/cpp/api/conversions.h"
 #include "proto/rules/duration.h"
 
@@ -41,11 +42,12 @@ void ReadListPage(Connection& connection, const ListOptions& options, std::strin
   request.set_page_token(std::move(page_token));
   connection.Read<v1::ListResponse>(
       "List", std::move(request), RetryPolicy::kBounded,
-      [done = std::move(done)](absl::StatusOr<v1::ListResponse> sent) mutable {
+      [codec = connection.options().codec,
+       done = std::move(done)](absl::StatusOr<v1::ListResponse> sent) mutable {
         if (!sent.ok()) return done(sent.status());
         ListPage page{.next_page_token = sent->next_page_token(), .revision = sent->revision()};
         for (v1::Promise& promise : *sent->mutable_promises()) {
-          page.promises.push_back(Access::MakeSnapshot(std::move(promise)));
+          page.promises.push_back(DecodedLazily(codec, Access::MakeSnapshot(std::move(promise))));
         }
         done(std::move(page));
       });

@@ -2,13 +2,16 @@
 
 #include "absl/strings/str_cat.h"
 #include "client/cpp/api/access.h"
+#include "client/cpp/api/coding.h"
 #include "client/cpp/api/conversions.h"
+#include "client/cpp/api/send_key.h"
 #include "core/checks/status_macros.h"
 #include "proto/operations/operations.h"
 #include "proto/rules/duration.h"
 #include "proto/rules/limits.h"
 #include "proto/rules/random_id.h"
 #include "proto/rules/validation.h"
+#include "proto/text/text.h"
 
 namespace promised {
 namespace {
@@ -92,10 +95,30 @@ absl::Status SetSelection(const Selection& selection, Request& request) {
   return absl::OkStatus();
 }
 
-absl::StatusOr<std::shared_ptr<const v1::Operation>> Seal(absl::StatusOr<v1::Operation> message) {
+absl::StatusOr<v1::Operation> SubmitMessage(std::string queue, const Value& value,
+                                            const StepOptions& options) {
+  absl::StatusOr<v1::Operation> message = StepMessage(Kind::kSubmit, std::move(queue), options);
+  if (message.ok() && value.form() != Value::Form::kNone) {
+    *message->mutable_step()->mutable_value() = Writable(value);
+  }
+  return message;
+}
+
+absl::Status Check(const v1::Operation& message) {
   // For the namespace and the call's number, with their framing.
   constexpr std::size_t kEnvelopeBytes = api::kMaxNameBytes + 32;
-  if (!message.ok()) return message.status();
+  PROMISED_RETURN_IF_ERROR(api::Validate(message));
+  // This also leaves the size for GetCachedSize.
+  const std::size_t bytes = message.ByteSizeLong() + kEnvelopeBytes;
+  if (bytes <= api::kMaxRequestBytes) return absl::OkStatus();
+  return absl::InvalidArgumentError(absl::StrCat(
+      "the request is ", bytes, " bytes long; the limit is ", api::kMaxRequestBytes, " (16 MiB). ",
+      message.has_send() ? "Submit the step first, and then send to it"
+                         : "Use shorter ids, or a join of smaller joins"));
+}
+
+Operation Seal(absl::StatusOr<v1::Operation> message) {
+  if (!message.ok()) return Operation::Failed(message.status());
   if (api::LacksNewId(*message)) api::SetIdField(api::RandomId(), *message);
   if (message->has_retry() && message->retry().key().empty()) {
     message->mutable_retry()->set_key(api::RandomId());
@@ -103,67 +126,71 @@ absl::StatusOr<std::shared_ptr<const v1::Operation>> Seal(absl::StatusOr<v1::Ope
   if (message->has_rotate_key() && message->rotate_key().key().empty()) {
     message->mutable_rotate_key()->set_key(api::RandomId());
   }
-  PROMISED_RETURN_IF_ERROR(api::Validate(*message));
-  auto sealed = std::make_shared<const v1::Operation>(*std::move(message));
-  // This also leaves the size for GetCachedSize.
-  if (const std::size_t bytes = sealed->ByteSizeLong() + kEnvelopeBytes;
-      bytes > api::kMaxRequestBytes) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("the request is ", bytes, " bytes long; the limit is ", api::kMaxRequestBytes,
-                     " (16 MiB). Use shorter ids, or a join of smaller joins"));
+  if (message->has_send() && message->send().key().empty()) {
+    message->mutable_send()->set_key(remote::NewSendKey());
   }
-  return sealed;
+  auto sealed = std::make_shared<const v1::Operation>(*std::move(message));
+  absl::Status status = Check(*sealed);
+  return remote::Access::MakeOperation(std::move(sealed), std::move(status));
 }
 
 }  // namespace
+
+Operation remote::Encoded(const Codec* codec, const Operation& plain) {
+  const v1::Operation* draft = Access::DraftOf(plain);
+  if (codec == nullptr || draft == nullptr) return plain;
+  v1::Operation message = *draft;
+  try {
+    EncodeValues(codec, message);
+  } catch (const CodecError& error) {
+    return Operation::Failed(error.status());
+  }
+  return Seal(std::move(message));
+}
 
 Operation Operation::Create(std::string id, const CreateOptions& options) {
   v1::Operation message;
   if (options.heartbeat)
     *message.mutable_create()->mutable_heartbeat() = api::ToMessage(*options.heartbeat);
   const absl::Status status = SetCreation(std::move(id), options, *message.mutable_create());
-  return status.ok() ? Operation(Seal(std::move(message))) : Failed(status);
+  return status.ok() ? Seal(std::move(message)) : Failed(status);
 }
 
 Operation Operation::Timer(std::string id, absl::Duration after, const TimerOptions& options) {
   v1::Operation message;
   *message.mutable_timer()->mutable_after() = api::ToMessage(after);
   const absl::Status status = SetCreation(std::move(id), options, *message.mutable_timer());
-  return status.ok() ? Operation(Seal(std::move(message))) : Failed(status);
+  return status.ok() ? Seal(std::move(message)) : Failed(status);
 }
 
 Operation Operation::Timer(std::string id, absl::Time at, const TimerOptions& options) {
   v1::Operation message;
   *message.mutable_timer()->mutable_at() = api::ToMessage(at);
   const absl::Status status = SetCreation(std::move(id), options, *message.mutable_timer());
-  return status.ok() ? Operation(Seal(std::move(message))) : Failed(status);
+  return status.ok() ? Seal(std::move(message)) : Failed(status);
 }
 
 Operation Operation::Join(Kind kind, const std::vector<std::string>& inputs,
                           const JoinOptions& options) {
-  return Operation(Seal(JoinMessage(kind, inputs, options)));
+  return Seal(JoinMessage(kind, inputs, options));
 }
 
 Operation Operation::Some(std::uint32_t count, const std::vector<std::string>& inputs,
                           const JoinOptions& options) {
   absl::StatusOr<v1::Operation> message = JoinMessage(Kind::kSome, inputs, options);
   if (message.ok()) message->mutable_join()->set_count(count);
-  return Operation(Seal(std::move(message)));
+  return Seal(std::move(message));
 }
 
 Operation Operation::Step(Kind kind, std::string source, std::string queue,
                           const StepOptions& options) {
   absl::StatusOr<v1::Operation> message = StepMessage(kind, std::move(queue), options);
   if (message.ok()) message->mutable_step()->set_source(std::move(source));
-  return Operation(Seal(std::move(message)));
+  return Seal(std::move(message));
 }
 
 Operation Operation::Submit(std::string queue, const Value& value, const StepOptions& options) {
-  absl::StatusOr<v1::Operation> message = StepMessage(Kind::kSubmit, std::move(queue), options);
-  if (message.ok() && value.form() != Value::Form::kNone) {
-    *message->mutable_step()->mutable_value() = Writable(value);
-  }
-  return Operation(Seal(std::move(message)));
+  return Seal(SubmitMessage(std::move(queue), value, options));
 }
 
 Operation Operation::Resolve(std::string id, const Value& value, const SettleOptions& options) {
@@ -171,7 +198,7 @@ Operation Operation::Resolve(std::string id, const Value& value, const SettleOpt
   v1::ResolveRequest& request = *message.mutable_resolve();
   SetWrite(std::move(id), options, request);
   if (value.form() != Value::Form::kNone) *request.mutable_value() = Writable(value);
-  return Operation(Seal(std::move(message)));
+  return Seal(std::move(message));
 }
 
 Operation Operation::Reject(std::string id, const Value& reason, const SettleOptions& options) {
@@ -179,7 +206,7 @@ Operation Operation::Reject(std::string id, const Value& reason, const SettleOpt
   v1::RejectRequest& request = *message.mutable_reject();
   SetWrite(std::move(id), options, request);
   if (reason.form() != Value::Form::kNone) *request.mutable_reason() = Writable(reason);
-  return Operation(Seal(std::move(message)));
+  return Seal(std::move(message));
 }
 
 Operation Operation::Cancel(std::string id, const Value& reason, std::string key,
@@ -193,14 +220,14 @@ Operation Operation::Cancel(std::string id, const Value& reason, std::string key
     request.set_lease_token(fence->lease_token);
   }
   if (reason.form() != Value::Form::kNone) *request.mutable_reason() = Writable(reason);
-  return Operation(Seal(std::move(message)));
+  return Seal(std::move(message));
 }
 
 Operation Operation::Adopt(std::string id, std::string target, const SettleOptions& options) {
   v1::Operation message;
   SetWrite(std::move(id), options, *message.mutable_resolve());
   message.mutable_resolve()->set_adopt(std::move(target));
-  return Operation(Seal(std::move(message)));
+  return Seal(std::move(message));
 }
 
 Operation Operation::Heartbeat(std::string id, std::optional<absl::Duration> interval,
@@ -210,7 +237,35 @@ Operation Operation::Heartbeat(std::string id, std::optional<absl::Duration> int
   request.set_id(std::move(id));
   if (interval) *request.mutable_interval() = api::ToMessage(*interval);
   request.set_create_missing(create_missing);
-  return Operation(Seal(std::move(message)));
+  return Seal(std::move(message));
+}
+
+Operation Operation::Send(std::string id, std::string topic, const Value& value,
+                          const SendOptions& options) {
+  // In a message a token of zero is an absent one, which would make the item a message.
+  if (options.fence && (options.fence->step != id || options.fence->lease_token == 0)) {
+    return Failed(absl::InvalidArgumentError(absl::StrCat(
+        "the fence is no lease of ", api::Quote(id), "; only a send to its own step can have it")));
+  }
+  v1::Operation message;
+  v1::SendRequest& request = *message.mutable_send();
+  request.set_id(std::move(id));
+  request.set_topic(std::move(topic));
+  if (value.form() != Value::Form::kNone) *request.mutable_value() = Writable(value);
+  if (!options.key.empty()) request.set_key(options.key);
+  request.set_create_missing(options.create_missing);
+  request.set_ask(options.ask);
+  if (options.timeout) *request.mutable_ask_timeout() = api::ToMessage(*options.timeout);
+  if (options.fence) request.set_lease_token(options.fence->lease_token);
+  if (!options.step.empty()) request.set_step(options.step);
+  request.set_attempt(options.attempt);
+  if (options.start_queue) {
+    absl::StatusOr<v1::Operation> submit =
+        SubmitMessage(*options.start_queue, options.start_input, options.start_options);
+    if (!submit.ok()) return Failed(submit.status());
+    request.mutable_start()->Swap(submit->mutable_step());
+  }
+  return Seal(std::move(message));
 }
 
 Operation Operation::Complete(const Fence& lease, const Completion& completion) {
@@ -219,14 +274,14 @@ Operation Operation::Complete(const Fence& lease, const Completion& completion) 
   }
   v1::Operation message;
   remote::Access::SetAnswer(lease, completion, message);
-  return Operation(Seal(std::move(message)));
+  return Seal(std::move(message));
 }
 
 Operation Operation::Retry(std::string id, std::string key) {
   v1::Operation message;
   message.mutable_retry()->set_id(std::move(id));
   message.mutable_retry()->set_key(std::move(key));
-  return Operation(Seal(std::move(message)));
+  return Seal(std::move(message));
 }
 
 Operation Operation::RetryFrom(std::string id, std::string name, std::string key) {
@@ -238,14 +293,14 @@ Operation Operation::RetryFrom(std::string id, std::string name, std::string key
   message.mutable_retry()->set_id(std::move(id));
   message.mutable_retry()->set_from(std::move(name));
   message.mutable_retry()->set_key(std::move(key));
-  return Operation(Seal(std::move(message)));
+  return Seal(std::move(message));
 }
 
 Operation Operation::Move(std::string id, std::uint32_t version) {
   v1::Operation message;
   message.mutable_move()->set_id(std::move(id));
   message.mutable_move()->set_version(version);
-  return Operation(Seal(std::move(message)));
+  return Seal(std::move(message));
 }
 
 Operation Operation::CancelMany(const Selection& selection, const Value& reason) {
@@ -253,13 +308,13 @@ Operation Operation::CancelMany(const Selection& selection, const Value& reason)
   v1::CancelManyRequest& request = *message.mutable_cancel_many();
   if (reason.form() != Value::Form::kNone) *request.mutable_reason() = Writable(reason);
   const absl::Status status = SetSelection(selection, request);
-  return status.ok() ? Operation(Seal(std::move(message))) : Failed(status);
+  return status.ok() ? Seal(std::move(message)) : Failed(status);
 }
 
 Operation Operation::RetryMany(const Selection& selection) {
   v1::Operation message;
   const absl::Status status = SetSelection(selection, *message.mutable_retry_many());
-  return status.ok() ? Operation(Seal(std::move(message))) : Failed(status);
+  return status.ok() ? Seal(std::move(message)) : Failed(status);
 }
 
 Operation Operation::Delete(const Selection& selection, std::optional<PromiseState> state) {
@@ -267,14 +322,14 @@ Operation Operation::Delete(const Selection& selection, std::optional<PromiseSta
   v1::DeleteRequest& request = *message.mutable_delete_();
   if (state) request.set_state(remote::ToMessage(*state));
   const absl::Status status = SetSelection(selection, request);
-  return status.ok() ? Operation(Seal(std::move(message))) : Failed(status);
+  return status.ok() ? Seal(std::move(message)) : Failed(status);
 }
 
 Operation Operation::DeleteNamespace(std::string name, bool dry_run) {
   v1::Operation message;
   message.mutable_delete_namespace()->set_name(std::move(name));
   message.mutable_delete_namespace()->set_dry_run(dry_run);
-  return Operation(Seal(std::move(message)));
+  return Seal(std::move(message));
 }
 
 Operation Operation::ConfigureQueue(std::string queue, const QueueSettings& settings) {
@@ -284,26 +339,24 @@ Operation Operation::ConfigureQueue(std::string queue, const QueueSettings& sett
   if (settings.paused) request.set_paused(*settings.paused);
   if (settings.concurrency) request.set_concurrency(*settings.concurrency);
   if (settings.rate) *request.mutable_rate() = remote::ToMessage(*settings.rate);
-  return Operation(Seal(std::move(message)));
+  return Seal(std::move(message));
 }
 
 Operation Operation::RotateKey(absl::Duration grace, std::string key) {
   v1::Operation message;
   *message.mutable_rotate_key()->mutable_grace() = api::ToMessage(grace);
   message.mutable_rotate_key()->set_key(std::move(key));
-  return Operation(Seal(std::move(message)));
+  return Seal(std::move(message));
 }
 
 Operation Operation::Get(std::string id) {
   v1::Operation message;
   message.mutable_get()->set_id(std::move(id));
   message.mutable_get()->set_include_input(true);
-  return Operation(Seal(std::move(message)));
+  return Seal(std::move(message));
 }
 
-Operation Operation::FromJson(std::string_view json) {
-  return Operation(Seal(api::ParseOperation(json)));
-}
+Operation Operation::FromJson(std::string_view json) { return Seal(api::ParseOperation(json)); }
 
 Operation Operation::Failed(absl::Status error) { return Operation(Message(std::move(error))); }
 

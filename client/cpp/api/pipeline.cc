@@ -6,6 +6,7 @@
 
 #include "client/cpp/api/access.h"
 #include "client/cpp/api/block.h"
+#include "client/cpp/api/coding.h"
 #include "client/cpp/api/connection.h"
 #include "client/cpp/api/fetch.h"
 #include "core/checks/mutex.h"
@@ -39,14 +40,15 @@ struct Pipeline::Window {
   bool unavailable ABSL_GUARDED_BY(mutex) = false;
 };
 
-Pipeline::Pipeline(const BlockingClient& client)
-    : connection_(client.connection_), window_(std::make_shared<Window>()) {}
+Pipeline::Pipeline(const BlockingClient& client, Outages outages)
+    : connection_(client.connection_), window_(std::make_shared<Window>()), outages_(outages) {}
 
 Pipeline::~Pipeline() = default;
 
 void Pipeline::Push(const Operation& operation) {
   CheckMayBlock("Pipeline::Push");
-  const auto& message = remote::Access::MessageOf(operation);
+  const Operation encoded = remote::Encoded(connection_->options().codec.get(), operation);
+  const auto& message = remote::Access::MessageOf(encoded);
   const std::size_t bytes = message.ok() ? (*message)->GetCachedSize() : 0;
 
   MutexLock lock(window_->mutex);
@@ -68,7 +70,9 @@ void Pipeline::Push(const Operation& operation) {
   if (held_back) {
     fill(absl::UnavailableError("not sent, since an earlier operation found no server"));
   } else {
-    connection_->Apply(operation, std::move(fill), remote::Connection::Sending::kPipelined);
+    using enum remote::RetryPolicy;
+    connection_->ApplyEncoded(encoded, std::move(fill), remote::Connection::Sending::kPipelined,
+                              outages_ == Outages::kOutlast ? kEndless : kBounded);
   }
 }
 

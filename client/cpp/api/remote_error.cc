@@ -27,6 +27,21 @@ absl::Status RejectionStatus(const Value& reason, Cause cause, const std::string
   return {CodeFor(cause), message};
 }
 
+std::string WhySendIsRefused(const Answer& answer) {
+  if (const std::optional<Item> item = answer.item()) {
+    return absl::StrCat("item ", item->index(),
+                        " of the topic has the same key and other content, so nothing was sent");
+  }
+  const Snapshot& owner = answer.promise;
+  if (owner.state() != PromiseState::kPending) {
+    return absl::StrCat(api::Quote(owner.id()), " is ", std::string(Name(owner.state())),
+                        ", and takes no more items");
+  }
+  return absl::StrCat(
+      api::Quote(owner.id()),
+      " took no item: it is a run that has thrown, or the sender's attempt is over");
+}
+
 }  // namespace
 
 RemoteError::RemoteError(const Value& reason, Cause cause, std::string origin,
@@ -49,5 +64,9 @@ ConflictError::ConflictError(const Snapshot& stored)
           absl::StrCat("a different write to ", api::Quote(stored.id()), " came first; it is a ",
                        std::string(Name(stored.state())), " ", std::string(Name(stored.kind()))))),
       stored_(stored) {}
+
+ConflictError::ConflictError(const Answer& refused_send)
+    : StatusError(absl::AlreadyExistsError(WhySendIsRefused(refused_send))),
+      stored_(refused_send.promise) {}
 
 }  // namespace promised

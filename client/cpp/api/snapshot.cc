@@ -11,7 +11,7 @@
 namespace promised {
 namespace {
 
-static_assert(static_cast<int>(Kind::kSubmit) == v1::Kind_MAX);
+static_assert(static_cast<int>(Kind::kTake) == v1::Kind_MAX);
 static_assert(static_cast<int>(Cause::kAbandoned) == v1::Cause_MAX);
 static_assert(static_cast<int>(StepStage::kSuspended) == v1::Stage_MAX);
 static_assert(static_cast<int>(WriteResult::kConflict) == v1::WriteResult_MAX);
@@ -54,11 +54,13 @@ PromiseState Snapshot::state() const { return remote::FromMessage(document_->pro
 std::uint64_t Snapshot::revision() const { return document_->promise().revision(); }
 
 Value Snapshot::value() const {
-  return remote::Access::MakeValue(document_, document_->promise().value());
+  const auto plain = remote::Access::PlainDocumentOf(*this);
+  return remote::Access::MakeValue(plain, plain->promise().value());
 }
 
 Value Snapshot::reason() const {
-  return remote::Access::MakeValue(document_, document_->promise().reason());
+  const auto plain = remote::Access::PlainDocumentOf(*this);
+  return remote::Access::MakeValue(plain, plain->promise().reason());
 }
 
 Cause Snapshot::cause() const { return static_cast<Cause>(document_->promise().cause()); }
@@ -85,6 +87,7 @@ std::optional<JoinDetail> Snapshot::join() const {
 std::optional<StepDetail> Snapshot::step() const {
   if (!document_->promise().has_step()) return std::nullopt;
   const v1::StepDetail& sent = document_->promise().step();
+  const auto plain = sent.has_input() ? remote::Access::PlainDocumentOf(*this) : document_;
   return StepDetail{
       .source = sent.source(),
       .queue = sent.queue(),
@@ -101,11 +104,20 @@ std::optional<StepDetail> Snapshot::step() const {
       .backoff = DurationIf(sent.has_backoff(), sent.backoff()),
       .max_backoff = DurationIf(sent.has_max_backoff(), sent.max_backoff()),
       .history = remote::FromMessage(sent.history()),
-      .input = remote::Access::MakeValue(document_, sent.input()),
+      .input = remote::Access::MakeValue(plain, plain->promise().step().input()),
       .awaited_count = sent.awaited_count(),
       .min_version = sent.min_version(),
       .version = sent.has_run() ? std::optional(sent.run().version()) : std::nullopt,
-      .divergence = sent.run().divergence()};
+      .divergence = sent.run().divergence(),
+      .restarts = sent.run().restarts()};
+}
+
+std::vector<Topic> Snapshot::topics() const {
+  std::vector<Topic> topics;
+  for (const v1::Topic& sent : document_->promise().topics()) {
+    topics.push_back({sent.name(), sent.count(), sent.unread()});
+  }
+  return topics;
 }
 
 const std::string& Snapshot::parent() const { return document_->promise().parent(); }
@@ -137,8 +149,8 @@ std::optional<absl::Time> Snapshot::fire_time() const {
 }
 
 std::string Snapshot::ToJson() const {
-  return api::PromiseJson(document_->promise(),
-                          [&](std::uint64_t at) { return document_->Find(at); });
+  const auto plain = remote::Access::PlainDocumentOf(*this);
+  return api::PromiseJson(plain->promise(), [&](std::uint64_t at) { return plain->Find(at); });
 }
 
 std::optional<Affected> Answer::affected() const {
@@ -151,6 +163,12 @@ std::optional<Affected> Answer::affected() const {
   return affected;
 }
 
+std::optional<Item> Answer::item() const {
+  const std::shared_ptr<const v1::Answer>& sent = remote::Access::DocumentOf(promise).answer;
+  if (sent == nullptr || !sent->has_item()) return std::nullopt;
+  return remote::Access::MakeItem({sent, &sent->item()});
+}
+
 std::optional<QueueStatus> Answer::queue() const {
   const v1::Answer* sent = remote::Access::DocumentOf(promise).answer.get();
   if (sent == nullptr || !sent->has_queue()) return std::nullopt;
@@ -160,8 +178,9 @@ std::optional<QueueStatus> Answer::queue() const {
 std::string Answer::ToJson() const {
   const remote::Document& document = remote::Access::DocumentOf(promise);
   if (document.answer != nullptr) return api::AnswerJson(*document.answer, api::KeepReference);
-  return api::AnswerJson(static_cast<v1::WriteResult>(result), document.promise(),
-                         [&](std::uint64_t at) { return document.Find(at); });
+  const auto plain = remote::Access::PlainDocumentOf(promise);
+  return api::AnswerJson(static_cast<v1::WriteResult>(result), plain->promise(),
+                         [&](std::uint64_t at) { return plain->Find(at); });
 }
 
 }  // namespace promised

@@ -36,11 +36,12 @@ bool IsWrite(const std::shared_ptr<const v1::Operation>& operation) {
   return operation != nullptr && api::TypeOf(*operation)->effect != api::Effect::kReads;
 }
 
-absl::Status WithWriteOutcome(const absl::Status& status, bool sent) {
+absl::Status WithWriteOutcome(const absl::Status& status, const v1::Operation& write, bool sent) {
+  if (!sent) return {status.code(), absl::StrCat(status.message(), "; the write was not applied")};
   return {status.code(),
-          absl::StrCat(status.message(), sent ? "; the write may have been applied, and is safe to"
-                                                " repeat with the same id"
-                                              : "; the write was not applied")};
+          absl::StrCat(status.message(),
+                       "; the write may have been applied, and is safe to repeat with the same ",
+                       write.has_send() ? "key" : "id")};
 }
 
 absl::Status StatusOf(const v1::Error& error) {
@@ -91,6 +92,12 @@ std::uint64_t Session::ReadJournal(v1::ReadJournalRequest request, RetryPolicy p
                                    Replied done) {
   Call call{.policy = policy, .done = std::move(done), .bytes = request.ByteSizeLong()};
   call.read_journal = std::make_unique<v1::ReadJournalRequest>(std::move(request));
+  return Submit(std::move(call), false);
+}
+
+std::uint64_t Session::ReadTopic(v1::ReadTopicRequest request, RetryPolicy policy, Replied done) {
+  Call call{.policy = policy, .done = std::move(done), .bytes = request.ByteSizeLong()};
+  call.read_topic = std::make_unique<v1::ReadTopicRequest>(std::move(request));
   return Submit(std::move(call), false);
 }
 
@@ -276,6 +283,10 @@ void Session::AddCall(Calls::iterator at, Lane& lane, std::string& request) {
     call.read_journal->ByteSizeLong();
     return AppendCall(at->first, v1::Call::kReadJournal, *call.read_journal, request);
   }
+  if (call.read_topic != nullptr) {
+    call.read_topic->ByteSizeLong();
+    return AppendCall(at->first, v1::Call::kReadTopic, *call.read_topic, request);
+  }
   if (call.wait->has_max_wait()) {
     *call.wait->mutable_max_wait() =
         api::ToMessage(std::max(call.wait_until - SteadyNow(), absl::ZeroDuration()));
@@ -361,10 +372,11 @@ void Session::OnReply(Calls::iterator at, SessionReply reply) {
   absl::Status error = StatusOf(reply.message->answer().error());
   if (absl::IsResourceExhausted(error)) {
     // A wait that had begun must outlast a restart, even if others got back to the server first.
-    if (call.wait != nullptr && call.sends > 1 && SteadyNow() < call.wait_until) {
+    const bool waits = call.wait != nullptr || (call.read_topic && !call.read_topic->last());
+    if (waits && call.sends > 1 && SteadyNow() < call.wait_until) {
       return RetryLater(at->first, call);
     }
-    if (IsWrite(call.operation)) error = WithWriteOutcome(error, call.sends > 1);
+    if (IsWrite(call.operation)) error = WithWriteOutcome(error, *call.operation, call.sends > 1);
   }
   Remove(at)(std::move(error));
 }
@@ -426,7 +438,9 @@ void Session::OnEnd(const StreamEnd& end) {
     if (absl::Status error = ErrorAfter(at->second, end); !error.ok()) {
       // A server that does not know the token reads nothing.
       const bool sent = at->second.sends > (absl::IsUnauthenticated(error) ? 1 : 0);
-      if (IsWrite(at->second.operation)) error = WithWriteOutcome(error, sent);
+      if (const auto& write = at->second.operation; IsWrite(write)) {
+        error = WithWriteOutcome(error, *write, sent);
+      }
       Remove(at)(std::move(error));
     }
   }

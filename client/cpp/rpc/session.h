@@ -55,6 +55,7 @@ class Session {
   std::uint64_t Wait(v1::WaitRequest request, Replied done);
   std::uint64_t Lease(v1::LeaseRequest request, Replied done);
   std::uint64_t ReadJournal(v1::ReadJournalRequest request, RetryPolicy policy, Replied done);
+  std::uint64_t ReadTopic(v1::ReadTopicRequest request, RetryPolicy policy, Replied done);
 
   // Drops a wait's callback, unless it has been called. A lease is answered soon instead, since it
   // may already have been given tasks.
@@ -73,6 +74,7 @@ class Session {
     std::unique_ptr<v1::WaitRequest> wait;
     std::unique_ptr<v1::LeaseRequest> lease;
     std::unique_ptr<v1::ReadJournalRequest> read_journal;
+    std::unique_ptr<v1::ReadTopicRequest> read_topic;
 
     RetryPolicy policy = RetryPolicy::kEndless;
     Replied done;

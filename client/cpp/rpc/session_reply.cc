@@ -16,16 +16,25 @@ bool AllFields(std::string_view message, auto accept) {
   return reader.rest().empty();
 }
 
+bool IsContent(const WireReader::Field& value) {
+  return value.bytes && AllFields(*value.bytes, [](const WireReader::Field& form) {
+           return form.number == v1::Value::kText || form.number == v1::Value::kJson ||
+                  form.number == v1::Value::kBlob;
+         });
+}
+
 bool HasOnlyContent(std::string_view promise) {
   return AllFields(promise, [](const WireReader::Field& field) {
+    if (field.number == v1::Promise::kStepFieldNumber) {
+      return field.bytes && AllFields(*field.bytes, [](const WireReader::Field& detail) {
+               return detail.number != v1::StepDetail::kInputFieldNumber || IsContent(detail);
+             });
+    }
     if (field.number != v1::Promise::kValueFieldNumber &&
         field.number != v1::Promise::kReasonFieldNumber) {
       return true;
     }
-    return field.bytes && AllFields(*field.bytes, [](const WireReader::Field& form) {
-             return form.number == v1::Value::kText || form.number == v1::Value::kJson ||
-                    form.number == v1::Value::kBlob;
-           });
+    return IsContent(field);
   });
 }
 

@@ -8,7 +8,7 @@
 
 namespace promised::remote {
 
-// A reply with just a result and a promise, whose value is neither a list nor a reference. Few
+// A reply with just a result and a promise, which holds no list and no reference. Few
 // callers look at the promise that a write gives back, so it is left encoded.
 struct PlainReply {
   // Gives nothing for any other v1::Reply.

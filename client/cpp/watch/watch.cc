@@ -4,6 +4,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "client/cpp/api/access.h"
+#include "client/cpp/api/coding.h"
 #include "client/cpp/api/fetch.h"
 #include "proto/rules/limits.h"
 #include "proto/rules/wire.h"
@@ -126,7 +127,7 @@ void Watch::Deliver() {
     Batch batch;
     while (!received_.empty() &&
            !(fetch_values_ && CanFetch(received_.front(), connection_.options()))) {
-      batch.push_back(std::move(received_.front()));
+      batch.push_back(DecodedLazily(connection_.options().codec, received_.front()));
       received_.pop_front();
     }
     if (!batch.empty()) {
@@ -141,7 +142,8 @@ void Watch::Deliver() {
                 return self->Finish(whole.status());
               }
               self->received_.pop_front();
-              std::exchange(self->next_, nullptr)(Batch{*whole});
+              std::exchange(self->next_, nullptr)(
+                  Batch{DecodedLazily(self->connection_.options().codec, *whole)});
               self->Deliver();
             });
     } else if (end_) {

@@ -4,6 +4,7 @@
 #include <functional>
 #include <iostream>
 #include <map>
+#include <optional>
 #include <string>
 #include <thread>
 #include <vector>
@@ -124,7 +125,28 @@ CallbackOptions CallbackOptionsOf(const json::object& command) {
   CallbackOptions options{ConditionsOf(command, "when"), ConditionsOf(command, "reject_when"),
                           is_set("accept_late"), is_set("envelope")};
   if (command.contains("confirm")) options.Confirm(TextOf(command, "confirm"));
+  if (command.contains("topic")) options.Topic(TextOf(command, "topic"));
   return options;
+}
+
+SendOptions SendOptionsOf(const json::object& command) {
+  SendOptions options;
+  options.Key(TextOf(command, "key")).create_missing = command.contains("create");
+  if (command.contains("start")) options.Start(TextOf(command, "start"));
+  if (command.contains("timeout")) {
+    options.Timeout(absl::Milliseconds(command.at("timeout").as_int64()));
+  }
+  return options;
+}
+
+Promise<json::value> ReadItems(TopicReader reader, std::size_t count) {
+  json::array items;
+  while (items.size() < count) {
+    const std::optional<Item> item = co_await reader.Next();
+    if (!item) break;
+    items.push_back(json::array{item->index(), item->reset() ? "reset" : Escaped(item->value())});
+  }
+  co_return items;
 }
 
 class Driver {
@@ -154,6 +176,7 @@ class Driver {
     }
     if (op == "watch") return Watch(number, command);
     if (op == "work" || op == "stop" || op == "drain") return Work(number, command);
+    if (command.contains("topic")) return UseTopic(command);
     const bool settles = op == "resolve" || op == "reject" || op == "cancel";
     return client_.Apply(WriteOf(command)).Then([settles](const Answer& answer) -> json::value {
       if (answer.result == WriteResult::kConflict) throw ConflictError(answer.promise);
@@ -161,6 +184,33 @@ class Driver {
       if (settles) return result;
       return json::array{answer.promise.id(), result};
     });
+  }
+
+  Promise<json::value> UseTopic(const json::object& command) {
+    const std::string op = TextOf(command, "op");
+    const std::string id = TextOf(command, "id");
+    const std::string topic = TextOf(command, "topic");
+    const auto as_json = [](const auto& result) { return json::value_from(result); };
+    if (op == "last") {
+      return client_.Last(id, topic).Then(
+          [](const std::optional<Value>& last) { return Escaped(last.value_or(Value())); });
+    }
+    if (op == "read") {
+      ReadOptions options;
+      if (command.contains("after")) options.After(command.at("after").as_int64());
+      return ReadItems(client_.Read(id, topic, options),
+                       command.contains("count") ? command.at("count").as_int64() : SIZE_MAX);
+    }
+    if (op == "send_many") {
+      std::vector<Promise<std::uint64_t>> sends;
+      for (const json::value& value : command.at("values").as_array()) {
+        sends.push_back(client_.Send(id, topic, Native(value)));
+      }
+      return All(std::move(sends)).Then(as_json);
+    }
+    const Value value = Native(command.at("value"));
+    if (op == "ask") return client_.Ask(id, topic, value, SendOptionsOf(command)).Then(&Escaped);
+    return client_.Send(id, topic, value, SendOptionsOf(command)).Then(as_json);
   }
 
   // A BlockingClient may not be called on a loop.

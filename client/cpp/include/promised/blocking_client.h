@@ -10,7 +10,7 @@
 //
 //   INVALID_ARGUMENT    the request is malformed or past a fixed limit
 //   NOT_FOUND           an id is unknown or deleted, or its retention has ended
-//   OUT_OF_RANGE        a watch asks for history that is not kept
+//   OUT_OF_RANGE        a watch or a reader asks for what is no longer kept
 //   UNAUTHENTICATED     the server needs a token, and got none that it knows
 //   PERMISSION_DENIED   the token lacks a right, or the call leaves its scope
 //   DEADLINE_EXCEEDED   WaitOptions::max_wait ran out
@@ -19,6 +19,8 @@
 //   DATA_LOSS           what the call needs is damaged in the store
 //   UNAVAILABLE         no server answered within ClientOptions::retry_for. The message says
 //                       whether a write may have been applied; applying it again is always safe
+//
+// A call also fails if ClientOptions::codec throws, with the status of a CodecError.
 
 #include <cstdint>
 #include <deque>
@@ -35,11 +37,13 @@
 #include "promised/operation.h"
 #include "promised/queries.h"
 #include "promised/snapshot.h"
+#include "promised/topic.h"
 
 namespace promised {
 
 namespace remote {
 class Connection;
+class TopicFeed;
 class Watch;
 }  // namespace remote
 
@@ -68,6 +72,41 @@ class Watcher {
   std::deque<Snapshot> batch_;
 };
 
+// A topic's items, once each and in order, through any outage. It reads from the server only as
+// fast as Next is called. Destroying it stops the read.
+class BlockingTopicReader {
+ public:
+  BlockingTopicReader(BlockingTopicReader&&) =
+      default;  // NOLINT(performance-noexcept-move-constructor)
+  BlockingTopicReader& operator=(BlockingTopicReader&&) = delete;
+  ~BlockingTopicReader();
+
+  // Blocks for the next item. After the last, it gives nothing if the promise was fulfilled, and
+  // the status of its RemoteError if it was rejected. It also gives nothing after Stop. One thread
+  // at a time.
+  absl::StatusOr<std::optional<Item>> Next();
+
+  // Whether the next item has come.
+  [[nodiscard]] bool ready() const { return !items_.empty(); }
+
+  // The promise, once Next has met its end. A large value is Value::Form::kUnfetched.
+  [[nodiscard]] const std::optional<Snapshot>& settled() const { return settled_; }
+
+  // Ends the read, and any Next that is blocked. Any thread.
+  void Stop();
+
+ private:
+  friend class BlockingClient;
+
+  BlockingTopicReader(std::shared_ptr<remote::Connection> connection,
+                      std::shared_ptr<remote::TopicFeed> feed);
+
+  std::shared_ptr<remote::Connection> connection_;
+  std::shared_ptr<remote::TopicFeed> feed_;
+  std::deque<Item> items_;
+  std::optional<Snapshot> settled_;
+};
+
 // Copies share one connection. Clients made on one thread share a background thread.
 class BlockingClient {
  public:
@@ -83,6 +122,8 @@ class BlockingClient {
   absl::StatusOr<Answer> Reject(std::string id, const Value& reason = {},
                                 const SettleOptions& options = {}) const;
   absl::StatusOr<Answer> Cancel(std::string id, const Value& reason = {}) const;
+  absl::StatusOr<Answer> Send(std::string id, std::string topic, const Value& value = {},
+                              const SendOptions& options = {}) const;
   absl::StatusOr<Answer> Retry(std::string id) const;
   absl::StatusOr<Answer> RetryFrom(std::string id, std::string name) const;
   absl::StatusOr<Answer> Move(std::string id, std::uint32_t version) const;
@@ -97,6 +138,22 @@ class BlockingClient {
   // FAILED_PRECONDITION if the server has no HTTP address to give.
   absl::StatusOr<std::string> CallbackUrl(std::string id,
                                           const CallbackOptions& options = CallbackOptions()) const;
+
+  // An unguessable URL that streams this topic to a browser's EventSource, and shows nothing else.
+  // It fails as CallbackUrl does.
+  absl::StatusOr<std::string> StreamUrl(std::string id, std::string topic) const;
+
+  // Sends a message, and gives the promise of its reply once that is fulfilled or rejected. A send
+  // that is a conflict is ALREADY_EXISTS here.
+  absl::StatusOr<Snapshot> Ask(std::string id, std::string topic, const Value& value = {},
+                               const SendOptions& options = {}) const;
+
+  // Follows a topic from its first item, until the promise has settled.
+  [[nodiscard]] BlockingTopicReader Read(std::string id, std::string topic,
+                                         const ReadOptions& options = {}) const;
+
+  // A topic's last item that is no reset, or nothing. It never waits for one.
+  absl::StatusOr<std::optional<Item>> Last(std::string id, std::string topic) const;
 
   // The promise as it is now.
   absl::StatusOr<Snapshot> Get(std::string id) const;

@@ -39,6 +39,10 @@ struct CallbackOptions {
     confirm = std::move(title);
     return *this;
   }
+  CallbackOptions& Topic(std::string name) {
+    topic = std::move(name);
+    return *this;
+  }
 
   // With either list, a body that meets all of `reject_when` rejects, one that meets all of `when`
   // resolves, and any other is ignored. No body meets an empty list.
@@ -54,6 +58,10 @@ struct CallbackOptions {
   // The URL is a page with this title, on which a person approves or rejects. Of the other options
   // it takes only `accept_late`.
   std::optional<std::string> confirm = {};
+
+  // Each POST is an item of this topic, and settles nothing, so the promise may be of any kind. It
+  // cannot go with `confirm` or `reject_when`.
+  std::optional<std::string> topic = {};
 };
 
 }  // namespace promised

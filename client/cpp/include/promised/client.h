@@ -13,8 +13,8 @@
 // copy is gone and the last call has ended.
 //
 // Order. Operations and waits reach the server in the order of the calls, so a Resolve or a Get may
-// follow a Create without awaiting it. A watch, a list or a CallbackUrl has its own stream, and may
-// overtake them.
+// follow a Create without awaiting it. A watch, a list, a Read or a request for a URL may
+// overtake them, or fall behind.
 //
 // Rejections. A remote promise that was rejected gives a RemoteError, and a write that lost to a
 // rival a ConflictError. A call that failed gives a StatusError with one of the codes that
@@ -42,6 +42,8 @@
 #include "promised/remote_error.h"
 #include "promised/snapshot.h"
 #include "promised/subscription.h"
+#include "promised/topic.h"
+#include "promised/topic_reader.h"
 #include "promised/value_codec.h"
 
 namespace promised {
@@ -96,6 +98,41 @@ class Client {
   template <typename X = Value>
   Promise<Snapshot> Resolve(std::string id, const X& x = X(),
                             const SettleOptions& options = SettleOptions()) const;
+
+  // Adds an item to a topic of a pending promise, and gives its index. Sends that are not awaited
+  // stay in order. It is a ConflictError if the promise has settled or the key has other content,
+  // and an OutageError with RESOURCE_EXHAUSTED if a run has too many unread messages.
+  template <typename X = Value>
+  Promise<std::uint64_t> Send(std::string id, std::string topic, const X& x = X(),
+                              const SendOptions& options = SendOptions()) const {
+    return SendItem(std::move(id), std::move(topic), Encode(x), options).Then([](const Item& item) {
+      return item.index();
+    });
+  }
+
+  // Sends a message, and then settles as its reply does. That is cancelled if the run ends first.
+  template <typename T = Value, typename X = Value>
+  Promise<T> Ask(std::string id, std::string topic, const X& x = X(),
+                 const SendOptions& options = SendOptions()) const {
+    return SendItem(std::move(id), std::move(topic), Encode(x), SendOptions(options).Ask())
+        .Then([client = *this](const Item& item) { return client.Get<T>(item.ask()); });
+  }
+
+  // Follows a topic from its first item, until the promise has settled.
+  [[nodiscard]] TopicReader Read(std::string id, std::string topic,
+                                 const ReadOptions& options = ReadOptions()) const;
+
+  // The value of a topic's last item that is no reset, or nothing. It never waits for one.
+  template <typename T = Value>
+  [[nodiscard]] Promise<std::optional<T>> Last(std::string id, std::string topic) const {
+    return LastItem(std::move(id), std::move(topic)).Then([](const std::optional<Item>& item) {
+      return item ? std::optional(DecodeOrThrow<T>(item->value())) : std::nullopt;
+    });
+  }
+
+  // An unguessable URL that streams this topic to a browser's EventSource, and shows nothing else.
+  // It gives the items as they are stored, so no codec decodes them.
+  [[nodiscard]] Promise<std::string> StreamUrl(std::string id, std::string topic) const;
 
   // Any operation. Here a conflict is an answer, and not a rejection.
   Promise<Answer> Apply(const Operation& operation) const;
@@ -173,7 +210,17 @@ class Client {
   absl::AnyInvocable<void()> StartWait(std::string id, const WaitOptions& options,
                                        absl::AnyInvocable<void(const Outcome<Value>&)> done) const;
 
+  template <typename T>
+  static T DecodeOrThrow(const Value& value) {
+    absl::StatusOr<T> typed = Decode<T>(value);
+    if (!typed.ok()) throw StatusError(typed.status());
+    return *std::move(typed);
+  }
+
   Promise<Snapshot> Write(const Operation& operation) const;
+  Promise<Item> SendItem(std::string id, std::string topic, const Value& value,
+                         const SendOptions& options) const;
+  Promise<std::optional<Item>> LastItem(std::string id, std::string topic) const;
   Promise<Snapshot> ResolveFrom(std::string id, const Promise<Value>& source,
                                 const SettleOptions& options) const;
 
@@ -196,11 +243,7 @@ Promise<T> Client::Get(std::string id, const WaitOptions& options) const {
     } else if constexpr (std::is_void_v<T>) {
       result.Resolve();
     } else {
-      result.Try([&] {
-        absl::StatusOr<T> typed = Decode<T>(outcome.value());
-        if (!typed.ok()) throw StatusError(typed.status());
-        return *std::move(typed);
-      });
+      result.Try([&] { return DecodeOrThrow<T>(outcome.value()); });
     }
   }));
   return result.promise();

@@ -1,11 +1,13 @@
 #pragma once
 
 #include <cstddef>
+#include <memory>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "absl/time/time.h"
+#include "promised/codec.h"
 
 namespace promised {
 
@@ -54,6 +56,9 @@ struct ClientOptions {
   // The memory for operations and waits that have no answer yet, each of which counts as its size
   // plus 256 bytes. Past it, new ones fail with RESOURCE_EXHAUSTED.
   std::size_t max_queued_bytes = std::size_t{256} << 20;
+
+  // If set, every value passes through it on its way to the server and back.
+  std::shared_ptr<const Codec> codec = {};
 };
 
 }  // namespace promised

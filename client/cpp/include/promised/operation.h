@@ -28,7 +28,8 @@ class Operation;
 
 // An operation is checked when it is made. An invalid one can still be applied: it fails with its
 // status, and nothing is sent. A promise to be made with an empty id gets a random one here, so
-// applying an operation or its copy again never makes a second promise.
+// applying an operation or its copy again never makes a second promise. A client with a codec
+// checks it afresh once it is encoded, so a value that is too long here may yet be sent.
 class Operation {
  public:
   static Operation Create(std::string id, const CreateOptions& options = CreateOptions());
@@ -68,6 +69,11 @@ class Operation {
   // locked in. A deferred with no interval takes this one, which `create_missing` needs.
   static Operation Heartbeat(std::string id, std::optional<absl::Duration> interval = std::nullopt,
                              bool create_missing = false);
+
+  // Adds an item to a topic of the pending promise `id`. Its answer has Answer::item. An empty key
+  // becomes a random one here, so applying the operation again adds no second item.
+  static Operation Send(std::string id, std::string topic, const Value& value = Value(),
+                        const SendOptions& options = SendOptions());
 
   // Answers the task that `lease` names, from outside its handler; a conflict if it was withdrawn.
   static Operation Complete(const Fence& lease, const Completion& completion);
@@ -129,9 +135,11 @@ class Operation {
 
   using Message = absl::StatusOr<std::shared_ptr<const v1::Operation>>;
 
-  explicit Operation(Message message) : message_(std::move(message)) {}
+  explicit Operation(Message message, std::shared_ptr<const v1::Operation> refused = nullptr)
+      : message_(std::move(message)), refused_(std::move(refused)) {}
 
   Message message_;
+  std::shared_ptr<const v1::Operation> refused_;  // The message, if it failed its check.
 };
 
 }  // namespace promised

@@ -20,11 +20,16 @@ namespace promised {
 //   pipeline.Close();
 //   while (auto answer = pipeline.Pop()) Use(*answer);
 //
+// This is the fast way to send many items: push an Operation::Send for each.
+//
 // A failed operation does not stop later ones, unless it is UNAVAILABLE. Those pushed after that
 // fail at once, instead of each waiting out the outage or overtaking a write that is in doubt.
 class Pipeline {
  public:
-  explicit Pipeline(const BlockingClient& client);
+  // With kOutlast, once the client has reached a server, operations wait through any outage.
+  enum class Outages { kGiveUp, kOutlast };
+
+  explicit Pipeline(const BlockingClient& client, Outages outages = Outages::kGiveUp);
   Pipeline(const Pipeline&) = delete;
   Pipeline& operator=(const Pipeline&) = delete;
 
@@ -51,6 +56,7 @@ class Pipeline {
 
   std::shared_ptr<remote::Connection> connection_;
   std::shared_ptr<Window> window_;
+  Outages outages_;
 };
 
 }  // namespace promised

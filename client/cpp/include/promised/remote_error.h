@@ -51,6 +51,9 @@ class ConflictError : public StatusError {
  public:
   explicit ConflictError(const Snapshot& stored);
 
+  // For the answer to a send. If its key has other content, what is stored stands for no promise.
+  explicit ConflictError(const Answer& refused_send);
+
   [[nodiscard]] const Snapshot& stored() const { return stored_; }
 
  private:

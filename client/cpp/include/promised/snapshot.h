@@ -15,9 +15,14 @@
 #include "promised/promise.h"
 #include "promised/queue.h"
 #include "promised/selection.h"
+#include "promised/topic.h"
 #include "promised/value.h"
 
 namespace promised {
+
+namespace remote {
+class LazyDecoding;
+}
 
 // These have the numbers and the meanings of the enums in promised.proto.
 enum class Kind {
@@ -31,7 +36,8 @@ enum class Kind {
   kThen,
   kCatch,
   kFinally,
-  kSubmit
+  kSubmit,
+  kTake
 };
 enum class Cause { kNone, kRejected, kTimeout, kCancelled, kCycle, kAggregate, kAbandoned };
 enum class StepStage {
@@ -97,10 +103,14 @@ struct StepDetail {
   std::optional<std::uint32_t> version = {};
   // If the run is held because its code has diverged from its journal, this says how.
   std::string divergence = {};
+  std::uint64_t restarts = 0;  // How often the run has restarted. Its round is one more.
 };
 
 // Immutable and cheap to copy; any thread may use it. References that it returns last as long as
 // any copy.
+//
+// With a codec, a snapshot from a write, a list, a watch or a journal is decoded when its content
+// is first read, so that one bad value hides no other. Whatever reads it may throw CodecError.
 class Snapshot {
  public:
   // Declared so that a move copies, and leaves a usable snapshot behind.
@@ -129,6 +139,9 @@ class Snapshot {
   [[nodiscard]] std::optional<JoinDetail> join() const;
   [[nodiscard]] std::optional<StepDetail> step() const;
 
+  // Those that have had an item, by name.
+  [[nodiscard]] std::vector<Topic> topics() const;
+
   // The id of its parent, or empty. The parent may no longer be kept.
   [[nodiscard]] const std::string& parent() const;
 
@@ -155,7 +168,7 @@ class Snapshot {
   [[nodiscard]] absl::Time create_time() const;
   [[nodiscard]] std::optional<absl::Time> settle_time() const;
   [[nodiscard]] std::optional<absl::Time> deadline() const;
-  [[nodiscard]] std::optional<absl::Time> fire_time() const;  // Of a timer.
+  [[nodiscard]] std::optional<absl::Time> fire_time() const;  // Of a timer or a take.
 
   // One line, as promisectl prints it.
   [[nodiscard]] std::string ToJson() const;
@@ -167,6 +180,7 @@ class Snapshot {
       : document_(std::move(document)) {}
 
   std::shared_ptr<const remote::Document> document_;
+  std::shared_ptr<remote::LazyDecoding> decoding_;  // Null if no codec is still to be applied.
 };
 
 struct Answer {
@@ -175,11 +189,16 @@ struct Answer {
   WriteResult result;
 
   // What is stored. After a write, a value that could not be fetched is Value::Form::kUnfetched.
-  // After an operation that is not on one promise, this stands for none, and its id is empty.
+  // After an operation that is not on one promise, or a send that has an item, this stands for
+  // none, and its id is empty.
   Snapshot promise;
 
   // What an operation on a selection or a namespace did.
   [[nodiscard]] std::optional<Affected> affected() const;
+
+  // The item that has a send's key, without its value. After a conflict, that is another's item.
+  // If there is none, the promise takes no more items, or the send's lease is not the latest.
+  [[nodiscard]] std::optional<Item> item() const;
 
   // The queue after Operation::ConfigureQueue, with no count of idle workers.
   [[nodiscard]] std::optional<QueueStatus> queue() const;

@@ -168,4 +168,57 @@ class SettleOptions : public WriteOptions<SettleOptions> {
   SettleOptions() = default;
 };
 
+class SendOptions {
+ public:
+  SendOptions() = default;
+
+  // An idempotency key; random if empty. While the topic keeps an item with this key, the send is a
+  // duplicate, or a conflict if its content differs.
+  SendOptions& Key(std::string value) { return Set(key, std::move(value)); }
+
+  // If the id is unknown, the first makes a deferred of it. The second submits a step under it, in
+  // the same write, and `options` must have no id. Set at most one.
+  SendOptions& CreateMissing() { return Set(create_missing, true); }
+  SendOptions& Start(std::string queue, const Value& input = Value(),
+                     const StepOptions& options = StepOptions()) {
+    start_input = input;
+    start_options = options;
+    return Set(start_queue, std::move(queue));
+  }
+
+  // Makes a deferred for a reply, which Item::ask names. A client's Ask sets this itself.
+  SendOptions& Ask() { return Set(ask, true); }
+
+  // Only for an ask: when that deferred is rejected with Cause::kTimeout. The message stays.
+  SendOptions& Timeout(absl::Duration value) { return Set(timeout, value); }
+
+  // For a handler that sends to its own step. The item is no message, and is reset if its attempt
+  // is given up. The send is a conflict once the lease is not the latest.
+  SendOptions& Fenced(const Fence& value) { return Set(fence, value); }
+
+  // With a fence: the attempt of the local step whose body sends it.
+  SendOptions& FromStep(std::string name, std::uint32_t number) {
+    attempt = number;
+    return Set(step, std::move(name));
+  }
+
+  std::string key;
+  bool create_missing = false;
+  std::optional<std::string> start_queue;
+  Value start_input;
+  StepOptions start_options;
+  bool ask = false;
+  std::optional<absl::Duration> timeout;
+  std::optional<Fence> fence;
+  std::string step;
+  std::uint32_t attempt = 0;
+
+ private:
+  template <typename Field, typename X>
+  SendOptions& Set(Field& field, X&& value) {
+    field = std::forward<X>(value);
+    return *this;
+  }
+};
+
 }  // namespace promised
