@@ -12,14 +12,14 @@ _promised() {
   case $previous in
     --state) words="pending fulfilled rejected" ;;
     --cause) words="rejected timeout cancelled cycle aggregate abandoned" ;;
-    --kind) words="deferred timer all race any all-settled some then catch finally submit" ;;
+    --kind) words="deferred timer all race any all-settled some then catch finally submit take" ;;
     --stage) words="awaiting-source queued leased backing-off held delayed suspended adopting settled" ;;
     --sort) words="id newest oldest" ;;
     --retry-on) words="signal any" ;;
     queue) words="list pause resume set" ;;
     namespace) words="list delete" ;;
     --format) words="text dot mermaid" ;;
-    --type) words="json text bytes" ;;
+    --type | --input-type) words="json text bytes" ;;
     --rights) words="read create settle work monitor admin" ;;
     --log-format) words="logfmt json" ;;
     *)

@@ -21,14 +21,14 @@ done
 case $words[CURRENT-1] in
   --state) compadd pending fulfilled rejected ;;
   --cause) compadd rejected timeout cancelled cycle aggregate abandoned ;;
-  --kind) compadd deferred timer all race any all-settled some then catch finally submit ;;
+  --kind) compadd deferred timer all race any all-settled some then catch finally submit take ;;
   --stage) compadd awaiting-source queued leased backing-off held delayed suspended adopting settled ;;
   --sort) compadd id newest oldest ;;
   --retry-on) compadd signal any ;;
   queue) compadd list pause resume set ;;
   namespace) compadd list delete ;;
   --format) compadd text dot mermaid ;;
-  --type) compadd json text bytes ;;
+  --type | --input-type) compadd json text bytes ;;
   --rights) _values -s , right read create settle work monitor admin ;;
   --log-format) compadd logfmt json ;;
   *)

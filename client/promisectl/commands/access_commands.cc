@@ -44,7 +44,8 @@ Result RunCallbackUrl(Invocation& invocation) {
   const Arguments& arguments = invocation.arguments();
   CallbackOptions options{.accept_late = arguments.Has("--accept-late"),
                           .envelope = arguments.Has("--envelope"),
-                          .confirm = arguments.Text("--confirm")};
+                          .confirm = arguments.Text("--confirm"),
+                          .topic = arguments.Text("--topic")};
   PROMISED_ASSIGN_OR_RETURN(options.when, ReadConditions(arguments, "--when"));
   PROMISED_ASSIGN_OR_RETURN(options.reject_when, ReadConditions(arguments, "--reject-when"));
   PROMISED_ASSIGN_OR_RETURN(const std::string url,
@@ -52,6 +53,14 @@ Result RunCallbackUrl(Invocation& invocation) {
   if (options.when.empty() && !options.reject_when.empty()) {
     Complain("with no --when, this URL can only reject: it ignores every other body");
   }
+  PrintLine(invocation.json() ? api::CallbackUrlJson(url) : url);
+  return ExitCode::kDone;
+}
+
+Result RunStreamUrl(Invocation& invocation) {
+  const std::vector<std::string>& operands = invocation.arguments().operands;
+  PROMISED_ASSIGN_OR_RETURN(const std::string url,
+                            invocation.client().StreamUrl(operands[0], operands[1]));
   PrintLine(invocation.json() ? api::CallbackUrlJson(url) : url);
   return ExitCode::kDone;
 }
@@ -142,7 +151,7 @@ Result RunToken(Invocation& invocation) {
 std::vector<Command> AccessCommands() {
   return {
       {.name = "callback-url",
-       .summary = "Print a URL that settles one deferred when it gets a POST",
+       .summary = "Print a URL that settles one deferred, or adds an item, when it gets a POST",
        .operands = "ID",
        .min_operands = 1,
        .max_operands = 1,
@@ -151,11 +160,19 @@ std::vector<Command> AccessCommands() {
                  {"--reject-when", "FIELD=V[,V...]", "Reject if it has one of these", true},
                  {"--accept-late", "", "Answer 200 even after the promise has settled or gone"},
                  {"--envelope", "", "Make the value of the request's headers and its exact body"},
-                 {"--confirm", "TITLE", "Give a page on which a person approves or rejects"}},
+                 {"--confirm", "TITLE", "Give a page on which a person approves or rejects"},
+                 {"--topic", "TOPIC", "Make each POST an item of this topic, and settle nothing"}},
        .example = R"sh(curl --json '{"eur":30}' "$(promisectl callback-url order/42/paid)"
 promisectl callback-url sms/7 --when status=delivered --reject-when status=failed --accept-late
 promisectl callback-url order/42/approved --confirm 'Refund 30 euros for order 42?')sh",
        .run = RunCallbackUrl},
+      {.name = "stream-url",
+       .summary = "Print a URL that streams one topic to a browser, as server-sent events",
+       .operands = "ID TOPIC",
+       .min_operands = 2,
+       .max_operands = 2,
+       .example = R"sh(curl -N "$(promisectl stream-url chat/3 tokens)")sh",
+       .run = RunStreamUrl},
       {.name = "token",
        .summary = "Print a new bearer token, and add its hash to a server's tokens file",
        .operands = "NAME",

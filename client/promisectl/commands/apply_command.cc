@@ -17,6 +17,7 @@
 #include "core/checks/mutex.h"
 #include "core/checks/status_macros.h"
 #include "promised/pipeline.h"
+#include "promised/remote_error.h"
 #include "proto/json/writer.h"
 
 namespace promised::cli {
@@ -29,7 +30,8 @@ bool IsConflict(const Answer& answer, bool is_delete) {
   return affected->skipped_count > 0 && is_delete;
 }
 
-std::string DescribeConflictOf(const Answer& answer) {
+std::string DescribeConflictOf(const Answer& answer, bool is_send) {
+  if (is_send) return absl::StrCat("conflict: ", ConflictError(answer).status().message());
   const std::optional<Affected> affected = answer.affected();
   if (!affected && answer.promise.id().empty()) {
     return "conflict: the lease no longer holds the run, or the run has diverged from its journal";
@@ -62,6 +64,7 @@ class Applier {
   struct Sent {
     std::uint64_t line;
     bool is_delete;
+    bool is_send;
   };
 
   void PushAll() {
@@ -75,7 +78,8 @@ class Applier {
           has_read_ = false;
         }
         has_read_ = has_read_ || (message.ok() && (*message)->has_get());
-        sent_.push_back({entry->line, message.ok() && (*message)->has_delete_()});
+        sent_.push_back({entry->line, message.ok() && (*message)->has_delete_(),
+                         message.ok() && (*message)->has_send()});
       }
       pipeline_.Push(entry->operation);
     }
@@ -108,9 +112,9 @@ class Applier {
     if (answer.ok() && !IsConflict(*answer, sent.is_delete)) return;
     if (failed_++ > 0) return;
     exit_code_ = answer.ok() ? ExitCode::kConflict : ExitCodeFor(answer.status());
-    first_failure_ = absl::StrCat(
-        "line ", sent.line, ": ",
-        answer.ok() ? DescribeConflictOf(*answer) : std::string(answer.status().message()));
+    first_failure_ = absl::StrCat("line ", sent.line, ": ",
+                                  answer.ok() ? DescribeConflictOf(*answer, sent.is_send)
+                                              : std::string(answer.status().message()));
   }
 
   std::string Tally() const {

@@ -12,6 +12,8 @@ std::vector<Command> MakeCommands();
 std::vector<Command> SettleCommands();
 std::vector<Command> SelectionCommands();
 Command WaitCommand();
+Command SendCommand();
+Command ReadTopicCommand();
 Command WorkCommand();
 Command CompleteCommand();
 Command ExecCommand();

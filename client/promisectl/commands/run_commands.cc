@@ -31,6 +31,7 @@ Result RunJournal(Invocation& invocation) {
     if (!undos.ok() && !absl::IsNotFound(undos.status())) return undos.status();
   }
   Print(text);
+  if (journal.restarts > 0) PrintLine(absl::StrCat("round: ", journal.restarts + 1));
   if (!journal.divergence.empty()) PrintLine("diverged: " + api::Printable(journal.divergence));
   return ExitCode::kDone;
 }

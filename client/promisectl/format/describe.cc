@@ -65,6 +65,11 @@ std::string DescribeAttempts(const StepDetail& step) {
   return absl::StrCat(step.attempts, " of ", step.max_attempts);
 }
 
+std::string DescribeTopic(const Topic& topic) {
+  return absl::StrCat(topic.name, ": ", topic.count, topic.count == 1 ? " item" : " items",
+                      topic.unread > 0 ? absl::StrCat(", ", topic.unread, " unread") : "");
+}
+
 void AppendStepSummary(const StepDetail& step, std::vector<std::string>& parts) {
   if (step.stage == StepStage::kAdopting) return;
   if (step.stage == StepStage::kAwaitingSource) {
@@ -79,6 +84,7 @@ void AppendStepSummary(const StepDetail& step, std::vector<std::string>& parts) 
   if (step.stage == StepStage::kSuspended) parts.back() += " for " + DescribeAwaited(step);
   if (step.attempts > 0) parts.push_back("attempt " + DescribeAttempts(step));
   if (step.version.value_or(0) > 0) parts.push_back(absl::StrCat("version ", *step.version));
+  if (step.restarts > 0) parts.push_back(absl::StrCat("round ", step.restarts + 1));
   if (step.min_version > 0)
     parts.push_back(absl::StrCat("version ", step.min_version, " or higher"));
   if (!step.divergence.empty()) {
@@ -96,7 +102,14 @@ std::string PendingSummary(const Snapshot& promise) {
     parts.push_back("heartbeat " + api::FormatDuration(*interval));
   if (!promise.adopted().empty()) parts.push_back("follows " + api::Quote(promise.adopted()));
   if (promise.implicit()) parts.emplace_back("named but not yet created");
-  if (const auto at = promise.fire_time()) parts.push_back("fires " + api::FormatTime(*at));
+  for (const Topic& topic : promise.topics()) {
+    if (topic.unread > 0) parts.push_back(absl::StrCat(topic.unread, " unread in ", topic.name));
+  }
+  const bool is_take = promise.kind() == Kind::kTake;
+  if (is_take) parts.emplace_back("waits for a message");
+  if (const auto at = promise.fire_time()) {
+    parts.push_back((is_take ? "gives up " : "fires ") + api::FormatTime(*at));
+  }
   if (const auto at = promise.deadline()) parts.push_back("times out " + api::FormatTime(*at));
   return absl::StrJoin(parts, ", ");
 }
@@ -187,6 +200,7 @@ std::string DescribeInFull(const Snapshot& promise, bool for_terminal) {
     field("on reject", step->catch_queue);
     if (step->version)
       field("version", *step->version == 0 ? "none" : absl::StrCat(*step->version));
+    if (step->restarts > 0) field("round", absl::StrCat(step->restarts + 1));
     if (step->min_version > 0) field("version", absl::StrCat(step->min_version, " or higher"));
     if (step->stage != StepStage::kSettled) field("stage", Name(step->stage));
     time("until", step->stage_end_time);
@@ -201,6 +215,7 @@ std::string DescribeInFull(const Snapshot& promise, bool for_terminal) {
     if (step->divergence.empty()) field("failure", step->last_failure);
     for (const StepAttempt& attempt : step->history) field("history", DescribeAttempt(attempt));
   }
+  for (const Topic& topic : promise.topics()) field("topic", DescribeTopic(topic));
   duration("heartbeat", promise.heartbeat());
   field("adopted", promise.adopted());
   field("decided by", promise.decided_by());
@@ -208,7 +223,7 @@ std::string DescribeInFull(const Snapshot& promise, bool for_terminal) {
   for (const auto& [key, value] : promise.tags()) field("tag", absl::StrCat(key, "=", value));
   time("created", promise.create_time());
   time("settled", promise.settle_time());
-  time("fires", promise.fire_time());
+  time(promise.kind() == Kind::kTake ? "gives up" : "fires", promise.fire_time());
   time("deadline", promise.deadline());
   return text;
 }

@@ -46,6 +46,11 @@ std::string DetailOf(const Journal::Entry& entry) {
   if (entry.holds_run) parts.emplace_back("holds the run");
   if (entry.after_failure) parts.emplace_back("ran after the failure");
   if (entry.needs_undo) parts.emplace_back("has an undo");
+  if (entry.message) parts.push_back(absl::StrCat("message ", entry.message->index()));
+  if (entry.type == OperationType::kTake && !entry.message &&
+      entry.promise.state() == PromiseState::kFulfilled) {
+    parts.emplace_back("no message in time");
+  }
   if (entry.retry_time) parts.push_back("until " + api::FormatTime(*entry.retry_time));
   if (entry.promise.state() == PromiseState::kPending && entry.type == OperationType::kStep) {
     const auto failed = std::find_if(entry.history.rbegin(), entry.history.rend(),
@@ -87,8 +92,8 @@ std::string JournalHeading() {
 }
 
 std::string JournalRows(const Journal& journal, absl::Time now) {
-  std::map<std::string, std::vector<const Journal::Entry*>> rounds;
-  for (const Journal::Entry& entry : journal.entries) rounds[entry.name].push_back(&entry);
+  std::map<std::string, std::vector<const Journal::Entry*>> redos;
+  for (const Journal::Entry& entry : journal.entries) redos[entry.name].push_back(&entry);
   std::map<std::string, std::string> handed;
   for (std::size_t at = 0; at < journal.events.size(); ++at) {
     const Journal::Event& event = journal.events[at];
@@ -100,7 +105,7 @@ std::string JournalRows(const Journal& journal, absl::Time now) {
     const Journal::Event& event = journal.events[at];
     if (event.begins == OperationType::kNone) continue;
     JournalRow row{.type = is_undo ? "undo" : std::string(Name(event.begins)), .name = event.name};
-    for (const Journal::Entry* entry : std::exchange(rounds[event.name], {})) {
+    for (const Journal::Entry* entry : std::exchange(redos[event.name], {})) {
       if (entry->set_aside) {
         text += LineOf(RowOf(*entry, is_undo, now));
       } else {
@@ -114,7 +119,7 @@ std::string JournalRows(const Journal& journal, absl::Time now) {
   }
   // The events lack what a retry has set aside, or new code has dropped.
   for (const Journal::Entry& entry : journal.entries) {
-    if (!rounds[entry.name].empty()) text += LineOf(RowOf(entry, is_undo, now));
+    if (!redos[entry.name].empty()) text += LineOf(RowOf(entry, is_undo, now));
   }
   return text;
 }

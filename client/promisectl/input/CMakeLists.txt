@@ -1,5 +1,5 @@
 promised_add_folder(promisectl_input
-  SOURCES arguments.cc command_line.cc id_list.cc invocation.cc operation_file.cc
+  SOURCES arguments.cc command_line.cc id_list.cc invocation.cc line_input.cc operation_file.cc
     selection_arguments.cc value_arguments.cc write_arguments.cc
   PUBLIC promisectl_format
   PRIVATE CLI11::CLI11)

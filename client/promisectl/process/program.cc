@@ -127,7 +127,8 @@ Program::Verdict Program::Judge(const ChildExit& exit) const {
     return {kFailed,
             {},
             absl::StrCat("the command's output is longer than the limit of ", api::kMaxValueBytes,
-                         " bytes (2 MiB); store it elsewhere, and print where")};
+                         " bytes (", api::kMaxValueBytes / api::kMiB,
+                         " MiB); store it elsewhere, and print where")};
   }
   if (exit.signal != 0 || exit.exit_code != 0) {
     // A shell reports a signal as an exit code.

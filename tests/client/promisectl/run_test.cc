@@ -52,7 +52,43 @@ Promise<void> ChargeAndMail(RunContext run, Words* keys) {
   co_await run.Signal("go");
 }
 
-TEST_F(RunCommandTest, ARetryListsWhatStaysDoneAndTheJournalShowsEachRound) {
+Promise<void> AnswerInTheSecondRound(RunContext run, Value /*input*/) {
+  if (run.round() == 1) co_await run.Restart();
+  const auto inbox = run.Inbox<std::string>("plan");
+  co_await inbox.Ready();
+  const auto message = co_await inbox.Take(absl::Hours(1));
+  co_await message->Reply("now " + message->value());
+  co_await run.Send("status", "busy");
+  co_await run.Start("mail", "mails");
+  co_await inbox.Take(absl::ZeroDuration());
+  co_await inbox.Take(absl::Hours(1));
+}
+
+TEST_F(RunCommandTest, TheJournalShowsMessagesAndTheRound) {
+  ServeVersion(0, &AnswerInTheSecondRound);
+  const Process asker = server_.StartCtl({"send", "run", "plan", "pro", "--start", "f", "--ask"});
+  ASSERT_EQ(Ok({"read", "run", "plan", "--allow-missing", "--count", "1"}), "pro\n");
+  ASSERT_TRUE(Eventually([&] {
+    loop_.RunFor(absl::Milliseconds(10));
+    return server_.Ctl({"journal", "run"}).out.find("gives up") != std::string::npos;
+  }));
+  EXPECT_EQ(asker.Finish().out, "now pro");
+  EXPECT_THAT(
+      Lines(Ok({"journal", "run"})),
+      ElementsAre(StartsWith("BEGAN"), ContainsRegex(" ready +fulfilled .* ready#plan#0"),
+                  ContainsRegex(" take +fulfilled .* take#plan#0 +message 0, \"pro\""),
+                  ContainsRegex(" reply +fulfilled .* reply#plan#0"),
+                  ContainsRegex(" send +fulfilled .* send#status#0"),
+                  ContainsRegex(" start +fulfilled .* mail"),
+                  ContainsRegex(" take#plan#1 +no message in time"),
+                  ContainsRegex(" take +pending .* waits for a message, gives up"), "round: 2"));
+  EXPECT_THAT(Ok({"get", "run"}),
+              AllOf(HasSubstr("round       2\n"), HasSubstr("topic       status: 1 item\n")));
+  EXPECT_THAT(Ok({"explain", "run"}), AllOf(HasSubstr("round 2"), HasSubstr("take, pending")));
+  EXPECT_THAT(Ok({"list", "--kind", "take", "--state", "pending"}), HasSubstr("take#plan#2"));
+}
+
+TEST_F(RunCommandTest, ARetryListsWhatStaysDoneAndTheJournalShowsEachRedo) {
   ServeVersion(0, [this](RunContext run, Value) { return ChargeAndMail(run, &keys_); });
   Ok({"submit", "f", "--id", "run", "--hold"});
   ASSERT_TRUE(RunShows(R"("stage":"held")"));

@@ -119,13 +119,13 @@ TEST_F(StepCommandsTest, AnAttemptTimeoutStopsTheCommandAndShowsInTheHistory) {
 }
 
 TEST_F(StepCommandsTest, LargeInputAndOutputNeverDeadlock) {
-  const std::string large(2 << 20, '\xff');
+  const std::string large(8 << 20, '\xff');
   const Process copies = Start({"work", "copies"}, "cat");
   const Process deaf = Start({"work", "deaf"}, "head -c 300000 /dev/zero | tee /dev/stderr");
   const Process endless = Start({"work", "endless"}, "yes");
   EXPECT_TRUE(Ok({"submit", "copies", "--file", "-", "--wait"}, large) == large);
   EXPECT_EQ(Ok({"submit", "deaf", "--file", "-", "--wait"}, large).size(), 300000U);
-  ExpectFailure({"submit", "endless", "--wait"}, 1, "output is longer than the limit of 2097152");
+  ExpectFailure({"submit", "endless", "--wait"}, 1, "output is longer than the limit of 8388608");
 }
 
 TEST_F(StepCommandsTest, OutputThatComesAfterTheExitIsPartOfTheValueOrFailsIt) {

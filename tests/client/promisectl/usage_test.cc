@@ -8,10 +8,11 @@ using UsageTest = CtlFixture;
 TEST_F(UsageTest, EveryCommandIsListedAndHasHelpWithAnExample) {
   const std::string overall = Ok({"--help"});
   for (const std::string name :
-       {"create", "timer",  "all",    "race",     "any",    "all-settled", "some",    "resolve",
-        "reject", "cancel", "wait",   "get",      "list",   "watch",       "status",  "explain",
-        "apply",  "then",   "catch",  "finally",  "submit", "work",        "exec",    "heartbeat",
-        "export", "retry",  "delete", "complete", "queue",  "namespace",   "journal", "move"}) {
+       {"create",  "timer",     "all",       "race",   "any",   "all-settled", "some",
+        "resolve", "reject",    "cancel",    "wait",   "get",   "list",        "watch",
+        "status",  "explain",   "apply",     "then",   "catch", "finally",     "submit",
+        "work",    "exec",      "heartbeat", "export", "retry", "delete",      "complete",
+        "queue",   "namespace", "journal",   "move",   "send",  "read",        "stream-url"}) {
     EXPECT_THAT(overall, HasSubstr("\n  " + name + " "));
     const std::string help = Ok({name, "--help"});
     EXPECT_THAT(help.substr(help.find("\nExample:\n")), HasSubstr("promisectl " + name));

@@ -111,11 +111,11 @@ TEST_F(WriteTest, AFileComesBackByteForByte) {
                 "\xef\xbb\xbf{}");
 }
 
-TEST_F(WriteTest, AValueIsAtMostTwoMiB) {
-  const std::string largest(2 << 20, 'x');
+TEST_F(WriteTest, AValueIsAtMostEightMiB) {
+  const std::string largest(8 << 20, 'x');
   Ok({"resolve", "a", "--create", "--file", "-"}, largest);
   EXPECT_TRUE(Ok({"wait", "a"}) == largest);
-  ExpectFailure({"resolve", "b", "--create", "--file", "-"}, 2, "limit of 2097152", largest + "x");
+  ExpectFailure({"resolve", "b", "--create", "--file", "-"}, 2, "limit of 8388608", largest + "x");
   Ok({"all", "a", "a", "a", "--id", "j"});
   EXPECT_EQ(Ok({"wait", "j"}).size(), 3 * (largest.size() + 3) + 2);
   ExpectFailure({"wait", "j", "--max-result-bytes", "1000"}, 6, "the limit is 1000");
