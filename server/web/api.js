@@ -14,15 +14,22 @@
  *   backoff?: string, max_backoff?: string, stage_end_time?: string, awaited_count?: number,
  *   input?: unknown, input_type?: string, history?: Attempt[], error?: string, abridged?: boolean,
  *   form?: string, size?: number, input_form?: string, input_size?: number, run?: Run,
- *   min_version?: number,
+ *   min_version?: number, topics?: Topic[],
  * }} Snapshot
  * @typedef {{version: number, position: number, edition: number, revision: number,
- *   unordered?: boolean, undo?: string, undoes?: string, divergence?: string}} Run
- * @typedef {{name: string, type?: string, place: number, round: number, promise: Snapshot,
+ *   unordered?: boolean, undo?: string, undoes?: string, divergence?: string, restarts?: number,
+ *   round_prefix?: string}} Run
+ * @typedef {{name: string, count: number, unread?: number}} Topic
+ * @typedef {{index: number, time: string, value?: unknown, form?: string, type?: string, size?: number,
+ *   message?: boolean, ask?: string, step?: string, attempt?: number, reset?: boolean,
+ *   reset_from?: number}} Item
+ * @typedef {{items: Item[], next: number, cursor: string}} TopicPage
+ * @typedef {{name: string, type?: string, place: number, redo: number, promise: Snapshot,
  *   key?: string, attempt?: number, history?: Attempt[], retry_time?: string, set_aside?: boolean,
  *   needs_undo?: boolean, holds_run?: boolean, after_failure?: boolean, error_name?: string,
- *   error_code?: string, outcome?: string}} Entry
- *   `outcome` is the console's own: the outline of a value that it has not kept.
+ *   error_code?: string, message?: Item, outcome?: string, started?: string}} Entry
+ *   The last two are the console's own: the outline of a value that it has not kept, or for a start
+ *   the id that it gave.
  * @typedef {{run: Run, events: {name: string, begins?: string}[], entries: Entry[], revision: number,
  *   next_page_token?: string}} JournalPage
  * @typedef {{version: number, runs: number, has_worker: boolean}} QueueVersion
@@ -73,6 +80,9 @@ export const messageOf = (error) => /** @type {Error} */ (error).message;
  * @param {unknown} error
  */
 export const isUncertain = (error) => error instanceof ApiError && UNCERTAIN_CODES.includes(error.code);
+
+/** An idempotency key, for a write that must take effect once however often it is sent. */
+export const randomKey = () => `console-${crypto.getRandomValues(new Uint32Array(4)).join("-")}`;
 
 export const token = {
   get: () => sessionStorage.getItem(TOKEN_KEY),

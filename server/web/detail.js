@@ -1,4 +1,5 @@
-// The view of one promise: why it stands as it does, its workflow or journal, its graph, and its fields.
+// The view of one promise: why it stands as it does, its topics, its workflow or journal, its graph,
+// and its fields.
 
 /** @import {Entry, Explanation, Snapshot, Status} from "./api.js" */
 /** @import {Child} from "./dom.js" */
@@ -18,8 +19,10 @@ import { RunView } from "./run.js";
 import { canBeSteered, moveButton } from "./run_actions.js";
 import { attemptsPanel, inputPanel } from "./step.js";
 import { summary } from "./summary.js";
+import { sendButton, takesItems } from "./topic_actions.js";
+import { TopicsPanel } from "./topics_panel.js";
 import { ValuePanel } from "./values.js";
-import { absolute, outcomeOf, relative, standing } from "./words.js";
+import { absolute, grouped, outcomeOf, relative, roundOf, standing, unreadText } from "./words.js";
 import { Workflow } from "./workflow.js";
 
 const MOST_ANCESTORS = 4;
@@ -39,6 +42,7 @@ function fields(promise, more) {
   const rows = [
     ["Kind", promise.kind],
     ...more,
+    ["Round", roundOf(promise) > 1 && grouped(roundOf(promise))],
     ["Version", promise.run && String(promise.run.version || "none")],
     ["Lowest version", promise.min_version?.toString()],
     ["Parent", promise.parent && link(promise.parent)],
@@ -56,7 +60,7 @@ function fields(promise, more) {
     ["Heartbeat", promise.heartbeat],
     ["Created", time(promise.create_time)],
     ["Deadline", time(promise.deadline)],
-    ["Fires", time(promise.fire_time)],
+    [promise.kind === "take" ? "Gives up" : "Fires", time(promise.fire_time)],
     ["Settled", time(promise.settle_time)],
     ["Revision", promise.revision?.toString()],
   ];
@@ -90,6 +94,7 @@ export class Detail {
     this.graph = new Graph(context.api, context.place.id);
     this.workflow = new Workflow(context);
     this.run = new RunView(context);
+    this.topics = new TopicsPanel(context);
     this.ownEntry = new OwnEntry(context.api);
     this.outcome = new ValuePanel(context, "outcome");
     this.input = new ValuePanel(context, "input");
@@ -137,6 +142,7 @@ export class Detail {
     const isNew = identity !== this.#identity;
     if (isNew) {
       this.graph = new Graph(api, id);
+      this.topics.forget();
       this.#ancestors = await this.#readAncestors(promise);
       this.#identity = identity;
     }
@@ -147,6 +153,7 @@ export class Detail {
       promise.source ? api.get(promise.source) : undefined,
       this.#readOperation(promise),
       !promise.run && this.workflow.read(promise),
+      this.topics.read(promise),
     ]);
     this.#operation = operation;
     // The first reading of a wide join takes a while, and the rest need not wait for it.
@@ -170,6 +177,7 @@ export class Detail {
     const { entry, worked = false } = this.#operation ?? {};
     const own = [
       outcome && this.outcome.draw({ title: promise.state === "rejected" ? "Reason" : "Value" }, outcome),
+      this.topics.draw(promise),
       ...(promise.run ? this.run.draw(promise) : []),
       entry && ownAttemptsPanel(entry, worked),
       isStep && inputPanel(this.input, promise, source),
@@ -185,16 +193,22 @@ export class Detail {
         ? [h("div", { class: "columns" }, h("div", { class: "stack" }, ...own), details), sources]
         : [sources, details];
     const heading = h("div", {}, this.#trail(), h("h1", {}, idText(promise.id), badge(standing(promise))));
-    const buttons = [canBeSteered(promise) && moveButton(promise), ...promiseButtons(promise)];
+    const buttons = [
+      takesItems(promise) && sendButton(promise, this.topics.openTopic),
+      canBeSteered(promise) && moveButton(promise),
+      ...promiseButtons(promise),
+    ];
     /** @type {Particulars} */
     const particulars = promise.run
       ? this.run.particulars(promise, explanation?.survey)
       : { sentence: entry && stepSentence(entry, worked) };
     const setAside = entry?.set_aside && caveat("A retry has set this aside, so its run no longer uses it.");
+    const left = promise.state !== "pending" && unreadText(promise);
+    const notes = [setAside, left && caveat(`It ended with ${left}.`), ...(particulars.notes ?? [])];
     show(
       this.context.root,
       h("div", { class: "title" }, heading, h("div", { class: "actions" }, ...buttons)),
-      summary(promise, explanation, { ...particulars, notes: [setAside, ...(particulars.notes ?? [])] }),
+      summary(promise, explanation, { ...particulars, notes }),
       ...(promise.error ? [] : panels),
     );
     if (graph) paintMosaics(graph);

@@ -2,16 +2,21 @@
 
 /** @import {Api, Entry, JournalPage, Run, Snapshot} from "./api.js" */
 
+import { topicOperationOf } from "./topic_operations.js";
 import { outline } from "./words.js";
 
 /**
- * One round of an operation, with no `entry` if the server has none or it has not been read.
+ * One redo of an operation, with no `entry` if the server has none or it has not been read.
  * `position` is where the events begin it, if they do. `turn` says which of the run's outcomes its
- * own was, from 1, if anything came between its beginning and that.
- * @typedef {{name: string, type: string, entry?: Entry, position?: number, turn?: number}} Operation
+ * own was, from 1, if anything came between its beginning and that. A reply has the entry of the
+ * `take` whose message it answers.
+ * @typedef {{name: string, type: string, entry?: Entry, position?: number, turn?: number,
+ *   take?: Entry}} Operation
  */
 
 const MOST_PAGES_AT_ONCE = 3;
+// Their promises do not tell all: a step has its attempts in its entry, and a take its message.
+const TOLD_BY_NEWS = ["step", "take"];
 
 /** @param {Entry} entry */
 export const isPending = ({ promise }) => promise.state === "pending";
@@ -23,9 +28,11 @@ export const isPending = ({ promise }) => promise.state === "pending";
  */
 function abridged(entry) {
   if (isPending(entry)) return entry;
+  const promise = { ...entry.promise, value: undefined, reason: undefined };
+  if (entry.type === "start" && promise.form === "text" && promise.state === "fulfilled")
+    return { ...entry, outcome: "", started: String(entry.promise.value), promise };
   // A slice of a string would keep the whole of it alive.
-  const outcome = structuredClone(outline(entry.promise));
-  return { ...entry, outcome, promise: { ...entry.promise, value: undefined, reason: undefined } };
+  return { ...entry, outcome: structuredClone(outline(entry.promise)), promise };
 }
 
 /**
@@ -64,6 +71,10 @@ export class Journal {
     return this.#reading !== undefined;
   }
 
+  get #isAtStart() {
+    return !this.isWhole && !this.#reading?.page_token;
+  }
+
   /**
    * @param {Snapshot} run
    * @param {number} [mostPages]
@@ -75,6 +86,11 @@ export class Journal {
     for (let pages = 0; this.#reading && pages < mostPages; pages++) {
       /** @type {JournalPage} */
       const page = await this.api.read("journal", { id: run.id, forms: true, ...this.#reading });
+      // A run may restart too often to be read twice in one round, so this goes on with the new one.
+      if (page.run.restarts !== run.run?.restarts && this.#isAtStart) {
+        run = { ...run, run: page.run };
+        this.#identity = identityOf(run);
+      }
       if (page.run.edition !== run.run?.edition) {
         const rewritten = await this.api.get(run.id);
         return rewritten.run ? this.read(rewritten, mostPages) : rewritten;
@@ -131,31 +147,31 @@ export class Journal {
   /**
    * Reads what the journal's news leaves out: the stage of a call, and a promise that was settled
    * before the run asked for it.
-   * @param {string} run
+   * @param {Snapshot} run
    * @param {Operation[]} operations
    */
-  async readPromises(run, operations) {
+  async readPromises({ id, run }, operations) {
     const sought = operations.filter(({ type, entry }) =>
-      entry ? type !== "step" && isPending(entry) : type === "promise" && this.isWhole,
+      entry ? !TOLD_BY_NEWS.includes(type) && isPending(entry) : type === "promise" && this.isWhole,
     );
     const promises = await this.api.getAll(
-      sought.map(({ name, entry }) => entry?.promise.id ?? `${run}/${name}`),
+      sought.map(({ name, entry }) => entry?.promise.id ?? `${id}/${run?.round_prefix ?? ""}${name}`),
     );
-    sought.forEach(({ name, type, entry = { name, type, place: 0, round: 0 } }, i) => {
+    sought.forEach(({ name, type, entry = { name, type, place: 0, redo: 0 } }, i) => {
       const promise = { ...promises[i], input: undefined };
-      if (promise.parent === run) this.#learn({ ...entry, promise });
+      if (promise.parent === id) this.#learn({ ...entry, promise });
     });
   }
 
   /**
-   * The operations in the order in which they began, each after its rounds that were set aside. Then
+   * The operations in the order in which they began, each after its redos that were set aside. Then
    * come the entries that no event begins, in the order in which they were made.
    */
   operations() {
     const made = [...this.entries.values()].sort((a, b) => a.place - b.place);
     /** @type {Map<string, Entry[]>} */
-    const rounds = new Map();
-    for (const entry of made) rounds.get(entry.name)?.push(entry) ?? rounds.set(entry.name, [entry]);
+    const redos = new Map();
+    for (const entry of made) redos.get(entry.name)?.push(entry) ?? redos.set(entry.name, [entry]);
     const stored = (/** @type {Entry} */ entry) => ({ name: entry.name, type: entry.type ?? "", entry });
     /** @type {Operation[]} */
     const operations = [];
@@ -169,9 +185,11 @@ export class Journal {
         if (operation && operation.position !== position - 1) operation.turn = turn;
         return;
       }
-      const entries = rounds.get(name) ?? [];
+      const entries = redos.get(name) ?? [];
       const entry = entries.findLast(({ set_aside }) => !set_aside);
-      const operation = { name, type: begins, entry, position };
+      const { topic, number } = topicOperationOf({ name, type: begins }) ?? {};
+      const take = begins === "reply" ? redos.get(`take#${topic}#${number}`)?.at(-1) : undefined;
+      const operation = { name, type: begins, entry, position, take };
       begun.set(name, operation);
       operations.push(...entries.filter((each) => each !== entry).map(stored), operation);
     });

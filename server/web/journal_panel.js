@@ -6,11 +6,12 @@
 
 import { h } from "./dom.js";
 import { isPending } from "./journal.js";
-import { attemptLines, lengthOf, lifeOf, nameOf, phaseOf } from "./operation.js";
-import { badge, caveat, idText, notice, panel, spoken, table } from "./parts.js";
+import { attemptLines, lengthOf, lifeOf, nameOf, nameStyleOf, phaseOf } from "./operation.js";
+import { badge, caveat, notice, panel, spoken, table, turnButton } from "./parts.js";
 import { here, link, remember } from "./place.js";
 import { Timeline } from "./timeline.js";
-import { counted, grouped, ordinal, outline } from "./words.js";
+import { topicNotes, topicOperationOf } from "./topic_operations.js";
+import { counted, grouped, ordinal, outline, roundOf } from "./words.js";
 
 /**
  * What a panel draws. `worked` is as `hasWorker` says of the run. `extras` gives a row's own badges
@@ -37,19 +38,23 @@ function absence({ type, position }, { run, journal, unbegun = "" }) {
 /**
  * @param {Operation} operation
  * @param {Snapshot} run
+ * @returns {Child[]}
  */
-function notesOn({ type, entry, position, turn }, run) {
+function notesOn(operation, run) {
+  const { type, entry, position, turn } = operation;
   if (type === "patch") return ["patch", "the run took the new side"];
-  if (!entry) return [type];
+  const kind = !topicOperationOf(operation) && type;
+  if (!entry) return [kind];
   const { promise, set_aside, attempt = 1 } = entry;
   const isOutOfOrder = position === undefined && !set_aside && !run.run?.unordered;
   return [
-    type,
+    kind,
+    ...topicNotes(operation, run.id),
     attempt > 1 && !entry.retry_time && `attempt ${grouped(attempt)}`,
     set_aside && (promise.state === "fulfilled" ? "was done" : promise.cause !== "cancelled" && "had failed"),
     entry.outcome ?? (type !== "step" && type !== "wait" && outline(promise)),
     entry.error_code && `code ${entry.error_code}`,
-    turn && `handed over ${ordinal(turn)}`,
+    turn !== undefined && `handed over ${ordinal(turn)}`,
     isOutOfOrder &&
       (type === "promise" || type === "wait" ? "kept, should the run ask for it" : "dropped by changed code"),
   ];
@@ -72,18 +77,20 @@ function row(operation, subject, timeline) {
   const { name, entry } = operation;
   const { run, worked } = subject;
   const { badges = [], button } = subject.extras?.(operation) ?? {};
+  const style = nameStyleOf(operation);
   const head = h(
     "p",
     { class: "named" },
-    entry ? link(entry.promise.id, "id", nameOf(operation)) : idText(nameOf(operation)),
+    entry ? link(entry.promise.id, style, nameOf(operation)) : h("span", { class: style }, nameOf(operation)),
     badge(...(entry ? phaseOf(entry, worked) : absence(operation, subject))),
     entry && holdBadge(entry, run),
     ...badges,
   );
-  const notes = h("p", { class: "muted outline" }, notesOn(operation, run).filter(Boolean).join(" · "));
+  const parts = notesOn(operation, run).filter(Boolean);
+  const notes = h("p", { class: "muted outline" }, ...parts.flatMap((part, i) => [i > 0 && " · ", part]));
   return h(
     "tr",
-    { "data-id": entry?.set_aside ? `${name}#${entry.round + 1}` : name, class: entry?.set_aside && "aside" },
+    { "data-id": entry?.set_aside ? `${name}#${entry.redo + 1}` : name, class: entry?.set_aside && "aside" },
     h("td", {}, head, notes, entry && attemptLines(entry, worked)),
     h("td", {}, entry && timeline.bar(lifeOf(entry, worked))),
     h("td", { class: "length" }, entry && lengthOf(entry, worked)),
@@ -95,10 +102,11 @@ function row(operation, subject, timeline) {
  * How many operations there are, as far as that is known.
  * @param {Subject} subject
  */
-function tally({ journal, operations }) {
+function tally({ run, journal, operations }) {
   const begun = operations.filter(({ position }) => position !== undefined).length;
   const aside = operations.filter(({ entry }) => entry?.set_aside).length;
   return [
+    roundOf(run) > 1 && `Round ${grouped(roundOf(run))}`,
     `${journal.hasAllEvents ? "" : "At least "}${counted(begun, "operation")}, in the order begun`,
     journal.isWhole && aside > 0 && `${grouped(aside)} more set aside`,
   ];
@@ -148,11 +156,8 @@ export class JournalPanel {
   #controls({ journal, operations }) {
     const { number, last } = this.pageOf(operations);
     if (last === 1) return undefined;
-    // A button that is really disabled would lose the focus.
-    const turn = (/** @type {string} */ text, /** @type {number} */ page) => {
-      const leads = page !== number && page >= 1 && page <= last;
-      return h("button", { "aria-disabled": String(!leads), onclick: () => leads && this.#turnTo(page) }, text);
-    };
+    const turn = (/** @type {string} */ text, /** @type {number} */ page) =>
+      turnButton(text, page !== number && page >= 1 && page <= last && (() => this.#turnTo(page)));
     return h(
       "nav",
       { class: "pager actions small", "aria-label": `Pages of the ${this.id}` },

@@ -8,6 +8,7 @@ import { isPending } from "./journal.js";
 import { badge, idText, panel } from "./parts.js";
 import { link } from "./place.js";
 import { attemptRow, KEPT_ATTEMPTS } from "./step.js";
+import { messageLink, phaseOfFulfilled, topicOperationOf } from "./topic_operations.js";
 import { duration, relative, standing } from "./words.js";
 
 // The server's failures for an attempt whose end nobody reported, so that its length is not known.
@@ -31,7 +32,7 @@ export const hasWorker = (run, undo) =>
 export function phaseOf(entry, worked) {
   const { type, promise, history = [], retry_time } = entry;
   if (entry.set_aside) return ["unknown", "set aside"];
-  if (promise.state === "fulfilled") return ["fulfilled", "done"];
+  if (promise.state === "fulfilled") return phaseOfFulfilled(entry) ?? ["fulfilled", "done"];
   if (!isPending(entry)) return ["rejected", promise.cause === "cancelled" ? "cancelled" : "failed"];
   if (type !== "step") return [standing(promise), promise.stage === "held" ? "held" : "waiting"];
   if (retry_time) return ["pending", "backing off"];
@@ -142,8 +143,9 @@ export function ownAttemptsPanel(entry, worked) {
  */
 export const operationFields = (entry, worked) => [
   ["Operation", h("span", {}, entry.type ?? "step or promise", " ", badge(...phaseOf(entry, worked)))],
+  ["Message", messageLink(entry.promise.parent ?? "", topicOperationOf(entry)?.topic ?? "", entry)],
   ["Lasted", lengthOf(entry, worked)],
-  // The server gives only the key of the latest round.
+  // The server gives only the key of the latest redo.
   ["Idempotency key", !entry.set_aside && entry.key && idText(entry.key)],
   ["Error", [entry.error_name, entry.error_code].filter(Boolean).join(", ")],
 ];
@@ -166,8 +168,18 @@ export function stepSentence(entry, worked) {
 }
 
 /**
- * An operation's name, less the prefix that a client gives to a wait or a patch.
+ * An operation's name, less the prefix that a client gives to a wait or a patch. One on a topic has
+ * no name of the user's, and is put in words.
  * @param {{name: string, type?: string}} operation
  */
-export const nameOf = ({ name, type }) =>
-  (type === "wait" || type === "patch") && name.startsWith(`${type}#`) ? name.slice(type.length + 1) : name;
+export function nameOf(operation) {
+  const { name, type } = operation;
+  if ((type === "wait" || type === "patch") && name.startsWith(`${type}#`)) return name.slice(type.length + 1);
+  return topicOperationOf(operation)?.title ?? name;
+}
+
+/**
+ * The class of the element that shows `nameOf`.
+ * @param {{name: string, type?: string}} operation
+ */
+export const nameStyleOf = (operation) => (topicOperationOf(operation) ? "worded" : "id");

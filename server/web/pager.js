@@ -4,6 +4,7 @@
 
 import { ApiError } from "./api.js";
 import { h } from "./dom.js";
+import { turnButton } from "./parts.js";
 
 /**
  * `next` is the token of the page that follows, if one does. `note` goes after the page's number.
@@ -71,6 +72,12 @@ export class Pager {
     return this.read();
   }
 
+  /** @param {string} position */
+  #turnTo(position) {
+    this.position = position;
+    this.onMove(true);
+  }
+
   /**
    * The buttons that turn the page, unless there is only one.
    * @param {string} label What is listed.
@@ -79,15 +86,8 @@ export class Pager {
     const { number, tokens, previous } = partsOf(this.#shown);
     const { next = "", note = "" } = this.page ?? {};
     if (number === 1 && !next) return undefined;
-    // A button that is really disabled would lose the focus.
-    const turn = (/** @type {string} */ text, /** @type {string | false} */ position) => {
-      const onclick = () => {
-        if (position === false) return;
-        this.position = position;
-        this.onMove(true);
-      };
-      return h("button", { "aria-disabled": String(position === false), onclick }, text);
-    };
+    const turn = (/** @type {string} */ text, /** @type {string | false} */ position) =>
+      turnButton(text, position !== false && (() => this.#turnTo(position)));
     return h(
       "nav",
       { class: "pager actions small", "aria-label": `Pages of ${label}` },

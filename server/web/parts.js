@@ -62,6 +62,13 @@ export function table(style, headings, rows) {
 }
 
 /**
+ * A button of a pager. One that is really disabled would lose the focus.
+ * @param {string} text
+ * @param {(() => void) | false} turn False if it leads nowhere.
+ */
+export const turnButton = (text, turn) => h("button", { "aria-disabled": String(!turn), onclick: turn }, text);
+
+/**
  * Text that only a screen reader gives.
  * @param {string} text
  */

@@ -16,12 +16,26 @@ export const FILTERS = /** @type {const} */ ([
   "since",
   "until",
 ]);
-const KEYS = /** @type {const} */ (["namespace", "view", ...FILTERS, "sort", "page", "search", "id"]);
+const KEYS = /** @type {const} */ ([
+  "namespace",
+  "view",
+  ...FILTERS,
+  "sort",
+  "page",
+  "search",
+  "id",
+  "topic",
+  "first",
+]);
+
+// What belongs to the view of one promise, and does not go on to another's.
+const UNOPENED = { open: [], topic: "", first: "" };
 
 /**
  * @typedef {Record<typeof FILTERS[number], string> & {tag: string[]}} Filters
  * @typedef {Record<typeof KEYS[number], string> & {tag: string[], open: string[]}} Place
  *   `page` is the position of the list's pager, and `open` has the branches of a workflow's tree.
+ *   `topic` is the open one of a promise, and `first` the index at which its page begins.
  */
 
 /**
@@ -103,7 +117,7 @@ export const href = (place) =>
  * @param {Partial<Place>} changes
  */
 export function go(changes) {
-  const next = href({ ...here(), open: [], ...(!changes.id && { page: "" }), ...changes });
+  const next = href({ ...here(), ...UNOPENED, ...(!changes.id && { page: "" }), ...changes });
   if (next === href(here())) return;
   history.pushState(null, "", next);
   dispatchEvent(new HashChangeEvent("hashchange"));
@@ -128,8 +142,21 @@ export function remember(changes, undoable) {
  */
 export function link(id, style = "id", ...children) {
   const content = children.length > 0 ? children : [id];
-  const target = href({ ...here(), id, open: [] });
+  const target = href({ ...here(), ...UNOPENED, id });
   return h("a", { href: target, class: style, title: id, "data-id": id }, ...content);
+}
+
+/**
+ * A link to a topic of a promise: to its latest items, or to those from `first` on.
+ * @param {string} id
+ * @param {string} topic
+ * @param {string} text
+ * @param {number} [first]
+ */
+export function topicLink(id, topic, text, first) {
+  const place = here();
+  const open = place.id === id ? place.open : [];
+  return h("a", { href: href({ ...place, id, open, topic, first: first?.toString() ?? "" }) }, text);
 }
 
 /**

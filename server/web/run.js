@@ -10,10 +10,11 @@ import { promiseButton } from "./actions.js";
 import { h } from "./dom.js";
 import { isPending, Journal } from "./journal.js";
 import { JournalPanel } from "./journal_panel.js";
-import { hasWorker, lengthOf, nameOf, phaseOf } from "./operation.js";
+import { hasWorker, lengthOf, nameOf, nameStyleOf, phaseOf } from "./operation.js";
 import { badge, caveat, idText, notice, panel } from "./parts.js";
-import { link, listLink } from "./place.js";
+import { link, listLink, topicLink } from "./place.js";
 import { canBeSteered, moveButton, retryFromButton } from "./run_actions.js";
+import { topicOperationOf } from "./topic_operations.js";
 import { undosOf } from "./undos.js";
 import { brief, counted, grouped, relative, standing, strandedVersions, versionName } from "./words.js";
 
@@ -21,6 +22,20 @@ const MOST_NAMED = 3;
 
 /** @param {Child[]} words */
 const warning = (...words) => h("p", { class: "warning" }, ...words);
+
+/** @param {Entry} entry */
+const awaitsMessage = (entry) => entry.promise.kind === "take" && isPending(entry);
+
+/**
+ * An operation as a sentence names it.
+ * @param {Entry} entry
+ */
+function mention(entry) {
+  const { id, parent = "" } = entry.promise;
+  const topic = awaitsMessage(entry) && topicOperationOf(entry)?.topic;
+  if (topic) return topicLink(parent, topic, `a message on the topic ${topic}`);
+  return link(id, nameStyleOf(entry), nameOf(entry));
+}
 
 export class RunView {
   /** The step that runs the undos, if the run has one. @type {Snapshot | undefined} */
@@ -47,7 +62,7 @@ export class RunView {
   async read(found) {
     const { journal, undos } = this;
     const run = await journal.read(found);
-    await journal.readPromises(run.id, this.journalPanel.pageOf(journal.operations()).shown);
+    await journal.readPromises(run, this.journalPanel.pageOf(journal.operations()).shown);
     const undo = run.run?.undo ? await this.api.get(run.run.undo) : undefined;
     this.#undo = undo?.run ? await undos.read(undo) : undo;
     this.#operations = journal.operations();
@@ -80,7 +95,7 @@ export class RunView {
   #named(entries, suffix) {
     const links = entries
       .slice(0, MOST_NAMED)
-      .flatMap((entry, i) => [i > 0 && ", ", link(entry.promise.id, "id", nameOf(entry)), suffix?.(entry)]);
+      .flatMap((entry, i) => [i > 0 && ", ", mention(entry), suffix?.(entry)]);
     const others = entries.length - MOST_NAMED;
     return [...links, others > 0 && ` and ${this.journal.isWhole ? "" : "at least "}${grouped(others)} more`];
   }
@@ -104,7 +119,7 @@ export class RunView {
     const resting = this.#entries(({ retry_time }) => retry_time);
     const due = (/** @type {Entry} */ { retry_time = "" }) => ` is due ${relative(retry_time)}`;
     if (resting.length > 0) return ["Backing off: ", ...this.#named(resting, due)];
-    const awaited = worked ? this.#entries(isPending) : [];
+    const awaited = worked || this.#entries(awaitsMessage).length > 0 ? this.#entries(isPending) : [];
     return awaited.length > 0 ? ["Waiting for ", ...this.#named(awaited)] : undefined;
   }
 

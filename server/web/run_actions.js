@@ -5,17 +5,20 @@
 /** @import {Child} from "./dom.js" */
 /** @import {Operation} from "./journal.js" */
 
+import { randomKey } from "./api.js";
 import { aside, confirmWrite, lead, warning, writeButton } from "./dialogs.js";
 import { h } from "./dom.js";
 import { isPending, readWhole } from "./journal.js";
 import { nameOf } from "./operation.js";
 import { idText } from "./parts.js";
+import { topicOperationOf } from "./topic_operations.js";
 import { undosOf } from "./undos.js";
-import { counted, grouped, versionName, versionText } from "./words.js";
+import { counted, grouped, roundOf, versionName, versionText } from "./words.js";
 
 const MOST_LISTED = 100;
-// Others settle a promise, and a wait has nothing of its own to do again.
-const AFRESH = ["step", "sleep", "call"];
+const AFRESH = ["step", "sleep", "call", "send", "reply", "start"];
+// Others settle a promise, a take keeps its message, and the rest have nothing of their own to do again.
+const KEPT = ["promise", "wait", "take", "ready"];
 
 /**
  * Whether a run can still be moved, or retried from an operation. One that has thrown cannot.
@@ -78,7 +81,7 @@ const tooLate = ({ state }) =>
 function effectOfRetryFrom(run, operations, from) {
   const later = operations.filter(({ position = -1 }) => position >= from);
   const afresh = later.filter(({ type }) => AFRESH.includes(type));
-  const kept = later.filter(({ type }) => type === "promise" || type === "wait");
+  const kept = later.filter(({ type }) => KEPT.includes(type));
   const patches = later.filter(({ type }) => type === "patch");
   const failed = operations.filter(({ position = from, entry }) => position < from && entry?.holds_run);
   // The events do not say where these began.
@@ -87,11 +90,14 @@ function effectOfRetryFrom(run, operations, from) {
   );
   const effect = [
     lead(`This will set aside ${census(afresh)}.`),
-    afresh.some(({ type }) => type !== "sleep") &&
+    afresh.some(({ type }) => type === "step" || type === "call") &&
       warning(
         "They run afresh under new idempotency keys, so an effect that they have had can happen twice. " +
           "Nothing is undone first.",
       ),
+    afresh.some(({ type }) => type === "send") && warning("Each send adds its item again, and the first stays."),
+    afresh.some(({ type }) => type === "start") &&
+      warning("Each start with no id of its own starts another run, and the first goes on."),
     listing("Set aside, and run afresh", afresh, fateOf),
     run.stage === "held" && listing("These failed earlier, and are retried under the same keys", failed),
     listing("These are kept, with any outcome that they have", kept),
@@ -108,11 +114,12 @@ function effectOfRetryFrom(run, operations, from) {
  * @param {Snapshot} shown
  * @param {Operation} operation
  */
-export function retryFromButton({ id }, operation) {
+export function retryFromButton(shown, operation) {
+  const { id } = shown;
   const { name } = operation;
   const open = () => {
-    // With a key, a request that is sent again does not set aside the new round too.
-    const key = `console-${crypto.getRandomValues(new Uint32Array(4)).join("-")}`;
+    // With a key, a request that is sent again does not set aside the repeated operations too.
+    const key = randomKey();
     let wasSent = false;
     /** @type {number | undefined} */
     let edition;
@@ -120,6 +127,9 @@ export function retryFromButton({ id }, operation) {
     const prepare = async (api) => {
       const { run, journal } = await readWhole(api, id);
       if (!canBeSteered(run)) return { effect: [tooLate(run)] };
+      // Each round uses the same names.
+      if (roundOf(run) !== roundOf(shown))
+        return { effect: [lead("It has restarted since, and has a new journal.")] };
       if (wasSent && run.run?.edition !== edition)
         return { effect: [lead("Its journal has been rewritten, by this retry or by something else.")] };
       edition = run.run?.edition;
@@ -149,7 +159,7 @@ export function retryFromButton({ id }, operation) {
     };
     confirmWrite(["Retry ", idText(id), " from ", idText(nameOf(operation))], prepare);
   };
-  return writeButton("Retry from", `Retry from ${name}`, open);
+  return writeButton("Retry from", `Retry from ${topicOperationOf(operation)?.title ?? name}`, open);
 }
 
 /**

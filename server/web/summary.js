@@ -41,6 +41,7 @@ function waiting({ nodes: [{ promise }], truncated, leaves_scope, survey }) {
   if (hasSources) return ["Waiting for a ring of promises that wait for each other."];
   const { kind, stage, stage_end_time = "", task_queue, awaited_count = 0 } = promise;
   if (kind === "timer") return ["Waiting for its time."];
+  if (kind === "take") return ["Waiting for a message to its run."];
   if (stage === "held") return ["It has failed, and is held until someone retries or cancels it."];
   if (stage === "suspended" && promise.run) return ["Suspended until one of its operations settles."];
   if (stage === "suspended") return [`Suspended until any of ${counted(awaited_count, "promise")} settles.`];

@@ -1,6 +1,6 @@
 // Promises, times and numbers in words.
 
-/** @import {Queue, QueueVersion, Snapshot} from "./api.js" */
+/** @import {Item, Queue, QueueVersion, Snapshot} from "./api.js" */
 
 const MOST_IN_OUTLINE = 80;
 
@@ -11,7 +11,8 @@ export const grouped = (number) => number.toLocaleString("en");
  * @param {number} number
  * @param {string} noun
  */
-export const counted = (number, noun) => `${grouped(number)} ${noun}${number === 1 ? "" : "s"}`;
+export const counted = (number, noun) =>
+  `${grouped(number)} ${number === 1 ? noun : `${noun.replace(/(?<=[^aeiou])y$/, "ie")}s`}`;
 
 const ORDINALS = new Intl.PluralRules("en", { type: "ordinal" });
 /** @type {Record<string, string>} */
@@ -97,6 +98,12 @@ export const outcomeOf = ({ state, form, value, reason, type, size }) =>
 export const inputOf = ({ input_form, input, input_type, input_size }) =>
   input_form ? { form: input_form, value: input, type: input_type, size: input_size } : undefined;
 
+/**
+ * @param {Item} item
+ * @returns {Content | undefined}
+ */
+export const contentIn = ({ form, value, type, size }) => (form ? { form, value, type, size } : undefined);
+
 /** @param {Content} content */
 export const typeName = ({ form, type }) => type ?? (form === "json" ? "JSON" : form);
 
@@ -120,6 +127,18 @@ export function valueText(content, indent) {
   const notation = notationOf(content);
   if (notation === "json") return JSON.stringify(value, null, indent);
   return notation === "text" ? String(value) : /** @type {{$base64: string}} */ (value).$base64;
+}
+
+/**
+ * The type and the size of a value.
+ * @param {Content} content
+ */
+export function description(content) {
+  const { form, size = 0, value } = content;
+  if (form === "reference") return `About ${sizeText(size)}`;
+  if (form === "list")
+    return `A list of ${counted(/** @type {unknown[]} */ (value).length, "item")}, as JSON`;
+  return `${form === "text" ? "Text" : typeName(content)}, ${sizeText(size)}`;
 }
 
 /**
@@ -155,6 +174,21 @@ export const standing = (promise) => (promise.stage === "held" ? "held" : promis
  */
 export const isLocalStep = ({ implicit, parent, adopted }) => Boolean(implicit && parent && !adopted);
 
+/**
+ * Such as "3 unread messages", or nothing if it has none.
+ * @param {Snapshot} promise
+ */
+export function unreadText({ topics = [] }) {
+  const total = topics.reduce((sum, { unread = 0 }) => sum + unread, 0);
+  return total > 0 ? counted(total, "unread message") : undefined;
+}
+
+/**
+ * A run's round, counted from 1.
+ * @param {Snapshot} run
+ */
+export const roundOf = ({ run }) => (run?.restarts ?? 0) + 1;
+
 /** @param {Queue} queue */
 export const lacksWorker = (queue) =>
   !queue.paused && queue.queued > 0 && queue.leased === 0 && queue.idle_workers === 0;
@@ -184,7 +218,7 @@ export const limitsText = ({ concurrency, rate }) =>
  */
 export function outline(promise) {
   if (promise.error) return promise.error;
-  const { cause, count, input_count, settled_count, stage, task_queue } = promise;
+  const { kind, cause, count, input_count, settled_count, stage, task_queue } = promise;
   if (promise.state !== "pending") {
     const outcome = outcomeOf(promise);
     return [cause !== "rejected" && cause, outcome && preview(outcome)].filter(Boolean).join(", ");
@@ -204,12 +238,15 @@ export function outline(promise) {
   if (stage === "awaiting-source") parts.push("awaits its source");
   parts.push(
     promise.run?.version && versionName(promise.run.version),
+    roundOf(promise) > 1 && `round ${grouped(roundOf(promise))}`,
     promise.attempts && `attempt ${promise.attempts} of ${promise.max_attempts}`,
     promise.adopted && `locked in to ${promise.adopted}`,
     promise.implicit && !promise.parent && "not yet created",
     isLocalStep(promise) && "a local step of its run",
-    promise.fire_time && `fires ${relative(promise.fire_time)}`,
+    kind === "take" && "awaits a message",
+    promise.fire_time && `${kind === "take" ? "gives up" : "fires"} ${relative(promise.fire_time)}`,
     promise.deadline && `times out ${relative(promise.deadline)}`,
+    unreadText(promise),
   );
   return parts.filter(Boolean).join(", ") || "awaits an answer";
 }
