@@ -6,7 +6,7 @@ promised_add_test(fronts_test
 add_dependencies(fronts_test promised promisectl)
 
 # Each file of the console's tests is a test of its own, named as in PageActionsInChromium.
-foreach(job "" Actions Counts Deployment FirstUse Journal Live Paging Text Warnings)
+foreach(job "" Actions Counts Deployment FirstUse Journal Live Messages Paging Text Topics Warnings)
   string(REGEX REPLACE "[A-Z]" "_\\0" words "${job}")
   string(TOLOWER "page${words}_test.js" file)
   add_test(NAME Page${job}InChromium COMMAND ${PROMISED_NODE} --test ${CMAKE_CURRENT_SOURCE_DIR}/${file})
@@ -17,4 +17,9 @@ endforeach()
 add_test(NAME ConfirmPageInChromium
   COMMAND ${PROMISED_NODE} --test ${CMAKE_CURRENT_SOURCE_DIR}/confirm_page_test.js)
 set_tests_properties(ConfirmPageInChromium PROPERTIES
+  LABELS fronts TIMEOUT 240 ENVIRONMENT PROMISED_BIN_DIR=${PROMISED_BIN_DIR})
+
+add_test(NAME StreamUrlInChromium
+  COMMAND ${PROMISED_NODE} --test ${CMAKE_CURRENT_SOURCE_DIR}/stream_url_test.js)
+set_tests_properties(StreamUrlInChromium PROPERTIES
   LABELS fronts TIMEOUT 240 ENVIRONMENT PROMISED_BIN_DIR=${PROMISED_BIN_DIR})

@@ -51,8 +51,8 @@ function tokenFile() {
 }
 
 // A server that lasts as long as the test.
-async function serve(t, flags) {
-  const addresses = ["--listen", "127.0.0.1:0", "--http", "127.0.0.1:0"];
+async function serve(t, flags, { listen = "127.0.0.1:0", http = "127.0.0.1:0" } = {}) {
+  const addresses = ["--listen", listen, "--http", http];
   const server = spawn(program("promised"), [...addresses, ...flags], { env });
   t.after(() => server.kill("SIGKILL"));
   let log = "";
@@ -139,6 +139,15 @@ async function visit(t, { server, address, url: direct }, { url = direct, secret
         },
         [selector, JSON.stringify(ids)],
       ),
+    says: (locator, hasText) => locator.filter({ hasText }).waitFor(),
+    // Presses a button, and gives the bytes that it downloads.
+    downloaded: async (name) => {
+      const [download] = await Promise.all([
+        page.waitForEvent("download"),
+        page.getByRole("button", { name, exact: true }).click(),
+      ]);
+      return fs.readFileSync(await download.path());
+    },
     press: (name) => page.getByRole("button", { name, exact: true }).click(),
     // Checks what the open dialog says before and after its write is confirmed, and closes it.
     confirm: async (before, after) => {
@@ -164,6 +173,12 @@ async function visit(t, { server, address, url: direct }, { url = direct, secret
         });
       return page.evaluate(change, hash);
     },
+    item: (index) => page.locator(`#topics li[data-id="${index}"]`),
+    // The indexes of the items that have a badge.
+    marked: (badge) =>
+      page
+        .locator("#topics li", { has: page.locator(".badge", { hasText: badge }) })
+        .evaluateAll((rows) => rows.map((row) => Number(row.dataset.id))),
     card: (id, state) => page.locator(`.card.${state}`).filter({ has: page.getByTitle(id, { exact: true }) }),
     shoot: async (name, tab = page) => {
       const folder = process.env.PROMISED_SCREENSHOTS;

@@ -3,17 +3,10 @@
 "use strict";
 
 const assert = require("node:assert/strict");
-const fs = require("node:fs");
 const { test } = require("node:test");
 const { start, times } = require("./page_fixture");
 
-async function downloaded(page) {
-  const [download] = await Promise.all([
-    page.waitForEvent("download"),
-    page.getByRole("button", { name: "Download the value" }).click(),
-  ]);
-  return fs.readFileSync(await download.path());
-}
+const VALUE = "Download the value";
 
 test("text and JSON that look alike are told apart", async (t) => {
   const { page, apply, open } = await start(t);
@@ -96,7 +89,7 @@ test("no id or outline is clipped, on a desk or on a phone", async (t) => {
 });
 
 test("a value or a failure that is cut gives its size, and a way to the rest", async (t) => {
-  const { page, apply, work, open, press, shoot } = await start(t);
+  const { page, apply, work, open, press, shoot, downloaded } = await start(t);
   const value = `${"x".repeat(30_000)}the end`;
   await apply(
     { op: "resolve", id: "long", value, create: true },
@@ -112,13 +105,13 @@ test("a value or a failure that is cut gives its size, and a way to the rest", a
   await open({ id: "long" });
   await page.getByText("The first 20,000 of 30,007 characters").waitFor();
   await shoot("value");
-  assert.equal((await downloaded(page)).toString(), value);
+  assert.equal((await downloaded(VALUE)).toString(), value);
   await press("Show all");
   await page.locator("#outcome pre", { hasText: "the end" }).waitFor();
 });
 
 test("bytes, and a list too large to show, can be downloaded", async (t) => {
-  const { page, apply, open } = await start(t);
+  const { page, apply, open, downloaded } = await start(t);
   const parts = times(3, (i) => String(i).repeat(1_500_000));
   await apply(
     parts.map((value, i) => ({ op: "resolve", id: `p/${i}`, value, create: true })),
@@ -127,21 +120,21 @@ test("bytes, and a list too large to show, can be downloaded", async (t) => {
   );
   await open({ id: "all" });
   await page.locator("#outcome").getByText("About 4.5 MB").waitFor();
-  assert.deepEqual(JSON.parse(await downloaded(page)), parts);
+  assert.deepEqual(JSON.parse(await downloaded(VALUE)), parts);
   await open({ id: "image" });
   await page.getByText("image/png, 3 bytes, in base64").waitFor();
-  assert.deepEqual([...(await downloaded(page))], [0, 255, 128]);
+  assert.deepEqual([...(await downloaded(VALUE))], [0, 255, 128]);
 });
 
 test("a step's value is shown and downloaded as it is, even if its input fills the answer", async (t) => {
-  const { page, apply, work, open } = await start(t);
+  const { page, apply, work, open, downloaded } = await start(t);
   const [input, value] = ["i", "v"].map((letter) => letter.repeat(2 ** 21));
   await apply({ op: "submit", id: "s", queue: "q", value: input });
   await work("q", { value });
   await open({ id: "s" });
   assert.equal(await page.locator("#outcome header p").innerText(), "Text, 2.1 MB");
   assert.equal(await page.locator("#input header p").innerText(), "Text, 2.1 MB");
-  assert.ok((await downloaded(page)).equals(Buffer.from(value)));
+  assert.ok((await downloaded(VALUE)).equals(Buffer.from(value)));
 });
 
 test("a user's JSON that looks like the server's own is shown as it is", async (t) => {
@@ -152,4 +145,28 @@ test("a user's JSON that looks like the server's own is shown as it is", async (
     await open({ id });
     assert.equal(await page.locator("#outcome pre").innerText(), JSON.stringify(value, null, 2));
   }
+});
+
+test("an input, a value and a join that come as references can be read whole", async (t) => {
+  const { page, call, apply, work, open, says, downloaded, shoot } = await start(t);
+  const input = `${"é".repeat(2_000_000)}the end`;
+  const json = ["v".repeat(3_500_000)];
+  const lookAlike = { $reference: { revision: 1, size: 9 } };
+  await call("resolve", { id: "first", value: "not this", create: true });
+  await call("submit", { id: "s", queue: "q", value: input, type: "text" });
+  await work("q", { value: json });
+  await apply(
+    { op: "resolve", id: "like", value: JSON.stringify(lookAlike), type: "json", create: true },
+    { op: "all", id: "all", inputs: ["s", "like"] },
+  );
+  await open({ id: "s" });
+  await says(page.locator("#input header"), "About 4 MB");
+  await shoot("reference");
+  assert.ok((await downloaded("Download the input")).equals(Buffer.from(input)));
+  assert.deepEqual(JSON.parse(await downloaded(VALUE)), json);
+  await page.locator("#input").getByRole("button", { name: "Show it" }).click();
+  await says(page.locator("#input"), /Text, 4 MB.*ééé.*The first 20,000 of 2,000,007 characters/);
+  await open({ id: "all" });
+  await page.locator("#outcome").getByText("About 3.5 MB").waitFor();
+  assert.deepEqual(JSON.parse(await downloaded(VALUE)), [json, lookAlike]);
 });
