@@ -3,7 +3,6 @@
 import asyncio
 import inspect
 from datetime import datetime, timezone
-from decimal import Decimal
 
 import pytest
 
@@ -18,11 +17,11 @@ ring.append(ring)
 
 @pytest.mark.parametrize(("value", "message"), [
     (float("nan"), "the value is nan"), ({"a": [1, float("inf")]}, r"value\['a'\]\[1\] is inf"),
-    ({1: "a"}, "a key of the value is 1"), ({"a"}, "type set"), (Decimal(1), "type Decimal"),
-    (datetime.now(timezone.utc), "type datetime"), ([b"x"], "bytes can only be a whole value"),
+    ({1: "a"}, "a key of the value is 1"), ({"a"}, "type set"), (1j, "type complex"),
+    ([b"x"], "bytes can only be a whole value"),
     (ring, "holds itself"), ([client.handle("h")], "use its id"), ("\ud83d", "surrogate"),
     (["\ud83d"], "surrogate"), (Content("text", "text/csv"), "must be bytes"),
-    ("é" * 1_048_577, "2097154 bytes"),
+    ("é" * 4_194_305, "8388610 bytes"),
 ], ids=lambda each: each[:20].encode("ascii", "replace").decode() if isinstance(each, str) else "")
 def test_what_json_cannot_hold_is_refused_with_its_place(value, message):
     with pytest.raises(InvalidArgumentError, match=message):

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import contextvars
 import functools
 import itertools
 import json
@@ -10,6 +11,7 @@ import os
 import signal
 import sys
 import time
+from datetime import datetime, timezone
 from pathlib import Path
 
 from promised import AsyncClient, InvalidArgumentError, RejectedError, RetryError, durable
@@ -17,6 +19,8 @@ from promised import AsyncClient, InvalidArgumentError, RejectedError, RetryErro
 CODE, LINGER, DIES_AFTER = map(int, sys.argv[1:4])
 MODE = sys.argv[4]
 lines, executions = itertools.count(1), itertools.count(1)
+# The value of the "pass" that a program is in.
+passed = contextvars.ContextVar("passed", default=None)
 
 
 def write(*line):
@@ -37,6 +41,10 @@ class CardError(Exception):
     code = "declined"
 
 
+class Restart(BaseException):
+    """Carries the marker of a restart out of the program, past every "try"."""
+
+
 class Interpreter:
     def __init__(self, ctx, code):
         self.ctx = ctx
@@ -52,11 +60,12 @@ class Interpreter:
 
     async def traced(self, name, operation):
         try:
-            await operation
+            value = await operation
         except RejectedError:
             self.tell("trace", name)
             raise
         self.tell("trace", name)
+        return value
 
     def start_body(self, name):
         step = self.ctx.current_step()
@@ -78,7 +87,7 @@ class Interpreter:
             raise RetryError(self.execution)
         if how == "coded":
             raise CardError(self.execution) from RuntimeError("no funds")
-        return "v" * 3_000_000 if how == "huge" else self.execution
+        return "v" * 9_000_000 if how == "huge" else self.execution
 
     async def hanging_body(self, name):
         self.start_body(name)
@@ -88,12 +97,39 @@ class Interpreter:
             self.tell("withdrawn", name)
 
     async def run_step(self, name, millis, how, options=None):
-        options = options or {}
         body = (functools.partial(self.hanging_body, name) if how == "hang"
                 else functools.partial(self.blocking_body, name, millis, how))
+        await self.step(name, body, how, options or {})
+
+    async def run_stream(self, name, topic, texts, how, options=None):
+        def send_all():
+            return [self.ctx.current_step().send(topic, text) for text in texts][-1:]
+
+        async def hanging():
+            for last in send_all():
+                await last
+            await self.hanging_body(name)
+
+        def blocking():
+            for last in send_all():
+                last.result()
+            return self.blocking_body(name, 0, how)
+
+        await self.step(name, hanging if how == "hang" else blocking, how, options or {})
+
+    async def run_pass(self, name, program):
+        step = self.ctx.step(name, functools.partial(self.blocking_body, name, 0, "ok"))
+        before = passed.set(await self.traced(name, step))
+        await self.run(program)
+        passed.reset(before)
+
+    async def step(self, name, body, how, options):
+        seen = passed.get()
 
         def undo(value):
             self.tell("undo", f"{name} {value or '-'}")
+            if seen:
+                self.tell("saw", f"{name} {seen}")
             if options["undo"] == "buggy" and self.code == 1:
                 raise RuntimeError("the undo has a bug")
 
@@ -115,6 +151,45 @@ class Interpreter:
     async def run_call(self, name, queue, program):
         await self.traced(name, self.ctx.call(name, queue, program, lease="1s", backoff=0,
                                               attempts=1_000))
+
+    async def run_start(self, name, queue, program, id=None):
+        self.tell("started", await self.ctx.start(name, queue, program, id=id, lease="1s",
+                                                  backoff=0, attempts=1_000))
+
+    async def take(self, topic, type=None, **limit):
+        message = await self.ctx.inbox(topic, type).take(**limit)
+        self.tell("took", f"{topic} {message.index} {message.value}" if message else f"{topic} -")
+        return message
+
+    async def run_take(self, topic, options=None):
+        options = options or {}
+        message = await self.take(
+            topic, int if options.get("numbers") else None,
+            timeout=options["timeout"] / 1000 if "timeout" in options else None,
+            until=(datetime.fromtimestamp(options["until"] / 1000, timezone.utc)
+                   if "until" in options else None))
+        if message and (how := options.get("reply")):
+            answer = message.reject("no") if how == "refuse" else message.reply(message.value)
+            if how != "unawaited":
+                await answer
+
+    async def run_ready(self, topic):
+        await self.traced(f"ready {topic}", self.ctx.inbox(topic).ready())
+
+    async def run_send(self, topic, text):
+        await self.traced(f"sent {topic}", self.ctx.send(topic, text))
+
+    async def run_restart(self, program):
+        raise Restart(self.ctx.restart(program))
+
+    async def run_forever(self, topic, count):
+        for _ in range(count):
+            message = await self.take(topic)
+            if message.value == "stop":
+                return
+            self.ctx.send("seen", message.value)
+            message.reply(message.value)
+        await self.run_restart(["forever", topic, count])
 
     async def run_seq(self, *parts):
         for part in parts:
@@ -184,7 +259,10 @@ def interpreter(code, version=None):
         interpreter = Interpreter(ctx, code)
         interpreter.tell("start", str(time.monotonic()))
         interpreter.tell("code", str(code))
-        await interpreter.run(ctx.error.reason if ctx.error else program)
+        try:
+            await interpreter.run(ctx.error.reason if ctx.error else program)
+        except Restart as restart:
+            return restart.args[0]
         return "done"
 
     return interpret

@@ -1,6 +1,7 @@
 """Runs the scenarios' commands on one of the Python clients. remote.py describes the protocol."""
 
 import asyncio
+import itertools
 import json
 import sys
 import threading
@@ -73,8 +74,33 @@ def call(op, value, options):
         return client.step(options["source"], **{option: options["queue"]})
     if op == "submit":
         return client.submit(input=value, **options)
+    if op == "ask" and "timeout" in options:
+        options["timeout"] /= 1000
+    if op in ("send", "ask"):
+        return getattr(client, op)(options.pop("id"), value=value, **options)
     values = [value] if op in ("resolve", "reject", "cancel") else []
     return getattr(client, op)(options.pop("id", None), *values, **options)
+
+
+def send_many(id, topic, values):
+    return [client.send_nowait(id, topic, value) for value in values]
+
+
+def pair_of(item):
+    return [item.index, "reset" if item.reset else item.value]
+
+
+def read(id, count=None, **options):
+    return list(map(pair_of, itertools.islice(client.read(id, **options), count)))
+
+
+async def read_async(id, count=None, **options):
+    pairs = []
+    async for item in client.read(id, **options):
+        pairs.append(pair_of(item))
+        if len(pairs) == count:
+            break
+    return pairs
 
 
 def run(n, op, value, **options):
@@ -92,6 +118,10 @@ def run(n, op, value, **options):
     try:
         if op == "list":
             write(n=n, ok=list(client.list(**options)))
+        elif op == "read":
+            write(n=n, ok=read(**options))
+        elif op == "send_many":
+            write(n=n, ok=[sending.result() for sending in send_many(**options)])
         elif op == "watch":
             with client.watch(**options) as watch:
                 write(n=n, event="started")
@@ -122,6 +152,10 @@ async def run_async(n, op, value, **options):
     try:
         if op == "list":
             write(n=n, ok=[promise async for promise in client.list(**options)])
+        elif op == "read":
+            write(n=n, ok=await read_async(**options))
+        elif op == "send_many":
+            write(n=n, ok=[await sending for sending in send_many(**options)])
         elif op == "watch":
             async with client.watch(**options) as watch:
                 write(n=n, event="started")

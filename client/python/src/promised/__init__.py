@@ -7,8 +7,10 @@ from ._client import Client, Deferred, RemotePromise
 from ._durable.body import StepInfo
 from ._durable.context import Context
 from ._durable.function import DurableFunction, durable
+from ._durable.inbox import Inbox, Message
 from ._durable.workers import Workers
 from ._errors import (
+    CodecError,
     ConflictError,
     InvalidArgumentError,
     NotFoundError,
@@ -19,17 +21,21 @@ from ._errors import (
     UnavailableError,
 )
 from ._handles import Handle, PromiseRef
+from ._sending import Sending
 from ._task import Completion, Task
 from ._types import (
     Affected,
     Attempt,
     CheckResult,
+    Codec,
     Content,
     Duration,
+    Item,
     QueueStatus,
     QueueVersion,
     Snapshot,
     StepDetail,
+    TopicStatus,
 )
 from ._watch import AsyncWatch, Watch
 from ._worker import AsyncWorker, Worker
@@ -39,9 +45,10 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 __all__ = [
     "Affected", "AsyncClient", "AsyncDeferred", "AsyncRemotePromise", "AsyncWatch", "AsyncWorker",
-    "Attempt", "CheckResult", "Client", "Completion", "ConflictError", "Content", "Context",
-    "Deferred", "DurableFunction", "Duration", "Handle", "InvalidArgumentError", "NotFoundError",
-    "PromiseRef", "PromisedError", "QueueStatus", "QueueVersion", "RejectedError", "RemotePromise",
-    "RetryError", "Snapshot", "StepDetail", "StepInfo", "Task", "TaskWithdrawn", "UnavailableError",
-    "Watch", "Worker", "Workers", "durable",
+    "Attempt", "CheckResult", "Client", "Codec", "CodecError", "Completion", "ConflictError",
+    "Content", "Context", "Deferred", "DurableFunction", "Duration", "Handle", "Inbox",
+    "InvalidArgumentError", "Item", "Message", "NotFoundError", "PromiseRef", "PromisedError",
+    "QueueStatus", "QueueVersion", "RejectedError", "RemotePromise", "RetryError", "Sending",
+    "Snapshot", "StepDetail", "StepInfo", "Task", "TaskWithdrawn", "TopicStatus",
+    "UnavailableError", "Watch", "Worker", "Workers", "durable",
 ]

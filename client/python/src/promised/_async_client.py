@@ -5,22 +5,23 @@ import builtins
 import contextlib
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable, Sequence
 from datetime import datetime
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast, overload
 
 from typing_extensions import Self, Unpack
 
-from . import _background
+from . import _background, _sending
 from ._durable.check import check_run
-from ._durable.context import Input, Output, submit_to
+from ._durable.context import Input, Output
 from ._durable.function import DurableFunction, check_functions
 from ._durable.run_loop import RunLoop
 from ._durable.serve import FunctionServer
 from ._durable.workers import Workers
 from ._errors import ConflictError, RejectedError, closed_error, quote, too_old_error
-from ._fetch import fetch_snapshot, fetch_values
+from ._fetch import fetch_snapshot, open_outcome
 from ._handles import Handle, PromiseRef, T
 from ._host import uwsgi
 from ._options import (
+    AskOptions,
     CallbackOptions,
     CancelOptions,
     ClientOptions,
@@ -30,7 +31,9 @@ from ._options import (
     JoinOptions,
     ListOptions,
     QueueSettings,
+    ReadOptions,
     Selection,
+    SendOptions,
     Servers,
     SettleOptions,
     StepOptions,
@@ -39,22 +42,29 @@ from ._options import (
     WaitOptions,
     WatchOptions,
 )
+from ._reading import TopicReader, read_last
 from ._rpc.connection import Connection
 from ._rpc.retry import Policy
 from ._rpc.session import CallType
 from ._rpc.stream import Contact
+from ._sending import Sending
 from ._settings import settings_of
 from ._subscription import Subscription
 from ._task import Task
-from ._types import Affected, CheckResult, Duration, QueueStatus, Snapshot, T_co, WriteResult
+from ._types import Affected, CheckResult, Duration, Item, QueueStatus, Snapshot, T_co, WriteResult
 from ._watch import AsyncWatch
 from ._wire import messages as v1
 from ._wire import requests
 from ._wire.checks import check_id, check_positive
+from ._wire.hints import shape_for, shape_of
 from ._wire.reports import affected_of, queue_of
+from ._wire.shapes import Shape, built
 from ._wire.times import check_duration, check_limit
-from ._wire.values import decode_outcome, encode_reason
+from ._wire.values import encode_reason
 from ._worker import AsyncWorker, worker_name
+
+if TYPE_CHECKING:
+    from typing_extensions import TypeForm
 
 _Page = TypeVar("_Page", v1.ListResponse, v1.ListInputsResponse, v1.ListQueuesResponse)
 _CHECKS_AT_ONCE = 16
@@ -163,17 +173,51 @@ class AsyncClient:
 
     async def get(self, promise: PromiseRef[T]) -> Snapshot[T]:
         answer = await self._apply(v1.Operation(get={"id": requests.id_of("id", promise)}), "read")
-        return await fetch_snapshot(self._connection(), "bounded", answer.promise)
+        return await fetch_snapshot(self._connection(), "bounded", answer.promise,
+                                    shape_for(promise, None))
 
-    async def wait(self, promise: PromiseRef[T], **options: Unpack[WaitOptions]) -> T:
-        request = requests.wait(promise, options)
+    async def wait(self, promise: PromiseRef[T], *, type: TypeForm[T] | None = None,
+                   **options: Unpack[WaitOptions]) -> T:
+        request, shape = requests.wait(promise, options), shape_for(promise, type)
         seconds = check_limit("timeout", options.get("timeout"))
         if seconds == 0:
             request.max_wait.SetInParent()
         with contextlib.suppress(asyncio.TimeoutError):
-            waiting = self._wait(request, "bounded" if seconds == 0 else "endless")
+            waiting = self._wait(request, "bounded" if seconds == 0 else "endless", shape)
             return cast("T", await (asyncio.wait_for(waiting, seconds) if seconds else waiting))
         raise TimeoutError(f"{quote(request.id)} was not seen to settle within {seconds:g} s")
+
+    async def send(self, promise: PromiseRef, topic: str, value: object = None,
+                   **options: Unpack[SendOptions]) -> int:
+        request = requests.send(promise, topic, value, options)
+        return (await _sending.send(self._connection(), request)).index
+
+    def send_nowait(self, promise: PromiseRef, topic: str, value: object = None,
+                    **options: Unpack[SendOptions]) -> Sending:
+        request = requests.send(promise, topic, value, options)
+        return _sending.send_nowait(self._connection(), request)
+
+    async def ask(self, promise: PromiseRef, topic: str, value: object = None, *,
+                  type: TypeForm[T] | None = None, **options: Unpack[AskOptions]) -> T:
+        request, shape = requests.send(promise, topic, value, options, AskOptions), shape_of(type)
+        request.ask = True
+        item = await _sending.send(self._connection(), request)
+        return cast("T", await self._wait(v1.WaitRequest(id=item.ask), "endless", shape))
+
+    def read(self, promise: PromiseRef, topic: str, *, type: TypeForm[T] | None = None,
+             **options: Unpack[ReadOptions]) -> AsyncIterator[Item[T]]:
+        return self._items(TopicReader(promise, topic, type, options))
+
+    async def last(self, promise: PromiseRef, topic: str, *,
+                   type: TypeForm[T] | None = None) -> T | None:
+        request = requests.read_topic(promise, topic, {})
+        return cast("T | None", await read_last(self._connection(), request, shape_of(type)))
+
+    async def stream_url(self, promise: PromiseRef, topic: str) -> str:
+        request = requests.stream_url(self._settings.namespace, promise, topic)
+        response = await self._connection().read(
+            "StreamUrl", request, v1.StreamUrlResponse, "bounded")
+        return response.url
 
     def watch(self, **options: Unpack[WatchOptions]) -> AsyncWatch:
         return AsyncWatch(Subscription(self._connection(), requests.watch(options)))
@@ -205,8 +249,10 @@ class AsyncClient:
 
     async def start(self, callee: DurableFunction[Input, Output], input: Input | None = None,
                     **options: Unpack[SubmitOptions]) -> AsyncRemotePromise[Output]:
-        request = submit_to(callee, input, options)
-        return AsyncRemotePromise(self, request.id, await self._write(v1.Operation(step=request)))
+        request = requests.submit_to(callee, input, options)
+        run = AsyncRemotePromise(self, request.id, await self._write(v1.Operation(step=request)))
+        run._shape = requests.shapes_in(callee).output
+        return run
 
     def serve(self, functions: Sequence[DurableFunction], *, concurrency: int = 100,
               linger: Duration = 0.25, grace: Duration = 10, threads: int | None = None,
@@ -276,7 +322,8 @@ class AsyncClient:
         return connection
 
     async def _apply(self, operation: v1.Operation, type: CallType = "write") -> v1.Answer:
-        return (await self._connection().call(v1.Call(operation=operation), type, "bounded")).answer
+        request = v1.Call(operation=operation)
+        return (await self._connection().call_in_order(request, type, "bounded")).answer
 
     async def _write(self, operation: v1.Operation) -> WriteResult:
         answer = await self._apply(operation)
@@ -294,16 +341,21 @@ class AsyncClient:
         request = requests.join(kind, inputs, options, count)
         return AsyncRemotePromise(self, request.id, await self._write(v1.Operation(join=request)))
 
-    async def _wait(self, request: v1.WaitRequest, policy: Policy) -> object:
+    async def _wait(self, request: v1.WaitRequest, policy: Policy, shape: Shape | None) -> object:
         connection = self._connection()
-        settled = (await connection.call(v1.Call(wait=request), "wait", policy)).answer.promise
+        reply = await connection.call_in_order(v1.Call(wait=request), "wait", policy)
+        settled = reply.answer.promise
         if settled.state not in (v1.STATE_FULFILLED, v1.STATE_REJECTED):
             raise asyncio.TimeoutError
-        fetched = await fetch_values(connection, policy, request.id, settled)
-        outcome = decode_outcome(settled, fetched)
+        outcome = await open_outcome(connection, policy, request.id, settled)
         if isinstance(outcome, RejectedError):
             raise outcome
-        return outcome
+        return built(shape, f"the value of {quote(request.id)}", outcome)
+
+    async def _items(self, reader: TopicReader) -> AsyncIterator[Item]:
+        while batch := await reader.next_batch(self._connection()):
+            for item in batch:
+                yield item
 
     async def _list(self, request: v1.ListRequest) -> AsyncGenerator[Snapshot]:
         count = 0
@@ -333,14 +385,44 @@ class AsyncRemotePromise(Handle[T_co]):
         super().__init__(id, written)
         self._client = client
 
-    async def result(self, **options: Unpack[WaitOptions]) -> T_co:
-        return await self._client.wait(self, **options)
+    @overload
+    async def result(self, **options: Unpack[WaitOptions]) -> T_co: ...
+
+    @overload
+    async def result(self, *, type: TypeForm[T], **options: Unpack[WaitOptions]) -> T: ...
+
+    async def result(self, *, type: Any = None, **options: Unpack[WaitOptions]) -> Any:
+        return await self._client.wait(self, type=type, **options)
 
     async def get(self) -> Snapshot[T_co]:
         return await self._client.get(self)
 
     async def cancel(self, reason: object = None, **options: Unpack[CancelOptions]) -> WriteResult:
         return await self._client.cancel(self, reason, **options)
+
+    async def send(self, topic: str, value: object = None, **options: Unpack[SendOptions]) -> int:
+        return await self._client.send(self, topic, value, **options)
+
+    def send_nowait(self, topic: str, value: object = None,
+                    **options: Unpack[SendOptions]) -> Sending:
+        return self._client.send_nowait(self, topic, value, **options)
+
+    async def ask(self, topic: str, value: object = None, *, type: TypeForm[T] | None = None,
+                  **options: Unpack[AskOptions]) -> T:
+        return await self._client.ask(self, topic, value, type=type, **options)
+
+    def read(self, topic: str, *, type: TypeForm[T] | None = None,
+             **options: Unpack[ReadOptions]) -> AsyncIterator[Item[T]]:
+        return self._client.read(self, topic, type=type, **options)
+
+    async def last(self, topic: str, *, type: TypeForm[T] | None = None) -> T | None:
+        return await self._client.last(self, topic, type=type)
+
+    async def stream_url(self, topic: str) -> str:
+        return await self._client.stream_url(self, topic)
+
+    async def callback_url(self, **options: Unpack[CallbackOptions]) -> str:
+        return await self._client.callback_url(self, **options)
 
 
 class AsyncDeferred(AsyncRemotePromise[T]):
@@ -355,6 +437,3 @@ class AsyncDeferred(AsyncRemotePromise[T]):
 
     async def heartbeat(self, **options: Unpack[HeartbeatOptions]) -> None:
         await self._client.heartbeat(self, **options)
-
-    async def callback_url(self, **options: Unpack[CallbackOptions]) -> str:
-        return await self._client.callback_url(self, **options)

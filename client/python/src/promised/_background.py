@@ -50,10 +50,10 @@ def loop_for_workers() -> asyncio.AbstractEventLoop:
     return _thread().loop()
 
 
-def wait_for(outcome: Outcome[None]) -> None:
+def wait_for(outcome: Outcome[_Result]) -> _Result:
     """Blocks until the loop has settled it, and raises its error."""
     with _thread().awake():
-        outcome.result()
+        return outcome.result()
 
 
 def is_ours(other: asyncio.AbstractEventLoop) -> bool:

@@ -3,7 +3,7 @@ from __future__ import annotations
 import builtins
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Iterator, Sequence
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 from typing_extensions import Self, Unpack
 
@@ -14,6 +14,7 @@ from ._durable.context import Input, Output
 from ._durable.function import DurableFunction
 from ._handles import Handle, PromiseRef, T
 from ._options import (
+    AskOptions,
     CallbackOptions,
     CancelOptions,
     ClientOptions,
@@ -23,7 +24,9 @@ from ._options import (
     JoinOptions,
     ListOptions,
     QueueSettings,
+    ReadOptions,
     Selection,
+    SendOptions,
     Servers,
     SettleOptions,
     StepOptions,
@@ -32,13 +35,18 @@ from ._options import (
     WaitOptions,
     WatchOptions,
 )
+from ._reading import TopicReader
+from ._sending import Sending
 from ._subscription import Subscription
 from ._task import Task
-from ._types import Affected, CheckResult, Duration, QueueStatus, Snapshot, T_co, WriteResult
+from ._types import Affected, CheckResult, Duration, Item, QueueStatus, Snapshot, T_co, WriteResult
 from ._watch import Watch
 from ._wire import messages as v1
 from ._wire import requests
 from ._worker import Worker
+
+if TYPE_CHECKING:
+    from typing_extensions import TypeForm
 
 
 def _drawn(inputs: Iterable[PromiseRef]) -> Iterable[PromiseRef]:
@@ -176,9 +184,58 @@ class Client:
         """Reads a promise as it is now."""
         return run(self._async.get(promise))
 
-    def wait(self, promise: PromiseRef[T], **options: Unpack[WaitOptions]) -> T:
-        """Waits for a promise's value, through any outage. Raises RejectedError for a rejection."""
-        return run(self._async.wait(promise, **options))
+    def wait(self, promise: PromiseRef[T], *, type: TypeForm[T] | None = None,
+             **options: Unpack[WaitOptions]) -> T:
+        """Waits for a promise's value, through any outage. Raises RejectedError for a rejection.
+
+        With `type`, here and in other calls, the value is built as that type. One that does not fit
+        raises InvalidArgumentError.
+        """
+        return run(self._async.wait(promise, type=type, **options))
+
+    def send(self, promise: PromiseRef, topic: str, value: object = None,
+             **options: Unpack[SendOptions]) -> int:
+        """Adds an item to a topic of a pending promise, and gives its index.
+
+        For a run, the item is a message, which waits in `ctx.inbox(topic)`.
+        """
+        return run(self._async.send(promise, topic, value, **options))
+
+    def send_nowait(self, promise: PromiseRef, topic: str, value: object = None,
+                    **options: Unpack[SendOptions]) -> Sending:
+        """The same without waiting. The item keeps its place before the thread's later calls.
+
+        `close` waits for it. A failure that nothing asks for is logged.
+        """
+        async def begin() -> Sending:
+            return self._async.send_nowait(promise, topic, value, **options)
+
+        return run(begin())
+
+    def ask(self, promise: PromiseRef, topic: str, value: object = None, *,
+            type: TypeForm[T] | None = None, **options: Unpack[AskOptions]) -> T:
+        """Sends a message, and waits for the reply through any outage.
+
+        Raises RejectedError if the run rejects the message, or ends or restarts with no reply.
+        """
+        return run(self._async.ask(promise, topic, value, type=type, **options))
+
+    def read(self, promise: PromiseRef, topic: str, *, type: TypeForm[T] | None = None,
+             **options: Unpack[ReadOptions]) -> Iterator[Item[T]]:
+        """Gives a topic's items in order, once each and through any outage.
+
+        It ends once the promise is fulfilled, and raises RejectedError once it is rejected.
+        """
+        return self._items(TopicReader(promise, topic, type, options))
+
+    def last(self, promise: PromiseRef, topic: str, *,
+             type: TypeForm[T] | None = None) -> T | None:
+        """Gives the value of a topic's last item that is no reset, or None if it has none."""
+        return run(self._async.last(promise, topic, type=type))
+
+    def stream_url(self, promise: PromiseRef, topic: str) -> str:
+        """Gives an unguessable URL that streams one topic to a browser's EventSource."""
+        return run(self._async.stream_url(promise, topic))
 
     def watch(self, **options: Unpack[WatchOptions]) -> Watch:
         """Streams settlements in order, once each and with no gaps, through any outage.
@@ -203,7 +260,8 @@ class Client:
         return run(self._async.queues())
 
     def callback_url(self, promise: PromiseRef, **options: Unpack[CallbackOptions]) -> str:
-        """Gives an unguessable URL that a third party can POST to, to resolve a deferred."""
+        """Gives an unguessable URL for a third party's POST, which resolves a deferred or, with
+        `topic`, adds an item."""
         return run(self._async.callback_url(promise, **options))
 
     def work(self, queue: str, handler: Callable[[Task], object], *, concurrency: int = 1,
@@ -238,7 +296,16 @@ class Client:
 
     def _make(self, call: Coroutine[Any, Any, Handle[T]]) -> RemotePromise[T]:
         made = run(call)
-        return RemotePromise(self, made.id, made.written)
+        handle: RemotePromise[T] = RemotePromise(self, made.id, made.written)
+        handle._shape = made._shape
+        return handle
+
+    def _items(self, reader: TopicReader) -> Iterator[Item]:
+        async def advance() -> builtins.list[Item]:
+            return await reader.next_batch(self._async._connection())
+
+        while batch := run(advance()):
+            yield from batch
 
 
 class RemotePromise(Handle[T_co]):
@@ -248,9 +315,15 @@ class RemotePromise(Handle[T_co]):
         super().__init__(id, written)
         self._client = client
 
-    def result(self, **options: Unpack[WaitOptions]) -> T_co:
+    @overload
+    def result(self, **options: Unpack[WaitOptions]) -> T_co: ...
+
+    @overload
+    def result(self, *, type: TypeForm[T], **options: Unpack[WaitOptions]) -> T: ...
+
+    def result(self, *, type: Any = None, **options: Unpack[WaitOptions]) -> Any:
         """Waits for the value, through any outage. Raises RejectedError for a rejection."""
-        return self._client.wait(self, **options)
+        return self._client.wait(self, type=type, **options)
 
     def get(self) -> Snapshot[T_co]:
         """Reads the promise as it is now."""
@@ -259,6 +332,38 @@ class RemotePromise(Handle[T_co]):
     def cancel(self, reason: object = None, **options: Unpack[CancelOptions]) -> WriteResult:
         """Rejects the promise, of whatever kind, and cancels its descendants."""
         return self._client.cancel(self, reason, **options)
+
+    def send(self, topic: str, value: object = None, **options: Unpack[SendOptions]) -> int:
+        """Adds an item to one of its topics, and gives the item's index."""
+        return self._client.send(self, topic, value, **options)
+
+    def send_nowait(self, topic: str, value: object = None,
+                    **options: Unpack[SendOptions]) -> Sending:
+        """The same without waiting."""
+        return self._client.send_nowait(self, topic, value, **options)
+
+    def ask(self, topic: str, value: object = None, *, type: TypeForm[T] | None = None,
+            **options: Unpack[AskOptions]) -> T:
+        """Sends it a message, and waits for the reply."""
+        return self._client.ask(self, topic, value, type=type, **options)
+
+    def read(self, topic: str, *, type: TypeForm[T] | None = None,
+             **options: Unpack[ReadOptions]) -> Iterator[Item[T]]:
+        """Gives a topic's items in order, until the promise has settled."""
+        return self._client.read(self, topic, type=type, **options)
+
+    def last(self, topic: str, *, type: TypeForm[T] | None = None) -> T | None:
+        """Gives the last value of a topic, or None if it has none."""
+        return self._client.last(self, topic, type=type)
+
+    def stream_url(self, topic: str) -> str:
+        """Gives an unguessable URL that streams one topic to a browser's EventSource."""
+        return self._client.stream_url(self, topic)
+
+    def callback_url(self, **options: Unpack[CallbackOptions]) -> str:
+        """Gives an unguessable URL for a third party's POST, which resolves a deferred or, with
+        `topic`, adds an item."""
+        return self._client.callback_url(self, **options)
 
 
 class Deferred(RemotePromise[T]):
@@ -276,7 +381,3 @@ class Deferred(RemotePromise[T]):
     def heartbeat(self, **options: Unpack[HeartbeatOptions]) -> None:
         """Shows that its resolver is alive."""
         self._client.heartbeat(self, **options)
-
-    def callback_url(self, **options: Unpack[CallbackOptions]) -> str:
-        """Gives an unguessable URL that a third party can POST to, to resolve it."""
-        return self._client.callback_url(self, **options)

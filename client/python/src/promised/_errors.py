@@ -15,7 +15,8 @@ class PromisedError(Exception):
     """A call failed, or a promise was rejected."""
 
     code = "unknown"
-    """The name of a gRPC status, such as "permission-denied"; or rejected, conflict or closed."""
+    """The name of a gRPC status, such as "permission-denied"; or rejected, conflict, codec or
+    closed."""
 
 
 class InvalidArgumentError(PromisedError, ValueError):
@@ -34,6 +35,21 @@ class UnavailableError(PromisedError):
     """No server answered in time. The message says whether a write may have been applied."""
 
     code = "unavailable"
+
+
+class CodecError(PromisedError):
+    """The client's codec raised the error that is this one's `__cause__`. Nothing was written.
+
+    If that is a RetryError, the code is "unavailable".
+    """
+
+    code = "codec"
+
+
+class UnparsableError(PromisedError):
+    """A value is JSON that Python cannot read."""
+
+    code = "resource-exhausted"
 
 
 class RejectedError(PromisedError):
@@ -68,13 +84,17 @@ class ConflictError(PromisedError):
 
     code = "conflict"
 
-    def __init__(self, stored: Snapshot, stale_fence: bool = False) -> None:
+    def __init__(self, stored: Snapshot, stale_fence: bool = False,
+                 detail: str | None = None) -> None:
         super().__init__(stored, stale_fence)
+        self._detail = detail
         self.stale_fence = stale_fence
         self.stored = stored
         """The promise as it is; or the step, if the write's fence is stale."""
 
     def __str__(self) -> str:
+        if self._detail:
+            return self._detail
         if self.stale_fence:
             step = quote(self.stored.id)
             return f"the write is fenced by a lease of {step} that is no longer held"
@@ -94,9 +114,9 @@ class RetryError(Exception):
 class TaskWithdrawn(BaseException):
     """Raised once in a handler's thread, when its answer is no longer wanted.
 
-    It comes from `Task.sleep` or a call of a `Client`. Like asyncio's CancelledError, it passes
-    through `except Exception`. It also unwinds a durable function whose run leaves the worker's
-    memory, as when it is suspended.
+    It comes from `Task.sleep` or a call of a `Client`, and from each `send` of a task or a step
+    that has been withdrawn. Like asyncio's CancelledError, it passes through `except Exception`. It
+    also unwinds a durable function whose run leaves the worker's memory, as when it is suspended.
     """
 
 

@@ -9,7 +9,8 @@ import inspect
 from collections.abc import Awaitable, Callable
 
 from . import _background
-from ._errors import PromisedError, RejectedError, RetryError
+from ._codec import Coder
+from ._errors import PromisedError, RejectedError, RetryError, TaskWithdrawn
 from ._held_lease import HeldLease
 from ._host.handler_threads import handler_threads
 from ._leases import DurableWork, Leases, failed_attempt, log, log_failure, refusal_of
@@ -18,14 +19,7 @@ from ._task import Completion, Task
 from ._wire import messages as v1
 from ._wire.requests import resolution
 from ._wire.tracing import span_of
-from ._wire.values import (
-    Fetched,
-    decode_outcome,
-    encode_reason,
-    encode_result,
-    encode_value,
-    kind_of,
-)
+from ._wire.values import Opened, encode_reason, encode_result, encode_value, kind_of, outcome_of
 
 # A call of the client that fails in one of these ways may work in the next attempt.
 PASSING = ("unavailable", "resource-exhausted", "closed")
@@ -69,7 +63,7 @@ class Handlers:
                  durable: DurableWork | None) -> None:
         """`loop` is the caller's, if it has one."""
         self.leases = Leases(connection, queue_name, concurrency, name, self._run, self._report,
-                             durable)
+                             durable, Coder(connection.settings.codec, loop))
         self.home = connection.loop
         self.loop_is_ending = False
         """Once the caller's loop has cancelled all its tasks, their clean-up must not be."""
@@ -92,12 +86,8 @@ class Handlers:
     def _report(self, message: str, *arguments: object) -> None:
         self._threads.call(lambda: log.error(message, *arguments))
 
-    def _run(self, lease: HeldLease, fetched: Fetched) -> None:
-        try:
-            task: Task = Task(lease, decode_outcome(lease.message.input, fetched))
-        except PromisedError as error:
-            failure = failed_attempt(RetryError(f"cannot read the input: {error}"))
-            return self.leases.finish(lease, failure)
+    def _run(self, lease: HeldLease, input: Opened) -> None:
+        task: Task = Task(lease, outcome_of(lease.message.input, input.content), input.type)
         try:
             if self._loop and self._is_async:
                 self._loop.call_soon_threadsafe(self._start, lease, task,
@@ -119,7 +109,7 @@ class Handlers:
             try:
                 with span_of(self._queue_name, self._name, lease.message):
                     result = await self._handler(task)  # type: ignore[misc]
-            except (Exception, asyncio.CancelledError, SystemExit) as raised:
+            except (Exception, asyncio.CancelledError, SystemExit, TaskWithdrawn) as raised:
                 error = raised
             answers.append(_answer_of(task, result, error))
 

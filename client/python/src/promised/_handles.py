@@ -1,5 +1,5 @@
-"""What names a promise on the server. The type of a handle's value is what you expect it to be, and
-is not checked."""
+"""What names a promise on the server. The type of a handle's value is what you expect it to be. It
+is checked only for a handle that `start` gave."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ class Handle(Generic[T_co]):
         self.id = id
         self.written = written
         """Whether the call that gave this handle made the promise. None if it was no write."""
+        self._shape: Any = None
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.id!r})"

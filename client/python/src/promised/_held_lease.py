@@ -7,8 +7,10 @@ import time
 from collections.abc import Callable
 
 from ._background import Withdrawal
+from ._codec import Coder
 from ._errors import PromisedError
 from ._rpc.connection import Connection
+from ._sending import Sender
 from ._wire import messages as v1
 from ._wire.times import seconds_of
 
@@ -16,9 +18,10 @@ from ._wire.times import seconds_of
 class HeldLease:
     """A task that a worker holds. Once guarded, it renews its lease and notices if that is lost."""
 
-    def __init__(self, connection: Connection, message: v1.Task) -> None:
+    def __init__(self, connection: Connection, coder: Coder, message: v1.Task) -> None:
         self.message = message
-        self.withdrawal = Withdrawal()
+        self.withdrawal = withdrawal = Withdrawal()
+        self.sender = Sender(connection, coder, message, lambda: withdrawal.why)
         self.on_withdrawn: Callable[[], object] | None = None
         """Is called on an async handler's loop, in place of cancelling its task."""
         self.on_stop: Callable[[], bool] | None = None
@@ -26,6 +29,8 @@ class HeldLease:
         back by itself."""
         self.failed: list[str] = []
         """The operations of a run that a retry is to repeat."""
+        self.record: v1.RecordRequest | None = None
+        """What a run has done that the server has yet to hear of. It goes with the answer."""
         self._came = time.monotonic()
         left = seconds_of(message.time_left) if message.HasField("time_left") else math.inf
         self.timeout_at = self._came + left

@@ -6,8 +6,9 @@ import logging
 from collections.abc import Callable, Coroutine
 from typing import Any, Protocol
 
-from ._errors import PromisedError, RetryError, quote
-from ._fetch import fetch_values, is_whole
+from ._codec import Coder
+from ._errors import CodecError, InvalidArgumentError, PromisedError, RetryError, quote
+from ._fetch import is_whole, open_value, open_whole
 from ._held_lease import HeldLease
 from ._host.outcome import Outcome
 from ._rpc.connection import Connection
@@ -16,7 +17,7 @@ from ._wire import messages as v1
 from ._wire.checks import if_given
 from ._wire.requests import random_id
 from ._wire.times import to_duration
-from ._wire.values import MAX_FAILURE_BYTES, Fetched, encode_reason, message_of
+from ._wire.values import MAX_FAILURE_BYTES, Opened, content_of, encode_reason, message_of
 
 # A task that ends sooner than this needs no guard. The shortest lease must be renewed after 33 ms.
 _YOUNG_TASK_AGE = 0.03
@@ -68,8 +69,8 @@ class Leases:
     """
 
     def __init__(self, connection: Connection, queue: str, concurrency: int, name: str,
-                 run: Callable[[HeldLease, Fetched], None], report: Callable[..., None],
-                 durable: DurableWork | None) -> None:
+                 run: Callable[[HeldLease, Opened], None], report: Callable[..., None],
+                 durable: DurableWork | None, coder: Coder) -> None:
         self.done = Outcome[None]()
         self._connection = connection
         self._queue = queue
@@ -78,11 +79,13 @@ class Leases:
         self._run = run
         self._report = report
         self._durable = durable
+        self._coder = coder
         # The tasks whose handlers have not ended.
         self._held: set[HeldLease] = set()
-        # The asyncio tasks that lease, read an input or deliver an answer.
+        # The asyncio tasks that lease, read an input, prepare an answer or deliver one.
         self._leasing: asyncio.Task[None] | None = None
         self._fetching: dict[HeldLease, asyncio.Task[None]] = {}
+        self._preparing: set[asyncio.Task[None]] = set()
         self._delivering: set[asyncio.Task[None]] = set()
         self._lease_call: tuple[Call, v1.LeaseRequest] | None = None
         # These limit how long a drain waits for the lease call, and a stop for everything.
@@ -118,6 +121,43 @@ class Leases:
                 self._hand_back(lease)
 
     def finish(self, lease: HeldLease, answer: v1.CompleteRequest) -> None:
+        if lease in self._held and not lease.withdrawal.why and (
+                lease.sender.is_used or self._coder.codec):
+            # The lease is renewed meanwhile, and a stop waits for the answer.
+            lease.on_stop = lambda: True
+            task = self._spawn(self._prepare(lease, answer))
+            self._preparing.add(task)
+            task.add_done_callback(self._preparing.remove)
+            return
+        try:
+            self._coder.admit(answer)
+        except InvalidArgumentError as error:
+            answer = refusal_of(lease.message.id, error, self._report)
+        self._let_go(lease, answer)
+
+    async def _prepare(self, lease: HeldLease, answer: v1.CompleteRequest) -> None:
+        if refusal := await lease.sender.finish():
+            answer = self._failed_by("a send of", lease, refusal)
+        self._let_go(lease, await self._encoded(lease, answer))
+
+    async def _encoded(self, lease: HeldLease, answer: v1.CompleteRequest) -> v1.CompleteRequest:
+        try:
+            try:
+                await self._coder.encode(answer)
+            except InvalidArgumentError as error:
+                answer = refusal_of(lease.message.id, error, self._report)
+                await self._coder.encode(answer)
+        except (CodecError, InvalidArgumentError) as error:
+            return self._failed_by("the answer of", lease, error)
+        return answer
+
+    def _failed_by(self, what: str, lease: HeldLease, error: PromisedError) -> v1.CompleteRequest:
+        if error.code != "conflict":
+            self._report(f"{what} the handler of %s failed: %s", quote(lease.message.id), error)
+        return failed_attempt(error)
+
+    def _let_go(self, lease: HeldLease, answer: v1.CompleteRequest) -> None:
+        lease.sender.close()
         if lease in self._held:
             self._held.remove(lease)
             lease.release()
@@ -130,8 +170,10 @@ class Leases:
         await self.done.awaited()
 
     def _give_up(self) -> None:
+        for lease in self._held:
+            lease.release()
         self._held.clear()
-        for task in self._delivering:
+        for task in (*self._preparing, *self._delivering):
             task.cancel()
         self._advance_soon()
 
@@ -187,27 +229,34 @@ class Leases:
                     self._fail(error)
 
     def _take(self, reply: v1.Reply) -> None:
-        leases = [HeldLease(self._connection, task) for task in reply.tasks]
+        leases = [HeldLease(self._connection, self._coder, task) for task in reply.tasks]
         self._connection.loop.call_later(_YOUNG_TASK_AGE, _guard_each, leases)
         for lease in leases:
             if self._stopped:
                 self._hand_back(lease)
                 continue
             self._held.add(lease)
-            if is_whole(lease.message.input):
-                self._run(lease, {})
+            if is_whole(self._connection, input := content_of(lease.message.input)):
+                self._run_with(lease, open_whole(input))
             else:
                 self._fetching[lease] = asyncio.create_task(self._fetch_and_run(lease))
 
     async def _fetch_and_run(self, lease: HeldLease) -> None:
         task = lease.message
         try:
-            fetched = await fetch_values(self._connection, "endless", task.source, task.input)
-            self._run(lease, fetched)
+            self._run_with(lease, await open_value(
+                self._connection, "endless", task.source or task.id, content_of(task.input),
+                self._coder))
         except PromisedError as error:
-            self.finish(lease, failed_attempt(RetryError(f"cannot read the input: {error}")))
+            self._run_with(lease, error)
         finally:
             self._fetching.pop(lease, None)
+
+    def _run_with(self, lease: HeldLease, input: Opened | PromisedError) -> None:
+        if isinstance(input, PromisedError):
+            self._let_go(lease, failed_attempt(RetryError(f"cannot read the input: {input}")))
+        else:
+            self._run(lease, input)
 
     def _hand_back(self, lease: HeldLease) -> None:
         if fetching := self._fetching.pop(lease, None):
@@ -229,6 +278,8 @@ class Leases:
             request = v1.Call(operation={"complete": answer})
             request.operation.complete.id = lease.message.id
             request.operation.complete.lease_token = lease.message.lease_token
+            if lease.record and answer is first:
+                request.operation.complete.record.CopyFrom(lease.record)
             try:
                 await self._connection.call(request, "write", "endless")
                 return
@@ -241,6 +292,7 @@ class Leases:
                 elif error.code not in _REFUSALS:
                     return self._fail(error)
                 elif answer is first:
-                    answer = refusal_of(lease.message.id, error, self._report)
+                    answer = await self._encoded(
+                        lease, refusal_of(lease.message.id, error, self._report))
                 else:
                     return

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import Literal, Protocol, TypeAlias, TypedDict
 
 from ._handles import PromiseRef
-from ._types import Cause, Duration, Kind, Sort, Stage, State
+from ._types import Cause, Codec, Duration, Kind, Sort, Stage, State
 
 
 class Fence(Protocol):
@@ -18,6 +18,15 @@ class Fence(Protocol):
     def id(self) -> str: ...
     @property
     def lease_token(self) -> int: ...
+
+
+class Named(Protocol):
+    """A `DurableFunction` is one."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def version(self) -> int | None: ...
 
 
 class ClientOptions(TypedDict, total=False):
@@ -46,6 +55,8 @@ class ClientOptions(TypedDict, total=False):
     """The largest result that the client will fetch; by default 256 MiB."""
     max_queued_bytes: int | None
     """The memory for unanswered calls, past which new ones fail; by default 256 MiB."""
+    codec: Codec | None
+    """Every value that the client writes or reads passes through this."""
 
 
 Servers: TypeAlias = str | Sequence[str] | None
@@ -131,6 +142,41 @@ class SubmitOptions(CallOptions, TimerOptions, total=False):
     pass
 
 
+class StartOptions(CallOptions, total=False):
+    id: str | None
+    """By default the server chooses it. The start fails if a different promise has this id."""
+
+
+class SendOptions(TypedDict, total=False):
+    key: str | None
+    """An idempotency key: a repeat adds no second item. By default it is random."""
+    create: bool | None
+    """Makes a deferred of the id, if that is unknown."""
+    start: Named | str | None
+    """A durable function or a queue, to submit to under the id if that is unknown."""
+    input: object
+    """The input of that submit."""
+    start_options: CallOptions | None
+    """Its options."""
+
+
+class AskOptions(SendOptions, total=False):
+    timeout: Duration | None
+    """The ask is rejected, with the cause "timeout", if it has no reply by then. The message
+    stays."""
+
+
+class ReadOptions(TypedDict, total=False):
+    after: int | None
+    """Resumes after the item with this index. By default the read starts at the first."""
+    skip_lost: bool | None
+    """Passes over the items that retention has dropped, instead of failing."""
+    allow_missing: bool | None
+    """Waits for an unknown id to appear, instead of raising NotFoundError."""
+    timeout: Duration | None
+    """Ends the read with TimeoutError once it has waited this long for one item."""
+
+
 class HeartbeatOptions(TypedDict, total=False):
     interval: Duration | None
     """Becomes the heartbeat interval of a deferred that has none."""
@@ -209,6 +255,8 @@ class CallbackOptions(TypedDict, total=False):
     """The value has the request's `headers`, `query` and exact `body`, for checking a signature."""
     confirm: str | None
     """The URL is a page with this title, on which a person approves or rejects."""
+    topic: str | None
+    """Each POST is an item of this topic, and settles nothing. The promise may be of any kind."""
 
 
 class QueueSettings(TypedDict, total=False):

@@ -10,11 +10,21 @@ import ssl
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 from ._addresses import Server, parse_server
 from ._errors import InvalidArgumentError, quote
 from ._options import ClientOptions
-from ._wire.checks import check_count, check_flag, check_name, check_options, check_text, if_given
+from ._types import Codec
+from ._wire.checks import (
+    check_count,
+    check_flag,
+    check_name,
+    check_options,
+    check_text,
+    if_given,
+    refuse,
+)
 from ._wire.times import check_duration
 
 _TOKEN = re.compile(r"(?!\{)[!-~]{1,512}")
@@ -73,6 +83,7 @@ class Settings:
     retry_for: float
     max_result_bytes: int
     max_queued_bytes: int
+    codec: Codec | None
 
 
 def _text(options: Mapping[str, object], name: str) -> str | None:
@@ -110,6 +121,13 @@ def _limit(options: Mapping[str, object], name: str) -> int:
     return 256 << 20 if given is None else check_count(name, given, 1, 2**63)
 
 
+def _codec(what: str, codec: object) -> Codec:
+    if isinstance(codec, str | type) or not all(
+            callable(getattr(codec, name, None)) for name in ("encode", "decode")):
+        refuse(what, "an object with the methods encode and decode", codec)
+    return cast("Codec", codec)
+
+
 def _servers(server: object) -> list[Server]:
     if server is None:
         server = os.environ.get("PROMISED_SERVER") or "127.0.0.1:7411"
@@ -141,4 +159,5 @@ def settings_of(server: object, options: Mapping[str, object]) -> Settings:
         tls=tls,
         retry_for=5 if retry_for is None else retry_for,
         max_result_bytes=_limit(options, "max_result_bytes"),
-        max_queued_bytes=_limit(options, "max_queued_bytes"))
+        max_queued_bytes=_limit(options, "max_queued_bytes"),
+        codec=if_given("codec", options.get("codec"), _codec))

@@ -4,7 +4,7 @@ import asyncio
 from collections import deque
 
 from ._errors import PromisedError
-from ._fetch import fetch_snapshot, is_whole
+from ._fetch import fetch_snapshot, is_whole, open_whole
 from ._rpc.connection import Connection
 from ._rpc.retry import Failures, give_up
 from ._rpc.session import check_request_size
@@ -12,6 +12,7 @@ from ._rpc.stream import Handlers, Stream, StreamEnd
 from ._types import Snapshot
 from ._wire import messages as v1
 from ._wire.reports import snapshot_of
+from ._wire.values import content_of
 
 # A quiet watch gets a progress mark every five seconds.
 _PATIENCE = 8
@@ -57,8 +58,8 @@ class Subscription:
             first = received[0]
             if isinstance(first, int):
                 batch.append(first)
-            elif is_whole(first):
-                batch.append(snapshot_of(first, {}))
+            elif is_whole(self._connection, content_of(first)):
+                batch.append(snapshot_of(first, open_whole(content_of(first))))
             else:
                 # A large value is a batch by itself, so that only one is held at a time.
                 return batch or await self._fetch(first)

@@ -8,12 +8,12 @@ from ._errors import RejectedError
 from ._handles import PromiseRef
 from ._held_lease import HeldLease
 from ._host.outcome import Outcome
+from ._sending import Sending
 from ._types import Duration, T_co
 from ._wire import messages as v1
 from ._wire.checks import check_flag
 from ._wire.requests import ids_of
 from ._wire.times import check_limit, to_duration
-from ._wire.values import content_type_of
 
 
 class Completion:
@@ -26,7 +26,8 @@ class Completion:
 class Task(Generic[T_co]):
     """One run of a step's handler."""
 
-    def __init__(self, lease: HeldLease, outcome: T_co | RejectedError) -> None:
+    def __init__(self, lease: HeldLease, outcome: T_co | RejectedError,
+                 content_type: str | None) -> None:
         message = lease.message
         self.id = message.id
         """The step's id. It is the same in every attempt, so it serves as an idempotency key."""
@@ -42,7 +43,7 @@ class Task(Generic[T_co]):
         self.tags = dict(message.tags)
         self.error = outcome if isinstance(outcome, RejectedError) else None
         """The source's rejection, for the handler of a `catch_queue` or a `finally_queue`."""
-        self.content_type = content_type_of(message.input.value)
+        self.content_type = None if self.error else content_type
         """The media type of the input, unless that is a join's list or there is none."""
         self._outcome = outcome
         self._lease = lease
@@ -74,6 +75,14 @@ class Task(Generic[T_co]):
     def sleep(self, duration: Duration) -> None:
         """Blocks the thread, but raises TaskWithdrawn as soon as the task is withdrawn."""
         self._lease.withdrawal.wait_for(Outcome(), check_limit("the duration", duration))
+
+    def send(self, topic: str, value: object = None) -> Sending:
+        """Adds an item to a topic of the task's step, without waiting. Any thread may call this.
+
+        The handler's answer waits for its sends, and one that is refused fails the attempt. If the
+        attempt is given up, readers get a reset.
+        """
+        return self._lease.sender.send(topic, value)
 
     def postpone(self, after: Duration = 0) -> Completion:
         """Return this to have the task queued again later. That uses no attempt."""

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Awaitable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from typing import Any, Generic, Literal, TypeAlias, cast
+from typing import Any, Generic, Literal, Protocol, TypeAlias, cast
 
 from typing_extensions import TypeVar
 
@@ -16,7 +17,7 @@ Duration: TypeAlias = str | float | timedelta
 # The names of each enum are in the order of the API's values, which count from 1.
 State = Literal["pending", "fulfilled", "rejected"]
 Kind = Literal["deferred", "timer", "all", "race", "any", "all-settled", "some", "then", "catch",
-               "finally", "submit"]
+               "finally", "submit", "take"]
 Cause = Literal["rejected", "timeout", "cancelled", "cycle", "aggregate", "abandoned"]
 Stage = Literal["awaiting-source", "queued", "leased", "backing-off", "adopting", "settled", "held",
                 "delayed", "suspended"]
@@ -33,6 +34,20 @@ class Content:
 
     data: bytes
     type: str
+
+
+class Codec(Protocol):
+    """Changes every value on its way to the server and back, as to encrypt or compress it.
+
+    Text comes with the type text/plain, and JSON with application/json. A method may be an
+    `async def`. Any other runs in a thread, and several calls may run at once. Raise RetryError if
+    a store of your own is down.
+    """
+
+    def encode(self, payload: Content, /) -> Content | Awaitable[Content]: ...
+
+    def decode(self, payload: Content, /) -> Content | Awaitable[Content]:
+        """It is also given content that no codec wrote, and should return that as it is."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +77,46 @@ class StepDetail:
     """For a run of a durable function: its version, which is zero for none."""
     divergence: str | None = None
     """For a run that is held because its code has diverged from its journal: how it has."""
+
+
+@dataclass(frozen=True, slots=True)
+class TopicStatus:
+    """One ordered list of the items that a promise has carried."""
+
+    name: str
+    count: int
+    """How many items it has had."""
+    unread: int
+    """How many of them are messages that the run has not been handed."""
+
+
+@dataclass(slots=True)
+class Item(Generic[T_co]):
+    """One item of a topic."""
+
+    index: int
+    """Its place in the topic, from 0."""
+    time: datetime
+    step: str | None
+    """The name of the local step whose body sent it."""
+    attempt: int | None
+    """The attempt that sent it, of that step or else of the promise's own handler."""
+    ask: str | None
+    """If its sender wants a reply: the id of the deferred that is to get that."""
+    reset: bool
+    """Whether it has no value, and only says that the attempt has been given up."""
+    reset_from: int | None
+    """For a reset: the items from this index on that have an attempt and this `step` are void."""
+    content_type: str | None
+    _content: object = field(repr=False)
+    _unreadable: Exception | None = field(repr=False)
+
+    @property
+    def value(self) -> T_co:
+        """Raises if it cannot be fetched or decoded, or does not fit the read's `type`."""
+        if self._unreadable:
+            raise self._unreadable
+        return cast("T_co", self._content)
 
 
 @dataclass(slots=True)
@@ -95,10 +150,13 @@ class Snapshot(Generic[T_co]):
     step: StepDetail | None
     _content: object = field(repr=False)
     _unreadable: Exception | None = field(repr=False)
+    topics: tuple[TopicStatus, ...] = ()
+    """Those that have had an item, by name."""
 
     @property
     def value(self) -> T_co | None:
-        """This or `reason` raises if it is above `max_result_bytes`, or has since been dropped."""
+        """This or `reason` raises if it is above `max_result_bytes`, has since been dropped, or
+        cannot be decoded."""
         return cast("T_co", self._read()) if self.state == "fulfilled" else None
 
     @property

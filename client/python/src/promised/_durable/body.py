@@ -9,13 +9,24 @@ import inspect
 import threading
 import time
 from collections.abc import Callable
+from typing import TypeAlias
 
 from .. import _background
-from .._errors import PromisedError, RejectedError, RetryError, TaskWithdrawn, quote
+from .._errors import (
+    InvalidArgumentError,
+    PromisedError,
+    RejectedError,
+    RetryError,
+    TaskWithdrawn,
+    quote,
+)
 from .._handlers import PASSING, is_async
 from .._handles import Handle
 from .._leases import log, log_failure
+from .._rpc.connection import Connection
+from .._sending import Sender, Sending
 from .._wire import messages as v1
+from .._wire.shapes import flattened
 from .._wire.times import to_duration
 from .._wire.values import (
     MAX_FAILURE_BYTES,
@@ -31,6 +42,8 @@ from .operation import Body, Operation
 _LONGEST_PAUSE = 60
 # A step that names no number of attempts gets this many if it asks for them with a RetryError.
 _ATTEMPTS_ON_REQUEST = 5
+
+_End: TypeAlias = "v1.Value | v1.StepReport | None"
 
 # An event loop keeps only weak references to its tasks, and a body may outlive its run.
 _tasks: set[asyncio.Task[None]] = set()
@@ -48,9 +61,20 @@ class StepInfo:
         self.withdrawn = False
         """Whether the attempt has timed out, or its run has been cancelled, has ended without it or
         has left this worker."""
+        self._sender: Sender | None = None
 
     def __repr__(self) -> str:
         return f"StepInfo({self.id!r}, attempt={self.attempt})"
+
+    def send(self, topic: str, value: object = None) -> Sending:
+        """Adds an item to a topic of the run, without waiting. Any thread may call this.
+
+        The step's end waits for its sends, and one that is refused fails the attempt. If the
+        attempt is given up, readers get a reset.
+        """
+        if not self._sender:
+            raise InvalidArgumentError("only what ctx.current_step() gives can send")
+        return self._sender.send(topic, value)
 
 
 current_step: contextvars.ContextVar[StepInfo | None] = contextvars.ContextVar(
@@ -70,17 +94,23 @@ def _gave_way(error: BaseException) -> bool:
 
 class Attempt:
     def __init__(self, operation: Operation, body: Body, key: str, threads: asyncio.Semaphore,
-                 on_end: Callable[[Attempt], None]) -> None:
+                 connection: Connection, task: v1.Task, on_end: Callable[[Attempt], None]) -> None:
         """Starts the body. `on_end` is called once, when it has ended or timed out."""
         self.operation = operation
-        self.end: v1.Value | v1.StepReport | None = None
+        self.end: _End = None
         """Its value, or how it has failed. It stays None if the body only gave way to an abort."""
+        self.fault: PromisedError | None = None
+        """Why it has no end, if the codec could not encode that."""
         self.has_begun = False
+        self._coder = connection.coder
+        self._is_ending = False
         self._body = body
-        self._step = StepInfo(key, operation.started)
+        self._step = step = StepInfo(key, operation.started)
+        self._sender = step._sender = Sender(connection, self._coder, task, lambda: step.withdrawn,
+                                             operation.name, step.attempt)
         self._threads = threads
         self._has_thread = False
-        self._on_end: Callable[[Attempt], None] | None = on_end
+        self._on_end = on_end
         self.began = time.monotonic()
         self._timer: asyncio.TimerHandle | None = None
         self._task = body.context.run(asyncio.get_running_loop().create_task, self._run())
@@ -114,7 +144,7 @@ class Attempt:
     async def _run(self) -> None:
         self.has_begun = True
         current_step.set(self._step)
-        end: v1.Value | v1.StepReport | None = None
+        end: _End = None
         try:
             try:
                 value = await self._call()
@@ -123,16 +153,28 @@ class Attempt:
             except BaseException as error:
                 end = await self._end_for(error)
             else:
-                end = encode_result("the value", value.id if isinstance(value, Handle) else value)
+                end = self._value_of(value)
+            if end:
+                self._coder.admit(end)
         except Exception as error:
-            # The body has run, so the step fails rather than runs again, and its undo must be run.
-            log.error("the outcome of %s cannot be stored: %s", quote(self._step.id), error)
-            end = v1.StepReport(timed_out=True, reason=encode_reason(
-                f"the step's outcome cannot be stored: {error}"))
+            end = self._unstorable(error)
         finally:
             _tasks.discard(self._task)
             # A body that was told to stop may give half of its work, which only an undo can use.
             self._finish(end if self._body.undo or not self._step.withdrawn else None)
+
+    def _value_of(self, value: object) -> v1.Value:
+        """With no shape to build it by, a dataclass would come back to the function as a dict."""
+        if not self._body.argument:
+            value = value.id if isinstance(value, Handle) else value
+            value = flattened(self._body.shape, "the value", value)
+        return encode_result("the value", value, allows_rich=False)
+
+    def _unstorable(self, error: Exception) -> v1.StepReport:
+        """The body has run, so the step fails rather than runs again, and its undo must be run."""
+        log.error("the outcome of %s cannot be stored: %s", quote(self._step.id), error)
+        return v1.StepReport(timed_out=True, reason=encode_reason(
+            f"the step's outcome cannot be stored: {error}"))
 
     async def _call(self) -> object:
         body = self._body
@@ -227,9 +269,46 @@ class Attempt:
         return v1.StepReport(retry={"failure": message_of(error, MAX_FAILURE_BYTES),
                                     "after": to_duration("after", after)})
 
-    def _finish(self, end: v1.Value | v1.StepReport | None) -> None:
-        if on_end := self._on_end:
-            self.end, self._on_end = end, None
-            if self._timer:
-                self._timer.cancel()
-            on_end(self)
+    def _finish(self, end: _End) -> None:
+        if self._is_ending:
+            return
+        self._is_ending = True
+        if self._timer:
+            self._timer.cancel()
+        if end and (self._sender.is_used or self._coder.codec):
+            task = self._task.get_loop().create_task(self._prepare(end))
+            _tasks.add(task)
+            task.add_done_callback(_tasks.discard)
+        else:
+            self._sender.close()
+            self.end = end
+            self._on_end(self)
+
+    async def _prepare(self, end: v1.Value | v1.StepReport) -> None:
+        """Waits for the attempt's sends, and for the codec."""
+        try:
+            if refusal := await self._sender.finish():
+                end = self._after_refusal(end, refusal)
+            try:
+                await self._coder.encode(end)
+            except InvalidArgumentError as error:
+                end = self._unstorable(error)
+                await self._coder.encode(end)
+            self.end = end
+        except PromisedError as error:
+            log.error("the outcome of %s cannot be stored: %s", quote(self._step.id), error)
+            self.fault = error
+        finally:
+            self._on_end(self)
+
+    def _after_refusal(self, end: v1.Value | v1.StepReport,
+                       refusal: PromisedError) -> v1.Value | v1.StepReport:
+        if isinstance(end, v1.Value):
+            # After a conflict the run is lost, and only an undo can use the value.
+            if refusal.code == "conflict":
+                return end
+            log.error("a send of %s failed: %s", quote(self._step.id), refusal)
+            end = self._failure(refusal)
+        # The body may have had its effect, so its undo must be run.
+        end.timed_out = True
+        return end

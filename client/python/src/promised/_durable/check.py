@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import contextlib
 
-from .._errors import NotFoundError
-from .._fetch import fetch_values
+from .._errors import NotFoundError, RetryError
+from .._fetch import open_outcome
 from .._rpc.connection import Connection
 from .._types import CheckResult, Verdict
 from .._wire import messages as v1
-from .._wire.values import MAX_FAILURE_BYTES, decode_outcome, message_of, name_of
+from .._wire.values import MAX_FAILURE_BYTES, message_of, name_of
 from .calls import read_journal
 from .execution import Execution
 from .function import DurableFunction
@@ -27,12 +27,15 @@ async def check_run(connection: Connection, function: DurableFunction,
     result = None
     try:
         for _ in range(_MOST_TRIES):
-            with contextlib.closing(Execution(id)) as execution:
+            with contextlib.closing(Execution(id, connection.coder)) as execution:
                 result, is_current = await _check_once(connection, function, execution)
             if is_current:
                 break
     except NotFoundError:
         return None
+    except RetryError as error:
+        # What the run has been handed no longer fits its type.
+        return CheckResult(id, "diverged", str(error))
     return result
 
 
@@ -53,13 +56,13 @@ async def _check_once(connection: Connection, function: DurableFunction,
         return None, True
     if run.position == 0 and not run.unordered:
         return CheckResult(id, "same", ""), True
-    outcome = decode_outcome(task.input, await fetch_values(connection, "bounded", id, task.input))
+    outcome = await open_outcome(connection, "bounded", id, task.input)
     start = call_of(function, execution, dict(task.tags), outcome)
     await replay(execution, start, whole, connection, "bounded", choose)
     if not journal.departed and (not journal.expected or journal.expected[1] == HAND_OVER):
         return CheckResult(id, "same", ""), True
     end = execution.end
-    request = v1.RecordRequest(id=id, replay=v1.Replay(
+    request = v1.RecordRequest(id=id, restarts=run.restarts, replay=v1.Replay(
         dry_run=True, ended=end is not None, unreached=execution.unreached))
     journal.add_events(request, 0)
     answer = await call(v1.Call(operation={"record": request}))

@@ -4,23 +4,39 @@ from __future__ import annotations
 
 import asyncio
 import contextvars
-from collections.abc import Awaitable, Callable, Coroutine, Generator, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Generator
 from datetime import datetime
-from typing import Any, NoReturn, Protocol, overload
+from typing import TYPE_CHECKING, Any, NoReturn, Protocol, cast, overload
 
 from typing_extensions import TypeVar, Unpack
 
 from .._errors import InvalidArgumentError, RejectedError, quote
-from .._handles import PromiseRef, T
-from .._options import CallOptions, SignalOptions
+from .._handles import Handle, PromiseRef, T
+from .._options import CallOptions, SignalOptions, StartOptions
+from .._task import Completion
 from .._types import Duration, T_co
 from .._wire import messages as v1
 from .._wire import requests
-from .._wire.checks import check_flag, check_options, check_positive, check_text, if_given, refuse
+from .._wire.checks import (
+    check_flag,
+    check_name,
+    check_options,
+    check_positive,
+    check_text,
+    if_given,
+    refuse,
+)
+from .._wire.hints import Shapes, result_shape_of, shape_for, shape_of
+from .._wire.shapes import Shape, flattened
 from .._wire.times import check_duration, check_limit
+from .._wire.values import encode_value
 from .body import StepInfo, current_step
-from .execution import CALL, PROMISE, SLEEP, STEP, WAIT, Execution
+from .execution import CALL, PROMISE, SEND, SLEEP, START, STEP, WAIT, Execution
+from .inbox import Inbox
 from .operation import Body
+
+if TYPE_CHECKING:
+    from typing_extensions import TypeForm
 
 Input = TypeVar("Input", default=Any)
 Output = TypeVar("Output", default=Any)
@@ -38,18 +54,18 @@ class Callee(Protocol[_Taken, T_co]):
     def body(self) -> Callable[[Context, _Taken], Coroutine[Any, Any, T_co]]: ...
 
 
-def submit_to(callee: Callee | str, input: object, options: Mapping[str, object]) -> v1.StepRequest:
-    if isinstance(callee, str) or not hasattr(callee, "body"):
-        return requests.submit(callee, input, options)
-    if callee.version and options.get("min_version") is None:
-        options = {**options, "min_version": callee.version}
-    return requests.submit(callee.name, input, options)
-
-
 def _checked(name: str) -> str:
     if not check_text("an operation's name", name) or "#" in name:
         raise InvalidArgumentError(f'the name {quote(name)} must not be empty or have a "#"')
     return name
+
+
+async def _built_from(future: asyncio.Future[Any], shape: Shape, id: str) -> Any:
+    return shape.build(f"the value of {quote(id)}", await future)
+
+
+class _Restart(Completion):
+    """What `ctx.restart` gives."""
 
 
 class _Patch:
@@ -70,18 +86,22 @@ class Context:
     """What a durable function makes its operations with.
 
     Each is the child `RUN/name`, begins at the call, and gives a future. A name must be used once
-    in a run, and have no "#". An operation that fails raises RejectedError.
+    in a round, and have no "#". An operation that fails raises RejectedError.
     """
 
     def __init__(self, execution: Execution, tags: dict[str, str],
-                 error: RejectedError | None) -> None:
+                 error: RejectedError | None, shapes: Shapes) -> None:
         self.id = execution.id
         """The run's id."""
         self.tags = tags
         self.error = error
         """The source's rejection, if the function serves a `catch` or a `finally`. Its input is
         then None."""
+        self.round = execution.journal.run.restarts + 1
+        """From 1. Each restart begins a new round."""
         self._execution = execution
+        self._shapes = shapes
+        self._restarts = False
 
     @property
     def withdrawn(self) -> bool:
@@ -90,7 +110,8 @@ class Context:
         return step.withdrawn if step else not self._execution.wants_bodies
 
     def current_step(self) -> StepInfo:
-        """Tells the body or the undo that calls it its idempotency key and its attempt."""
+        """Tells the body or the undo that calls it its idempotency key and its attempt, and lets it
+        send items."""
         step = current_step.get()
         if not step:
             raise InvalidArgumentError("only a step's body or its undo can call ctx.current_step, "
@@ -101,18 +122,18 @@ class Context:
     def step(self, name: str, body: Callable[[], Awaitable[T]], *, attempts: int | None = None,
              backoff: Duration = 0.25, timeout: Duration | None = None,
              undo: Callable[[T | None], object] | None = None,
-             undo_attempts: int = 5) -> asyncio.Future[T]: ...
+             undo_attempts: int = 5, type: TypeForm[T] | None = None) -> asyncio.Future[T]: ...
 
     @overload
     def step(self, name: str, body: Callable[[], T], *, attempts: int | None = None,
              backoff: Duration = 0.25, timeout: Duration | None = None,
              undo: Callable[[T | None], object] | None = None,
-             undo_attempts: int = 5) -> asyncio.Future[T]: ...
+             undo_attempts: int = 5, type: TypeForm[T] | None = None) -> asyncio.Future[T]: ...
 
     def step(self, name: str, body: Callable[[], object], *, attempts: int | None = None,
              backoff: Duration = 0.25, timeout: Duration | None = None,
              undo: Callable[[Any], object] | None = None,
-             undo_attempts: int = 5) -> asyncio.Future[Any]:
+             undo_attempts: int = 5, type: Any = None) -> asyncio.Future[Any]:
         """Runs `body`, unless its outcome is stored, and gives that outcome as it was stored.
 
         An `async def` runs on the worker's event loop. Any other body runs in a thread, and if it
@@ -125,18 +146,21 @@ class Context:
         `undo` takes back the step's effect if the run is rejected. It runs as a body does, and is
         given the step's value, or None if it is not known whether the body had its effect. After
         `undo_attempts` failures it waits for a person.
+
+        The value is built as `type`, or else by the body's return hint, as a function's result is.
         """
         if not callable(body):
             refuse("a step's body", "a function, such as lambda: charge(order)", body)
         plan = Body(body, if_given("attempts", attempts, check_positive),
                     check_duration("backoff", backoff), check_limit("timeout", timeout),
-                    contextvars.copy_context())
+                    contextvars.copy_context(),
+                    result_shape_of(body) if type is None else shape_of(type))
         if undo is not None:
             if not callable(undo):
                 refuse("undo", "a function, such as lambda booking: unbook(booking)", undo)
             plan.undo = Body(undo, check_positive("undo_attempts", undo_attempts), plan.backoff,
-                             None, plan.context)
-        return self._execution.begin(_checked(name), STEP, plan)
+                             None, plan.context, plan.shape)
+        return self._execution.begin(_checked(name), STEP, plan, plan.shape)
 
     def sleep(self, name: str, when: Duration | datetime) -> asyncio.Future[None]:
         """Fulfils after a duration, or at a time."""
@@ -145,31 +169,82 @@ class Context:
         action.sleep.id = ""
         return self._execution.begin(_checked(name), SLEEP, action)
 
-    def promise(self, name: str, **options: Unpack[SignalOptions]) -> asyncio.Future[Any]:
+    def promise(self, name: str, *, type: TypeForm[T] | None = None,
+                **options: Unpack[SignalOptions]) -> asyncio.Future[T]:
         """Gives the value of a deferred that others settle, before or after this call."""
         check_options(options, SignalOptions)
         action = v1.Action(promise=requests.create(None, options))
         action.promise.id = ""
-        return self._execution.begin(_checked(name), PROMISE, action)
+        return self._execution.begin(_checked(name), PROMISE, action, shape_of(type))
 
-    def wait(self, promise: PromiseRef[T], *, must_exist: bool = False) -> asyncio.Future[T]:
+    def id_of(self, name: str) -> str:
+        """The id that `promise(name)` has in this round, to give to whoever is to settle it."""
+        return self._execution.id_of(_checked(name))
+
+    def wait(self, promise: PromiseRef[T], *, must_exist: bool = False,
+             type: TypeForm[T] | None = None) -> asyncio.Future[T]:
         """Gives the value of any other promise.
 
         An id that is unknown is made as a deferred, or with `must_exist` is a failure.
         """
         wait = v1.WaitFor(id=requests.id_of("id", promise),
                           must_exist=check_flag("must_exist", must_exist))
+        shape = shape_for(promise, type)
         # Every wait for one id shares an operation, so cancelling one must not reach that.
-        return asyncio.shield(self._execution.begin(f"wait#{wait.id}", WAIT, v1.Action(wait=wait)))
+        plain = asyncio.shield(self._execution.begin(f"wait#{wait.id}", WAIT, v1.Action(wait=wait)))
+        if not shape or self._execution.loop.closed:
+            return plain
+        return asyncio.ensure_future(_built_from(plain, shape, wait.id))
 
     def call(self, name: str, callee: Callee[Input, Output] | str,
              input: Input | None = None, **options: Unpack[CallOptions]) -> asyncio.Future[Output]:
         """Gives the value of another durable function, or of any worker of a queue."""
         check_options(options, CallOptions)
-        action = v1.Action(call=submit_to(callee, input, options))
+        action = v1.Action(call=requests.submit_to(callee, input, options))
         action.call.id = ""
-        return self._execution.begin(_checked(name), CALL, action)
+        return self._execution.begin(_checked(name), CALL, action,
+                                     requests.shapes_in(callee).output)
+
+    def start(self, name: str, callee: Callee[Input, Any] | str, input: Input | None = None,
+              **options: Unpack[StartOptions]) -> asyncio.Future[str]:
+        """Starts a run that outlives this one, and gives its id. It needs no await."""
+        check_options(options, StartOptions)
+        action = v1.Action(start=requests.submit_to(callee, input, options))
+        action.start.id = options.get("id") or ""
+        return self._execution.begin(_checked(name), START, action)
+
+    def inbox(self, topic: str, type: TypeForm[T] | None = None) -> Inbox[T]:
+        """Gives the messages that others send to a topic of this run, each built as `type`."""
+        return Inbox(self._execution, check_name("topic", topic), shape_of(type))
+
+    def send(self, topic: str, value: object = None) -> asyncio.Future[None]:
+        """Adds an item to a topic of this run, once however often it is replayed. It needs no
+        await. A body uses `current_step().send` instead."""
+        if current_step.get():
+            raise InvalidArgumentError("in a step's body, use ctx.current_step().send")
+        emit = v1.Emit(topic=check_name("topic", topic), value=encode_value("the value", value))
+        return self._execution.begin_next(f"send#{topic}", SEND, v1.Action(send=emit))
+
+    def restart(self, input: object = None) -> T:  # type: ignore[type-var]
+        """Return this to begin the function again under the same id, with this input.
+
+        The new round has an empty journal, and runs on the newest version. The result, the topics
+        and the unread messages stay, but the undos do not.
+        """
+        self._execution.may_begin()
+        value = encode_value("the input", flattened(self._shapes.input, "the input", input))
+        self._restarts = True
+        return cast("T", _Restart(v1.CompleteRequest(restart=value)))
 
     def patched(self, name: str) -> Awaitable[bool]:
         """Tells changed code which way to go: False for a run that had passed this point before."""
         return _Patch(self._execution.patched(_checked(name)))
+
+    def _answer_for(self, result: object) -> object:
+        """Checks what the function has returned."""
+        if self._restarts and not isinstance(result, _Restart):
+            raise InvalidArgumentError("the function called ctx.restart, but did not return what "
+                                       "that gave; write `return ctx.restart(input)`")
+        if isinstance(result, Completion | Handle):
+            return result
+        return flattened(self._shapes.output, "the result", result)

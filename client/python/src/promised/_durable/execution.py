@@ -4,24 +4,27 @@ outcomes that it is still to be handed. It makes no call to the server but to fe
 from __future__ import annotations
 
 import asyncio
+import functools
 import heapq
 import weakref
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from .._errors import InvalidArgumentError, RejectedError, quote
-from .._fetch import fetch_values, is_whole
+from .._codec import Coder
+from .._errors import InvalidArgumentError, RejectedError, RetryError, quote
+from .._fetch import open_outcome
 from .._leases import log
 from .._rpc.connection import Connection
 from .._rpc.retry import Policy
 from .._wire import messages as v1
 from .._wire.checks import check_id
+from .._wire.shapes import Shape
 from .._wire.times import seconds_of
-from .._wire.values import causes_of, decode_outcome, name_of
+from .._wire.values import causes_of, name_of
 from .body import current_step
 from .journal import HAND_OVER, Journal
-from .operation import Body, Operation
+from .operation import Body, Operation, Receiver
 from .run_loop import RunLoop
 
 _MAX_OPERATIONS = 50_000
@@ -34,7 +37,10 @@ _EVENTS_AT_ONCE = 200
 
 STEP, SLEEP, PROMISE = v1.OPERATION_TYPE_STEP, v1.OPERATION_TYPE_SLEEP, v1.OPERATION_TYPE_PROMISE
 WAIT, CALL, PATCH = v1.OPERATION_TYPE_WAIT, v1.OPERATION_TYPE_CALL, v1.OPERATION_TYPE_PATCH
-_TypeName = Literal["step", "sleep", "promise", "wait", "call", "patch"]
+TAKE, READY, SEND = v1.OPERATION_TYPE_TAKE, v1.OPERATION_TYPE_READY, v1.OPERATION_TYPE_SEND
+REPLY, START = v1.OPERATION_TYPE_REPLY, v1.OPERATION_TYPE_START
+_TypeName = Literal["step", "sleep", "promise", "wait", "call", "patch", "take", "ready", "send",
+                    "reply", "start"]
 
 Start = Callable[[], Awaitable[object]]
 
@@ -47,9 +53,30 @@ class End:
     error: Exception | None = None
 
 
+async def _outcome_of(operation: Operation, entry: v1.Entry, connection: Connection,
+                      policy: Policy) -> object:
+    """Gives the value, or the error that the function is to get."""
+    outcome = await open_outcome(connection, policy, entry.promise.id, entry.promise)
+    if isinstance(outcome, RejectedError):
+        outcome.error_name = entry.error.name or None
+        outcome.error_code = entry.error.code or None
+        return outcome
+    if not operation.shape:
+        return outcome
+    try:
+        return operation.shape.build(f"the value of {quote(operation.name)}", outcome)
+    except InvalidArgumentError as error:
+        if operation.type != STEP:
+            return error
+        # The step did work, so the function must not be told that it has failed.
+        raise RetryError(f"{error}; its type has changed since it was stored") from None
+
+
 class Execution:
-    def __init__(self, id: str) -> None:
+    def __init__(self, id: str, coder: Coder, has_lease: bool = False) -> None:
         self.id = id
+        self.has_lease = has_lease
+        """False if it only replays its run, and so writes nothing."""
         self.journal = Journal()
         self.loop = RunLoop()  # type: ignore[abstract]
         self.outstanding: dict[Operation, None] = {}
@@ -61,8 +88,11 @@ class Execution:
         """Whether it has begun something whose outcome may go before those in the queue."""
         self.wants_bodies = False
         """Whether it has a lease, and has not told its bodies to stop."""
-        self.replayed: Execution | None = None
-        """For the undos of a run: the execution that found them, whose variables they may use."""
+        self.replayed: list[Execution] = []
+        """For the undos of a run: the executions that found them, whose variables they may use."""
+        self._coder = coder
+        # How many operations have begun in each series, such as "take#TOPIC".
+        self._counts: dict[str, int] = {}
         self._operations: dict[str, Operation] = {}
         # A heap by rank. It may hold operations that have been handed over, but not at its top.
         self._queue: list[tuple[int, str]] = []
@@ -91,15 +121,38 @@ class Execution:
         self.outstanding.clear()
         self.unmade.clear()
         self._queue.clear()
-        if self.replayed:
-            self.replayed.close()
+        for each in self.replayed:
+            each.close()
 
-    def begin(self, name: str, type: v1.OperationType,
-              plan: Body | v1.Action) -> asyncio.Future[Any]:
-        """Begins an operation, or raises for misuse."""
-        if not self._may_begin():
+    def begin(self, name: str, type: v1.OperationType, plan: Body | v1.Action,
+              shape: Shape | None = None) -> asyncio.Future[Any]:
+        """Begins an operation for the function, or raises for misuse."""
+        if not self.may_begin():
             return self.loop.create_future()
-        check_id("the id of the run with the operation's name", f"{self.id}/{name}")
+        return self.begin_between_turns(name, type, plan, shape)
+
+    def begin_next(self, series: str, type: v1.OperationType, action: v1.Action,
+                   receiver: Receiver | None = None,
+                   future: asyncio.Future[Any] | None = None) -> asyncio.Future[Any]:
+        """Begins the operation `SERIES#N`. Given the `future` of an earlier one, it takes over from
+        that, and need not be called by the function."""
+        if not future and not self.may_begin():
+            return self.loop.create_future()
+        count = self._counts.get(series, 0)
+        own = self.begin_between_turns(f"{series}#{count}", type, action)
+        self._counts[series] = count + 1
+        operation = self._operations[f"{series}#{count}"]
+        operation.receiver, operation.future = receiver, future or own
+        return future or own
+
+    def latest_of(self, series: str) -> asyncio.Future[Any] | None:
+        """The future of the last operation of a series, unless that has been handed over."""
+        operation = self._operations.get(f"{series}#{self._counts.get(series, 0) - 1}")
+        return operation.future if operation and self.may_begin() else None
+
+    def begin_between_turns(self, name: str, type: v1.OperationType, plan: Body | v1.Action,
+                            shape: Shape | None = None) -> asyncio.Future[Any]:
+        check_id("the id of the run with the operation's name", self.id_of(name))
         operation = self._operation_named(name)
         if operation.future and type == WAIT:
             return operation.future
@@ -109,21 +162,25 @@ class Execution:
                 raise InvalidArgumentError(misuse)
             self._end(End(error=InvalidArgumentError(misuse)))
             return self.loop.create_future()
-        self._note(name, type)
-        operation.type = type
         if isinstance(plan, Body):
             operation.body = plan
         else:
+            self._coder.admit(plan)
             operation.request = plan
+        self._note(name, type)
+        operation.type, operation.shape = type, shape
         future = operation.future = self.loop.create_future()
         self.outstanding[operation] = None
-        if operation.stored_type is None and type in (WAIT, PROMISE):
+        if operation.stored_type is None and type in (WAIT, PROMISE, TAKE, READY):
             self.has_unplaced = True
         self._file(operation)
         return future
 
+    def id_of(self, name: str) -> str:
+        return f"{self.id}/{self.journal.run.round_prefix}{name}"
+
     def patched(self, name: str) -> bool:
-        if name not in self._patches and self._may_begin():
+        if name not in self._patches and self.may_begin():
             mark = check_id("the name of the patch", f"patch#{name}")
             self._patches[name] = self.journal.begins(mark) or not self.journal.is_past
             if self._patches[name]:
@@ -136,10 +193,10 @@ class Execution:
             if operation.handed_over or operation.settled:
                 continue
             if entry.order and not entry.set_aside:
-                operation.settled, operation.round = entry, entry.round
+                operation.settled, operation.redo = entry, entry.redo
             else:
                 operation.key = entry.key or operation.key
-                operation.round = max(operation.round, entry.round + entry.set_aside)
+                operation.redo = max(operation.redo, entry.redo + entry.set_aside)
                 if entry.set_aside:
                     continue
                 backs_off = entry.HasField("retry_time")
@@ -148,7 +205,8 @@ class Execution:
                     continue
                 operation.attempt, operation.backs_off = entry.attempt, backs_off
                 operation.id = entry.promise.id
-                operation.wakes_at = seconds_of(
+                # A message may come at any time.
+                operation.wakes_at = 0 if entry.type == TAKE else seconds_of(
                     entry.retry_time if backs_off else entry.promise.fire_time)
             operation.stored_type = entry.type
             if operation.type is not None:
@@ -179,29 +237,30 @@ class Execution:
             self._rested_at = len(self.journal.trace)
             await asyncio.sleep(0)
         outcome: Any = None
-        is_failure, future = False, operation.future
-        if entry := operation.settled:
-            promise = entry.promise
-            fetched = {} if is_whole(promise) else await fetch_values(
-                connection, policy, promise.id, promise)
-            outcome = decode_outcome(promise, fetched)
-            if is_failure := promise.state == v1.STATE_REJECTED:
-                outcome.error_name = entry.error.name or None
-                outcome.error_code = entry.error.code or None
+        entry, future, deliver = operation.settled, operation.future, None
+        if entry and operation.receiver and entry.HasField("message"):
+            deliver = await operation.receiver(entry, functools.partial(
+                open_outcome, connection, policy, entry.promise.id, entry.promise))
+        elif entry:
+            outcome = await _outcome_of(operation, entry, connection, policy)
         del self.outstanding[operation]
         self.unmade.pop(operation, None)
         operation.handed_over = True
         operation.settled = operation.body = operation.request = None
+        operation.shape = operation.receiver = None
         operation.future = future if operation.type == WAIT else None
         operation.key = ""
         while self._queue and self._operations[self._queue[0][1]].handed_over:
             heapq.heappop(self._queue)
         self._last_failure = None
-        if is_failure and operation.type in (STEP, CALL):
+        if isinstance(outcome, RejectedError) and operation.type in (STEP, CALL):
             self._sources = self._sources or weakref.WeakKeyDictionary()
             self._sources[outcome] = self._last_failure = operation.name
         self.journal.note(operation.name, HAND_OVER)
-        if future and not future.done():
+        if future and deliver:
+            deliver(future)
+        elif future and not future.done():
+            is_failure = isinstance(outcome, RejectedError | InvalidArgumentError)
             (future.set_exception if is_failure else future.set_result)(outcome)
 
     def failures_behind(self, error: Exception) -> list[str]:
@@ -240,7 +299,7 @@ class Execution:
         if self.journal.expected:
             self.journal.departed = True
 
-    def _may_begin(self) -> bool:
+    def may_begin(self) -> bool:
         """Code that is being unwound is given no error, which a loop might catch without end."""
         is_over = self.loop.closed or self.end is not None
         if asyncio._get_running_loop() is self.loop or self.loop.has_stragglers:
@@ -261,7 +320,7 @@ class Execution:
                     "which this call is not; give the operation a new name")
         if self._begun >= _MAX_OPERATIONS:
             return ("a run has at most 50,000 operations; call another function for each part of "
-                    "the work")
+                    "the work, or use ctx.restart")
         return None
 
     def _note(self, name: str, begins: v1.OperationType) -> None:

@@ -2,10 +2,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Generic
 
 from .._handlers import is_async
 from .._wire.checks import check_name, check_positive, if_given, refuse
+from .._wire.hints import Shapes, shapes_of
 from .context import Context, Input, Output
 
 
@@ -17,6 +19,11 @@ class DurableFunction(Generic[Input, Output]):
     body: Callable[[Context, Input], Coroutine[Any, Any, Output]]
     version: int | None = None
     """A run stays on the version that began it."""
+
+    @cached_property
+    def _shapes(self) -> Shapes:
+        """They are found at the first use, by when the hints' names have been defined."""
+        return shapes_of(self.body)
 
 
 class _Decorator:
@@ -37,6 +44,9 @@ def durable(name: str, *, version: int | None = None) -> _Decorator:
     After a crash or a suspension it runs from the top, and what is stored is not done again. So all
     else that it does must be the same each time: put clocks, random numbers and I/O in steps.
     `asyncio.gather` and `wait` are safe, since operations settle in the same order in every replay.
+
+    If the hint of the input or of the result names a dataclass, a pydantic model, a datetime, a
+    Decimal, a UUID or an enum, the value is checked against that hint and built as that type.
     """
     return _Decorator(name, version)
 

@@ -2,11 +2,17 @@ from __future__ import annotations
 
 import asyncio
 import contextvars
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any
 
 from .._wire import messages as v1
+from .._wire.shapes import Shape
+
+Delivery = Callable[["asyncio.Future[Any]"], None]
+"""Settles the future of a take, or passes it on to the next take."""
+Receiver = Callable[["v1.Entry", Callable[[], Awaitable[object]]], Awaitable[Delivery]]
+"""Is given a take's entry, and a function that gives its message's value."""
 
 
 @dataclass(slots=True)
@@ -20,6 +26,8 @@ class Body:
     timeout: float | None
     context: contextvars.Context
     """That of the call of `step`, which holds its trace."""
+    shape: Shape | None = None
+    """That of the step's value."""
     undo: Body | None = None
     argument: Callable[[], Any] | None = None
     """For an undo: an async function that gives the value of its step."""
@@ -38,6 +46,10 @@ class Operation:
     body: Body | None = None
     """A step has this, and any other operation the request that makes it."""
     request: v1.Action | None = None
+    is_encoded: bool = False
+    """Whether the request has been through the codec."""
+    shape: Shape | None = None
+    receiver: Receiver | None = None
     future: asyncio.Future[Any] | None = None
     """Only a wait keeps this to the end, since the function may begin it again."""
     stored_type: v1.OperationType | None = None
@@ -48,7 +60,7 @@ class Operation:
     backs_off: bool = False
     wakes_at: float = 0
     """When its timer fires or its back-off ends, by time.time()."""
-    round: int = 0
+    redo: int = 0
     key: str = ""
     started: int = 0
     """The latest attempt of its body that this execution has started."""
@@ -66,8 +78,8 @@ class Operation:
     def add_action(self, request: v1.RecordRequest) -> v1.Action:
         """Requests are built in place, since each message that is made or copied is dear."""
         action = request.actions.add(name=self.name)
-        if self.round or self.id:
-            action.round, action.id = self.round, self.id
+        if self.redo or self.id:
+            action.redo, action.id = self.redo, self.id
         if self.request:
             action.MergeFrom(self.request)
         return action

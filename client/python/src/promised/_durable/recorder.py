@@ -72,7 +72,14 @@ class Recorder:
         call = v1.Call()
         request = call.operation.record
         request.id, request.lease_token = self._task.id, self._task.lease_token
+        request.restarts = self._journal.run.restarts
         return call, request
+
+    def leave_to_answer(self, request: v1.RecordRequest) -> None:
+        """Has the task's answer carry a draft with the new events, which saves a commit."""
+        self._journal.add_events(request, self._journal.recorded)
+        if request.events or request.actions:
+            self._task._lease.record = request
 
     async def record(self, call: v1.Call, request: v1.RecordRequest,
                      may_hand_over: bool = False) -> bool:

@@ -8,6 +8,7 @@ from .._errors import RejectedError
 from .._rpc.connection import Connection
 from .._rpc.retry import Policy
 from .._wire import messages as v1
+from .._wire.shapes import built
 from .context import Context
 from .execution import Execution, Start
 from .function import DurableFunction
@@ -17,9 +18,13 @@ from .operation import Operation
 def call_of(function: DurableFunction, execution: Execution, tags: dict[str, str],
             outcome: object) -> Start:
     """Calls the function as a run whose source has this value, or this RejectedError."""
-    if isinstance(outcome, RejectedError):
-        return lambda: function.body(Context(execution, tags, outcome), None)
-    return lambda: function.body(Context(execution, tags, None), outcome)
+    async def call() -> object:
+        shapes, error = function._shapes, outcome if isinstance(outcome, RejectedError) else None
+        context = Context(execution, tags, error, shapes)
+        input = None if error else built(shapes.input, "the input", outcome)
+        return context._answer_for(await function.body(context, input))
+
+    return call
 
 
 async def replay(execution: Execution, start: Start, whole: v1.Journal, connection: Connection,

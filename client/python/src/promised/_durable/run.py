@@ -8,14 +8,16 @@ import contextlib
 import math
 import time
 
-from .._errors import InvalidArgumentError, PromisedError, RetryError
+from .._errors import InvalidArgumentError, PromisedError, RetryError, quote
+from .._handlers import PASSING
+from .._leases import log
 from .._rpc.connection import Connection
 from .._task import Completion, Task
 from .._wire import messages as v1
 from .._wire.values import MAX_FAILURE_BYTES, message_of
 from .body import Attempt
 from .calls import insist, send_and_forget
-from .execution import End, Execution, Start
+from .execution import REPLY, SEND, START, End, Execution, Start
 from .operation import Operation
 from .recorder import MAX_ACTIONS, Recorder
 
@@ -23,6 +25,8 @@ from .recorder import MAX_ACTIONS, Recorder
 _MAX_RECORD_BYTES = 4 << 20
 # A body that ends sooner than this is reported once, with its end.
 _MENTION_AFTER = 0.01
+# A longer value is stored before the function is handed it, since the server may have no room.
+_MAX_SHORT_BYTES = 64 << 10
 
 
 class Serving:
@@ -70,6 +74,11 @@ class Run:
         self._running: dict[Attempt, None] = {}
         # The attempts whose ends the server has not been heard to take.
         self._ended: list[Attempt] = []
+        # The last of them, if the server has heard nothing of its step.
+        self._unheard: Attempt | None = None
+        # Whether the function has been handed the value of the first of them.
+        self._is_ahead = False
+        self._fault: PromisedError | None = None
         self._has_undo = False
         # When a worker that is being stopped gives up the bodies that are running.
         self._stops_at = math.inf
@@ -113,6 +122,9 @@ class Run:
             next, is_stopping = execution.next, self._stops_at != math.inf
             if next and next.settled and not journal.needs_verdict and not execution.has_unplaced:
                 await execution.hand_over(next, self._serving.connection, "endless")
+            elif step := self._step_to_hand_over_now():
+                self._is_ahead = True
+                await execution.hand_over(step, self._serving.connection, "endless")
             elif await self._make_progress(is_stopping):
                 continue
             elif is_stopping and (not self._running or self._home.time() >= self._stops_at):
@@ -125,6 +137,23 @@ class Run:
     def _check_lease(self) -> None:
         if self._task.withdrawn:
             raise _Lost
+        if self._fault:
+            raise self._fault
+
+    def _step_to_hand_over_now(self) -> Operation | None:
+        """A step whose value can go to the function before it is stored. If the function then
+        returns, the two are stored in one commit."""
+        attempt, self._unheard = self._unheard, None
+        execution, journal = self._execution, self._execution.journal
+        if (not attempt or self._ended != [attempt] or len(execution.outstanding) != 1
+                or journal.departed or journal.expected or self._serving.connection.coder.codec):
+            return None
+        step, value = attempt.operation, attempt.end
+        if (step.stored_type is not None or not isinstance(value, v1.Value)
+                or value.HasField("blob") or value.ByteSize() > _MAX_SHORT_BYTES):
+            return None
+        step.settled = v1.Entry(promise=v1.Promise(state=v1.STATE_FULFILLED, value=value))
+        return step
 
     async def _make_progress(self, is_stopping: bool) -> bool:
         """Records what is new, makes operations and starts bodies. False if there is none of it."""
@@ -144,20 +173,16 @@ class Run:
             if not self._ended and (self._running or self._recorder.is_complete):
                 return False
         call, request = self._recorder.draft()
-        count = ends = self._add_ends(request)
-        size = 0
-        for operation in others:
-            if count == MAX_ACTIONS or size >= _MAX_RECORD_BYTES:
-                break
-            size += operation.add_action(request).ByteSize()
-            count += 1
-        has_more = count - ends < len(others)
-        starting = [] if has_more else steps[:MAX_ACTIONS - count]
+        ends = self._add_ends(request)
+        has_more = await self._add_requests(request, others) < len(others)
+        # Plain steps that start once this is answered may in turn be handed over early.
+        is_put_off = has_more or (self._is_ahead and not others and not has_undo)
+        starting = [] if is_put_off else steps[:MAX_ACTIONS - len(request.actions)]
         for step in starting:
             report = step.add_action(request).step
             report.attempt, report.undo = step.due_attempt, bool(step.body and step.body.undo)
             self._has_undo |= report.undo
-        may_hand_over = ends == 1 and not steps and not others
+        may_hand_over = ends == 1 and not steps and not others and not self._is_ahead
         self._on_recorded(await self._recorder.record(call, request, may_hand_over), ends)
         execution.has_unplaced &= is_stopping or has_more
         for step in starting:
@@ -165,9 +190,22 @@ class Run:
                 self._start(step, is_reported=True)
         return True
 
-    async def _record_ends(self) -> None:
+    async def _add_requests(self, request: v1.RecordRequest, operations: list[Operation]) -> int:
+        """Makes as many of the operations as the record still takes, and says how many."""
+        coder, size = self._serving.connection.coder, request.ByteSize() if operations else 0
+        for count, operation in enumerate(operations):
+            if len(request.actions) == MAX_ACTIONS or size >= _MAX_RECORD_BYTES:
+                return count
+            if coder.codec and operation.request and not operation.is_encoded:
+                await coder.encode(operation.request)
+                operation.is_encoded = True
+            size += operation.add_action(request).ByteSize()
+        return len(operations)
+
+    async def _record_ends(self, operations: list[Operation] | None = None) -> None:
         call, request = self._recorder.draft()
         ends = self._add_ends(request)
+        await self._add_requests(request, operations or [])
         self._on_recorded(await self._recorder.record(call, request), ends)
 
     def _add_ends(self, request: v1.RecordRequest) -> int:
@@ -183,6 +221,7 @@ class Run:
 
     def _on_recorded(self, is_ours: bool, ends: int) -> None:
         del self._ended[:ends]
+        self._is_ahead = False
         if not is_ours or self._task.withdrawn:
             raise _Lost
 
@@ -190,10 +229,11 @@ class Run:
         if not operation.body:
             return
         run = self._execution.journal.run
-        key = operation.key or (
-            f"{self._task.id}/{operation.name.replace('/', run.key_slash)}{run.key_suffix}")
+        key = operation.key or self._execution.id_of(
+            operation.name.replace("/", run.key_slash) + run.key_suffix)
         operation.started = operation.due_attempt
-        attempt = Attempt(operation, operation.body, key, self._serving.threads, self._on_end)
+        attempt = Attempt(operation, operation.body, key, self._serving.threads,
+                          self._serving.connection, self._task._lease.message, self._on_end)
         self._execution.unmade.pop(operation, None)
         self._running[attempt] = None
         if not is_reported:
@@ -201,7 +241,8 @@ class Run:
 
     def _on_end(self, attempt: Attempt) -> None:
         del self._running[attempt]
-        self._serving.unreported.pop(attempt, None)
+        self._unheard = attempt if self._serving.unreported.pop(attempt, None) else None
+        self._fault = self._fault or attempt.fault
         if attempt.end:
             self._ended.append(attempt)
         self._wake()
@@ -260,9 +301,14 @@ class Run:
         return is_woken
 
     async def _finish(self, end: End) -> End:
+        await self._make_last_effects()
         if self._execution.journal.departed:
             await self._record_ends()
         if end.error is None:
+            request = self._recorder.draft()[1]
+            if self._is_ahead:
+                self._add_ends(request)
+            self._recorder.leave_to_answer(request)
             return end
         hold = self._task._lease.message.hold
         if not hold:
@@ -279,7 +325,21 @@ class Run:
                 await self._sleep_until(self._stops_at)
         if hold:
             self._task._lease.failed = self._execution.failures_behind(end.error)
+        # Another attempt may get further in the turn that has failed.
+        if not isinstance(end.error, RetryError) and getattr(end.error, "code", "") not in PASSING:
+            self._recorder.leave_to_answer(self._recorder.draft()[1])
         return end
+
+    async def _make_last_effects(self) -> None:
+        """Sends, replies and starts are made although the function has not waited for them."""
+        execution = self._execution
+        while effects := [each for each in execution.unmade if each.type in (SEND, REPLY, START)]:
+            await self._record_ends(effects)
+        for each in execution.outstanding:
+            promise = each.settled.promise if each.settled and each.type == START else None
+            if promise and promise.state == v1.STATE_REJECTED:
+                log.error("the start %s of %s has failed: %s", quote(each.name),
+                          quote(execution.id), quote(promise.reason.text))
 
     async def _give_up(self, error: BaseException) -> End:
         """The task keeps its place among the worker's until the bodies have stopped."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import contextlib
 
-from .._errors import RetryError, too_old_error
+from .._errors import CodecError, RetryError, too_old_error
 from .._rpc.connection import Connection
 from .._task import Task
 from .._wire import messages as v1
@@ -49,7 +49,7 @@ class FunctionServer:
             raise RetryError(str(too_old_error()))
         run, start = task._lease.message.run, None
         kept = self._shelf.take(task.id, run)
-        execution = kept or Execution(task.id)
+        execution = kept or Execution(task.id, self._serving.connection.coder, has_lease=True)
         driver = Run(self._serving, task, execution)
         try:
             if not kept and run.undoes:
@@ -58,6 +58,10 @@ class FunctionServer:
             elif not kept:
                 start = call_of(self.function, execution, task.tags, task._outcome)
             return await driver.execute(run, start)
+        except CodecError as error:
+            if start or kept:
+                raise
+            raise RetryError(f"cannot replay the run to find its undos: {error}") from None
         finally:
             if driver.is_suspended:
                 self._shelf.put(execution)

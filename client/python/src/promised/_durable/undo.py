@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import contextvars
+import copy
 import dataclasses
 import functools
 
 from .._errors import quote
-from .._fetch import fetch_values
+from .._fetch import open_value
 from .._rpc.connection import Connection
 from .._task import Task
 from .._wire import messages as v1
-from .._wire.values import decode_value
+from .._wire.shapes import Shape, built
 from .calls import insist, read_journal
 from .execution import STEP, Execution, Start
 from .function import DurableFunction
@@ -31,15 +32,10 @@ def _missing_undo(name: str) -> Body:
     return Body(fail, 1, 0, None, contextvars.Context())
 
 
-async def undo_of(function: DurableFunction, task: Task, id: str, execution: Execution,
-                  connection: Connection) -> Start:
-    """Replays the run to find its undos, and gives the function that runs them in `execution`."""
-    whole = await read_journal(functools.partial(insist, connection),
-                               v1.ReadJournalRequest(id=id, queue=function.name))
-    due = sorted((each for each in whole.entries if each.needs_undo), key=lambda each: -each.place)
-    sought = {each.name for each in due}
+async def _find_undos(sought: set[str], replayed: Execution, start: Start, whole: v1.Journal,
+                      connection: Connection) -> dict[str, Body]:
+    """Replays one journal, as far as the steps with these names."""
     found: dict[str, Body] = {}
-    replayed = execution.replayed = Execution(id)
     passed = 0
 
     def choose() -> Operation | None:
@@ -59,16 +55,38 @@ async def undo_of(function: DurableFunction, task: Task, id: str, execution: Exe
         passed += bool(chosen and not chosen.settled)
         return chosen if chosen and (chosen.settled or passed <= _MOST_PASSED) else None
 
-    async def value_of(promise: v1.Promise) -> object:
-        fetched = await fetch_values(connection, "endless", promise.id, promise)
-        return decode_value(promise.value, fetched)
+    await replay(replayed, start, whole, connection, "endless", choose)
+    return found
+
+
+async def undo_of(function: DurableFunction, task: Task, id: str, execution: Execution,
+                  connection: Connection) -> Start:
+    """Replays the run to find its undos, and gives the function that runs them in `execution`."""
+    call = functools.partial(insist, connection)
+    present = await read_journal(call, v1.ReadJournalRequest(id=id, queue=function.name))
+    due = sorted((each for each in present.entries if each.needs_undo),
+                 key=lambda each: -each.place)
+    found: dict[int, dict[str, Body]] = {}
+    # A step that was set aside is found in the journal of its time, and so sees those variables.
+    for former in sorted({each.former for each in due}):
+        whole = await read_journal(call, v1.ReadJournalRequest(
+            id=id, queue=function.name, former=former)) if former else present
+        execution.replayed.append(replayed := Execution(id, connection.coder))
+        # One replay may change the input that the next needs.
+        start = call_of(function, replayed, dict(present.task.tags), copy.deepcopy(task._outcome))
+        sought = {each.name for each in due if each.former == former}
+        found[former] = await _find_undos(sought, replayed, start, whole, connection)
+
+    async def value_of(entry: v1.Entry, shape: Shape | None) -> object:
+        if entry.promise.state != v1.STATE_FULFILLED:
+            return None
+        opened = await open_value(connection, "endless", entry.promise.id, entry.promise.value)
+        return built(shape, f"the value of {quote(entry.name)}", opened.content)
 
     async def undo_all() -> None:
         for entry in due:
-            undo = dataclasses.replace(found.get(entry.name) or _missing_undo(entry.name),
-                                       argument=functools.partial(value_of, entry.promise))
-            await execution.begin(entry.promise.id[len(id) + 1:], STEP, undo)
+            undo = found[entry.former].get(entry.name) or _missing_undo(entry.name)
+            await execution.begin(entry.promise.id[len(id) + 1:], STEP, dataclasses.replace(
+                undo, argument=functools.partial(value_of, entry, undo.shape)))
 
-    start = call_of(function, replayed, dict(whole.task.tags), task._outcome)
-    await replay(replayed, start, whole, connection, "endless", choose)
     return undo_all

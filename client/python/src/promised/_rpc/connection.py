@@ -4,15 +4,16 @@ import asyncio
 import contextlib
 import time
 from collections.abc import Awaitable, Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from google.protobuf.message import Message
 
+from .._codec import Coder
 from .._errors import PromisedError, closed_error
 from .._settings import Settings
 from .._wire import messages as v1
 from .retry import Failures, Policy, give_up
-from .session import PATIENCE, PING_AFTER, CallType, Session
+from .session import PATIENCE, PING_AFTER, Call, CallType, Session
 from .stream import Contact, Handlers, Stream, StreamEnd
 from .transport import Transport
 
@@ -30,11 +31,16 @@ class Connection:
         self.loop = loop
         self.transport = Transport(settings, loop, contact)
         self.session = Session(self.transport)
+        self.coder = Coder(settings.codec)
+        self.unawaited: set[asyncio.Task[Any]] = set()
+        """The sends that their callers need not wait for."""
         self.workers: set[Callable[[], Awaitable[object]]] = set()
         """Each stops a worker. They are awaited before the connection closes."""
         self.on_close: set[Callable[[], object]] = set()
         self.closing = False
         self._closed = False
+        # It is done once every call that has waited for the codec is on the session.
+        self._last_turn: asyncio.Future[None] | None = None
 
     def check_open(self) -> None:
         if self._closed:
@@ -42,12 +48,35 @@ class Connection:
 
     async def call(self, request: v1.Call, type: CallType, policy: Policy) -> v1.Reply:
         """Makes a call on the session."""
-        call = self.session.send(request, type, policy)
-        try:
-            return await call.reply
-        except asyncio.CancelledError:
-            self.session.abandon(call)
-            raise
+        return await self._reply_to(self.session.send(request, type, policy))
+
+    def call_in_order(self, request: v1.Call, type: CallType, policy: Policy,
+                      coder: Coder | None = None) -> Awaitable[v1.Reply]:
+        """The same for a call whose values are not yet encoded. It takes its place among such calls
+        at once, however long the codec takes, and must be awaited."""
+        coder = coder or self.coder
+        coder.admit(request)
+        if not coder.codec:
+            return self._reply_to(self.session.send(request, type, policy))
+        self.check_open()
+        reserved = self.session.reserve(request.ByteSize())
+        previous, turn = self._last_turn, self.loop.create_future()
+        self._last_turn = turn
+
+        async def encode_and_call() -> v1.Reply:
+            try:
+                await coder.encode(request)
+                if previous:
+                    await asyncio.shield(previous)
+            finally:
+                self.session.release(reserved)
+                if previous and not previous.done():
+                    previous.add_done_callback(lambda _: turn.set_result(None))
+                else:
+                    turn.set_result(None)
+            return await self.call(request, type, policy)
+
+        return encode_and_call()
 
     async def read(self, method: str, request: Message, type: type[_Response],
                    policy: Policy) -> _Response:
@@ -69,16 +98,27 @@ class Connection:
         self.closing = True
         try:
             await asyncio.gather(*(stop() for stop in list(self.workers)), return_exceptions=True)
+            if self._last_turn:
+                await asyncio.wait([self._last_turn], timeout=max(self.settings.retry_for, 1))
         finally:
             self._closed = True
             for close in list(self.on_close):
                 close()
             try:
                 await self.session.close()
+                if self.unawaited:
+                    await asyncio.wait(self.unawaited, timeout=1)
             finally:
                 self.transport.close()
         # A socket is closed in the loop's next turn, which may be its last.
         await asyncio.sleep(0)
+
+    async def _reply_to(self, call: Call) -> v1.Reply:
+        try:
+            return await call.reply
+        except asyncio.CancelledError:
+            self.session.abandon(call)
+            raise
 
     async def _try_read(self, method: str, request: bytes, type: type[_Response],
                         bound: Failures | None) -> _Response | StreamEnd:

@@ -136,19 +136,26 @@ class Session:
             raise closed_error()
         request.number = self._last_number = self._last_number + 1
         data = check_request_size(_encode(request))
-        limit = self._transport.settings.max_queued_bytes
-        if len(data) + _CALL_OVERHEAD_BYTES > limit:
-            raise InvalidArgumentError(
-                f"the request is {len(data)} bytes long; raise max_queued_bytes")
-        if self._queued_bytes + len(data) + _CALL_OVERHEAD_BYTES > limit:
-            raise error_of("resource-exhausted", "the client's unanswered calls are at its limit "
-                           f"of {limit} bytes; let some finish, or raise max_queued_bytes")
-        self._queued_bytes += len(data) + _CALL_OVERHEAD_BYTES
+        self.reserve(len(data))
         call = Call(self._last_number, type, policy, data, self._loop.create_future())
         self._calls[call.number] = call
         self._queued[call] = None
         self._advance_soon()
         return call
+
+    def reserve(self, size: int) -> int:
+        """Counts a request among the unanswered calls, and gives what to `release` for it."""
+        limit, cost = self._transport.settings.max_queued_bytes, size + _CALL_OVERHEAD_BYTES
+        if cost > limit:
+            raise InvalidArgumentError(f"the request is {size} bytes long; raise max_queued_bytes")
+        if self._queued_bytes + cost > limit:
+            raise error_of("resource-exhausted", "the client's unanswered calls are at its limit "
+                           f"of {limit} bytes; let some finish, or raise max_queued_bytes")
+        self._queued_bytes += cost
+        return cost
+
+    def release(self, cost: int) -> None:
+        self._queued_bytes -= cost
 
     def abandon(self, call: Call) -> None:
         """Forgets a call, unless it has ended. A write that was sent may still be applied."""
@@ -305,7 +312,7 @@ class Session:
         self._count(call, -1)
         del self._calls[call.number]
         self._queued.pop(call, None)
-        self._queued_bytes -= len(call.data) + _CALL_OVERHEAD_BYTES
+        self.release(len(call.data) + _CALL_OVERHEAD_BYTES)
 
     def _settle(self, call: Call, outcome: v1.Reply | PromisedError) -> None:
         self._remove(call)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from datetime import datetime, timedelta
+from typing import Any
 
 from .._errors import PromisedError
 from .._types import (
     Affected,
     Attempt,
     Cause,
+    Item,
     Kind,
     QueueStatus,
     QueueVersion,
@@ -17,33 +19,50 @@ from .._types import (
     Stage,
     State,
     StepDetail,
+    TopicStatus,
 )
 from . import messages as v1
+from .shapes import Shape, built
 from .times import datetime_of, seconds_of
-from .values import Fetched, content_of, content_type_of, decode_value, name_of
+from .values import Opened, content_of, content_type_of, name_of
 
 
 def _time(message: v1.Promise | v1.Attempt, field: str) -> datetime | None:
     return datetime_of(getattr(message, field)) if message.HasField(field) else None
 
 
-def snapshot_of(promise: v1.Promise, fetched: Fetched | PromisedError) -> Snapshot:
-    """Given an error in place of `fetched`, the snapshot raises that when its value is read."""
-    value = content_of(promise)
-    content, unreadable = None, None
-    if isinstance(fetched, PromisedError):
-        unreadable = fetched
-    else:
-        try:
-            content = decode_value(value, fetched)
-        except PromisedError as error:
-            unreadable = error
+def _readable(opened: Opened | PromisedError, shape: Shape | None, what: str) -> dict[str, Any]:
+    """The fields of what gives a value, or else raises an error when that is read."""
+    if isinstance(opened, PromisedError):
+        return {"content_type": None, "_content": None, "_unreadable": opened}
+    try:
+        content, unreadable = built(shape, what, opened.content), None
+    except PromisedError as error:
+        content, unreadable = None, error
+    return {"content_type": opened.type, "_content": content, "_unreadable": unreadable}
+
+
+def item_of(item: v1.Item, opened: Opened | PromisedError, shape: Shape | None) -> Item:
+    return Item(
+        index=item.index,
+        time=datetime_of(item.time),
+        step=item.step or None,
+        attempt=item.attempt or None,
+        ask=item.ask or None,
+        reset=item.reset,
+        reset_from=item.reset_from if item.reset else None,
+        **_readable(opened, None if item.reset else shape, f"item {item.index}"))
+
+
+def snapshot_of(promise: v1.Promise, opened: Opened | PromisedError,
+                shape: Shape | None = None) -> Snapshot:
+    fields = _readable(opened, shape if promise.state == v1.STATE_FULFILLED else None, "the value")
+    fields["content_type"] = fields["content_type"] or content_type_of(content_of(promise))
     return Snapshot(
         id=promise.id,
         kind=name_of(Kind, promise.kind),
         state=name_of(State, promise.state),
         revision=promise.revision,
-        content_type=content_type_of(value),
         cause=name_of(Cause, promise.cause) if promise.cause else None,
         origin=promise.origin or None,
         tags=dict(promise.tags) if promise.tags else {},
@@ -56,8 +75,8 @@ def snapshot_of(promise: v1.Promise, fetched: Fetched | PromisedError) -> Snapsh
         deadline=_time(promise, "deadline"),
         fire_time=_time(promise, "fire_time"),
         step=_step_of(promise.step) if promise.HasField("step") else None,
-        _content=content,
-        _unreadable=unreadable)
+        topics=tuple(TopicStatus(each.name, each.count, each.unread) for each in promise.topics),
+        **fields)
 
 
 def _step_of(step: v1.StepDetail) -> StepDetail:

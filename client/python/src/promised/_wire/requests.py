@@ -30,6 +30,8 @@ from .checks import (
     one_of,
     refuse,
 )
+from .hints import Shapes
+from .shapes import flattened
 from .times import to_duration, to_time_or_age, to_timestamp
 from .tracing import current_trace
 from .values import encode_reason, encode_value
@@ -98,9 +100,9 @@ def _to_conditions(what: str, fields: object) -> list[dict[str, object]]:
 _CONVERTERS: dict[str, Callable[[str, object], object]] = {
     **dict.fromkeys(("key", "prefix", "confirm"), check_text),
     **dict.fromkeys(("when", "reject_when"), _to_conditions),
-    **dict.fromkeys(("queue", "catch_queue", "finally_queue"), check_name),
+    **dict.fromkeys(("queue", "catch_queue", "finally_queue", "topic"), check_name),
     **dict.fromkeys(("create", "cancel_losers", "hold", "allow_missing", "all", "dry_run",
-                     "paused", "accept_late", "envelope"), check_flag),
+                     "paused", "accept_late", "envelope", "skip_lost"), check_flag),
     **dict.fromkeys(("timeout", "heartbeat", "lease", "attempt_timeout", "backoff", "max_backoff",
                      "after", "interval"), to_duration),
     **dict.fromkeys(("deadline", "at"), to_timestamp),
@@ -175,6 +177,59 @@ def submit(queue: object, input: object, options: Options) -> v1.StepRequest:
     return v1.StepRequest(kind=v1.KIND_SUBMIT, queue=check_name("queue", queue),
                           value=encode_value("the input", input), trace=current_trace(),
                           **_creation(options, known.SubmitOptions))
+
+
+def submit_to(callee: Any, input: object, options: Options) -> v1.StepRequest:
+    """For a durable function, or a queue."""
+    if isinstance(callee, str) or not hasattr(callee, "body"):
+        return submit(callee, input, options)
+    if callee.version and options.get("min_version") is None:
+        options = {**options, "min_version": callee.version}
+    return submit(callee.name, flattened(shapes_in(callee).input, "the input", input), options)
+
+
+def shapes_in(callee: object) -> Shapes:
+    return getattr(callee, "_shapes", None) or Shapes()
+
+
+def item(promise: object, topic: object, value: object) -> v1.SendRequest:
+    # With a key, a write that is sent again adds no second item.
+    return v1.SendRequest(id=id_of("id", promise), topic=check_name("topic", topic),
+                          value=encode_value("the value", value), key=random_id())
+
+
+def send(promise: object, topic: object, value: object, options: Options,
+         allowed: object = known.SendOptions) -> v1.SendRequest:
+    request = item(promise, topic, value)
+    if not options:
+        return request
+    check_options(options, allowed)
+    request.MergeFrom(v1.SendRequest(
+        key=if_given("key", options.get("key"), check_text),
+        create_missing=bool(if_given("create", options.get("create"), check_flag)),
+        ask_timeout=if_given("timeout", options.get("timeout"), to_duration)))
+    callee, input, its = map(options.get, ("start", "input", "start_options"))
+    if callee is not None:
+        if not isinstance(its, Mapping | None):
+            refuse("start_options", "a dict of a submit's options", its)
+        check_options(its or {}, known.CallOptions)
+        request.start.CopyFrom(submit_to(callee, input, its or {}))
+        request.start.id = ""
+    elif input is not None or its is not None:
+        raise InvalidArgumentError("input and start_options need start, a function or a queue")
+    return request
+
+
+def read_topic(promise: object, topic: object, options: Options) -> v1.ReadTopicRequest:
+    fields = _fields({**options, "after": None, "timeout": None}, known.ReadOptions)
+    after = if_given("after", options.get("after"), check_revision)
+    return v1.ReadTopicRequest(id=id_of("id", promise), topic=check_name("topic", topic),
+                               first=0 if after is None else after + 1, **fields)
+
+
+def stream_url(namespace: str, promise: object, topic: object) -> v1.StreamUrlRequest:
+    return v1.StreamUrlRequest(namespace=namespace, id=id_of("id", promise),
+                               topic=check_name("topic", topic))
 
 
 def resolution(value: object,

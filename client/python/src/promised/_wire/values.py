@@ -9,26 +9,38 @@ import json
 import math
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any, NoReturn, get_args
+from typing import Any, NamedTuple, NoReturn, get_args
 
-from .._errors import InvalidArgumentError, RejectedError, RetryError, error_of
+from google.protobuf.message import Message
+
+from .._errors import InvalidArgumentError, RejectedError, RetryError, UnparsableError
 from .._handles import Handle
 from .._types import Cause, Content
 from . import messages as v1
-from .checks import check_text, describe, refuse, utf8
+from .checks import check_text, describe, refuse
+from .shapes import is_rich, plain_of
 
-_MAX_VALUE_BYTES = 2 << 20
+_MAX_VALUE_BYTES = 8 << 20
+_MAX_MESSAGE_BYTES = 2 << 20
 MAX_FAILURE_BYTES = 1_024
 _MAX_KIND_BYTES = 128
 _MOST_CAUSES = 16
 _MAX_DEPTH = 256
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
 _JSON_TYPE = re.compile(r"\s*(application/|[^;]*\+)json\s*(;|$)", re.IGNORECASE)
-_ENCODER = json.JSONEncoder(ensure_ascii=False, check_circular=False, separators=(",", ":"))
+_ENCODER = json.JSONEncoder(ensure_ascii=False, check_circular=False, separators=(",", ":"),
+                            default=lambda value: plain_of("a value", value))
 _BYTES = (bytes, bytearray, memoryview)
 
 Fetched = Mapping[int, object]
 """The values that references stand for, by revision."""
+
+
+class Opened(NamedTuple):
+    """A value that has been fetched and decoded."""
+
+    content: object
+    type: str | None
 
 
 def name_of(literal: object, value: int) -> Any:
@@ -37,35 +49,36 @@ def name_of(literal: object, value: int) -> Any:
     return names[value - 1] if 0 < value <= len(names) else "unknown"
 
 
-def encode_value(what: str, value: object) -> v1.Value:
+def encode_value(what: str, value: object, allows_rich: bool = True) -> v1.Value:
+    """Leaves the size to `check_sizes`, since a codec may change it."""
+    if allows_rich and not isinstance(value, str | int | dict | list) and is_rich(type(value)):
+        value = plain_of(what, value)
     if value is None:
         return v1.Value()
     if isinstance(value, str):
-        _check_size(what, utf8(what, value))
-        return v1.Value(text=value)
+        return v1.Value(text=check_text(what, value))
     if isinstance(value, _BYTES):
-        return v1.Value(blob={"data": _check_size(what, bytes(value))})
+        return v1.Value(blob={"data": bytes(value)})
     if isinstance(value, Content):
         if not isinstance(value.data, _BYTES):
             refuse(f"the data of {what}", "bytes", value.data)
-        return v1.Value(blob={"data": _check_size(what, bytes(value.data)),
+        return v1.Value(blob={"data": bytes(value.data),
                               "content_type": check_text(f"the type of {what}", value.type)})
-    _check_json(value, what, [])
+    _check_json(value, what, [], allows_rich)
     try:
         text = _ENCODER.encode(value)
     except ValueError as error:
         raise InvalidArgumentError(f"{what} cannot be written as JSON: {error}") from None
-    _check_size(what, utf8(what, text))
-    return v1.Value(json=text)
+    return v1.Value(json=check_text(what, text))
 
 
-def encode_result(what: str, value: object) -> v1.Value:
+def encode_result(what: str, value: object, allows_rich: bool = True) -> v1.Value:
     """For what a durable function or a step gives. Its effects have happened by then, so half of a
     character becomes U+FFFD and an exception its reason, where any other call would refuse them."""
     try:
-        return encode_value(what, value)
+        return encode_value(what, value, allows_rich)
     except InvalidArgumentError:
-        return encode_value(what, _mended(value, ()))
+        return encode_value(what, _mended(value, ()), allows_rich)
 
 
 def _mended(value: object, holders: tuple[int, ...]) -> object:
@@ -77,7 +90,7 @@ def _mended(value: object, holders: tuple[int, ...]) -> object:
     if isinstance(value, RejectedError) and value.reason is not None:
         return _mended(value.reason, holders)
     if isinstance(value, BaseException):
-        return message_of(value, _MAX_VALUE_BYTES)
+        return message_of(value, _MAX_MESSAGE_BYTES)
     if isinstance(value, dict):
         return {_mended(key, holders) if isinstance(key, str) else key: _mended(item, holders)
                 for key, item in value.items()}
@@ -91,7 +104,7 @@ def encode_reason(reason: object) -> v1.Value:
         with contextlib.suppress(InvalidArgumentError):
             return encode_value("the reason", reason.reason)
     if isinstance(reason, BaseException):
-        reason = message_of(reason, _MAX_VALUE_BYTES)
+        reason = message_of(reason, _MAX_MESSAGE_BYTES)
     return encode_value("the reason", reason)
 
 
@@ -153,20 +166,37 @@ def kind_of(error: BaseException) -> v1.ErrorKind:
                         code=_cut_to_fit(code, _MAX_KIND_BYTES))
 
 
-def _check_size(what: str, data: bytes) -> bytes:
-    if len(data) > _MAX_VALUE_BYTES:
-        raise InvalidArgumentError(
-            f"{what} is {len(data)} bytes long; the limit is {_MAX_VALUE_BYTES} (2 MiB). Store it "
-            "elsewhere and pass its address")
-    return data
+def values_in(request: Message, what: str = "the value") -> Iterator[tuple[str, v1.Value]]:
+    """The values that a request writes, each with its name for an error. Those of a Record's
+    actions are left out, since each is encoded once, before it is put into any Record."""
+    if isinstance(request, v1.Value):
+        yield what, request
+        return
+    for field, held in request.ListFields():
+        if isinstance(held, Message):
+            is_input = field.name == "restart" or isinstance(request, v1.StepRequest)
+            yield from values_in(held, "the input" if is_input else f"the {field.name}")
 
 
-def _check_json(value: object, what: str, path: list[object]) -> None:
+def check_sizes(request: Message) -> None:
+    if request.ByteSize() <= _MAX_VALUE_BYTES:
+        return
+    for what, value in values_in(request):
+        size = len(value.blob.data or (value.text or value.json).encode())
+        if size > _MAX_VALUE_BYTES:
+            raise InvalidArgumentError(
+                f"{what} is {size} bytes long; the limit is {_MAX_VALUE_BYTES} (8 MiB). Store it "
+                "elsewhere and pass its address")
+
+
+def _check_json(value: object, what: str, path: list[object], allows_rich: bool) -> None:
     """The json module would write NaN, and turn the key 1 into "1"."""
     if value is None or isinstance(value, str | int):
         return
     if isinstance(value, float) and math.isfinite(value):
         return
+    if allows_rich and is_rich(type(value)):
+        return _check_json(plain_of(what, value), what, path, False)
     if not isinstance(value, dict | list | tuple):
         _refuse_json(what, path, value)
     if len(path) == _MAX_DEPTH:
@@ -175,7 +205,7 @@ def _check_json(value: object, what: str, path: list[object]) -> None:
         if isinstance(value, dict) and not isinstance(key, str):
             _refuse_json(f"a key of {what}", path, key)
         path.append(key)
-        _check_json(item, what, path)
+        _check_json(item, what, path, allows_rich)
         path.pop()
 
 
@@ -187,6 +217,8 @@ def _refuse_json(what: str, path: list[object], value: object) -> NoReturn:
         advice = "; use its id"
     elif inspect.isawaitable(value):
         advice = "; await it first"
+    elif is_rich(type(value)):
+        advice = "; give the step's body a return hint, or the step a type="
     where = "".join(f"[{describe(key)}]" for key in path)
     raise InvalidArgumentError(
         f"{what}{where} is {describe(value)}, which JSON cannot hold{advice}")
@@ -195,9 +227,9 @@ def _refuse_json(what: str, path: list[object], value: object) -> NoReturn:
 def _parse_json(text: str | bytes) -> object:
     try:
         return json.loads(text)
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         # Python refuses an integer of thousands of digits.
-        raise error_of("resource-exhausted", f"a value cannot be read: {error}") from None
+        raise UnparsableError(f"a value cannot be read: {error}") from None
 
 
 def decode_value(value: v1.Value, fetched: Fetched) -> object:
@@ -212,7 +244,7 @@ def decode_value(value: v1.Value, fetched: Fetched) -> object:
     if form == "list":
         return [decode_value(item, fetched) for item in value.list.items]
     if form == "outcome":
-        return decode_outcome(value.outcome, fetched)
+        return outcome_of(value.outcome, decode_value(content_of(value.outcome), fetched))
     if form == "reference":
         return fetched[value.reference.revision]
     return None
@@ -222,9 +254,8 @@ def content_of(holder: v1.Outcome | v1.Promise) -> v1.Value:
     return holder.reason if holder.state == v1.STATE_REJECTED else holder.value
 
 
-def decode_outcome(holder: v1.Outcome | v1.Promise, fetched: Fetched) -> Any:
+def outcome_of(holder: v1.Outcome | v1.Promise, content: object) -> Any:
     """Returns the value, or a RejectedError."""
-    content = decode_value(content_of(holder), fetched)
     if holder.state != v1.STATE_REJECTED:
         return content
     return RejectedError(content, name_of(Cause, holder.cause), holder.origin)
