@@ -9,22 +9,29 @@ promised_add_test(simulation_test LABEL faults
     model_clock.cc
     model_entries.cc
     model_graph.cc
+    model_items.cc
     model_journal.cc
     model_promise.cc
     model_queue.cc
+    model_restart.cc
+    model_retention.cc
     model_selections.cc
     model_silences.cc
     model_tasks.cc
+    model_topic.cc
+    model_topics.cc
     model_undos.cc
     model_versions.cc
     model_writes.cc
     silent_log.cc
     simulation.cc
     simulation_test.cc
+    topic_reader.cc
     watcher.cc
     workload.cc
     workload_operator.cc
     workload_runs.cc
+    workload_topics.cc
   LIBRARIES promised_service promised_stores)
 
 promised_add_test(disk_test LABEL faults

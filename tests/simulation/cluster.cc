@@ -5,6 +5,7 @@
 #include "absl/strings/match.h"
 #include "server/service/commands.h"
 #include "server/store/memory_store.h"
+#include "tests/simulation/model_topic.h"
 
 namespace promised::test {
 namespace {
@@ -36,8 +37,19 @@ Turn ToTurn(const FaultyStore::Ended& ended) {
                changes->queues.empty() && !changes->is_deletion &&
                turn.clock_step == Micros::zero();
   turn.swept = changes->header.swept;
-  for (const engine::Record& record : changes->settled) turn.settled.push_back(record.id.str());
-  for (const engine::Record& record : changes->dropped) turn.dropped.push_back(record.id.str());
+  for (const engine::Record& record : changes->settled) {
+    const engine::Item* item = record.kind == engine::Kind::kItem ? record.item().get() : nullptr;
+    turn.settled.push_back(item != nullptr ? NameOfItem(item->owner, item->topic, item->index)
+                                           : record.id.str());
+    if (item != nullptr && !item->ask.empty()) turn.asks[record.settlement->revision] = item->ask;
+  }
+  for (const engine::Record& record : changes->dropped) {
+    if (record.kind == engine::Kind::kItem) {
+      turn.dropped_items.insert(record.settlement->revision);
+    } else {
+      turn.dropped.push_back(record.id.str());
+    }
+  }
   for (const auto& [queue, settings] : changes->queues) {
     std::vector<Turn::Announcement>& announced = turn.announced[queue];
     for (const auto& [version, worker, until] : settings.presences) {

@@ -48,6 +48,7 @@ std::string DescribeRun(const v1::RunDetail& run) {
   return absl::StrCat(" run{v", run.version(), " at=", run.position(), " revision=", run.revision(),
                       run.last_turn_ran() ? " ran" : "", run.unordered() ? " unordered" : "",
                       " suffix=", run.key_suffix(), " undo=", run.undo(), " undoes=", run.undoes(),
+                      " restarts=", run.restarts(), " prefix=", run.round_prefix(),
                       run.divergence().empty() ? "" : " diverged", "}");
 }
 
@@ -63,12 +64,13 @@ std::string DescribeEntry(const v1::Entry& entry) {
   const bool has_order =
       entry.type() != v1::OPERATION_TYPE_WAIT || entry.promise().cause() != v1::CAUSE_CANCELLED;
   return absl::StrCat(entry.name(), " ", v1::OperationType_Name(entry.type()),
-                      " round=", entry.round(), " order=", has_order ? entry.order() : 0,
+                      " redo=", entry.redo(), " order=", has_order ? entry.order() : 0,
                       " key=", entry.key(), " attempt=", entry.attempt(),
                       " retry=", TimeUtil::TimestampToMicroseconds(entry.retry_time()),
                       " error=", entry.error().name(), entry.set_aside() ? " set_aside" : "",
                       entry.needs_undo() ? " needs_undo" : "", entry.holds_run() ? " holds" : "",
-                      entry.after_failure() ? " after_failure" : "",
+                      entry.after_failure() ? " after_failure" : "", " former=", entry.former(),
+                      entry.has_message() ? " " + Describe(entry.message()) : "",
                       DescribeAttempts(entry.history()), " ", Describe(entry.promise()));
 }
 
@@ -104,12 +106,22 @@ std::string Describe(const v1::Promise& promise) {
   if (!promise.parent().empty()) absl::StrAppend(&text, " parent=", promise.parent());
   if (promise.child_count() > 0) absl::StrAppend(&text, " children=", promise.child_count());
   text += DescribeTags(promise.tags());
+  for (const v1::Topic& topic : promise.topics()) {
+    absl::StrAppend(&text, " topic=", topic.name(), ":", topic.count(), ":", topic.unread());
+  }
   if (promise.has_step()) text += DescribeStep(promise.step());
   if (promise.revision() != 0) {
     absl::StrAppend(&text, " revision=", promise.revision(),
                     " settled=", micros(promise.settle_time()));
   }
   return absl::StrCat(text, " ", DescribeOutcome(promise));
+}
+
+std::string Describe(const v1::Item& item) {
+  return absl::StrCat(
+      "item ", item.index(), " sent=", TimeUtil::TimestampToMicroseconds(item.time()),
+      " ask=", item.ask(), " step=", item.step(), " attempt=", item.attempt(),
+      item.reset() ? absl::StrCat(" resets ", item.reset_from()) : "", " ", Show(item.value()));
 }
 
 std::string Describe(const v1::Journal& journal) {
@@ -126,6 +138,8 @@ std::string Describe(const v1::Journal& journal) {
 std::string Describe(const v1::Answer& answer) {
   if (answer.has_error()) return Describe(static_cast<absl::StatusCode>(answer.error().code()));
   if (answer.has_affected()) return DescribeAffected(answer.affected());
+  if (answer.has_item())
+    return v1::WriteResult_Name(answer.result()) + " " + Describe(answer.item());
   if (answer.has_journal())
     return v1::WriteResult_Name(answer.result()) + Describe(answer.journal());
   return absl::StrCat(

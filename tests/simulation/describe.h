@@ -10,6 +10,7 @@
 namespace promised::test {
 
 std::string Describe(const v1::Promise& promise);
+std::string Describe(const v1::Item& item);
 std::string Describe(const v1::Journal& journal);
 std::string Describe(const v1::Answer& answer);
 std::string Describe(const v1::BatchResponse& response);

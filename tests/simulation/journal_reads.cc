@@ -15,11 +15,23 @@ v1::Journal ExpectedJournal(const Model& model, const ModelPromise& run,
                             const v1::ReadJournalRequest& request) {
   v1::Journal journal;
   *journal.mutable_run() = DetailOf(run);
+  ModelRun shown = *run.run;
+  std::size_t made = model.graph().made();
+  if (request.former() > 0) {
+    shown.formers.resize(request.former());
+    const ModelRun::Former& former = shown.formers.back();
+    shown.events = former.events;
+    shown.failed = former.failed;
+    shown.set_aside = former.set_aside;
+    made = former.made;
+    journal.mutable_run()->set_position(shown.events.size());
+    journal.mutable_run()->set_last_turn_ran(true);
+  }
   // The steps of a run that has been cancelled may settle after it.
   if (!run.pending()) journal.mutable_run()->set_revision(model.revision());
   journal.set_revision(journal.run().revision());
   journal.set_previous_revision(request.after_revision());
-  const std::vector<ModelRun::Event>& events = run.run->events;
+  const std::vector<ModelRun::Event>& events = shown.events;
   const bool gives_none = request.has_after_revision() && !request.has_after_position();
   for (std::size_t i = request.after_position(); i < events.size() && !gives_none; ++i) {
     v1::Event& event = *journal.add_events();
@@ -27,9 +39,9 @@ v1::Journal ExpectedJournal(const Model& model, const ModelPromise& run,
     event.set_begins(events[i].begins);
   }
   for (const auto& [id, child] : model.graph().kept) {
-    if (child->parent == &run && child->operation &&
-        (child->pending() || child->revision > request.after_revision())) {
-      *journal.add_entries() = EntryOf(*child);
+    if (child->parent == &run && child->operation && !child->IsOfEarlierRound() &&
+        child->number <= made && (child->pending() || child->revision > request.after_revision())) {
+      *journal.add_entries() = EntryOf(*child, shown);
     }
   }
   return journal;
@@ -46,6 +58,7 @@ std::string DescribeRead(v1::Journal journal, bool only_follows, const ModelGrap
     if (only_follows) {
       entry.clear_key();
       entry.clear_set_aside();
+      entry.clear_former();
       entry.clear_holds_run();
       entry.clear_after_failure();
     }
@@ -72,8 +85,11 @@ void CheckJournals(Dice& dice, Journal& journal, Cluster& cluster, const Model& 
     v1::ReadJournalRequest request;
     request.set_namespace_(name);
     request.set_id(run->id);
-    if (dice.Percent(25)) request.set_after_position(dice.Below(run->run->events.size() + 1));
-    if (dice.Percent(25)) request.set_after_revision(dice.Below(model.revision() + 1));
+    request.set_former(dice.Below(run->run->formers.size() + 1));
+    if (request.former() == 0) {
+      if (dice.Percent(25)) request.set_after_position(dice.Below(run->run->events.size() + 1));
+      if (dice.Percent(25)) request.set_after_revision(dice.Below(model.revision() + 1));
+    }
     const auto slot = std::make_shared<std::optional<Response>>();
     service->ReadJournal(server::Grant::Everything(), request,
                          [slot](Response response) { slot->emplace(std::move(response)); });
@@ -90,7 +106,10 @@ void CheckJournals(Dice& dice, Journal& journal, Cluster& cluster, const Model& 
     journal.Require(got == expected, "journal {", request.ShortDebugString(), "} is\n  ", got,
                     "\nbut the model says\n  ", expected);
     journal.Note(only_follows ? "journal followed" : "journal read", run->id);
+    if (request.former() > 0) journal.Note("former journal read");
     for (const v1::Entry& entry : owed.entries()) {
+      if (entry.former() > 0) journal.Note("read an entry with a former journal");
+      if (entry.has_message()) journal.Note("read an entry with a message");
       if (entry.set_aside()) journal.Note("read an entry that is set aside");
       if (entry.holds_run()) journal.Note("read an entry that holds its run");
       if (entry.needs_undo()) journal.Note("read an entry that needs an undo");

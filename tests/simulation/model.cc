@@ -26,6 +26,27 @@ Micros Model::ToMicros(const google::protobuf::Duration& duration) {
   return Micros(TimeUtil::DurationToMicroseconds(duration));
 }
 
+std::string Model::ContentOf(v1::Operation write) {
+  // Only a worker's answers have no key, so only they can be equal but for these.
+  if (write.has_complete()) {
+    v1::CompleteRequest& complete = *write.mutable_complete();
+    complete.clear_create_missing();
+    complete.clear_failed();
+    complete.clear_error();
+    complete.clear_record();
+    if (complete.has_suspend()) complete.mutable_suspend()->clear_after_revision();
+  }
+  std::string content;
+  {
+    google::protobuf::io::StringOutputStream bytes(&content);
+    google::protobuf::io::CodedOutputStream stream(&bytes);
+    // Tags would otherwise come in any order.
+    stream.SetSerializationDeterministic(true);
+    write.SerializeToCodedStream(&stream);
+  }
+  return content;
+}
+
 void Model::BeginTurn(const Turn& turn, Micros backlog) {
   turn_ = &turn;
   backlog_ = backlog;
@@ -56,42 +77,6 @@ void Model::EndTurn() {
   CheckAnnouncements();
 }
 
-void Model::Sweep(const Turn& turn) {
-  SetClock(turn);
-  journal_.Require(!vacant_, "a namespace that had nothing was swept");
-  journal_.Require(turn.swept >= swept_ && turn.swept <= revision(), "swept to ", turn.swept);
-  for (; swept_ < std::min(turn.swept, revision()); ++swept_) {
-    const ModelPromise& promise = *graph_.history[swept_];
-    if (!promise.kept) continue;
-    CheckExpired(promise);
-    if (promise.kept_parent() != nullptr && promise.parent->pending()) {
-      journal_.Note("kept for its parent", promise.id);
-    }
-    if (promise.pending_undo() != nullptr) journal_.Note("kept for its undo", promise.id);
-  }
-  const auto expired = [this](const ModelPromise* promise) {
-    return promise != nullptr && !promise->pending() && promise->revision <= swept_;
-  };
-  std::vector<ModelPromise*> dropped;
-  for (const std::string& id : turn.dropped) {
-    ModelPromise* promise = graph_.Find(id);
-    if (!expired(promise)) return journal_.Require(false, id, " was dropped early");
-    journal_.Require(promise->kept_parent() == nullptr || expired(promise->parent), id,
-                     " was dropped before its parent expired");
-    journal_.Require(promise->parent == nullptr || promise->parent->pending_undo() == nullptr, id,
-                     " was dropped before its run was undone");
-    graph_.Drop(*promise);
-    dropped.push_back(promise);
-    journal_.Note("dropped", id);
-  }
-  for (const auto& [id, other] : graph_.kept) {
-    for (const ModelPromise* promise : dropped) {
-      journal_.Require(!other->Needs(*promise), promise->id, " was dropped while ", id,
-                       " needs it");
-    }
-  }
-}
-
 std::string Model::ExpandDropped(std::string reply) const {
   for (std::size_t at = reply.find('@'); at != std::string::npos; at = reply.find('@', at + 1)) {
     std::size_t digits = 0;
@@ -114,7 +99,8 @@ void Model::Expire() {
     changed_ = true;
     if (first.deadline == first.due()) {
       graph_.Reject(first, v1::CAUSE_TIMEOUT);
-    } else if (first.kind == v1::KIND_TIMER) {
+    } else if (first.fires()) {
+      if (first.kind == v1::KIND_TAKE) journal_.Note("take gave up", first.id);
       graph_.Settle(first, {});
     } else {
       EndStage(first);
@@ -128,29 +114,14 @@ v1::Answer Model::Run(const v1::Operation& operation) {
   if (operation.has_retry_many()) return RetryMany(operation.retry_many());
   if (operation.has_configure_queue()) return ConfigureQueue(operation.configure_queue());
   if (operation.has_announce()) return Announce(operation.announce());
-  write_.clear();
-  {
-    google::protobuf::io::StringOutputStream bytes(&write_);
-    google::protobuf::io::CodedOutputStream stream(&bytes);
-    // Tags would otherwise come in any order.
-    stream.SetSerializationDeterministic(true);
-    v1::Operation content = operation;
-    // Only a worker's answers have no key, so only they can be equal but for these.
-    if (content.has_complete()) {
-      v1::CompleteRequest& complete = *content.mutable_complete();
-      complete.clear_create_missing();
-      complete.clear_failed();
-      complete.clear_error();
-      if (complete.has_suspend()) complete.mutable_suspend()->clear_after_revision();
-    }
-    content.SerializeToCodedStream(&stream);
-  }
+  write_ = ContentOf(operation);
   std::string id;
   fenced_by_.clear();
   hides_parent_ = false;
-  if (operation.has_record()) {
-    const absl::StatusOr<v1::Answer> recorded = Record(operation.record());
-    return recorded.ok() ? *recorded : Refusal(recorded.status());
+  if (operation.has_record() || operation.has_send()) {
+    const absl::StatusOr<v1::Answer> answer =
+        operation.has_send() ? Send(operation.send()) : Record(operation.record());
+    return answer.ok() ? *answer : Refusal(answer.status());
   }
   const Result result = Apply(operation, id);
   graph_.RunReactions();

@@ -24,8 +24,12 @@ namespace promised::test {
 
 class Model {
  public:
-  Model(Journal& journal, Micros retention, std::size_t max_deleted)
-      : journal_(journal), retention_(retention), max_deleted_(max_deleted), graph_(journal) {}
+  Model(Journal& journal, Micros retention, std::size_t max_deleted, std::size_t max_unread)
+      : journal_(journal),
+        retention_(retention),
+        max_deleted_(max_deleted),
+        max_unread_(max_unread),
+        graph_(journal) {}
 
   // Call it first for every transaction, even one that does nothing.
   void OnTransaction(const Turn& turn);
@@ -44,6 +48,8 @@ class Model {
   std::optional<v1::Answer> RunDeletion(const Turn& turn, const v1::Operation& operation,
                                         const v1::BatchResponse& earlier);
   void Sweep(const Turn& turn);
+  // Call it when retention has had time for all its work.
+  void RequireNoGarbage(Micros now) const;
 
   // A task that a worker who asked at `now` would have to be given; null if there is none.
   [[nodiscard]] const ModelPromise* Leasable(const v1::LeaseRequest& request, Micros now) const;
@@ -54,7 +60,7 @@ class Model {
 
   [[nodiscard]] const ModelGraph& graph() const { return graph_; }
   [[nodiscard]] std::uint64_t revision() const { return graph_.history.size(); }
-  [[nodiscard]] std::uint64_t swept() const { return swept_; }
+  [[nodiscard]] std::uint64_t swept() const { return graph_.swept; }
   [[nodiscard]] std::uint64_t latest_token() const { return latest_token_; }
   [[nodiscard]] int commits() const { return commits_; }
   [[nodiscard]] int steps_followed() const { return steps_followed_; }
@@ -64,6 +70,8 @@ class Model {
   using Result = absl::StatusOr<v1::WriteResult>;
 
   static Micros ToMicros(const google::protobuf::Duration& duration);
+  // What makes a write the repeat of another.
+  static std::string ContentOf(v1::Operation write);
   void Expire();
 
   // model_clock.cc
@@ -156,6 +164,30 @@ class Model {
   void SetFailuresAside(ModelRun& run);
   Result RetryFrom(ModelPromise& step, const std::string& name);
 
+  // model_topics.cc
+  absl::StatusOr<v1::Answer> Send(const v1::SendRequest& request);
+  // The item that has the request's key; null if none has.
+  const ModelPromise* SentBefore(const v1::SendRequest& request);
+  ModelPromise& MakeOwner(const v1::SendRequest& request);
+  Result Submit(const v1::StepRequest& request, std::string id);
+  const ModelPromise& AddSent(ModelPromise& owner, const v1::SendRequest& request);
+  // Gives the attempt that a fenced send belongs to.
+  std::uint32_t JoinSenders(ModelPromise& owner, const v1::SendRequest& request);
+  void MakeAsk(ModelPromise& owner, ModelPromise& message, const v1::SendRequest& request);
+  void BeginTake(ModelPromise& take, const v1::Take& request);
+  void Reply(const ModelPromise& run, const v1::ReplyTo& request);
+  void StartRun(ModelPromise& operation, const v1::StepRequest& request);
+
+  // model_restart.cc
+  void Restart(ModelPromise& step, const v1::CompleteRequest& request);
+  void EndRound(ModelPromise& run, std::uint64_t token);
+
+  // model_retention.cc
+  // Null unless retention must leave something that it has passed, whoever needs its value.
+  [[nodiscard]] const char* WhyKept(const ModelPromise& promise) const;
+  // Null if no promise that is kept needs it.
+  [[nodiscard]] const ModelPromise* WhoNeeds(const ModelPromise& promise) const;
+
   // model_selections.cc
   v1::Answer CancelMany(const v1::CancelManyRequest& request);
   v1::Answer RetryMany(const v1::RetryManyRequest& request);
@@ -165,11 +197,14 @@ class Model {
   v1::Answer DeleteNamespace(const v1::DeleteNamespaceRequest& request, const Turn& turn);
   // The settled promises that a deletion takes unless they are needed.
   std::vector<ModelPromise*> Gather(const v1::DeleteRequest& request, v1::Affected& affected);
+  // The items that are kept, of any of these.
+  [[nodiscard]] std::vector<ModelPromise*> ItemsOf(const std::vector<ModelPromise*>& owners) const;
   void Skip(const ModelPromise& promise, v1::SkipReason reason, v1::Affected& affected);
 
   Journal& journal_;
   const Micros retention_;
   const std::size_t max_deleted_;
+  const std::size_t max_unread_;
   ModelGraph graph_;
   std::map<std::string, ModelQueue> queues_;
   std::map<std::string, std::vector<Turn::Announcement>> announced_;
@@ -183,7 +218,12 @@ class Model {
   Micros committed_clock_{};
   // For each revision, the earliest time that retention may take it to have settled at.
   std::map<std::uint64_t, Micros> settled_by_;
-  std::uint64_t swept_ = 0;
+  // For each key, with its scope: the latest item that had it, and the latest that had an ask.
+  struct Sent {
+    const ModelPromise* item = nullptr;
+    const ModelPromise* asking = nullptr;
+  };
+  std::map<std::string, Sent> sent_;
   std::uint64_t latest_token_ = 0;
   // For each server, the namespace's clock when it last loaded it or followed a step.
   std::map<std::size_t, Micros> resumed_at_;

@@ -29,7 +29,7 @@ void Model::FollowStep(const Turn& turn) {
   journal_.Note("step followed", turn.clock_step.count(), " us");
   ++steps_followed_;
   committed_clock_ = turn.store_time;
-  for (std::uint64_t i = swept_; i < revision(); ++i) {
+  for (std::uint64_t i = swept(); i < revision(); ++i) {
     Micros& latest = settled_by_.try_emplace(i + 1, kNoTime).first->second;
     latest = std::min(latest, turn.store_time);
   }
@@ -39,7 +39,7 @@ void Model::FollowStep(const Turn& turn) {
   }
   for (ModelPromise* promise : graph_.pending) {
     const bool delayed = promise->stage == v1::STAGE_DELAYED;
-    if (promise->kind != v1::KIND_TIMER && !delayed && promise->alarm != kNoTime) {
+    if (!promise->fires() && !delayed && promise->alarm != kNoTime) {
       promise->alarm += turn.clock_step;
       if (promise->attempt_deadline != kNoTime) promise->attempt_deadline += turn.clock_step;
     }
@@ -50,7 +50,7 @@ void Model::FollowStep(const Turn& turn) {
     const Micros by = moved->second - promise->made;
     promise->made += by;
     if (promise->has_timeout) promise->deadline += by;
-    if (promise->kind == v1::KIND_TIMER || promise->delayed_for_duration) promise->alarm += by;
+    if (promise->fires() || promise->delayed_for_duration) promise->alarm += by;
   }
 }
 

@@ -27,14 +27,23 @@ ModelPromise& ModelGraph::FindOrMake(const std::string& id) {
     promise = &promises_.emplace_back(
         ModelPromise{.id = id, .made = now, .server_starts_when_made = facts.server_starts});
     promise->number = made();
-    if (ModelPromise* earlier = std::exchange(latest_[id], promise)) earlier->successor = promise;
+    std::vector<ModelPromise*>& namesakes = by_id_[id];
+    if (!namesakes.empty()) namesakes.back()->successor = promise;
+    namesakes.push_back(promise);
     pending.push_back(promise);
   }
   return *promise;
 }
 
+std::vector<const ModelPromise*> ModelGraph::Namesakes(const std::string& id) const {
+  const auto found = by_id_.find(id);
+  if (found == by_id_.end()) return {};
+  return {found->second.begin(), found->second.end()};
+}
+
 void ModelGraph::Drop(ModelPromise& promise) {
   promise.kept = false;
+  if (promise.item) return void(std::erase(items, &promise));
   kept.erase(promise.id);
   std::erase(pending, &promise);
   std::erase(tasks, &promise);

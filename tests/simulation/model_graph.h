@@ -4,9 +4,11 @@
 // to be plainly right: it recurses, scans, copies values and frees nothing.
 
 #include <cstddef>
+#include <cstdint>
 #include <deque>
 #include <functional>
 #include <map>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -43,11 +45,27 @@ class ModelGraph {
   void UndoAndReject(ModelPromise& run, const std::string& reason);
   void RunReactions();
   void Drop(ModelPromise& promise);
+  // Every promise that has had this id, oldest first.
+  [[nodiscard]] std::vector<const ModelPromise*> Namesakes(const std::string& id) const;
+
+  // model_items.cc
+  ModelPromise& AddItem(ModelPromise& owner, ModelItem item, const std::string& value);
+  // Makes an item a message, and offers it to the takes that wait.
+  void Post(ModelPromise& owner, ModelPromise& message);
+  void Deliver(ModelPromise& take, ModelPromise& message);
+  void HandOver(ModelPromise& run, const std::string& name);
+  // Ends the attempts that have sent items, or only those of one step. `given_up` says why they are
+  // reset, and is null if their items stand.
+  void EndSenders(ModelPromise& owner, const char* given_up,
+                  const std::optional<std::string>& step = std::nullopt);
 
   Micros now{};
   ClockFacts facts;
+  // Retention has passed every revision up to this one.
+  std::uint64_t swept = 0;
   // Those that are not gone.
   std::map<std::string, ModelPromise*> kept;
+  std::vector<ModelPromise*> items;
   // These are in the order of creation, of revisions, and of first being queued.
   std::vector<ModelPromise*> pending;
   std::vector<const ModelPromise*> history;
@@ -71,7 +89,7 @@ class ModelGraph {
 
   Journal& journal_;
   std::deque<ModelPromise> promises_;
-  std::map<std::string, ModelPromise*> latest_;  // By id, kept or not.
+  std::map<std::string, std::vector<ModelPromise*>> by_id_;  // Kept or not.
   std::deque<std::function<void()>> reactions_;
 };
 

@@ -18,25 +18,37 @@ v1::OperationType TypeOf(const v1::Action& action) {
   if (action.has_step()) return v1::OPERATION_TYPE_STEP;
   if (action.has_sleep()) return v1::OPERATION_TYPE_SLEEP;
   if (action.has_promise()) return v1::OPERATION_TYPE_PROMISE;
+  if (action.has_take()) {
+    return action.take().ready() ? v1::OPERATION_TYPE_READY : v1::OPERATION_TYPE_TAKE;
+  }
+  if (action.has_send()) return v1::OPERATION_TYPE_SEND;
+  if (action.has_reply()) return v1::OPERATION_TYPE_REPLY;
+  if (action.has_start()) return v1::OPERATION_TYPE_START;
   return action.has_wait() ? v1::OPERATION_TYPE_WAIT : v1::OPERATION_TYPE_CALL;
 }
 
 std::string UsualIdOf(const ModelPromise& run, const v1::Action& action) {
   if (!action.id().empty()) return action.id();
-  return absl::StrCat(run.id, "/", action.name(),
-                      action.round() == 0 ? "" : absl::StrCat("#", action.round() + 1));
+  return absl::StrCat(run.id, "/", RoundPrefixAfter(run.run->restarts), action.name(),
+                      action.redo() == 0 ? "" : absl::StrCat("#", action.redo() + 1));
 }
 
 bool Suits(const ModelPromise& child, const ModelPromise& run, const v1::Action& action) {
   if (child.parent != nullptr && child.parent != &run) return false;
   if (child.operation) {
     return child.operation->name == action.name() && child.operation->type == TypeOf(action) &&
-           child.operation->round == action.round();
+           child.operation->redo == action.redo() && !child.IsOfEarlierRound();
   }
   if (child.kind != v1::KIND_DEFERRED) return false;
   if (action.has_promise()) return child.implicit || child.parent != nullptr;
   return (action.has_step() || action.has_wait()) && child.implicit && child.pending() &&
          child.adopted == nullptr;
+}
+
+bool RunsAfresh(v1::OperationType type) {
+  return type == v1::OPERATION_TYPE_STEP || type == v1::OPERATION_TYPE_SLEEP ||
+         type == v1::OPERATION_TYPE_CALL || type == v1::OPERATION_TYPE_SEND ||
+         type == v1::OPERATION_TYPE_REPLY || type == v1::OPERATION_TYPE_START;
 }
 
 bool HasUndo(const v1::Action& action) { return action.step().undo(); }
@@ -98,7 +110,7 @@ void Model::MakeOperation(ModelPromise& run, const v1::Action& action, const std
   journal_.Note("made " + v1::OperationType_Name(TypeOf(action)), id);
   if (id != UsualIdOf(run, action)) journal_.Note("operation's id was taken", id);
   if (graph_.Find(id) != nullptr) journal_.Note("operation was named before it began", id);
-  if (action.round() > 0) journal_.Note("operation made in a later round", id);
+  if (action.redo() > 0) journal_.Note("operation made in a later redo", id);
   v1::Operation inner;
   const auto fill = [&](auto& request, const auto& given) {
     request = given;
@@ -112,7 +124,17 @@ void Model::MakeOperation(ModelPromise& run, const v1::Action& action, const std
     journal_.Require(Apply(inner, named).ok(), id, " was admitted but cannot be made");
   }
   ModelPromise& child = MakeChild(run, id);
-  child.operation = ModelOperation{action.name(), TypeOf(action), action.round()};
+  child.operation = ModelOperation{action.name(), TypeOf(action), action.redo(), run.run->restarts};
+  if (run.run->restarts > 0) journal_.Note("operation made in a later round", id);
+  if (action.has_take()) return BeginTake(child, action.take());
+  if (action.has_send() || action.has_reply()) {
+    if (action.has_reply()) Reply(run, action.reply());
+    if (action.has_send()) {
+      graph_.AddItem(run, {.topic = action.send().topic()}, Show(action.send().value()));
+    }
+    return graph_.Settle(child, {});
+  }
+  if (action.has_start()) return StartRun(child, action.start());
   if (!action.has_wait()) return;
   const std::string& target = action.wait().id();
   if (target == run.id) journal_.Note("run waits for itself", id);
@@ -161,6 +183,7 @@ void Model::TakeReport(ModelPromise& step, const v1::StepReport& report, std::ui
   operation.failures = report.attempt();
   if (!step.parent->pending()) return;
   step.parent->progressed = true;
+  graph_.EndSenders(*step.parent, "a body's failure", operation.name);
   if (const Micros rest = ToMicros(report.retry().after()); rest > Micros::zero())
     Pause(step, rest);
 }
@@ -229,6 +252,9 @@ void Model::AppendEvents(ModelPromise& step, const v1::RecordRequest& request) {
   if (known > 0 && request.events_size() > 0) journal_.Note("events passed over", step.id);
   for (int i = known; i < request.events_size(); ++i) {
     run.events.push_back({request.events(i).name(), request.events(i).begins(), run.epoch});
+    if (run.events.back().begins == v1::OPERATION_TYPE_UNSPECIFIED) {
+      graph_.HandOver(step, run.events.back().name);
+    }
     run.last_turn_ran = step.progressed = changed_ = true;
     run.unordered = run.just_replayed = false;
   }
@@ -260,7 +286,8 @@ absl::StatusOr<v1::Answer> Model::Record(const v1::RecordRequest& request) {
     KeepLateOutcomes(*step, request);
     return answer;
   }
-  if (!step->run || request.position() > step->run->events.size()) {
+  if (!step->run || request.position() > step->run->events.size() ||
+      request.restarts() != step->run->restarts) {
     return absl::InvalidArgumentError("");
   }
   ModelRun& run = *step->run;
@@ -325,10 +352,12 @@ Model::Result Model::RetryFrom(ModelPromise& step, const std::string& name) {
   });
   if (from == run.events.end()) return absl::InvalidArgumentError("");
   journal_.Note("retried from an operation in " + v1::Stage_Name(step.stage), step.id);
+  if (run.undo != nullptr) {
+    run.formers.push_back({run.events, run.failed, run.set_aside, graph_.made()});
+  }
   std::set<std::string> afresh;
   for (const ModelRun::Event& event : std::ranges::subrange(from, run.events.end())) {
-    if (event.begins == v1::OPERATION_TYPE_STEP || event.begins == v1::OPERATION_TYPE_SLEEP ||
-        event.begins == v1::OPERATION_TYPE_CALL) {
+    if (RunsAfresh(event.begins)) {
       afresh.insert(event.name);
       run.set_aside[event.name] = graph_.made();
     }

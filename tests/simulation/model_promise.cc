@@ -53,6 +53,16 @@ void ModelPromise::ShowAttempts(const std::vector<ModelAttempt>& all,
   }
 }
 
+bool ModelPromise::IsOfEarlierRound() const {
+  if (parent == nullptr || !parent->run) return false;
+  return operation ? operation->restarts < parent->run->restarts
+                   : number <= parent->run->made_before_round;
+}
+
+ModelOutcome ModelPromise::Input() const {
+  return run && run->restarts > 0 ? ModelOutcome{.value = run->input} : task_input;
+}
+
 bool ModelPromise::Needs(const ModelPromise& other) const {
   if (&other == this) return false;
   if (run && run->keeps_its_run && run->undoes == &other) return true;
@@ -68,7 +78,7 @@ bool ModelPromise::Matches(const v1::ListRequest& filters) const {
   const auto is_before = [this](const google::protobuf::Timestamp& bound) {
     return time().count() < TimeUtil::TimestampToMicroseconds(bound);
   };
-  return id.starts_with(filters.prefix()) && allows(filters.state(), StateOf(*this)) &&
+  return !item && id.starts_with(filters.prefix()) && allows(filters.state(), StateOf(*this)) &&
          allows(filters.cause(), outcome.cause) && allows(filters.kind(), kind) &&
          allows(filters.stage(), StageOf(*this)) &&
          std::all_of(filters.tags().begin(), filters.tags().end(), has_tag) &&
@@ -90,6 +100,14 @@ v1::Promise ModelPromise::ToMessage() const {
   if (parent != nullptr) message.set_parent(parent->id);
   message.set_child_count(child_count);
   if (is_step()) SetStep(*this, *message.mutable_step());
+  for (const auto& [name, topic] : topics) {
+    v1::Topic& listed = *message.add_topics();
+    listed.set_name(name);
+    listed.set_count(topic.items.size());
+    if (!has_mailbox()) continue;
+    listed.set_unread(std::ranges::count_if(
+        topic.items, [](const ModelPromise* each) { return each->item->awaits_run(); }));
+  }
   if (pending()) return message;
   message.set_revision(revision);
   *message.mutable_settle_time() = ToTimestamp(settled);

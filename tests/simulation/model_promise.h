@@ -14,6 +14,7 @@
 
 #include "promised/v1/promised.pb.h"
 #include "tests/simulation/model_run.h"
+#include "tests/simulation/model_topic.h"
 #include "tests/simulation/turn.h"
 
 namespace promised::test {
@@ -122,9 +123,19 @@ struct ModelPromise {
   std::optional<ModelRun> run;
   std::optional<ModelOperation> operation;
   ModelPromise* pause_of = nullptr;  // The local step whose back-off this timer is.
+  bool marks_restart = false;
+
+  std::map<std::string, ModelTopic> topics;
+  std::optional<ModelItem> item;
+  // That of an ask, or of a take or a ready that has one.
+  const ModelPromise* its_message = nullptr;
 
   [[nodiscard]] bool pending() const { return revision == 0; }
   [[nodiscard]] bool is_step() const { return stage != v1::STAGE_UNSPECIFIED; }
+  [[nodiscard]] bool fires() const { return kind == v1::KIND_TIMER || kind == v1::KIND_TAKE; }
+  [[nodiscard]] bool is_ask() const { return its_message != nullptr && !operation; }
+  // From the code: unread messages are neither shown nor limited once a plain worker has the step.
+  [[nodiscard]] bool has_mailbox() const { return is_step() && (run || !has_begun); }
   [[nodiscard]] Micros due() const {
     return alarm == open_silence ? firm_due() : std::min(deadline, alarm);
   }
@@ -148,6 +159,10 @@ struct ModelPromise {
   [[nodiscard]] bool cleans_up() const {
     return kind == v1::KIND_FINALLY || (pending() && operation && operation->has_undo);
   }
+  // Whether its parent is a run that has restarted since it was made.
+  [[nodiscard]] bool IsOfEarlierRound() const;
+  // What its handler is given.
+  [[nodiscard]] ModelOutcome Input() const;
   // Whether `other` must be kept for as long as this is.
   [[nodiscard]] bool Needs(const ModelPromise& other) const;
   [[nodiscard]] bool Matches(const v1::ListRequest& filters) const;

@@ -51,12 +51,28 @@ struct ModelRun {
   ModelPromise* undoes = nullptr;
   // The run was rejected while this, its undo, was pending.
   bool keeps_its_run = false;
+  bool threw = false;  // It waits for its undos, and is then rejected.
+  // If it has an undo: the journal as it was before each retry from an operation.
+  struct Former {
+    std::vector<Event> events;
+    std::set<std::string> failed;
+    std::map<std::string, std::size_t> set_aside;
+    std::size_t made;  // How many promises had been made.
+  };
+  std::vector<Former> formers;
+
+  std::uint64_t restarts = 0;
+  // How many promises had been made when it last restarted, and the input that it then gave.
+  std::size_t made_before_round = 0;
+  std::string input;
 };
 
 struct ModelOperation {
   std::string name;
   v1::OperationType type = v1::OPERATION_TYPE_UNSPECIFIED;
-  std::uint32_t round = 0;
+  std::uint32_t redo = 0;
+  std::uint64_t restarts = 0;  // Its run's, when this was made.
+  std::string topic;           // Of a take or a ready.
 
   bool has_undo = false;
   bool may_have_acted = false;  // An attempt was cut short or given up.
@@ -71,7 +87,9 @@ struct ModelOperation {
 v1::RunDetail DetailOf(const ModelPromise& run);
 // As the answer to a Record shows it.
 v1::Entry BriefEntryOf(const ModelPromise& child);
-v1::Entry EntryOf(const ModelPromise& child);
-bool IsSetAside(const ModelPromise& child);
+// `run` is its parent's, or that as it once was.
+v1::Entry EntryOf(const ModelPromise& child, const ModelRun& run);
+bool IsSetAside(const ModelPromise& child, const ModelRun& run);
+std::string RoundPrefixAfter(std::uint64_t restarts);
 
 }  // namespace promised::test

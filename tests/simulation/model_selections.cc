@@ -33,6 +33,11 @@ bool HasPendingParent(const ModelPromise& promise) {
   return promise.kept_parent() != nullptr && promise.parent->pending();
 }
 
+// From the code: a deletion takes what is left of a run's earlier rounds as if it had no parent.
+bool IsInUseByParent(const ModelPromise& promise) {
+  return HasPendingParent(promise) && !promise.IsOfEarlierRound();
+}
+
 }  // namespace
 
 void Model::Skip(const ModelPromise& promise, v1::SkipReason reason, v1::Affected& affected) {
@@ -123,8 +128,9 @@ std::vector<ModelPromise*> Model::Gather(const v1::DeleteRequest& request, v1::A
     ModelPromise& promise = *reached[i];
     if (promise.pending()) {
       Skip(promise, v1::SKIP_REASON_PENDING, affected);
-    } else if ((HasPendingParent(promise) && promise.parent->is_step()) ||
-               (promise.parent != nullptr && promise.parent->pending_undo() != nullptr)) {
+    } else if ((IsInUseByParent(promise) && promise.parent->is_step()) ||
+               (promise.parent != nullptr && !promise.parent->pending() &&
+                promise.parent->pending_undo() != nullptr)) {
       Skip(promise, v1::SKIP_REASON_CHILD_OF_PENDING_STEP, affected);
     } else {
       taken.push_back(&promise);
@@ -140,6 +146,14 @@ std::vector<ModelPromise*> Model::Gather(const v1::DeleteRequest& request, v1::A
     }
   }
   return taken;
+}
+
+std::vector<ModelPromise*> Model::ItemsOf(const std::vector<ModelPromise*>& owners) const {
+  std::vector<ModelPromise*> items = graph_.items;
+  std::erase_if(items, [&](const ModelPromise* item) {
+    return std::ranges::count(owners, item->item->owner) == 0;
+  });
+  return items;
 }
 
 // A Get's value is read after the deletion, unless it is a short text that the server had at hand.
@@ -158,7 +172,7 @@ v1::Answer Model::Delete(const v1::DeleteRequest& request, const Turn& turn,
                          const v1::BatchResponse& earlier) {
   v1::Answer answer;
   const std::vector<ModelPromise*> taken = Gather(request, *answer.mutable_affected());
-  if (taken.size() > max_deleted_) {
+  if (taken.size() + ItemsOf(taken).size() > max_deleted_) {
     journal_.Note("too many to delete", taken.size());
     answer.mutable_error()->set_code(static_cast<int>(absl::StatusCode::kInvalidArgument));
     return answer;
@@ -190,20 +204,38 @@ v1::Answer Model::Delete(const v1::DeleteRequest& request, const Turn& turn,
   journal_.Require(deleted == std::set(turn.dropped.begin(), turn.dropped.end()),
                    "a commit deleted [", absl::StrJoin(turn.dropped, " "), "], and the model [",
                    absl::StrJoin(deleted, " "), "]");
+  std::vector<ModelPromise*> gone;
   for (const std::string& id : deleted) {
     ModelPromise& promise = *graph_.Find(id);
     journal_.Note("deleted", id);
-    if (HasPendingParent(promise)) --promise.parent->child_count;
+    if (IsInUseByParent(promise)) --promise.parent->child_count;
+    if (HasPendingParent(promise) && promise.IsOfEarlierRound())
+      journal_.Note("earlier round deleted", id);
     promise.deleted_by = deletions_;
     graph_.Drop(promise);
+    gone.push_back(&promise);
   }
+  std::set<std::uint64_t> deleted_items;
+  for (ModelPromise* item : ItemsOf(gone)) {
+    const bool is_needed = WhoNeeds(*item) != nullptr;
+    journal_.Note(is_needed ? "item kept for its value" : "item deleted", item->id);
+    if (is_needed) continue;
+    deleted_items.insert(item->revision);
+    graph_.Drop(*item);
+  }
+  journal_.Require(deleted_items == turn.dropped_items, "a commit deleted the items [",
+                   absl::StrJoin(turn.dropped_items, " "), "], and the model [",
+                   absl::StrJoin(deleted_items, " "), "]");
+  if (!ItemsOf(taken).empty() && gone.size() < taken.size())
+    journal_.Note("items stayed with their promise");
   deleted_ids_.merge(deleted);
   return answer;
 }
 
 v1::Answer Model::DeleteNamespace(const v1::DeleteNamespaceRequest& request, const Turn& turn) {
   v1::Answer answer;
-  answer.mutable_affected()->set_count(graph_.kept.size());
+  // From the code: this count has the items too.
+  answer.mutable_affected()->set_count(graph_.kept.size() + graph_.items.size());
   if (request.dry_run() || vacant_) return answer;
   journal_.Note("namespace deleted", request.name());
   journal_.Require(turn.pending == 0, "a deleted namespace has pending promises");
@@ -214,6 +246,7 @@ v1::Answer Model::DeleteNamespace(const v1::DeleteNamespaceRequest& request, con
     deleted_ids_.insert(promise.id);
     graph_.Drop(promise);
   }
+  while (!graph_.items.empty()) graph_.Drop(*graph_.items.back());
   queues_.clear();
   announced_.clear();
   vacant_ = true;

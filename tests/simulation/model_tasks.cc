@@ -183,7 +183,7 @@ v1::LeaseResponse Model::Lease(const v1::LeaseRequest& request, const std::strin
     task.set_parent(step.parent_id());
     task.mutable_tags()->insert(step.tags.begin(), step.tags.end());
     if (step.run) *task.mutable_run() = DetailOf(step);
-    step.task_input.CopyTo(*task.mutable_input());
+    step.Input().CopyTo(*task.mutable_input());
     if (step.attempt_deadline == kNoTime) return;
     *task.mutable_time_left() = google::protobuf::util::TimeUtil::MicrosecondsToDuration(
         (step.attempt_deadline - graph_.now).count());
@@ -222,6 +222,8 @@ v1::LeaseResponse Model::Lease(const v1::LeaseRequest& request, const std::strin
       break;
     }
     queue.Grant(graph_.now);
+    graph_.EndSenders(*step, "a new lease");
+    if (step->run && !step->has_begun) journal_.Note("later round leased", step->id);
     Bind(*step, request.journal(), request.version());
     if (step->run && step->run->undoes != nullptr) journal_.Note("undo leased", step->id);
     step->lease_key = request.key();
@@ -344,6 +346,16 @@ Model::Result Model::Complete(const v1::CompleteRequest& request) {
   }
   if (!IsLatestLease(*step, request.lease_token())) return Repeat(*step);
   const bool undoes = step->run && step->run->undoes != nullptr;
+  if (request.has_restart() && (undoes || !step->run)) return absl::InvalidArgumentError("");
+  if (request.has_record()) {
+    v1::RecordRequest record = request.record();
+    record.set_namespace_(request.namespace_());
+    const absl::StatusOr<v1::Answer> recorded = Record(record);
+    const bool fails = !recorded.ok() || recorded->result() == v1::WRITE_RESULT_CONFLICT;
+    journal_.Note(fails ? "answer failed with its record" : "answer came with a record", step->id);
+    if (!recorded.ok()) return recorded.status();
+    if (fails) return v1::WRITE_RESULT_CONFLICT;
+  }
   if ((undoes && request.has_adopt()) || (!step->run && request.suspend().has_after_revision())) {
     return absl::InvalidArgumentError("");
   }
@@ -355,28 +367,35 @@ Model::Result Model::Complete(const v1::CompleteRequest& request) {
   step->token = 0;
   step->alarm = kNoTime;
   const bool holds = request.has_reason() && step->step.hold();
-  if (holds || request.has_retry() || request.has_postpone() || request.has_suspend()) {
+  if (holds || request.has_retry() || request.has_postpone() || request.has_suspend() ||
+      request.has_restart()) {
     step->last_answer = write_;
   } else {
     step->writes.insert(write_);
   }
   if (request.has_postpone() || request.has_suspend()) {
     HandBack(*step, request);
+    graph_.EndSenders(*step, request.suspend().ids().empty() ? "handing back" : nullptr);
     return v1::WRITE_RESULT_APPLIED;
   }
   step->lapses_in_a_row = 0;
   EndAttempt(*step, request.has_reason() ? FailureOf(request.reason()) : "");
-  if (request.has_retry()) {
+  if (request.has_restart()) {
+    Restart(*step, request);
+  } else if (request.has_retry()) {
     const v1::Retry& retry = request.retry();
     FailAttempt(*step, retry.failure(),
                 retry.has_after() ? std::optional(ToMicros(retry.after())) : std::nullopt);
+    if (step->pending()) graph_.EndSenders(*step, "a failed attempt");
   } else if (request.has_adopt()) {
     step->stage = v1::STAGE_ADOPTING;
+    graph_.EndSenders(*step, step->run ? "an adoption" : nullptr);
     graph_.Adopt(*step, graph_.FindOrMake(request.adopt()));
   } else if (holds) {
     journal_.Note("held for a rejection", step->id);
     step->stage = v1::STAGE_HELD;
     if (step->run) HoldForFailures(*step->run, request);
+    graph_.EndSenders(*step, "a hold");
   } else if (request.has_reason()) {
     if (step->run) step->run->error_name = request.error().name();
     step->pending_undo() != nullptr

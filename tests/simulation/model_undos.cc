@@ -13,8 +13,13 @@ void ModelGraph::TellRuns(ModelPromise& settled) {
     if (step->pending()) journal_.Note("a local step's back-off ended", step->id);
     step->operation->retry_time.reset();
   }
-  if (ModelPromise* run = settled.parent; run != nullptr && run->pending() && run->run) {
+  if (ModelPromise* run = settled.parent; run != nullptr && run->pending() && run->run &&
+                                          !settled.is_ask() && !settled.IsOfEarlierRound()) {
     run->run->revision = settled.revision;
+    if (settled.operation && settled.operation->type == v1::OPERATION_TYPE_STEP) {
+      EndSenders(*run, settled.outcome.rejected() ? "a step's failure" : nullptr,
+                 settled.operation->name);
+    }
     if (run->stage == v1::STAGE_SUSPENDED && run->awaited.empty()) {
       journal_.Note("run woken by a child", run->id);
       run->stage = v1::STAGE_QUEUED;
@@ -51,7 +56,9 @@ void ModelGraph::CancelStepsWithUndos(const ModelPromise& run) {
 void ModelGraph::StartUndo(const ModelPromise& run) {
   ModelPromise& undo = *run.run->undo;
   undo.version = run.version;
-  Enqueue(undo, run.task_queue, run.task_input);
+  undo.has_begun = run.has_begun;
+  if (!run.has_begun) journal_.Note("undo of a round that never began", undo.id);
+  Enqueue(undo, run.task_queue, run.Input());
   if (run.stage != v1::STAGE_LEASED || run.token == 0 || run.alarm == kNoTime) {
     return journal_.Note("undo queued", undo.id);
   }
@@ -65,6 +72,7 @@ void ModelGraph::StartUndo(const ModelPromise& run) {
 void ModelGraph::UndoAndReject(ModelPromise& run, const std::string& reason) {
   journal_.Note("run threw with an undo", run.id);
   run.stage = v1::STAGE_ADOPTING;
+  run.run->threw = true;
   run.adopted = run.run->undo;
   StartUndo(run);
   Link(run, *run.adopted, [this, &run, reason] {

@@ -94,7 +94,8 @@ Model::Result Model::Move(const v1::MoveRequest& request) {
   if (step == nullptr) return absl::NotFoundError("");
   if (!step->is_step()) return absl::InvalidArgumentError("");
   if (!step->pending() || step->adopted != nullptr) return v1::WRITE_RESULT_CONFLICT;
-  if (step->run && step->version == request.version()) return v1::WRITE_RESULT_DUPLICATE;
+  if (step->run && step->has_begun && step->version == request.version())
+    return v1::WRITE_RESULT_DUPLICATE;
   journal_.Note("moved in " + v1::Stage_Name(step->stage), step->id);
   Bind(*step, true, request.version());
   // The lease that an undo waits for is its run's.

@@ -11,6 +11,7 @@
 #include "tests/simulation/callers.h"
 #include "tests/simulation/journal_reads.h"
 #include "tests/simulation/lister.h"
+#include "tests/simulation/topic_reader.h"
 #include "tests/simulation/watcher.h"
 
 namespace promised::test {
@@ -19,6 +20,7 @@ namespace {
 constexpr int kEvents = 1'000;
 constexpr int kGuessesReconsidered = 4;
 constexpr std::size_t kMostWatchers = 6;
+constexpr std::size_t kMostReaders = 5;
 constexpr Micros kLongRetention = std::chrono::days(7);
 // Longer than all timeouts and timers.
 constexpr std::chrono::seconds kCalm{30};
@@ -27,6 +29,7 @@ server::Options ChooseOptions(Dice& dice) {
   server::Options options{.retention = dice.Percent(40) ? dice.Millis(100, 3'000) : kLongRetention};
   if (dice.Percent(20)) options.max_deleted = dice.Between(2, 12);
   if (dice.Percent(80)) options.pipelined_commands = 0;
+  if (dice.Percent(40)) options.max_unread = dice.Between(1, 4);
   return options;
 }
 
@@ -35,7 +38,7 @@ struct Tenant {
   Tenant(const std::string& its_name, Dice& dice, Journal& journal, Cluster& cluster,
          const server::Options& options)
       : name(its_name),
-        model(journal, options.retention, options.max_deleted),
+        model(journal, options.retention, options.max_deleted, options.max_unread),
         workload(dice, cluster, model.graph(), its_name),
         callers(dice, journal, cluster, model, workload, its_name),
         lister(dice, journal, cluster, model) {}
@@ -46,6 +49,7 @@ struct Tenant {
   Callers callers;
   Lister lister;
   std::deque<Watcher> watchers;
+  std::deque<TopicReader> readers;
 };
 
 class Simulation {
@@ -67,6 +71,7 @@ class Simulation {
         tenant.callers.OnCrash(index);
         tenant.lister.OnCrash(index);
         for (Watcher& watcher : tenant.watchers) watcher.OnCrash(index);
+        for (TopicReader& reader : tenant.readers) reader.OnCrash(index);
       }
     };
   }
@@ -88,8 +93,10 @@ class Simulation {
     for (const Tenant& tenant : tenants_) {
       const ModelGraph& graph = tenant.model.graph();
       journal_.Require(graph.pending.empty(), "a promise outlives its cancellation");
-      journal_.Require(options_.retention == kLongRetention || graph.kept.empty(),
-                       "retention keeps ", graph.kept.size(), " promises for ever");
+      journal_.Require(
+          options_.retention == kLongRetention || (graph.kept.empty() && graph.items.empty()),
+          "retention keeps ", graph.kept.size(), " promises and ", graph.items.size(),
+          " items for ever");
     }
   }
 
@@ -105,11 +112,22 @@ class Simulation {
     if (roll < 81) return cluster_.Break();
     if (roll < 88) return cluster_.Mend(dice_.Below(cluster_.size()));
     if (roll < 89) return dice_.Percent(60) ? Lull(tenant) : List(tenant);
+    if (tenant.workload.has_topics() && dice_.Percent(60)) return Read(tenant);
     std::deque<Watcher>& watchers = tenant.watchers;
     if (watchers.empty() || (watchers.size() < kMostWatchers && dice_.Percent(8))) {
       watchers.emplace_back(dice_, journal_, cluster_, tenant.model, NewWatch(tenant));
     }
     dice_.Among(watchers).Pull();
+  }
+
+  void Read(Tenant& tenant) {
+    std::deque<TopicReader>& readers = tenant.readers;
+    if (readers.empty() || (readers.size() < kMostReaders && dice_.Percent(15))) {
+      readers.emplace_back(dice_, journal_, cluster_, tenant.model);
+    }
+    TopicReader& reader = dice_.Among(readers);
+    if (reader.ended() || dice_.Percent(8)) reader.Start(tenant.workload.ReadTopic());
+    reader.Pull();
   }
 
   static void RetrySome(Tenant& tenant) {
@@ -141,6 +159,7 @@ class Simulation {
       tenant.callers.CheckReplies();
       tenant.lister.CheckPage();
       for (Watcher& watcher : tenant.watchers) watcher.CheckResponse();
+      for (TopicReader& reader : tenant.readers) reader.CheckPage();
     }
     if (journal_.failure.empty()) ++journal_.progress;
   }
@@ -150,6 +169,7 @@ class Simulation {
     if (roll < (workload.favours_tasks() ? 54 : 62)) return workload.Operation();
     if (roll < (workload.favours_tasks() ? 82 : 76)) return workload.Lease();
     if (roll < 88) return workload.Wait();
+    if (dice_.Percent(8)) return workload.Discard();
     v1::BatchRequest batch;
     for (int n = dice_.Between(2, 6); n > 0; --n) {
       v1::Operation operation = workload.Operation();
@@ -189,6 +209,7 @@ class Simulation {
     for (Tenant& tenant : tenants_) {
       RetrySome(tenant);
       for (Watcher& watcher : tenant.watchers) watcher.Pull();
+      for (TopicReader& reader : tenant.readers) reader.Pull();
     }
   }
 
@@ -210,6 +231,8 @@ class Simulation {
     }
     for (Tenant& tenant : tenants_) {
       for (Watcher& watcher : tenant.watchers) watcher.RequireCaughtUp();
+      for (TopicReader& reader : tenant.readers) reader.RequireCaughtUp();
+      tenant.model.RequireNoGarbage(cluster_.store_time());
       Lull(tenant);
       journal_.Require(!tenant.lister.busy(), "a list never ends");
       tenant.callers.RequireNoWorkerLeftIdle(cluster_.store_time());

@@ -55,7 +55,7 @@ constexpr std::array kMustBeReached = {
     // Journals.
     "made OPERATION_TYPE_STEP", "made OPERATION_TYPE_SLEEP", "made OPERATION_TYPE_PROMISE",
     "made OPERATION_TYPE_WAIT", "made OPERATION_TYPE_CALL", "operation was named before it began",
-    "operation's id was taken", "operation made in a later round", "run waits for itself",
+    "operation's id was taken", "operation made in a later redo", "run waits for itself",
     "action settled its run", "events passed over", "record fenced off", "report came too late",
     "attempt cut short", "handed over at once", "too far behind to be handed over",
     "a local step's back-off ended", "run suspended", "run suspended behind its journal",
@@ -63,6 +63,36 @@ constexpr std::array kMustBeReached = {
     "retried from an operation in STAGE_HELD", "cancelled by a retry", "run replayed",
     "run diverged", "journal read", "journal followed", "read an entry that is set aside",
     "read an entry that holds its run", "read an entry that needs an undo",
+    "answer came with a record", "answer failed with its record", "former journal read",
+    "read an entry with a former journal",
+    // Sends.
+    "send repeated", "key used for other content", "key outlasted its item",
+    "ask outlasted its message", "send started a step", "send made a deferred",
+    "send came too late", "send to a run that has thrown", "send fenced off", "mailbox full",
+    "handler sent", "body sent",
+    // Resets.
+    "attempt's items stand", "reset by a new lease", "reset by handing back",
+    "reset by a failed attempt", "reset by a hold", "reset by a restart",
+    "reset by a step's failure", "reset by a body's failure", "reset by another attempt",
+    // Messages.
+    "made OPERATION_TYPE_SEND", "made OPERATION_TYPE_START", "start conflicted",
+    "message woke OPERATION_TYPE_TAKE", "message woke OPERATION_TYPE_READY",
+    "message awaited OPERATION_TYPE_TAKE", "message awaited OPERATION_TYPE_READY",
+    "message too late for a take", "take gave up", "message handed over",
+    "message taken past its retention", "read an entry with a message", "ask answered",
+    "reply to nobody",
+    // Restarts.
+    "restarted", "restarted again", "restarted with an undo", "later round leased",
+    "operation made in a later round", "operation cancelled by a restart",
+    "ask cancelled by a restart", "ask outlived a restart", "message unread again",
+    "message taken again", "undo of a round that never began",
+    // Readers.
+    "reader woken by an item", "reader woken by the outcome", "read to the end", "read resumed",
+    "read waited in vain", "read a reset", "read the last item", "reader told of a lost item",
+    "lost items passed over",
+    // What is kept of topics and rounds.
+    "item dropped", "kept as a message", "kept as the last item", "earlier round dropped",
+    "item deleted", "items stayed with their promise", "earlier round deleted",
     // Versions.
     "run kept from a plain worker", "kept for its version", "kept for its least version",
     "kept for a higher version", "announcement ran out", "announcement outlasts an outage",

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <map>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -69,7 +70,10 @@ struct Turn {
   Micros clock_step{};
   std::map<std::string, Micros> create_times;
   std::size_t pending = 0;
+  // With the items, as NameOfItem gives them.
   std::vector<std::string> settled;
+  // The id of each new ask, by the revision of its message.
+  std::map<std::uint64_t, std::string> asks;
   std::map<std::string, Task> tasks;
   // For each queue whose settings it wrote.
   std::map<std::string, std::vector<Announcement>> announced;
@@ -78,6 +82,7 @@ struct Turn {
   std::uint64_t swept = 0;
   // By retention or by a deletion.
   std::vector<std::string> dropped;
+  std::set<std::uint64_t> dropped_items;  // Their revisions.
 };
 
 }  // namespace promised::test

@@ -71,6 +71,7 @@ void Watcher::Check(const v1::WatchResponse& response) {
 }
 
 bool Watcher::Selects(const ModelPromise& promise) const {
+  if (promise.item) return false;
   if (!request_.ids().empty()) return std::ranges::count(request_.ids(), promise.id) > 0;
   const std::map<std::string, std::string> wanted(request_.tags().begin(), request_.tags().end());
   const ModelPromise* parent = promise.parent_when_settled;

@@ -26,7 +26,8 @@ Workload::Workload(Dice& dice, const Cluster& cluster, const ModelGraph& graph, 
       cluster_(cluster),
       graph_(graph),
       name_(std::move(name)),
-      runs_functions_(dice.Percent(35)),
+      has_topics_(dice.Percent(30)),
+      runs_functions_(dice.Percent(has_topics_ ? 70 : 25)),
       has_versions_(dice.Percent(50)),
       favours_tasks_(runs_functions_ || dice.Percent(45)),
       parent_rate_(dice.Among(kParentRates)),
@@ -231,6 +232,8 @@ void Workload::AnswerTask(v1::Operation& operation) {
     }
   } else if (roll < 64) {
     complete.set_adopt(Id());
+  } else if (roll < 68 && has_topics_) {
+    Fill(*complete.mutable_restart());
   } else {
     Fill(dice_.Percent(55) ? *complete.mutable_value() : *complete.mutable_reason());
   }
@@ -265,6 +268,10 @@ bool Workload::ReuseFamily(v1::Operation& operation) {
 v1::Operation Workload::Operation() {
   ++operations_;
   v1::Operation operation;
+  if (has_topics_ && dice_.Percent(30)) {
+    Fill(*operation.mutable_send());
+    return operation;
+  }
   if (runs_functions_ && dice_.Percent(70)) {
     RunFunctions(operation);
     return operation;
@@ -315,7 +322,7 @@ v1::LeaseRequest Workload::Lease() {
 
 v1::WaitRequest Workload::Wait() {
   v1::WaitRequest request;
-  request.set_id(Id());
+  request.set_id(dice_.Percent(20) ? IdOf(&ModelPromise::pending) : Id());
   request.set_allow_missing(dice_.Percent(50));
   return request;
 }

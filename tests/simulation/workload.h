@@ -24,12 +24,17 @@ class Workload {
   v1::LeaseRequest Lease();
   v1::WaitRequest Wait();
   v1::ListRequest List();
+  // Cancels a promise and deletes it at once, so that other servers hear of both together.
+  v1::BatchRequest Discard();
+  // Its first page.
+  v1::ReadTopicRequest ReadTopic();
   std::string Id();
   // Mostly one that has children.
   std::string ParentId();
   // That of a promise which is gone and has left children; empty if there is none.
   std::string FormerParentId();
   [[nodiscard]] bool favours_tasks() const { return favours_tasks_; }
+  [[nodiscard]] bool has_topics() const { return has_topics_; }
   void AddTags(google::protobuf::Map<std::string, std::string>& tags);
 
   // Later operations answer these tasks, even once their leases are stale.
@@ -61,6 +66,14 @@ class Workload {
   void Fill(v1::Selector& selector, const std::function<bool(const ModelPromise&)>& suits);
   void Fill(v1::ConfigureQueueRequest& configure);
 
+  // workload_topics.cc
+  std::string Topic();
+  void Fill(v1::SendRequest& send);
+  // Makes the send that of a handler or a body. Returns false if no worker holds a task.
+  bool SendAsWorker(v1::SendRequest& send);
+  v1::OperationType TopicOperationType();
+  void FillForTopics(v1::Action& action, v1::OperationType type, const ModelPromise& run);
+
   // workload_runs.cc
   void RunFunctions(v1::Operation& operation);
   // Returns false if no worker holds a run.
@@ -79,6 +92,7 @@ class Workload {
   const Cluster& cluster_;
   const ModelGraph& graph_;
   const std::string name_;
+  const bool has_topics_;
   const bool runs_functions_;
   const bool has_versions_;
   const bool favours_tasks_;
@@ -88,6 +102,7 @@ class Workload {
   int operations_ = 0;
   int names_ = 0;
   std::vector<v1::Task> tasks_;
+  std::vector<v1::SendRequest> sends_;
   // For each lease that has had a Record, whether that was a replay.
   std::map<std::uint64_t, bool> replays_;
 };

@@ -83,6 +83,19 @@ void Workload::Operate(v1::Operation& operation) {
   }
 }
 
+v1::BatchRequest Workload::Discard() {
+  const bool has_items = has_topics_ && dice_.Percent(60);
+  const std::string id = IdOf([has_items](const ModelPromise& promise) {
+    return promise.pending() && (!has_items || !promise.topics.empty());
+  });
+  v1::BatchRequest batch;
+  v1::CancelRequest& cancel = *batch.add_operations()->mutable_cancel();
+  cancel.set_id(id);
+  cancel.set_key(Unique("k"));
+  batch.add_operations()->mutable_delete_()->mutable_selector()->add_ids(id);
+  return batch;
+}
+
 // The filters mostly come from one promise, so that together they select something.
 v1::ListRequest Workload::List() {
   v1::ListRequest request;

@@ -34,7 +34,8 @@ bool IsPendingRun(const ModelPromise& promise) { return promise.pending() && pro
 std::vector<const ModelPromise*> OperationsOf(const ModelPromise& run, const ModelGraph& graph) {
   std::vector<const ModelPromise*> children;
   for (const auto& [id, child] : graph.kept) {
-    if (child->parent == &run && child->operation) children.push_back(child);
+    if (child->parent == &run && child->operation && !child->IsOfEarlierRound())
+      children.push_back(child);
   }
   return children;
 }
@@ -46,6 +47,7 @@ bool FillReplay(const ModelRun& run, bool diverges, v1::RecordRequest& record) {
     if (!seen.emplace(event.name, event.begins == kHandedOver).second) return false;
   }
   record.mutable_replay();
+  record.set_restarts(run.restarts);
   // The code skips the slower of two steps, and then takes another way than it took.
   if (diverges && run.set_aside.empty() && run.events.size() >= 4 && run.events[0].name == "slow" &&
       run.events[2].name == "fast" && run.events[3].name == "then") {
@@ -84,10 +86,11 @@ void Workload::Fill(v1::Action& action, v1::OperationType type, const ModelPromi
   const ModelPromise* child = nullptr;
   for (const ModelPromise* each : OperationsOf(run, graph_)) {
     if (each->operation->name != action.name()) continue;
-    if (IsSetAside(*each)) action.set_round(std::max(action.round(), each->operation->round + 1));
-    if (!IsSetAside(*each)) child = each;
+    if (IsSetAside(*each, *run.run))
+      action.set_redo(std::max(action.redo(), each->operation->redo + 1));
+    if (!IsSetAside(*each, *run.run)) child = each;
   }
-  if (child != nullptr) action.set_round(child->operation->round);
+  if (child != nullptr) action.set_redo(child->operation->redo);
   if (child != nullptr && dice_.Percent(85)) action.set_id(child->id);
   if (type == v1::OPERATION_TYPE_STEP) {
     Fill(*action.mutable_step(), run, child);
@@ -99,14 +102,17 @@ void Workload::Fill(v1::Action& action, v1::OperationType type, const ModelPromi
   } else if (type == v1::OPERATION_TYPE_WAIT) {
     action.mutable_wait()->set_id(dice_.Percent(15) ? run.id : dice_.Percent(50) ? Id() : AnyId());
     action.mutable_wait()->set_must_exist(dice_.Percent(30));
-  } else {
+  } else if (type == v1::OPERATION_TYPE_CALL) {
     FillSubmit(*action.mutable_call());
+  } else {
+    FillForTopics(action, type, run);
   }
 }
 
 void Workload::Fill(v1::RecordRequest& record, const ModelPromise& run) {
   const std::vector<ModelRun::Event>& events = run.run->events;
   const std::size_t repeated = dice_.Percent(15) ? dice_.Below(events.size() + 1) : 0;
+  record.set_restarts(run.run->restarts);
   record.set_position(events.size() - repeated + (dice_.Percent(2) ? 1 : 0));
   for (std::size_t i = events.size() - repeated; i < events.size(); ++i) {
     AddEvent(record, events[i].name, events[i].begins);
@@ -129,14 +135,15 @@ void Workload::Fill(v1::RecordRequest& record, const ModelPromise& run) {
       return event.name == operation.name && event.begins == kHandedOver;
     });
     const bool is_running = child->pending() && operation.type == v1::OPERATION_TYPE_STEP;
-    if (dice_.Percent(is_running || IsSetAside(*child) ? 55 : 4)) {
+    if (dice_.Percent(is_running || IsSetAside(*child, *run.run) ? 55 : 4)) {
       act(operation.name, operation.type);
     } else if (!child->pending() && !was_handed && dice_.Percent(70)) {
       AddEvent(record, operation.name, kHandedOver);
     }
   }
   for (int n = dice_.Between(named.empty() ? 1 : 0, 2); n > 0; --n) {
-    const v1::OperationType type = dice_.Among(kOperationTypes);
+    const v1::OperationType type =
+        has_topics_ && dice_.Percent(55) ? TopicOperationType() : dice_.Among(kOperationTypes);
     const std::string name = NameAt(record.position() + record.events_size(), type);
     AddEvent(record, name, type);
     act(name, type);
@@ -146,7 +153,9 @@ void Workload::Fill(v1::RecordRequest& record, const ModelPromise& run) {
 
 void Workload::Fill(v1::CompleteRequest& complete, const ModelPromise& run) {
   const int roll = dice_.Between(0, 99);
-  if (roll < 35) {
+  if (has_topics_ && dice_.Percent(run.run->undoes != nullptr ? 5 : 50)) {
+    Fill(*complete.mutable_restart());
+  } else if (roll < 35) {
     complete.mutable_suspend()->set_after_revision(dice_.Percent(80) ? run.run->revision : 0);
   } else if (roll < 48) {
     Fill(*complete.mutable_value());
@@ -192,7 +201,11 @@ bool Workload::ServeRun(v1::Operation& operation) {
   } else if (dice_.Percent(run.pending() ? 10 : 45)) {
     under_lease(*operation.mutable_heartbeat());
   } else {
-    Fill(under_lease(*operation.mutable_complete()), run);
+    v1::CompleteRequest& complete = under_lease(*operation.mutable_complete());
+    Fill(complete, run);
+    if (!replays_[task.lease_token()] && dice_.Percent(25)) {
+      Fill(under_lease(*complete.mutable_record()), run);
+    }
   }
   return true;
 }
@@ -218,7 +231,10 @@ void Workload::Anticipate(v1::Operation& operation) {
   const std::string id = IdOf(IsPendingRun);
   const ModelPromise* run = graph_.Find(id);
   const std::size_t position = run != nullptr && run->run ? run->run->events.size() : 0;
-  const auto child = [&](v1::OperationType type) { return id + "/" + NameAt(position, type); };
+  const std::string round = RoundPrefixAfter(run != nullptr && run->run ? run->run->restarts : 0);
+  const auto child = [&](v1::OperationType type) {
+    return id + "/" + round + NameAt(position, type);
+  };
   if (dice_.Percent(35)) {
     v1::ResolveRequest& resolve = *operation.mutable_resolve();
     resolve.set_id(child(v1::OPERATION_TYPE_PROMISE));
