@@ -34,8 +34,27 @@ async def double(ctx: Context, number: int) -> int:
     assert_type(await ctx.step("fetch", lambda: fetch()), str)
     return await ctx.step("twice", lambda: number * 2)
 
+@durable("count")
+async def count(ctx: Context, total: int) -> int:
+    async for message in ctx.inbox("add", int):
+        assert_type(message.value, int)
+        return ctx.restart(total + message.value)
+    assert_type(await ctx.promise("go", type=bool), bool)
+    assert_type(await ctx.start("next", double, 1), str)
+    return total
+
+@durable("forever")
+async def forever(ctx: Context, _: None) -> object:
+    return ctx.restart()
+
 async def main(client: AsyncClient) -> None:
     assert_type(await (await client.start(double, 4)).result(), int)
+    assert_type(await client.ask("a", "add", 1, type=int | str, start=count, input=0), int | str)
+    assert_type(await client.last("a", "t", type=list[int]), list[int] | None)
+    assert_type(await client.wait("a", type=int), int)
+    assert_type(await client.handle("a").result(type=str), str)
+    async for item in client.read("a", "t", type=str):
+        assert_type(item.value, str)
     await client.serve([double], concurrency=100).run()
     assert_type(await (await client.timer("1s")).result(), None)
     async for settled in client.watch(prefix="order/"):

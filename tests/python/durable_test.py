@@ -5,14 +5,13 @@ import contextlib
 import contextvars
 import errno
 import gc
-import inspect
 import sys
 import threading
-import time
 import weakref
 
 import pytest
 from opentelemetry.sdk.trace import TracerProvider
+from runs import until
 from support import run_program
 
 from promised import (
@@ -42,13 +41,6 @@ def serve(server, body, scenario, **options):
 
 async def result(_, run):
     return await run.result(timeout=60)
-
-
-async def until(look, holds=bool):
-    end = time.monotonic() + 60
-    while not holds(await seen if inspect.isawaitable(seen := look()) else seen):
-        assert time.monotonic() < end
-        await asyncio.sleep(0.01)
 
 
 async def resolve_once_suspended(promised, run):

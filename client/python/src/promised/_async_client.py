@@ -56,7 +56,7 @@ from ._watch import AsyncWatch
 from ._wire import messages as v1
 from ._wire import requests
 from ._wire.checks import check_id, check_positive
-from ._wire.hints import shape_for, shape_of
+from ._wire.hints import UNTYPED, shape_for, shape_of
 from ._wire.reports import affected_of, queue_of
 from ._wire.shapes import Shape, built
 from ._wire.times import check_duration, check_limit
@@ -176,7 +176,7 @@ class AsyncClient:
         return await fetch_snapshot(self._connection(), "bounded", answer.promise,
                                     shape_for(promise, None))
 
-    async def wait(self, promise: PromiseRef[T], *, type: TypeForm[T] | None = None,
+    async def wait(self, promise: PromiseRef[T], *, type: TypeForm[T] = UNTYPED,
                    **options: Unpack[WaitOptions]) -> T:
         request, shape = requests.wait(promise, options), shape_for(promise, type)
         seconds = check_limit("timeout", options.get("timeout"))
@@ -198,18 +198,18 @@ class AsyncClient:
         return _sending.send_nowait(self._connection(), request)
 
     async def ask(self, promise: PromiseRef, topic: str, value: object = None, *,
-                  type: TypeForm[T] | None = None, **options: Unpack[AskOptions]) -> T:
+                  type: TypeForm[T] = UNTYPED, **options: Unpack[AskOptions]) -> T:
         request, shape = requests.send(promise, topic, value, options, AskOptions), shape_of(type)
         request.ask = True
         item = await _sending.send(self._connection(), request)
         return cast("T", await self._wait(v1.WaitRequest(id=item.ask), "endless", shape))
 
-    def read(self, promise: PromiseRef, topic: str, *, type: TypeForm[T] | None = None,
+    def read(self, promise: PromiseRef, topic: str, *, type: TypeForm[T] = UNTYPED,
              **options: Unpack[ReadOptions]) -> AsyncIterator[Item[T]]:
         return self._items(TopicReader(promise, topic, type, options))
 
     async def last(self, promise: PromiseRef, topic: str, *,
-                   type: TypeForm[T] | None = None) -> T | None:
+                   type: TypeForm[T] = UNTYPED) -> T | None:
         request = requests.read_topic(promise, topic, {})
         return cast("T | None", await read_last(self._connection(), request, shape_of(type)))
 
@@ -407,15 +407,15 @@ class AsyncRemotePromise(Handle[T_co]):
                     **options: Unpack[SendOptions]) -> Sending:
         return self._client.send_nowait(self, topic, value, **options)
 
-    async def ask(self, topic: str, value: object = None, *, type: TypeForm[T] | None = None,
+    async def ask(self, topic: str, value: object = None, *, type: TypeForm[T] = UNTYPED,
                   **options: Unpack[AskOptions]) -> T:
         return await self._client.ask(self, topic, value, type=type, **options)
 
-    def read(self, topic: str, *, type: TypeForm[T] | None = None,
+    def read(self, topic: str, *, type: TypeForm[T] = UNTYPED,
              **options: Unpack[ReadOptions]) -> AsyncIterator[Item[T]]:
         return self._client.read(self, topic, type=type, **options)
 
-    async def last(self, topic: str, *, type: TypeForm[T] | None = None) -> T | None:
+    async def last(self, topic: str, *, type: TypeForm[T] = UNTYPED) -> T | None:
         return await self._client.last(self, topic, type=type)
 
     async def stream_url(self, topic: str) -> str:

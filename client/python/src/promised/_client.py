@@ -43,6 +43,7 @@ from ._types import Affected, CheckResult, Duration, Item, QueueStatus, Snapshot
 from ._watch import Watch
 from ._wire import messages as v1
 from ._wire import requests
+from ._wire.hints import UNTYPED
 from ._worker import Worker
 
 if TYPE_CHECKING:
@@ -184,7 +185,7 @@ class Client:
         """Reads a promise as it is now."""
         return run(self._async.get(promise))
 
-    def wait(self, promise: PromiseRef[T], *, type: TypeForm[T] | None = None,
+    def wait(self, promise: PromiseRef[T], *, type: TypeForm[T] = UNTYPED,
              **options: Unpack[WaitOptions]) -> T:
         """Waits for a promise's value, through any outage. Raises RejectedError for a rejection.
 
@@ -213,14 +214,14 @@ class Client:
         return run(begin())
 
     def ask(self, promise: PromiseRef, topic: str, value: object = None, *,
-            type: TypeForm[T] | None = None, **options: Unpack[AskOptions]) -> T:
+            type: TypeForm[T] = UNTYPED, **options: Unpack[AskOptions]) -> T:
         """Sends a message, and waits for the reply through any outage.
 
         Raises RejectedError if the run rejects the message, or ends or restarts with no reply.
         """
         return run(self._async.ask(promise, topic, value, type=type, **options))
 
-    def read(self, promise: PromiseRef, topic: str, *, type: TypeForm[T] | None = None,
+    def read(self, promise: PromiseRef, topic: str, *, type: TypeForm[T] = UNTYPED,
              **options: Unpack[ReadOptions]) -> Iterator[Item[T]]:
         """Gives a topic's items in order, once each and through any outage.
 
@@ -229,7 +230,7 @@ class Client:
         return self._items(TopicReader(promise, topic, type, options))
 
     def last(self, promise: PromiseRef, topic: str, *,
-             type: TypeForm[T] | None = None) -> T | None:
+             type: TypeForm[T] = UNTYPED) -> T | None:
         """Gives the value of a topic's last item that is no reset, or None if it has none."""
         return run(self._async.last(promise, topic, type=type))
 
@@ -342,17 +343,17 @@ class RemotePromise(Handle[T_co]):
         """The same without waiting."""
         return self._client.send_nowait(self, topic, value, **options)
 
-    def ask(self, topic: str, value: object = None, *, type: TypeForm[T] | None = None,
+    def ask(self, topic: str, value: object = None, *, type: TypeForm[T] = UNTYPED,
             **options: Unpack[AskOptions]) -> T:
         """Sends it a message, and waits for the reply."""
         return self._client.ask(self, topic, value, type=type, **options)
 
-    def read(self, topic: str, *, type: TypeForm[T] | None = None,
+    def read(self, topic: str, *, type: TypeForm[T] = UNTYPED,
              **options: Unpack[ReadOptions]) -> Iterator[Item[T]]:
         """Gives a topic's items in order, until the promise has settled."""
         return self._client.read(self, topic, type=type, **options)
 
-    def last(self, topic: str, *, type: TypeForm[T] | None = None) -> T | None:
+    def last(self, topic: str, *, type: TypeForm[T] = UNTYPED) -> T | None:
         """Gives the last value of a topic, or None if it has none."""
         return self._client.last(self, topic, type=type)
 

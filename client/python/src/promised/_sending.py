@@ -43,6 +43,8 @@ class Sending:
         if asyncio._get_running_loop() and not self._outcome.done():
             raise InvalidArgumentError("result() would block the event loop; use await")
         self._logs_failure = False
+        if withdrawal := _background.handlers_withdrawal.get():
+            withdrawal.wait_for(self._outcome)
         return _background.wait_for(self._outcome)
 
     def __del__(self) -> None:

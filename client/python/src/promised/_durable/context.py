@@ -26,7 +26,7 @@ from .._wire.checks import (
     if_given,
     refuse,
 )
-from .._wire.hints import Shapes, result_shape_of, shape_for, shape_of
+from .._wire.hints import UNTYPED, Shapes, result_shape_of, shape_for, shape_of
 from .._wire.shapes import Shape, flattened
 from .._wire.times import check_duration, check_limit
 from .._wire.values import encode_value
@@ -40,6 +40,8 @@ if TYPE_CHECKING:
 
 Input = TypeVar("Input", default=Any)
 Output = TypeVar("Output", default=Any)
+# It takes on the result type of whichever function returns it.
+_Marker = TypeVar("_Marker")
 _Taken = TypeVar("_Taken", contravariant=True, default=Any)
 
 
@@ -122,13 +124,13 @@ class Context:
     def step(self, name: str, body: Callable[[], Awaitable[T]], *, attempts: int | None = None,
              backoff: Duration = 0.25, timeout: Duration | None = None,
              undo: Callable[[T | None], object] | None = None,
-             undo_attempts: int = 5, type: TypeForm[T] | None = None) -> asyncio.Future[T]: ...
+             undo_attempts: int = 5, type: TypeForm[T] = UNTYPED) -> asyncio.Future[T]: ...
 
     @overload
     def step(self, name: str, body: Callable[[], T], *, attempts: int | None = None,
              backoff: Duration = 0.25, timeout: Duration | None = None,
              undo: Callable[[T | None], object] | None = None,
-             undo_attempts: int = 5, type: TypeForm[T] | None = None) -> asyncio.Future[T]: ...
+             undo_attempts: int = 5, type: TypeForm[T] = UNTYPED) -> asyncio.Future[T]: ...
 
     def step(self, name: str, body: Callable[[], object], *, attempts: int | None = None,
              backoff: Duration = 0.25, timeout: Duration | None = None,
@@ -169,7 +171,7 @@ class Context:
         action.sleep.id = ""
         return self._execution.begin(_checked(name), SLEEP, action)
 
-    def promise(self, name: str, *, type: TypeForm[T] | None = None,
+    def promise(self, name: str, *, type: TypeForm[T] = UNTYPED,
                 **options: Unpack[SignalOptions]) -> asyncio.Future[T]:
         """Gives the value of a deferred that others settle, before or after this call."""
         check_options(options, SignalOptions)
@@ -182,7 +184,7 @@ class Context:
         return self._execution.id_of(_checked(name))
 
     def wait(self, promise: PromiseRef[T], *, must_exist: bool = False,
-             type: TypeForm[T] | None = None) -> asyncio.Future[T]:
+             type: TypeForm[T] = UNTYPED) -> asyncio.Future[T]:
         """Gives the value of any other promise.
 
         An id that is unknown is made as a deferred, or with `must_exist` is a failure.
@@ -213,7 +215,7 @@ class Context:
         action.start.id = options.get("id") or ""
         return self._execution.begin(_checked(name), START, action)
 
-    def inbox(self, topic: str, type: TypeForm[T] | None = None) -> Inbox[T]:
+    def inbox(self, topic: str, type: TypeForm[T] = UNTYPED) -> Inbox[T]:
         """Gives the messages that others send to a topic of this run, each built as `type`."""
         return Inbox(self._execution, check_name("topic", topic), shape_of(type))
 
@@ -225,16 +227,17 @@ class Context:
         emit = v1.Emit(topic=check_name("topic", topic), value=encode_value("the value", value))
         return self._execution.begin_next(f"send#{topic}", SEND, v1.Action(send=emit))
 
-    def restart(self, input: object = None) -> T:  # type: ignore[type-var]
+    def restart(self, input: object = None) -> _Marker:  # type: ignore[type-var]
         """Return this to begin the function again under the same id, with this input.
 
         The new round has an empty journal, and runs on the newest version. The result, the topics
-        and the unread messages stay, but the undos do not.
+        and the unread messages stay, but the undos do not. mypy lets no function that is `-> None`
+        return this, so give one with no result the hint `-> object`.
         """
         self._execution.may_begin()
         value = encode_value("the input", flattened(self._shapes.input, "the input", input))
         self._restarts = True
-        return cast("T", _Restart(v1.CompleteRequest(restart=value)))
+        return cast("_Marker", _Restart(v1.CompleteRequest(restart=value)))
 
     def patched(self, name: str) -> Awaitable[bool]:
         """Tells changed code which way to go: False for a run that had passed this point before."""

@@ -106,12 +106,12 @@ class Inbox(Generic[T_co]):
         if is_decided and journal.begins(f"skip{suffix}"):
             return functools.partial(self._pass_over, entry, f"{what} could not be decoded")
         try:
-            value = built(self._shape, what, await open())
+            value = built(self._shape, "the message", await open())
         except (CodecError, UnparsableError, InvalidArgumentError) as error:
             if error.code == "unavailable":
                 raise
             if is_decided:
-                raise RetryError(f"the run has taken {what}, and can no longer: {error}") from None
+                raise RetryError(f"the run has taken {what}, but now {error}") from None
             if self._execution.has_lease:
                 log.error("%s of %s is passed over: %s", what, quote(self._execution.id), error)
             return functools.partial(self._pass_over, entry, str(error))

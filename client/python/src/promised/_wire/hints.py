@@ -19,6 +19,9 @@ from .._errors import InvalidArgumentError
 from .checks import refuse
 from .shapes import Shape, is_rich
 
+UNTYPED: Any = None
+"""The default of a `type=`. Were that declared as optional, mypy would take no union for it."""
+
 
 class Shapes(NamedTuple):
     """Those of a durable function."""
