@@ -17,8 +17,6 @@ from promised import (
     TopicStatus,
     durable,
 )
-from promised._durable import run as driver
-from promised._rpc.session import Session
 
 
 def test_a_handlers_answer_waits_for_its_sends_and_a_failed_attempt_is_reset(promised_client):
@@ -155,30 +153,20 @@ def test_cancelling_a_ready_loses_nothing_and_cancelling_a_take_is_logged(promis
     assert "message 0 of topic 't' of 'run' is lost" in caplog.text
 
 
-def test_the_last_short_step_is_stored_with_the_runs_result(promised_server, monkeypatch):
-    writes, send = [], Session.send
-
-    def note(session, request, *rest):
-        writes.append(request.operation.ListFields()[0][0].name if request.HasField("operation")
-                      else None)
-        return send(session, request, *rest)
-
-    monkeypatch.setattr(Session, "send", note)
-    # On a busy machine, a body might otherwise last long enough to be reported as running.
-    monkeypatch.setattr(driver, "_MENTION_AFTER", 60)
+def test_a_steps_value_is_its_stored_form_in_the_first_execution_too(promised_server):
+    kept = ({"a": (1, 2)},)
 
     @durable("f")
-    async def function(ctx, size):
-        return len([await ctx.step(name, lambda: "v" * size) for name in "abc"])
+    async def function(ctx, _):
+        value = await ctx.step("s", lambda: kept)
+        value[0]["b"] = True
+        return repr(value)
 
     async def scenario(promised):
-        for size, records in ((1, 2), (70_000, 3)):
-            writes.clear()
-            run = await promised.start(function, size)
-            assert (await run.result(), writes.count("record")) == (3, records)
-            assert await promised.wait(f"{run.id}/c") == "v" * size
+        return await (await promised.start(function)).result()
 
-    with_functions(promised_server, [function], scenario)
+    assert with_functions(promised_server, [function], scenario) == "[{'a': [1, 2], 'b': True}]"
+    assert kept == ({"a": (1, 2)},)
 
 
 def test_values_of_8_mib_go_in_and_out_of_a_run(promised_server):

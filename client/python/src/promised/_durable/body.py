@@ -31,6 +31,7 @@ from .._wire.times import to_duration
 from .._wire.values import (
     MAX_FAILURE_BYTES,
     causes_of,
+    decode_value,
     encode_reason,
     encode_result,
     kind_of,
@@ -115,6 +116,16 @@ class Attempt:
         self._timer: asyncio.TimerHandle | None = None
         self._task = body.context.run(asyncio.get_running_loop().create_task, self._run())
         _tasks.add(self._task)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has given text, JSON or no value, and that needs no building."""
+        end = self.end
+        return isinstance(end, v1.Value) and not self._body.shape and not end.HasField("blob")
+
+    def value(self) -> object:
+        """A plain value as it is stored, which is also how a replay will see it."""
+        return decode_value(self.end, {}) if isinstance(self.end, v1.Value) else None
 
     def add_action(self, request: v1.RecordRequest) -> v1.Action:
         action = self.operation.add_action(request)

@@ -24,7 +24,7 @@ from .._wire.times import seconds_of
 from .._wire.values import causes_of, name_of
 from .body import current_step
 from .journal import HAND_OVER, Journal
-from .operation import Body, Operation, Receiver
+from .operation import Body, Delivery, Operation, Receiver
 from .run_loop import RunLoop
 
 _MAX_OPERATIONS = 50_000
@@ -237,12 +237,18 @@ class Execution:
             self._rested_at = len(self.journal.trace)
             await asyncio.sleep(0)
         outcome: Any = None
-        entry, future, deliver = operation.settled, operation.future, None
+        entry, deliver = operation.settled, None
         if entry and operation.receiver and entry.HasField("message"):
             deliver = await operation.receiver(entry, functools.partial(
                 open_outcome, connection, policy, entry.promise.id, entry.promise))
         elif entry:
             outcome = await _outcome_of(operation, entry, connection, policy)
+        self.hand_over_own(operation, outcome, deliver)
+
+    def hand_over_own(self, operation: Operation, outcome: Any,
+                      deliver: Delivery | None = None) -> None:
+        """The same for a stored outcome that the caller has at hand."""
+        future = operation.future
         del self.outstanding[operation]
         self.unmade.pop(operation, None)
         operation.handed_over = True

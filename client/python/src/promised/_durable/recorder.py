@@ -75,17 +75,18 @@ class Recorder:
         request.restarts = self._journal.run.restarts
         return call, request
 
-    def leave_to_answer(self, request: v1.RecordRequest) -> None:
-        """Has the task's answer carry a draft with the new events, which saves a commit."""
-        self._journal.add_events(request, self._journal.recorded)
-        if request.events or request.actions:
-            self._task._lease.record = request
+    def leave_to_answer(self) -> None:
+        """Has the task's answer carry the events that the server lacks, which saves a commit."""
+        if not self.is_complete:
+            request = self._task._lease.record = self.draft()[1]
+            self._journal.add_events(request, self._journal.recorded)
 
     async def record(self, call: v1.Call, request: v1.RecordRequest,
-                     may_hand_over: bool = False) -> bool:
+                     ended: Attempt | None = None) -> bool:
         """Sends the new events with a draft. Gives False if the run is no longer ours.
 
-        With `may_hand_over`, the server may put the one step that ends here next in the journal.
+        `ended` is given if its end is the only action. The server may then put its step next in the
+        journal.
         """
         execution, journal = self._execution, self._journal
         departed, revision, length = journal.departed, journal.revision, len(journal.trace)
@@ -95,18 +96,26 @@ class Recorder:
             request.replay.CopyFrom(v1.Replay(
                 ended=execution.end is not None,
                 unreached=execution.unreached if journal.run.unordered else None))
-        elif may_hand_over and is_at_end and not execution.next:
+        elif ended and is_at_end and not execution.next:
             request.hand_over_after = revision
+            request.brief = ended.is_plain and not self._connection.coder.codec
         answer = await insist(self._connection, call)
         if answer.result == v1.WRITE_RESULT_CONFLICT:
             return False
+        written = answer.journal
+        if ended and written.handed_over:
+            journal.recorded, self._open_turn = length, length + 1
+            journal.revision = max(revision, written.revision)
+            journal.expect_turn_of(ended.operation.name)
+            execution.hand_over_own(ended.operation, ended.value())
+            return True
         written = journal_in(answer)
         journal.run = written.run
         journal.recorded = max(journal.recorded, length)
         self._open_turn = None
         if is_at_end and journal.run.position > length:
             self._open_turn = length + 1
-            journal.expect_turn_of(request.actions[0].name if may_hand_over else "")
+            journal.expect_turn_of(ended.operation.name if ended else "")
         if departed:
             rest = await self._read(length)
             journal.follow(rest.run, rest.events)

@@ -25,8 +25,6 @@ from .recorder import MAX_ACTIONS, Recorder
 _MAX_RECORD_BYTES = 4 << 20
 # A body that ends sooner than this is reported once, with its end.
 _MENTION_AFTER = 0.01
-# A longer value is stored before the function is handed it, since the server may have no room.
-_MAX_SHORT_BYTES = 64 << 10
 
 
 class Serving:
@@ -74,10 +72,6 @@ class Run:
         self._running: dict[Attempt, None] = {}
         # The attempts whose ends the server has not been heard to take.
         self._ended: list[Attempt] = []
-        # The last of them, if the server has heard nothing of its step.
-        self._unheard: Attempt | None = None
-        # Whether the function has been handed the value of the first of them.
-        self._is_ahead = False
         self._fault: PromisedError | None = None
         self._has_undo = False
         # When a worker that is being stopped gives up the bodies that are running.
@@ -122,9 +116,6 @@ class Run:
             next, is_stopping = execution.next, self._stops_at != math.inf
             if next and next.settled and not journal.needs_verdict and not execution.has_unplaced:
                 await execution.hand_over(next, self._serving.connection, "endless")
-            elif step := self._step_to_hand_over_now():
-                self._is_ahead = True
-                await execution.hand_over(step, self._serving.connection, "endless")
             elif await self._make_progress(is_stopping):
                 continue
             elif is_stopping and (not self._running or self._home.time() >= self._stops_at):
@@ -139,21 +130,6 @@ class Run:
             raise _Lost
         if self._fault:
             raise self._fault
-
-    def _step_to_hand_over_now(self) -> Operation | None:
-        """A step whose value can go to the function before it is stored. If the function then
-        returns, the two are stored in one commit."""
-        attempt, self._unheard = self._unheard, None
-        execution, journal = self._execution, self._execution.journal
-        if (not attempt or self._ended != [attempt] or len(execution.outstanding) != 1
-                or journal.departed or journal.expected or self._serving.connection.coder.codec):
-            return None
-        step, value = attempt.operation, attempt.end
-        if (step.stored_type is not None or not isinstance(value, v1.Value)
-                or value.HasField("blob") or value.ByteSize() > _MAX_SHORT_BYTES):
-            return None
-        step.settled = v1.Entry(promise=v1.Promise(state=v1.STATE_FULFILLED, value=value))
-        return step
 
     async def _make_progress(self, is_stopping: bool) -> bool:
         """Records what is new, makes operations and starts bodies. False if there is none of it."""
@@ -174,16 +150,14 @@ class Run:
                 return False
         call, request = self._recorder.draft()
         ends = self._add_ends(request)
-        has_more = await self._add_requests(request, others) < len(others)
-        # Plain steps that start once this is answered may in turn be handed over early.
-        is_put_off = has_more or (self._is_ahead and not others and not has_undo)
-        starting = [] if is_put_off else steps[:MAX_ACTIONS - len(request.actions)]
+        has_more = bool(others) and await self._add_requests(request, others) < len(others)
+        starting = [] if has_more else steps[:MAX_ACTIONS - len(request.actions)]
         for step in starting:
             report = step.add_action(request).step
             report.attempt, report.undo = step.due_attempt, bool(step.body and step.body.undo)
             self._has_undo |= report.undo
-        may_hand_over = ends == 1 and not steps and not others and not self._is_ahead
-        self._on_recorded(await self._recorder.record(call, request, may_hand_over), ends)
+        ended = self._ended[0] if ends == 1 and not steps and not others else None
+        self._on_recorded(await self._recorder.record(call, request, ended), ends)
         execution.has_unplaced &= is_stopping or has_more
         for step in starting:
             if step.due_attempt:
@@ -221,7 +195,6 @@ class Run:
 
     def _on_recorded(self, is_ours: bool, ends: int) -> None:
         del self._ended[:ends]
-        self._is_ahead = False
         if not is_ours or self._task.withdrawn:
             raise _Lost
 
@@ -241,7 +214,7 @@ class Run:
 
     def _on_end(self, attempt: Attempt) -> None:
         del self._running[attempt]
-        self._unheard = attempt if self._serving.unreported.pop(attempt, None) else None
+        self._serving.unreported.pop(attempt, None)
         self._fault = self._fault or attempt.fault
         if attempt.end:
             self._ended.append(attempt)
@@ -301,14 +274,12 @@ class Run:
         return is_woken
 
     async def _finish(self, end: End) -> End:
-        await self._make_last_effects()
+        if self._execution.outstanding:
+            await self._make_last_effects()
         if self._execution.journal.departed:
             await self._record_ends()
         if end.error is None:
-            request = self._recorder.draft()[1]
-            if self._is_ahead:
-                self._add_ends(request)
-            self._recorder.leave_to_answer(request)
+            self._recorder.leave_to_answer()
             return end
         hold = self._task._lease.message.hold
         if not hold:
@@ -327,7 +298,7 @@ class Run:
             self._task._lease.failed = self._execution.failures_behind(end.error)
         # Another attempt may get further in the turn that has failed.
         if not isinstance(end.error, RetryError) and getattr(end.error, "code", "") not in PASSING:
-            self._recorder.leave_to_answer(self._recorder.draft()[1])
+            self._recorder.leave_to_answer()
         return end
 
     async def _make_last_effects(self) -> None:
