@@ -54,8 +54,11 @@ const dated = durable("dated", async (ctx: Context, n: number) => {
   // @ts-expect-error A Date comes back as text.
   when.getTime();
   const booking = await ctx.step("book", async () => new Booking([]), { undo: (booked) => has<string | undefined>()(booked?.made) });
-  has<{ readonly made: string; readonly rooms: [number, string][] }>()(booking);
-  has<string | undefined>()((await ctx.step("tree", (): Tree => JSON.parse("{}"))).children[0]?.message);
+  has<string>()(booking.made);
+  has<string | undefined>()(booking.rooms.at(0)?.[1]);
+  // @ts-expect-error Its methods are gone.
+  booking.cancel();
+  has<string | undefined>()((await ctx.step("tree", (): Tree => JSON.parse("{}"))).children.at(0)?.message);
   has<Json>()(await ctx.step("json", (): Json => null));
   has<Uint8Array>()(await ctx.step("bytes", (): Uint8Array => new Uint8Array()));
   has<number | bigint>()(await ctx.step("big", () => BigInt(n)));

@@ -4,10 +4,9 @@
 const assert = require("node:assert/strict");
 const { test } = require("node:test");
 
-const { durable } = require("@promised/client");
-const { startServer } = require("@promised/client/testing");
+const { Content, durable } = require("@promised/client");
 
-const { connect, useServer } = require("./fixture.js");
+const { connect, eventually, useServer } = require("./fixture.js");
 
 useServer();
 
@@ -52,39 +51,31 @@ test("a function may return what allSettled gives, though a step failed", async 
   assert.match(JSON.stringify(bad.reason), /no stock/);
 });
 
-test("the end of the last short step is stored with the run's answer, and each other before the next body", async (t) => {
-  const server = await startServer();
-  t.after(() => server.stop());
-  const promised = server.connect();
-  const commits = async () =>
-    Number(/^promised_commit_duration_seconds_count (\d+)/m.exec(await (await fetch(`${server.httpUrl}/metrics`)).text())[1]);
-  const three = durable("three", async (ctx, size) => {
-    const date = await ctx.step("a", () => new Date(0));
-    await ctx.step("b", () => {});
-    return [date, (await ctx.step("c", () => "c".repeat(size))).length];
+test("a step gives the same value when it has just run as in a replay", async () => {
+  const values = [new Date(0), { big: 2n ** 64n, gone: undefined }, "", null, undefined, Buffer.from("x"), new Content(Buffer.from("x"), "text/plain")];
+  const seen = [];
+  const promised = connect();
+  const fn = durable("forms", async (ctx) => {
+    const given = [];
+    for (const [at, value] of values.entries()) given.push(await ctx.step(`${at}`, () => value));
+    seen.push(given);
+    await ctx.promise("go");
   });
-  const peek = durable("peek", async (ctx) => {
-    await ctx.step("a", () => "stored");
-    return ctx.step("b", async () => (await promised.get(`${ctx.id}/a`)).value);
-  });
-  promised.serve([three, peek]);
-  // The submit and the lease have one each.
-  for (const [size, wanted] of [[65_536, 5], [65_537, 6]]) {
-    const before = await commits();
-    const run = await promised.start(three, size);
-    assert.deepEqual(await run.result(), ["1970-01-01T00:00:00.000Z", size]);
-    assert.equal((await promised.wait(`${run.id}/c`)).length, size);
-    assert.equal((await commits()) - before, wanted);
-  }
-  assert.equal(await (await promised.start(peek)).result(), "stored");
+  promised.serve([fn], { linger: 0 });
+  const run = await promised.start(fn);
+  await eventually(async () => (await run.get()).step.stage === "suspended");
+  await promised.resolve(`${run.id}/go`);
+  await run.result();
+  const stored = ["1970-01-01T00:00:00.000Z", { big: 2n ** 64n }, "", null, undefined, Buffer.from("x"), "x"];
+  assert.deepEqual(seen, [stored, stored]);
 });
 
-test("a step that has ended is kept though the server refuses the run's answer", async () => {
+test("a run's last send is made though the server refuses its answer", async () => {
   const promised = connect();
-  const fn = durable("adopt", async (ctx) => promised.handle(await ctx.step("a", () => "unknown")));
+  const fn = durable("adopt", async (ctx) => (ctx.send("out", "sent"), promised.handle("unknown")));
   promised.serve([fn], { onError() {} });
   await assert.rejects((await promised.start(fn, null, { id: "run" })).result(), /answer was refused/);
-  assert.equal(await promised.wait("run/a"), "unknown");
+  assert.equal(await promised.last("run", "out"), "sent");
 });
 
 test("a function that waits for what is no operation gets an error", async () => {

@@ -7,7 +7,7 @@ import type { Connection } from "../rpc/connection.js";
 import type { Task } from "../task.js";
 import { clearTimeout, LONGEST_TIMER, now, setTimeout } from "../timers.js";
 import { bytesIn } from "../wire/coder.js";
-import { v1 } from "../wire/messages.js";
+import type { v1 } from "../wire/messages.js";
 import { checkDuration, toDuration } from "../wire/time.js";
 import { encodeReason, encodeResult, isError, kindOf, MAX_FAILURE_BYTES, messageOf } from "../wire/values.js";
 import type { Body, Operation } from "./operation.js";
@@ -15,8 +15,6 @@ import type { Body, Operation } from "./operation.js";
 const LONGEST_PAUSE = 60_000;
 // A step that names no number of attempts gets this many if it asks for them with a RetryError.
 const ATTEMPTS_ON_REQUEST = 5;
-// A value that is no longer than this may be handed over before it is stored.
-const SHORT_BYTES = 64 << 10;
 
 type Report = v1.StepReport.$Properties;
 
@@ -57,14 +55,6 @@ export class Attempt implements Sender {
     return bytesIn(this.end ?? {});
   }
 
-  /** The entry that its end will make, if the body has given a short text or JSON, or no value. */
-  get foreseenEntry(): v1.Entry | undefined {
-    const value = this.end?.value;
-    if (!value || value.blob || this.bytes > SHORT_BYTES) return undefined;
-    const promise = Object.assign(new v1.Promise({ state: v1.State.STATE_FULFILLED }), { value: new v1.Value(value) });
-    return Object.assign(new v1.Entry({ order: 1 }), { promise });
-  }
-
   get signal(): AbortSignal {
     this.#controller ??= new AbortController();
     if (this.#aborted) this.#controller.abort(this.#aborted);
@@ -90,7 +80,7 @@ export class Attempt implements Sender {
     const sending = outlet.close();
     if (sending) await sending;
     const report = this.#reportOf(outcome, this.#aborted ? undefined : outlet.refusal);
-    if (report) this.end = await this.#sealed(report);
+    return report && this.#store(report);
   }
 
   abort(why: Error): void {
@@ -151,20 +141,26 @@ export class Attempt implements Sender {
     return { retry: { failure, after: toDuration("after", after) } };
   }
 
-  async #sealed(reportOf: () => Report): Promise<Report> {
-    const { coder } = this.#host.connection.settings;
-    let report: Report;
+  /** Makes the report its end. That takes time only if there is a codec. */
+  #store(reportOf: () => Report): Promise<void> | void {
     try {
-      report = reportOf();
-      await coder.seal(report);
+      return this.#seal(reportOf())?.catch((cause: unknown) => this.#storeRefusal(cause));
     } catch (cause) {
-      if (cause instanceof RetryError) throw cause;
-      // The body has run, so the step fails rather than runs again, and its undo must be run.
-      const error = new Error(`the step's outcome cannot be stored: ${(cause as Error).message}`, { cause });
-      this.#host.onError(error);
-      report = { reason: encodeReason(error), timedOut: true };
-      await coder.seal(report);
+      return this.#storeRefusal(cause);
     }
-    return report;
+  }
+
+  #storeRefusal(cause: unknown): Promise<void> | undefined {
+    if (cause instanceof RetryError) throw cause;
+    // The body has run, so the step fails rather than runs again, and its undo must be run.
+    const error = new Error(`the step's outcome cannot be stored: ${(cause as Error).message}`, { cause });
+    this.#host.onError(error);
+    return this.#seal({ reason: encodeReason(error), timedOut: true });
+  }
+
+  #seal(report: Report): Promise<void> | undefined {
+    const sealing = this.#host.connection.settings.coder.seal(report);
+    if (!sealing) this.end = report;
+    return sealing?.then(() => void (this.end = report));
   }
 }

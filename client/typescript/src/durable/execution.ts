@@ -6,6 +6,7 @@ import { type Fetching, fetchOutcome } from "../fetch.js";
 import { checkId } from "../wire/checks.js";
 import type { Coder } from "../wire/coder.js";
 import { nameOf, OPERATION_TYPES, v1 } from "../wire/messages.js";
+import { asStored } from "../wire/values.js";
 import { HAND_OVER, Journal } from "./journal.js";
 import { carrierIn, Operation, type Plan } from "./operation.js";
 
@@ -96,7 +97,7 @@ export class Execution {
   begin(name: string, plan: Plan): Promise<unknown> {
     if (!this.#mayBegin()) return new Promise(ignore);
     checkId("the id of the run with the operation's name", `${this.id}/${name}`);
-    this.coder.admit(carrierIn(plan) ?? {});
+    if (plan.request) this.coder.admit(carrierIn(plan) ?? {});
     const operation = this.#operationNamed(name);
     if (operation.promise && plan.type === WAIT) return operation.promise;
     if (operation.type !== undefined) {
@@ -117,7 +118,9 @@ export class Execution {
         reject(outcome.reason);
       };
     });
-    Object.assign(operation, { type: plan.type, plan, promise: plan.type === WAIT ? promise : undefined });
+    operation.type = plan.type;
+    operation.plan = plan;
+    if (plan.type === WAIT) operation.promise = promise;
     this.outstanding.add(operation);
     if (!operation.entry && LOOKS_BACK.has(plan.type)) this.hasUnplaced = true;
     this.#file(operation);
@@ -149,6 +152,13 @@ export class Execution {
     this.hasUnplaced &&= this.unmade.size > 0;
   }
 
+  /** The server has stored a step's value, and recorded that this is handed over next. */
+  learnOwnCopy(name: string, value: v1.Value.$Properties): void {
+    const operation = this.#operationNamed(name);
+    operation.ownCopy = value;
+    this.#file(operation);
+  }
+
   /** Orders the queue again, since the journal has new events. */
   reorder(): void {
     this.#queue = [];
@@ -173,9 +183,11 @@ export class Execution {
 
   /** Hands over the outcome of an operation, or no value if it has none. */
   async handOver(operation: Operation, fetching: Fetching): Promise<void> {
-    const { name, entry, plan, settle } = operation;
+    const { name, entry, ownCopy, plan, settle } = operation;
     let outcome = NO_VALUE;
-    if (plan?.valueIn && entry?.promise?.state === v1.State.STATE_FULFILLED) {
+    if (ownCopy) {
+      outcome = { status: "fulfilled", value: asStored(ownCopy) };
+    } else if (plan?.valueIn && entry?.promise?.state === v1.State.STATE_FULFILLED) {
       outcome = { status: "fulfilled", value: await plan.valueIn(entry, fetching) };
     } else if (entry?.promise && operation.isSettled) {
       outcome = await fetchOutcome(fetching, entry.promise.id, entry.promise, entry.error);
@@ -183,7 +195,8 @@ export class Execution {
     if (operation.rank !== undefined) this.#queue.splice(this.#queue.lastIndexOf(operation), 1);
     this.outstanding.delete(operation);
     this.unmade.delete(operation);
-    Object.assign(operation, { handedOver: true, entry: undefined, plan: undefined, settle: undefined, key: undefined });
+    operation.handedOver = true;
+    operation.entry = operation.ownCopy = operation.plan = operation.settle = operation.key = undefined;
     const canRepeat = outcome.status === "rejected" && (operation.type === STEP || operation.type === CALL);
     if (canRepeat) this.#sources.set((outcome as PromiseRejectedResult).reason as RejectedError, name);
     this.#lastFailure = canRepeat ? name : undefined;
@@ -237,7 +250,8 @@ export class Execution {
     if (operation.plan?.step ? operation.dueAttempt !== 0 : !operation.entry) this.unmade.add(operation);
     else this.unmade.delete(operation);
     if (operation.rank !== undefined) return;
-    const order = operation.entry?.order;
+    // Nothing had settled that could go before a step of which the execution has its own copy.
+    const order = operation.ownCopy ? 1 : operation.entry?.order;
     const rank = (operation.rank = this.journal.placeOf(operation.name) ?? (order ? UNPLACED + order : undefined));
     if (rank === undefined) return;
     let [low, high] = [0, this.#queue.length];

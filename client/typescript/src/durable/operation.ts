@@ -42,6 +42,8 @@ export class Operation {
   promise: Promise<unknown> | undefined;
   /** What the server last said of it. */
   entry: v1.Entry | undefined;
+  /** The value of a step that the server has stored and handed over, without sending it back. */
+  ownCopy: v1.Value.$Properties | undefined;
   redo = 0;
   key: string | undefined;
   /** The latest attempt of its body that this execution has started. */
@@ -53,7 +55,7 @@ export class Operation {
   constructor(readonly name: string) {}
 
   get isSettled(): boolean {
-    return (this.entry?.order ?? 0) !== 0;
+    return this.ownCopy !== undefined || (this.entry?.order ?? 0) !== 0;
   }
 
   /** Whether it must be made even if the function ends without waiting for it. */

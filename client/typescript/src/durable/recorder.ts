@@ -67,18 +67,23 @@ export class Recorder {
     const { journal } = execution;
     const { trace, departed, revision } = journal;
     const [position, length] = [departed ? 0 : journal.recorded, trace.length];
+    const handOverAfter = mayHandOver && !departed && !journal.expected && !execution.next ? revision : undefined;
+    const name = actions[0]?.name ?? "";
+    const value = actions[0]?.step?.value;
     const answer = await this.#write({
-      position, actions, events: trace.slice(position),
+      position, actions, events: trace.slice(position), handOverAfter,
+      brief: handOverAfter !== undefined && value && !value.blob ? true : undefined,
       replay: departed ? { ended: Boolean(execution.end), unreached: journal.run.unordered ? execution.unreached : "" } : undefined,
-      handOverAfter: mayHandOver && !departed && !journal.expected && !execution.next ? revision : undefined,
     });
     if (answer.result === v1.WriteResult.WRITE_RESULT_CONFLICT) return false;
-    const written = journalIn(answer);
-    const isHandedOver = !departed && !journal.expected && written.run.position > length;
+    const ownCopy = answer.journal?.handedOver ? value : undefined;
+    const written = ownCopy && answer.journal ? answer.journal : journalIn(answer);
+    const isHandedOver = Boolean(ownCopy) || (!departed && !journal.expected && (written.run?.position ?? 0) > length);
     this.#openTurn = isHandedOver ? length + 1 : undefined;
-    journal.run = written.run;
+    journal.run = written.run ?? journal.run;
     journal.recorded = Math.max(journal.recorded, length);
-    if (isHandedOver) journal.expectTurnOf(actions[0]?.name ?? "");
+    if (isHandedOver) journal.expectTurnOf(name);
+    if (ownCopy) execution.learnOwnCopy(name, ownCopy);
     if (departed) {
       const rest = await this.#read({ afterPosition: length });
       journal.follow(rest.run, rest.events);

@@ -99,8 +99,6 @@ export class Run {
       const isStopping = this.#stopsAt !== Infinity;
       if (next?.isSettled && !journal.needsVerdict && !execution.hasUnplaced) {
         await execution.handOver(next, fetching);
-      } else if (this.#foreseeEnd()) {
-        await execution.handOver((this.#ended[0] as Attempt).operation, fetching);
       } else if (await this.#makeProgress(isStopping)) {
         continue;
       } else if (isStopping && (this.#running.size === 0 || now() >= this.#stopsAt)) {
@@ -112,19 +110,6 @@ export class Run {
     }
   }
 
-  /**
-   * If all that the function waits for is a step that has just ended, and of which the server has not
-   * heard, nothing can come before that. It then gets its entry at once, and its end goes with what follows.
-   */
-  #foreseeEnd(): boolean {
-    const { outstanding, journal } = this.execution;
-    const [attempt] = this.#ended;
-    if (!attempt || attempt.isReported || attempt.operation.entry || journal.departed || journal.expected) return false;
-    if (outstanding.size !== 1 || !outstanding.has(attempt.operation)) return false;
-    attempt.operation.entry = attempt.foreseenEntry;
-    return attempt.operation.isSettled;
-  }
-
   /** Records what is new, makes operations and starts bodies. Returns false if there is nothing to do. */
   async #makeProgress(isStopping: boolean): Promise<boolean> {
     const { execution } = this;
@@ -132,18 +117,15 @@ export class Run {
     const others: Operation[] = [];
     for (const operation of isStopping ? [] : execution.unmade) (operation.plan?.step ? steps : others).push(operation);
     // A body may tell others of a promise, so that must be there first. An undo must know of its step.
-    const arePlain = others.length === 0 && !steps.some(({ plan }) => plan?.step?.undo);
-    if (arePlain && this.#recorder.allowsBodies) {
+    if (others.length === 0 && this.#recorder.allowsBodies && !steps.some(({ plan }) => plan?.step?.undo)) {
       for (const step of steps.splice(0)) this.#start(step, false);
       if (this.#ended.length === 0 && (this.#running.size > 0 || this.#recorder.isComplete)) return false;
     }
     const sealing = this.#seal(others);
     if (sealing) await sealing;
-    const isForeseen = this.#ended[0]?.operation.handedOver ?? false;
-    const mayHandOver = this.#ended.length === 1 && !isForeseen && steps.length + others.length === 0;
+    const mayHandOver = this.#ended.length === 1 && steps.length + others.length === 0;
     const { actions } = new Batch().takeEnds(this.#ended).takeRequests(others);
-    // Steps that start after this record, and not with it, may have their own ends foreseen.
-    const starting = others.length === 0 && !(isForeseen && arePlain) ? steps.slice(0, MAX_ACTIONS - actions.length) : [];
+    const starting = others.length === 0 ? steps.slice(0, MAX_ACTIONS - actions.length) : [];
     for (const step of starting) {
       const undo = Boolean(step.plan?.step?.undo);
       this.#hasUndo ||= undo;
@@ -180,12 +162,14 @@ export class Run {
     execution.bodies = this.#running.add(attempt).size;
     if (!isReported) this.#mention ??= setTimeout(() => this.#mentionBodies(), MENTION_AFTER);
     const key = operation.key ?? `${task.id}/${roundPrefix}${operation.name.replaceAll("/", keySlash)}${keySuffix}`;
-    void attempt.run(key).catch((error: Error) => (this.#fault ??= error)).then(() => {
+    const onEnd = (fault: Error | void) => {
+      if (fault) this.#fault ??= fault;
       this.#running.delete(attempt);
       execution.bodies = this.#running.size;
       if (attempt.end) this.#ended.push(attempt);
       this.#wake();
-    });
+    };
+    attempt.run(key).then(onEnd, onEnd);
   }
 
   #mentionBodies(): void {
@@ -248,7 +232,8 @@ export class Run {
     const { execution, task } = this;
     const { hold } = task.held.message;
     if (end.status === "rejected" && !hold) this.#abortBodies("the run has thrown");
-    const last = await this.#makeEffects();
+    const isAllMade = execution.unmade.size + this.#ended.length === 0 && !execution.journal.departed;
+    const last = isAllMade ? [] : await this.#makeEffects();
     if (end.status === "fulfilled") {
       this.#recorder.recordWithAnswer(last);
       return () => (end.value instanceof Restart ? new Completion({ restart: end.value.input }) : end.value);

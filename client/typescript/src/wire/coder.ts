@@ -1,6 +1,5 @@
 // Passes values through the client's codec, if it has one, and holds them to their limit after that.
 
-import { isUtf8 } from "node:buffer";
 import { types } from "node:util";
 
 import type { Codec, Payload } from "../content.js";
@@ -110,10 +109,8 @@ export class Coder {
     if (!payload) return;
     try {
       const blob = blobOf(await this.#codec.decode(payload));
-      const text = () => Buffer.from(blob.data).toString();
       if (JSON_TYPE.test(blob.contentType)) JSON.parse(new TextDecoder().decode(blob.data));
-      const isText = blob.contentType === TEXT_TYPE && isUtf8(blob.data);
-      this.#change(value, isText ? { text: text() } : { blob });
+      this.#change(value, blob);
     } catch (error) {
       throw failureTo(`decode a value of ${quote(id)}`, error);
     }
@@ -127,10 +124,10 @@ export class Coder {
       throw failureTo(`encode ${what}`, error);
     }
     checkSize({ blob }, `after the codec, ${what}`);
-    this.#change(value, { blob });
+    this.#change(value, blob);
   }
 
-  #change(value: Value, form: Value): void {
-    this.#changed.add(Object.assign(value, { text: null, json: null, blob: null }, form));
+  #change(value: Value, blob: v1.Blob): void {
+    this.#changed.add(Object.assign(value, { text: null, json: null, blob }));
   }
 }

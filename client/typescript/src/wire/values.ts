@@ -1,5 +1,6 @@
 // Converts between JavaScript's values and those of the API.
 
+import { isUtf8 } from "node:buffer";
 import { types } from "node:util";
 
 import { Content } from "../content.js";
@@ -99,23 +100,22 @@ export function sizeOf({ text, json, blob }: v1.Value.$Properties): number {
   return Buffer.byteLength(text ?? json ?? blob?.data ?? "");
 }
 
-/** What a value that is about to be written will be when it is read. */
-export function asStored({ text, json, blob }: v1.Value.$Properties): unknown {
-  const value = new v1.Value({ text, json, blob: blob && new v1.Blob(blob) });
-  return blob?.contentType === TEXT_TYPE ? Buffer.from(blob.data ?? []).toString() : decodeValue(value, NOTHING_FETCHED);
+/** What content is once it has been stored and read. */
+export function asStored({ text, json, blob }: Pick<v1.Value.$Properties, "text" | "json" | "blob">): unknown {
+  if (typeof json === "string") return parseJson(json);
+  if (!blob) return text ?? undefined;
+  // The copy lets go of the whole response that the bytes came in.
+  const data = Buffer.from(blob.data ?? []);
+  if (JSON_TYPE.test(blob.contentType ?? "")) return parseJson(new TextDecoder().decode(data));
+  return blob.contentType === TEXT_TYPE && isUtf8(data) ? data.toString() : data;
 }
 
 export function decodeValue(value: v1.Value | null, fetched: Fetched): unknown {
   if (value === null) return undefined;
-  if (value.text !== null) return value.text;
-  if (value.json !== null) return parseJson(value.json);
   if (value.list) return value.list.items.map((item) => decodeValue(item, fetched));
   if (value.reference) return fetched.get(value.reference.revision);
   if (value.outcome) return decodeOutcome(value.outcome, fetched);
-  if (!value.blob) return undefined;
-  // The copy lets go of the whole response that the bytes came in.
-  const data = Buffer.from(value.blob.data);
-  return JSON_TYPE.test(value.blob.contentType) ? parseJson(new TextDecoder().decode(data)) : data;
+  return asStored(value);
 }
 
 export type Ended = Pick<v1.Outcome, "state" | "value" | "reason" | "cause" | "origin">;
