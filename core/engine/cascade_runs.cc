@@ -65,7 +65,7 @@ void Cascade::TellRun(const Record& child) {
   Node* parent = graph_.Find(child.family()->parent);
   if (parent == nullptr || !parent->record.run() || !child.IsChildOf(parent->record)) return;
   // The run waits for neither an ask nor what an earlier round has left.
-  if (child.IsOfEarlierRound(parent->record) || (child.item() && !child.operation())) return;
+  if (child.IsOfEarlierRound(parent->record) || child.is_ask()) return;
   EditRun(*parent).latest = child.settlement->revision;
   if (child.operation() && child.operation()->type == OperationType::kStep) {
     EndAttempts(*parent, child.state() == State::kFulfilled ? Ending::kKept : Ending::kGivenUp,

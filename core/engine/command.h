@@ -214,6 +214,7 @@ struct Write {
   std::vector<Action> actions;
   std::optional<Replay> replay;
   std::optional<Revision> hand_over_after;
+  bool brief = false;
   // The id of the run's undo step, if an action has an undo.
   std::string undo_id;
 };
@@ -483,6 +484,7 @@ struct JournalView {
   std::vector<Record> children;
   Revision previous_revision = 0;
   Comparison comparison;
+  bool is_brief = false;  // See Journal.handed_over in the API.
   // If this is set, the events and the settled children are still to be read from the store.
   std::optional<ReadJournal> read;
 };

@@ -128,8 +128,7 @@ Explanation Engine::Explain(std::string_view id, std::size_t max_entries,
     node.ForEachLink([&](const Link& link) { reach(link.source); });
     if (AwaitsChildren(node.record)) {
       for (const Node* child : graph_.ChildrenOf(node.record)) {
-        const bool is_ask = child->record.item() && !child->record.operation();
-        if (!child->record.is_undo() && !is_ask) reach(child);
+        if (!child->record.is_undo() && !child->record.is_ask()) reach(child);
       }
     }
     explanation.entries.push_back(std::move(entry));

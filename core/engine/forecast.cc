@@ -70,7 +70,8 @@ class Forecast {
     fulfilled_.emplace(&node, fulfilled);
     const Record& record = node.record;
     const Node* parent = record.has_parent() ? graph_.Find(record.family()->parent) : nullptr;
-    if (parent != nullptr && AwaitsChildren(parent->record) && record.IsChildOf(parent->record)) {
+    if (parent != nullptr && AwaitsChildren(parent->record) && record.IsChildOf(parent->record) &&
+        !record.is_ask() && !record.IsOfEarlierRound(parent->record)) {
       queued_.insert(parent);
     }
     const Node* undo = record.run() && record.run()->has_undo && !fulfilled

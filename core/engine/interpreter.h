@@ -102,7 +102,7 @@ class Interpreter {
   void AppendEvents(Node& node, const Write& write);
   void Amend(Node& node, Judgement judgement);
   // See RecordRequest.hand_over_after.
-  void HandOverAtOnce(Node& node, const Write& write, const JournalView& view);
+  void HandOverAtOnce(Node& node, const Write& write, JournalView& view);
   void HoldAsDiverged(Node& node, const std::string& how);
   void MarkFailures(Node& node, const Inputs& names);
   void MarkRetry(Node& node);

@@ -110,7 +110,7 @@ void Interpreter::Amend(Node& node, Judgement judgement) {
   run.unordered = false;
 }
 
-void Interpreter::HandOverAtOnce(Node& node, const Write& write, const JournalView& view) {
+void Interpreter::HandOverAtOnce(Node& node, const Write& write, JournalView& view) {
   const engine::Run& run = *node.record.run();
   if (!write.hand_over_after || *write.hand_over_after < view.previous_revision || write.replay ||
       run.position != write.position + write.events.size()) {
@@ -129,6 +129,8 @@ void Interpreter::HandOverAtOnce(Node& node, const Write& write, const JournalVi
   }
   cascade_.AppendEvent(node, {Event::Kind::kHandOver, settled->operation()->name});
   cascade_.EditRun(node).last_turn = engine::Run::LastTurn::kOpen;
+  view.is_brief = write.brief && write.actions.size() == 1 && settled->state() == State::kFulfilled;
+  if (view.is_brief) view.children.clear();
 }
 
 void Interpreter::HoldAsDiverged(Node& node, const std::string& how) {

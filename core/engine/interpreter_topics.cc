@@ -212,8 +212,8 @@ void Interpreter::MakeTake(Node& run, const Take& take, const std::string& id,
 
 void Interpreter::ReplyToAsk(const Record& run, const ReplyTo& reply) {
   Node* ask = graph_.Find(reply.ask);
-  if (ask == nullptr || ask->record.kind != Kind::kDeferred || !ask->record.item() ||
-      !ask->record.IsChildOf(run) || ask->record.adoption()) {
+  if (ask == nullptr || !ask->record.is_ask() || !ask->record.IsChildOf(run) ||
+      ask->record.adoption()) {
     return;
   }
   cascade_.Conclude(*ask, reply.outcome.cause, reply.outcome.content);
@@ -235,15 +235,6 @@ Answer Interpreter::Serve(const ReadTopic& read) {
       view.latest = topic->latest;
       view.last = topic->last;
     }
-  }
-  // A promise that retention has passed is kept only for its value, and keeps no item.
-  if (read.last && view.last != 0 && view.settled &&
-      view.settled->settlement->revision <= header_.swept) {
-    if (!read.skip_lost) {
-      return {absl::OutOfRangeError(absl::StrCat("the last item of topic \"", read.topic,
-                                                 "\" of \"", read.owner, "\" is no longer kept"))};
-    }
-    view.last = 0;
   }
   return {.topic = Shared(std::move(view))};
 }

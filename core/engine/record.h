@@ -480,6 +480,7 @@ struct Record {
   // Whether it fulfils when its fire time comes.
   [[nodiscard]] bool fires() const { return kind == Kind::kTimer || kind == Kind::kTake; }
   [[nodiscard]] bool is_undo() const { return run() && run()->undoes; }
+  [[nodiscard]] bool is_ask() const { return kind == Kind::kDeferred && item(); }
   // Whether it is left pending when an ancestor settles. A step with an undo is, so that what its
   // body gives can still be stored.
   [[nodiscard]] bool outlives_parent() const {

@@ -33,8 +33,8 @@ inline std::string ItemIdOf(std::string_view unique) { return std::string("\x01"
 // Null if the promise has no such topic.
 const Topic* FindTopic(const Record& owner, std::string_view name);
 
-// Whether a promise's unread messages are kept and limited. Those of a step that a plain worker has
-// taken are only counted, in case it is a run that an earlier release began.
+// Whether a promise's unread messages are shown and limited. Those of a step that a plain worker
+// has taken are only kept, in case it is a run that an earlier release began.
 bool HasMailbox(const Record& owner);
 
 // Whether retention must leave an item for as long as it leaves this promise.

@@ -26,8 +26,7 @@ bool IsNewsToRun(const Record& child) {
   const bool was_reported = operation != nullptr && engine::IsOwnEffect(operation->type) &&
                             child.settlement->digest == engine::Digest() && !child.adoption() &&
                             child.settlement->cause <= engine::Cause::kRejected;
-  const bool is_ask = operation == nullptr && child.item();
-  return child.has_parent() && !was_reported && !is_ask;
+  return child.has_parent() && !was_reported && !child.is_ask();
 }
 
 }  // namespace

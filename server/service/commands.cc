@@ -315,6 +315,7 @@ engine::Write CommandFor(v1::RecordRequest& request, const Digest& /*digest*/) {
   if (const v1::Replay& replay = request.replay(); request.has_replay()) {
     write.replay = {replay.ended(), replay.unreached(), replay.dry_run()};
   }
+  write.brief = request.brief();
   if (request.has_hand_over_after()) write.hand_over_after = request.hand_over_after();
   return write;
 }

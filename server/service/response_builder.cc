@@ -183,9 +183,11 @@ void ResponseBuilder::AddJournal(const engine::Shared<engine::JournalView>& view
   }
   v1::Journal& out = *answer.mutable_journal();
   room_ -= BytesOfWritten(*view);
-  if (view->run.record.run()) SetRun(view->run.record, *out.mutable_run());
-  out.set_revision(out.run().revision());
+  const Record& run = view->run.record;
+  out.set_revision(run.run() ? run.run()->latest : 0);
   out.set_previous_revision(view->previous_revision);
+  if (view->is_brief) return out.set_handed_over(true);
+  if (run.run()) SetRun(run, *out.mutable_run());
   out.set_verdict(static_cast<v1::Verdict>(view->comparison.verdict));
   out.set_detail(view->comparison.detail);
   for (const Record& child : view->children) {

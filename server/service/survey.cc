@@ -95,11 +95,13 @@ class Surveyor {
     return true;
   }
 
-  void FollowChildren(const engine::Record& parent, bool with_undo = true) {
+  void FollowChildren(const engine::Record& parent, bool with_all = true) {
     if (parent.children() == 0) return;
     for (const auto& [age, child] : index_.With(engine::ParentTerm(parent.id))) {
       if (!Spend()) return;
-      if (child->record.IsChildOf(parent) && (with_undo || !child->record.is_undo())) Reach(*child);
+      // A run waits for neither its undo nor an ask.
+      const bool is_awaited = !child->record.is_undo() && !child->record.is_ask();
+      if (child->record.IsChildOf(parent) && (with_all || is_awaited)) Reach(*child);
     }
   }
 

@@ -10,7 +10,7 @@ milliseconds, the number of the line of output after which it kills itself or 0,
 A program is one of these lists. A function that serves a catch takes its source's reason as that.
 
   ["step", NAME, MILLIS, HOW, OPTIONS]    a body that takes that long, and does not heed an abort.
-        HOW is "ok", "fail", "huge" (3 MB), "nested" (a durable call), "hang" (until it is aborted),
+        HOW is "ok", "fail", "huge" (9 MB), "nested" (a durable call), "hang" (until it is aborted),
         "flaky" (fails its first try of two), "once" (fails the first time that any worker runs it),
         "retry" (asks for a retry in attempt 1), or "coded" (throws a CardError with the code
         "declined", whose cause says "no funds").
@@ -27,6 +27,18 @@ A program is one of these lists. A function that serves a catch takes its source
   ["die"]                       kills the worker       ["throw"]    throws an error of its own
   ["many", COUNT]               begins that many steps at once
   ["late"]                      makes a durable call after the run has ended
+  ["take", TOPIC, OPTIONS]      takes a message. OPTIONS may be left out. It may have "timeout" in
+        milliseconds, "until" in milliseconds since 1970, "numbers" for an inbox whose messages must
+        be JSON integers, and "reply": "echo" answers with the message's value, "refuse" rejects it
+        with the reason "no", and "unawaited" is as "echo" but does not wait.
+  ["ready", TOPIC]              ["send", TOPIC, TEXT]  ["restart", P]
+  ["start", NAME, QUEUE, P]     ["start", NAME, QUEUE, P, ID]
+  ["stream", NAME, TOPIC, [TEXT...], HOW, OPTIONS]     a step whose body first sends those texts,
+        waiting only for the last, and then goes on as that of "step" does.
+  ["forever", TOPIC, COUNT]     takes that many messages, sends each one's value to the topic "seen"
+        and echoes it without waiting, and restarts as itself. The value "stop" ends the run.
+  ["pass", NAME, P]             a step whose body gives the execution, and then P. Each undo of a
+        step in P also writes a line "saw", with that step's name and the value of this one.
 
 An execution writes these lines. Those of "trace" make its *trace*.
 
@@ -36,6 +48,8 @@ An execution writes these lines. Those of "trace" make its *trace*.
   "withdrawn"  a step's name, as a body that hangs is aborted
   "undo"       a step's name and its value or "-", as its undo starts
   "trace"      an operation's name or a race's winner, as the function goes on from it
+  "took"       a topic with a message's index and value, or with "-" if the take timed out
+  "started"    the id that a "start" has given
   "caught"     the name and the code of an error that a "try" has caught, with "-" for one it lacks
 
 A step's value or reason is "PID.EXECUTION". An undo has two attempts, and a stop a grace of 2 s.

@@ -154,3 +154,22 @@ def test_a_run_is_kept_past_its_retention_until_it_is_undone(language):
         fleet.start(language)
         await_true(lambda: undone(fleet) == ["a"])
         await_true(lambda: not any(client.list()))
+
+
+def test_an_undo_that_a_retry_has_set_aside_sees_the_values_of_its_own_time(
+        language, client, fleet):
+    fleet.start(language)
+    branches = ["try", ["seq", step("pick", "once"), booking("other")], booking("fallback")]
+    run = client.submit(language, [
+        "pass", "quote", ["seq", booking("hotel"), branches, ["signal", "go"]]], id="run")
+    await_children(client, run, "fallback", "go")
+    client.retry(run, from_="quote")
+    await_true(lambda: "other" in fleet.texts("end"))
+    await_stage(run, "suspended")
+    run.cancel()
+    client.wait("run/#undo", timeout=60)
+    fleet.close()
+    first, second = (client.wait(id) for id in ("run/quote", "run/quote#2"))
+    assert first != second
+    assert fleet.texts("saw") == [
+        f"other {second}", f"hotel {second}", f"fallback {first}", f"hotel {first}"]

@@ -143,7 +143,7 @@ def test_a_callback_url_has_the_options_that_it_was_asked_with(connect, keep):
 def test_a_bad_argument_fails_its_call_with_no_server(connect):
     client = connect(unique_address())
     for op, arguments, named in (("create", {"id": "a\nb"}, "control character"),
-                                 ("resolve", {"id": "a", "value": "x" * 2_097_153}, "2 MiB"),
+                                 ("resolve", {"id": "a", "value": "x" * 8_388_609}, "8 MiB"),
                                  ("submit", {"queue": "no spaces"}, "queue")):
         failure = failure_of(client.start(op, **arguments))
         assert failure.code == "invalid-argument" and named in str(failure)

@@ -347,6 +347,22 @@ TEST_F(JournalTest, RetentionTakesTheChunksWithTheRun) {
   EXPECT_EQ(StoredLists(), 0);
 }
 
+TEST_F(JournalTest, AnAnswerIsBriefOnlyIfTheCallersOwnValueWasHandedOver) {
+  const v1::Task task = Begin("run");
+  const std::string first = "brief: true hand_over_after: 0" + Step("a", "value { text: 'v' }");
+  const v1::Journal brief = Record(task, first);
+  EXPECT_TRUE(brief.handed_over());
+  EXPECT_THAT(brief.entries(), IsEmpty());
+  EXPECT_EQ(Record(task, first).entries_size(), 1);
+
+  Record(task, "position: 2" + Step("b", ""));
+  Resolve("run/b", "from outside");
+  const v1::Journal whole =
+      Record(task, absl::StrCat("position: 3 brief: true hand_over_after: ", brief.revision(),
+                                Report("b", "value { text: 'v' }")));
+  EXPECT_EQ(Show(whole.entries(0).promise().value()), "from outside");
+}
+
 class StoredJournalTest : protected StorePlace,
                           public RunTest,
                           public testing::WithParamInterface<std::string> {

@@ -158,6 +158,18 @@ TEST_P(MessagesTest, ALastRecordAndItsCompleteAreAppliedTogetherOrNotAtAll) {
   EXPECT_EQ(Standing("run/a"), "fulfilled");
 }
 
+TEST_P(MessagesTest, ARunDoesNotWaitForThoseWhoAskIt) {
+  const v1::Task task = Begin("run");
+  Act(task, "go", "promise {}");
+  Complete(task, "suspend { after_revision: 0 }");
+  const std::string ask = Send("run", "a", "ask: true").ask();
+  const auto explanation = Call(&server::Service::Explain, "id: 'run' survey: true").value();
+  EXPECT_EQ(explanation.nodes_size(), 2);
+  EXPECT_THAT(explanation.survey().ends().ids(), ElementsAre("run/go"));
+  Do("cancel { id: '" + ask + "' }");
+  EXPECT_EQ(Standing("run"), "suspended");
+}
+
 TEST_P(StoredMessagesTest, UnreadMessagesOutlastRetentionARestartAndAnExport) {
   v1::Task task = Begin("run");
   const std::string long_text(5'000, 'x');
