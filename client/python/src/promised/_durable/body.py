@@ -26,7 +26,6 @@ from .._leases import log, log_failure
 from .._rpc.connection import Connection
 from .._sending import Sender, Sending
 from .._wire import messages as v1
-from .._wire.shapes import flattened
 from .._wire.times import to_duration
 from .._wire.values import (
     MAX_FAILURE_BYTES,
@@ -176,9 +175,9 @@ class Attempt:
 
     def _value_of(self, value: object) -> v1.Value:
         """With no shape to build it by, a dataclass would come back to the function as a dict."""
-        if not self._body.argument:
-            value = value.id if isinstance(value, Handle) else value
-            value = flattened(self._body.shape, "the value", value)
+        value = value.id if isinstance(value, Handle) else value
+        if self._body.shape and not self._body.argument:
+            value = self._body.shape.flatten("the value", value)
         return encode_result("the value", value, allows_rich=False)
 
     def _unstorable(self, error: Exception) -> v1.StepReport:

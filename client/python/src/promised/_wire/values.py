@@ -26,11 +26,14 @@ MAX_FAILURE_BYTES = 1_024
 _MAX_KIND_BYTES = 128
 _MOST_CAUSES = 16
 _MAX_DEPTH = 256
+# Below this, an integer needs neither a check nor the encoder.
+_SMALL_INT = 1 << 64
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
 _JSON_TYPE = re.compile(r"\s*(application/|[^;]*\+)json\s*(;|$)", re.IGNORECASE)
 _ENCODER = json.JSONEncoder(ensure_ascii=False, check_circular=False, separators=(",", ":"),
                             default=lambda value: plain_of("a value", value))
 _BYTES = (bytes, bytearray, memoryview)
+_PLAIN = (type(None), str, int, float, dict, list, tuple, *_BYTES)
 
 Fetched = Mapping[int, object]
 """The values that references stand for, by revision."""
@@ -51,7 +54,7 @@ def name_of(literal: object, value: int) -> Any:
 
 def encode_value(what: str, value: object, allows_rich: bool = True) -> v1.Value:
     """Leaves the size to `check_sizes`, since a codec may change it."""
-    if allows_rich and not isinstance(value, str | int | dict | list) and is_rich(type(value)):
+    if allows_rich and not isinstance(value, _PLAIN) and is_rich(type(value)):
         value = plain_of(what, value)
     if value is None:
         return v1.Value()
@@ -64,6 +67,8 @@ def encode_value(what: str, value: object, allows_rich: bool = True) -> v1.Value
             refuse(f"the data of {what}", "bytes", value.data)
         return v1.Value(blob={"data": bytes(value.data),
                               "content_type": check_text(f"the type of {what}", value.type)})
+    if type(value) is int and abs(value) < _SMALL_INT:
+        return v1.Value(json=str(value))
     _check_json(value, what, [], allows_rich)
     try:
         text = _ENCODER.encode(value)
