@@ -208,7 +208,7 @@ TEST_F(WorkerTest, ARetryComesBackUntilTheAttemptsRunOut) {
 }
 
 TEST_F(WorkerTest, AnAnswerThatTheServerCannotTakeRejectsTheStep) {
-  Serve("large", [](const Task&) { return std::string(3 << 20, 'x'); });
+  Serve("large", [](const Task&) { return std::string(9 << 20, 'x'); });
   Serve("unknown", [](const Task&) { return Completion::Adopt("nobody"); });
   Submit("large", "a");
   Submit("unknown", "b");

@@ -8,6 +8,16 @@
 
 namespace promised::remote {
 
+Completion Access::WithRecord(Completion completion,
+                              std::shared_ptr<const v1::RecordRequest> record) {
+  completion.record_ = std::move(record);
+  return completion;
+}
+
+Completion Access::RestartRun(const Value& input) {
+  return {Completion::Form::kRestart, input, ""};
+}
+
 Completion Access::SuspendRun(std::uint64_t after_revision) {
   Completion completion = Completion::Suspend({});
   completion.after_revision_ = after_revision;
@@ -36,6 +46,7 @@ void Access::SetAnswer(const Fence& lease, const Completion& completion, v1::Ope
   request.set_lease_token(lease.lease_token);
   const std::string& text = completion.text_;
   request.set_create_missing(completion.create_missing_);
+  if (completion.record_ != nullptr) *request.mutable_record() = *completion.record_;
   switch (completion.form_) {
     case Completion::Form::kFulfil:
       *request.mutable_value() = Writable(completion.value_);
@@ -67,6 +78,9 @@ void Access::SetAnswer(const Fence& lease, const Completion& completion, v1::Ope
       if (completion.after_revision_) {
         request.mutable_suspend()->set_after_revision(*completion.after_revision_);
       }
+      break;
+    case Completion::Form::kRestart:
+      *request.mutable_restart() = Writable(completion.value_);
       break;
     case Completion::Form::kHandOver:
     case Completion::Form::kAlreadySent:

@@ -1,11 +1,13 @@
 #include "client/cpp/durable/attempt.h"
 
 #include <algorithm>
+#include <exception>
 #include <stdexcept>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "client/cpp/api/causes.h"
+#include "client/cpp/api/coding.h"
 #include "client/cpp/api/conversions.h"
 #include "client/cpp/durable/storable.h"
 #include "promised/timer.h"
@@ -16,15 +18,27 @@
 namespace promised {
 
 bool StepInfo::withdrawn() const {
-  if (!withdrawal_->is_due()) return false;
-  return withdrawal_->is_known = true;
+  if (!state_->is_due()) return false;
+  return state_->is_known = true;
 }
 
 void StepInfo::OnWithdrawn(absl::AnyInvocable<void()> notice) const {
-  if (withdrawal_->has_ended) return;
-  if (!withdrawal_->is_given) return withdrawal_->notices.push_back(std::move(notice));
-  withdrawal_->is_known = true;
+  if (state_->has_ended) return;
+  if (!state_->is_given) return state_->notices.push_back(std::move(notice));
+  state_->is_known = true;
   Resolve().Then(std::move(notice));
+}
+
+Promise<std::uint64_t> StepInfo::SendValue(const std::string& topic, const Value& value) const {
+  if (state_->has_ended) {
+    throw StatusError(absl::FailedPreconditionError(
+        "the step's body has ended, so it can send no more; send before it returns"));
+  }
+  if (withdrawn()) return remote::WithdrawnSend();
+  if (state_->outbox == nullptr) {
+    state_->outbox = std::make_shared<remote::Outbox>(state_->lease, state_->name, attempt_);
+  }
+  return state_->outbox->Send(topic, value);
 }
 
 namespace remote {
@@ -42,13 +56,15 @@ absl::Status CheckOutcome(const v1::StepReport& report) {
 
 }  // namespace
 
-Attempt::Attempt(const RunOperation& operation, std::string key,
-                 std::shared_ptr<const HeldLease> lease)
+Attempt::Attempt(const RunOperation& operation, std::string key, std::shared_ptr<HeldLease> lease,
+                 std::shared_ptr<const Codec> codec)
     : operation_(operation),
       plan_(operation.plan.step),
-      info_(std::move(key), operation.started, withdrawal_) {
-  withdrawal_->lease = std::move(lease);
-  withdrawal_->timeout_at = began_ + plan_->timeout;
+      codec_(std::move(codec)),
+      info_(std::move(key), operation.started, state_) {
+  state_->lease = std::move(lease);
+  state_->name = operation.name;
+  state_->timeout_at = began_ + plan_->timeout;
   report_.set_attempt(operation.started);
   report_.set_undo(operation.has_undo());
 }
@@ -62,8 +78,8 @@ void Attempt::Run(std::function<void()> on_over) {
       const auto self = weak.lock();
       if (self == nullptr) return;
       self->cancel_timer_ = nullptr;
-      self->TimeOut();
-      self->Finish();
+      self->Withdraw();
+      self->End([self] { self->TimeOut(); });
     });
   }
   const auto self = shared_from_this();
@@ -75,9 +91,9 @@ void Attempt::Run(std::function<void()> on_over) {
 }
 
 void Attempt::Withdraw() {
-  withdrawal_->is_given = true;
-  for (auto& notice : std::exchange(withdrawal_->notices, {})) {
-    withdrawal_->is_known = true;
+  state_->is_given = true;
+  for (auto& notice : std::exchange(state_->notices, {})) {
+    state_->is_known = true;
     Resolve().Then(std::move(notice));
   }
 }
@@ -89,20 +105,42 @@ void Attempt::Describe(v1::Action& action) const {
 }
 
 void Attempt::OnBodyEnded(const Outcome<Value>& outcome) {
-  withdrawal_->has_ended = true;
-  withdrawal_->notices.clear();
+  state_->has_ended = true;
+  state_->notices.clear();
   if (took_) return;
-  const bool was_told = withdrawal_->is_known || (withdrawal_->is_due() && !outcome.fulfilled() &&
-                                                  absl::IsCancelled(outcome.reason().status()));
-  if (was_told && withdrawal_->has_timed_out()) {
-    TimeOut();
-  } else if (!outcome.fulfilled()) {
+  const bool was_told = state_->is_known || (state_->is_due() && !outcome.fulfilled() &&
+                                             absl::IsCancelled(outcome.reason().status()));
+  if (was_told && state_->has_timed_out()) return End([this] { TimeOut(); });
+  End([this, outcome, was_told] { Conclude(outcome, was_told); });
+}
+
+void Attempt::End(absl::AnyInvocable<void()> conclude) {
+  took_ = SteadyNow() - began_;
+  if (cancel_timer_) std::exchange(cancel_timer_, nullptr)();
+  auto finish = [self = shared_from_this(), on_over = on_over_.lock(),
+                 conclude = std::move(conclude)]() mutable {
+    conclude();
+    self->EncodeReport();
+    if (on_over != nullptr) (*on_over)();
+  };
+  if (state_->outbox == nullptr) return finish();
+  state_->outbox->Answered().Then(std::move(finish));
+}
+
+void Attempt::Conclude(const Outcome<Value>& outcome, bool was_told) {
+  const std::optional<Reason> refusal = state_->outbox ? state_->outbox->refusal() : std::nullopt;
+  // A send may be the first to learn that the run is no longer this worker's.
+  was_told = was_told || (refusal && state_->lease->withdrawn);
+  if (!outcome.fulfilled()) {
     if (!was_told) Fail(outcome.reason());
-  } else if (report_.undo() || !(was_told || withdrawal_->is_given)) {
+  } else if (refusal && !was_told) {
+    // The body has had its effect, so its undo must be run.
+    Fail(*refusal);
+    report_.set_timed_out(true);
+  } else if (report_.undo() || !(was_told || state_->is_given)) {
     // A body that was told to stop may have given half a result, which only its undo can use.
     *report_.mutable_value() = Writable(Storable(outcome.value()));
   }
-  Finish();
 }
 
 void Attempt::TimeOut() {
@@ -131,17 +169,21 @@ void Attempt::Fail(const Reason& reason) {
   *retry.mutable_after() = api::ToMessage(asked ? asked->after().value_or(usual) : usual);
 }
 
-void Attempt::Finish() {
-  took_ = SteadyNow() - began_;
-  if (cancel_timer_) std::exchange(cancel_timer_, nullptr)();
-  if (const absl::Status status = CheckOutcome(report_); !status.ok()) {
+void Attempt::EncodeReport() {
+  try {
+    EncodeValues(codec_.get(), report_);
+    const absl::Status status = CheckOutcome(report_);
+    if (status.ok()) return;
     // The body has run, so the step fails rather than runs again, and its undo must be run.
-    *report_.mutable_reason() = Writable(ReasonToSend(absl::InvalidArgumentError(
-        absl::StrCat("the step's outcome cannot be stored: ", status.message()))));
+    const Value reason = ReasonToSend(absl::InvalidArgumentError(
+        absl::StrCat("the step's outcome cannot be stored: ", status.message())));
+    *report_.mutable_reason() = Writable(Encoded(codec_.get(), reason));
     report_.clear_error();
     report_.set_timed_out(true);
+  } catch (const CodecError&) {
+    report_.clear_end();
+    codec_failure_ = std::current_exception();
   }
-  if (const auto on_over = on_over_.lock()) (*on_over)();
 }
 
 }  // namespace remote

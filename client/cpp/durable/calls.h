@@ -29,8 +29,12 @@ class Calls : public std::enable_shared_from_this<Calls> {
   // At most one at a time may wait.
   Promise<Read> ReadJournal(v1::ReadJournalRequest request);
 
-  // Gives the promise with the value behind each reference.
+  // Gives the promise with the value behind each reference, as it is stored.
   Promise<Snapshot> Whole(Snapshot promise);
+
+  [[nodiscard]] const std::shared_ptr<const Codec>& codec() const {
+    return connection_->options().codec;
+  }
 
   // Nothing is tried again after this, and a read that waits is rejected.
   void Close();

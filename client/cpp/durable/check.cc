@@ -6,6 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "client/cpp/api/access.h"
 #include "client/cpp/api/causes.h"
+#include "client/cpp/api/coding.h"
 #include "client/cpp/api/journal.h"
 #include "client/cpp/durable/replay.h"
 #include "client/cpp/durable/storable.h"
@@ -37,6 +38,7 @@ std::shared_ptr<const v1::Operation> DryRunOf(const Execution& execution) {
   auto operation = std::make_shared<v1::Operation>();
   v1::RecordRequest& request = *operation->mutable_record();
   request.set_id(execution.inputs.id);
+  request.set_restarts(execution.journal.run.restarts());
   execution.journal.CopyTrace(0, *request.mutable_events());
   request.mutable_replay()->set_dry_run(true);
   request.mutable_replay()->set_ended(execution.end.has_value());
@@ -60,12 +62,20 @@ Promise<Checked> CheckRun(std::shared_ptr<Calls> calls, Durable function, std::s
     const v1::RunDetail& run = whole->run();
     if (!run.undoes().empty()) co_return Checked();
     if (run.position() == 0 && !run.unordered()) co_return same;
-    const Snapshot source = co_await calls->Whole(TakeSource(*whole->mutable_task()));
+    const Snapshot stored = co_await calls->Whole(TakeSource(*whole->mutable_task()));
+    const Snapshot source = Decoded(calls->codec().get(), stored);
     const auto& tags = whole->task().tags();
-    const Execution::Owner execution = Execution::Make(
-        {id, {tags.begin(), tags.end()}, source.outcome().value_or(Outcome<Value>::Fulfilled({}))});
+    const Execution::Owner execution =
+        Execution::Make({id,
+                         {tags.begin(), tags.end()},
+                         source.outcome().value_or(Outcome<Value>::Fulfilled({})),
+                         calls->codec()});
     const Promise<void> replayed = Replay(function.body, execution, whole, calls, &NextOnTrack);
-    co_await replayed;
+    try {
+      co_await replayed;
+    } catch (const UnreadableMessage& error) {
+      co_return Checked(CheckResult{id, Verdict::kDiverged, error.what()});
+    }
     const JournalCopy::Event* expected = execution->journal.expected();
     if (!execution->journal.departed && (expected == nullptr || expected->begins == kHandOver)) {
       co_return same;

@@ -55,11 +55,28 @@ remote::Plan PlanOf(const Operation& write) {
   return plan;
 }
 
+// The input is put in afterwards, since a codec may make a large one fit.
+remote::Plan PlanOfSubmit(const remote::Execution& execution, const std::string& queue,
+                          const Value& input, StepOptions options) {
+  remote::Plan plan = PlanOf(Operation::Submit(queue, Value(), WithoutParent(std::move(options))));
+  if (input.form() != Value::Form::kNone) {
+    *plan.request->mutable_call()->mutable_value() = execution.Checked("value", input);
+  }
+  return plan;
+}
+
 }  // namespace
 
 const std::string& RunContext::id() const { return execution_->inputs.id; }
 const Tags& RunContext::tags() const { return execution_->inputs.tags; }
 bool RunContext::withdrawn() const { return execution_->withdrawn(); }
+
+std::uint64_t RunContext::round() const { return execution_->journal.run.restarts() + 1; }
+
+std::string RunContext::IdOf(const std::string& name) const {
+  CheckOwnName(name);
+  return absl::StrCat(id(), "/", execution_->journal.run.round_prefix(), name);
+}
 
 const RemoteError* RunContext::error() const {
   const Outcome<Value>& input = execution_->inputs.input;
@@ -104,7 +121,7 @@ Promise<Value> RunContext::BeginSignal(const std::string& name,
 
 Promise<Value> RunContext::BeginWait(const std::string& id, bool must_exist) const {
   remote::ThrowIfError(api::CheckId("the id to wait for", id));
-  remote::Plan plan{.type = v1::OPERATION_TYPE_WAIT, .request = std::make_unique<v1::Action>()};
+  remote::Plan plan = remote::Plan::ForRequest(v1::OPERATION_TYPE_WAIT);
   plan.request->mutable_wait()->set_id(id);
   plan.request->mutable_wait()->set_must_exist(must_exist);
   return execution_->Begin("wait#" + id, std::move(plan));
@@ -113,9 +130,29 @@ Promise<Value> RunContext::BeginWait(const std::string& id, bool must_exist) con
 Promise<Value> RunContext::BeginCall(const std::string& name, const std::string& queue,
                                      const Value& input, StepOptions options) const {
   options.Id(kStandInId);
-  return BeginNamed(*execution_, name,
-                    PlanOf(Operation::Submit(queue, input, WithoutParent(std::move(options)))));
+  return BeginNamed(*execution_, name, PlanOfSubmit(*execution_, queue, input, std::move(options)));
 }
+
+Promise<Value> RunContext::BeginStart(const std::string& name, const std::string& queue,
+                                      const Value& input, StepOptions options) const {
+  const std::string own_id = std::exchange(options.id, std::string(kStandInId));
+  remote::ThrowIfError(api::CheckIdOrEmpty("id", own_id));
+  const remote::Plan call = PlanOfSubmit(*execution_, queue, input, std::move(options));
+  remote::Plan plan = remote::Plan::ForRequest(v1::OPERATION_TYPE_START);
+  plan.request->mutable_start()->Swap(call.request->mutable_call());
+  plan.request->mutable_start()->set_id(own_id);
+  return BeginNamed(*execution_, name, std::move(plan));
+}
+
+Promise<Value> RunContext::BeginSend(const std::string& topic, const Value& value) const {
+  remote::ThrowIfError(api::CheckName("topic", topic));
+  remote::Plan plan = remote::Plan::ForRequest(v1::OPERATION_TYPE_SEND);
+  plan.request->mutable_send()->set_topic(topic);
+  *plan.request->mutable_send()->mutable_value() = execution_->Checked("value", value);
+  return execution_->BeginNext(absl::StrCat("send#", topic, "#"), std::move(plan));
+}
+
+Reason RunContext::MarkerFor(const Value& input) const { return execution_->MarkerFor(input); }
 
 bool RunContext::Patched(const std::string& name) const {
   CheckOwnName(name);

@@ -7,7 +7,10 @@
 #include "absl/strings/str_cat.h"
 #include "client/cpp/api/access.h"
 #include "client/cpp/api/causes.h"
+#include "client/cpp/api/coding.h"
+#include "client/cpp/api/conversions.h"
 #include "client/cpp/api/fetch.h"
+#include "proto/operations/shared_fields.h"
 #include "proto/rules/field_checks.h"
 #include "proto/rules/names.h"
 #include "proto/text/text.h"
@@ -18,6 +21,21 @@ namespace {
 constexpr std::size_t kMaxRunOperations = 50'000;
 // Outcomes that the journal has not handed over go after all that it has.
 constexpr std::uint64_t kUnplaced = std::uint64_t{1} << 24;
+
+// It is no std::exception, so that a function's usual catch blocks let it pass.
+struct RestartMarker {
+  Value input;
+};
+
+std::optional<Value> InputInMarker(const Reason& reason) {
+  try {
+    reason.Throw();
+  } catch (const RestartMarker& marker) {
+    return marker.input;
+  } catch (...) {
+    return std::nullopt;
+  }
+}
 
 // It grows as an operation backs off, may make its next attempt, and settles.
 std::int64_t ProgressOf(const v1::Entry& entry) {
@@ -95,6 +113,14 @@ void Execution::Start(const RunFunction& function) {
 
 void Execution::End(const Outcome<Value>& outcome) {
   end = outcome;
+  if (has_marker_ && outcome.fulfilled()) {
+    end = Outcome<Value>::Rejected(absl::InvalidArgumentError(
+        "the function called Restart but did not end with its marker; write co_return "
+        "run.Restart<T>(input), or co_await it, and let no Catch or catch (...) stop it"));
+  } else if (const auto input = has_marker_ ? InputInMarker(outcome.reason()) : std::nullopt) {
+    end = Outcome<Value>::Fulfilled(*input);
+    restarts = true;
+  }
   has_acted_ = true;
   if (journal.expected() != nullptr) journal.departed = true;
   if (on_activity) on_activity();
@@ -117,10 +143,11 @@ Promise<Value> Execution::Begin(const std::string& name, Plan plan) {
     return never.promise();
   }
   ThrowIfError(api::CheckId("the id of the run with the operation's name",
-                            absl::StrCat(inputs.id, "/", name)));
+                            absl::StrCat(inputs.id, "/", journal.run.round_prefix(), name)));
   const v1::OperationType type = plan.type;
   RunOperation& operation = Named(name);
-  if (operation.promise && type == v1::OPERATION_TYPE_WAIT) return *operation.promise;
+  const bool is_shared = type == v1::OPERATION_TYPE_WAIT || type == v1::OPERATION_TYPE_READY;
+  if (operation.promise && is_shared) return *operation.promise;
   if (operation.has_begun()) {
     Refuse(absl::StrCat("the name ", api::Quote(name),
                         " is used twice in this run; in a loop, put the index in the name"));
@@ -130,19 +157,45 @@ Promise<Value> Execution::Begin(const std::string& name, Plan plan) {
   operation.number = begun_;
   operation.plan = std::move(plan);
   Promise<Value> promise = operation.result.emplace().promise();
-  if (type == v1::OPERATION_TYPE_WAIT) operation.promise = promise;
+  if (is_shared) operation.promise = promise;
   outstanding.emplace_hint(outstanding.end(), operation.number, &operation);
-  if (!operation.entry && (type == v1::OPERATION_TYPE_WAIT || type == v1::OPERATION_TYPE_PROMISE)) {
-    has_unplaced = true;
-  }
+  if (!operation.entry && operation.may_be_early()) has_unplaced = true;
   File(operation);
   return promise;
+}
+
+Promise<Value> Execution::BeginNext(const std::string& series, Plan plan) {
+  const std::size_t count = CountOf(series);
+  // A ready that has not been handed over serves later calls too.
+  if (plan.type == v1::OPERATION_TYPE_READY && count > 0) {
+    const std::string latest = absl::StrCat(series, count - 1);
+    if (!Named(latest).handed_over) return Begin(latest, std::move(plan));
+  }
+  Promise<Value> promise = Begin(absl::StrCat(series, count), std::move(plan));
+  ++series_[series];
+  return promise;
+}
+
+std::size_t Execution::CountOf(const std::string& series) const {
+  const auto found = series_.find(series);
+  return found == series_.end() ? 0 : found->second;
+}
+
+v1::Value Execution::Checked(const char* field, const Value& value) const {
+  v1::Value message = Writable(value);
+  if (inputs.codec == nullptr) ThrowIfError(api::CheckValue(field, message));
+  return message;
+}
+
+Reason Execution::MarkerFor(const Value& input) {
+  if (MayBegin()) has_marker_ = true;
+  return std::make_exception_ptr(RestartMarker{input});
 }
 
 bool Execution::Patched(const std::string& name) {
   if (!MayBegin()) return false;
   if (const auto known = patches_.find(name); known != patches_.end()) return known->second;
-  const std::string mark = "patch#" + name;
+  const std::string mark = absl::StrCat("patch#", name);
   ThrowIfError(api::CheckId("the name of the patch", mark));
   const bool is_new = journal.Begins(mark) || !journal.is_past();
   if (is_new) Note(mark, v1::OPERATION_TYPE_PATCH);
@@ -154,7 +207,7 @@ void Execution::Learn(v1::Journal& part) {
     RunOperation& operation = Named(entry.name());
     if (operation.handed_over) continue;
     if (!entry.key().empty()) operation.key = entry.key();
-    operation.round = std::max(operation.round, entry.round() + (entry.set_aside() ? 1 : 0));
+    operation.redo = std::max(operation.redo, entry.redo() + (entry.set_aside() ? 1 : 0));
     // Answers may be older than what is known.
     if (entry.set_aside() ||
         (operation.entry && ProgressOf(entry) < ProgressOf(*operation.entry))) {
@@ -164,6 +217,12 @@ void Execution::Learn(v1::Journal& part) {
     if (operation.has_begun()) File(operation);
   }
   has_unplaced = has_unplaced && !unmade.empty();
+}
+
+void Execution::LearnResult(const std::string& step, const Value& stored) {
+  RunOperation& operation = Named(step);
+  operation.own_result = stored;
+  File(operation);
 }
 
 void Execution::Reorder() {
@@ -179,14 +238,27 @@ Promise<void> Execution::HandOver(RunOperation& operation, Calls& calls) {
     Deliver(operation, Outcome<Value>::Fulfilled(Value()));
     return Resolve();
   }
-  const Snapshot settled = Access::MakeSnapshot(std::move(*operation.entry->mutable_promise()));
-  if (IsWhole(settled)) {
-    Deliver(operation, OutcomeOf(settled, operation.entry->error()));
+  if (operation.own_result) {
+    Deliver(operation,
+            Outcome<Value>::Fulfilled(Decoded(inputs.codec.get(), *operation.own_result)));
     return Resolve();
   }
-  return calls.Whole(settled).Then([this, &operation](const Snapshot& whole) {
-    Deliver(operation, OutcomeOf(whole, operation.entry->error()));
-  });
+  const Snapshot settled = Access::MakeSnapshot(std::move(*operation.entry->mutable_promise()));
+  if (IsWhole(settled)) {
+    Decode(operation, settled);
+    return Resolve();
+  }
+  return calls.Whole(settled).Then(
+      [this, &operation](const Snapshot& whole) { Decode(operation, whole); });
+}
+
+void Execution::Decode(RunOperation& operation, const Snapshot& stored) {
+  const v1::Entry& entry = *operation.entry;
+  if (operation.plan.receive && entry.has_message()) {
+    operation.plan.receive(entry.message(), stored);
+    return Deliver(operation, Outcome<Value>::Fulfilled(Value()));
+  }
+  Deliver(operation, OutcomeOf(Decoded(inputs.codec.get(), stored), entry.error()));
 }
 
 void Execution::Deliver(RunOperation& operation, const Outcome<Value>& outcome) {
@@ -207,6 +279,7 @@ void Execution::Deliver(RunOperation& operation, const Outcome<Value>& outcome) 
   operation.handed_over = true;
   operation.result.reset();
   operation.entry = nullptr;
+  operation.own_result.reset();
   operation.plan = {operation.plan.type};
   std::string().swap(operation.key);
 }
@@ -267,7 +340,9 @@ bool Execution::MayBegin() {
 
 void Execution::Note(const std::string& name, v1::OperationType begins) {
   if (begun_ == kMaxRunOperations) {
-    Refuse("a run has at most 50,000 operations; call another function for each part of the work");
+    Refuse(
+        "a run has at most 50,000 operations; restart it now and then, or call another function "
+        "for each part of the work");
   }
   ++begun_;
   has_acted_ = true;
@@ -290,7 +365,7 @@ void Execution::File(RunOperation& operation) {
   if (operation.rank) return;
   operation.rank = journal.PlaceOf(operation.name);
   if (!operation.rank && operation.is_settled()) {
-    operation.rank = kUnplaced + operation.entry->order();
+    operation.rank = kUnplaced + (operation.own_result ? 0 : operation.entry->order());
   }
   if (operation.rank) queue_[{*operation.rank, operation.number}] = &operation;
 }

@@ -14,6 +14,7 @@
 #include "client/cpp/durable/calls.h"
 #include "client/cpp/durable/journal_copy.h"
 #include "client/cpp/durable/run_operation.h"
+#include "promised/codec.h"
 #include "promised/durable.h"
 #include "promised/loop.h"
 
@@ -25,6 +26,15 @@ struct RunInputs {
   std::string id;
   Tags tags;
   Outcome<Value> input;
+  std::shared_ptr<const Codec> codec;
+  // As in ServeOptions. Null for a replay with no lease.
+  std::function<void(const std::string&, const Reason&)> on_error = nullptr;
+};
+
+// Fails an attempt whose code cannot decode a message that the run has already acted on.
+class UnreadableMessage : public RetryError {
+ public:
+  using RetryError::RetryError;
 };
 
 // One call of a durable function, from its top: the operations that it has begun, and the queue of
@@ -47,12 +57,21 @@ class Execution : public std::enable_shared_from_this<Execution> {
   // Whether neither it nor a body can have anything left to run, so that Blocked is not needed.
   [[nodiscard]] bool is_still() const { return !in_turn_ && !has_acted_ && bodies == 0; }
 
-  // These two are the function's, and throw a StatusError for misuse.
+  // These are the function's, and throw a StatusError for misuse.
   Promise<Value> Begin(const std::string& name, Plan plan);
+  // Begins the next operation of a series, whose names are such as "take#TOPIC#" and a number.
+  Promise<Value> BeginNext(const std::string& series, Plan plan);
+  [[nodiscard]] std::size_t CountOf(const std::string& series) const;
+  // What a write carries for `value`. With a codec it is checked later, once it has been encoded.
+  [[nodiscard]] v1::Value Checked(const char* field, const Value& value) const;
+  // The reason with which the function must end, for the run to restart.
+  Reason MarkerFor(const Value& input);
   bool Patched(const std::string& name);
 
   // Takes the entries out of a part of the journal.
   void Learn(v1::Journal& part);
+  // Takes the place of the entry of a step whose value the server has stored and handed over.
+  void LearnResult(const std::string& step, const Value& stored);
   // Orders the queue again, since the journal has new events.
   void Reorder();
 
@@ -61,7 +80,7 @@ class Execution : public std::enable_shared_from_this<Execution> {
     return queue_.empty() ? nullptr : queue_.begin()->second;
   }
   // Hands over the outcome of an operation, or no value if it has none. The caller must be an
-  // owner.
+  // owner. It throws or rejects, and hands nothing over, if the outcome cannot be decoded.
   Promise<void> HandOver(RunOperation& operation, Calls& calls);
 
   // The name of a stored operation that the function has not begun, or empty. Others may have made
@@ -82,6 +101,7 @@ class Execution : public std::enable_shared_from_this<Execution> {
   Operations outstanding;  // Those that the function has begun, and has not been handed.
   Operations unmade;       // Those of them that may have to be made, or have their bodies started.
   std::optional<Outcome<Value>> end;  // How the function has ended, once it has.
+  bool restarts = false;              // If so, `end` has the next round's input.
   // Whether it has begun something whose outcome may go before those in the queue.
   bool has_unplaced = false;
   std::size_t bodies = 0;  // How many are running.
@@ -97,6 +117,7 @@ class Execution : public std::enable_shared_from_this<Execution> {
   RunOperation& Named(const std::string& name);
   // Puts an operation that has begun where its entry and the journal say that it belongs.
   void File(RunOperation& operation);
+  void Decode(RunOperation& operation, const Snapshot& stored);
   void Deliver(RunOperation& operation, const Outcome<Value>& outcome);
   void Forsake();
 
@@ -105,12 +126,14 @@ class Execution : public std::enable_shared_from_this<Execution> {
   // By rank and then by number.
   std::map<std::pair<std::uint64_t, std::size_t>, RunOperation*> queue_;
   std::map<std::string, bool> patches_;
+  std::map<std::string, std::size_t> series_;  // How many of each have begun.
   // The steps and calls that were handed over as failed, by the origins of their errors.
   std::multimap<std::string, std::string> failures_;
   std::string last_failure_;
   std::size_t begun_ = 0;
   bool in_turn_ = false;    // Whether the function itself is running, and not a body.
   bool has_acted_ = false;  // Since it was last seen to be blocked.
+  bool has_marker_ = false;
   bool withdrawn_ = false;
   std::vector<absl::AnyInvocable<void()>> notices_;
 };

@@ -4,6 +4,7 @@
 #include <string>
 #include <utility>
 
+#include "client/cpp/api/access.h"
 #include "client/cpp/api/journal.h"
 #include "proto/rules/limits.h"
 
@@ -52,17 +53,26 @@ Promise<bool> Recorder::Record(Actions actions, bool may_hand_over) {
     if (journal_.run.unordered()) request.mutable_replay()->set_unreached(execution_.Unreached());
   } else if (may_hand_over && journal_.expected() == nullptr && execution_.next() == nullptr) {
     request.set_hand_over_after(revision);
+    // The server may store bytes in another form, so those are read back.
+    const v1::StepReport& report = request.actions(0).step();
+    request.set_brief(report.has_value() && !report.value().has_blob());
   }
 
   const Calls::Written answer = co_await calls_.Write(operation);
   if (answer->result() == v1::WRITE_RESULT_CONFLICT) co_return false;
   v1::Journal& written = *answer->mutable_journal();
-  if (!written.has_run()) throw StatusError(KeepsNoJournalError());
-  const bool is_handed_over = request.has_hand_over_after() && written.run().position() > length;
+  const bool is_brief = written.handed_over();
+  if (!is_brief && !written.has_run()) throw StatusError(KeepsNoJournalError());
+  const bool is_handed_over =
+      is_brief || (request.has_hand_over_after() && written.run().position() > length);
   open_turn_ = is_handed_over ? std::optional(length + 1) : std::nullopt;
-  journal_.run = written.run();
+  if (!is_brief) journal_.run = written.run();
   journal_.recorded = std::max(journal_.recorded, length);
   if (is_handed_over) journal_.ExpectTurnOf(request.actions(0).name());
+  if (is_brief) {
+    const v1::Action& end = request.actions(0);
+    execution_.LearnResult(end.name(), Access::MakeValue({operation, &end.step().value()}));
+  }
   if (departed) {
     const Calls::Read rest = co_await calls_.ReadJournal(MakeRead(length));
     journal_.Follow(rest->run(), rest->events());
@@ -78,6 +88,15 @@ Promise<bool> Recorder::Record(Actions actions, bool may_hand_over) {
     journal_.departed = journal_.needs_verdict = true;
   }
   co_return true;
+}
+
+std::shared_ptr<const v1::RecordRequest> Recorder::MakeLast(Actions actions) const {
+  if (actions.empty() && is_complete()) return nullptr;
+  const std::shared_ptr<v1::Operation> operation = MakeRecord(std::move(actions));
+  v1::RecordRequest& request = *operation->mutable_record();
+  request.set_position(journal_.recorded);
+  journal_.CopyTrace(request.position(), *request.mutable_events());
+  return {operation, &request};
 }
 
 void Recorder::Mention(std::span<const Attempt* const> attempts) {
@@ -127,6 +146,7 @@ std::shared_ptr<v1::Operation> Recorder::MakeRecord(Actions actions) const {
   v1::RecordRequest& request = *operation->mutable_record();
   request.set_id(lease_.id);
   request.set_lease_token(lease_.token);
+  request.set_restarts(lease_.run->restarts());
   request.mutable_actions()->Swap(&actions);
   return operation;
 }

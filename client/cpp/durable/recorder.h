@@ -36,6 +36,9 @@ class Recorder {
   // Sends the new events with some actions, and gives false if the run is no longer this worker's.
   // With `may_hand_over`, the server may put the one step that ends here next in the journal.
   Promise<bool> Record(Actions actions, bool may_hand_over);
+  // The record that goes with the task's answer; null if there is nothing to record. The execution
+  // must not have departed.
+  [[nodiscard]] std::shared_ptr<const v1::RecordRequest> MakeLast(Actions actions) const;
   // Says that bodies are running, and waits for no answer. What is lost goes with the next record.
   void Mention(std::span<const Attempt* const> attempts);
   // Stores the ends of steps with undos, after the run has been rejected.

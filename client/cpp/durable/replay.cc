@@ -19,10 +19,12 @@ Promise<void> Replay(RunFunction function, Execution::Owner execution, Calls::Re
   execution->on_activity = nullptr;
 }
 
-Promise<Calls::Read> ReadForReplay(Calls& calls, const std::string& id, const std::string& queue) {
+Promise<Calls::Read> ReadForReplay(Calls& calls, const std::string& id, const std::string& queue,
+                                   std::uint32_t former) {
   v1::ReadJournalRequest request;
   request.set_id(id);
   request.set_queue(queue);
+  request.set_former(former);
   return calls.ReadJournal(std::move(request));
 }
 

@@ -2,8 +2,10 @@
 
 // Replays a run with no lease: no body runs, and nothing is written.
 
+#include <cstdint>
 #include <functional>
 #include <memory>
+#include <string>
 
 #include "client/cpp/durable/calls.h"
 #include "client/cpp/durable/execution.h"
@@ -17,7 +19,8 @@ using ChooseNext = std::function<RunOperation*(Execution&)>;
 Promise<void> Replay(RunFunction function, Execution::Owner execution, Calls::Read whole,
                      std::shared_ptr<Calls> calls, ChooseNext choose);
 
-// Reads all of a run's journal, with its task.
-Promise<Calls::Read> ReadForReplay(Calls& calls, const std::string& id, const std::string& queue);
+// Reads all of a run's journal, or of a former one, with its task.
+Promise<Calls::Read> ReadForReplay(Calls& calls, const std::string& id, const std::string& queue,
+                                   std::uint32_t former = 0);
 
 }  // namespace promised::remote

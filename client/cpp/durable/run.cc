@@ -9,15 +9,19 @@
 #include "absl/time/clock.h"
 #include "client/cpp/api/access.h"
 #include "client/cpp/api/causes.h"
+#include "client/cpp/api/coding.h"
 #include "client/cpp/api/conversions.h"
 #include "client/cpp/durable/storable.h"
 #include "promised/timer.h"
+#include "proto/operations/shared_fields.h"
 #include "proto/rules/duration.h"
 #include "proto/rules/limits.h"
+#include "proto/text/text.h"
 
 namespace promised::remote {
 namespace {
 
+// Only a single action may make a record larger. With the run's result it is within a request.
 constexpr std::size_t kMaxRecordBytes = 4 * api::kMiB;
 // A body that ends sooner than this is reported once, with its end.
 constexpr absl::Duration kMentionAfter = absl::Milliseconds(10);
@@ -27,12 +31,33 @@ constexpr absl::Duration kLongestBlock = absl::Seconds(10);
 // The run is no longer this worker's.
 struct LostRun : std::exception {};
 
+const v1::Value& ValueIn(const v1::Action& action) {
+  if (action.has_call()) return action.call().value();
+  if (action.has_start()) return action.start().value();
+  if (action.has_send()) return action.send().value();
+  return action.reply().has_reason() ? action.reply().reason() : action.reply().value();
+}
+
+// This waits until an operation is made, so that a replay neither asks the codec nor depends on it.
+void EncodeRequest(const Codec* codec, RunOperation& operation) {
+  Plan& plan = operation.plan;
+  if (codec == nullptr || plan.is_encoded) return;
+  EncodeValues(codec, *plan.request);
+  plan.is_encoded = true;
+  const absl::Status status = api::CheckValue("value", ValueIn(*plan.request));
+  if (!status.ok()) {
+    Refuse(absl::StrCat(api::Quote(operation.name), " cannot be stored: ", status.message()));
+  }
+}
+
 }  // namespace
 
-// A token or a limit is no fault of the run, which may go on in another attempt.
+// A token, a limit or a codec is no fault of the run, which may go on in another attempt.
 Completion AnswerForFailure(const Reason& reason) {
-  if (absl::IsInvalidArgument(reason.status())) return Completion::Reject(ReasonToSend(reason));
-  return Completion::Retry(MessageOf(reason));
+  if (absl::IsInvalidArgument(reason.status()) && reason.As<CodecError>() == nullptr) {
+    return Completion::Reject(ReasonToSend(reason));
+  }
+  return RetryAfter(reason);
 }
 
 DurableRun::DurableRun(std::shared_ptr<Calls> calls, std::shared_ptr<HeldLease> lease,
@@ -81,6 +106,7 @@ Promise<Completion> DurableRun::Drive(RunFunction function) {
     is_woken_ = false;
     if (lease_->withdrawn) throw LostRun();
     if (execution.end) break;
+    if (codec_failure_) codec_failure_->Throw();
     recorder_.TakeNews();
     RunOperation* next = execution.next();
     if (next != nullptr && next->is_settled() && !execution.journal.needs_verdict &&
@@ -120,25 +146,43 @@ std::optional<DurableRun::Batch> DurableRun::NextBatch() {
     for (RunOperation* step : std::exchange(steps, {})) StartBody(*step, /*is_reported=*/false);
     if (ended_.empty() && (!running_.empty() || recorder_.is_complete())) return std::nullopt;
   }
-  Batch batch{.actions = TakeEnds()};
+  Batch batch = BatchOf(others);
   batch.may_hand_over = batch.actions.size() == 1 && steps.empty() && others.empty();
-  const auto is_full = [&] { return std::cmp_equal(batch.actions.size(), api::kMaxActions); };
-  std::size_t bytes = 0;
-  for (const RunOperation* operation : others) {
-    batch.leaves_unmade = is_full() || bytes >= kMaxRecordBytes;
-    if (batch.leaves_unmade) return batch;
-    operation->Address(*batch.actions.Add() = *operation->plan.request);
-    bytes += operation->plan.request->ByteSizeLong();
-  }
+  if (batch.leaves_unmade) return batch;
   for (RunOperation* step : steps) {
-    if (is_full()) break;
+    if (std::cmp_equal(batch.actions.size(), api::kMaxActions)) break;
     v1::StepReport& report = *step->Address(*batch.actions.Add()).mutable_step();
     report.set_attempt(step->due_attempt());
     report.set_undo(step->has_undo());
     if (step->has_undo()) lease_->has_undo = true;
     batch.starting.push_back(step);
   }
-  batch.leaves_unmade = is_stopping();
+  return batch;
+}
+
+DurableRun::Batch DurableRun::BatchOf(const std::vector<RunOperation*>& operations) {
+  // If this throws, the ends are still there to be recorded.
+  for (RunOperation* operation : operations) {
+    EncodeRequest(execution_->inputs.codec.get(), *operation);
+  }
+  Batch batch{.leaves_unmade = is_stopping()};
+  const auto admit = [&batch](std::size_t bytes) {
+    const bool fits =
+        batch.actions.empty() || (batch.bytes + bytes <= kMaxRecordBytes &&
+                                  std::cmp_less(batch.actions.size(), api::kMaxActions));
+    if (fits) batch.bytes += bytes;
+    return fits;
+  };
+  for (; !ended_.empty() && admit(ended_.front()->bytes()); ended_.pop_front()) {
+    ended_.front()->Describe(*batch.actions.Add());
+  }
+  for (const RunOperation* operation : operations) {
+    if (!admit(operation->plan.request->ByteSizeLong())) {
+      batch.leaves_unmade = true;
+      break;
+    }
+    operation->Address(*batch.actions.Add() = *operation->plan.request);
+  }
   return batch;
 }
 
@@ -154,29 +198,19 @@ Promise<void> DurableRun::Record(Batch batch) {
       });
 }
 
-Promise<void> DurableRun::RecordEnds() { return Record({.actions = TakeEnds()}); }
-
-Actions DurableRun::TakeEnds() {
-  Actions actions;
-  for (std::size_t bytes = 0; !ended_.empty() && std::cmp_less(actions.size(), api::kMaxActions);
-       ended_.pop_front()) {
-    bytes += ended_.front()->bytes();
-    if (bytes > kMaxRecordBytes && !actions.empty()) break;
-    ended_.front()->Describe(*actions.Add());
-  }
-  return actions;
-}
+Promise<void> DurableRun::RecordEnds() { return Record(BatchOf({})); }
 
 void DurableRun::StartBody(RunOperation& operation, bool is_reported) {
   const v1::RunDetail& run = execution_->journal.run;
   std::string key = operation.key;
   if (key.empty()) {
-    key =
-        absl::StrCat(lease_->id, "/", absl::StrReplaceAll(operation.name, {{"/", run.key_slash()}}),
-                     run.key_suffix());
+    key = absl::StrCat(lease_->id, "/", run.round_prefix(),
+                       absl::StrReplaceAll(operation.name, {{"/", run.key_slash()}}),
+                       run.key_suffix());
   }
   operation.started = operation.due_attempt();
-  const auto attempt = std::make_shared<Attempt>(operation, std::move(key), lease_);
+  const auto attempt =
+      std::make_shared<Attempt>(operation, std::move(key), lease_, execution_->inputs.codec);
   attempt->is_reported = is_reported;
   execution_->unmade.erase(operation.number);
   running_[operation.number] = attempt;
@@ -190,6 +224,7 @@ void DurableRun::StartBody(RunOperation& operation, bool is_reported) {
   attempt->Run([self = shared_from_this(), number = operation.number] {
     std::shared_ptr<Attempt> over = std::move(self->running_.extract(number).mapped());
     self->execution_->bodies = self->running_.size();
+    if (over->codec_failure()) self->codec_failure_ = over->codec_failure();
     if (over->has_outcome()) self->ended_.push_back(std::move(over));
     self->Wake();
   });
@@ -234,7 +269,8 @@ bool DurableRun::SleepsPast(absl::Time time) const {
     const v1::Entry* entry = numbered.second->entry.get();
     if (entry == nullptr) return false;
     if (entry->has_retry_time()) return api::FromMessage(entry->retry_time()) > time;
-    return entry->promise().has_fire_time() &&
+    // A message may come at any time before a take gives up.
+    return entry->type() == v1::OPERATION_TYPE_SLEEP &&
            api::FromMessage(entry->promise().fire_time()) > time;
   });
 }
@@ -258,11 +294,31 @@ void DurableRun::Wake() {
 }
 
 Promise<Completion> DurableRun::Finish() {
-  if (execution_->journal.departed) co_await RecordEnds();
   const Outcome<Value>& end = *execution_->end;
-  if (end.fulfilled()) co_return Completion(Storable(end.value()));
+  if (end.fulfilled() ? execution_->restarts : !lease_->hold) WithdrawBodies();
+  for (;;) {
+    std::vector<RunOperation*> due;
+    for (const auto& [number, operation] : execution_->unmade) {
+      if (operation->outlasts_function()) due.push_back(operation);
+    }
+    const std::size_t count = ended_.size() + due.size();
+    const bool departed = execution_->journal.departed;
+    if (!end.fulfilled() && !departed && due.empty()) co_return FinishThrown(end.reason());
+    Batch batch = BatchOf(due);
+    if (end.fulfilled() && !departed && std::cmp_equal(batch.actions.size(), count) &&
+        batch.bytes <= kMaxRecordBytes) {
+      const Value value = Storable(end.value());
+      co_return Access::WithRecord(
+          execution_->restarts ? Access::RestartRun(value) : Completion(value),
+          recorder_.MakeLast(std::move(batch.actions)));
+    }
+    const Promise<void> recorded = Record(std::move(batch));
+    co_await recorded;
+  }
+}
+
+Promise<Completion> DurableRun::FinishThrown(Reason reason) {
   const bool hold = lease_->hold;
-  if (!hold) WithdrawBodies();
   for (;;) {
     if (lease_->withdrawn) throw LostRun();
     if (!ended_.empty() || (hold && !recorder_.is_complete())) {
@@ -273,13 +329,12 @@ Promise<Completion> DurableRun::Finish() {
     if (grace_left() <= absl::ZeroDuration()) co_return Completion::Postpone();
     co_await Sleep(grace_left());
   }
-  const Reason& reason = end.reason();
-  if (const auto* asked = reason.As<RetryError>()) {
-    co_return Completion::Retry(MessageOf(reason), asked->after());
-  }
+  if (reason.As<RetryError>() != nullptr) co_return RetryAfter(reason);
   std::vector<std::string> failed;
   if (hold) failed = execution_->FailuresBehind(reason);
-  co_return Access::RejectRun(ReasonToSend(reason), KindOf(reason), std::move(failed));
+  co_return Access::WithRecord(
+      Access::RejectRun(ReasonToSend(reason), KindOf(reason), std::move(failed)),
+      recorder_.MakeLast({}));
 }
 
 // The task keeps its place among the worker's until the bodies have stopped. If the run has been
@@ -287,13 +342,16 @@ Promise<Completion> DurableRun::Finish() {
 Promise<Completion> DurableRun::GiveUp(Reason reason) {
   if (reason.As<LostRun>() != nullptr) lease_->withdrawn = true;
   WithdrawBodies();
-  while (lease_->withdrawn || lease_->has_undo) {
-    if (lease_->withdrawn && lease_->has_undo && !ended_.empty()) {
-      // If this fails, the undos begin with what is stored.
-      const Promise<void> recorded = recorder_.RecordLate(TakeEnds()).Catch([] {});
-      co_await recorded;
+  for (;;) {
+    if (!ended_.empty() && (!lease_->withdrawn || lease_->has_undo)) {
+      // If this fails, the next attempt or the undos begin with what is stored.
+      const Promise<void> recorded =
+          lease_->withdrawn ? recorder_.RecordLate(BatchOf({}).actions) : RecordEnds();
+      const Promise<void> tried = recorded.Catch([] {});
+      co_await tried;
       continue;
     }
+    if (!lease_->withdrawn && !lease_->has_undo) break;
     if (running_.empty() || grace_left() <= absl::ZeroDuration()) break;
     co_await Sleep(grace_left());
   }

@@ -33,15 +33,17 @@ class DurableRun : public std::enable_shared_from_this<DurableRun> {
   // What is to be recorded, and the steps whose bodies start once it has been.
   struct Batch {
     Actions actions;
+    std::size_t bytes = 0;
     std::vector<RunOperation*> starting;
     bool may_hand_over = false;
     bool leaves_unmade = false;
   };
   // Starts the bodies that need no record first. Gives nothing if there is no more to do.
   std::optional<Batch> NextBatch();
+  // As many as fit of the ends, and then of `operations`, which are no steps.
+  Batch BatchOf(const std::vector<RunOperation*>& operations);
   Promise<void> Record(Batch batch);
   Promise<void> RecordEnds();
-  Actions TakeEnds();
 
   void StartBody(RunOperation& operation, bool is_reported);
   void MentionBodies();
@@ -57,6 +59,7 @@ class DurableRun : public std::enable_shared_from_this<DurableRun> {
   [[nodiscard]] absl::Duration grace_left() const { return stops_at_ - SteadyNow(); }
 
   Promise<Completion> Finish();
+  Promise<Completion> FinishThrown(Reason reason);
   Promise<Completion> GiveUp(Reason reason);
   void Release();
 
@@ -69,6 +72,7 @@ class DurableRun : public std::enable_shared_from_this<DurableRun> {
 
   std::map<std::size_t, std::shared_ptr<Attempt>> running_;  // By RunOperation::number.
   std::deque<std::shared_ptr<Attempt>> ended_;  // Those whose ends are still to be recorded.
+  std::optional<Reason> codec_failure_;         // Of a body's outcome. It fails the attempt.
   absl::AnyInvocable<void()> cancel_mention_;
   // When a worker that is being stopped gives up the bodies that are running, by SteadyNow.
   absl::Duration stops_at_ = absl::InfiniteDuration();

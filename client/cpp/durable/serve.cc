@@ -1,5 +1,6 @@
 // What a worker of one version of a durable function does beside what any worker does.
 
+#include <iostream>
 #include <set>
 #include <utility>
 
@@ -17,6 +18,11 @@ namespace promised {
 namespace remote {
 namespace {
 
+void LogError(const std::string& run, const Reason& error) {
+  std::cerr << absl::StrCat("promised: in the run ", api::Quote(run), ", ",
+                            api::Printable(std::string(error.status().message())), "\n");
+}
+
 class FunctionServer : public std::enable_shared_from_this<FunctionServer> {
  public:
   FunctionServer(std::shared_ptr<Connection> connection, Durable function, ServeOptions options)
@@ -30,7 +36,9 @@ class FunctionServer : public std::enable_shared_from_this<FunctionServer> {
     if (const Execution::Owner kept = shelf_->Take(lease->id, *lease->run)) {
       return Execute(calls, lease, kept, nullptr);
     }
-    const Execution::Owner execution = Execution::Make({lease->id, lease->tags, *lease->input});
+    const Execution::Owner execution =
+        Execution::Make({lease->id, lease->tags, *lease->input, calls->codec(),
+                         options_.on_error ? options_.on_error : &LogError});
     if (lease->run->undoes().empty()) return Execute(calls, lease, execution, function_.body);
     return UndoFunction(function_, lease, execution.get(), calls,
                         std::make_shared<Calls>(connection_))

@@ -9,8 +9,11 @@
 
 #include "absl/strings/str_cat.h"
 #include "client/cpp/api/access.h"
+#include "client/cpp/api/causes.h"
 #include "client/cpp/api/fetch.h"
 #include "google/protobuf/unknown_field_set.h"
+#include "promised/codec.h"
+#include "promised/step_body.h"
 #include "proto/rules/duration.h"
 #include "proto/rules/random_id.h"
 #include "proto/text/text.h"
@@ -66,6 +69,13 @@ Snapshot TakeSource(v1::Task& task) {
   source.set_cause(input.cause());
   source.set_origin(input.origin());
   return Access::MakeSnapshot(std::move(source));
+}
+
+Completion RetryAfter(const Reason& failure, std::string_view preface) {
+  const auto* of_codec = failure.As<CodecError>();
+  const auto* asked = (of_codec != nullptr ? of_codec->thrown() : failure).As<RetryError>();
+  return Completion::Retry(std::string(preface) + MessageOf(failure),
+                           asked != nullptr ? asked->after() : std::nullopt);
 }
 
 Leases::Leases(Connection& connection, std::string queue, const WorkerOptions& options,
@@ -231,7 +241,7 @@ void Leases::Hold(v1::Task& task) {
                                  Completion::Retry(absl::StrCat("cannot read the input: ",
                                                                 source.status().message())));
           }
-          lease->input = source->outcome();
+          lease->stored_input = *source;
           self->handlers_.on_task(lease);
         });
 }
@@ -307,12 +317,14 @@ void Leases::Deliver(const std::shared_ptr<HeldLease>& lease, const Completion& 
     }
     const bool refused = absl::IsInvalidArgument(status) || absl::IsNotFound(status) ||
                          absl::IsPermissionDenied(status);
-    if (refused && !is_refusal) {
-      // Another attempt would only give the same answer.
-      return self->Deliver(
-          lease,
-          Completion::Reject(absl::StrCat("the handler's answer was refused: ", status.message())),
-          /*is_refusal=*/true);
+    const auto& record = Access::RecordOf(completion);
+    if (refused && (!is_refusal || record != nullptr)) {
+      // Another attempt would only give the same answer. A run's last record is kept, unless that
+      // turns out to be what is refused.
+      const Completion rejection =
+          Completion::Reject(absl::StrCat("the handler's answer was refused: ", status.message()));
+      return self->Deliver(lease, Access::WithRecord(rejection, is_refusal ? nullptr : record),
+                           /*is_refusal=*/true);
     }
     if (!status.ok() && !refused) self->StopLeasing(status);
     --self->delivering_;

@@ -5,6 +5,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <unordered_map>
 #include <vector>
 
@@ -17,6 +18,8 @@
 #include "promised/worker.h"
 
 namespace promised::remote {
+
+class Outbox;
 
 // A lease that this worker holds on one task. The public Task refers to it.
 struct HeldLease {
@@ -37,8 +40,11 @@ struct HeldLease {
   bool hold = false;
   absl::Duration lease;
   absl::Duration timeout_at = absl::InfiniteDuration();  // By SteadyNow.
-  std::optional<Outcome<Value>> input;
   std::optional<v1::RunDetail> run;
+
+  // The worker turns the one into the other on its loop, before the handler runs.
+  std::optional<Snapshot> stored_input;
+  std::optional<Outcome<Value>> input;
 
   std::atomic<bool> withdrawn = false;
   // If such a run is rejected, its undos wait for the lease to end. So the lease is renewed even
@@ -46,6 +52,8 @@ struct HeldLease {
   std::atomic<bool> has_undo = false;
 
   // These belong to the worker's thread.
+  std::weak_ptr<Connection> connection;
+  std::shared_ptr<Outbox> outbox;  // Null until a plain handler sends.
   bool running = false;
   bool handed_back = false;
   absl::AnyInvocable<void()> on_withdrawn;
@@ -56,6 +64,10 @@ struct HeldLease {
 
 // Takes the task's input as a snapshot of its source, which is the form that Fetch takes.
 Snapshot TakeSource(v1::Task& task);
+
+// The answer to a task whose attempt has failed for a reason other than its handler's. It heeds the
+// pause of a RetryError, also of one that a codec threw.
+Completion RetryAfter(const Reason& failure, std::string_view preface = "");
 
 // The half of a worker that talks to the server: it leases tasks while there is room for them,
 // keeps them, and delivers their answers. The public calls are for any thread. The rest, and the

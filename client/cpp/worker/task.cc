@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "client/cpp/worker/leases.h"
+#include "client/cpp/worker/outbox.h"
 #include "promised/promise.h"
 
 namespace promised {
@@ -26,6 +27,15 @@ bool Task::withdrawn() const { return lease_->withdrawn; }
 
 absl::Duration Task::time_left() const {
   return std::max(lease_->timeout_at - remote::SteadyNow(), absl::ZeroDuration());
+}
+
+Promise<std::uint64_t> Task::SendValue(const std::string& topic, const Value& value) const {
+  if (!lease_->running) {
+    throw StatusError(absl::FailedPreconditionError(
+        "the handler has answered, so its task can send no more; send before it returns"));
+  }
+  if (lease_->outbox == nullptr) lease_->outbox = std::make_shared<remote::Outbox>(lease_);
+  return lease_->outbox->Send(topic, value);
 }
 
 void Task::OnWithdrawn(absl::AnyInvocable<void()> notice) const {

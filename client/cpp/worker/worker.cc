@@ -1,12 +1,16 @@
 #include "promised/worker.h"
 
+#include <exception>
 #include <unordered_set>
 #include <utility>
 
+#include "client/cpp/api/access.h"
+#include "client/cpp/api/coding.h"
 #include "client/cpp/api/connection.h"
 #include "client/cpp/api/conversions.h"
 #include "client/cpp/worker/durable_work.h"
 #include "client/cpp/worker/leases.h"
+#include "client/cpp/worker/outbox.h"
 
 namespace promised {
 
@@ -83,21 +87,47 @@ class Worker::Runner : public std::enable_shared_from_this<Runner> {
   void Run(const Held& lease) {
     if (stopped_) return leases_->Finish(lease->token, Completion::Postpone());
     if (lease->withdrawn) return leases_->Finish(lease->token, Completion());
+    try {
+      lease->input = remote::Decoded(codec(), *std::exchange(lease->stored_input, {})).outcome();
+    } catch (const CodecError&) {
+      return leases_->Finish(
+          lease->token, remote::RetryAfter(std::current_exception(), "cannot read the input: "));
+    }
+    lease->connection = connection_;
     lease->running = true;
     running_.insert(lease);
-    const auto finish = [weak = weak_from_this(), lease](const Completion& completion) {
+    const auto answer = [weak = weak_from_this(), lease](const Completion& completion) {
+      if (const std::shared_ptr<Runner> self = weak.lock()) self->Answer(lease, completion);
+    };
+    const auto finish = [answer, lease](const Completion& completion) {
       lease->running = false;
       lease->on_withdrawn = nullptr;
       lease->on_stop = nullptr;
-      if (const std::shared_ptr<Runner> self = weak.lock()) {
-        self->running_.erase(lease);
-        self->leases_->Finish(lease->token, completion);
-      }
+      if (lease->outbox == nullptr) return answer(completion);
+      lease->outbox->Answered().Then([answer, completion, outbox = lease->outbox] {
+        const std::optional<Reason>& refusal = outbox->refusal();
+        answer(refusal ? remote::RetryAfter(*refusal, "a send was refused: ") : completion);
+      });
     };
     handler_(lease).Then(finish, [finish](const Reason& reason) {
       finish(Completion::Reject(remote::ReasonToSend(reason)));
     });
   }
+
+  void Answer(const Held& lease, Completion completion) {
+    try {
+      Value& value = remote::Access::ValueOf(completion);
+      value = remote::Encoded(codec(), value);
+    } catch (const CodecError&) {
+      completion = remote::Access::WithRecord(
+          remote::RetryAfter(std::current_exception(), "cannot write the answer: "),
+          remote::Access::RecordOf(completion));
+    }
+    running_.erase(lease);
+    leases_->Finish(lease->token, std::move(completion));
+  }
+
+  [[nodiscard]] const Codec* codec() const { return connection_->options().codec.get(); }
 
   void Withdraw(const Held& lease) { lease->GiveNotice(); }
 

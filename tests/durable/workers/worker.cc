@@ -6,6 +6,7 @@
 #include <boost/json.hpp>
 #include <chrono>
 #include <csignal>
+#include <cstdint>
 #include <cstdlib>
 #include <filesystem>
 #include <fstream>
@@ -18,12 +19,31 @@
 #include <thread>
 #include <vector>
 
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "promised/durable.h"
 #include "promised/join.h"
 #include "promised/loop.h"
 #include "promised/timer.h"
+
+namespace promised {
+
+template <>
+struct ValueCodec<std::int64_t> {
+  static Value Encode(std::int64_t number) { return Value::Json(std::to_string(number)); }
+
+  static absl::StatusOr<std::int64_t> Decode(const Value& value) {
+    std::int64_t number = 0;
+    if (value.form() == Value::Form::kJson &&
+        absl::SimpleAtoi(std::string(value.data()), &number)) {
+      return number;
+    }
+    return WrongValueError("an integer", value);
+  }
+};
+
+}  // namespace promised
 
 namespace promised::durable_test {
 namespace {
@@ -54,6 +74,14 @@ bool IsFirst(const std::string& key) {
 
 std::string OrDash(const std::string& text) { return text.empty() ? "-" : text; }
 
+json::object OptionsAt(const json::array& program, std::size_t at) {
+  return program.size() > at ? program[at].as_object() : json::object();
+}
+
+StepOptions CallOptions() {
+  return StepOptions().Lease(absl::Seconds(1)).Backoff(absl::ZeroDuration()).MaxAttempts(1'000);
+}
+
 // It is copied into each handler, since those may outlive the function.
 class Interpreter {
  public:
@@ -76,6 +104,14 @@ class Interpreter {
       const std::size_t winner = co_await self.RaceOf(program[1].as_array());
       self.Tell("trace", "won " + std::to_string(winner));
       co_await Run(self, program[2].at(winner));
+    } else if (form == "pass") {
+      const std::string name(program[1].as_string());
+      const json::array step = {"step", name, 0, "ok"};
+      self.passed_ = co_await self.Step(name, step, /*streams=*/false);
+      self.Tell("trace", name);
+      co_await Run(self, program[2]);
+    } else if (form == "forever") {
+      co_await Forever(self, program);
     } else {
       co_await self.Compose(form, program);
     }
@@ -90,11 +126,83 @@ class Interpreter {
     return Race(racers);
   }
 
+  static Promise<void> Forever(Interpreter self, json::array program) {
+    const std::string topic(program[1].as_string());
+    const Inbox<> inbox = self.run_.Inbox(topic);
+    for (std::int64_t i = 0; i < program[2].as_int64(); ++i) {
+      const Inbox<>::Message message = co_await inbox.Take();
+      self.TellOf(topic, message);
+      self.run_.Send("seen", message.value());
+      message.Reply(message.value());
+      if (message.value().data() == "stop") co_return;
+    }
+    co_await self.run_.Restart(Json(json::serialize(program)));
+  }
+
+  template <typename Message>
+  void TellOf(const std::string& topic, const Message& message) const {
+    Tell("took", topic + " " + std::to_string(message.index()) + " " +
+                     std::string(Encode(message.value()).data()));
+  }
+
+  template <typename T>
+  [[nodiscard]] Promise<void> Take(const std::string& topic, const json::object& given) const {
+    const Inbox<T> inbox = run_.Inbox<T>(topic);
+    const auto taken =
+        given.contains("until")
+            ? inbox.Take(absl::FromUnixMillis(given.at("until").to_number<std::int64_t>()))
+            : inbox.Take(given.contains("timeout")
+                             ? absl::Milliseconds(given.at("timeout").as_int64())
+                             : absl::InfiniteDuration());
+    const std::string reply(given.contains("reply") ? given.at("reply").as_string() : "");
+    return taken.Then(
+        [self = *this, topic, reply](const std::optional<typename Inbox<T>::Message>& message) {
+          if (!message) {
+            self.Tell("took", topic + " -");
+            return Resolve();
+          }
+          self.TellOf(topic, *message);
+          if (reply == "echo") return message->Reply(message->value());
+          if (reply == "refuse") return message->Reject("no");
+          if (reply == "unawaited") message->Reply(message->value());
+          return Resolve();
+        });
+  }
+
+  // Gives nothing for a form that has no topic.
+  [[nodiscard]] std::optional<Promise<void>> UseTopic(const std::string& form,
+                                                      const json::array& program) const {
+    if (form != "take" && form != "ready" && form != "send") return std::nullopt;
+    const std::string topic(program[1].as_string());
+    if (form == "ready") {
+      return run_.Inbox(topic).Ready().Then(
+          [self = *this, topic] { self.Tell("trace", "ready " + topic); });
+    }
+    if (form == "send") {
+      return run_.Send(topic, std::string(program[2].as_string())).Then([self = *this, topic] {
+        self.Tell("trace", "sent " + topic);
+      });
+    }
+    const json::object given = OptionsAt(program, 2);
+    return given.contains("numbers") ? Take<std::int64_t>(topic, given) : Take<Value>(topic, given);
+  }
+
   [[nodiscard]] Promise<void> Compose(const std::string& form, const json::array& program) const {
     const auto second = [self = *this, program] { return Run(self, program[2]); };
+    if (const auto used = UseTopic(form, program)) return *used;
+    if (form == "restart") return run_.Restart(Json(json::serialize(program[1])));
+    if (form == "start") {
+      const std::string id(program.size() > 4 ? program[4].as_string() : "");
+      return run_
+          .Start(std::string(program[1].as_string()), std::string(program[2].as_string()),
+                 Json(json::serialize(program[3])), CallOptions().Id(id))
+          .Then([self = *this](const std::string& started) { self.Tell("started", started); });
+    }
     if (form == "throw") throw std::runtime_error("its own");
     if (form == "try") {
       return Run(*this, program[1]).Catch([self = *this, second](const Reason& reason) {
+        // The marker of a restart is no error.
+        if (reason.As<std::exception>() == nullptr) reason.Throw();
         const auto* error = reason.As<RemoteError>();
         self.Tell("caught",
                   error ? OrDash(error->error_name()) + " " + OrDash(error->error_code()) : "- -");
@@ -139,14 +247,17 @@ class Interpreter {
       return must_exist ? run_.WaitForExisting<void>(name) : run_.Wait<void>(name);
     }
     if (form == "call") {
-      return run_.Call<void>(
-          name, std::string(program[2].as_string()), Json(json::serialize(program[3])),
-          StepOptions().Lease(absl::Seconds(1)).Backoff(absl::ZeroDuration()).MaxAttempts(1'000));
+      return run_.Call<void>(name, std::string(program[2].as_string()),
+                             Json(json::serialize(program[3])), CallOptions());
     }
-    const absl::Duration length = absl::Milliseconds(program[2].as_int64());
-    if (form == "sleep") return run_.Sleep(name, length);
-    const std::string how(program[3].as_string());
-    const json::object given = program.size() > 4 ? program[4].as_object() : json::object();
+    if (form == "sleep") return run_.Sleep(name, absl::Milliseconds(program[2].as_int64()));
+    return Step(name, program, form == "stream").Then([] {});
+  }
+
+  [[nodiscard]] Promise<std::string> Step(const std::string& name, const json::array& program,
+                                          bool streams) const {
+    const std::string how(program[streams ? 4 : 3].as_string());
+    const json::object given = OptionsAt(program, streams ? 5 : 4);
     auto options = BodyOptions().Backoff(absl::Milliseconds(1)).UndoAttempts(2);
     if (how == "flaky") options.Attempts(2);
     if (given.contains("attempts")) options.Attempts(given.at("attempts").as_int64());
@@ -154,20 +265,31 @@ class Interpreter {
       options.Backoff(absl::Milliseconds(given.at("backoff").as_int64()));
     if (given.contains("timeout"))
       options.Timeout(absl::Milliseconds(given.at("timeout").as_int64()));
-    const auto body = [self = *this, name, length, how](const StepInfo& step) {
-      return Body(self, name, length, how, step);
+    const auto body = [self = *this, program, how](const StepInfo& step) {
+      return Body(self, program, how, step);
     };
-    if (!given.contains("undo")) return run_.Step(name, body, options).Then([] {});
+    if (!given.contains("undo")) return run_.Step(name, body, options);
     const bool has_bug = given.at("undo") == "buggy" && code_ == 1;
     const auto undo = [self = *this, name, has_bug](const std::optional<std::string>& value) {
       self.Tell("undo", name + " " + value.value_or("-"));
+      if (self.passed_) self.Tell("saw", name + " " + *self.passed_);
       if (has_bug) throw std::runtime_error("the undo has a bug");
     };
-    return run_.Step(name, body, undo, options).Then([] {});
+    return run_.Step(name, body, undo, options);
   }
 
-  static Promise<std::string> Body(Interpreter self, std::string name, absl::Duration length,
-                                   std::string how, StepInfo step) {
+  static Promise<std::string> Body(Interpreter self, json::array program, std::string how,
+                                   StepInfo step) {
+    const std::string name(program[1].as_string());
+    const bool streams = program[0] == "stream";
+    const absl::Duration length = absl::Milliseconds(streams ? 0 : program[2].as_int64());
+    if (streams) {
+      Promise<std::uint64_t> last = Resolve(std::uint64_t{0});
+      for (const json::value& text : program[3].as_array()) {
+        last = step.Send(std::string(program[2].as_string()), std::string(text.as_string()));
+      }
+      co_await last;
+    }
     self.Tell("body", name);
     self.Tell("key", step.key() + " " + std::to_string(step.attempt()));
     co_await Delay(length);
@@ -196,7 +318,7 @@ class Interpreter {
         std::throw_with_nested(CardError(execution_));
       }
     }
-    return how == "huge" ? std::string(3'000'000, 'v') : execution_;
+    return how == "huge" ? std::string(9'000'000, 'v') : execution_;
   }
 
   using Begun = std::map<std::string, Promise<void>>;
@@ -205,6 +327,7 @@ class Interpreter {
   WorkerState* worker_;
   int code_;
   std::string execution_;
+  std::optional<std::string> passed_;  // The value of the "pass" around this part.
   std::shared_ptr<Begun> begun_ = std::make_shared<Begun>();
 };
 

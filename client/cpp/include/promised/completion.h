@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <utility>
@@ -10,6 +11,10 @@
 #include "promised/value.h"
 
 namespace promised {
+
+namespace v1 {
+class RecordRequest;
+}
 
 // A worker's answer to a task. A handler that only returns values or throws has no need of it.
 class Completion {
@@ -74,6 +79,7 @@ class Completion {
     kRetry,
     kPostpone,
     kSuspend,
+    kRestart,
     kHandOver,
     kAlreadySent
   };
@@ -92,6 +98,7 @@ class Completion {
   std::optional<std::uint64_t> after_revision_;
   std::string error_name_;
   std::string error_code_;
+  std::shared_ptr<const v1::RecordRequest> record_;  // Its last, or null.
 };
 
 }  // namespace promised

@@ -26,7 +26,11 @@
 // error_name is the exception's class, with no namespace. Its error_code is the first among those
 // errors: that of a CodedError, the number of a std::system_error, or a status code's name.
 //
-// Misuse throws a StatusError at the call. docs/durable-functions.md has the rules.
+// Codecs. If the client's codec throws for an input, an operation or a result, the run's attempt
+// fails and is tried again. The function never sees that error.
+//
+// Misuse throws a StatusError at the call. docs/durable-functions.md and docs/streams.md have the
+// rules.
 
 #include <concepts>
 #include <cstdint>
@@ -43,138 +47,25 @@
 #include "absl/functional/any_invocable.h"
 #include "absl/time/time.h"
 #include "promised/client.h"
+#include "promised/inbox.h"
 #include "promised/promise.h"
+#include "promised/step_body.h"
 #include "promised/worker.h"
 
 namespace promised {
 
-namespace remote {
-class Attempt;
-class Execution;
-struct Withdrawal;
-}  // namespace remote
-
-// Thrown by a step's body, it asks for another attempt of the step, and by the function, of the
-// run. That comes after the given time, or the usual back-off.
-class RetryError : public std::runtime_error {
- public:
-  explicit RetryError(const std::string& failure,
-                      std::optional<absl::Duration> after = std::nullopt)
-      : std::runtime_error(failure), after_(after) {}
-
-  [[nodiscard]] std::optional<absl::Duration> after() const { return after_; }
-
- private:
-  std::optional<absl::Duration> after_;
-};
-
-// An error whose code, such as "declined", comes back as RemoteError::error_code.
-class CodedError : public std::runtime_error {
- public:
-  CodedError(const std::string& message, std::string code)
-      : std::runtime_error(message), code_(std::move(code)) {}
-
-  [[nodiscard]] const std::string& code() const { return code_; }
-
- private:
-  std::string code_;
-};
-
-// No aggregate, which g++ 12 would destroy twice inside a co_await expression.
-class BodyOptions {
- public:
-  BodyOptions() {}  // NOLINT(modernize-use-equals-default)
-
-  // How often a body that throws is tried: by default once, or five times for a RetryError. A
-  // RemoteError ends the step at once. An OutageError is tried again with no limit.
-  BodyOptions& Attempts(std::uint32_t value) {
-    attempts_given_ = true;
-    return attempts = value, *this;
-  }
-  // The pause after the first failure. It doubles with each, up to a minute.
-  BodyOptions& Backoff(absl::Duration value) { return backoff = value, *this; }
-  // How long one attempt may take. It is then withdrawn, and has failed with a TimeoutError.
-  BodyOptions& Timeout(absl::Duration value) { return timeout = value, *this; }
-  // How often an undo that throws is tried before it waits for a person.
-  BodyOptions& UndoAttempts(std::uint32_t value) { return undo_attempts = value, *this; }
-
-  std::uint32_t attempts = 1;
-  absl::Duration backoff = absl::Milliseconds(250);
-  absl::Duration timeout = absl::InfiniteDuration();
-  std::uint32_t undo_attempts = 5;
-
- private:
-  friend class RunContext;
-
-  bool attempts_given_ = false;
-};
-
-// What a step's body may take. It is cheap to copy and, except where noted, any thread may use it.
-class StepInfo {
- public:
-  // An idempotency key, usually RUN/name. It is the same in every replay and retry, until a retry
-  // from an earlier operation sets this one aside.
-  [[nodiscard]] const std::string& key() const { return key_; }
-
-  // From 1. An attempt that a crash cuts short is made again under its number.
-  [[nodiscard]] std::uint32_t attempt() const { return attempt_; }
-
-  // Whether the body should stop: the attempt has timed out, or the run has been cancelled, has
-  // ended without it, or is no longer this worker's. A body that throws once it has been told so
-  // has not failed. Its outcome is unknown, so its undo runs with no value. What it returns then
-  // is kept only for an undo, and not at all after a timeout.
-  [[nodiscard]] bool withdrawn() const;
-  // Runs `notice` on the loop once that is so, unless the body has ended. The loop's thread only.
-  void OnWithdrawn(absl::AnyInvocable<void()> notice) const;
-
- private:
-  friend class remote::Attempt;
-
-  StepInfo(std::string key, std::uint32_t attempt, std::shared_ptr<remote::Withdrawal> withdrawal)
-      : key_(std::move(key)), attempt_(attempt), withdrawal_(std::move(withdrawal)) {}
-
-  std::string key_;
-  std::uint32_t attempt_;
-  std::shared_ptr<remote::Withdrawal> withdrawal_;
-};
-
-namespace remote {
-
-// It takes the arguments, and may take a StepInfo after them.
-template <typename F, typename... Arguments>
-concept StepCallable =
-    std::invocable<F&, Arguments...> || std::invocable<F&, Arguments..., const StepInfo&>;
-
-template <typename F, typename... Arguments>
-auto CallInStep(F& f, const StepInfo& step, Arguments&&... arguments) {
-  if constexpr (std::invocable<F&, Arguments...>) {
-    return f(std::forward<Arguments>(arguments)...);
-  } else {
-    return f(std::forward<Arguments>(arguments)..., step);
-  }
-}
-
-template <typename F, typename... Arguments>
-using StepResult = Awaited<typename std::conditional_t<
-    std::invocable<F&, Arguments...>, std::invoke_result<F&, Arguments...>,
-    std::invoke_result<F&, Arguments..., const StepInfo&>>::type>;
-
-template <typename U, typename T>
-concept TakesStepValue = !std::is_void_v<T> && StepCallable<U, const std::optional<T>&>;
-
-// In each, the StepInfo must last until the promise has settled.
-using StepBody = std::function<Promise<Value>(const StepInfo&)>;
-using StepUndo = std::function<Promise<Value>(const std::optional<Value>&, const StepInfo&)>;
-
-}  // namespace remote
-
 // What a durable function makes its operations with. It is cheap to copy, and for the loop's
-// thread. Each name must be used once in a run, and have no "#".
+// thread. Each name must be used once in a round, and have no "#".
 class RunContext {
  public:
   // Those of the run.
   [[nodiscard]] const std::string& id() const;
   [[nodiscard]] const Tags& tags() const;
+
+  // From 1. Each Restart begins another round.
+  [[nodiscard]] std::uint64_t round() const;
+  // The id that Signal(name) has in this round: RUN/name in the first, RUN/#2/name in the second.
+  [[nodiscard]] std::string IdOf(const std::string& name) const;
 
   // The source's rejection if the function serves a catch or a finally, and otherwise null. The
   // function's input is then value-initialised, or if it cannot be, the run is rejected with this.
@@ -203,7 +94,7 @@ class RunContext {
   Promise<void> Sleep(const std::string& name, absl::Duration duration) const;
   Promise<void> Sleep(const std::string& name, absl::Time until) const;
 
-  // Gives the value of the deferred RUN/name, which others settle, before or after this call.
+  // Gives the value of the deferred IdOf(name), which others settle, before or after this call.
   template <typename T = Value>
   Promise<T> Signal(const std::string& name, const CreateOptions& options = CreateOptions()) const {
     return As<T>(BeginSignal(name, options));
@@ -226,6 +117,41 @@ class RunContext {
   Promise<T> Call(const std::string& name, const std::string& queue, const X& x = X(),
                   const StepOptions& options = StepOptions()) const {
     return As<T>(BeginCall(name, queue, Encode(x), options));
+  }
+
+  // The messages that others send to a topic of this run.
+  template <typename T = Value>
+  [[nodiscard]] promised::Inbox<T> Inbox(std::string topic) const {
+    return {execution_, std::move(topic)};
+  }
+
+  // Adds an item to one of this run's topics, once however often it is replayed. It need not be
+  // awaited: it is made even if the function returns, restarts or throws at once.
+  template <typename X = Value>
+  Promise<void> Send(const std::string& topic, const X& x = X()) const {
+    return As<void>(BeginSend(topic, Encode(x)));
+  }
+
+  // Submits a task that outlives this run, and gives its id. It need not be awaited either, unless
+  // the options have an id: it fails if another promise has that.
+  template <typename X = Value>
+  Promise<std::string> Start(const std::string& name, const std::string& queue, const X& x = X(),
+                             const StepOptions& options = StepOptions()) const {
+    return As<std::string>(BeginStart(name, queue, Encode(x), options));
+  }
+
+  // Gives a marker, with which a function whose result is a T ends its round:
+  //
+  //   co_return run.Restart<std::string>(next);  // With no result: co_await run.Restart(next);
+  //
+  // The function then begins again with this input and an empty journal, on the newest version. The
+  // run keeps its id, its topics and its unread messages, but not its undos.
+  //
+  // The marker is a rejection that is no std::exception, so it passes through nested coroutines and
+  // their usual catch blocks. A function that calls this and then returns a value has failed.
+  template <typename T = void, typename X = Value>
+  [[nodiscard]] Promise<T> Restart(const X& x = X()) const {
+    return remote::MarkHandled(Reject<T>(MarkerFor(Encode(x))));
   }
 
   // Tells changed code which way to go. It is false for a run that had already passed this point.
@@ -292,12 +218,9 @@ class RunContext {
     }
   }
 
-  // The function may await a failure later, or never, so that does not count as unhandled.
   template <typename T>
   static Promise<T> As(const Promise<Value>& stored) {
-    const Promise<T> typed = stored.Then(&Decoded<T>);
-    typed.Then([] {}, [] {});
-    return typed;
+    return remote::MarkHandled(stored.Then(&Decoded<T>));
   }
 
   Promise<Value> BeginStep(const std::string& name, remote::StepBody body, remote::StepUndo undo,
@@ -306,6 +229,10 @@ class RunContext {
   Promise<Value> BeginWait(const std::string& id, bool must_exist) const;
   Promise<Value> BeginCall(const std::string& name, const std::string& queue, const Value& input,
                            StepOptions options) const;
+  Promise<Value> BeginStart(const std::string& name, const std::string& queue, const Value& input,
+                            StepOptions options) const;
+  Promise<Value> BeginSend(const std::string& topic, const Value& value) const;
+  [[nodiscard]] Reason MarkerFor(const Value& input) const;
 
   std::shared_ptr<remote::Execution> execution_;
 };
@@ -359,6 +286,9 @@ struct ServeOptions {
   absl::Duration linger = absl::Milliseconds(250);
   // How long Worker::Stop waits for the bodies that are running, to store what they give.
   absl::Duration grace = absl::Seconds(10);
+  // Is told, on the loop, of each message that a run passes over because it cannot be decoded. By
+  // default a line goes to standard error.
+  std::function<void(const std::string& run, const Reason& error)> on_error = nullptr;
 };
 
 // Starts one worker for the runs of several functions, or of several versions of one. If it cannot
@@ -378,7 +308,7 @@ template <typename F>
 enum class Verdict {
   kSame = 1,
   kChanged,   // It adds, drops or moves operations in a way that turns no decision.
-  kDiverged,  // The run would be held.
+  kDiverged,  // The run would be held, or could not decode a message that it has taken.
 };
 
 std::string_view Name(Verdict verdict);

@@ -10,6 +10,7 @@
 #include "absl/time/time.h"
 #include "promised/fence.h"
 #include "promised/outcome.h"
+#include "promised/promise.h"
 #include "promised/reason.h"
 #include "promised/snapshot.h"
 #include "promised/value_codec.h"
@@ -78,8 +79,18 @@ class Task {
   // any earlier one. The worker's thread only.
   void OnWithdrawn(absl::AnyInvocable<void()> notice) const;
 
+  // Adds an item to one of the step's topics, and gives its index. It need not be awaited: items
+  // keep their order, the answer waits for them, and one that is refused fails the attempt. If the
+  // attempt is given up, readers get a reset. The worker's thread only, until the handler answers.
+  template <typename X = Value>
+  Promise<std::uint64_t> Send(const std::string& topic, const X& x = X()) const {
+    return SendValue(topic, Encode(x));
+  }
+
  private:
   friend class Worker;
+
+  Promise<std::uint64_t> SendValue(const std::string& topic, const Value& value) const;
 
   explicit Task(std::shared_ptr<remote::HeldLease> lease) : lease_(std::move(lease)) {}
 

@@ -13,7 +13,8 @@
 // Answers. A handler takes a `const Task&`. It returns nothing, a value that can be encoded, a
 // Completion, or a Promise of any of these. A throw or a rejection rejects the step: a RemoteError
 // passes on its reason, and any other error its message. So does an answer that the server cannot
-// take, such as a value of more than 2 MiB.
+// take, such as a value of more than 8 MiB. If the client's codec throws for the input or for the
+// answer, the attempt fails instead.
 //
 // Threads. Make, use and destroy a worker on a thread with a Loop, where its handlers run. Leases
 // are renewed from the connection's thread, so a handler that keeps the loop busy keeps its task.
