@@ -64,7 +64,7 @@ const interpreter = (code, version) => durable("typescript", async (ctx, input) 
       throw signal.reason;
     }
     tell("end", name);
-    if (how === "fail" || (how === "flaky" && attempt === 1) || (how === "once" && isFirst(`${ctx.id}/${name}`))) throw new Error(execution);
+    if (how === "fail" || (how === "flaky" && attempt === 1) || (how === "once" && isFirst(id))) throw new Error(execution);
     if (how === "retry" && attempt === 1) throw new RetryError(execution);
     if (how === "coded") throw new CardError(execution, { cause: new Error("no funds") });
     return how === "huge" ? "v".repeat(9e6) : execution;

@@ -10,6 +10,7 @@ import { bytesIn } from "../wire/coder.js";
 import type { v1 } from "../wire/messages.js";
 import { checkDuration, toDuration } from "../wire/time.js";
 import { encodeReason, encodeResult, isError, kindOf, MAX_FAILURE_BYTES, messageOf } from "../wire/values.js";
+import type { StepInfo } from "./interface.js";
 import type { Body, Operation } from "./operation.js";
 
 const LONGEST_PAUSE = 60_000;
@@ -17,6 +18,20 @@ const LONGEST_PAUSE = 60_000;
 const ATTEMPTS_ON_REQUEST = 5;
 
 type Report = v1.StepReport.$Properties;
+
+const SENDER = Symbol("sender");
+// A getter in an object literal is a new function each time, which makes the object slow to build.
+const SIGNAL = {
+  enumerable: true,
+  get(this: { [SENDER]: Sender }) {
+    return this[SENDER].signal;
+  },
+};
+
+function infoOf(id: string, attempt: number, sender: Sender, outlet: Outlet): StepInfo {
+  const info = { id, attempt, send: (topic: string, value: unknown) => outlet.send(topic, value), [SENDER]: sender };
+  return Object.defineProperty(info, "signal", SIGNAL) as unknown as StepInfo;
+}
 
 /** What the attempts under one lease share. */
 export interface Host {
@@ -65,13 +80,10 @@ export class Attempt implements Sender {
   async run(key: string): Promise<void> {
     const { connection, task: { id, leaseToken } } = this.#host;
     const outlet = new Outlet(connection, this, { id, leaseToken, step: this.operation.name, attempt: this.#number });
-    const signal = () => this.signal;
     const { body, timeout } = this.#plan;
     let outcome: PromiseSettledResult<unknown>;
     try {
-      const running = body({
-        id: key, attempt: this.#number, get signal() { return signal(); }, send: (topic, value) => outlet.send(topic, value),
-      });
+      const running = body(infoOf(key, this.#number, this, outlet));
       outcome = { status: "fulfilled", value: await (timeout === undefined ? running : Promise.race([running, this.#timeOut(timeout)])) };
     } catch (reason) {
       outcome = { status: "rejected", reason };

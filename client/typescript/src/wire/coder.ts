@@ -20,13 +20,10 @@ export interface Carrier {
   start?: Carrier | string | null | undefined;
 }
 
-const FIELDS = ["value", "reason", "restart"] as const;
-
 function forEachValue(request: Carrier, visit: (value: Value, what: string) => void): void {
-  for (const field of FIELDS) {
-    const value = request[field];
-    if (value) visit(value, field === "restart" || request.queue ? "the input" : `the ${field}`);
-  }
+  if (request.value) visit(request.value, request.queue ? "the input" : "the value");
+  if (request.reason) visit(request.reason, "the reason");
+  if (request.restart) visit(request.restart, "the input");
   if (request.start && typeof request.start === "object") forEachValue(request.start, visit);
 }
 
