@@ -11,7 +11,7 @@ A program is one of these lists. A function that serves a catch takes its source
 
   ["step", NAME, MILLIS, HOW, OPTIONS]    a body that takes that long, and does not heed an abort.
         HOW is "ok", "fail", "huge" (9 MB), "nested" (a durable call), "hang" (until it is aborted),
-        "flaky" (fails its first try of two), "once" (fails the first time that any worker runs it),
+        "flaky" (fails its first try of two), "once" (fails the first time that its key is used),
         "retry" (asks for a retry in attempt 1), or "coded" (throws a CardError with the code
         "declined", whose cause says "no funds").
         OPTIONS may be left out. It may have "attempts", "backoff" and "timeout" in milliseconds,

@@ -159,10 +159,12 @@ def test_a_run_is_kept_past_its_retention_until_it_is_undone(language):
 def test_an_undo_that_a_retry_has_set_aside_sees_the_values_of_its_own_time(
         language, client, fleet):
     fleet.start(language)
-    branches = ["try", ["seq", step("pick", "once"), booking("other")], booking("fallback")]
+    branches = ["race", [["signal", "late"], ["sleep", "limit", 1]],
+                [booking("other"), booking("fallback")]]
     run = client.submit(language, [
         "pass", "quote", ["seq", booking("hotel"), branches, ["signal", "go"]]], id="run")
     await_children(client, run, "fallback", "go")
+    client.resolve("run/late")
     client.retry(run, from_="quote")
     await_true(lambda: "other" in fleet.texts("end"))
     await_stage(run, "suspended")

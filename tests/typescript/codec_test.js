@@ -191,17 +191,11 @@ test("a send that cannot be encoded fails the attempt, and repeats no step", asy
   assert.match((await run.get()).step.lastFailure, /the codec cannot encode the value: no key/);
 });
 
-test("a result that the codec refuses is a failure, but a codec that refuses all only fails the attempt", async () => {
+test("a result that the codec refuses fails the attempt, and is no failure of the step", async () => {
   const fn = durable("result", (ctx) => ctx.step("a", () => "poison"));
-  const picky = connect({ codec: watching("encode", (text) => assert.notEqual(text, "poison", "it is refused")) });
-  picky.serve([fn], { onError() {} });
-  picky.work("plain", () => "poison", { onError() {} });
-  await assert.rejects((await picky.start(fn)).result(), /outcome cannot be stored: the codec cannot encode the value/);
-  await assert.rejects((await picky.submit("plain")).result(), /answer was refused: the codec cannot encode the value/);
-
-  const broken = connect({ codec: watching("encode", () => assert.fail("no key")) });
+  const broken = connect({ codec: watching("encode", (text) => assert.notEqual(text, "poison", "no key")) });
   broken.serve([fn], { onError() {} });
-  broken.work("plain", () => "value", { onError() {} });
+  broken.work("plain", () => "poison", { onError() {} });
   for (const queue of ["result", "plain"]) {
     const job = await broken.submit(queue, undefined, { backoff: "1h", maxBackoff: "1h" });
     await eventually(async () => (await job.get()).step.stage === "backing-off");

@@ -12,6 +12,7 @@ import { Roster } from "./roster.js";
 import { clearInterval, clearTimeout, LONGEST_TIMER, now, setInterval, setTimeout, sleep } from "./timers.js";
 import { inSpan } from "./tracing.js";
 import { checkCount, checkName, checkOptions, checkSignal, checkText, ifGiven, refuse } from "./wire/checks.js";
+import { isCodecFailure } from "./wire/coder.js";
 import { v1 } from "./wire/messages.js";
 import { randomId, resolution } from "./wire/requests.js";
 import { toDuration } from "./wire/time.js";
@@ -299,7 +300,7 @@ export class Worker {
       const sealing = this.#connection.settings.coder.seal(answer);
       if (sealing) await sealing;
     } catch (error) {
-      if (error instanceof RetryError) return failureOf(error);
+      if (isCodecFailure(error)) return retryOf("the handler's answer cannot be encoded", error);
       throw error;
     }
     return answer;

@@ -81,7 +81,7 @@ class Interpreter:
             self.ctx.sleep("inner", 0)
         self.tell("end", name)
         if (how == "fail" or (how == "flaky" and step.attempt == 1)
-                or (how == "once" and is_first(f"{self.ctx.id}/{name}"))):
+                or (how == "once" and is_first(step.id))):
             raise RuntimeError(self.execution)
         if how == "retry" and step.attempt == 1:
             raise RetryError(self.execution)

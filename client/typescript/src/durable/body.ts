@@ -6,7 +6,7 @@ import { Outlet, type Sender } from "../outlet.js";
 import type { Connection } from "../rpc/connection.js";
 import type { Task } from "../task.js";
 import { clearTimeout, LONGEST_TIMER, now, setTimeout } from "../timers.js";
-import { bytesIn } from "../wire/coder.js";
+import { bytesIn, isCodecFailure } from "../wire/coder.js";
 import type { v1 } from "../wire/messages.js";
 import { checkDuration, toDuration } from "../wire/time.js";
 import { encodeReason, encodeResult, isError, kindOf, MAX_FAILURE_BYTES, messageOf } from "../wire/values.js";
@@ -163,7 +163,8 @@ export class Attempt implements Sender {
   }
 
   #storeRefusal(cause: unknown): Promise<void> | undefined {
-    if (cause instanceof RetryError) throw cause;
+    // A codec may only have lost its own store for a moment, which says nothing of the step.
+    if (isCodecFailure(cause)) throw cause;
     // The body has run, so the step fails rather than runs again, and its undo must be run.
     const error = new Error(`the step's outcome cannot be stored: ${(cause as Error).message}`, { cause });
     this.#host.onError(error);

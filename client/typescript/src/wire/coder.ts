@@ -59,7 +59,7 @@ function failureTo(task: string, cause: unknown): Error {
   return new CodecError(`the codec cannot ${task}: ${isError(cause) ? messageOf(cause, MAX_FAILURE_BYTES) : String(cause)}`, cause);
 }
 
-/** Whether the error is one that `Coder.open` throws for its codec. */
+/** Whether the error is one that `Coder` throws for its codec. */
 export function isCodecFailure(error: unknown): error is Error {
   return error instanceof CodecError || error instanceof RetryError;
 }
