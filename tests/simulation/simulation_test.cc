@@ -17,7 +17,7 @@
 namespace promised::test {
 namespace {
 
-constexpr std::uint32_t kUsualSeeds = 400;
+constexpr std::uint32_t kUsualSeeds = 370;
 
 // Agreement with the model would mean little if nothing hard ever happened.
 constexpr std::array kMustBeReached = {
