@@ -119,6 +119,8 @@ class Cascade {
   // up get resets.
   enum class Ending : std::uint8_t { kKept, kGivenUp };
   void EndAttempts(Node& owner, Ending ending, const std::string* step = nullptr);
+  // Lends the message of a note about a topic again, or resets its items.
+  void TakeBack(Node& run, const Event& note);
 
   // Runs reactions until there are none.
   void Drain();
@@ -139,8 +141,6 @@ class Cascade {
   void TellRun(const Record& child);
   // The journal has handed over an operation, which may be a take.
   void NoteHandOver(Node& run, const std::string& name);
-  // Has retention check an item again, since its owner no longer keeps it.
-  void Release(Revision item);
   // Gives a settlement its revision, its time and its body.
   void Stamp(Settlement& settlement, BodyPtr body);
   // For a settled run that has undos, or the settled step that ran them.

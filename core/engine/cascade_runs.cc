@@ -26,7 +26,7 @@ void Cascade::AppendEvent(Node& node, const Event& event) {
   Run& run = EditRun(node);
   AppendEncoded(event, run.tail);
   if (event.is_shown()) ++run.position;
-  if (event.kind >= Event::Kind::kFailed) run.has_marks = true;
+  if (event.kind >= Event::Kind::kFailed && !event.is_about_topic()) run.has_marks = true;
   // Later chunks are larger, since the record lists them all.
   if (run.tail.size() < kChunkBytes + 8 * run.chunks.size()) return;
   run.chunks.push_back({++header_.sequence, run.position});

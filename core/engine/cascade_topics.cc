@@ -5,6 +5,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/strings/numbers.h"
 #include "core/engine/cascade.h"
 #include "core/engine/topics.h"
 
@@ -29,7 +30,8 @@ const Record& Cascade::AddItem(Node& owner, Item item, BodyPtr content, std::str
   item.revision = topic.latest = settlement.revision;
   item.time = settlement.time;
   if (topic.first == 0) topic.first = item.revision;
-  if (!item.reset_from) Release(std::exchange(topic.last, item.revision));
+  const Revision replaced = item.reset_from ? 0 : std::exchange(topic.last, item.revision);
+  if (replaced != 0 && replaced <= header_.swept) changes_.released.push_back(replaced);
 
   Record& record = settled_.emplace_back(Record{.sequence = ++header_.sequence,
                                                 .create_time = now(),
@@ -64,10 +66,14 @@ void Cascade::NoteHandOver(Node& run, const std::string& name) {
   for (const Topic& seen : *run.record.topics()) {
     const auto handed = std::ranges::find(seen.lent, name, &Topic::Lent::take);
     if (handed == seen.lent.end()) continue;
-    const std::ptrdiff_t count = handed - seen.lent.begin() + 1;
-    std::vector<Topic::Lent>& lent = EditTopic(run, std::string(seen.name)).lent;
-    for (std::ptrdiff_t i = 0; i < count; ++i) Release(lent[i].revision);
-    lent.erase(lent.begin(), lent.begin() + count);
+    const std::string topic = seen.name;
+    const std::vector<Topic::Lent> taken(seen.lent.begin(), handed + 1);
+    std::vector<Topic::Lent>& lent = EditTopic(run, topic).lent;
+    lent.erase(lent.begin(), lent.begin() + std::ssize(taken));
+    for (const auto& [take, revision] : taken) {
+      AppendEvent(run,
+                  {.kind = Event::Kind::kTook, .name = topic + " " + take, .number = revision});
+    }
     return;
   }
 }
@@ -83,7 +89,14 @@ void Cascade::EndAttempts(Node& owner, Ending ending, const std::string* step) {
     const std::vector<Topic::Open> before = seen.open;
     std::erase_if(EditTopic(owner, name).open, ends);
     for (const Topic::Open& open : before) {
-      if (ending == Ending::kKept || !ends(open)) continue;
+      if (!ends(open)) continue;
+      if (ending == Ending::kKept) {
+        if (step == nullptr) continue;
+        AppendEvent(owner, {.kind = Event::Kind::kSent,
+                            .name = name + " " + std::to_string(open.attempt) + " " + *step,
+                            .number = open.first});
+        continue;
+      }
       AddItem(owner,
               {.topic = name, .reset_from = open.first, .step = open.step, .attempt = open.attempt},
               nullptr);
@@ -91,8 +104,17 @@ void Cascade::EndAttempts(Node& owner, Ending ending, const std::string* step) {
   }
 }
 
-void Cascade::Release(Revision item) {
-  if (item != 0 && item <= header_.swept) changes_.released.push_back(item);
+void Cascade::TakeBack(Node& run, const Event& note) {
+  const std::vector<std::string> words = WordsOf(note);
+  if (note.kind == Event::Kind::kTook) {
+    std::vector<Topic::Lent>& lent = EditTopic(run, words[0]).lent;
+    lent.insert(std::ranges::upper_bound(lent, note.number, {}, &Topic::Lent::revision),
+                {words[1], note.number});
+    return;
+  }
+  Item reset{.topic = words[0], .reset_from = note.number, .step = words.back()};
+  if (!absl::SimpleAtoi(words[1], &reset.attempt)) reset.attempt = 1;
+  AddItem(run, std::move(reset), nullptr);
 }
 
 }  // namespace promised::engine

@@ -331,6 +331,8 @@ using Command = std::variant<Get, Create, Settle, Adopt, Lease, Heartbeat, Compl
 inline const std::string* JournalNeededBy(const Command& command) {
   if (const auto* write = std::get_if<Write>(&command))
     return write->replay ? &write->run : nullptr;
+  if (const auto* complete = std::get_if<Complete>(&command))
+    return complete->failed ? &complete->id : nullptr;
   const auto* retry = std::get_if<Retry>(&command);
   return retry != nullptr && !retry->from.empty() ? &retry->id : nullptr;
 }

@@ -2,6 +2,7 @@
 // that come with a write.
 
 #include <algorithm>
+#include <functional>
 #include <memory>
 #include <utility>
 
@@ -24,6 +25,14 @@ constexpr std::size_t kMostFormers = 1'000;
 // Others settle a promise by its id, and neither a wait nor a take has anything to do again.
 bool RunsAfresh(OperationType type) {
   return IsOwnEffect(type) || type == OperationType::kSleep || type == OperationType::kCall;
+}
+
+// Removes the events that are `unwanted`, and gives them.
+Events TakeOut(Events& events, auto unwanted) {
+  const auto rest = std::ranges::stable_partition(events, std::not_fn(unwanted));
+  Events taken(rest.begin(), rest.end());
+  events.erase(rest.begin(), rest.end());
+  return taken;
 }
 
 }  // namespace
@@ -187,7 +196,18 @@ Answer Interpreter::Serve(const ReadJournal& read) {
 
 void Interpreter::MarkFailures(Node& node, const Inputs& names) {
   if (!node.record.run() || !names) return;
-  for (const std::string& name : *names) cascade_.AppendEvent(node, {Event::Kind::kFailed, name});
+  // The retry's own sends will have the numbers of those that followed the failure.
+  std::vector<std::string> repeated = *names;
+  const absl::flat_hash_set<std::string_view> failures(names->begin(), names->end());
+  bool has_failed = false;
+  for (const Event& event :
+       node.record.topics() ? EventsOf(node.record).value_or(Events()) : Events()) {
+    has_failed |= event.kind == Event::Kind::kHandOver && failures.contains(event.name);
+    if (has_failed && event.kind == Event::Kind::kBegin && event.type == OperationType::kSend) {
+      repeated.push_back(event.name);
+    }
+  }
+  for (const std::string& name : repeated) cascade_.AppendEvent(node, {Event::Kind::kFailed, name});
   // What a retry leads to is new, unless changed code has thrown before the journal's end.
   if (!node.record.run()->amended)
     cascade_.EditRun(node).last_turn = engine::Run::LastTurn::kNotRun;
@@ -229,6 +249,7 @@ Interpreter::Result Interpreter::RetryFrom(Node& node, const Retry& retry) {
   }
   Events kept(events.begin(), from);
   absl::flat_hash_set<std::string> set_aside;
+  absl::flat_hash_set<std::string> no_longer_handed;
   // A patch in the turn that is cut keeps its answer. Those in later turns are new again anyway.
   const auto next_turn = std::find_if(from + 1, events.end(), [](const Event& event) {
     return event.kind == Event::Kind::kHandOver;
@@ -239,12 +260,19 @@ Interpreter::Result Interpreter::RetryFrom(Node& node, const Retry& retry) {
   for (const Event& event : std::ranges::subrange(from, events.end())) {
     if (!is_beginning(event)) {
       if (!event.is_shown()) kept.push_back(event);
+      if (event.kind == Event::Kind::kHandOver) no_longer_handed.insert(event.name);
     } else if (RunsAfresh(event.type)) {
       kept.push_back({Event::Kind::kSetAside, event.name, event.type, header_.sequence});
       set_aside.insert(event.name);
     }
   }
+  const Events void_notes = TakeOut(kept, [&](const Event& event) {
+    return event.is_about_topic() &&
+           (event.kind == Event::Kind::kTook ? no_longer_handed : set_aside)
+               .contains(WordsOf(event).back());
+  });
   cascade_.ReplaceEvents(node, kept);
+  for (const Event& note : void_notes) cascade_.TakeBack(node, note);
   engine::Run& run = cascade_.EditRun(node);
   ++run.epoch;
   run.last_turn = engine::Run::LastTurn::kRecorded;

@@ -376,7 +376,9 @@ void Interpreter::Lapse(Node& node) {
   if (node.due >= attempt_deadline) {
     Step step = *record.step();
     step.token = 0;
-    return FailAttempt(node, std::move(step), "the attempt timed out", std::nullopt);
+    FailAttempt(node, std::move(step), "the attempt timed out", std::nullopt);
+    if (!node.settled) cascade_.EndAttempts(node, Cascade::Ending::kGivenUp);
+    return;
   }
   const Heard& heard = bounds_.heard;
   const Time silent_since = record.fire_time() - record.heartbeat();

@@ -46,14 +46,19 @@ void Interpreter::Restart(Node& node, Step step, const Complete::Restart& next) 
 
 void Interpreter::EndRound(Node& node, const std::string& mark_id) {
   cascade_.EndAttempts(node, Cascade::Ending::kGivenUp);
+  bool left_behind = header_.swept > node.record.run()->settled_after;
   const Topics topics = node.record.topics();
   for (const Topic& seen : topics ? std::span(*topics) : std::span<const Topic>()) {
-    if (seen.lent.empty()) continue;
+    if (seen.taken_through == seen.kept_after) continue;
+    left_behind |= header_.swept > seen.kept_after;
     Topic& topic = cascade_.EditTopic(node, seen.name);
-    topic.taken_through = seen.lent.front().revision - 1;
-    topic.unread += static_cast<std::uint32_t>(seen.lent.size());
-    topic.lent.clear();
-    mailboxes_[TopicTerm(TopicPart::kMessages, node.record.sequence, seen.name)] = {};
+    if (!seen.lent.empty()) {
+      topic.taken_through = seen.lent.front().revision - 1;
+      topic.unread += static_cast<std::uint32_t>(seen.lent.size());
+      topic.lent.clear();
+      mailboxes_[TopicTerm(TopicPart::kMessages, node.record.sequence, seen.name)] = {};
+    }
+    topic.kept_after = topic.taken_through;
   }
 
   std::vector<Node*> children = graph_.ChildrenOf(node.record);
@@ -68,11 +73,10 @@ void Interpreter::EndRound(Node& node, const std::string& mark_id) {
   }
 
   if (cascade_.Find(mark_id)) return;
-  const engine::Run& run = *node.record.run();
   Operation operation{.name = "#restart",
                       .type = OperationType::kRestart,
-                      .restarts = run.restarts,
-                      .left_behind = header_.swept > run.settled_after};
+                      .restarts = node.record.run()->restarts,
+                      .left_behind = left_behind};
   Record mark{.id = Id(mark_id)};
   mark.SetDetails(
       {.family = Enrol(node.record.id.str(), 0), .operation = Shared(std::move(operation))});

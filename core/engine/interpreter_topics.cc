@@ -45,7 +45,8 @@ Answer Interpreter::Serve(const Send& send) {
   const bool is_known = owner && (send.sequence == 0 || send.sequence == owner.record->sequence);
   if (!is_known && !send.start && !send.create_missing) return {UnknownId(name_, send.owner)};
   if (std::optional<Answer> repeat = RepeatOf(send, owner.record)) return *repeat;
-  if (owner && (owner.node == nullptr || (owner.record->run() && owner.record->run()->threw))) {
+  if (owner && (owner.node == nullptr || (owner.record->run() && owner.record->run()->threw) ||
+                (send.start && !owner.record->step()))) {
     return AnswerAbout(send.owner, WriteResult::kConflict);
   }
   if (absl::Status admitted = AdmitSend(send, owner.record); !admitted.ok()) return {admitted};
@@ -88,6 +89,9 @@ std::optional<Answer> Interpreter::RepeatOf(const Send& send, const Record* owne
 
 absl::Status Interpreter::AdmitSend(const Send& send, const Record* owner) const {
   if (!send.ask_id.empty()) {
+    if (send.start && send.start->parent == send.ask_id) {
+      return absl::InvalidArgumentError("an ask cannot be the parent of the task that it starts");
+    }
     PROMISED_RETURN_IF_ERROR(AdmitChild(send.owner, nullptr));
   }
   PROMISED_RETURN_IF_ERROR(
@@ -103,8 +107,13 @@ absl::Status Interpreter::AdmitSend(const Send& send, const Record* owner) const
         " unread messages, which is the limit (--max-unread); send this again once the run has "
         "taken some"));
   }
-  if (topic->open.size() >= kMostOpenAttempts &&
-      std::ranges::count(topic->open, send.step, &Topic::Open::step) == 0 && send.token != 0) {
+  if (send.token == 0) return absl::OkStatus();
+  const auto open = std::ranges::find(topic->open, send.step, &Topic::Open::step);
+  if (open != topic->open.end() && !send.step.empty() && send.attempt < open->attempt) {
+    return absl::FailedPreconditionError(
+        absl::StrCat("attempt ", send.attempt, " of \"", send.step, "\" has been given up"));
+  }
+  if (open == topic->open.end() && topic->open.size() >= kMostOpenAttempts) {
     return absl::InvalidArgumentError(absl::StrCat(kMostOpenAttempts, " bodies are sending to \"",
                                                    send.topic, "\", which is the limit"));
   }

@@ -2,14 +2,16 @@
 
 #include <algorithm>
 
+#include "absl/strings/str_split.h"
+
 namespace promised::engine {
 namespace {
 
 // An event is three varints and its name: its kind, type and flags; its number; the name's length.
-constexpr unsigned kKindMask = 7;
-constexpr unsigned kAddedBit = 8;
-constexpr unsigned kCleanUpBit = 16;
-constexpr unsigned kTypeShift = 5;
+constexpr unsigned kKindMask = 15;
+constexpr unsigned kAddedBit = 16;
+constexpr unsigned kCleanUpBit = 32;
+constexpr unsigned kTypeShift = 6;
 
 void AppendVarint(std::uint64_t number, std::string& bytes) {
   for (; number >= 0x80; number >>= 7) bytes.push_back(static_cast<char>(number | 0x80));
@@ -38,13 +40,20 @@ void AppendEncoded(const Event& event, std::string& bytes) {
   bytes += event.name;
 }
 
+std::vector<std::string> WordsOf(const Event& note) {
+  const int spaces = note.kind == Event::Kind::kSent ? 2 : 1;
+  std::vector<std::string> words = absl::StrSplit(note.name, absl::MaxSplits(' ', spaces));
+  words.resize(spaces + 1);
+  return words;
+}
+
 bool DecodeEvents(std::string_view bytes, Events& events) {
   while (!bytes.empty()) {
     std::uint64_t head = 0;
     std::uint64_t number = 0;
     std::uint64_t size = 0;
     if (!TakeVarint(bytes, head) || !TakeVarint(bytes, number) || !TakeVarint(bytes, size) ||
-        size > bytes.size() || (head & kKindMask) > static_cast<unsigned>(Event::Kind::kCleanUp)) {
+        size > bytes.size() || (head & kKindMask) > static_cast<unsigned>(Event::Kind::kSent)) {
       return false;
     }
     events.push_back({static_cast<Event::Kind>(head & kKindMask),

@@ -32,7 +32,10 @@ struct Event {
     kFailed,   // Its failure held the run.
     kRetried,  // The failures before this were set aside.
     kSetAside,
-    kCleanUp  // As kDropped, for a patch, or for what began after a failure that has been retried.
+    kCleanUp,  // As kDropped, for a patch, or for what began after a failure that has been retried.
+    // These two are for a retry from an operation, which must take back what they say. See WordsOf.
+    kTook,  // The take was handed the message whose revision is `number`.
+    kSent   // The step's body sent items from the index `number` on, and was fulfilled.
   };
 
   Kind kind = Kind::kBegin;
@@ -49,6 +52,7 @@ struct Event {
 
   [[nodiscard]] bool is_shown() const { return kind <= Kind::kHandOver; }
   [[nodiscard]] bool is_dropped() const { return kind == Kind::kDropped || kind == Kind::kCleanUp; }
+  [[nodiscard]] bool is_about_topic() const { return kind >= Kind::kTook; }
   bool operator==(const Event&) const = default;
 };
 
@@ -63,6 +67,9 @@ struct Comparison {
 };
 
 void AppendEncoded(const Event& event, std::string& bytes);
+// The name of a note about a topic is that topic, for kSent the attempt, and the operation's name,
+// with spaces between them. This gives at least two words.
+std::vector<std::string> WordsOf(const Event& note);
 // Adds to `events`. Returns false if the bytes are damaged.
 [[nodiscard]] bool DecodeEvents(std::string_view bytes, Events& events);
 

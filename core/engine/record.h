@@ -349,7 +349,7 @@ struct Operation {
   OperationType type = OperationType::kNone;
   std::uint32_t redo = 0;
   std::uint64_t restarts = 0;  // The run's, when this was made.
-  // For a restart: retention may have left children of its round behind.
+  // For a restart: retention may have left children or messages of its round behind.
   bool left_behind = false;
 
   // The rest is for a local step.
@@ -387,6 +387,8 @@ struct Topic {
   // How many messages come after the one that was last given to a take.
   std::uint32_t unread = 0;
   Revision taken_through = 0;
+  // The same as of the latest restart. Later messages are kept.
+  Revision kept_after = 0;
   std::vector<Lent> lent;  // Oldest first.
   std::vector<Open> open;
 };

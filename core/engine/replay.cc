@@ -1,6 +1,7 @@
 #include "core/engine/replay.h"
 
 #include <algorithm>
+#include <iterator>
 #include <utility>
 #include <vector>
 
@@ -62,7 +63,9 @@ Judgement JudgeUnordered(const Run& run, const Events& execution, const std::str
 Judgement Judge(const Run& run, const Events& journal, const Events& execution, bool ended,
                 const std::string& unreached) {
   if (run.unordered) return JudgeUnordered(run, execution, unreached);
-  Events past = WithCleanUpFlagged(journal);
+  Events others;
+  std::ranges::remove_copy_if(journal, std::back_inserter(others), &Event::is_about_topic);
+  Events past = WithCleanUpFlagged(std::move(others));
   // An order that the judge has laid down at the journal's end binds only until the run departs.
   const Spans spans(execution);
   while (run.last_turn == Run::LastTurn::kNotRun && !past.empty() &&
@@ -72,7 +75,9 @@ Judgement Judge(const Run& run, const Events& journal, const Events& execution, 
   const replay::Alignment alignment(run, past, execution, ended);
   Comparison comparison = replay::Compare(alignment);
   if (comparison.verdict == Verdict::kDiverged) return {std::move(comparison)};
-  return replay::Rewrite(alignment, std::move(comparison));
+  Judgement judgement = replay::Rewrite(alignment, std::move(comparison));
+  std::ranges::copy_if(journal, std::back_inserter(judgement.journal), &Event::is_about_topic);
+  return judgement;
 }
 
 }  // namespace promised::engine

@@ -18,9 +18,10 @@
 //     overtaken. It has also if the order among dropped operations would matter again, or if it
 //     leaves for good a part of the journal that may hold a decision.
 //
-// A send, a reply or a start counts as a step here, and a take as a wait.
-//
-// So code that never has two operations pending at once is never diverged.
+// So code that never has two operations pending at once is never diverged, with one exception.
+// Takes, readies and sends are known only by their numbers. If the code skips or moves one that has
+// had its effect, or adds a send beside one, then another would be mistaken for it. Otherwise a
+// send, a reply or a start counts as a step here, and a take as a wait.
 
 #include <string>
 

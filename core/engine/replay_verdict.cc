@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <optional>
+#include <string_view>
 #include <utility>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
 
@@ -22,6 +24,8 @@ class Signs : Alignment {
 
   // Says why the run has diverged, if it has.
   [[nodiscard]] std::optional<std::string> Divergence() const {
+    if (std::optional<std::string> why = ShiftedNumber()) return why;
+    if (std::optional<std::string> why = AddedBesideSend()) return why;
     const Event* unknown = FirstUnknown();
     for (const std::optional<Shake>& shake : {ShakeByWait(), ShakeByDrop()}) {
       if (!shake) continue;
@@ -78,9 +82,7 @@ class Signs : Alignment {
   // For a run that has not diverged.
   [[nodiscard]] Comparison Describe() const {
     const Event* unknown = FirstUnknown();
-    // What began in an open turn may well have begun there before.
-    if (unknown != nullptr && IsInThePast(unknown->name) &&
-        (has_rest_ || run_.last_turn == Run::LastTurn::kRecorded)) {
+    if (unknown != nullptr && IsSurelyAdded(unknown->name)) {
       return {Verdict::kChanged, "the code adds " + InQuotes(unknown->name)};
     }
     for (std::size_t i = 0, reach = Reach(); i < reach; ++i) {
@@ -100,6 +102,11 @@ class Signs : Alignment {
   }
 
  private:
+  // What began in an open turn may well have begun there before.
+  [[nodiscard]] bool IsSurelyAdded(const std::string& name) const {
+    return IsInThePast(name) && (has_rest_ || run_.last_turn == Run::LastTurn::kRecorded);
+  }
+
   // How many outcomes that both have been handed come before each event of one of the two.
   [[nodiscard]] std::vector<std::size_t> SharedTurns(const Events& events) const {
     std::vector<std::size_t> turns;
@@ -109,6 +116,48 @@ class Signs : Alignment {
       if (event.kind == EventKind::kHandOver && was_.Has(event) && is_.Has(event)) ++turn;
     }
     return turns;
+  }
+
+  // Finds a take, a ready or a send that has had its effect, and that the code skips or moves.
+  [[nodiscard]] std::optional<std::string> ShiftedNumber() const {
+    const std::vector<std::size_t> old_turns = SharedTurns(old_);
+    const std::vector<std::size_t> new_turns = SharedTurns(new_);
+    for (std::size_t i = 0; i < old_.size(); ++i) {
+      const Event& event = old_[i];
+      if (event.kind != EventKind::kBegin || event.is_clean_up) continue;
+      const bool is_wait =
+          event.type == OperationType::kTake || event.type == OperationType::kReady;
+      if (is_wait ? was_.Of(event.name).hand == kNowhere : event.type != OperationType::kSend)
+        continue;
+      const std::size_t begin = is_.Of(event.name).begin;
+      if (begin == kNowhere ? i >= passed_ && !ended_ : new_turns[begin] == old_turns[i]) continue;
+      return absl::StrCat("the code has ", begin == kNowhere ? "skipped " : "moved ",
+                          InQuotes(event.name), ", so ", is_wait ? "a message" : "an item",
+                          " could be lost or used twice");
+    }
+    return std::nullopt;
+  }
+
+  // Finds an added send that comes right after one of the journal's to the same topic. It may as
+  // well stand before that one in the code, whose item would then be sent twice.
+  [[nodiscard]] std::optional<std::string> AddedBesideSend() const {
+    const auto series = [](std::string_view name) { return name.substr(0, name.rfind('#')); };
+    std::vector<const Event*> sends;
+    for (const Event& event : new_) {
+      if (event.kind != EventKind::kBegin) continue;
+      if (event.type != OperationType::kSend) {
+        sends.clear();
+      } else if (was_.Begins(event.name)) {
+        sends.push_back(&event);
+      } else if (IsSurelyAdded(event.name)) {
+        for (const Event* send : sends) {
+          if (series(send->name) != series(event.name)) continue;
+          return absl::StrCat("the code has added a send beside ", InQuotes(send->name),
+                              ", so an item could be lost or sent twice");
+        }
+      }
+    }
+    return std::nullopt;
   }
 
   // Finds an operation that is dropped or moved, and during which another was handed over.

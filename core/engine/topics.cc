@@ -18,11 +18,8 @@ bool HasMailbox(const Record& owner) {
 bool Keeps(const Record& owner, const Record& item) {
   const Item& its = *item.item();
   const Topic* topic = its.owner_sequence == owner.sequence ? FindTopic(owner, its.topic) : nullptr;
-  if (topic == nullptr) return false;
-  const Revision first_needed =
-      topic->lent.empty() ? topic->taken_through + 1 : topic->lent.front().revision;
-  // A step with no mailbox may yet become a run, which then takes all that it has counted.
-  return its.revision == topic->last || (its.is_message && its.revision >= first_needed);
+  return topic != nullptr &&
+         (its.revision == topic->last || (its.is_message && its.revision > topic->kept_after));
 }
 
 }  // namespace promised::engine

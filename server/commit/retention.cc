@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "absl/container/btree_set.h"
+#include "absl/container/btree_map.h"
 #include "absl/container/flat_hash_map.h"
 #include "core/checks/status_macros.h"
 #include "core/engine/topics.h"
@@ -158,15 +158,19 @@ absl::Status KeepForParents(Records& candidates, Revision swept, const engine::E
 }
 
 // Adds the terms of what earlier sweeps may have left behind for a record that this one passes,
-// other than its children.
-void AddLeftBehind(const Record& record, Revision swept, absl::btree_set<engine::Term>& terms) {
+// other than its children. Each term has the last revision to look at.
+void AddLeftBehind(const Record& record, Revision swept, const engine::Engine& engine,
+                   absl::btree_map<engine::Term, Revision>& terms) {
+  const Record* owner = &record;
   if (record.operation() && record.operation()->left_behind) {
-    terms.insert(engine::ParentTerm(record.family()->parent));
+    terms[engine::ParentTerm(record.family()->parent)] = swept;
+    owner = engine.FindPending(record.family()->parent);
   }
-  if (!record.topics()) return;
-  for (const engine::Topic& topic : *record.topics()) {
-    if (topic.first > swept) continue;
-    terms.insert(engine::TopicTerm(engine::TopicPart::kItems, record.sequence, topic.name));
+  if (owner == nullptr || !owner->topics()) return;
+  for (const engine::Topic& topic : *owner->topics()) {
+    const Revision last = owner->settlement ? swept : std::min(swept, topic.kept_after);
+    if (topic.first > last) continue;
+    terms[engine::TopicTerm(engine::TopicPart::kItems, owner->sequence, topic.name)] = last;
   }
 }
 
@@ -240,7 +244,7 @@ absl::StatusOr<engine::Changes> PlanSweep(const engine::Engine& engine, StoreSna
   }
 
   header.sweep_from = engine::kNever;
-  absl::btree_set<engine::Term> left_terms;
+  absl::btree_map<engine::Term, Revision> left_terms;
   std::size_t room = limit;
   for (bool more = true; more && header.sweep_from == engine::kNever;) {
     const std::size_t wanted = std::min(room + 1, kHistoryPage);
@@ -255,7 +259,7 @@ absl::StatusOr<engine::Changes> PlanSweep(const engine::Engine& engine, StoreSna
       --room;
       header.swept = record.settlement->revision;
       if (record.children() > 0) parents.push_back(record.id.str());
-      AddLeftBehind(record, snapshot.header().swept, left_terms);
+      AddLeftBehind(record, snapshot.header().swept, engine, left_terms);
       inputs += record.children();
       take(std::move(record));
     }
@@ -267,10 +271,9 @@ absl::StatusOr<engine::Changes> PlanSweep(const engine::Engine& engine, StoreSna
   for (const Revision child : children) {
     if (child <= snapshot.header().swept) changes.released.push_back(child);
   }
-  for (const engine::Term& term : left_terms) {
-    PROMISED_ASSIGN_OR_RETURN(
-        const auto left,
-        snapshot.ScanTerm(term, {.last = snapshot.header().swept}, kMostLeftBehind));
+  for (const auto& [term, last] : left_terms) {
+    PROMISED_ASSIGN_OR_RETURN(const auto left,
+                              snapshot.ScanTerm(term, {.last = last}, kMostLeftBehind));
     changes.released.insert(changes.released.end(), left.begin(), left.end());
   }
   PROMISED_RETURN_IF_ERROR(KeepForParents(candidates, header.swept, engine, snapshot));

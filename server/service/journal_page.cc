@@ -211,7 +211,10 @@ class JournalPager {
     const bool is_held = held_.contains(child.id.str());
     const bool awaits_retry = run_.unordered && record_.step()->stage == engine::Stage::kHeld;
     entry.set_set_aside(is_held || marks_.IsSetAside(name, child.sequence));
-    entry.set_holds_run(entry.set_aside() ? is_held && awaits_retry : marks_.HoldsRun(name));
+    // A send after a failure is marked as that is, so that a retry repeats it.
+    entry.set_holds_run(entry.set_aside()
+                            ? is_held && awaits_retry
+                            : marks_.HoldsRun(name) && operation->type != OperationType::kSend);
     entry.set_after_failure(!entry.set_aside() && marks_.IsAfterFailure(name));
     if (entry.set_aside() && entry.needs_undo()) {
       const auto former =

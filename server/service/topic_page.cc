@@ -12,7 +12,7 @@
 namespace promised::server {
 namespace {
 
-constexpr std::uint32_t kMostItems = 1'000;
+constexpr std::uint32_t kMostItems = 10'000;
 
 // A cursor says which promise was read, and that the item `next` is its topic's first after a
 // revision.
@@ -25,11 +25,12 @@ void SetEnd(const engine::TopicView& view, std::uint64_t next, Revision after, v
 
 absl::Status Lost(const engine::ReadTopic& read, std::uint64_t next_kept) {
   const std::uint64_t last = next_kept - 1;
-  return absl::OutOfRangeError(absl::StrCat(
-      last == read.first ? absl::StrCat("item ", last)
-                         : absl::StrCat("items ", read.first, " to ", last),
-      " of topic \"", read.topic, "\" of \"", read.owner, last == read.first ? "\" is" : "\" are",
-      " no longer kept; read after ", last, ", or skip what is lost"));
+  return absl::OutOfRangeError(
+      absl::StrCat(last == read.first ? absl::StrCat("item ", last)
+                                      : absl::StrCat("items ", read.first, " to ", last),
+                   " of topic \"", read.topic, "\" of \"", read.owner,
+                   last == read.first ? "\" is" : "\" are", " no longer kept",
+                   read.last ? "" : absl::StrCat("; read after ", last, ", or skip what is lost")));
 }
 
 // Gives a revision after which the first item that is kept has an index of at least `first`.

@@ -17,6 +17,7 @@ void SaveTopic(const engine::Topic& topic, stored::Topic& out) {
   out.set_last(topic.last);
   out.set_unread(topic.unread);
   out.set_taken_through(topic.taken_through);
+  out.set_kept_after(topic.kept_after);
   for (const auto& [take, revision] : topic.lent) {
     stored::Lent& saved = *out.add_lent();
     saved.set_take(take);
@@ -31,8 +32,8 @@ void SaveTopic(const engine::Topic& topic, stored::Topic& out) {
 }
 
 engine::Topic LoadTopic(const stored::Topic& in) {
-  engine::Topic topic{in.name(), in.count(),  in.first(),        in.latest(),
-                      in.last(), in.unread(), in.taken_through()};
+  engine::Topic topic{in.name(), in.count(),  in.first(),         in.latest(),
+                      in.last(), in.unread(), in.taken_through(), in.kept_after()};
   for (const stored::Lent& lent : in.lent()) topic.lent.push_back({lent.take(), lent.revision()});
   for (const stored::OpenAttempt& open : in.open()) {
     topic.open.push_back({open.step(), open.attempt(), open.first()});

@@ -157,6 +157,19 @@ TEST_F(DurableCodecTest, AResultThatItCannotEncodeIsNoFailureOfTheStep) {
   EXPECT_THAT(log_, ElementsAre("result", "result"));
 }
 
+TEST_F(DurableCodecTest, AnItemThatItCannotEncodeIsNoFailureOfTheStep) {
+  ServeCoded([](RunContext run, std::string input) {
+    return run.Step("step", [input = std::move(input)](const StepInfo& step) {
+      step.Send("body", "token");
+      return input;
+    });
+  });
+  codec_->unwritable = {"token"};
+  StartCoded();
+  EXPECT_EQ(Stored("run"), "in");
+  EXPECT_THAT(codec_->unwritable, testing::IsEmpty());
+}
+
 // The server sends no copy of a step's text, so the worker decodes its own.
 TEST_F(DurableTest, AResultThatACodecStoresAsTextIsDecodedForTheFunction) {
   struct Prefixing : Codec {

@@ -9,14 +9,14 @@ import pytest
 import systems
 from deployment import Server
 from fleet import Fleet
-from programs import HOUR, NOTHING, SOON, await_stage, reason_of, step
+from programs import HOUR, NOTHING, SOON, await_children, await_stage, is_diverged, reason_of, step
 from systems import await_true
 
 from promised import Client, PromisedError, RejectedError
 
 
 def items(client, run, topic):
-    return ["reset" if item.reset else item.value for item in client.read(run, topic)]
+    return ["reset" if item.reset else item.value for item in client.read(run, topic, timeout=30)]
 
 
 def test_a_replay_takes_and_sends_nothing_twice(language, client, fleet):
@@ -202,3 +202,68 @@ def test_retention_on_postgres_takes_earlier_rounds_and_leaves_unread_messages()
         await_true(lambda: not any(client.list()))
         fleet.close()
         assert [text[-1] for text in fleet.texts("took")[:4]] == list("abcd")
+
+
+@pytest.mark.parametrize(("old", "new"), [
+    (["seq", ["take", "in"], step("a")], step("a")),
+    (["seq", ["take", "in"], step("a")], ["seq", step("a"), ["take", "in"]]),
+    (["take", "in"], ["restart", NOTHING]),
+    (["seq", ["send", "out", "begun"], step("a")], step("a")),
+    (["seq", ["send", "out", "b"], step("a")],
+     ["seq", ["send", "out", "a"], ["send", "out", "b"], step("a")]),
+], ids=["skipped take", "moved take", "earlier restart", "skipped send", "added send"])
+def test_code_that_would_mistake_one_message_or_item_for_another_is_held(client, fleet, old, new):
+    worker = fleet.start("typescript", version=1)
+    rest = ["seq", ["signal", "go"], ["take", "in"], ["send", "out", "shipped"]]
+    changed = new if new[0] == "restart" else ["seq", new, rest]
+    run = client.submit("typescript", ["version", ["seq", old, rest], changed], id="run")
+    client.send(run, "in", "first")
+    await_children(client, run, "go")
+    fleet.kill(worker)
+    assert fleet.check("typescript", 2)["run"].startswith("diverged")
+    fleet.start("typescript", version=2)
+    client.resolve("run/go")
+    await_true(lambda: is_diverged(run.get()))
+
+
+def test_a_step_or_a_new_topic_may_be_added_among_takes_and_sends(language, client, fleet):
+    worker = fleet.start(language, version=1)
+    turns = [["seq", ["version", NOTHING, ["seq", step(f"s{n}"), ["send", "new", "y"]]],
+              ["take", "in", {"reply": "echo"}], ["send", "out", f"x{n}"]] for n in range(3)]
+    run = client.submit(language, ["seq", *turns], **SOON)
+    for text in "ab":
+        client.ask(run, "in", text)
+    await_stage(run, "suspended")
+    fleet.kill(worker)
+    fleet.start(language, version=2)
+    assert client.ask(run, "in", "c") == "c"
+    assert (items(client, run, "out"), items(client, run, "new")) == (["x0", "x1", "x2"], ["y"] * 3)
+
+
+def test_a_retry_sends_its_own_item_in_place_of_one_that_followed_the_failure(
+        language, client, fleet):
+    fleet.start(language)
+    charge = ["seq", step("charge", "once"), ["send", "status", "paid"]]
+    run = client.submit(language, [
+        "seq", ["send", "status", "begun"],
+        ["finally", charge, ["send", "status", "ended"]]], hold=True)
+    await_stage(run, "held")
+    client.retry(run)
+    assert items(client, run, "status") == ["begun", "ended", "paid", "ended"]
+
+
+def test_a_retry_from_a_step_resets_its_items_and_loses_no_message(language, client, fleet):
+    fleet.start(language)
+    first = ["seq", ["take", "in"], ["take", "in"], ["signal", "never"]]
+    run = client.submit(language, [
+        "seq", ["stream", "answer", "out", ["a"], "ok"],
+        ["race", [["signal", "late"], ["sleep", "limit", 1]],
+         [["restart", ["seq", ["take", "in"], ["take", "in"]]], first]]], id="run")
+    for text in ("one", "two"):
+        client.send(run, "in", text)
+    await_children(client, run, "never")
+    client.resolve("run/late")
+    client.retry(run, from_="answer")
+    assert items(client, run, "out") == ["a", "reset", "a"]
+    fleet.close()
+    assert fleet.texts("took") == ["in 0 one", "in 1 two"] * 2

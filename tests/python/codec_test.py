@@ -129,8 +129,13 @@ async def child(ctx, input):
 async def function(ctx, input):
     if ctx.round == 2:
         return input
+
+    def body():
+        ctx.current_step().send("log", "token")
+        return "step"
+
     try:
-        seen = [input, await ctx.step("s", lambda: "step")]
+        seen = [input, await ctx.step("s", body)]
     except Exception:
         return "caught"
     message = await ctx.inbox("in").take()
@@ -166,7 +171,7 @@ def test_all_of_a_run_goes_through_an_async_codec_on_the_programs_loop(promised_
 @pytest.mark.parametrize(("action", "data", "error"), [
     ("decode", b"input", ValueError), ("decode", b"step", ValueError),
     ("decode", b"message", RetryError), ("encode", b"step", ValueError),
-    ("encode", b"item", ValueError),
+    ("encode", b"item", ValueError), ("encode", b"token", ValueError),
     ("encode", b'["input","step","message","called"]', ValueError)])
 def test_a_codec_that_fails_once_costs_a_run_only_an_attempt(promised_server, action, data, error):
     codec = Zip()

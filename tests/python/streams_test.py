@@ -123,6 +123,10 @@ def test_a_restart_that_is_not_returned_and_a_second_answer_are_errors(promised_
             with pytest.raises(InvalidArgumentError, match="answered already"):
                 message.reject()
             marker = ctx.restart()
+            with pytest.raises(InvalidArgumentError, match="takes another message"):
+                ctx.inbox("t").take()
+            with pytest.raises(InvalidArgumentError, match="is not awaited"):
+                await marker
             return marker if ctx.round == 1 else "forgot"
 
     async def scenario(promised):

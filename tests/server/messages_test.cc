@@ -189,6 +189,20 @@ TEST_P(StoredMessagesTest, UnreadMessagesOutlastRetentionARestartAndAnExport) {
   EXPECT_EQ(TakeOne(task, "2"), "c");
 }
 
+TEST_P(StoredMessagesTest, AMessageWithNoValueIsKeptUntilItsRoundEnds) {
+  const v1::Task task = Begin("run");
+  const std::string keyed = "send { id: 'run' topic: 't' key: 'k' }";
+  Do(keyed);
+  Send("run", "last");
+  TakeOne(task, "0");
+  HandOver(task, "0");
+  PassRetention();
+  EXPECT_EQ(Do(keyed).result(), v1::WRITE_RESULT_DUPLICATE);
+  StartOver(task);
+  PassRetention();
+  EXPECT_EQ(Page("run", "skip_lost: true"), "1:last");
+}
+
 TEST_P(StoredMessagesTest, ARunThatRestartsStaysTheSameSize) {
   v1::Task task = Begin("run");
   std::vector<std::size_t> sizes;

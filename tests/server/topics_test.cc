@@ -105,6 +105,28 @@ TEST_P(TopicsTest, OnlyTheBodyThatFailedIsReset) {
   EXPECT_EQ(Page("p", "last: true"), "2:broken");
 }
 
+TEST_P(TopicsTest, AnAttemptThatTimesOutIsResetAtOnceAndAnOldOneCannotSend) {
+  const v1::Task task = Begin("p", "attempt_timeout { seconds: 1 } backoff { seconds: 60 }");
+  const std::string body =
+      absl::StrCat("lease_token: ", task.lease_token(), " step: 's' attempt: ");
+  Send("p", "new", body + "2");
+  EXPECT_THAT(TrySend("p", "old", body + "1"),
+              FailsWith(StatusCode::kFailedPrecondition, "given up"));
+  scheduler_.Advance(seconds(2));
+  EXPECT_EQ(Page("p"), "0:new 1:reset0");
+}
+
+TEST_P(TopicsTest, ASendThatCannotStartItsTaskAddsNothing) {
+  const std::string ask = "key: 'k' ask: true ";
+  const std::string id = Send("p", "a", ask + "create_missing: true").ask();
+  const std::string start = "start { kind: KIND_SUBMIT queue: 'q' ";
+  EXPECT_EQ(TrySend("p", "b", start + "}")->result(), v1::WRITE_RESULT_CONFLICT);
+  Do("delete_namespace { name: 'default' }");
+  EXPECT_THAT(TrySend("p", "a", ask + start + "create_missing: true parent: '" + id + "' }"),
+              FailsWith(StatusCode::kInvalidArgument, "parent"));
+  EXPECT_THAT(ListAll(""), IsEmpty());
+}
+
 TEST_P(TopicsTest, ReadingNeedsReadAndSendingNeedsSettle) {
   Send("a/p", std::string(4 << 20, 'x'), "create_missing: true");
   const auto become = [&](api::Right right) {

@@ -191,12 +191,12 @@ test("a send that cannot be encoded fails the attempt, and repeats no step", asy
   assert.match((await run.get()).step.lastFailure, /the codec cannot encode the value: no key/);
 });
 
-test("a result that the codec refuses fails the attempt, and is no failure of the step", async () => {
+test("a result or a body's item that the codec refuses fails the attempt, and is no failure of the step", async () => {
   const fn = durable("result", (ctx) => ctx.step("a", () => "poison"));
   const broken = connect({ codec: watching("encode", (text) => assert.notEqual(text, "poison", "no key")) });
-  broken.serve([fn], { onError() {} });
+  broken.serve([fn, durable("item", (ctx) => ctx.step("a", (step) => step.send("out", "poison")))], { onError() {} });
   broken.work("plain", () => "poison", { onError() {} });
-  for (const queue of ["result", "plain"]) {
+  for (const queue of ["result", "item", "plain"]) {
     const job = await broken.submit(queue, undefined, { backoff: "1h", maxBackoff: "1h" });
     await eventually(async () => (await job.get()).step.stage === "backing-off");
     assert.match((await job.get()).step.lastFailure, /no key/);

@@ -187,6 +187,9 @@ test("a ready that loses a race serves the next one too", async () => {
 test("misuse of a restart or a message rejects the run with the cause", async () => {
   const cases = [
     [async (ctx) => void ctx.restart(1), /called ctx.restart, but returned something else/],
+    [async (ctx) => {
+      for await (const { value } of ctx.inbox("in")) ctx.restart(value);
+    }, /called ctx.restart, but takes another message/],
     [async (ctx) => ctx.step("next", () => ctx.restart(1)), /must be returned by the function itself/],
     [async (ctx) => {
       const message = await ctx.inbox("in").take();

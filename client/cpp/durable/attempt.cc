@@ -131,7 +131,9 @@ void Attempt::Conclude(const Outcome<Value>& outcome, bool was_told) {
   const std::optional<Reason> refusal = state_->outbox ? state_->outbox->refusal() : std::nullopt;
   // A send may be the first to learn that the run is no longer this worker's.
   was_told = was_told || (refusal && state_->lease->withdrawn);
-  if (!outcome.fulfilled()) {
+  if (refusal && refusal->As<CodecError>() != nullptr) {
+    codec_failure_ = refusal;
+  } else if (!outcome.fulfilled()) {
     if (!was_told) Fail(outcome.reason());
   } else if (refusal && !was_told) {
     // The body has had its effect, so its undo must be run.

@@ -91,6 +91,7 @@ export class Attempt implements Sender {
     clearTimeout(this.#timer);
     const sending = outlet.close();
     if (sending) await sending;
+    if (isCodecFailure(outlet.refusal)) throw outlet.refusal;
     const report = this.#reportOf(outcome, this.#aborted ? undefined : outlet.refusal);
     return report && this.#store(report);
   }

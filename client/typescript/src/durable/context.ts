@@ -44,7 +44,6 @@ export class RunContext implements Context {
   readonly #execution: Execution;
   readonly #roundPrefix: string;
   readonly #topics = new Map<string, RunTopic>();
-  #isRestarting = false;
 
   constructor(execution: Execution, { id, tags, error }: Pick<Task, "id" | "tags" | "error">, run: v1.RunDetail) {
     this.id = id;
@@ -58,7 +57,7 @@ export class RunContext implements Context {
   /** Calls the function with this as its context. */
   async run(body: DurableFunction<unknown>["body"], input: unknown): Promise<unknown> {
     const result = await body(this, input);
-    if (!this.#isRestarting || result instanceof Restart) return result;
+    if (!this.#execution.isRestarting || result instanceof Restart) return result;
     throw new InvalidArgumentError("the function has called ctx.restart, but returned something else; write `return ctx.restart(input)`");
   }
 
@@ -135,7 +134,7 @@ export class RunContext implements Context {
   restart(input: unknown): Restart {
     const restart = encodeResult("the input", input);
     this.#execution.coder.admit({ restart });
-    this.#isRestarting = true;
+    this.#execution.isRestarting = true;
     return new Restart(restart);
   }
 

@@ -59,6 +59,8 @@ export class Execution {
   onActivity: (() => void) | undefined;
   /** Whether the function has tried to, so that it cannot go on. */
   isSpoilt = false;
+  /** Whether the function has called `ctx.restart`. */
+  isRestarting = false;
   /** Is told of a message that is passed over. */
   onError: ((error: Error) => void) | undefined;
   readonly #operations = new Map<string, Operation>();

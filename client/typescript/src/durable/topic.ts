@@ -37,6 +37,9 @@ export class RunTopic {
 
   inbox(schema: StandardSchema | undefined): Inbox {
     const take = (options: TakeOptions = {}) => {
+      if (this.execution.isRestarting) {
+        throw new InvalidArgumentError("the function has called ctx.restart, but takes another message; write `return ctx.restart(input)`");
+      }
       checkOptions(options, ["timeout", "until"]);
       checkAtMostOne(options, "timeout", "until");
       const limit = { timeout: ifGiven("timeout", options.timeout, toDuration), until: ifGiven("until", options.until, toTimestamp) };

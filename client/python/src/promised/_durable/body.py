@@ -13,6 +13,7 @@ from typing import TypeAlias
 
 from .. import _background
 from .._errors import (
+    CodecError,
     InvalidArgumentError,
     PromisedError,
     RejectedError,
@@ -298,6 +299,8 @@ class Attempt:
         """Waits for the attempt's sends, and for the codec."""
         try:
             if refusal := await self._sender.finish():
+                if isinstance(refusal, CodecError):
+                    raise refusal
                 end = self._after_refusal(end, refusal)
             try:
                 await self._coder.encode(end)

@@ -69,6 +69,9 @@ async def _built_from(future: asyncio.Future[Any], shape: Shape, id: str) -> Any
 class _Restart(Completion):
     """What `ctx.restart` gives."""
 
+    def __await__(self) -> NoReturn:
+        raise InvalidArgumentError("ctx.restart is not awaited; write `return ctx.restart(input)`")
+
 
 class _Patch:
     """An awaitable that refuses to be tested, since any other would always be true."""
@@ -103,7 +106,6 @@ class Context:
         """From 1. Each restart begins a new round."""
         self._execution = execution
         self._shapes = shapes
-        self._restarts = False
 
     @property
     def withdrawn(self) -> bool:
@@ -236,7 +238,7 @@ class Context:
         """
         self._execution.may_begin()
         value = encode_value("the input", flattened(self._shapes.input, "the input", input))
-        self._restarts = True
+        self._execution.is_restarting = True
         return cast("_Marker", _Restart(v1.CompleteRequest(restart=value)))
 
     def patched(self, name: str) -> Awaitable[bool]:
@@ -245,7 +247,7 @@ class Context:
 
     def _answer_for(self, result: object) -> object:
         """Checks what the function has returned."""
-        if self._restarts and not isinstance(result, _Restart):
+        if self._execution.is_restarting and not isinstance(result, _Restart):
             raise InvalidArgumentError("the function called ctx.restart, but did not return what "
                                        "that gave; write `return ctx.restart(input)`")
         if isinstance(result, Completion | Handle):

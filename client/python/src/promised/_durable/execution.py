@@ -84,6 +84,8 @@ class Execution:
         self.unmade: dict[Operation, None] = {}
         """Those of them that may have to be made, or have their bodies started."""
         self.end: End | None = None
+        self.is_restarting = False
+        """Whether the function has called `ctx.restart`."""
         self.has_unplaced = False
         """Whether it has begun something whose outcome may go before those in the queue."""
         self.wants_bodies = False

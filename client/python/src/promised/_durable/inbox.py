@@ -81,6 +81,9 @@ class Inbox(Generic[T_co]):
 
         Once begun, it takes a message even if nothing awaits it any more. So race `ready` instead.
         """
+        if self._execution.is_restarting:
+            raise InvalidArgumentError("the function called ctx.restart, but takes another "
+                                       "message; write `return ctx.restart(input)`")
         check_at_most_one({"timeout": timeout, "until": until}, "timeout", "until")
         return self._take(v1.Take(topic=self.topic,
                                   timeout=if_given("timeout", timeout, to_duration),
