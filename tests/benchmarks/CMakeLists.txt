@@ -19,4 +19,7 @@ target_link_libraries(in_process PRIVATE promised::core benchmark::benchmark_mai
 add_executable(durable_load durable/load.cc)
 target_link_libraries(durable_load PRIVATE promised_allocator promised::client)
 
-add_custom_target(benchmarks DEPENDS drive durable_load in_process promised promisectl)
+add_executable(stream_load stream_load.cc)
+target_link_libraries(stream_load PRIVATE promised_allocator promised::client promised_tally)
+
+add_custom_target(benchmarks DEPENDS drive durable_load in_process promised promisectl stream_load)

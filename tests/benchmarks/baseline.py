@@ -1,9 +1,13 @@
-"""The rates of this tree's programs beside those of the first release, on work that both can do."""
+"""The rates of this tree's programs beside those of earlier releases, on work that both can do."""
+
+import json
+import os
 
 import systems
 from report import Samples
 
 PROGRAMS = {"now": systems.PROGRAMS, "release 1": systems.RELEASE_1}
+TREES = {"now": systems.BUILD.parent, "release 2": systems.BUILD / "release-2"}
 WORKLOADS = ("callers", "bulk", "steps", "fan-in")
 
 
@@ -29,3 +33,24 @@ def measure(rounds: range, seconds: int) -> Samples:
                 for version in sorted(PROGRAMS, reverse=number % 2 == 1):
                     yield (f"{store} {workload}, {version}", "/s",
                            rate_of(workload, store, version, seconds))
+
+
+def runs_of(language: str, version: str, seconds: int) -> float:
+    """Three-step runs a second, with the server, the client and the load of one version."""
+    tree = TREES[version]
+    loads = tree / "tests/benchmarks/durable"
+    with (systems.folder() as data,
+          systems.promised_on("--data-dir", data, programs=tree / "build/bin") as server):
+        words = {
+            "TypeScript": ("node", loads / "load.js", "promised", server.address, "callers"),
+            "Python": (systems.BUILD / "venv/bin/python", loads / "load.py", server.address),
+            "C++": (tree / "build/tests/benchmarks/durable_load", server.address)}[language]
+        env = {**os.environ, "PYTHONPATH": str(tree / "client/python/src")}
+        return json.loads(systems.output_of(*words, seconds, env=env).splitlines()[-1])["rate"]
+
+
+def measure_durable(rounds: range, seconds: int) -> Samples:
+    for number in rounds:
+        for language in ("TypeScript", "Python", "C++"):
+            for version in sorted(TREES, reverse=number % 2 == 1):
+                yield f"{language}, {version}", "/s", runs_of(language, version, seconds)

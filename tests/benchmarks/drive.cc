@@ -53,7 +53,7 @@ int main(int argc, char** argv) {
       {"etcd-latency", bench::EtcdLatency},   {"unary-callers", bench::UnaryCallers},
       {"batch-load", bench::BatchLoad},       {"echo-server", bench::ServeEcho},
       {"echo-callers", bench::EchoCallers},   {"echo-latency", bench::EchoLatency},
-      {"sync-latency", bench::SyncLatency}};
+      {"sync-latency", bench::SyncLatency},   {"redis-items", bench::RedisItems}};
   bench::Require(argc == 8 && drivers.contains(argv[1]),
                  "usage: drive DRIVER ADDRESS SECONDS CALLERS CONNECTIONS PER_COMMAND OFFERED");
   const auto count = [&](int i) { return static_cast<std::uint32_t>(std::stoul(argv[i])); };

@@ -26,6 +26,8 @@ struct Target {
 
 Figures RedisCallers(const Target& target);
 Figures RedisLatency(const Target& target);
+// One producer adds to a stream, with as many items open as the target has callers.
+Figures RedisItems(const Target& target);
 Figures SqlCallers(const Target& target);
 Figures EtcdCallers(const Target& target);
 Figures EtcdLatency(const Target& target);

@@ -11,6 +11,7 @@ from pathlib import Path
 import clients
 import costs
 import durable_functions
+import streams
 import systems
 from systems import MIB, bench, drive, output_of
 
@@ -217,4 +218,4 @@ GROUPS = {group.__name__.replace("_", "-"): group for group in (
     costs.skewed_statistics, costs.wide_joins, costs.tags, costs.dropped_values,
     costs.strangers, clients.clients,
     clients.client_memory, durable_functions.durable, durable_functions.durable_scale,
-    durable_functions.durable_resume)}
+    durable_functions.durable_resume, streams.streams, streams.idle_readers, streams.restarts)}

@@ -38,7 +38,7 @@ class Redis {
     script_ = Receive()->str;
   }
 
-  // Nothing is written until the next Receive.
+  // Nothing is written until the next Flush or Receive.
   void Send(const std::vector<std::string>& words) {
     std::vector<const char*> starts;
     std::vector<std::size_t> sizes;
@@ -50,6 +50,12 @@ class Redis {
     }
     redisAppendCommandArgv(context_.get(), static_cast<int>(words.size()), starts.data(),
                            sizes.data());
+  }
+
+  void Flush() {
+    for (int done = 0; done == 0;) {
+      if (redisBufferWrite(context_.get(), &done) != REDIS_OK) Require(false, context_->errstr);
+    }
   }
 
   Reply Receive() {
@@ -131,6 +137,23 @@ Figures RedisCallers(const Target& target) {
   }
   threads.clear();
   return Checked(tally);
+}
+
+Figures RedisItems(const Target& target) {
+  Tally tally(target.extent);
+  const std::jthread subscriber = SubscribeToRedis(target.address, tally);
+  Redis redis(target.address);
+  // Half of the items are on their way while the other half are answered.
+  for (std::size_t open = 0;;) {
+    const std::vector<std::uint64_t> numbers = BeginSome(tally, target.callers / 2);
+    for (const std::uint64_t number : numbers) {
+      redis.Send({"XADD", "settlements", "*", tally.Id(number), tally.Value(number)});
+    }
+    redis.Flush();
+    for (; open > 0; --open) redis.Receive();
+    open = numbers.size();
+    if (open == 0) return Checked(tally);
+  }
 }
 
 Figures RedisLatency(const Target& target) {

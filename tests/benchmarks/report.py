@@ -59,6 +59,15 @@ AIMS = {
         ("a fan-out of 10,000, worker and server", None, "<=", 3),
         ("the CPU time of 1,000 suspensions", "the CPU time of 100 suspensions", "<=", 12),
         ("live after 150 steps of 1 MB", None, "<=", 20)],
+    "streams": [("promised", "Redis", ">=", 0.7),
+                ("an item to its reader", "a resolve to its waiter", "<=", 1.2)],
+    # For these two, a tenth is the noise between two samples of the same thing.
+    "idle-readers": [(f"{write}, 1,000 readers", f"{write}, no readers", "<=", 1.1)
+                     for write in ("a lifecycle", "an item")],
+    "restarts": [(f"{cost}, after 100,000", f"{cost}, after 1,000", "<=", 1.1)
+                 for cost in ("a round", "the server's memory", "the worker's heap", "disk")],
+    "durable-baseline": [(f"{language}, now", f"{language}, release 2", ">=", 1)
+                         for language in ("TypeScript", "Python", "C++")],
     "baseline": [(f"{store} {workload}, now", f"{store} {workload}, release 1", ">=", 0.9)
                  for store in systems.STORES
                  for workload in ("callers", "bulk", "steps", "fan-in")],

@@ -17,8 +17,8 @@ from groups import GROUPS
 SCALED = {f"{store}-{module.__name__}": functools.partial(module.measure, store)
           for module in (descendants, lists) for store in systems.STORES}
 BY_DEFAULT = {**GROUPS, **SCALED}
-# The baseline is run only by name, since it needs another build.
-ALL = {**BY_DEFAULT, "baseline": baseline.measure}
+# The baselines are run only by name, since they need other builds.
+ALL = {**BY_DEFAULT, "baseline": baseline.measure, "durable-baseline": baseline.measure_durable}
 
 
 def main():

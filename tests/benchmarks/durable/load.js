@@ -1,4 +1,4 @@
-// Usage: load.js SYSTEM PLACE WORKLOAD SIZE [SERVER_PID]. Prints the figures of one workload, as JSON.
+// Usage: load.js SYSTEM PLACE WORKLOAD SIZE [SERVER_PID [DATA_FOLDER]]. Prints one workload's figures, as JSON.
 // The callers and the function are in this one process, for every system.
 "use strict";
 
@@ -11,7 +11,10 @@ const http2 = require("node:http2");
 const os = require("node:os");
 const { setTimeout: sleep } = require("node:timers/promises");
 
-const [system, place, workload, size, serverPid] = process.argv.slice(2);
+const [system, place, workload, size, serverPid, dataFolder] = process.argv.slice(2);
+
+// A quiet server has given back the room of what has expired within this many milliseconds.
+const SETTLING = 60_000;
 
 /** @typedef {(input: number) => Promise<number>} Call */
 
@@ -196,6 +199,45 @@ const workloads = {
     });
     client.serve([large]);
     return { bytes: await (await client.start(large, null)).result() };
+  },
+
+  /** Each round answers an ask, runs a step and publishes a status. Sizes are taken once retention has caught up. */
+  async restarts(count) {
+    const { connect, durable } = require("@promised/client");
+    const client = connect({ server: place });
+    const endless = durable("endless", async (ctx, total) => {
+      const message = await ctx.inbox("add").take();
+      const next = await ctx.step("add", () => total + message.value);
+      ctx.send("total", next);
+      message.reply(next);
+      return ctx.restart(next);
+    });
+    client.serve([endless]);
+    const { id } = await client.start(endless, 0);
+    let rounds = 0;
+    const runUntil = async (end) => {
+      while (rounds < end) {
+        const asks = Array.from({ length: 100 }, () => client.ask(id, "add", 1));
+        assert.equal((await Promise.all(asks)).at(-1), (rounds += asks.length));
+      }
+    };
+    const figuresAt = async (when, end) => {
+      await runUntil(end);
+      await sleep(SETTLING);
+      globalThis.gc();
+      const status = fs.readFileSync(`/proc/${serverPid}/status`, "utf8");
+      const files = fs.readdirSync(dataFolder, { recursive: true }).map((name) => `${dataFolder}/${name}`);
+      const sizes = {
+        server: Number(/RssAnon:\s*(\d+)/.exec(status)[1]) / 1024,
+        worker: process.memoryUsage().heapUsed / 2 ** 20,
+        disk: files.reduce((sum, file) => sum + (fs.statSync(file, { throwIfNoEntry: false })?.size ?? 0), 0) / 2 ** 20,
+      };
+      const start = performance.now();
+      await runUntil(end + 1_000);
+      const figures = { ...sizes, round: (performance.now() - start) / 1_000 };
+      return Object.fromEntries(Object.entries(figures).map(([key, figure]) => [`${when}_${key}`, figure]));
+    };
+    return { ...(await figuresAt("early", count / 100)), ...(await figuresAt("late", count)) };
   },
 
   async sleepers(count) {
