@@ -45,7 +45,7 @@ Script ScriptOf(const std::filesystem::path& page) {
 void ExpectToRun(const Script& script) {
   // A page that starts no server is given one.
   std::optional<TestServer> server;
-  if (("\n" + script.text).find("\npromised ") == std::string::npos)
+  if (("\n" + script.text).find("\npromised -") == std::string::npos)
     server.emplace(TestServerOptions{.http = true});
   const std::string grpc = server ? server->address() : UniqueAddress();
   const std::string http = server ? server->http_address() : UniqueAddress();

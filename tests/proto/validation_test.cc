@@ -51,7 +51,7 @@ TEST(ValidationTest, ARecordHasLimits) {
       {"", "lease_token is 0"},
       {"lease_token: 7 replay { dry_run: true }", "no lease token"},
       {"lease_token: 7 position: 1 replay {}", "position 0"},
-      {"lease_token: 7 events { name: 'b' begins: 7 }", "unknown"},
+      {"lease_token: 7 events { name: 'b' begins: 99 }", "unknown"},
       {"lease_token: 7 actions { name: 'b' }", "no request"},
       {"lease_token: 7 actions { name: 'b' step {} }", "attempt is 0"},
       {"lease_token: 7 actions { name: 'b' promise { parent: 'c' } }", "no id or parent"},

@@ -42,6 +42,7 @@ void Model::Sweep(const Turn& turn) {
     if (promise.pending_undo() != nullptr) journal_.Note("kept for its undo", promise.id);
   }
   std::vector<ModelPromise*> dropped;
+  dropped.reserve(turn.dropped.size());
   for (const std::string& id : turn.dropped) dropped.push_back(graph_.Find(id));
   for (ModelPromise* item : graph_.items) {
     if (turn.dropped_items.contains(item->revision)) dropped.push_back(item);

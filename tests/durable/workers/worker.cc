@@ -318,7 +318,7 @@ class Interpreter {
         std::throw_with_nested(CardError(execution_));
       }
     }
-    return how == "huge" ? std::string(9'000'000, 'v') : execution_;
+    return how == "huge" ? std::string().append(9'000'000, 'v') : execution_;
   }
 
   using Begun = std::map<std::string, Promise<void>>;

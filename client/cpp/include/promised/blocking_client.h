@@ -76,8 +76,8 @@ class Watcher {
 // fast as Next is called. Destroying it stops the read.
 class BlockingTopicReader {
  public:
-  BlockingTopicReader(BlockingTopicReader&&) =
-      default;  // NOLINT(performance-noexcept-move-constructor)
+  // NOLINTNEXTLINE(performance-noexcept-move-constructor)
+  BlockingTopicReader(BlockingTopicReader&&) = default;
   BlockingTopicReader& operator=(BlockingTopicReader&&) = delete;
   ~BlockingTopicReader();
 
