@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
 #include "core/engine/cascade.h"
 #include "core/engine/topics.h"
 
@@ -71,8 +72,9 @@ void Cascade::NoteHandOver(Node& run, const std::string& name) {
     std::vector<Topic::Lent>& lent = EditTopic(run, topic).lent;
     lent.erase(lent.begin(), lent.begin() + std::ssize(taken));
     for (const auto& [take, revision] : taken) {
-      AppendEvent(run,
-                  {.kind = Event::Kind::kTook, .name = topic + " " + take, .number = revision});
+      AppendEvent(
+          run,
+          {.kind = Event::Kind::kTook, .name = absl::StrCat(topic, " ", take), .number = revision});
     }
     return;
   }
@@ -93,7 +95,7 @@ void Cascade::EndAttempts(Node& owner, Ending ending, const std::string* step) {
       if (ending == Ending::kKept) {
         if (step == nullptr) continue;
         AppendEvent(owner, {.kind = Event::Kind::kSent,
-                            .name = name + " " + std::to_string(open.attempt) + " " + *step,
+                            .name = absl::StrCat(name, " ", open.attempt, " ", *step),
                             .number = open.first});
         continue;
       }

@@ -2,7 +2,7 @@
 // that come with a write.
 
 #include <algorithm>
-#include <functional>
+#include <iterator>
 #include <memory>
 #include <utility>
 
@@ -29,9 +29,9 @@ bool RunsAfresh(OperationType type) {
 
 // Removes the events that are `unwanted`, and gives them.
 Events TakeOut(Events& events, auto unwanted) {
-  const auto rest = std::ranges::stable_partition(events, std::not_fn(unwanted));
-  Events taken(rest.begin(), rest.end());
-  events.erase(rest.begin(), rest.end());
+  Events taken;
+  std::ranges::copy_if(events, std::back_inserter(taken), unwanted);
+  std::erase_if(events, unwanted);
   return taken;
 }
 

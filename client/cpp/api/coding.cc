@@ -18,7 +18,7 @@
 namespace promised::remote {
 namespace {
 
-using Direction = Payload (Codec::*)(Payload) const;
+enum class Direction : std::uint8_t { kEncode, kDecode };
 
 absl::Status CheckIfJson(api::ContentView content) {
   if (!api::IsJsonType(content.type)) return absl::OkStatus();
@@ -30,9 +30,11 @@ absl::Status CheckIfJson(api::ContentView content) {
 void Convert(const Codec& codec, Direction direction, v1::Value& value) {
   const std::optional<api::ContentView> content = api::ContentOf(value);
   if (!content) return;
+  const bool encodes = direction == Direction::kEncode;
   try {
+    Payload given{std::string(content->type), std::string(content->data)};
     const Payload made =
-        (codec.*direction)({std::string(content->type), std::string(content->data)});
+        encodes ? codec.Encode(std::move(given)) : codec.Decode(std::move(given));
     if (const absl::Status json = CheckIfJson({made.content_type, made.data}); !json.ok()) {
       throw StatusError(absl::InvalidArgumentError(
           absl::StrCat("it gave a payload of a JSON type that is no JSON: ", json.message())));
@@ -42,7 +44,7 @@ void Convert(const Codec& codec, Direction direction, v1::Value& value) {
     const Reason thrown(std::current_exception());
     throw CodecError(
         {thrown.status().code(),
-         absl::StrCat("the codec could not ", direction == &Codec::Encode ? "encode" : "decode",
+         absl::StrCat("the codec could not ", encodes ? "encode" : "decode",
                       " a value: ", api::Printable(MessageOf(thrown)))},
         thrown);
   }
@@ -53,7 +55,7 @@ void EncodeValue(const Codec& codec, v1::Value& value) {
   const std::optional<api::ContentView> content = api::ContentOf(value);
   if (!content || !CheckIfJson(*content).ok()) return;
   if (value.has_text() && !api::IsUtf8(value.text())) return;
-  Convert(codec, &Codec::Encode, value);
+  Convert(codec, Direction::kEncode, value);
 }
 
 // Decodes `root`, which is in `plain`, and copies there what it refers to in `stored`.
@@ -75,7 +77,7 @@ void DecodeTree(const Codec& codec, const Document* stored, v1::Value& root, Doc
       const auto [at, is_new] = plain.fetched.try_emplace(revision, *target);
       if (is_new) rest.push_back(&at->second);
     } else {
-      Convert(codec, &Codec::Decode, value);
+      Convert(codec, Direction::kDecode, value);
     }
   }
 }
