@@ -160,7 +160,7 @@ class Model {
   // The undo of a settled run, if it has waited for this lease of that run and not begun since.
   static ModelPromise* UndoAwaiting(const ModelPromise& run, std::uint64_t token);
   void KeepLateOutcomes(const ModelPromise& run, const v1::RecordRequest& request);
-  static void HoldForFailures(ModelRun& run, const v1::CompleteRequest& request);
+  static void HoldForFailures(ModelPromise& step, const v1::CompleteRequest& request);
   void SetFailuresAside(ModelRun& run);
   Result RetryFrom(ModelPromise& step, const std::string& name);
 

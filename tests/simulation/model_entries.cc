@@ -89,7 +89,8 @@ v1::Entry EntryOf(const ModelPromise& child, const ModelRun& run) {
   *entry.mutable_promise() = child.ToMessage();
   child.ShowAttempts(child.operation->history, *entry.mutable_history());
   entry.set_set_aside(IsSetAside(child, run));
-  entry.set_holds_run(!entry.set_aside() && run.failed.contains(name));
+  entry.set_holds_run(!entry.set_aside() && run.failed.contains(name) &&
+                      child.operation->type != v1::OPERATION_TYPE_SEND);
   entry.set_after_failure(!entry.set_aside() && BeganAfterFailure(run, name));
   if (entry.type() != v1::OPERATION_TYPE_STEP) return entry;
   for (std::size_t i = run.formers.size(); i > 0 && entry.set_aside() && entry.needs_undo(); --i) {

@@ -53,6 +53,11 @@ class ModelGraph {
   // Makes an item a message, and offers it to the takes that wait.
   void Post(ModelPromise& owner, ModelPromise& message);
   void Deliver(ModelPromise& take, ModelPromise& message);
+  void Reset(ModelPromise& owner, const std::string& topic, const ModelTopic::Sender& sender,
+             const std::string& why);
+  // For a retry that has cut the handing over of these takes, and set these steps aside.
+  void TakeBack(ModelPromise& run, const std::set<std::string>& takes,
+                const std::set<std::string>& steps);
   void HandOver(ModelPromise& run, const std::string& name);
   // Ends the attempts that have sent items, or only those of one step. `given_up` says why they are
   // reset, and is null if their items stand.

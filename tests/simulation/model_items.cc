@@ -73,15 +73,39 @@ void ModelGraph::EndSenders(ModelPromise& owner, const char* given_up,
         topic.senders.push_back(sender);
       } else if (given_up == nullptr) {
         journal_.Note("attempt's items stand", owner.id);
+        if (step && owner.run) owner.run->fulfilled_senders.emplace_back(name, sender);
       } else {
-        journal_.Note(std::string("reset by ") + given_up, owner.id);
-        AddItem(owner,
-                {.topic = name,
-                 .step = sender.step,
-                 .attempt = sender.attempt,
-                 .reset_from = sender.first},
-                "-");
+        Reset(owner, name, sender, given_up);
       }
+    }
+  }
+}
+
+void ModelGraph::Reset(ModelPromise& owner, const std::string& topic,
+                       const ModelTopic::Sender& sender, const std::string& why) {
+  journal_.Note("reset by " + why, owner.id);
+  AddItem(
+      owner,
+      {.topic = topic, .step = sender.step, .attempt = sender.attempt, .reset_from = sender.first},
+      "-");
+}
+
+void ModelGraph::TakeBack(ModelPromise& run, const std::set<std::string>& takes,
+                          const std::set<std::string>& steps) {
+  for (auto& [name, topic] : run.topics) {
+    for (ModelPromise* message : topic.items) {
+      ModelItem& its = *message->item;
+      if (its.mail != ModelItem::Mail::kTaken || its.is_spent || !takes.contains(its.lent_to))
+        continue;
+      journal_.Note("message lent again", message->id);
+      its.mail = ModelItem::Mail::kLent;
+    }
+  }
+  for (const auto& [topic, sender] : std::exchange(run.run->fulfilled_senders, {})) {
+    if (steps.contains(sender.step)) {
+      Reset(run, topic, sender, "a retry from an operation");
+    } else {
+      run.run->fulfilled_senders.emplace_back(topic, sender);
     }
   }
 }

@@ -330,8 +330,16 @@ absl::StatusOr<v1::Answer> Model::Record(const v1::RecordRequest& request) {
   return answer;
 }
 
-void Model::HoldForFailures(ModelRun& run, const v1::CompleteRequest& request) {
+void Model::HoldForFailures(ModelPromise& step, const v1::CompleteRequest& request) {
+  ModelRun& run = *step.run;
   run.failed.insert(request.failed().begin(), request.failed().end());
+  // A retry also repeats the sends that followed a failure.
+  bool has_failed = false;
+  for (const ModelRun::Event& event : run.events) {
+    has_failed |= event.begins == v1::OPERATION_TYPE_UNSPECIFIED && !step.topics.empty() &&
+                  std::ranges::count(request.failed(), event.name) > 0;
+    if (has_failed && event.begins == v1::OPERATION_TYPE_SEND) run.failed.insert(event.name);
+  }
   // What a retry leads to has not run before.
   if (!request.failed().empty() && !run.just_replayed) run.last_turn_ran = false;
 }
@@ -356,7 +364,9 @@ Model::Result Model::RetryFrom(ModelPromise& step, const std::string& name) {
     run.formers.push_back({run.events, run.failed, run.set_aside, graph_.made()});
   }
   std::set<std::string> afresh;
+  std::set<std::string> handed;
   for (const ModelRun::Event& event : std::ranges::subrange(from, run.events.end())) {
+    if (event.begins == v1::OPERATION_TYPE_UNSPECIFIED) handed.insert(event.name);
     if (RunsAfresh(event.begins)) {
       afresh.insert(event.name);
       run.set_aside[event.name] = graph_.made();
@@ -368,6 +378,7 @@ Model::Result Model::RetryFrom(ModelPromise& step, const std::string& name) {
     if (event->begins == v1::OPERATION_TYPE_PATCH) kept.push_back(*event);
   }
   run.events = std::move(kept);
+  graph_.TakeBack(step, handed, afresh);
   ++run.epoch;
   run.just_replayed = false;
   run.last_turn_ran = true;

@@ -33,6 +33,7 @@ void Model::EndRound(ModelPromise& run, std::uint64_t token) {
   graph_.EndSenders(run, "a restart");
   for (auto& [name, topic] : run.topics) {
     for (ModelPromise* message : topic.items) {
+      message->item->is_spent = message->item->mail == ModelItem::Mail::kTaken;
       if (message->item->mail != ModelItem::Mail::kLent) continue;
       journal_.Note("message unread again", message->id);
       message->item->mail = ModelItem::Mail::kUnread;

@@ -14,6 +14,9 @@ const char* Model::WhyKept(const ModelPromise& promise) const {
   if (promise.item) {
     const ModelTopic& topic = keeper->topics.at(promise.item->topic);
     if (lasts && promise.item->awaits_run()) return "kept as a message";
+    if (lasts && promise.item->mail == ModelItem::Mail::kTaken && !promise.item->is_spent) {
+      return "kept for its round";
+    }
     return lasts && topic.Last(topic.items.size()) == &promise ? "kept as the last item" : nullptr;
   }
   if (keeper->pending())
@@ -81,7 +84,8 @@ void Model::RequireNoGarbage(Micros now) const {
   for (std::uint64_t i = 0; i < swept(); ++i) {
     const ModelPromise& promise = *graph_.history[i];
     const bool must_go =
-        promise.item || (promise.IsOfEarlierRound() && !just_restarted.contains(promise.parent));
+        promise.item ? !promise.item->is_spent || !just_restarted.contains(promise.item->owner)
+                     : promise.IsOfEarlierRound() && !just_restarted.contains(promise.parent);
     journal_.Require(
         !promise.kept || !must_go || WhyKept(promise) != nullptr || WhoNeeds(promise) != nullptr,
         "retention keeps ", promise.id, " for nothing");

@@ -9,9 +9,11 @@
 #include <optional>
 #include <set>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "promised/v1/promised.pb.h"
+#include "tests/simulation/model_topic.h"
 #include "tests/simulation/turn.h"
 
 namespace promised::test {
@@ -60,6 +62,9 @@ struct ModelRun {
     std::size_t made;  // How many promises had been made.
   };
   std::vector<Former> formers;
+
+  // The attempts that sent items and then fulfilled their steps, in that order, each with its topic.
+  std::vector<std::pair<std::string, ModelTopic::Sender>> fulfilled_senders;
 
   std::uint64_t restarts = 0;
   // How many promises had been made when it last restarted, and the input that it then gave.

@@ -109,7 +109,9 @@ void Model::EndLease(ModelPromise& step) {
   if (timed_out) {
     step.token = 0;
     step.lapses_in_a_row = 0;
-    return FailAttempt(step, kTimedOut, std::nullopt);
+    FailAttempt(step, kTimedOut, std::nullopt);
+    if (step.pending()) graph_.EndSenders(step, "a timeout");
+    return;
   }
   if (std::exchange(step.progressed, false)) {
     journal_.Note("lapsed after progress", step.id);
@@ -394,7 +396,7 @@ Model::Result Model::Complete(const v1::CompleteRequest& request) {
   } else if (holds) {
     journal_.Note("held for a rejection", step->id);
     step->stage = v1::STAGE_HELD;
-    if (step->run) HoldForFailures(*step->run, request);
+    if (step->run) HoldForFailures(*step, request);
     graph_.EndSenders(*step, "a hold");
   } else if (request.has_reason()) {
     if (step->run) step->run->error_name = request.error().name();

@@ -27,6 +27,7 @@ struct ModelItem {
   std::uint64_t index = 0;
   Mail mail = Mail::kNone;
   std::string lent_to;
+  bool is_spent = false;  // A round that has ended took it.
   std::string ask;
   std::string step;
   std::uint32_t attempt = 0;

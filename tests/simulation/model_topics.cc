@@ -53,6 +53,10 @@ absl::StatusOr<v1::Answer> Model::Send(const v1::SendRequest& request) {
     journal_.Note(is_same ? "send repeated" : "key used for other content", earlier->id);
     return AnswerWith(is_same ? v1::WRITE_RESULT_DUPLICATE : v1::WRITE_RESULT_CONFLICT, *earlier);
   }
+  if (owner != nullptr && request.has_start() && !owner->is_step()) {
+    journal_.Note("send cannot start its step", id);
+    return AnswerWith(v1::WRITE_RESULT_CONFLICT, *owner);
+  }
   if (owner == nullptr) owner = &MakeOwner(request);
   if (!owner->pending() || (owner->run && owner->run->threw)) {
     journal_.Note(owner->pending() ? "send to a run that has thrown" : "send came too late", id);
@@ -63,6 +67,14 @@ absl::StatusOr<v1::Answer> Model::Send(const v1::SendRequest& request) {
       topic->second.unread() >= max_unread_) {
     journal_.Note("mailbox full", id);
     return absl::ResourceExhaustedError("");
+  }
+  const auto is_later = [&](const ModelTopic::Sender& sender) {
+    return sender.step == request.step() && sender.attempt > request.attempt();
+  };
+  if (!request.step().empty() && topic != owner->topics.end() &&
+      std::ranges::any_of(topic->second.senders, is_later)) {
+    journal_.Note("send of an attempt that was given up", id);
+    return absl::FailedPreconditionError("");
   }
   return AnswerWith(v1::WRITE_RESULT_APPLIED, AddSent(*owner, request));
 }

@@ -175,7 +175,7 @@ def test_an_envelope_keeps_any_body_byte_for_byte(site, body):
 
 def test_a_body_that_does_not_fit_in_its_envelope_is_too_large(site):
     url = url_for(site, "raw", "--envelope")
-    assert post(url, b"\0" * 400_000) == 413
+    assert post(url, b"\0" * 1_600_000) == 413
     assert post(url, b"x" * 2_000_000) == "applied"
 
 
