@@ -63,7 +63,8 @@ struct ModelRun {
   };
   std::vector<Former> formers;
 
-  // The attempts that sent items and then fulfilled their steps, in that order, each with its topic.
+  // The attempts that sent items and then fulfilled their steps, in that order, each with its
+  // topic.
   std::vector<std::pair<std::string, ModelTopic::Sender>> fulfilled_senders;
 
   std::uint64_t restarts = 0;

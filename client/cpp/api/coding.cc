@@ -33,8 +33,7 @@ void Convert(const Codec& codec, Direction direction, v1::Value& value) {
   const bool encodes = direction == Direction::kEncode;
   try {
     Payload given{std::string(content->type), std::string(content->data)};
-    const Payload made =
-        encodes ? codec.Encode(std::move(given)) : codec.Decode(std::move(given));
+    const Payload made = encodes ? codec.Encode(std::move(given)) : codec.Decode(std::move(given));
     if (const absl::Status json = CheckIfJson({made.content_type, made.data}); !json.ok()) {
       throw StatusError(absl::InvalidArgumentError(
           absl::StrCat("it gave a payload of a JSON type that is no JSON: ", json.message())));
@@ -43,9 +42,8 @@ void Convert(const Codec& codec, Direction direction, v1::Value& value) {
   } catch (...) {
     const Reason thrown(std::current_exception());
     throw CodecError(
-        {thrown.status().code(),
-         absl::StrCat("the codec could not ", encodes ? "encode" : "decode",
-                      " a value: ", api::Printable(MessageOf(thrown)))},
+        {thrown.status().code(), absl::StrCat("the codec could not ", encodes ? "encode" : "decode",
+                                              " a value: ", api::Printable(MessageOf(thrown)))},
         thrown);
   }
 }
