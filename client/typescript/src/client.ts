@@ -8,28 +8,30 @@ import { ConflictError, hasCode, PromisedError, quote } from "./errors.js";
 import { fetchOutcome, fetchSnapshot } from "./fetch.js";
 import { Deferred, type PromiseRef, RemotePromise, type ValueOf } from "./handles.js";
 import type {
-  AskOptions, CallbackOptions, CancelOptions, CreateOptions, DeleteSelection, HeartbeatOptions, JoinOptions,
-  ListOptions, QueueSettings, ReadOptions, RetryOptions, Selection, SendOptions, SettleOptions, StepOptions,
-  SubmitOptions, TimerOptions, WaitOptions, WatchOptions,
+  AdvanceOptions, AskOptions, BackfillOptions, CallbackOptions, CancelOptions, CreateOptions, DeleteSelection,
+  HeartbeatOptions, JoinOptions, ListOptions, QueueSettings, ReadOptions, RetryOptions, ScheduleOptions, Selection,
+  SendOptions, SettleOptions, StepOptions, SubmitOptions, TimerOptions, WaitOptions, WatchOptions,
 } from "./options.js";
 import { readItems, readLast } from "./reader.js";
 import { Connection } from "./rpc/connection.js";
 import { closedError, tooOldError } from "./rpc/session.js";
 import { type ClientOptions, settingsOf } from "./settings.js";
-import type { Stored } from "./stored.js";
+import type { Given, Stored } from "./stored.js";
 import type { Affected, Duration, Item, QueueStatus, Snapshot, WriteResult } from "./types.js";
 import { Watch } from "./watch.js";
 import { checkCount, checkId, checkOptions, checkSignal } from "./wire/checks.js";
 import { type Decoder, v1 } from "./wire/messages.js";
 import { affectedOf, queueOf } from "./wire/reports.js";
 import * as requests from "./wire/requests.js";
-import { checkDuration } from "./wire/time.js";
+import * as schedules from "./wire/schedules.js";
+import { checkDuration, dateOf } from "./wire/time.js";
 import { encodeReason } from "./wire/values.js";
 import { type DurableWork, type Handler, logError, Worker, workerName, type WorkerOptions } from "./worker.js";
 
 type Inputs = readonly PromiseRef[] | [];
 type Values<Refs extends Inputs> = { -readonly [At in keyof Refs]: ValueOf<Refs[At]> };
 type Outcomes<Refs extends Inputs> = { -readonly [At in keyof Refs]: PromiseSettledResult<ValueOf<Refs[At]>> };
+type WithInput<Input> = undefined extends Input ? { input?: Input } : { input: Input };
 
 const CHECKS_AT_ONCE = 16;
 
@@ -321,6 +323,57 @@ export class Client {
     return this.#write({ move: { id: requests.idOf("id", run), version: checkCount("version", version) } });
   }
 
+  /**
+   * Makes a schedule, which starts a run of the function at each of its times until it is cancelled.
+   * If it exists, this replaces its settings, so a program can call this at every start.
+   */
+  schedule<Input>(id: string, callee: DurableFunction<Input>, options: ScheduleOptions & WithInput<Given<Input>>): Promise<Snapshot>;
+  /** The same for any worker of a queue, in any language. */
+  schedule(id: string, queue: string, options: ScheduleOptions & { input?: unknown }): Promise<Snapshot>;
+  async schedule(id: string, callee: unknown, options: ScheduleOptions & { input?: unknown }): Promise<Snapshot> {
+    const { request, input, submitOptions } = schedules.setSchedule(id, options);
+    const { request: step, approve } = submissionOf(callee, input, submitOptions);
+    // The runs are no part of the span in which a program happened to set their schedule.
+    const setSchedule = { ...request, submit: { ...step, id: undefined, trace: undefined } };
+    const { result, promise } = await this.#apply({ setSchedule }, approve());
+    const stored = await this.#snapshot(sent(promise));
+    if (result === v1.WriteResult.WRITE_RESULT_CONFLICT) throw new ConflictError(stored);
+    return stored;
+  }
+
+  /** Makes a schedule skip its times until it is resumed. */
+  async pauseSchedule(schedule: PromiseRef): Promise<WriteResult> {
+    return this.#write({ controlSchedule: { id: requests.idOf("id", schedule), paused: true } });
+  }
+
+  async resumeSchedule(schedule: PromiseRef): Promise<WriteResult> {
+    return this.#write({ controlSchedule: { id: requests.idOf("id", schedule), paused: false } });
+  }
+
+  /**
+   * Makes a run of a schedule now, even if that is paused. While an earlier run is pending, the overlap
+   * "skip" throws `ConflictError`, and "wait" gives a handle whose `result` needs `allowMissing`.
+   */
+  async runSchedule<T = unknown>(schedule: PromiseRef): Promise<RemotePromise<T>> {
+    return new RemotePromise(this, (await this.#control(schedules.runNow(schedule))).manualRun);
+  }
+
+  /** Makes a run for each of a schedule's times in a stretch that has had none. Gives how many those are. */
+  async backfill(schedule: PromiseRef, options: BackfillOptions): Promise<number> {
+    return (await this.#control(schedules.backfill(schedule, options))).backfilled;
+  }
+
+  /**
+   * Moves the namespace's time on, by a duration or to a time, and gives the new time. It stops at each
+   * time that is due until the workers have nothing left to do. The server must have a test clock.
+   * Writes that this client has begun are applied first.
+   */
+  async advance(when: Duration | Date, options: AdvanceOptions = {}): Promise<Date> {
+    const request = v1.AdvanceRequest.encode({ namespace: this.#connection.settings.namespace, ...requests.advance(when, options) });
+    const { time } = await this.#connection.callAfterWrites<v1.AdvanceResponse>("Advance", request.finish(), v1.AdvanceResponse);
+    return sent(dateOf(time));
+  }
+
   /** Stops the workers, lets the writes in flight finish, ends the watches, and fails the waits. */
   close(): Promise<void> {
     const stops = [...this.#workers].map((worker) => worker.stop());
@@ -363,6 +416,14 @@ export class Client {
       return this.#snapshot(new v1.Promise({ id }));
     });
     throw new ConflictError(stored, false, `item ${item.index} of ${quote(topic)} of ${quote(id)} has the key ${quote(key)}, but other content`);
+  }
+
+  async #control(controlSchedule: v1.ControlScheduleRequest.$Properties): Promise<v1.ScheduleDetail> {
+    const { result, promise } = await this.#apply({ controlSchedule });
+    if (result !== v1.WriteResult.WRITE_RESULT_CONFLICT) return sent(promise?.schedule);
+    const stored = await this.#snapshot(sent(promise));
+    throw new ConflictError(stored, false, `the schedule ${quote(stored.id)} ${stored.state === "pending"
+      ? "skipped the run, since an earlier run is pending" : "has ended, so it makes no more runs"}`);
   }
 
   async #join<T>(kind: v1.Kind, inputs: Inputs, options: JoinOptions = {}, count?: number) {

@@ -77,6 +77,10 @@ export interface AttemptOptions {
   hold?: boolean | undefined;
   /** The lowest version of a durable function that may begin the task. */
   minVersion?: number | undefined;
+  /** Whom the task is for, such as a tenant. A queue serves its groups in turn. A run's calls do not inherit it. */
+  group?: string | undefined;
+  /** A task is leased before any with a lower priority. It is 0 by default, and may be negative. */
+  priority?: number | undefined;
 }
 
 /** The options of a submit whose id and parent follow from the call that makes it. */

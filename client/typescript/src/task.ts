@@ -6,7 +6,7 @@ import type { Duration, Tags } from "./types.js";
 import { checkFlag, checkOptions } from "./wire/checks.js";
 import type { v1 } from "./wire/messages.js";
 import { idsOf } from "./wire/requests.js";
-import { toDuration } from "./wire/time.js";
+import { dateOf, toDuration } from "./wire/time.js";
 import { contentTypeOf } from "./wire/values.js";
 
 /** What a handler returns to give its task up for now. `Task.postpone` and `Task.suspend` make one. */
@@ -56,6 +56,11 @@ export class Task<Input = unknown> {
   /** The step's parent and tags. */
   readonly parent: string | undefined;
   readonly tags: Tags;
+  /** The group that it was submitted with. */
+  readonly group: string | undefined;
+  /** For the run of a schedule: that schedule's id, and the time that the run is for, without any jitter. */
+  readonly schedule: string | undefined;
+  readonly scheduledTime: Date | undefined;
   /** The source's rejection, for the handler of a `catchQueue` or a `finallyQueue`. */
   readonly error: RejectedError | undefined;
   /** The media type of the input, unless that is a join's list or there is none. */
@@ -73,6 +78,9 @@ export class Task<Input = unknown> {
     this.decidedBy = message.decidedBy || undefined;
     this.parent = message.parent || undefined;
     this.tags = message.tags;
+    this.group = message.group || undefined;
+    this.schedule = message.schedule || undefined;
+    this.scheduledTime = dateOf(message.scheduledTime);
     this.error = outcome.status === "rejected" ? (outcome.reason as RejectedError) : undefined;
     this.contentType = contentTypeOf(message.input?.value ?? null);
     this.#input = (outcome.status === "fulfilled" ? outcome.value : undefined) as Input;

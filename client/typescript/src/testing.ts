@@ -8,6 +8,7 @@ import { Client } from "./client.js";
 import { UnavailableError } from "./errors.js";
 import type { ClientOptions } from "./settings.js";
 import { clearTimeout, setTimeout } from "./timers.js";
+import { checkFlag } from "./wire/checks.js";
 import { randomId } from "./wire/requests.js";
 
 // The server is ended when its standard input closes, and so cannot outlive even a killed test.
@@ -19,6 +20,8 @@ export interface TestServerOptions {
   program?: string | undefined;
   /** More flags for it, such as `["--retention", "1s"]`. */
   flags?: readonly string[] | undefined;
+  /** Lets each client move its namespace's time with `advance`. */
+  testClock?: boolean | undefined;
 }
 
 export interface TestServer {
@@ -36,6 +39,7 @@ export interface TestServer {
 export async function startServer(options: TestServerOptions = {}): Promise<TestServer> {
   const program = options.program ?? (process.env.PROMISED_PROGRAM || "promised");
   const flags = ["--in-memory", "--listen", "127.0.0.1:0", "--http", "127.0.0.1:0", ...(options.flags ?? [])];
+  if (checkFlag("testClock", options.testClock)) flags.push("--test-clock");
   // The variables of a real deployment must not reach it.
   const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith("PROMISED_")));
   const child = spawn("/bin/sh", ["-c", TIED_TO_STDIN, "sh", program, ...flags], { env, stdio: ["pipe", "ignore", "pipe"] });

@@ -6,12 +6,16 @@ export type Duration = string | number;
 export type State = "pending" | "fulfilled" | "rejected";
 export type Kind =
   | "deferred" | "timer" | "all" | "race" | "any" | "all-settled" | "some"
-  | "then" | "catch" | "finally" | "submit" | "take";
+  | "then" | "catch" | "finally" | "submit" | "take" | "schedule";
 export type Cause = "rejected" | "timeout" | "cancelled" | "cycle" | "aggregate" | "abandoned";
 export type Stage =
   | "awaiting-source" | "queued" | "leased" | "backing-off" | "adopting" | "settled"
   | "held" | "delayed" | "suspended";
 export type SkipReason = "pending" | "needed" | "child-of-pending-step" | "finally";
+export type Overlap = "skip" | "wait" | "allow" | "replace";
+export type CatchUp = "latest" | "all" | "none";
+export type SkipCause = "overlap" | "missed" | "paused" | "taken";
+export type Limit = "paused" | "concurrency" | "rate" | "group-concurrency" | "group-rate" | "group-runs";
 
 /** A write is a duplicate if one with the same content and key was applied before. */
 export type WriteResult = "applied" | "duplicate";
@@ -48,6 +52,7 @@ export interface Snapshot<T = unknown> {
   /** When a timer fulfils, or a take gives up. */
   readonly fireTime: Date | undefined;
   readonly step: StepDetail | undefined;
+  readonly schedule: ScheduleDetail | undefined;
   /** Those that have had an item, by name. */
   readonly topics: readonly Topic[];
 }
@@ -99,6 +104,50 @@ export interface StepDetail {
   readonly version: number | undefined;
   /** For a run that is held because its code has diverged from its journal: how it has. */
   readonly divergence: string | undefined;
+  readonly group: string | undefined;
+  readonly priority: number;
+  /** For the run of a schedule: that schedule's id, and the time that the run is for. */
+  readonly schedule: string | undefined;
+  readonly scheduledTime: Date | undefined;
+}
+
+/** A schedule's settings, and what it has done. Durations are in milliseconds. */
+export interface ScheduleDetail {
+  /** It has either `cron` and `zone`, or `every`. */
+  readonly cron: string | undefined;
+  readonly zone: string | undefined;
+  readonly every: number | undefined;
+  readonly overlap: Overlap;
+  readonly catchUp: CatchUp;
+  readonly jitter: number;
+  /** The settings of each run. */
+  readonly submit: Pick<StepDetail, "queue" | "maxAttempts" | "group" | "priority">;
+  readonly runTimeout: number | undefined;
+  readonly paused: boolean;
+  /** Its next three times, without jitter. Empty once it has been cancelled. */
+  readonly nextTimes: readonly Date[];
+  /** How many runs it has made, and the id of the latest. */
+  readonly runs: number;
+  readonly lastRun: string | undefined;
+  /** How many times wait for their runs. */
+  readonly waiting: number;
+  /** How many times it has skipped, and the latest 10 stretches of those, oldest first. */
+  readonly skipped: number;
+  readonly skips: readonly Skip[];
+  /** The id of the run that the latest `runSchedule` asked for. */
+  readonly manualRun: string | undefined;
+  /** How many times the latest backfill added. */
+  readonly backfilled: number;
+  /** Why the server makes no runs for it, if it does not know the zone. */
+  readonly problem: string | undefined;
+}
+
+/** Times in a row that a schedule skipped for one reason. */
+export interface Skip {
+  readonly first: Date;
+  readonly last: Date;
+  readonly count: number;
+  readonly cause: SkipCause;
 }
 
 export interface Attempt {
@@ -134,4 +183,25 @@ export interface QueueStatus {
   readonly rate: { readonly count: number; readonly period: number } | undefined;
   /** For a durable function: its pending runs by version, lowest first. Zero is no version. */
   readonly versions: readonly { readonly version: number; readonly runs: number; readonly hasWorker: boolean }[];
+  /** The limits of each group, as in `configureQueue`. Zero or unset for no limit. */
+  readonly groupConcurrency: number;
+  readonly groupRate: QueueStatus["rate"];
+  readonly groupRuns: number;
+  /** How many groups have a pending task. */
+  readonly groupCount: number;
+  /** The 10 of those that have the most, largest first. Only `queues` gives them. */
+  readonly groups: readonly QueueGroup[];
+}
+
+/** The pending tasks of a queue that have one group. */
+export interface QueueGroup {
+  readonly name: string;
+  /** How many they are, in any stage. */
+  readonly tasks: number;
+  readonly queued: number;
+  readonly leased: number;
+  /** Those that have begun, which count against `groupRuns`. */
+  readonly runs: number;
+  /** The group's limit that keeps all of its queued tasks from being leased. */
+  readonly limit: Limit | undefined;
 }

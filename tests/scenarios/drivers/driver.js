@@ -79,12 +79,36 @@ const operations = {
   send_many: ({ id, topic, values }) => Promise.all(values.map((value) => client.send(id, topic, native(value)))),
   ask: ({ id, topic, ...options }, value) => client.ask(id, topic, value, options),
   last: async ({ id, topic }) => (await client.last(id, topic)) ?? null,
+  schedule: ({ id, queue, catch_up: catchUp, ...options }, input) =>
+    client.schedule(id, queue, { catchUp, input, ...options }).then(() => null),
+  pause: ({ id }) => client.pauseSchedule(id).then(() => null),
+  resume: ({ id }) => client.resumeSchedule(id).then(() => null),
+  run_now: async ({ id }) => (await client.runSchedule(id)).id,
+  backfill: ({ id, from, until }) => client.backfill(id, { from: new Date(from), until: new Date(until) }),
+  submit_grouped: ({ queue, group, ...options }, value) =>
+    client.submit(queue, value, { group: group || undefined, ...options }).then(made),
+  group_limits: ({ queue, concurrency, runs }) =>
+    client.configureQueue(queue, { groupConcurrency: concurrency, groupRuns: runs }).then(() => null),
+  advance: async ({ by }) => (await client.advance(by)).getTime(),
   stop: ({ worker }) => workers.get(worker).stop(),
   drain: ({ worker }) => workers.get(worker).drain(),
   async list(options) {
     const found = [];
     for await (const promise of client.list(options)) found.push(shown(promise));
     return found;
+  },
+  async schedule_state({ id }) {
+    const { paused, runs, skipped, waiting, lastRun = "", nextTimes } = (await client.get(id)).schedule;
+    return { paused, runs, skipped, waiting, last_run: lastRun, next: nextTimes[0]?.getTime() ?? null };
+  },
+  async runs_of({ id }) {
+    const found = [];
+    for await (const run of client.list({ schedule: id })) found.push(run.id);
+    return found;
+  },
+  async groups({ queue }) {
+    const { groups = [] } = (await client.queues()).find(({ name }) => name === queue) ?? {};
+    return groups.map(({ name, tasks }) => [name, tasks]);
   },
   async read({ id, topic, after, count }) {
     const found = [];

@@ -10,7 +10,7 @@ import { UnfitPast } from "./execution.js";
 import type { CheckResult } from "./function.js";
 import type { DurableFunction } from "./interface.js";
 import { HAND_OVER } from "./journal.js";
-import { type Inputs, replay } from "./replay.js";
+import { factsIn, type Inputs, replay } from "./replay.js";
 
 // A run that goes on while it is checked is read again, this often.
 const MOST_TRIES = 10;
@@ -27,8 +27,8 @@ export async function checkRun(connection: Connection, fn: DurableFunction<unkno
       if (run.position === 0 && !run.unordered) return { id, verdict: "same", detail: "" };
       const outcome = await fetchOutcome(fetching, id, task?.input ?? new v1.Outcome());
       const inputs: Inputs = outcome.status === "fulfilled"
-        ? { id, tags: task?.tags ?? {}, input: outcome.value, error: undefined }
-        : { id, tags: task?.tags ?? {}, input: undefined, error: outcome.reason };
+        ? { ...factsIn(id, whole), input: outcome.value, error: undefined }
+        : { ...factsIn(id, whole), input: undefined, error: outcome.reason };
       const execution = await replay(fn, inputs, whole, fetching,
         ({ next, journal }) => (next?.isSettled && !journal.needsVerdict ? next : undefined));
       const { journal, end, unreached } = execution;

@@ -36,18 +36,25 @@ function withoutId<Request>(request: Request): Request {
   return { ...request, id: undefined };
 }
 
+/** What a context shows of its run's task. */
+export type RunFacts = Pick<Task, "id" | "tags" | "group" | "scheduledTime" | "error">;
+
 export class RunContext implements Context {
   readonly id: string;
   readonly tags: Tags;
+  readonly group: string | undefined;
+  readonly scheduledTime: Date | undefined;
   readonly error: RejectedError | undefined;
   readonly round: number;
   readonly #execution: Execution;
   readonly #roundPrefix: string;
   readonly #topics = new Map<string, RunTopic>();
 
-  constructor(execution: Execution, { id, tags, error }: Pick<Task, "id" | "tags" | "error">, run: v1.RunDetail) {
+  constructor(execution: Execution, { id, tags, group, scheduledTime, error }: RunFacts, run: v1.RunDetail) {
     this.id = id;
     this.tags = tags;
+    this.group = group;
+    this.scheduledTime = scheduledTime;
     this.error = error;
     this.round = run.restarts + 1;
     this.#execution = execution;

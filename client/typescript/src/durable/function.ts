@@ -8,7 +8,7 @@ import type { Context, DurableFunction } from "./interface.js";
 export interface ServeOptions extends WorkerOptions {
   /** The most runs of each function in memory at once; by default 100. Suspended ones do not count. */
   concurrency?: number | undefined;
-  /** How long a run that only waits stays in memory before it is suspended; by default 250 ms. */
+  /** How long a run that only waits stays in memory before it is suspended; by default 250 ms. Under a test clock, not at all. */
   linger?: Duration | undefined;
   /** How long a worker that is stopped waits for the bodies that are running; by default 10 s. */
   grace?: Duration | undefined;

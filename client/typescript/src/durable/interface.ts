@@ -103,6 +103,10 @@ export interface Context<Input = unknown> {
   /** The run's id. */
   readonly id: string;
   readonly tags: Tags;
+  /** The run's group. Its calls and starts have none, unless you pass this on. */
+  readonly group: string | undefined;
+  /** If a schedule made the run: the time that it is for, which may be long past. It is the same in every replay. */
+  readonly scheduledTime: Date | undefined;
   /** The source's rejection, if the function serves a `catch` or a `finally`. It then has no input. */
   readonly error: RejectedError | undefined;
   /** From 1. Each restart begins the next. */

@@ -2,16 +2,21 @@
 
 import { quote } from "../errors.js";
 import type { Fetching } from "../fetch.js";
-import type { Task } from "../task.js";
 import type { v1 } from "../wire/messages.js";
 import { conform } from "../wire/schema.js";
+import { dateOf } from "../wire/time.js";
 import type { WholeJournal } from "./calls.js";
-import { RunContext } from "./context.js";
+import { RunContext, type RunFacts } from "./context.js";
 import { Execution, UnfitPast } from "./execution.js";
 import type { DurableFunction } from "./interface.js";
 import type { Operation } from "./operation.js";
 
-export type Inputs = Pick<Task, "id" | "tags" | "error" | "input">;
+export type Inputs = RunFacts & { readonly input: unknown };
+
+/** What a replay with no lease knows of its run, from a journal that was read with its queue. */
+export function factsIn(id: string, { task }: WholeJournal): Omit<RunFacts, "error"> {
+  return { id, tags: task?.tags ?? {}, group: task?.group || undefined, scheduledTime: dateOf(task?.scheduledTime ?? null) };
+}
 
 /** Checks the input, which may take time, and gives the call of the function. */
 export async function callOf(

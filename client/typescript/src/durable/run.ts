@@ -187,7 +187,8 @@ export class Run {
   /** Returns false if the run is to be suspended instead. */
   async #awaitActivity(): Promise<boolean> {
     const { outstanding } = this.execution;
-    const { linger } = this.serving;
+    // An advance of a test clock waits for every lease, and this machine's time says nothing of that clock.
+    const linger = this.task.held.message.testClock ? 0 : this.serving.linger;
     const isIdle = this.#running.size === 0;
     if (isIdle && outstanding.size === 0) {
       if (await this.#sleep(LONGEST_BLOCK)) return true;

@@ -8,7 +8,7 @@ import { type Call, readJournal, type WholeJournal } from "./calls.js";
 import type { Execution } from "./execution.js";
 import type { DurableFunction } from "./interface.js";
 import type { Body } from "./operation.js";
-import { type Inputs, replay } from "./replay.js";
+import { factsIn, type Inputs, replay } from "./replay.js";
 
 // To reach a step, the replay goes past at most this many operations that have no outcome.
 const MOST_PASSED = 1_000;
@@ -59,7 +59,7 @@ export async function undoOf(
     const sought = new Set(due.filter((entry) => entry.former === former).map(({ name }) => name));
     // Each replay has a copy of its own, since a function may change its input.
     const input = task.error ? undefined : await fetchValue(fetching, id, task.held.message.input ?? new v1.Outcome());
-    const inputs = { id, tags: present.task?.tags ?? {}, error: task.error, input };
+    const inputs = { ...factsIn(id, present), error: task.error, input };
     found.set(former, await undosIn(fn, inputs, whole, fetching, sought).catch(failAttempt));
   }
   return async () => {

@@ -11,6 +11,17 @@ import { Transport } from "./transport.js";
 // A read that takes longer is tried again, even though the server answers pings.
 const LONGEST_READ = 60_000;
 
+/** A call of a method that has one response. */
+interface Unary<T> {
+  readonly method: string;
+  readonly request: Uint8Array;
+  readonly type: Decoder<T>;
+  readonly policy: Policy;
+  readonly signal?: AbortSignal | undefined;
+  /** Whether it may last for as long as the server answers pings. */
+  readonly isLong?: boolean;
+}
+
 /** The calls of one client, which are retried as their policies say. */
 export class Connection {
   readonly transport: Transport;
@@ -53,17 +64,15 @@ export class Connection {
   }
 
   /** Calls a method that has one response and changes nothing. */
-  async read<T>(
-    method: string, request: Uint8Array, type: Decoder<T>, policy: Policy, signal?: AbortSignal,
-  ): Promise<T> {
-    for (const failures = new Failures(this.transport); ; await sleep(failures.pause())) {
-      this.closing.throwIfAborted();
-      signal?.throwIfAborted();
-      const tried = await this.#tryRead(method, request, type, policy === "bounded" && failures, signal);
-      if ("response" in tried) return tried.response;
-      if (tried.error && !isTransient(tried.error)) throw tried.error;
-      if (failures.note(tried).exceed(policy)) throw giveUp(this.transport, tried);
-    }
+  read<T>(method: string, request: Uint8Array, type: Decoder<T>, policy: Policy, signal?: AbortSignal): Promise<T> {
+    return this.#callUnary({ method, request, type, policy, signal });
+  }
+
+  /** Calls a method that may take minutes and is safe to repeat, once the writes that have begun have ended. */
+  async callAfterWrites<T>(method: string, request: Uint8Array, type: Decoder<T>): Promise<T> {
+    if (this.#outbox.emptied) await this.#outbox.emptied;
+    await this.session.writesEnded();
+    return this.#callUnary({ method, request, type, policy: "bounded", isLong: true });
   }
 
   async close(): Promise<void> {
@@ -73,9 +82,18 @@ export class Connection {
     this.transport.close();
   }
 
-  #tryRead<T>(
-    method: string, request: Uint8Array, type: Decoder<T>, bound: Failures | false, signal?: AbortSignal,
-  ): Promise<{ response: T } | StreamEnd> {
+  async #callUnary<T>(unary: Unary<T>): Promise<T> {
+    for (const failures = new Failures(this.transport); ; await sleep(failures.pause())) {
+      this.closing.throwIfAborted();
+      unary.signal?.throwIfAborted();
+      const tried = await this.#tryUnary(unary, failures);
+      if ("response" in tried) return tried.response;
+      if (tried.error && !isTransient(tried.error)) throw tried.error;
+      if (failures.note(tried).exceed(unary.policy)) throw giveUp(this.transport, tried);
+    }
+  }
+
+  #tryUnary<T>({ method, request, type, policy, signal, isLong }: Unary<T>, failures: Failures): Promise<{ response: T } | StreamEnd> {
     const forget: (() => void)[] = [];
     return new Promise<{ response: T } | StreamEnd>((resolve, reject) => {
       const began = now();
@@ -86,10 +104,13 @@ export class Connection {
         onMessage: (message) => (answered = { response: type.decode(message) }),
         onEnd: (end) => resolve(answered ?? end),
         onQuiet: (quiet) => {
-          if (bound && bound.runOut(quiet)) return stream.endForSilence();
-          if (quiet !== PING_AFTER || now() - began > LONGEST_READ) return;
-          // A slow read is told from a frozen server by a ping.
-          this.call({ ping: {} }, "bounded", pinging.signal).then(() => stream.excuseSilence(), () => {});
+          if (policy === "bounded" && failures.runOut(quiet)) return stream.endForSilence();
+          if (quiet !== PING_AFTER || (!isLong && now() - began > LONGEST_READ)) return;
+          // A slow call is told from a frozen server by a ping.
+          this.call({ ping: {} }, "bounded", pinging.signal).then(() => {
+            stream.excuseSilence();
+            if (isLong) failures.forget();
+          }, () => {});
         },
       });
       const pinging = new AbortController();

@@ -28,6 +28,11 @@ export class Failures {
     return this;
   }
 
+  /** The server has shown that it is at work on the call. */
+  forget(): void {
+    this.#count = 0;
+  }
+
   exceed(policy: Policy): boolean {
     const { reachedAServer, servers, settings } = this.transport;
     if (policy === "endless" && reachedAServer) return false;

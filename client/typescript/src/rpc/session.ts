@@ -61,6 +61,15 @@ interface Lane {
   waitBytes: number;
 }
 
+/** Waits for the writes up to a number, of which `left` have not ended. */
+interface Barrier {
+  readonly number: number;
+  readonly resolve: () => void;
+  left: number;
+}
+
+// A worker's writes are endless, and its lease makes the server wait for them.
+const isCallersWrite = (call: Call): boolean => call.type === "write" && call.policy === "bounded";
 const isOperation = (call: Call): boolean => call.type === "write" || call.type === "read";
 
 export function checkRequestSize(bytes: Uint8Array): Uint8Array {
@@ -112,6 +121,7 @@ export class Session {
   #pause: NodeJS.Timeout | undefined;
   #refusedPause: NodeJS.Timeout | undefined;
   #onWritesDone: (() => void) | undefined;
+  readonly #barriers = new Set<Barrier>();
   #closed = false;
 
   constructor(transport: Transport) {
@@ -162,6 +172,12 @@ export class Session {
     call.bytes = bytes;
     if (lane && lane !== this.#current) this.#closeLane(lane);
     this.#advanceSoon();
+  }
+
+  /** Fulfils once the callers' writes that it now has are answered or have failed. */
+  async writesEnded(): Promise<void> {
+    const left = [...this.#calls.values()].filter(isCallersWrite).length;
+    if (left > 0) await new Promise<void>((resolve) => this.#barriers.add({ number: this.#lastNumber, resolve, left }));
   }
 
   /** Takes no more calls, lets the writes that it has end, and then fails the other calls. */
@@ -298,7 +314,16 @@ export class Session {
     if (call.lane === undefined) this.#queued.delete(call);
     this.#queuedBytes -= call.bytes.length + CALL_OVERHEAD_BYTES;
     if (call.type === "write" && --this.#writes === 0) this.#onWritesDone?.();
+    if (this.#barriers.size > 0 && isCallersWrite(call)) this.#passBarriers(call);
     return call;
+  }
+
+  #passBarriers({ number }: Call): void {
+    for (const barrier of this.#barriers) {
+      if (number > barrier.number || --barrier.left > 0) continue;
+      this.#barriers.delete(barrier);
+      barrier.resolve();
+    }
   }
 
   #onMessage(lane: Lane, message: Buffer): void {

@@ -5,6 +5,7 @@ import { InvalidArgumentError, quote } from "../errors.js";
 import type { Tags } from "../types.js";
 
 const MAX_ID_BYTES = 512;
+const MAX_GROUP_BYTES = 128;
 export const HALF_A_CHARACTER = /\p{Surrogate}/u;
 
 export function describe(value: unknown): string {
@@ -26,12 +27,21 @@ export function checkText(what: string, text: unknown): string {
   return text;
 }
 
-export function checkId(what: string, id: unknown): string {
-  const text = checkText(what, id);
-  if (text === "" || Buffer.byteLength(text) > MAX_ID_BYTES || /\p{Cc}/u.test(text)) {
-    refuse(what, `1 to ${MAX_ID_BYTES} bytes with no control characters`, text);
+function checkLabel(what: string, label: unknown, mostBytes: number): string {
+  const text = checkText(what, label);
+  if (text === "" || Buffer.byteLength(text) > mostBytes || /\p{Cc}/u.test(text)) {
+    refuse(what, `1 to ${mostBytes} bytes with no control characters`, text);
   }
   return text;
+}
+
+export function checkId(what: string, id: unknown): string {
+  return checkLabel(what, id, MAX_ID_BYTES);
+}
+
+/** The server would take an empty group for none, and so apply no group limit to it. */
+export function checkGroup(what: string, group: unknown): string {
+  return checkLabel(what, group, MAX_GROUP_BYTES);
 }
 
 /** A name is that of a namespace, a queue or a topic. */

@@ -18,6 +18,8 @@ export interface Carrier {
   queue?: string | null | undefined;
   /** The submit of a send. In the type of a submit, this names a choice of fields. */
   start?: Carrier | string | null | undefined;
+  /** The submit of a schedule. */
+  submit?: Carrier | null | undefined;
 }
 
 function forEachValue(request: Carrier, visit: (value: Value, what: string) => void): void {
@@ -25,6 +27,7 @@ function forEachValue(request: Carrier, visit: (value: Value, what: string) => v
   if (request.reason) visit(request.reason, "the reason");
   if (request.restart) visit(request.restart, "the input");
   if (request.start && typeof request.start === "object") forEachValue(request.start, visit);
+  if (request.submit) forEachValue(request.submit, visit);
 }
 
 /** How much content a request holds. */

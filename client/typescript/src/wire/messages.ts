@@ -1,7 +1,7 @@
 // The API's messages, and their encoding.
 
 import { google, promised } from "../../generated/messages.js";
-import type { Cause, Kind, SkipReason, Stage, State } from "../types.js";
+import type { CatchUp, Cause, Kind, Limit, Overlap, SkipCause, SkipReason, Stage, State } from "../types.js";
 
 export import v1 = promised.v1;
 export import protobuf = google.protobuf;
@@ -14,7 +14,7 @@ export interface Decoder<T> {
 export const STATES: readonly State[] = ["pending", "fulfilled", "rejected"];
 export const KINDS: readonly Kind[] = [
   "deferred", "timer", "all", "race", "any", "all-settled", "some", "then", "catch", "finally",
-  "submit", "take",
+  "submit", "take", "schedule",
 ];
 export const CAUSES: readonly Cause[] = [
   "rejected", "timeout", "cancelled", "cycle", "aggregate", "abandoned",
@@ -25,6 +25,12 @@ export const STAGES: readonly Stage[] = [
 ];
 export const SKIP_REASONS: readonly SkipReason[] = [
   "pending", "needed", "child-of-pending-step", "finally",
+];
+export const OVERLAPS: readonly Overlap[] = ["skip", "wait", "allow", "replace"];
+export const CATCH_UPS: readonly CatchUp[] = ["latest", "all", "none"];
+export const SKIP_CAUSES: readonly SkipCause[] = ["overlap", "missed", "paused", "taken"];
+export const LIMITS: readonly Limit[] = [
+  "paused", "concurrency", "rate", "group-concurrency", "group-rate", "group-runs",
 ];
 export const OPERATION_TYPES = [
   "step", "sleep", "promise", "wait", "call", "patch", "take", "ready", "send", "reply", "start",

@@ -1,7 +1,8 @@
 // Turns the server's messages into what callers are given.
 
 import type { Affected, Item, QueueStatus, Snapshot, StepDetail } from "../types.js";
-import { CAUSES, KINDS, nameOf, SKIP_REASONS, STAGES, STATES, type v1 } from "./messages.js";
+import { CAUSES, KINDS, LIMITS, nameOf, SKIP_REASONS, STAGES, STATES, type v1 } from "./messages.js";
+import { scheduleOf } from "./schedules.js";
 import { dateOf, millisOf } from "./time.js";
 import { contentTypeOf, decodeValue, type Fetched } from "./values.js";
 
@@ -28,6 +29,7 @@ export function snapshotOf(promise: v1.Promise, fetched: Fetched | Error): Snaps
     deadline: dateOf(promise.deadline),
     fireTime: dateOf(promise.fireTime),
     step: promise.step ? stepOf(promise.step) : undefined,
+    schedule: promise.schedule ? scheduleOf(promise.schedule) : undefined,
     topics: promise.topics.map(({ name, count, unread }) => ({ name, count, unread })),
   };
   return failed ? withFailing(snapshot, promise.reason ? "reason" : "value", fetched) : snapshot;
@@ -66,6 +68,10 @@ function stepOf(step: v1.StepDetail): StepDetail {
     lastFailure: step.lastFailure || undefined,
     version: step.run?.version,
     divergence: step.run?.divergence || undefined,
+    group: step.group || undefined,
+    priority: step.priority,
+    schedule: step.schedule || undefined,
+    scheduledTime: dateOf(step.scheduledTime),
     history: step.history.map((attempt) => ({
       startTime: dateOf(attempt.startTime),
       endTime: dateOf(attempt.endTime),
@@ -83,13 +89,25 @@ export function affectedOf({ count, skippedCount, skipped }: v1.Affected): Affec
   };
 }
 
+function rateOf(rate: v1.Rate | null): QueueStatus["rate"] {
+  return rate ? { count: rate.count, period: millisOf(rate.period) } : undefined;
+}
+
 export function queueOf(queue: v1.Queue): QueueStatus {
-  const { name, queued, leased, backingOff, held, delayed, suspended, idleWorkers, rate } = queue;
+  const { name, queued, leased, backingOff, held, delayed, suspended, idleWorkers } = queue;
   return {
     name, queued, leased, backingOff, held, delayed, suspended, idleWorkers,
     paused: queue.paused,
     concurrency: queue.concurrency,
-    rate: rate ? { count: rate.count, period: millisOf(rate.period) } : undefined,
+    rate: rateOf(queue.rate),
     versions: queue.versions.map(({ version, runs, hasWorker }) => ({ version, runs, hasWorker })),
+    groupConcurrency: queue.groupConcurrency,
+    groupRate: rateOf(queue.groupRate),
+    groupRuns: queue.groupRuns,
+    groupCount: queue.groupCount,
+    groups: queue.groups.map((group) => ({
+      name: group.name, tasks: group.tasks, queued: group.queued, leased: group.leased, runs: group.runs,
+      limit: group.limit ? nameOf(LIMITS, group.limit) : undefined,
+    })),
   };
 }

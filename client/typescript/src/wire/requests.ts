@@ -8,8 +8,8 @@ import { RemotePromise } from "../handles.js";
 import type * as given from "../options.js";
 import { currentTrace } from "../tracing.js";
 import {
-  checkAtMostOne, checkChoice, checkCount, checkFlag, checkId, checkName, checkOptions, checkTags,
-  checkText, ifGiven, isRecord, refuse,
+  checkAtMostOne, checkChoice, checkCount, checkFlag, checkGroup, checkId, checkName, checkOptions,
+  checkTags, checkText, ifGiven, isRecord, refuse,
 } from "./checks.js";
 import { CAUSES, KINDS, SORTS, STAGES, STATES, v1 } from "./messages.js";
 import { toDuration, toTimeOrAge, toTimestamp } from "./time.js";
@@ -21,13 +21,12 @@ const MAKE = [...SETTLE, "timeout", "deadline", "tags"] as const;
 const CREATE = [...MAKE, "heartbeat"] as const;
 const TIMER = [...MAKE, "id"] as const;
 const JOIN = [...TIMER, "cancelLosers"] as const;
-const ATTEMPTS = [...TIMER, "attempts", "lease", "attemptTimeout", "backoff", "maxBackoff", "hold", "minVersion"] as const;
-const STEP = [...ATTEMPTS, "queue", "catchQueue", "finallyQueue"] as const;
-const SUBMIT = [...ATTEMPTS, "after", "at"] as const;
-export const CALL = [
-  "timeout", "deadline", "tags", "attempts", "lease", "attemptTimeout", "backoff", "maxBackoff", "hold", "after", "at",
-  "minVersion",
+export const ATTEMPT = [
+  "attempts", "lease", "attemptTimeout", "backoff", "maxBackoff", "hold", "minVersion", "group", "priority",
 ] as const;
+const STEP = [...TIMER, ...ATTEMPT, "queue", "catchQueue", "finallyQueue"] as const;
+const SUBMIT = [...TIMER, ...ATTEMPT, "after", "at"] as const;
+export const CALL = ["timeout", "deadline", "tags", ...ATTEMPT, "after", "at"] as const;
 const SEND = ["key", "create", "start", "input", "startOptions"] as const;
 const SELECTION = ["ids", "prefix", "tags", "queue", "all", "dryRun"] as const;
 
@@ -105,6 +104,10 @@ export function join(kind: v1.Kind, inputs: unknown, options: given.JoinOptions,
   });
 }
 
+function checkPriority(what: string, priority: unknown): number {
+  return checkCount(what, priority, -(2 ** 31), 2 ** 31 - 1);
+}
+
 function attempts(options: given.StepOptions | given.SubmitOptions) {
   return Object.assign(creation(options.id, options), {
     maxAttempts: ifGiven("attempts", options.attempts, (what, count) => checkCount(what, count, 1)),
@@ -114,6 +117,8 @@ function attempts(options: given.StepOptions | given.SubmitOptions) {
     maxBackoff: ifGiven("maxBackoff", options.maxBackoff, toDuration),
     hold: checkFlag("hold", options.hold),
     minVersion: ifGiven("minVersion", options.minVersion, checkCount),
+    group: ifGiven("group", options.group, checkGroup),
+    priority: ifGiven("priority", options.priority, checkPriority),
     trace: currentTrace(),
   });
 }
@@ -250,18 +255,34 @@ export function deletion(options: given.DeleteSelection) {
   return { ...selected(options), state: choice("state", STATES, options.state) };
 }
 
+function rateOf(what: string, rate: given.QueueSettings["rate"]): v1.Rate.$Properties | undefined {
+  if (rate === undefined) return undefined;
+  if (!isRecord(rate)) refuse(what, "an object with a count and a period", rate);
+  checkOptions(rate, ["count", "period"]);
+  return { count: checkCount(`${what}.count`, rate.count), period: toDuration(`${what}.period`, rate.period) };
+}
+
 export function configureQueue(queue: unknown, settings: given.QueueSettings) {
-  checkOptions(settings, ["paused", "concurrency", "rate"]);
-  const { rate } = settings;
-  if (rate !== undefined) checkOptions(rate, ["count", "period"]);
+  checkOptions(settings, ["paused", "concurrency", "rate", "groupConcurrency", "groupRate", "groupRuns"]);
   return {
     queue: checkName("queue", queue),
     paused: ifGiven("paused", settings.paused, checkFlag),
     concurrency: ifGiven("concurrency", settings.concurrency, checkCount),
-    rate: rate && {
-      count: checkCount("rate.count", rate.count),
-      period: toDuration("rate.period", rate.period),
-    },
+    rate: rateOf("rate", settings.rate),
+    groupConcurrency: ifGiven("groupConcurrency", settings.groupConcurrency, checkCount),
+    groupRate: rateOf("groupRate", settings.groupRate),
+    groupRuns: ifGiven("groupRuns", settings.groupRuns, checkCount),
+  };
+}
+
+export function advance(when: unknown, options: given.AdvanceOptions): v1.AdvanceRequest.$Properties {
+  checkOptions(options, ["patience"]);
+  const what = "the time to advance";
+  return {
+    ...(types.isDate(when) ? { to: toTimestamp(what, when) } : { by: toDuration(what, when) }),
+    // With a key, a call that is sent again goes on to the same goal.
+    key: randomId(),
+    patience: ifGiven("patience", options.patience, toDuration),
   };
 }
 
@@ -320,8 +341,8 @@ export function watch(options: given.WatchOptions): v1.WatchRequest.$Properties 
 
 export function list(options: given.ListOptions): v1.ListRequest.$Properties {
   checkOptions(options, [
-    "prefix", "state", "tags", "cause", "kind", "stage", "queue", "parent", "since", "until", "sort",
-    "limit", "signal",
+    "prefix", "state", "tags", "cause", "kind", "stage", "queue", "parent", "schedule", "since", "until",
+    "sort", "limit", "signal",
   ]);
   return {
     ...filters(options),
@@ -331,6 +352,7 @@ export function list(options: given.ListOptions): v1.ListRequest.$Properties {
     stage: choice("stage", STAGES, options.stage),
     sort: choice("sort", SORTS, options.sort),
     queue: ifGiven("queue", options.queue, checkName),
+    schedule: ifGiven("schedule", options.schedule, idOf),
     since: ifGiven("since", options.since, toTimeOrAge),
     until: ifGiven("until", options.until, toTimeOrAge),
     pageSize: ifGiven("limit", options.limit, (what, limit) => checkCount(what, limit, 1)),
