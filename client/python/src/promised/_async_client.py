@@ -182,8 +182,10 @@ class AsyncClient:
         seconds = check_limit("timeout", options.get("timeout"))
         if seconds == 0:
             request.max_wait.SetInParent()
+        waiting = self._wait(request, "bounded" if seconds == 0 else "endless", shape)
+        if seconds is None:
+            return cast("T", await waiting)
         with contextlib.suppress(asyncio.TimeoutError):
-            waiting = self._wait(request, "bounded" if seconds == 0 else "endless", shape)
             return cast("T", await (asyncio.wait_for(waiting, seconds) if seconds else waiting))
         raise TimeoutError(f"{quote(request.id)} was not seen to settle within {seconds:g} s")
 

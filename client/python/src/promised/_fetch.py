@@ -106,8 +106,10 @@ async def open_value(connection: Connection, policy: Policy, id: str, value: v1.
 async def open_outcome(connection: Connection, policy: Policy, id: str,
                        holder: v1.Promise | v1.Outcome) -> object:
     """Gives the value, or a RejectedError."""
-    opened = await open_value(connection, policy, id, content_of(holder))
-    return outcome_of(holder, opened.content)
+    value = content_of(holder)
+    if is_whole(connection, value):
+        return outcome_of(holder, decode_value(value, {}))
+    return outcome_of(holder, (await open_value(connection, policy, id, value)).content)
 
 
 async def try_to_open(connection: Connection, policy: Policy, id: str,

@@ -1,7 +1,6 @@
 from __future__ import annotations
 
 import asyncio
-import contextlib
 import math
 import time
 from collections.abc import Callable
@@ -10,6 +9,7 @@ from ._background import Withdrawal
 from ._codec import Coder
 from ._errors import PromisedError
 from ._rpc.connection import Connection
+from ._rpc.session import Call
 from ._sending import Sender
 from ._wire import messages as v1
 from ._wire.times import seconds_of
@@ -20,8 +20,8 @@ class HeldLease:
 
     def __init__(self, connection: Connection, coder: Coder, message: v1.Task) -> None:
         self.message = message
-        self.withdrawal = withdrawal = Withdrawal()
-        self.sender = Sender(connection, coder, message, lambda: withdrawal.why)
+        self.withdrawal = Withdrawal()
+        self.sender = Sender(connection, coder, message)
         self.on_withdrawn: Callable[[], object] | None = None
         """Is called on an async handler's loop, in place of cancelling its task."""
         self.on_stop: Callable[[], bool] | None = None
@@ -36,6 +36,7 @@ class HeldLease:
         self.timeout_at = self._came + left
         self._connection = connection
         self._guards: list[asyncio.Task[None] | asyncio.TimerHandle] = []
+        self._watch: Call | None = None
         self._released = False
 
     @property
@@ -44,12 +45,15 @@ class HeldLease:
         return seconds_of(self.message.lease) / 3
 
     def guard(self) -> None:
+        """Most tasks end before their first renewal, so this starts no asyncio task yet."""
         if self._released:
             return
-        self._guards += map(asyncio.create_task, (self._await_settlement(), self._keep_renewing()))
+        loop, now = self._connection.loop, time.monotonic()
+        self._watch_for_settlement()
+        self._guards.append(loop.call_later(self._came + self.period - now, self._start_renewing))
         if self.timeout_at != math.inf:
-            self._guards.append(self._connection.loop.call_later(
-                self.timeout_at - time.monotonic(), self.withdraw, "its attempt has timed out"))
+            self._guards.append(
+                loop.call_later(self.timeout_at - now, self.withdraw, "its attempt has timed out"))
 
     async def renew(self) -> bool:
         """Returns whether the lease is still good."""
@@ -63,22 +67,35 @@ class HeldLease:
         self._released = True
         while self._guards:
             self._guards.pop().cancel()
+        if self._watch:
+            self._connection.session.abandon(self._watch)
+            self._watch = None
 
     def withdraw(self, why: str) -> None:
         if not self._released:
             self.release()
+            self.sender.is_withdrawn = True
             self.withdrawal.announce(why)
 
-    async def _await_settlement(self) -> None:
-        # If this wait is refused, the next renewal's conflict still tells of the loss.
-        with contextlib.suppress(PromisedError):
-            await self._connection.call(v1.Call(wait={"id": self.message.id}), "wait", "endless")
+    def _watch_for_settlement(self) -> None:
+        """If this wait is refused, the next renewal's conflict still tells of the loss."""
+        request = v1.Call()
+        request.wait.id = self.message.id
+        try:
+            self._watch = self._connection.session.send(request, "wait", "endless")
+        except PromisedError:
+            return
+        self._watch.reply.add_done_callback(self._on_settlement)
+
+    def _on_settlement(self, reply: asyncio.Future[v1.Reply]) -> None:
+        if not reply.exception():
             self.withdraw("its step has settled")
 
+    def _start_renewing(self) -> None:
+        self._guards.append(asyncio.create_task(self._keep_renewing()))
+
     async def _keep_renewing(self) -> None:
-        pause = self._came + self.period - time.monotonic()
         while True:
-            await asyncio.sleep(pause)
             try:
                 if not await self.renew():
                     return self.withdraw("its lease was lost")
@@ -87,3 +104,4 @@ class HeldLease:
                 if error.code not in ("resource-exhausted", "unavailable"):
                     return self.withdraw("its lease cannot be renewed")
                 pause = self.period / 4
+            await asyncio.sleep(pause)

@@ -26,6 +26,9 @@ _REFUSALS = ("invalid-argument", "not-found", "permission-denied")
 
 log = logging.getLogger("promised")
 
+Arrival = tuple[HeldLease, Opened]
+"""A task with its input."""
+
 
 class DurableWork(Protocol):
     """What the worker of a durable function has besides."""
@@ -61,15 +64,25 @@ def _guard_each(leases: list[HeldLease]) -> None:
         lease.guard()
 
 
+def _completion_of(lease: HeldLease, answer: v1.CompleteRequest, is_first: bool) -> v1.Call:
+    request = v1.Call()
+    complete = request.operation.complete
+    complete.CopyFrom(answer)
+    complete.id, complete.lease_token = lease.message.id, lease.message.lease_token
+    if lease.record and is_first:
+        complete.record.CopyFrom(lease.record)
+    return request
+
+
 class Leases:
     """A worker's side of the server: it leases tasks, renews them and delivers their answers.
 
-    It lives on the connection's loop. `run` is given each task there, and must lead to a call of
-    `finish`. `report` takes the place of `log.error`.
+    It lives on the connection's loop. `run` is given the tasks there as they come, and each must
+    lead to a call of `finish`. `report` takes the place of `log.error`.
     """
 
     def __init__(self, connection: Connection, queue: str, concurrency: int, name: str,
-                 run: Callable[[HeldLease, Opened], None], report: Callable[..., None],
+                 run: Callable[[list[Arrival]], None], report: Callable[..., None],
                  durable: DurableWork | None, coder: Coder) -> None:
         self.done = Outcome[None]()
         self._connection = connection
@@ -82,11 +95,11 @@ class Leases:
         self._coder = coder
         # The tasks whose handlers have not ended.
         self._held: set[HeldLease] = set()
-        # The asyncio tasks that lease, read an input, prepare an answer or deliver one.
+        # The futures that lease, read an input, prepare an answer or deliver one.
         self._leasing: asyncio.Task[None] | None = None
         self._fetching: dict[HeldLease, asyncio.Task[None]] = {}
         self._preparing: set[asyncio.Task[None]] = set()
-        self._delivering: set[asyncio.Task[None]] = set()
+        self._delivering: set[asyncio.Future[Any]] = set()
         self._lease_call: tuple[Call, v1.LeaseRequest] | None = None
         # These limit how long a drain waits for the lease call, and a stop for everything.
         self._grace = max(connection.settings.retry_for, 1)
@@ -231,32 +244,38 @@ class Leases:
     def _take(self, reply: v1.Reply) -> None:
         leases = [HeldLease(self._connection, self._coder, task) for task in reply.tasks]
         self._connection.loop.call_later(_YOUNG_TASK_AGE, _guard_each, leases)
+        inputs: list[tuple[HeldLease, Opened | PromisedError]] = []
         for lease in leases:
             if self._stopped:
                 self._hand_back(lease)
                 continue
             self._held.add(lease)
             if is_whole(self._connection, input := content_of(lease.message.input)):
-                self._run_with(lease, open_whole(input))
+                inputs.append((lease, open_whole(input)))
             else:
                 self._fetching[lease] = asyncio.create_task(self._fetch_and_run(lease))
+        self._run_with(inputs)
 
     async def _fetch_and_run(self, lease: HeldLease) -> None:
         task = lease.message
         try:
-            self._run_with(lease, await open_value(
-                self._connection, "endless", task.source or task.id, content_of(task.input),
-                self._coder))
+            input = await open_value(self._connection, "endless", task.source or task.id,
+                                     content_of(task.input), self._coder)
+            self._run_with([(lease, input)])
         except PromisedError as error:
-            self._run_with(lease, error)
+            self._run_with([(lease, error)])
         finally:
             self._fetching.pop(lease, None)
 
-    def _run_with(self, lease: HeldLease, input: Opened | PromisedError) -> None:
-        if isinstance(input, PromisedError):
-            self._let_go(lease, failed_attempt(RetryError(f"cannot read the input: {input}")))
-        else:
-            self._run(lease, input)
+    def _run_with(self, inputs: list[tuple[HeldLease, Opened | PromisedError]]) -> None:
+        arrivals = []
+        for lease, input in inputs:
+            if isinstance(input, PromisedError):
+                self._let_go(lease, failed_attempt(RetryError(f"cannot read the input: {input}")))
+            else:
+                arrivals.append((lease, input))
+        if arrivals:
+            self._run(arrivals)
 
     def _hand_back(self, lease: HeldLease) -> None:
         if fetching := self._fetching.pop(lease, None):
@@ -267,32 +286,47 @@ class Leases:
             self._deliver(lease, v1.CompleteRequest(postpone={}))
 
     def _deliver(self, lease: HeldLease, answer: v1.CompleteRequest) -> None:
-        task = self._spawn(self._send_answer(lease, answer))
-        self._delivering.add(task)
-        task.add_done_callback(self._delivering.remove)
-
-    async def _send_answer(self, lease: HeldLease, first: v1.CompleteRequest) -> None:
         """A conflict needs nothing more: the step has settled, or is another worker's."""
+        def on_reply(reply: asyncio.Future[v1.Reply]) -> None:
+            self._delivering.remove(reply)
+            if reply.cancelled():
+                session.abandon(call)
+            elif isinstance(error := reply.exception(), PromisedError):
+                on_error(error)
+            self._advance_soon()
+
+        def on_error(error: PromisedError) -> None:
+            task = self._spawn(self._deliver_again(lease, answer, error))
+            self._delivering.add(task)
+            task.add_done_callback(self._delivering.remove)
+
+        session = self._connection.session
+        try:
+            call = session.send(_completion_of(lease, answer, True), "write", "endless")
+        except PromisedError as error:
+            return on_error(error)
+        self._delivering.add(call.reply)
+        call.reply.add_done_callback(on_reply)
+
+    async def _deliver_again(self, lease: HeldLease, first: v1.CompleteRequest,
+                             error: PromisedError) -> None:
         answer = first
         while True:
-            request = v1.Call(operation={"complete": answer})
-            request.operation.complete.id = lease.message.id
-            request.operation.complete.lease_token = lease.message.lease_token
-            if lease.record and answer is first:
-                request.operation.complete.record.CopyFrom(lease.record)
+            if error.code == "resource-exhausted":
+                # A heartbeat may have room, and keeps the lease until the answer fits.
+                with contextlib.suppress(PromisedError):
+                    await lease.renew()
+                await asyncio.sleep(min(_OVERLOAD_PAUSE, lease.period))
+            elif error.code not in _REFUSALS:
+                return self._fail(error)
+            elif answer is first:
+                answer = await self._encoded(
+                    lease, refusal_of(lease.message.id, error, self._report))
+            else:
+                return
             try:
+                request = _completion_of(lease, answer, answer is first)
                 await self._connection.call(request, "write", "endless")
                 return
-            except PromisedError as error:
-                if error.code == "resource-exhausted":
-                    # A heartbeat may have room, and keeps the lease until the answer fits.
-                    with contextlib.suppress(PromisedError):
-                        await lease.renew()
-                    await asyncio.sleep(min(_OVERLOAD_PAUSE, lease.period))
-                elif error.code not in _REFUSALS:
-                    return self._fail(error)
-                elif answer is first:
-                    answer = await self._encoded(
-                        lease, refusal_of(lease.message.id, error, self._report))
-                else:
-                    return
+            except PromisedError as next_error:
+                error = next_error

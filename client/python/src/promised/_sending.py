@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import logging
-from collections.abc import Awaitable, Callable, Generator
+from collections.abc import Awaitable, Generator
 from typing import Any
 
 from . import _background
@@ -113,13 +113,13 @@ class Sender:
     """Sends the items of one attempt, fenced by its lease. Any thread may call `send`, but the rest
     is for the connection's loop."""
 
-    def __init__(self, connection: Connection, coder: Coder, task: v1.Task,
-                 is_withdrawn: Callable[[], object], step: str = "", attempt: int = 0) -> None:
+    def __init__(self, connection: Connection, coder: Coder, task: v1.Task, step: str = "",
+                 attempt: int = 0) -> None:
         self.is_used = False
+        self.is_withdrawn = False
         self._connection = connection
         self._coder = coder
         self._task = task
-        self._is_withdrawn = is_withdrawn
         self._step = step
         self._attempt = attempt
         self._is_closed = False
@@ -128,7 +128,7 @@ class Sender:
         self._refusal: PromisedError | None = None
 
     def send(self, topic: str, value: object) -> Sending:
-        if self._is_withdrawn():
+        if self.is_withdrawn:
             raise TaskWithdrawn("the attempt was withdrawn, so it can send no more")
         self._check_open()
         request = requests.item(self._task.id, topic, value)

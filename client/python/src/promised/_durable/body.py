@@ -107,14 +107,14 @@ class Attempt:
         self._is_ending = False
         self._body = body
         self._step = step = StepInfo(key, operation.started)
-        self._sender = step._sender = Sender(connection, self._coder, task, lambda: step.withdrawn,
-                                             operation.name, step.attempt)
+        self._sender = step._sender = Sender(connection, self._coder, task, operation.name,
+                                             step.attempt)
         self._threads = threads
         self._has_thread = False
         self._on_end = on_end
         self.began = time.monotonic()
         self._timer: asyncio.TimerHandle | None = None
-        self._task = body.context.run(asyncio.get_running_loop().create_task, self._run())
+        self._task = body.context.run(connection.loop.create_task, self._run())
         _tasks.add(self._task)
 
     @property
@@ -145,7 +145,7 @@ class Attempt:
 
     def abort(self) -> None:
         if not self._step.withdrawn:
-            self._step.withdrawn = True
+            self._step.withdrawn = self._sender.is_withdrawn = True
             self._task.cancel()
             # A task that is cancelled before its first step runs none of its code.
             if not self.has_begun:

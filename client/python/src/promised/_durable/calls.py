@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable
 
 from .._errors import PromisedError, too_old_error
 from .._rpc.connection import Connection
+from .._rpc.session import CallType
 from .._wire import messages as v1
 
 _OVERLOAD_PAUSE = 0.25
@@ -16,11 +17,10 @@ Call = Callable[[v1.Call], Awaitable[v1.Answer]]
 
 async def insist(connection: Connection, request: v1.Call) -> v1.Answer:
     """Makes a call through any outage or overload."""
-    is_write = request.HasField("operation")
+    type: CallType = "write" if request.HasField("operation") else "wait"
     while True:
         try:
-            reply = await connection.call(request, "write" if is_write else "wait", "endless")
-            return reply.answer
+            return (await connection.call(request, type, "endless")).answer
         except PromisedError as error:
             if error.code != "resource-exhausted":
                 raise

@@ -26,6 +26,8 @@ _MAX_RECORD_BYTES = 4 << 20
 # A body that ends sooner than this is reported once, with its end.
 _MENTION_AFTER = 0.01
 
+_Due = tuple[list[Operation], list[Operation]]
+
 
 class Serving:
     """What the runs of one worker share."""
@@ -116,8 +118,8 @@ class Run:
             next, is_stopping = execution.next, self._stops_at != math.inf
             if next and next.settled and not journal.needs_verdict and not execution.has_unplaced:
                 await execution.hand_over(next, self._serving.connection, "endless")
-            elif await self._make_progress(is_stopping):
-                continue
+            elif (due := self._start_plain_steps(is_stopping)) is not None:
+                await self._record(*due, is_stopping)
             elif is_stopping and (not self._running or self._home.time() >= self._stops_at):
                 return End(self._task.postpone())
             elif not await self._await_activity():
@@ -131,13 +133,13 @@ class Run:
         if self._fault:
             raise self._fault
 
-    async def _make_progress(self, is_stopping: bool) -> bool:
-        """Records what is new, makes operations and starts bodies. False if there is none of it."""
-        execution = self._execution
+    def _start_plain_steps(self, is_stopping: bool) -> _Due | None:
+        """Starts the bodies that need not be on record first. Gives the steps and the other
+        operations that must be, or None if there is nothing at all to record."""
         steps: list[Operation] = []
         others: list[Operation] = []
         has_undo = False
-        for operation in () if is_stopping else execution.unmade:
+        for operation in () if is_stopping else self._execution.unmade:
             (steps if operation.body else others).append(operation)
             has_undo |= bool(operation.body and operation.body.undo)
         # A body may tell others of a promise, so that must be there first. An undo must know of
@@ -147,7 +149,12 @@ class Run:
                 self._start(step, is_reported=False)
             steps = []
             if not self._ended and (self._running or self._recorder.is_complete):
-                return False
+                return None
+        return steps, others
+
+    async def _record(self, steps: list[Operation], others: list[Operation],
+                      is_stopping: bool) -> None:
+        """Records what is new, makes the operations, and then starts the steps' bodies."""
         call, request = self._recorder.draft()
         ends = self._add_ends(request)
         has_more = bool(others) and await self._add_requests(request, others) < len(others)
@@ -158,11 +165,10 @@ class Run:
             self._has_undo |= report.undo
         ended = self._ended[0] if ends == 1 and not steps and not others else None
         self._on_recorded(await self._recorder.record(call, request, ended), ends)
-        execution.has_unplaced &= is_stopping or has_more
+        self._execution.has_unplaced &= is_stopping or has_more
         for step in starting:
             if step.due_attempt:
                 self._start(step, is_reported=True)
-        return True
 
     async def _add_requests(self, request: v1.RecordRequest, operations: list[Operation]) -> int:
         """Makes as many of the operations as the record still takes, and says how many."""

@@ -135,7 +135,7 @@ class _Loop:
             self._as_current(self._unwind_all)
 
     def _as_current(self, call: Callable[[], None]) -> None:
-        outer = asyncio.get_running_loop()
+        outer = self.promised_host
         task, hooks = asyncio.current_task(outer), sys.get_asyncgen_hooks()
         if task:
             asyncio._leave_task(outer, task)

@@ -46,9 +46,9 @@ class Connection:
         if self._closed:
             raise closed_error()
 
-    async def call(self, request: v1.Call, type: CallType, policy: Policy) -> v1.Reply:
-        """Makes a call on the session."""
-        return await self._reply_to(self.session.send(request, type, policy))
+    def call(self, request: v1.Call, type: CallType, policy: Policy) -> Awaitable[v1.Reply]:
+        """Makes a call on the session. It must be awaited."""
+        return self._reply_to(self.session.send(request, type, policy))
 
     def call_in_order(self, request: v1.Call, type: CallType, policy: Policy,
                       coder: Coder | None = None) -> Awaitable[v1.Reply]:

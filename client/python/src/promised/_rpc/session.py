@@ -55,7 +55,10 @@ def _encode(call: v1.Call) -> bytes:
     """Encoded requests can be put end to end to make one, so each call is encoded by itself."""
     # This is the field `calls` with its length, since a SessionRequest would copy the call.
     data = call.SerializeToString()
-    prefix, size = bytearray(b"\x12"), len(data)
+    size = len(data)
+    if size <= 0x7f:
+        return b"\x12%c%b" % (size, data)
+    prefix = bytearray(b"\x12")
     while size > 0x7f:
         prefix.append(size & 0x7f | 0x80)
         size >>= 7

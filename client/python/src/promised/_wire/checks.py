@@ -42,6 +42,9 @@ def check_text(what: str, text: object) -> str:
 
 
 def check_id(what: str, given: object) -> str:
+    if (type(given) is str and given.isascii() and given.isprintable()
+            and 0 < len(given) <= _MAX_ID_BYTES):
+        return given
     text = check_text(what, given)
     if not 0 < len(text.encode()) <= _MAX_ID_BYTES or _CONTROL.search(text):
         refuse(what, f"1 to {_MAX_ID_BYTES} bytes with no control characters", text)

@@ -6,6 +6,7 @@ that JSON lacks, and one that cannot be resolved or used is passed over. A `type
 
 from __future__ import annotations
 
+import builtins
 import contextlib
 import functools
 import inspect
@@ -21,6 +22,9 @@ from .shapes import Shape, is_rich
 
 UNTYPED: Any = None
 """The default of a `type=`. Were that declared as optional, mypy would take no union for it."""
+
+# Hints that never ask for a shape, and are common enough to be told at a glance.
+_PLAIN = frozenset((bool, int, float, str, bytes, list, dict, tuple, object))
 
 
 class Shapes(NamedTuple):
@@ -80,11 +84,18 @@ def _warn_once(message: str) -> None:
 def _function_in(call: Any) -> Any:
     while isinstance(call, functools.partial):
         call = call.func
+    if type(call) is types.FunctionType and not hasattr(call, "__wrapped__"):
+        return call
     return inspect.unwrap(call if inspect.isroutine(call) else type(call).__call__)
 
 
 def _resolved(function: Any, hint: object) -> object:
     """Each hint is resolved alone, since another may name what only a type checker imports."""
+    # With `from __future__ import annotations`, each step would compile its body's hint again.
+    if isinstance(hint, str) and hint not in function.__code__.co_freevars:
+        named = function.__globals__.get(hint, vars(builtins).get(hint, hint))
+        if named is None or type(named) is type:
+            return named
     names = {}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with contextlib.suppress(ValueError):  # The variable has no value yet.
@@ -97,10 +108,10 @@ def _hinted(call: object, name: str) -> Shape | None:
     try:
         function = _function_in(call)
         hint = function.__annotations__.get(name)
-        if hint is None:
-            return None
-        if type(hint) is not type:
+        if hint is not None and type(hint) is not type:
             hint = _resolved(function, hint)
+        if hint is None or (type(hint) is type and hint in _PLAIN):
+            return None
         if get_origin(hint) in (Awaitable, Coroutine):
             hint = get_args(hint)[-1]
         return Shape(hint, strict=False) if _needs_building(hint) else None

@@ -291,8 +291,8 @@ def callback_url(namespace: str, promise: object, options: Options) -> v1.Callba
 
 
 def wait(promise: object, options: Options) -> v1.WaitRequest:
-    allow_missing = _fields({**options, "timeout": None}, known.WaitOptions).get("allow_missing")
-    return v1.WaitRequest(id=id_of("id", promise), allow_missing=bool(allow_missing))
+    fields = _fields(options and {**options, "timeout": None}, known.WaitOptions)
+    return v1.WaitRequest(id=id_of("id", promise), **fields)
 
 
 def watch(options: Options) -> v1.WatchRequest:

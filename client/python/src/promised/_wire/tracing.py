@@ -19,6 +19,7 @@ except ImportError:
     _W3C = None
 
 _MAX_STATE_LENGTH = 512
+_NO_SPAN = contextlib.nullcontext()
 
 
 def current_trace() -> dict[str, str] | None:
@@ -30,21 +31,25 @@ def current_trace() -> dict[str, str] | None:
     return headers or None
 
 
-@contextlib.contextmanager
-def span_of(queue: str, worker: str, task: v1.Task) -> Iterator[None]:
+def span_of(queue: str, worker: str, task: v1.Task) -> contextlib.AbstractContextManager[None]:
     """The span of a task's handler, whose parent is the one that made the step."""
     # With no provider a span could only pass on its parent.
     if not _W3C or (not task.HasField("trace")
                     and isinstance(trace.get_tracer_provider(), trace.ProxyTracerProvider)):
-        yield
-        return
+        return _NO_SPAN
+    return _span(_W3C, queue, worker, task)
+
+
+@contextlib.contextmanager
+def _span(propagator: TraceContextTextMapPropagator, queue: str, worker: str,
+          task: v1.Task) -> Iterator[None]:
     headers = {field.name: value for field, value in task.trace.ListFields()}
     attributes: dict[str, str | int] = {
         "messaging.system": "promised", "messaging.operation.name": "process",
         "messaging.operation.type": "process", "messaging.destination.name": queue,
         "messaging.message.id": task.id, "messaging.client.id": worker,
         "promised.queue": queue, "promised.id": task.id, "promised.attempt": task.attempt}
-    with _TRACER.start_as_current_span(f"process {queue}", _W3C.extract(headers, Context()),
+    with _TRACER.start_as_current_span(f"process {queue}", propagator.extract(headers, Context()),
                                        trace.SpanKind.CONSUMER, attributes) as span:
         try:
             yield

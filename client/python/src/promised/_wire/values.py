@@ -32,6 +32,7 @@ _SURROGATE = re.compile(r"[\ud800-\udfff]")
 _JSON_TYPE = re.compile(r"\s*(application/|[^;]*\+)json\s*(;|$)", re.IGNORECASE)
 _ENCODER = json.JSONEncoder(ensure_ascii=False, check_circular=False, separators=(",", ":"),
                             default=lambda value: plain_of("a value", value))
+_DECODER = json.JSONDecoder()
 _BYTES = (bytes, bytearray, memoryview)
 _PLAIN = (type(None), str, int, float, dict, list, tuple, *_BYTES)
 
@@ -54,6 +55,8 @@ def name_of(literal: object, value: int) -> Any:
 
 def encode_value(what: str, value: object, allows_rich: bool = True) -> v1.Value:
     """Leaves the size to `check_sizes`, since a codec may change it."""
+    if type(value) is int and -_SMALL_INT < value < _SMALL_INT:
+        return v1.Value(json=str(value))
     if allows_rich and not isinstance(value, _PLAIN) and is_rich(type(value)):
         value = plain_of(what, value)
     if value is None:
@@ -67,8 +70,6 @@ def encode_value(what: str, value: object, allows_rich: bool = True) -> v1.Value
             refuse(f"the data of {what}", "bytes", value.data)
         return v1.Value(blob={"data": bytes(value.data),
                               "content_type": check_text(f"the type of {what}", value.type)})
-    if type(value) is int and abs(value) < _SMALL_INT:
-        return v1.Value(json=str(value))
     _check_json(value, what, [], allows_rich)
     try:
         text = _ENCODER.encode(value)
@@ -231,6 +232,11 @@ def _refuse_json(what: str, path: list[object], value: object) -> NoReturn:
 
 def _parse_json(text: str | bytes) -> object:
     try:
+        # Most of what `loads` does for a short text is to look for white space around it.
+        if isinstance(text, str) and text and text[0] not in " \t\n\r\ufeff":
+            value, end = _DECODER.raw_decode(text)
+            if end == len(text):
+                return value
         return json.loads(text)
     except (ValueError, RecursionError) as error:
         # Python refuses an integer of thousands of digits.
