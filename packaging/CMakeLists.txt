@@ -22,7 +22,8 @@ if(PROMISED_CORE_ONLY)
   return()
 endif()
 
-install_library(client client/cpp/include promised_client promised_api promised_messages)
+install_library(client client/cpp/include promised_client promised_api promised_calendar
+  promised_messages)
 if(NOT PROMISED_PROGRAMS)
   return()
 endif()

@@ -24,5 +24,5 @@ foreach(folder text rules json operations)
 endforeach()
 target_include_directories(promised_api PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)
 target_link_libraries(promised_api
-  PUBLIC promised_messages absl::status absl::statusor absl::strings absl::time
+  PUBLIC promised_calendar promised_messages absl::status absl::statusor absl::strings absl::time
   PRIVATE absl::str_format Boost::json OpenSSL::Crypto)

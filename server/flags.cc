@@ -71,6 +71,8 @@ void AddStoreFlags(CLI::App& app, Flags& flags) {
   AddLimit(app, "--postgres-connections", flags.postgres_connections,
            "The most connections to PostgreSQL", kLeastPostgresConnections);
   app.add_flag("--in-memory", flags.in_memory, "Keep promises only until the server stops");
+  app.add_flag("--test-clock", flags.options.test_clock,
+               "Let tests move time on with `advance`; only for a store that has always had this");
   AddDuration(app, "--retention", flags.options.retention, api::kMaxDurationDays,
               "How long settled promises are kept");
   AddText(app, "--import", "FILE", flags.import_file,

@@ -89,8 +89,11 @@ absl::StatusOr<std::string> BindHttp(const std::string& text, HttpFront::Routes 
 
 absl::StatusOr<std::unique_ptr<Store>> OpenStore(const Flags& flags, int max_open_files) {
   if (flags.in_memory) return MakeMemoryStore(SystemTime);
-  if (!flags.postgres.empty()) return OpenPostgresStore(flags.postgres, flags.postgres_connections);
-  return OpenRocksDbStore(flags.data_dir, SystemTime, nullptr, max_open_files);
+  const TestClock test_clock = flags.options.test_clock ? TestClock::kOn : TestClock::kOff;
+  if (!flags.postgres.empty()) {
+    return OpenPostgresStore(flags.postgres, flags.postgres_connections, test_clock);
+  }
+  return OpenRocksDbStore(flags.data_dir, SystemTime, nullptr, max_open_files, test_clock);
 }
 
 absl::Status Serve(Flags flags) {
@@ -132,6 +135,7 @@ absl::Status Serve(Flags flags) {
   LogInfo("started", {{"version", PROMISED_VERSION},
                       {"store", std::string(store->kind())},
                       {"pending", std::to_string(context.pending.used())}});
+  if (flags.options.test_clock) LogWarning("tests can move this server's time", {});
   if (store->kind() == "rocksdb") LogInfo("keeping data", {{"data_dir", flags.data_dir}});
   if (http) {
     std::vector<std::string> hosts = flags.http_hosts;

@@ -53,6 +53,9 @@ struct Bounds {
   absl::flat_hash_map<Sequence, Inputs> chunks;
   // The first unread messages of the topics that Engine::MailNeededBy() names, by their terms.
   absl::flat_hash_map<Term, std::vector<Record>> mail;
+  // Whether the store lacks each id that Engine::RunIdsDueBy() names.
+  absl::flat_hash_map<std::string, bool> run_ids;
+  bool has_test_clock = false;
   // A send that would leave a topic with more unread messages than this is refused.
   std::size_t max_unread = std::numeric_limits<std::size_t>::max();
   // These are fixed limits of the API, which only tests change.

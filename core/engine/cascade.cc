@@ -82,6 +82,34 @@ void Cascade::ConfigureQueue(const std::string& name, QueueSettings settings) {
   touched_queues_.insert(name);
 }
 
+void Cascade::SetUsage(GroupUsage usage) {
+  touched_groups_[{usage.queue, usage.group}] = usage.bursts;
+  graph_.SetUsage(std::move(usage));
+}
+
+void Cascade::MoveStageEnd(Node& node, Duration by) {
+  Record& record = node.record;
+  record.Edit().fire_time = Moved(record.fire_time(), by);
+  if (record.step() && record.step()->attempt_deadline != kNever) {
+    Step step = *record.step();
+    step.attempt_deadline = Moved(step.attempt_deadline, by);
+    graph_.SetStep(node, Shared(std::move(step)));
+  }
+  graph_.SetDue(node, DueTime(node));
+  Touch({&node, &record});
+}
+
+void Cascade::TellSchedule(const Occasion& of_run) {
+  Node* node = graph_.Find(of_run.schedule);
+  if (node == nullptr || !node->record.schedule() || !node->record.schedule()->has_waiting() ||
+      !graph_.index().With(ScheduleTerm(of_run.schedule)).empty()) {
+    return;
+  }
+  node->record.Edit().fire_time = std::min(node->record.fire_time(), now());
+  graph_.SetDue(*node, DueTime(*node));
+  Touch({node, &node->record});
+}
+
 void Cascade::SetStep(Node& node, Step step, Time stage_end) {
   graph_.SetStep(node, Shared<Step>(std::move(step)));
   node.record.Edit().fire_time = stage_end;
@@ -288,6 +316,7 @@ const Record& Cascade::SettleOne(Node& node, Settlement settlement, BodyPtr body
   record.settlement = Shared<Settlement>(std::move(settlement));
   settled_by_id_.emplace(record.id, &record);
   if (record.has_parent()) TellRun(record);
+  if (record.step() && record.step()->occasion) TellSchedule(*record.step()->occasion);
   if (const Run* run = record.run().get(); run != nullptr && (run->has_undo || run->undoes)) {
     reactions_.push_back({.link = nullptr, .source = &record, .ends_run = true});
     if (run->reason) record.Edit().run.Own().reason = nullptr;
@@ -306,7 +335,7 @@ const Record& Cascade::SettleOne(Node& node, Settlement settlement, BodyPtr body
 
 bool Cascade::has_changes() const {
   return !touched_.empty() || !settled_.empty() || !amended_.empty() || !touched_queues_.empty() ||
-         header_touched_ || changes_.clock_step != Duration::zero();
+         !touched_groups_.empty() || header_touched_ || changes_.clock_step != Duration::zero();
 }
 
 std::optional<Changes> Cascade::Finish() && {
@@ -322,6 +351,9 @@ std::optional<Changes> Cascade::Finish() && {
   for (const std::string& name : touched_queues_) {
     changes_.queues.emplace_back(name, graph_.queues().Find(name).settings);
   }
+  for (auto& [names, bursts] : touched_groups_) {
+    changes_.groups.push_back({names.first, names.second, std::move(bursts)});
+  }
   changes_.settled.assign(std::make_move_iterator(settled_.begin()),
                           std::make_move_iterator(settled_.end()));
   absl::erase_if(changes_.references, [](const auto& delta) { return delta.second == 0; });
@@ -332,6 +364,7 @@ std::optional<Changes> Cascade::Finish() && {
   if (!changes_.released.empty()) header_.sweep_from = Time();
   ++header_.commits;
   if (!changes_.queues.empty()) header_.queues_written_by = header_.commits;
+  if (!changes_.groups.empty()) header_.groups_written_by = header_.commits;
   header_.pending = graph_.size();
   changes_.header = header_;
   return std::move(changes_);

@@ -62,6 +62,12 @@ class Cascade {
   void NoteClockStep(Duration by) { changes_.clock_step = by; }
   void StoreInputs(Sequence number, Inputs inputs);
   void ConfigureQueue(const std::string& name, QueueSettings settings);
+  void SetUsage(GroupUsage usage);
+  // After this, other servers read every group's usage again.
+  void ResetUsages() { header_.groups_reset_by = header_.commits + 1; }
+  [[nodiscard]] ScheduleCounts& schedule_counts() { return changes_.schedule_counts; }
+  // Moves the end of a silence or a back-off, and of the attempt that is running.
+  void MoveStageEnd(Node& node, Duration by);
   // Replaces a node's step, and the time at which its stage ends.
   void SetStep(Node& node, Step step, Time stage_end = kNever);
   // Makes a step's task, which is delayed if `start` is still to come.
@@ -139,6 +145,8 @@ class Cascade {
   void React(const Reaction& reaction);
   // Tells a child's parent of its settlement, if that is a pending run.
   void TellRun(const Record& child);
+  // Makes a schedule due if a time of its may have waited for this run.
+  void TellSchedule(const Occasion& of_run);
   // The journal has handed over an operation, which may be a take.
   void NoteHandOver(Node& run, const std::string& name);
   // Gives a settlement its revision, its time and its body.
@@ -162,6 +170,7 @@ class Cascade {
   std::vector<Node*> touched_;
   absl::btree_map<Revision, const Record*> amended_;
   absl::btree_set<std::string> touched_queues_;
+  absl::btree_map<std::pair<std::string, std::string>, Bursts> touched_groups_;
   // By their own parents' numbers, the settled promises whose descendants are still to be
   // cancelled. An ancestor's reaction comes first, and finds those descendants through this.
   absl::flat_hash_map<Sequence, std::vector<const Record*>> settled_parents_;

@@ -10,6 +10,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "core/engine/queue_settings.h"
 #include "core/engine/record.h"
+#include "core/engine/schedule.h"
 #include "core/engine/signing_keys.h"
 
 namespace promised::engine {
@@ -55,6 +56,15 @@ struct Header {
   std::uint64_t queues_written_by = 0;
   // Format 1 had no index. A migration has indexed the history, and counted `dropped`, up to here.
   Revision indexed_through = kAllIndexed;
+  // The latest commit that wrote a group's usage, and the latest after which another server must
+  // read them all again. Zero for none.
+  std::uint64_t groups_written_by = 0;
+  std::uint64_t groups_reset_by = 0;
+  // How far tests have moved the namespace's clock ahead of the store's, how far the latest advance
+  // is to take it, and that request's digest.
+  Duration advanced{0};
+  Duration advance_goal{0};
+  Digest advance_digest{};
 
   // The namespace was never written, or has just been deleted. A deleted one keeps its header, so
   // that revisions and lease tokens are never used twice.
@@ -97,6 +107,8 @@ struct Changes {
   std::vector<Sequence> dropped_inputs;
   // Each queue comes once. Empty settings remove those that are stored.
   SettingsByQueue queues;
+  // Each group comes once. One with no bursts is removed.
+  std::vector<GroupUsage> groups;
   // Stored by format 1, and now to be indexed.
   std::vector<Record> indexed;
 
@@ -104,6 +116,8 @@ struct Changes {
   bool is_deletion = false;
   // The step of the clock that this commit follows, if any. It is not stored.
   Duration clock_step{0};
+  // It is not stored.
+  ScheduleCounts schedule_counts;
 };
 
 }  // namespace promised::engine

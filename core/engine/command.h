@@ -16,6 +16,7 @@
 #include "core/engine/journal.h"
 #include "core/engine/queue_settings.h"
 #include "core/engine/record.h"
+#include "core/engine/schedule.h"
 #include "core/engine/selection.h"
 
 namespace promised::engine {
@@ -282,6 +283,42 @@ struct ConfigureQueue {
   std::optional<bool> paused;
   std::optional<std::uint32_t> concurrency;
   std::optional<Rate> rate;
+  std::optional<std::uint32_t> group_concurrency;
+  std::optional<Rate> group_rate;
+  std::optional<std::uint32_t> group_runs;
+};
+
+struct SetSchedule {
+  std::string id;
+  Digest digest{};
+  Tags tags;
+  Plan plan;
+  // Why this server cannot follow the plan, as when it lacks the zone.
+  absl::Status problem;
+};
+
+struct ControlSchedule {
+  struct RunNow {};
+  struct Backfill {
+    Time from;
+    Time until;
+  };
+
+  std::string schedule;
+  Digest digest{};
+  std::variant<bool, RunNow, Backfill> action;  // The first says whether it is to be paused.
+};
+
+// A queue that has a task to offer, and the token of its latest lease.
+using Offering = std::pair<std::string, Sequence>;
+
+// Moves the namespace's time towards a goal, unless its workers have something to do. It runs after
+// the other commands of its batch, since the times that it brings fire only in the next.
+struct Advance {
+  Digest digest{};
+  When goal = Duration::zero();
+  bool begins = false;  // False if it only goes on with the advance that has this digest.
+  std::vector<Offering> unserved;  // These are not waited for.
 };
 
 // Makes `key` the namespace's signing key. No earlier one is accepted for longer than `grace`.
@@ -323,9 +360,10 @@ struct DeleteNamespace {
   bool dry_run = false;
 };
 
-using Command = std::variant<Get, Create, Settle, Adopt, Lease, Heartbeat, Complete, Retry,
-                             ConfigureQueue, RotateKey, CancelMany, RetryMany, Delete,
-                             DeleteNamespace, Write, ReadJournal, Announce, Move, Send, ReadTopic>;
+using Command =
+    std::variant<Get, Create, Settle, Adopt, Lease, Heartbeat, Complete, Retry, ConfigureQueue,
+                 RotateKey, CancelMany, RetryMany, Delete, DeleteNamespace, Write, ReadJournal,
+                 Announce, Move, Send, ReadTopic, SetSchedule, ControlSchedule, Advance>;
 
 // The id of the run whose stored events a command needs; null if it needs none.
 inline const std::string* JournalNeededBy(const Command& command) {
@@ -356,6 +394,9 @@ void ForEachId(const Heartbeat& heartbeat, auto visit) { visit(heartbeat.id); }
 void ForEachId(const Move& move, auto visit) { visit(move.id); }
 void ForEachId(const ReadJournal& read, auto visit) { visit(read.run); }
 void ForEachId(const ReadTopic& read, auto visit) { visit(read.owner); }
+void ForEachId(const SetSchedule& set, auto visit) { visit(set.id); }
+void ForEachId(const ControlSchedule& control, auto visit) { visit(control.schedule); }
+void ForEachId(const Advance& /*advance*/, auto /*visit*/) {}
 void ForEachId(const Announce& /*announce*/, auto /*visit*/) {}
 void ForEachId(const Lease& /*lease*/, auto /*visit*/) {}
 void ForEachId(const ConfigureQueue& /*configure*/, auto /*visit*/) {}
@@ -422,12 +463,23 @@ struct Task {
   Shared<Settlement> input;
   // Until the attempt times out; zero if it never does.
   Duration time_left{0};
+  bool has_test_clock = false;
 };
 
 // An upper bound on what a task adds to a response, but for its input's value.
 std::uint64_t BytesBesideInput(const Task& task);
 
-// The numbers of these two are those of the API.
+// The numbers of these three are those of the API.
+enum class Limit : std::uint8_t {
+  kNone,
+  kPaused,
+  kConcurrency,
+  kRate,
+  kGroupConcurrency,
+  kGroupRate,
+  kGroupRuns
+};
+
 enum class WriteResult : std::uint8_t { kNone, kApplied, kDuplicate, kConflict };
 
 enum class SkipReason : std::uint8_t { kPending = 1, kNeeded, kChildOfPendingStep, kFinally };
@@ -472,11 +524,31 @@ struct QueueState {
     std::size_t runs = 0;
     bool has_worker = false;
   };
+  struct Group {
+    std::string name;
+    std::size_t tasks = 0;
+    std::size_t queued = 0;
+    std::size_t leased = 0;
+    std::size_t runs = 0;
+    Limit limit = Limit::kNone;
+  };
 
   std::string name;
   TaskCounts tasks;
   QueueSettings settings;
   std::vector<Version> versions;
+  std::size_t group_count = 0;
+  std::vector<Group> groups;
+  Limit limit = Limit::kNone;
+};
+
+// How far an Advance has come.
+struct Progress {
+  Time time;
+  bool has_moved = false;
+  bool is_done = false;
+  std::string busy_task;  // Empty unless a worker holds one.
+  std::vector<Offering> offering;
 };
 
 // What a Write or a ReadJournal shows of a run.
@@ -516,12 +588,13 @@ struct Answer {
   std::optional<std::uint32_t> settled_inputs;
   // For a lease, which has no record.
   std::vector<Task> tasks;
-  // These five take the place of the record.
+  // These six take the place of the record.
   Shared<Item> item;
   Shared<TopicView> topic;
   Shared<JournalView> journal;
   Shared<Affected> affected;
   Shared<QueueState> queue;
+  Shared<Progress> progress;
   // The caller wants the value that a submit was given.
   bool with_input = false;
 };

@@ -1,6 +1,7 @@
 #include "core/engine/engine.h"
 
 #include <algorithm>
+#include <iterator>
 #include <utility>
 
 #include "absl/container/btree_map.h"
@@ -46,12 +47,24 @@ std::vector<Engine::Mail> Engine::MailNeededBy(Commands commands) const {
   return all;
 }
 
+std::vector<std::string> Engine::RunIdsDueBy(Time now, std::size_t most) const {
+  std::vector<std::string> ids;
+  now = std::max(now, header_.clock);
+  for (const Node* node : graph_.Agenda(now, most)) {
+    if (ids.size() >= most) break;
+    if (node->record.schedule() == nullptr) continue;
+    std::ranges::move(RunIdsWantedBy(node->record, now), std::back_inserter(ids));
+  }
+  return ids;
+}
+
 Effects Engine::Run(Commands commands, std::vector<Record> settled, Time now,
                     const Bounds& bounds) {
   header_.clock = std::max(header_.clock, now);
   Cascade cascade(graph_, header_, std::move(settled));
   graph_.ReopenSilences();
   if (bounds.step.by != Duration::zero()) FollowClock(bounds.step, now, cascade);
+  graph_.RelieveGroups(header_.clock);
   Interpreter interpreter(name_, graph_, header_, cascade, bounds);
   // A silence that is put off does not count, or enough of them would keep out the very commands
   // that they wait for.
@@ -59,10 +72,17 @@ Effects Engine::Run(Commands commands, std::vector<Record> settled, Time now,
        n - graph_.silences_put_off() < bounds.max_expiries && NextDue() <= header_.clock; ++n) {
     interpreter.Expire(*graph_.NextDue());
   }
+  interpreter.ResumeUnfinished();
   Effects effects{.overdue = NextDue() <= header_.clock};
   if (!effects.overdue) {
     effects.answers.reserve(commands.size());
-    for (const Command* command : commands) effects.answers.push_back(interpreter.Run(*command));
+    const auto is_last = [](const Command* one) { return std::holds_alternative<Advance>(*one); };
+    for (const Command* command : commands) {
+      effects.answers.push_back(is_last(command) ? Answer() : interpreter.Run(*command));
+    }
+    for (std::size_t i = 0; bounds.has_test_clock && i < commands.size(); ++i) {
+      if (is_last(commands[i])) effects.answers[i] = interpreter.Run(*commands[i]);
+    }
   }
   effects.changes = std::move(cascade).Finish();
   return effects;
@@ -108,6 +128,9 @@ Explanation Engine::Explain(std::string_view id, std::size_t max_entries,
   for (std::size_t i = 0; i < nodes.size(); ++i) {
     const Node& node = *nodes[i];
     Explanation::Entry entry{.record = node.record, .settled_inputs = SettledInputs(node)};
+    if (const Step* step = node.record.step().get(); step && step->stage == Stage::kQueued) {
+      entry.limit = queues().Find(step->queue()).LimitOn(*step, header_.clock);
+    }
     absl::flat_hash_set<const Node*> listed;
     const auto reach = [&](const Node* source) {
       if (source == nullptr) return;

@@ -38,8 +38,8 @@ class Cascade;
 using Commands = std::span<const Command* const>;
 
 struct Effects {
-  // Some times are still to fire, because of max_expiries. No command was run,
-  // so they must be given again.
+  // Some times are still to fire, because of max_expiries or an id that `run_ids` lacks. No command
+  // was run, so they must be given again.
   bool overdue = false;
   std::vector<Answer> answers;  // One for each command that was run.
   std::optional<Changes> changes;
@@ -51,6 +51,7 @@ struct Explanation {
     Record record;
     std::optional<std::uint32_t> settled_inputs;
     std::vector<std::uint32_t> sources;  // Indexes of entries.
+    Limit limit = Limit::kNone;
   };
   std::vector<Entry> entries;
   bool truncated = false;
@@ -71,6 +72,7 @@ class Engine {
   //      join or is suspended, and the records of the inputs or the source that have settled.
   //      It fails with DATA_LOSS if the records contradict each other.
   //   4. Give RestoreQueues() the settings of every queue, if any have been written since.
+  //      Then give RestoreGroups() the usages that have been written since, or all of them.
   //   5. Call set_header().
   void ForgetDeleted(std::string_view id);
   void Forget(const Record& settled);
@@ -81,6 +83,7 @@ class Engine {
                       const SettledById& settled);
 
   void RestoreQueues(SettingsByQueue settings);
+  void RestoreGroups(std::vector<GroupUsage> usages, bool are_all);
 
   // Null unless the promise is pending.
   [[nodiscard]] const Record* FindPending(std::string_view id) const;
@@ -102,6 +105,9 @@ class Engine {
     std::size_t count = 0;
   };
   [[nodiscard]] std::vector<Mail> MailNeededBy(Commands commands) const;
+
+  // Ids under which the first `most` promises that are due by `now` may want to submit runs.
+  [[nodiscard]] std::vector<std::string> RunIdsDueBy(Time now, std::size_t most) const;
 
   // Fires the times that have come by `now`, then runs the commands in order. None is a deletion.
   // `settled` are the records that the store has for Unknown(commands).
@@ -138,6 +144,7 @@ class Engine {
 
  private:
   void FollowClock(const ClockStep& step, Time now, Cascade& cascade);
+  void RewindSchedule(Node& node, Time now, Cascade& cascade);
   absl::Status RelinkJoin(Node& node, std::span<const std::string> inputs,
                           const SettledById& settled);
 

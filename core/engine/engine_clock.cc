@@ -6,13 +6,15 @@
 #include "core/engine/engine.h"
 
 namespace promised::engine {
-namespace {
 
-Time Moved(Time time, Duration by) {
-  return time >= kLatestTime ? time : std::min(time + by, kLatestTime);
+void Engine::RewindSchedule(Node& node, Time now, Cascade& cascade) {
+  Schedule schedule = *node.record.schedule();
+  schedule.Rewind(node.record.id, now);
+  node.record.Edit().fire_time = std::min(schedule.next_due, schedule.has_waiting() ? now : kNever);
+  graph_.SetSchedule(node, std::move(schedule));
+  graph_.SetDue(node, DueTime(node));
+  cascade.Touch({&node, &node.record});
 }
-
-}  // namespace
 
 void Engine::FollowClock(const ClockStep& step, Time now, Cascade& cascade) {
   // There is nothing to move, and a step in the header would later be swept, which is a commit.
@@ -26,6 +28,10 @@ void Engine::FollowClock(const ClockStep& step, Time now, Cascade& cascade) {
   const Duration cautious = std::max(step.by, -header_.moved_ahead);
   for (Node* node : graph_.Agenda()) {
     Record& record = node->record;
+    if (record.schedule() != nullptr) {
+      if (step.by < Duration::zero()) RewindSchedule(*node, now, cascade);
+      continue;
+    }
     const bool is_timer =
         record.fires() || (record.step() && record.step()->stage == Stage::kDelayed);
     const bool is_renewed = !is_timer && record.fire_time() != kNever;
@@ -40,23 +46,22 @@ void Engine::FollowClock(const ClockStep& step, Time now, Cascade& cascade) {
     if (record.deadline_is_relative) record.deadline = Moved(record.deadline, by);
     if (record.timer_is_relative) record.Edit().fire_time = Moved(record.fire_time(), by);
     // A lease, a heartbeat or a back-off began recently, whenever its promise was made.
-    if (is_renewed) record.Edit().fire_time = Moved(record.fire_time(), step.by);
-    if (is_renewed && record.step() && record.step()->attempt_deadline != kNever) {
-      Step moved = *record.step();
-      moved.attempt_deadline = Moved(moved.attempt_deadline, step.by);
-      graph_.SetStep(*node, Shared(std::move(moved)));
-    }
+    if (is_renewed) cascade.MoveStageEnd(*node, step.by);
     graph_.SetDue(*node, DueTime(*node));
     cascade.Touch({node, &record});
   }
   for (auto& [name, settings] : graph_.queues().Settings()) {
     if (settings.bursts.empty() && settings.presences.empty()) continue;
     for (QueueSettings::Presence& presence : settings.presences) presence.until += step.by;
-    for (QueueSettings::Burst& burst : settings.bursts) {
-      burst = {burst.first + step.by, burst.latest + step.by, burst.count};
-    }
+    MoveBursts(settings.bursts, step.by);
     cascade.ConfigureQueue(name, std::move(settings));
   }
+  graph_.RelieveGroups(Time::min());
+  for (GroupUsage& usage : graph_.queues().Usages()) {
+    MoveBursts(usage.bursts, step.by);
+    cascade.SetUsage(std::move(usage));
+  }
+  cascade.ResetUsages();
   for (SigningKeys::Retired& old : header_.keys.retired) old.until = Moved(old.until, step.by);
   constexpr Duration kNone{0};
   if (header_.swept >= header_.stepped_after) header_.gained = kNone;

@@ -53,7 +53,9 @@ void Engine::Restore(Record record) {
     node = &graph_.Add(std::move(record));
   } else {
     if (record.step()) graph_.SetStep(*node, record.step());
-    if (node->record.implicit) graph_.SetLabels(*node, record.tags(), record.family());
+    if (record.schedule() != nullptr) graph_.SetSchedule(*node, *record.schedule());
+    if (node->record.implicit || record.schedule() != nullptr)
+      graph_.SetLabels(*node, record.tags(), record.family());
     graph_.SetCreateTime(*node, record.create_time);
     node->record = std::move(record);
   }
@@ -65,8 +67,24 @@ void Engine::Restore(Record record) {
 }
 
 void Engine::RestoreQueues(SettingsByQueue settings) {
-  for (const auto& [name, old] : graph_.queues().Settings()) graph_.ConfigureQueue(name, {});
-  for (auto& [name, own] : settings) graph_.ConfigureQueue(name, std::move(own));
+  // Settings that stay are not lifted first, which would cost a look at each of the queue's groups.
+  absl::flat_hash_set<std::string> kept;
+  for (auto& [name, own] : settings) {
+    kept.insert(name);
+    graph_.ConfigureQueue(name, std::move(own));
+  }
+  for (const auto& [name, old] : graph_.queues().Settings()) {
+    if (!kept.contains(name)) graph_.ConfigureQueue(name, {});
+  }
+}
+
+void Engine::RestoreGroups(std::vector<GroupUsage> usages, bool are_all) {
+  if (are_all) {
+    // The clock may have stepped back.
+    graph_.RelieveGroups(Time::min());
+    for (const GroupUsage& old : graph_.queues().Usages()) graph_.SetUsage({old.queue, old.group});
+  }
+  for (GroupUsage& usage : usages) graph_.SetUsage(std::move(usage));
 }
 
 std::vector<const Record*> Engine::TakeUnlinked() {

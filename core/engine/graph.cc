@@ -28,6 +28,11 @@ std::size_t TagBytes(const Tags& tags) {
   return bytes;
 }
 
+std::size_t LabelBytes(const Record& record) {
+  return TagBytes(record.tags()) +
+         (record.schedule() != nullptr ? SubmittedSizeOf(record.schedule()->plan.input) : 0);
+}
+
 void Attach(Link& link, Node& source) {
   Invariant(link.source == nullptr && link.counted == 0, "a link is attached once");
   Invariant(!source.settled, "a link is attached only to a pending promise");
@@ -93,7 +98,7 @@ Node& Graph::Add(Record record) {
   queues_.Add(**at);
   index_.Add(**at);
   links_ += LinksOf(**at);
-  tag_bytes_ += TagBytes((*at)->record.tags());
+  tag_bytes_ += LabelBytes((*at)->record);
   return **at;
 }
 
@@ -104,7 +109,7 @@ std::unique_ptr<Node> Graph::Remove(Node& node) {
   queues_.Remove(node);
   index_.Remove(node);
   links_ -= LinksOf(node);
-  tag_bytes_ -= TagBytes(node.record.tags());
+  tag_bytes_ -= LabelBytes(node.record);
   node.ForEachLink(Detach);
   return std::move(nodes_.extract(at).value());
 }
@@ -114,12 +119,18 @@ void Graph::SetStep(Node& node, Shared<Step> step) {
     for (Link& link : *node.awaiting()) Detach(link);
     node.EditTies().awaiting.reset();
   }
-  queues_.Remove(node);
+  queues_.Remove(node, IsInQueue(*step));
   links_ -= LinksOf(node);
   index_.ChangeStep(node, *node.record.step(), *step);
   node.record.Edit().step = std::move(step);
   links_ += LinksOf(node);
   queues_.Add(node);
+}
+
+void Graph::SetSchedule(Node& node, Schedule schedule) {
+  tag_bytes_ -= LabelBytes(node.record);
+  node.record.Edit().schedule = std::make_shared<const Schedule>(std::move(schedule));
+  tag_bytes_ += LabelBytes(node.record);
 }
 
 void Graph::SetLabels(Node& node, Tags tags, Shared<Family> family) {
@@ -156,9 +167,10 @@ void Graph::SetDue(Node& node, Time due) {
 
 Node* Graph::NextDue() const { return agenda_.empty() ? nullptr : agenda_.begin()->second; }
 
-std::vector<Node*> Graph::Agenda(Time by) const {
+std::vector<Node*> Graph::Agenda(Time by, std::size_t most) const {
   std::vector<Node*> nodes;
-  for (auto at = agenda_.begin(); at != agenda_.end() && at->first <= by; ++at) {
+  for (auto at = agenda_.begin(); at != agenda_.end() && at->first <= by && nodes.size() < most;
+       ++at) {
     nodes.push_back(at->second);
   }
   return nodes;

@@ -122,6 +122,8 @@ inline bool AwaitsChildren(const Record& record) {
 
 // About how much memory a pending promise's tags take, with their places in the index.
 std::size_t TagBytes(const Tags& tags);
+// The same with a schedule's value, which is in memory too.
+std::size_t LabelBytes(const Record& record);
 
 // Makes `link` the newest dependent of `source`.
 void Attach(Link& link, Node& source);
@@ -157,9 +159,10 @@ class Graph {
   // Takes a node out, detached from its sources but not from its dependents.
   [[nodiscard]] std::unique_ptr<Node> Remove(Node& node);
 
-  // These are the only ways to change a node's step, tags, parent or age, since the indexes must
-  // follow. A step that leaves a suspension loses its links.
+  // These are the only ways to change a node's step, schedule, tags, parent or age, since the
+  // indexes must follow. A step that leaves a suspension loses its links.
   void SetStep(Node& node, Shared<Step> step);
+  void SetSchedule(Node& node, Schedule schedule);
   void SetLabels(Node& node, Tags tags, Shared<Family> family);
   void SetCreateTime(Node& node, Time time);
 
@@ -170,14 +173,16 @@ class Graph {
   void ConfigureQueue(const std::string& name, QueueSettings settings) {
     queues_.Configure(name, std::move(settings));
   }
+  void SetUsage(GroupUsage usage) { queues_.SetUsage(std::move(usage)); }
+  void RelieveGroups(Time now) { queues_.Relieve(now); }
   [[nodiscard]] const Queues& queues() const { return queues_; }
   [[nodiscard]] std::vector<std::string> TakeChangedQueues() { return queues_.TakeChanged(); }
 
   void SetDue(Node& node, Time due);
   // The node due soonest, of equals the oldest; null if none has a time.
   [[nodiscard]] Node* NextDue() const;
-  // The nodes that are due by a time, soonest first.
-  [[nodiscard]] std::vector<Node*> Agenda(Time by = kNever) const;
+  // The first nodes that are due by a time, soonest first.
+  [[nodiscard]] std::vector<Node*> Agenda(Time by = kNever, std::size_t most = SIZE_MAX) const;
 
   // Takes a node's silence off the agenda, because it is too soon to judge it. That may change at
   // `again`, or with the next calls that are run.

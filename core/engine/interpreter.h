@@ -5,7 +5,8 @@
 // interpreter_leases.cc, parents in interpreter_parents.cc, and the commands that act on a queue or
 // on many promises in interpreter_selections.cc. The runs of durable functions are in
 // interpreter_journal.cc, interpreter_operations.cc, interpreter_restart.cc and
-// interpreter_versions.cc. Items and messages are in interpreter_topics.cc.
+// interpreter_versions.cc. Items and messages are in interpreter_topics.cc, schedules in
+// interpreter_schedules.cc, and the test clock in interpreter_advance.cc.
 
 #include <cstddef>
 #include <deque>
@@ -23,6 +24,9 @@
 
 namespace promised::engine {
 
+// The ids under which a schedule that is due is likely to submit runs.
+std::vector<std::string> RunIdsWantedBy(const Record& record, Time now);
+
 class Interpreter {
  public:
   Interpreter(const std::string& name, Graph& graph, Header& header, Cascade& cascade,
@@ -34,6 +38,8 @@ class Interpreter {
 
   // Fires the time of a node that is due, and runs all that this causes.
   void Expire(Node& node);
+  // Puts back on the agenda the schedules that must go on in the next turn.
+  void ResumeUnfinished();
 
  private:
   using Result = absl::StatusOr<WriteResult>;
@@ -49,6 +55,7 @@ class Interpreter {
   Result Apply(const Complete& complete);
   Result Apply(const Retry& retry);
   Result Apply(const Move& move);
+  Result Apply(const SetSchedule& set);
 
   // These commands are not about one promise, so each makes its own answer.
   Answer Serve(const Lease& lease);
@@ -61,6 +68,8 @@ class Interpreter {
   Answer Serve(const Announce& announce);
   Answer Serve(const Send& send);
   Answer Serve(const ReadTopic& read);
+  Answer Serve(const ControlSchedule& control);
+  Answer Serve(const Advance& advance);
 
   [[nodiscard]] Answer AnswerAbout(const std::string& id, WriteResult result) const;
   // Notes that a write which the step's lease fenced has been applied.
@@ -87,6 +96,22 @@ class Interpreter {
   void Requeue(Node& node, const Digest& digest);
   // Ends a step's latest lease, at the cost of no attempt. The caller gives it its next stage.
   static Step Revoked(Step step);
+
+  // Counts a lease against the rate of its task's group.
+  void CountGroupLease(const Step& step);
+
+  void FireSchedule(Node& node);
+  Result Control(const Node& node, const ControlSchedule& control,
+                 engine::Schedule& schedule) const;
+  // Submits the runs of the times that wait, as far as it can. Returns when to try again.
+  Time SubmitWaiting(const Node& node, engine::Schedule& schedule);
+  // The present, if a time that waits may have its run; otherwise kNever.
+  [[nodiscard]] Time WakeTimeOf(const Node& node, const engine::Schedule& schedule) const;
+  // Stores a schedule, to fire at its next time or at `wake`.
+  void Keep(Node& node, engine::Schedule schedule, Time wake);
+  [[nodiscard]] bool HasPendingRun(const Node& schedule) const;
+  void CancelPendingRuns(const Node& schedule);
+  void MoveClock(Duration by);
 
   // What a step starts with when it becomes a run.
   [[nodiscard]] engine::Run NewRunOf(const Record& record) const;
@@ -183,6 +208,7 @@ class Interpreter {
   Cascade& cascade_;
   const Bounds& bounds_;
   mutable absl::flat_hash_map<Term, Mailbox> mailboxes_;
+  std::vector<Node*> unfinished_;
 };
 
 }  // namespace promised::engine

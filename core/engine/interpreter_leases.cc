@@ -26,7 +26,7 @@ constexpr Duration kFirstBackOff = std::chrono::milliseconds(250);
 constexpr Duration kLongestBackOff = std::chrono::minutes(1);
 
 // Bounds what a task adds to a response, besides its strings and its input.
-constexpr std::uint64_t kTaskOverhead = 160;
+constexpr std::uint64_t kTaskOverhead = 184;
 constexpr std::uint64_t kTaskTagOverhead = 12;
 constexpr std::uint64_t kRunOverhead = 136;
 
@@ -72,6 +72,8 @@ void TakeBackAttempt(Step& step) {
 std::uint64_t BytesBesideInput(const Task& task) {
   const Record& record = task.record;
   std::uint64_t bytes = kTaskOverhead + record.id.size() + record.step()->source.size();
+  bytes += record.step()->group.size();
+  if (const auto& occasion = record.step()->occasion) bytes += occasion->schedule.size();
   if (record.family()) bytes += record.family()->parent.size();
   if (const Trace* trace = record.step()->trace.get()) {
     bytes += kTaskTagOverhead + trace->parent.size() + trace->state.size();
@@ -88,7 +90,8 @@ Task Interpreter::TaskFor(const Node& node) const {
   const Time deadline = node.record.step()->attempt_deadline;
   const bool has_restarted = node.record.run() && node.record.run()->input_list != 0;
   return {node.record, node.sourcing() && !has_restarted ? node.sourcing()->outcome : nullptr,
-          deadline == kNever ? Duration::zero() : deadline - cascade_.now()};
+          deadline == kNever ? Duration::zero() : deadline - cascade_.now(),
+          bounds_.has_test_clock};
 }
 
 bool Interpreter::IsLatestLease(const Node* node, Sequence token) const {
@@ -129,7 +132,8 @@ Answer Interpreter::Serve(const Lease& lease) {
   const auto queue = [&]() -> const Queue& { return graph_.queues().Find(lease.queue); };
   const std::size_t most = std::min(lease.max_tasks, queue().Room(now));
   for (std::uint64_t bytes = 0; tasks.size() < most;) {
-    Node* const next = graph_.queues().NextFor(queue(), lease.worker, now);
+    Node* const next =
+        queue().NextFor(lease.worker, !graph_.queues().HoldsSuspect(lease.worker.name), now);
     if (next == nullptr) break;
     Node& node = *next;
     Task task = TaskFor(node);
@@ -143,6 +147,7 @@ Answer Interpreter::Serve(const Lease& lease) {
     cascade_.EndAttempts(node, Cascade::Ending::kGivenUp);
     Bind(node, step, lease.worker);
     step.stage = Stage::kLeased;
+    step.has_begun = !step.group.empty();
     ++step.attempts;
     step.token = ++header_.sequence;
     step.lease_key = lease.key;
@@ -152,15 +157,29 @@ Answer Interpreter::Serve(const Lease& lease) {
     const Time lapse = std::min(At(node.record.heartbeat()), step.attempt_deadline);
     task.time_left = step.attempt_timeout;
     cascade_.SetStep(node, std::move(step), lapse);
+    CountGroupLease(*node.record.step());
     task.record = node.record;
     tasks.push_back(std::move(task));
   }
   if (!tasks.empty() && queue().settings.rate.count != 0) {
     QueueSettings settings = queue().settings;
-    settings.CountLeases(tasks.size(), now);
+    settings.rate.Count(tasks.size(), now, settings.bursts);
     cascade_.ConfigureQueue(lease.queue, std::move(settings));
   }
   return answer;
+}
+
+void Interpreter::CountGroupLease(const Step& step) {
+  const Queue& queue = graph_.queues().Find(step.queue());
+  const Rate rate = queue.settings.group.rate;
+  if (rate.count == 0 || step.group.empty()) return;
+  Bursts bursts = queue.BurstsOf(step.group);
+  rate.Count(1, cascade_.now(), bursts);
+  cascade_.SetUsage({step.queue(), step.group, std::move(bursts)});
+  // Each lease clears away more usages than it can add.
+  for (std::string& group : queue.GroupsWithBursts(cascade_.now() - rate.period, 2)) {
+    cascade_.SetUsage({step.queue(), std::move(group)});
+  }
 }
 
 Interpreter::Result Interpreter::Apply(const Heartbeat& heartbeat) {
@@ -177,9 +196,9 @@ Interpreter::Result Interpreter::Apply(const Heartbeat& heartbeat) {
     }
     if (!IsLatestLease(node, heartbeat.token)) return WriteResult::kConflict;
     if (record->step()->stage != Stage::kLeased) {
-      // Its place among the queue's leases may have been given to another.
+      // Its place among the leases of its queue or group may have been given to another.
       const Queue& queue = graph_.queues().Find(record->step()->queue());
-      if (queue.settings.IsFull(queue.tasks[Stage::kLeased])) return WriteResult::kConflict;
+      if (queue.IsFullFor(*record->step())) return WriteResult::kConflict;
       Step step = *record->step();
       step.stage = Stage::kLeased;
       EndAttempt(step, kNever);

@@ -245,7 +245,10 @@ void Interpreter::MakeUndo(Node& run, const std::string& id) {
             .hold = true,
             .trace = its.trace,
             .binding = Binding::kRun,
-            .version = its.version};
+            .version = its.version,
+            .priority = its.priority,
+            .has_begun = its.has_begun,
+            .group = its.group};
   Record record{.id = Id(id), .kind = Kind::kFinally};
   record.SetDetails({.heartbeat = run.record.heartbeat(),
                      .step = Shared(std::move(step)),

@@ -40,10 +40,19 @@ Answer Interpreter::Serve(const ConfigureQueue& configure) {
   settings.concurrency = configure.concurrency.value_or(before.concurrency);
   settings.rate = configure.rate.value_or(before.rate);
   if (settings.rate.count == 0) settings.bursts.clear();
+  settings.group = {configure.group_concurrency.value_or(before.group.concurrency),
+                    configure.group_rate.value_or(before.group.rate),
+                    configure.group_runs.value_or(before.group.runs)};
   if (before.empty() && !settings.empty() && !MakeRoomForSettings()) {
     return {
         .status = absl::InvalidArgumentError(absl::StrCat(
             queues.configured(), " queues have settings, which is the limit; lift those of one"))};
+  }
+  if (settings.group.rate != before.group.rate) cascade_.ResetUsages();
+  if (settings.group.rate.count == 0) {
+    for (std::string& group : queues.Find(configure.queue).GroupsWithBursts(kNever, SIZE_MAX)) {
+      cascade_.SetUsage({configure.queue, std::move(group)});
+    }
   }
   const bool same = settings == before;
   if (!same) cascade_.ConfigureQueue(configure.queue, settings);

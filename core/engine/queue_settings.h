@@ -6,31 +6,33 @@
 #include <utility>
 #include <vector>
 
+#include "core/engine/rate.h"
 #include "core/engine/record.h"
 
 namespace promised::engine {
 
-// At most `count` leases in any stretch of time as long as `period`.
-struct Rate {
-  std::uint32_t count = 0;  // Zero for no limit.
-  Duration period{0};
+// The limits that a queue sets for each of its groups. Zero is no limit.
+struct GroupLimits {
+  std::uint32_t concurrency = 0;
+  Rate rate;
+  std::uint32_t runs = 0;
 
-  bool operator==(const Rate&) const = default;
+  bool operator==(const GroupLimits&) const = default;
+};
+
+// The recent leases that count against one group's rate. They are stored apart from the queue's
+// settings, since a queue may have very many groups.
+struct GroupUsage {
+  std::string queue;
+  std::string group;
+  Bursts bursts;
+
+  bool operator==(const GroupUsage&) const = default;
 };
 
 // What an operator has set for a queue, the recent leases that count against its rate, and the
 // versions that its workers have announced.
 struct QueueSettings {
-  // Leases that were granted close together. They count until a period after the latest, so the
-  // rate is never exceeded, and is undershot by at most the span of one burst in each period.
-  struct Burst {
-    Time first;
-    Time latest;
-    std::uint32_t count = 0;
-
-    bool operator==(const Burst&) const = default;
-  };
-
   struct Presence {
     std::uint32_t version = 0;
     std::string worker;
@@ -40,7 +42,8 @@ struct QueueSettings {
   };
 
   [[nodiscard]] bool empty() const {
-    return !paused && concurrency == 0 && rate.count == 0 && presences.empty();
+    return !paused && concurrency == 0 && rate.count == 0 && presences.empty() &&
+           group == GroupLimits();
   }
   [[nodiscard]] bool IsFull(std::size_t leased) const {
     return concurrency != 0 && leased >= concurrency;
@@ -50,7 +53,6 @@ struct QueueSettings {
   [[nodiscard]] std::size_t Room(std::size_t leased, Time now) const;
   // The first time after `now` at which a lease stops counting; kNever if none counts.
   [[nodiscard]] Time NextRelief(Time now) const;
-  void CountLeases(std::uint32_t count, Time now);
 
   // The highest version that has a worker at `now`; zero if none has.
   [[nodiscard]] std::uint32_t HighestVersion(Time now) const;
@@ -62,8 +64,9 @@ struct QueueSettings {
   bool paused = false;
   std::uint32_t concurrency = 0;  // Zero for no limit.
   Rate rate;
-  std::vector<Burst> bursts;  // Oldest first.
+  Bursts bursts;
   std::vector<Presence> presences;
+  GroupLimits group;
 };
 
 using SettingsByQueue = std::vector<std::pair<std::string, QueueSettings>>;

@@ -29,6 +29,11 @@ inline constexpr Time kNever = Time::max();
 // The last microsecond of the year 9999, after which a time cannot be written.
 inline constexpr Time kLatestTime{Duration{253'402'300'799'999'999}};
 
+// A time after a step of the clock. What never comes stays so.
+inline Time Moved(Time time, Duration by) {
+  return time >= kLatestTime ? time : std::min(time + by, kLatestTime);
+}
+
 // Numbers a namespace's settlements, from 1. Unlike an id, which may be used
 // again after retention, a revision names one promise for ever.
 using Revision = std::uint64_t;
@@ -61,6 +66,7 @@ enum class Kind : std::uint8_t {
   kFinally,
   kSubmit,
   kTake,
+  kSchedule,
   kItem = 64  // The API has no such kind, since it never shows an item as a promise.
 };
 enum class Stage : std::uint8_t {
@@ -196,6 +202,12 @@ enum class Binding : std::uint8_t {
   kRestarted  // It is a run whose present round has never been leased.
 };
 
+// The time of a schedule for which a step was submitted.
+struct Occasion {
+  std::string schedule;
+  Time time;
+};
+
 struct Step {
   std::string source;  // Empty for a submit.
   // The queues of the two handlers; empty for one that is missing.
@@ -241,6 +253,11 @@ struct Step {
   Binding binding = Binding::kFresh;
   // The version that a run is on, or else the lowest that may begin the task.
   std::uint32_t version = 0;
+  std::int32_t priority = 0;
+  // Whether it has a group, and counts among that group's runs.
+  bool has_begun = false;
+  std::string group;
+  Shared<Occasion> occasion;
 
   [[nodiscard]] const std::string& queue() const {
     return source_rejected ? on_rejected : on_fulfilled;
@@ -412,12 +429,15 @@ struct Item {
   std::string ask;
 };
 
+struct Schedule;  // See schedule.h.
+
 // The parts of a record that a plain deferred lacks.
 struct Details {
   // What steps of the clock have added to the time of its creation. Callback URLs are signed with
   // the original.
   Duration create_time_moved{0};
-  // When a timer fulfils, silence has lasted too long, or a back-off or a delay ends.
+  // When a timer fulfils, silence has lasted too long, a back-off or a delay ends, or a schedule
+  // has work.
   Time fire_time = kNever;
   // The longest silence that a deferred or a lease is allowed; zero for any.
   Duration heartbeat{0};
@@ -430,6 +450,7 @@ struct Details {
   Shared<Operation> operation;
   Topics topics;
   Shared<Item> item;
+  std::shared_ptr<const Schedule> schedule;
 
   bool operator==(const Details&) const = default;
 };
@@ -478,6 +499,7 @@ struct Record {
   [[nodiscard]] const Shared<Operation>& operation() const { return Read().operation; }
   [[nodiscard]] const Topics& topics() const { return Read().topics; }
   [[nodiscard]] const Shared<Item>& item() const { return Read().item; }
+  [[nodiscard]] const Schedule* schedule() const { return Read().schedule.get(); }
 
   // Whether it fulfils when its fire time comes.
   [[nodiscard]] bool fires() const { return kind == Kind::kTimer || kind == Kind::kTake; }

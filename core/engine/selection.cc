@@ -12,6 +12,10 @@ bool IsOfQueue(const Record& record, const std::string& queue) {
   return found;
 }
 
+bool IsRunOf(const Record& record, const std::string& schedule) {
+  return record.step() && record.step()->occasion && record.step()->occasion->schedule == schedule;
+}
+
 bool IsInStage(const Record& record, Stage stage) {
   return record.step() && stage == (record.settlement ? Stage::kSettled : record.step()->stage);
 }
@@ -28,6 +32,7 @@ bool Selection::Has(const Record& record) const {
          (tags.empty() || (record.tags() && std::ranges::includes(*record.tags(), tags))) &&
          (parent.empty() || (record.family() && record.family()->parent == parent &&
                              record.family()->parent_sequence >= earliest_parent)) &&
+         (schedule.empty() || IsRunOf(record, schedule)) &&
          (queue.empty() || IsOfQueue(record, queue)) && (!state || *state == record.state()) &&
          (!cause || (record.settlement && record.settlement->cause == *cause)) &&
          (!kind || *kind == record.kind) && (!stage || IsInStage(record, *stage)) &&
@@ -45,6 +50,7 @@ bool Selection::allows_settled() const {
 std::vector<Term> Selection::Terms() const {
   std::vector<Term> terms;
   if (!parent.empty()) terms.push_back(ParentTerm(parent));
+  if (!schedule.empty()) terms.push_back(ScheduleTerm(schedule));
   for (const auto& tag : tags) terms.push_back(TagTerm(tag));
   if (stage && stage != Stage::kSettled) terms.push_back(TermOf(*stage));
   if (cause) terms.push_back(TermOf(*cause));

@@ -43,6 +43,7 @@ struct Selection {
   // Leaves out the children of promises that had the parent's id before the one with this number.
   Sequence earliest_parent = 0;
   std::string queue;
+  std::string schedule;
   std::optional<State> state;
   std::optional<Cause> cause;
   std::optional<Kind> kind;

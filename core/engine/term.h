@@ -1,8 +1,8 @@
 #pragma once
 
 // A term is one fact about a promise by which it is indexed: its kind, its state and cause, its
-// stage and queue, its parent, or one of its tags. An item is indexed only by its topic. Stores
-// keep terms, so their bytes never change.
+// stage and queue, its parent, its schedule, or one of its tags. An item is indexed only by its
+// topic. Stores keep terms, so their bytes never change.
 
 #include <string>
 #include <string_view>
@@ -19,6 +19,7 @@ inline Term TermOf(Cause cause) { return {'c', static_cast<char>(cause)}; }
 inline Term TermOf(Stage stage) { return {'g', static_cast<char>(stage)}; }
 inline Term QueueTerm(std::string_view queue) { return Term("q").append(queue); }
 inline Term ParentTerm(std::string_view id) { return Term("p").append(id); }
+inline Term ScheduleTerm(std::string_view id) { return Term("u").append(id); }
 // These three are for the items of a topic, for those of them that are messages, and for the takes
 // that wait for one.
 enum class TopicPart : char { kItems = 'o', kMessages = 'm', kTakes = 'w' };
@@ -64,6 +65,8 @@ inline bool HasTerm(const Record& settled, std::string_view term) {
   return found || (term[0] == 'k' && is(settled.kind)) ||
          (term[0] == 's' && is(settled.settlement->state)) ||
          (term[0] == 'c' && is(settled.settlement->cause)) ||
+         (term[0] == 'u' && settled.step() && settled.step()->occasion &&
+          settled.step()->occasion->schedule == text) ||
          (term[0] == 'p' && settled.family() && settled.family()->parent == text);
 }
 
@@ -85,6 +88,7 @@ void ForEachTerm(const Record& record, auto visit) {
   if (record.step()) {
     if (!record.settlement) visit(TermOf(record.step()->stage));
     ForEachQueue(*record.step(), [&](const std::string& queue) { visit(QueueTerm(queue)); });
+    if (const auto& occasion = record.step()->occasion) visit(ScheduleTerm(occasion->schedule));
   }
   if (record.has_parent()) visit(ParentTerm(record.family()->parent));
   if (!record.tags()) return;

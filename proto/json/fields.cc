@@ -60,6 +60,15 @@ absl::StatusOr<std::uint32_t> AsCount(std::string_view json) {
   return count;
 }
 
+absl::StatusOr<std::int32_t> AsPriority(std::string_view json) {
+  std::int32_t priority = 0;
+  const auto [end, error] = std::from_chars(json.data(), json.data() + json.size(), priority);
+  if (error != std::errc() || end != json.data() + json.size()) {
+    return Expected("a whole number of 32 bits, such as 10 or -1", json);
+  }
+  return priority;
+}
+
 absl::StatusOr<std::uint64_t> AsLeaseToken(std::string_view json) {
   std::uint64_t token = 0;
   const auto [end, error] = std::from_chars(json.data(), json.data() + json.size(), token);

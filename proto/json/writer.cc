@@ -125,6 +125,18 @@ void AppendMember(const char* key, const google::protobuf::Duration& duration, s
   AppendMember(key, api::FormatDuration(FromMessage(duration)), out);
 }
 
+void AppendUnlessZero(const char* key, auto number, std::string& out) {
+  if (number != 0) absl::StrAppend(&out, ",\"", key, "\":", number);
+}
+
+// For a step's detail or a task.
+void AppendGroupAndSchedule(const auto& step, std::string& out) {
+  if (!step.group().empty()) AppendMember("group", step.group(), out);
+  if (step.schedule().empty()) return;
+  AppendMember("schedule", step.schedule(), out);
+  AppendMember("scheduled_time", step.scheduled_time(), out);
+}
+
 void AppendSettlement(const v1::Promise& promise, ReferenceReader read, std::string& out) {
   const bool fulfilled = promise.state() == v1::STATE_FULFILLED;
   const v1::Value& held = fulfilled ? promise.value() : promise.reason();
@@ -197,10 +209,12 @@ void AppendStepDetail(const v1::StepDetail& step, std::string& out) {
   if (!step.source().empty()) AppendMember("source", step.source(), out);
   if (!step.queue().empty()) AppendMember("queue", step.queue(), out);
   if (!step.catch_queue().empty()) AppendMember("catch_queue", step.catch_queue(), out);
-  if (step.stage() != v1::STAGE_SETTLED) AppendMember("stage", Name(step.stage()), out);
+  // A schedule's submit has no stage.
+  const bool is_made = step.stage() != v1::STAGE_UNSPECIFIED;
+  if (is_made && step.stage() != v1::STAGE_SETTLED) AppendMember("stage", Name(step.stage()), out);
   if (!step.task_queue().empty()) AppendMember("task_queue", step.task_queue(), out);
-  absl::StrAppend(&out, R"(,"attempts":)", step.attempts(), R"(,"max_attempts":)",
-                  step.max_attempts());
+  if (is_made) absl::StrAppend(&out, R"(,"attempts":)", step.attempts());
+  absl::StrAppend(&out, R"(,"max_attempts":)", step.max_attempts());
   AppendMember("lease", step.lease(), out);
   if (!step.last_failure().empty()) AppendMember("last_failure", step.last_failure(), out);
   if (step.has_stage_end_time()) AppendMember("stage_end_time", step.stage_end_time(), out);
@@ -210,6 +224,8 @@ void AppendStepDetail(const v1::StepDetail& step, std::string& out) {
   if (step.has_max_backoff()) AppendMember("max_backoff", step.max_backoff(), out);
   if (step.awaited_count() > 0) absl::StrAppend(&out, R"(,"awaited_count":)", step.awaited_count());
   if (step.min_version() > 0) absl::StrAppend(&out, R"(,"min_version":)", step.min_version());
+  AppendGroupAndSchedule(step, out);
+  AppendUnlessZero("priority", step.priority(), out);
   if (step.has_run()) absl::StrAppend(&out, R"(,"run":)", RunJson(step.run()));
   if (step.has_input()) {
     out += R"(,"input":)";
@@ -228,6 +244,49 @@ void AppendForm(const char* prefix, const v1::Value& value, std::string& out) {
   if (!content && !value.has_reference()) return;
   absl::StrAppend(&out, ",\"", prefix, R"(size":)",
                   content ? content->data.size() : value.reference().size());
+}
+
+void AppendScheduleDetail(const v1::ScheduleDetail& schedule, Forms forms, std::string& out) {
+  if (!schedule.manual_run().empty()) AppendMember("manual_run", schedule.manual_run(), out);
+  AppendUnlessZero("backfilled", schedule.backfilled(), out);
+  // An abridged one has no more.
+  if (!schedule.has_submit()) return;
+  if (schedule.has_every()) {
+    AppendMember("every", schedule.every(), out);
+  } else {
+    AppendMember("cron", schedule.cron(), out);
+    AppendMember("zone", schedule.zone(), out);
+  }
+  AppendMember("overlap", Name(schedule.overlap()), out);
+  AppendMember("catch_up", Name(schedule.catch_up()), out);
+  if (schedule.has_jitter()) AppendMember("jitter", schedule.jitter(), out);
+  if (schedule.paused()) out += R"(,"paused":true)";
+  const auto append_time = [](std::string* to, const google::protobuf::Timestamp& time) {
+    AppendString(api::FormatTime(FromMessage(time)), *to);
+  };
+  if (!schedule.next_times().empty()) {
+    absl::StrAppend(&out, R"(,"next_times":[)",
+                    absl::StrJoin(schedule.next_times(), ",", append_time), "]");
+  }
+  absl::StrAppend(&out, R"(,"runs":)", schedule.runs(), R"(,"skipped":)", schedule.skipped());
+  if (!schedule.last_run().empty()) AppendMember("last_run", schedule.last_run(), out);
+  AppendUnlessZero("waiting", schedule.waiting(), out);
+  const auto append_skip = [&](std::string* to, const v1::Skip& skip) {
+    append_time(&to->append(R"({"first":)"), skip.first());
+    AppendMember("last", skip.last(), *to);
+    AppendUnlessZero("count", skip.count(), *to);
+    AppendMember("cause", Name(skip.cause()), *to);
+    *to += '}';
+  };
+  if (!schedule.skips().empty()) {
+    absl::StrAppend(&out, R"(,"skips":[)", absl::StrJoin(schedule.skips(), ",", append_skip), "]");
+  }
+  if (!schedule.problem().empty()) AppendMember("problem", schedule.problem(), out);
+  if (schedule.has_run_timeout()) AppendMember("run_timeout", schedule.run_timeout(), out);
+  std::string submit;
+  AppendStepDetail(schedule.submit(), submit);
+  if (forms == Forms::kNamed) AppendForm("input_", schedule.submit().input(), submit);
+  absl::StrAppend(&out, R"(,"submit":{)", submit.substr(1), "}");
 }
 
 void AppendTopics(const v1::Promise& promise, std::string& out) {
@@ -267,6 +326,7 @@ void AppendPromise(const v1::Promise& promise, ReferenceReader read, Forms forms
   AppendTopics(promise, out);
   if (promise.has_join()) AppendJoinDetail(promise, out);
   if (promise.has_step()) AppendStepDetail(promise.step(), out);
+  if (promise.has_schedule()) AppendScheduleDetail(promise.schedule(), forms, out);
   if (promise.has_heartbeat()) AppendMember("heartbeat", promise.heartbeat(), out);
   if (!promise.adopted().empty()) AppendMember("adopted", promise.adopted(), out);
   if (!promise.decided_by().empty()) AppendMember("decided_by", promise.decided_by(), out);
@@ -408,15 +468,27 @@ std::string QueueJson(const v1::Queue& queue) {
       absl::StrCat(R"({"name":)", StringJson(queue.name()), R"(,"queued":)", queue.queued(),
                    R"(,"leased":)", queue.leased(), R"(,"backing_off":)", queue.backing_off(),
                    R"(,"idle_workers":)", queue.idle_workers());
-  const auto append_unless_zero = [&](const char* key, std::uint64_t count) {
-    if (count > 0) absl::StrAppend(&out, ",\"", key, "\":", count);
-  };
-  append_unless_zero("held", queue.held());
-  append_unless_zero("delayed", queue.delayed());
-  append_unless_zero("suspended", queue.suspended());
+  AppendUnlessZero("held", queue.held(), out);
+  AppendUnlessZero("delayed", queue.delayed(), out);
+  AppendUnlessZero("suspended", queue.suspended(), out);
   if (queue.paused()) out += R"(,"paused":true)";
-  append_unless_zero("concurrency", queue.concurrency());
+  AppendUnlessZero("concurrency", queue.concurrency(), out);
   if (queue.has_rate()) AppendMember("rate", FormatRate(queue.rate()), out);
+  AppendUnlessZero("group_concurrency", queue.group_concurrency(), out);
+  if (queue.has_group_rate()) AppendMember("group_rate", FormatRate(queue.group_rate()), out);
+  AppendUnlessZero("group_runs", queue.group_runs(), out);
+  AppendUnlessZero("group_count", queue.group_count(), out);
+  if (queue.limit() != v1::LIMIT_UNSPECIFIED) AppendMember("limit", Name(queue.limit()), out);
+  const auto append_group = [](std::string* to, const v1::QueueGroup& group) {
+    absl::StrAppend(to, R"({"name":)", StringJson(group.name()), R"(,"tasks":)", group.tasks(),
+                    R"(,"queued":)", group.queued(), R"(,"leased":)", group.leased(), R"(,"runs":)",
+                    group.runs());
+    if (group.limit() != v1::LIMIT_UNSPECIFIED) AppendMember("limit", Name(group.limit()), *to);
+    *to += '}';
+  };
+  if (!queue.groups().empty()) {
+    absl::StrAppend(&out, R"(,"groups":[)", absl::StrJoin(queue.groups(), ",", append_group), "]");
+  }
   const auto append_version = [](std::string* to, const v1::QueueVersion& each) {
     absl::StrAppend(to, R"({"version":)", each.version(), R"(,"runs":)", each.runs(),
                     R"(,"has_worker":)", each.has_worker() ? "true" : "false", "}");
@@ -456,6 +528,8 @@ std::string TaskJson(const v1::Task& task, ReferenceReader read) {
   if (task.has_trace()) AppendMember("traceparent", trace.traceparent(), out);
   if (!trace.tracestate().empty()) AppendMember("tracestate", trace.tracestate(), out);
   AppendTags(task.tags(), out);
+  AppendGroupAndSchedule(task, out);
+  if (task.test_clock()) out += R"(,"test_clock":true)";
   if (task.has_run()) absl::StrAppend(&out, R"(,"run":)", RunJson(task.run()));
   return out + '}';
 }
@@ -512,7 +586,9 @@ std::string CallbackUrlJson(std::string_view url) { return R"({"url":)" + String
 std::string ExplanationJson(const v1::ExplainResponse& explanation) {
   const auto append = [](std::string* out, const v1::ExplainNode& node) {
     absl::StrAppend(out, R"({"promise":)", PromiseJson(node.promise(), KeepReference),
-                    R"(,"sources":[)", absl::StrJoin(node.sources(), ","), "]}");
+                    R"(,"sources":[)", absl::StrJoin(node.sources(), ","), "]");
+    if (node.limit() != v1::LIMIT_UNSPECIFIED) AppendMember("limit", Name(node.limit()), *out);
+    *out += '}';
   };
   return absl::StrCat(
       R"({"nodes":[)", absl::StrJoin(explanation.nodes(), ",", append), R"(],"truncated":)",
@@ -523,6 +599,8 @@ std::string ExplanationJson(const v1::ExplainResponse& explanation) {
 }
 
 std::string StatusJson(const v1::StatusResponse& status, std::string_view namespace_name) {
+  std::string test_time;
+  if (status.has_test_time()) AppendMember("test_time", status.test_time(), test_time);
   return absl::StrCat(
       R"({"version":)", StringJson(status.version()), R"(,"store":)", StringJson(status.store()),
       R"(,"namespace":)", StringJson(namespace_name), R"(,"revision":)", status.revision(),
@@ -530,7 +608,7 @@ std::string StatusJson(const v1::StatusResponse& status, std::string_view namesp
       R"(,"total_pending":)", status.total_pending(), R"(,"streams":)", status.streams(),
       R"(,"waits":)", status.waits(), R"(,"queues":)", QueuesJson(status.queues()),
       R"(,"namespaces":)", StringsJson(status.namespaces()),
-      status.confined() ? R"(,"confined":true)" : "",
+      status.confined() ? R"(,"confined":true)" : "", test_time,
       status.not_ready().empty() ? "" : R"(,"not_ready":)" + StringJson(status.not_ready()), "}");
 }
 

@@ -24,22 +24,37 @@ struct ConfigureQueue {
       return Expected(R"(a whole number from 1, or "none")", json);
     };
     if (auto limit = members.Read("concurrency", as_limit)) request.set_concurrency(*limit);
-    const auto as_rate = [](std::string_view json) -> absl::StatusOr<v1::Rate> {
-      PROMISED_ASSIGN_OR_RETURN(const std::string text, AsString(json));
-      return ParseRate(text);
-    };
-    if (auto rate = members.Read("rate", as_rate)) *request.mutable_rate() = *rate;
+    if (auto rate = members.Read("rate", AsWord(ParseRate))) *request.mutable_rate() = *rate;
+    if (auto limit =
+            members.Read(members.Spelling("group_concurrency", "group-concurrency"), as_limit)) {
+      request.set_group_concurrency(*limit);
+    }
+    if (auto rate = members.Read(members.Spelling("group_rate", "group-rate"), AsWord(ParseRate))) {
+      *request.mutable_group_rate() = *rate;
+    }
+    if (auto limit = members.Read(members.Spelling("group_runs", "group-runs"), as_limit)) {
+      request.set_group_runs(*limit);
+    }
   }
 
   static absl::Status Validate(const Request& request) {
     PROMISED_RETURN_IF_ERROR(CheckName("queue", request.queue()));
-    if (!request.has_paused() && !request.has_concurrency() && !request.has_rate()) {
-      return Invalid("there is nothing to change; give paused, concurrency or rate");
+    if (!request.has_paused() && !request.has_concurrency() && !request.has_rate() &&
+        !request.has_group_concurrency() && !request.has_group_rate() &&
+        !request.has_group_runs()) {
+      return Invalid(
+          "there is nothing to change; give paused, concurrency or rate, or a limit for each "
+          "group");
     }
-    if (request.rate().count() == 0) return absl::OkStatus();
-    PROMISED_RETURN_IF_ERROR(CheckDuration("the rate's period", request.rate().period()));
-    if (ToMicros(request.rate().period()) >= std::chrono::milliseconds(1)) return absl::OkStatus();
-    return Invalid("the rate's period must be at least 1ms");
+    PROMISED_RETURN_IF_ERROR(ValidateRate("the rate's period", request.rate()));
+    return ValidateRate("the group rate's period", request.group_rate());
+  }
+
+  static absl::Status ValidateRate(const char* period, const v1::Rate& rate) {
+    if (rate.count() == 0) return absl::OkStatus();
+    PROMISED_RETURN_IF_ERROR(CheckDuration(period, rate.period()));
+    if (ToMicros(rate.period()) >= std::chrono::milliseconds(1)) return absl::OkStatus();
+    return Invalid(period, " must be at least 1ms");
   }
 
   // A repeat finds the same settings, so it needs no digest.

@@ -106,7 +106,9 @@ void SetIdField(const std::string& id, v1::Operation& operation) {
 
 bool LacksNewId(const v1::Operation& operation) {
   const OperationType* type = TypeOf(operation);
-  return type != nullptr && type->effect == Effect::kCreates && IdField(operation).empty();
+  const bool needs_id = operation.has_send() || operation.has_set_schedule();
+  return type != nullptr && type->effect == Effect::kCreates && !needs_id &&
+         IdField(operation).empty();
 }
 
 }  // namespace promised::api

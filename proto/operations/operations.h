@@ -16,7 +16,8 @@ namespace promised::api {
 
 enum class Effect : std::uint8_t {
   kReads,
-  // It makes an item, or a promise, which gets a random id if the request names none.
+  // It makes an item or a schedule, or another promise, which gets a random id if the request names
+  // none.
   kCreates,
   // It settles, changes or erases what is there. An overloaded server admits these first.
   kUpdates,

@@ -30,9 +30,8 @@ struct Step {
     return request.has_lease() ? ToMicros(request.lease()) : std::chrono::seconds(30);
   }
 
-  static void Read(std::string_view name, Members& members, Request& request) {
-    ReadCreation(members, request);
-    request.set_kind(*StepNamed(name));
+  // Reads what a schedule takes for its runs too.
+  static void ReadOptions(Members& members, Request& request) {
     request.set_queue(members.Read("queue", AsString).value_or(""));
     const std::optional<std::uint32_t> attempts = members.Read("attempts", AsCount);
     if (attempts == 0U) members.Fail(R"("attempts" is 0; a step needs at least 1)");
@@ -49,6 +48,18 @@ struct Step {
     }
     request.set_min_version(
         members.Read(members.Spelling("min_version", "min-version"), AsCount).value_or(0));
+    const auto as_group = [](std::string_view json) -> absl::StatusOr<std::string> {
+      // It is most likely an unset variable, and would free the task from its group's limits.
+      return json == R"("")" ? Expected("the name of a group", json) : AsString(json);
+    };
+    request.set_group(members.Read("group", as_group).value_or(""));
+    request.set_priority(members.Read("priority", AsPriority).value_or(0));
+  }
+
+  static void Read(std::string_view name, Members& members, Request& request) {
+    ReadCreation(members, request);
+    request.set_kind(*StepNamed(name));
+    ReadOptions(members, request);
     if (auto parent = members.Read("traceparent", AsString)) {
       request.mutable_trace()->set_traceparent(*parent);
     }
@@ -95,6 +106,8 @@ struct Step {
     }
     PROMISED_RETURN_IF_ERROR(CheckNameOrEmpty("queue", request.queue()));
     PROMISED_RETURN_IF_ERROR(CheckNameOrEmpty("catch queue", request.catch_queue()));
+    PROMISED_RETURN_IF_ERROR(CheckText("group", request.group(), kMaxGroupBytes));
+    PROMISED_RETURN_IF_ERROR(CheckIdOrEmpty("group", request.group()));
     if (request.has_lease()) PROMISED_RETURN_IF_ERROR(CheckInterval("lease", request.lease()));
     PROMISED_RETURN_IF_ERROR(ValidateTimes(request));
     if (request.has_trace()) PROMISED_RETURN_IF_ERROR(CheckTrace(request.trace()));
@@ -137,6 +150,11 @@ struct Step {
     if (request.has_at()) {
       AddMark("at", digest);
       AddTime(ToMicros(request.at()), digest);
+    }
+    if (!request.group().empty() || request.priority() != 0) {
+      AddMark("group", digest);
+      digest.Add(request.group());
+      digest.Add(static_cast<std::uint32_t>(request.priority()));
     }
     AddParent(request, digest);
     return digest.Finish();

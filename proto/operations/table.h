@@ -10,6 +10,7 @@
 #include "proto/operations/cancel_many.h"
 #include "proto/operations/complete.h"
 #include "proto/operations/configure_queue.h"
+#include "proto/operations/control_schedule.h"
 #include "proto/operations/create.h"
 #include "proto/operations/delete.h"
 #include "proto/operations/delete_namespace.h"
@@ -24,6 +25,7 @@
 #include "proto/operations/retry_many.h"
 #include "proto/operations/rotate_key.h"
 #include "proto/operations/send.h"
+#include "proto/operations/set_schedule.h"
 #include "proto/operations/step.h"
 #include "proto/operations/timer.h"
 
@@ -67,6 +69,9 @@ inline constexpr auto kTable = [] {
       Row<ops::Announce>(Op::kAnnounce, &Op::announce, &Op::mutable_announce),
       Row<ops::Move>(Op::kMove, &Op::move, &Op::mutable_move),
       Row<ops::Send>(Op::kSend, &Op::send, &Op::mutable_send),
+      Row<ops::SetSchedule>(Op::kSetSchedule, &Op::set_schedule, &Op::mutable_set_schedule),
+      Row<ops::ControlSchedule>(Op::kControlSchedule, &Op::control_schedule,
+                                &Op::mutable_control_schedule),
       Row<ops::Get>(Op::kGet, &Op::get, &Op::mutable_get),
   };
 }();

@@ -30,6 +30,11 @@ inline constexpr std::size_t kMaxFailureBytes = 1'024;
 inline constexpr std::size_t kMaxSharedReasonBytes = 1'024;
 inline constexpr std::size_t kMaxErrorKindBytes = 128;
 inline constexpr std::size_t kMaxWorkerNameBytes = 128;
+inline constexpr std::size_t kMaxGroupBytes = 128;
+// The ids of its runs have a slash and a time besides.
+inline constexpr std::size_t kMaxScheduleIdBytes = 480;
+// It is kept in memory, and stored again at each of the schedule's times.
+inline constexpr std::size_t kMaxScheduleValueBytes = std::size_t{64} << 10;
 inline constexpr std::size_t kMaxTraceStateBytes = 512;
 inline constexpr std::size_t kMaxTitleBytes = 512;
 // They are part of the URL, and senders refuse one that is long.

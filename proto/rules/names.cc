@@ -27,7 +27,7 @@ absl::StatusOr<Enum> ParseEnum(std::string_view name, const char* what, Enum las
 
 std::string_view Name(v1::Kind kind) {
   return NameAt(kind, {"deferred", "timer", "all", "race", "any", "all-settled", "some", "then",
-                       "catch", "finally", "submit", "take"});
+                       "catch", "finally", "submit", "take", "schedule"});
 }
 
 std::string_view Name(v1::State state) {
@@ -60,6 +60,29 @@ std::string_view Name(v1::OperationType type) {
 
 std::string_view Name(v1::Verdict verdict) {
   return NameAt(verdict, {"same", "changed", "diverged"});
+}
+
+std::string_view Name(v1::Overlap overlap) {
+  return NameAt(overlap, {"skip", "wait", "allow", "replace"});
+}
+
+std::string_view Name(v1::CatchUp catch_up) { return NameAt(catch_up, {"latest", "all", "none"}); }
+
+std::string_view Name(v1::SkipCause cause) {
+  return NameAt(cause, {"overlap", "missed", "paused", "taken"});
+}
+
+std::string_view Name(v1::Limit limit) {
+  return NameAt(limit,
+                {"paused", "concurrency", "rate", "group-concurrency", "group-rate", "group-runs"});
+}
+
+absl::StatusOr<v1::Overlap> ParseOverlap(std::string_view name) {
+  return ParseEnum(name, "policy for overlaps", v1::Overlap_MAX);
+}
+
+absl::StatusOr<v1::CatchUp> ParseCatchUp(std::string_view name) {
+  return ParseEnum(name, "policy for catching up", v1::CatchUp_MAX);
 }
 
 absl::StatusOr<v1::OperationType> ParseOperationType(std::string_view name) {

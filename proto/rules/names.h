@@ -21,12 +21,18 @@ std::string_view Name(v1::Sort sort);
 std::string_view Name(v1::SkipReason reason);
 std::string_view Name(v1::OperationType type);
 std::string_view Name(v1::Verdict verdict);
+std::string_view Name(v1::Overlap overlap);
+std::string_view Name(v1::CatchUp catch_up);
+std::string_view Name(v1::SkipCause cause);
+std::string_view Name(v1::Limit limit);
 
 // INVALID_ARGUMENT, with the names to use, for any other word.
 absl::StatusOr<v1::State> ParseState(std::string_view name);
 absl::StatusOr<v1::Kind> ParseKind(std::string_view name);
 absl::StatusOr<v1::Stage> ParseStage(std::string_view name);
 absl::StatusOr<v1::Cause> ParseCause(std::string_view name);
+absl::StatusOr<v1::Overlap> ParseOverlap(std::string_view name);
+absl::StatusOr<v1::CatchUp> ParseCatchUp(std::string_view name);
 absl::StatusOr<v1::Sort> ParseSort(std::string_view name);
 absl::StatusOr<v1::OperationType> ParseOperationType(std::string_view name);
 

@@ -78,6 +78,7 @@ absl::Status Validate(const v1::ListRequest& request) {
   PROMISED_RETURN_IF_ERROR(CheckEnum("stage", request.stage(), v1::Stage_MAX));
   PROMISED_RETURN_IF_ERROR(CheckEnum("sort", request.sort(), v1::Sort_MAX));
   PROMISED_RETURN_IF_ERROR(CheckNameOrEmpty("queue", request.queue()));
+  PROMISED_RETURN_IF_ERROR(CheckIdOrEmpty("schedule", request.schedule()));
   PROMISED_RETURN_IF_ERROR(CheckTime("since", request.since()));
   PROMISED_RETURN_IF_ERROR(CheckTime("until", request.until()));
   return CheckSelection(request);
@@ -122,6 +123,15 @@ absl::Status Validate(const v1::ExplainRequest& request) { return CheckNamespace
 absl::Status Validate(const v1::CallbackUrlRequest& request) {
   PROMISED_RETURN_IF_ERROR(CheckNamespaceAndId(request));
   return CheckCallbackOptions(request.options());
+}
+
+absl::Status Validate(const v1::AdvanceRequest& request) {
+  PROMISED_RETURN_IF_ERROR(ValidateNamespace(request.namespace_()));
+  if (!request.has_by() && !request.has_to()) return Invalid("an advance needs `by` or `to`");
+  PROMISED_RETURN_IF_ERROR(CheckDuration("by", request.by()));
+  PROMISED_RETURN_IF_ERROR(CheckTime("to", request.to()));
+  PROMISED_RETURN_IF_ERROR(CheckText("key", request.key(), kMaxKeyBytes));
+  return CheckDuration("patience", request.patience());
 }
 
 absl::Status Validate(const v1::StatusRequest& request) {

@@ -40,6 +40,7 @@ absl::Status Validate(const v1::ReadJournalRequest& request);
 absl::Status Validate(const v1::ReadTopicRequest& request);
 absl::Status Validate(const v1::StreamUrlRequest& request);
 absl::Status Validate(const v1::ExplainRequest& request);
+absl::Status Validate(const v1::AdvanceRequest& request);
 absl::Status Validate(const v1::StatusRequest& request);
 absl::Status Validate(const v1::CallbackUrlRequest& request);
 

@@ -133,6 +133,10 @@ absl::Status Authorize(const Grant& grant, std::string_view space,
   return grant.CheckId(Right::kRead, space, request.id());
 }
 
+absl::Status Authorize(const Grant& grant, std::string_view space, const v1::AdvanceRequest&) {
+  return grant.CheckWholeNamespace(Right::kAdmin, space);
+}
+
 absl::Status Authorize(const Grant& grant, std::string_view space, const v1::StatusRequest&) {
   return grant.Check(Right::kRead, space);
 }

@@ -33,6 +33,8 @@ absl::Status Authorize(const Grant& grant, std::string_view space,
 absl::Status Authorize(const Grant& grant, std::string_view space,
                        const v1::ExplainRequest& request);
 absl::Status Authorize(const Grant& grant, std::string_view space,
+                       const v1::AdvanceRequest& request);
+absl::Status Authorize(const Grant& grant, std::string_view space,
                        const v1::StatusRequest& request);
 absl::Status Authorize(const Grant& grant, std::string_view space,
                        const v1::CallbackUrlRequest& request);

@@ -6,6 +6,7 @@
 
 #include "core/checks/status_macros.h"
 #include "proto/rules/limits.h"
+#include "server/store/codec.h"
 
 namespace promised::server {
 namespace {
@@ -57,6 +58,9 @@ absl::StatusOr<std::optional<ExportPart>> Exporter::Next() {
   if (scanned_.empty()) {
     // A part with no promises ends each namespace, so that an empty one has a part too.
     PROMISED_ASSIGN_OR_RETURN(part.changes.queues, snapshot_->ReadQueues());
+    PROMISED_ASSIGN_OR_RETURN(part.changes.groups, snapshot_->ReadGroupsSince(0));
+    // Equal stores give equal exports.
+    std::ranges::sort(part.changes.groups, {}, NameOf);
     snapshot_.reset();
     names_.pop_front();
     return part;

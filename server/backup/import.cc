@@ -73,6 +73,8 @@ absl::Status ImportInto(Store& store, const std::string& path, std::uint64_t tot
     next.commits = header.commits;
     next.cleared_by = 0;
     next.queues_written_by = std::min<std::uint64_t>(next.queues_written_by, 1);
+    next.groups_written_by = std::min<std::uint64_t>(next.groups_written_by, 1);
+    next.groups_reset_by = 0;
     // A store indexes what it is given, whatever format that came in.
     next.indexed_through = engine::kAllIndexed;
     next.dropped =

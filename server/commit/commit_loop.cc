@@ -177,13 +177,18 @@ bool CommitLoop::ShouldAwait(const Batch& batch) {
          batch.answers.size() < context_.options.pipelined_commands && queue_.empty();
 }
 
+Time CommitLoop::ToMonotonic(Time time) const {
+  if (time == engine::kNever) return time;
+  return context_.clock.ToMonotonic(time - engine_->header().advanced);
+}
+
 Time CommitLoop::NextRun() const {
   if (must_run_ || steps_.IsBehind(context_.clock.state())) return Now();
   // A commit by another server may have taken the namespace's clock past a time that is due.
   const auto when = [this](Time due) {
-    return due <= engine_->header().clock ? Now() : context_.clock.ToMonotonic(due);
+    return due <= engine_->header().clock ? Now() : ToMonotonic(due);
   };
-  return std::min(when(engine_->NextDue()),
+  return std::min(when(std::min(engine_->NextDue(), engine_->queues().NextRelief())),
                   std::max(when(engine_->NextVerdict()), hearing_.doubtful_until()));
 }
 
@@ -191,14 +196,16 @@ Time CommitLoop::NextSweep() const {
   const StoreClock& clock = context_.clock;
   const engine::Header& header = engine_->header();
   // A sweep also records that the clock has run steadily past the time that it stepped back from.
-  const Time due = std::min(clock.ExpiryOf(header.sweep_from), header.before_stepping_back());
-  return std::max(clock.ToMonotonic(due), no_sweep_before_);
+  const Time due = std::min(clock.ToMonotonic(clock.ExpiryOf(header.sweep_from)),
+                            ToMonotonic(header.before_stepping_back()));
+  return std::max(due, no_sweep_before_);
 }
 
 void CommitLoop::WakeWorkers() {
-  const Time now = std::max(context_.clock.Now(), engine_->header().clock);
-  rate_relief_ = context_.clock.ToMonotonic(
-      idle_workers_.WakeFor(engine_->queues(), engine_->TakeChangedQueues(), now));
+  const engine::Header& header = engine_->header();
+  const Time now = std::max(context_.clock.Now() + header.advanced, header.clock);
+  rate_relief_ =
+      ToMonotonic(idle_workers_.WakeFor(engine_->queues(), engine_->TakeChangedQueues(), now));
 }
 
 absl::Status CommitLoop::RunBatch(std::vector<Job>& jobs) {
@@ -221,7 +228,7 @@ absl::Status CommitLoop::RunBatch(std::vector<Job>& jobs) {
     PROMISED_RETURN_IF_ERROR(transaction->Renew(unknown));
     begun.read_at = Now();
     begun.clock = context_.clock.Observe(asked_at, transaction->now());
-    begun.step = steps_.Outstanding(begun.clock, transaction->now(), engine_->header());
+    begun.step = steps_.Outstanding(begun.clock, TimeOf(*transaction), engine_->header());
   } else if (const absl::Status room = transaction->CheckRoom(); !room.ok()) {
     // Heartbeats are among what is refused.
     context_.stalls.NoteOutage(Now());
@@ -246,12 +253,13 @@ absl::Status CommitLoop::RunBatch(std::vector<Job>& jobs) {
     PROMISED_RETURN_IF_ERROR(knows_ancestors.status());
   bounds.knows_ancestors = knows_ancestors.value_or(false);
   PROMISED_RETURN_IF_ERROR(Prefetch(commands, *engine_, snapshot, bounds));
+  PROMISED_RETURN_IF_ERROR(LookUpRunIds(*engine_, TimeOf(*transaction), snapshot, bounds));
   Invariant(engine_->header().commits == snapshot.header().commits,
             "the engine runs on the latest commit");
-  engine::Effects effects = engine_->Run(commands, *std::move(known), transaction->now(), bounds);
+  engine::Effects effects = engine_->Run(commands, *std::move(known), TimeOf(*transaction), bounds);
   // The first write to a vacant namespace may have taken its clock back.
   if (!engine_->header().vacant())
-    hearing_.OnTransaction(std::max(transaction->now(), engine_->header().clock));
+    hearing_.OnTransaction(std::max(TimeOf(*transaction), engine_->header().clock));
 
   Batch batch{.began = Metrics::Now()};
   if (effects.changes) {
@@ -301,7 +309,7 @@ absl::Status CommitLoop::CommitDeletion(Job& job) {
   const engine::Command& command = job.commands[job.answered.size()];
   if (!engine::IsDeletion(command)) return absl::OkStatus();
   PROMISED_ASSIGN_OR_RETURN(Begun begun, Begin({}));
-  const Time now = std::max(begun.transaction->now(), engine_->header().clock);
+  const Time now = std::max(TimeOf(*begun.transaction), engine_->header().clock);
   // Times that are due, and a step of the clock, come first. The next turn sees to those.
   if (begun.step.by != engine::Duration::zero() || engine_->HasTimesToFire()) {
     return absl::OkStatus();
@@ -340,7 +348,7 @@ absl::Status CommitLoop::CommitDeletion(Job& job) {
 
 engine::Bounds CommitLoop::BoundsFor(const Begun& begun, const std::vector<Job>& jobs) {
   const engine::Header& header = engine_->header();
-  const Time now = begun.transaction->now();
+  const Time now = TimeOf(*begun.transaction);
   const bool steps = begun.step.by != engine::Duration::zero();
   if (steps) {
     if (!header.vacant()) hearing_.OnClockStep(now);
@@ -363,6 +371,7 @@ engine::Bounds CommitLoop::BoundsFor(const Begun& begun, const std::vector<Job>&
       .max_expiries = kTurnExpiries,
       .heard = hearing_.HeardBy(moment, queue_.FirstArrival(jobs)),
       .step = begun.step,
+      .has_test_clock = context_.options.test_clock,
       .max_unread = context_.options.max_unread};
 }
 
@@ -374,8 +383,9 @@ absl::Status CommitLoop::Sweep() {
     return absl::OkStatus();
   }
   steps_.OnFollowed(begun.clock);
-  const Time now = std::max(begun.transaction->now(), engine_->header().clock);
-  const Time expired = context_.clock.LatestExpired(now);
+  const Time now = std::max(TimeOf(*begun.transaction), engine_->header().clock);
+  // A test that has moved the time on must still find what happened on the way.
+  const Time expired = context_.clock.LatestExpired(now - engine_->header().advanced);
   no_sweep_before_ = Now() + SweepPace::kPause;
   const bool caught_up = engine_->header().before_stepping_back() <= now;
   if (engine_->header().sweep_from > expired && !caught_up) return absl::OkStatus();
@@ -434,7 +444,7 @@ void CommitLoop::OnDurable(const engine::Changes& changes, Metrics::Instant bega
   context_.failures.End();
   const MutexLock lock(published_mutex_);
   secret_ = changes.header.keys.current;
-  stats_.Count(changes.settled);
+  stats_.Count(changes);
 }
 
 void CommitLoop::ShowLevels(NamespaceStats levels) {
@@ -448,9 +458,8 @@ absl::StatusOr<CommitLoop::Begun> CommitLoop::Begin(std::span<const std::string_
   const Time asked_at = Now();
   PROMISED_ASSIGN_OR_RETURN(auto transaction,
                             context_.store.Begin(name_, {engine_->header(), ids}));
-  const Time now = transaction->now();
   const Time read_at = Now();
-  const StoreClock::State clock = context_.clock.Observe(asked_at, now);
+  const StoreClock::State clock = context_.clock.Observe(asked_at, transaction->now());
   if (!CanCatchUp(transaction->snapshot())) {
     // Loading a large namespace takes long, and other servers must not wait for that.
     transaction.reset();
@@ -458,6 +467,7 @@ absl::StatusOr<CommitLoop::Begun> CommitLoop::Begin(std::span<const std::string_
     return absl::AbortedError("the namespace keeps changing while it is loaded");
   }
   PROMISED_RETURN_IF_ERROR(CatchUpOrRestore(transaction->snapshot()));
+  const Time now = TimeOf(*transaction);
   hearing_.OnBusy(asked_at, Now());
   hearing_.OnTransaction(std::max(now, engine_->header().clock));
   return Begun{std::move(transaction), read_at, clock,

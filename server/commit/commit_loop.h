@@ -136,6 +136,11 @@ class CommitLoop final : public Strand {
   [[nodiscard]] Time Now() const { return context_.writers.Now(); }
   [[nodiscard]] Time NextRun() const;
   [[nodiscard]] Time NextSweep() const;
+  // These convert between the namespace's clock, which a test may have moved ahead, and others.
+  [[nodiscard]] Time TimeOf(const Transaction& transaction) const {
+    return transaction.now() + engine_->header().advanced;
+  }
+  [[nodiscard]] Time ToMonotonic(Time time) const;
 
   Context& context_;
   const std::string name_;

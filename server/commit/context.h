@@ -32,6 +32,7 @@ struct Options {
   std::size_t max_queued_bytes = std::size_t{64} << 20;
   std::size_t max_connections = 100'000;
   std::size_t max_http_connections = 10'000;
+  bool test_clock = false;
 
   // The rest are fixed, and only tests change them.
 

@@ -67,7 +67,7 @@ void IdleWorkers::Choose(const engine::Queues& queues, const engine::Queue& queu
   std::vector<Offer> offers;
   offers.reserve(queue.lanes.size());
   for (const auto& [key, lane] : queue.lanes)
-    offers.push_back({key, lane.queued.size(), lane.suspects.size()});
+    offers.push_back({key, lane.plain.tasks, lane.suspects.tasks});
   const std::uint32_t highest = queue.settings.HighestVersion(now);
   std::size_t room = std::min(queue.Room(now), queue.tasks[engine::Stage::kQueued]);
   std::set<std::string> given_a_suspect;

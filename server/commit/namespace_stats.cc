@@ -4,8 +4,9 @@
 
 namespace promised::server {
 
-void NamespaceStats::Count(std::span<const engine::Record> settled) {
-  for (const engine::Record& record : settled) {
+void NamespaceStats::Count(const engine::Changes& changes) {
+  schedule_counts += changes.schedule_counts;
+  for (const engine::Record& record : changes.settled) {
     ++(record.kind == engine::Kind::kItem
            ? items
            : settlements.at(static_cast<std::size_t>(record.settlement->cause)));
@@ -13,12 +14,14 @@ void NamespaceStats::Count(std::span<const engine::Record> settled) {
 }
 
 NamespaceStats NamespaceStats::LevelsOf(const engine::Engine& engine) {
-  NamespaceStats levels{.pending = engine.header().pending,
-                        .oldest_pending = engine.OldestPending(),
-                        .other_tasks = engine.queues().total()};
+  NamespaceStats levels{
+      .pending = engine.header().pending,
+      .oldest_pending = engine.OldestPending(),
+      .schedules = engine.index().With(engine::TermOf(engine::Kind::kSchedule)).size(),
+      .other_tasks = engine.queues().total()};
   for (const auto& [name, queue] : engine.queues().by_name()) {
     if (levels.queues.size() == kMostQueues) break;
-    levels.queues.push_back({name, queue.tasks, queue.settings.paused});
+    levels.queues.push_back({name, queue.tasks, queue.settings.paused, queue.group_count});
     for (const engine::Stage stage : engine::TaskCounts::kStages)
       levels.other_tasks[stage] -= queue.tasks[stage];
   }
@@ -29,6 +32,7 @@ void NamespaceStats::SetLevels(NamespaceStats levels) {
   levels.settlements = settlements;
   levels.items = items;
   levels.deleted = deleted;
+  levels.schedule_counts = schedule_counts;
   *this = std::move(levels);
 }
 
@@ -36,6 +40,8 @@ void NamespaceStats::Add(const NamespaceStats& other) {
   pending += other.pending;
   items += other.items;
   deleted += other.deleted;
+  schedules += other.schedules;
+  schedule_counts += other.schedule_counts;
   oldest_pending = std::min(oldest_pending, other.oldest_pending);
   for (std::size_t i = 0; i < settlements.size(); ++i) settlements[i] += other.settlements[i];
   const auto add = [this](const engine::TaskCounts& tasks) {

@@ -3,7 +3,6 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <span>
 #include <string>
 #include <utility>
 #include <vector>
@@ -17,8 +16,8 @@ namespace promised::server {
 struct NamespaceStats {
   static constexpr std::size_t kMostQueues = 20;
 
-  void Count(std::span<const engine::Record> settled);
-  // Gives the levels, which are all but the counts of settlements, items and deletions.
+  void Count(const engine::Changes& changes);
+  // Gives the levels, which are all but the counts of what this server has committed.
   static NamespaceStats LevelsOf(const engine::Engine& engine);
   void SetLevels(NamespaceStats levels);
   // Adds another namespace's statistics. All of its tasks count as `other_tasks`.
@@ -32,11 +31,14 @@ struct NamespaceStats {
   std::uint64_t items = 0;
   // The promises that this server deleted on request.
   std::uint64_t deleted = 0;
+  std::uint64_t schedules = 0;
+  engine::ScheduleCounts schedule_counts;
 
   struct Queue {
     std::string name;
     engine::TaskCounts tasks;
     bool paused = false;
+    std::size_t groups = 0;
   };
   // The first queues by name that have a task or a setting, and the sum of all other queues.
   std::vector<Queue> queues;

@@ -175,8 +175,8 @@ void Namespaces::VisitIfDue(const StoredNamespace& stored) {
   const engine::Header& header = stored.header;
   const Time now = clock.Now();
   // If it was last written in the future, retention would otherwise wait until then.
-  const bool ahead =
-      header.sweep_from != engine::kNever && header.clock > now + StoreClock::kTolerance;
+  const bool ahead = header.sweep_from != engine::kNever &&
+                     header.clock - header.advanced > now + StoreClock::kTolerance;
   if (header.pending == 0 && !ahead && clock.ExpiryOf(header.sweep_from) > now) return;
   std::shared_ptr<CommitLoop> loop = Find(stored.name);
   if (loop->Keep()) visits_.Add(std::move(loop));

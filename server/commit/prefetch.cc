@@ -60,4 +60,27 @@ absl::Status Prefetch(engine::Commands commands, const engine::Engine& engine,
   return absl::OkStatus();
 }
 
+absl::Status LookUpRunIds(const engine::Engine& engine, Time now, StoreSnapshot& snapshot,
+                          engine::Bounds& bounds) {
+  const std::vector<std::string> wanted = engine.RunIdsDueBy(now, bounds.max_expiries);
+  std::vector<std::string_view> ids;
+  for (const std::string& id : wanted) {
+    if (bounds.run_ids.emplace(id, true).second) ids.emplace_back(id);
+  }
+  if (ids.empty()) return absl::OkStatus();
+  const absl::StatusOr<Records> settled = snapshot.FindSettled(ids);
+  if (!absl::IsDataLoss(settled.status())) {
+    PROMISED_RETURN_IF_ERROR(settled.status());
+    for (const Record& record : *settled) bounds.run_ids[record.id.str()] = false;
+    return absl::OkStatus();
+  }
+  // An id whose record is damaged is taken.
+  for (const std::string_view& id : ids) {
+    const absl::StatusOr<Records> one = snapshot.FindSettled({&id, 1});
+    PROMISED_RETURN_IF_ERROR(UnlessDamaged(one.status()));
+    bounds.run_ids[std::string(id)] = one.ok() && one->empty();
+  }
+  return absl::OkStatus();
+}
+
 }  // namespace promised::server

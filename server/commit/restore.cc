@@ -27,9 +27,17 @@ std::size_t LinksToMake(const Record& record) {
 }
 
 absl::Status RestoreQueues(engine::Engine& engine, StoreSnapshot& snapshot, std::uint64_t seen) {
-  if (snapshot.header().queues_written_by <= seen) return absl::OkStatus();
-  PROMISED_ASSIGN_OR_RETURN(engine::SettingsByQueue settings, snapshot.ReadQueues());
-  engine.RestoreQueues(std::move(settings));
+  const engine::Header& header = snapshot.header();
+  if (header.queues_written_by > seen) {
+    PROMISED_ASSIGN_OR_RETURN(engine::SettingsByQueue settings, snapshot.ReadQueues());
+    engine.RestoreQueues(std::move(settings));
+  }
+  // The removal of a usage that no longer counts need not be learnt of.
+  const bool is_reset = header.groups_reset_by > seen;
+  if (header.groups_written_by > (is_reset ? 0 : seen)) {
+    PROMISED_ASSIGN_OR_RETURN(auto usages, snapshot.ReadGroupsSince(is_reset ? 0 : seen));
+    engine.RestoreGroups(std::move(usages), is_reset);
+  }
   return absl::OkStatus();
 }
 

@@ -76,6 +76,7 @@ engine::ClockStep StepTracker::Outstanding(const StoreClock::State& state, Time 
   constexpr engine::Duration kNone{0};
   const engine::Duration seen = state.stepped - followed_.stepped;
   const engine::Duration since_latest = now - header.clock;
+  const Time first_read = state.first_read + state.least_skew + header.advanced;
   // The namespace is further ahead than the steps that this server saw can explain.
   if (since_latest < std::min(seen, kNone) - StoreClock::kTolerance) return {since_latest};
 
@@ -83,7 +84,8 @@ engine::ClockStep StepTracker::Outstanding(const StoreClock::State& state, Time 
   // commit by at most what it has gained, less the time since this server heard of it.
   engine::Duration by = seen;
   if (heard_at_ && (state.steps > followed_.steps + 1 || *heard_at_ >= state.steady_until)) {
-    const engine::Duration since_heard = std::max(now - state.most_skew - *heard_at_, kNone);
+    const engine::Duration since_heard =
+        std::max(now - header.advanced - state.most_skew - *heard_at_, kNone);
     by = std::clamp(since_latest - since_heard, std::min(seen, kNone), std::max(seen, kNone));
   }
   if (abs(by) <= StoreClock::kTolerance) {
@@ -91,11 +93,10 @@ engine::ClockStep StepTracker::Outstanding(const StoreClock::State& state, Time 
     // The clock had stepped back, and was past its old time again when this server first saw it. It
     // may have been put right while no server ran, so the step is undone.
     const Time old_time = header.before_stepping_back();
-    const bool returned =
-        header.clock < old_time && old_time <= state.first_read + state.least_skew;
+    const bool returned = header.clock < old_time && old_time <= first_read;
     return {returned ? header.moved_back : kNone};
   }
-  return {by, state.first_read + state.least_skew - seen};
+  return {by, first_read - seen};
 }
 
 }  // namespace promised::server

@@ -88,7 +88,7 @@ class StepTracker {
   [[nodiscard]] bool IsBehind(const StoreClock::State& state) const {
     return state.steps != followed_.steps;
   }
-  // `now` is the reading that gave `state`.
+  // `now` is the reading that gave `state`, on the namespace's clock.
   [[nodiscard]] engine::ClockStep Outstanding(const StoreClock::State& state, Time now,
                                               const engine::Header& header) const;
   void OnFollowed(const StoreClock::State& state) { *this = StepTracker(state); }

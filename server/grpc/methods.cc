@@ -148,6 +148,7 @@ void AcceptAllMethods(const Backend& backend, RawService& raw, grpc::ServerCompl
   serve("CallbackUrl", Unary(service, &Service::CallbackUrl));
   serve("StreamUrl", Unary(service, &Service::StreamUrl));
   serve("ReadTopic", Waiting(service, &Service::ReadTopic));
+  serve("Advance", Waiting(service, &Service::Advance));
   serve("Lease", Waiting(service, &Service::Lease));
   serve("Wait", Waiting(service, &Service::Wait));
   serve("Watch", Streaming(service, &Service::Watch));

@@ -77,6 +77,7 @@ absl::Status ServeList(Admitted& call) {
   request.set_kind(call.parameters.Word("kind", api::ParseKind));
   request.set_stage(call.parameters.Word("stage", api::ParseStage));
   request.set_queue(call.parameters.Text("queue").value_or(""));
+  request.set_schedule(call.parameters.Text("schedule").value_or(""));
   request.set_parent(call.parameters.Text("parent").value_or(""));
   const absl::Time now =
       absl::FromUnixMicros(call.backend.context.clock.Now().time_since_epoch().count());

@@ -1,4 +1,5 @@
-// The routes whose bodies are operations, as `promisectl apply` reads them, and the one for leases.
+// The routes whose bodies are operations, as `promisectl apply` reads them, and those for leases
+// and the test clock.
 
 #include <optional>
 #include <utility>
@@ -6,6 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "core/checks/status_macros.h"
+#include "proto/json/advance.h"
 #include "proto/json/fields.h"
 #include "proto/json/reader.h"
 #include "proto/json/writer.h"
@@ -72,6 +74,21 @@ absl::Status ServeLease(Admitted& call) {
   return absl::OkStatus();
 }
 
+absl::Status ServeAdvance(Admitted& call) {
+  const std::string name = call.parameters.Text("namespace").value_or("");
+  PROMISED_RETURN_IF_ERROR(call.parameters.Finish());
+  const std::string_view json = JsonBody(call);
+  PROMISED_ASSIGN_OR_RETURN(v1::AdvanceRequest request,
+                            api::ParseAdvance(json.empty() ? "{}" : json));
+  request.set_namespace_(name);
+  const auto render = [](const v1::AdvanceResponse& moved) {
+    return JsonResponse(api::AdvanceJson(moved));
+  };
+  call.exchange->Hold(call.backend.service.Advance(
+      call.caller, request, Responding<v1::AdvanceResponse>(call.exchange, render)));
+  return absl::OkStatus();
+}
+
 // For each operation of a batch: its id, or why it could not be read and was left out.
 using BatchItems = std::vector<absl::StatusOr<std::string>>;
 
@@ -123,7 +140,8 @@ absl::Status ServeApply(Admitted& call) {
 
 std::vector<Route> WriteRoutes() {
   std::vector<Route> routes = {{"POST", "/v1/apply", Route::Guard::kCredential, ServeApply},
-                               {"POST", "/v1/lease", Route::Guard::kCredential, ServeLease}};
+                               {"POST", "/v1/lease", Route::Guard::kCredential, ServeLease},
+                               {"POST", "/v1/advance", Route::Guard::kCredential, ServeAdvance}};
   for (const api::OperationType& type : api::AllOperations()) {
     if (type.effect == api::Effect::kReads) continue;
     for (const char* op : type.names) {

@@ -74,7 +74,18 @@ void ExposeNamespace(const std::string& name, const NamespaceStats& stats, Time 
               {{"namespace", name}});
   out.Counter("promised_deleted_total", "Promises that this server deleted on request.",
               stats.deleted, {{"namespace", name}});
+  out.Gauge("promised_schedules", "Schedules that have not been cancelled.", stats.schedules,
+            {{"namespace", name}});
+  out.Counter("promised_schedule_runs_total", "Runs of schedules that this server submitted.",
+              stats.schedule_counts.runs, {{"namespace", name}});
+  for (std::size_t cause = 1; cause < stats.schedule_counts.skips.size(); ++cause) {
+    const std::string cause_name(api::Name(static_cast<v1::SkipCause>(cause)));
+    out.Counter("promised_schedule_skips_total", "Times of schedules that this server skipped.",
+                stats.schedule_counts.skips[cause], {{"namespace", name}, {"cause", cause_name}});
+  }
   for (const NamespaceStats::Queue& queue : stats.queues) {
+    out.Gauge("promised_queue_groups", "Groups that have a pending task in a queue.", queue.groups,
+              {{"namespace", name}, {"queue", queue.name}});
     ExposeTasks(name, queue.name, queue.tasks, out);
     out.Gauge("promised_queue_paused", "Whether a queue is paused.", queue.paused ? 1 : 0,
               {{"namespace", name}, {"queue", queue.name}});

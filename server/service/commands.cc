@@ -129,7 +129,9 @@ engine::Create CommandFor(v1::StepRequest& request, const Digest& digest) {
                     .max_attempts = Op::MaxAttempts(request),
                     .hold = request.hold(),
                     .attempt_timeout = ToMicros(request.attempt_timeout()),
-                    .version = request.min_version()};
+                    .version = request.min_version(),
+                    .priority = request.priority(),
+                    .group = request.group()};
   if (request.has_trace()) {
     step.trace =
         engine::Shared(engine::Trace{request.trace().traceparent(), request.trace().tracestate()});
@@ -394,11 +396,44 @@ engine::ConfigureQueue CommandFor(v1::ConfigureQueueRequest& request, const Dige
   engine::ConfigureQueue configure{request.queue()};
   if (request.has_paused()) configure.paused = request.paused();
   if (request.has_concurrency()) configure.concurrency = request.concurrency();
-  if (request.has_rate()) configure.rate.emplace();
-  if (request.rate().count() != 0) {
-    configure.rate = {request.rate().count(), ToMicros(request.rate().period())};
-  }
+  const auto rate_of = [](const v1::Rate& rate) {
+    return rate.count() == 0 ? engine::Rate() : engine::Rate{rate.count(), ToMicros(rate.period())};
+  };
+  if (request.has_rate()) configure.rate = rate_of(request.rate());
+  if (request.has_group_concurrency()) configure.group_concurrency = request.group_concurrency();
+  if (request.has_group_rate()) configure.group_rate = rate_of(request.group_rate());
+  if (request.has_group_runs()) configure.group_runs = request.group_runs();
   return configure;
+}
+
+engine::SetSchedule CommandFor(v1::SetScheduleRequest& request, const Digest& digest) {
+  using Op = api::ops::SetSchedule;
+  absl::StatusOr<calendar::Times> times = api::TimesOf(request);
+  // The runs belong to no trace of the program that set the schedule.
+  request.mutable_submit()->clear_trace();
+  const engine::Create run = CommandFor(*request.mutable_submit(), {});
+  return {.id = std::move(*request.mutable_id()),
+          .digest = digest,
+          .tags = run.tags,
+          .plan = {.times = times.ok() ? engine::Shared(*times) : nullptr,
+                   .overlap = static_cast<engine::Overlap>(Op::OverlapOf(request)),
+                   .catch_up = static_cast<engine::CatchUp>(Op::CatchUpOf(request)),
+                   .jitter = ToMicros(request.jitter()),
+                   .step = run.step,
+                   .lease = run.heartbeat,
+                   .timeout = ToMicros(request.submit().timeout()),
+                   .input = run.inputs},
+          .problem = times.status()};
+}
+
+engine::ControlSchedule CommandFor(v1::ControlScheduleRequest& request, const Digest& digest) {
+  engine::ControlSchedule control{std::move(*request.mutable_id()), digest, request.paused()};
+  if (request.has_run()) control.action = engine::ControlSchedule::RunNow();
+  if (request.has_backfill()) {
+    control.action = engine::ControlSchedule::Backfill{ToMicros(request.backfill().from()),
+                                                       ToMicros(request.backfill().until())};
+  }
+  return control;
 }
 
 engine::RotateKey CommandFor(v1::RotateKeyRequest& request, const Digest& digest) {
@@ -442,6 +477,7 @@ engine::Selection ToSelection(const v1::ListRequest& request, engine::Prefixes p
           .tags = TagsOf(request.tags()),
           .parent = request.parent(),
           .queue = request.queue(),
+          .schedule = request.schedule(),
           .state = UnlessUnspecified<engine::State>(request.state()),
           .cause = UnlessUnspecified<engine::Cause>(request.cause()),
           .kind = UnlessUnspecified<engine::Kind>(request.kind()),

@@ -80,7 +80,9 @@ absl::Status FinishExplanation(const v1::ExplainRequest& request, const Grant& g
   ResponseBuilder builder(kShortValueBytes, out.ByteSizeLong());
   for (const engine::Explanation::Entry& entry : explanation.entries) {
     if (!builder.Take(entry.sources.size() * kEdgeBytes) || !builder.Fits(entry.record)) break;
-    builder.Add(entry.record, *out.add_nodes()->mutable_promise(), entry.settled_inputs);
+    v1::ExplainNode& node = *out.add_nodes();
+    builder.Add(entry.record, *node.mutable_promise(), entry.settled_inputs);
+    node.set_limit(static_cast<v1::Limit>(entry.limit));
   }
   const auto count = static_cast<std::uint32_t>(out.nodes_size());
   for (std::uint32_t i = 0; i < count; ++i) {

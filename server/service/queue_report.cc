@@ -37,13 +37,15 @@ std::set<std::string> QueuesNamedIn(const engine::Explanation& explanation) {
 }
 
 void ReportQueues(const std::set<std::string>& names, const Grant& grant, const TurnResult& turn,
-                  google::protobuf::RepeatedPtrField<v1::Queue>& out) {
+                  google::protobuf::RepeatedPtrField<v1::Queue>& out, std::size_t most_groups) {
   for (const std::string& name : names) {
     if (out.size() == kQueuesInReport) break;
     if (!grant.CoversQueue(name)) continue;
     const engine::Queue& queue = turn.engine->queues().Find(name);
     v1::Queue& report = *out.Add();
-    SetQueue(queue.Describe(name, turn.header.clock), report);
+    engine::QueueState state = queue.Describe(name, turn.header.clock);
+    if (most_groups > 0) state.groups = queue.LargestGroups(most_groups, turn.header.clock);
+    SetQueue(state, report);
     if (!report.versions().empty() && report.versions(0).version() == 0 &&
         turn.idle_workers.HasUnversioned(name)) {
       report.mutable_versions(0)->set_has_worker(true);

@@ -18,6 +18,11 @@ void Redactor::Apply(v1::Promise& promise) const {
   abridged.set_cause(promise.cause());
   // Whoever sends heartbeats must know how often.
   if (promise.has_heartbeat()) *abridged.mutable_heartbeat() = promise.heartbeat();
+  // Whoever asks for a run or a backfill must learn what came of it.
+  if (promise.has_schedule()) {
+    abridged.mutable_schedule()->set_manual_run(promise.schedule().manual_run());
+    abridged.mutable_schedule()->set_backfilled(promise.schedule().backfilled());
+  }
   promise = std::move(abridged);
 }
 

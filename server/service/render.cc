@@ -13,9 +13,10 @@ namespace {
 // Bounds on the encoding of what has no length of its own: numbers, times, a
 // reference, and the messages around them.
 constexpr std::size_t kPromiseOverhead = 272;
-constexpr std::size_t kStepOverhead = 352;
+constexpr std::size_t kStepOverhead = 392;
+constexpr std::size_t kScheduleOverhead = 1'280;
 constexpr std::size_t kAttemptOverhead = 96;
-constexpr std::size_t kReportOverhead = 176;
+constexpr std::size_t kReportOverhead = 232;
 constexpr std::size_t kSkippedOverhead = 12;
 constexpr std::size_t kTagOverhead = 12;
 constexpr std::size_t kRunDetailOverhead = 136;
@@ -23,6 +24,8 @@ constexpr std::size_t kTopicOverhead = 24;
 constexpr std::size_t kTopicItemOverhead = 112;
 constexpr std::size_t kEntryOverhead = 384;
 constexpr std::size_t kVersionOverhead = 24;
+
+constexpr int kNextTimes = 3;
 
 template <typename Message>
 void SetSpan(engine::Duration span, Message& out) {
@@ -59,22 +62,37 @@ void SetHistory(const engine::Record& record, std::span<const engine::Attempt> h
   }
 }
 
-void SetStep(const engine::Record& record, v1::StepDetail& out) {
-  const engine::Step& step = *record.step();
-  out.set_source(step.source);
-  out.set_queue(record.kind == engine::Kind::kCatch ? step.on_rejected : step.on_fulfilled);
-  if (record.kind == engine::Kind::kThen) out.set_catch_queue(step.on_rejected);
+// Sets what a step shares with a schedule's submit.
+void SetOptions(const engine::Step& step, engine::Duration lease, v1::StepDetail& out) {
   out.set_max_attempts(step.max_attempts);
-  SetSpan(record.heartbeat(), *out.mutable_lease());
-  if (step.place != 0) out.set_task_queue(step.queue());
-  out.set_attempts(step.attempts);
-  out.set_last_failure(step.last_failure);
+  SetSpan(lease, *out.mutable_lease());
   out.set_hold(step.hold);
   if (step.attempt_timeout != engine::Duration::zero()) {
     SetSpan(step.attempt_timeout, *out.mutable_attempt_timeout());
   }
   if (step.back_off) SetSpan(*step.back_off, *out.mutable_backoff());
   if (step.max_back_off) SetSpan(*step.max_back_off, *out.mutable_max_backoff());
+  out.set_priority(step.priority);
+}
+
+// For a step's detail or a task.
+void SetGroupAndSchedule(const engine::Step& step, auto& out) {
+  if (!step.group.empty()) out.set_group(step.group);
+  if (!step.occasion) return;
+  out.set_schedule(step.occasion->schedule);
+  SetTime(step.occasion->time, *out.mutable_scheduled_time());
+}
+
+void SetStep(const engine::Record& record, v1::StepDetail& out) {
+  const engine::Step& step = *record.step();
+  out.set_source(step.source);
+  out.set_queue(record.kind == engine::Kind::kCatch ? step.on_rejected : step.on_fulfilled);
+  if (record.kind == engine::Kind::kThen) out.set_catch_queue(step.on_rejected);
+  SetOptions(step, record.heartbeat(), out);
+  SetGroupAndSchedule(step, out);
+  if (step.place != 0) out.set_task_queue(step.queue());
+  out.set_attempts(step.attempts);
+  out.set_last_failure(step.last_failure);
   out.set_awaited_count(step.awaited_count);
   record.run() ? SetRun(record, *out.mutable_run()) : out.set_min_version(step.version);
   SetHistory(record, step.history, out);
@@ -82,6 +100,54 @@ void SetStep(const engine::Record& record, v1::StepDetail& out) {
   if (record.settlement) return;
   if (record.fire_time() != engine::kNever)
     SetTime(record.fire_time(), *out.mutable_stage_end_time());
+}
+
+void SetPlan(const engine::Plan& plan, v1::ScheduleDetail& out) {
+  out.set_cron(plan.times->cron());
+  out.set_zone(plan.times->zone());
+  if (out.cron().empty()) SetSpan(plan.times->every(), *out.mutable_every());
+  out.set_overlap(static_cast<v1::Overlap>(plan.overlap));
+  out.set_catch_up(static_cast<v1::CatchUp>(plan.catch_up));
+  if (plan.jitter != engine::Duration::zero()) SetSpan(plan.jitter, *out.mutable_jitter());
+  if (plan.timeout != engine::Duration::zero()) SetSpan(plan.timeout, *out.mutable_run_timeout());
+  v1::StepDetail& submit = *out.mutable_submit();
+  submit.set_queue(plan.step->on_fulfilled);
+  submit.set_min_version(plan.step->version);
+  SetOptions(*plan.step, plan.lease, submit);
+  SetGroupAndSchedule(*plan.step, submit);
+  if (!plan.times->is_ready()) out.set_problem("this server lacks the zone; install tzdata");
+}
+
+void SetSchedule(const engine::Record& record, v1::ScheduleDetail& out) {
+  const engine::Schedule& schedule = *record.schedule();
+  SetPlan(schedule.plan, out);
+  out.set_paused(schedule.paused);
+  for (engine::Time time = record.settlement ? engine::kNever : schedule.next;
+       time != engine::kNever && out.next_times_size() < kNextTimes; time = schedule.After(time)) {
+    SetTime(time, *out.add_next_times());
+  }
+  out.set_runs(schedule.runs);
+  if (schedule.last_run != engine::kNever) {
+    out.set_last_run(engine::RunIdOf(record.id, schedule.last_run));
+  }
+  for (const auto& stretch : schedule.waiting) out.set_waiting(out.waiting() + stretch.count);
+  out.set_skipped(schedule.skipped);
+  for (const auto& [first, last, count, cause] : schedule.skips) {
+    v1::Skip& skip = *out.add_skips();
+    SetTime(first, *skip.mutable_first());
+    SetTime(last, *skip.mutable_last());
+    skip.set_count(count);
+    skip.set_cause(static_cast<v1::SkipCause>(cause));
+  }
+  if (schedule.manual_run != engine::kNever) {
+    out.set_manual_run(engine::RunIdOf(record.id, schedule.manual_run));
+  }
+  out.set_backfilled(schedule.backfilled);
+}
+
+void SetRate(const engine::Rate& rate, v1::Rate& out) {
+  out.set_count(rate.count);
+  SetSpan(rate.period, *out.mutable_period());
 }
 
 void SetTopics(const engine::Record& record, v1::Promise& out) {
@@ -120,7 +186,12 @@ std::size_t BytesWithoutValue(const engine::Record& record) {
   if (record.adoption()) bytes += record.adoption()->target.size();
   if (record.step()) {
     bytes += kStepOverhead + record.step()->source.size() + record.step()->last_failure.size();
-    bytes += BytesOfHistory(record.step()->history);
+    bytes += BytesOfHistory(record.step()->history) + record.step()->group.size();
+    if (record.step()->occasion) bytes += record.step()->occasion->schedule.size();
+  }
+  if (const engine::Schedule* schedule = record.schedule()) {
+    bytes += kScheduleOverhead + 2 * record.id.size() + schedule->plan.times->cron().size() +
+             schedule->plan.step->group.size();
   }
   if (record.run())
     bytes += kRunDetailOverhead + 2 * record.id.size() + record.run()->divergence.size();
@@ -146,6 +217,7 @@ void SetAllButValue(const engine::Record& record, v1::Promise& out) {
     SetTime(record.fire_time(), *out.mutable_fire_time());
   }
   if (record.topics()) SetTopics(record, out);
+  if (record.schedule() != nullptr) SetSchedule(record, *out.mutable_schedule());
   if (record.step()) {
     SetStep(record, *out.mutable_step());
   } else if (record.heartbeat() != engine::Duration::zero()) {
@@ -182,6 +254,8 @@ void SetAllButInput(const engine::Task& task, v1::Task& out) {
   if (record.has_parent()) out.set_parent(record.family()->parent);
   out.set_child_count(record.children_of_round());
   out.set_hold(record.step()->hold);
+  out.set_test_clock(task.has_test_clock);
+  SetGroupAndSchedule(*record.step(), out);
   if (record.run()) SetRun(record, *out.mutable_run());
   if (task.input && !task.input->decided_by.empty()) out.set_decided_by(task.input->decided_by);
   if (task.time_left != engine::Duration::zero()) SetSpan(task.time_left, *out.mutable_time_left());
@@ -251,7 +325,7 @@ void SetAttempts(const engine::Record& child, v1::Entry& out) {
 
 void SetQueue(const engine::QueueState& queue, v1::Queue& out) {
   using engine::Stage;
-  const auto& [name, tasks, settings, versions] = queue;
+  const auto& [name, tasks, settings, versions, group_count, groups, limit] = queue;
   for (const auto& [version, runs, has_worker] : versions) {
     v1::QueueVersion& shown = *out.add_versions();
     shown.set_version(version);
@@ -267,9 +341,21 @@ void SetQueue(const engine::QueueState& queue, v1::Queue& out) {
   out.set_suspended(tasks[Stage::kSuspended]);
   out.set_paused(settings.paused);
   out.set_concurrency(settings.concurrency);
-  if (settings.rate.count == 0) return;
-  out.mutable_rate()->set_count(settings.rate.count);
-  SetSpan(settings.rate.period, *out.mutable_rate()->mutable_period());
+  if (settings.rate.count != 0) SetRate(settings.rate, *out.mutable_rate());
+  out.set_group_concurrency(settings.group.concurrency);
+  if (settings.group.rate.count != 0) SetRate(settings.group.rate, *out.mutable_group_rate());
+  out.set_group_runs(settings.group.runs);
+  out.set_group_count(group_count);
+  out.set_limit(static_cast<v1::Limit>(limit));
+  for (const engine::QueueState::Group& group : groups) {
+    v1::QueueGroup& shown = *out.add_groups();
+    shown.set_name(group.name);
+    shown.set_tasks(group.tasks);
+    shown.set_queued(group.queued);
+    shown.set_leased(group.leased);
+    shown.set_runs(group.runs);
+    shown.set_limit(static_cast<v1::Limit>(group.limit));
+  }
 }
 
 void SetAffected(const engine::Affected& affected, v1::Affected& out) {

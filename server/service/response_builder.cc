@@ -1,5 +1,6 @@
 #include "server/service/response_builder.h"
 
+#include "proto/rules/content.h"
 #include "server/service/journal_page.h"
 #include "server/service/plain_encoding.h"
 #include "server/service/read_store.h"
@@ -28,6 +29,9 @@ std::size_t BytesOf(const engine::Task& task) {
 
 std::uint64_t InputBytesOf(const engine::Answer& answer) {
   const Record& record = *answer.record;
+  if (answer.with_input && record.schedule() != nullptr) {
+    return engine::SubmittedSizeOf(record.schedule()->plan.input);
+  }
   // An undo has its run's input, and this one does not keep that run.
   if (record.is_undo() && record.settlement && record.run()->undone == 0) return 0;
   return answer.with_input && record.step() ? SubmittedBytesOf(record) : 0;
@@ -119,7 +123,13 @@ void ResponseBuilder::Add(const engine::Answer& answer, v1::Answer& out) {
     const std::uint64_t input = InputBytesOf(answer);
     if (input > 0 && BytesWithoutValue(*answer.record) + input <= room_) {
       room_ -= input;
-      AddSubmitted(*answer.record, *out.mutable_promise()->mutable_step()->mutable_input(), false);
+      v1::Promise& promise = *out.mutable_promise();
+      if (const engine::Schedule* schedule = answer.record->schedule()) {
+        api::SetContent({schedule->plan.input->front(), schedule->plan.input->back()},
+                        *promise.mutable_schedule()->mutable_submit()->mutable_input());
+      } else {
+        AddSubmitted(*answer.record, *promise.mutable_step()->mutable_input(), false);
+      }
     }
     return Add(*answer.record, *out.mutable_promise(), answer.settled_inputs);
   }

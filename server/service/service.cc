@@ -10,11 +10,13 @@
 #include <set>
 #include "core/checks/status_macros.h"
 #include "proto/operations/operations.h"
+#include "proto/rules/duration.h"
 #include "proto/rules/validation.h"
 #include "proto/text/text.h"
 #include "server/access/permissions.h"
 #include "server/commit/store_failure.h"
 #include "server/monitoring/metrics_text.h"
+#include "server/service/advance_call.h"
 #include "server/service/batch.h"
 #include "server/service/commands.h"
 #include "server/service/explain.h"
@@ -173,7 +175,7 @@ void Service::ListQueues(const Caller& caller, v1::ListQueuesRequest request,
     const absl::StatusOr<PageToken> token = PageToken::Decode(asked.page_token(), {});
     if (!token.ok()) return token.status();
     const std::set<std::string> names = QueuesInUse(token->text, *caller, turn);
-    ReportQueues(names, *caller, turn, *out.mutable_queues());
+    ReportQueues(names, *caller, turn, *out.mutable_queues(), kGroupsInList);
     if (names.size() > kQueuesInReport) {
       out.set_next_page_token(PageToken{.text = out.queues().rbegin()->name()}.Encode());
     }
@@ -251,7 +253,13 @@ void Service::Explain(const Caller& caller, v1::ExplainRequest request,
 
 void Service::Status(const Caller& caller, v1::StatusRequest request,
                      Reply<v1::StatusResponse> reply) {
-  const auto inspect = [caller](const auto&, const TurnResult& turn, v1::StatusResponse& out) {
+  const auto inspect = [this, caller](const auto&, const TurnResult& turn,
+                                      v1::StatusResponse& out) {
+    if (context_.options.test_clock) {
+      const Time now = std::max(context_.clock.Now() + turn.header.advanced, turn.header.clock);
+      *out.mutable_test_time() =
+          api::ToMessage(absl::FromUnixMicros(now.time_since_epoch().count()));
+    }
     ReportQueues(QueuesInUse("", *caller, turn), *caller, turn, *out.mutable_queues());
     out.set_confined(caller->token().confined());
     return std::monostate();
@@ -373,6 +381,18 @@ std::shared_ptr<OpenCall> Service::StartWait(const Caller& caller, const Request
 std::shared_ptr<OpenCall> Service::Wait(const Caller& caller, const v1::WaitRequest& request,
                                         Reply<v1::WaitResponse> reply) {
   return StartWait(caller, request, std::move(reply));
+}
+
+std::shared_ptr<OpenCall> Service::Advance(const Caller& caller, const v1::AdvanceRequest& request,
+                                           Reply<v1::AdvanceResponse> reply) {
+  absl::Status status = Admit(caller, request);
+  if (status.ok() && !context_.options.test_clock) {
+    status = absl::FailedPreconditionError(
+        "the server has no test clock; start one for tests with --test-clock");
+  }
+  const auto call = open_calls_.Make<AdvanceCall>(caller, context_, std::move(reply));
+  status.ok() ? call->Start(request, namespaces_.Find(request.namespace_())) : call->Close(status);
+  return call;
 }
 
 std::shared_ptr<OpenCall> Service::Lease(const Caller& caller, const v1::LeaseRequest& request,

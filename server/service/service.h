@@ -66,6 +66,9 @@ class Service {
   [[nodiscard]] std::shared_ptr<OpenCall> ReadTopic(const Caller& caller,
                                                     const v1::ReadTopicRequest& request,
                                                     Reply<v1::ReadTopicResponse> reply);
+  [[nodiscard]] std::shared_ptr<OpenCall> Advance(const Caller& caller,
+                                                  const v1::AdvanceRequest& request,
+                                                  Reply<v1::AdvanceResponse> reply);
   absl::StatusOr<std::shared_ptr<Source<v1::WatchResponse>>> Watch(const Caller& caller,
                                                                    v1::WatchRequest request);
   absl::StatusOr<std::shared_ptr<Source<v1::ExportResponse>>> Export(

@@ -9,26 +9,14 @@
 #include "promised/stored/stored.pb.h"
 #include "proto/text/text.h"
 #include "server/store/plain_record.h"
+#include "server/store/scalar_codec.h"
+#include "server/store/schedule_codec.h"
 #include "server/store/topic_codec.h"
 
 namespace promised::server {
 namespace {
 
 using engine::kNever;
-
-std::int64_t Micros(engine::Time time) { return time.time_since_epoch().count(); }
-engine::Time TimeOf(std::int64_t micros) { return engine::Time(engine::Duration(micros)); }
-
-void Save(const engine::Digest& digest, std::string* out) {
-  if (digest == engine::Digest{}) return;
-  out->assign(reinterpret_cast<const char*>(digest.data()), digest.size());
-}
-
-engine::Digest DigestOf(const std::string& bytes) {
-  engine::Digest digest{};
-  std::copy_n(bytes.begin(), std::min(bytes.size(), digest.size()), digest.begin());
-  return digest;
-}
 
 bool Parse(std::string_view bytes, google::protobuf::MessageLite& message) {
   return message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()));
@@ -65,7 +53,7 @@ void Save(const engine::Settlement& settlement, stored::Settlement& out) {
   out.set_value_is_list(settlement.value.is_list);
   out.set_decided_by(settlement.decided_by);
   out.set_decided_by_revision(settlement.decided_by_revision);
-  Save(settlement.digest, out.mutable_digest());
+  SaveDigest(settlement.digest, out.mutable_digest());
 }
 
 engine::Shared<engine::Settlement> Load(stored::Settlement& in) {
@@ -102,6 +90,25 @@ std::vector<engine::Attempt> Load(const StoredAttempts& in) {
                        attempt.worker(), attempt.failure()});
   }
   return history;
+}
+
+using StoredBursts = google::protobuf::RepeatedPtrField<stored::Burst>;
+
+void Save(const engine::Bursts& bursts, StoredBursts& out) {
+  for (const engine::Burst& burst : bursts) {
+    stored::Burst& saved = *out.Add();
+    saved.set_first(Micros(burst.first));
+    saved.set_latest(Micros(burst.latest));
+    saved.set_count(burst.count);
+  }
+}
+
+engine::Bursts Load(const StoredBursts& in) {
+  engine::Bursts bursts;
+  for (const stored::Burst& burst : in) {
+    bursts.push_back({TimeOf(burst.first()), TimeOf(burst.latest()), burst.count()});
+  }
+  return bursts;
 }
 
 void Save(const engine::ErrorKind& error, stored::ErrorKind& out) {
@@ -223,8 +230,8 @@ void Save(const engine::Step& step, stored::Step& out) {
   out.set_place(step.place);
   out.set_attempts(step.attempts);
   out.set_token(step.token);
-  Save(step.lease_key, out.mutable_lease_key());
-  Save(step.retry_digest, out.mutable_retry_digest());
+  SaveDigest(step.lease_key, out.mutable_lease_key());
+  SaveDigest(step.retry_digest, out.mutable_retry_digest());
   out.set_last_failure(step.last_failure);
   out.set_hold(step.hold);
   out.set_progressed(step.progressed);
@@ -236,9 +243,16 @@ void Save(const engine::Step& step, stored::Step& out) {
   Save(step.history, *out.mutable_history());
   out.set_binding(static_cast<std::uint32_t>(step.binding));
   out.set_version(step.version);
-  Save(step.revival_digest, out.mutable_revival_digest());
+  SaveDigest(step.revival_digest, out.mutable_revival_digest());
   out.set_awaited_list(step.awaited_list);
   out.set_awaited_count(step.awaited_count);
+  if (!step.group.empty()) out.set_group(step.group);
+  out.set_priority(step.priority);
+  out.set_has_begun(step.has_begun);
+  if (step.occasion) {
+    out.set_schedule(step.occasion->schedule);
+    out.set_scheduled_time(Micros(step.occasion->time));
+  }
   if (step.trace) {
     out.set_traceparent(step.trace->parent);
     out.set_tracestate(step.trace->state);
@@ -271,7 +285,13 @@ engine::Shared<engine::Step> Load(const stored::Step& in) {
       .extended = in.extended(),
       .binding = static_cast<engine::Binding>(in.binding()),
       .version = in.version(),
+      .priority = in.priority(),
+      .has_begun = in.has_begun(),
+      .group = in.group(),
   };
+  if (!in.schedule().empty()) {
+    step.occasion = engine::Shared(engine::Occasion{in.schedule(), TimeOf(in.scheduled_time())});
+  }
   if (!in.traceparent().empty()) {
     step.trace = engine::Shared(engine::Trace{in.traceparent(), in.tracestate()});
   }
@@ -293,9 +313,9 @@ bool HasUtf8Names(const engine::Record& record) {
 }
 
 bool HasUtf8Details(const stored::Record& in) {
-  const stored::Step& step = in.step();
+  const stored::Step& step = in.has_schedule() ? in.schedule().step() : in.step();
   return AreUtf8(in.parent(), in.adoption().target(), step.source(), step.on_fulfilled(),
-                 step.on_rejected(), in.operation().name()) &&
+                 step.on_rejected(), step.group(), step.schedule(), in.operation().name()) &&
          std::ranges::all_of(
              in.tags(), [](const stored::Tag& tag) { return AreUtf8(tag.key(), tag.value()); });
 }
@@ -325,11 +345,11 @@ std::string Encode(const engine::Header& header) {
   out.set_clock(Micros(header.clock));
   out.set_pending(header.pending);
   out.set_importing(header.importing);
-  Save(header.keys.current, out.mutable_secret());
-  Save(header.keys.rotation_digest, out.mutable_rotation_digest());
+  SaveDigest(header.keys.current, out.mutable_secret());
+  SaveDigest(header.keys.rotation_digest, out.mutable_rotation_digest());
   for (const auto& [key, until] : header.keys.retired) {
     stored::RetiredKey& retired = *out.add_retired_keys();
-    Save(key, retired.mutable_key());
+    SaveDigest(key, retired.mutable_key());
     retired.set_until(Micros(until));
   }
   out.set_sweep_from(Micros(header.sweep_from));
@@ -345,6 +365,11 @@ std::string Encode(const engine::Header& header) {
   out.set_cleared_by(header.cleared_by);
   out.set_queues_written_by(header.queues_written_by);
   out.set_indexed_through(header.indexed_through);
+  out.set_groups_written_by(header.groups_written_by);
+  out.set_groups_reset_by(header.groups_reset_by);
+  out.set_advanced(header.advanced.count());
+  out.set_advance_goal(header.advance_goal.count());
+  SaveDigest(header.advance_digest, out.mutable_advance_digest());
   return out.SerializeAsString();
 }
 
@@ -371,7 +396,12 @@ bool Decode(std::string_view bytes, engine::Header& header) {
             .unrecorded_through = in.unrecorded_through(),
             .cleared_by = in.cleared_by(),
             .queues_written_by = in.queues_written_by(),
-            .indexed_through = in.revision() == 0 ? engine::kAllIndexed : in.indexed_through()};
+            .indexed_through = in.revision() == 0 ? engine::kAllIndexed : in.indexed_through(),
+            .groups_written_by = in.groups_written_by(),
+            .groups_reset_by = in.groups_reset_by(),
+            .advanced = engine::Duration(in.advanced()),
+            .advance_goal = engine::Duration(in.advance_goal()),
+            .advance_digest = DigestOf(in.advance_digest())};
   for (const stored::RetiredKey& retired : in.retired_keys()) {
     header.keys.retired.push_back({DigestOf(retired.key()), TimeOf(retired.until())});
   }
@@ -408,7 +438,7 @@ void AppendEncoded(const engine::Record& record, std::string& bytes) {
   if (record.deadline != kNever) out.set_deadline(Micros(record.deadline));
   if (record.fire_time() != kNever) out.set_fire_time(Micros(record.fire_time()));
   out.set_heartbeat(record.heartbeat().count());
-  Save(record.digest, out.mutable_digest());
+  SaveDigest(record.digest, out.mutable_digest());
   if (record.tags()) {
     for (const auto& [key, value] : *record.tags()) {
       stored::Tag& tag = *out.add_tags();
@@ -427,6 +457,10 @@ void AppendEncoded(const engine::Record& record, std::string& bytes) {
   if (record.run()) Save(*record.run(), *out.mutable_run());
   if (record.operation()) Save(*record.operation(), *out.mutable_operation());
   SaveTopics(record, out);
+  if (const engine::Schedule* schedule = record.schedule()) {
+    SaveSchedule(*schedule, *out.mutable_schedule());
+    Save(*schedule->plan.step, *out.mutable_schedule()->mutable_step());
+  }
   if (record.family()) {
     out.set_parent(record.family()->parent);
     out.set_parent_sequence(record.family()->parent_sequence);
@@ -436,7 +470,7 @@ void AppendEncoded(const engine::Record& record, std::string& bytes) {
     stored::Adoption& adoption = *out.mutable_adoption();
     adoption.set_target(record.adoption()->target);
     adoption.set_sequence(record.adoption()->sequence);
-    Save(record.adoption()->digest, adoption.mutable_digest());
+    SaveDigest(record.adoption()->digest, adoption.mutable_digest());
   }
   if (record.settlement) {
     settlement.Clear();
@@ -489,6 +523,13 @@ bool Decode(std::string_view bytes, engine::Record& record) {
   if (in.has_run()) details.run = Load(*in.mutable_run());
   if (in.has_operation()) details.operation = Load(in.operation());
   if (!LoadTopics(in, details)) return false;
+  if (in.has_schedule() != (record.kind == engine::Kind::kSchedule)) return false;
+  if (in.has_schedule()) {
+    std::optional<engine::Schedule> schedule = LoadSchedule(in.schedule());
+    if (!schedule) return false;
+    schedule->plan.step = Load(in.schedule().step());
+    details.schedule = std::make_shared<const engine::Schedule>(*std::move(schedule));
+  }
   if (!in.parent().empty() || in.children() > 0) {
     details.family =
         engine::Shared(engine::Family{in.parent(), in.parent_sequence(), in.children()});
@@ -543,12 +584,11 @@ std::string Encode(const engine::SettingsByQueue::value_type& queue) {
   out.set_concurrency(settings.concurrency);
   out.set_rate_count(settings.rate.count);
   out.set_rate_period(settings.rate.period.count());
-  for (const engine::QueueSettings::Burst& burst : settings.bursts) {
-    stored::Burst& saved = *out.add_bursts();
-    saved.set_first(Micros(burst.first));
-    saved.set_latest(Micros(burst.latest));
-    saved.set_count(burst.count);
-  }
+  Save(settings.bursts, *out.mutable_bursts());
+  out.set_group_concurrency(settings.group.concurrency);
+  out.set_group_rate_count(settings.group.rate.count);
+  out.set_group_rate_period(settings.group.rate.period.count());
+  out.set_group_runs(settings.group.runs);
   for (const engine::QueueSettings::Presence& presence : settings.presences) {
     stored::Presence& saved = *out.add_presences();
     saved.set_version(presence.version);
@@ -564,14 +604,30 @@ bool Decode(std::string_view bytes, engine::SettingsByQueue::value_type& queue) 
   queue = {in.name(),
            {.paused = in.paused(),
             .concurrency = in.concurrency(),
-            .rate = {in.rate_count(), engine::Duration(in.rate_period())}}};
-  for (const stored::Burst& burst : in.bursts()) {
-    queue.second.bursts.push_back({TimeOf(burst.first()), TimeOf(burst.latest()), burst.count()});
-  }
+            .rate = {in.rate_count(), engine::Duration(in.rate_period())},
+            .bursts = Load(in.bursts()),
+            .group = {in.group_concurrency(),
+                      {in.group_rate_count(), engine::Duration(in.group_rate_period())},
+                      in.group_runs()}}};
   for (const stored::Presence& presence : in.presences()) {
     queue.second.presences.push_back(
         {presence.version(), presence.worker(), TimeOf(presence.until())});
   }
+  return true;
+}
+
+std::string Encode(const engine::GroupUsage& usage) {
+  stored::GroupUsage out;
+  out.set_queue(usage.queue);
+  out.set_group(usage.group);
+  Save(usage.bursts, *out.mutable_bursts());
+  return out.SerializeAsString();
+}
+
+bool Decode(std::string_view bytes, engine::GroupUsage& usage) {
+  stored::GroupUsage in;
+  if (!Parse(bytes, in) || in.queue().empty() || in.group().empty()) return false;
+  usage = {in.queue(), in.group(), Load(in.bursts())};
   return true;
 }
 
@@ -596,6 +652,7 @@ std::string Encode(const engine::Changes& changes) {
   }
   out.mutable_released()->Add(changes.released.begin(), changes.released.end());
   for (const auto& queue : changes.queues) out.add_queues(Encode(queue));
+  for (const engine::GroupUsage& usage : changes.groups) out.add_groups(Encode(usage));
   return out.SerializeAsString();
 }
 
@@ -625,6 +682,9 @@ bool Decode(std::string_view bytes, engine::Changes& changes) {
   }
   for (int i = 0; good && i < in.queues_size(); ++i) {
     good = Decode(in.queues(i), changes.queues.emplace_back());
+  }
+  for (int i = 0; good && i < in.groups_size(); ++i) {
+    good = Decode(in.groups(i), changes.groups.emplace_back());
   }
   changes.released.assign(in.released().begin(), in.released().end());
   return good;

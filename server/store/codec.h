@@ -25,6 +25,7 @@ std::string Encode(const engine::Record& record);
 std::string Encode(const engine::Body& body);
 std::string Encode(const std::vector<std::string>& inputs);
 std::string Encode(const engine::SettingsByQueue::value_type& queue);
+std::string Encode(const engine::GroupUsage& usage);
 // Only what can fill an empty store: nothing amended, rechecked or dropped.
 std::string Encode(const engine::Changes& changes);
 void AppendEncoded(const engine::Record& record, std::string& bytes);
@@ -36,9 +37,15 @@ void AppendEncoded(const engine::Record& record, std::string& bytes);
 [[nodiscard]] bool Decode(std::string_view bytes, engine::BodyPtr& body);
 [[nodiscard]] bool Decode(std::string_view bytes, engine::Inputs& inputs);
 [[nodiscard]] bool Decode(std::string_view bytes, engine::SettingsByQueue::value_type& queue);
+[[nodiscard]] bool Decode(std::string_view bytes, engine::GroupUsage& usage);
 [[nodiscard]] bool Decode(std::string_view bytes, engine::Changes& changes);
 // Only a settled one.
 [[nodiscard]] bool Decode(std::string_view bytes, std::optional<engine::Record>& record);
+
+// No queue's name has a slash.
+inline std::string NameOf(const engine::GroupUsage& usage) {
+  return usage.queue + "/" + usage.group;
+}
 
 inline absl::Status Undecodable() {
   return absl::DataLossError("a stored record cannot be decoded");

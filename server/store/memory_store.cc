@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "core/checks/mutex.h"
+#include "server/store/codec.h"
 #include "server/store/term_index.h"
 
 namespace promised::server {
@@ -28,6 +29,8 @@ struct Contents {
   std::set<Revision> released;
   std::map<std::string, std::uint64_t, std::less<>> index;
   std::map<std::string, engine::QueueSettings> queues;
+  // Each has the commit that wrote it.
+  std::map<std::string, std::pair<std::uint64_t, engine::GroupUsage>> groups;
 };
 
 struct Tables : Contents {
@@ -90,6 +93,14 @@ class MemorySnapshot final : public StoreSnapshot {
       AppendWithTerm(engine::ParentTerm(id), {.last = header().revision}, SIZE_MAX, children);
     }
     return children;
+  }
+
+  absl::StatusOr<std::vector<engine::GroupUsage>> ReadGroupsSince(std::uint64_t commits) override {
+    std::vector<engine::GroupUsage> usages;
+    for (const auto& [name, written] : tables_->groups) {
+      if (written.first > commits) usages.push_back(written.second);
+    }
+    return usages;
   }
 
   absl::StatusOr<engine::SettingsByQueue> ReadQueues() override {
@@ -200,6 +211,10 @@ void Apply(const engine::Changes& changes, Tables& tables) {
     const auto entry = tables.index.try_emplace(edit.key).first;
     entry->second = edit.ApplyTo(entry->second);
     if (entry->second == 0) tables.index.erase(entry);
+  }
+  for (const engine::GroupUsage& usage : changes.groups) {
+    tables.groups[NameOf(usage)] = {changes.header.commits, usage};
+    if (usage.bursts.empty()) tables.groups.erase(NameOf(usage));
   }
   for (const auto& [name, settings] : changes.queues) {
     tables.queues[name] = settings;

@@ -69,6 +69,10 @@ class StoreSnapshot {
   virtual absl::StatusOr<std::vector<Revision>> FindChildren(
       std::span<const std::string_view> ids) = 0;
   virtual absl::StatusOr<engine::SettingsByQueue> ReadQueues() = 0;
+  // At least the usages that were written after this many commits. A store that servers share
+  // should give no others.
+  virtual absl::StatusOr<std::vector<engine::GroupUsage>> ReadGroupsSince(
+      std::uint64_t commits) = 0;
 
   // Scans give the first `limit` results, and fewer only at the end.
 
@@ -163,6 +167,16 @@ struct StoredNamespace {
   std::string name;
   engine::Header header;
 };
+
+// Whether tests may move the time of a store's namespaces. A store allows that only if it has never
+// been opened without it, so that no mistake can fire the timers of real work.
+enum class TestClock : std::uint8_t { kOff, kOn };
+
+inline absl::Status NoTestStore() {
+  return absl::FailedPreconditionError(
+      "the store has been used without --test-clock, so it may hold real work; give --in-memory, "
+      "or a store that is new");
+}
 
 // Thread-safe. A server has at most one transaction open on a namespace.
 class Store {

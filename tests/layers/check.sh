@@ -12,7 +12,7 @@ readonly shared='
   proto/rules
   proto/text'
 readonly core='
-  core/promise
+  core/calendar core/promise
   core/include core/checks'
 readonly server_stack="
   server
@@ -26,6 +26,7 @@ readonly server_stack="
   server/store
   server/runtime $shared
   core/engine
+  core/calendar
   core/include core/checks"
 readonly client_stack="
   client/promisectl

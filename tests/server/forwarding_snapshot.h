@@ -40,6 +40,9 @@ class ForwardingSnapshot final : public server::StoreSnapshot {
   Many<engine::Revision> FindChildren(std::span<const Text> ids) override {
     return inner_->FindChildren(ids);
   }
+  absl::StatusOr<std::vector<engine::GroupUsage>> ReadGroupsSince(std::uint64_t commits) override {
+    return inner_->ReadGroupsSince(commits);
+  }
   absl::StatusOr<engine::SettingsByQueue> ReadQueues() override { return inner_->ReadQueues(); }
   Many<engine::Record> ScanHistory(engine::Revision after, std::size_t limit) override {
     return inner_->ScanHistory(after, limit);

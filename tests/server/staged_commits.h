@@ -74,6 +74,10 @@ class SnapshotOverCommits final : public server::StoreSnapshot {
   Many<engine::Inputs> ReadInputs(server::Revisions) override { return Forbidden(); }
   Many<std::uint64_t> ReadReferenceCounts(server::Revisions) override { return Forbidden(); }
   Many<engine::Revision> FindChildren(std::span<const Text>) override { return Forbidden(); }
+  absl::StatusOr<std::vector<engine::GroupUsage>> ReadGroupsSince(
+      std::uint64_t /*commits*/) override {
+    return Forbidden();
+  }
   absl::StatusOr<engine::SettingsByQueue> ReadQueues() override { return Forbidden(); }
   Many<engine::Record> ScanHistory(engine::Revision, std::size_t) override { return Forbidden(); }
   Many<engine::Record> ScanPending(Text, Text, std::size_t) override { return Forbidden(); }

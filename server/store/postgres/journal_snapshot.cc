@@ -81,6 +81,9 @@ class JournalSnapshot final : public StoreSnapshot {
     return tables_->ReadReferenceCounts(revisions);
   }
   absl::StatusOr<engine::SettingsByQueue> ReadQueues() override { return tables_->ReadQueues(); }
+  absl::StatusOr<std::vector<engine::GroupUsage>> ReadGroupsSince(std::uint64_t commits) override {
+    return tables_->ReadGroupsSince(commits);
+  }
   absl::StatusOr<std::vector<Revision>> ScanReleased(std::size_t limit) override {
     return tables_->ScanReleased(limit);
   }

@@ -213,9 +213,10 @@ class PostgresStore final : public Store {
 }  // namespace postgres
 
 absl::StatusOr<std::unique_ptr<Store>> OpenPostgresStore(const std::string& url,
-                                                         std::size_t connections) {
+                                                         std::size_t connections,
+                                                         TestClock test_clock) {
   auto pool = std::make_unique<postgres::Pool>(url, connections - postgres::kDedicatedConnections);
-  PROMISED_RETURN_IF_ERROR(postgres::EnsureSchema(*pool));
+  PROMISED_RETURN_IF_ERROR(postgres::EnsureSchema(*pool, test_clock));
   return std::make_unique<postgres::PostgresStore>(std::move(pool));
 }
 

@@ -13,6 +13,7 @@ namespace promised::server {
 inline constexpr std::size_t kLeastPostgresConnections = 5;
 inline constexpr std::size_t kDefaultPostgresConnections = 20;
 absl::StatusOr<std::unique_ptr<Store>> OpenPostgresStore(
-    const std::string& url, std::size_t connections = kDefaultPostgresConnections);
+    const std::string& url, std::size_t connections = kDefaultPostgresConnections,
+    TestClock test_clock = TestClock::kOff);
 
 }  // namespace promised::server

@@ -69,6 +69,19 @@ create table promised.journal (
 alter table promised.journal alter entry set storage external;
 end $do$)sql";
 
+// What format 2 lacks. A `key` is a namespace's name, a queue's and a group's, with slashes
+// between.
+constexpr const char* kTablesOfFormat3 = R"sql(do $do$ begin
+create table promised.groups (
+  key bytea primary key,
+  namespace text collate "C" not null,
+  commit_number bigint not null,
+  usage bytea not null
+) with (autovacuum_vacuum_scale_factor = 0.05);
+create index on promised.groups (namespace, commit_number);
+alter table promised.format add test_clock bigint not null default 0;
+end $do$)sql";
+
 // Format 2 keeps the tables of format 1, and reads its rows as they are. The lock waits for the
 // open transactions of format 1 servers, and their later ones fail with the reason.
 constexpr const char* kLeaveFormat1 = R"sql(do $do$ begin
@@ -81,7 +94,7 @@ create function promised.start(text, bigint, bigint, bigint, bigint, bytea[]) re
   language sql as 'select promised.open($1)';
 end $do$)sql";
 
-// Format 3 has the same tables, but a server of format 2 would drop the new fields of their
+// Format 3 keeps those tables, but a server of format 2 would drop the new fields of their
 // records. Each of its turns starts with this function. The lock waits for those that have begun.
 // It keeps its columns, or a statement that has been prepared would fail without the reason.
 constexpr const char* kLeaveFormat2 = R"sql(do $do$ begin
@@ -303,15 +316,27 @@ end $$;
 end $do$)sql";
 
 // Commits `statements`, with what every way to the current format ends with.
-absl::Status FinishSchema(Connection& connection, Statements statements) {
+absl::Status FinishSchema(Connection& connection, Statements statements,
+                          TestClock test_clock = TestClock::kOff) {
   statements.insert(
       statements.end(),
-      {{kTurnFunctions},
+      {{kTablesOfFormat3},
+       {kTurnFunctions},
        // A table with no key cannot otherwise be updated if a publication includes it.
        {"alter table promised.format replica identity full"},
-       {"update promised.format set version = $1", {Encode(std::uint64_t{kFormatVersion})}},
+       {"update promised.format set version = $1, test_clock = $2",
+        {Encode(std::uint64_t{kFormatVersion}), Encode(static_cast<std::uint64_t>(test_clock))}},
        {"commit"}});
   return connection.Run(statements).status();
+}
+
+absl::Status NoteClock(Connection& connection, TestClock test_clock) {
+  PROMISED_ASSIGN_OR_RETURN(const Rows rows,
+                            connection.Run({{"select test_clock from promised.format"}}));
+  const bool is_marked = rows.Number(0, 0) != 0;
+  if (is_marked == (test_clock == TestClock::kOn)) return absl::OkStatus();
+  if (!is_marked) return NoTestStore();
+  return connection.Run({{"update promised.format set test_clock = 0"}, {"commit"}}).status();
 }
 
 }  // namespace
@@ -336,7 +361,7 @@ Statements Alone(Statement only, Access access) {
   return statements;
 }
 
-absl::Status EnsureSchema(Pool& pool) {
+absl::Status EnsureSchema(Pool& pool, TestClock test_clock) {
   // Plain reads of the catalogue see a schema that was made while this waited.
   PROMISED_ASSIGN_OR_RETURN(
       const auto started,
@@ -353,7 +378,7 @@ absl::Status EnsureSchema(Pool& pool) {
     LogError("PostgreSQL has fsync off, so a power cut may lose acknowledged writes");
   }
   if (started.rows.Number(0, 0) == 0)
-    return FinishSchema(connection, {{kTables}, {kTablesOfFormat2}, {kFunctions}});
+    return FinishSchema(connection, {{kTables}, {kTablesOfFormat2}, {kFunctions}}, test_clock);
 
   std::uint64_t version = 0;
   if (started.rows.Number(0, 1) == 1) {
@@ -366,6 +391,7 @@ absl::Status EnsureSchema(Pool& pool) {
         "the schema \"promised\" is not empty and names no format, so it is damaged or is not "
         "promised's; give another database");
   }
+  if (version < kFormatVersion && test_clock == TestClock::kOn) return NoTestStore();
   if (version == 1) {
     LogInfo("migrating the database", {{"from", "1"}, {"to", absl::StrCat(kFormatVersion)}});
     return FinishSchema(connection, {{kLeaveFormat1}, {kTablesOfFormat2}, {kFunctions}});
@@ -379,7 +405,7 @@ absl::Status EnsureSchema(Pool& pool) {
         "the database has format ", version, ", but this promised reads formats up to ",
         kFormatVersion, "; run the newer release that wrote it"));
   }
-  return absl::OkStatus();
+  return NoteClock(connection, test_clock);
 }
 
 }  // namespace promised::server::postgres

@@ -2,6 +2,7 @@
 
 #include "absl/status/status.h"
 #include "server/store/postgres/pool.h"
+#include "server/store/store.h"
 
 namespace promised::server::postgres {
 
@@ -20,6 +21,6 @@ Statements Alone(Statement only, Access access = Access::kSnapshot);
 
 // Makes the schema `promised` if it is missing, or migrates it, safely beside other servers that
 // do the same. Refuses one that is newer, or is not promised's.
-absl::Status EnsureSchema(Pool& pool);
+absl::Status EnsureSchema(Pool& pool, TestClock test_clock);
 
 }  // namespace promised::server::postgres

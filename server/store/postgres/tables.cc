@@ -105,6 +105,12 @@ class TableSnapshot final : public StoreSnapshot {
     return children;
   }
 
+  absl::StatusOr<std::vector<engine::GroupUsage>> ReadGroupsSince(std::uint64_t commits) override {
+    return Select<engine::GroupUsage>(
+        {"select usage from promised.groups where namespace = $1 and commit_number > $2",
+         {name_, Encode(commits)}});
+  }
+
   absl::StatusOr<engine::SettingsByQueue> ReadQueues() override {
     return Select<engine::SettingsByQueue::value_type>(
         {"select settings from promised.queues where key > $1 and key < $2 order by key",

@@ -168,6 +168,25 @@ void WriteQueues(const std::string& name, const engine::SettingsByQueue& queues,
   gone.Finish();
 }
 
+void WriteGroups(const std::string& name, const engine::Changes& changes, Statements& out) {
+  if (changes.groups.empty()) return;
+  Batcher kept(out,
+               "insert into promised.groups "
+               "select unnest($3::bytea[]), $1::text, $2::bigint, unnest($4::bytea[]) on conflict "
+               "(key) do update set commit_number = excluded.commit_number, usage = excluded.usage",
+               {name, Encode(changes.header.commits)}, {Array::OfBytes(), Array::OfBytes()});
+  Batcher gone(out, "delete from promised.groups where key = any ($1::bytea[])", {},
+               {Array::OfBytes()});
+  for (const engine::GroupUsage& usage : changes.groups) {
+    Batcher& rows = usage.bursts.empty() ? gone : kept;
+    rows[0].Add(KeyOf(name, NameOf(usage)));
+    if (!usage.bursts.empty()) rows[1].Add(Encode(usage));
+    rows.EndRow();
+  }
+  kept.Finish();
+  gone.Finish();
+}
+
 // Deletes rows in the order of `column`, from `after` on. `scope` is a condition on `bound` that
 // holds for the namespace's rows.
 absl::Status ClearTable(const char* table, const char* column, const char* scope, std::string bound,
@@ -256,9 +275,10 @@ void WriteDropsBesideRecords(const std::vector<engine::Record>& dropped, Numbere
   });
 }
 
-// Writes what is never in the journal: queues, inputs, long bodies and references.
+// Writes what is never in the journal: queues, groups, inputs, long bodies and references.
 void WriteBesideRecords(const std::string& name, const engine::Changes& changes, Statements& out) {
   WriteQueues(name, changes.queues, out);
+  WriteGroups(name, changes, out);
   NumberedWrites writes(name, out);
   const auto encoded = [](const auto& item) { return std::pair(item.first, Encode(*item.second)); };
   writes.Insert(
@@ -333,7 +353,7 @@ absl::Status Clear(const std::string& name, Connection& connection) {
   PROMISED_RETURN_IF_ERROR(connection.Run({{"select promised.lock_tables($1)", {name}}}).status());
   // A row of these may hold megabytes.
   constexpr std::size_t kLargeRows = 100;
-  for (const char* table : {"pending", "terms", "queues"}) {
+  for (const char* table : {"pending", "terms", "queues", "groups"}) {
     PROMISED_RETURN_IF_ERROR(ClearTable(table, "key", "key < $1", KeyOf(name, "\xff"),
                                         KeyOf(name, ""), kStatementRows, connection));
   }

@@ -26,6 +26,8 @@ constexpr std::string_view kFormatPrefix = "promised data format ";
 constexpr const char* kFormatFile = "FORMAT";
 // Stands in for FORMAT while the first database is being made, and replaces it after a migration.
 constexpr const char* kNewFormatFile = "FORMAT.new";
+// It is there while the folder has only ever been used with a test clock.
+constexpr const char* kTestClockFile = "TEST-CLOCK";
 
 absl::Status Refusal(const fs::path& path, const std::string& problem) {
   return absl::FailedPreconditionError(
@@ -117,6 +119,15 @@ absl::Status DataFolder::WriteNewFormatFile() {
   const int failure = errno;
   ::close(file);
   return written ? absl::OkStatus() : Failure(path_, "written", failure);
+}
+
+absl::Status DataFolder::NoteClock(TestClock clock) {
+  const bool is_marked = ::faccessat(descriptor_, kTestClockFile, F_OK, 0) == 0;
+  if (is_marked == (clock == TestClock::kOn)) return absl::OkStatus();
+  if (!is_marked && !is_new_) return NoTestStore();
+  const bool is_done = is_marked ? ::unlinkat(descriptor_, kTestClockFile, 0) == 0
+                                 : std::ofstream(path_ / kTestClockFile).good();
+  return is_done && ::fsync(descriptor_) == 0 ? absl::OkStatus() : Failure(path_, "written");
 }
 
 absl::Status DataFolder::MarkCurrent() {

@@ -7,6 +7,7 @@
 #include <memory>
 
 #include "absl/status/statusor.h"
+#include "server/store/store.h"
 
 namespace promised::server {
 
@@ -27,6 +28,8 @@ class DataFolder {
   [[nodiscard]] bool is_new() const { return is_new_; }
   // Records that the folder has a database, of the current format. Call it before the first commit.
   absl::Status MarkCurrent();
+  // Call it before the database is opened.
+  absl::Status NoteClock(TestClock clock);
 
  private:
   DataFolder(std::filesystem::path path, int descriptor)

@@ -12,6 +12,7 @@
 //                   "h" NS revision    reference count, never zero
 //                   "r" NS revision    nothing: the promise was released
 //                   "q" NS name        Queue
+//                   "g" NS queue/group GroupUsage
 //   pending         NS id              Record, pending
 //   ids             NS id              revision of a settled promise
 //   index           NS key             number, as term_index.h describes
@@ -58,7 +59,8 @@ enum Table : char {
   kInputs = 'i',
   kReferenceCounts = 'h',
   kReleased = 'r',
-  kQueues = 'q'
+  kQueues = 'q',
+  kGroups = 'g'
 };
 
 class Keys {

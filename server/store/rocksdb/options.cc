@@ -74,7 +74,8 @@ class CutAtGaps final : public rocksdb::SstPartitioner {
   static std::pair<std::string_view, std::uint64_t> Split(std::string_view key) {
     const std::string_view table = key.substr(0, key.find('\0') + 1);
     std::uint64_t number = 0;
-    if (table.empty() || table[0] == kQueues || !Decode(key.substr(table.size()), number))
+    if (table.empty() || table[0] == kQueues || table[0] == kGroups ||
+        !Decode(key.substr(table.size()), number))
       return {};
     return {table, table[0] == kHistory ? number * kBlockRevisions : number};
   }

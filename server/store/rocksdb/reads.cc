@@ -131,14 +131,12 @@ class LayeredSnapshot final : public StoreSnapshot {
   }
 
   absl::StatusOr<engine::SettingsByQueue> ReadQueues() override {
-    engine::SettingsByQueue queues;
-    PROMISED_RETURN_IF_ERROR(reader_.Scan(reader_.tables().main, keys_.Of(kQueues), "",
-                                          [&](std::string_view, std::string_view value) {
-                                            return Decode(value, queues.emplace_back())
-                                                       ? Next::kGoOn
-                                                       : Next::kDamaged;
-                                          }));
-    return queues;
+    return ReadAll<engine::SettingsByQueue::value_type>(kQueues);
+  }
+
+  absl::StatusOr<std::vector<engine::GroupUsage>> ReadGroupsSince(
+      std::uint64_t /*commits*/) override {
+    return ReadAll<engine::GroupUsage>(kGroups);
   }
 
   absl::StatusOr<std::vector<Revision>> ScanTerm(const engine::Term& term, RevisionRange range,
@@ -224,6 +222,16 @@ class LayeredSnapshot final : public StoreSnapshot {
   }
 
  private:
+  template <typename Row>
+  absl::StatusOr<std::vector<Row>> ReadAll(Table table) {
+    std::vector<Row> rows;
+    PROMISED_RETURN_IF_ERROR(reader_.Scan(
+        reader_.tables().main, keys_.Of(table), "", [&](std::string_view, std::string_view value) {
+          return Decode(value, rows.emplace_back()) ? Next::kGoOn : Next::kDamaged;
+        }));
+    return rows;
+  }
+
   absl::Status ScanIds(rocksdb::ColumnFamilyHandle* family, std::string_view prefix,
                        std::string_view after,
                        absl::FunctionRef<Next(std::string_view, std::string_view)> visit) const {

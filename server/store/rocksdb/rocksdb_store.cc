@@ -147,8 +147,9 @@ class RocksDbStore final : public Store {
 
 absl::StatusOr<std::unique_ptr<Store>> OpenRocksDbStore(const std::filesystem::path& folder,
                                                         Clock clock, rocksdb::Env* env,
-                                                        int max_open_files) {
+                                                        int max_open_files, TestClock test_clock) {
   PROMISED_ASSIGN_OR_RETURN(auto locked, DataFolder::Open(folder));
+  PROMISED_RETURN_IF_ERROR(locked->NoteClock(test_clock));
   absl::StatusOr<std::shared_ptr<Database>> database =
       OpenDatabase(*locked, env, max_open_files, rocks::Headroom::Take(folder));
   if (!database.ok()) {

@@ -19,6 +19,7 @@ inline constexpr int kMostRocksDbFiles = 512;
 // Tests give an `env` that injects faults; it must outlive the store.
 absl::StatusOr<std::unique_ptr<Store>> OpenRocksDbStore(const std::filesystem::path& folder,
                                                         Clock clock, rocksdb::Env* env = nullptr,
-                                                        int max_open_files = kMostRocksDbFiles);
+                                                        int max_open_files = kMostRocksDbFiles,
+                                                        TestClock test_clock = TestClock::kOff);
 
 }  // namespace promised::server

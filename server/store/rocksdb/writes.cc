@@ -69,6 +69,10 @@ void WriteBesideRecords(const Keys& keys, const engine::Changes& changes,
     const std::string key = keys.Of(kQueues) + queue.first;
     queue.second.empty() ? batch.Delete(key) : batch.Put(key, Encode(queue));
   }
+  for (const engine::GroupUsage& usage : changes.groups) {
+    const std::string key = keys.Of(kGroups) + NameOf(usage);
+    usage.bursts.empty() ? batch.Delete(key) : batch.Put(key, Encode(usage));
+  }
   for (const auto& [holder, body] : changes.bodies) {
     batch.Put(keys.Of(kBodies, holder), Encode(*body));
   }
@@ -183,7 +187,8 @@ absl::Status WriteCheckpoint(const Tables& tables, const Keys& keys, const Journ
 }
 
 void WriteClearing(const Tables& tables, const Keys& keys, rocksdb::WriteBatch& batch) {
-  for (const Table table : {kHistory, kBodies, kInputs, kReferenceCounts, kReleased, kQueues}) {
+  for (const Table table :
+       {kHistory, kBodies, kInputs, kReferenceCounts, kReleased, kQueues, kGroups}) {
     batch.DeleteRange(tables.main, keys.Of(table), EndOf(keys.Of(table)));
   }
   for (rocksdb::ColumnFamilyHandle* family : {tables.pending, tables.ids, tables.index}) {

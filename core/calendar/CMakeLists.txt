@@ -1,0 +1,5 @@
+add_library(promised_calendar STATIC cron.cc times.cc)
+set_target_properties(promised_calendar PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+target_compile_features(promised_calendar PUBLIC cxx_std_20)
+target_include_directories(promised_calendar PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)
+target_link_libraries(promised_calendar PUBLIC absl::statusor absl::strings absl::time)
