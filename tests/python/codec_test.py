@@ -12,6 +12,7 @@ from promised import (
     CodecError,
     Content,
     InvalidArgumentError,
+    PromisedError,
     RejectedError,
     RetryError,
     durable,
@@ -198,3 +199,19 @@ def test_a_codec_that_is_none_or_gives_no_content_is_refused(promised_server):
         promised_server.client(codec=Zip)
     with pytest.raises(CodecError, match="must give a Content"):
         promised_server.client(codec=Careless()).submit("q", 1)
+
+
+def test_decoded_json_may_have_white_space_around_it_but_nothing_else(promised_server):
+    class AsJson:
+        def encode(self, payload):
+            return payload
+
+        def decode(self, payload):
+            return Content(payload.data, "application/json")
+
+    with promised_server.client(codec=AsJson()) as promised:
+        for text in (" [1]", "[1] ", "[1] 2"):
+            promised.resolve(text, text, create=True)
+        assert promised.wait(" [1]") == promised.wait("[1] ") == [1]
+        with pytest.raises(PromisedError, match="cannot be read: Extra data"):
+            promised.wait("[1] 2")

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 PROGRAM = """
+from datetime import datetime
 from typing import Any
 from typing_extensions import assert_type
 from promised import AsyncClient, Client, Context, Deferred, Task, durable
@@ -32,6 +33,7 @@ async def fetch() -> str:
 @durable("double")
 async def double(ctx: Context, number: int) -> int:
     assert_type(await ctx.step("fetch", lambda: fetch()), str)
+    assert_type(ctx.scheduled_time, datetime | None)
     return await ctx.step("twice", lambda: number * 2)
 
 @durable("count")
@@ -55,6 +57,11 @@ async def main(client: AsyncClient) -> None:
     assert_type(await client.handle("a").result(type=str), str)
     async for item in client.read("a", "t", type=str):
         assert_type(item.value, str)
+    await client.schedule("s", double, 4, cron="@daily", overlap="wait", group="acme", priority=-1)
+    await client.schedule("s", "queue", {"any": "value"}, every="1h")
+    await client.schedule("s", double, "4", every="1h")  # type: ignore[misc]
+    await client.schedule("s", "queue", every="1h", catch_up="some")  # type: ignore[arg-type]
+    assert_type(await client.advance("30d"), datetime)
     await client.serve([double], concurrency=100).run()
     assert_type(await (await client.timer("1s")).result(), None)
     async for settled in client.watch(prefix="order/"):

@@ -6,6 +6,7 @@ import json
 import sys
 import threading
 import time
+from datetime import datetime
 
 import promised
 
@@ -63,8 +64,55 @@ def handle(queue, task):
     return {"flaky": task.attempt, "huge": "v" * 1_500_000}.get(queue, task.input)
 
 
+def schedule(id, queue, value, every=None, **options):
+    return client.schedule(id, queue, value, every=every and every / 1000, **options)
+
+
+def backfill(id, until, **options):
+    return client.backfill(id, *map(datetime.fromisoformat, (options["from"], until)))
+
+
+def millis(time):
+    return round(time.timestamp() * 1000)
+
+
+def state_of(snapshot):
+    detail = snapshot.schedule
+    return {"paused": detail.paused, "runs": detail.runs, "skipped": detail.skipped,
+            "waiting": detail.waiting, "last_run": detail.last_run,
+            "next": millis(detail.next_times[0]) if detail.next_times else None}
+
+
+SCHEDULING = {
+    "schedule": schedule,
+    "pause": lambda id, **_: client.pause_schedule(id),
+    "resume": lambda id, **_: client.resume_schedule(id),
+    "run_now": lambda id, **_: client.run_schedule(id),
+    "backfill": backfill,
+    "schedule_state": lambda id, **_: client.get(id),
+    "submit_grouped": lambda value, **options: client.submit(input=value, **options),
+    "group_limits": lambda queue, concurrency, runs, **_: client.configure_queue(
+        queue, group_concurrency=concurrency, group_runs=runs),
+    "groups": lambda **_: client.queues(),
+    "advance": lambda by, **_: client.advance(by / 1000),
+}
+
+
+def answer_to(op, options, given):
+    """What a command answers with, once its call has given this."""
+    if op == "groups":
+        return [[group.name, group.tasks] for queue in given if queue.name == options["queue"]
+                for group in queue.groups]
+    if op in ("schedule", "group_limits"):
+        return None
+    convert = {"run_now": lambda run: run.id, "schedule_state": state_of, "advance": millis}.get(op)
+    return convert(given) if convert else given
+
+
 def call(op, value, options):
     """The commands that are one call of either client."""
+    if op in SCHEDULING:
+        return SCHEDULING[op](value=value, **options)
     if op in ("stop", "drain"):
         return getattr(workers[options["worker"]], op)()
     if op == "join":
@@ -118,6 +166,8 @@ def run(n, op, value, **options):
     try:
         if op == "list":
             write(n=n, ok=list(client.list(**options)))
+        elif op == "runs_of":
+            write(n=n, ok=[run.id for run in client.list(schedule=options["id"])])
         elif op == "read":
             write(n=n, ok=read(**options))
         elif op == "send_many":
@@ -132,7 +182,7 @@ def run(n, op, value, **options):
             workers[n] = client.work(handler=handler, **options)
             write(n=n, ok=workers[n].run())
         else:
-            write(n=n, ok=call(op, value, options))
+            write(n=n, ok=answer_to(op, options, call(op, value, options)))
     except promised.PromisedError as error:
         write_error(n, error)
 
@@ -152,6 +202,8 @@ async def run_async(n, op, value, **options):
     try:
         if op == "list":
             write(n=n, ok=[promise async for promise in client.list(**options)])
+        elif op == "runs_of":
+            write(n=n, ok=[run.id async for run in client.list(schedule=options["id"])])
         elif op == "read":
             write(n=n, ok=await read_async(**options))
         elif op == "send_many":
@@ -166,7 +218,7 @@ async def run_async(n, op, value, **options):
             workers[n] = client.work(handler=handler, **options)
             write(n=n, ok=await workers[n].run())
         else:
-            write(n=n, ok=await call(op, value, options))
+            write(n=n, ok=answer_to(op, options, await call(op, value, options)))
     except promised.PromisedError as error:
         write_error(n, error)
 

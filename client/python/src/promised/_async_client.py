@@ -32,6 +32,7 @@ from ._options import (
     ListOptions,
     QueueSettings,
     ReadOptions,
+    ScheduleOptions,
     Selection,
     SendOptions,
     Servers,
@@ -59,7 +60,7 @@ from ._wire.checks import check_id, check_positive
 from ._wire.hints import UNTYPED, shape_for, shape_of
 from ._wire.reports import affected_of, queue_of
 from ._wire.shapes import Shape, built
-from ._wire.times import check_duration, check_limit
+from ._wire.times import check_duration, check_limit, datetime_of
 from ._wire.values import encode_reason
 from ._worker import AsyncWorker, worker_name
 
@@ -289,6 +290,36 @@ class AsyncClient:
                         for run in page.promises[at:at + _CHECKS_AT_ONCE])))
         return results
 
+    async def schedule(self, id: str, callee: DurableFunction[Input, Any] | str,
+                       input: Input | None = None, **options: Unpack[ScheduleOptions]) -> Snapshot:
+        request = requests.set_schedule(id, callee, input, options)
+        answer = await self._apply(v1.Operation(set_schedule=request))
+        stored = await fetch_snapshot(self._connection(), "bounded", answer.promise)
+        if answer.result == v1.WRITE_RESULT_CONFLICT:
+            raise ConflictError(stored)
+        return stored
+
+    async def pause_schedule(self, id: PromiseRef) -> WriteResult:
+        return await self._write(v1.Operation(control_schedule=requests.pause_schedule(id, True)))
+
+    async def resume_schedule(self, id: PromiseRef) -> WriteResult:
+        return await self._write(v1.Operation(control_schedule=requests.pause_schedule(id, False)))
+
+    async def run_schedule(self, id: PromiseRef) -> AsyncRemotePromise:
+        return AsyncRemotePromise(self, (await self._control(requests.run_schedule(id))).manual_run)
+
+    async def backfill(self, id: PromiseRef, from_: datetime, until: datetime) -> int:
+        return (await self._control(requests.backfill(id, from_, until))).backfilled
+
+    async def advance(self, when: Duration | datetime, *,
+                      patience: Duration | None = None) -> datetime:
+        request = requests.advance(self._settings.namespace, when, patience)
+        connection = self._connection()
+        await connection.await_writes()
+        response = await connection.read(
+            "Advance", request, v1.AdvanceResponse, "bounded", is_long=True)
+        return datetime_of(response.time)
+
     async def close(self) -> None:
         # Handlers may use this loop's connection until the workers, which are on another, stop.
         current = asyncio.get_running_loop()
@@ -337,6 +368,15 @@ class AsyncClient:
         request = operation.ListFields()[0][1]
         fenced_by = getattr(request, "parent", None) if getattr(request, "lease_token", 0) else None
         raise ConflictError(stored, stale_fence=stored.id == fenced_by)
+
+    async def _control(self, request: v1.ControlScheduleRequest) -> v1.ScheduleDetail:
+        answer = await self._apply(v1.Operation(control_schedule=request))
+        if answer.result != v1.WRITE_RESULT_CONFLICT:
+            return answer.promise.schedule
+        stored = await fetch_snapshot(self._connection(), "bounded", answer.promise)
+        why = ("skipped the run, since an earlier run is pending" if stored.state == "pending"
+               else "has ended, so it makes no more runs")
+        raise ConflictError(stored, detail=f"the schedule {quote(request.id)} {why}")
 
     async def _join(self, kind: v1.Kind, inputs: object, options: JoinOptions,
                     count: object = None) -> AsyncRemotePromise:

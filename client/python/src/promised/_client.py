@@ -25,6 +25,7 @@ from ._options import (
     ListOptions,
     QueueSettings,
     ReadOptions,
+    ScheduleOptions,
     Selection,
     SendOptions,
     Servers,
@@ -287,6 +288,46 @@ class Client:
         It takes no lease, runs no body and writes nothing, so it can run before a deploy.
         """
         return run(self._async.check(functions))
+
+    def schedule(self, id: str, callee: DurableFunction[Input, Any] | str,
+                 input: Input | None = None, **options: Unpack[ScheduleOptions]) -> Snapshot:
+        """Makes a schedule, which starts a durable function or submits to a queue at each of its
+        times, until it is cancelled.
+
+        If it exists, this replaces its settings, so a program can call this at every start.
+        """
+        return run(self._async.schedule(id, callee, input, **options))
+
+    def pause_schedule(self, id: PromiseRef) -> WriteResult:
+        """Makes a schedule skip its times until it is resumed."""
+        return run(self._async.pause_schedule(id))
+
+    def resume_schedule(self, id: PromiseRef) -> WriteResult:
+        """Ends a schedule's pause."""
+        return run(self._async.resume_schedule(id))
+
+    def run_schedule(self, id: PromiseRef) -> RemotePromise:
+        """Makes a run of a schedule now, even if that is paused.
+
+        While an earlier run is pending, the overlap "skip" raises ConflictError, and "wait" gives a
+        handle whose `result` needs `allow_missing`.
+        """
+        return self._make(self._async.run_schedule(id))
+
+    def backfill(self, id: PromiseRef, from_: datetime, until: datetime) -> int:
+        """Makes a run for each of a schedule's times that has had none, from `from_` up to but not
+        including `until`. Gives how many those are."""
+        return run(self._async.backfill(id, from_, until))
+
+    def advance(self, when: Duration | datetime, *, patience: Duration | None = None) -> datetime:
+        """Moves the namespace's time on, by a duration or to a time, and gives the new time. The
+        server must have a test clock.
+
+        Writes that have been begun are applied first; for an `AsyncClient`, those on this event
+        loop. It stops at each time that is due until the workers have nothing left to do, and fails
+        if that takes longer than `patience`, by default 30 s.
+        """
+        return run(self._async.advance(when, patience=patience))
 
     def close(self) -> None:
         """Stops the workers, lets the writes in flight finish, and ends the watches and waits."""

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import Literal, Protocol, TypeAlias, TypedDict
 
 from ._handles import PromiseRef
-from ._types import Cause, Codec, Duration, Kind, Sort, Stage, State
+from ._types import CatchUp, Cause, Codec, Duration, Kind, Overlap, Sort, Stage, State
 
 
 class Fence(Protocol):
@@ -118,6 +118,10 @@ class AttemptOptions(TypedDict, total=False):
     """Where the step would be rejected, it stays pending until `retry` is called."""
     min_version: int | None
     """The lowest version of a durable function that may begin the task."""
+    group: str | None
+    """Whom the task is for, such as a tenant. A queue serves its groups in turn."""
+    priority: int | None
+    """A task is leased before any with a lower priority. By default it is 0."""
 
 
 class StepOptions(AttemptOptions, TimerOptions, total=False):
@@ -145,6 +149,27 @@ class SubmitOptions(CallOptions, TimerOptions, total=False):
 class StartOptions(CallOptions, total=False):
     id: str | None
     """By default the server chooses it. The start fails if a different promise has this id."""
+
+
+class ScheduleOptions(AttemptOptions, total=False):
+    """Give `cron` or `every`. The options of a step are those of each run."""
+
+    cron: str | None
+    """Five fields, such as "30 2 * * *", or a word such as "@daily"."""
+    zone: str | None
+    """The time zone of `cron`, such as "Europe/Berlin"; by default UTC."""
+    every: Duration | None
+    """A whole number of seconds. The times are its multiples since 1970."""
+    overlap: Overlap | None
+    """What to do at a time when the last run is still pending; by default "skip"."""
+    catch_up: CatchUp | None
+    """Which of the times that an outage has missed get a run; by default "latest"."""
+    jitter: Duration | None
+    """Each run is put off at random by up to this long, but never to the next time."""
+    timeout: Duration | None
+    """A run is rejected if it is still pending after this long."""
+    tags: Mapping[str, str] | None
+    """Those of the schedule and of each run."""
 
 
 class SendOptions(TypedDict, total=False):
@@ -215,6 +240,8 @@ class ListOptions(Filters, total=False):
     stage: Stage | None
     queue: str | None
     parent: PromiseRef | None
+    schedule: PromiseRef | None
+    """Selects the runs of this schedule."""
     since: datetime | Duration | None
     """A promise's time is when it settled, or else when it was made. A duration is an age."""
     until: datetime | Duration | None
@@ -260,9 +287,15 @@ class CallbackOptions(TypedDict, total=False):
 
 
 class QueueSettings(TypedDict, total=False):
-    """What is left out stays as it is. A concurrency or a count of zero lifts that limit."""
+    """What is left out stays as it is. A number or a count of zero lifts that limit."""
 
     paused: bool | None
     concurrency: int | None
     rate: tuple[int, Duration] | None
     """The most leases in a period."""
+    group_concurrency: int | None
+    """The most leases at once for each group."""
+    group_rate: tuple[int, Duration] | None
+    """The most leases in a period for each group."""
+    group_runs: int | None
+    """The most tasks of each group that have begun and not settled, so suspended runs too."""

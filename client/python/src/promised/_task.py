@@ -12,6 +12,7 @@ from ._sending import Sending
 from ._types import Duration, T_co
 from ._wire import messages as v1
 from ._wire.checks import check_flag
+from ._wire.reports import scheduled_time_of
 from ._wire.requests import ids_of
 from ._wire.times import check_limit, to_duration
 
@@ -40,7 +41,12 @@ class Task(Generic[T_co]):
         self.decided_by = message.decided_by or None
         """The id that decided the source, such as the winner of a race."""
         self.parent = message.parent or None
-        self.tags = dict(message.tags)
+        self.tags = dict(message.tags) if message.tags else {}
+        self.group = message.group or None
+        self.schedule = message.schedule or None
+        """The id of the schedule that submitted it."""
+        self.scheduled_time = scheduled_time_of(message)
+        """The schedule's time that it is the run of, without any jitter."""
         self.error = outcome if isinstance(outcome, RejectedError) else None
         """The source's rejection, for the handler of a `catch_queue` or a `finally_queue`."""
         self.content_type = None if self.error else content_type

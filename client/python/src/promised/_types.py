@@ -17,11 +17,15 @@ Duration: TypeAlias = str | float | timedelta
 # The names of each enum are in the order of the API's values, which count from 1.
 State = Literal["pending", "fulfilled", "rejected"]
 Kind = Literal["deferred", "timer", "all", "race", "any", "all-settled", "some", "then", "catch",
-               "finally", "submit", "take"]
+               "finally", "submit", "take", "schedule"]
 Cause = Literal["rejected", "timeout", "cancelled", "cycle", "aggregate", "abandoned"]
 Stage = Literal["awaiting-source", "queued", "leased", "backing-off", "adopting", "settled", "held",
                 "delayed", "suspended"]
 SkipReason = Literal["pending", "needed", "child-of-pending-step", "finally"]
+Overlap = Literal["skip", "wait", "allow", "replace"]
+CatchUp = Literal["latest", "all", "none"]
+SkipCause = Literal["overlap", "missed", "paused", "taken"]
+Limit = Literal["paused", "concurrency", "rate", "group-concurrency", "group-rate", "group-runs"]
 Verdict = Literal["same", "changed", "diverged"]
 Sort = Literal["id", "newest", "oldest"]
 # A write is a duplicate if one with the same content and key was applied before.
@@ -77,6 +81,64 @@ class StepDetail:
     """For a run of a durable function: its version, which is zero for none."""
     divergence: str | None = None
     """For a run that is held because its code has diverged from its journal: how it has."""
+    group: str | None = None
+    priority: int = 0
+    schedule: str | None = None
+    """The id of the schedule that submitted it."""
+    scheduled_time: datetime | None = None
+    """The schedule's time that it is the run of, without any jitter."""
+
+
+@dataclass(frozen=True, slots=True)
+class ScheduledSubmit:
+    """The settings of each run of a schedule."""
+
+    queue: str
+    max_attempts: int
+    group: str | None
+    priority: int
+
+
+@dataclass(frozen=True, slots=True)
+class Skip:
+    """Times in a row that a schedule skipped for one reason."""
+
+    first: datetime
+    last: datetime
+    count: int
+    cause: SkipCause
+
+
+@dataclass(frozen=True, slots=True)
+class ScheduleDetail:
+    """A schedule's settings, and what it has done. It has either `cron` and `zone`, or `every`."""
+
+    cron: str | None
+    zone: str | None
+    every: timedelta | None
+    overlap: Overlap
+    catch_up: CatchUp
+    jitter: timedelta
+    submit: ScheduledSubmit
+    run_timeout: timedelta | None
+    paused: bool
+    next_times: tuple[datetime, ...]
+    """Its next three times, without jitter. Empty once it has been cancelled."""
+    runs: int
+    """How many runs it has made."""
+    last_run: str | None
+    waiting: int
+    """How many times wait for their runs."""
+    skipped: int
+    """How many times it has skipped."""
+    skips: tuple[Skip, ...]
+    """The latest 10 stretches of those, oldest first."""
+    manual_run: str | None
+    """The id of the run that the latest `run_schedule` asked for."""
+    backfilled: int
+    """How many times the latest backfill added."""
+    problem: str | None
+    """Why the server makes no runs for it, if it does not know the zone."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -152,6 +214,7 @@ class Snapshot(Generic[T_co]):
     _unreadable: Exception | None = field(repr=False)
     topics: tuple[TopicStatus, ...] = ()
     """Those that have had an item, by name."""
+    schedule: ScheduleDetail | None = None
 
     @property
     def value(self) -> T_co | None:
@@ -191,6 +254,21 @@ class QueueVersion:
 
 
 @dataclass(frozen=True, slots=True)
+class QueueGroup:
+    """The pending tasks of a queue that have one group."""
+
+    name: str
+    tasks: int
+    """How many they are, in any stage."""
+    queued: int
+    leased: int
+    runs: int
+    """Those that have begun, which count against `group_runs`."""
+    limit: Limit | None
+    """The group's limit that keeps all of its queued tasks from being leased."""
+
+
+@dataclass(frozen=True, slots=True)
 class QueueStatus:
     """A queue's settings, and how many of its tasks are in each stage."""
 
@@ -209,6 +287,16 @@ class QueueStatus:
     """The most leases in a period."""
     versions: tuple[QueueVersion, ...] = ()
     """Lowest first."""
+    group_concurrency: int = 0
+    """This and the next two are the limits of each group. Zero or None is no limit."""
+    group_rate: tuple[int, timedelta] | None = None
+    group_runs: int = 0
+    group_count: int = 0
+    """How many groups have a pending task."""
+    groups: tuple[QueueGroup, ...] = ()
+    """The 10 of those that have the most, largest first. Only `queues` gives them."""
+    limit: Limit | None = None
+    """Set if tasks are queued, and the queue's settings keep all of them from being leased."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,8 +10,8 @@ from .testing import TemporaryServer
 
 @pytest.fixture(scope="session")
 def promised_server() -> Iterator[TemporaryServer]:
-    """A throw-away promised server, which all the tests of a run share."""
-    with TemporaryServer() as server:
+    """A throw-away promised server with a test clock, which all the tests of a run share."""
+    with TemporaryServer(test_clock=True) as server:
         yield server
 
 

@@ -32,7 +32,8 @@ class TemporaryServer:
     """A server that keeps its promises in memory, on free ports of this machine.
 
     `program` is by default PROMISED_PROGRAM, or else `promised` on the PATH. `flags` are more flags
-    for it, such as `["--retention", "1s"]`.
+    for it, such as `["--retention", "1s"]`. With `test_clock`, a client's `advance` moves the time
+    of its namespace.
     """
 
     address: str
@@ -41,13 +42,14 @@ class TemporaryServer:
     """Where it serves HTTP, callback URLs and the console."""
 
     def __init__(self, *, program: str | os.PathLike[str] | None = None,
-                 flags: Sequence[str] = ()) -> None:
+                 flags: Sequence[str] = (), test_clock: bool = False) -> None:
         program = program or os.environ.get("PROMISED_PROGRAM") or "promised"
         # The variables of a real deployment must not reach it.
         env = {key: value for key, value in os.environ.items() if not key.startswith("PROMISED_")}
         self._process = subprocess.Popen(
             ["/bin/sh", "-c", _TIED_TO_STDIN, "sh", program, "--in-memory",
-             "--listen", "127.0.0.1:0", "--http", "127.0.0.1:0", *flags],
+             "--listen", "127.0.0.1:0", "--http", "127.0.0.1:0", *flags,
+             *(["--test-clock"] if test_clock else [])],
             env=env, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE,
             text=True, errors="replace")
         lines, log, found = cast("IO[str]", self._process.stderr), "", None

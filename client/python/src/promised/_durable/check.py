@@ -57,7 +57,7 @@ async def _check_once(connection: Connection, function: DurableFunction,
     if run.position == 0 and not run.unordered:
         return CheckResult(id, "same", ""), True
     outcome = await open_outcome(connection, "bounded", id, task.input)
-    start = call_of(function, execution, dict(task.tags), outcome)
+    start = call_of(function, execution, task, outcome)
     await replay(execution, start, whole, connection, "bounded", choose)
     if not journal.departed and (not journal.expected or journal.expected[1] == HAND_OVER):
         return CheckResult(id, "same", ""), True

@@ -27,6 +27,7 @@ from .._wire.checks import (
     refuse,
 )
 from .._wire.hints import UNTYPED, Shapes, result_shape_of, shape_for, shape_of
+from .._wire.reports import scheduled_time_of
 from .._wire.shapes import Shape, flattened
 from .._wire.times import check_duration, check_limit
 from .._wire.values import encode_value
@@ -94,11 +95,15 @@ class Context:
     in a round, and have no "#". An operation that fails raises RejectedError.
     """
 
-    def __init__(self, execution: Execution, tags: dict[str, str],
-                 error: RejectedError | None, shapes: Shapes) -> None:
+    def __init__(self, execution: Execution, task: v1.Task, error: RejectedError | None,
+                 shapes: Shapes) -> None:
         self.id = execution.id
         """The run's id."""
-        self.tags = tags
+        self.tags = dict(task.tags) if task.tags else {}
+        self.group = task.group or None
+        """The run's group. Its calls and starts have that only if they are given it."""
+        self.scheduled_time = scheduled_time_of(task)
+        """For a run of a schedule: the time that it is for, which is the same in every replay."""
         self.error = error
         """The source's rejection, if the function serves a `catch` or a `finally`. Its input is
         then None."""

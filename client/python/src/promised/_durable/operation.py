@@ -59,7 +59,7 @@ class Operation:
     attempt: int = 0
     backs_off: bool = False
     wakes_at: float = 0
-    """When its timer fires or its back-off ends, by time.time()."""
+    """When its timer fires or its back-off ends, by the server's clock."""
     redo: int = 0
     key: str = ""
     started: int = 0

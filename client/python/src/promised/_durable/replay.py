@@ -15,12 +15,12 @@ from .function import DurableFunction
 from .operation import Operation
 
 
-def call_of(function: DurableFunction, execution: Execution, tags: dict[str, str],
+def call_of(function: DurableFunction, execution: Execution, task: v1.Task,
             outcome: object) -> Start:
     """Calls the function as a run whose source has this value, or this RejectedError."""
     async def call() -> object:
         shapes, error = function._shapes, outcome if isinstance(outcome, RejectedError) else None
-        context = Context(execution, tags, error, shapes)
+        context = Context(execution, task, error, shapes)
         input = None if error else built(shapes.input, "the input", outcome)
         return context._answer_for(await function.body(context, input))
 

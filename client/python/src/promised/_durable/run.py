@@ -255,6 +255,9 @@ class Run:
                 "the function waits for something that is not one of its operations, such as a "
                 "semaphore or a lock that other runs share; await only the operations of ctx, and "
                 "make locks inside the function")
+        # An advance of a test clock waits for every lease, and this machine's time is not its time.
+        if self._task._lease.message.test_clock:
+            return False
         until = time.time() + linger
         if not linger or all(operation.wakes_at > until for operation in outstanding):
             return False

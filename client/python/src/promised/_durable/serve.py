@@ -56,7 +56,7 @@ class FunctionServer:
                 start = await undo_of(self.function, task, run.undoes, execution,
                                       self._serving.connection)
             elif not kept:
-                start = call_of(self.function, execution, task.tags, task._outcome)
+                start = call_of(self.function, execution, task._lease.message, task._outcome)
             return await driver.execute(run, start)
         except CodecError as error:
             if start or kept:

@@ -73,7 +73,7 @@ async def undo_of(function: DurableFunction, task: Task, id: str, execution: Exe
             id=id, queue=function.name, former=former)) if former else present
         execution.replayed.append(replayed := Execution(id, connection.coder))
         # One replay may change the input that the next needs.
-        start = call_of(function, replayed, dict(present.task.tags), copy.deepcopy(task._outcome))
+        start = call_of(function, replayed, present.task, copy.deepcopy(task._outcome))
         sought = {each.name for each in due if each.former == former}
         found[former] = await _find_undos(sought, replayed, start, whole, connection)
 

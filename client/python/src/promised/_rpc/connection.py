@@ -2,6 +2,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import math
 import time
 from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
@@ -78,21 +79,36 @@ class Connection:
 
         return encode_and_call()
 
-    async def read(self, method: str, request: Message, type: type[_Response],
-                   policy: Policy) -> _Response:
-        """Calls a method that has one response and changes nothing."""
+    async def read(self, method: str, request: Message, type: type[_Response], policy: Policy,
+                   is_long: bool = False) -> _Response:
+        """Calls a method that has one response, and is safe to repeat. One that `is_long` may take
+        any time, while the server answers pings."""
         failures = Failures(self.transport)
         while True:
             self.check_open()
+            began = time.monotonic()
             tried = await self._try_read(method, request.SerializeToString(), type,
-                                         failures if policy == "bounded" else None)
+                                         failures if policy == "bounded" else None,
+                                         math.inf if is_long else began + _LONGEST_READ)
             if not isinstance(tried, StreamEnd):
                 return tried
             if tried.error and tried.is_final:
                 raise tried.error
+            # A try that went well for so long has ended the outage that came before it.
+            if is_long and tried.alive_at - began > max(self.settings.retry_for, PATIENCE):
+                failures = Failures(self.transport)
             if failures.note(tried).exceed(policy):
                 raise give_up(self.transport, tried)
             await asyncio.sleep(failures.pause())
+
+    async def await_writes(self) -> None:
+        """Waits until the writes that callers have begun have ended, in any way. Those of workers
+        are left out, since they outlast any outage."""
+        # A task that has just been made has not yet begun its write.
+        await asyncio.sleep(0)
+        if self._last_turn:
+            await asyncio.wait([self._last_turn])
+        await self.session.await_writes("bounded")
 
     async def close(self) -> None:
         self.closing = True
@@ -121,11 +137,10 @@ class Connection:
             raise
 
     async def _try_read(self, method: str, request: bytes, type: type[_Response],
-                        bound: Failures | None) -> _Response | StreamEnd:
+                        bound: Failures | None, pings_until: float) -> _Response | StreamEnd:
         ended: asyncio.Future[StreamEnd] = self.loop.create_future()
         responses: list[_Response] = []
         pings: list[asyncio.Task[None]] = []
-        began = time.monotonic()
 
         async def ping() -> None:
             with contextlib.suppress(PromisedError):
@@ -135,7 +150,7 @@ class Connection:
         def on_quiet(quiet: float) -> None:
             if bound and bound.run_out(quiet):
                 stream.end_for_silence()
-            elif quiet == PING_AFTER and time.monotonic() - began < _LONGEST_READ:
+            elif quiet == PING_AFTER and time.monotonic() < pings_until:
                 # A slow read is told from a frozen server by a ping.
                 pings.append(asyncio.create_task(ping()))
 

@@ -186,12 +186,17 @@ class Session:
                 self._close_lane(call.lane)
         self._advance_soon()
 
+    async def await_writes(self, *policies: Policy) -> None:
+        """Waits until the writes that it now has with these policies have ended, in any way."""
+        if writes := [call.reply for call in self._calls.values()
+                      if call.type == "write" and call.policy in policies]:
+            await asyncio.wait(writes)
+
     async def close(self) -> None:
         """Takes no more calls, lets the writes that it has end, and then fails the other calls."""
         self._closed = True
         try:
-            if writes := [call.reply for call in self._calls.values() if call.type == "write"]:
-                await asyncio.wait(writes)
+            await self.await_writes("bounded", "endless")
         finally:
             self._restart()
             for call in list(self._calls.values()):

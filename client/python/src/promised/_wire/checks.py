@@ -10,6 +10,7 @@ from .._errors import InvalidArgumentError, quote
 
 _Converted = TypeVar("_Converted")
 _MAX_ID_BYTES = 512
+_MAX_GROUP_BYTES = 128
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _NAME = re.compile(r"[A-Za-z0-9_.-]{1,63}")
 
@@ -51,6 +52,13 @@ def check_id(what: str, given: object) -> str:
     return text
 
 
+def check_group(what: str, given: object) -> str:
+    text = check_text(what, given)
+    if len(text.encode()) > _MAX_GROUP_BYTES or _CONTROL.search(text):
+        refuse(what, f"at most {_MAX_GROUP_BYTES} bytes with no control characters", text)
+    return text
+
+
 def check_name(what: str, name: object) -> str:
     """A name is that of a namespace or a queue."""
     if not isinstance(name, str) or not _NAME.fullmatch(name):
@@ -72,6 +80,10 @@ def check_count(what: str, count: object, least: int = 0, most: int = 2**32 - 1)
 
 def check_positive(what: str, count: object) -> int:
     return check_count(what, count, 1)
+
+
+def check_priority(what: str, priority: object) -> int:
+    return check_count(what, priority, -2**31, 2**31 - 1)
 
 
 def check_revision(what: str, revision: object) -> int:

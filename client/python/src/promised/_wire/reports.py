@@ -9,11 +9,19 @@ from .._errors import PromisedError
 from .._types import (
     Affected,
     Attempt,
+    CatchUp,
     Cause,
     Item,
     Kind,
+    Limit,
+    Overlap,
+    QueueGroup,
     QueueStatus,
     QueueVersion,
+    ScheduleDetail,
+    ScheduledSubmit,
+    Skip,
+    SkipCause,
     SkipReason,
     Snapshot,
     Stage,
@@ -23,12 +31,17 @@ from .._types import (
 )
 from . import messages as v1
 from .shapes import Shape, built
-from .times import datetime_of, seconds_of
+from .times import datetime_of, timedelta_of
 from .values import Opened, content_of, content_type_of, name_of
 
 
-def _time(message: v1.Promise | v1.Attempt, field: str) -> datetime | None:
+def _time(message: v1.Promise | v1.Attempt | v1.StepDetail | v1.Task,
+          field: str) -> datetime | None:
     return datetime_of(getattr(message, field)) if message.HasField(field) else None
+
+
+def scheduled_time_of(run: v1.StepDetail | v1.Task) -> datetime | None:
+    return _time(run, "scheduled_time")
 
 
 def _readable(opened: Opened | PromisedError, shape: Shape | None, what: str) -> dict[str, Any]:
@@ -76,6 +89,7 @@ def snapshot_of(promise: v1.Promise, opened: Opened | PromisedError,
         fire_time=_time(promise, "fire_time"),
         step=_step_of(promise.step) if promise.HasField("step") else None,
         topics=tuple(TopicStatus(each.name, each.count, each.unread) for each in promise.topics),
+        schedule=_schedule_of(promise.schedule) if promise.HasField("schedule") else None,
         **fields)
 
 
@@ -90,7 +104,35 @@ def _step_of(step: v1.StepDetail) -> StepDetail:
         history=tuple(Attempt(_time(each, "start_time"), _time(each, "end_time"), each.worker,
                               each.failure or None) for each in step.history),
         version=step.run.version if step.HasField("run") else None,
-        divergence=step.run.divergence or None)
+        divergence=step.run.divergence or None,
+        group=step.group or None,
+        priority=step.priority,
+        schedule=step.schedule or None,
+        scheduled_time=scheduled_time_of(step))
+
+
+def _schedule_of(detail: v1.ScheduleDetail) -> ScheduleDetail:
+    run = detail.submit
+    return ScheduleDetail(
+        cron=detail.cron or None,
+        zone=detail.zone if detail.cron else None,
+        every=timedelta_of(detail.every) or None,
+        overlap=name_of(Overlap, detail.overlap),
+        catch_up=name_of(CatchUp, detail.catch_up),
+        jitter=timedelta_of(detail.jitter),
+        submit=ScheduledSubmit(run.queue, run.max_attempts, run.group or None, run.priority),
+        run_timeout=timedelta_of(detail.run_timeout) if detail.HasField("run_timeout") else None,
+        paused=detail.paused,
+        next_times=tuple(map(datetime_of, detail.next_times)),
+        runs=detail.runs,
+        last_run=detail.last_run or None,
+        waiting=detail.waiting,
+        skipped=detail.skipped,
+        skips=tuple(Skip(datetime_of(each.first), datetime_of(each.last), each.count,
+                         name_of(SkipCause, each.cause)) for each in detail.skips),
+        manual_run=detail.manual_run or None,
+        backfilled=detail.backfilled,
+        problem=detail.problem or None)
 
 
 def affected_of(affected: v1.Affected) -> Affected:
@@ -98,10 +140,20 @@ def affected_of(affected: v1.Affected) -> Affected:
                     {each.id: name_of(SkipReason, each.reason) for each in affected.skipped})
 
 
+def _rate_of(rate: v1.Rate) -> tuple[int, timedelta] | None:
+    return (rate.count, timedelta_of(rate.period)) if rate.count else None
+
+
+def _limit_of(limit: v1.Limit) -> Limit | None:
+    return name_of(Limit, limit) if limit else None
+
+
 def queue_of(queue: v1.Queue) -> QueueStatus:
-    rate = (queue.rate.count, timedelta(seconds=seconds_of(queue.rate.period)))
     return QueueStatus(
         queue.name, queue.queued, queue.leased, queue.backing_off, queue.held, queue.delayed,
-        queue.suspended, queue.idle_workers, queue.paused, queue.concurrency,
-        rate if queue.HasField("rate") else None,
-        tuple(QueueVersion(each.version, each.runs, each.has_worker) for each in queue.versions))
+        queue.suspended, queue.idle_workers, queue.paused, queue.concurrency, _rate_of(queue.rate),
+        tuple(QueueVersion(each.version, each.runs, each.has_worker) for each in queue.versions),
+        queue.group_concurrency, _rate_of(queue.group_rate), queue.group_runs, queue.group_count,
+        tuple(QueueGroup(each.name, each.tasks, each.queued, each.leased, each.runs,
+                         _limit_of(each.limit)) for each in queue.groups),
+        _limit_of(queue.limit))

@@ -13,16 +13,18 @@ from typing import Any
 from .. import _options as known
 from .._errors import InvalidArgumentError
 from .._handles import Handle
-from .._types import Cause, Kind, Sort, Stage, State
+from .._types import CatchUp, Cause, Kind, Overlap, Sort, Stage, State
 from . import messages as v1
 from .checks import (
     check_at_most_one,
     check_count,
     check_flag,
+    check_group,
     check_id,
     check_name,
     check_options,
     check_positive,
+    check_priority,
     check_revision,
     check_tags,
     check_text,
@@ -74,8 +76,8 @@ def _some_ids_of(what: str, promises: object) -> list[str]:
 def _to_rate(what: str, rate: object) -> dict[str, object]:
     if not isinstance(rate, tuple) or len(rate) != 2:
         refuse(what, 'a count and a period, such as (100, "1m")', rate)
-    return {"count": check_count("the rate's count", rate[0]),
-            "period": to_duration("the rate's period", rate[1])}
+    return {"count": check_count(f"the count of {what}", rate[0]),
+            "period": to_duration(f"the period of {what}", rate[1])}
 
 
 def _field_value(what: str, value: object) -> str:
@@ -98,24 +100,29 @@ def _to_conditions(what: str, fields: object) -> list[dict[str, object]]:
 
 # How each option becomes a field, and the field's name where that differs.
 _CONVERTERS: dict[str, Callable[[str, object], object]] = {
-    **dict.fromkeys(("key", "prefix", "confirm"), check_text),
+    **dict.fromkeys(("key", "prefix", "confirm", "cron", "zone"), check_text),
     **dict.fromkeys(("when", "reject_when"), _to_conditions),
     **dict.fromkeys(("queue", "catch_queue", "finally_queue", "topic"), check_name),
     **dict.fromkeys(("create", "cancel_losers", "hold", "allow_missing", "all", "dry_run",
                      "paused", "accept_late", "envelope", "skip_lost"), check_flag),
     **dict.fromkeys(("timeout", "heartbeat", "lease", "attempt_timeout", "backoff", "max_backoff",
-                     "after", "interval"), to_duration),
+                     "after", "interval", "every", "jitter"), to_duration),
     **dict.fromkeys(("deadline", "at"), to_timestamp),
     **dict.fromkeys(("since", "until"), to_time_or_age),
     **dict.fromkeys(("attempts", "limit"), check_positive),
-    **dict.fromkeys(("concurrency", "min_version"), check_count),
-    "id": check_id, "parent": id_of, "ids": _some_ids_of, "tags": check_tags, "rate": _to_rate,
+    **dict.fromkeys(("concurrency", "group_concurrency", "group_runs", "min_version"), check_count),
+    **dict.fromkeys(("rate", "group_rate"), _to_rate),
+    **dict.fromkeys(("parent", "schedule"), id_of),
+    "id": check_id, "ids": _some_ids_of, "tags": check_tags, "group": check_group,
+    "priority": check_priority, "overlap": one_of(Overlap), "catch_up": one_of(CatchUp),
     "after_revision": check_revision, "state": one_of(State),
     "cause": one_of(Cause), "kind": one_of(Kind), "stage": one_of(Stage), "sort": one_of(Sort),
 }
 _FIELDS = {"create": "create_missing", "attempts": "max_attempts", "limit": "page_size"}
-_RIVALS = (("parent", "fence"), ("timeout", "deadline"), ("after", "at"),
+_RIVALS = (("parent", "fence"), ("timeout", "deadline"), ("after", "at"), ("cron", "every"),
            ("queue", "finally_queue"), ("catch_queue", "finally_queue"))
+# The options of a schedule that are not those of its runs.
+_TIMING = ("cron", "zone", "every", "overlap", "catch_up", "jitter")
 
 
 def _fields(options: Options, allowed: object) -> dict[str, Any]:
@@ -190,6 +197,41 @@ def submit_to(callee: Any, input: object, options: Options) -> v1.StepRequest:
 
 def shapes_in(callee: object) -> Shapes:
     return getattr(callee, "_shapes", None) or Shapes()
+
+
+def set_schedule(id: object, callee: object, input: object,
+                 options: Options) -> v1.SetScheduleRequest:
+    fields = _fields(options, known.ScheduleOptions)
+    if "cron" not in fields and "every" not in fields:
+        raise InvalidArgumentError('a schedule needs cron, such as "30 2 * * *", or every')
+    run = submit_to(callee, input, {name: options[name] for name in options if name not in _TIMING})
+    run.id = ""
+    # The runs are no part of the span in which a program happened to set their schedule.
+    run.ClearField("trace")
+    return v1.SetScheduleRequest(id=check_id("id", id), submit=run,
+                                 **{name: fields.get(name) for name in _TIMING})
+
+
+def pause_schedule(schedule: object, paused: bool) -> v1.ControlScheduleRequest:
+    return v1.ControlScheduleRequest(id=id_of("id", schedule), paused=paused)
+
+
+def run_schedule(schedule: object) -> v1.ControlScheduleRequest:
+    # With a key, a write that is sent again makes no second run.
+    return v1.ControlScheduleRequest(id=id_of("id", schedule), key=random_id(), run=v1.RunNow())
+
+
+def backfill(schedule: object, from_: object, until: object) -> v1.ControlScheduleRequest:
+    stretch = {"from": to_timestamp("from_", from_), "until": to_timestamp("until", until)}
+    return v1.ControlScheduleRequest(id=id_of("id", schedule), key=random_id(), backfill=stretch)
+
+
+def advance(namespace: str, when: object, patience: object) -> v1.AdvanceRequest:
+    goal: dict[str, Any] = ({"to": to_timestamp("when", when)} if isinstance(when, datetime)
+                            else {"by": to_duration("when", when)})
+    # With a key, a call that is sent again goes on to the same goal.
+    return v1.AdvanceRequest(namespace=namespace, key=random_id(),
+                             patience=if_given("patience", patience, to_duration), **goal)
 
 
 def item(promise: object, topic: object, value: object) -> v1.SendRequest:

@@ -69,5 +69,9 @@ def seconds_of(span: Span) -> float:
     return span.seconds + span.nanos / 1e9
 
 
+def timedelta_of(span: Span) -> timedelta:
+    return timedelta(0, span.seconds, span.nanos // 1_000)
+
+
 def datetime_of(time: Span) -> datetime:
-    return _EPOCH + timedelta(0, time.seconds, time.nanos // 1_000)
+    return _EPOCH + timedelta_of(time)
