@@ -51,6 +51,18 @@ test("a bad id, option or duration is refused by name", async () => {
     [() => client.list({ state: "done" }).next(), /one of pending, fulfilled, rejected/],
     [() => client.wait("a", { signal: 5 }), /AbortSignal/], [() => client.work("q"), /handler must be a function/],
     [() => client.work("q", () => {}, { concurrency: 0 }), /concurrency/],
+    ...["é".repeat(65), "a\nb"].map((group) => [() => client.submit("q", 1, { group }), /group must be at most 128 bytes/]),
+    ...[0.5, 2 ** 31, "1"].map((priority) => [() => client.submit("q", 1, { priority }), /priority must be a whole number from -2147483648/]),
+    [() => client.configureQueue("q", { groupRate: "100/1m" }), /groupRate must be an object with a count and a period/],
+    [() => client.configureQueue("q", { groupRuns: -1 }), /groupRuns/],
+    [() => client.schedule("s", "q", {}), /needs cron or every/], [() => client.schedule("s", "q"), /options must be an object/],
+    [() => client.schedule("s", "q", { cron: "@daily", every: "1d" }), /cron or every, but not both/],
+    [() => client.schedule("s", "q", { every: "1d", zone: "UTC" }), /zone or every, but not both/],
+    [() => client.schedule("s", "q", { every: "1d", overlap: "queue" }), /one of skip, wait, allow, replace/],
+    [() => client.schedule("s", "q", { every: "1d", after: "1h" }), /"after" is not an option/],
+    [() => client.backfill("s", { from: new Date() }), /until must be a valid Date/],
+    [() => client.advance(-1), /time to advance must be a duration/], [() => client.advance("1d", { patience: "long" }), /patience/],
+    [() => startServer({ testClock: "yes" }), /testClock must be true or false/],
   ]) {
     await refused(call, message);
   }

@@ -103,5 +103,18 @@ for await (const item of promised.read<Date>(run, "times")) {
   if (item.reset) has<number>()(item.resetFrom);
   else has<string>()(item.value);
 }
+
+has<readonly Date[] | undefined>()((await promised.schedule("a", double, { cron: "@daily", input: 1, group: "acme" })).schedule?.nextTimes);
+await promised.schedule("b", durable("bare", async (ctx) => has<Date | undefined>()(ctx.scheduledTime)), { every: "1h" });
+await promised.schedule("c", "queue", { every: "1h", overlap: "wait" });
+// @ts-expect-error The input of the runs is of the wrong type.
+await promised.schedule("a", double, { cron: "@daily", input: "1" });
+// @ts-expect-error This function needs an input.
+await promised.schedule("a", double, { cron: "@daily" });
+// @ts-expect-error A run has no fixed deadline.
+await promised.schedule("c", "queue", { every: "1h", deadline: new Date() });
+has<RemotePromise<number>>()(await promised.runSchedule<number>("a"));
+has<Date>()(await promised.advance("30d", { patience: "1m" }));
+
 const codec: Codec = { encode: async ({ data }) => ({ data, type: "application/x-mine" }), decode: (payload) => payload };
 connect({ codec });

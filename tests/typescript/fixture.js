@@ -10,9 +10,9 @@ const { startServer } = require("@promised/client/testing");
 let server;
 
 /** Gives the file's tests one server. */
-function useServer() {
+function useServer(options) {
   let starting;
-  before(async () => (server = await (starting ??= startServer())));
+  before(async () => (server = await (starting ??= startServer(options))));
   after(() => server.stop());
 }
 

@@ -191,6 +191,8 @@ export interface QueueStatus {
   readonly groupCount: number;
   /** The 10 of those that have the most, largest first. Only `queues` gives them. */
   readonly groups: readonly QueueGroup[];
+  /** The setting that keeps all of its queued tasks from being leased, if one does. */
+  readonly limit: Limit | undefined;
 }
 
 /** The pending tasks of a queue that have one group. */

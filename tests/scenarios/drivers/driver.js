@@ -85,8 +85,7 @@ const operations = {
   resume: ({ id }) => client.resumeSchedule(id).then(() => null),
   run_now: async ({ id }) => (await client.runSchedule(id)).id,
   backfill: ({ id, from, until }) => client.backfill(id, { from: new Date(from), until: new Date(until) }),
-  submit_grouped: ({ queue, group, ...options }, value) =>
-    client.submit(queue, value, { group: group || undefined, ...options }).then(made),
+  submit_grouped: ({ queue, ...options }, value) => client.submit(queue, value, options).then(made),
   group_limits: ({ queue, concurrency, runs }) =>
     client.configureQueue(queue, { groupConcurrency: concurrency, groupRuns: runs }).then(() => null),
   advance: async ({ by }) => (await client.advance(by)).getTime(),

@@ -27,21 +27,20 @@ export function checkText(what: string, text: unknown): string {
   return text;
 }
 
-function checkLabel(what: string, label: unknown, mostBytes: number): string {
-  const text = checkText(what, label);
-  if (text === "" || Buffer.byteLength(text) > mostBytes || /\p{Cc}/u.test(text)) {
-    refuse(what, `1 to ${mostBytes} bytes with no control characters`, text);
+export function checkId(what: string, id: unknown): string {
+  const text = checkText(what, id);
+  if (text === "" || Buffer.byteLength(text) > MAX_ID_BYTES || /\p{Cc}/u.test(text)) {
+    refuse(what, `1 to ${MAX_ID_BYTES} bytes with no control characters`, text);
   }
   return text;
 }
 
-export function checkId(what: string, id: unknown): string {
-  return checkLabel(what, id, MAX_ID_BYTES);
-}
-
-/** The server would take an empty group for none, and so apply no group limit to it. */
 export function checkGroup(what: string, group: unknown): string {
-  return checkLabel(what, group, MAX_GROUP_BYTES);
+  const text = checkText(what, group);
+  if (Buffer.byteLength(text) > MAX_GROUP_BYTES || /\p{Cc}/u.test(text)) {
+    refuse(what, `at most ${MAX_GROUP_BYTES} bytes with no control characters`, text);
+  }
+  return text;
 }
 
 /** A name is that of a namespace, a queue or a topic. */

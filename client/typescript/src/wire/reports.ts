@@ -1,6 +1,6 @@
 // Turns the server's messages into what callers are given.
 
-import type { Affected, Item, QueueStatus, Snapshot, StepDetail } from "../types.js";
+import type { Affected, Item, Limit, QueueStatus, Snapshot, StepDetail } from "../types.js";
 import { CAUSES, KINDS, LIMITS, nameOf, SKIP_REASONS, STAGES, STATES, type v1 } from "./messages.js";
 import { scheduleOf } from "./schedules.js";
 import { dateOf, millisOf } from "./time.js";
@@ -93,6 +93,10 @@ function rateOf(rate: v1.Rate | null): QueueStatus["rate"] {
   return rate ? { count: rate.count, period: millisOf(rate.period) } : undefined;
 }
 
+function limitOf({ limit }: v1.Queue | v1.QueueGroup): Limit | undefined {
+  return limit ? nameOf(LIMITS, limit) : undefined;
+}
+
 export function queueOf(queue: v1.Queue): QueueStatus {
   const { name, queued, leased, backingOff, held, delayed, suspended, idleWorkers } = queue;
   return {
@@ -107,7 +111,8 @@ export function queueOf(queue: v1.Queue): QueueStatus {
     groupCount: queue.groupCount,
     groups: queue.groups.map((group) => ({
       name: group.name, tasks: group.tasks, queued: group.queued, leased: group.leased, runs: group.runs,
-      limit: group.limit ? nameOf(LIMITS, group.limit) : undefined,
+      limit: limitOf(group),
     })),
+    limit: limitOf(queue),
   };
 }
