@@ -1,6 +1,7 @@
 // Runs the manual. On each page the blocks marked `sh` make one script, which must succeed and
 // print what each "# prints" says. A block with a name after its language is a file. Blocks marked
-// `bash` install, build or need other machines, and are left out.
+// `bash` install, build or need other machines, and are left out. A line "<!-- uses PAGE -->"
+// brings the files of another page.
 
 #include <filesystem>
 #include <fstream>
@@ -15,6 +16,8 @@ namespace {
 
 struct Script {
   std::string text;
+  // The part of `text` that writes the files.
+  std::string files;
   std::vector<std::string> prints;
 };
 
@@ -22,9 +25,14 @@ Script ScriptOf(const std::filesystem::path& page) {
   Script script;
   std::ifstream lines(page);
   const std::string claim = "# prints ";
+  const std::string uses = "<!-- uses ";
   std::string closing;
+  std::size_t block = 0;
   for (std::string line; std::getline(lines, line);) {
-    if (!line.starts_with("```")) {
+    if (line.starts_with(uses)) {
+      const std::string other = line.substr(uses.size(), line.rfind(' ') - uses.size());
+      script.text += ScriptOf(page.parent_path() / other).files;
+    } else if (!line.starts_with("```")) {
       if (closing.empty()) continue;
       script.text += line + "\n";
       if (const std::size_t at = line.find(claim); at != std::string::npos) {
@@ -33,10 +41,13 @@ Script ScriptOf(const std::filesystem::path& page) {
     } else if (line == "```sh") {
       closing = "\n";
     } else if (const std::size_t space = line.find(' '); space != std::string::npos) {
+      block = script.text.size();
       script.text += "cat >" + line.substr(space) + " <<'FILE'\n";
       closing = "FILE\n";
     } else {
-      script.text += std::exchange(closing, "");
+      script.text += closing;
+      if (closing == "FILE\n") script.files += script.text.substr(block);
+      closing.clear();
     }
   }
   return script;

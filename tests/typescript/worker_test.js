@@ -143,4 +143,9 @@ test("a handler's span is a child of the span that first made its step", async (
   await assert.rejects((await promised.submit("failing")).result(), { code: "rejected" });
   const failed = exporter.getFinishedSpans().find(({ name }) => name === "process failing");
   assert.equal(failed.attributes["error.type"], "SyntaxError");
+
+  promised.work("nightly", () => trace.getActiveSpan().spanContext().traceId);
+  const setter = await trace.getTracer("test").startActiveSpan("start-up", async (span) =>
+    (await promised.schedule("yearly", "nightly", { cron: "@yearly", overlap: "allow" }), span.spanContext()));
+  assert.notEqual(await (await promised.runSchedule("yearly")).result(), setter.traceId);
 });
