@@ -12,11 +12,14 @@ _promised() {
   case $previous in
     --state) words="pending fulfilled rejected" ;;
     --cause) words="rejected timeout cancelled cycle aggregate abandoned" ;;
-    --kind) words="deferred timer all race any all-settled some then catch finally submit take" ;;
+    --kind) words="deferred timer all race any all-settled some then catch finally submit take schedule" ;;
     --stage) words="awaiting-source queued leased backing-off held delayed suspended adopting settled" ;;
     --sort) words="id newest oldest" ;;
     --retry-on) words="signal any" ;;
     queue) words="list pause resume set" ;;
+    schedule) words="set times list pause resume run backfill" ;;
+    --overlap) words="skip wait allow replace" ;;
+    --catch-up) words="latest all none" ;;
     namespace) words="list delete" ;;
     --format) words="text dot mermaid" ;;
     --type | --input-type) words="json text bytes" ;;

@@ -21,11 +21,14 @@ done
 case $words[CURRENT-1] in
   --state) compadd pending fulfilled rejected ;;
   --cause) compadd rejected timeout cancelled cycle aggregate abandoned ;;
-  --kind) compadd deferred timer all race any all-settled some then catch finally submit take ;;
+  --kind) compadd deferred timer all race any all-settled some then catch finally submit take schedule ;;
   --stage) compadd awaiting-source queued leased backing-off held delayed suspended adopting settled ;;
   --sort) compadd id newest oldest ;;
   --retry-on) compadd signal any ;;
   queue) compadd list pause resume set ;;
+  schedule) compadd set times list pause resume run backfill ;;
+  --overlap) compadd skip wait allow replace ;;
+  --catch-up) compadd latest all none ;;
   namespace) compadd list delete ;;
   --format) compadd text dot mermaid ;;
   --type | --input-type) compadd json text bytes ;;

@@ -17,7 +17,8 @@ set(CPACK_DEBIAN_PROGRAMS_DESCRIPTION
   "The server, its systemd unit, the command line promisectl, and the protos.")
 set(CPACK_DEBIAN_PROGRAMS_PACKAGE_SHLIBDEPS ON)
 # promisectl loads libcurl at run time, so the search for shared libraries does not find it.
-set(CPACK_DEBIAN_PROGRAMS_PACKAGE_DEPENDS "libcurl4, passwd")
+# Schedules read their time zones from tzdata.
+set(CPACK_DEBIAN_PROGRAMS_PACKAGE_DEPENDS "libcurl4, passwd, tzdata")
 foreach(file conffiles postinst postrm prerm)
   list(APPEND CPACK_DEBIAN_PROGRAMS_PACKAGE_CONTROL_EXTRA ${CMAKE_CURRENT_SOURCE_DIR}/${file})
 endforeach()
