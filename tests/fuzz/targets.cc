@@ -10,13 +10,10 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   static const auto target = [] {
     google::protobuf::SetLogHandler(nullptr);
     const std::map<std::string, void (*)(const std::string&)> targets = {
-        {"http", test::FuzzHttp},
-        {"request", test::FuzzRequest},
-        {"apply", test::FuzzApplyFile},
-        {"tokens", test::FuzzTokensFile},
-        {"words", test::FuzzWords},
-        {"stored", test::FuzzStored},
-        {"callback", test::FuzzCallbackBody},
+        {"http", test::FuzzHttp},       {"request", test::FuzzRequest},
+        {"apply", test::FuzzApplyFile}, {"tokens", test::FuzzTokensFile},
+        {"words", test::FuzzWords},     {"cron", test::FuzzCron},
+        {"stored", test::FuzzStored},   {"callback", test::FuzzCallbackBody},
         {"post", test::FuzzPostFiles}};
     const char* name = std::getenv("PROMISED_FUZZ_TARGET");
     promised::Invariant(name != nullptr && targets.contains(name),

@@ -18,6 +18,7 @@ void FuzzRequest(const std::string& bytes);
 void FuzzApplyFile(const std::string& bytes);
 void FuzzTokensFile(const std::string& bytes);
 void FuzzWords(const std::string& bytes);
+void FuzzCron(const std::string& bytes);
 void FuzzStored(const std::string& bytes);
 void FuzzCallbackBody(const std::string& bytes);
 void FuzzPostFiles(const std::string& bytes);

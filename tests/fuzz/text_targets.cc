@@ -7,6 +7,7 @@
 #include "proto/json/token_file.h"
 #include "proto/json/writer.h"
 #include "proto/rules/duration.h"
+#include "proto/rules/times.h"
 #include "proto/text/text.h"
 #include "server/access/callback_ticket.h"
 #include "server/store/codec.h"
@@ -32,6 +33,24 @@ void CheckDecoding(const std::string& bytes) {
   const std::string encoded = server::Encode(first);
   Invariant(server::Decode(encoded, second) && server::Encode(second) == encoded,
             "it is stored stably");
+}
+
+// A schedule must find the same times wherever it starts to look, as after a restart.
+void CheckTimes(const calendar::Times& times, std::chrono::sys_days start) {
+  constexpr std::chrono::microseconds kTick(1);
+  calendar::Time last = start;
+  for (int i = 0; i < 8; ++i) {
+    const calendar::Time next = times.After(last);
+    if (next == calendar::Time::max()) {
+      // Its only minutes may lie in a zone's gaps.
+      return Invariant(times.zone() != "UTC", "an accepted expression goes on");
+    }
+    Invariant(next > last, "the next time is later");
+    Invariant(next == std::chrono::floor<std::chrono::minutes>(next), "a time is a whole minute");
+    Invariant(times.After(next - kTick) == next && times.After(last + (next - last) / 2) == next,
+              "the next time does not depend on where the search begins");
+    last = next;
+  }
 }
 
 }  // namespace
@@ -79,6 +98,20 @@ void FuzzWords(const std::string& bytes) {
   if (const auto inner = server::CallbackTicket::Decode(absl::WebSafeBase64Escape(bytes))) {
     Invariant(!inner->IsSealedBy({1}) && !inner->IsFor({1}, {.id = engine::Id(inner->id)}),
               "a ticket cannot be made without the key");
+  }
+}
+
+void FuzzCron(const std::string& bytes) {
+  v1::SetScheduleRequest request;
+  request.set_cron(bytes);
+  for (const char* zone : {"", "America/Havana", "Australia/Lord_Howe"}) {
+    request.set_zone(zone);
+    const auto times = api::TimesOf(request);
+    if (!times.ok()) return CheckShowable(times.status());
+    // The clocks of these zones change within a day of each.
+    for (const auto& [month, day] : {std::pair(3, 14), {4, 3}, {10, 2}, {11, 7}}) {
+      CheckTimes(*times, std::chrono::year(2027) / month / day);
+    }
   }
 }
 
