@@ -53,9 +53,11 @@ int main(int argc, char** argv) {
       {"etcd-latency", bench::EtcdLatency},   {"unary-callers", bench::UnaryCallers},
       {"batch-load", bench::BatchLoad},       {"echo-server", bench::ServeEcho},
       {"echo-callers", bench::EchoCallers},   {"echo-latency", bench::EchoLatency},
-      {"sync-latency", bench::SyncLatency},   {"redis-items", bench::RedisItems}};
-  bench::Require(argc == 8 && drivers.contains(argv[1]),
-                 "usage: drive DRIVER ADDRESS SECONDS CALLERS CONNECTIONS PER_COMMAND OFFERED");
+      {"sync-latency", bench::SyncLatency},   {"redis-items", bench::RedisItems},
+      {"step-load", bench::StepLoad}};
+  bench::Require(
+      argc == 9 && drivers.contains(argv[1]),
+      "usage: drive DRIVER ADDRESS SECONDS CALLERS CONNECTIONS PER_COMMAND OFFERED GROUPS");
   const auto count = [&](int i) { return static_cast<std::uint32_t>(std::stoul(argv[i])); };
   const bench::Target target{
       .address = argv[2],
@@ -64,6 +66,7 @@ int main(int argc, char** argv) {
       .callers = count(4),
       .connections = count(5),
       .per_command = count(6),
-      .offered = std::stod(argv[7])};
+      .offered = std::stod(argv[7]),
+      .groups = count(8)};
   std::cout << bench::ToJson(argv[1], drivers.at(argv[1])(target)) << '\n';
 }

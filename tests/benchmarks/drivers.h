@@ -22,6 +22,8 @@ struct Target {
   std::uint32_t per_command = 1;
   // Lifecycles a second to offer whatever the answers; zero for as many as are answered.
   double offered = 0;
+  // How many groups the tasks are spread over; zero for none.
+  std::uint32_t groups = 0;
 };
 
 Figures RedisCallers(const Target& target);
@@ -33,6 +35,9 @@ Figures EtcdCallers(const Target& target);
 Figures EtcdLatency(const Target& target);
 Figures UnaryCallers(const Target& target);
 Figures BatchLoad(const Target& target);
+// Submits, leases and completes tasks of the queue "steps", with as many pending as the target has
+// callers. Each counts as a lifecycle.
+Figures StepLoad(const Target& target);
 
 // Serves until the program is ended.
 Figures ServeEcho(const Target& target);

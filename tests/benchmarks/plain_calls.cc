@@ -69,6 +69,71 @@ class Batches {
   double refused_ = 0;
 };
 
+// Each call carries many tasks, so that they cost this program far less than the server.
+class StepBatches {
+ public:
+  static constexpr std::uint32_t kSize = 256;
+
+  StepBatches(const Target& target, Tally& tally)
+      : channel_(target.address), groups_(target.groups), tally_(tally) {}
+
+  Channel& channel() { return channel_; }
+
+  void Submit() {
+    Send({}, kSize, [] {});
+  }
+
+  // Replaces each task that it completes with a new one, until the queue has none to give.
+  void Work() {
+    v1::LeaseRequest lease;
+    lease.set_queue(kQueue);
+    lease.set_max_tasks(kSize);
+    lease.mutable_max_wait()->set_seconds(0);
+    channel_.Call<v1::LeaseResponse>("/promised.v1.PromiseService/Lease", lease,
+                                     [this](const auto& leased) { Complete(leased); });
+  }
+
+ private:
+  static constexpr const char* kQueue = "steps";
+
+  void Complete(const v1::LeaseResponse& leased) {
+    if (leased.tasks().empty()) return;
+    v1::BatchRequest batch;
+    for (const v1::Task& task : leased.tasks()) {
+      Require(task.group().empty() == (groups_ == 0), "a task has the wrong group: " + task.id());
+      v1::CompleteRequest& complete = *batch.add_operations()->mutable_complete();
+      complete.set_id(task.id());
+      complete.set_lease_token(task.lease_token());
+      *complete.mutable_value() = task.input().value();
+      tally_.Deliver(task.id(), task.input().value().text());
+    }
+    Send(std::move(batch), leased.tasks().size(), [this] { Work(); });
+  }
+
+  void Send(v1::BatchRequest batch, std::size_t submits, const std::function<void()>& done) {
+    for (const std::uint64_t number : BeginSome(tally_, submits)) {
+      v1::StepRequest& step = *batch.add_operations()->mutable_step();
+      step.set_id(tally_.Id(number));
+      step.set_kind(v1::KIND_SUBMIT);
+      step.set_queue(kQueue);
+      step.mutable_value()->set_text(tally_.Value(number));
+      if (groups_ > 0) step.set_group("tenant-" + std::to_string(number % groups_));
+    }
+    if (batch.operations().empty()) return;
+    channel_.Call<v1::BatchResponse>(
+        "/promised.v1.PromiseService/Batch", batch, [done](const auto& response) {
+          for (const v1::Answer& answer : response.answers()) {
+            Require(answer.result() == v1::WRITE_RESULT_APPLIED, answer.error().message());
+          }
+          done();
+        });
+  }
+
+  Channel channel_;
+  const std::uint32_t groups_;
+  Tally& tally_;
+};
+
 }  // namespace
 
 Figures UnaryCallers(const Target& target) {
@@ -123,6 +188,17 @@ Figures BatchLoad(const Target& target) {
                      {"refused_per_second", (batches.refused() - refused) / Seconds(half)}};
   batches.channel().Run();
   return figures;
+}
+
+Figures StepLoad(const Target& target) {
+  constexpr int kWorkers = 16;
+  Tally tally(target.extent);
+  StepBatches batches(target, tally);
+  for (std::uint32_t sent = 0; sent < target.callers; sent += StepBatches::kSize) batches.Submit();
+  batches.channel().Run();
+  for (int i = 0; i < kWorkers; ++i) batches.Work();
+  batches.channel().Run();
+  return Checked(tally);
 }
 
 }  // namespace promised::bench

@@ -40,6 +40,13 @@ AIMS = {
                         ("log lines in that outage", None, "<=", 3)],
     "blocked-queues": [(way, "alone", "<=", 1.3)
                        for way in ("paused", "at their rate", "at their concurrency")],
+    "grouped-steps": [("many groups", "no groups", ">=", 0.8)],
+    "blocked-groups": [(way, "alone", ">=", 0.9)
+                       for way in ("at their concurrency", "at their rate")],
+    "large-group": [("the most leases before the other group's", None, "<=", 0),
+                    ("its lease, large backlog", "its lease, small backlog", "<=", 1.5)],
+    "schedules": [("CPU while they are idle", None, "<=", 1),
+                  ("those that did not fire", None, "<=", 0)],
     "skewed-statistics": [("fan-in, skewed statistics", "fan-in, no statistics", "<=", 1.2)],
     "dropped-values": [("from expiry until under 20 MiB", None, "<=", 60)],
     "strangers": [(f"{name}, {encoding}", None, "<=", 64)

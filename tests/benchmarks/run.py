@@ -8,14 +8,18 @@ import sys
 import baseline
 import chart
 import descendants
+import fair_queues
 import lists
 import report
+import schedules
 import systems
 from groups import GROUPS
 
 # These take --scale, where the others take --seconds.
 SCALED = {f"{store}-{module.__name__}": functools.partial(module.measure, store)
           for module in (descendants, lists) for store in systems.STORES}
+SCALED |= {"grouped-steps": fair_queues.grouped_steps, "blocked-groups": fair_queues.blocked_groups,
+           "large-group": fair_queues.large_group, "schedules": schedules.measure}
 BY_DEFAULT = {**GROUPS, **SCALED}
 # The baselines are run only by name, since they need other builds.
 ALL = {**BY_DEFAULT, "baseline": baseline.measure, "durable-baseline": baseline.measure_durable}
@@ -27,7 +31,7 @@ def main():
     parser.add_argument("--rounds", type=int, default=3, help="samples of each figure (3)")
     parser.add_argument("--seconds", type=int, default=5, help="length of a short run (5)")
     parser.add_argument("--scale", type=float, default=1,
-                        help="multiplies the sizes of the descendants and lists groups (1)")
+                        help="multiplies the sizes of " + ", ".join(SCALED) + " (1)")
     options = parser.parse_args()
     for group in set(options.groups) - set(ALL):
         parser.error(f"{group!r} is not a group; choose from {', '.join(ALL)}")

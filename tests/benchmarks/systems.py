@@ -71,10 +71,10 @@ def bench(address, workload, *flags, programs=PROGRAMS):
         programs / "promisectl", "--server", address, "--json", "bench", workload, *flags))
 
 
-def drive(driver, address, seconds, callers=64, connections=1, per_command=1, offered=0):
+def drive(driver, address, seconds, callers=64, connections=1, per_command=1, offered=0, groups=0):
     """The figures of one driver; drivers.h explains the arguments."""
-    return json.loads(
-        output_of(DRIVE, driver, address, seconds, callers, connections, per_command, offered))
+    return json.loads(output_of(
+        DRIVE, driver, address, seconds, callers, connections, per_command, offered, groups))
 
 
 def folder():
@@ -170,7 +170,7 @@ def etcd():
 
 def echo():
     address = free_address()
-    return Server([DRIVE, "echo-server", address, 0, 64, 1, 1, 0], address)
+    return Server([DRIVE, "echo-server", address, 0, 64, 1, 1, 0, 0], address)
 
 
 def postgres_program(name):
@@ -178,8 +178,8 @@ def postgres_program(name):
 
 
 @contextlib.contextmanager
-def postgres():
-    """Gives the URL."""
+def postgres(environment=()):
+    """Gives the URL. The database also has these variables."""
     address = free_address()
     url = f"postgresql://bench@{address}/postgres"
     with folder() as data:
@@ -193,7 +193,7 @@ def postgres():
         with Server(
                 [postgres_program("postgres"), "-D", data, "-h", "127.0.0.1",
                  "-p", address.split(":")[1], "-k", "", "-c", "shared_buffers=1GB"],
-                address, stop=signal.SIGQUIT,
+                address, stop=signal.SIGQUIT, env=os.environ | dict(environment),
                 ready=lambda: subprocess.call([postgres_program("pg_isready"), "-qd", url]) == 0,
                 **user):
             yield url
