@@ -42,14 +42,15 @@ def certificate(folder, name, ip):
 
 
 class Process:
-    def __init__(self, words, address):
+    def __init__(self, words, address, environment=()):
         self.address = address
         self._words = words
+        self._environment = dict(environment)
         self.start()
 
     def start(self):
         env = {key: each for key, each in os.environ.items() if not key.startswith("PROMISED_")}
-        self._process = systems.spawn(self._words, env=env)
+        self._process = systems.spawn(self._words, env=env | self._environment)
         systems.await_true(lambda: self._process.poll() is not None or listens(self.address))
         assert self._process.poll() is None
 
@@ -70,9 +71,9 @@ class Process:
 
 
 class Server(Process):
-    def __init__(self, *flags, address=None):
+    def __init__(self, *flags, address=None, environment=()):
         address = address or unique_address()
-        super().__init__([PROGRAMS / "promised", "--listen", address, *flags], address)
+        super().__init__([PROGRAMS / "promised", "--listen", address, *flags], address, environment)
 
     def ctl(self, *words):
         """Asks the server itself, and not the client under test."""
