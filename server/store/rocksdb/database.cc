@@ -66,7 +66,7 @@ absl::StatusOr<std::shared_ptr<Database>> Database::Open(DataFolder& folder, roc
   rocksdb::DBOptions options =
       DatabaseOptions(folder.is_new(), env != nullptr ? env : rocksdb::Env::Default(),
                       max_open_files, database->failed_);
-  std::vector<rocksdb::ColumnFamilyDescriptor> families = Families();
+  std::vector<rocksdb::ColumnFamilyDescriptor> families = Families(options);
   if (database->disk_is_full()) {
     SpareTheDisk(options, families);
     PROMISED_RETURN_IF_ERROR(SyncLogs(folder.path()));

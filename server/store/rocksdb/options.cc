@@ -1,8 +1,10 @@
 #include "server/store/rocksdb/options.h"
 
+#include <algorithm>
 #include <array>
 #include <cstdio>
 #include <memory>
+#include <utility>
 
 #include "proto/rules/limits.h"
 #include "rocksdb/cache.h"
@@ -49,6 +51,31 @@ class NoResuming final : public rocksdb::EventListener {
 
  private:
   std::atomic<bool>& failed_;
+};
+
+// RocksDB leaves the blocks of deleted tables in its cache until it needs their room. A small
+// database that keeps changing would so fill the whole cache with them.
+class CacheSizer final : public rocksdb::EventListener {
+ public:
+  static constexpr std::uint64_t kLeastBytes = 4 * kMiB;
+  static constexpr std::uint64_t kMostBytes = 128 * kMiB;
+
+  explicit CacheSizer(std::shared_ptr<rocksdb::Cache> cache) : cache_(std::move(cache)) {}
+
+  void OnFlushCompleted(rocksdb::DB* db, const rocksdb::FlushJobInfo&) override { Resize(*db); }
+  void OnCompactionCompleted(rocksdb::DB* db, const rocksdb::CompactionJobInfo&) override {
+    Resize(*db);
+  }
+
+ private:
+  void Resize(rocksdb::DB& db) {
+    constexpr std::uint64_t kUsualCompression = 4;
+    std::uint64_t live = 0;
+    if (!db.GetAggregatedIntProperty(rocksdb::DB::Properties::kLiveSstFilesSize, &live)) return;
+    cache_->SetCapacity(std::clamp(kUsualCompression * live, kLeastBytes, kMostBytes));
+  }
+
+  const std::shared_ptr<rocksdb::Cache> cache_;
 };
 
 // Ends a file of the default column family where its numbers leap. Retention deletes a namespace's
@@ -114,9 +141,10 @@ rocksdb::DBOptions DatabaseOptions(bool create, rocksdb::Env* env, int max_open_
   return options;
 }
 
-std::vector<rocksdb::ColumnFamilyDescriptor> Families() {
+std::vector<rocksdb::ColumnFamilyDescriptor> Families(rocksdb::DBOptions& database) {
   rocksdb::BlockBasedTableOptions table;
-  table.block_cache = rocksdb::NewLRUCache(128 * kMiB, 2);
+  table.block_cache = rocksdb::NewLRUCache(CacheSizer::kMostBytes, 2);
+  database.listeners.push_back(std::make_shared<CacheSizer>(table.block_cache));
   table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));
   // Otherwise memory grows with the number of promises kept.
   table.cache_index_and_filter_blocks = true;

@@ -11,8 +11,8 @@ namespace promised::server::rocks {
 rocksdb::DBOptions DatabaseOptions(bool create, rocksdb::Env* env, int max_open_files,
                                    std::atomic<bool>& failed);
 
-// In the order of the members of Tables.
-std::vector<rocksdb::ColumnFamilyDescriptor> Families();
+// In the order of the members of Tables. It adds the listener that sizes their cache to `database`.
+std::vector<rocksdb::ColumnFamilyDescriptor> Families(rocksdb::DBOptions& database);
 
 // Changes the options so that RocksDB writes no table unless it is told to.
 void SpareTheDisk(rocksdb::DBOptions& options,
