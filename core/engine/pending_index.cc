@@ -108,7 +108,8 @@ const PendingIndex::ByAge& PendingIndex::With(const Term& term) const {
 Time PendingIndex::Oldest() const {
   Time oldest = kNever;
   for (const Members* members : Candidates({})) {
-    oldest = std::min(oldest, members->by_age.begin()->first.first);
+    const auto& [age, node] = *members->by_age.begin();
+    if (node->record.kind != Kind::kSchedule) oldest = std::min(oldest, age.first);
   }
   return oldest;
 }
@@ -125,7 +126,7 @@ std::vector<const PendingIndex::Members*> PendingIndex::Candidates(
       sets = {&found->second};
   }
   if (!terms.empty()) return sets;
-  for (auto kind = static_cast<int>(Kind::kDeferred); kind <= static_cast<int>(Kind::kTake);
+  for (auto kind = static_cast<int>(Kind::kDeferred); kind <= static_cast<int>(Kind::kSchedule);
        ++kind) {
     const auto found = by_term_.find(TermOf(static_cast<Kind>(kind)));
     if (found != by_term_.end()) sets.push_back(&found->second);

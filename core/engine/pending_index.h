@@ -46,7 +46,8 @@ class PendingIndex {
 
   [[nodiscard]] const ByAge& With(const Term& term) const;
 
-  // When the oldest node was made; kNever if there is none.
+  // When the oldest node was made, other than a schedule, which waits for nothing; kNever if there
+  // is none.
   [[nodiscard]] Time Oldest() const;
 
   // Every selected node, oldest first. With no term, this looks at all that are pending.

@@ -76,6 +76,7 @@ class GuardTest : public testing::Test {
       {"op":"resolve","id":"b/done","value":"classified","create":true}
       {"op":"create","id":"b/open","heartbeat":"1h"}
       {"op":"all","id":"b/join","inputs":["b/open"]}
+      {"op":"schedule","id":"b/yearly","queue":"q","every":"36500d"}
       {"op":"submit","id":"b/task","queue":"q"})"));
   }
 
@@ -93,7 +94,8 @@ class GuardTest : public testing::Test {
       MakeToken(file_, {"--rights", "admin", "--prefix", "a/", "--queue", "r"});
   const std::string monitor_ = MakeToken(file_, {"--rights", "monitor"});
   const std::string wrong_ = MakeToken(folder_.PathOf("other"), {"--rights", "admin"});
-  TestServer server_{{.in_memory = true, .flags = {"--tokens", file_}, .http = true}};
+  TestServer server_{
+      {.in_memory = true, .flags = {"--tokens", file_, "--test-clock"}, .http = true}};
 };
 
 TEST_F(GuardTest, EveryMethodIsGuarded) {
@@ -123,6 +125,9 @@ TEST_F(GuardTest, EveryMethodIsGuarded) {
       {"Send", "id: 'b/task' topic: 't'"},
       {"ReadTopic", "id: 'b/done' topic: 't'"},
       {"StreamUrl", "id: 'b/done' topic: 't'"},
+      {"SetSchedule", "id: 'b/yearly' cron: '@yearly' submit { kind: KIND_SUBMIT queue: 'q' }"},
+      {"ControlSchedule", "id: 'b/yearly' paused: true"},
+      {"Advance", "by {}"},
       {"ListQueues", ""},
       {"ListNamespaces", ""},
       {"Get", "id: 'b/done'"},
@@ -161,10 +166,12 @@ TEST_F(GuardTest, EveryMethodIsGuarded) {
                                                        : grpc::PERMISSION_DENIED);
   }
   EXPECT_EQ(Everything(), before);
+  EXPECT_EQ(code(service.FindMethodByName("Advance")->index(), admin_), grpc::OK);
   for (const bool deletions : {false, true}) {
     for (int i = 0; i < service.method_count(); ++i) {
       const std::string name = service.method(i)->name();
-      if (name.starts_with("Delete") != deletions) continue;
+      // An advance would wait for the tasks that other calls lease, so it comes first.
+      if (name.starts_with("Delete") != deletions || name == "Advance") continue;
       EXPECT_EQ(code(i, admin_), grpc::OK) << name;
     }
   }
@@ -204,6 +211,7 @@ TEST_F(GuardTest, EveryRouteIsGuarded) {
   const std::string join = R"({"id":"b/new","inputs":["b/done"])";
   const std::string step = R"({"id":"b/new","source":"b/done","queue":"q"})";
   const std::string open = R"({"id":"b/open"})";
+  const std::string schedule = R"({"id":"b/yearly")";
   // A body, or the rest of a query.
   const std::map<std::string, std::string> requests = {
       {"/v1/apply", R"([{"op":"get","id":"b/done"}])"},
@@ -233,6 +241,13 @@ TEST_F(GuardTest, EveryRouteIsGuarded) {
       {"/v1/announce", R"({"queue":"q","version":1,"leaving":true})"},
       {"/v1/move", R"({"id":"b/task","version":0})"},
       {"/v1/send", R"({"id":"b/task","topic":"t"})"},
+      {"/v1/schedule", R"({"id":"b/yearly","queue":"q","cron":"@yearly"})"},
+      {"/v1/pause", schedule + "}"},
+      {"/v1/resume", schedule + "}"},
+      {"/v1/run", schedule + "}"},
+      {"/v1/backfill",
+       schedule + R"(,"from":"2020-01-02T00:00:00Z","until":"2020-01-03T00:00:00Z"})"},
+      {"/v1/advance", R"({"by":"0s"})"},
       {"/v1/read", "id=b/done&topic=t"},
       {"/v1/stream", "id=b/done&topic=t"},
       {"/v1/stream-url", "id=b/done&topic=t"},
@@ -293,10 +308,14 @@ TEST_F(GuardTest, EveryRouteIsGuarded) {
   for (const bool deletions : {false, true}) {
     for (const Route& route : server::http::Routes()) {
       if (route.guard != Route::Guard::kCredential) continue;
-      if (route.path.starts_with("/v1/delete") != deletions) continue;
+      // An advance would wait for the tasks that other routes lease, so it comes after they are
+      // gone.
+      if (route.path.starts_with("/v1/delete") != deletions || route.path == "/v1/advance")
+        continue;
       EXPECT_THAT(fetch(route, Bearer(admin_)).status, testing::AnyOf(200, 409)) << route.path;
     }
   }
+  EXPECT_EQ(fetch({"POST", "/v1/advance", Route::Guard::kCredential}, Bearer(admin_)).status, 200);
 }
 
 }  // namespace

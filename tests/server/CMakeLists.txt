@@ -1,6 +1,7 @@
 promised_add_test(server_test
   SOURCES
     access_test.cc
+    advance_test.cc
     callback_test.cc
     commits_in_flight_test.cc
     deletion_test.cc
@@ -8,6 +9,7 @@ promised_add_test(server_test
     export_test.cc
     failing_steps_test.cc
     forecast_test.cc
+    groups_test.cc
     job_queue_test.cc
     journal_test.cc
     list_test.cc
@@ -23,6 +25,7 @@ promised_add_test(server_test
     leader_follower_poller_test.cc
     retention_test.cc
     reused_id_test.cc
+    schedules_test.cc
     session_test.cc
     silence_test.cc
     steps_test.cc

@@ -103,6 +103,19 @@ constexpr const char* kLaterSamples[] = {
     "send { id: 'a' topic: 't' }",
     "send { id: 'a' topic: 't' ask: true start { kind: KIND_SUBMIT queue: 'q' parent: 'p' } }",
     "send { id: 'a' topic: 't' value { text: 'v' } lease_token: 7 }",
+    "step { id: 'a' kind: KIND_SUBMIT queue: 'q' group: 'g' }",
+    "step { id: 'a' kind: KIND_SUBMIT queue: 'q' priority: -1 }",
+    "set_schedule { id: 'a' cron: '@daily' submit { kind: 11 queue: 'q' } }",
+    "set_schedule { id: 'a' cron: '@daily' submit { kind: 11 queue: 'r' } }",
+    "set_schedule { id: 'a' cron: '@daily' submit { kind: 11 queue: 'q' min_version: 2 } }",
+    "set_schedule { id: 'a' cron: '@daily' submit { kind: 11 queue: 'q' } zone: 'Asia/Tokyo' }",
+    "set_schedule { id: 'a' cron: '@daily' submit { kind: 11 queue: 'q' } overlap: 2 }",
+    "set_schedule { id: 'a' cron: '@daily' submit { kind: 11 queue: 'q' } catch_up: 2 }",
+    "set_schedule { id: 'a' cron: '@daily' submit { kind: 11 queue: 'q' } jitter { nanos: 1 } }",
+    "set_schedule { id: 'a' every { seconds: 1 } submit { kind: 11 queue: 'q' } }",
+    "control_schedule { id: 'a' key: 'k' run {} }",
+    "control_schedule { id: 'a' key: 'k' paused: true }",
+    "control_schedule { id: 'a' key: 'k' backfill { from {} until { seconds: 1 } } }",
 };
 
 std::vector<v1::Operation> AllSamples() {
