@@ -23,6 +23,10 @@ def time_of(promise: Json) -> datetime.datetime:
 class Refused(RuntimeError):
     """The server answered with an error or a conflict."""
 
+    def __init__(self, message: str, status: int) -> None:
+        super().__init__(message)
+        self.status = status
+
 
 class Api:
     """One connection, which is kept between calls."""
@@ -46,7 +50,8 @@ class Api:
         self._used_at = time.perf_counter()
         self.seconds += self._used_at - started
         if response.status != 200:
-            raise Refused(f"{method} {path} gave {response.status}: {text[:1000]!r}")
+            raise Refused(f"{method} {path} gave {response.status}: {text[:1000]!r}",
+                          response.status)
         return json.loads(text)
 
     def get(self, route: str, /, **query: object) -> Json:

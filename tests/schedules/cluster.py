@@ -8,13 +8,16 @@ import mmap
 import shutil
 import tempfile
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, timezone
 from pathlib import Path
+from typing import TypeVar
 
 import systems
 from deployment import PROGRAMS, Server, listens, unique_address
-from http_api import Api, Json
+from http_api import Api, Json, Refused
+
+T = TypeVar("T")
 
 
 def seconds_of(text: str) -> float:
@@ -55,21 +58,30 @@ class Node(Server):
         super().start()
         systems.await_true(lambda: listens(self.http))
 
+    def _call(self, call: Callable[[Api], T]) -> T:
+        """Sends it again after a 503. A jump of PostgreSQL's clock times out its statements."""
+        end = time.monotonic() + 60
+        while True:
+            try:
+                with contextlib.closing(Api(self.http)) as api:
+                    return call(api)
+            except Refused as refusal:
+                if refusal.status != 503 or time.monotonic() > end:
+                    raise
+            time.sleep(0.01)
+
     def get(self, route: str, /, **query: object) -> Json:
-        with contextlib.closing(Api(self.http)) as api:
-            return api.get(route, **query)
+        return self._call(lambda api: api.get(route, **query))
 
     def post(self, route: str, /, **body: object) -> Json:
-        with contextlib.closing(Api(self.http)) as api:
-            return api.post(route, **body)
+        return self._call(lambda api: api.post(route, **body))
 
     def apply(self, operations: Iterable[Json]) -> None:
-        with contextlib.closing(Api(self.http)) as api:
-            api.call("POST", "/v1/apply", json.dumps(list(operations)).encode())
+        body = json.dumps(list(operations)).encode()
+        self._call(lambda api: api.call("POST", "/v1/apply", body))
 
     def promises(self, **filters: object) -> list[Json]:
-        with contextlib.closing(Api(self.http)) as api:
-            return list(api.promises(**filters))
+        return self._call(lambda api: list(api.promises(**filters)))
 
     def metric(self, name: str) -> float:
         with contextlib.closing(http.client.HTTPConnection(self.http, timeout=60)) as connection:

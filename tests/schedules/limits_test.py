@@ -1,6 +1,6 @@
 """The limits of a queue and of its groups are never passed, and never hold back more than they say.
 
-Nothing here is timed by the test. Times are those that the servers have recorded.
+Times are those that the servers have recorded. PROMISED_SEED picks other actions.
 """
 
 import collections
@@ -135,13 +135,13 @@ def racing_workers(cluster, serve):
                 stopping.wait(0.01)
             except Refused as refusal:
                 # A lost answer may have been applied, and the task leased again since.
-                assert route == "complete" and " 409" in str(refusal)
+                assert (route, refusal.status) == ("complete", 409)
                 break
         return {"tasks": []}
 
     def work(node):
         while not stopping.is_set():
-            for task in post(node, "lease", queue="q", max_wait="1000h",
+            for task in post(node, "lease", queue="q", max_tasks=4, max_wait="1000h",
                              key=uuid.uuid4().hex)["tasks"]:
                 post(node, "complete", id=task["id"], lease_token=task["lease_token"],
                      **serve(task))
