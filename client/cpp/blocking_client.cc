@@ -5,6 +5,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "client/cpp/api/access.h"
+#include "client/cpp/api/advance.h"
 #include "client/cpp/api/block.h"
 #include "client/cpp/api/callback_url.h"
 #include "client/cpp/api/coding.h"
@@ -14,11 +15,13 @@
 #include "client/cpp/api/fetch.h"
 #include "client/cpp/api/journal.h"
 #include "client/cpp/api/list.h"
+#include "client/cpp/api/schedule.h"
 #include "client/cpp/watch/topic_feed.h"
 #include "client/cpp/watch/watch.h"
 #include "core/checks/status_macros.h"
 #include "promised/remote_error.h"
 #include "proto/json/writer.h"
+#include "proto/rules/duration.h"
 
 namespace promised {
 namespace {
@@ -52,6 +55,16 @@ absl::Status VisitPages(remote::Connection& connection, const char* method, Requ
 absl::StatusOr<Affected> AffectedOf(const absl::StatusOr<Answer>& answer) {
   if (!answer.ok()) return answer.status();
   return answer->affected().value_or(Affected());
+}
+
+template <typename T>
+absl::StatusOr<T> ReadAnswer(const absl::StatusOr<Answer>& answer, T (*read)(const Answer&)) {
+  if (!answer.ok()) return answer.status();
+  try {
+    return read(*answer);
+  } catch (const StatusError& error) {
+    return error.status();
+  }
 }
 
 }  // namespace
@@ -170,6 +183,41 @@ absl::StatusOr<QueueStatus> BlockingClient::ConfigureQueue(std::string queue,
   PROMISED_ASSIGN_OR_RETURN(const Answer answer,
                             Apply(Operation::ConfigureQueue(std::move(queue), settings)));
   return answer.queue().value_or(QueueStatus());
+}
+
+absl::StatusOr<Answer> BlockingClient::Schedule(std::string id, std::string queue,
+                                                const ScheduleOptions& options, const Value& input,
+                                                const StepOptions& run) const {
+  return Apply(Operation::Schedule(std::move(id), std::move(queue), options, input, run));
+}
+
+absl::StatusOr<Answer> BlockingClient::PauseSchedule(std::string id) const {
+  return Apply(Operation::PauseSchedule(std::move(id)));
+}
+
+absl::StatusOr<Answer> BlockingClient::ResumeSchedule(std::string id) const {
+  return Apply(Operation::ResumeSchedule(std::move(id)));
+}
+
+absl::StatusOr<std::string> BlockingClient::RunSchedule(std::string id) const {
+  return ReadAnswer(Apply(Operation::RunSchedule(std::move(id))), &remote::ManualRunOf);
+}
+
+absl::StatusOr<std::uint64_t> BlockingClient::Backfill(std::string id, absl::Time from,
+                                                       absl::Time until) const {
+  return ReadAnswer(Apply(Operation::Backfill(std::move(id), from, until)), &remote::BackfilledOf);
+}
+
+absl::StatusOr<absl::Time> BlockingClient::Advance(absl::Duration by,
+                                                   const AdvanceOptions& options) const {
+  return remote::Block<absl::Time>(
+      "BlockingClient", [&](auto done) { remote::Advance(*connection_, by, options, done); });
+}
+
+absl::StatusOr<absl::Time> BlockingClient::Advance(absl::Time to,
+                                                   const AdvanceOptions& options) const {
+  return remote::Block<absl::Time>(
+      "BlockingClient", [&](auto done) { remote::Advance(*connection_, to, options, done); });
 }
 
 absl::StatusOr<std::string> BlockingClient::CallbackUrl(std::string id,
@@ -296,7 +344,8 @@ absl::StatusOr<Explanation> BlockingClient::Explain(std::string id, std::uint32_
   for (v1::ExplainNode& node : *response.mutable_nodes()) {
     const Snapshot stored = remote::Access::MakeSnapshot(std::move(*node.mutable_promise()));
     explanation.nodes.push_back({remote::DecodedLazily(connection_->options().codec, stored),
-                                 {node.sources().begin(), node.sources().end()}});
+                                 {node.sources().begin(), node.sources().end()},
+                                 static_cast<QueueLimit>(node.limit())});
   }
   return explanation;
 }
@@ -331,7 +380,10 @@ absl::StatusOr<ServerStatus> BlockingClient::Status() const {
                       .waits = sent.waits(),
                       .namespaces = {sent.namespaces().begin(), sent.namespaces().end()},
                       .json = api::StatusJson(sent, connection_->options().namespace_name),
-                      .not_ready = sent.not_ready()};
+                      .not_ready = sent.not_ready(),
+                      .test_time = sent.has_test_time()
+                                       ? std::optional(api::FromMessage(sent.test_time()))
+                                       : std::nullopt};
 }
 
 }  // namespace promised

@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "client/cpp/api/advance.h"
 #include "client/cpp/api/callback_url.h"
 #include "client/cpp/api/coding.h"
 #include "client/cpp/api/connection.h"
@@ -9,6 +10,7 @@
 #include "client/cpp/api/fetch.h"
 #include "client/cpp/api/journal.h"
 #include "client/cpp/api/list.h"
+#include "client/cpp/api/schedule.h"
 #include "client/cpp/watch/subscriber.h"
 #include "client/cpp/watch/topic_feed.h"
 
@@ -203,6 +205,32 @@ Promise<QueueStatus> Client::ConfigureQueue(std::string queue,
                                             const QueueSettings& settings) const {
   return Apply(Operation::ConfigureQueue(std::move(queue), settings))
       .Then([](const Answer& answer) { return answer.queue().value_or(QueueStatus()); });
+}
+
+Promise<Snapshot> Client::PauseSchedule(std::string id) const {
+  return Write(Operation::PauseSchedule(std::move(id)));
+}
+
+Promise<Snapshot> Client::ResumeSchedule(std::string id) const {
+  return Write(Operation::ResumeSchedule(std::move(id)));
+}
+
+Promise<std::string> Client::RunSchedule(std::string id) const {
+  return Apply(Operation::RunSchedule(std::move(id))).Then(&remote::ManualRunOf);
+}
+
+Promise<std::uint64_t> Client::Backfill(std::string id, absl::Time from, absl::Time until) const {
+  return Apply(Operation::Backfill(std::move(id), from, until)).Then(&remote::BackfilledOf);
+}
+
+Promise<absl::Time> Client::Advance(absl::Duration by, const AdvanceOptions& options) const {
+  return CallOn<absl::Time>(connection_,
+                            [&](auto done) { remote::Advance(*connection_, by, options, done); });
+}
+
+Promise<absl::Time> Client::Advance(absl::Time to, const AdvanceOptions& options) const {
+  return CallOn<absl::Time>(connection_,
+                            [&](auto done) { remote::Advance(*connection_, to, options, done); });
 }
 
 Promise<Snapshot> Client::ResolveFrom(std::string id, const Promise<Value>& source,

@@ -88,6 +88,10 @@ std::shared_ptr<const Document> DecodeDocument(const Codec& codec, const Documen
   if (promise.step().has_input()) {
     DecodeTree(codec, &stored, *promise.mutable_step()->mutable_input(), *plain);
   }
+  if (promise.schedule().submit().has_input()) {
+    DecodeTree(codec, &stored, *promise.mutable_schedule()->mutable_submit()->mutable_input(),
+               *plain);
+  }
   return plain;
 }
 

@@ -27,7 +27,7 @@ void EncodeValues(const Codec* codec, google::protobuf::Message& request);
 // Decodes all content: in lists and outcomes, and behind the references that have been fetched.
 Value Decoded(const Codec* codec, const Value& stored);
 
-// Decodes the value or the reason, and a submit's input.
+// Decodes the value or the reason, and the input of a submit or a schedule.
 Snapshot Decoded(const Codec* codec, const Snapshot& stored);
 
 // Gives a failed operation if the codec throws, or if what it gives is past a limit.

@@ -44,9 +44,10 @@ class Connection {
 
   // Calls a unary method.
   template <typename Response, typename Request>
-  void Read(const char* method, Request request, RetryPolicy policy, Callback<Response> done) {
+  void Read(const char* method, Request request, RetryPolicy policy, Callback<Response> done,
+            UnaryCaller::Length length = UnaryCaller::Length::kShort) {
     if (const absl::Status status = Prepare(request); !status.ok()) return done(status);
-    unary_.Read(method, request.SerializeAsString(), policy,
+    unary_.Read(method, request.SerializeAsString(), policy, length,
                 [done = std::move(done)](const absl::StatusOr<std::string>& sent) mutable {
                   if (!sent.ok()) return done(sent.status());
                   Response response;

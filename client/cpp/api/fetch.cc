@@ -38,6 +38,10 @@ const v1::Value& ValueOrReason(const v1::Promise& promise) {
   return promise.has_reason() ? promise.reason() : promise.value();
 }
 
+const v1::Value& InputIn(const v1::Promise& promise) {
+  return (promise.has_schedule() ? promise.schedule().submit() : promise.step()).input();
+}
+
 // The size of the whole result, or nothing if it has no references.
 std::optional<std::uint64_t> ExpandedBytes(const Snapshot& promise) {
   if (Access::DocumentOf(promise).is_known_whole()) return std::nullopt;
@@ -52,7 +56,7 @@ std::optional<std::uint64_t> ExpandedBytes(const Snapshot& promise) {
   };
   const v1::Promise& sent = Access::DocumentOf(promise).promise();
   VisitLeaves(ValueOrReason(sent), count);
-  if (sent.step().input().has_reference()) count(sent.step().input());
+  if (InputIn(sent).has_reference()) count(InputIn(sent));
   return has_references ? std::optional(bytes) : std::nullopt;
 }
 
@@ -65,7 +69,7 @@ class Fetcher : public std::enable_shared_from_this<Fetcher> {
       : connection_(connection), policy_(policy), done_(std::move(done)) {
     document_->MakePromise() = promise;
     NoteReferences(ValueOrReason(promise));
-    NoteReferences(promise.step().input());
+    NoteReferences(InputIn(promise));
   }
 
   void Advance() {

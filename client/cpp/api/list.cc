@@ -24,6 +24,7 @@ v1::ListRequest ListMessage(const ListOptions& options) {
   if (options.stage) request.set_stage(static_cast<v1::Stage>(*options.stage));
   request.set_queue(options.queue);
   request.set_parent(options.parent);
+  request.set_schedule(options.schedule);
   if (options.since) *request.mutable_since() = api::ToMessage(*options.since);
   if (options.until) *request.mutable_until() = api::ToMessage(*options.until);
   request.set_sort(static_cast<v1::Sort>(options.sort));

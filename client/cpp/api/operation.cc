@@ -4,6 +4,7 @@
 #include "client/cpp/api/access.h"
 #include "client/cpp/api/coding.h"
 #include "client/cpp/api/conversions.h"
+#include "client/cpp/api/schedule.h"
 #include "client/cpp/api/send_key.h"
 #include "core/checks/status_macros.h"
 #include "proto/operations/operations.h"
@@ -64,6 +65,8 @@ absl::StatusOr<v1::Operation> StepMessage(Kind kind, std::string queue,
   if (options.lease) *request.mutable_lease() = api::ToMessage(*options.lease);
   request.set_hold(options.hold);
   request.set_min_version(options.min_version);
+  if (!options.group.empty()) request.set_group(options.group);
+  request.set_priority(options.priority);
   if (options.attempt_timeout) {
     *request.mutable_attempt_timeout() = api::ToMessage(*options.attempt_timeout);
   }
@@ -104,6 +107,13 @@ absl::StatusOr<v1::Operation> SubmitMessage(std::string queue, const Value& valu
   return message;
 }
 
+v1::Operation ControlMessage(std::string id, std::string key = "") {
+  v1::Operation message;
+  message.mutable_control_schedule()->set_id(std::move(id));
+  message.mutable_control_schedule()->set_key(std::move(key));
+  return message;
+}
+
 absl::Status Check(const v1::Operation& message) {
   // For the namespace and the call's number, with their framing.
   constexpr std::size_t kEnvelopeBytes = api::kMaxNameBytes + 32;
@@ -125,6 +135,10 @@ Operation Seal(absl::StatusOr<v1::Operation> message) {
   }
   if (message->has_rotate_key() && message->rotate_key().key().empty()) {
     message->mutable_rotate_key()->set_key(api::RandomId());
+  }
+  if (const v1::ControlScheduleRequest& control = message->control_schedule();
+      (control.has_run() || control.has_backfill()) && control.key().empty()) {
+    message->mutable_control_schedule()->set_key(api::RandomId());
   }
   if (message->has_send() && message->send().key().empty()) {
     message->mutable_send()->set_key(remote::NewSendKey());
@@ -303,6 +317,45 @@ Operation Operation::Move(std::string id, std::uint32_t version) {
   return Seal(std::move(message));
 }
 
+Operation Operation::Schedule(std::string id, std::string queue, const ScheduleOptions& options,
+                              const Value& input, const StepOptions& run) {
+  absl::StatusOr<v1::SetScheduleRequest> request = remote::ToMessage(options);
+  if (!request.ok()) return Failed(request.status());
+  absl::StatusOr<v1::Operation> submit = SubmitMessage(std::move(queue), input, run);
+  if (!submit.ok()) return Failed(submit.status());
+  request->set_id(std::move(id));
+  request->mutable_submit()->Swap(submit->mutable_step());
+  v1::Operation message;
+  *message.mutable_set_schedule() = *std::move(request);
+  return Seal(std::move(message));
+}
+
+Operation Operation::PauseSchedule(std::string id) {
+  v1::Operation message = ControlMessage(std::move(id));
+  message.mutable_control_schedule()->set_paused(true);
+  return Seal(std::move(message));
+}
+
+Operation Operation::ResumeSchedule(std::string id) {
+  v1::Operation message = ControlMessage(std::move(id));
+  message.mutable_control_schedule()->set_paused(false);
+  return Seal(std::move(message));
+}
+
+Operation Operation::RunSchedule(std::string id, std::string key) {
+  v1::Operation message = ControlMessage(std::move(id), std::move(key));
+  message.mutable_control_schedule()->mutable_run();
+  return Seal(std::move(message));
+}
+
+Operation Operation::Backfill(std::string id, absl::Time from, absl::Time until, std::string key) {
+  v1::Operation message = ControlMessage(std::move(id), std::move(key));
+  v1::Backfill& stretch = *message.mutable_control_schedule()->mutable_backfill();
+  *stretch.mutable_from() = api::ToMessage(from);
+  *stretch.mutable_until() = api::ToMessage(until);
+  return Seal(std::move(message));
+}
+
 Operation Operation::CancelMany(const Selection& selection, const Value& reason) {
   v1::Operation message;
   v1::CancelManyRequest& request = *message.mutable_cancel_many();
@@ -339,6 +392,9 @@ Operation Operation::ConfigureQueue(std::string queue, const QueueSettings& sett
   if (settings.paused) request.set_paused(*settings.paused);
   if (settings.concurrency) request.set_concurrency(*settings.concurrency);
   if (settings.rate) *request.mutable_rate() = remote::ToMessage(*settings.rate);
+  if (settings.group_concurrency) request.set_group_concurrency(*settings.group_concurrency);
+  if (settings.group_rate) *request.mutable_group_rate() = remote::ToMessage(*settings.group_rate);
+  if (settings.group_runs) request.set_group_runs(*settings.group_runs);
   return Seal(std::move(message));
 }
 

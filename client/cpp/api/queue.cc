@@ -3,8 +3,15 @@
 #include "client/cpp/api/conversions.h"
 #include "proto/json/writer.h"
 #include "proto/rules/duration.h"
+#include "proto/rules/names.h"
 
 namespace promised {
+
+static_assert(static_cast<int>(QueueLimit::kGroupRuns) == v1::Limit_MAX);
+
+std::string_view Name(QueueLimit limit) {
+  return limit == QueueLimit::kNone ? "none" : api::Name(static_cast<v1::Limit>(limit));
+}
 
 v1::Rate remote::ToMessage(const QueueRate& rate) {
   v1::Rate message;
@@ -22,6 +29,11 @@ QueueStatus remote::FromMessage(const v1::Queue& queue) {
   for (const v1::QueueVersion& each : queue.versions()) {
     versions.push_back({each.version(), each.runs(), each.has_worker()});
   }
+  std::vector<QueueGroup> groups;
+  for (const v1::QueueGroup& each : queue.groups()) {
+    groups.push_back({each.name(), each.tasks(), each.queued(), each.leased(), each.runs(),
+                      static_cast<QueueLimit>(each.limit())});
+  }
   return {.name = queue.name(),
           .queued = queue.queued(),
           .leased = queue.leased(),
@@ -33,7 +45,14 @@ QueueStatus remote::FromMessage(const v1::Queue& queue) {
           .paused = queue.paused(),
           .concurrency = queue.concurrency(),
           .rate = queue.has_rate() ? std::optional(FromMessage(queue.rate())) : std::nullopt,
-          .versions = std::move(versions)};
+          .versions = std::move(versions),
+          .group_concurrency = queue.group_concurrency(),
+          .group_rate = queue.has_group_rate() ? std::optional(FromMessage(queue.group_rate()))
+                                               : std::nullopt,
+          .group_runs = queue.group_runs(),
+          .group_count = queue.group_count(),
+          .groups = std::move(groups),
+          .limit = static_cast<QueueLimit>(queue.limit())};
 }
 
 std::string QueueStatus::ToJson() const {
@@ -55,6 +74,20 @@ std::string QueueStatus::ToJson() const {
     added.set_runs(each.runs);
     added.set_has_worker(each.has_worker);
   }
+  message.set_group_concurrency(group_concurrency);
+  if (group_rate) *message.mutable_group_rate() = remote::ToMessage(*group_rate);
+  message.set_group_runs(group_runs);
+  message.set_group_count(group_count);
+  for (const QueueGroup& each : groups) {
+    v1::QueueGroup& added = *message.add_groups();
+    added.set_name(each.name);
+    added.set_tasks(each.tasks);
+    added.set_queued(each.queued);
+    added.set_leased(each.leased);
+    added.set_runs(each.runs);
+    added.set_limit(static_cast<v1::Limit>(each.limit));
+  }
+  message.set_limit(static_cast<v1::Limit>(limit));
   return api::QueueJson(message);
 }
 

@@ -65,6 +65,9 @@ ConflictError::ConflictError(const Snapshot& stored)
                        std::string(Name(stored.state())), " ", std::string(Name(stored.kind()))))),
       stored_(stored) {}
 
+ConflictError::ConflictError(const Snapshot& stored, const std::string& message)
+    : StatusError(absl::AlreadyExistsError(message)), stored_(stored) {}
+
 ConflictError::ConflictError(const Answer& refused_send)
     : StatusError(absl::AlreadyExistsError(WhySendIsRefused(refused_send))),
       stored_(refused_send.promise) {}

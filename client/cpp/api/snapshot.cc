@@ -4,6 +4,7 @@
 #include "client/cpp/api/conversions.h"
 #include "client/cpp/api/document.h"
 #include "promised/remote_error.h"
+#include "promised/schedule.h"
 #include "proto/json/writer.h"
 #include "proto/rules/duration.h"
 #include "proto/rules/names.h"
@@ -11,7 +12,7 @@
 namespace promised {
 namespace {
 
-static_assert(static_cast<int>(Kind::kTake) == v1::Kind_MAX);
+static_assert(static_cast<int>(Kind::kSchedule) == v1::Kind_MAX);
 static_assert(static_cast<int>(Cause::kAbandoned) == v1::Cause_MAX);
 static_assert(static_cast<int>(StepStage::kSuspended) == v1::Stage_MAX);
 static_assert(static_cast<int>(WriteResult::kConflict) == v1::WriteResult_MAX);
@@ -23,6 +24,34 @@ std::optional<absl::Time> TimeIf(bool present, const google::protobuf::Timestamp
 
 std::optional<absl::Duration> DurationIf(bool present, const google::protobuf::Duration& duration) {
   return present ? std::optional(api::FromMessage(duration)) : std::nullopt;
+}
+
+StepDetail StepDetailOf(const v1::StepDetail& sent, const Value& input) {
+  return {.source = sent.source(),
+          .queue = sent.queue(),
+          .catch_queue = sent.catch_queue(),
+          .max_attempts = sent.max_attempts(),
+          .lease = api::FromMessage(sent.lease()),
+          .stage = static_cast<StepStage>(sent.stage()),
+          .task_queue = sent.task_queue(),
+          .attempts = sent.attempts(),
+          .last_failure = sent.last_failure(),
+          .stage_end_time = TimeIf(sent.has_stage_end_time(), sent.stage_end_time()),
+          .hold = sent.hold(),
+          .attempt_timeout = DurationIf(sent.has_attempt_timeout(), sent.attempt_timeout()),
+          .backoff = DurationIf(sent.has_backoff(), sent.backoff()),
+          .max_backoff = DurationIf(sent.has_max_backoff(), sent.max_backoff()),
+          .history = remote::FromMessage(sent.history()),
+          .input = input,
+          .awaited_count = sent.awaited_count(),
+          .min_version = sent.min_version(),
+          .version = sent.has_run() ? std::optional(sent.run().version()) : std::nullopt,
+          .divergence = sent.run().divergence(),
+          .restarts = sent.run().restarts(),
+          .group = sent.group(),
+          .priority = sent.priority(),
+          .schedule = sent.schedule(),
+          .scheduled_time = TimeIf(sent.has_scheduled_time(), sent.scheduled_time())};
 }
 
 }  // namespace
@@ -88,28 +117,40 @@ std::optional<StepDetail> Snapshot::step() const {
   if (!document_->promise().has_step()) return std::nullopt;
   const v1::StepDetail& sent = document_->promise().step();
   const auto plain = sent.has_input() ? remote::Access::PlainDocumentOf(*this) : document_;
-  return StepDetail{
-      .source = sent.source(),
-      .queue = sent.queue(),
-      .catch_queue = sent.catch_queue(),
-      .max_attempts = sent.max_attempts(),
-      .lease = api::FromMessage(sent.lease()),
-      .stage = static_cast<StepStage>(sent.stage()),
-      .task_queue = sent.task_queue(),
-      .attempts = sent.attempts(),
-      .last_failure = sent.last_failure(),
-      .stage_end_time = TimeIf(sent.has_stage_end_time(), sent.stage_end_time()),
-      .hold = sent.hold(),
-      .attempt_timeout = DurationIf(sent.has_attempt_timeout(), sent.attempt_timeout()),
-      .backoff = DurationIf(sent.has_backoff(), sent.backoff()),
-      .max_backoff = DurationIf(sent.has_max_backoff(), sent.max_backoff()),
-      .history = remote::FromMessage(sent.history()),
-      .input = remote::Access::MakeValue(plain, plain->promise().step().input()),
-      .awaited_count = sent.awaited_count(),
-      .min_version = sent.min_version(),
-      .version = sent.has_run() ? std::optional(sent.run().version()) : std::nullopt,
-      .divergence = sent.run().divergence(),
-      .restarts = sent.run().restarts()};
+  return StepDetailOf(sent, remote::Access::MakeValue(plain, plain->promise().step().input()));
+}
+
+std::optional<ScheduleDetail> Snapshot::schedule() const {
+  if (!document_->promise().has_schedule()) return std::nullopt;
+  const v1::ScheduleDetail& sent = document_->promise().schedule();
+  const auto plain = sent.submit().has_input() ? remote::Access::PlainDocumentOf(*this) : document_;
+  const Value input =
+      remote::Access::MakeValue(plain, plain->promise().schedule().submit().input());
+  std::vector<absl::Time> next_times;
+  for (const auto& time : sent.next_times()) next_times.push_back(api::FromMessage(time));
+  std::vector<ScheduleSkip> skips;
+  for (const v1::Skip& skip : sent.skips()) {
+    skips.push_back({api::FromMessage(skip.first()), api::FromMessage(skip.last()), skip.count(),
+                     static_cast<SkipCause>(skip.cause())});
+  }
+  return ScheduleDetail{.cron = sent.cron(),
+                        .zone = sent.zone(),
+                        .every = DurationIf(sent.has_every(), sent.every()),
+                        .overlap = static_cast<Overlap>(sent.overlap()),
+                        .catch_up = static_cast<CatchUp>(sent.catch_up()),
+                        .jitter = DurationIf(sent.has_jitter(), sent.jitter()),
+                        .submit = StepDetailOf(sent.submit(), input),
+                        .run_timeout = DurationIf(sent.has_run_timeout(), sent.run_timeout()),
+                        .paused = sent.paused(),
+                        .next_times = std::move(next_times),
+                        .runs = sent.runs(),
+                        .last_run = sent.last_run(),
+                        .waiting = sent.waiting(),
+                        .skipped = sent.skipped(),
+                        .skips = std::move(skips),
+                        .manual_run = sent.manual_run(),
+                        .backfilled = sent.backfilled(),
+                        .problem = sent.problem()};
 }
 
 std::vector<Topic> Snapshot::topics() const {

@@ -64,12 +64,8 @@ Promise<Checked> CheckRun(std::shared_ptr<Calls> calls, Durable function, std::s
     if (run.position() == 0 && !run.unordered()) co_return same;
     const Snapshot stored = co_await calls->Whole(TakeSource(*whole->mutable_task()));
     const Snapshot source = Decoded(calls->codec().get(), stored);
-    const auto& tags = whole->task().tags();
-    const Execution::Owner execution =
-        Execution::Make({id,
-                         {tags.begin(), tags.end()},
-                         source.outcome().value_or(Outcome<Value>::Fulfilled({})),
-                         calls->codec()});
+    const Execution::Owner execution = Execution::Make(InputsForReplay(
+        id, whole->task(), source.outcome().value_or(Outcome<Value>::Fulfilled({})), *calls));
     const Promise<void> replayed = Replay(function.body, execution, whole, calls, &NextOnTrack);
     try {
       co_await replayed;

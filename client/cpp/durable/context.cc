@@ -69,7 +69,12 @@ remote::Plan PlanOfSubmit(const remote::Execution& execution, const std::string&
 
 const std::string& RunContext::id() const { return execution_->inputs.id; }
 const Tags& RunContext::tags() const { return execution_->inputs.tags; }
+const std::string& RunContext::group() const { return execution_->inputs.group; }
 bool RunContext::withdrawn() const { return execution_->withdrawn(); }
+
+std::optional<absl::Time> RunContext::scheduled_time() const {
+  return execution_->inputs.scheduled_time;
+}
 
 std::uint64_t RunContext::round() const { return execution_->journal.run.restarts() + 1; }
 

@@ -25,6 +25,8 @@ using RunFunction = std::function<Promise<Value>(const RunContext&, const Value&
 struct RunInputs {
   std::string id;
   Tags tags;
+  std::string group;
+  std::optional<absl::Time> scheduled_time;
   Outcome<Value> input;
   std::shared_ptr<const Codec> codec;
   // As in ServeOptions. Null for a replay with no lease.

@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "proto/rules/duration.h"
+
 namespace promised::remote {
 
 Promise<void> Replay(RunFunction function, Execution::Owner execution, Calls::Read whole,
@@ -17,6 +19,18 @@ Promise<void> Replay(RunFunction function, Execution::Owner execution, Calls::Re
     co_await execution->HandOver(*next, *calls);
   }
   execution->on_activity = nullptr;
+}
+
+RunInputs InputsForReplay(std::string id, const v1::Task& task, Outcome<Value> input,
+                          const Calls& calls) {
+  std::optional<absl::Time> scheduled_time;
+  if (task.has_scheduled_time()) scheduled_time = api::FromMessage(task.scheduled_time());
+  return {.id = std::move(id),
+          .tags = {task.tags().begin(), task.tags().end()},
+          .group = task.group(),
+          .scheduled_time = scheduled_time,
+          .input = std::move(input),
+          .codec = calls.codec()};
 }
 
 Promise<Calls::Read> ReadForReplay(Calls& calls, const std::string& id, const std::string& queue,

@@ -19,6 +19,10 @@ using ChooseNext = std::function<RunOperation*(Execution&)>;
 Promise<void> Replay(RunFunction function, Execution::Owner execution, Calls::Read whole,
                      std::shared_ptr<Calls> calls, ChooseNext choose);
 
+// What the function is given in a replay of the run `id`, whose task came with its journal.
+RunInputs InputsForReplay(std::string id, const v1::Task& task, Outcome<Value> input,
+                          const Calls& calls);
+
 // Reads all of a run's journal, or of a former one, with its task.
 Promise<Calls::Read> ReadForReplay(Calls& calls, const std::string& id, const std::string& queue,
                                    std::uint32_t former = 0);

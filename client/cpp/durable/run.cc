@@ -65,7 +65,7 @@ DurableRun::DurableRun(std::shared_ptr<Calls> calls, std::shared_ptr<HeldLease> 
     : calls_(std::move(calls)),
       lease_(std::move(lease)),
       execution_(std::move(execution)),
-      linger_(options.linger),
+      linger_(lease_->test_clock ? absl::ZeroDuration() : options.linger),
       grace_(options.grace),
       recorder_(*calls_, *lease_, *execution_) {}
 

@@ -37,8 +37,8 @@ class FunctionServer : public std::enable_shared_from_this<FunctionServer> {
       return Execute(calls, lease, kept, nullptr);
     }
     const Execution::Owner execution =
-        Execution::Make({lease->id, lease->tags, *lease->input, calls->codec(),
-                         options_.on_error ? options_.on_error : &LogError});
+        Execution::Make({lease->id, lease->tags, lease->group, lease->scheduled_time, *lease->input,
+                         calls->codec(), options_.on_error ? options_.on_error : &LogError});
     if (lease->run->undoes().empty()) return Execute(calls, lease, execution, function_.body);
     return UndoFunction(function_, lease, execution.get(), calls,
                         std::make_shared<Calls>(connection_))

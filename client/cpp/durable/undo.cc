@@ -116,14 +116,13 @@ Promise<RunFunction> UndoFunction(Durable function, std::shared_ptr<HeldLease> l
                                   std::shared_ptr<Calls> lasting) {
   const std::string& id = lease->run->undoes();
   const Calls::Read whole = co_await ReadForReplay(*calls, id, function.name);
-  const Tags tags(whole->task().tags().begin(), whole->task().tags().end());
   const auto undos = std::make_shared<Undos>(id, *whole, std::move(lasting));
   // A step that a retry has set aside is found in the journal of its own time, so that its undo
   // sees the variables that its body saw.
   for (auto& [former, search] : undos->searches) {
     Calls::Read journal = whole;
     if (former != 0) journal = co_await ReadForReplay(*calls, id, function.name, former);
-    search.replay = Execution::Make({id, tags, *lease->input, calls->codec()});
+    search.replay = Execution::Make(InputsForReplay(id, whole->task(), *lease->input, *calls));
     const Promise<void> replayed =
         Replay(function.body, search.replay, journal, calls,
                [steering = &search](const Execution& replay) { return steering->Choose(replay); });

@@ -41,7 +41,7 @@ absl::Status WithWriteOutcome(const absl::Status& status, const v1::Operation& w
   return {status.code(),
           absl::StrCat(status.message(),
                        "; the write may have been applied, and is safe to repeat with the same ",
-                       write.has_send() ? "key" : "id")};
+                       write.has_send() || write.has_control_schedule() ? "key" : "id")};
 }
 
 absl::Status StatusOf(const v1::Error& error) {
@@ -125,6 +125,16 @@ void Session::StopWaiting(std::uint64_t number) {
       call.wait_until = SteadyNow();
     }
     Advance();
+  });
+}
+
+void Session::AfterOperations(Transport::Task task) {
+  transport_.Post([this, task = std::move(task)]() mutable {
+    TakeInbox();
+    const std::size_t unanswered = std::ranges::count_if(
+        calls_, [](const auto& entry) { return entry.second.operation != nullptr; });
+    if (unanswered == 0) return task();
+    barriers_.push_back({calls_.rbegin()->first, unanswered, std::move(task)});
   });
 }
 
@@ -476,6 +486,13 @@ absl::Status Session::ErrorAfter(Call& call, const StreamEnd& end) {
 Session::Replied Session::Remove(Calls::iterator at) {
   if (const Call& call = at->second; call.operation == nullptr && call.stage == Stage::kSent) {
     lanes_.at(call.lane).wait_bytes -= call.bytes + kCallFramingBytes;
+  }
+  for (Barrier& barrier : barriers_) {
+    if (at->second.operation != nullptr && at->first <= barrier.last) --barrier.unanswered;
+  }
+  // A barrier waits for all that those before it do, so they fall in order.
+  for (; !barriers_.empty() && barriers_.front().unanswered == 0; barriers_.pop_front()) {
+    transport_.Post(std::move(barriers_.front().task));
   }
   Replied done = std::move(at->second.done);
   queued_bytes_ -= at->second.bytes + kCallOverheadBytes;

@@ -61,6 +61,10 @@ class Session {
   // may already have been given tasks.
   void StopWaiting(std::uint64_t number);
 
+  // Runs `task` on the transport's thread once each operation so far has been answered or has
+  // failed.
+  void AfterOperations(Transport::Task task);
+
   // For the transport's thread. Pings the server, and returns whether it has been heard from
   // lately.
   bool Probe();
@@ -94,6 +98,13 @@ class Session {
     std::size_t bytes = 0;
     std::size_t calls = 0;
     std::size_t wait_bytes = 0;  // Of the waits and leases that are still open.
+  };
+
+  // A task of AfterOperations, which waits for the operations up to the number `last`.
+  struct Barrier {
+    std::uint64_t last;
+    std::size_t unanswered;
+    Transport::Task task;
   };
 
   std::uint64_t Submit(Call call, bool more_follow);
@@ -138,6 +149,7 @@ class Session {
   std::deque<std::uint64_t> queued_;
   std::vector<std::uint64_t> delayed_;
   std::vector<std::uint64_t> stopped_;  // Waits and leases that the server still holds.
+  std::deque<Barrier> barriers_;
 
   std::map<std::uint32_t, Lane> lanes_;
   std::uint32_t current_ = 0;  // The lane that takes new calls; zero if there is none.

@@ -25,6 +25,8 @@ bool IsContent(const WireReader::Field& value) {
 
 bool HasOnlyContent(std::string_view promise) {
   return AllFields(promise, [](const WireReader::Field& field) {
+    // A schedule has an input too, and is too rare to be looked into.
+    if (field.number == v1::Promise::kScheduleFieldNumber) return false;
     if (field.number == v1::Promise::kStepFieldNumber) {
       return field.bytes && AllFields(*field.bytes, [](const WireReader::Field& detail) {
                return detail.number != v1::StepDetail::kInputFieldNumber || IsContent(detail);

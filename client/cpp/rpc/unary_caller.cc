@@ -11,10 +11,10 @@ constexpr absl::Duration kLongestUnary = absl::Seconds(30);
 
 }  // namespace
 
-void UnaryCaller::Read(const char* method, std::string request, RetryPolicy policy,
+void UnaryCaller::Read(const char* method, std::string request, RetryPolicy policy, Length length,
                        Callback<std::string> done) {
   transport_.Post(
-      [this, call = Call{method, std::move(request), policy, std::move(done)}]() mutable {
+      [this, call = Call{method, std::move(request), policy, length, std::move(done)}]() mutable {
         Enqueue(calls_.insert(calls_.end(), std::move(call)));
       });
 }
@@ -45,8 +45,11 @@ void UnaryCaller::StartQueued() {
 }
 
 void UnaryCaller::OnQuiet(Place call, absl::Duration quiet) {
-  if (quiet >= absl::Seconds(1) && SteadyNow() - call->sent_at < kLongestUnary &&
+  const bool unlimited = call->length == Length::kUnlimited;
+  if (quiet >= absl::Seconds(1) && (unlimited || SteadyNow() - call->sent_at < kLongestUnary) &&
       session_.Probe()) {
+    // It may meet several outages, and each has its own `retry_for`.
+    if (unlimited) call->retries = {};
     return call->stream->ExcuseSilence();
   }
   if (quiet >= kLeastSilence && call->policy == RetryPolicy::kBounded &&

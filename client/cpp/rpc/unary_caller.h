@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <deque>
 #include <list>
 #include <memory>
@@ -13,16 +14,19 @@
 
 namespace promised::remote {
 
-// Makes the unary calls, all of which are reads: a few at a time, and again after a failure. Each
-// caller has only a few outstanding, which bounds the queue.
+// Makes the unary calls, all of which are safe to repeat: a few at a time, and again after a
+// failure. Each caller has only a few outstanding, which bounds the queue.
 class UnaryCaller {
  public:
   // `session` tells a server that is slow from one that is silent.
   UnaryCaller(Transport& transport, Session& session, const ClientOptions& options)
       : transport_(transport), session_(session), options_(options) {}
 
+  // An unlimited call is waited for as long as the server answers pings.
+  enum class Length : std::uint8_t { kShort, kUnlimited };
+
   // Takes and gives serialized messages. Any thread.
-  void Read(const char* method, std::string request, RetryPolicy policy,
+  void Read(const char* method, std::string request, RetryPolicy policy, Length length,
             Callback<std::string> done);
 
  private:
@@ -30,6 +34,7 @@ class UnaryCaller {
     const char* method;
     std::string request;
     RetryPolicy policy;
+    Length length;
     Callback<std::string> done;
     RetryState retries;
     std::unique_ptr<Stream> stream;

@@ -222,12 +222,16 @@ void Leases::Hold(v1::Task& task) {
   lease->decided_by = task.decided_by();
   lease->parent = task.parent();
   lease->tags.insert(task.tags().begin(), task.tags().end());
+  lease->group = task.group();
+  lease->schedule = task.schedule();
+  if (task.has_scheduled_time()) lease->scheduled_time = api::FromMessage(task.scheduled_time());
   lease->traceparent = task.trace().traceparent();
   lease->tracestate = task.trace().tracestate();
   lease->token = task.lease_token();
   lease->attempt = task.attempt();
   lease->child_count = task.child_count();
   lease->hold = task.hold();
+  lease->test_clock = task.test_clock();
   if (task.has_run()) lease->run = std::move(*task.mutable_run());
   lease->has_undo = lease->run && !lease->run->undo().empty();
   lease->lease = api::FromMessage(task.lease());

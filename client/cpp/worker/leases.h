@@ -32,12 +32,16 @@ struct HeldLease {
   std::string decided_by;
   std::string parent;
   Tags tags;
+  std::string group;
+  std::string schedule;
+  std::optional<absl::Time> scheduled_time;
   std::string traceparent;
   std::string tracestate;
   std::uint64_t token = 0;
   std::uint32_t attempt = 0;
   std::uint32_t child_count = 0;
   bool hold = false;
+  bool test_clock = false;
   absl::Duration lease;
   absl::Duration timeout_at = absl::InfiniteDuration();  // By SteadyNow.
   std::optional<v1::RunDetail> run;

@@ -18,6 +18,9 @@ const std::string& Task::source() const { return lease_->source; }
 const std::string& Task::decided_by() const { return lease_->decided_by; }
 const Tags& Task::tags() const { return lease_->tags; }
 const std::string& Task::parent() const { return lease_->parent; }
+const std::string& Task::group() const { return lease_->group; }
+const std::string& Task::schedule() const { return lease_->schedule; }
+std::optional<absl::Time> Task::scheduled_time() const { return lease_->scheduled_time; }
 const std::string& Task::traceparent() const { return lease_->traceparent; }
 const std::string& Task::tracestate() const { return lease_->tracestate; }
 std::uint32_t Task::attempt() const { return lease_->attempt; }

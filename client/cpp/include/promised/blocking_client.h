@@ -31,11 +31,13 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
+#include "promised/advance_options.h"
 #include "promised/callback_options.h"
 #include "promised/client_options.h"
 #include "promised/journal.h"
 #include "promised/operation.h"
 #include "promised/queries.h"
+#include "promised/schedule.h"
 #include "promised/snapshot.h"
 #include "promised/topic.h"
 
@@ -133,6 +135,22 @@ class BlockingClient {
                                   std::optional<PromiseState> state = std::nullopt) const;
   absl::StatusOr<QueueStatus> ConfigureQueue(std::string queue,
                                              const QueueSettings& settings) const;
+  absl::StatusOr<Answer> Schedule(std::string id, std::string queue, const ScheduleOptions& options,
+                                  const Value& input = {}, const StepOptions& run = {}) const;
+  absl::StatusOr<Answer> PauseSchedule(std::string id) const;
+  absl::StatusOr<Answer> ResumeSchedule(std::string id) const;
+
+  // The first gives the id of the run, and the second how many times it added. A conflict is
+  // ALREADY_EXISTS here.
+  absl::StatusOr<std::string> RunSchedule(std::string id) const;
+  absl::StatusOr<std::uint64_t> Backfill(std::string id, absl::Time from, absl::Time until) const;
+
+  // For tests: moves the namespace's time on, and gives the new time. The writes that this client
+  // has begun are applied first. At each time that falls due on the way, it waits until the workers
+  // have nothing left to do, however long all that takes. FAILED_PRECONDITION unless the server has
+  // --test-clock.
+  absl::StatusOr<absl::Time> Advance(absl::Duration by, const AdvanceOptions& options = {}) const;
+  absl::StatusOr<absl::Time> Advance(absl::Time to, const AdvanceOptions& options = {}) const;
 
   // An unguessable URL that settles this deferred when it gets a POST, and can do nothing else.
   // FAILED_PRECONDITION if the server has no HTTP address to give.

@@ -31,6 +31,7 @@
 
 #include "absl/functional/any_invocable.h"
 #include "absl/status/statusor.h"
+#include "promised/advance_options.h"
 #include "promised/callback_options.h"
 #include "promised/client_options.h"
 #include "promised/join.h"
@@ -40,6 +41,7 @@
 #include "promised/promise.h"
 #include "promised/queries.h"
 #include "promised/remote_error.h"
+#include "promised/schedule.h"
 #include "promised/snapshot.h"
 #include "promised/subscription.h"
 #include "promised/topic.h"
@@ -133,6 +135,32 @@ class Client {
   // An unguessable URL that streams this topic to a browser's EventSource, and shows nothing else.
   // It gives the items as they are stored, so no codec decodes them.
   [[nodiscard]] Promise<std::string> StreamUrl(std::string id, std::string topic) const;
+
+  // Makes or changes a schedule, so a program may call this at every start. Each run is a submit of
+  // `x` to `queue`, with the options `run`. Cancel ends the schedule.
+  template <typename X = Value>
+  Promise<Snapshot> Schedule(std::string id, std::string queue, const ScheduleOptions& options,
+                             const X& x = X(), const StepOptions& run = StepOptions()) const {
+    return Write(Operation::Schedule(std::move(id), std::move(queue), options, Encode(x), run));
+  }
+  Promise<Snapshot> PauseSchedule(std::string id) const;
+  Promise<Snapshot> ResumeSchedule(std::string id) const;
+
+  // Makes a run now, and gives its id. With Overlap::kWait the run may not have been submitted yet.
+  // It is a ConflictError if the schedule has ended, or skips the run because another is pending.
+  Promise<std::string> RunSchedule(std::string id) const;
+
+  // Makes a run for each past time in [from, until) that has had none, and gives how many.
+  Promise<std::uint64_t> Backfill(std::string id, absl::Time from, absl::Time until) const;
+
+  // For tests: moves the namespace's time on, and gives the new time. The writes that this client
+  // has begun are applied first. At each time that falls due on the way, it waits until the workers
+  // have nothing left to do, however long all that takes. FAILED_PRECONDITION unless the server has
+  // --test-clock.
+  Promise<absl::Time> Advance(absl::Duration by,
+                              const AdvanceOptions& options = AdvanceOptions()) const;
+  Promise<absl::Time> Advance(absl::Time to,
+                              const AdvanceOptions& options = AdvanceOptions()) const;
 
   // Any operation. Here a conflict is an answer, and not a rejection.
   Promise<Answer> Apply(const Operation& operation) const;

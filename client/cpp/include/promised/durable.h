@@ -61,6 +61,10 @@ class RunContext {
   // Those of the run.
   [[nodiscard]] const std::string& id() const;
   [[nodiscard]] const Tags& tags() const;
+  [[nodiscard]] const std::string& group() const;
+
+  // If a schedule submitted the run: the time that it is for, which is the same in every replay.
+  [[nodiscard]] std::optional<absl::Time> scheduled_time() const;
 
   // From 1. Each Restart begins another round.
   [[nodiscard]] std::uint64_t round() const;
@@ -282,7 +286,8 @@ struct ServeOptions {
   std::uint32_t concurrency = 100;
   // As in WorkerOptions.
   std::string name = {};
-  // How long a run that only waits stays with its worker before it is suspended.
+  // How long a run that only waits stays with its worker before it is suspended. Under a test
+  // clock it is suspended at once.
   absl::Duration linger = absl::Milliseconds(250);
   // How long Worker::Stop waits for the bodies that are running, to store what they give.
   absl::Duration grace = absl::Seconds(10);

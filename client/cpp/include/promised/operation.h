@@ -15,6 +15,7 @@
 #include "promised/completion.h"
 #include "promised/fence.h"
 #include "promised/queue.h"
+#include "promised/schedule.h"
 #include "promised/selection.h"
 #include "promised/snapshot.h"
 #include "promised/value.h"
@@ -90,6 +91,25 @@ class Operation {
   // Hands a pending run to another version of its function; zero is the function with none. A
   // worker that holds the run loses its lease, and a held run stays held.
   static Operation Move(std::string id, std::uint32_t version);
+
+  // Makes a schedule whose runs are submits of `input` to `queue`, or replaces all the settings of
+  // the one with this id. It is a conflict if that promise has settled or is no schedule. `input`
+  // is at most 64 KiB, and `run` has no id, key, parent, deadline or time to start at.
+  static Operation Schedule(std::string id, std::string queue, const ScheduleOptions& options,
+                            const Value& input = Value(), const StepOptions& run = StepOptions());
+
+  // A paused schedule skips its times.
+  static Operation PauseSchedule(std::string id);
+  static Operation ResumeSchedule(std::string id);
+
+  // Makes a run for the present moment, which ScheduleDetail::manual_run names. It is a conflict if
+  // the schedule skips that for an overlap. An empty key is treated as by Retry.
+  static Operation RunSchedule(std::string id, std::string key = "");
+
+  // Makes a run for each past time in [from, until) that has had none, which
+  // ScheduleDetail::backfilled counts. An empty key is treated as by Retry.
+  static Operation Backfill(std::string id, absl::Time from, absl::Time until,
+                            std::string key = "");
 
   // The answers to the next four have Answer::affected, and no promise.
 

@@ -77,6 +77,9 @@ struct ListOptions {
 
   // The most promises that one call gives. Zero means no limit.
   std::uint64_t limit = 0;
+
+  // Selects the runs of the schedule with this id.
+  std::string schedule = {};
 };
 
 // Some of the promises of a list.
@@ -92,8 +95,9 @@ struct ListPage {
 // settled one, the chain of promises that decided it.
 struct Explanation {
   struct Node {
-    Snapshot promise;                    // A value that is not short is Value::Form::kUnfetched.
-    std::vector<std::uint32_t> sources;  // Indexes in `nodes`.
+    Snapshot promise;                      // A value that is not short is Value::Form::kUnfetched.
+    std::vector<std::uint32_t> sources;    // Indexes in `nodes`.
+    QueueLimit limit = QueueLimit::kNone;  // What keeps a queued task from being leased.
   };
 
   std::vector<Node> nodes;  // The promise asked about is first.
@@ -124,6 +128,9 @@ struct ServerStatus {
 
   // Why the server cannot take a write and answer it now. Empty if it is ready.
   std::string not_ready;
+
+  // The namespace's time, if the server has a test clock.
+  std::optional<absl::Time> test_time = {};
 };
 
 // Part of a backup.

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "absl/time/time.h"
@@ -43,9 +44,54 @@ class QueueSettings {
     return *this;
   }
 
+  // These two are the same for each group. No group limit applies to the tasks that have no group.
+  QueueSettings& GroupConcurrency(std::uint32_t value) {
+    group_concurrency = value;
+    return *this;
+  }
+  QueueSettings& GroupRate(std::uint32_t count, absl::Duration period) {
+    group_rate = QueueRate{count, period};
+    return *this;
+  }
+
+  // The most tasks of each group that have begun and not settled, so also those that are suspended,
+  // held or backing off. Zero lifts the limit.
+  QueueSettings& GroupRuns(std::uint32_t value) {
+    group_runs = value;
+    return *this;
+  }
+
   std::optional<bool> paused;
   std::optional<std::uint32_t> concurrency;
   std::optional<QueueRate> rate;
+  std::optional<std::uint32_t> group_concurrency;
+  std::optional<QueueRate> group_rate;
+  std::optional<std::uint32_t> group_runs;
+};
+
+// The setting that keeps a task from being leased. These have the numbers of Limit in
+// promised.proto.
+enum class QueueLimit {
+  kNone,
+  kPaused,
+  kConcurrency,
+  kRate,
+  kGroupConcurrency,
+  kGroupRate,
+  kGroupRuns
+};
+
+// The word that promisectl uses, such as "group-runs".
+std::string_view Name(QueueLimit limit);
+
+// The pending tasks of a queue that have one group.
+struct QueueGroup {
+  std::string name;
+  std::uint64_t tasks = 0;  // In any stage.
+  std::uint64_t queued = 0;
+  std::uint64_t leased = 0;
+  std::uint64_t runs = 0;                // Those that have begun, which `group_runs` counts.
+  QueueLimit limit = QueueLimit::kNone;  // The group's limit that holds all of its queued tasks.
 };
 
 // One version of the durable function that a queue serves.
@@ -80,6 +126,18 @@ struct QueueStatus {
 
   // Lowest first. Empty unless the queue has a run, or a worker with a version.
   std::vector<QueueVersion> versions = {};
+
+  // As in QueueSettings. Each is zero or unset if there is no limit.
+  std::uint32_t group_concurrency = 0;
+  std::optional<QueueRate> group_rate = {};
+  std::uint32_t group_runs = 0;
+
+  std::uint64_t group_count = 0;  // How many groups have a pending task.
+  // The 10 of those that have the most, largest first. Only ListQueues gives them.
+  std::vector<QueueGroup> groups = {};
+
+  // If tasks are queued and its settings keep every one from being leased, one such setting.
+  QueueLimit limit = QueueLimit::kNone;
 };
 
 }  // namespace promised

@@ -50,6 +50,7 @@ class OutageError : public StatusError {
 class ConflictError : public StatusError {
  public:
   explicit ConflictError(const Snapshot& stored);
+  ConflictError(const Snapshot& stored, const std::string& message);
 
   // For the answer to a send. If its key has other content, what is stored stands for no promise.
   explicit ConflictError(const Answer& refused_send);

@@ -24,6 +24,8 @@ namespace remote {
 class LazyDecoding;
 }
 
+struct ScheduleDetail;  // In promised/schedule.h.
+
 // These have the numbers and the meanings of the enums in promised.proto.
 enum class Kind {
   kDeferred = 1,
@@ -37,7 +39,8 @@ enum class Kind {
   kCatch,
   kFinally,
   kSubmit,
-  kTake
+  kTake,
+  kSchedule
 };
 enum class Cause { kNone, kRejected, kTimeout, kCancelled, kCycle, kAggregate, kAbandoned };
 enum class StepStage {
@@ -104,6 +107,14 @@ struct StepDetail {
   // If the run is held because its code has diverged from its journal, this says how.
   std::string divergence = {};
   std::uint64_t restarts = 0;  // How often the run has restarted. Its round is one more.
+
+  // As in StepOptions.
+  std::string group = {};
+  std::int32_t priority = 0;
+
+  // Set for a schedule's run: the schedule's id, and the time that the run is for, without jitter.
+  std::string schedule = {};
+  std::optional<absl::Time> scheduled_time = {};
 };
 
 // Immutable and cheap to copy; any thread may use it. References that it returns last as long as
@@ -138,6 +149,7 @@ class Snapshot {
   [[nodiscard]] Tags tags() const;
   [[nodiscard]] std::optional<JoinDetail> join() const;
   [[nodiscard]] std::optional<StepDetail> step() const;
+  [[nodiscard]] std::optional<ScheduleDetail> schedule() const;
 
   // Those that have had an item, by name.
   [[nodiscard]] std::vector<Topic> topics() const;
@@ -162,7 +174,8 @@ class Snapshot {
   [[nodiscard]] bool implicit() const;
 
   // True in the answer to a write if the client's token may not read the promise. Only the id,
-  // kind, state, revision, cause and heartbeat are then known.
+  // kind, state, revision, cause and heartbeat are then known, and a schedule's manual_run and
+  // backfilled.
   [[nodiscard]] bool abridged() const;
 
   [[nodiscard]] absl::Time create_time() const;

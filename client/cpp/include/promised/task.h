@@ -40,6 +40,12 @@ class Task {
   // Those of the step.
   [[nodiscard]] const Tags& tags() const;
   [[nodiscard]] const std::string& parent() const;
+  [[nodiscard]] const std::string& group() const;
+
+  // For a schedule's run: the schedule's id, and the time that the run is for, which may be long
+  // past. Otherwise they are empty.
+  [[nodiscard]] const std::string& schedule() const;
+  [[nodiscard]] std::optional<absl::Time> scheduled_time() const;
 
   // The W3C trace context of the span that made the step. Each is empty if the step has none.
   [[nodiscard]] const std::string& traceparent() const;

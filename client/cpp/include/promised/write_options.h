@@ -146,6 +146,13 @@ class StepOptions : public MakeOptions<StepOptions> {
   // Only this version of a durable function, or a higher one, may begin the task.
   StepOptions& MinVersion(std::uint32_t value) { return Set(min_version, value); }
 
+  // Whom the task is for, such as a tenant, in at most 128 bytes. A queue serves its groups in
+  // turn.
+  StepOptions& Group(std::string value) { return Set(group, std::move(value)); }
+
+  // The task is leased before any with a lower priority. It may be negative.
+  StepOptions& Priority(std::int32_t value) { return Set(priority, value); }
+
   // Only for a submit: when its task is first queued. Set at most one.
   StepOptions& After(absl::Duration value) { return Set(after, value); }
   StepOptions& At(absl::Time value) { return Set(at, value); }
@@ -161,6 +168,8 @@ class StepOptions : public MakeOptions<StepOptions> {
   std::optional<absl::Duration> after;
   std::optional<absl::Time> at;
   std::uint32_t min_version = 0;
+  std::string group;
+  std::int32_t priority = 0;
 };
 
 class SettleOptions : public WriteOptions<SettleOptions> {
