@@ -18,6 +18,7 @@ std::vector<Command> AllCommands() {
   std::vector<Command> commands;
   for (const std::vector<Command>& group :
        {MakeCommands(),
+        {ScheduleCommand()},
         SettleCommands(),
         SelectionCommands(),
         {WaitCommand(), SendCommand(), ReadTopicCommand()},
@@ -26,7 +27,7 @@ std::vector<Command> AllCommands() {
         RunCommands(),
         {ExplainCommand(), ApplyCommand(), QueueCommand(), NamespaceCommand()},
         AccessCommands(),
-        {ExportCommand(), BenchCommand()}}) {
+        {ExportCommand(), AdvanceCommand(), BenchCommand()}}) {
     commands.insert(commands.end(), group.begin(), group.end());
   }
   return commands;

@@ -47,6 +47,13 @@ class CodecTest : public ClientFixture {
   const Client client_{WithCodec()};
 };
 
+TEST_F(CodecTest, TheInputOfAScheduleIsEncodedOnceForAllItsRuns) {
+  coded_.Schedule("s", "q", ScheduleOptions().Cron("@yearly"), "abc").value();
+  EXPECT_EQ(blocking_.Get("s")->schedule()->submit.input.data(), "cba");
+  EXPECT_EQ(coded_.Get("s")->schedule()->submit.input.data(), "abc");
+  EXPECT_EQ(coded_.Get(coded_.RunSchedule("s").value())->step()->input.data(), "abc");
+}
+
 TEST_F(CodecTest, EveryValueIsStoredEncodedAndReadDecoded) {
   EXPECT_EQ(coded_.Resolve("value", "abc", create_)->promise.value().data(), "abc");
   loop_.Wait(client_.Reject("reason", "def", create_));

@@ -59,6 +59,7 @@ ManPagesShowEveryCommandAndFlag() {
     done
   done
   expect "$page" "--cancel-losers"
+  expect "$page" "--catch-up HOW"
 }
 
 BashCompletes() {
@@ -74,6 +75,9 @@ BashCompletes() {
   expect "$(offers promisectl -n x wait a --max)" "[--max-wait --max-result-bytes]"
   expect "$(offers promisectl --name)" "[--namespace]"
   expect "$(offers promisectl list --state p)" "[pending]"
+  expect "$(offers promisectl schedule r)" "[resume run]"
+  expect "$(offers promisectl schedule set s --over)" "[--overlap]"
+  expect "$(offers promisectl schedule set s --overlap w)" "[wait]"
   expect "$(offers promisectl work q -- --max)" "[]"
   expect "$(offers promised --data)" "[--data-dir]"
 }
@@ -95,6 +99,7 @@ END
   expect "$(completed 'promisectl callb')" "<promisectl callback-url >"
   expect "$(completed 'promisectl -n x wait a --allow')" "--allow-missing >"
   expect "$(completed 'promisectl list --state p')" "pending >"
+  expect "$(completed 'promisectl schedule backf')" "backfill >"
   expect "$(completed 'promised --data')" "--data-dir >"
 }
 

@@ -12,6 +12,7 @@
 #include "client/promisectl/commands/write.h"
 #include "client/promisectl/format/output.h"
 #include "client/promisectl/format/progress_line.h"
+#include "client/promisectl/format/schedule_formats.h"
 #include "client/promisectl/input/invocation.h"
 #include "client/promisectl/input/operation_file.h"
 #include "core/checks/mutex.h"
@@ -19,6 +20,7 @@
 #include "promised/pipeline.h"
 #include "promised/remote_error.h"
 #include "proto/json/writer.h"
+#include "proto/rules/duration.h"
 
 namespace promised::cli {
 namespace {
@@ -41,12 +43,20 @@ std::string DescribeConflictOf(const Answer& answer, bool is_send) {
   return absl::StrCat("skipped ", affected->skipped_count, " outside the token's scope");
 }
 
+absl::StatusOr<absl::Time> AdvanceAsAsked(const BlockingClient& client,
+                                          const v1::AdvanceRequest& request) {
+  AdvanceOptions options = AdvanceOptions().Key(request.key());
+  if (request.has_patience()) options.Patience(api::FromMessage(request.patience()));
+  return request.has_to() ? client.Advance(api::FromMessage(request.to()), options)
+                          : client.Advance(api::FromMessage(request.by()), options);
+}
+
 // One thread reads and another prints, so a program that writes a line and then waits for its
 // answer gets it.
 class Applier {
  public:
   Applier(const BlockingClient& client, api::InputFile file)
-      : file_(std::move(file)), pipeline_(client) {}
+      : client_(client), file_(std::move(file)), pipeline_(client) {}
 
   ExitCode Run() {
     {
@@ -63,12 +73,17 @@ class Applier {
  private:
   struct Sent {
     std::uint64_t line;
-    bool is_delete;
-    bool is_send;
+    bool is_delete = false;
+    bool is_send = false;
+    std::optional<absl::Time> advanced_to = {};
   };
 
   void PushAll() {
     while (const std::optional<OperationFile::Entry> entry = file_.Next()) {
+      if (entry->advance) {
+        PushAdvance(*entry);
+        continue;
+      }
       {
         const MutexLock lock(mutex_);
         const auto& message = remote::Access::MessageOf(entry->operation);
@@ -86,10 +101,23 @@ class Applier {
     pipeline_.Close();
   }
 
+  // It comes after the operations before it, and the next is not read until it has ended.
+  void PushAdvance(const OperationFile::Entry& entry) {
+    const absl::StatusOr<absl::Time> time = AdvanceAsAsked(client_, *entry.advance);
+    {
+      const MutexLock lock(mutex_);
+      sent_.push_back({.line = entry.line});
+      if (time.ok()) sent_.back().advanced_to = *time;
+    }
+    pipeline_.Push(time.ok() ? entry.operation : Operation::Failed(time.status()));
+  }
+
   void PrintAll() {
     while (const std::optional<absl::StatusOr<Answer>> answer = pipeline_.Pop()) {
       const Sent sent = PopSent();
-      if (answer->ok()) {
+      if (sent.advanced_to) {
+        PrintLine(TimeJson(*sent.advanced_to));
+      } else if (answer->ok()) {
         PrintLine((*answer)->ToJson());
       } else {
         PrintLine(api::ErrorJson(api::AtLine(sent.line, answer->status())));
@@ -109,7 +137,7 @@ class Applier {
 
   void Count(const Sent& sent, const absl::StatusOr<Answer>& answer) {
     ++answered_;
-    if (answer.ok() && !IsConflict(*answer, sent.is_delete)) return;
+    if (sent.advanced_to || (answer.ok() && !IsConflict(*answer, sent.is_delete))) return;
     if (failed_++ > 0) return;
     exit_code_ = answer.ok() ? ExitCode::kConflict : ExitCodeFor(answer.status());
     first_failure_ = absl::StrCat("line ", sent.line, ": ",
@@ -124,6 +152,7 @@ class Applier {
                         " failed");
   }
 
+  const BlockingClient& client_;
   OperationFile file_;
   Pipeline pipeline_;
 

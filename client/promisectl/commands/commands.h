@@ -21,6 +21,8 @@ std::vector<Command> ReadCommands();
 Command ListCommand();  // It is one of ReadCommands.
 std::vector<Command> RunCommands();
 Command QueueCommand();
+Command ScheduleCommand();
+Command AdvanceCommand();
 Command NamespaceCommand();
 std::vector<Command> AccessCommands();
 Command ExplainCommand();

@@ -43,6 +43,7 @@ absl::StatusOr<ListOptions> ReadListFlags(const Invocation& invocation) {
                             ReadEnumFlag<StepStage>(arguments, "--stage", api::ParseStage));
   PROMISED_ASSIGN_OR_RETURN(options.queue, arguments.NonEmpty("--queue", "name a queue"));
   PROMISED_ASSIGN_OR_RETURN(options.parent, arguments.NonEmpty("--parent", "name a promise"));
+  PROMISED_ASSIGN_OR_RETURN(options.schedule, arguments.NonEmpty("--schedule", "name a schedule"));
   const auto parse_time = [now = absl::Now()](std::string_view text) {
     return api::ParseTimeOrAge(text, now);
   };
@@ -102,6 +103,7 @@ Command ListCommand() {
                 {"--stage", "S", "Only steps in this stage, such as held or leased"},
                 {"--queue", "Q", "Only the steps of this queue"},
                 {"--parent", "ID", "Only the children of this promise"},
+                {"--schedule", "ID", "Only the runs of this schedule"},
                 {"--since", "D|TIME",
                  "Only those settled, or if pending made, since then; 1h is an hour ago"},
                 {"--until", "D|TIME", "Only those settled, or if pending made, before then"},

@@ -134,15 +134,8 @@ Command JoinCommand(Kind kind, std::string summary, std::string example) {
 
 Result RunStep(Kind kind, Invocation& invocation) {
   const Arguments& arguments = invocation.arguments();
-  PROMISED_ASSIGN_OR_RETURN(auto options, ReadMakeFlags<StepOptions>(arguments));
+  PROMISED_ASSIGN_OR_RETURN(auto options, ReadStepFlags(arguments));
   PROMISED_ASSIGN_OR_RETURN(options.id, IdOrRandom(arguments.Text("--id")));
-  PROMISED_ASSIGN_OR_RETURN(options.lease, arguments.Duration("--lease"));
-  PROMISED_ASSIGN_OR_RETURN(options.max_attempts, arguments.Count("--attempts", UINT32_MAX, 0));
-  options.hold = arguments.Has("--hold");
-  PROMISED_ASSIGN_OR_RETURN(options.min_version, arguments.Count("--min-version", UINT32_MAX, 0));
-  PROMISED_ASSIGN_OR_RETURN(options.attempt_timeout, arguments.Duration("--attempt-timeout"));
-  PROMISED_ASSIGN_OR_RETURN(options.backoff, arguments.Duration("--backoff"));
-  PROMISED_ASSIGN_OR_RETURN(options.max_backoff, arguments.Duration("--max-backoff"));
   if (kind == Kind::kSubmit) {
     PROMISED_RETURN_IF_ERROR(arguments.AtMostOne({"--after", "--at"}));
     PROMISED_ASSIGN_OR_RETURN(options.after, arguments.Duration("--after"));
@@ -158,16 +151,8 @@ Result RunStep(Kind kind, Invocation& invocation) {
 
 Command StepCommand(Kind kind, std::string summary, std::vector<Flag> flags, std::string example) {
   const bool submit = kind == Kind::kSubmit;
-  flags.insert(
-      flags.end(),
-      {{"--attempts", "N", "Abandon it after this many failed attempts (5)"},
-       {"--lease", "D", "How long a silent worker keeps its task (30s)"},
-       {"--attempt-timeout", "D", "Stop an attempt after this long, as failed"},
-       {"--backoff", "D", "The pause after the first failed attempt, which doubles (250ms)"},
-       {"--max-backoff", "D", "The longest pause between attempts (1m)"},
-       {"--hold", "", "If it fails, keep it pending for `retry`"},
-       {"--min-version", "N", "The lowest version of a durable function that may begin it"},
-       IdFlag()});
+  flags = WithStepFlags(std::move(flags));
+  flags.push_back(IdFlag());
   return {
       .name = std::string(Name(kind)),
       .summary = std::move(summary),

@@ -14,6 +14,7 @@
 #include "client/promisectl/input/id_list.h"
 #include "client/promisectl/input/invocation.h"
 #include "core/checks/status_macros.h"
+#include "proto/rules/duration.h"
 #include "proto/text/text.h"
 
 namespace promised::cli {
@@ -29,6 +30,9 @@ Result RunGet(Invocation& invocation) {
                             invocation.client().Explain(promise.id(), 1));
   for (const QueueStatus& queue : explanation.queues) {
     if (queue.name == step->task_queue) PrintLine("waits in    " + DescribeQueue(queue));
+  }
+  if (!explanation.nodes.empty() && explanation.nodes[0].limit != QueueLimit::kNone) {
+    PrintLine("held back   " + DescribeLimit(explanation.nodes[0].limit));
   }
   return ExitCode::kDone;
 }
@@ -81,6 +85,7 @@ Result RunStatus(Invocation& invocation) {
   print("version", status.version);
   print("store", status.store);
   print("namespace", invocation.options().namespace_name);
+  if (status.test_time) print("test_time", api::FormatTime(*status.test_time));
   print("revision", status.revision);
   print("oldest_revision", status.oldest_revision);
   print("pending", status.pending);

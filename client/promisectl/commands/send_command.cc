@@ -47,9 +47,6 @@ absl::StatusOr<Value> ReadStartInput(const Arguments& arguments) {
   const std::optional<std::string> input = arguments.Text("--input");
   PROMISED_ASSIGN_OR_RETURN(const auto type, arguments.Parsed("--input-type", api::ParseMediaType));
   if (type && !input) return absl::InvalidArgumentError("--input-type needs --input");
-  if (input && !arguments.Has("--start")) {
-    return absl::InvalidArgumentError("--input needs --start");
-  }
   return input ? TypedValue(*input, type) : Value();
 }
 
@@ -62,6 +59,12 @@ absl::StatusOr<SendOptions> ReadSendFlags(const Invocation& invocation) {
                             arguments.NonEmpty("--key", "leave it out to get a random one"));
   options.create_missing = arguments.Has("--create");
   options.start_queue = arguments.Text("--start");
+  for (const char* flag : {"--input", "--group", "--priority"}) {
+    if (arguments.Has(flag) && !options.start_queue) {
+      return absl::InvalidArgumentError(absl::StrCat(flag, " needs --start"));
+    }
+  }
+  PROMISED_RETURN_IF_ERROR(ReadGroupFlags(arguments, options.start_options));
   PROMISED_ASSIGN_OR_RETURN(options.start_input, ReadStartInput(arguments));
   options.ask = arguments.Has("--ask");
   PROMISED_ASSIGN_OR_RETURN(options.timeout, arguments.Duration("--timeout"));
@@ -186,10 +189,10 @@ Result MakeIfMissing(const BlockingClient& client, const std::string& id,
   if ((!options.create_missing && !options.start_queue) || client.Get(id).ok()) {
     return ExitCode::kDone;
   }
-  const Operation make =
-      options.start_queue
-          ? Operation::Submit(*options.start_queue, options.start_input, StepOptions().Id(id))
-          : Operation::Create(id);
+  const Operation make = options.start_queue
+                             ? Operation::Submit(*options.start_queue, options.start_input,
+                                                 StepOptions(options.start_options).Id(id))
+                             : Operation::Create(id);
   // A conflict only says that the promise exists.
   PROMISED_RETURN_IF_ERROR(client.Apply(make).status());
   return ExitCode::kDone;
@@ -248,6 +251,8 @@ Command SendCommand() {
                     {"--start", "QUEUE", "Submit a step as ID if it does not exist yet"},
                     {"--input", "VALUE", "For --start: the step's input"},
                     {"--input-type", "T", "As --type, for that input"},
+                    {"--group", "G", "For --start: whom the step is for"},
+                    {"--priority", "N", "For --start: the step's priority (0)"},
                     {"--ask", "", "Wait for the run's reply, and print what `wait` prints"},
                     {"--timeout", "D", "For --ask: exit with 8 if there is no reply by then"},
                     {"--lease-token", "N", "Send as the handler of ID; `work` sets this itself"}},

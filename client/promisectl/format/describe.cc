@@ -1,12 +1,15 @@
 #include "client/promisectl/format/describe.h"
 
 #include <algorithm>
+#include <cstdint>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "client/promisectl/format/columns.h"
+#include "client/promisectl/format/schedule_formats.h"
 #include "proto/rules/duration.h"
 #include "proto/text/text.h"
 
@@ -82,6 +85,8 @@ void AppendStepSummary(const StepDetail& step, std::vector<std::string>& parts) 
     parts.back() += " until " + api::FormatTime(*step.stage_end_time);
   }
   if (step.stage == StepStage::kSuspended) parts.back() += " for " + DescribeAwaited(step);
+  if (!step.group.empty()) parts.push_back("group " + api::Quote(step.group));
+  if (step.priority != 0) parts.push_back(absl::StrCat("priority ", step.priority));
   if (step.attempts > 0) parts.push_back("attempt " + DescribeAttempts(step));
   if (step.version.value_or(0) > 0) parts.push_back(absl::StrCat("version ", *step.version));
   if (step.restarts > 0) parts.push_back(absl::StrCat("round ", step.restarts + 1));
@@ -96,6 +101,7 @@ void AppendStepSummary(const StepDetail& step, std::vector<std::string>& parts) 
 
 std::string PendingSummary(const Snapshot& promise) {
   std::vector<std::string> parts;
+  if (const auto schedule = promise.schedule()) parts = ScheduleSummary(*schedule);
   if (promise.join()) parts.push_back(DescribeInputs(promise));
   if (const std::optional<StepDetail> step = promise.step()) AppendStepSummary(*step, parts);
   if (const auto interval = promise.heartbeat())
@@ -126,6 +132,84 @@ std::string Excerpt(std::string text, bool for_terminal) {
   if (!for_terminal || text.size() <= kMostBytes) return text;
   return absl::StrCat(std::string(api::CutAtCharacter(text, kMostBytes)), "... (", text.size(),
                       " bytes; get --json prints all)");
+}
+
+// A line for each field that is not empty, zero or unset.
+struct FieldLines {
+  void Text(const char* name, std::string_view value) {
+    if (!value.empty()) absl::StrAppend(&text, Padded(name, 12), api::Printable(value), "\n");
+  }
+  void Count(const char* name, std::uint64_t value) {
+    if (value != 0) Text(name, absl::StrCat(value));
+  }
+  void Time(const char* name, std::optional<absl::Time> value) {
+    if (value) Text(name, api::FormatTime(*value));
+  }
+  void Duration(const char* name, std::optional<absl::Duration> value) {
+    if (value) Text(name, api::FormatDuration(*value));
+  }
+  void Held(const char* name, const Value& value) {
+    if (value.form() != Value::Form::kNone) Text(name, Excerpt(value.ToJson(), for_terminal));
+    if (value.form() == Value::Form::kBytes) Text("type", value.content_type());
+  }
+
+  bool for_terminal;
+  std::string text = {};
+};
+
+// These two add what a step and a schedule's submit both have.
+void AddTask(const StepDetail& step, FieldLines& lines) {
+  lines.Held("input", step.input);
+  lines.Text("queue", step.queue);
+  lines.Text("on reject", step.catch_queue);
+  lines.Text("group", step.group);
+  if (step.priority != 0) lines.Text("priority", absl::StrCat(step.priority));
+  if (step.min_version > 0) lines.Text("version", absl::StrCat(step.min_version, " or higher"));
+}
+
+void AddAttemptSettings(const StepDetail& step, FieldLines& lines) {
+  lines.Duration("lease", step.lease);
+  lines.Duration("time limit", step.attempt_timeout);
+  lines.Duration("back-off", step.backoff);
+  if (step.max_backoff) lines.Text("back-off", "at most " + api::FormatDuration(*step.max_backoff));
+  if (step.hold) lines.Text("on failure", "hold until `promisectl retry`");
+}
+
+void AddStep(const StepDetail& step, FieldLines& lines) {
+  lines.Text("source", step.source);
+  lines.Text("schedule", step.schedule);
+  lines.Time("run for", step.scheduled_time);
+  AddTask(step, lines);
+  if (step.version)
+    lines.Text("version", *step.version == 0 ? "none" : absl::StrCat(*step.version));
+  if (step.restarts > 0) lines.Count("round", step.restarts + 1);
+  if (step.stage != StepStage::kSettled) lines.Text("stage", Name(step.stage));
+  lines.Time("until", step.stage_end_time);
+  if (step.stage == StepStage::kSuspended) lines.Text("waits for", DescribeAwaited(step));
+  lines.Text("attempts", DescribeAttempts(step));
+  AddAttemptSettings(step, lines);
+  lines.Text("diverged", step.divergence);
+  if (step.divergence.empty()) lines.Text("failure", step.last_failure);
+  for (const StepAttempt& attempt : step.history) lines.Text("history", DescribeAttempt(attempt));
+}
+
+void AddSchedule(const ScheduleDetail& schedule, FieldLines& lines) {
+  lines.Text("times", DescribeTimes(schedule));
+  lines.Text("problem", schedule.problem);
+  if (schedule.paused) lines.Text("paused", "until `promisectl schedule resume`");
+  for (const absl::Time time : schedule.next_times) lines.Time("next", time);
+  lines.Text("overlap", Name(schedule.overlap));
+  lines.Text("catch-up", Name(schedule.catch_up));
+  lines.Duration("jitter", schedule.jitter);
+  lines.Text("runs", absl::StrCat(schedule.runs));
+  lines.Text("last run", schedule.last_run);
+  lines.Count("waiting", schedule.waiting);
+  lines.Count("skipped", schedule.skipped);
+  for (const ScheduleSkip& skip : schedule.skips) lines.Text("skip", DescribeSkip(skip));
+  AddTask(schedule.submit, lines);
+  lines.Duration("timeout", schedule.run_timeout);
+  lines.Count("attempts", schedule.submit.max_attempts);
+  AddAttemptSettings(schedule.submit, lines);
 }
 
 }  // namespace
@@ -166,66 +250,34 @@ std::string DescribeRejection(const Snapshot& promise, bool for_terminal) {
 }
 
 std::string DescribeInFull(const Snapshot& promise, bool for_terminal) {
-  std::string text;
-  const auto field = [&](const char* name, std::string_view value) {
-    if (!value.empty()) absl::StrAppend(&text, Padded(name, 12), api::Printable(value), "\n");
-  };
-  const auto time = [&](const char* name, std::optional<absl::Time> value) {
-    if (value) field(name, api::FormatTime(*value));
-  };
-  const auto duration = [&](const char* name, std::optional<absl::Duration> value) {
-    if (value) field(name, api::FormatDuration(*value));
-  };
-  const auto held = [&](const char* name, const Value& value) {
-    if (value.form() != Value::Form::kNone) field(name, Excerpt(value.ToJson(), for_terminal));
-    if (value.form() == Value::Form::kBytes) field("type", value.content_type());
-  };
-  field("id", promise.id());
-  field("kind", Name(promise.kind()));
-  field("state", Name(promise.state()));
-  if (promise.revision() != 0) field("revision", absl::StrCat(promise.revision()));
-  held("value", promise.value());
-  held("reason", promise.reason());
-  if (promise.cause() != Cause::kNone) field("cause", Name(promise.cause()));
-  field("origin", promise.origin());
-  field("parent", promise.parent());
-  if (promise.child_count() > 0) field("children", absl::StrCat(promise.child_count()));
+  FieldLines lines{for_terminal};
+  lines.Text("id", promise.id());
+  lines.Text("kind", Name(promise.kind()));
+  lines.Text("state", Name(promise.state()));
+  lines.Count("revision", promise.revision());
+  lines.Held("value", promise.value());
+  lines.Held("reason", promise.reason());
+  if (promise.cause() != Cause::kNone) lines.Text("cause", Name(promise.cause()));
+  lines.Text("origin", promise.origin());
+  lines.Text("parent", promise.parent());
+  lines.Count("children", promise.child_count());
   if (const std::optional<JoinDetail> join = promise.join()) {
-    field("join", DescribeInputs(promise) + (join->cancel_losers ? ", cancels losers" : ""));
+    lines.Text("join", DescribeInputs(promise) + (join->cancel_losers ? ", cancels losers" : ""));
   }
-  if (const std::optional<StepDetail> step = promise.step()) {
-    field("source", step->source);
-    held("input", step->input);
-    field("queue", step->queue);
-    field("on reject", step->catch_queue);
-    if (step->version)
-      field("version", *step->version == 0 ? "none" : absl::StrCat(*step->version));
-    if (step->restarts > 0) field("round", absl::StrCat(step->restarts + 1));
-    if (step->min_version > 0) field("version", absl::StrCat(step->min_version, " or higher"));
-    if (step->stage != StepStage::kSettled) field("stage", Name(step->stage));
-    time("until", step->stage_end_time);
-    if (step->stage == StepStage::kSuspended) field("waits for", DescribeAwaited(*step));
-    field("attempts", DescribeAttempts(*step));
-    duration("lease", step->lease);
-    duration("time limit", step->attempt_timeout);
-    duration("back-off", step->backoff);
-    if (step->max_backoff) field("back-off", "at most " + api::FormatDuration(*step->max_backoff));
-    if (step->hold) field("on failure", "hold until `promisectl retry`");
-    field("diverged", step->divergence);
-    if (step->divergence.empty()) field("failure", step->last_failure);
-    for (const StepAttempt& attempt : step->history) field("history", DescribeAttempt(attempt));
-  }
-  for (const Topic& topic : promise.topics()) field("topic", DescribeTopic(topic));
-  duration("heartbeat", promise.heartbeat());
-  field("adopted", promise.adopted());
-  field("decided by", promise.decided_by());
-  if (promise.implicit()) field("implicit", "named but not yet created");
-  for (const auto& [key, value] : promise.tags()) field("tag", absl::StrCat(key, "=", value));
-  time("created", promise.create_time());
-  time("settled", promise.settle_time());
-  time(promise.kind() == Kind::kTake ? "gives up" : "fires", promise.fire_time());
-  time("deadline", promise.deadline());
-  return text;
+  if (const std::optional<StepDetail> step = promise.step()) AddStep(*step, lines);
+  if (const std::optional<ScheduleDetail> schedule = promise.schedule())
+    AddSchedule(*schedule, lines);
+  for (const Topic& topic : promise.topics()) lines.Text("topic", DescribeTopic(topic));
+  lines.Duration("heartbeat", promise.heartbeat());
+  lines.Text("adopted", promise.adopted());
+  lines.Text("decided by", promise.decided_by());
+  if (promise.implicit()) lines.Text("implicit", "named but not yet created");
+  for (const auto& [key, value] : promise.tags()) lines.Text("tag", absl::StrCat(key, "=", value));
+  lines.Time("created", promise.create_time());
+  lines.Time("settled", promise.settle_time());
+  lines.Time(promise.kind() == Kind::kTake ? "gives up" : "fires", promise.fire_time());
+  lines.Time("deadline", promise.deadline());
+  return std::move(lines.text);
 }
 
 std::string WatchRow(const Snapshot& promise) {

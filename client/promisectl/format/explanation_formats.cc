@@ -55,11 +55,13 @@ std::vector<Edge> WalkEdges(const Explanation& explanation) {
 }
 
 // What keeps a queued step's task from a worker, after a comma; or empty.
-std::string Obstacle(const Snapshot& promise, const std::vector<QueueStatus>& queues) {
-  const std::optional<StepDetail> step = promise.step();
+std::string Obstacle(const Explanation::Node& node, const std::vector<QueueStatus>& queues) {
+  if (node.limit != QueueLimit::kNone) return ", " + DescribeLimit(node.limit);
+  const std::optional<StepDetail> step = node.promise.step();
   if (!step || step->stage != StepStage::kQueued) return "";
   const auto queue = std::ranges::find(queues, step->task_queue, &QueueStatus::name);
   if (queue == queues.end()) return "";
+  // A server of an earlier release names no limit.
   if (queue->paused) return ", queue paused";
   if (queue->concurrency > 0 && queue->leased >= queue->concurrency) return ", queue at its limit";
   const auto version = std::ranges::find(queue->versions, step->version, &QueueVersion::version);
@@ -67,8 +69,10 @@ std::string Obstacle(const Snapshot& promise, const std::vector<QueueStatus>& qu
   return queue->lacks_worker() ? ", no worker" : "";
 }
 
-std::string Standing(const Snapshot& promise, const Explanation& explanation) {
-  const std::string summary = Summary(promise) + Obstacle(promise, explanation.queues);
+std::string Standing(std::size_t index, const Explanation& explanation) {
+  const Explanation::Node& node = explanation.nodes[index];
+  const Snapshot& promise = node.promise;
+  const std::string summary = Summary(promise) + Obstacle(node, explanation.queues);
   return absl::StrCat(std::string(Name(promise.kind())), ", ", std::string(Name(promise.state())),
                       promise.parent().empty() ? "" : ", child of " + api::Quote(promise.parent()),
                       summary.empty() ? "" : ": ", summary);
@@ -111,8 +115,7 @@ std::string ExplanationText(const Explanation& explanation) {
   constexpr std::size_t kMaxIndent = 20;
   if (explanation.nodes.empty()) return "";
   const Snapshot& root = explanation.nodes[0].promise;
-  std::string text =
-      absl::StrCat(api::Printable(root.id()), "  ", Standing(root, explanation), "\n");
+  std::string text = absl::StrCat(api::Printable(root.id()), "  ", Standing(0, explanation), "\n");
   for (const Edge& edge : WalkEdges(explanation)) {
     const bool pending = explanation.nodes[edge.from].promise.state() == PromiseState::kPending;
     const Snapshot& source = explanation.nodes[edge.to].promise;
@@ -120,7 +123,7 @@ std::string ExplanationText(const Explanation& explanation) {
     if (edge.depth > kMaxIndent) absl::StrAppend(&text, "[", edge.depth, "] ");
     absl::StrAppend(&text, pending ? "waits for " : "decided by ", api::Printable(source.id()),
                     "  ",
-                    edge.leads == Edge::Leads::kToNew    ? Standing(source, explanation)
+                    edge.leads == Edge::Leads::kToNew    ? Standing(edge.to, explanation)
                     : edge.leads == Edge::Leads::kToSeen ? "(see above)"
                                                          : "(ring: it waits for itself)",
                     "\n");
@@ -143,8 +146,8 @@ std::string ExplanationDot(const Explanation& explanation) {
   for (std::size_t i = 0; i < explanation.nodes.size(); ++i) {
     const Snapshot& promise = explanation.nodes[i].promise;
     absl::StrAppend(&text, "  n", i, " [label=\"", DotText(promise.id()), "\\n",
-                    DotText(Standing(promise, explanation)), "\", fillcolor=\"",
-                    FillColour(promise), "\"];\n");
+                    DotText(Standing(i, explanation)), "\", fillcolor=\"", FillColour(promise),
+                    "\"];\n");
   }
   for (const Edge& edge : WalkEdges(explanation)) {
     absl::StrAppend(&text, "  n", edge.from, " -> n", edge.to,
@@ -161,7 +164,7 @@ std::string ExplanationMermaid(const Explanation& explanation) {
   for (std::size_t i = 0; i < explanation.nodes.size(); ++i) {
     const Snapshot& promise = explanation.nodes[i].promise;
     absl::StrAppend(&text, "  n", i, "[\"", MermaidText(promise.id()), "<br/>",
-                    MermaidText(Standing(promise, explanation)), "\"]\n  style n", i,
+                    MermaidText(Standing(i, explanation)), "\"]\n  style n", i,
                     " fill:", FillColour(promise), ",color:#000\n");
   }
   for (const Edge& edge : WalkEdges(explanation)) {

@@ -14,11 +14,26 @@ namespace {
 
 constexpr std::size_t kNameColumn = 20;
 
+// Its settings, how many groups it has, and the limit that holds all of its tasks.
 std::vector<std::string> SettingsOf(const QueueStatus& queue) {
   std::vector<std::string> settings;
   if (queue.paused) settings.emplace_back("paused");
   if (queue.concurrency > 0) settings.push_back(absl::StrCat("concurrency ", queue.concurrency));
   if (queue.rate) settings.push_back("rate " + api::FormatRate(remote::ToMessage(*queue.rate)));
+  if (queue.group_concurrency > 0) {
+    settings.push_back(absl::StrCat("group-concurrency ", queue.group_concurrency));
+  }
+  if (queue.group_rate) {
+    settings.push_back("group-rate " + api::FormatRate(remote::ToMessage(*queue.group_rate)));
+  }
+  if (queue.group_runs > 0) settings.push_back(absl::StrCat("group-runs ", queue.group_runs));
+  if (queue.group_count > 0) {
+    settings.push_back(
+        absl::StrCat(queue.group_count, queue.group_count == 1 ? " group" : " groups"));
+  }
+  if (queue.limit != QueueLimit::kNone && !queue.paused) {
+    settings.push_back("held back by " + std::string(Name(queue.limit)));
+  }
   return settings;
 }
 
@@ -46,6 +61,20 @@ std::string DescribeQueue(const QueueStatus& queue) {
   for (const QueueVersion& each : queue.versions)
     absl::StrAppend(&text, ", ", DescribeVersion(each));
   return text;
+}
+
+std::string DescribeGroup(const QueueGroup& group) {
+  return absl::StrCat("group ", api::Quote(group.name), ": ", group.tasks,
+                      group.tasks == 1 ? " task, " : " tasks, ", group.queued, " queued, ",
+                      group.leased, " leased, ", group.runs, " begun",
+                      group.limit == QueueLimit::kNone ? "" : ", " + DescribeLimit(group.limit));
+}
+
+std::string DescribeLimit(QueueLimit limit) {
+  if (limit == QueueLimit::kPaused) return "queue paused";
+  const bool of_queue = limit == QueueLimit::kConcurrency || limit == QueueLimit::kRate;
+  return absl::StrCat(of_queue ? "queue" : "group", " at its limit (", std::string(Name(limit)),
+                      ")");
 }
 
 std::string QueueHeading() {

@@ -1,7 +1,12 @@
 #include "client/promisectl/input/operation_file.h"
 
+#include <algorithm>
+#include <vector>
+
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
+#include "proto/json/advance.h"
+#include "proto/json/reader.h"
 #include "proto/rules/limits.h"
 #include "proto/text/text.h"
 
@@ -10,6 +15,13 @@ namespace {
 
 // Room for the largest request, even if much of it is written as escapes.
 constexpr std::size_t kMaxOperationBytes = 4 * api::kMaxRequestBytes;
+
+bool IsAdvance(const std::string& json) {
+  const absl::StatusOr<std::vector<api::JsonMember>> members = api::ReadJsonObject(json);
+  return members.ok() && std::ranges::any_of(*members, [](const api::JsonMember& member) {
+           return member.key == "op" && api::ReadJsonString(member.json).value_or("") == "advance";
+         });
+}
 
 }  // namespace
 
@@ -81,8 +93,12 @@ OperationFile::Entry OperationFile::Parse(std::uint64_t line, const std::string&
             Operation::Failed(absl::InvalidArgumentError(absl::StrCat(
                 "the operation is longer than the limit of ", kMaxOperationBytes, " bytes")))};
   }
-  return {line,
-          api::IsUtf8(json) ? Operation::FromJson(json) : Operation::Failed(api::NotUtf8Error())};
+  if (!api::IsUtf8(json)) return {line, Operation::Failed(api::NotUtf8Error())};
+  const Operation operation = Operation::FromJson(json);
+  if (operation.status().ok() || !IsAdvance(json)) return {line, operation};
+  absl::StatusOr<v1::AdvanceRequest> advance = api::ParseAdvance(json);
+  if (!advance.ok()) return {line, Operation::Failed(advance.status())};
+  return {line, operation, *std::move(advance)};
 }
 
 std::optional<OperationFile::Entry> OperationFile::End() {

@@ -7,6 +7,7 @@
 
 #include "absl/status/statusor.h"
 #include "promised/operation.h"
+#include "promised/v1/promised.pb.h"
 #include "proto/text/text_input.h"
 
 namespace promised::cli {
@@ -18,6 +19,8 @@ class OperationFile {
   struct Entry {
     std::uint64_t line;  // Where it begins.
     Operation operation;
+    // Set for {"op":"advance"}, which is a call of its own. `operation` then only holds its place.
+    std::optional<v1::AdvanceRequest> advance = {};
   };
 
   explicit OperationFile(api::InputFile file) : text_(std::move(file)) {}

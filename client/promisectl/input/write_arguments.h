@@ -9,6 +9,7 @@
 #include "client/promisectl/input/arguments.h"
 #include "client/promisectl/input/command.h"
 #include "core/checks/status_macros.h"
+#include "promised/write_options.h"
 
 namespace promised::cli {
 
@@ -19,6 +20,15 @@ std::vector<Flag> WithWriteFlags(std::vector<Flag> flags);
 
 // `flags`, and then those that ReadMakeFlags reads, but for --create.
 std::vector<Flag> WithMakeFlags(std::vector<Flag> flags);
+
+// `flags`, and then those that say how a task is leased and tried.
+std::vector<Flag> WithStepFlags(std::vector<Flag> flags);
+
+// Reads --group and --priority into `options`.
+absl::Status ReadGroupFlags(const Arguments& arguments, StepOptions& options);
+
+// Reads the flags of WithStepFlags, and what ReadMakeFlags does.
+absl::StatusOr<StepOptions> ReadStepFlags(const Arguments& arguments);
 
 // Zero if there is no --lease-token.
 absl::StatusOr<std::uint64_t> ReadLeaseTokenFlag(const Arguments& arguments);

@@ -69,6 +69,9 @@ PostRequest PostRequestFor(const Task& task, const std::string& name,
   add("Promised-Lease-Token", absl::StrCat(task.lease_token()));
   add("Promised-Attempt", absl::StrCat(task.attempt()));
   add("Promised-Parent", PercentEncoded(task.parent()));
+  add("Promised-Group", PercentEncoded(task.group()));
+  add("Promised-Schedule", PercentEncoded(task.schedule()));
+  add("Promised-Scheduled-Time", ScheduledTimeOf(task));
   add("Promised-Source", PercentEncoded(task.source()));
   add("Promised-Source-State", error != nullptr ? "rejected" : "fulfilled");
   add("Promised-Source-Cause", error != nullptr ? std::string(Name(error->cause())) : "");

@@ -4,12 +4,14 @@
 
 #include <atomic>
 #include <functional>
+#include <string>
 
 #include "absl/status/status.h"
 #include "promised/completion.h"
 #include "promised/promise.h"
 #include "promised/remote_error.h"
 #include "promised/task.h"
+#include "proto/rules/duration.h"
 
 namespace promised::cli {
 
@@ -38,6 +40,11 @@ inline const RemoteError* SourceErrorOf(const Task& task) {
 inline Value InputOf(const Task& task) {
   const RemoteError* error = SourceErrorOf(task);
   return error != nullptr ? error->reason() : task.outcome().value();
+}
+
+// Returns the time that a schedule's run is for, in RFC 3339; or nothing for any other task.
+inline std::string ScheduledTimeOf(const Task& task) {
+  return task.scheduled_time() ? api::FormatTime(*task.scheduled_time()) : "";
 }
 
 }  // namespace promised::cli

@@ -21,6 +21,9 @@ using Words = std::vector<std::string>;
 
 class CtlFixture : public testing::Test {
  protected:
+  explicit CtlFixture(TestServerOptions options = {.in_memory = true})
+      : server_(std::move(options)) {}
+
   // The output of a command that must succeed and say nothing on standard error.
   std::string Ok(const Words& words, std::string input = "") const {
     const Finished run = server_.Ctl(words, std::move(input));
@@ -64,7 +67,7 @@ class CtlFixture : public testing::Test {
         .Finish();
   }
 
-  TestServer server_{{.in_memory = true}};
+  TestServer server_;
   TempFolder folder_;
 };
 

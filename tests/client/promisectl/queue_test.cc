@@ -34,6 +34,29 @@ TEST_F(QueueCommandTest, LimitsAreSetListedAndLifted) {
             "\n");
 }
 
+TEST_F(QueueCommandTest, GroupsAndTheLimitThatHoldsOneAreShown) {
+  Ok({"queue", "set", "q", "--group-concurrency", "2", "--group-rate", "1/1h", "--group-runs",
+      "3"});
+  Ok({"submit", "q", "--group", "a\"b"});
+  Ok({"work", "q", "--count", "1", "--", "true"});
+  Ok({"send", "s", "t", "--start", "q", "--group", "a\"b", "--priority", "-1"});
+  EXPECT_THAT(
+      Lines(Ok({"queue", "list"})),
+      ElementsAre(
+          StartsWith("QUEUE"),
+          HasSubstr("group-concurrency 2, group-rate 1/1h, group-runs 3, 1 group, "
+                    "held back by group-rate"),
+          R"x(  group "a\"b": 1 task, 1 queued, 0 leased, 0 begun, group at its limit (group-rate))x"));
+  EXPECT_THAT(Ok({"queue", "list", "--json"}),
+              AllOf(HasSubstr(R"("group_runs":3)"), HasSubstr(R"("limit":"group-rate")")));
+  EXPECT_THAT(Ok({"explain", "s"}),
+              HasSubstr("priority -1, 1 unread in t, group at its limit (group-rate)\n"));
+  EXPECT_THAT(Ok({"get", "s"}), HasSubstr("held back   group at its limit (group-rate)\n"));
+  Ok({"queue", "set", "q", "--group-concurrency", "none", "--group-rate", "none", "--group-runs",
+      "none"});
+  EXPECT_THAT(Ok({"queue", "list"}), Not(HasSubstr("group-")));
+}
+
 TEST_F(QueueCommandTest, BadUsageIsRefusedAndChangesNothing) {
   const std::pair<Words, const char*> cases[] = {
       {{"queue", "stop", "q"}, "use list, pause, resume or set"},

@@ -8,11 +8,12 @@ using UsageTest = CtlFixture;
 TEST_F(UsageTest, EveryCommandIsListedAndHasHelpWithAnExample) {
   const std::string overall = Ok({"--help"});
   for (const std::string name :
-       {"create",  "timer",     "all",       "race",   "any",   "all-settled", "some",
-        "resolve", "reject",    "cancel",    "wait",   "get",   "list",        "watch",
-        "status",  "explain",   "apply",     "then",   "catch", "finally",     "submit",
-        "work",    "exec",      "heartbeat", "export", "retry", "delete",      "complete",
-        "queue",   "namespace", "journal",   "move",   "send",  "read",        "stream-url"}) {
+       {"create",   "timer",     "all",       "race",   "any",   "all-settled", "some",
+        "resolve",  "reject",    "cancel",    "wait",   "get",   "list",        "watch",
+        "status",   "explain",   "apply",     "then",   "catch", "finally",     "submit",
+        "work",     "exec",      "heartbeat", "export", "retry", "delete",      "complete",
+        "queue",    "namespace", "journal",   "move",   "send",  "read",        "stream-url",
+        "schedule", "advance"}) {
     EXPECT_THAT(overall, HasSubstr("\n  " + name + " "));
     const std::string help = Ok({name, "--help"});
     EXPECT_THAT(help.substr(help.find("\nExample:\n")), HasSubstr("promisectl " + name));
@@ -61,6 +62,11 @@ TEST_F(UsageTest, BadUsageExitsWithTwoAndSaysWhatToDo) {
       {{"create", "--lease-token", "1"}, "needs a parent"},
       {{"create", "--parent", "p", "--lease-token", "0"}, "--lease-token is 0"},
       {{"resolve", "a", "--parent", "p"}, "a parent is fixed"},
+      {{"submit", "q", "--group", ""}, "--group is empty"},
+      {{"submit", "q", "--group", "a\nb"}, "control character"},
+      {{"submit", "q", "--priority", "2147483648"}, "--priority: "},
+      {{"send", "a", "t", "--group", "g"}, "--group needs --start"},
+      {{"advance", "1d"}, "--test-clock"},
       {{"watch", "a", "--prefix", "p"}, "not by both"},
       {{"watch", "--after", "-1"}, "not a whole number"},
       {{"watch", "--from-file", "-"}, "no ids"},

@@ -5,6 +5,7 @@
 #include <iostream>
 #include <map>
 #include <optional>
+#include <stdexcept>
 #include <string>
 #include <thread>
 #include <vector>
@@ -149,6 +150,43 @@ Promise<json::value> ReadItems(TopicReader reader, std::size_t count) {
   co_return items;
 }
 
+std::int64_t NumberOf(const json::object& command, const char* key) {
+  return command.contains(key) ? command.at(key).as_int64() : 0;
+}
+
+absl::Time TimeOf(const json::object& command, const char* key) {
+  absl::Time time;
+  std::string error;
+  if (absl::ParseTime(absl::RFC3339_full, TextOf(command, key), &time, &error)) return time;
+  throw std::invalid_argument(error);
+}
+
+StepOptions GroupOptionsOf(const json::object& command) {
+  return StepOptions().Group(TextOf(command, "group")).Priority(NumberOf(command, "priority"));
+}
+
+ScheduleOptions ScheduleOptionsOf(const json::object& command) {
+  ScheduleOptions options = ScheduleOptions().Zone(TextOf(command, "zone"));
+  if (command.contains("cron")) options.Cron(TextOf(command, "cron"));
+  if (command.contains("every")) options.Every(absl::Milliseconds(NumberOf(command, "every")));
+  for (const Overlap overlap : {Overlap::kWait, Overlap::kAllow, Overlap::kReplace}) {
+    if (Name(overlap) == TextOf(command, "overlap")) options.Overlap(overlap);
+  }
+  for (const CatchUp catch_up : {CatchUp::kAll, CatchUp::kNone}) {
+    if (Name(catch_up) == TextOf(command, "catch_up")) options.CatchUp(catch_up);
+  }
+  return options;
+}
+
+json::value ScheduleStateOf(const Snapshot& promise) {
+  const ScheduleDetail schedule = promise.schedule().value();
+  json::value next;
+  if (!schedule.next_times.empty()) next = absl::ToUnixMillis(schedule.next_times.front());
+  return json::object{{"paused", schedule.paused},     {"runs", schedule.runs},
+                      {"skipped", schedule.skipped},   {"waiting", schedule.waiting},
+                      {"last_run", schedule.last_run}, {"next", next}};
+}
+
 class Driver {
  public:
   explicit Driver(const ClientOptions& options) : client_(options), blocking_(options) {}
@@ -177,12 +215,54 @@ class Driver {
     if (op == "watch") return Watch(number, command);
     if (op == "work" || op == "stop" || op == "drain") return Work(number, command);
     if (command.contains("topic")) return UseTopic(command);
+    if (const auto started = UseScheduleOrGroup(command)) return *started;
     const bool settles = op == "resolve" || op == "reject" || op == "cancel";
     return client_.Apply(WriteOf(command)).Then([settles](const Answer& answer) -> json::value {
       if (answer.result == WriteResult::kConflict) throw ConflictError(answer.promise);
       const char* result = answer.result == WriteResult::kApplied ? "applied" : "duplicate";
       if (settles) return result;
       return json::array{answer.promise.id(), result};
+    });
+  }
+
+  // Gives nothing for any other command.
+  std::optional<Promise<json::value>> UseScheduleOrGroup(const json::object& command) {
+    const std::string op = TextOf(command, "op");
+    const std::string id = TextOf(command, "id");
+    const std::string queue = TextOf(command, "queue");
+    const auto as_json = [](const auto& result) { return json::value_from(result); };
+    const auto as_null = [] { return json::value(); };
+    if (op == "schedule") {
+      return client_
+          .Schedule(id, queue, ScheduleOptionsOf(command), Native(command.at("value")),
+                    GroupOptionsOf(command))
+          .Then(as_null);
+    }
+    if (op == "pause") return client_.PauseSchedule(id).Then(as_null);
+    if (op == "resume") return client_.ResumeSchedule(id).Then(as_null);
+    if (op == "run_now") return client_.RunSchedule(id).Then(as_json);
+    if (op == "backfill") {
+      return client_.Backfill(id, TimeOf(command, "from"), TimeOf(command, "until")).Then(as_json);
+    }
+    if (op == "schedule_state") return client_.Inspect(id).Then(&ScheduleStateOf);
+    if (op == "runs_of") return OnThread([this, id] { return RunsOf(id); });
+    if (op == "groups") return OnThread([this, queue] { return GroupsOf(queue); });
+    if (op == "submit_grouped") {
+      return client_
+          .Apply(
+              Operation::Submit(queue, Native(command.at("value")), GroupOptionsOf(command).Id(id)))
+          .Then(as_null);
+    }
+    if (op == "group_limits") {
+      QueueSettings settings;
+      if (command.contains("concurrency"))
+        settings.GroupConcurrency(NumberOf(command, "concurrency"));
+      if (command.contains("runs")) settings.GroupRuns(NumberOf(command, "runs"));
+      return client_.ConfigureQueue(queue, settings).Then(as_null);
+    }
+    if (op != "advance") return std::nullopt;
+    return client_.Advance(absl::Milliseconds(NumberOf(command, "by"))).Then([](absl::Time time) {
+      return json::value(absl::ToUnixMillis(time));
     });
   }
 
@@ -235,6 +315,27 @@ class Driver {
       return true;
     }));
     return found;
+  }
+
+  json::value RunsOf(const std::string& schedule) {
+    json::array ids;
+    OrThrow(blocking_.List({.schedule = schedule}, [&](const Snapshot& run) {
+      ids.emplace_back(run.id());
+      return true;
+    }));
+    return ids;
+  }
+
+  json::value GroupsOf(const std::string& name) {
+    json::array groups;
+    const absl::Status listed = blocking_.ListQueues([&](const QueueStatus& queue) {
+      if (queue.name != name) return true;
+      for (const QueueGroup& group : queue.groups)
+        groups.push_back(json::array{group.name, group.tasks});
+      return false;
+    });
+    if (!listed.ok()) throw StatusError(listed);
+    return groups;
   }
 
   Promise<json::value> Watch(std::int64_t number, const json::object& command) {
