@@ -5,8 +5,6 @@
 #include <utility>
 #include <vector>
 
-#include "absl/strings/numbers.h"
-#include "absl/strings/str_cat.h"
 #include "core/engine/cascade.h"
 #include "core/engine/topics.h"
 
@@ -72,9 +70,8 @@ void Cascade::NoteHandOver(Node& run, const std::string& name) {
     std::vector<Topic::Lent>& lent = EditTopic(run, topic).lent;
     lent.erase(lent.begin(), lent.begin() + std::ssize(taken));
     for (const auto& [take, revision] : taken) {
-      AppendEvent(
-          run,
-          {.kind = Event::Kind::kTook, .name = absl::StrCat(topic, " ", take), .number = revision});
+      AppendEvent(run,
+                  {.kind = Event::Kind::kTook, .name = take, .number = revision, .topic = topic});
     }
     return;
   }
@@ -95,8 +92,10 @@ void Cascade::EndAttempts(Node& owner, Ending ending, const std::string* step) {
       if (ending == Ending::kKept) {
         if (step == nullptr) continue;
         AppendEvent(owner, {.kind = Event::Kind::kSent,
-                            .name = absl::StrCat(name, " ", open.attempt, " ", *step),
-                            .number = open.first});
+                            .name = *step,
+                            .number = open.first,
+                            .topic = name,
+                            .attempt = open.attempt});
         continue;
       }
       AddItem(owner,
@@ -107,16 +106,16 @@ void Cascade::EndAttempts(Node& owner, Ending ending, const std::string* step) {
 }
 
 void Cascade::TakeBack(Node& run, const Event& note) {
-  const std::vector<std::string> words = WordsOf(note);
   if (note.kind == Event::Kind::kTook) {
-    std::vector<Topic::Lent>& lent = EditTopic(run, words[0]).lent;
+    std::vector<Topic::Lent>& lent = EditTopic(run, note.topic).lent;
     lent.insert(std::ranges::upper_bound(lent, note.number, {}, &Topic::Lent::revision),
-                {words[1], note.number});
+                {note.name, note.number});
     return;
   }
-  Item reset{.topic = words[0], .reset_from = note.number, .step = words.back()};
-  if (!absl::SimpleAtoi(words[1], &reset.attempt)) reset.attempt = 1;
-  AddItem(run, std::move(reset), nullptr);
+  AddItem(
+      run,
+      {.topic = note.topic, .reset_from = note.number, .step = note.name, .attempt = note.attempt},
+      nullptr);
 }
 
 }  // namespace promised::engine

@@ -268,8 +268,7 @@ Interpreter::Result Interpreter::RetryFrom(Node& node, const Retry& retry) {
   }
   const Events void_notes = TakeOut(kept, [&](const Event& event) {
     return event.is_about_topic() &&
-           (event.kind == Event::Kind::kTook ? no_longer_handed : set_aside)
-               .contains(WordsOf(event).back());
+           (event.kind == Event::Kind::kTook ? no_longer_handed : set_aside).contains(event.name);
   });
   cascade_.ReplaceEvents(node, kept);
   for (const Event& note : void_notes) cascade_.TakeBack(node, note);

@@ -1,13 +1,13 @@
 #include "core/engine/journal.h"
 
 #include <algorithm>
-
-#include "absl/strings/str_split.h"
+#include <utility>
 
 namespace promised::engine {
 namespace {
 
 // An event is three varints and its name: its kind, type and flags; its number; the name's length.
+// A note about a topic then has that topic's length, the topic, and the attempt.
 constexpr unsigned kKindMask = 15;
 constexpr unsigned kAddedBit = 16;
 constexpr unsigned kCleanUpBit = 32;
@@ -29,6 +29,19 @@ bool TakeVarint(std::string_view& bytes, std::uint64_t& number) {
   return false;
 }
 
+void AppendText(const std::string& text, std::string& bytes) {
+  AppendVarint(text.size(), bytes);
+  bytes += text;
+}
+
+bool TakeText(std::string_view& bytes, std::string& text) {
+  std::uint64_t size = 0;
+  if (!TakeVarint(bytes, size) || size > bytes.size()) return false;
+  text = bytes.substr(0, size);
+  bytes.remove_prefix(size);
+  return true;
+}
+
 }  // namespace
 
 void AppendEncoded(const Event& event, std::string& bytes) {
@@ -36,31 +49,30 @@ void AppendEncoded(const Event& event, std::string& bytes) {
                    (event.added ? kAddedBit : 0) | (event.is_clean_up ? kCleanUpBit : 0),
                bytes);
   AppendVarint(event.number, bytes);
-  AppendVarint(event.name.size(), bytes);
-  bytes += event.name;
-}
-
-std::vector<std::string> WordsOf(const Event& note) {
-  const int spaces = note.kind == Event::Kind::kSent ? 2 : 1;
-  std::vector<std::string> words = absl::StrSplit(note.name, absl::MaxSplits(' ', spaces));
-  words.resize(spaces + 1);
-  return words;
+  AppendText(event.name, bytes);
+  if (!event.is_about_topic()) return;
+  AppendText(event.topic, bytes);
+  AppendVarint(event.attempt, bytes);
 }
 
 bool DecodeEvents(std::string_view bytes, Events& events) {
   while (!bytes.empty()) {
     std::uint64_t head = 0;
-    std::uint64_t number = 0;
-    std::uint64_t size = 0;
-    if (!TakeVarint(bytes, head) || !TakeVarint(bytes, number) || !TakeVarint(bytes, size) ||
-        size > bytes.size() || (head & kKindMask) > static_cast<unsigned>(Event::Kind::kSent)) {
+    if (!TakeVarint(bytes, head) ||
+        (head & kKindMask) > static_cast<unsigned>(Event::Kind::kSent)) {
       return false;
     }
-    events.push_back({static_cast<Event::Kind>(head & kKindMask),
-                      std::string(bytes.substr(0, size)),
-                      static_cast<OperationType>(head >> kTypeShift), number,
-                      (head & kAddedBit) != 0, (head & kCleanUpBit) != 0});
-    bytes.remove_prefix(size);
+    Event event{.kind = static_cast<Event::Kind>(head & kKindMask),
+                .type = static_cast<OperationType>(head >> kTypeShift),
+                .added = (head & kAddedBit) != 0,
+                .is_clean_up = (head & kCleanUpBit) != 0};
+    std::uint64_t attempt = 0;
+    if (!TakeVarint(bytes, event.number) || !TakeText(bytes, event.name) ||
+        (event.is_about_topic() && !(TakeText(bytes, event.topic) && TakeVarint(bytes, attempt)))) {
+      return false;
+    }
+    event.attempt = static_cast<std::uint32_t>(attempt);
+    events.push_back(std::move(event));
   }
   return true;
 }

@@ -33,7 +33,7 @@ struct Event {
     kRetried,  // The failures before this were set aside.
     kSetAside,
     kCleanUp,  // As kDropped, for a patch, or for what began after a failure that has been retried.
-    // These two are for a retry from an operation, which must take back what they say. See WordsOf.
+    // These two are for a retry from an operation, which must take back what they say.
     kTook,  // The take was handed the message whose revision is `number`.
     kSent   // The step's body sent items from the index `number` on, and was fulfilled.
   };
@@ -49,6 +49,9 @@ struct Event {
   bool added = false;
   // It is the handing over of a failure that has been retried, or came between that and the throw.
   bool is_clean_up = false;
+  // For a note about a topic: that topic, and for kSent the attempt.
+  std::string topic;
+  std::uint32_t attempt = 0;
 
   [[nodiscard]] bool is_shown() const { return kind <= Kind::kHandOver; }
   [[nodiscard]] bool is_dropped() const { return kind == Kind::kDropped || kind == Kind::kCleanUp; }
@@ -67,9 +70,6 @@ struct Comparison {
 };
 
 void AppendEncoded(const Event& event, std::string& bytes);
-// The name of a note about a topic is that topic, for kSent the attempt, and the operation's name,
-// with spaces between them. This gives at least two words.
-std::vector<std::string> WordsOf(const Event& note);
 // Adds to `events`. Returns false if the bytes are damaged.
 [[nodiscard]] bool DecodeEvents(std::string_view bytes, Events& events);
 
