@@ -35,6 +35,11 @@ const WORDS = {
   },
 };
 
+const ENDS_THE_SCHEDULE =
+  "The schedule will make no more runs. The runs that it has made stay, and those that are pending go on.";
+const ENDS_A_SCHEDULE =
+  "A schedule among them will make no more runs. The runs that it has made stay, unless you chose them too.";
+
 /** @type {Record<string, string>} */
 const SKIP_REASONS = {
   pending: "is still pending",
@@ -139,7 +144,7 @@ function confirmOperation(operation, subject, choose, run) {
   const { verb, noun, note } = WORDS[operation];
   const cancels = operation === "cancel";
   confirmWrite([`${verb} `, ...subject], async (api) => {
-    const { selector, spared = 0, cleanUp = 0 } = await choose(api);
+    const { selector, spared = 0, cleanUp = 0, endsSchedule } = await choose(api);
     /** @type {(options: object) => Promise<Affected>} */
     const send = (options) =>
       api.write(operation, { ...selector, ...(cancels && { count_followers: true }), ...options });
@@ -158,6 +163,7 @@ function confirmOperation(operation, subject, choose, run) {
           ),
         cleanUp > 0 &&
           warning(`It cancels ${counted(cleanUp, "finally step")}, so that clean-up will not run.`),
+        endsSchedule && warning(foreseen.count === 1 ? ENDS_THE_SCHEDULE : ENDS_A_SCHEDULE),
         aside(note),
         ...(run && cancels ? await effectOfCancel(api, run) : []),
         ...(run && operation === "retry" ? await effectOfRetry(api, run.id) : []),

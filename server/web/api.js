@@ -1,5 +1,7 @@
 // The server's HTTP API. URLs are relative, so that a proxy may put the page under any path.
 
+import { onTestClock } from "./clock.js";
+
 /**
  * A promise as the API gives it, or with the state "unknown", why it did not.
  * @typedef {{
@@ -14,8 +16,15 @@
  *   backoff?: string, max_backoff?: string, stage_end_time?: string, awaited_count?: number,
  *   input?: unknown, input_type?: string, history?: Attempt[], error?: string, abridged?: boolean,
  *   form?: string, size?: number, input_form?: string, input_size?: number, run?: Run,
- *   min_version?: number, topics?: Topic[],
- * }} Snapshot
+ *   min_version?: number, topics?: Topic[], group?: string, priority?: number, schedule?: string,
+ *   scheduled_time?: string, submit?: Partial<Snapshot>,
+ * } & ScheduleDetail} Snapshot
+ * @typedef {{cron?: string, zone?: string, every?: string, overlap?: "skip" | "wait" | "allow" | "replace",
+ *   catch_up?: "latest" | "all" | "none", jitter?: string, run_timeout?: string, paused?: boolean,
+ *   next_times?: string[], runs?: number, last_run?: string, waiting?: number, skipped?: number,
+ *   skips?: Skip[], manual_run?: string, backfilled?: number, problem?: string}} ScheduleDetail
+ * @typedef {{first: string, last: string, count: number,
+ *   cause: "overlap" | "missed" | "paused" | "taken"}} Skip
  * @typedef {{version: number, position: number, edition: number, revision: number,
  *   unordered?: boolean, undo?: string, undoes?: string, divergence?: string, restarts?: number,
  *   round_prefix?: string}} Run
@@ -36,16 +45,21 @@
  * @typedef {{start_time: string, end_time?: string, worker?: string, failure?: string}} Attempt
  * @typedef {{name: string, queued: number, leased: number, backing_off: number,
  *   idle_workers: number, held?: number, delayed?: number, suspended?: number, paused?: boolean,
- *   concurrency?: number, rate?: string, versions?: QueueVersion[]}} Queue
+ *   concurrency?: number, rate?: string, versions?: QueueVersion[], group_concurrency?: number,
+ *   group_rate?: string, group_runs?: number, group_count?: number, groups?: QueueGroup[],
+ *   limit?: Limit}} Queue
+ * @typedef {{name: string, tasks: number, queued?: number, leased?: number, runs?: number,
+ *   limit?: Limit}} QueueGroup
+ * @typedef {"paused" | "concurrency" | "rate" | "group-concurrency" | "group-rate" | "group-runs"} Limit
  * @typedef {{rejected: number, fulfilled: number, queued: number}} Followers
  * @typedef {{count: number, skipped_count: number, skipped: {id: string, reason: string}[],
  *   followers?: Followers}} Affected
  * @typedef {{version: string, store: string, revision: number, pending: number, queues: Queue[],
- *   namespaces: string[], confined?: boolean, not_ready?: string}} Status
+ *   namespaces: string[], confined?: boolean, not_ready?: string, test_time?: string}} Status
  * @typedef {{count: number, ids: string[]}} Tally
  * @typedef {{ends: Tally, held: Tally, held_below: Tally, queues: Queue[], omits_queues?: boolean,
  *   truncated?: boolean, leaves_scope?: boolean}} Survey
- * @typedef {{nodes: {promise: Snapshot}[], truncated: boolean, leaves_scope?: boolean,
+ * @typedef {{nodes: {promise: Snapshot, limit?: Limit}[], truncated: boolean, leaves_scope?: boolean,
  *   survey: Survey}} Explanation
  * @typedef {Record<string, string | string[] | number | boolean | undefined>} Parameters
  */
@@ -243,12 +257,20 @@ export class Api {
    * @param {number} [mostPages] How many calls it may make.
    */
   async list(filters, most, start = "", mostPages = MOST_PAGES_AT_ONCE) {
+    const [since, until] = [filters.since, filters.until].map((bound) => onTestClock(String(bound ?? "")));
     let next = start;
     /** @type {Snapshot[]} */
     const promises = [];
     for (let pages = 0; pages < mostPages && promises.length < most; pages++) {
       const page_size = Math.min(most - promises.length, LARGEST_PAGE);
-      const page = await this.read("list", { ...filters, forms: true, page_size, page_token: next });
+      const page = await this.read("list", {
+        ...filters,
+        since,
+        until,
+        forms: true,
+        page_size,
+        page_token: next,
+      });
       promises.push(...page.promises);
       next = page.next_page_token ?? "";
       if (!next) break;

@@ -17,19 +17,22 @@ import { badge, caveat, idText, panel } from "./parts.js";
 import { link, listLink } from "./place.js";
 import { RunView } from "./run.js";
 import { canBeSteered, moveButton } from "./run_actions.js";
+import { scheduleFields, ScheduleView } from "./schedule.js";
+import { scheduleButtons } from "./schedule_actions.js";
+import { scheduleBadge } from "./schedule_parts.js";
 import { attemptsPanel, inputPanel } from "./step.js";
 import { summary } from "./summary.js";
 import { sendButton, takesItems } from "./topic_actions.js";
 import { TopicsPanel } from "./topics_panel.js";
 import { ValuePanel } from "./values.js";
-import { absolute, grouped, outcomeOf, relative, roundOf, standing, unreadText } from "./words.js";
+import { absolute, grouped, inputOf, outcomeOf, relative, roundOf, standing, unreadText } from "./words.js";
 import { Workflow } from "./workflow.js";
 
 const MOST_ANCESTORS = 4;
 
 /**
  * @param {Snapshot} promise
- * @param {[string, Child][]} more What its parent's journal says of it.
+ * @param {[string, Child][]} more What its parent's journal says of it, or a schedule's settings.
  */
 function fields(promise, more) {
   const time = (/** @type {string | undefined} */ at) =>
@@ -38,25 +41,31 @@ function fields(promise, more) {
   const tags = Object.entries(promise.tags ?? {}).map((pair) =>
     listLink({ tag: [pair.join("=")] }, pair.join("="), "tag"),
   );
+  // A schedule shows the options of its runs.
+  const step = promise.submit ?? promise;
   /** @type {[string, Child][]} */
   const rows = [
     ["Kind", promise.kind],
     ...more,
     ["Round", roundOf(promise) > 1 && grouped(roundOf(promise))],
     ["Version", promise.run && String(promise.run.version || "none")],
-    ["Lowest version", promise.min_version?.toString()],
+    ["Lowest version", step.min_version?.toString()],
     ["Parent", promise.parent && link(promise.parent)],
+    ["Schedule", promise.schedule && link(promise.schedule)],
+    ["Scheduled for", time(promise.scheduled_time)],
     ["Tags", tags.length > 0 && h("span", {}, ...tags)],
     ["Losers", promise.cancel_losers && "cancelled when it settles"],
-    ["Queue", queue(promise.queue)],
+    ["Queue", queue(step.queue)],
     ["Catch queue", queue(promise.catch_queue)],
+    ["Group", step.group && idText(step.group)],
+    ["Priority", step.priority?.toString()],
     ["Stage", promise.stage],
-    ["On failure", promise.hold && "held for a retry"],
+    ["On failure", step.hold && "held for a retry"],
     ["Last failure", !promise.history && promise.last_failure],
-    ["Lease", promise.lease],
-    ["Attempt timeout", promise.attempt_timeout],
-    ["Back-off", promise.backoff],
-    ["Longest back-off", promise.max_backoff],
+    ["Lease", step.lease],
+    ["Attempt timeout", step.attempt_timeout],
+    ["Back-off", step.backoff],
+    ["Longest back-off", step.max_backoff],
     ["Heartbeat", promise.heartbeat],
     ["Created", time(promise.create_time)],
     ["Deadline", time(promise.deadline)],
@@ -94,6 +103,7 @@ export class Detail {
     this.graph = new Graph(context.api, context.place.id);
     this.workflow = new Workflow(context);
     this.run = new RunView(context);
+    this.schedule = new ScheduleView(context.api);
     this.topics = new TopicsPanel(context);
     this.ownEntry = new OwnEntry(context.api);
     this.outcome = new ValuePanel(context, "outcome");
@@ -122,7 +132,10 @@ export class Detail {
     return entry && { entry, worked: hasWorker(run, undo) };
   }
 
-  #trail() {
+  /** @param {Snapshot} promise */
+  #trail({ schedule }) {
+    if (schedule)
+      return h("nav", { class: "trail", "aria-label": "Its schedule" }, "A run of", link(schedule));
     if (this.#ancestors.length === 0) return undefined;
     const steps = [this.#ancestors[0].parent && "…", ...this.#ancestors.map(({ id }) => link(id))];
     const items = steps.map((step) => step && h("li", {}, step));
@@ -154,6 +167,7 @@ export class Detail {
       this.#readOperation(promise),
       !promise.run && this.workflow.read(promise),
       this.topics.read(promise),
+      promise.kind === "schedule" && this.schedule.read(promise),
     ]);
     this.#operation = operation;
     // The first reading of a wide join takes a while, and the rest need not wait for it.
@@ -167,18 +181,34 @@ export class Detail {
   /**
    * @param {Snapshot} promise
    * @param {Explanation} [explanation]
+   * @returns {Particulars}
+   */
+  #particulars(promise, explanation) {
+    if (promise.run) return this.run.particulars(promise, explanation?.survey);
+    if (promise.kind === "schedule") return this.schedule.particulars(promise);
+    const operation = this.#operation;
+    return { sentence: operation && stepSentence(operation.entry, operation.worked) };
+  }
+
+  /**
+   * @param {Snapshot} promise
+   * @param {Explanation} [explanation]
    * @param {Snapshot} [source]
    * @param {Branch} [graph]
    */
   #draw(promise, explanation, source, graph) {
     if (this.context.api.signal.aborted) return;
     const isStep = promise.max_attempts !== undefined;
+    const isSchedule = promise.kind === "schedule";
     const outcome = outcomeOf(promise);
     const { entry, worked = false } = this.#operation ?? {};
     const own = [
       outcome && this.outcome.draw({ title: promise.state === "rejected" ? "Reason" : "Value" }, outcome),
       this.topics.draw(promise),
       ...(promise.run ? this.run.draw(promise) : []),
+      ...(isSchedule ? this.schedule.draw(promise) : []),
+      promise.submit &&
+        this.input.draw({ title: "Input" }, inputOf(promise.submit), "Its runs are given no value."),
       entry && ownAttemptsPanel(entry, worked),
       isStep && inputPanel(this.input, promise, source),
       // A suspension takes back the attempt of a run.
@@ -186,22 +216,24 @@ export class Detail {
       !promise.run && this.workflow.draw(promise),
     ].filter(Boolean);
     const sources = graph && graphPanel(graph);
-    const details = fields(promise, entry ? operationFields(entry, worked) : []);
+    const details = fields(
+      promise,
+      entry ? operationFields(entry, worked) : isSchedule ? scheduleFields(promise) : [],
+    );
     // The graph gets the whole width.
     const panels =
       own.length > 0
         ? [h("div", { class: "columns" }, h("div", { class: "stack" }, ...own), details), sources]
         : [sources, details];
-    const heading = h("div", {}, this.#trail(), h("h1", {}, idText(promise.id), badge(standing(promise))));
+    const sign = isSchedule ? scheduleBadge(promise) : badge(standing(promise));
+    const heading = h("div", {}, this.#trail(promise), h("h1", {}, idText(promise.id), sign));
     const buttons = [
       takesItems(promise) && sendButton(promise, this.topics.openTopic),
       canBeSteered(promise) && moveButton(promise),
+      ...(isSchedule && promise.state === "pending" ? scheduleButtons(promise) : []),
       ...promiseButtons(promise),
     ];
-    /** @type {Particulars} */
-    const particulars = promise.run
-      ? this.run.particulars(promise, explanation?.survey)
-      : { sentence: entry && stepSentence(entry, worked) };
+    const particulars = this.#particulars(promise, explanation);
     const setAside = entry?.set_aside && caveat("A retry has set this aside, so its run no longer uses it.");
     const left = promise.state !== "pending" && unreadText(promise);
     const notes = [setAside, left && caveat(`It ended with ${left}.`), ...(particulars.notes ?? [])];

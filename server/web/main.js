@@ -4,6 +4,7 @@
 /** @import {Place} from "./place.js" */
 
 import { Api, ApiError, messageOf, sleep, token } from "./api.js";
+import { followTestClock } from "./clock.js";
 import { Detail } from "./detail.js";
 import { askForToken, closeWriteDialog, writes } from "./dialogs.js";
 import { find, h, show } from "./dom.js";
@@ -12,7 +13,8 @@ import { Liveness } from "./live.js";
 import { Overview } from "./overview.js";
 import { filtersOf, go, here, href, viewOf } from "./place.js";
 import { Queues } from "./queues.js";
-import { grouped } from "./words.js";
+import { Schedules } from "./schedules.js";
+import { absolute, grouped } from "./words.js";
 
 /**
  * What a view is given. It draws in `root`, and lasts until the signal of `api` is aborted.
@@ -29,6 +31,7 @@ const VIEWS = {
   overview: { title: "Needs attention", View: Overview },
   promises: { title: "Promises", View: List },
   queues: { title: "Queues", View: Queues },
+  schedules: { title: "Schedules", View: Schedules },
   detail: { title: "", View: Detail },
 };
 
@@ -46,16 +49,31 @@ function drawStatus({ namespaces, pending, confined, version, store }) {
   show(find("#version", HTMLElement), `promised ${version} on ${store}`);
 }
 
+/** @param {string} [time] The namespace's, if the server has a test clock. */
+function drawTestClock(time) {
+  const banner = find("#test-clock", HTMLElement);
+  banner.hidden = !time;
+  show(
+    banner,
+    time &&
+      `This server has a test clock. In this namespace it is ${absolute(time)}, and ages are reckoned from that.`,
+  );
+}
+
 /** @param {Place} place */
 function drawFrame(place) {
   const name = viewOf(place);
   namespaceField.value = place.namespace;
   find("#forget-token", HTMLElement).hidden = !token.get();
   find(".brand", HTMLAnchorElement).href = href({});
+  // The view of a promise keeps the way back to the list from which it was opened.
+  const back = place.id && place.page;
+  const fromSchedules = place.view === "schedules";
   const tabs = {
     overview: {},
-    promises: { view: "promises", ...filtersOf(place), sort: place.sort, page: place.id && place.page },
+    promises: { view: "promises", ...filtersOf(place), sort: place.sort, page: fromSchedules ? "" : back },
     queues: { view: "queues" },
+    schedules: { view: "schedules", ...(fromSchedules && place.id && { search: place.search, page: back }) },
   };
   for (const [tab, target] of Object.entries(tabs)) {
     const anchor = find(`#${tab}-tab`, HTMLAnchorElement);
@@ -65,7 +83,7 @@ function drawFrame(place) {
   for (const view of Object.keys(VIEWS)) find(`#${view}`, HTMLElement).hidden = view !== name;
   for (const drawn of ["#overview", "#detail"])
     show(find(drawn, HTMLElement), h("p", { class: "notice loading" }, "Loading…"));
-  for (const drawn of ["#list", "#feed", "#queue-list"]) show(find(drawn, HTMLElement));
+  for (const drawn of ["#list", "#feed", "#queue-list", "#schedule-list"]) show(find(drawn, HTMLElement));
 }
 
 async function route() {
@@ -75,7 +93,10 @@ async function route() {
   current?.stop.abort();
   closeWriteDialog();
   drawFrame(place);
-  if (before?.namespace !== place.namespace) show(find("#counts", HTMLElement));
+  if (before?.namespace !== place.namespace) {
+    show(find("#counts", HTMLElement));
+    drawTestClock();
+  }
   if (before && (viewOf(before) !== name || before.id !== place.id)) {
     main.focus({ preventScroll: true });
     scrollTo(0, 0);
@@ -108,6 +129,8 @@ async function refresh(api, view, liveness) {
   try {
     /** @type {Status} */
     const status = await api.read("status");
+    followTestClock(status.test_time);
+    drawTestClock(status.test_time);
     drawStatus(status);
     await view.refresh(status);
     api.signal.throwIfAborted();

@@ -3,6 +3,7 @@
 /** @import {Attempt, Entry, Snapshot} from "./api.js" */
 /** @import {Child} from "./dom.js" */
 
+import { now } from "./clock.js";
 import { h } from "./dom.js";
 import { isPending } from "./journal.js";
 import { badge, idText, panel } from "./parts.js";
@@ -68,7 +69,7 @@ export function lengthOf(entry, worked) {
   const last = entry.history?.at(-1);
   if (last && !last.end_time && !worked) return "unknown";
   const { create_time = "", settle_time } = lifeOf(entry, worked);
-  return duration((settle_time ? Date.parse(settle_time) : Date.now()) - Date.parse(create_time));
+  return duration((settle_time ? Date.parse(settle_time) : now()) - Date.parse(create_time));
 }
 
 /**
@@ -95,7 +96,7 @@ export function attemptLines(entry, worked) {
   if (history.length < 2 && !(isPending(entry) && history[0]?.failure)) return undefined;
   const lines = history.map((attempt, i) => {
     const { start_time, end_time, failure } = attempt;
-    const length = duration((end_time ? Date.parse(end_time) : Date.now()) - Date.parse(start_time));
+    const length = duration((end_time ? Date.parse(end_time) : now()) - Date.parse(start_time));
     if (isUntimed(attempt) || !(end_time || worked)) return h("li", {}, "Cut short");
     if (!failure) return h("li", {}, `${end_time ? "Ran" : "Running"} for ${length}`);
     const pause = backOff(entry, i);

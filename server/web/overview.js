@@ -14,9 +14,14 @@ import { welcome } from "./welcome.js";
 import { counted, grouped, lacksWorker, outline, strandedVersions, timeOf, versionName } from "./words.js";
 
 const ROWS = 5;
+// How far the search for the longest pending goes, if schedules come first.
+const MOST_OLDEST = 300;
 const HELD = { stage: "held", sort: "oldest" };
 const PENDING = { state: "pending", sort: "oldest" };
 const CUT_SHORT = "The search was cut short, so there may be others.";
+
+/** @param {Snapshot} promise */
+const isSchedule = ({ kind }) => kind === "schedule";
 
 /** @param {Queue} queue */
 const isStranded = (queue) => strandedVersions(queue).length > 0;
@@ -46,12 +51,7 @@ function promiseRow(promise, action) {
  * @param {Status} status
  */
 function queueRow(queue, { store }) {
-  const { name, paused, queued, rate } = queue;
-  const doubt =
-    store === "postgres" &&
-    rate &&
-    !paused &&
-    ". It has a rate, so a worker may be waiting on another server.";
+  const { name, paused, queued } = queue;
   const filters = { queue: name, ...(isStranded(queue) ? { state: "pending" } : { stage: "queued" }) };
   const stranded = strandedVersions(queue).map(({ version, runs }) =>
     h(
@@ -69,7 +69,7 @@ function queueRow(queue, { store }) {
       {},
       listLink(filters, name, "id"),
       (paused || lacksWorker(queue)) &&
-        h("p", { class: "muted outline" }, `${counted(queued, "task")} queued`, doubt),
+        h("p", { class: "muted outline" }, `${counted(queued, "task")} queued`),
       ...stranded,
     ),
     paused ? badge("unknown", "paused") : badge("rejected", "no worker"),
@@ -132,6 +132,15 @@ export class Overview {
     return { promises, complete: !next || promises.length === ROWS, more: next !== "" };
   }
 
+  /** As `#first` for the oldest pending promises, less schedules, which are meant to stay pending. */
+  async #longestPending() {
+    let { promises, next } = await this.api.list(PENDING, ROWS);
+    const hasSchedules = promises.some(isSchedule);
+    if (hasSchedules && next) ({ promises, next } = await this.api.list(PENDING, MOST_OLDEST));
+    const rows = promises.filter((promise) => !isSchedule(promise)).slice(0, ROWS);
+    return { promises: rows, complete: !next || rows.length === ROWS, hasSchedules };
+  }
+
   /** @param {Status} status */
   async refresh(status) {
     const { confined = false } = status;
@@ -142,7 +151,7 @@ export class Overview {
     const [{ queues, complete }, held, pending, rejected] = await Promise.all([
       this.api.queues(),
       this.#first(HELD),
-      this.#first(PENDING),
+      this.#longestPending(),
       recentFailures(this.api, ROWS),
     ]);
     this.api.signal.throwIfAborted();
@@ -210,12 +219,12 @@ export class Overview {
         {
           id: "longest",
           title: "Longest pending",
-          hint: "The oldest first",
+          hint: "The oldest first, less schedules",
           tools: [seeAll(PENDING, confined ? undefined : status.pending)],
         },
         ...rowsOr(
           pending.promises.map((promise) => promiseRow(promise)),
-          `Nothing${seen} is pending.`,
+          `Nothing${seen} is pending${pending.hasSchedules ? " but schedules" : ""}.`,
           !pending.complete && CUT_SHORT,
         ),
       ),

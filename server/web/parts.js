@@ -23,6 +23,12 @@ export const idText = (id) => h("span", { class: "id" }, id);
 /** @param {string} time */
 export const moment = (time) => h("time", { datetime: time, title: absolute(time) }, relative(time));
 
+/**
+ * A line of small print below the main one of a row.
+ * @param {Child[]} children
+ */
+export const note = (...children) => h("p", { class: "muted outline" }, ...children);
+
 /** @param {Child[]} children */
 export const notice = (...children) => h("p", { class: "notice" }, ...children);
 

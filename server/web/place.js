@@ -13,6 +13,7 @@ export const FILTERS = /** @type {const} */ ([
   "cause",
   "queue",
   "parent",
+  "schedule",
   "since",
   "until",
 ]);
@@ -43,7 +44,7 @@ const UNOPENED = { open: [], topic: "", first: "" };
  * the console shows it. Anything else is left for the server to judge.
  * @param {string} given
  */
-function asTime(given) {
+export function asTime(given) {
   const text = given.trim();
   if (/^\d{4}-\d\d-\d\d$/.test(text)) return `${text}T00:00:00Z`;
   // In a URL, the plus sign of an offset reads as a space.
@@ -101,7 +102,7 @@ function entriesOf(place) {
  */
 export function viewOf(place) {
   if (place.id) return "detail";
-  if (place.view === "queues") return "queues";
+  if (place.view === "queues" || place.view === "schedules") return place.view;
   return place.view === "promises" || place.sort || activeFilters(place).length > 0 ? "promises" : "overview";
 }
 

@@ -5,8 +5,21 @@
 
 import { aside, confirmWrite, lead, writeButton } from "./dialogs.js";
 import { h } from "./dom.js";
+import { limitLines } from "./limits.js";
 import { idText } from "./parts.js";
-import { counted, grouped, limitsText } from "./words.js";
+import { counted, grouped } from "./words.js";
+
+const LIMIT_FIELDS = /** @type {const} */ ([
+  { name: "concurrency", type: "number", label: "Most leases at once" },
+  { name: "rate", type: "text", label: "Most leases in a period, such as 100/1m" },
+  { name: "group_concurrency", type: "number", label: "Most leases for each group" },
+  { name: "group_rate", type: "text", label: "Rate for each group, such as 10/1m" },
+  {
+    name: "group_runs",
+    type: "number",
+    label: "Most runs for each group: tasks that have begun and not settled",
+  },
+]);
 
 /**
  * Reads a queue as it is now. The server does not list one that has no task and no setting.
@@ -68,36 +81,35 @@ function changed(form, name) {
   return value === defaultValue ? undefined : value.trim();
 }
 
+/**
+ * @param {typeof LIMIT_FIELDS[number]} field
+ * @param {Queue} queue
+ */
+function limitField({ name, type, label }, queue) {
+  const habits = { placeholder: "No limit", autocomplete: "off", min: type === "number" && "1" };
+  return h("label", {}, label, h("input", { name, type, value: `${queue[name] ?? ""}`, ...habits }));
+}
+
 /** @param {Queue} shown */
 export function limitsButton({ name }) {
-  const field = (/** @type {string} */ label, /** @type {Record<string, string>} */ attributes) =>
-    h("label", {}, label, h("input", { placeholder: "No limit", autocomplete: "off", ...attributes }));
   /** @type {Prepare} */
   const prepare = async (api) => {
     const queue = await readQueue(api, name);
     return {
       effect: [
         aside(`It has ${counted(queue.queued, "task")} queued and ${grouped(queue.leased)} leased.`),
-        aside(`Its limits: ${limitsText(queue)}.`),
+        aside(`Its limits: ${limitLines(queue).join("; ")}.`),
       ],
-      fields: [
-        field("Most leases at once", {
-          name: "concurrency",
-          type: "number",
-          min: "1",
-          value: `${queue.concurrency ?? ""}`,
-        }),
-        field("Most leases in a period, such as 100/1m", { name: "rate", value: queue.rate ?? "" }),
-      ],
+      fields: LIMIT_FIELDS.map((field) => limitField(field, queue)),
       confirm: "Set limits",
       run: async (form) => {
-        const [concurrency, rate] = [changed(form, "concurrency"), changed(form, "rate")];
-        if (concurrency === undefined && rate === undefined) return undefined;
-        await api.write("queue", {
-          queue: name,
-          ...(concurrency !== undefined && { concurrency: Number(concurrency) || "none" }),
-          ...(rate !== undefined && { rate: rate || "none" }),
+        const changes = LIMIT_FIELDS.flatMap((field) => {
+          const text = changed(form, field.name);
+          return text === undefined
+            ? []
+            : [[field.name, (field.type === "number" ? Number(text) : text) || "none"]];
         });
+        if (changes.length > 0) await api.write("queue", { queue: name, ...Object.fromEntries(changes) });
         return undefined;
       },
     };

@@ -1,13 +1,14 @@
-// The queues, with their counts and their settings.
+// The queues, with their counts, their settings and their largest groups.
 
-/** @import {Queue, Status} from "./api.js" */
+/** @import {Queue, QueueGroup, Status} from "./api.js" */
 /** @import {Context} from "./main.js" */
 
 import { find, h, show } from "./dom.js";
-import { badge, caveat, notice, spoken, table } from "./parts.js";
+import { limitLines, LIMITS, reachedLimit } from "./limits.js";
+import { badge, caveat, idText, note, notice, spoken, table } from "./parts.js";
 import { go, listLink } from "./place.js";
 import { limitsButton, pauseButton } from "./queue_actions.js";
-import { grouped, lacksWorker, limitsText, strandedVersions, versionText } from "./words.js";
+import { counted, grouped, lacksWorker, strandedVersions, versionText } from "./words.js";
 
 const MOST_ROWS = 100;
 const STAGES = /** @type {const} */ ([
@@ -27,6 +28,7 @@ function condition(queue) {
   if (queue.paused) return badge("unknown", "paused");
   if (lacksWorker(queue)) return badge("rejected", "no worker");
   if (strandedVersions(queue).length > 0) return badge("rejected", "version with no worker");
+  if (reachedLimit(queue)) return badge("pending", "at a limit");
   return queue.leased + queue.idle_workers > 0
     ? badge("fulfilled", "served")
     : badge("unknown", "none queued");
@@ -56,9 +58,39 @@ function row(queue) {
     h("td", {}, condition(queue)),
     ...counts,
     h("td", { "data-label": "Idle workers" }, grouped(idle_workers)),
-    h("td", { "data-label": "Limits" }, limitsText(queue)),
+    h("td", { "data-label": "Limits" }, ...limitLines(queue).map((line) => h("p", {}, line))),
     h("td", {}, h("div", { class: "actions small" }, limitsButton(queue), pauseButton(queue))),
   );
+}
+
+/** @param {QueueGroup} group */
+function groupItem({ name, tasks, queued, leased, runs, limit }) {
+  const counts = [
+    queued && `${grouped(queued)} queued`,
+    leased && `${grouped(leased)} leased`,
+    runs && `${grouped(runs)} begun`,
+  ];
+  return h(
+    "li",
+    {},
+    h("p", { class: "size" }, idText(name), h("b", {}, counted(tasks, "task"))),
+    note(counts.filter(Boolean).join(", ") || "none queued"),
+    limit && badge("pending", `at its ${LIMITS[limit].name}`),
+  );
+}
+
+/**
+ * @param {Queue} queue
+ * @param {number} columns Of the table.
+ */
+function groupsRow({ name, groups = [], group_count = 0 }, columns) {
+  if (groups.length === 0) return undefined;
+  const heading =
+    group_count > groups.length
+      ? `The ${groups.length} largest of ${counted(group_count, "group")}`
+      : counted(groups.length, "group");
+  const list = h("ul", { "aria-label": `Largest groups of ${name}` }, ...groups.map(groupItem));
+  return h("tr", { class: "groups" }, h("td", { colspan: String(columns) }, note(heading), list));
 }
 
 export class Queues {
@@ -84,11 +116,14 @@ export class Queues {
       "Limits",
       spoken("Actions"),
     ];
+    const rows = queues
+      .slice(0, MOST_ROWS)
+      .flatMap((queue) => [row(queue), groupsRow(queue, headings.length)]);
     const which = confined ? "No queue that your token covers" : "No queue";
     const none = this.search ? `${which} matches.` : `${which} has a task, a setting or an idle worker.`;
     show(
       this.#root,
-      queues.length > 0 ? table("queues", headings, queues.slice(0, MOST_ROWS).map(row)) : notice(none),
+      queues.length > 0 ? table("queues", headings, rows) : notice(none),
       queues.length > MOST_ROWS &&
         notice(`These are the first ${MOST_ROWS} of ${grouped(queues.length)}. Search to find the others.`),
       !complete && caveat(`Only the first ${grouped(read.length)} queues by name were read.`),

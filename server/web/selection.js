@@ -11,9 +11,9 @@ import { grouped } from "./words.js";
  * @typedef {"cancel" | "retry" | "delete"} Operation
  * @typedef {{ids?: string[], prefix?: string, tags?: Record<string, string>, queue?: string,
  *   all?: boolean, state?: string, stage?: string}} Selector
- * @typedef {{selector: Selector, spared?: number, cleanUp?: number}} Selection
+ * @typedef {{selector: Selector, spared?: number, cleanUp?: number, endsSchedule?: boolean}} Selection
  *   Of the pending `finally` steps, `spared` counts those that the selector leaves out, and `cleanUp`
- *   those that it cancels.
+ *   those that it cancels. `endsSchedule` says that it cancels at least one schedule.
  * @typedef {Pick<Snapshot, "id" | "kind" | "state" | "parent">} Candidate
  */
 
@@ -51,7 +51,8 @@ export function selectThese(operation, promises) {
   const spared = new Set(cleanUp);
   for (const id of spared) for (const child of children.get(id) ?? []) spared.add(child);
   const ids = pending.map(({ id }) => id).filter((id) => !spared.has(id));
-  return { selector: { ids }, spared: cleanUp.length };
+  const endsSchedule = pending.some(({ kind }) => kind === "schedule");
+  return { selector: { ids }, spared: cleanUp.length, endsSchedule };
 }
 
 /**
@@ -90,7 +91,9 @@ export async function select(api, operation, filters) {
       ...(operation === "delete" && state && { state }),
       ...(stage && { stage }),
     };
-    return { selector };
+    const schedules =
+      operation === "cancel" && (await api.list({ ...filters, kind: "schedule", state: "pending" }, 1));
+    return { selector, endsSchedule: schedules && schedules.promises.length > 0 };
   }
   const state = operation === "delete" ? filters.state : "pending";
   const stages = operation === "retry" && !filters.stage ? RETRIED_STAGES : [filters.stage];

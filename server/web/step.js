@@ -3,6 +3,7 @@
 /** @import {Attempt, Snapshot} from "./api.js" */
 /** @import {ValuePanel} from "./values.js" */
 
+import { now } from "./clock.js";
 import { h } from "./dom.js";
 import { badge, idText, moment, notice, panel } from "./parts.js";
 import { link } from "./place.js";
@@ -36,7 +37,7 @@ const outcomeWords = ({ cause }) =>
  * @param {{cutShort?: boolean, sequel?: string}} [more] Whether its end is unknown, and what came next.
  */
 export function attemptRow({ start_time, end_time, worker, failure }, fulfilled, { cutShort, sequel } = {}) {
-  const length = duration((end_time ? Date.parse(end_time) : Date.now()) - Date.parse(start_time));
+  const length = duration((end_time ? Date.parse(end_time) : now()) - Date.parse(start_time));
   const ended = fulfilled ? badge("fulfilled", "worked") : badge("unknown", "ended");
   const result = failure ? badge("rejected", "failed") : end_time ? ended : badge("pending", "running");
   const who = worker ? idText(worker) : "a worker with no name";

@@ -1,9 +1,10 @@
 // Says why a promise stands as it does.
 
-/** @import {Explanation, Queue, Snapshot, Survey, Tally} from "./api.js" */
+/** @import {Explanation, Limit, Queue, Snapshot, Survey, Tally} from "./api.js" */
 /** @import {Child} from "./dom.js" */
 
 import { h } from "./dom.js";
+import { LIMITS, reachedLimit, settingsOf } from "./limits.js";
 import { caveat } from "./parts.js";
 import { link } from "./place.js";
 import { counted, grouped, lacksWorker, relative, strandedVersions, versionName } from "./words.js";
@@ -29,11 +30,23 @@ function named({ ids, count }, partial) {
 }
 
 /**
+ * @param {Snapshot} step
+ * @param {Limit} limit What keeps its task from being leased.
+ * @param {Survey} survey
+ */
+function heldBack({ task_queue }, limit, { queues }) {
+  const queue = queues.find(({ name }) => name === task_queue);
+  const setting = queue && settingsOf(queue)[limit];
+  return `It is held back in queue ${task_queue}: ${LIMITS[limit].reason}${setting ? ` (${setting})` : ""}.`;
+}
+
+/**
  * @param {Explanation} explanation With only the node of a promise that was pending.
  * @returns {Child[]}
  */
-function waiting({ nodes: [{ promise }], truncated, leaves_scope, survey }) {
+function waiting({ nodes: [{ promise, limit }], truncated, leaves_scope, survey }) {
   if (promise.state !== "pending") return [];
+  if (limit) return [heldBack(promise, limit, survey)];
   if (survey.ends.count > 0) return ["Waiting for ", ...named(survey.ends, survey.truncated)];
   const hasSources = truncated || leaves_scope;
   if (hasSources && survey.truncated) return ["Waiting for more promises than the server will follow."];
@@ -65,15 +78,20 @@ function sentence({ state, id, cause, origin, decided_by, error }, explanation) 
 }
 
 /**
- * @param {Survey} survey
+ * @param {Explanation} explanation
  * @param {Particulars} particulars
  * @returns {Child[]}
  */
-function obstacles({ held, held_below, queues, omits_queues, truncated, leaves_scope }, particulars) {
+function obstacles({ nodes: [{ promise, limit }], survey }, particulars) {
+  const { held, held_below, queues, omits_queues, truncated, leaves_scope } = survey;
   const warning = (/** @type {Child[]} */ ...words) => h("p", { class: "warning" }, ...words);
   const steps = (/** @type {Tally} */ { count }) =>
     `${truncated ? "at least " : ""}${counted(count, "held step")}`;
   const stalled = queues.filter((queue) => queue.paused || lacksWorker(queue));
+  // The sentence has named the limit that holds back the promise's own task.
+  const limited = queues.filter(
+    (queue) => reachedLimit(queue) && !(limit && queue.name === promise.task_queue),
+  );
   const isNews = (/** @type {Tally} */ { count, ids }) => count > Number(ids[0] === (particulars.held ?? ""));
   const stranded = queues.flatMap((queue) =>
     strandedVersions(queue)
@@ -88,6 +106,9 @@ function obstacles({ held, held_below, queues, omits_queues, truncated, leaves_s
     isNews(held_below) && warning(`It has ${steps(held_below)} below it: `, ...named(held_below, truncated)),
     ...stalled.map(({ name, queued, paused }) =>
       warning(`Queue ${name} has ${counted(queued, "task")} and ${paused ? "is paused" : "no worker"}.`),
+    ),
+    ...limited.map((queue) =>
+      caveat(`Queue ${queue.name} has ${counted(queue.queued, "task")} held back by ${reachedLimit(queue)}.`),
     ),
     ...stranded.map((text) => warning(text)),
     truncated && caveat("Its graph is too large to search whole, so more may be in its way."),
@@ -108,6 +129,6 @@ export function summary(promise, explanation, particulars = {}) {
     { id: "summary" },
     h("p", {}, ...(particulars.sentence ?? sentence(promise, explanation))),
     ...(particulars.notes ?? []),
-    ...(explanation ? obstacles(explanation.survey, particulars) : []),
+    ...(explanation ? obstacles(explanation, particulars) : []),
   );
 }

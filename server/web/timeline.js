@@ -2,11 +2,12 @@
 
 /** @import {Snapshot} from "./api.js" */
 
+import { now } from "./clock.js";
 import { h, svg } from "./dom.js";
 import { duration, standing } from "./words.js";
 
 export class Timeline {
-  #now = Date.now();
+  #now = now();
 
   /** @param {Snapshot[]} promises All that it must have room for. */
   constructor(promises) {

@@ -11,11 +11,11 @@ import { idText } from "./parts.js";
 import { grouped, isLocalStep } from "./words.js";
 
 /**
- * One that only its run settles takes items too, but nobody would read them.
+ * A schedule, or one that only its run settles, takes items too, but nobody would read them.
  * @param {Snapshot} promise
  */
 export const takesItems = (promise) =>
-  promise.state === "pending" && promise.kind !== "take" && !isLocalStep(promise);
+  promise.state === "pending" && !["take", "schedule"].includes(promise.kind) && !isLocalStep(promise);
 
 /** @param {Snapshot} promise One that takes no item. */
 const tooLate = ({ state }) =>

@@ -2,6 +2,8 @@
 
 /** @import {Item, Queue, QueueVersion, Snapshot} from "./api.js" */
 
+import { now } from "./clock.js";
+
 const MOST_IN_OUTLINE = 80;
 
 /** @param {number} number */
@@ -44,7 +46,7 @@ export function duration(milliseconds) {
 
 /** @param {string} time */
 export function relative(time) {
-  const ahead = Date.parse(time) - Date.now();
+  const ahead = Date.parse(time) - now();
   const size = Math.abs(ahead);
   if (size < 1000) return "just now";
   const [unit, length] = UNITS.find(([, each]) => size >= 2 * each) ?? ["s", 1000];
@@ -92,7 +94,7 @@ export const outcomeOf = ({ state, form, value, reason, type, size }) =>
   form ? { form, value: state === "fulfilled" ? value : reason, type, size } : undefined;
 
 /**
- * @param {Snapshot} step
+ * @param {Partial<Snapshot>} step
  * @returns {Content | undefined}
  */
 export const inputOf = ({ input_form, input, input_type, input_size }) =>
@@ -189,9 +191,12 @@ export function unreadText({ topics = [] }) {
  */
 export const roundOf = ({ run }) => (run?.restarts ?? 0) + 1;
 
-/** @param {Queue} queue */
+/**
+ * A queue whose limits hold back all of its tasks has nothing that a worker could take.
+ * @param {Queue} queue
+ */
 export const lacksWorker = (queue) =>
-  !queue.paused && queue.queued > 0 && queue.leased === 0 && queue.idle_workers === 0;
+  !queue.paused && !queue.limit && queue.queued > 0 && queue.leased === 0 && queue.idle_workers === 0;
 
 /**
  * The versions that have runs and no worker. Workers of other versions cannot take those.
@@ -208,9 +213,15 @@ export const versionText = ({ version, runs, has_worker }) =>
   `${version > 0 ? `version ${version}` : "unversioned"}: ${counted(runs, "run")}` +
   (has_worker ? "" : ", no worker");
 
-/** @param {Queue} queue */
-export const limitsText = ({ concurrency, rate }) =>
-  [concurrency && `${grouped(concurrency)} at once`, rate].filter(Boolean).join(", ") || "none";
+/** @param {Snapshot} schedule */
+export const timesText = ({ cron, zone, every }) => (cron ? `${cron} in ${zone}` : `every ${every}`);
+
+/** @param {Snapshot} schedule One that is pending. */
+function scheduleOutline(schedule) {
+  const { problem, paused, next_times: [next] = [] } = schedule;
+  const plan = problem ?? (paused ? "paused" : next && `next ${relative(next)}`);
+  return [timesText(schedule), plan].filter(Boolean).join(", ");
+}
 
 /**
  * Where a promise stands, in a few words.
@@ -223,6 +234,7 @@ export function outline(promise) {
     const outcome = outcomeOf(promise);
     return [cause !== "rejected" && cause, outcome && preview(outcome)].filter(Boolean).join(", ");
   }
+  if (kind === "schedule") return scheduleOutline(promise);
   if (stage === "held")
     return [`held in ${task_queue}`, brief(promise.last_failure ?? "")].filter(Boolean).join(": ");
   const parts = [];
@@ -237,6 +249,8 @@ export function outline(promise) {
   if (task_queue && stage !== "adopting") parts.push(`${stage} in ${task_queue}`);
   if (stage === "awaiting-source") parts.push("awaits its source");
   parts.push(
+    promise.group && `group ${promise.group}`,
+    promise.priority && `priority ${promise.priority}`,
     promise.run?.version && versionName(promise.run.version),
     roundOf(promise) > 1 && `round ${grouped(roundOf(promise))}`,
     promise.attempts && `attempt ${promise.attempts} of ${promise.max_attempts}`,

@@ -6,7 +6,8 @@ promised_add_test(fronts_test
 add_dependencies(fronts_test promised promisectl)
 
 # Each file of the console's tests is a test of its own, named as in PageActionsInChromium.
-foreach(job "" Actions Counts Deployment FirstUse Journal Live Messages Paging Text Topics Warnings)
+foreach(job "" Actions Counts Deployment FirstUse Groups Journal Live Messages Paging Schedules Text
+            Topics Warnings)
   string(REGEX REPLACE "[A-Z]" "_\\0" words "${job}")
   string(TOLOWER "page${words}_test.js" file)
   add_test(NAME Page${job}InChromium COMMAND ${PROMISED_NODE} --test ${CMAKE_CURRENT_SOURCE_DIR}/${file})

@@ -50,10 +50,10 @@ function tokenFile() {
   return { file, make };
 }
 
-// A server that lasts as long as the test.
-async function serve(t, flags, { listen = "127.0.0.1:0", http = "127.0.0.1:0" } = {}) {
+// A server that lasts as long as the test. It has `variables` in its environment.
+async function serve(t, flags, { listen = "127.0.0.1:0", http = "127.0.0.1:0", variables } = {}) {
   const addresses = ["--listen", listen, "--http", http];
-  const server = spawn(program("promised"), [...addresses, ...flags], { env });
+  const server = spawn(program("promised"), [...addresses, ...flags], { env: { ...env, ...variables } });
   t.after(() => server.kill("SIGKILL"));
   let log = "";
   server.stderr.on("data", (text) => (log += text));
@@ -154,6 +154,8 @@ async function visit(t, { server, address, url: direct }, { url = direct, secret
       await dialog.locator("[name=confirm]").waitFor();
       assert.match(await dialog.innerText(), before);
       await dialog.locator("[name=confirm]").click();
+      // Close also appears while a slow answer is still awaited.
+      await dialog.locator("[name=confirm]").waitFor({ state: "detached" });
       await dialog.getByRole("button", { name: "Close" }).waitFor();
       assert.match(await dialog.innerText(), after);
       await page.keyboard.press("Escape");
