@@ -17,7 +17,7 @@ _promised() {
     --sort) words="id newest oldest" ;;
     --retry-on) words="signal any" ;;
     queue) words="list pause resume set" ;;
-    schedule) words="set times list pause resume run backfill" ;;
+    schedule) words="set times list pause resume run backfill clear" ;;
     --overlap) words="skip wait allow replace" ;;
     --catch-up) words="latest all none" ;;
     namespace) words="list delete" ;;

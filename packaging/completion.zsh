@@ -26,7 +26,7 @@ case $words[CURRENT-1] in
   --sort) compadd id newest oldest ;;
   --retry-on) compadd signal any ;;
   queue) compadd list pause resume set ;;
-  schedule) compadd set times list pause resume run backfill ;;
+  schedule) compadd set times list pause resume run backfill clear ;;
   --overlap) compadd skip wait allow replace ;;
   --catch-up) compadd latest all none ;;
   namespace) compadd list delete ;;

@@ -199,6 +199,10 @@ absl::StatusOr<Answer> BlockingClient::ResumeSchedule(std::string id) const {
   return Apply(Operation::ResumeSchedule(std::move(id)));
 }
 
+absl::StatusOr<Answer> BlockingClient::ClearSchedule(std::string id) const {
+  return Apply(Operation::ClearSchedule(std::move(id)));
+}
+
 absl::StatusOr<std::string> BlockingClient::RunSchedule(std::string id) const {
   return ReadAnswer(Apply(Operation::RunSchedule(std::move(id))), &remote::ManualRunOf);
 }

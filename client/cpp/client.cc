@@ -215,6 +215,10 @@ Promise<Snapshot> Client::ResumeSchedule(std::string id) const {
   return Write(Operation::ResumeSchedule(std::move(id)));
 }
 
+Promise<Snapshot> Client::ClearSchedule(std::string id) const {
+  return Write(Operation::ClearSchedule(std::move(id)));
+}
+
 Promise<std::string> Client::RunSchedule(std::string id) const {
   return Apply(Operation::RunSchedule(std::move(id))).Then(&remote::ManualRunOf);
 }

@@ -24,7 +24,7 @@ import { onTestClock } from "./clock.js";
  *   next_times?: string[], runs?: number, last_run?: string, waiting?: number, skipped?: number,
  *   skips?: Skip[], manual_run?: string, backfilled?: number, problem?: string}} ScheduleDetail
  * @typedef {{first: string, last: string, count: number,
- *   cause: "overlap" | "missed" | "paused" | "taken"}} Skip
+ *   cause: "overlap" | "missed" | "paused" | "taken" | "cleared"}} Skip
  * @typedef {{version: number, position: number, edition: number, revision: number,
  *   unordered?: boolean, undo?: string, undoes?: string, divergence?: string, restarts?: number,
  *   round_prefix?: string}} Run

@@ -29,6 +29,7 @@ const SKIP_CAUSES = {
   missed: "The server was down or late, or its clock jumped",
   paused: "The schedule was paused",
   taken: "Another promise had the run's id, or the time may have had a run already",
+  cleared: "It waited for its run, and was cleared",
 };
 
 /**

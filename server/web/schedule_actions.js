@@ -1,4 +1,4 @@
-// The buttons that pause, resume, run and backfill a schedule.
+// The buttons that pause, resume, run, backfill and clear a schedule.
 
 /** @import {Api, Skip, Snapshot} from "./api.js" */
 /** @import {Plan} from "./dialogs.js" */
@@ -163,15 +163,38 @@ function confirmBackfill(id, from, until) {
   }));
 }
 
+/** @param {string} id */
+function confirmClear(id) {
+  // With a key, a request that is sent again leaves the times that have come since.
+  const key = randomKey();
+  confirmControl("Clear", id, (api, schedule) => {
+    const waiting = waitingText(schedule);
+    if (!waiting) return { effect: [lead("No time waits for its run.")] };
+    return {
+      effect: [
+        lead(`${waiting}. This will skip every time that waits.`),
+        aside("A run that has been submitted goes on, and the schedule's later times stay as they are."),
+      ],
+      confirm: "Clear waiting times",
+      destroys: true,
+      run: async () => {
+        await control(api, "clear", { id, key });
+        return [lead("Cleared.")];
+      },
+    };
+  });
+}
+
 /**
  * The buttons of a schedule that is pending.
  * @param {Snapshot} schedule
  */
 export function scheduleButtons(schedule) {
-  const { id } = schedule;
+  const { id, waiting } = schedule;
   return [
     writeButton("Run now", `Run ${id} now`, () => confirmRun(id)),
     writeButton("Backfill", `Backfill ${id}`, () => confirmBackfill(id, "", now())),
+    ...(waiting ? [writeButton("Clear", `Clear ${id}`, () => confirmClear(id))] : []),
     pauseButton(schedule),
   ];
 }

@@ -74,6 +74,8 @@ TEST_F(ScheduleTest, BadSettingsAreRefusedAndMakeNothing) {
               IsInvalid("Mars/Olympus"));
   EXPECT_THAT(blocking_.Schedule("s", "q", daily_, {}, StepOptions().Parent("p")),
               IsInvalid("parent"));
+  EXPECT_THAT(blocking_.Schedule("s", "q", ScheduleOptions(daily_).Zone("")),
+              IsInvalid("zone is empty"));
   EXPECT_THAT(blocking_.Schedule("", "q", daily_), IsInvalid("id is empty"));
   EXPECT_EQ(blocking_.Status()->pending, 0);
 }
@@ -84,10 +86,26 @@ TEST_F(ScheduleTest, ConflictsSayWhyNoRunWasMade) {
   EXPECT_EQ(blocking_.Get(run)->step()->schedule, "s");
   EXPECT_THAT(ConflictOf(client_.RunSchedule("s")),
               HasSubstr("s: a run of the schedule \"s\" is pending"));
-  EXPECT_THAT(blocking_.RunSchedule("s"), FailsWith(StatusCode::kAlreadyExists, "is pending"));
+  EXPECT_THAT(blocking_.RunSchedule("s"),
+              FailsWith(StatusCode::kAlreadyExists, "list --schedule s --state pending"));
   blocking_.Cancel("s").value();
-  EXPECT_THAT(ConflictOf(client_.Backfill("s", Day(0), Day(1))), HasSubstr("has ended"));
-  EXPECT_THAT(ConflictOf(client_.Schedule("s", "q", daily_)), HasSubstr("rejected schedule"));
+  EXPECT_THAT(ConflictOf(client_.Backfill("s", Day(0), Day(1))), HasSubstr("was cancelled"));
+  EXPECT_THAT(
+      ConflictOf(client_.Schedule("s", "q", daily_)),
+      HasSubstr("was cancelled, and makes no more runs; to use its id again, delete it first"));
+}
+
+TEST_F(ScheduleTest, ClearingSkipsWhatWaitsAndARepeatLeavesLaterTimes) {
+  blocking_.Schedule("s", "q", daily_).value();
+  blocking_.RunSchedule("s").value();
+  blocking_.Backfill("s", Day(0), Day(2)).value();
+  const Operation clear = Operation::ClearSchedule("s");
+  ApplyAll({clear});
+  EXPECT_EQ(Detail().skips.at(0).cause, SkipCause::kCleared);
+  EXPECT_EQ(blocking_.ClearSchedule("s")->result, WriteResult::kDuplicate);
+  blocking_.Backfill("s", Day(-3), Day(0)).value();
+  ApplyAll({clear});
+  EXPECT_EQ(Detail().waiting, 3);
 }
 
 TEST_F(ScheduleTest, ApplyingTheSameRunAgainMakesNoSecond) {

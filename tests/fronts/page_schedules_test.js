@@ -124,6 +124,22 @@ describe("schedules in the console", { concurrency: 3 }, () => {
     assert.deepEqual(await runs(), [night(11), night(12), night(13), manual]);
   });
 
+  test("times that wait are cleared after a confirmation", async (t) => {
+    const { page, call, schedule, runs, open, press, confirm, says } = await startIn2099(t);
+    await schedule();
+    await call("backfill", { id: "nightly", from: "2099-01-01T00:00:00Z", until: "2099-01-04T00:00:00Z" });
+    const clear = page.getByRole("button", { name: "Clear nightly" });
+    await open({ view: "schedules" });
+    await clear.waitFor();
+    await open({ id: "nightly" });
+    await says(page.locator("#summary"), "2 times wait for their runs");
+    await press("Clear nightly");
+    await confirm(/2 times wait for their runs\. This will skip every/, /Cleared\./);
+    await says(page.locator("#skips"), "2 times · cleared: It waited for its run");
+    assert.equal(await clear.count(), 0);
+    assert.deepEqual(await runs(), [night("01")]);
+  });
+
   test("Run now makes one run though its answer is lost, and says what the overlap does", async (t) => {
     const { page, apply, schedule, runs, open, press, dialog, confirm, says } = await startIn2099(t);
     await schedule({ overlap: "allow" });

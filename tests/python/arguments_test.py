@@ -62,6 +62,8 @@ async def an_async_handler(task):
     (lambda: client.submit("q", group="é" * 65), "group must be at most 128 bytes"),
     (lambda: client.step("a", queue="q", group="a\nb"), r"no control characters, but is 'a\\nb'"),
     (lambda: client.submit("q", priority=2**31), "priority must be a whole number from -2147"),
+    (lambda: client.submit("q", group=""), "group is empty"),
+    (lambda: client.schedule("s", "q", cron="@daily", zone=9), "zone must be a name.*ZoneInfo"),
     (lambda: client.schedule("s", "q"), "needs cron"),
     (lambda: client.schedule("s", "q", cron="@daily", every="1d"), "cron or every, but not both"),
     (lambda: client.schedule("s", "q", every="1d", after="1h"), "'after' is not an option.*jitter"),

@@ -3,6 +3,7 @@
 import asyncio
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, timezone
+from zoneinfo import ZoneInfo
 
 import pytest
 from runs import reaches, with_functions
@@ -50,6 +51,20 @@ def test_a_snapshot_has_a_schedules_settings_and_what_it_has_done(promised_clien
         None, None, HOUR / 4, None, ScheduledSubmit("q", 5, None, 0))
 
 
+def test_a_zone_may_be_a_zone_info(promised_client):
+    made = promised_client.schedule("s", "q", cron="@yearly", zone=ZoneInfo("Asia/Tokyo"))
+    assert made.schedule.zone == "Asia/Tokyo"
+
+
+def test_cleared_times_are_skips_with_a_cause_of_their_own(promised_client):
+    promised_client.advance(MIDNIGHT + 2.5 * HOUR)
+    promised_client.schedule("s", "q", every="1h")
+    promised_client.backfill("s", MIDNIGHT, MIDNIGHT + 3 * HOUR)
+    assert [promised_client.clear_schedule("s") for _ in range(2)] == ["applied", "duplicate"]
+    assert promised_client.get("s").schedule.skips == (
+        Skip(MIDNIGHT + HOUR, MIDNIGHT + 2 * HOUR, 2, "cleared"),)
+
+
 def test_a_conflict_says_whether_a_run_is_pending_or_the_schedule_has_ended(promised_client):
     promised_client.schedule("s", "q", cron="@yearly")
     promised_client.pause_schedule("s")
@@ -57,9 +72,9 @@ def test_a_conflict_says_whether_a_run_is_pending_or_the_schedule_has_ended(prom
     with pytest.raises(ConflictError, match="'s' skipped the run, since an earlier run is pending"):
         promised_client.run_schedule("s")
     promised_client.cancel("s")
-    with pytest.raises(ConflictError, match="'s' has ended"):
+    with pytest.raises(ConflictError, match="'s' was cancelled"):
         promised_client.backfill("s", MIDNIGHT.replace(year=2000), MIDNIGHT.replace(year=2001))
-    with pytest.raises(ConflictError, match="rejected schedule") as raised:
+    with pytest.raises(ConflictError, match=r"was cancelled.*delete it first") as raised:
         promised_client.schedule("s", "q", cron="@yearly")
     assert raised.value.stored.schedule.next_times == ()
 
@@ -88,7 +103,7 @@ class Mirror:
     decode = encode
 
 
-def test_a_scheduled_function_has_its_input_built_and_decoded_and_needs_its_version(
+def test_a_scheduled_function_has_its_input_built_and_decoded_and_needs_a_version_only_if_asked(
         promised_server):
     def report_of(version):
         @durable("report", version=version)
@@ -101,6 +116,9 @@ def test_a_scheduled_function_has_its_input_built_and_decoded_and_needs_its_vers
         with pytest.raises(InvalidArgumentError, match="the input does not fit Report"):
             await promised.schedule("s", report_of(2), {"since": "never"}, cron="@yearly")
         await promised.schedule("s", report_of(2), Report(date(2020, 1, 1)), cron="@yearly")
+        assert await (await promised.run_schedule("s")).result() == [1, 2020]
+        await promised.schedule("s", report_of(2), Report(date(2020, 1, 1)), cron="@yearly",
+                                min_version=2)
         run = await promised.run_schedule("s")
         await (await promised.start(report_of(1), Report(date(2000, 1, 1)))).result()
         promised.serve([report_of(2)])

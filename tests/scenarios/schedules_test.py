@@ -77,10 +77,23 @@ def test_a_schedule_is_paused_run_backfilled_changed_and_cancelled(client, serve
 
     client("cancel", id="s")
     for op, arguments in (("schedule", {"queue": "echo", "every": HOUR}), ("resume", {}),
-                          ("run_now", {})):
-        with pytest.raises(Failure) as refused:
+                          ("run_now", {}), ("clear", {})):
+        with pytest.raises(Failure, match=r"was cancelled.*delete it first") as refused:
             client(op, id="s", **arguments)
         assert refused.value.code == "conflict"
+
+
+def test_clearing_skips_the_times_that_wait_and_leaves_the_run_that_was_submitted(client, server):
+    advance_to(client, millis("2060-01-10T12:00:00Z"))
+    client("schedule", id="s", queue="nobody", every=DAY)
+    stretch = {"from": "2060-01-01T00:00:00Z", "until": "2060-01-05T00:00:00Z"}
+    assert client("backfill", id="s", **stretch) == 4
+    for _ in range(2):
+        client("clear", id="s")
+    state = client("schedule_state", id="s")
+    assert (state["runs"], state["waiting"], state["skipped"]) == (1, 0, 3)
+    assert server.ctl("get", state["last_run"])["state"] == "pending"
+    assert [skip["cause"] for skip in server.ctl("get", "s")["skips"]] == ["cleared"]
 
 
 def test_a_run_whose_answer_is_lost_is_made_once_and_the_next_is_skipped(connect, server, keep):
@@ -92,7 +105,7 @@ def test_a_run_whose_answer_is_lost_is_made_once_and_the_next_is_skipped(connect
     await_true(lambda: server.ctl("get", "s")["runs"] == 1)
     relay.cut()
     assert [running.result()] == client("runs_of", id="s")
-    with pytest.raises(Failure, match="pending") as skipped:
+    with pytest.raises(Failure, match=r"pending.*find.*list.*schedule.*state") as skipped:
         client("run_now", id="s")
     assert skipped.value.code == "conflict"
 
@@ -111,6 +124,7 @@ def test_an_advance_whose_answer_is_lost_moves_the_time_once(connect, server, ke
 def test_what_cannot_be_done_is_refused_with_its_cause(client, connect, keep):
     for settings, cause in (({"cron": "0 24 * * *"}, "hour"), ({"cron": "0 0 30 2 *"}, "never"),
                             ({"cron": "0 0 0 * * *"}, "six|6"),
+                            ({"cron": "@daily", "zone": ""}, "zone is empty"),
                             ({"cron": "@daily", "zone": "Mars/Olympus"}, "Mars/Olympus")):
         with pytest.raises(Failure, match=cause):
             client("schedule", id="s", queue="q", **settings)

@@ -57,6 +57,8 @@ test("a bad id, option or duration is refused by name", async () => {
     [() => client.configureQueue("q", { groupRuns: -1 }), /groupRuns/],
     [() => client.schedule("s", "q", {}), /needs cron or every/], [() => client.schedule("s", "q"), /options must be an object/],
     [() => client.schedule("s", "q", { cron: "@daily", every: "1d" }), /cron or every, but not both/],
+    [() => client.schedule("s", "q", { every: 60 }), /a number is milliseconds.*"60s"/],
+    [() => client.submit("q", 1, { group: "" }), /group is empty/],
     [() => client.schedule("s", "q", { every: "1d", zone: "UTC" }), /zone or every, but not both/],
     [() => client.schedule("s", "q", { every: "1d", overlap: "queue" }), /one of skip, wait, allow, replace/],
     [() => client.schedule("s", "q", { every: "1d", after: "1h" }), /"after" is not an option/],

@@ -74,14 +74,22 @@ test("a run by hand gives a handle, and a conflict says why there is no run", as
   assert.notEqual((await promised.runSchedule("nightly")).id, run.id);
 
   await promised.cancel("nightly");
-  await conflict(promised.runSchedule("nightly"), /has ended/);
-  await conflict(promised.backfill("nightly", { from: at("01-01T00:00"), until: at("01-01T01:00") }), /has ended/);
-  await conflict(promised.pauseSchedule("nightly"), /rejected schedule/);
-  await conflict(promised.schedule("nightly", "report", { cron: "@daily" }), /rejected schedule/);
+  await conflict(promised.runSchedule("nightly"), /was cancelled/);
+  await conflict(promised.backfill("nightly", { from: at("01-01T00:00"), until: at("01-01T01:00") }), /was cancelled/);
+  await conflict(promised.pauseSchedule("nightly"), /"nightly" was cancelled.*delete it first/);
+  await conflict(promised.schedule("nightly", "report", { cron: "@daily" }), /"nightly" was cancelled.*delete it first/);
   await assert.rejects(promised.schedule("never", "report", { cron: "0 0 30 2 *" }), InvalidArgumentError);
 });
 
-test("a schedule's input meets the function's schema and the codec, and its runs need that version", async () => {
+test("cleared times are skips with a cause of their own", async () => {
+  const promised = await connectAtNoon();
+  await promised.schedule("hourly", "report", { every: 3_600_000 });
+  await promised.backfill("hourly", { from: at("01-01T00:00"), until: at("01-01T03:00") });
+  assert.deepEqual([await promised.clearSchedule("hourly"), await promised.clearSchedule("hourly")], ["applied", "duplicate"]);
+  assert.deepEqual((await promised.get("hourly")).schedule.skips, [{ first: at("01-01T01:00"), last: at("01-01T02:00"), count: 2, cause: "cleared" }]);
+});
+
+test("a schedule's input meets the function's schema and the codec, and its runs need a version only if it says so", async () => {
   const flip = (type) => ({ data }) => ({ data: data.map((byte) => byte ^ 1), type });
   const promised = await connectAtNoon({ codec: { encode: flip("application/x-flipped"), decode: flip("application/json") } });
   const version = (number) => durable("report", async (_, { team }) => [team, number], { version: number, input: z.object({ team: z.string() }) });
@@ -90,6 +98,9 @@ test("a schedule's input meets the function's schema and the codec, and its runs
 
   await promised.schedule("nightly", version(2), { cron: "@daily", input: { team: "books" } });
   promised.serve([version(1)]);
+  assert.deepEqual(await (await promised.runSchedule("nightly")).result(), ["books", 1]);
+
+  await promised.schedule("nightly", version(2), { cron: "@daily", input: { team: "books" }, minVersion: 2 });
   const run = await promised.runSchedule("nightly");
   assert.deepEqual(await (await promised.start(version(1), { team: "later" })).result(), ["later", 1]);
   promised.serve([version(2)]);

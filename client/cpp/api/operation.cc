@@ -137,7 +137,8 @@ Operation Seal(absl::StatusOr<v1::Operation> message) {
     message->mutable_rotate_key()->set_key(api::RandomId());
   }
   if (const v1::ControlScheduleRequest& control = message->control_schedule();
-      (control.has_run() || control.has_backfill()) && control.key().empty()) {
+      (control.has_run() || control.has_backfill() || control.has_clear()) &&
+      control.key().empty()) {
     message->mutable_control_schedule()->set_key(api::RandomId());
   }
   if (message->has_send() && message->send().key().empty()) {
@@ -353,6 +354,12 @@ Operation Operation::Backfill(std::string id, absl::Time from, absl::Time until,
   v1::Backfill& stretch = *message.mutable_control_schedule()->mutable_backfill();
   *stretch.mutable_from() = api::ToMessage(from);
   *stretch.mutable_until() = api::ToMessage(until);
+  return Seal(std::move(message));
+}
+
+Operation Operation::ClearSchedule(std::string id, std::string key) {
+  v1::Operation message = ControlMessage(std::move(id), std::move(key));
+  message.mutable_control_schedule()->mutable_clear();
   return Seal(std::move(message));
 }
 

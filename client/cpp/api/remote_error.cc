@@ -27,6 +27,16 @@ absl::Status RejectionStatus(const Value& reason, Cause cause, const std::string
   return {CodeFor(cause), message};
 }
 
+std::string WhyWriteIsRefused(const Snapshot& stored) {
+  if (stored.kind() == Kind::kSchedule && stored.state() != PromiseState::kPending) {
+    return absl::StrCat("the schedule ", api::Quote(stored.id()),
+                        stored.cause() == Cause::kCancelled ? " was cancelled" : " has ended",
+                        ", and makes no more runs; to use its id again, delete it first");
+  }
+  return absl::StrCat("a different write to ", api::Quote(stored.id()), " came first; it is a ",
+                      std::string(Name(stored.state())), " ", std::string(Name(stored.kind())));
+}
+
 std::string WhySendIsRefused(const Answer& answer) {
   if (const std::optional<Item> item = answer.item()) {
     return absl::StrCat("item ", item->index(),
@@ -60,10 +70,7 @@ Reason remote::ReasonOfCall(const absl::Status& failure) {
 }
 
 ConflictError::ConflictError(const Snapshot& stored)
-    : StatusError(absl::AlreadyExistsError(
-          absl::StrCat("a different write to ", api::Quote(stored.id()), " came first; it is a ",
-                       std::string(Name(stored.state())), " ", std::string(Name(stored.kind()))))),
-      stored_(stored) {}
+    : ConflictError(stored, WhyWriteIsRefused(stored)) {}
 
 ConflictError::ConflictError(const Snapshot& stored, const std::string& message)
     : StatusError(absl::AlreadyExistsError(message)), stored_(stored) {}

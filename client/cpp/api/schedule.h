@@ -13,6 +13,9 @@ namespace promised::remote {
 // A request with no id and no submit.
 absl::StatusOr<v1::SetScheduleRequest> ToMessage(const ScheduleOptions& options);
 
+// Advice for the end of a message.
+std::string HowToFindPendingRun(const std::string& schedule);
+
 // These read the answers to Operation::RunSchedule and Operation::Backfill. They throw a
 // ConflictError for a conflict.
 std::string ManualRunOf(const Answer& answer);

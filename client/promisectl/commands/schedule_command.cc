@@ -51,14 +51,18 @@ std::vector<Flag> ScheduleFlags() {
       {"--from", "TIME", "For backfill and times. The earliest time (for times, now)"},
       {"--until", "TIME", "For backfill. The times are before this"},
       {"--count", "N", "For times. How many to print (5)"},
-      {"--key", "K", "For run and backfill. An idempotency key; random if not given"}};
+      {"--key", "K", "For run, backfill and clear. An idempotency key; random if not given"}};
   for (Flag& flag : SetFlags()) flags.push_back(std::move(flag));
   return flags;
 }
 
 absl::StatusOr<ScheduleOptions> ReadScheduleFlags(const Arguments& arguments) {
   PROMISED_RETURN_IF_ERROR(arguments.AtMostOne({"--cron", "--every"}));
-  PROMISED_RETURN_IF_ERROR(arguments.AtMostOne({"--every", "--zone"}));
+  if (arguments.Has("--every") && arguments.Has("--zone")) {
+    return api::Invalid(
+        "give --every or --zone, not both, since an interval does not follow the wall clock; for a "
+        "time of day, use --cron, as in --cron '30 2 * * *'");
+  }
   ScheduleOptions options;
   options.cron = arguments.Text("--cron");
   PROMISED_ASSIGN_OR_RETURN(options.every, arguments.Duration("--every"));
@@ -66,7 +70,9 @@ absl::StatusOr<ScheduleOptions> ReadScheduleFlags(const Arguments& arguments) {
     return api::Invalid("`schedule ", arguments.operands[0],
                         "` needs --cron EXPRESSION or --every D");
   }
-  PROMISED_ASSIGN_OR_RETURN(options.zone, arguments.NonEmpty("--zone", "leave it out for UTC"));
+  PROMISED_ASSIGN_OR_RETURN(const std::string zone,
+                            arguments.NonEmpty("--zone", "leave it out for UTC"));
+  if (!zone.empty()) options.zone = zone;
   PROMISED_ASSIGN_OR_RETURN(const auto overlap, arguments.Parsed("--overlap", api::ParseOverlap));
   if (overlap) options.overlap = static_cast<Overlap>(*overlap);
   PROMISED_ASSIGN_OR_RETURN(const auto catch_up, arguments.Parsed("--catch-up", api::ParseCatchUp));
@@ -75,12 +81,34 @@ absl::StatusOr<ScheduleOptions> ReadScheduleFlags(const Arguments& arguments) {
   return options;
 }
 
+bool IsKnownZone(const std::string& name) {
+  const auto request = remote::ToMessage(ScheduleOptions().Cron("@daily").Zone(name));
+  return request.ok() && api::TimesOf(*request).ok();
+}
+
+// Refuses a value that was most likely meant as a part of the times.
+absl::Status CheckIsMeantAsValue(const std::string& value, const ScheduleOptions& options) {
+  constexpr char kOtherwise[] = ", or add --type text if it is the value";
+  if (options.cron && !options.zone && IsKnownZone(value)) {
+    return api::Invalid("the value ", api::Quote(value), " is the name of a zone; write --zone ",
+                        value, kOtherwise);
+  }
+  if (!options.every) return absl::OkStatus();
+  const absl::StatusOr<absl::Duration> more = api::ParseDuration(value);
+  if (!more.ok() || *more == absl::ZeroDuration()) return absl::OkStatus();
+  return api::Invalid("the value ", api::Quote(value), " is a duration; write --every ",
+                      api::FormatDuration(*options.every + *more), " with no space", kOtherwise);
+}
+
 Result SetSchedule(Invocation& invocation) {
   const Arguments& arguments = invocation.arguments();
   const std::vector<std::string>& operands = arguments.operands;
   PROMISED_ASSIGN_OR_RETURN(const std::string queue, arguments.NonEmpty("--queue", "name a queue"));
   if (queue.empty()) return api::Invalid("`schedule set` needs --queue Q");
   PROMISED_ASSIGN_OR_RETURN(const ScheduleOptions options, ReadScheduleFlags(arguments));
+  if (operands.size() > 2 && !arguments.Has("--type")) {
+    PROMISED_RETURN_IF_ERROR(CheckIsMeantAsValue(operands[2], options));
+  }
   PROMISED_ASSIGN_OR_RETURN(const StepOptions run, ReadStepFlags(arguments));
   PROMISED_ASSIGN_OR_RETURN(
       const Value input,
@@ -100,6 +128,7 @@ Result PrintTimes(Invocation& invocation) {
   const absl::Time start = from.value_or(absl::Now());
   PROMISED_RETURN_IF_ERROR(api::CheckTime("--from", api::ToMessage(start)));
   auto time = api::ToMicros(api::ToMessage(start - absl::Nanoseconds(1)));
+  PROMISED_RETURN_IF_ERROR(times.CheckOneIsAfter(time));
   for (std::uint32_t printed = 0; printed < count; ++printed) {
     time = times.After(time);
     if (time == decltype(time)::max()) break;
@@ -134,19 +163,21 @@ Result ResumeSchedule(Invocation& invocation) {
   return ApplyAndReport(invocation, Operation::ResumeSchedule(invocation.arguments().operands[1]));
 }
 
-// Prints what `read` finds in the answer, or with --json the answer.
+// Prints what `read` finds in the answer, or with --json the answer. It returns what was
+// found, or nothing after a conflict.
 template <typename T>
-Result ApplyAndPrint(Invocation& invocation, const Operation& operation, T (*read)(const Answer&)) {
+absl::StatusOr<std::optional<T>> ApplyAndPrint(Invocation& invocation, const Operation& operation,
+                                               T (*read)(const Answer&)) {
   PROMISED_ASSIGN_OR_RETURN(const Answer answer, invocation.client().Apply(operation));
   if (invocation.json()) PrintLine(answer.ToJson());
   try {
     const T found = read(answer);
     if (!invocation.json()) PrintLine(absl::StrCat(found));
+    return std::optional(found);
   } catch (const ConflictError& conflict) {
     Complain(absl::StrCat("conflict: ", conflict.status().message()));
-    return ExitCode::kConflict;
+    return std::optional<T>();
   }
-  return ExitCode::kDone;
 }
 
 absl::StatusOr<std::string> ReadKeyFlag(const Arguments& arguments) {
@@ -156,8 +187,10 @@ absl::StatusOr<std::string> ReadKeyFlag(const Arguments& arguments) {
 Result RunScheduleNow(Invocation& invocation) {
   const Arguments& arguments = invocation.arguments();
   PROMISED_ASSIGN_OR_RETURN(const std::string key, ReadKeyFlag(arguments));
-  return ApplyAndPrint(invocation, Operation::RunSchedule(arguments.operands[1], key),
-                       &remote::ManualRunOf);
+  PROMISED_ASSIGN_OR_RETURN(
+      const auto run, ApplyAndPrint(invocation, Operation::RunSchedule(arguments.operands[1], key),
+                                    &remote::ManualRunOf));
+  return run ? ExitCode::kDone : ExitCode::kConflict;
 }
 
 Result BackfillSchedule(Invocation& invocation) {
@@ -167,8 +200,22 @@ Result BackfillSchedule(Invocation& invocation) {
   PROMISED_ASSIGN_OR_RETURN(const auto until, arguments.Time("--until"));
   if (!from || !until)
     return api::Invalid("`schedule backfill` needs --from TIME and --until TIME");
-  return ApplyAndPrint(invocation, Operation::Backfill(arguments.operands[1], *from, *until, key),
-                       &remote::BackfilledOf);
+  PROMISED_ASSIGN_OR_RETURN(
+      const auto added,
+      ApplyAndPrint(invocation, Operation::Backfill(arguments.operands[1], *from, *until, key),
+                    &remote::BackfilledOf));
+  if (added == 0U) {
+    Complain(
+        "nothing was added: the schedule's times from --from and before --until, if it has any, "
+        "have run, wait already, or lie in the future; `schedule times` shows them");
+  }
+  return added ? ExitCode::kDone : ExitCode::kConflict;
+}
+
+Result ClearSchedule(Invocation& invocation) {
+  const Arguments& arguments = invocation.arguments();
+  PROMISED_ASSIGN_OR_RETURN(const std::string key, ReadKeyFlag(arguments));
+  return ApplyAndReport(invocation, Operation::ClearSchedule(arguments.operands[1], key));
 }
 
 struct ScheduleAction {
@@ -187,7 +234,8 @@ std::vector<ScheduleAction> ScheduleActions() {
           {"pause", 1, {}, PauseSchedule},
           {"resume", 1, {}, ResumeSchedule},
           {"run", 1, {"--key"}, RunScheduleNow},
-          {"backfill", 1, {"--from", "--until", "--key"}, BackfillSchedule}};
+          {"backfill", 1, {"--from", "--until", "--key"}, BackfillSchedule},
+          {"clear", 1, {"--key"}, ClearSchedule}};
 }
 
 Result RunScheduleAction(Invocation& invocation) {
@@ -195,16 +243,23 @@ Result RunScheduleAction(Invocation& invocation) {
   const std::vector<std::string>& operands = arguments.operands;
   const std::vector<ScheduleAction> actions = ScheduleActions();
   const auto action = std::ranges::find(actions, operands[0], &ScheduleAction::name);
+  if (operands[0] == "cancel" || operands[0] == "delete" || operands[0] == "get") {
+    return api::Invalid("a schedule is a promise, so use `promisectl ", operands[0], " ID`");
+  }
   if (action == actions.end()) {
     return api::Invalid("unknown action ", api::Quote(operands[0]),
-                        "; use set, times, list, pause, resume, run or backfill");
+                        "; use set, times, list, pause, resume, run, backfill or clear");
   }
   const std::string name = absl::StrCat("`schedule ", action->name, "`");
   if (action->max_operands > 0 && operands.size() == 1) return api::Invalid(name, " needs an id");
   // An expression that lacks its quotes has fallen apart, and its stars have become names of files.
   if (operands.size() > action->max_operands + 1) {
+    const bool lacks_times = action->name == "times" && !arguments.Has("--every");
     return api::Invalid("unexpected argument ", api::Quote(operands.back()), " for ", name,
-                        arguments.Has("--cron") ? "; put the expression of --cron in quotes" : "");
+                        arguments.Has("--cron") ? "; put the expression of --cron in quotes"
+                        : lacks_times
+                            ? "; give an expression with --cron, as in --cron '30 2 * * *'"
+                            : "");
   }
   for (const Flag& flag : ScheduleFlags()) {
     if (arguments.Has(flag.names) && std::ranges::count(action->flags, flag.names) == 0) {
@@ -220,7 +275,7 @@ Command ScheduleCommand() {
   return {
       .name = "schedule",
       .summary = "Submit a task at each of a series of times, until `cancel` ends that",
-      .operands = "(set ID [VALUE] | times | list | pause ID | resume ID | run ID | backfill ID)",
+      .operands = "(set ID [VALUE] | times | list | (pause | resume | run | backfill | clear) ID)",
       .min_operands = 1,
       .max_operands = kAnyNumber,
       .flags = ScheduleFlags(),

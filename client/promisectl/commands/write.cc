@@ -5,6 +5,7 @@
 #include "client/promisectl/format/describe.h"
 #include "client/promisectl/format/output.h"
 #include "core/checks/status_macros.h"
+#include "promised/remote_error.h"
 #include "proto/text/text.h"
 
 namespace promised::cli {
@@ -34,6 +35,9 @@ bool IsFencedOff(const Invocation& invocation, const Answer& answer) {
 }
 
 std::string DescribeConflict(const Snapshot& stored) {
+  if (stored.kind() == Kind::kSchedule && stored.state() != PromiseState::kPending) {
+    return absl::StrCat("conflict: ", ConflictError(stored).status().message());
+  }
   constexpr std::size_t kShownBytes = 2000;
   const std::string json = stored.ToJson();
   return absl::StrCat("conflict: another write to ", api::Quote(stored.id()),

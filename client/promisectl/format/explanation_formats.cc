@@ -7,8 +7,10 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
+#include "client/cpp/api/schedule.h"
 #include "client/promisectl/format/describe.h"
 #include "client/promisectl/format/queue_formats.h"
+#include "proto/rules/duration.h"
 #include "proto/text/text.h"
 
 namespace promised::cli {
@@ -84,6 +86,20 @@ std::string Omission(const Explanation& explanation) {
   return explanation.leaves_scope ? "promises outside the token's scope are not shown" : "";
 }
 
+// A line for a pending schedule whose latest skip is an overlap, and otherwise nothing.
+std::string OverlapNote(const Snapshot& promise) {
+  const std::optional<ScheduleDetail> schedule = promise.schedule();
+  if (!schedule || promise.state() != PromiseState::kPending || schedule->skips.empty() ||
+      schedule->skips.back().cause != SkipCause::kOverlap) {
+    return "";
+  }
+  return absl::StrCat(
+      "schedule ", api::Printable(promise.id()), " skipped ",
+      api::FormatTime(schedule->skips.back().last),
+      " because of an earlier run, which blocks it for as long as that is pending; ",
+      remote::HowToFindPendingRun(promise.id()), "\n");
+}
+
 const char* FillColour(const Snapshot& promise) {
   if (promise.state() == PromiseState::kPending) return "#fff3c4";
   return promise.state() == PromiseState::kFulfilled ? "#d3f0d3" : "#f8d0d0";
@@ -136,6 +152,7 @@ std::string ExplanationText(const Explanation& explanation) {
     absl::StrAppend(&text, "run ", api::Printable(node.promise.id()),
                     " has diverged: ", api::Printable(step->divergence), "\n");
   }
+  for (const Explanation::Node& node : explanation.nodes) text += OverlapNote(node.promise);
   for (const QueueStatus& queue : explanation.queues)
     absl::StrAppend(&text, "queue ", DescribeQueue(queue), "\n");
   return text;

@@ -326,6 +326,7 @@ export class Client {
   /**
    * Makes a schedule, which starts a run of the function at each of its times until it is cancelled.
    * If it exists, this replaces its settings, so a program can call this at every start.
+   * Each run goes to the highest version of the function that has a live worker.
    */
   schedule<Input>(id: string, callee: DurableFunction<Input>, options: ScheduleOptions & WithInput<Given<Input>>): Promise<Snapshot>;
   /** The same for any worker of a queue, in any language. */
@@ -334,7 +335,8 @@ export class Client {
     const { request, input, submitOptions } = schedules.setSchedule(id, options);
     const { request: step, approve } = submissionOf(callee, input, submitOptions);
     // The runs are no part of the span in which a program happened to set their schedule.
-    const setSchedule = { ...request, submit: { ...step, id: undefined, trace: undefined } };
+    // Nor do they need the function's version: after a rollback, such a run would wait for ever.
+    const setSchedule = { ...request, submit: { ...step, id: undefined, trace: undefined, minVersion: submitOptions.minVersion } };
     const { result, promise } = await this.#apply({ setSchedule }, approve());
     const stored = await this.#snapshot(sent(promise));
     if (result === v1.WriteResult.WRITE_RESULT_CONFLICT) throw new ConflictError(stored);
@@ -361,6 +363,11 @@ export class Client {
   /** Makes a run for each of a schedule's times in a stretch that has had none. Gives how many those are. */
   async backfill(schedule: PromiseRef, options: BackfillOptions): Promise<number> {
     return (await this.#control(schedules.backfill(schedule, options))).backfilled;
+  }
+
+  /** Skips every time that waits for its run. A run that has been submitted goes on. */
+  async clearSchedule(schedule: PromiseRef): Promise<WriteResult> {
+    return this.#write({ controlSchedule: schedules.clear(schedule) });
   }
 
   /**
@@ -422,8 +429,10 @@ export class Client {
     const { result, promise } = await this.#apply({ controlSchedule });
     if (result !== v1.WriteResult.WRITE_RESULT_CONFLICT) return sent(promise?.schedule);
     const stored = await this.#snapshot(sent(promise));
-    throw new ConflictError(stored, false, `the schedule ${quote(stored.id)} ${stored.state === "pending"
-      ? "skipped the run, since an earlier run is pending" : "has ended, so it makes no more runs"}`);
+    if (stored.state !== "pending") throw new ConflictError(stored);
+    const id = quote(stored.id);
+    throw new ConflictError(stored, false,
+      `the schedule ${id} skipped the run, since an earlier run is pending; find it with list({ schedule: ${id}, state: "pending" })`);
   }
 
   async #join<T>(kind: v1.Kind, inputs: Inputs, options: JoinOptions = {}, count?: number) {

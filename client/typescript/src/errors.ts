@@ -74,6 +74,12 @@ export class RejectedError extends PromisedError {
   }
 }
 
+function whyRefused({ id, kind, state, cause }: Snapshot): string {
+  if (kind !== "schedule" || state === "pending") return `a different write to ${quote(id)} came first; it is a ${state} ${kind}`;
+  return `the schedule ${quote(id)} ${cause === "cancelled" ? "was cancelled" : "has ended"}, and makes no more runs; ` +
+    "to use its id again, delete it first";
+}
+
 /** A write changed nothing, because a different one came first. */
 export class ConflictError extends PromisedError {
   /** @internal */
@@ -82,7 +88,7 @@ export class ConflictError extends PromisedError {
   /** @param stored The promise as it is; or the step, if the write's fence is stale. */
   constructor(readonly stored: Snapshot, readonly staleFence = false, message?: string) {
     super("conflict", message ?? (staleFence ? `the write is fenced by a lease of ${quote(stored.id)} that is no longer held`
-      : `a different write to ${quote(stored.id)} came first; it is a ${stored.state} ${stored.kind}`));
+      : whyRefused(stored)));
   }
 }
 

@@ -14,7 +14,7 @@ export type Stage =
 export type SkipReason = "pending" | "needed" | "child-of-pending-step" | "finally";
 export type Overlap = "skip" | "wait" | "allow" | "replace";
 export type CatchUp = "latest" | "all" | "none";
-export type SkipCause = "overlap" | "missed" | "paused" | "taken";
+export type SkipCause = "overlap" | "missed" | "paused" | "taken" | "cleared";
 export type Limit = "paused" | "concurrency" | "rate" | "group-concurrency" | "group-rate" | "group-runs";
 
 /** A write is a duplicate if one with the same content and key was applied before. */

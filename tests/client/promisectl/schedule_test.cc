@@ -36,6 +36,14 @@ TEST_F(ScheduleCommandTest, BadUsageIsRefusedAndMakesNothing) {
       {{"schedule", "times", "--cron", "@daily", "--zone", ""}, "--zone is empty"},
       {{"schedule", "times", "--every", "0s"}, "every"},
       {{"schedule", "times", "--every", "1h", "--zone", "UTC"}, "not both"},
+      {{"schedule", "times", "--every", "1h", "--zone", "UTC"}, "use --cron"},
+      {{"schedule", "times", "30 2 * * *"}, "with --cron"},
+      {{"schedule", "cancel", "s"}, "`promisectl cancel ID`"},
+      {{"schedule", "delete", "s"}, "`promisectl delete ID`"},
+      {{"schedule", "get", "s"}, "`promisectl get ID`"},
+      {{"schedule", "set", "s", "--queue", "q", "--cron", "@daily", "Europe/Berlin"},
+       "write --zone Europe/Berlin"},
+      {{"schedule", "set", "s", "--queue", "q", "--every", "1h", "30m"}, "write --every 1h30m"},
       {{"schedule", "set", "s", "--cron", "@daily"}, "needs --queue"},
       {{"schedule", "set", "s", "--queue", "q", "--cron", "0 0 30 2 *"}, "never"},
       {{"schedule", "set", "s", "--queue", "q", "--every", "1h", "--overlap", "x"}, "--overlap: "},
@@ -63,6 +71,10 @@ TEST_F(ScheduleCommandTest, ListGetAndExplainShowHowAScheduleStands) {
   EXPECT_THAT(Ok({"get", "s/2090-01-02T00:00:00Z"}),
               HasSubstr("schedule    s\nrun for     2090-01-02T00:00:00Z\n"));
   ExpectFailure({"schedule", "run", "s"}, 4, "is pending");
+  ExpectFailure({"schedule", "run", "s"}, 4, "`promisectl list --schedule s --state pending`");
+  EXPECT_THAT(Ok({"explain", "s"}),
+              AllOf(HasSubstr("skipped 2090-01-03T00:00:00Z because of an earlier run"),
+                    HasSubstr("list --schedule s --state pending")));
   Ok({"schedule", "pause", "s"});
   EXPECT_THAT(
       Ok({"explain", "s"}),
@@ -70,6 +82,39 @@ TEST_F(ScheduleCommandTest, ListGetAndExplainShowHowAScheduleStands) {
           R"(s  schedule, pending: every 1d, paused, last run "s/2090-01-02T00:00:00Z", 1 skipped)"));
   Ok({"cancel", "s"});
   EXPECT_EQ(Ok({"schedule", "list", "--json"}), "");
+  const Finished again = server_.Ctl({"schedule", "set", "s", "--queue", "q", "--every", "1d"});
+  EXPECT_EQ(again.exit_code, 4);
+  EXPECT_THAT(
+      again.err,
+      testing::EndsWith(
+          "\"s\" was cancelled, and makes no more runs; to use its id again, delete it first\n"));
+}
+
+TEST_F(ScheduleCommandTest, AValueThatLooksLikeTimesIsTakenIfItCannotBeThem) {
+  Ok({"schedule", "set", "s", "--queue", "q", "--cron", "@daily", "--zone", "UTC", "Asia/Tokyo"});
+  Ok({"schedule", "set", "s", "--queue", "q", "--cron", "@daily", "reports/daily"});
+  Ok({"schedule", "set", "s", "--queue", "q", "--every", "1h", "30m", "--type", "text"});
+  EXPECT_THAT(Ok({"get", "s"}), HasSubstr("\"30m\""));
+}
+
+TEST_F(ScheduleCommandTest, ABackfillSaysWhyItAddsNothingAndCanBeCleared) {
+  Ok({"schedule", "set", "s", "--queue", "q", "--cron", "@daily"});
+  Ok({"schedule", "run", "s"});
+  const Words backfill = {"schedule",
+                          "backfill",
+                          "s",
+                          "--from",
+                          "2089-12-31T00:00:00Z",
+                          "--until",
+                          "2090-01-09T00:00:00Z"};
+  EXPECT_EQ(server_.Ctl(backfill).err, "");
+  const Finished again = server_.Ctl(backfill);
+  EXPECT_EQ(again.exit_code, 0);
+  EXPECT_EQ(again.out, "0\n");
+  EXPECT_THAT(again.err, HasSubstr("have run, wait already, or lie in the future"));
+  Ok({"schedule", "clear", "s"});
+  EXPECT_THAT(Ok({"get", "s"}), HasSubstr("2 times (cleared)"));
+  EXPECT_THAT(Ok({"explain", "s"}), testing::Not(HasSubstr("earlier run")));
 }
 
 TEST_F(ScheduleCommandTest, ACommandGetsItsGroupAndScheduleAsText) {

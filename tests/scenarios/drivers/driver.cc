@@ -166,7 +166,8 @@ StepOptions GroupOptionsOf(const json::object& command) {
 }
 
 ScheduleOptions ScheduleOptionsOf(const json::object& command) {
-  ScheduleOptions options = ScheduleOptions().Zone(TextOf(command, "zone"));
+  ScheduleOptions options;
+  if (command.contains("zone")) options.Zone(TextOf(command, "zone"));
   if (command.contains("cron")) options.Cron(TextOf(command, "cron"));
   if (command.contains("every")) options.Every(absl::Milliseconds(NumberOf(command, "every")));
   for (const Overlap overlap : {Overlap::kWait, Overlap::kAllow, Overlap::kReplace}) {
@@ -240,6 +241,7 @@ class Driver {
     }
     if (op == "pause") return client_.PauseSchedule(id).Then(as_null);
     if (op == "resume") return client_.ResumeSchedule(id).Then(as_null);
+    if (op == "clear") return client_.ClearSchedule(id).Then(as_null);
     if (op == "run_now") return client_.RunSchedule(id).Then(as_json);
     if (op == "backfill") {
       return client_.Backfill(id, TimeOf(command, "from"), TimeOf(command, "until")).Then(as_json);

@@ -83,6 +83,7 @@ const operations = {
     client.schedule(id, queue, { catchUp, input, ...options }).then(() => null),
   pause: ({ id }) => client.pauseSchedule(id).then(() => null),
   resume: ({ id }) => client.resumeSchedule(id).then(() => null),
+  clear: ({ id }) => client.clearSchedule(id).then(() => null),
   run_now: async ({ id }) => (await client.runSchedule(id)).id,
   backfill: ({ id, from, until }) => client.backfill(id, { from: new Date(from), until: new Date(until) }),
   submit_grouped: ({ queue, ...options }, value) => client.submit(queue, value, options).then(made),

@@ -87,6 +87,7 @@ SCHEDULING = {
     "schedule": schedule,
     "pause": lambda id, **_: client.pause_schedule(id),
     "resume": lambda id, **_: client.resume_schedule(id),
+    "clear": lambda id, **_: client.clear_schedule(id),
     "run_now": lambda id, **_: client.run_schedule(id),
     "backfill": backfill,
     "schedule_state": lambda id, **_: client.get(id),

@@ -139,6 +139,7 @@ class BlockingClient {
                                   const Value& input = {}, const StepOptions& run = {}) const;
   absl::StatusOr<Answer> PauseSchedule(std::string id) const;
   absl::StatusOr<Answer> ResumeSchedule(std::string id) const;
+  absl::StatusOr<Answer> ClearSchedule(std::string id) const;
 
   // The first gives the id of the run, and the second how many times it added. A conflict is
   // ALREADY_EXISTS here.

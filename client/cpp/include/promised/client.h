@@ -153,6 +153,9 @@ class Client {
   // Makes a run for each past time in [from, until) that has had none, and gives how many.
   Promise<std::uint64_t> Backfill(std::string id, absl::Time from, absl::Time until) const;
 
+  // Skips every time that waits for its run. A run that has been submitted goes on.
+  Promise<Snapshot> ClearSchedule(std::string id) const;
+
   // For tests: moves the namespace's time on, and gives the new time. The writes that this client
   // has begun are applied first. At each time that falls due on the way, it waits until the workers
   // have nothing left to do, however long all that takes. FAILED_PRECONDITION unless the server has

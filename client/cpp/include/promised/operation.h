@@ -111,6 +111,10 @@ class Operation {
   static Operation Backfill(std::string id, absl::Time from, absl::Time until,
                             std::string key = "");
 
+  // Skips every time that waits for its run. It is a duplicate if none waits. An empty key is
+  // treated as by Retry.
+  static Operation ClearSchedule(std::string id, std::string key = "");
+
   // The answers to the next four have Answer::affected, and no promise.
 
   // Cancels the pending promises that are selected, and their descendants, as one set. It skips a

@@ -2,8 +2,8 @@
 
 // A schedule is a pending promise that submits a task, its *run*, at each of its times:
 //
-//   client.Schedule("nightly", "report", ScheduleOptions().Cron("30 2 * *
-//   *").Zone("Europe/Berlin"));
+//   const auto times = ScheduleOptions().Cron("30 2 * * *").Zone("Europe/Berlin");
+//   client.Schedule("nightly", "report", times);
 //
 // A run's id is the schedule's, a slash, and its time in UTC. docs/schedules.md has the rules.
 
@@ -22,7 +22,7 @@ namespace promised {
 // These have the numbers and the meanings of the enums in promised.proto.
 enum class Overlap { kSkip = 1, kWait, kAllow, kReplace };
 enum class CatchUp { kLatest = 1, kAll, kNone };
-enum class SkipCause { kOverlap = 1, kMissed, kPaused, kTaken };
+enum class SkipCause { kOverlap = 1, kMissed, kPaused, kTaken, kCleared };
 
 // The words that promisectl uses.
 std::string_view Name(Overlap overlap);
@@ -39,7 +39,7 @@ class ScheduleOptions {
   ScheduleOptions& Cron(std::string value) { return Set(cron, std::move(value)); }
   ScheduleOptions& Every(absl::Duration value) { return Set(every, value); }
 
-  // For Cron: an IANA time zone, such as "Europe/Berlin". Empty means UTC.
+  // For Cron: an IANA time zone, such as "Europe/Berlin". Unset means UTC, and empty is refused.
   ScheduleOptions& Zone(std::string value) { return Set(zone, std::move(value)); }
 
   // What it does at one of its times if an earlier run is pending.
@@ -53,7 +53,7 @@ class ScheduleOptions {
 
   std::optional<std::string> cron;
   std::optional<absl::Duration> every;
-  std::string zone;
+  std::optional<std::string> zone;
   promised::Overlap overlap = promised::Overlap::kSkip;
   promised::CatchUp catch_up = promised::CatchUp::kLatest;
   std::optional<absl::Duration> jitter;

@@ -311,6 +311,9 @@ class AsyncClient:
     async def backfill(self, id: PromiseRef, from_: datetime, until: datetime) -> int:
         return (await self._control(requests.backfill(id, from_, until))).backfilled
 
+    async def clear_schedule(self, id: PromiseRef) -> WriteResult:
+        return await self._write(v1.Operation(control_schedule=requests.clear_schedule(id)))
+
     async def advance(self, when: Duration | datetime, *,
                       patience: Duration | None = None) -> datetime:
         request = requests.advance(self._settings.namespace, when, patience)
@@ -374,9 +377,12 @@ class AsyncClient:
         if answer.result != v1.WRITE_RESULT_CONFLICT:
             return answer.promise.schedule
         stored = await fetch_snapshot(self._connection(), "bounded", answer.promise)
-        why = ("skipped the run, since an earlier run is pending" if stored.state == "pending"
-               else "has ended, so it makes no more runs")
-        raise ConflictError(stored, detail=f"the schedule {quote(request.id)} {why}")
+        if stored.state != "pending":
+            raise ConflictError(stored)
+        id = quote(request.id)
+        raise ConflictError(stored, detail=(
+            f"the schedule {id} skipped the run, since an earlier run is pending; "
+            f"find it with list(schedule={id}, state='pending')"))
 
     async def _join(self, kind: v1.Kind, inputs: object, options: JoinOptions,
                     count: object = None) -> AsyncRemotePromise:

@@ -295,6 +295,7 @@ class Client:
         times, until it is cancelled.
 
         If it exists, this replaces its settings, so a program can call this at every start.
+        Each run goes to the highest version of the function that has a live worker.
         """
         return run(self._async.schedule(id, callee, input, **options))
 
@@ -318,6 +319,10 @@ class Client:
         """Makes a run for each of a schedule's times that has had none, from `from_` up to but not
         including `until`. Gives how many those are."""
         return run(self._async.backfill(id, from_, until))
+
+    def clear_schedule(self, id: PromiseRef) -> WriteResult:
+        """Skips every time that waits for its run. A run that has been submitted goes on."""
+        return run(self._async.clear_schedule(id))
 
     def advance(self, when: Duration | datetime, *, patience: Duration | None = None) -> datetime:
         """Moves the namespace's time on, by a duration or to a time, and gives the new time. The

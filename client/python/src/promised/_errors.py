@@ -98,6 +98,10 @@ class ConflictError(PromisedError):
         if self.stale_fence:
             step = quote(self.stored.id)
             return f"the write is fenced by a lease of {step} that is no longer held"
+        if self.stored.kind == "schedule" and self.stored.state != "pending":
+            ended = "was cancelled" if self.stored.cause == "cancelled" else "has ended"
+            return (f"the schedule {quote(self.stored.id)} {ended}, and makes no more runs; "
+                    "to use its id again, delete it first")
         return (f"a different write to {quote(self.stored.id)} came first; it is a "
                 f"{self.stored.state} {self.stored.kind}")
 

@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Literal, Protocol, TypeAlias, TypedDict
+from zoneinfo import ZoneInfo
 
 from ._handles import PromiseRef
 from ._types import CatchUp, Cause, Codec, Duration, Kind, Overlap, Sort, Stage, State
@@ -156,7 +157,7 @@ class ScheduleOptions(AttemptOptions, total=False):
 
     cron: str | None
     """Five fields, such as "30 2 * * *", or a word such as "@daily"."""
-    zone: str | None
+    zone: str | ZoneInfo | None
     """The time zone of `cron`, such as "Europe/Berlin"; by default UTC."""
     every: Duration | None
     """A whole number of seconds. The times are its multiples since 1970."""

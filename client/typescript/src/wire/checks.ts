@@ -37,6 +37,7 @@ export function checkId(what: string, id: unknown): string {
 
 export function checkGroup(what: string, group: unknown): string {
   const text = checkText(what, group);
+  if (text === "") throw new InvalidArgumentError(`${what} is empty; leave it out for none`);
   if (Buffer.byteLength(text) > MAX_GROUP_BYTES || /\p{Cc}/u.test(text)) {
     refuse(what, `at most ${MAX_GROUP_BYTES} bytes with no control characters`, text);
   }

@@ -28,7 +28,7 @@ export const SKIP_REASONS: readonly SkipReason[] = [
 ];
 export const OVERLAPS: readonly Overlap[] = ["skip", "wait", "allow", "replace"];
 export const CATCH_UPS: readonly CatchUp[] = ["latest", "all", "none"];
-export const SKIP_CAUSES: readonly SkipCause[] = ["overlap", "missed", "paused", "taken"];
+export const SKIP_CAUSES: readonly SkipCause[] = ["overlap", "missed", "paused", "taken", "cleared"];
 export const LIMITS: readonly Limit[] = [
   "paused", "concurrency", "rate", "group-concurrency", "group-rate", "group-runs",
 ];

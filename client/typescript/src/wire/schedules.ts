@@ -17,6 +17,11 @@ export function setSchedule(id: unknown, options: ScheduleOptions & { input?: un
   checkAtMostOne(options, "zone", "every");
   const { cron, every, zone, overlap, catchUp, jitter, input, ...submitOptions } = options;
   if (cron === undefined && every === undefined) throw new InvalidArgumentError("a schedule needs cron or every");
+  if (zone === "") throw new InvalidArgumentError("zone is empty; leave it out for UTC");
+  if (typeof every === "number" && every > 0 && every % 1000 > 0) {
+    throw new InvalidArgumentError(
+      `every must be a whole number of seconds, but a number is milliseconds; for ${every} seconds, write "${every}s"`);
+  }
   const request = {
     id: checkId("id", id),
     cron: ifGiven("cron", cron, checkText),
@@ -29,9 +34,13 @@ export function setSchedule(id: unknown, options: ScheduleOptions & { input?: un
   return { request, input, submitOptions };
 }
 
-// With a key, a write that is sent again cannot make a second run, or lose its count.
+// With a key, a write that is sent again cannot make a second run, lose its count, or clear later times.
 export function runNow(schedule: unknown) {
   return { id: idOf("id", schedule), key: randomId(), run: {} };
+}
+
+export function clear(schedule: unknown) {
+  return { id: idOf("id", schedule), key: randomId(), clear: {} };
 }
 
 export function backfill(schedule: unknown, options: BackfillOptions) {

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping
 from typing import Any, NoReturn, TypeVar, get_args
+from zoneinfo import ZoneInfo
 
 from .._errors import InvalidArgumentError, quote
 
@@ -54,9 +55,20 @@ def check_id(what: str, given: object) -> str:
 
 def check_group(what: str, given: object) -> str:
     text = check_text(what, given)
+    if not text:
+        raise InvalidArgumentError(f"{what} is empty; leave it out for none")
     if len(text.encode()) > _MAX_GROUP_BYTES or _CONTROL.search(text):
         refuse(what, f"at most {_MAX_GROUP_BYTES} bytes with no control characters", text)
     return text
+
+
+def check_zone(what: str, given: object) -> str:
+    name = given.key if isinstance(given, ZoneInfo) else given
+    if not isinstance(name, str):
+        refuse(what, 'a name such as "Europe/Berlin", or a ZoneInfo that has one', given)
+    if not name:
+        raise InvalidArgumentError(f"{what} is empty; leave it out for UTC")
+    return check_text(what, name)
 
 
 def check_name(what: str, name: object) -> str:

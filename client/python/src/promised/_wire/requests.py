@@ -28,6 +28,7 @@ from .checks import (
     check_revision,
     check_tags,
     check_text,
+    check_zone,
     if_given,
     one_of,
     refuse,
@@ -100,7 +101,7 @@ def _to_conditions(what: str, fields: object) -> list[dict[str, object]]:
 
 # How each option becomes a field, and the field's name where that differs.
 _CONVERTERS: dict[str, Callable[[str, object], object]] = {
-    **dict.fromkeys(("key", "prefix", "confirm", "cron", "zone"), check_text),
+    **dict.fromkeys(("key", "prefix", "confirm", "cron"), check_text),
     **dict.fromkeys(("when", "reject_when"), _to_conditions),
     **dict.fromkeys(("queue", "catch_queue", "finally_queue", "topic"), check_name),
     **dict.fromkeys(("create", "cancel_losers", "hold", "allow_missing", "all", "dry_run",
@@ -114,6 +115,7 @@ _CONVERTERS: dict[str, Callable[[str, object], object]] = {
     **dict.fromkeys(("rate", "group_rate"), _to_rate),
     **dict.fromkeys(("parent", "schedule"), id_of),
     "id": check_id, "ids": _some_ids_of, "tags": check_tags, "group": check_group,
+    "zone": check_zone,
     "priority": check_priority, "overlap": one_of(Overlap), "catch_up": one_of(CatchUp),
     "after_revision": check_revision, "state": one_of(State),
     "cause": one_of(Cause), "kind": one_of(Kind), "stage": one_of(Stage), "sort": one_of(Sort),
@@ -208,6 +210,8 @@ def set_schedule(id: object, callee: object, input: object,
     run.id = ""
     # The runs are no part of the span in which a program happened to set their schedule.
     run.ClearField("trace")
+    # Nor do they need the function's version: after a rollback, such a run would wait for ever.
+    run.min_version = fields.get("min_version", 0)
     return v1.SetScheduleRequest(id=check_id("id", id), submit=run,
                                  **{name: fields.get(name) for name in _TIMING})
 
@@ -219,6 +223,12 @@ def pause_schedule(schedule: object, paused: bool) -> v1.ControlScheduleRequest:
 def run_schedule(schedule: object) -> v1.ControlScheduleRequest:
     # With a key, a write that is sent again makes no second run.
     return v1.ControlScheduleRequest(id=id_of("id", schedule), key=random_id(), run=v1.RunNow())
+
+
+def clear_schedule(schedule: object) -> v1.ControlScheduleRequest:
+    # With a key, a write that is sent again leaves the times that have come since.
+    return v1.ControlScheduleRequest(id=id_of("id", schedule), key=random_id(),
+                                     clear=v1.ClearWaiting())
 
 
 def backfill(schedule: object, from_: object, until: object) -> v1.ControlScheduleRequest:
