@@ -57,9 +57,9 @@ Found Cascade::Find(std::string_view id) const {
   return {nullptr, found == settled_by_id_.end() ? nullptr : found->second};
 }
 
-Node& Cascade::Add(Record record) {
+Node& Cascade::Add(Record record, Duration age) {
   record.sequence = ++header_.sequence;
-  record.create_time = now();
+  record.create_time = now() - std::min(age, now().time_since_epoch());
   Node& node = graph_.Add(std::move(record));
   Touch({&node, &node.record});
   return node;

@@ -53,8 +53,8 @@ class Cascade {
   // Whether there is anything to commit so far.
   [[nodiscard]] bool has_changes() const;
 
-  // Adds a pending promise, stamped with the next sequence number and the time.
-  Node& Add(Record record);
+  // Adds a pending promise, stamped with the next sequence number and the time, less its `age`.
+  Node& Add(Record record, Duration age = {});
   // Notes that a promise's record was changed, so that it is stored.
   void Touch(Found promise);
   // After either of these the header is stored, even if no promise changes.

@@ -142,7 +142,13 @@ void Interpreter::MakeOperation(Node& run, const Action& action, const std::stri
     // Only an id that has changed since it was admitted can be refused. The action then gets no
     // entry, so its worker sends it again.
     if (!Apply(create).ok()) return;
-  } else if (const Found child = FindOrMake(id); !child.record->has_parent()) {
+  } else if (const Found child = cascade_.Find(id); !child) {
+    // Each later change of its parent or its age would index it again.
+    Record record{.id = Id(id), .implicit = true};
+    record.SetLabels(nullptr, Enrol(run_id, 0));
+    const auto* report = std::get_if<StepReport>(&action.request);
+    cascade_.Add(std::move(record), report != nullptr ? report->elapsed : Duration());
+  } else if (!child.record->has_parent()) {
     graph_.SetLabels(*child.node, nullptr, Enrol(run_id, child.record->children()));
   }
   const Found child = cascade_.Find(id);

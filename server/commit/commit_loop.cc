@@ -144,6 +144,12 @@ absl::Status CommitLoop::Work(std::vector<Job>& jobs) {
     const Batch& batch = in_flight_.back();
     const bool await = !jobs.empty() || ShouldAwait(batch);
     if (!await && batch.staged) context_.syncer.Add(batch.staged, weak_from_this());
+    if (await && jobs.empty() && batch.staged && !batch.reads_engine()) {
+      // The leases that the batch has made possible share its sync.
+      WakeWorkers();
+      jobs = queue_.Take();
+      if (!jobs.empty()) PROMISED_RETURN_IF_ERROR(RunBatch(jobs));
+    }
     PROMISED_RETURN_IF_ERROR(AnswerBatches(await ? Syncs::kAwaited : Syncs::kDone));
   } else if (!was_in_flight) {
     PROMISED_RETURN_IF_ERROR(Refresh());
@@ -467,6 +473,12 @@ absl::StatusOr<CommitLoop::Begun> CommitLoop::Begin(std::span<const std::string_
     return absl::AbortedError("the namespace keeps changing while it is loaded");
   }
   PROMISED_RETURN_IF_ERROR(CatchUpOrRestore(transaction->snapshot()));
+  if (engine_->header().advanced != engine::Duration::zero() && !context_.options.test_clock) {
+    // What a test has left must not stay ahead of the real time, so its clock steps back.
+    engine::Header header = engine_->header();
+    header.advanced = header.advance_goal = {};
+    engine_->set_header(header);
+  }
   const Time now = TimeOf(*transaction);
   hearing_.OnBusy(asked_at, Now());
   hearing_.OnTransaction(std::max(now, engine_->header().clock));

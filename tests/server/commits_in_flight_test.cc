@@ -83,6 +83,27 @@ TEST_F(CommitsInFlightTest, AListShowsNothingOfALaterCommitThatFails) {
   EXPECT_THAT(IdsOf((*list).value().promises()), ElementsAre("a"));
 }
 
+TEST_F(CommitsInFlightTest, ASubmitAndItsLeaseShareASyncAndFailTogether) {
+  options_.pipelined_commands = 256;
+  Restart();
+  Create("a");
+  std::size_t most_in_flight = 0;
+  store_.on_staged = [&](const FatedCommits& commits) {
+    most_in_flight = std::max(most_in_flight, commits.size());
+  };
+  const Leasing served = Lease();
+  Submit("s");
+  EXPECT_EQ(served.task().id(), "s");
+  EXPECT_EQ(most_in_flight, 2);
+
+  const Leasing failed = Lease();
+  store_.next_commit = [next = Fault::kLost]() mutable {
+    return std::exchange(next, Fault::kNone);
+  };
+  EXPECT_FALSE(Try("step { kind: KIND_SUBMIT queue: 'q' id: 't' }").ok());
+  EXPECT_THAT(*failed.slot, FailsWith(StatusCode::kUnavailable, "injected"));
+}
+
 TEST_F(CommitsInFlightTest, TheEngineRunsOnlySoFarAheadOfASlowDisk) {
   std::vector<Slot<v1::Answer>> slots;
   slots.reserve(50);
