@@ -82,7 +82,7 @@ absl::Status ReadRange(const Field& field, const std::string& item, std::bitset<
   const std::vector<std::string> parts = absl::StrSplit(item, absl::MaxSplits('/', 1));
   const int step = parts.size() == 1 ? 1 : NumberIn(parts[1]).value_or(0);
   if (step < 1 || step > field.most + 1) {
-    return Wrong(field, Quoted(item), " needs a step from 1 to ", field.most + 1,
+    return Wrong(field, Quoted(item), " needs a step from 1 to ", field.most,
                  "; for a longer interval, use `every`");
   }
   int first = field.least;
@@ -137,6 +137,9 @@ class CronReader {
  private:
   absl::Status ReadList(const Field& field, const std::string& list, std::bitset<64>& out) {
     const std::vector<std::string> items = absl::StrSplit(list, ',');
+    if (std::ranges::count(items, "") > 0) {
+      return Wrong(field, Quoted(list), " has an empty item; write a list with no spaces, as 9,17");
+    }
     for (const std::string& item : items) {
       if (&field == &kDay && (item == "l" || item == "lw")) {
         (item == "l" ? cron_.last_day_ : cron_.last_working_day_) = true;
@@ -172,7 +175,9 @@ absl::StatusOr<Cron> Cron::Parse(std::string_view expression) {
                                                    " bytes; the limit is ", kMostBytes));
   }
   Cron cron;
-  const std::string spaced = absl::StrReplaceAll(std::string(expression), {{"\u00a0", " "}});
+  // A word processor or a web page may have put in a space that does not break, or a dash.
+  const std::string spaced =
+      absl::StrReplaceAll(std::string(expression), {{"\u00a0", " "}, {"\u2013", "-"}});
   std::vector<std::string> fields =
       absl::StrSplit(spaced, absl::ByAnyChar(" \t\r\n"), absl::SkipEmpty());
   if (!fields.empty() && (absl::StartsWithIgnoreCase(fields[0], "CRON_TZ=") ||
@@ -195,7 +200,8 @@ absl::StatusOr<Cron> Cron::Parse(std::string_view expression) {
   if (fields.size() == 6) {
     return absl::InvalidArgumentError(
         "cron: six fields are ambiguous, since the extra one may be the second or the year; give "
-        "five, or use `every` for an interval of seconds");
+        "five, with no space inside a list and no zone or command after them, or use `every` for "
+        "an interval of seconds");
   }
   if (fields.size() != 5) {
     return absl::InvalidArgumentError(

@@ -4,10 +4,15 @@
 #include <cstdlib>
 #include <filesystem>
 #include <system_error>
+#include <utility>
+#include <vector>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/escaping.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
+#include "absl/strings/str_split.h"
 #include "core/checks/status_macros.h"
 
 namespace promised::calendar {
@@ -18,10 +23,34 @@ constexpr std::chrono::sys_seconds kYear10000{std::chrono::seconds(253'402'300'8
 // An expression that the clocks keep skipping for this long has no time.
 constexpr int kMostYearsSkipped = 100;
 
+std::filesystem::path ZoneFolder() {
+  const char* given = std::getenv("TZDIR");
+  return given != nullptr && *given != '\0' ? given : "/usr/share/zoneinfo";
+}
+
+// The zone whose name differs only in case or in spaces; empty if there is none.
+std::string ZoneLike(const std::string& name) {
+  const std::vector<std::string> parts =
+      absl::StrSplit(absl::StrReplaceAll(absl::StripAsciiWhitespace(name), {{" ", "_"}}), '/');
+  std::filesystem::path found;
+  std::error_code error;
+  for (const std::string& part : parts) {
+    const std::filesystem::path parent = found;
+    for (const auto& entry : std::filesystem::directory_iterator(ZoneFolder() / parent, error)) {
+      const std::string own = entry.path().filename();
+      if (absl::EqualsIgnoreCase(own, part)) found = parent / own;
+    }
+    if (found == parent) return "";
+  }
+  return found != name && is_regular_file(ZoneFolder() / found, error) ? found : "";
+}
+
 absl::Status UnknownZone(const std::string& name) {
+  const std::string like = ZoneLike(name);
   return absl::InvalidArgumentError(
-      absl::StrCat("zone: \"", absl::CHexEscape(name.substr(0, kMostZoneBytes)),
-                   "\" is unknown; give an IANA name, such as Europe/Berlin or UTC"));
+      absl::StrCat("zone: \"", absl::CHexEscape(name.substr(0, kMostZoneBytes)), "\" is unknown; ",
+                   like.empty() ? "give an IANA name, such as Europe/Berlin or UTC"
+                                : "did you mean " + like + "?"));
 }
 
 // Abseil would also take a path, and names whose meaning depends on the machine.
@@ -83,9 +112,7 @@ absl::Status Times::LoadZone() {
   absl::TimeZone zone = absl::UTCTimeZone();
   if (zone_name_ != "UTC") {
     // Abseil remembers each name that it has failed to load, so it is not asked for a missing file.
-    const char* given = std::getenv("TZDIR");
-    const std::filesystem::path folder =
-        given != nullptr && *given != '\0' ? given : "/usr/share/zoneinfo";
+    const std::filesystem::path folder = ZoneFolder();
     std::error_code error;
     if (!exists(folder / "UTC", error) && !exists(folder / zone_name_, error)) {
       return absl::InvalidArgumentError(absl::StrCat(
@@ -111,6 +138,13 @@ Time Times::After(Time time) const {
   }
   const std::chrono::sys_seconds found{std::chrono::seconds(next)};
   return found < kYear10000 ? Time(found) : Time::max();
+}
+
+absl::Status Times::CheckOneIsAfter(Time time) const {
+  if (After(time) != Time::max()) return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      "the schedule never fires: the zone's clocks skip each of its times, or none is left before "
+      "the year 10000");
 }
 
 Times::Tally Times::CountAllButLast(Time first, Time limit, std::uint64_t most_steps) const {

@@ -43,6 +43,9 @@ class Times {
   // The first that is no earlier than `time`.
   [[nodiscard]] Time From(Time time) const { return After(time - Time::duration(1)); }
 
+  // Fails if none of the times is later than `time`.
+  [[nodiscard]] absl::Status CheckOneIsAfter(Time time) const;
+
   // Counts the times from `first`, which must be one of them, that have another after them by
   // `limit`. It stops after `most_steps` if it must go from each to the next.
   struct Tally {

@@ -299,6 +299,7 @@ struct SetSchedule {
 
 struct ControlSchedule {
   struct RunNow {};
+  struct Clear {};
   struct Backfill {
     Time from;
     Time until;
@@ -306,10 +307,10 @@ struct ControlSchedule {
 
   std::string schedule;
   Digest digest{};
-  std::variant<bool, RunNow, Backfill> action;  // The first says whether it is to be paused.
+  std::variant<bool, RunNow, Backfill, Clear> action;  // The first says whether it is to be paused.
 };
 
-// A queue that has a task to offer, and the token of its latest lease.
+// A queue that has a task to offer, and its Queue::latest_lease.
 using Offering = std::pair<std::string, Sequence>;
 
 // Moves the namespace's time towards a goal, unless its workers have something to do. It runs after

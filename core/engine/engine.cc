@@ -50,9 +50,8 @@ std::vector<Engine::Mail> Engine::MailNeededBy(Commands commands) const {
 std::vector<std::string> Engine::RunIdsDueBy(Time now, std::size_t most) const {
   std::vector<std::string> ids;
   now = std::max(now, header_.clock);
-  for (const Node* node : graph_.Agenda(now, most)) {
+  for (const Node* node : graph_.DueSchedules(now, most)) {
     if (ids.size() >= most) break;
-    if (node->record.schedule() == nullptr) continue;
     std::ranges::move(RunIdsWantedBy(node->record, now), std::back_inserter(ids));
   }
   return ids;
@@ -66,14 +65,25 @@ Effects Engine::Run(Commands commands, std::vector<Record> settled, Time now,
   if (bounds.step.by != Duration::zero()) FollowClock(bounds.step, now, cascade);
   graph_.RelieveGroups(header_.clock);
   Interpreter interpreter(name_, graph_, header_, cascade, bounds);
+  const auto has_due_time = [this] {
+    return graph_.NextDue() != nullptr && graph_.NextDue()->due <= header_.clock;
+  };
   // A silence that is put off does not count, or enough of them would keep out the very commands
   // that they wait for.
-  for (std::size_t n = 0;
-       n - graph_.silences_put_off() < bounds.max_expiries && NextDue() <= header_.clock; ++n) {
+  for (std::size_t n = 0; n - graph_.silences_put_off() < bounds.max_expiries && has_due_time();
+       ++n) {
     interpreter.Expire(*graph_.NextDue());
   }
-  interpreter.ResumeUnfinished();
-  Effects effects{.overdue = NextDue() <= header_.clock};
+  Effects effects{.overdue = has_due_time()};
+  if (!effects.overdue) {
+    for (Node* node : graph_.DueSchedules(header_.clock, bounds.max_expiries)) {
+      if (!node->settled) interpreter.FireSchedule(*node);
+    }
+    // Otherwise nobody could pause or cancel schedules that are more than the server can do.
+    effects.overdue = has_due_time() || (graph_.NextScheduleDue() <= header_.clock &&
+                                         turns_for_schedules_ < kMostTurnsForSchedules);
+    turns_for_schedules_ = effects.overdue ? turns_for_schedules_ + 1 : 0;
+  }
   if (!effects.overdue) {
     effects.answers.reserve(commands.size());
     const auto is_last = [](const Command* one) { return std::holds_alternative<Advance>(*one); };
@@ -109,7 +119,7 @@ Time Engine::OldestPending() const {
 
 Time Engine::NextDue() const {
   const Node* node = graph_.NextDue();
-  return node == nullptr ? kNever : node->due;
+  return std::min(node == nullptr ? kNever : node->due, graph_.NextScheduleDue());
 }
 
 bool Engine::HasTimesToFire() const {

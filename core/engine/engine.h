@@ -84,6 +84,8 @@ class Engine {
 
   void RestoreQueues(SettingsByQueue settings);
   void RestoreGroups(std::vector<GroupUsage> usages, bool are_all);
+  // An engine does not learn which usages other servers remove, so now and then it wants all again.
+  [[nodiscard]] bool wants_all_groups() const { return room_for_usages_ < 0; }
 
   // Null unless the promise is pending.
   [[nodiscard]] const Record* FindPending(std::string_view id) const;
@@ -106,11 +108,11 @@ class Engine {
   };
   [[nodiscard]] std::vector<Mail> MailNeededBy(Commands commands) const;
 
-  // Ids under which the first `most` promises that are due by `now` may want to submit runs.
+  // Ids under which the first `most` schedules that are due by `now` may want to submit runs.
   [[nodiscard]] std::vector<std::string> RunIdsDueBy(Time now, std::size_t most) const;
 
-  // Fires the times that have come by `now`, then runs the commands in order. None is a deletion.
-  // `settled` are the records that the store has for Unknown(commands).
+  // Fires the times that have come by `now`, then the schedules, and then runs the commands in
+  // order. None is a deletion. `settled` are the records that the store has for Unknown(commands).
   [[nodiscard]] Effects Run(Commands commands, std::vector<Record> settled, Time now,
                             const Bounds& bounds = {});
 
@@ -143,6 +145,10 @@ class Engine {
   void set_header(const Header& header) { header_ = header; }
 
  private:
+  // Commands wait for no more turns than this while schedules are due.
+  static constexpr int kMostTurnsForSchedules = 2;
+  static constexpr std::ptrdiff_t kLeastRoomForUsages = 10'000;
+
   void FollowClock(const ClockStep& step, Time now, Cascade& cascade);
   void RewindSchedule(Node& node, Time now, Cascade& cascade);
   absl::Status RelinkJoin(Node& node, std::span<const std::string> inputs,
@@ -152,6 +158,9 @@ class Engine {
   Header header_;
   Graph graph_;
   std::vector<const Record*> unlinked_;
+  int turns_for_schedules_ = 0;
+  // How many more usages may be taken in before all are read again.
+  std::ptrdiff_t room_for_usages_ = kLeastRoomForUsages;
 };
 
 }  // namespace promised::engine

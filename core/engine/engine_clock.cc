@@ -28,10 +28,6 @@ void Engine::FollowClock(const ClockStep& step, Time now, Cascade& cascade) {
   const Duration cautious = std::max(step.by, -header_.moved_ahead);
   for (Node* node : graph_.Agenda()) {
     Record& record = node->record;
-    if (record.schedule() != nullptr) {
-      if (step.by < Duration::zero()) RewindSchedule(*node, now, cascade);
-      continue;
-    }
     const bool is_timer =
         record.fires() || (record.step() && record.step()->stage == Stage::kDelayed);
     const bool is_renewed = !is_timer && record.fire_time() != kNever;
@@ -49,6 +45,9 @@ void Engine::FollowClock(const ClockStep& step, Time now, Cascade& cascade) {
     if (is_renewed) cascade.MoveStageEnd(*node, step.by);
     graph_.SetDue(*node, DueTime(*node));
     cascade.Touch({node, &record});
+  }
+  if (step.by < Duration::zero()) {
+    for (Node* node : graph_.DueSchedules(kNever, SIZE_MAX)) RewindSchedule(*node, now, cascade);
   }
   for (auto& [name, settings] : graph_.queues().Settings()) {
     if (settings.bursts.empty() && settings.presences.empty()) continue;

@@ -84,6 +84,8 @@ void Engine::RestoreGroups(std::vector<GroupUsage> usages, bool are_all) {
     graph_.RelieveGroups(Time::min());
     for (const GroupUsage& old : graph_.queues().Usages()) graph_.SetUsage({old.queue, old.group});
   }
+  room_for_usages_ = are_all ? std::max(kLeastRoomForUsages, std::ssize(usages))
+                             : room_for_usages_ - std::ssize(usages);
   for (GroupUsage& usage : usages) graph_.SetUsage(std::move(usage));
 }
 

@@ -158,22 +158,28 @@ std::vector<Node*> Graph::ChildrenOf(const Record& parent) const {
 
 void Graph::SetDue(Node& node, Time due) {
   if (node.due == due) return;
+  DueNodes& agenda = node.record.kind == Kind::kSchedule ? schedules_ : agenda_;
   if (node.due != kNever) {
-    Invariant(agenda_.erase({node.due, &node}) == 1, "a promise with a due time is on the agenda");
+    Invariant(agenda.erase({node.due, &node}) == 1, "a promise with a due time is on the agenda");
   }
   node.due = due;
-  if (due != kNever) agenda_.insert({due, &node});
+  if (due != kNever) agenda.insert({due, &node});
 }
 
 Node* Graph::NextDue() const { return agenda_.empty() ? nullptr : agenda_.begin()->second; }
 
-std::vector<Node*> Graph::Agenda(Time by, std::size_t most) const {
+std::vector<Node*> Graph::FirstDue(const DueNodes& due, Time by, std::size_t most) {
   std::vector<Node*> nodes;
-  for (auto at = agenda_.begin(); at != agenda_.end() && at->first <= by && nodes.size() < most;
-       ++at) {
+  for (auto at = due.begin(); at != due.end() && at->first <= by && nodes.size() < most; ++at) {
     nodes.push_back(at->second);
   }
   return nodes;
+}
+
+std::vector<Node*> Graph::Agenda(Time by) const { return FirstDue(agenda_, by, SIZE_MAX); }
+
+std::vector<Node*> Graph::DueSchedules(Time by, std::size_t most) const {
+  return FirstDue(schedules_, by, most);
 }
 
 void Graph::PutOffSilence(Node& node, Time again) {

@@ -179,10 +179,16 @@ class Graph {
   [[nodiscard]] std::vector<std::string> TakeChangedQueues() { return queues_.TakeChanged(); }
 
   void SetDue(Node& node, Time due);
-  // The node due soonest, of equals the oldest; null if none has a time.
+  // Schedules have an agenda of their own, since they must not keep commands waiting for long. This
+  // gives the first that are due by a time, soonest first.
+  [[nodiscard]] std::vector<Node*> DueSchedules(Time by, std::size_t most) const;
+  [[nodiscard]] Time NextScheduleDue() const {
+    return schedules_.empty() ? kNever : schedules_.begin()->first;
+  }
+  // Of the others, the node due soonest, of equals the oldest; null if none has a time.
   [[nodiscard]] Node* NextDue() const;
-  // The first nodes that are due by a time, soonest first.
-  [[nodiscard]] std::vector<Node*> Agenda(Time by = kNever, std::size_t most = SIZE_MAX) const;
+  // Those that are due by a time, soonest first.
+  [[nodiscard]] std::vector<Node*> Agenda(Time by = kNever) const;
 
   // Takes a node's silence off the agenda, because it is too soon to judge it. That may change at
   // `again`, or with the next calls that are run.
@@ -208,11 +214,15 @@ class Graph {
       return a.second->record.sequence < b.second->record.sequence;
     }
   };
+  using DueNodes = absl::btree_set<Due, Sooner>;
+
+  static std::vector<Node*> FirstDue(const DueNodes& due, Time by, std::size_t most);
 
   absl::flat_hash_set<std::unique_ptr<Node>, ById, ById> nodes_;
   std::size_t links_ = 0;
   std::size_t tag_bytes_ = 0;
-  absl::btree_set<Due, Sooner> agenda_;
+  DueNodes agenda_;
+  DueNodes schedules_;
   std::vector<Id> put_off_;  // Some may have settled since.
   Time next_verdict_ = kNever;
   PendingIndex index_;

@@ -81,8 +81,6 @@ void Interpreter::Expire(Node& node) {
     cascade_.Conclude(node, Cause::kTimeout);
   } else if (node.record.fires()) {
     cascade_.Conclude(node, Cause::kNone);
-  } else if (node.record.schedule() != nullptr) {
-    FireSchedule(node);
   } else {
     Lapse(node);
   }

@@ -38,8 +38,8 @@ class Interpreter {
 
   // Fires the time of a node that is due, and runs all that this causes.
   void Expire(Node& node);
-  // Puts back on the agenda the schedules that must go on in the next turn.
-  void ResumeUnfinished();
+  // Does a bounded part of what a schedule that is due has to do. It may then still be due.
+  void FireSchedule(Node& node);
 
  private:
   using Result = absl::StatusOr<WriteResult>;
@@ -100,9 +100,7 @@ class Interpreter {
   // Counts a lease against the rate of its task's group.
   void CountGroupLease(const Step& step);
 
-  void FireSchedule(Node& node);
-  Result Control(const Node& node, const ControlSchedule& control,
-                 engine::Schedule& schedule) const;
+  Result Control(const Node& node, const ControlSchedule& control, engine::Schedule& schedule);
   // Submits the runs of the times that wait, as far as it can. Returns when to try again.
   Time SubmitWaiting(const Node& node, engine::Schedule& schedule);
   // The present, if a time that waits may have its run; otherwise kNever.
@@ -208,7 +206,7 @@ class Interpreter {
   Cascade& cascade_;
   const Bounds& bounds_;
   mutable absl::flat_hash_map<Term, Mailbox> mailboxes_;
-  std::vector<Node*> unfinished_;
+  std::uint64_t backfilled_times_ = 0;
 };
 
 }  // namespace promised::engine

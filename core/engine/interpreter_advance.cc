@@ -4,10 +4,14 @@
 #include <algorithm>
 #include <utility>
 
+#include "absl/time/time.h"
 #include "core/engine/interpreter.h"
 
 namespace promised::engine {
 namespace {
+
+// The clock runs on from its goal, and must stay among the times that can be written.
+constexpr Time kLatestGoal = std::chrono::sys_days(std::chrono::year(9000) / 1 / 1);
 
 // Whether a promise's fire time is the end of a silence. Workers live by the real clock, so that
 // moves with the namespace's.
@@ -28,7 +32,7 @@ std::string BusyTask(const Graph& graph, Time now) {
 }
 
 Time NextEvent(const Graph& graph, Time now) {
-  Time next = graph.queues().NextRelief();
+  Time next = std::min(graph.queues().NextRelief(), graph.NextScheduleDue());
   for (const Node* node : graph.Agenda()) {
     if (node->due >= next) break;
     next = std::min(next, IsListening(node->record) ? node->record.deadline : node->due);
@@ -48,10 +52,13 @@ Answer Interpreter::Serve(const Advance& advance) {
     if (!advance.begins) {
       return {absl::FailedPreconditionError("a later advance of the namespace has ended this one")};
     }
-    if (to != nullptr ? *to < now : At(advance.goal) == kLatestTime) {
+    if (At(advance.goal) < now || At(advance.goal) > kLatestGoal) {
       return {absl::InvalidArgumentError(
-          to != nullptr ? "that time has passed in the namespace, whose clock cannot go back"
-                        : "that would take the namespace past the year 9999")};
+          "the namespace's time is " +
+          absl::FormatTime("%Y-%m-%dT%H:%M:%SZ",
+                           absl::FromUnixMicros(now.time_since_epoch().count()),
+                           absl::UTCTimeZone()) +
+          (At(advance.goal) < now ? ", and cannot go back" : ", and cannot pass the year 9000"))};
     }
     header_.advance_digest = advance.digest;
     header_.advance_goal = header_.advanced + (At(advance.goal) - now);

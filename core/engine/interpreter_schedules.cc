@@ -2,7 +2,7 @@
 //
 // A run's id may be that of a settled promise, which only the store knows. So runs are submitted
 // only when the schedule fires, under the ids that the commit loop has looked up for that turn. A
-// command that wants a run makes the schedule due, and it then fires before the next command.
+// command that wants a run makes the schedule due, and it then fires at the start of the next turn.
 
 #include <algorithm>
 #include <utility>
@@ -16,7 +16,7 @@ namespace {
 
 // A schedule submits no more runs than this in one turn, so that commands get their turns too.
 constexpr std::size_t kMostRunsAtOnce = 100;
-constexpr std::size_t kRequestsKept = 8;
+constexpr std::size_t kRequestsKept = 100;
 // A time is missed if it came this long before an outage ended, or is this late for any reason.
 constexpr Duration kOutageGrace = std::chrono::seconds(1);
 constexpr Duration kLongestDelay = std::chrono::minutes(1);
@@ -34,8 +34,10 @@ bool KnowsItsZones(const Schedule& schedule) {
 
 std::vector<std::string> RunIdsWantedBy(const Record& record, Time now) {
   const Schedule& schedule = *record.schedule();
-  std::vector<Time> times =
-      schedule.FirstWaiting(schedule.plan.overlap == Overlap::kAllow ? kMostRunsAtOnce : 1);
+  const bool may_want_many =
+      schedule.plan.overlap == Overlap::kAllow ||
+      (!schedule.skips.empty() && schedule.skips.back().cause == SkipCause::kTaken);
+  std::vector<Time> times = schedule.FirstWaiting(may_want_many ? kMostRunsAtOnce : 1);
   if (schedule.next_due <= now && !schedule.paused) times.push_back(schedule.next);
   std::vector<std::string> ids;
   ids.reserve(times.size());
@@ -75,13 +77,19 @@ Time Interpreter::WakeTimeOf(const Node& node, const engine::Schedule& schedule)
 Interpreter::Result Interpreter::Apply(const SetSchedule& set) {
   PROMISED_RETURN_IF_ERROR(set.problem);
   const Time now = cascade_.now();
-  if (set.plan.times->After(now) == kNever) {
-    return absl::InvalidArgumentError(
-        "cron: the expression never fires, since the zone's clocks skip each of its times");
-  }
+  PROMISED_RETURN_IF_ERROR(set.plan.times->CheckOneIsAfter(now));
   auto [node, record] = cascade_.Find(set.id);
   if (record != nullptr && (node == nullptr || !record->schedule())) return WriteResult::kConflict;
   if (record != nullptr && record->digest == set.digest) return WriteResult::kDuplicate;
+  if (node != nullptr && node->due <= now) {
+    // The times that have come must be decided by the settings that they came under.
+    FireSchedule(*node);
+    if (node->settled) return WriteResult::kConflict;
+    if (record->schedule()->next_due <= now && KnowsItsZones(*record->schedule())) {
+      return absl::ResourceExhaustedError(
+          "the schedule is still catching up with the times that it missed; try again later");
+    }
+  }
   const std::size_t bytes = TagBytes(set.tags) + SubmittedSizeOf(set.plan.input);
   const std::size_t had = record != nullptr ? LabelBytes(*record) : 0;
   PROMISED_RETURN_IF_ERROR(AdmitTagBytes(bytes - std::min(bytes, had)));
@@ -134,7 +142,7 @@ Answer Interpreter::Serve(const ControlSchedule& control) {
 }
 
 Interpreter::Result Interpreter::Control(const Node& node, const ControlSchedule& control,
-                                         engine::Schedule& schedule) const {
+                                         engine::Schedule& schedule) {
   if (const bool* paused = std::get_if<bool>(&control.action)) {
     if (*paused == schedule.paused && !(*paused && schedule.has_waiting())) {
       return WriteResult::kDuplicate;
@@ -142,12 +150,18 @@ Interpreter::Result Interpreter::Control(const Node& node, const ControlSchedule
     schedule.SetPaused(*paused);
     return WriteResult::kApplied;
   }
+  if (std::holds_alternative<ControlSchedule::Clear>(control.action)) {
+    if (schedule.waiting.empty()) return WriteResult::kDuplicate;
+    schedule.ClearWaiting(cascade_.schedule_counts());
+    return WriteResult::kApplied;
+  }
   if (!KnowsItsZones(schedule)) {
     return absl::FailedPreconditionError("this server lacks the schedule's zone; install tzdata");
   }
   if (const auto* backfill = std::get_if<ControlSchedule::Backfill>(&control.action)) {
     PROMISED_RETURN_IF_ERROR(schedule.AddBackfill(
-        backfill->from, std::min(backfill->until, cascade_.now() + Duration(1))));
+        backfill->from, std::min(backfill->until, cascade_.now() + Duration(1)),
+        backfilled_times_));
     return WriteResult::kApplied;
   }
   if (schedule.plan.overlap == Overlap::kSkip && (HasPendingRun(node) || schedule.has_waiting())) {
@@ -174,16 +188,6 @@ void Interpreter::FireSchedule(Node& node) {
   }
   const Time wake = SubmitWaiting(node, schedule);
   Keep(node, std::move(schedule), wake);
-  if (node.due > now) return;
-  // It goes on in the next turn, and must not keep the others from firing in this one.
-  graph_.SetDue(node, kNever);
-  unfinished_.push_back(&node);
-}
-
-void Interpreter::ResumeUnfinished() {
-  for (Node* node : std::exchange(unfinished_, {})) {
-    if (!node->settled) graph_.SetDue(*node, DueTime(*node));
-  }
 }
 
 Time Interpreter::SubmitWaiting(const Node& node, engine::Schedule& schedule) {

@@ -67,6 +67,7 @@ void Queue::Add(Node& node) {
   Withdraw(named);
   if (group.tasks++ == 0 && !step.group.empty()) ++group_count;
   if (step.has_begun) ++group.runs;
+  if (latest_lease == 0) latest_lease = step.place;
   if (step.stage != Stage::kAdopting) {
     ++tasks[step.stage];
     Lane& lane = lanes[LaneOf(step)];

@@ -133,6 +133,8 @@ class Queue {
   QueueSettings settings;
   std::size_t queued_suspects = 0;
   std::size_t group_count = 0;  // Those that have a name and a task.
+  // The token of its latest lease, or else the place of its first task. So it differs after any
+  // lease, even if the queue has been empty meanwhile.
   Sequence latest_lease = 0;
   bool changed = false;  // See Queues::TakeChanged.
 

@@ -48,6 +48,15 @@ void Extend(Schedule::Stretch& earlier, const Schedule::Stretch& later) {
   earlier.count += later.count;
 }
 
+// The earliest start among the stretches that go on after a time.
+Time StartOfFirstAfter(Time time, const std::vector<Schedule::Stretch>& stretches) {
+  Time first = kNever;
+  for (const Schedule::Stretch& stretch : stretches) {
+    if (stretch.last > time) first = std::min(first, stretch.first);
+  }
+  return first;
+}
+
 absl::Status TooManyWait() {
   return absl::ResourceExhaustedError(absl::StrCat(
       "the schedule is at its limit of ", kMostWaitingByRequest,
@@ -80,7 +89,10 @@ void Schedule::SetNext(std::string_view id, Time time) {
 }
 
 void Schedule::Follow(Plan changed, std::string_view id, Time now) {
-  if (!plan.times || *plan.times != *changed.times) since = now;
+  // If the old zone is missing, the times since the last that was decided go by the new plan.
+  if (!plan.times || *plan.times != *changed.times) {
+    since = plan.times && !plan.times->is_ready() ? std::min(next, now) : now;
+  }
   plan = std::move(changed);
   if (next > now) return SetNext(id, After(now));
   // That time has come, and waits out its jitter.
@@ -89,7 +101,17 @@ void Schedule::Follow(Plan changed, std::string_view id, Time now) {
 
 void Schedule::Rewind(std::string_view id, Time now) {
   since = std::min(since, now);
-  if (next > now && plan.times->is_ready()) SetNext(id, After(now));
+  if (!plan.times->is_ready()) return;
+  if (next > now) SetNext(id, After(now));
+  std::erase_if(waiting, [now](const Stretch& stretch) {
+    return stretch.first > now && !IsManual(stretch.first);
+  });
+  for (Stretch& stretch : waiting) {
+    if (stretch.last <= now || !stretch.times) continue;
+    const auto [count, last] = stretch.times->CountAllButLast(stretch.first, now, stretch.count);
+    stretch.last = count == 0 ? stretch.first : stretch.times->After(last);
+    stretch.count = count + 1;
+  }
 }
 
 void Schedule::SetPaused(bool is_paused) {
@@ -105,15 +127,18 @@ bool Schedule::TakeDueTimes(std::string_view id, const Moment& moment, ScheduleC
     Stretch due{next, next, plan.times->From(next) == next ? plan.times : nullptr};
     const bool has_come_before = HasRunOrWaits(next);
     if (is_missed && next > since && !has_come_before) {
-      const auto [count, last] =
-          plan.times->CountAllButLast(next, moment.missed_before - plan.jitter, kMostCounted);
+      // After a step back of the clock, some of the later times may have come before too.
+      const Time limit =
+          std::min({moment.missed_before - plan.jitter, StartOfFirstAfter(next, done),
+                    StartOfFirstAfter(next, waiting)});
+      const auto [count, last] = plan.times->CountAllButLast(next, limit, kMostCounted);
       if (count > 0) due = {next, last, plan.times, count};
       if (count == kMostCounted) n = kMostDecisions;
     }
     SetNext(id, After(due.last));
     if (has_come_before) continue;
 
-    const bool is_latest = next_due > moment.now;
+    const bool is_latest = next > moment.now;
     catches_up |= is_missed && plan.catch_up == CatchUp::kAll;
     if (paused) {
       NoteSkip(due, SkipCause::kPaused, counts);
@@ -153,10 +178,17 @@ absl::Status Schedule::AddManualRun(Time now) {
   return absl::OkStatus();
 }
 
-absl::Status Schedule::AddBackfill(Time from, Time until) {
+absl::Status Schedule::AddBackfill(Time from, Time until, std::uint64_t& looked_at) {
   const Shared<calendar::Times>& times = plan.times;
-  if (times->CountAllButLast(times->From(from), until - Duration(1), kMostBackfilled).count >=
-      kMostBackfilled) {
+  if (looked_at >= kMostBackfilled) {
+    return absl::ResourceExhaustedError(
+        absl::StrCat("the backfills before this one in its commit have ", kMostBackfilled,
+                     " times, which is the limit; send it again"));
+  }
+  const std::uint64_t count =
+      times->CountAllButLast(times->From(from), until - Duration(1), kMostBackfilled).count;
+  looked_at += std::min(count, kMostBackfilled);
+  if (count >= kMostBackfilled) {
     return absl::InvalidArgumentError(absl::StrCat("the stretch has more than ", kMostBackfilled,
                                                    " times, which is the limit for a backfill"));
   }
@@ -168,7 +200,7 @@ absl::Status Schedule::AddBackfill(Time from, Time until) {
       return absl::FailedPreconditionError(absl::StrCat(
           "the schedule has skipped or changed so often that it no longer knows whether ",
           Written(time), " had a run; backfill only what came after ",
-          Written(forgotten.back().second)));
+          Written(forgotten.back().second), ", or submit those runs yourself"));
     }
     if (!AddWaiting({time, time, times}) || waiting.size() > kMostWaitingByRequest) {
       return TooManyWait();
@@ -176,6 +208,12 @@ absl::Status Schedule::AddBackfill(Time from, Time until) {
     ++backfilled;
   }
   return absl::OkStatus();
+}
+
+void Schedule::ClearWaiting(ScheduleCounts& counts) {
+  for (const Stretch& stretch : std::exchange(waiting, {})) {
+    NoteSkip(stretch, SkipCause::kCleared, counts);
+  }
 }
 
 bool Schedule::has_waiting() const { return !std::ranges::all_of(waiting, &Stretch::held); }

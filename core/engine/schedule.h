@@ -30,14 +30,15 @@ namespace promised::engine {
 // The numbers of these three are those of the API and of the stored format.
 enum class Overlap : std::uint8_t { kSkip = 1, kWait, kAllow, kReplace };
 enum class CatchUp : std::uint8_t { kLatest = 1, kAll, kNone };
-enum class SkipCause : std::uint8_t { kOverlap = 1, kMissed, kPaused, kTaken };
+enum class SkipCause : std::uint8_t { kOverlap = 1, kMissed, kPaused, kTaken, kCleared };
 
 // What some schedules have done, for the metrics.
 struct ScheduleCounts {
   ScheduleCounts& operator+=(const ScheduleCounts& other);
 
   std::uint64_t runs = 0;
-  std::array<std::uint64_t, static_cast<std::size_t>(SkipCause::kTaken) + 1> skips{};  // By cause.
+  std::array<std::uint64_t, static_cast<std::size_t>(SkipCause::kCleared) + 1>
+      skips{};  // By cause.
 };
 
 // All that a user sets of a schedule, but for its tags.
@@ -79,7 +80,7 @@ struct Schedule {
 
   // Takes a first or a new plan. Times that have come stay as they were decided.
   void Follow(Plan changed, std::string_view id, Time now);
-  // The clock has stepped back to `now`. The times after that come again.
+  // The clock has stepped back to `now`. The times after that come again, and so no longer wait.
   void Rewind(std::string_view id, Time now);
   void SetPaused(bool is_paused);
 
@@ -95,7 +96,9 @@ struct Schedule {
   // Has a time of its own wait for a run that was asked for.
   absl::Status AddManualRun(Time now);
   // Has the times from `from` and before `until` wait, but for those that do, or have had a run.
-  absl::Status AddBackfill(Time from, Time until);
+  // `looked_at` counts the times of all the backfills of one commit.
+  absl::Status AddBackfill(Time from, Time until, std::uint64_t& looked_at);
+  void ClearWaiting(ScheduleCounts& counts);
 
   [[nodiscard]] bool has_waiting() const;  // Other than held times.
   // The first `most` of those, in the order in which they are to run.

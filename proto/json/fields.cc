@@ -40,11 +40,7 @@ absl::StatusOr<v1::Value> AsValue(std::string_view json, const std::optional<std
 
 }  // namespace
 
-// An empty id would ask for a random one, which is not what an unset variable in a script means.
-absl::StatusOr<std::string> AsId(std::string_view json) {
-  if (json == R"("")") return Expected("an id", json);
-  return AsString(json);
-}
+absl::StatusOr<std::string> AsId(std::string_view json) { return AsText("an id")(json); }
 
 absl::StatusOr<bool> AsBool(std::string_view json) {
   if (json != "true" && json != "false") return Expected("true or false", json);

@@ -24,6 +24,14 @@ absl::StatusOr<google::protobuf::Timestamp> AsTime(std::string_view json);
 absl::StatusOr<google::protobuf::RepeatedPtrField<std::string>> AsIds(std::string_view json);
 absl::StatusOr<google::protobuf::Map<std::string, std::string>> AsTags(std::string_view json);
 
+// Gives the converter for a string that must not be empty. An empty one is most likely an unset
+// variable, and would quietly stand for the default.
+inline auto AsText(const char* what) {
+  return [what](std::string_view json) -> absl::StatusOr<std::string> {
+    return json == R"("")" ? Expected(what, json) : AsString(json);
+  };
+}
+
 // Gives the converter for a string that `parse` reads.
 template <typename Result>
 auto AsWord(absl::StatusOr<Result> (*parse)(std::string_view)) {

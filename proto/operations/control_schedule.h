@@ -11,13 +11,15 @@ struct ControlSchedule {
   using Response = v1::ControlScheduleResponse;
   static constexpr const char* kMethod = "ControlSchedule";
   static constexpr Effect kEffect = Effect::kUpdates;
-  static constexpr std::array kNames = {"pause", "resume", "run", "backfill"};
+  static constexpr std::array kNames = {"pause", "resume", "run", "backfill", "clear"};
 
   static void Read(std::string_view name, Members& members, Request& request) {
     ReadRequiredId(members, request);
     request.set_key(members.Read("key", AsString).value_or(""));
     if (name == "run") {
       request.mutable_run();
+    } else if (name == "clear") {
+      request.mutable_clear();
     } else if (name == "backfill") {
       v1::Backfill& backfill = *request.mutable_backfill();
       if (auto from = members.Read("from", AsTime)) *backfill.mutable_from() = *from;
@@ -31,7 +33,7 @@ struct ControlSchedule {
     PROMISED_RETURN_IF_ERROR(CheckId("id", request.id()));
     PROMISED_RETURN_IF_ERROR(CheckText("key", request.key(), kMaxKeyBytes));
     if (request.action_case() == Request::ACTION_NOT_SET) {
-      return Invalid("there is nothing to do; give paused, run or backfill");
+      return Invalid("there is nothing to do; give paused, run, backfill or clear");
     }
     if (!request.has_backfill()) return absl::OkStatus();
     const v1::Backfill& backfill = request.backfill();
@@ -56,7 +58,7 @@ struct ControlSchedule {
 
   static void Require(const Request& request, Needs& needs) {
     needs.Id(Right::kSettle, request.id());
-    if (!request.has_paused()) needs.Id(Right::kCreate, request.id());
+    if (request.has_run() || request.has_backfill()) needs.Id(Right::kCreate, request.id());
   }
 };
 

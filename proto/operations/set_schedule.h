@@ -27,7 +27,7 @@ struct SetSchedule {
     members.AtMostOne("cron", "every");
     if (auto cron = members.Read("cron", AsString)) request.set_cron(*cron);
     if (auto every = members.Read("every", AsDuration)) *request.mutable_every() = *every;
-    request.set_zone(members.Read("zone", AsString).value_or(""));
+    request.set_zone(members.Read("zone", AsText("the name of a zone")).value_or(""));
     if (auto overlap = members.Read("overlap", AsWord(ParseOverlap))) request.set_overlap(*overlap);
     if (auto catch_up =
             members.Read(members.Spelling("catch_up", "catch-up"), AsWord(ParseCatchUp))) {

@@ -48,11 +48,7 @@ struct Step {
     }
     request.set_min_version(
         members.Read(members.Spelling("min_version", "min-version"), AsCount).value_or(0));
-    const auto as_group = [](std::string_view json) -> absl::StatusOr<std::string> {
-      // It is most likely an unset variable, and would free the task from its group's limits.
-      return json == R"("")" ? Expected("the name of a group", json) : AsString(json);
-    };
-    request.set_group(members.Read("group", as_group).value_or(""));
+    request.set_group(members.Read("group", AsText("the name of a group")).value_or(""));
     request.set_priority(members.Read("priority", AsPriority).value_or(0));
   }
 

@@ -69,7 +69,7 @@ std::string_view Name(v1::Overlap overlap) {
 std::string_view Name(v1::CatchUp catch_up) { return NameAt(catch_up, {"latest", "all", "none"}); }
 
 std::string_view Name(v1::SkipCause cause) {
-  return NameAt(cause, {"overlap", "missed", "paused", "taken"});
+  return NameAt(cause, {"overlap", "missed", "paused", "taken", "cleared"});
 }
 
 std::string_view Name(v1::Limit limit) {

@@ -16,7 +16,9 @@ absl::StatusOr<calendar::Times> ReadTimes(const v1::SetScheduleRequest& request)
     return Invalid("every must be a whole number of seconds, and at least 1s");
   }
   if (!request.zone().empty()) {
-    return Invalid("zone goes only with cron, since an interval does not follow the wall clock");
+    return Invalid(
+        "zone goes only with cron, since an interval does not follow the wall clock; for a time of "
+        "day, use cron");
   }
   return calendar::Times(std::chrono::seconds(request.every().seconds()));
 }

@@ -32,8 +32,7 @@ absl::Status RestoreQueues(engine::Engine& engine, StoreSnapshot& snapshot, std:
     PROMISED_ASSIGN_OR_RETURN(engine::SettingsByQueue settings, snapshot.ReadQueues());
     engine.RestoreQueues(std::move(settings));
   }
-  // The removal of a usage that no longer counts need not be learnt of.
-  const bool is_reset = header.groups_reset_by > seen;
+  const bool is_reset = seen == 0 || header.groups_reset_by > seen || engine.wants_all_groups();
   if (header.groups_written_by > (is_reset ? 0 : seen)) {
     PROMISED_ASSIGN_OR_RETURN(auto usages, snapshot.ReadGroupsSince(is_reset ? 0 : seen));
     engine.RestoreGroups(std::move(usages), is_reset);

@@ -429,6 +429,7 @@ engine::SetSchedule CommandFor(v1::SetScheduleRequest& request, const Digest& di
 engine::ControlSchedule CommandFor(v1::ControlScheduleRequest& request, const Digest& digest) {
   engine::ControlSchedule control{std::move(*request.mutable_id()), digest, request.paused()};
   if (request.has_run()) control.action = engine::ControlSchedule::RunNow();
+  if (request.has_clear()) control.action = engine::ControlSchedule::Clear();
   if (request.has_backfill()) {
     control.action = engine::ControlSchedule::Backfill{ToMicros(request.backfill().from()),
                                                        ToMicros(request.backfill().until())};

@@ -175,7 +175,8 @@ void Service::ListQueues(const Caller& caller, v1::ListQueuesRequest request,
     const absl::StatusOr<PageToken> token = PageToken::Decode(asked.page_token(), {});
     if (!token.ok()) return token.status();
     const std::set<std::string> names = QueuesInUse(token->text, *caller, turn);
-    ReportQueues(names, *caller, turn, *out.mutable_queues(), kGroupsInList);
+    ReportQueues(names, *caller, turn, *out.mutable_queues(),
+                 caller->reads_every_id() ? kGroupsInList : 0);
     if (names.size() > kQueuesInReport) {
       out.set_next_page_token(PageToken{.text = out.queues().rbegin()->name()}.Encode());
     }

@@ -143,7 +143,7 @@ std::optional<engine::Schedule> LoadSchedule(const stored::Schedule& in) {
   schedule.skipped = in.skipped();
   for (const stored::Skip& saved : in.skips()) {
     schedule.skips.push_back({TimeOf(saved.first()), TimeOf(saved.last()), saved.count()});
-    if (!LoadEnum(saved.cause(), engine::SkipCause::kTaken, schedule.skips.back().cause)) {
+    if (!LoadEnum(saved.cause(), engine::SkipCause::kCleared, schedule.skips.back().cause)) {
       return std::nullopt;
     }
   }

@@ -244,6 +244,7 @@ TEST_F(GuardTest, EveryRouteIsGuarded) {
       {"/v1/schedule", R"({"id":"b/yearly","queue":"q","cron":"@yearly"})"},
       {"/v1/pause", schedule + "}"},
       {"/v1/resume", schedule + "}"},
+      {"/v1/clear", schedule + "}"},
       {"/v1/run", schedule + "}"},
       {"/v1/backfill",
        schedule + R"(,"from":"2020-01-02T00:00:00Z","until":"2020-01-03T00:00:00Z"})"},

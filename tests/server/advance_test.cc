@@ -65,6 +65,33 @@ TEST_F(AdvanceTest, ItWaitsForTheWorkersAtEachTime) {
   EXPECT_EQ(Lead(), 5'000);
 }
 
+TEST_F(AdvanceTest, AWorkerThatItNeverSeesBusyStillCountsAsOne) {
+  Submit("0");
+  for (int i = 1; i < 6; ++i) {
+    Do(absl::StrCat("step { kind: KIND_THEN queue: 'q' id: '", i, "' source: '", i - 1, "' }"));
+  }
+  const Advancing advancing = Advance("by { seconds: 5000 }");
+  for (int i = 0; i < 6; ++i) {
+    scheduler_.Advance(seconds(1));
+    EXPECT_EQ(Lead(), 0);
+    Complete(Lease().task(), "");
+  }
+  scheduler_.Advance(seconds(1));
+  EXPECT_EQ(Lead(), 5'000);
+}
+
+TEST_F(AdvanceTest, WithoutTheFlagANamespaceStepsBackToTheRealTime) {
+  Do("timer { id: 't' after { seconds: 5100 } }");
+  Advance("by { seconds: 5000 }");
+  options_.test_clock = false;
+  Restart();
+  Create("new");
+  EXPECT_EQ(api::ToMicros(Get("new").create_time()), scheduler_.Now());
+  Restart();
+  EXPECT_EQ(Standing("t"), "pending");
+  EXPECT_EQ(store_.Read("default").value()->header().advanced.count(), 0);
+}
+
 TEST_F(AdvanceTest, AQueueWithNoWorkerHoldsItUpOnce) {
   Do("set_schedule { id: 's' cron: '@hourly' overlap: OVERLAP_ALLOW "
      "submit { kind: KIND_SUBMIT queue: 'q' } }");
@@ -126,6 +153,8 @@ TEST_F(AdvanceTest, ARetryGoesOnToTheSameGoalAndAnotherCallEndsIt) {
 
 TEST_F(AdvanceTest, ItIsRefusedForThePastAndWithoutTheFlag) {
   EXPECT_THAT(*Advance("to { seconds: 5 }").slot, FailsWith(StatusCode::kInvalidArgument, "back"));
+  EXPECT_THAT(*Advance("to { seconds: 253402300799 }").slot,
+              FailsWith(StatusCode::kInvalidArgument, "9000"));
   options_.test_clock = false;
   Restart();
   EXPECT_THAT(*Advance("by {}").slot, FailsWith(StatusCode::kFailedPrecondition, "--test-clock"));

@@ -146,6 +146,15 @@ TEST_F(GroupsTest, AGroupIsPartOfAWritesContentAndMustBeText) {
               FailsWith(StatusCode::kInvalidArgument, "group"));
 }
 
+TEST_F(GroupsTest, ATenantsTokenIsNotShownTheNamesOfGroups) {
+  SubmitAll({"a1", "b1"});
+  caller_ = std::make_shared<const server::Grant>(
+      api::Token{.rights = {api::Right::kRead}, .prefixes = {"a"}, .queues = {"q"}});
+  const v1::Queue queue = Call(&server::Service::ListQueues, "")->queues(0);
+  EXPECT_EQ(queue.queued(), 2);
+  EXPECT_THAT(queue.groups(), IsEmpty());
+}
+
 class StoredGroupsTest : public GroupsTest, public testing::WithParamInterface<std::string> {
  protected:
   StoredGroupsTest() : GroupsTest(GetParam()) {}

@@ -105,7 +105,7 @@ TEST(PlainEncodingTest, RandomPlainRecordsAreStoredAsTheGeneratedCodeStoresThem)
 
 // Whoever adds a field to Promise must decide whether a plain one can have it.
 TEST(PlainEncodingTest, EveryFieldOfAPromiseHasBeenConsidered) {
-  EXPECT_EQ(v1::Promise::descriptor()->field_count(), 23);
+  EXPECT_EQ(v1::Promise::descriptor()->field_count(), 24);
 }
 
 }  // namespace

@@ -210,6 +210,20 @@ TEST_F(SchedulesTest, ABackfillRunsOnlyTimesThatHadNoRunEvenIfRetentionHasDroppe
   EXPECT_EQ(Detail().waiting(), 0);
 }
 
+TEST_F(SchedulesTest, TimesThatAreClearedAreCountedAndCanBeBackfilledAgain) {
+  Hourly();
+  Backfill(-hours(10), hours(0)).value();
+  Control("paused: true").value();
+  EXPECT_EQ(Control("clear {}")->result(), v1::WRITE_RESULT_APPLIED);
+  EXPECT_EQ(Control("clear {}")->result(), v1::WRITE_RESULT_DUPLICATE);
+  Control("paused: false").value();
+  FinishRun();
+  Restart();
+  EXPECT_THAT(Runs(), ElementsAre("14:00"));
+  EXPECT_THAT(Skips(), ElementsAre("9 cleared"));
+  EXPECT_EQ(Backfill(-hours(10), hours(0))->promise().schedule().backfilled(), 9);
+}
+
 TEST_F(SchedulesTest, ABackfillKnowsWhichTimesAnEarlierExpressionHad) {
   Hourly("overlap: OVERLAP_ALLOW");
   scheduler_.Advance(hours(2));
@@ -242,6 +256,80 @@ TEST_F(SchedulesTest, AStepBackOfTheClockRepeatsNoRunAndSilencesNoTime) {
   StayDownFor(-hours(4));
   scheduler_.Advance(hours(5));
   EXPECT_THAT(Runs(), ElementsAre("02:00", "03:00", "05:00"));
+}
+
+TEST_F(SchedulesTest, ATimeThatHasRunIsNotCountedAsMissedWhenTheClockPassesItAgain) {
+  Hourly("overlap: OVERLAP_ALLOW");
+  StayDownFor(hours(3) + minutes(5));
+  ASSERT_EQ(Detail().skipped(), 2);
+  StayDownFor(-hours(3));
+  ASSERT_EQ(Detail().skipped(), 2);
+  StayDownFor(hours(6));
+  EXPECT_THAT(Runs(), ElementsAre("03:00", "06:00"));
+  EXPECT_EQ(Detail().skipped(), 2 + 4);
+}
+
+TEST_F(SchedulesTest, NoTimeThatAWrongClockBroughtRunsBeforeItComesAgain) {
+  Hourly("catch_up: CATCH_UP_ALL");
+  StayDownFor(hours(100) + minutes(5));
+  ASSERT_THAT(Runs(), ElementsAre("01:00"));
+  StayDownFor(-hours(97));
+  EXPECT_EQ(Detail().waiting(), 2);
+  for (int i = 0; i < 3; ++i) FinishRun();
+  EXPECT_THAT(Runs(), ElementsAre("01:00", "02:00", "03:00"));
+  scheduler_.Advance(hours(1));
+  EXPECT_THAT(PendingRuns(), ElementsAre("04:00"));
+}
+
+TEST_F(SchedulesTest, ARunThatTimedOutInAnOutageDoesNotKeepTheLatestTimeFromRunning) {
+  Set("cron: '@hourly'", "timeout { seconds: 5400 }");
+  scheduler_.Advance(hours(1));
+  StayDownFor(hours(5) + minutes(5));
+  EXPECT_THAT(PendingRuns(), ElementsAre("06:00"));
+}
+
+TEST_F(SchedulesTest, ABacklogKeepsNoCommandWaitingForMoreThanAFewTurns) {
+  for (int i = 0; i < 120; ++i) {
+    Do(absl::StrCat("set_schedule { id: 'b", i, "' every { seconds: 1 } overlap: OVERLAP_ALLOW ",
+                    "catch_up: CATCH_UP_ALL submit { kind: KIND_SUBMIT queue: 'q' } }"));
+  }
+  StayDownFor(hours(1));
+  const int before = store_.commits;
+  const Slot<v1::Answer> cancel = Queue("cancel_many { selector { prefix: 'b' } }");
+  while (!cancel.filled()) ASSERT_TRUE(scheduler_.RunOne());
+  EXPECT_LE(store_.commits - before, 3);
+}
+
+TEST_F(SchedulesTest, OneCommitLooksAtOnlySoManyTimesForBackfills) {
+  Set("every { seconds: 1 }");
+  v1::BatchRequest batch;
+  for (int i = 0; i < 3; ++i) {
+    *batch.add_operations() = Text<v1::Operation>(
+        "control_schedule { id: 's' backfill { from {} until { seconds: 60000 } } }");
+  }
+  const v1::BatchResponse response = Call(&server::Service::Batch, batch).value();
+  EXPECT_FALSE(response.answers(1).has_error());
+  EXPECT_THAT(response.answers(2).error().message(), HasSubstr("send it again"));
+}
+
+TEST_F(SchedulesTest, AScheduleWhoseZoneIsMissingSaysSoAndLosesNoTimeWhenItIsMended) {
+  const std::string more = " catch_up: CATCH_UP_ALL overlap: OVERLAP_ALLOW";
+  Hourly("zone: 'Asia/Tokyo'" + more);
+  // No machine has this zone, as none has any if it lacks the data.
+  Crash();
+  auto transaction = store_.Begin("default", {}).value();
+  engine::Changes changes{.header = transaction->snapshot().header(),
+                          .pending = transaction->snapshot().ScanPending("", "", 1).value()};
+  engine::Schedule schedule = *changes.pending.at(0).schedule();
+  schedule.plan.times = engine::Shared(calendar::Times::OfCron("@hourly", "Mars/Olympus").value());
+  changes.pending[0].Edit().schedule = std::make_shared<const engine::Schedule>(schedule);
+  ++changes.header.commits;
+  ASSERT_EQ(std::exchange(transaction, nullptr)->Commit(changes), absl::OkStatus());
+  StayDownFor(hours(3) + minutes(5));
+  EXPECT_THAT(Detail().problem(), HasSubstr("tzdata"));
+  EXPECT_THAT(Runs(), IsEmpty());
+  Hourly(more);
+  EXPECT_THAT(Runs(), ElementsAre("01:00", "02:00", "03:00"));
 }
 
 TEST_F(SchedulesTest, AnIdThatAnotherPromiseHasIsSkipped) {
@@ -299,6 +387,9 @@ TEST_F(SchedulesTest, WhatIsWrongIsRefusedWithItsField) {
       {"cron: '*/90 * * * *'", "use `every`"},
       {"cron: '0 22-2 * * *'", "backwards"},
       {"cron: '0 0 0 * * *'", "six fields are ambiguous"},
+      {"cron: '0 9, 17 * *'", "no space"},
+      {"cron: '0 9 15W * *'", "\"15w\" is not"},
+      {"cron: '@daily' zone: 'america/new york '", "did you mean America/New_York"},
       {"cron: '@reboot'", "@daily"},
       {"cron: '* 2 25-31 3 */7' zone: 'Europe/Berlin'", "never fires"},
       {"cron: '@daily' zone: 'Europe/Bonn'", "zone: \"Europe/Bonn\""},
