@@ -3,6 +3,7 @@ promised_add_test(simulation_test LABEL faults
     callers.cc
     cluster.cc
     describe.cc
+    group_reports.cc
     journal_reads.cc
     lister.cc
     model.cc
@@ -11,10 +12,13 @@ promised_add_test(simulation_test LABEL faults
     model_graph.cc
     model_items.cc
     model_journal.cc
+    model_leases.cc
     model_promise.cc
-    model_queue.cc
+    model_rate.cc
     model_restart.cc
     model_retention.cc
+    model_schedule.cc
+    model_schedules.cc
     model_selections.cc
     model_silences.cc
     model_tasks.cc
@@ -31,6 +35,7 @@ promised_add_test(simulation_test LABEL faults
     workload.cc
     workload_operator.cc
     workload_runs.cc
+    workload_schedules.cc
     workload_topics.cc
   LIBRARIES promised_service promised_stores)
 

@@ -138,8 +138,13 @@ void Callers::OnTurn(std::size_t server, const Turn& turn) {
   for (const auto& attempt : attempts_) {
     if (attempt->server == server && attempt->queued()) queued.push_back(attempt.get());
   }
-  if (turn.earlier == 0) return RunTurn(server, turn, queued);
-  if (turn.earlier > 1 || queued.empty()) {
+  // A server may run the leases that a batch has woken at once, so that they share its sync.
+  if (turn.earlier == 0 || (turn.earlier == 1 && queued.empty() && turn.dropped.empty()))
+    return RunTurn(server, turn, queued);
+  const auto deletes = [](const Attempt& first) {
+    return !first.Rest().empty() && IsDeletion(first.Rest().front());
+  };
+  if (turn.earlier > 1 || queued.empty() || !deletes(*queued.front())) {
     return journal_.Require(!turn.committed, "a commit is no turn, deletion or sweep");
   }
   Attempt& deletion = *queued.front();
@@ -158,12 +163,30 @@ void Callers::RunTurn(std::size_t server, const Turn& turn, const std::vector<At
     if (!attempt->Rest().empty())
       backlog = std::max(backlog, cluster_.elapsed() - attempt->sent_at);
   }
-  model_.BeginTurn(turn, backlog);
+  std::vector<Attempt*> left = queued;
+  for (const auto& attempt : attempts_) {
+    if (turn.schedules.empty() || attempt->server != server || !attempt->is_idle_worker()) continue;
+    if (model_.Leasable(std::get<v1::LeaseRequest>(attempt->call.request), turn.clock) != nullptr)
+      left.push_back(attempt.get());
+  }
+  if (!model_.BeginTurn(turn, backlog)) {
+    if (!queued.empty()) journal_.Note("calls waited for a schedule");
+    for (Attempt* attempt : left) ++attempt->turns_stopped;
+    return model_.EndTurn();
+  }
   for (Attempt* attempt : InOrder(queued, WokenLeases(server, turn))) {
     if (!Predict(*attempt)) break;
   }
   model_.EndTurn();
   for (Attempt* attempt : queued) attempt->left_over = true;
+  for (const auto& attempt : attempts_) {
+    if (attempt->server == server && attempt->ran) attempt->turns_stopped = 0;
+  }
+}
+
+bool Callers::WasWokenBefore(const Attempt& lease, const Attempt& call) {
+  return call.turns_stopped > 0 &&
+         journal_.Guess(!call.left_over && lease.turns_stopped >= call.turns_stopped);
 }
 
 std::vector<Callers::Attempt*> Callers::InOrder(const std::vector<Attempt*>& queued,
@@ -171,7 +194,9 @@ std::vector<Callers::Attempt*> Callers::InOrder(const std::vector<Attempt*>& que
   if (std::ranges::any_of(queued, &Attempt::before_failure)) {
     for (Attempt* attempt : queued) attempt->near_failure = true;
   }
-  const auto after_turn = std::ranges::find(queued, false, &Attempt::left_over);
+  const auto after_turn = std::ranges::find_if(queued, [](const Attempt* attempt) {
+    return !attempt->left_over && attempt->turns_stopped == 0;
+  });
   const auto after_failure = std::ranges::any_of(queued, &Attempt::near_failure)
                                  ? std::ranges::find(queued, false, &Attempt::before_failure)
                                  : after_turn;
@@ -181,7 +206,12 @@ std::vector<Callers::Attempt*> Callers::InOrder(const std::vector<Attempt*>& que
     // The commit does not show whether it was a turn or the failure that woke it.
     const bool by_failure = after_failure != after_turn && journal_.Guess(true);
     if (by_failure) journal_.Note("lease woken by a failure", lease->call.number);
-    while (next < (by_failure ? after_failure : after_turn)) order.push_back(*next++);
+    while (next < (by_failure ? after_failure : after_turn)) {
+      const bool came_with_last =
+          next != queued.begin() && next[-1]->turns_stopped == (*next)->turns_stopped;
+      if (!by_failure && !came_with_last && WasWokenBefore(*lease, **next)) break;
+      order.push_back(*next++);
+    }
     order.push_back(lease);
   }
   order.insert(order.end(), next, queued.end());

@@ -11,6 +11,9 @@
 // A deletion ends that transaction early, and has the next to itself. What was behind it comes
 // first in the one after, even before leases that have been woken.
 //
+// A turn that a schedule stops early runs nothing, and leaves the calls that it took at the head of
+// the queue. The commit does not show whether a lease was woken before those came or after.
+//
 // A loop that finds that a staged commit has failed wakes every lease without taking its queue. So
 // those leases come after the calls that were sent while the commit was in flight.
 
@@ -66,6 +69,9 @@ class Callers {
     bool ran = false;
     // A turn has taken it, but stopped at a deletion.
     bool left_over = false;
+    // How many turns have stopped early since it was sent. For an idle worker, these are the
+    // latest that began with a task for it.
+    int turns_stopped = 0;
     // It was sent while a commit that fails was in flight.
     bool before_failure = false;
     // It has been queued together with such a call.
@@ -94,6 +100,8 @@ class Callers {
   // Puts the woken leases in their places among the queued calls.
   std::vector<Attempt*> InOrder(const std::vector<Attempt*>& queued,
                                 const std::vector<Attempt*>& woken);
+  // Whether a woken lease was queued before a call that a turn has taken and left.
+  bool WasWokenBefore(const Attempt& lease, const Attempt& call);
   [[nodiscard]] bool HasDeletionLeftOver(std::size_t server) const;
   void RunTurn(std::size_t server, const Turn& turn, const std::vector<Attempt*>& queued);
   // Returns false if it stops at a deletion.

@@ -37,6 +37,7 @@ Turn ToTurn(const FaultyStore::Ended& ended) {
                changes->queues.empty() && !changes->is_deletion &&
                turn.clock_step == Micros::zero();
   turn.swept = changes->header.swept;
+  turn.skipped_as_taken = changes->schedule_counts.skips[v1::SKIP_CAUSE_TAKEN];
   for (const engine::Record& record : changes->settled) {
     const engine::Item* item = record.kind == engine::Kind::kItem ? record.item().get() : nullptr;
     turn.settled.push_back(item != nullptr ? NameOfItem(item->owner, item->topic, item->index)
@@ -60,6 +61,12 @@ Turn ToTurn(const FaultyStore::Ended& ended) {
     for (const engine::Record& record : *records) {
       turn.create_times[record.id.str()] = record.create_time.time_since_epoch();
       turn.tasks[record.id.str()] = ToTask(record);
+      if (const engine::Schedule* schedule = record.schedule()) {
+        turn.schedules[record.id.str()] = {record.sequence, schedule->runs + schedule->skipped};
+      } else if (record.step() && record.step()->occasion) {
+        const auto& [id, time] = *record.step()->occasion;
+        turn.runs.push_back({record.sequence, id, time.time_since_epoch()});
+      }
     }
   }
   return turn;
@@ -95,10 +102,12 @@ void Cluster::Server::Pass(Micros time) {
   }
 }
 
-Cluster::Cluster(Dice& dice, Journal& journal, std::size_t servers, const server::Options& options)
+Cluster::Cluster(Dice& dice, Journal& journal, std::size_t servers, const server::Options& options,
+                 Subjects subjects)
     : dice_(dice),
       journal_(journal),
       options_(options),
+      subjects_(subjects),
       fault_rate_(dice.Between(0, 8)),
       sync_rate_(dice.Between(2, 40)),
       facts_{.tame = dice.Percent(50)},
@@ -130,6 +139,15 @@ bool Cluster::Explains(const absl::Status& unavailable) {
 std::string Cluster::DigestOfKey(const v1::LeaseRequest& request) {
   const engine::Digest digest = server::ToCommand(request).key;
   return {digest.begin(), digest.end()};
+}
+
+Micros Cluster::JitterOf(const v1::SetScheduleRequest& request, Micros time) {
+  v1::Operation operation;
+  *operation.mutable_set_schedule() = request;
+  engine::Schedule schedule;
+  schedule.Follow(std::get<engine::SetSchedule>(server::ToCommand(operation)).plan, request.id(),
+                  engine::Time(time - Micros(1)));
+  return schedule.next_due - schedule.next;
 }
 
 bool Cluster::HasFailureInFlight(std::size_t index, const std::string& name) {
@@ -283,10 +301,20 @@ void Cluster::Stall() {
   if (dice_.Percent(50)) stalled.Pass({});
 }
 
+Micros Cluster::ChooseStep() {
+  // A clock that is put right brings a schedule back to times that it has seen.
+  if (subjects_.schedules && latest_step_ != Micros::zero() && dice_.Percent(50)) {
+    return -latest_step_;
+  }
+  // A schedule may make a run for each second of a step, and the model is slow with thousands.
+  const int longest = subjects_.schedules ? 150'000 : 3'600'000;
+  const Micros size = dice_.Percent(30) ? dice_.Millis(3'000, longest)
+                                        : dice_.Millis(facts_.tame ? 1'300 : 1, 3'000);
+  return dice_.Percent(50) ? -size : size;
+}
+
 void Cluster::StepClock() {
-  Micros size = dice_.Percent(30) ? dice_.Millis(3'000, 3'600'000)
-                                  : dice_.Millis(facts_.tame ? 1'300 : 1, 3'000);
-  if (dice_.Percent(50)) size = -size;
+  const Micros size = latest_step_ = ChooseStep();
   if (facts_.tame) {
     Heal();
     for (int i = 0; i < 4; ++i) {

@@ -19,13 +19,15 @@
 #include "tests/server/manual_scheduler.h"
 #include "tests/simulation/dice.h"
 #include "tests/simulation/journal.h"
+#include "tests/simulation/subjects.h"
 #include "tests/simulation/turn.h"
 
 namespace promised::test {
 
 class Cluster {
  public:
-  Cluster(Dice& dice, Journal& journal, std::size_t servers, const server::Options& options);
+  Cluster(Dice& dice, Journal& journal, std::size_t servers, const server::Options& options,
+          Subjects subjects);
 
   // Hears of every transaction but those whose commit was lost.
   std::function<void(std::size_t server, const std::string& name, const Turn&)> on_turn;
@@ -47,6 +49,8 @@ class Cluster {
   [[nodiscard]] Micros elapsed() const { return facts_.elapsed; }
   // What Turn::Task has for a lease with this request's key.
   static std::string DigestOfKey(const v1::LeaseRequest& request);
+  // How long every server puts off one time of a schedule.
+  static Micros JitterOf(const v1::SetScheduleRequest& request, Micros time);
   // Whether the faults made here account for an UNAVAILABLE. Any other, such as
   // one for damaged data, is a bug that a retry would hide.
   static bool Explains(const absl::Status& unavailable);
@@ -102,12 +106,14 @@ class Cluster {
   void NoteStaged(const FatedCommits& in_flight);
   absl::Status BeforeBegin(std::size_t index);
   void Poll();
+  Micros ChooseStep();
   void StepClock();
   void Observe(std::size_t index, const FaultyStore::Ended& ended);
 
   Dice& dice_;
   Journal& journal_;
   const server::Options options_;
+  const Subjects subjects_;
   // The chance in percent of each kind of fault in a transaction.
   const int fault_rate_;
   // The chance in percent that a sync ends while a server works.
@@ -120,6 +126,7 @@ class Cluster {
   std::map<std::string, std::uint64_t> commits_;
   std::vector<Hint> hints_;
   Micros since_poll_{};
+  Micros latest_step_{};
 };
 
 }  // namespace promised::test

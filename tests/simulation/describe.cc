@@ -52,11 +52,40 @@ std::string DescribeRun(const v1::RunDetail& run) {
                       run.divergence().empty() ? "" : " diverged", "}");
 }
 
+// For a Task or a StepDetail.
+std::string DescribeOwners(const auto& step) {
+  std::string text = step.group().empty() ? "" : " group=" + step.group();
+  if (step.schedule().empty()) return text;
+  return absl::StrCat(text, " of=", step.schedule(),
+                      " for=", TimeUtil::TimestampToMicroseconds(step.scheduled_time()));
+}
+
 std::string DescribeStep(const v1::StepDetail& step) {
   return absl::StrCat(" ", v1::Stage_Name(step.stage()), " in=", step.task_queue(),
                       " attempts=", step.attempts(), " awaits=", step.awaited_count(),
                       step.has_run() ? DescribeRun(step.run()) : "", " least=", step.min_version(),
+                      " priority=", step.priority(), DescribeOwners(step),
                       DescribeAttempts(step.history()));
+}
+
+std::string DescribeSchedule(const v1::ScheduleDetail& schedule) {
+  const auto micros = TimeUtil::TimestampToMicroseconds;
+  const v1::StepDetail& submit = schedule.submit();
+  std::string text = absl::StrCat(
+      " cron=", schedule.cron(), " every=", schedule.every().seconds(), " ",
+      v1::Overlap_Name(schedule.overlap()), " ", v1::CatchUp_Name(schedule.catch_up()),
+      " jitter=", TimeUtil::DurationToMicroseconds(schedule.jitter()), " queue=", submit.queue(),
+      " priority=", submit.priority(), DescribeOwners(submit),
+      " timeout=", TimeUtil::DurationToMicroseconds(schedule.run_timeout()),
+      schedule.paused() ? " paused" : "", " runs=", schedule.runs(), " last=", schedule.last_run(),
+      " waiting=", schedule.waiting(), " manual=", schedule.manual_run(),
+      " backfilled=", schedule.backfilled(), " skipped=", schedule.skipped());
+  for (const v1::Skip& skip : schedule.skips()) {
+    absl::StrAppend(&text, " <", skip.count(), " ", v1::SkipCause_Name(skip.cause()), " ",
+                    micros(skip.first()), "-", micros(skip.last()), ">");
+  }
+  for (const auto& time : schedule.next_times()) absl::StrAppend(&text, " next=", micros(time));
+  return text;
 }
 
 std::string DescribeEntry(const v1::Entry& entry) {
@@ -86,13 +115,19 @@ std::string DescribeAffected(const v1::Affected& affected) {
       skipped.size() == affected.skipped_count() ? absl::StrJoin(skipped, " ") : "");
 }
 
+std::string DescribeRate(const v1::Rate& rate) {
+  return absl::StrCat(rate.count(), "/", TimeUtil::DurationToMicroseconds(rate.period()));
+}
+
 std::string DescribeQueue(const v1::Queue& queue) {
   return absl::StrCat(queue.name(), " queued=", queue.queued(), " leased=", queue.leased(),
                       " backing_off=", queue.backing_off(), " held=", queue.held(),
                       " delayed=", queue.delayed(), " suspended=", queue.suspended(),
                       queue.paused() ? " paused" : "", " concurrency=", queue.concurrency(),
-                      " rate=", queue.rate().count(), "/",
-                      TimeUtil::DurationToMicroseconds(queue.rate().period()));
+                      " rate=", DescribeRate(queue.rate()),
+                      " group_concurrency=", queue.group_concurrency(),
+                      " group_rate=", DescribeRate(queue.group_rate()),
+                      " group_runs=", queue.group_runs(), " groups=", queue.group_count());
 }
 
 }  // namespace
@@ -110,6 +145,7 @@ std::string Describe(const v1::Promise& promise) {
     absl::StrAppend(&text, " topic=", topic.name(), ":", topic.count(), ":", topic.unread());
   }
   if (promise.has_step()) text += DescribeStep(promise.step());
+  if (promise.has_schedule()) text += DescribeSchedule(promise.schedule());
   if (promise.revision() != 0) {
     absl::StrAppend(&text, " revision=", promise.revision(),
                     " settled=", micros(promise.settle_time()));
@@ -168,8 +204,8 @@ std::string Describe(const v1::LeaseResponse& response) {
     absl::StrAppend(
         &text, " (", task.id(), " token=", task.lease_token(), " attempt=", task.attempt(),
         " left=", TimeUtil::DurationToMicroseconds(task.time_left()), " parent=", task.parent(),
-        DescribeTags(task.tags()), task.has_run() ? DescribeRun(task.run()) : "", " ",
-        DescribeOutcome(task.input()), ")");
+        DescribeOwners(task), DescribeTags(task.tags()),
+        task.has_run() ? DescribeRun(task.run()) : "", " ", DescribeOutcome(task.input()), ")");
   }
   return text;
 }

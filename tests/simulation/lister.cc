@@ -129,6 +129,7 @@ void Lister::CheckExactly() {
   if (bounds_time()) journal_.Note("list within times");
   if (request_->stage() != v1::STAGE_UNSPECIFIED) journal_.Note("list by stage");
   if (!request_->parent().empty()) journal_.Note("list by parent");
+  if (!request_->schedule().empty()) journal_.Note("list by schedule");
 }
 
 void Lister::CheckAmongChanges() {

@@ -47,7 +47,7 @@ std::string Model::ContentOf(v1::Operation write) {
   return content;
 }
 
-void Model::BeginTurn(const Turn& turn, Micros backlog) {
+bool Model::BeginTurn(const Turn& turn, Micros backlog) {
   turn_ = &turn;
   backlog_ = backlog;
   for (ModelPromise* promise : graph_.pending) promise->open_silence = kNoTime;
@@ -55,6 +55,7 @@ void Model::BeginTurn(const Turn& turn, Micros backlog) {
   changed_ = false;
   SetClock(turn);
   Expire();
+  return FireSchedules();
 }
 
 void Model::EndTurn() {
@@ -75,6 +76,7 @@ void Model::EndTurn() {
                    " pending, and the model ", graph_.pending.size());
   for (ModelPromise* promise : graph_.pending) CheckStored(*promise);
   CheckAnnouncements();
+  CheckSchedules();
 }
 
 std::string Model::ExpandDropped(std::string reply) const {
@@ -89,9 +91,10 @@ std::string Model::ExpandDropped(std::string reply) const {
 }
 
 void Model::Expire() {
+  const auto due = [](const ModelPromise* each) { return each->schedule ? kNoTime : each->due(); };
   while (!graph_.pending.empty()) {
-    ModelPromise& first = **std::ranges::min_element(graph_.pending, {}, &ModelPromise::due);
-    if (first.due() > graph_.now) return;
+    ModelPromise& first = **std::ranges::min_element(graph_.pending, {}, due);
+    if (due(&first) > graph_.now) return;
     if (first.due() < first.firm_due()) {
       const Micros allowed = first.is_step() ? ToMicros(first.step.lease()) : first.heartbeat;
       if (!SilenceIsTooLong(first, allowed)) continue;
@@ -115,6 +118,7 @@ v1::Answer Model::Run(const v1::Operation& operation) {
   if (operation.has_configure_queue()) return ConfigureQueue(operation.configure_queue());
   if (operation.has_announce()) return Announce(operation.announce());
   write_ = ContentOf(operation);
+  if (operation.has_control_schedule()) return ControlSchedule(operation.control_schedule());
   std::string id;
   fenced_by_.clear();
   hides_parent_ = false;

@@ -11,6 +11,7 @@
 #include <optional>
 #include <set>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "absl/status/statusor.h"
@@ -24,18 +25,23 @@ namespace promised::test {
 
 class Model {
  public:
-  Model(Journal& journal, Micros retention, std::size_t max_deleted, std::size_t max_unread)
+  // How long the servers choose to put off one time of a schedule. A commit may not show that.
+  using Jitter = Micros (*)(const v1::SetScheduleRequest& settings, Micros time);
+
+  Model(Journal& journal, Micros retention, std::size_t max_deleted, std::size_t max_unread,
+        Jitter jitter)
       : journal_(journal),
         retention_(retention),
         max_deleted_(max_deleted),
         max_unread_(max_unread),
+        jitter_(jitter),
         graph_(journal) {}
 
   // Call it first for every transaction, even one that does nothing.
   void OnTransaction(const Turn& turn);
   // Calls go between these two. `turn` must last until the end. `backlog` is how long its oldest
-  // operation has waited.
-  void BeginTurn(const Turn& turn, Micros backlog);
+  // operation has waited. A turn that a schedule stops early runs no calls, and gives false.
+  [[nodiscard]] bool BeginTurn(const Turn& turn, Micros backlog);
   void EndTurn();
   // Any operation but a deletion.
   v1::Answer Run(const v1::Operation& operation);
@@ -72,6 +78,7 @@ class Model {
   static Micros ToMicros(const google::protobuf::Duration& duration);
   // What makes a write the repeat of another.
   static std::string ContentOf(v1::Operation write);
+  // It leaves schedules alone.
   void Expire();
 
   // model_clock.cc
@@ -82,6 +89,8 @@ class Model {
   void CheckExpired(const ModelPromise& promise);
 
   // model_silences.cc
+  // When this turn's server last came back from an outage, a long stall or a step of the clock.
+  [[nodiscard]] Micros EndOfOutage() const;
   // The alarm of a lease or of a deferred's heartbeats is due. Returns false, having put it off, if
   // the server has not truly heard that long a silence.
   bool SilenceIsTooLong(ModelPromise& promise, Micros allowed);
@@ -105,14 +114,41 @@ class Model {
   void CancelIfParentSettled(ModelPromise& child);
   [[nodiscard]] Result Repeat(const ModelPromise& promise) const;
 
+  // model_leases.cc
+  // A queue's queued tasks as one worker finds them, oldest first.
+  struct Offer {
+    std::vector<std::pair<const ModelPromise*, std::string>> withheld;  // Each with the reason.
+    std::vector<const ModelPromise*> allowed;
+    // Those of `allowed` that are not at the edge of a rate, and so may not be kept back.
+    std::vector<const ModelPromise*> owed;
+  };
+  v1::Answer ConfigureQueue(const v1::ConfigureQueueRequest& request);
+  [[nodiscard]] v1::Queue QueueToMessage(const std::string& name) const;
+  [[nodiscard]] const ModelQueue& SettingsOf(const std::string& queue) const;
+  [[nodiscard]] std::size_t Count(const std::string& queue, v1::Stage stage) const;
+  // Among the tasks with the queue and the group of `step`.
+  [[nodiscard]] std::size_t CountInGroup(const ModelPromise& step,
+                                         bool (*counts)(const ModelPromise&)) const;
+  // These two name the limit that keeps a task from a lease, and are null if none does. Only the
+  // first applies to a lapsed lease that comes back.
+  [[nodiscard]] const char* WhyNoRoom(const ModelPromise& step) const;
+  [[nodiscard]] const char* LimitOn(const ModelPromise& step, Micros now) const;
+  [[nodiscard]] Offer OfferTo(const v1::LeaseRequest& request, Micros now) const;
+  // The next task that the commit gives to the lease with this key; null if there is none.
+  [[nodiscard]] ModelPromise* NextGiven(const std::string& stored_key) const;
+  // `taken` has what the same lease was given before.
+  void CheckChoice(const ModelPromise& given, const Offer& offer,
+                   const std::vector<const ModelPromise*>& taken);
+  void Grant(ModelPromise& step, const v1::LeaseRequest& request);
+  std::vector<const ModelPromise*> TakeTasks(const v1::LeaseRequest& request,
+                                             const std::string& stored_key);
+
   // model_tasks.cc
   Result Heartbeat(const v1::HeartbeatRequest& request);
   Result HeartbeatOfDeferred(const v1::HeartbeatRequest& request);
   Result Complete(const v1::CompleteRequest& request);
   Result Retry(const v1::RetryRequest& request);
-  v1::Answer ConfigureQueue(const v1::ConfigureQueueRequest& request);
   [[nodiscard]] bool IsLatestLease(const ModelPromise& step, std::uint64_t token) const;
-  [[nodiscard]] std::size_t Count(const std::string& queue, v1::Stage stage) const;
   // Whether a task is kept from a worker, since it may kill that and the worker has such a task.
   [[nodiscard]] bool IsKeptApart(const ModelPromise& step, const std::string& worker) const;
   void Renew(ModelPromise& step) const;
@@ -124,7 +160,6 @@ class Model {
   void HandBack(ModelPromise& step, const v1::CompleteRequest& request);
   // Does nothing, and returns false, unless the step is held or backing off.
   bool Requeue(ModelPromise& step, bool dry_run);
-  Turn::Task Chosen(const ModelPromise& step);
   void CheckStored(ModelPromise& promise);
 
   // model_versions.cc
@@ -182,6 +217,31 @@ class Model {
   void Restart(ModelPromise& step, const v1::CompleteRequest& request);
   void EndRound(ModelPromise& run, std::uint64_t token);
 
+  // model_schedules.cc
+  Result SetSchedule(const v1::SetScheduleRequest& request);
+  v1::Answer ControlSchedule(const v1::ControlScheduleRequest& request);
+  // Returns false if the turn ends with that.
+  bool FireSchedules();
+  void CheckSchedules();
+  // The rest take a pending schedule.
+  v1::WriteResult SetPaused(ModelPromise& promise, bool paused);
+  v1::WriteResult Clear(ModelPromise& promise);
+  v1::WriteResult RunNow(ModelPromise& promise);
+  v1::WriteResult Backfill(ModelPromise& promise, const v1::Backfill& request);
+  // The clock has stepped back to `now`, so the times after that come again.
+  void Rewind(ModelPromise& promise, Micros now);
+  void Fire(ModelPromise& promise);
+  // Skips each time that has come, or has it wait for its run.
+  void DecideDueTimes(ModelPromise& promise);
+  void Skip(ModelPromise& promise, Micros time, v1::SkipCause cause);
+  // Whether the commit shows that the server went on to a time that may have its run.
+  [[nodiscard]] bool WentOnTo(const ModelPromise& promise, Micros time) const;
+  void MakeRun(ModelPromise& promise, Micros time);
+  void ReplaceRuns(const ModelPromise& promise);
+  [[nodiscard]] bool MayStartRun(const ModelPromise& promise) const;
+  void SetNext(ModelPromise& promise, Micros time);
+  void SetAlarm(ModelPromise& promise) const;
+
   // model_retention.cc
   // Null unless retention must leave something that it has passed, whoever needs its value.
   [[nodiscard]] const char* WhyKept(const ModelPromise& promise) const;
@@ -205,6 +265,7 @@ class Model {
   const Micros retention_;
   const std::size_t max_deleted_;
   const std::size_t max_unread_;
+  const Jitter jitter_;
   ModelGraph graph_;
   std::map<std::string, ModelQueue> queues_;
   std::map<std::string, std::vector<Turn::Announcement>> announced_;
@@ -227,10 +288,13 @@ class Model {
   std::uint64_t latest_token_ = 0;
   // For each server, the namespace's clock when it last loaded it or followed a step.
   std::map<std::size_t, Micros> resumed_at_;
+  // For each server, at least how many turns in a row it has given to schedules alone.
+  std::map<std::size_t, int> turns_for_schedules_;
 
   const Turn* turn_ = nullptr;
   Micros backlog_{};
-  bool hides_parent_ = false;  // From the answer to the current operation.
+  std::uint64_t taken_in_turn_ = 0;  // How many times it has skipped as taken.
+  bool hides_parent_ = false;        // From the answer to the current operation.
   std::uint64_t revision_before_turn_ = 0;
   bool changed_ = false;
   // The operation being run, serialized.

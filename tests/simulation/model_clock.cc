@@ -33,11 +33,18 @@ void Model::FollowStep(const Turn& turn) {
     Micros& latest = settled_by_.try_emplace(i + 1, kNoTime).first->second;
     latest = std::min(latest, turn.store_time);
   }
-  for (auto& [name, queue] : queues_) queue.MoveGrants(turn.clock_step);
+  for (auto& [name, queue] : queues_) {
+    queue.rate.MoveGrants(turn.clock_step);
+    queue.group_rate.MoveGrants(turn.clock_step);
+  }
   for (auto& [name, announced] : announced_) {
     for (Turn::Announcement& one : announced) one.until += turn.clock_step;
   }
   for (ModelPromise* promise : graph_.pending) {
+    if (promise->schedule) {
+      if (turn.clock_step < Micros::zero()) Rewind(*promise, turn.store_time);
+      continue;
+    }
     const bool delayed = promise->stage == v1::STAGE_DELAYED;
     if (!promise->fires() && !delayed && promise->alarm != kNoTime) {
       promise->alarm += turn.clock_step;

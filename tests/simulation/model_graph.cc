@@ -41,6 +41,22 @@ std::vector<const ModelPromise*> ModelGraph::Namesakes(const std::string& id) co
   return {found->second.begin(), found->second.end()};
 }
 
+std::vector<ModelPromise*> ModelGraph::PendingRunsOf(const std::string& schedule) const {
+  std::vector<ModelPromise*> runs = pending;
+  std::erase_if(runs, [&](const ModelPromise* run) {
+    return !run->scheduled || run->scheduled->by->id != schedule;
+  });
+  return runs;
+}
+
+void ModelGraph::TellSchedule(const ModelPromise& settled_run) {
+  ModelPromise* owner = Find(settled_run.scheduled->by->id);
+  if (owner == nullptr || !owner->pending() || !owner->schedule) return;
+  if (!owner->schedule->wants_run() || !PendingRunsOf(owner->id).empty()) return;
+  journal_.Note("run made way for the next", settled_run.id);
+  owner->alarm = std::min(owner->alarm, now);
+}
+
 void ModelGraph::Drop(ModelPromise& promise) {
   promise.kept = false;
   if (promise.item) return void(std::erase(items, &promise));
@@ -63,6 +79,7 @@ void ModelGraph::Record(ModelPromise& promise, ModelOutcome outcome) {
   if (outcome.holder == nullptr && outcome.value != "-") outcome.holder = &promise;
   promise.outcome = std::move(outcome);
   TellRuns(promise);
+  if (promise.scheduled) TellSchedule(promise);
   for (ModelPromise* step : tasks) {
     if (std::ranges::count(step->awaited, &promise) == 0) continue;
     journal_.Note("suspension ended", step->id);

@@ -48,6 +48,8 @@ class ModelGraph {
   void Drop(ModelPromise& promise);
   // Every promise that has had this id, oldest first.
   [[nodiscard]] std::vector<const ModelPromise*> Namesakes(const std::string& id) const;
+  // From the code: the runs of an earlier schedule with the id count too.
+  [[nodiscard]] std::vector<ModelPromise*> PendingRunsOf(const std::string& schedule) const;
 
   // model_items.cc
   ModelPromise& AddItem(ModelPromise& owner, ModelItem item, const std::string& value);
@@ -79,6 +81,7 @@ class ModelGraph {
 
  private:
   void Record(ModelPromise& promise, ModelOutcome outcome);
+  void TellSchedule(const ModelPromise& settled_run);
   void CancelLosers(const ModelPromise& join);
   void CancelDescendants(const ModelPromise& ancestor);
   // Reacts once `source` has settled, unless `owner` has by then.

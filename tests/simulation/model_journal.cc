@@ -100,6 +100,8 @@ void Model::MakeUndo(ModelPromise& run) {
   undo.stage = v1::STAGE_AWAITING_SOURCE;
   undo.inputs = run.inputs;
   undo.step.set_queue(run.task_queue);
+  undo.step.set_group(run.step.group());
+  undo.step.set_priority(run.step.priority());
   undo.step.set_hold(true);
   undo.step.set_max_attempts(std::max(run.step.max_attempts(), kAttemptsOfAnUndo));
   *undo.step.mutable_lease() = run.step.lease();

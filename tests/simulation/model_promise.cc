@@ -7,10 +7,6 @@ namespace {
 
 using google::protobuf::util::TimeUtil;
 
-google::protobuf::Timestamp ToTimestamp(Micros time) {
-  return TimeUtil::MicrosecondsToTimestamp(time.count());
-}
-
 v1::State StateOf(const ModelPromise& promise) {
   if (promise.pending()) return v1::STATE_PENDING;
   return promise.outcome.rejected() ? v1::STATE_REJECTED : v1::STATE_FULFILLED;
@@ -29,6 +25,9 @@ void SetStep(const ModelPromise& step, v1::StepDetail& detail) {
   detail.set_attempts(step.attempts);
   detail.set_stage(StageOf(step));
   detail.set_task_queue(step.task_queue);
+  detail.set_group(step.step.group());
+  detail.set_priority(step.step.priority());
+  step.ShowSchedule(detail);
   detail.set_awaited_count(step.awaited.size());
   step.ShowAttempts(step.history, *detail.mutable_history());
   if (step.run) *detail.mutable_run() = DetailOf(step);
@@ -84,6 +83,7 @@ bool ModelPromise::Matches(const v1::ListRequest& filters) const {
          std::all_of(filters.tags().begin(), filters.tags().end(), has_tag) &&
          (filters.queue().empty() || IsOfQueue(*this, filters.queue())) &&
          (filters.parent().empty() || filters.parent() == parent_id()) &&
+         (filters.schedule().empty() || (scheduled && scheduled->by->id == filters.schedule())) &&
          (!filters.has_since() || !is_before(filters.since())) &&
          (!filters.has_until() || is_before(filters.until()));
 }
@@ -100,6 +100,7 @@ v1::Promise ModelPromise::ToMessage() const {
   if (parent != nullptr) message.set_parent(parent->id);
   message.set_child_count(child_count);
   if (is_step()) SetStep(*this, *message.mutable_step());
+  if (schedule) *message.mutable_schedule() = schedule->ToMessage(pending());
   for (const auto& [name, topic] : topics) {
     v1::Topic& listed = *message.add_topics();
     listed.set_name(name);

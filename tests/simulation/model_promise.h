@@ -14,6 +14,7 @@
 
 #include "promised/v1/promised.pb.h"
 #include "tests/simulation/model_run.h"
+#include "tests/simulation/model_schedule.h"
 #include "tests/simulation/model_topic.h"
 #include "tests/simulation/turn.h"
 
@@ -46,7 +47,7 @@ struct ModelPromise {
   std::set<std::string> writes;
   Micros made{};
   Micros deadline = kNoTime;
-  // When a timer fires, a lease lapses, or a back-off or a delay ends.
+  // When a timer fires, a lease lapses, a back-off or a delay ends, or a schedule has work.
   Micros alarm = kNoTime;
   // The alarm, if this turn has found it too soon to judge that silence.
   Micros open_silence = kNoTime;
@@ -117,6 +118,8 @@ struct ModelPromise {
   // As the latest commit that wrote it left it.
   Turn::Task stored;
 
+  // Against its group's limit on runs: it has been leased, or it undoes a run.
+  bool counts_as_run = false;
   bool has_begun = false;  // It has been leased or moved.
   // The version that it is on if it has begun, and otherwise the least that may begin it.
   std::uint32_t version = 0;
@@ -124,6 +127,14 @@ struct ModelPromise {
   std::optional<ModelOperation> operation;
   ModelPromise* pause_of = nullptr;  // The local step whose back-off this timer is.
   bool marks_restart = false;
+
+  std::optional<ModelSchedule> schedule;
+  // Set on a schedule's run.
+  struct Scheduled {
+    const ModelPromise* by;
+    Micros time;
+  };
+  std::optional<Scheduled> scheduled;
 
   std::map<std::string, ModelTopic> topics;
   std::optional<ModelItem> item;
@@ -169,6 +180,12 @@ struct ModelPromise {
   [[nodiscard]] v1::Promise ToMessage() const;
   void ShowAttempts(const std::vector<ModelAttempt>& all,
                     google::protobuf::RepeatedPtrField<v1::Attempt>& out) const;
+  // For a Task or a StepDetail.
+  void ShowSchedule(auto& message) const {
+    if (!scheduled) return;
+    message.set_schedule(scheduled->by->id);
+    *message.mutable_scheduled_time() = ToTimestamp(scheduled->time);
+  }
   // As waiters and watchers were told of it.
   [[nodiscard]] v1::Promise AsItSettled() const;
 };

@@ -97,7 +97,7 @@ v1::Answer Model::RetryMany(const v1::RetryManyRequest& request) {
 std::optional<v1::Answer> Model::RunDeletion(const Turn& turn, const v1::Operation& operation,
                                              const v1::BatchResponse& earlier) {
   const auto is_due = [this](const ModelPromise* each) {
-    return each->firm_due() <= committed_clock_;
+    return !each->schedule && each->firm_due() <= committed_clock_;
   };
   if (std::ranges::any_of(graph_.pending, is_due)) {
     journal_.Require(!turn.committed, "a deletion came before a time that was due");

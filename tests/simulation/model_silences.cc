@@ -23,15 +23,24 @@ void Model::OnTransaction(const Turn& turn) {
   Micros& resumed = resumed_at_[turn.server];
   const bool is_outage = turn.deafness.reloaded || turn.clock_step != Micros::zero();
   resumed = is_outage ? clock : std::min(resumed, clock);
+  if (turn.deafness.reloaded || !turn.committed) turns_for_schedules_[turn.server] = 0;
+}
+
+Micros Model::EndOfOutage() const {
+  Micros resumed = resumed_at_.at(turn_->server);
+  for (const auto& [end, length] : turn_->deafness.stalls) {
+    if (length > kLongestMereStall)
+      resumed = std::max(resumed, graph_.now - (turn_->facts.elapsed - end));
+  }
+  return resumed;
 }
 
 bool Model::SilenceIsTooLong(ModelPromise& promise, Micros allowed) {
   const Micros began = promise.alarm - allowed;
-  Micros resumed = resumed_at_.at(turn_->server);
+  const Micros resumed = EndOfOutage();
   Micros lost{};
   for (const auto& [end, length] : turn_->deafness.stalls) {
     const Micros ended = graph_.now - (turn_->facts.elapsed - end);
-    if (length > kLongestMereStall) resumed = std::max(resumed, ended);
     if (length > kUnseenStall && ended > began) lost += length;
   }
   if (began < resumed) {

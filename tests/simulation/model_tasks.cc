@@ -1,11 +1,10 @@
-// The model's rules for queues, leases, heartbeats and workers' answers.
+// The model's rules for tasks, heartbeats and workers' answers.
 
 #include <algorithm>
 #include <chrono>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "google/protobuf/util/time_util.h"
 #include "tests/server/messages.h"
 #include "tests/simulation/model.h"
 
@@ -31,13 +30,6 @@ bool IsSuspect(const ModelPromise& step) {
 
 }  // namespace
 
-Turn::Task Model::Chosen(const ModelPromise& step) {
-  const auto found = turn_->tasks.find(step.id);
-  if (found != turn_->tasks.end()) return found->second;
-  journal_.Require(false, "the task of ", step.id, " should have changed");
-  return {};
-}
-
 void Model::CheckStored(ModelPromise& promise) {
   if (const auto found = turn_->tasks.find(promise.id); found != turn_->tasks.end()) {
     promise.stored = found->second;
@@ -55,12 +47,6 @@ void Model::CheckStored(ModelPromise& promise) {
                    " until ", stored.stage_end.count(), " with token ", stored.token,
                    ", and the model in ", v1::Stage_Name(promise.stage), " until ",
                    promise.alarm.count(), " with token ", promise.token);
-}
-
-std::size_t Model::Count(const std::string& queue, v1::Stage stage) const {
-  return std::ranges::count_if(graph_.tasks, [&](const ModelPromise* step) {
-    return step->stage == stage && step->task_queue == queue;
-  });
 }
 
 bool Model::IsLatestLease(const ModelPromise& step, std::uint64_t token) const {
@@ -157,111 +143,6 @@ void Model::FailAttempt(ModelPromise& step, const std::string& failure,
                  graph_.now + rest.value_or(std::min(2 * least, longest))};
 }
 
-const ModelPromise* Model::Leasable(const v1::LeaseRequest& request, Micros now) const {
-  const std::string& queue = request.queue();
-  if (const auto found = queues_.find(queue); found != queues_.end()) {
-    const ModelQueue& limits = found->second;
-    if (limits.paused() || limits.IsFull(Count(queue, v1::STAGE_LEASED)) ||
-        !limits.RateClearlyAllows(now)) {
-      return nullptr;
-    }
-  }
-  const auto first = std::ranges::find_if(graph_.tasks, [&](const ModelPromise* step) {
-    return step->stage == v1::STAGE_QUEUED && step->task_queue == queue &&
-           WhyNotFor(*step, request, now) == nullptr && !IsKeptApart(*step, request.worker());
-  });
-  return first == graph_.tasks.end() ? nullptr : *first;
-}
-
-v1::LeaseResponse Model::Lease(const v1::LeaseRequest& request, const std::string& stored_key) {
-  v1::LeaseResponse response;
-  const auto give = [&](ModelPromise& step) {
-    changed_ = true;
-    Renew(step);
-    v1::Task& task = *response.add_tasks();
-    task.set_id(step.id);
-    task.set_lease_token(step.token);
-    task.set_attempt(step.attempts);
-    task.set_parent(step.parent_id());
-    task.mutable_tags()->insert(step.tags.begin(), step.tags.end());
-    if (step.run) *task.mutable_run() = DetailOf(step);
-    step.Input().CopyTo(*task.mutable_input());
-    if (step.attempt_deadline == kNoTime) return;
-    *task.mutable_time_left() = google::protobuf::util::TimeUtil::MicrosecondsToDuration(
-        (step.attempt_deadline - graph_.now).count());
-  };
-  for (ModelPromise* step : graph_.tasks) {
-    if (step->stage == v1::STAGE_LEASED && step->lease_key == request.key()) give(*step);
-  }
-  if (!response.tasks().empty()) {
-    journal_.Note("lease repeated", request.key());
-    return response;
-  }
-  ForgetAbsentWorkers(request.queue());
-  ModelQueue& queue = queues_[request.queue()];
-  const auto keeps_back = [&](const ModelPromise& step) -> const char* {
-    if (queue.paused()) return "kept back by a pause";
-    if (queue.IsFull(Count(request.queue(), v1::STAGE_LEASED))) return "kept back by concurrency";
-    if (!queue.RateAllows(graph_.now)) return "kept back by a rate";
-    if (queue.RateClearlyAllows(graph_.now)) return nullptr;
-    const auto chosen = turn_->tasks.find(step.id);
-    const bool given = chosen != turn_->tasks.end() && chosen->second.lease_key == stored_key &&
-                       chosen->second.token > latest_token_;
-    return given ? nullptr : "kept back at the edge of a rate";
-  };
-  for (ModelPromise* step : graph_.tasks) {
-    if (step->stage != v1::STAGE_QUEUED || step->task_queue != request.queue()) continue;
-    if (const char* why = WhyNotFor(*step, request, graph_.now)) {
-      journal_.Note(why, step->id);
-      continue;
-    }
-    if (IsKeptApart(*step, request.worker())) {
-      journal_.Note("suspect kept apart", step->id);
-      continue;
-    }
-    if (const char* why = keeps_back(*step)) {
-      journal_.Note(why, step->id);
-      break;
-    }
-    queue.Grant(graph_.now);
-    graph_.EndSenders(*step, "a new lease");
-    if (step->run && !step->has_begun) journal_.Note("later round leased", step->id);
-    Bind(*step, request.journal(), request.version());
-    if (step->run && step->run->undoes != nullptr) journal_.Note("undo leased", step->id);
-    step->lease_key = request.key();
-    ++step->attempts;
-    step->progressed = step->has_extension = false;
-    step->history.push_back({graph_.now, request.worker()});
-    if (step->step.has_attempt_timeout()) {
-      step->attempt_deadline = graph_.now + ToMicros(step->step.attempt_timeout());
-    }
-    step->token = Chosen(*step).token;
-    journal_.Require(step->token > latest_token_, "the token of ", step->id, " did not grow");
-    latest_token_ = step->token;
-    give(*step);
-    if (std::cmp_equal(response.tasks_size(), request.max_tasks())) break;
-  }
-  return response;
-}
-
-v1::Answer Model::ConfigureQueue(const v1::ConfigureQueueRequest& request) {
-  const std::string& name = request.queue();
-  const bool differs = queues_[name].Configure(request);
-  changed_ |= differs;
-  v1::Answer answer;
-  answer.set_result(differs ? v1::WRITE_RESULT_APPLIED : v1::WRITE_RESULT_DUPLICATE);
-  v1::Queue& queue = *answer.mutable_queue();
-  queue.set_name(name);
-  queue.set_queued(Count(name, v1::STAGE_QUEUED));
-  queue.set_leased(Count(name, v1::STAGE_LEASED));
-  queue.set_backing_off(Count(name, v1::STAGE_BACKING_OFF));
-  queue.set_held(Count(name, v1::STAGE_HELD));
-  queue.set_delayed(Count(name, v1::STAGE_DELAYED));
-  queue.set_suspended(Count(name, v1::STAGE_SUSPENDED));
-  queues_[name].CopySettingsTo(queue);
-  return answer;
-}
-
 Model::Result Model::HeartbeatOfDeferred(const v1::HeartbeatRequest& request) {
   if (!request.create_missing() && graph_.Find(request.id()) == nullptr) {
     return absl::NotFoundError("");
@@ -289,9 +170,13 @@ Model::Result Model::Heartbeat(const v1::HeartbeatRequest& request) {
   }
   if (!IsLatestLease(*step, request.lease_token())) return v1::WRITE_RESULT_CONFLICT;
   if (step->stage != v1::STAGE_LEASED) {
-    const bool full = queues_[step->task_queue].IsFull(Count(step->task_queue, v1::STAGE_LEASED));
-    journal_.Note(full ? "lapsed lease has no room" : "lapsed lease renewed", step->id);
-    if (full) return v1::WRITE_RESULT_CONFLICT;
+    if (const char* why = WhyNoRoom(*step)) {
+      journal_.Note(absl::StrCat("lapsed lease kept out by ", why), step->id);
+      return v1::WRITE_RESULT_CONFLICT;
+    }
+    journal_.Note(
+        step->step.group().empty() ? "lapsed lease renewed" : "lapsed lease of a group renewed",
+        step->id);
     step->history.back().end = kNoTime;
     --step->lapses_in_a_row;
   }

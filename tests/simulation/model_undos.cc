@@ -57,6 +57,7 @@ void ModelGraph::StartUndo(const ModelPromise& run) {
   ModelPromise& undo = *run.run->undo;
   undo.version = run.version;
   undo.has_begun = run.has_begun;
+  undo.counts_as_run = true;
   if (!run.has_begun) journal_.Note("undo of a round that never began", undo.id);
   Enqueue(undo, run.task_queue, run.Input());
   if (run.stage != v1::STAGE_LEASED || run.token == 0 || run.alarm == kNoTime) {

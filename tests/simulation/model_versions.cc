@@ -14,11 +14,7 @@ constexpr Micros kAnnouncementCounts = std::chrono::seconds(6);
 
 void Model::ForgetAbsentWorkers(const std::string& queue) {
   // An announcement from before an outage counts anew from its end.
-  Micros resumed = resumed_at_.at(turn_->server);
-  for (const auto& [end, length] : turn_->deafness.stalls) {
-    if (length > std::chrono::seconds(1))
-      resumed = std::max(resumed, graph_.now - (turn_->facts.elapsed - end));
-  }
+  const Micros resumed = EndOfOutage();
   std::vector<Turn::Announcement>& announced = announced_[queue];
   for (Turn::Announcement& one : announced) {
     if (one.until > graph_.now) continue;

@@ -1,15 +1,10 @@
 // The model's rules for making and settling promises, and for giving them parents.
 
-#include "google/protobuf/util/time_util.h"
 #include "tests/server/messages.h"
 #include "tests/simulation/model.h"
 
 namespace promised::test {
 namespace {
-
-Micros TimeOf(const google::protobuf::Timestamp& time) {
-  return Micros(google::protobuf::util::TimeUtil::TimestampToMicroseconds(time));
-}
 
 // Without a lease token, a promise that has no parent is settled whatever parent is named.
 bool NamesOtherParent(const auto& request, const ModelPromise& promise) {
@@ -246,6 +241,8 @@ Model::Result Model::Apply(const v1::Operation& operation, std::string& id) {
       return Retry(named(operation.retry()));
     case v1::Operation::kMove:
       return Move(named(operation.move()));
+    case v1::Operation::kSetSchedule:
+      return SetSchedule(named(operation.set_schedule()));
     default:
       if (graph_.Find(named(operation.get()).id()) == nullptr) return absl::NotFoundError("");
       return v1::WRITE_RESULT_UNSPECIFIED;

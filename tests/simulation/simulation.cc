@@ -9,8 +9,10 @@
 #include <utility>
 
 #include "tests/simulation/callers.h"
+#include "tests/simulation/group_reports.h"
 #include "tests/simulation/journal_reads.h"
 #include "tests/simulation/lister.h"
+#include "tests/simulation/run_census.h"
 #include "tests/simulation/topic_reader.h"
 #include "tests/simulation/watcher.h"
 
@@ -36,15 +38,18 @@ server::Options ChooseOptions(Dice& dice) {
 // One namespace, and all who use it.
 struct Tenant {
   Tenant(const std::string& its_name, Dice& dice, Journal& journal, Cluster& cluster,
-         const server::Options& options)
+         const server::Options& options, Subjects subjects)
       : name(its_name),
-        model(journal, options.retention, options.max_deleted, options.max_unread),
-        workload(dice, cluster, model.graph(), its_name),
+        model(journal, options.retention, options.max_deleted, options.max_unread,
+              Cluster::JitterOf),
+        census(journal),
+        workload(dice, cluster, model.graph(), its_name, subjects),
         callers(dice, journal, cluster, model, workload, its_name),
         lister(dice, journal, cluster, model) {}
 
   const std::string name;
   Model model;
+  RunCensus census;
   Workload workload;
   Callers callers;
   Lister lister;
@@ -57,14 +62,17 @@ class Simulation {
   Simulation(std::uint64_t seed, Journal& journal)
       : journal_(journal),
         dice_(seed),
+        subjects_(Subjects::Of(seed)),
         options_(ChooseOptions(dice_)),
-        cluster_(dice_, journal, dice_.Between(1, 4), options_) {
+        cluster_(dice_, journal, dice_.Between(1, 4), options_, subjects_) {
     for (int n = dice_.Between(1, 3); n > 0; --n) {
-      tenants_.emplace_back(absl::StrCat("n", n), dice_, journal_, cluster_, options_);
+      tenants_.emplace_back(absl::StrCat("n", n), dice_, journal_, cluster_, options_, subjects_);
     }
     if (tenants_.size() > 1) journal_.Note("several namespaces");
     cluster_.on_turn = [this](std::size_t index, const std::string& name, const Turn& turn) {
-      std::ranges::find(tenants_, name, &Tenant::name)->callers.OnTurn(index, turn);
+      Tenant& tenant = *std::ranges::find(tenants_, name, &Tenant::name);
+      tenant.census.OnTurn(turn);
+      tenant.callers.OnTurn(index, turn);
     };
     cluster_.on_crash = [this](std::size_t index) {
       for (Tenant& tenant : tenants_) {
@@ -88,7 +96,11 @@ class Simulation {
     }
     cluster_.Heal();
     Calm();
-    for (Tenant& tenant : tenants_) SettleTheRest(tenant);
+    if (subjects_.schedules) {
+      for (Tenant& tenant : tenants_) CancelPending(tenant, v1::KIND_SCHEDULE);
+      cluster_.Quiesce();
+    }
+    for (Tenant& tenant : tenants_) CancelPending(tenant);
     Calm();
     for (const Tenant& tenant : tenants_) {
       const ModelGraph& graph = tenant.model.graph();
@@ -152,6 +164,7 @@ class Simulation {
       if (!tenant.lister.CheckPage()) break;
     }
     CheckJournals(dice_, journal_, cluster_, tenant.model, tenant.name);
+    if (subjects_.groups) CheckGroupReports(journal_, cluster_, tenant.model, tenant.name);
   }
 
   void CheckAll() {
@@ -170,6 +183,7 @@ class Simulation {
     if (roll < (workload.favours_tasks() ? 82 : 76)) return workload.Lease();
     if (roll < 88) return workload.Wait();
     if (dice_.Percent(8)) return workload.Discard();
+    if (subjects_.groups && dice_.Percent(35)) return workload.Flood();
     v1::BatchRequest batch;
     for (int n = dice_.Between(2, 6); n > 0; --n) {
       v1::Operation operation = workload.Operation();
@@ -244,8 +258,9 @@ class Simulation {
     }
   }
 
-  static void SettleTheRest(Tenant& tenant) {
+  static void CancelPending(Tenant& tenant, std::optional<v1::Kind> only = std::nullopt) {
     for (const ModelPromise* promise : tenant.model.graph().pending) {
+      if (only && promise->kind != *only) continue;
       v1::Operation operation;
       operation.mutable_cancel()->set_id(promise->id);
       tenant.callers.Start(std::move(operation));
@@ -254,6 +269,7 @@ class Simulation {
 
   Journal& journal_;
   Dice dice_;
+  const Subjects subjects_;
   const server::Options options_;
   Cluster cluster_;
   std::deque<Tenant> tenants_;

@@ -8,12 +8,21 @@
 #include <string>
 #include <vector>
 
+#include "google/protobuf/util/time_util.h"
 #include "promised/v1/promised.pb.h"
 
 namespace promised::test {
 
 // Since 1970, where it is a time.
 using Micros = std::chrono::microseconds;
+
+inline Micros TimeOf(const google::protobuf::Timestamp& time) {
+  return Micros(google::protobuf::util::TimeUtil::TimestampToMicroseconds(time));
+}
+
+inline google::protobuf::Timestamp ToTimestamp(Micros time) {
+  return google::protobuf::util::TimeUtil::MicrosecondsToTimestamp(time.count());
+}
 
 // What has truly happened to time, which no server knows. All but the first only grow.
 struct ClockFacts {
@@ -41,7 +50,7 @@ struct Deafness {
 // and the few things that the API leaves a server free to choose. The model
 // checks each of those before it goes along.
 struct Turn {
-  // A step, or a deferred with heartbeats.
+  // A step, a schedule, or a deferred with heartbeats.
   struct Task {
     // A settled step keeps the stage that it had.
     v1::Stage stage = v1::STAGE_UNSPECIFIED;
@@ -55,6 +64,18 @@ struct Turn {
     std::string worker;
     Micros until{};
     bool operator==(const Announcement&) const = default;
+  };
+
+  struct Schedule {
+    std::uint64_t sequence = 0;
+    std::uint64_t decided = 0;  // How many runs it has made and times it has skipped.
+  };
+
+  // A step that a schedule submitted.
+  struct Run {
+    std::uint64_t sequence = 0;
+    std::string schedule;
+    Micros time{};
   };
 
   Micros store_time{};
@@ -75,6 +96,9 @@ struct Turn {
   // The id of each new ask, by the revision of its message.
   std::map<std::uint64_t, std::string> asks;
   std::map<std::string, Task> tasks;
+  std::map<std::string, Schedule> schedules;
+  std::vector<Run> runs;
+  std::uint64_t skipped_as_taken = 0;
   // For each queue whose settings it wrote.
   std::map<std::string, std::vector<Announcement>> announced;
   // Retention's commit, which runs no calls.

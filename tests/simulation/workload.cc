@@ -16,20 +16,25 @@ constexpr std::array kJoinKinds = {v1::KIND_ALL, v1::KIND_RACE, v1::KIND_ANY, v1
 constexpr std::array kStepKinds = {v1::KIND_THEN, v1::KIND_CATCH, v1::KIND_FINALLY,
                                    v1::KIND_SUBMIT};
 
+constexpr std::array kGroups = {"", "g", "g", "g", "h", "h", "i"};
+constexpr std::array kPriorities = {0, 0, 0, 0, 0, 0, 0, 5, 5, -1};
+
 constexpr std::array kParentRates = {0, 30, 70};
 constexpr std::array kOperatorRates = {0, 8, 12, 20};
 
 }  // namespace
 
-Workload::Workload(Dice& dice, const Cluster& cluster, const ModelGraph& graph, std::string name)
+Workload::Workload(Dice& dice, const Cluster& cluster, const ModelGraph& graph, std::string name,
+                   Subjects subjects)
     : dice_(dice),
       cluster_(cluster),
       graph_(graph),
       name_(std::move(name)),
+      subjects_(subjects),
       has_topics_(dice.Percent(30)),
       runs_functions_(dice.Percent(has_topics_ ? 70 : 25)),
       has_versions_(dice.Percent(50)),
-      favours_tasks_(runs_functions_ || dice.Percent(45)),
+      favours_tasks_(runs_functions_ || subjects.groups || dice.Percent(45)),
       parent_rate_(dice.Among(kParentRates)),
       operator_rate_(dice.Among(kOperatorRates)) {}
 
@@ -191,6 +196,9 @@ void Workload::Fill(v1::StepRequest& step) {
   if (dice_.Percent(25)) *step.mutable_attempt_timeout() = Span(100, 1'500);
   if (dice_.Percent(30)) *step.mutable_backoff() = Span(0, 400);
   if (dice_.Percent(25)) *step.mutable_max_backoff() = Span(step.has_backoff() ? 400 : 0, 900);
+  if (!subjects_.groups) return;
+  step.set_group(dice_.Among(kGroups));
+  step.set_priority(dice_.Among(kPriorities));
 }
 
 void Workload::Fill(v1::HeartbeatRequest& heartbeat) {
@@ -268,6 +276,14 @@ bool Workload::ReuseFamily(v1::Operation& operation) {
 v1::Operation Workload::Operation() {
   ++operations_;
   v1::Operation operation;
+  if (subjects_.schedules && dice_.Percent(30)) {
+    RunSchedules(operation);
+    return operation;
+  }
+  if (subjects_.groups && dice_.Percent(6)) {
+    LimitGroups(*operation.mutable_configure_queue());
+    return operation;
+  }
   if (has_topics_ && dice_.Percent(30)) {
     Fill(*operation.mutable_send());
     return operation;
@@ -309,11 +325,22 @@ v1::Operation Workload::Operation() {
   return operation;
 }
 
+v1::BatchRequest Workload::Flood() {
+  v1::BatchRequest batch;
+  for (int n = dice_.Between(3, 8); n > 0; --n) {
+    v1::StepRequest& step = *batch.add_operations()->mutable_step();
+    FillSubmit(step);
+    step.set_id(Unique("t"));
+    step.set_key(Unique("k"));
+  }
+  return batch;
+}
+
 v1::LeaseRequest Workload::Lease() {
   v1::LeaseRequest request;
   request.set_queue(Queue());
   if (runs_functions_) ChooseVersion(request);
-  request.set_max_tasks(dice_.Between(1, 2));
+  request.set_max_tasks(dice_.Between(1, subjects_.groups ? 5 : 2));
   request.set_key(Unique("k"));
   request.set_worker(dice_.Percent(70) ? "w" : Unique("w"));
   if (dice_.Percent(90)) *request.mutable_max_wait() = Span(0, dice_.Percent(50) ? 0 : 3'000);

@@ -10,6 +10,7 @@
 #include "tests/simulation/cluster.h"
 #include "tests/simulation/dice.h"
 #include "tests/simulation/model_graph.h"
+#include "tests/simulation/subjects.h"
 
 namespace promised::test {
 
@@ -18,7 +19,8 @@ namespace promised::test {
 // looks into the model for a promise that a request would have an effect on.
 class Workload {
  public:
-  Workload(Dice& dice, const Cluster& cluster, const ModelGraph& graph, std::string name);
+  Workload(Dice& dice, const Cluster& cluster, const ModelGraph& graph, std::string name,
+           Subjects subjects);
 
   v1::Operation Operation();
   v1::LeaseRequest Lease();
@@ -26,6 +28,8 @@ class Workload {
   v1::ListRequest List();
   // Cancels a promise and deletes it at once, so that other servers hear of both together.
   v1::BatchRequest Discard();
+  // Submits several tasks at once, so that a lease has a choice.
+  v1::BatchRequest Flood();
   // Its first page.
   v1::ReadTopicRequest ReadTopic();
   std::string Id();
@@ -65,6 +69,14 @@ class Workload {
   std::string Prefix();
   void Fill(v1::Selector& selector, const std::function<bool(const ModelPromise&)>& suits);
   void Fill(v1::ConfigureQueueRequest& configure);
+  void LimitGroups(v1::ConfigureQueueRequest& configure);
+
+  // workload_schedules.cc
+  void RunSchedules(v1::Operation& operation);
+  void Fill(v1::SetScheduleRequest& set);
+  // Changes some of them, if the request has settings.
+  void ChooseSettings(v1::SetScheduleRequest& set);
+  void Fill(v1::ControlScheduleRequest& control);
 
   // workload_topics.cc
   std::string Topic();
@@ -92,6 +104,7 @@ class Workload {
   const Cluster& cluster_;
   const ModelGraph& graph_;
   const std::string name_;
+  const Subjects subjects_;
   const bool has_topics_;
   const bool runs_functions_;
   const bool has_versions_;
@@ -103,6 +116,7 @@ class Workload {
   int names_ = 0;
   std::vector<v1::Task> tasks_;
   std::vector<v1::SendRequest> sends_;
+  std::vector<v1::SetScheduleRequest> schedules_;  // As each was first set.
   // For each lease that has had a Record, whether that was a replay.
   std::map<std::uint64_t, bool> replays_;
 };

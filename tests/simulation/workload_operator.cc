@@ -44,6 +44,19 @@ void Workload::Fill(v1::ConfigureQueueRequest& configure) {
   }
 }
 
+void Workload::LimitGroups(v1::ConfigureQueueRequest& configure) {
+  configure.set_queue(Queue());
+  while (!configure.has_group_concurrency() && !configure.has_group_runs() &&
+         !configure.has_group_rate()) {
+    if (dice_.Percent(40)) configure.set_group_concurrency(dice_.Between(0, 2));
+    if (dice_.Percent(40)) configure.set_group_runs(dice_.Between(0, 3));
+    if (dice_.Percent(40)) {
+      configure.mutable_group_rate()->set_count(dice_.Between(0, 2));
+      *configure.mutable_group_rate()->mutable_period() = Span(100, 2'500);
+    }
+  }
+}
+
 void Workload::Operate(v1::Operation& operation) {
   const int roll = dice_.Between(0, 99);
   if (dice_.Percent(favours_tasks_ ? 25 : 5)) {
@@ -125,6 +138,7 @@ v1::ListRequest Workload::List() {
   if (dice_.Percent(20)) request.set_cause(example.cause());
   if (dice_.Percent(15)) request.set_kind(example.kind());
   if (dice_.Percent(30)) request.set_stage(example.step().stage());
+  if (promise->scheduled && dice_.Percent(60)) request.set_schedule(promise->scheduled->by->id);
   return request;
 }
 
