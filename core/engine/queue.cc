@@ -31,11 +31,6 @@ std::vector<Group::Line>::iterator LineOf(const Step& step, Group& group) {
   return group.lines.insert(found, {lane, is_suspect, step.has_begun});
 }
 
-Offer OfferOf(const Group::Line& line, const Group& group) {
-  const auto [rank, place] = line.tasks.begin()->first;
-  return {rank, group.turn, place};
-}
-
 // How many more a limit allows, where zero is no limit.
 std::size_t RoomUnder(std::uint32_t limit, std::size_t used) {
   if (limit == 0) return std::numeric_limits<std::size_t>::max();
@@ -64,7 +59,6 @@ void Queue::Add(Node& node) {
   const Step& step = *node.record.step();
   Named& named = *FindOrMake(step.group);
   Group& group = named.second;
-  Withdraw(named);
   if (group.tasks++ == 0 && !step.group.empty()) ++group_count;
   if (step.has_begun) ++group.runs;
   if (latest_lease == 0) latest_lease = step.place;
@@ -87,7 +81,7 @@ void Queue::Add(Node& node) {
       group.turn = {round_ + 1, step.token};
     }
   }
-  MakeOffers(named);
+  UpdateOffers(named);
 }
 
 void Queue::Remove(const Node& node, bool returns) {
@@ -95,7 +89,6 @@ void Queue::Remove(const Node& node, bool returns) {
   const auto named = groups_.find(step.group);
   Invariant(named != groups_.end(), "a task is in its group");
   Group& group = named->second;
-  Withdraw(*named);
   if (--group.tasks == 0 && !step.group.empty()) --group_count;
   if (step.has_begun) --group.runs;
   if (step.stage == Stage::kQueued) {
@@ -103,6 +96,8 @@ void Queue::Remove(const Node& node, bool returns) {
     const auto line = LineOf(step, group);
     Invariant(line->tasks.erase(PlaceInLine(step)) == 1, "a queued task keeps its place");
     if (line->of_suspects) --queued_suspects;
+    // The task may return to another line, with the same offer.
+    if (line->offer.place == step.place) SetOffer(*line, {}, 0);
     if (line->tasks.empty()) group.lines.erase(line);
   } else if (step.stage == Stage::kLeased) {
     --group.leased;
@@ -114,41 +109,42 @@ void Queue::Remove(const Node& node, bool returns) {
     if (--lane->second.tasks == 0) lanes.erase(lane);
   }
   if (returns) return;
-  MakeOffers(*named);
+  UpdateOffers(*named);
   EraseIfUnused(named);
 }
 
-void Queue::Withdraw(Named& named) {
-  auto& [name, group] = named;
-  if (group.rests_until != kNever) resting_.erase({std::exchange(group.rests_until, kNever), name});
-  for (Group::Line& line : group.lines) {
-    if (line.offered == 0) continue;
-    Lane& lane = lanes.at(line.lane);
-    Lane::Offers& offers = line.of_suspects ? lane.suspects : lane.plain;
-    Invariant(offers.heads.erase(OfferOf(line, group)) == 1, "an offer keeps its place");
-    offers.tasks -= std::exchange(line.offered, 0);
+void Queue::SetOffer(Group::Line& line, const Offer& offer, std::size_t count) {
+  if (count == line.offered && (count == 0 || offer == line.offer)) return;
+  Lane& lane = lanes.at(line.lane);
+  Lane::Offers& offers = line.of_suspects ? lane.suspects : lane.plain;
+  const bool stays = line.offered > 0 && count > 0 && offer == line.offer;
+  if (line.offered > 0 && !stays) {
+    Invariant(offers.heads.erase(line.offer) == 1, "an offer keeps its place");
   }
+  if (count > 0 && !stays) {
+    offers.heads.emplace_hint(offers.heads.end(), offer, line.tasks.begin()->second);
+  }
+  offers.tasks += count - std::exchange(line.offered, count);
+  line.offer = offer;
 }
 
-void Queue::MakeOffers(Named& named) {
+void Queue::UpdateOffers(Named& named) {
   auto& [name, group] = named;
-  if (group.lines.empty()) return;
   const GroupLimits limits = name.empty() ? GroupLimits() : settings.group;
-  if (const Time allowed = limits.rate.AllowsOneAt(group.bursts); allowed > now_) {
-    group.rests_until = allowed;
-    resting_.emplace(allowed, name);
-    return;
+  const Time allowed = group.lines.empty() ? now_ : limits.rate.AllowsOneAt(group.bursts);
+  if (const Time until = allowed > now_ ? allowed : kNever; until != group.rests_until) {
+    if (group.rests_until != kNever) resting_.erase({group.rests_until, name});
+    if (until != kNever) resting_.emplace(until, name);
+    group.rests_until = until;
   }
-  const std::size_t room =
-      std::min(RoomUnder(limits.concurrency, group.leased), RoomUnder(limits.rate.count, 0));
+  const std::size_t room = allowed > now_ ? 0
+                                          : std::min(RoomUnder(limits.concurrency, group.leased),
+                                                     RoomUnder(limits.rate.count, 0));
   for (Group::Line& line : group.lines) {
-    line.offered = std::min(
-        {line.tasks.size(), room, RoomUnder(line.has_begun ? 0 : limits.runs, group.runs)});
-    if (line.offered == 0) continue;
-    Lane& lane = lanes.at(line.lane);
-    Lane::Offers& offers = line.of_suspects ? lane.suspects : lane.plain;
-    offers.heads.emplace_hint(offers.heads.end(), OfferOf(line, group), line.tasks.begin()->second);
-    offers.tasks += line.offered;
+    const auto [rank, place] = line.tasks.begin()->first;
+    SetOffer(line, {rank, group.turn, place},
+             std::min({line.tasks.size(), room,
+                       RoomUnder(line.has_begun ? 0 : limits.runs, group.runs)}));
   }
 }
 
@@ -160,20 +156,16 @@ void Queue::Configure(QueueSettings changed_settings) {
   const bool changes_groups = changed_settings.group != settings.group;
   settings = std::move(changed_settings);
   if (!changes_groups) return;
-  for (Named& named : groups_) {
-    Withdraw(named);
-    MakeOffers(named);
-  }
+  for (Named& named : groups_) UpdateOffers(named);
 }
 
 void Queue::SetBursts(const std::string& name, Bursts bursts) {
   const auto named = FindOrMake(name);
   Bursts& own = named->second.bursts;
-  Withdraw(*named);
   if (!own.empty()) by_latest_burst_.erase({own.back().latest, name});
   own = std::move(bursts);
   if (!own.empty()) by_latest_burst_.emplace(own.back().latest, name);
-  MakeOffers(*named);
+  UpdateOffers(*named);
   EraseIfUnused(named);
 }
 
@@ -190,11 +182,7 @@ std::vector<std::string> Queue::GroupsWithBursts(Time by, std::size_t most) cons
 
 void Queue::Relieve(Time now) {
   now_ = now;
-  while (NextRelief() <= now) {
-    Named& named = *groups_.find(resting_.begin()->second);
-    Withdraw(named);
-    MakeOffers(named);
-  }
+  while (NextRelief() <= now) UpdateOffers(*groups_.find(resting_.begin()->second));
 }
 
 bool Queue::HasOffer(Time now) const {

@@ -76,6 +76,7 @@ struct Group {
     bool has_begun = false;
     absl::btree_map<std::pair<std::int64_t, Sequence>, Node*> tasks;  // By rank and place.
     std::size_t offered = 0;                                          // Its share of Offers::tasks.
+    Offer offer;                                                      // If that is not zero.
   };
 
   std::vector<Line> lines;  // None is empty.
@@ -143,9 +144,10 @@ class Queue {
   using Named = Groups::value_type;
 
   Groups::iterator FindOrMake(const std::string& name);
-  // A group's lines, turn and counts may change only between these two.
-  void Withdraw(Named& named);
-  void MakeOffers(Named& named);
+  // Call it after a change of the group's lines, turn, counts or limits.
+  void UpdateOffers(Named& named);
+  // Puts a line's head on offer with a count of tasks, or with none takes it off.
+  void SetOffer(Group::Line& line, const Offer& offer, std::size_t count);
   void EraseIfUnused(Groups::iterator named);
   [[nodiscard]] Limit LimitOn(const Named& named, bool has_begun, Time now) const;
   [[nodiscard]] Limit OwnLimit(Time now) const;

@@ -300,6 +300,14 @@ TEST_F(SchedulesTest, ABacklogKeepsNoCommandWaitingForMoreThanAFewTurns) {
   EXPECT_LE(store_.commits - before, 3);
 }
 
+TEST_F(SchedulesTest, AChangeIsRefusedUntilTheTimesThatHaveComeAreDecided) {
+  Set("cron: '* * * * *'");
+  StayDownFor(hours(24 * 60) + seconds(5));
+  EXPECT_THAT(TrySet("cron: '@yearly'"), FailsWith(StatusCode::kResourceExhausted, "catching up"));
+  EXPECT_EQ(Set("cron: '@yearly'"), v1::WRITE_RESULT_APPLIED);
+  EXPECT_EQ(Detail().runs() + Detail().skipped(), 60 * 1'440);
+}
+
 TEST_F(SchedulesTest, OneCommitLooksAtOnlySoManyTimesForBackfills) {
   Set("every { seconds: 1 }");
   v1::BatchRequest batch;
