@@ -24,6 +24,7 @@ from promised import (
     UnavailableError,
     durable,
 )
+from promised.testing import TemporaryServer
 
 
 def serve(server, body, scenario, **options):
@@ -157,6 +158,41 @@ def test_a_bare_except_in_a_retry_loop_gets_a_warning_and_does_not_spin(promised
     """).splitlines() == [
         "the function of 'stubborn' goes on after TaskWithdrawn; write `except Exception:` in "
         "place of a bare `except:`", "['stubborn/go 0']", "went"]
+
+
+def test_a_run_that_is_collected_after_its_loop_has_closed_leaves_no_loop_running():
+    program = """
+        import asyncio, gc, logging, os, sys
+        from promised import AsyncClient, durable
+
+        # Both asyncio and the client complain of the tasks that the loop leaves.
+        logging.disable()
+        sys.unraisablehook = lambda _: None
+
+        @durable("left")
+        async def left(ctx, _):
+            await ctx.promise("never")
+
+        async def begin(promised):
+            promised.serve([left], linger=60, grace=0)
+            await promised.start(left, 1, id="run")
+            while not [each async for each in promised.list(parent="run")]:
+                await asyncio.sleep(0.01)
+
+        def leave():
+            promised, loop = AsyncClient(), asyncio.new_event_loop()
+            loop.run_until_complete(begin(promised))
+            loop.close()
+            asyncio.run(promised.close())
+
+        leave()
+        gc.collect()
+        print(asyncio.run(asyncio.sleep(0, "usable")), flush=True)
+        os._exit(0)
+    """
+    # Under a test clock the run would not linger.
+    with TemporaryServer(test_clock=False) as server:
+        assert run_program(server, program) == "usable\n"
 
 
 def test_a_retry_loop_that_uses_one_name_is_rejected_and_does_not_spin(promised_server):

@@ -103,7 +103,10 @@ class Applier {
 
   // It comes after the operations before it, and the next is not read until it has ended.
   void PushAdvance(const OperationFile::Entry& entry) {
-    const absl::StatusOr<absl::Time> time = AdvanceAsAsked(client_, *entry.advance);
+    const absl::StatusOr<absl::Time> time =
+        EarlierLinesWereSent()
+            ? AdvanceAsAsked(client_, *entry.advance)
+            : absl::UnavailableError("not sent, since an earlier operation found no server");
     {
       const MutexLock lock(mutex_);
       sent_.push_back({.line = entry.line});
@@ -112,9 +115,16 @@ class Applier {
     pipeline_.Push(time.ok() ? entry.operation : Operation::Failed(time.status()));
   }
 
+  // Waits for their answers.
+  bool EarlierLinesWereSent() {
+    const MutexLock lock(mutex_);
+    while (!sent_.empty()) popped_.Wait(mutex_);
+    return !found_no_server_;
+  }
+
   void PrintAll() {
     while (const std::optional<absl::StatusOr<Answer>> answer = pipeline_.Pop()) {
-      const Sent sent = PopSent();
+      const Sent sent = PopSent(answer->status());
       if (sent.advanced_to) {
         PrintLine(TimeJson(*sent.advanced_to));
       } else if (answer->ok()) {
@@ -127,8 +137,9 @@ class Applier {
     }
   }
 
-  Sent PopSent() {
+  Sent PopSent(const absl::Status& status) {
     const MutexLock lock(mutex_);
+    found_no_server_ = found_no_server_ || absl::IsUnavailable(status);
     const Sent sent = sent_.front();
     sent_.pop_front();
     if (sent_.empty()) popped_.NotifyAll();
@@ -159,6 +170,7 @@ class Applier {
   Mutex mutex_;
   CondVar popped_;
   bool has_read_ ABSL_GUARDED_BY(mutex_) = false;  // Since the last deletion.
+  bool found_no_server_ ABSL_GUARDED_BY(mutex_) = false;
   std::deque<Sent> sent_ ABSL_GUARDED_BY(mutex_);  // The operations in the pipeline.
 
   std::atomic<std::uint64_t> answered_ = 0;

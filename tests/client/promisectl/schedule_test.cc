@@ -150,6 +150,13 @@ server.handle_request())"});
                                         "Promised-Scheduled-Time: 2090-01-01T00:00:00Z\n"));
 }
 
+TEST_F(ScheduleCommandTest, AnAdvanceInAFileIsNotSentAfterALineThatFoundNoServer) {
+  server_.Kill();
+  const Finished run = server_.Ctl({"apply", "-", "--retry-for", "0s"}, R"({"op":"create"}
+{"op":"advance","by":"1d"})");
+  EXPECT_THAT(Lines(run.out), ElementsAre(HasSubstr("UNAVAILABLE"), HasSubstr("not sent")));
+}
+
 TEST_F(ScheduleCommandTest, AnAdvanceInAFileKeepsItsPlace) {
   const Finished run = server_.Ctl({"apply", "-"}, R"({"op":"queue","queue":"q","paused":true}
 {"op":"schedule","id":"s","queue":"q","cron":"@daily","overlap":"allow"}

@@ -106,6 +106,7 @@ class Leases:
         self._timers: list[asyncio.TimerHandle] = []
         self._stopped = False
         self._scheduled = False
+        self._has_given_up = False
         self._draining = False
         self._failure: PromisedError | None = None
 
@@ -183,6 +184,7 @@ class Leases:
         await self.done.awaited()
 
     def _give_up(self) -> None:
+        self._has_given_up = True
         for lease in self._held:
             lease.release()
         self._held.clear()
@@ -296,6 +298,8 @@ class Leases:
             self._advance_soon()
 
         def on_error(error: PromisedError) -> None:
+            if self._has_given_up:
+                return
             task = self._spawn(self._deliver_again(lease, answer, error))
             self._delivering.add(task)
             task.add_done_callback(self._delivering.remove)

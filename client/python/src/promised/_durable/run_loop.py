@@ -135,9 +135,10 @@ class _Loop:
             self._as_current(self._unwind_all)
 
     def _as_current(self, call: Callable[[], None]) -> None:
-        outer = self.promised_host
-        task, hooks = asyncio.current_task(outer), sys.get_asyncgen_hooks()
-        if task:
+        # The garbage collector may close a run on any thread, and after its host has closed.
+        outer = asyncio._get_running_loop()
+        task, hooks = outer and asyncio.current_task(outer), sys.get_asyncgen_hooks()
+        if outer and task:
             asyncio._leave_task(outer, task)
         asyncio._set_running_loop(self.as_loop)
         sys.set_asyncgen_hooks(self._on_first_iteration, self._on_dropped)
@@ -146,7 +147,7 @@ class _Loop:
         finally:
             sys.set_asyncgen_hooks(*hooks)
             asyncio._set_running_loop(outer)
-            if task:
+            if outer and task:
                 asyncio._enter_task(outer, task)
 
     def _run_ready(self) -> None:
