@@ -22,7 +22,7 @@ TEST_F(ClusterTest, ServersThatStartTogetherShareOneSchema) {
         Process({kServerProgram, "--listen", UniqueAddress(), "--postgres", postgres_.url()}));
   }
   for (const Process& server : started) EXPECT_TRUE(server.AwaitError("listening on"));
-  EXPECT_EQ(postgres_.Sql("select * from promised.format"), "3");
+  EXPECT_EQ(postgres_.Sql("select * from promised.format"), "3|0");
 }
 
 TEST_F(ClusterTest, ADatabaseThatCannotBeUsedIsRefusedClearly) {
