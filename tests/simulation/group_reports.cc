@@ -34,7 +34,9 @@ std::string ExpectedGroups(const ModelGraph& graph) {
     groups.reserve(by_name.size());
     for (const auto& [name, group] : by_name) groups.push_back(group);
     // From the code: groups of one size are listed by name.
-    std::ranges::stable_sort(groups, std::greater(), &v1::QueueGroup::tasks);
+    std::ranges::sort(groups, [](const v1::QueueGroup& a, const v1::QueueGroup& b) {
+      return a.tasks() != b.tasks() ? a.tasks() > b.tasks() : a.name() < b.name();
+    });
     for (const v1::QueueGroup& group : groups) text += DescribeGroup(queue, group);
   }
   return text;

@@ -53,7 +53,8 @@ void Model::ReplaceRuns(const ModelPromise& promise) {
   std::vector<ModelPromise*> runs = graph_.PendingRunsOf(promise.id);
   // From the code: they go by their times of creation, which a step of the clock may have
   // reordered.
-  std::ranges::stable_sort(runs, {}, &ModelPromise::made);
+  std::ranges::sort(runs, {},
+                    [](const ModelPromise* run) { return std::pair(run->made, run->number); });
   for (ModelPromise* run : runs) {
     journal_.Note("run replaced", run->id);
     if (run->pending()) graph_.Reject(*run, v1::CAUSE_CANCELLED, kReplaced);
@@ -341,7 +342,8 @@ bool Model::FireSchedules() {
   };
   std::vector<ModelPromise*> due;
   std::ranges::copy_if(graph_.pending, std::back_inserter(due), is_due);
-  std::ranges::stable_sort(due, {}, &ModelPromise::alarm);
+  std::ranges::sort(due, {},
+                    [](const ModelPromise* each) { return std::pair(each->alarm, each->number); });
   taken_in_turn_ = 0;
   for (ModelPromise* promise : due) {
     if (promise->pending()) Fire(*promise);
