@@ -56,7 +56,9 @@ TEST_F(LifecycleTest, StopsCleanlyOnSigtermWithStreamsOpen) {
   Ctl({"create", "a"});
   const Process wait = server_.StartCtl({"wait", "a"});
   const auto reading = client_.Watch({});
-  const auto stuck = client_.Watch(Text<v1::WatchRequest>("after_revision: 0"));
+  // On the same connection, the other watch's end could be held up behind these unread values.
+  StockClient other(server_.address());
+  const auto stuck = other.Watch(Text<v1::WatchRequest>("after_revision: 0"));
   ASSERT_TRUE(AwaitOpen(1, 3));
   EXPECT_EQ(server_.Stop(), 0) << server_.log();
   EXPECT_EQ(reading.Read(1).size(), 0);
