@@ -1,66 +1,16 @@
 #include "core/calendar/times.h"
 
-#include <algorithm>
-#include <cstdlib>
-#include <filesystem>
-#include <system_error>
 #include <utility>
-#include <vector>
 
-#include "absl/strings/ascii.h"
-#include "absl/strings/escaping.h"
-#include "absl/strings/match.h"
-#include "absl/strings/str_cat.h"
-#include "absl/strings/str_replace.h"
-#include "absl/strings/str_split.h"
+#include "core/calendar/zones.h"
 #include "core/checks/status_macros.h"
 
 namespace promised::calendar {
 namespace {
 
-constexpr std::size_t kMostZoneBytes = 64;
 constexpr std::chrono::sys_seconds kYear10000{std::chrono::seconds(253'402'300'800)};
 // An expression that the clocks keep skipping for this long has no time.
 constexpr int kMostYearsSkipped = 100;
-
-std::filesystem::path ZoneFolder() {
-  const char* given = std::getenv("TZDIR");
-  return given != nullptr && *given != '\0' ? given : "/usr/share/zoneinfo";
-}
-
-// The zone whose name differs only in case or in spaces; empty if there is none.
-std::string ZoneLike(const std::string& name) {
-  const std::vector<std::string> parts =
-      absl::StrSplit(absl::StrReplaceAll(absl::StripAsciiWhitespace(name), {{" ", "_"}}), '/');
-  std::filesystem::path found;
-  std::error_code error;
-  for (const std::string& part : parts) {
-    const std::filesystem::path parent = found;
-    for (const auto& entry : std::filesystem::directory_iterator(ZoneFolder() / parent, error)) {
-      const std::string own = entry.path().filename();
-      if (absl::EqualsIgnoreCase(own, part)) found = parent / own;
-    }
-    if (found == parent) return "";
-  }
-  return found != name && is_regular_file(ZoneFolder() / found, error) ? found : "";
-}
-
-absl::Status UnknownZone(const std::string& name) {
-  const std::string like = ZoneLike(name);
-  return absl::InvalidArgumentError(
-      absl::StrCat("zone: \"", absl::CHexEscape(name.substr(0, kMostZoneBytes)), "\" is unknown; ",
-                   like.empty() ? "give an IANA name, such as Europe/Berlin or UTC"
-                                : "did you mean " + like + "?"));
-}
-
-// Abseil would also take a path, and names whose meaning depends on the machine.
-bool IsZoneName(const std::string& name) {
-  return name.size() <= kMostZoneBytes && absl::ascii_isupper(name[0]) &&
-         std::ranges::all_of(name, [](char letter) {
-           return absl::ascii_isalnum(letter) ||
-                  std::string_view("/_+-").find(letter) != std::string_view::npos;
-         });
-}
 
 absl::Time AtFixedTime(const Cron& cron, const absl::TimeZone& zone, absl::Time after) {
   for (absl::CivilMinute minute = absl::ToCivilMinute(after, zone);;) {
@@ -100,7 +50,7 @@ absl::StatusOr<Times> Times::OfCron(std::string_view expression, const std::stri
   const std::string& own = times.cron_->zone();
   times.zone_name_ = zone.empty() ? own : zone;
   if (times.zone_name_.empty() || times.zone_name_ == "utc") times.zone_name_ = "UTC";
-  if (!IsZoneName(times.zone_name_)) return UnknownZone(times.zone_name_);
+  PROMISED_RETURN_IF_ERROR(CheckZoneName(times.zone_name_));
   if (!own.empty() && !zone.empty() && own != zone) {
     return absl::InvalidArgumentError("zone: the expression's CRON_TZ= names another; give one");
   }
@@ -109,20 +59,7 @@ absl::StatusOr<Times> Times::OfCron(std::string_view expression, const std::stri
 
 absl::Status Times::LoadZone() {
   if (is_ready()) return absl::OkStatus();
-  absl::TimeZone zone = absl::UTCTimeZone();
-  if (zone_name_ != "UTC") {
-    // Abseil remembers each name that it has failed to load, so it is not asked for a missing file.
-    const std::filesystem::path folder = ZoneFolder();
-    std::error_code error;
-    if (!exists(folder / "UTC", error) && !exists(folder / zone_name_, error)) {
-      return absl::InvalidArgumentError(absl::StrCat(
-          "zone: ", zone_name_, " cannot be loaded, since there is no zone data; install tzdata"));
-    }
-    if (!is_regular_file(folder / zone_name_, error) || !absl::LoadTimeZone(zone_name_, &zone)) {
-      return UnknownZone(zone_name_);
-    }
-  }
-  zone_ = zone;
+  PROMISED_ASSIGN_OR_RETURN(zone_, calendar::LoadZone(zone_name_));
   return absl::OkStatus();
 }
 

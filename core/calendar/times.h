@@ -27,7 +27,7 @@ class Times {
   // An empty zone is that of the expression's prefix, or else UTC. It is not loaded yet.
   static absl::StatusOr<Times> OfCron(std::string_view expression, const std::string& zone);
 
-  // Reads the zone from the system's zone data, unless this process has done so before.
+  // zones.h says where it comes from.
   absl::Status LoadZone();
   // False until the zone has been loaded. Until then there are no times.
   [[nodiscard]] bool is_ready() const { return !cron_ || zone_; }

@@ -131,7 +131,7 @@ TEST_F(ScheduleCommandTest, ACommandGetsItsGroupAndScheduleAsText) {
 }
 
 TEST_F(ScheduleCommandTest, APostCarriesThemPercentEncoded) {
-  const Process receiver({"/usr/bin/python3", "-uc", R"(
+  const Process receiver({PROMISED_PYTHON, "-uc", R"(
 import http.server
 class Receiver(http.server.BaseHTTPRequestHandler):
     def do_POST(self):
