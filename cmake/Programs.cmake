@@ -9,6 +9,11 @@ add_library(promised_allocator INTERFACE)
 if(NOT PROMISED_SANITIZE)
   target_link_libraries(promised_allocator INTERFACE
     $<IF:$<BOOL:${PROMISED_STATIC}>,${PROMISED_JEMALLOC_STATIC},${PROMISED_JEMALLOC}> ${CMAKE_DL_LIBS})
+  include(CheckLibraryExists)
+  check_library_exists(${PROMISED_JEMALLOC} __aligned_alloc "" PROMISED_JEMALLOC_HIDES_ALIGNED_ALLOC)
+  if(PROMISED_JEMALLOC_HIDES_ALIGNED_ALLOC)
+    target_sources(promised_allocator INTERFACE ${PROJECT_SOURCE_DIR}/toolchain/aligned_alloc.cc)
+  endif()
 endif()
 
 # With PROMISED_STATIC, points the C++ libraries that this folder has found at their static

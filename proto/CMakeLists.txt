@@ -8,7 +8,7 @@ file(CONFIGURE OUTPUT empty.cc CONTENT "")
 add_library(promised_precompiled OBJECT ${CMAKE_CURRENT_BINARY_DIR}/empty.cc)
 target_link_libraries(promised_precompiled PRIVATE promised_messages)
 target_precompile_headers(promised_precompiled PRIVATE
-  <algorithm> <chrono> <condition_variable> <deque> <filesystem> <fstream> <functional> <optional>
+  <algorithm> <chrono> <deque> <filesystem> <fstream> <functional> <mutex> <optional>
   <ranges> <span> <thread> <variant>
   <absl/container/btree_map.h> <absl/container/btree_set.h> <absl/container/flat_hash_map.h>
   <absl/container/flat_hash_set.h> <absl/functional/any_invocable.h> <absl/status/statusor.h>

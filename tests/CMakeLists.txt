@@ -19,6 +19,9 @@ function(promised_add_test name)
 endfunction()
 
 find_program(PROMISED_NODE NAMES node nodejs REQUIRED)
+# It has grpcio and protobuf, and none of our code.
+find_program(PROMISED_PYTHON python3 REQUIRED
+             HINTS ${PROJECT_SOURCE_DIR}/build/conda-forge/test_tools/bin /usr/bin)
 
 # promised_compare_with_node(NAME TARGET COUNT) makes a test that runs COUNT random cases from the
 # current folder on the program TARGET and on Node's native promises.

@@ -8,8 +8,8 @@
 #include "client/promisectl/format/output.h"
 #include "client/promisectl/input/command_line.h"
 #include "client/promisectl/input/invocation.h"
-#include "grpc/support/log.h"
 #include "proto/json/writer.h"
+#include "proto/text/library_log.h"
 
 namespace promised::cli {
 namespace {
@@ -64,7 +64,9 @@ int main(int argc, char** argv) {
   // Debian builds abseil with this on, which slows every lock inside gRPC.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   // It would report each failed handshake, and the error that ends the command has the cause.
-  if (std::getenv("GRPC_VERBOSITY") == nullptr) gpr_set_log_function([](gpr_log_func_args*) {});
+  if (std::getenv("GRPC_VERBOSITY") == nullptr) {
+    promised::api::RedirectLibraryLog<promised::api::DropLogLine>();
+  }
   promised::cli::ReserveStandardStreams();
   promised::cli::RunAndExit({argv + 1, argv + argc});
 }

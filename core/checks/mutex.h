@@ -1,12 +1,15 @@
 #pragma once
 
-// std::mutex and std::condition_variable, with the annotations that Clang's -Wthread-safety needs.
+// std::mutex and a condition variable, with the annotations that Clang's -Wthread-safety needs.
 // Mark each field with ABSL_GUARDED_BY, and each function that needs a lock with
 // ABSL_EXCLUSIVE_LOCKS_REQUIRED. absl::Mutex has the annotations too, but Debian builds it with
 // deadlock detection on, which would slow every program that links our libraries.
 
+#include <pthread.h>
+
+#include <cerrno>
 #include <chrono>
-#include <condition_variable>
+#include <ctime>
 #include <mutex>
 
 #include "absl/base/thread_annotations.h"
@@ -40,29 +43,40 @@ class ABSL_SCOPED_LOCKABLE MutexLock {
 
 // A wait may end spuriously, so call it in a loop. It takes no predicate, because the analysis
 // cannot see that a lambda runs under the lock.
+//
+// It is no std::condition_variable. In a libstdc++ that was built for a glibc before 2.30, as
+// conda-forge's is, that one times its waits by the wall clock, which can jump.
 class CondVar {
  public:
+  CondVar() {
+    pthread_condattr_t attributes;
+    pthread_condattr_init(&attributes);
+    pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
+    pthread_cond_init(&condition_, &attributes);
+    pthread_condattr_destroy(&attributes);
+  }
+  CondVar(const CondVar&) = delete;
+  CondVar& operator=(const CondVar&) = delete;
+  ~CondVar() { pthread_cond_destroy(&condition_); }
+
   void Wait(Mutex& mutex) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex) {
-    std::unique_lock lock(mutex.mutex_, std::adopt_lock);
-    condition_.wait(lock);
-    lock.release();
+    pthread_cond_wait(&condition_, mutex.mutex_.native_handle());
   }
 
   // Returns false if the deadline has passed.
-  template <typename Clock, typename Duration>
-  bool WaitUntil(Mutex& mutex, std::chrono::time_point<Clock, Duration> deadline)
+  bool WaitUntil(Mutex& mutex, std::chrono::steady_clock::time_point deadline)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex) {
-    std::unique_lock lock(mutex.mutex_, std::adopt_lock);
-    const std::cv_status status = condition_.wait_until(lock, deadline);
-    lock.release();
-    return status == std::cv_status::no_timeout;
+    const std::chrono::nanoseconds since_boot = deadline.time_since_epoch();
+    const auto seconds = std::chrono::floor<std::chrono::seconds>(since_boot);
+    const timespec at{.tv_sec = seconds.count(), .tv_nsec = (since_boot - seconds).count()};
+    return pthread_cond_timedwait(&condition_, mutex.mutex_.native_handle(), &at) != ETIMEDOUT;
   }
 
-  void NotifyOne() { condition_.notify_one(); }
-  void NotifyAll() { condition_.notify_all(); }
+  void NotifyOne() { pthread_cond_signal(&condition_); }
+  void NotifyAll() { pthread_cond_broadcast(&condition_); }
 
  private:
-  std::condition_variable condition_;
+  pthread_cond_t condition_{};
 };
 
 // A flag that is raised once, and that a thread can sleep on between rounds of periodic work.

@@ -33,7 +33,7 @@ inline bool IsSuspect(const Step& step) {
 // It then makes room for the next suspect, which it may even be waiting for.
 inline bool HasOutlivedItsLapse(const Step& step, Time now) {
   if (!IsSuspect(step)) return false;
-  const Attempt& lapsed = step.history.rbegin()[1];
+  const Attempt& lapsed = step.history[step.history.size() - 2];
   return now - step.history.back().start >
          std::min<Duration>(lapsed.end - lapsed.start, std::chrono::minutes(10));
 }

@@ -12,7 +12,7 @@
 namespace promised::api {
 namespace {
 
-using boost::json::error_code;
+using boost::system::error_code;
 using Piece = boost::json::string_view;
 
 // Of the arrays and objects that are taken apart, which values never are.

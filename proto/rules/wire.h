@@ -11,6 +11,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <tuple>
 
 #include "core/checks/invariant.h"
 
@@ -62,7 +63,7 @@ class WireWriter {
       std::memmove(length + 1 + more, length + 1, size);
       next_ += more;
     }
-    Coder::WriteVarint64ToArray(size, length);
+    std::ignore = Coder::WriteVarint64ToArray(size, length);
   }
 
  private:

@@ -8,6 +8,10 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
 
+#if GOOGLE_PROTOBUF_VERSION >= 4022000
+#include "utf8_validity.h"
+#endif
+
 namespace promised::api {
 namespace {
 
@@ -23,8 +27,12 @@ std::size_t LeadingCharacterBytes(std::string_view text) {
 
 // Protocol Buffers' own check, because what matters is whether it will read the text back.
 bool IsUtf8(std::string_view bytes) {
+#if GOOGLE_PROTOBUF_VERSION >= 4022000
+  return utf8_range::IsStructurallyValid(bytes);
+#else
   return bytes.size() <= INT_MAX && google::protobuf::internal::IsStructurallyValidUTF8(
                                         bytes.data(), static_cast<int>(bytes.size()));
+#endif
 }
 
 std::string Printable(std::string_view text) {

@@ -4,6 +4,7 @@
 
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
+#include "core/checks/invariant.h"
 #include "proto/rules/validation.h"
 
 namespace promised::server {
@@ -81,7 +82,7 @@ std::string CallbackTicket::Encode() const {
 
 v1::CallbackOptions CallbackTicket::options() const {
   v1::CallbackOptions options;
-  options.ParseFromString(encoded_options);
+  Invariant(options.ParseFromString(encoded_options), "a ticket's options have been checked");
   return options;
 }
 

@@ -38,7 +38,7 @@ grpc::ByteBuffer Serialize(const google::protobuf::Message& message, std::string
   grpc::Slice slice(prefix.size() + message.ByteSizeLong());
   auto* const bytes = const_cast<std::uint8_t*>(slice.begin());
   prefix.copy(reinterpret_cast<char*>(bytes), prefix.size());
-  message.SerializeWithCachedSizesToArray(bytes + prefix.size());
+  std::ignore = message.SerializeWithCachedSizesToArray(bytes + prefix.size());
   return {&slice, 1};
 }
 

@@ -7,9 +7,9 @@
 
 #include "absl/strings/str_cat.h"
 #include "core/checks/status_macros.h"
-#include "grpc/support/log.h"
 #include "grpcpp/ext/proto_server_reflection_plugin.h"
 #include "proto/rules/limits.h"
+#include "proto/text/library_log.h"
 #include "proto/text/text.h"
 #include "server/grpc/acceptor.h"
 #include "server/grpc/health.h"
@@ -47,8 +47,7 @@ void Configure(grpc::ServerBuilder& builder) {
 
 // gRPC mostly logs failed handshakes. When it refuses a header it also logs the value, which may be
 // a token, so that part is cut off.
-void LogForGrpc(gpr_log_func_args* entry) {
-  const std::string_view text = entry->message;
+void LogForGrpc(std::string_view text) {
   LogWarning("gRPC reports a problem",
              {{"error", std::string(text.substr(0, text.find("value")))}});
 }
@@ -120,7 +119,7 @@ class RunningFront final : public GrpcFront {
   const google::protobuf::ServiceDescriptor& api_ = *v1::Promise::descriptor()->file()->service(0);
   RawService raw_{api_};
   Health health_;
-  Reflection reflection_{{api_.full_name(), Health::name()}};
+  Reflection reflection_{{std::string(api_.full_name()), Health::name()}};
   std::shared_ptr<grpc::ServerCredentials> credentials_;
   LiveCalls live_;
   std::vector<std::unique_ptr<grpc::ServerCompletionQueue>> queues_;
@@ -137,9 +136,7 @@ class RunningFront final : public GrpcFront {
 absl::StatusOr<std::unique_ptr<GrpcFront>> GrpcFront::Start(const Backend& backend,
                                                             const ListenAddress& address,
                                                             unsigned threads) {
-  // Protobuf would log each bad request, which its caller is told about.
-  google::protobuf::SetLogHandler(nullptr);
-  gpr_set_log_function(LogForGrpc);
+  api::RedirectLibraryLog<LogForGrpc>();
   PROMISED_ASSIGN_OR_RETURN(ListenAddress::Sockets sockets, address.Listen());
   auto front = std::make_unique<RunningFront>(backend, address.path());
   PROMISED_RETURN_IF_ERROR(front->Serve(std::move(sockets), threads));

@@ -48,8 +48,8 @@ class Health::Watcher final : public OpenCall {
 Health::Health(const Readiness& readiness)
     : readiness_(readiness), raw_(*HealthRequest::descriptor()->file()->service(0)) {}
 
-const std::string& Health::name() {
-  return HealthRequest::descriptor()->file()->service(0)->full_name();
+std::string Health::name() {
+  return std::string(HealthRequest::descriptor()->file()->service(0)->full_name());
 }
 
 void Health::Accept(grpc::ServerCompletionQueue& queue, LiveCalls& live, AnonymousReads& reads) {

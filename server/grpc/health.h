@@ -22,7 +22,7 @@ class Health {
   explicit Health(const Readiness& readiness);
 
   [[nodiscard]] grpc::Service& service() { return raw_; }
-  [[nodiscard]] static const std::string& name();
+  [[nodiscard]] static std::string name();
   // Starts serving both methods on `queue`.
   void Accept(grpc::ServerCompletionQueue& queue, LiveCalls& live, AnonymousReads& reads);
   // Tells watchers of any change.

@@ -101,7 +101,7 @@ void ReceiveAll(const CallPtr& call, const std::shared_ptr<Session>& session) {
   call->Read([call, session](bool ok) {
     if (!ok) return session->HalfClose();
     google::protobuf::Arena arena(ArenaForCalls());
-    auto& request = *google::protobuf::Arena::CreateMessage<v1::SessionRequest>(&arena);
+    auto& request = *v1::SessionRequest::default_instance().New(&arena);
     const absl::Status status = call->Parse(request);
     if (!status.ok()) return session->Close(status);
     session->Receive(std::move(request), [call, session] { ReceiveAll(call, session); });

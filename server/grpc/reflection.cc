@@ -71,8 +71,8 @@ ServerReflectionResponse Reflect(const ServerReflectionRequest& request,
 Reflection::Reflection(std::vector<std::string> others)
     : services_(std::move(others)),
       raw_{RawService(ReflectionV1()), RawService(ReflectionV1Alpha())} {
-  services_.push_back(ReflectionV1().full_name());
-  services_.push_back(ReflectionV1Alpha().full_name());
+  services_.emplace_back(ReflectionV1().full_name());
+  services_.emplace_back(ReflectionV1Alpha().full_name());
 }
 
 void Reflection::Register(grpc::ServerBuilder& builder) {

@@ -92,6 +92,10 @@ class RequestParser::Parser final : public beast::http::basic_parser<true> {
     at->second.append(added ? "" : ", ").append(value.data(), value.size());
   }
 
+#if BOOST_VERSION >= 109000
+  void on_trailer_field_impl(beast::http::field, Text, Text, Error&) override {}
+#endif
+
   std::size_t on_body_impl(Text part, Error&) override {
     request.body.append(part.data(), part.size());
     return part.size();

@@ -6,6 +6,7 @@
 #include <memory>
 #include <utility>
 
+#include "core/checks/invariant.h"
 #include "promised/stored/stored.pb.h"
 #include "proto/text/text.h"
 #include "server/store/plain_record.h"
@@ -482,7 +483,7 @@ void AppendEncoded(const engine::Record& record, std::string& bytes) {
       settlement.unsafe_arena_set_allocated_short_body(&body);
     }
   }
-  out.AppendToString(&bytes);
+  Invariant(out.AppendToString(&bytes), "a record is smaller than 2 GiB");
   settlement.unsafe_arena_release_short_body();
   out.unsafe_arena_release_settlement();
 }

@@ -68,14 +68,14 @@ void ExpectToRun(const Script& script) {
                                         {"127.0.0.1:7412", http},
                                         {"127.0.0.1", grpc.substr(0, grpc.find(':'))},
                                         {"/usr/share/promised/proto", PROMISED_SOURCE_DIR "/proto"},
-                                        {"python3 ", "/usr/bin/python3 "}});
-  const Finished run = Process({"bash", "-euo", "pipefail", "-c",
-                                std::string("PATH='" PROMISED_BIN_DIR "':'" PROMISED_SOURCE_DIR
-                                            "/build/venv/bin':$PWD/node_modules/.bin:$PATH\n") +
-                                    text + "wait"},
-                               {.env = {{"PROMISED_SERVER", grpc}, {"PROMISED_LISTEN", grpc}},
-                                .working_folder = folder.path()})
-                           .Finish();
+                                        {"python3 ", PROMISED_PYTHON " "}});
+  const Finished run =
+      Process({"bash", "-euo", "pipefail", "-c",
+               "PATH='" PROMISED_SOURCE_DIR "/build/venv/bin':$PWD/node_modules/.bin:$PATH\n" +
+                   kSetPath + text + "wait"},
+              {.env = {{"PROMISED_SERVER", grpc}, {"PROMISED_LISTEN", grpc}},
+               .working_folder = folder.path()})
+          .Finish();
   EXPECT_EQ(run.exit_code, 0) << run.out << run.err;
   EXPECT_THAT(script.prints, testing::Not(testing::IsEmpty()));
   std::size_t at = 0;

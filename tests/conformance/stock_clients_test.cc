@@ -15,7 +15,7 @@ using testing::HasSubstr;
 TEST(StockClients, PythonWorksFromTheProtoFile) {
   const TestServer server;
   const Finished python =
-      RunProgram({"/usr/bin/python3", PROMISED_SOURCE_DIR "/tests/conformance/stock_python.py",
+      RunProgram({PROMISED_PYTHON, PROMISED_SOURCE_DIR "/tests/conformance/stock_python.py",
                   PROMISED_SOURCE_DIR "/proto", server.address()});
   EXPECT_EQ(python.exit_code, 0) << python.err;
   EXPECT_THAT(python.err, ContainsRegex("Ran [1-9]"));

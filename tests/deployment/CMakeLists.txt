@@ -12,5 +12,5 @@ target_compile_definitions(deployment_test PRIVATE PROMISED_LOG_RACE="$<TARGET_F
 add_dependencies(deployment_test log_race promised promisectl)
 
 add_test(NAME Strangers
-  COMMAND /usr/bin/python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/strangers_test.py ${PROMISED_BIN_DIR})
+  COMMAND ${PROMISED_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/strangers_test.py ${PROMISED_BIN_DIR})
 set_tests_properties(Strangers PROPERTIES LABELS deployment TIMEOUT 240)

@@ -158,7 +158,7 @@ TEST_F(ProxyTest, AFreezeBehindHaproxyIsNoticed) {
 }
 
 TEST_F(ProxyTest, ASlowLinkIsNoSilence) {
-  const Process relay({"/usr/bin/python3", PROMISED_SOURCE_DIR "/tests/deployment/slow_relay.py",
+  const Process relay({PROMISED_PYTHON, PROMISED_SOURCE_DIR "/tests/deployment/slow_relay.py",
                        front_, server_.address()});
   ASSERT_TRUE(relay.AwaitOutput("listening"));
   const std::string value(2 << 20, 'x');

@@ -20,7 +20,7 @@ class WorkflowsTest : public EndToEndTest {
   }
 
   Finished Shell(const std::string& line) {
-    return Process({"bash", "-c", "PATH='" PROMISED_BIN_DIR "':$PATH\n" + line},
+    return Process({"bash", "-c", kSetPath + line},
                    {.env = {{"PROMISED_SERVER", server_.address()}}})
         .Finish();
   }
@@ -46,12 +46,13 @@ TEST_F(WorkflowsTest, AnAnswerFromInsideACommandOutlastsAnOutage) {
   Ctl({"submit", "q", "--id", "s"});
   const TempFolder folder;
   // The `get` shows that the outage is longer than a command's usual patience.
-  const Process worker = server_.StartCtl(
-      {"work", "q", "--count", "1", "--", "bash", "-c",
-       "PATH='" PROMISED_BIN_DIR "':$PATH; echo up >&2; until [ -e go ]; do sleep 0.05; done; "
-       "{ promisectl get s --retry-for 6s; echo gave up >&2; } & promisectl complete --postpone "
-       "1h"},
-      {.working_folder = folder.path()});
+  const Process worker =
+      server_.StartCtl({"work", "q", "--count", "1", "--", "bash", "-c",
+                        kSetPath + "echo up >&2; until [ -e go ]; do sleep 0.05; done; "
+                                   "{ promisectl get s --retry-for 6s; echo gave up >&2; } & "
+                                   "promisectl complete --postpone "
+                                   "1h"},
+                       {.working_folder = folder.path()});
   ASSERT_TRUE(worker.AwaitError("up"));
   server_.Kill();
   folder.Write("go", "");

@@ -8,6 +8,7 @@
 #include "grpcpp/grpcpp.h"
 #include "server/http/route.h"
 #include "tests/fronts/curl.h"
+#include "tests/proto/text_format.h"
 
 namespace promised::test {
 namespace {
@@ -42,7 +43,7 @@ int CodeOfCall(const std::string& address, const MethodDescriptor& method, const
   grpc::ClientContext context;
   if (!token.empty()) context.AddMetadata("authorization", "Bearer " + token);
   const auto call = StubOf(address).PrepareCall(
-      &context, "/" + method.service()->full_name() + "/" + method.name(), &queue);
+      &context, absl::StrCat("/", method.service()->full_name(), "/", method.name()), &queue);
   call->StartCall(&queue);
   done();
   const grpc::Slice slice(request->SerializeAsString());
@@ -61,7 +62,7 @@ int CodeOfCall(const std::string& address, const MethodDescriptor& method, const
   const auto response = NewMessage(method.output_type());
   EXPECT_TRUE(bytes.DumpToSingleSlice(&sent).ok() &&
               response->ParseFromArray(sent.begin(), sent.size()));
-  const std::string shown = response->ShortDebugString();
+  const std::string shown = ToText(*response);
   const std::string error = "error { code: ";
   const std::size_t at = shown.find(error);
   return at == std::string::npos ? 0 : std::stoi(shown.substr(at + error.size()));
@@ -147,13 +148,14 @@ TEST_F(GuardTest, EveryMethodIsGuarded) {
     const MethodDescriptor& method = *service.method(index);
     const bool has_namespace = method.input_type()->FindFieldByName("namespace") != nullptr;
     const std::string scope = has_namespace ? "namespace: 'pay' " : "";
-    return CodeOfCall(server_.address(), method, scope + requests.at(method.name()), token);
+    return CodeOfCall(server_.address(), method, scope + requests.at(std::string(method.name())),
+                      token);
   };
 
   const std::string before = Everything();
   ASSERT_THAT(before, HasSubstr("classified"));
   for (int i = 0; i < service.method_count(); ++i) {
-    const std::string name = service.method(i)->name();
+    const std::string name(service.method(i)->name());
     SCOPED_TRACE(name);
     EXPECT_EQ(code(i, ""), grpc::UNAUTHENTICATED);
     EXPECT_EQ(code(i, wrong_), grpc::UNAUTHENTICATED);
@@ -169,7 +171,7 @@ TEST_F(GuardTest, EveryMethodIsGuarded) {
   EXPECT_EQ(code(service.FindMethodByName("Advance")->index(), admin_), grpc::OK);
   for (const bool deletions : {false, true}) {
     for (int i = 0; i < service.method_count(); ++i) {
-      const std::string name = service.method(i)->name();
+      const std::string name(service.method(i)->name());
       // An advance would wait for the tasks that other calls lease, so it comes first.
       if (name.starts_with("Delete") != deletions || name == "Advance") continue;
       EXPECT_EQ(code(i, admin_), grpc::OK) << name;

@@ -3,12 +3,12 @@
 #include <cstdlib>
 #include <map>
 
-#include "google/protobuf/stubs/logging.h"
+#include "proto/text/library_log.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   namespace test = promised::test;
   static const auto target = [] {
-    google::protobuf::SetLogHandler(nullptr);
+    promised::api::RedirectLibraryLog<promised::api::DropLogLine>();
     const std::map<std::string, void (*)(const std::string&)> targets = {
         {"http", test::FuzzHttp},       {"request", test::FuzzRequest},
         {"apply", test::FuzzApplyFile}, {"tokens", test::FuzzTokensFile},

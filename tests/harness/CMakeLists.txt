@@ -16,6 +16,7 @@ add_dependencies(promised_harness promised_shim)
 set_target_properties(promised_harness PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_include_directories(promised_harness PUBLIC ${PROJECT_SOURCE_DIR})
 target_compile_definitions(promised_harness PUBLIC PROMISED_BIN_DIR="${PROMISED_BIN_DIR}"
+                                                   PROMISED_PYTHON="${PROMISED_PYTHON}"
                                                    PROMISED_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 target_compile_definitions(promised_harness PRIVATE PROMISED_POSTGRES_DIR="${postgres_folder}"
                                                     PROMISED_SHIM="$<TARGET_FILE:promised_shim>")

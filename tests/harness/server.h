@@ -2,6 +2,7 @@
 
 #include <sys/types.h>
 
+#include <cstdlib>
 #include <map>
 #include <optional>
 #include <string>
@@ -13,8 +14,15 @@
 
 namespace promised::test {
 
-inline constexpr char kServerProgram[] = PROMISED_BIN_DIR "/promised";
-inline constexpr char kCtlProgram[] = PROMISED_BIN_DIR "/promisectl";
+// This build's programs are tested, unless PROMISED_TEST_PROGRAMS names a folder with others.
+inline const std::string kProgramFolder = [] {
+  const char* given = std::getenv("PROMISED_TEST_PROGRAMS");
+  return given != nullptr ? given : PROMISED_BIN_DIR;
+}();
+inline const std::string kServerProgram = kProgramFolder + "/promised";
+inline const std::string kCtlProgram = kProgramFolder + "/promisectl";
+// A line of shell script that puts them on the PATH.
+inline const std::string kSetPath = "PATH='" + kProgramFolder + "':$PATH\n";
 inline constexpr char kBufProgram[] = PROMISED_SOURCE_DIR "/node_modules/.bin/buf";
 
 // A loopback address, with its port, that no other call or running test is given. Nothing else

@@ -49,7 +49,9 @@ int clock_gettime(clockid_t clock, timespec* time) noexcept {
   return result;
 }
 
-int gettimeofday(timeval* time, void*) noexcept {
+// The type of its second argument depends on the version of glibc, so it has another name here.
+int ShiftedTimeOfDay(timeval* time, void*) noexcept __asm__("gettimeofday");
+int ShiftedTimeOfDay(timeval* time, void*) noexcept {
   timespec now{};
   clock_gettime(CLOCK_REALTIME, &now);
   *time = {now.tv_sec, now.tv_nsec / 1'000};

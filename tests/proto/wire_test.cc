@@ -12,6 +12,12 @@ namespace {
 using google::protobuf::UnknownField;
 using google::protobuf::UnknownFieldSet;
 
+std::string Encoded(const UnknownFieldSet& fields) {
+  std::string bytes;
+  EXPECT_TRUE(fields.SerializeToString(&bytes));
+  return bytes;
+}
+
 TEST(WireTest, NestedMessagesOfEverySizeAreWrittenAsProtobufWritesThem) {
   for (const std::size_t size :
        {0, 1, 122, 123, 124, 125, 126, 127, 128, 16'378, 16'384, 3 << 20}) {
@@ -28,13 +34,11 @@ TEST(WireTest, NestedMessagesOfEverySizeAreWrittenAsProtobufWritesThem) {
     UnknownFieldSet inner;
     UnknownFieldSet middle;
     UnknownFieldSet outer;
-    std::string expected;
     inner.AddLengthDelimited(4, bytes);
     middle.AddVarint(1, UINT64_MAX - size);
-    inner.SerializeToString(middle.AddLengthDelimited(3));
-    middle.SerializeToString(outer.AddLengthDelimited(300));
-    outer.SerializeToString(&expected);
-    EXPECT_TRUE(written == "before" + expected) << size;
+    middle.AddLengthDelimited(3, Encoded(inner));
+    outer.AddLengthDelimited(300, Encoded(middle));
+    EXPECT_TRUE(written == "before" + Encoded(outer)) << size;
   }
 }
 
@@ -51,8 +55,7 @@ TEST(WireTest, EveryBeginningOfARandomMessageIsReadAsProtobufReadsIt) {
       if (type == 2) fields.AddFixed32(number, value);
       if (type == 3) fields.AddLengthDelimited(number, std::string(value % 200, 'x'));
     }
-    std::string bytes;
-    for (fields.SerializeToString(&bytes); !bytes.empty(); bytes.pop_back()) {
+    for (std::string bytes = Encoded(fields); !bytes.empty(); bytes.pop_back()) {
       WireReader reader(bytes);
       int count = 0;
       while (const std::optional<WireReader::Field> field = reader.Next()) {

@@ -226,7 +226,7 @@ TEST_F(AccessTest, AConflictShowsNoValueToOneWhoMayNotRead) {
     const v1::Answer answer = Do(operation);
     EXPECT_EQ(answer.result(), v1::WRITE_RESULT_CONFLICT);
     EXPECT_EQ(
-        answer.promise().ShortDebugString(),
+        ToText(answer.promise()),
         "id: \"in/done\" kind: KIND_DEFERRED state: STATE_FULFILLED revision: 1 abridged: true");
   }
   const auto batch = Call(&Service::Batch, "operations { cancel { id: 'in/done' } }").value();

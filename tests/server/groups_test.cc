@@ -67,7 +67,7 @@ TEST_F(GroupsTest, AGroupAtItsConcurrencyDelaysNoOtherWhateverItsPriority) {
   const v1::Queue queue = Call(&server::Service::ListQueues, "")->queues(0);
   EXPECT_EQ(queue.limit(), v1::LIMIT_GROUP_CONCURRENCY);
   EXPECT_EQ(queue.group_count(), 2);
-  EXPECT_EQ(queue.groups(0).ShortDebugString(),
+  EXPECT_EQ(ToText(queue.groups(0)),
             "name: \"a\" tasks: 2 queued: 1 leased: 1 runs: 1 limit: LIMIT_GROUP_CONCURRENCY");
   const Leasing idle = Lease();
   Answer("b1");

@@ -66,7 +66,7 @@ TEST_F(ListTest, APendingPromiseHasTheTimeWhenItWasMadeAndASettledOneWhenItSettl
   Resolve("c");
   EXPECT_THAT(ListAll("sort: SORT_OLDEST page_size: 1"), ElementsAre("b", "a", "c"));
   EXPECT_THAT(ListAll("sort: SORT_NEWEST page_size: 2"), ElementsAre("c", "a", "b"));
-  const std::string made = Get("a").create_time().DebugString();
+  const std::string made = ToText(Get("a").create_time());
   EXPECT_THAT(ListAll("since { " + made + " }"), ElementsAre("a", "c"));
   EXPECT_THAT(ListAll("until { " + made + " }"), ElementsAre("b"));
 }

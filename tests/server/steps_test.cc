@@ -38,7 +38,7 @@ TEST_F(StepsTest, ATaskCarriesTheFirstSpanThatMadeItsStep) {
   EXPECT_EQ(submit(first + " tracestate: 'a=1'")->result(), v1::WRITE_RESULT_APPLIED);
   Restart();
   EXPECT_EQ(submit(second)->result(), v1::WRITE_RESULT_DUPLICATE);
-  EXPECT_EQ(Lease().task().trace().ShortDebugString(), first + R"( tracestate: "a=1")");
+  EXPECT_EQ(ToText(Lease().task().trace()), first + R"( tracestate: "a=1")");
 }
 
 TEST_F(StepsTest, AStepShowsItsAttemptsAndLastFailure) {
@@ -51,8 +51,8 @@ TEST_F(StepsTest, AStepShowsItsAttemptsAndLastFailure) {
                                                .DebugString());
   const Leasing idle = Lease();
   const std::string queue = "name: \"q\" backing_off: 1 idle_workers: 1";
-  EXPECT_EQ(Status().queues().at(0).ShortDebugString(), queue);
-  EXPECT_EQ(Call(&server::Service::Explain, "id: 's'")->queues().at(0).ShortDebugString(), queue);
+  EXPECT_EQ(ToText(Status().queues().at(0)), queue);
+  EXPECT_EQ(ToText(Call(&server::Service::Explain, "id: 's'")->queues().at(0)), queue);
   scheduler_.Advance(seconds(4));
   EXPECT_EQ(idle.task().attempt(), 2);
 }
@@ -133,7 +133,7 @@ TEST_F(StepsTest, OnASessionAStoppedLeaseIsStillAnswered) {
   EXPECT_THAT(
       send("calls { number: 1 lease { queue: 'q' } } calls { number: 2 lease { queue: 'q' } }"),
       IsEmpty());
-  EXPECT_EQ(send("calls { number: 1 stop_waiting {} }").at(0).ShortDebugString(),
+  EXPECT_EQ(ToText(send("calls { number: 1 stop_waiting {} }").at(0)),
             "replies { number: 1 answer { } }");
   Submit("s");
   EXPECT_EQ(reader.Read().at(0).replies(0).tasks().at(0).id(), "s");

@@ -63,7 +63,7 @@ void Callers::Start(Request request) {
       },
       request);
   const auto text = [](const auto& any) {
-    return any.GetTypeName() + " " + any.ShortDebugString();
+    return std::string(any.GetTypeName()) + " " + any.ShortDebugString();
   };
   journal_.Note("call", calls_, " ", journal_.tracing ? std::visit(text, request) : "");
   Send({calls_, std::move(request)});

@@ -42,7 +42,7 @@ std::string Model::ContentOf(v1::Operation write) {
     google::protobuf::io::CodedOutputStream stream(&bytes);
     // Tags would otherwise come in any order.
     stream.SetSerializationDeterministic(true);
-    write.SerializeToCodedStream(&stream);
+    Invariant(write.SerializeToCodedStream(&stream), "a write can be encoded");
   }
   return content;
 }

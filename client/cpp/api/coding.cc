@@ -134,7 +134,7 @@ void EncodeValues(const Codec* codec, google::protobuf::Message& request) {
   while (!rest.empty()) {
     google::protobuf::Message& message = *rest.back();
     rest.pop_back();
-    if (auto* value = google::protobuf::DynamicCastToGenerated<v1::Value>(&message)) {
+    if (auto* value = dynamic_cast<v1::Value*>(&message)) {
       EncodeValue(*codec, *value);
       continue;
     }

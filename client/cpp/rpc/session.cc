@@ -51,14 +51,20 @@ absl::Status StatusOf(const v1::Error& error) {
 }
 
 // Appends a call to a SessionRequest. `request` must have its sizes cached.
-void AppendCall(std::uint64_t number, v1::Call::RequestCase field,
-                const google::protobuf::MessageLite& request, std::string& out) {
+void AppendSizedCall(std::uint64_t number, v1::Call::RequestCase field,
+                     const google::protobuf::MessageLite& request, std::string& out) {
   const auto size = static_cast<std::size_t>(request.GetCachedSize());
   api::WireWriter wire(out, size + kCallFramingBytes);
   wire.Message(v1::SessionRequest::kCallsFieldNumber, [&] {
     wire.Number(v1::Call::kNumberFieldNumber, number);
-    request.SerializeWithCachedSizesToArray(wire.Reserve(field, size));
+    std::ignore = request.SerializeWithCachedSizesToArray(wire.Reserve(field, size));
   });
+}
+
+void AppendCall(std::uint64_t number, v1::Call::RequestCase field,
+                const google::protobuf::MessageLite& request, std::string& out) {
+  std::ignore = request.ByteSizeLong();
+  AppendSizedCall(number, field, request, out);
 }
 
 }  // namespace
@@ -279,29 +285,25 @@ void Session::AddCall(Calls::iterator at, Lane& lane, std::string& request) {
   ++call.sends;
   ++lane.calls;
   if (call.operation != nullptr) {
-    AppendCall(at->first, v1::Call::kOperation, *call.operation, request);
+    AppendSizedCall(at->first, v1::Call::kOperation, *call.operation, request);
     ++operations_in_flight_;
     bytes_in_flight_ += call.bytes;
     return;
   }
   lane.wait_bytes += call.bytes + kCallFramingBytes;
   if (call.lease != nullptr) {
-    call.lease->ByteSizeLong();
     return AppendCall(at->first, v1::Call::kLease, *call.lease, request);
   }
   if (call.read_journal != nullptr) {
-    call.read_journal->ByteSizeLong();
     return AppendCall(at->first, v1::Call::kReadJournal, *call.read_journal, request);
   }
   if (call.read_topic != nullptr) {
-    call.read_topic->ByteSizeLong();
     return AppendCall(at->first, v1::Call::kReadTopic, *call.read_topic, request);
   }
   if (call.wait->has_max_wait()) {
     *call.wait->mutable_max_wait() =
         api::ToMessage(std::max(call.wait_until - SteadyNow(), absl::ZeroDuration()));
   }
-  call.wait->ByteSizeLong();
   AppendCall(at->first, v1::Call::kWait, *call.wait, request);
 }
 

@@ -103,12 +103,16 @@ absl::Status Database::OpenRocksDb(const std::string& path, rocksdb::DBOptions o
   const auto logs = std::make_shared<ObsoleteLogs>(guard);
   env_ = rocksdb::NewCompositeEnv(logs);
   options.env = env_.get();
+#if ROCKSDB_MAJOR >= 10
+  std::unique_ptr<rocksdb::DB> db;
+#else
   rocksdb::DB* db = nullptr;
+#endif
   rocksdb::Status status;
   do {
     status = rocksdb::DB::Open(options, path, families, &handles_, &db);
   } while (logs->Excuse(status));
-  db_.reset(db);
+  db_ = std::unique_ptr<rocksdb::DB>(std::move(db));
   for (const std::string& name : logs->TakeExcused()) {
     if (status.ok()) LogInfo("passed over a log whose writes are all in tables", {{"file", name}});
   }

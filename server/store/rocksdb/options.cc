@@ -15,6 +15,10 @@
 #include "server/runtime/log.h"
 #include "server/store/rocksdb/layout.h"
 
+#if __has_include("rocksdb/advanced_cache.h")
+#include "rocksdb/advanced_cache.h"
+#endif
+
 namespace promised::server::rocks {
 namespace {
 
@@ -117,6 +121,13 @@ class CutAtGapsFactory final : public rocksdb::SstPartitionerFactory {
   }
 };
 
+// Newer releases let the manifest grow to a multiple of its first size, whatever its limit is.
+void LetManifestNotGrow(auto& options) {
+  if constexpr (requires { options.max_manifest_space_amp_pct; }) {
+    options.max_manifest_space_amp_pct = 0;
+  }
+}
+
 }  // namespace
 
 rocksdb::DBOptions DatabaseOptions(bool create, rocksdb::Env* env, int max_open_files,
@@ -135,6 +146,7 @@ rocksdb::DBOptions DatabaseOptions(bool create, rocksdb::Env* env, int max_open_
   // The manifest quotes each file's first and last key, which may hold a deleted id or tag. This
   // has it written afresh for each change, so that it forgets the files that are gone.
   options.max_manifest_file_size = 1;
+  LetManifestNotGrow(options);
   options.db_host_id = "";  // Otherwise each table file records the name of the host.
   options.max_open_files = max_open_files;
   options.stats_dump_period_sec = options.stats_persist_period_sec = 0;
@@ -143,6 +155,8 @@ rocksdb::DBOptions DatabaseOptions(bool create, rocksdb::Env* env, int max_open_
 
 std::vector<rocksdb::ColumnFamilyDescriptor> Families(rocksdb::DBOptions& database) {
   rocksdb::BlockBasedTableOptions table;
+  // The newest that Debian 12's RocksDB reads, so that a data folder moves between any two builds.
+  table.format_version = 5;
   table.block_cache = rocksdb::NewLRUCache(CacheSizer::kMostBytes, 2);
   database.listeners.push_back(std::make_shared<CacheSizer>(table.block_cache));
   table.filter_policy.reset(rocksdb::NewBloomFilterPolicy(10));

@@ -49,7 +49,7 @@ class CtlFixture : public testing::Test {
 
   // Runs `promisectl WORDS -- sh -c SCRIPT` in `folder_`. The script has promisectl on its path.
   Process Start(Words words, const std::string& script) const {
-    words.insert(words.end(), {"--", "sh", "-c", "PATH='" PROMISED_BIN_DIR "':$PATH\n" + script});
+    words.insert(words.end(), {"--", "sh", "-c", kSetPath + script});
     return server_.StartCtl(words, {.working_folder = folder_.path()});
   }
 
@@ -62,7 +62,7 @@ class CtlFixture : public testing::Test {
   // Runs a bash script in `folder_`, with promisectl on its path and pointed at the server.
   Finished Shell(const std::string& script) const {
     return Process(
-               {"bash", "-c", "PATH='" PROMISED_BIN_DIR "':$PATH\n" + script},
+               {"bash", "-c", kSetPath + script},
                {.env = {{"PROMISED_SERVER", server_.address()}}, .working_folder = folder_.path()})
         .Finish();
   }

@@ -7,6 +7,7 @@ import signal
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 import systems
@@ -15,9 +16,12 @@ from hosting import PROGRAMS, Environment
 
 from promised import Client
 
-UWSGI = ("uwsgi_python3 --http-socket ADDRESS --module site_app --need-app --master --no-orphans "
-         f"--virtualenv {sys.prefix}")
-UWSGI_GEVENT = f"{UWSGI} --plugin gevent_python3 --gevent 10 --enable-threads --import patched"
+# Debian's uWSGI has plugins for what conda-forge's has built in.
+IS_DEBIANS = Path(sys.base_prefix) == Path("/usr")
+UWSGI = (f"{'uwsgi_python3' if IS_DEBIANS else 'uwsgi'} --http-socket ADDRESS --module site_app "
+         f"--need-app --master --no-orphans --virtualenv {sys.prefix}")
+GEVENT_PLUGIN = "--plugin gevent_python3" if IS_DEBIANS else ""
+UWSGI_GEVENT = f"{UWSGI} {GEVENT_PLUGIN} --gevent 10 --enable-threads --import patched"
 GUNICORN = f"{sys.executable} -m gunicorn --bind ADDRESS --preload --no-control-socket site_app"
 Get = Callable[[str], str]
 

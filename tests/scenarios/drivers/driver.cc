@@ -36,7 +36,11 @@ Value Native(const json::value& value) {
   const json::object& escape = value.as_object();
   if (escape.contains("$none")) return {};
   if (escape.contains("$json")) return Value::Json(TextOf(escape, "$json"));
-  const std::string data = absl::HexStringToBytes(TextOf(escape, "$bytes"));
+  const std::string hex = TextOf(escape, "$bytes");
+  std::string data;
+  for (std::size_t at = 0; at < hex.size(); at += 2) {
+    data += static_cast<char>(std::stoi(hex.substr(at, 2), nullptr, 16));
+  }
   return escape.contains("$type") ? Value::Bytes(data, TextOf(escape, "$type"))
                                   : Value::Bytes(data);
 }
