@@ -17,3 +17,4 @@ set_target_properties(promised PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 
 # copies of inline functions, those of std::string among them, for the whole program.
 target_link_libraries(promised
   PRIVATE promised_allocator promised_grpc promised_http_front promised_stores CLI11::CLI11)
+target_link_libraries(promised PRIVATE $<TARGET_NAME_IF_EXISTS:promised_portable>)

@@ -9,3 +9,4 @@ target_link_libraries(promisectl
 if(PROMISED_STATIC)
   target_link_options(promisectl PRIVATE -static-libstdc++ -static-libgcc)
 endif()
+target_link_libraries(promisectl PRIVATE $<TARGET_NAME_IF_EXISTS:promised_portable>)

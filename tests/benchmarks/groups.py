@@ -13,7 +13,7 @@ import costs
 import durable_functions
 import streams
 import systems
-from systems import MIB, bench, drive, output_of
+from systems import MIB, bench, drive, millis_of, output_of
 
 RATE = "lifecycles_per_second"
 MILLION = 1_000_000
@@ -196,11 +196,6 @@ def overload(rounds, seconds):
 
 
 def start_up(rounds, _seconds):
-    def millis(*words):
-        started = time.monotonic()
-        output_of(*words)
-        return (time.monotonic() - started) * 1000
-
     with systems.promised() as ours, systems.redis() as theirs:
         promisectl = (systems.PROMISECTL, "--server", ours.address)
         output_of(*promisectl, "create", "a")
@@ -209,7 +204,7 @@ def start_up(rounds, _seconds):
                     "true": ("true",)}
         for _ in rounds:
             for name, words in commands.items():
-                yield name, "ms", statistics.median(millis(*words) for _ in range(50))
+                yield name, "ms", statistics.median(millis_of(*words) for _ in range(50))
 
 
 GROUPS = {group.__name__.replace("_", "-"): group for group in (

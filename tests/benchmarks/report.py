@@ -75,6 +75,9 @@ AIMS = {
                  for cost in ("a round", "the server's memory", "the worker's heap", "disk")],
     "durable-baseline": [(f"{language}, now", f"{language}, release 2", ">=", 1)
                          for language in ("TypeScript", "Python", "C++")],
+    "portable": [*((f"{workload}, portable", f"{workload}, Debian", ">=", 0.9)
+                   for workload in ("callers", "unary", "bulk")),
+                 ("promisectl get, portable", "promisectl get, Debian", "<=", 1.5)],
     "baseline": [(f"{store} {workload}, now", f"{store} {workload}, release 1", ">=", 0.9)
                  for store in systems.STORES
                  for workload in ("callers", "bulk", "steps", "fan-in")],

@@ -10,6 +10,7 @@ import chart
 import descendants
 import fair_queues
 import lists
+import portable
 import report
 import schedules
 import systems
@@ -21,8 +22,9 @@ SCALED = {f"{store}-{module.__name__}": functools.partial(module.measure, store)
 SCALED |= {"grouped-steps": fair_queues.grouped_steps, "blocked-groups": fair_queues.blocked_groups,
            "large-group": fair_queues.large_group, "schedules": schedules.measure}
 BY_DEFAULT = {**GROUPS, **SCALED}
-# The baselines are run only by name, since they need other builds.
-ALL = {**BY_DEFAULT, "baseline": baseline.measure, "durable-baseline": baseline.measure_durable}
+# These are run only by name, since they need other builds.
+ALL = {**BY_DEFAULT, "baseline": baseline.measure, "durable-baseline": baseline.measure_durable,
+       "portable": portable.measure}
 
 
 def main():

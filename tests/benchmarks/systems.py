@@ -50,6 +50,12 @@ def output_of(*words, **options):
     return run.stdout
 
 
+def millis_of(*words: object) -> float:
+    started = time.monotonic()
+    output_of(*words)
+    return (time.monotonic() - started) * 1000
+
+
 def spawn(words: Iterable[object], stop: int = signal.SIGKILL, **options) -> subprocess.Popen:
     """Starts a process that gets the signal `stop` if this one ends first."""
     return subprocess.Popen(

@@ -1,1 +1,1 @@
-promised_add_pytest(ClientPackages)
+promised_add_pytest(Packages)

@@ -16,13 +16,6 @@ PAGE = (ROOT / "docs/quick-starts.md").read_text()
 
 
 @pytest.fixture(scope="module")
-def packages(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("packages")
-    output_of(ROOT / "packaging/clients.sh", folder)
-    return folder
-
-
-@pytest.fixture(scope="module")
 def repository(tmp_path_factory):
     """Has what a commit of the checkout would have, of all that the clients are made from."""
     folder = tmp_path_factory.mktemp("repository")

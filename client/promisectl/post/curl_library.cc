@@ -13,37 +13,43 @@ absl::StatusOr<CurlLibrary> CurlLibrary::Load() {
     return absl::InvalidArgumentError(absl::StrCat(
         "--post needs libcurl 7.85 or later, which on Debian is the package libcurl4: ", why));
   };
+  absl::Status status;
+  CurlLibrary curl{};
+#ifdef PROMISED_LINKS_CURL
+#define PROMISED_FIND(name) curl.name = curl_##name
+#else
+#define PROMISED_FIND(name) find(curl.name, "curl_" #name)
   void* const library = dlopen("libcurl.so.4", RTLD_NOW | RTLD_LOCAL);
   if (library == nullptr) return lacking(dlerror());
-  absl::Status status;
   const auto find = [&]<typename Function>(Function& function, const char* name) {
-    function = reinterpret_cast<Function>(dlsym(library, absl::StrCat("curl_", name).c_str()));
+    function = reinterpret_cast<Function>(dlsym(library, name));
     if (function == nullptr) status.Update(lacking(dlerror()));
   };
-  CurlLibrary curl{};
-  find(curl.global_init, "global_init");
-  find(curl.easy_init, "easy_init");
-  find(curl.easy_setopt, "easy_setopt");
-  find(curl.easy_getinfo, "easy_getinfo");
-  find(curl.easy_header, "easy_header");
-  find(curl.easy_strerror, "easy_strerror");
-  find(curl.easy_cleanup, "easy_cleanup");
-  find(curl.multi_init, "multi_init");
-  find(curl.multi_setopt, "multi_setopt");
-  find(curl.multi_add_handle, "multi_add_handle");
-  find(curl.multi_remove_handle, "multi_remove_handle");
-  find(curl.multi_perform, "multi_perform");
-  find(curl.multi_poll, "multi_poll");
-  find(curl.multi_wakeup, "multi_wakeup");
-  find(curl.multi_info_read, "multi_info_read");
-  find(curl.multi_cleanup, "multi_cleanup");
-  find(curl.slist_append, "slist_append");
-  find(curl.slist_free_all, "slist_free_all");
-  find(curl.getdate, "getdate");
-  find(curl.url, "url");
-  find(curl.url_set, "url_set");
-  find(curl.url_strerror, "url_strerror");
-  find(curl.url_cleanup, "url_cleanup");
+#endif
+  PROMISED_FIND(global_init);
+  PROMISED_FIND(easy_init);
+  PROMISED_FIND(easy_setopt);
+  PROMISED_FIND(easy_getinfo);
+  PROMISED_FIND(easy_header);
+  PROMISED_FIND(easy_strerror);
+  PROMISED_FIND(easy_cleanup);
+  PROMISED_FIND(multi_init);
+  PROMISED_FIND(multi_setopt);
+  PROMISED_FIND(multi_add_handle);
+  PROMISED_FIND(multi_remove_handle);
+  PROMISED_FIND(multi_perform);
+  PROMISED_FIND(multi_poll);
+  PROMISED_FIND(multi_wakeup);
+  PROMISED_FIND(multi_info_read);
+  PROMISED_FIND(multi_cleanup);
+  PROMISED_FIND(slist_append);
+  PROMISED_FIND(slist_free_all);
+  PROMISED_FIND(getdate);
+  PROMISED_FIND(url);
+  PROMISED_FIND(url_set);
+  PROMISED_FIND(url_strerror);
+  PROMISED_FIND(url_cleanup);
+#undef PROMISED_FIND
   if (!status.ok()) return status;
   const CURLcode code = curl.global_init(CURL_GLOBAL_DEFAULT);
   if (code != CURLE_OK) return lacking(curl.easy_strerror(code));

@@ -1,7 +1,8 @@
 #pragma once
 
 // libcurl, loaded when it is first needed. It brings some thirty shared libraries, and linking it
-// would add their loading to every run of promisectl in a script.
+// would add their loading to every run of promisectl in a script. A portable promisectl has a small
+// libcurl linked in.
 
 #include <curl/curl.h>
 

@@ -10,6 +10,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
+#include "client/promisectl/post/system_authorities.h"
 #include "client/promisectl/process/open_files.h"
 #include "core/checks/invariant.h"
 #include "core/checks/status_macros.h"
@@ -78,6 +79,8 @@ class Poster::Transfer {
                     CURL_BLOB_NOCOPY};
       Set(CURLOPT_CAINFO_BLOB, &pem);
       Set(CURLOPT_CAPATH, static_cast<const char*>(nullptr));
+    } else if (const char* file = SystemAuthoritiesFile()) {
+      Set(CURLOPT_CAINFO, file);
     }
   }
 

@@ -1,7 +1,9 @@
 // A throw-away server for your own tests, under node:test, Vitest or any other runner.
 
 import { spawn } from "node:child_process";
+import { createRequire } from "node:module";
 import type { Socket } from "node:net";
+import { resolve as resolvePath } from "node:path";
 import { createInterface } from "node:readline";
 
 import { Client } from "./client.js";
@@ -16,7 +18,7 @@ const TIED_TO_STDIN = 'exec 3<&0; { read -r _ <&3; kill $$; } >/dev/null 2>&1 & 
 const START_TIMEOUT = 30_000;
 
 export interface TestServerOptions {
-  /** The server's program; by default PROMISED_PROGRAM, or else `promised` on the PATH. */
+  /** The server's program; by default PROMISED_PROGRAM, or else that of the package @promised/server, or else `promised` on the PATH. */
   program?: string | undefined;
   /** More flags for it, such as `["--retention", "1s"]`. */
   flags?: readonly string[] | undefined;
@@ -35,9 +37,21 @@ export interface TestServer {
   stop(): Promise<void>;
 }
 
+/** Looks for @promised/server from the working folder, and then from the script that Node runs. */
+function packagedProgram(): string | undefined {
+  for (const file of ["package.json", ...process.argv.slice(1, 2)]) {
+    try {
+      return createRequire(resolvePath(file)).resolve("@promised/server/bin/promised");
+    } catch {
+      // It is not installed there.
+    }
+  }
+  return undefined;
+}
+
 /** Starts a server that keeps its promises in memory, on free ports of this machine. */
 export async function startServer(options: TestServerOptions = {}): Promise<TestServer> {
-  const program = options.program ?? (process.env.PROMISED_PROGRAM || "promised");
+  const program = options.program ?? (process.env.PROMISED_PROGRAM || packagedProgram() || "promised");
   const flags = ["--in-memory", "--listen", "127.0.0.1:0", "--http", "127.0.0.1:0", ...(options.flags ?? [])];
   if (checkFlag("testClock", options.testClock)) flags.push("--test-clock");
   // The variables of a real deployment must not reach it.
@@ -54,7 +68,7 @@ export async function startServer(options: TestServerOptions = {}): Promise<Test
   }
   clearTimeout(timeout);
   if (address === undefined) {
-    throw new UnavailableError(`${program} did not start. If it is missing, install it or set PROMISED_PROGRAM:\n${log}`);
+    throw new UnavailableError(`${program} did not start. If it is missing, install @promised/server or set PROMISED_PROGRAM:\n${log}`);
   }
   const handles = [child, child.stdin as Socket, child.stderr.resume() as Socket];
   for (const handle of handles) handle.unref();

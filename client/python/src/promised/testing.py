@@ -7,6 +7,8 @@ import re
 import subprocess
 import threading
 from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
 from typing import IO, cast
 
 from typing_extensions import Self, Unpack
@@ -28,12 +30,23 @@ def _discard(lines: IO[str]) -> None:
             pass
 
 
+def _packaged_program() -> Path | None:
+    """That of the package promised-server, which is on the PATH only in an activated environment."""
+    try:
+        package = metadata.distribution("promised-server")
+    except metadata.PackageNotFoundError:
+        return None
+    # `pip install --target` puts it in the last place, and records another.
+    places = [*(file for file in package.files or () if file.name == "promised"), "bin/promised"]
+    return next(filter(Path.is_file, (Path(str(package.locate_file(at))) for at in places)), None)
+
+
 class TemporaryServer:
     """A server that keeps its promises in memory, on free ports of this machine.
 
-    `program` is by default PROMISED_PROGRAM, or else `promised` on the PATH. `flags` are more flags
-    for it, such as `["--retention", "1s"]`. With `test_clock`, a client's `advance` moves the time
-    of its namespace.
+    `program` is by default PROMISED_PROGRAM, or else that of the package promised-server, or else
+    `promised` on the PATH. `flags` are more flags for it, such as `["--retention", "1s"]`. With
+    `test_clock`, a client's `advance` moves the time of its namespace.
     """
 
     address: str
@@ -43,7 +56,7 @@ class TemporaryServer:
 
     def __init__(self, *, program: str | os.PathLike[str] | None = None,
                  flags: Sequence[str] = (), test_clock: bool = False) -> None:
-        program = program or os.environ.get("PROMISED_PROGRAM") or "promised"
+        program = program or os.environ.get("PROMISED_PROGRAM") or _packaged_program() or "promised"
         # The variables of a real deployment must not reach it.
         env = {key: value for key, value in os.environ.items() if not key.startswith("PROMISED_")}
         self._process = subprocess.Popen(
@@ -64,8 +77,8 @@ class TemporaryServer:
         threading.Thread(target=_discard, args=(lines,), daemon=True).start()
         if not found:
             self.stop()
-            raise UnavailableError(f"{program} did not start. If it is missing, install it or set "
-                                   f"PROMISED_PROGRAM:\n{log}")
+            raise UnavailableError(f"{program} did not start. If it is missing, install "
+                                   f"promised-server or set PROMISED_PROGRAM:\n{log}")
         self.http_url, self.address = found.groups()
 
     def __enter__(self) -> Self:

@@ -1,0 +1,54 @@
+# shellcheck shell=bash
+# The part of ./dev that installs from conda-forge. All of it goes into build/conda-forge/.
+
+readonly conda_forge=$PWD/build/conda-forge
+
+# Finds micromamba, or else gets it by way of PyPI, which has a library that installs conda packages.
+need_micromamba() {
+  PATH=$PATH:$conda_forge/micromamba/bin
+  has micromamba && return
+  python3 -m pip --version &>/dev/null || ! has apt-get || install_with_apt ca-certificates python3-pip
+  python3 -m pip --version &>/dev/null ||
+    fail "the toolchain comes from conda-forge, so install micromamba, or else Python 3.10 with pip"
+  say "installing micromamba"
+  python3 -m pip install --quiet --root-user-action ignore --target "$conda_forge/rattler" \
+    py-rattler==0.28.0 >&2
+  PYTHONPATH=$conda_forge/rattler python3 toolchain/install_micromamba.py "$conda_forge/micromamba"
+  rm -r "$conda_forge/rattler"
+}
+
+# install_environment NAME [PACKAGE...]: installs what toolchain/NAME.txt lists, and these packages.
+install_environment() {
+  local list=toolchain/$1.txt folder=$conda_forge/$1
+  cmp -s "$list" "$folder/installed.txt" && return
+  need_micromamba
+  say "installing $list from conda-forge"
+  rm -rf "$folder"
+  MAMBA_ROOT_PREFIX=${MAMBA_ROOT_PREFIX-$conda_forge/cache} micromamba create --yes --quiet \
+    --prefix "$folder" --override-channels --channel conda-forge --file "$list" "${@:2}" >&2
+  cp "$list" "$folder/installed.txt"
+}
+
+use_conda_forge_libraries() {
+  local prefix=$conda_forge/libraries platform=64
+  [[ $(uname -m) == x86_64 ]] || platform=$(uname -m)
+  alone install_environment libraries "sysroot_linux-$platform=2.28"
+  # Tests that build a project of their own need these too.
+  export PATH=$prefix/bin:$PATH CC=$prefix/bin/gcc CXX=$prefix/bin/g++ CMAKE_PREFIX_PATH=$prefix
+  [[ -e /usr/share/zoneinfo/UTC ]] || export TZDIR=${TZDIR-$prefix/share/zoneinfo}
+}
+
+use_conda_forge_test_tools() {
+  local prefix=$conda_forge/test_tools name missing=()
+  alone install_environment test_tools
+  # The libraries come first, so that protoc is theirs.
+  PATH=$conda_forge/libraries/bin:$prefix/bin:$PATH:/usr/sbin
+  # shellcheck disable=SC2034 # ./dev reads it.
+  python=$prefix/bin/python3
+  for name in chromium haproxy pgbouncer; do
+    has "$name" || missing+=("$name")
+  done
+  ((${#missing[@]} > 0)) || return 0
+  has apt-get && alone install_with_apt "${missing[@]}" fonts-dejavu-core tzdata && return
+  say "conda-forge lacks ${missing[*]}. Until you install that, the tests that use it fail."
+}
