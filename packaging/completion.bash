@@ -28,7 +28,7 @@ _promised() {
     *)
       if [[ $word == -* ]]; then
         words=$("$program" ${command:+"$command"} --help 2>/dev/null |
-          sed -n 's/^  \(-., *\)\{0,1\}\(--[a-z-]*\).*/\2/p')
+          sed -n 's/^ \{2,10\}\(-., *\)\{0,1\}\(--[a-z-]*\).*/\2/p')
       elif [[ -z $command ]]; then
         words=$commands
       fi

@@ -37,7 +37,7 @@ case $words[CURRENT-1] in
   *)
     if [[ $PREFIX == -* ]]; then
       listed=$($program $command --help 2>/dev/null |
-        sed -E -n -e 's/^  (-., *)?(--[a-z-]+).*  (.*)/\2:\3/p' -e 's/^  (--[a-z-]+).*/\1/p')
+        sed -E -n -e 's/^ {2,10}(-., *)?(--[a-z-]+).*  (.*)/\2:\3/p' -e 's/^ {2,10}(--[a-z-]+).*/\1/p')
       flags=(${(f)listed})
       _describe flag flags
     else

@@ -41,11 +41,13 @@ use_conda_forge_libraries() {
 use_conda_forge_test_tools() {
   local prefix=$conda_forge/test_tools name missing=()
   alone install_environment test_tools
-  # The libraries come first, so that protoc is theirs.
-  PATH=$conda_forge/libraries/bin:$prefix/bin:$PATH:/usr/sbin
+  # They come before the libraries, so that protoc is no newer than their Python's runtime.
+  PATH=$prefix/bin:$PATH:/usr/sbin
+  # Tests compare Python's time zones with the programs'.
+  export PYTHONTZPATH=${TZDIR-/usr/share/zoneinfo}
   # shellcheck disable=SC2034 # ./dev reads it.
   python=$prefix/bin/python3
-  for name in chromium haproxy pgbouncer; do
+  for name in chromium haproxy pgbouncer promtool; do
     has "$name" || missing+=("$name")
   done
   ((${#missing[@]} > 0)) || return 0

@@ -3,7 +3,6 @@
 Usage: stock_python.py PROTO_FOLDER ADDRESS
 """
 
-import os
 import shutil
 import subprocess
 import sys
@@ -13,13 +12,11 @@ import unittest
 import grpc
 
 PROTO_FOLDER, ADDRESS = sys.argv[1:]
-# Generated code must be no newer than this Python's runtime, so its own protoc comes first.
-TOOLS = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
 
 with tempfile.TemporaryDirectory() as generated:
     subprocess.run(
-        [shutil.which("protoc", path=TOOLS), "-I", PROTO_FOLDER, "--python_out", generated, "--grpc_out", generated,
-         f"--plugin=protoc-gen-grpc={shutil.which('grpc_python_plugin', path=TOOLS)}",
+        ["protoc", "-I", PROTO_FOLDER, "--python_out", generated, "--grpc_out", generated,
+         f"--plugin=protoc-gen-grpc={shutil.which('grpc_python_plugin')}",
          "promised/v1/promised.proto"],
         check=True)
     sys.path.insert(0, generated)

@@ -82,11 +82,15 @@ TEST_F(PostgresTest, ACommitWhoseBackendWasEndedIsNotShownWithoutAStandby) {
 }
 
 TEST_F(PostgresTest, InheritedSettingsChangeNothing) {
+  // PostgreSQL 16 renamed it.
+  const std::string parallel = postgres_.Sql(
+      "select name || ' = on' from pg_settings "
+      "where name in ('force_parallel_mode', 'debug_parallel_query')");
   for (const char* setting :
        {"statement_timeout = 200", "lock_timeout = 1", "idle_in_transaction_session_timeout = 1",
         "idle_session_timeout = 300", "default_transaction_isolation = serializable",
         "enable_indexscan = off", "enable_nestloop = off", "work_mem = 64", "exit_on_error = on",
-        "force_parallel_mode = on", "search_path = ''", "client_encoding = latin1"}) {
+        parallel.c_str(), "search_path = ''", "client_encoding = latin1"}) {
     postgres_.Sql("alter role all set " + std::string(setting) +
                   "; alter role test set statement_timeout = 0");
   }

@@ -86,6 +86,7 @@ class StrangersTest(unittest.TestCase):
         self.server.terminate()
         log = self.server.stderr.read()
         self.assertEqual(self.server.wait(), 0, log)
+        self.assertIn("gRPC reports a problem", log)
         # Some of gRPC's messages have a hexadecimal dump.
         secret = bearer[-20:-10]
         for form in (secret, secret.encode().hex(" ")):
@@ -95,7 +96,11 @@ class StrangersTest(unittest.TestCase):
         health = self.channel.unary_unary(HEALTH)
         error = self.refusal(health, bytes(1 << 20), compression=grpc.Compression.Gzip)
         self.assertIn("65536 bytes", error.details())
-        self.assertEqual(self.refusal(health, bytes(200 << 20)).code(), grpc.StatusCode.CANCELLED)
+        # The server cancels it, unless gRPC is new enough to refuse it by its length alone.
+        self.assertIn(self.refusal(health, bytes(200 << 20)).code(),
+                      (grpc.StatusCode.CANCELLED, grpc.StatusCode.RESOURCE_EXHAUSTED))
+        status = Path(f"/proc/{self.server.pid}/status").read_text()
+        self.assertLess(int(re.search(r"VmHWM:\s*(\d+)", status)[1]) << 10, 200 << 20)
         self.assertEqual(health(b""), b"\x08\x01")
 
 

@@ -1,5 +1,6 @@
 // Callers that are slow, large, many or malformed.
 
+#include <boost/version.hpp>
 #include <deque>
 #include <filesystem>
 
@@ -10,6 +11,8 @@ namespace promised::test {
 namespace {
 
 constexpr char kLongWait[] = "GET /v1/wait?id=a&allow_missing=true&max_wait=1h";
+// A newer Beast refuses one by itself.
+constexpr const char* kLongChunkExtension = BOOST_VERSION >= 109000 ? "400" : "431";
 
 TEST(HttpLimitsTest, WhatIsOversizedOrMalformedIsRefusedAndCutOff) {
   const TestServer server({.in_memory = true, .http = true});
@@ -19,7 +22,7 @@ TEST(HttpLimitsTest, WhatIsOversizedOrMalformedIsRefusedAndCutOff) {
            {Head(post, "Content-Length: 16777217\r\n"), "413"},
            {Head(post, "Content-Length: 16777217\r\nExpect: 100-continue\r\n"), "413"},
            {Head(post, chunked) + "2000000\r\n" + std::string(17 << 20, ' '), "413"},
-           {Head(post, chunked) + "1;" + std::string(40'000, 'x'), "431"},
+           {Head(post, chunked) + "1;" + std::string(40'000, 'x'), kLongChunkExtension},
            {Head("GET /" + std::string(40'000, 'x')), "431"},
            {Head(post, "X: " + std::string(40'000, 'x') + "\r\n"), "431"},
            {Head(post, "Content-Length: 2\r\n" + chunked) + "{}", "400"},

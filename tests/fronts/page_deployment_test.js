@@ -77,7 +77,8 @@ async function startNginx(t, folder, servers) {
       () => false,
     );
   };
-  await launch(t, ["nginx", "-e", "stderr", "-p", folder, "-c", "nginx.conf"], {}, listens);
+  const words = ["nginx", "-g", "user root;", "-e", "stderr", "-p", folder, "-c", "nginx.conf"];
+  await launch(t, words, {}, listens);
   return `http://${ownHost.name}:${NGINX_PORT}/promised`;
 }
 

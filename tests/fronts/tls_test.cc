@@ -67,8 +67,10 @@ TEST_F(TlsTest, BothFrontsSpeakOnlyTls) {
   EXPECT_THAT(plain.err, HasSubstr("--tls-ca"));
   const Finished distrust =
       server_->Ctl({"status", "--retry-for", "0s", "--tls-ca", File("theirs.pem")});
-  EXPECT_THAT(distrust.err,
-              testing::MatchesRegex("promisectl: [^\n]*certificate verify failed[^\n]*\n"));
+  EXPECT_THAT(
+      distrust.err,
+      testing::MatchesRegex(
+          "promisectl: [^\n]*(certificate verify failed|local issuer certificate)[^\n]*\n"));
 }
 
 TEST_F(TlsTest, MutualTlsNeedsACertificateOfAllButCallbacksAndProbes) {

@@ -14,7 +14,10 @@ TestProxy TestProxy::Nginx(const std::string& address, const std::string& server
   for (const std::string kind : {"client_body", "proxy", "fastcgi", "uwsgi", "scgi"}) {
     configuration += kind + "_temp_path .;\n";
   }
-  return {address, configuration + servers + "}", {"nginx", "-e", "stderr", "-p", "./", "-c"}};
+  // Run by root, it would otherwise need a user and a group that the system may lack.
+  return {address,
+          configuration + servers + "}",
+          {"nginx", "-g", "user root;", "-e", "stderr", "-p", "./", "-c"}};
 }
 
 TestProxy TestProxy::Haproxy(const std::string& address, const std::string& configuration) {

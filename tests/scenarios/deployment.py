@@ -97,7 +97,8 @@ class Nginx(Process):
               server {{ listen {address} http2; {rules}
                 location / {{ grpc_pass {server.address}; }} }}
             }}""")
-        super().__init__(["nginx", "-e", "stderr", "-p", folder, "-c", "nginx.conf"], address)
+        super().__init__(
+            ["nginx", "-g", "user root;", "-e", "stderr", "-p", folder, "-c", "nginx.conf"], address)
 
 
 class Relay:

@@ -90,8 +90,10 @@ def mistake_of_cronsim(expression: str, zone: ZoneInfo, after: datetime,
 def checked_cases(rng: random.Random, zone: ZoneInfo, years: range, count: int) -> Iterator[Case]:
     """Those that fire, once our times have been found to be those of Debian's cron."""
     near_the_change = 0
+    # A country may give up daylight saving for some years.
+    changing = [year for year in years if changes_of(zone, year)]
     for _ in range(count):
-        change = rng.choice(changes_of(zone, rng.choice(years)))
+        change = rng.choice(changes_of(zone, rng.choice(changing)))
         typed, expression = expression_near(rng, reading(change - MINUTE, zone) + MINUTE)
         reach = rng.choice([10, 130, 130, 3000])
         after = change + rng.randint(-reach, min(reach // 2, 70)) * MINUTE

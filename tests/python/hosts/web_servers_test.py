@@ -74,9 +74,12 @@ def test_each_process_that_uwsgi_forks_can_call(env: Environment, flags: str) ->
 
 def test_a_worker_is_refused_where_uwsgi_would_stop_it(env: Environment) -> None:
     with serving(env, UWSGI) as get:
-        assert get("/start-worker") == (
-            "failed-precondition: a worker needs threads, which this uWSGI stops between requests; "
-            "start it with --enable-threads")
+        if IS_DEBIANS:
+            assert get("/start-worker") == (
+                "failed-precondition: a worker needs threads, which this uWSGI stops between "
+                "requests; start it with --enable-threads")
+        else:
+            assert get("/start-worker").isdigit(), "a newer uWSGI always has threads"
     with serving(env, f"{UWSGI} --enable-threads --import patched") as get:
         assert get("/calls").isdigit()
         assert "would be greenlets of gevent" in get("/start-worker")

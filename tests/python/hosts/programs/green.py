@@ -136,6 +136,8 @@ def a_blocked_hub_loses_no_lease() -> None:
 def both_sides_of_a_fork_work() -> None:
     worker = client.work("parent", lambda _: os.getpid())
     assert client.submit("parent").result() == os.getpid()
+    # From 3.12 on, Python warns of every fork of a process that has threads.
+    warnings.filterwarnings("ignore", "This process .* is multi-threaded")
     if (child := os.fork()) == 0:
         assert client.submit("parent").result() == os.getppid()
         tour.everything(client)
