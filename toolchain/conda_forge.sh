@@ -8,10 +8,10 @@ need_micromamba() {
   PATH=$PATH:$conda_forge/micromamba/bin
   has micromamba && return
   python3 -m pip --version &>/dev/null || ! has apt-get || install_with_apt ca-certificates python3-pip
-  python3 -m pip --version &>/dev/null ||
+  python3 -c 'import pip, sys; sys.exit(sys.version_info < (3, 10))' 2>/dev/null ||
     fail "the toolchain comes from conda-forge, so install micromamba, or else Python 3.10 with pip"
   say "installing micromamba"
-  python3 -m pip install --quiet --root-user-action ignore --target "$conda_forge/rattler" \
+  PIP_ROOT_USER_ACTION=ignore python3 -m pip install --quiet --target "$conda_forge/rattler" \
     py-rattler==0.28.0 >&2
   PYTHONPATH=$conda_forge/rattler python3 toolchain/install_micromamba.py "$conda_forge/micromamba"
   rm -r "$conda_forge/rattler"

@@ -2,9 +2,11 @@
 set(names "")
 set(files "")
 set(entries "")
+set(version "")
 if(PROMISED_ZONE_FOLDER)
   file(GLOB_RECURSE names RELATIVE ${PROMISED_ZONE_FOLDER} ${PROMISED_ZONE_FOLDER}/*)
   list(FILTER names INCLUDE REGEX "^[A-Z][^.]*$")
+  file(STRINGS ${PROMISED_ZONE_FOLDER}/tzdata.zi version LIMIT_COUNT 1)
 endif()
 foreach(name IN LISTS names)
   # Many names share one file.
@@ -21,6 +23,7 @@ file(CONFIGURE OUTPUT zone_files.cc @ONLY CONTENT [[
 #include "core/calendar/built_in_zones.h"
 namespace promised::calendar {
 @files@
+const std::string_view kBuiltInZonesVersion = "@version@";
 constexpr BuiltInZone kZones[] = {@entries@{}};
 std::span<const BuiltInZone> BuiltInZones() { return std::span(kZones).first(std::size(kZones) - 1); }
 }

@@ -1,9 +1,10 @@
-// Has abseil fall back on the built-in zones. Only a portable program has this file, since a
-// process can have just one such hook, and a library must leave it to its user.
+// Has abseil use the built-in zones where they are the newer. Only a portable program has this
+// file, since a process can have just one such hook, and a library must leave it to its user.
 
 #include "core/calendar/built_in_zones.h"
 
 #include <algorithm>
+#include <fstream>
 #include <functional>
 #include <memory>
 #include <string>
@@ -34,13 +35,20 @@ class BuiltInSource final : public Source {
   std::string_view rest_;
 };
 
+bool SystemsAreOlder() {
+  std::string version;
+  std::getline(std::ifstream(ZoneFolder() / "tzdata.zi"), version);
+  return version.starts_with("# version 2") && version < kBuiltInZonesVersion;
+}
+
 std::unique_ptr<Source> OpenZone(
     const std::string& name,
     const std::function<std::unique_ptr<Source>(const std::string&)>& open_system_file) {
-  if (std::unique_ptr<Source> source = open_system_file(name)) return source;
   const auto zones = BuiltInZones();
   const auto zone = std::ranges::find(zones, name, &BuiltInZone::name);
-  return zone == zones.end() ? nullptr : std::make_unique<BuiltInSource>(zone->file);
+  std::unique_ptr<Source> source = open_system_file(name);
+  if (zone == zones.end() || (source && !SystemsAreOlder())) return source;
+  return std::make_unique<BuiltInSource>(zone->file);
 }
 
 }  // namespace

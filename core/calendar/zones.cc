@@ -19,16 +19,11 @@ namespace {
 
 constexpr std::size_t kMostZoneBytes = 64;
 
-std::filesystem::path ZoneFolder() {
-  const char* given = std::getenv("TZDIR");
-  return given != nullptr && *given != '\0' ? given : "/usr/share/zoneinfo";
-}
-
 // The zone whose name differs only in case or in spaces; empty if there is none.
 std::string ZoneLike(const std::string& name) {
   const std::string wanted = absl::StrReplaceAll(absl::StripAsciiWhitespace(name), {{" ", "_"}});
   for (const BuiltInZone& zone : BuiltInZones()) {
-    if (std::string own(zone.name); absl::EqualsIgnoreCase(own, wanted)) return own;
+    if (std::string own(zone.name); own != name && absl::EqualsIgnoreCase(own, wanted)) return own;
   }
   const std::vector<std::string> parts = absl::StrSplit(wanted, '/');
   std::filesystem::path found;
@@ -53,6 +48,11 @@ absl::Status UnknownZone(const std::string& name) {
 }
 
 }  // namespace
+
+std::filesystem::path ZoneFolder() {
+  const char* given = std::getenv("TZDIR");
+  return given != nullptr && *given != '\0' ? given : "/usr/share/zoneinfo";
+}
 
 // Abseil would also take a path, and names whose meaning depends on the machine.
 absl::Status CheckZoneName(const std::string& name) {

@@ -18,6 +18,6 @@ while [ -n "$folder" ]; do
     exec "$folder/node_modules/$package/bin/$name" "$@"
   fi
 done
-echo "$name: the package $package is missing. Keep its file beside that of @promised/server, and" \
-  "install again with optional dependencies. It needs glibc, so it is left out on Alpine." >&2
+echo "$name: the package $package is missing. Install its file too, which is beside that of" \
+  "@promised/server. It needs glibc, so it is left out on Alpine." >&2
 exit 1

@@ -65,7 +65,8 @@ unpack() {
   rm -rf "${root:?}/lib" "$root"/usr/share/zoneinfo/{localtime,posix,right}
   for package in "${sources[@]}"; do
     own_apt source "$package" && continue
-    echo "warning: the mirror lacks the newest source of $package, so the last point release's is used" >&3
+    echo "warning: the mirror lacked the newest source of $package, so the last point release's is" \
+      "used. To try again, remove $folder." >>"$folder/warnings.txt"
     own_apt source "$package/bookworm"
   done
 }
@@ -150,15 +151,16 @@ write_licences() {
 
 mkdir -p "$folder"
 versions=$(cd "$folder/.." && list_versions)
+trap '[[ ! -e $folder/warnings.txt ]] || cat "$folder/warnings.txt" >&2' EXIT
 [[ ! -e $folder/versions.txt || $(<"$folder/versions.txt") != "$versions" ]] || exit 0
 echo "building the libraries for $machine; the log is $folder/build.log" >&2
-rm -rf "$folder"/{root,sources,versions.txt}
+rm -rf "$folder"/{root,sources,versions.txt,warnings.txt}
 mkdir "$folder/sources"
 cd "$folder/sources"
 {
   unpack
   build
-} 3>&2 >"$folder/build.log" 2>&1
+} >"$folder/build.log" 2>&1
 write_licences >"$folder/licences.txt"
 cd ..
 rm -r sources

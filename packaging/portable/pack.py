@@ -85,25 +85,25 @@ def pack_npm_programs(machine: str, source: Path, stage: Path, out: Path) -> Non
              stage, out)
 
 
-def pack_npm_launcher(stage: Path, out: Path) -> None:
+def pack_npm_launcher(machines: list[str], stage: Path, out: Path) -> None:
     for name in PROGRAMS:
         place(Path(__file__).with_name("launcher.sh"), stage / "bin" / name, 0o755)
     # npm looks for these beside this package's own file. Given a version instead, it would ask the
     # registry, where the names are not ours.
     platforms = {f"@promised/server-linux-{cpu}": f"file:promised-server-linux-{cpu}-{VERSION}.tgz"
-                 for cpu in NPM_CPUS.values()}
+                 for cpu in (NPM_CPUS[machine] for machine in machines)}
     npm_pack("@promised/server", {"bin": {name: f"bin/{name}" for name in PROGRAMS},
                                   "optionalDependencies": platforms}, stage, out)
 
 
 def main(out: Path, builds: list[str]) -> None:
-    for build in builds:
-        machine, _, folder = build.partition("=")
+    folders = dict(build.split("=", 1) for build in builds)
+    for machine, folder in folders.items():
         for pack in (pack_tarball, pack_wheel, pack_npm_programs):
             with tempfile.TemporaryDirectory() as stage:
                 pack(machine, Path(folder), Path(stage), out)
     with tempfile.TemporaryDirectory() as stage:
-        pack_npm_launcher(Path(stage), out)
+        pack_npm_launcher(list(folders), Path(stage), out)
 
 
 if __name__ == "__main__":

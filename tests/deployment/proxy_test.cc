@@ -33,7 +33,8 @@ class ProxyTest : public testing::Test {
   void ExpectBulkWritesToPass(int count) const {
     const std::string line =
         R"({"op":"resolve","create":true,"id":"r#","value":")" + std::string(2'000, 'x') + "\"}";
-    EXPECT_EQ(Through({"apply", "-"}, Repeated(line, count)).exit_code, 0);
+    const Finished applied = Through({"apply", "-"}, Repeated(line, count));
+    EXPECT_EQ(applied.exit_code, 0) << applied.err;
     // Revisions follow the order of the file.
     EXPECT_THAT(Printed(server_.Ctl({"get", absl::StrCat("r", count - 1), "--json"})),
                 HasSubstr(absl::StrCat(R"("revision":)", count, ",")));

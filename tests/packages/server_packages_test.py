@@ -44,6 +44,7 @@ def test_npm_takes_this_machines_programs_and_the_test_server_finds_them(everyth
     lock = json.loads((tmp_path / "package-lock.json").read_text())["packages"]
     places = [entry["resolved"] for name, entry in lock.items() if "@promised/server" in name]
     assert len(places) == 3 and all(place.startswith("file:") for place in places)
+    output_of("npm", "ci", "--offline", "--cache", tmp_path / "cache", cwd=tmp_path)
 
     # The launcher becomes the program, so that a signal reaches that.
     launcher = subprocess.Popen([tmp_path / "node_modules/.bin/promisectl", "--version"],

@@ -61,9 +61,20 @@ def test_a_schedule_has_its_zone(tmp_path):
         crash_server
         promisectl get tick --json""", tmp_path)
     # The clocks skip 02:30 on the second day.
-    for part in ("2030-03-30T02:30:00+01:00", "2030-03-31T03:00:00+02:00",
+    for part in ("2030-03-30T01:30:00Z", "2030-03-31T01:00:00Z", "2030-04-01T00:30:00Z",
                  "did you mean Europe/Berlin?", "-12-31T18:30:00"):
         assert part in printed
+
+
+@pytest.mark.parametrize(("version", "noon"), [("2018a", "11:00"), ("2999a", "12:00")])
+def test_the_newer_of_the_systems_zone_data_and_the_programs_is_used(version, noon, tmp_path):
+    """Here the system's Berlin is on UTC."""
+    (tmp_path / "zones/Europe").mkdir(parents=True)
+    (tmp_path / "zones/Europe/Berlin").write_bytes(Path("/usr/share/zoneinfo/UTC").read_bytes())
+    (tmp_path / "zones/tzdata.zi").write_text(f"# version {version}\n")
+    assert f"2030-01-01T{noon}:00Z" in run_in_root(INSTALL["tarball"] + """
+        TZDIR=$PWD/zones promisectl schedule times --cron '0 12 * * *' --zone Europe/Berlin \\
+          --from 2030-01-01T00:00:00Z --count 1""", tmp_path)
 
 
 @pytest.fixture
@@ -94,7 +105,7 @@ def test_calls_and_posts_trust_the_authorities_where_each_distribution_keeps_the
         try trusted""", tmp_path)
     before, after = printed.split("THEN")
     assert "certificate" in before and "exit " in before
-    assert "applied" in after and after.rstrip().endswith("trusted")
+    assert "applied" in after and "fulfilled" in after and "exit " not in after
 
 
 @pytest.mark.usefixtures("certificate")

@@ -3,6 +3,8 @@
 // What a client has heard from its servers. That decides what a proxy's own answer means: a wrong
 // address at first, and an outage once a server has been heard.
 
+#include <optional>
+#include <string>
 #include <string_view>
 
 #include "client/cpp/rpc/transport.h"
@@ -23,6 +25,11 @@ class Contact {
   [[nodiscard]] bool reached_a_server() const { return heard_ || reached_; }
 
  private:
+  // Gives the error for an answer that cannot have been a server's.
+  std::optional<absl::Status> ForeignAnswer(std::string_view method, const absl::Status& status);
+
+  // It stands in for a later answer of which gRPC shows only the end.
+  std::string last_http_answer_;
   bool heard_ = false;
   bool reached_ = false;
   int turned_away_ = 0;  // Since the last message.

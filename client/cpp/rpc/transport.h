@@ -31,6 +31,8 @@ struct StreamEnd {
   absl::Duration began;    // By SteadyNow.
   absl::Duration silence;  // How long a message had been awaited, if the client gave up on it.
   bool too_large = false;  // A proxy refused the request for its size.
+  // A proxy answered while a write was under way. A newer gRPC then hides what it said.
+  bool answered_early = false;
   // A proxy turned it away unread, from a connection that it is closing in good order.
   bool turned_away = false;
 };
