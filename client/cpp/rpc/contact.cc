@@ -54,22 +54,22 @@ bool IsCutShort(const absl::Status& status) {
 void Contact::OnMessage() {
   heard_ = true;
   turned_away_ = 0;
-  last_http_answer_.clear();
+  last_http_answer_.reset();
 }
 
 std::optional<absl::Status> Contact::ForeignAnswer(std::string_view method,
                                                    const absl::Status& status) {
   if (const std::optional<std::string> http = HttpStatusOf(status)) {
-    last_http_answer_ = absl::StrCat("the answer was HTTP ", *http, ", and not gRPC");
-    return absl::Status(CodeOf(*http), last_http_answer_);
+    last_http_answer_ =
+        absl::Status(CodeOf(*http), absl::StrCat("the answer was HTTP ", *http, ", and not gRPC"));
+    return last_http_answer_;
   }
   // This is Envoy's form of a 404.
   if (absl::IsUnimplemented(status) && IsInEveryRelease(method)) {
     return absl::UnimplementedError("the answer was UNIMPLEMENTED, so no server is there");
   }
   if (!IsCutShort(status)) return std::nullopt;
-  return absl::UnknownError(last_http_answer_.empty() ? "the answer was cut short, or not gRPC"
-                                                      : last_http_answer_);
+  return last_http_answer_.value_or(absl::UnknownError("the answer was cut short, or not gRPC"));
 }
 
 void Contact::Interpret(std::string_view method, StreamEnd& end) {

@@ -4,7 +4,6 @@
 // address at first, and an outage once a server has been heard.
 
 #include <optional>
-#include <string>
 #include <string_view>
 
 #include "client/cpp/rpc/transport.h"
@@ -29,7 +28,7 @@ class Contact {
   std::optional<absl::Status> ForeignAnswer(std::string_view method, const absl::Status& status);
 
   // It stands in for a later answer of which gRPC shows only the end.
-  std::string last_http_answer_;
+  std::optional<absl::Status> last_http_answer_;
   bool heard_ = false;
   bool reached_ = false;
   int turned_away_ = 0;  // Since the last message.

@@ -35,6 +35,7 @@ constexpr absl::Duration kPatienceMemory = absl::Minutes(1);
 constexpr std::uint64_t kBusyLinkBytes = 2'000;
 constexpr std::uint64_t kMostExcusedBytes = 16 * api::kMiB;
 constexpr int kMostExcusedTicks = 600;
+constexpr absl::Duration kEmptyMessageDelay = absl::Milliseconds(20);
 
 std::shared_ptr<grpc::Channel> MakeChannel(const std::string& name, const std::string& target,
                                            absl::Duration connect_timeout,
@@ -262,8 +263,26 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
       message.append(reinterpret_cast<const char*>(slice.begin()), slice.size());
     }
     incoming_.Clear();
-    ExcuseSilence();
+    ++messages_;
+    if (message.empty()) return DoubtEmptyMessage();
     reading_ = false;
+    Deliver(message);
+  }
+
+  // A newer gRPC can pass a proxy's own page off as an empty message, just before the stream fails.
+  // So one is delivered only if nothing follows at once. What does follow says all that it would.
+  void DoubtEmptyMessage() {
+    rpc_->Read(&incoming_, Begin(read_));
+    transport_.reactor_->After(
+        &transport_, kEmptyMessageDelay, [weak = weak_from_this(), number = messages_] {
+          const std::shared_ptr<Call> self = weak.lock();
+          if (self && !self->abandoned_ && !self->ended_ && self->messages_ == number)
+            self->Deliver("");
+        });
+  }
+
+  void Deliver(const std::string& message) {
+    ExcuseSilence();
     transport_.contact_.OnMessage();
     handlers_.on_message(message);
   }
@@ -274,6 +293,7 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
   }
 
   void OnFinished(bool) {
+    if (status_.ok() && messages_ > 0) transport_.contact_.OnMessage();
     handlers_.on_end(
         End({static_cast<absl::StatusCode>(status_.error_code()), status_.error_message()}));
   }
@@ -296,6 +316,7 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
   Continuation finished_ = ContinueWith(&Call::OnFinished);
 
   int operations_ = 0;
+  std::uint64_t messages_ = 0;
   std::shared_ptr<Call> busy_;  // This call, while it has an operation on the queue.
   absl::Duration looking_up_;
   absl::Duration quiet_;
