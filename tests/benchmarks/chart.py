@@ -2,33 +2,36 @@
 
 from report import digits
 
-# A title, then for each bar its label and figure, and whether it is ours.
-PANELS = {
-    "callers": ("64 callers: lifecycles a second", [
-        ("promised, C++ client", "promised", True),
-        *((name, name, False) for name in (
-            "Redis, 64 connections", "Redis, one pipeline", "Redis, merged commands"))]),
-    "unary": ("64 callers on unary gRPC: lifecycles a second", [
+# A group and a title, then for each bar its label and figure, and whether it is ours.
+PANELS = [
+    ("callers", "64 callers on 64 connections: lifecycles a second", [
+        ("promised", "promised, 64 connections", True),
+        ("Redis", "Redis, 64 connections", False)]),
+    ("callers", "64 callers on one connection: lifecycles a second", [
+        ("promised", "promised, one connection", True),
+        *((name, name, False) for name in ("Redis, one pipeline", "Redis, merged commands"))]),
+    ("unary", "64 callers on unary gRPC: lifecycles a second", [
         ("promised", "promised", True), ("etcd", "etcd", False),
         ("empty echo server", "echo", False)]),
-    "bulk": ("In bulk: lifecycles a second", [
-        ("promised", "promised", True), ("Redis", "Redis", False)]),
-    "postgres": ("64 callers on PostgreSQL: lifecycles a second", [
-        ("promised, one server", "one server", True),
-        ("promised, two servers", "two servers", True),
-        ("plain SQL with NOTIFY", "plain SQL", False),
+    ("bulk", "In bulk: lifecycles a second", [
+        ("promised, one Pipeline", "promised", True), ("Redis, four pipelines", "Redis", False)]),
+    ("postgres", "PostgreSQL, 64 callers on 64 connections: lifecycles a second", [
+        ("promised", "one server, 64 connections", True),
+        ("plain SQL with NOTIFY", "plain SQL", False)]),
+    ("postgres", "PostgreSQL, 64 callers on one connection: lifecycles a second", [
+        ("promised", "one server, one connection", True),
         ("SQL, merged statements", "SQL, merged statements", False)]),
-    "latency": ("Resolve to waiter: median milliseconds, less is better", [
+    ("latency", "Resolve to waiter: median milliseconds, less is better", [
         ("promised", "promised median", True), ("Redis", "Redis median", False),
         ("etcd", "etcd median", False)]),
-}
+]
 WIDTH, LEFT, LONGEST, ROW = 680, 180, 420, 24
 
 
 def draw(groups):
     shapes = []
     y = 8
-    for group, (title, bars) in PANELS.items():
+    for group, title, bars in PANELS:
         if group not in groups:
             continue
         figures = groups[group]["figures"]

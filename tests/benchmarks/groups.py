@@ -21,10 +21,17 @@ MILLION = 1_000_000
 BULK_DEPTH = 8192
 
 
+def callers_on(connections: int, server: systems.Server, seconds: int) -> float:
+    """The rate of 64 callers. promisectl makes a connection for each address that it is given."""
+    addresses = ",".join([server.address] * connections)
+    return bench(addresses, "callers", f"--duration={seconds}s")[RATE]
+
+
 def callers(rounds, seconds):
     for _ in rounds:
-        with systems.promised() as server:
-            yield "promised", "/s", bench(server.address, "callers", f"--duration={seconds}s")[RATE]
+        for name, connections in (("one connection", 1), ("64 connections", 64)):
+            with systems.promised() as server:
+                yield "promised, " + name, "/s", callers_on(connections, server, seconds)
         for name, connections, per_command in (("Redis, 64 connections", 64, 1),
                                                ("Redis, one pipeline", 1, 1),
                                                ("Redis, merged commands", 1, 64)):
@@ -64,15 +71,13 @@ def retention(rounds, seconds):
 
 
 def namespaces(rounds, seconds):
+    """Each namespace has a connection of its own, so the callers have 64 in both cases."""
     for _ in rounds:
-        for name, count in (("one namespace", 1), ("64 namespaces", 64)):
-            with systems.promised() as server:
-                yield name, "/s", bench(server.address, "callers", f"--namespaces={count}",
-                                        f"--duration={seconds}s")[RATE]
-        # Each namespace has a connection of its own. This shows what that alone costs.
         with systems.promised() as server:
-            yield "one namespace, 64 connections", "/s", bench(
-                ",".join([server.address] * 64), "callers", f"--duration={seconds}s")[RATE]
+            yield "one namespace", "/s", callers_on(64, server, seconds)
+        with systems.promised() as server:
+            yield "64 namespaces", "/s", bench(server.address, "callers", "--namespaces=64",
+                                               f"--duration={seconds}s")[RATE]
 
 
 def latency(rounds, seconds):
@@ -99,14 +104,15 @@ def latency(rounds, seconds):
 
 
 def postgres(rounds, seconds):
-    duration = f"--duration={seconds}s"
     for _ in rounds:
-        with systems.postgres() as url, systems.promised_on("--postgres", url) as server:
-            yield "one server", "/s", bench(server.address, "callers", duration)[RATE]
+        for name, connections in (("one connection", 1), ("two connections", 2),
+                                  ("64 connections", 64)):
+            with systems.postgres() as url, systems.promised_on("--postgres", url) as server:
+                yield "one server, " + name, "/s", callers_on(connections, server, seconds)
         with (systems.postgres() as url, systems.promised_on("--postgres", url) as first,
               systems.promised_on("--postgres", url) as second):
             both = f"{first.address},{second.address}"
-            yield "two servers", "/s", bench(both, "callers", duration)[RATE]
+            yield "two servers", "/s", bench(both, "callers", f"--duration={seconds}s")[RATE]
         with systems.postgres() as url:
             yield "plain SQL", "/s", drive("sql-callers", url, seconds)[RATE]
         with systems.postgres() as url:

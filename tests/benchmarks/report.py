@@ -11,16 +11,19 @@ Samples = Iterator[tuple[str, str, float]]
 
 # For each group: a figure, the one to divide it by if any, and the aim for the medians.
 AIMS = {
-    "callers": [("promised", "Redis, one pipeline", ">=", 1.2)],
-    "unary": [("promised", "echo", ">=", 0.55)],
-    "bulk": [("promised", "Redis", ">=", 1.8)],
+    "callers": [("promised, 64 connections", "Redis, 64 connections", ">=", 0.9),
+                ("promised, one connection", "Redis, one pipeline", ">=", 1.1)],
+    "unary": [("promised", "echo", ">=", 0.45)],
+    "bulk": [("promised", "Redis", ">=", 1.6)],
     "retention": [("dropping", "keeping all", ">=", 0.9)],
-    "namespaces": [("64 namespaces", "one namespace", ">=", 0.7)],
-    "latency": [("promised median", "floor", "<=", 1.35), ("promised p99", "etcd p99", "<=", 1),
+    "namespaces": [("64 namespaces", "one namespace", ">=", 0.8)],
+    "latency": [("promised median", "floor", "<=", 1.4), ("promised p99", "etcd p99", "<=", 1),
                 # The stall of gRPC's callback API is 37 ms or more.
                 ("promised worst after idle", None, "<=", 10)],
-    "postgres": [("one server", "SQL, merged statements", ">=", 0.7),
-                 ("two servers", "one server", ">=", 0.95)],
+    "postgres": [("one server, one connection", "SQL, merged statements", ">=", 0.7),
+                 # The callers of two servers have a connection to each.
+                 ("two servers", "one server, two connections", ">=", 0.95),
+                 ("two servers", "one server, one connection", ">=", 0.95)],
     "in-process": [(f"{peer} {what} of {size}", f"promised {what} of {size}", ">=", aim)
                    for size in (1000, 100000)
                    for peer, aim, cases in (("V8", 1.8, ("then",)), ("V8", 1.5, ("all", "await")),

@@ -30,7 +30,7 @@ ALL = {**BY_DEFAULT, "baseline": baseline.measure, "durable-baseline": baseline.
 def main():
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     parser.add_argument("groups", nargs="*", metavar="GROUP", help="any of " + ", ".join(ALL))
-    parser.add_argument("--rounds", type=int, default=3, help="samples of each figure (3)")
+    parser.add_argument("--rounds", type=int, default=5, help="samples of each figure (5)")
     parser.add_argument("--seconds", type=int, default=5, help="length of a short run (5)")
     parser.add_argument("--scale", type=float, default=1,
                         help="multiplies the sizes of " + ", ".join(SCALED) + " (1)")
