@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 
 import systems
-from http_api import Api, serving_http
+from http_api import Api, Span, serving_http
 from report import Samples
 from systems import expect
 
@@ -29,21 +29,28 @@ def creates(shape: str, count: int) -> Iterator[str]:
         yield f'{{"op":"create","id":"{id_of(number)}","parent":"{parent}"}}\n'
 
 
-def cancel_and_delete(api: Api, name: str, count: int) -> Samples:
+def cancel(api: Api, count: int) -> Span:
     expect(api.get("status")["pending"], count + 1, "pending promises")
-    api.seconds = 0
     api.post("cancel", id=id_of(0))
-    yield "cancel " + name, "s", api.seconds
+    call = api.last_call
     status = api.get("status")
     expect((status["pending"], status["revision"]), (0, count + 1), "pending and settled promises")
     last = api.get("get", id=id_of(count))
     expect((last["cause"], last["origin"]), ("cancelled", id_of(0)), "the last descendant")
+    return call
 
-    api.seconds = 0
+
+def delete(api: Api, count: int) -> Span:
     deleted = api.post("delete", id=id_of(0))
-    yield "delete " + name, "s", api.seconds
+    call = api.last_call
     expect(deleted["count"], count + 1, "deleted promises")
     expect(next(api.promises(page_size=1), None), None, "what is left")
+    return call
+
+
+def cancel_and_delete(api: Api, name: str, count: int) -> Samples:
+    yield "cancel " + name, "s", cancel(api, count).seconds
+    yield "delete " + name, "s", delete(api, count).seconds
 
 
 def measure(store: str, rounds: range, scale: float) -> Samples:

@@ -8,7 +8,7 @@ import time
 import urllib.parse
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import systems
 
@@ -28,6 +28,20 @@ class Refused(RuntimeError):
         self.status = status
 
 
+class Span(NamedTuple):
+    """When a request was sent, and when its whole response had come."""
+
+    start: float
+    end: float
+
+    @property
+    def seconds(self) -> float:
+        return self.end - self.start
+
+    def overlaps(self, other: "Span") -> bool:
+        return self.start < other.end and other.start < self.end
+
+
 class Api:
     """One connection, which is kept between calls."""
 
@@ -35,20 +49,20 @@ class Api:
         self.address = address
         # The time that calls have spent between sending a request and having its whole response.
         self.seconds = 0.0
+        self.last_call = Span(0.0, 0.0)
         self._connection = http.client.HTTPConnection(address, timeout=600)
-        self._used_at = 0.0
 
     def call(self, method: str, path: str, body: bytes | None = None) -> Json:
         # The server closes a connection that has been idle for long.
-        if time.perf_counter() > self._used_at + 10:
+        if time.perf_counter() > self.last_call.end + 10:
             self._connection.close()
             self._connection.connect()
         started = time.perf_counter()
         self._connection.request(method, path, body)
         response = self._connection.getresponse()
         text = response.read()
-        self._used_at = time.perf_counter()
-        self.seconds += self._used_at - started
+        self.last_call = Span(started, time.perf_counter())
+        self.seconds += self.last_call.seconds
         if response.status != 200:
             raise Refused(f"{method} {path} gave {response.status}: {text[:1000]!r}",
                           response.status)

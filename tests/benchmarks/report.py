@@ -50,6 +50,8 @@ AIMS = {
                     ("its lease, large backlog", "its lease, small backlog", "<=", 1.5)],
     "schedules": [("CPU while they are idle", None, "<=", 1),
                   ("those that did not fire", None, "<=", 0)],
+    "neighbours": [(f"{action}, the slowest call over its time", None, "<=", 0.1)
+                   for action in ("cancel", "delete")],
     "skewed-statistics": [("fan-in, skewed statistics", "fan-in, no statistics", "<=", 1.2)],
     "dropped-values": [("from expiry until under 20 MiB", None, "<=", 60)],
     "strangers": [(f"{name}, {encoding}", None, "<=", 64)

@@ -10,6 +10,7 @@ import chart
 import descendants
 import fair_queues
 import lists
+import neighbours
 import portable
 import report
 import schedules
@@ -20,7 +21,8 @@ from groups import GROUPS
 SCALED = {f"{store}-{module.__name__}": functools.partial(module.measure, store)
           for module in (descendants, lists) for store in systems.STORES}
 SCALED |= {"grouped-steps": fair_queues.grouped_steps, "blocked-groups": fair_queues.blocked_groups,
-           "large-group": fair_queues.large_group, "schedules": schedules.measure}
+           "large-group": fair_queues.large_group, "schedules": schedules.measure,
+           "neighbours": neighbours.measure}
 BY_DEFAULT = {**GROUPS, **SCALED}
 # These are run only by name, since they need other builds.
 ALL = {**BY_DEFAULT, "baseline": baseline.measure, "durable-baseline": baseline.measure_durable,
