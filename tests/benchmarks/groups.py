@@ -11,6 +11,7 @@ from pathlib import Path
 import clients
 import costs
 import durable_functions
+import servers
 import streams
 import systems
 from systems import MIB, bench, drive, millis_of, output_of
@@ -214,9 +215,9 @@ def start_up(rounds, _seconds):
 
 
 GROUPS = {group.__name__.replace("_", "-"): group for group in (
-    callers, unary, bulk, retention, namespaces, latency, postgres, graphs, in_process, pending,
-    scale, overload, start_up, costs.idle_watches, costs.idle_namespaces, costs.blocked_queues,
-    costs.skewed_statistics, costs.wide_joins, costs.tags, costs.dropped_values,
-    costs.strangers, clients.clients,
+    callers, unary, bulk, retention, namespaces, latency, postgres, servers.servers, graphs,
+    in_process, pending, scale, overload, start_up, costs.idle_watches, costs.idle_namespaces,
+    costs.blocked_queues, costs.skewed_statistics, costs.wide_joins, costs.tags,
+    costs.dropped_values, costs.strangers, clients.clients,
     clients.client_memory, durable_functions.durable, durable_functions.durable_scale,
     durable_functions.durable_resume, streams.streams, streams.idle_readers, streams.restarts)}

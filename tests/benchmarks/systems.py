@@ -11,7 +11,7 @@ import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 
 BUILD = Path(__file__).resolve().parents[2] / "build"
@@ -23,6 +23,8 @@ IN_PROCESS = BUILD / "tests/benchmarks/in_process"
 PR_SET_PDEATHSIG = 1
 MIB = 1 << 20
 STORES = ("rocksdb", "postgres")
+
+Variables = Mapping[str, str] | Iterable[tuple[str, str]]
 
 
 def expect(found: object, wanted: object, what: str) -> None:
@@ -89,6 +91,14 @@ def folder():
         prefix="promised-bench-", dir=os.environ.get("TMPDIR", "/var/tmp"))
 
 
+def cpu_seconds_of(pid: int) -> tuple[float, float]:
+    """Those of a process, and those of its children that have ended."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    user, kernel, ended_user, ended_kernel = map(int, fields[11:15])
+    hertz = os.sysconf("SC_CLK_TCK")
+    return (user + kernel) / hertz, (ended_user + ended_kernel) / hertz
+
+
 class Server:
     """A process that serves once it is made, and that cannot outlive this one."""
 
@@ -121,8 +131,18 @@ class Server:
         return int(status.split(field + ":")[1].split()[0]) * 1024
 
     def cpu_seconds(self) -> float:
-        fields = Path(f"/proc/{self._process.pid}/stat").read_text().rpartition(")")[2].split()
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+        return cpu_seconds_of(self.pid)[0]
+
+    def cpu_seconds_with_children(self) -> float:
+        """Counts the children that have ended too."""
+        listing = Path(f"/proc/{self.pid}/task/{self.pid}/children")
+        # A child that ended during the count would be missed, or counted twice.
+        while True:
+            children = listing.read_text().split()
+            with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+                total = sum(sum(cpu_seconds_of(pid)) for pid in (self.pid, *map(int, children)))
+                if listing.read_text().split() == children:
+                    return total
 
     def cpu_percent(self, seconds: float) -> float:
         """Of one core, over the next `seconds`."""
@@ -184,8 +204,8 @@ def postgres_program(name):
 
 
 @contextlib.contextmanager
-def postgres(environment=()):
-    """Gives the URL. The database also has these variables."""
+def postgres_server(environment: Variables = ()) -> Iterator[tuple[Server, str]]:
+    """Gives the first of its processes, and its URL. The database also has these variables."""
     address = free_address()
     url = f"postgresql://bench@{address}/postgres"
     with folder() as data:
@@ -201,8 +221,15 @@ def postgres(environment=()):
                  "-p", address.split(":")[1], "-k", "", "-c", "shared_buffers=1GB"],
                 address, stop=signal.SIGQUIT, env=os.environ | dict(environment),
                 ready=lambda: subprocess.call([postgres_program("pg_isready"), "-qd", url]) == 0,
-                **user):
-            yield url
+                **user) as server:
+            yield server, url
+
+
+@contextlib.contextmanager
+def postgres(environment: Variables = ()) -> Iterator[str]:
+    """Gives only the URL."""
+    with postgres_server(environment) as (_, url):
+        yield url
 
 
 @contextlib.contextmanager
