@@ -4,7 +4,6 @@ import concurrent.futures
 import contextlib
 import statistics
 import threading
-import time
 
 import descendants
 import systems
@@ -14,35 +13,39 @@ from systems import expect
 
 DESCENDANTS = 300_000
 NEIGHBOUR = "neighbour"
-# The neighbour writes alone for this many seconds before each action.
-PAUSE = 1
+# The neighbour makes this many calls before each action, so that none overlaps both.
+CALLS_BETWEEN = 1_000
 
 
-def write_until(stop: threading.Event, address: str) -> list[Span]:
+def write_until(stop: threading.Event, address: str, calls: list[Span]) -> None:
     """Creates one promise after another, on a connection of its own."""
-    calls: list[Span] = []
     with contextlib.closing(Api(address)) as api:
         while not stop.is_set():
             api.post("create", NEIGHBOUR, id=descendants.id_of(len(calls)))
             calls.append(api.last_call)
         expect(api.get("status", namespace=NEIGHBOUR)["pending"], len(calls),
                "the neighbour's promises")
-    return calls
 
 
 def act_beside_writes(api: Api, count: int) -> tuple[dict[str, Span], list[Span]]:
     """Gives the call of each action, and the neighbour's calls."""
     actions: dict[str, Span] = {}
+    calls: list[Span] = []
     stop = threading.Event()
     with concurrent.futures.ThreadPoolExecutor() as pool:
-        calls = pool.submit(write_until, stop, api.address)
+        writer = pool.submit(write_until, stop, api.address, calls)
+
+        def await_calls(total: int) -> None:
+            systems.await_true(lambda: len(calls) >= total or writer.done())
+
         try:
             for name, act in (("cancel", descendants.cancel), ("delete", descendants.delete)):
-                time.sleep(PAUSE)
+                await_calls(len(calls) + CALLS_BETWEEN)
                 actions[name] = act(api, count)
         finally:
             stop.set()
-    return actions, calls.result()
+    writer.result()
+    return actions, calls
 
 
 def measure(rounds: range, scale: float) -> Samples:
