@@ -26,8 +26,13 @@ def durable(rounds: range, seconds: int) -> report.Samples:
     for _ in rounds:
         with systems.promised() as server:
             yield from samples("TypeScript", *NODE, "promised", server.address, "callers")
-        with systems.folder() as data:
-            yield from samples("Restate", *ISOLATED, *NODE, "restate", data, "callers")
+        for name, system in (("Restate", "restate"), ("Temporal with activities", "temporal"),
+                             ("Temporal with local activities", "temporal-local")):
+            with systems.folder() as data:
+                yield from samples(name, *ISOLATED, *NODE, system, data, "callers")
+        with systems.postgres() as url, systems.promised_on("--postgres", url) as server:
+            yield from samples("TypeScript on PostgreSQL", *NODE, "promised", server.address,
+                               "callers")
         with systems.postgres() as url:
             yield from samples("DBOS", *NODE, "dbos", url, "callers")
         with systems.promised() as server:

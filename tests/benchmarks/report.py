@@ -60,10 +60,10 @@ AIMS = {
     "client-memory": [(f"{name}, {work}, at the end", f"{name}, {work}, after a fifth", "<=", 1.1)
                       for name in ("TypeScript", "Python, asyncio")
                       for work in ("calls", "abandoned waits")],
-    "durable": [("TypeScript, 64 callers", "Restate, 64 callers", ">=", 4),
-                ("TypeScript, 64 callers", "DBOS, 64 callers", ">=", 12),
-                *(("TypeScript, one caller", f"{peer}, one caller", "<=", 0.5)
-                  for peer in ("Restate", "DBOS"))],
+    "durable": [aim for ours, peer, times in (("TypeScript", "Restate", 8),
+                                              ("TypeScript on PostgreSQL", "DBOS", 5))
+                for aim in ((f"{ours}, 64 callers", f"{peer}, 64 callers", ">=", times),
+                            (f"{ours}, one caller", f"{peer}, one caller", "<=", 0.5))],
     "durable-scale": [("a run of 10,000 steps", "a run of 1,000 steps", "<=", 12),
                       ("leases that 100,000 sleeping runs hold", None, "<=", 0),
                       ("the worker's heap for each", None, "<=", 10)],

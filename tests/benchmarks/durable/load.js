@@ -3,88 +3,20 @@
 "use strict";
 
 const assert = require("node:assert/strict");
-const { spawn } = require("node:child_process");
 const { randomBytes, randomUUID } = require("node:crypto");
 const fs = require("node:fs");
-const http = require("node:http");
-const http2 = require("node:http2");
-const os = require("node:os");
 const { setTimeout: sleep } = require("node:timers/promises");
+
+const { CALLERS, systems } = require("./systems.js");
 
 const [system, place, workload, size, serverPid, dataFolder] = process.argv.slice(2);
 
 // A quiet server has given back the room of what has expired within this many milliseconds.
 const SETTLING = 60_000;
+// A slow system warms up for longer, until it has made this many runs.
+const WARM_UP_RUNS = 500;
 
-/** @typedef {(input: number) => Promise<number>} Call */
-
-/** @param {(name: string, body: () => Promise<number>) => Promise<number>} step @param {number} n */
-async function threeSteps(step, n) {
-  const first = await step("a", async () => n + 1);
-  const second = await step("b", async () => first + 1);
-  return step("c", async () => second + 1);
-}
-
-/** @returns {Promise<Call>} */
-async function promised() {
-  const { connect, durable } = require("@promised/client");
-  const client = connect({ server: place });
-  const three = durable("three", (ctx, n) => threeSteps((name, body) => ctx.step(name, body), n));
-  client.serve([three]);
-  return async (n) => (await client.start(three, n)).result();
-}
-
-/** @returns {Promise<Call>} */
-async function dbos() {
-  const { DBOS } = require("@dbos-inc/dbos-sdk");
-  const three = DBOS.registerWorkflow(
-    (n) => threeSteps((name, body) => DBOS.runStep(body, { name }), n), { name: "three" });
-  DBOS.setConfig({ name: "bench", systemDatabaseUrl: place, runAdminServer: false, logLevel: "error" });
-  await DBOS.launch();
-  return three;
-}
-
-/** @param {number} port @param {string} path @param {unknown} body */
-function post(port, path, body, agent = post.agent ??= new http.Agent({ keepAlive: true })) {
-  return new Promise((resolve, reject) => {
-    const headers = { "content-type": "application/json" };
-    http.request({ host: "127.0.0.1", port, path, method: "POST", headers, agent }, (response) => {
-      let text = "";
-      response.on("data", (chunk) => (text += chunk));
-      response.on("end", () => (response.statusCode < 300 ? resolve(JSON.parse(text)) : reject(new Error(text))));
-    }).on("error", reject).end(JSON.stringify(body));
-  });
-}
-
-/** @returns {Promise<Call>} */
-async function restate() {
-  // Its server looks for updates when it starts, whatever its settings.
-  assert.deepEqual(Object.keys(os.networkInterfaces()), ["lo"], "Restate must run with only loopback");
-  Promise.withResolvers ??= () => {
-    const made = {};
-    made.promise = new Promise((resolve, reject) => Object.assign(made, { resolve, reject }));
-    return made;
-  };
-  process.env.RESTATE_LOGGING = "WARN";
-  const sdk = require("@restatedev/restate-sdk");
-  const program = require.resolve(`@restatedev/restate-server-linux-${os.arch()}/bin/restate-server`);
-  spawn(program, ["--base-dir", place, "--default-num-partitions", "4", "--log-filter", "error"],
-    { stdio: "ignore", env: { RESTATE_DISABLE_TELEMETRY: "true", HOME: place } });
-  const handlers = { three: (ctx, n) => threeSteps((name, body) => ctx.run(name, body), n) };
-  const services = [sdk.service({ name: "bench", handlers })];
-  http2.createServer(sdk.createEndpointHandler({ services })).listen(9080, "127.0.0.1");
-  const call = (n) => post(8080, "/bench/three", n);
-  for (let tries = 1; ; tries++) {
-    try {
-      await post(9070, "/deployments", { uri: "http://127.0.0.1:9080", force: true });
-      await call(0);
-      return call;
-    } catch (error) {
-      if (tries === 600) throw error;
-      await sleep(100);
-    }
-  }
-}
+/** @typedef {import("./systems.js").Call} Call */
 
 /** @param {Call} call @param {number} callers @param {number} seconds */
 async function runCallers(call, callers, seconds) {
@@ -98,7 +30,8 @@ async function runCallers(call, callers, seconds) {
     }
   }));
   times.sort((a, b) => a - b);
-  return { rate: times.length / ((performance.now() - start) / 1e3), median_ms: times[times.length >> 1] };
+  const runs = times.length;
+  return { runs, rate: runs / ((performance.now() - start) / 1e3), median_ms: times[runs >> 1] };
 }
 
 /** The time for which the server's threads have run. */
@@ -110,10 +43,12 @@ function serverSeconds() {
 
 const workloads = {
   async callers(seconds) {
-    const call = await { promised, dbos, restate }[system]();
-    await runCallers(call, 64, 3);
-    const { rate } = await runCallers(call, 64, seconds);
-    return { rate, median_ms: (await runCallers(call, 1, seconds)).median_ms };
+    const { call, check } = await systems[system](place);
+    for (let runs = 0; runs < WARM_UP_RUNS; ) runs += (await runCallers(call, CALLERS, 3)).runs;
+    const { rate } = await runCallers(call, CALLERS, seconds);
+    const { median_ms } = await runCallers(call, 1, seconds);
+    await check?.();
+    return { rate, median_ms };
   },
 
   async steps(count) {
