@@ -34,13 +34,8 @@ struct Options {
   std::size_t max_http_connections = 10'000;
   bool test_clock = false;
 
-  // The rest are fixed, and only tests change them.
-
-  // A deletion holds all its records in memory.
+  // A deletion holds all its records in memory. This limit is fixed, and only tests change it.
   std::size_t max_deleted = 2'500'000;
-  // A loop syncs a commit of fewer commands itself, if it has nothing else to do. Waking another
-  // thread would take longer.
-  std::size_t pipelined_commands = 256;
 };
 
 struct Context {

@@ -124,9 +124,10 @@ std::shared_ptr<CommitLoop> Namespaces::Find(std::string_view field) {
 Namespaces::Statistics Namespaces::statistics() {
   const MutexLock lock(mutex_);
   Statistics statistics{.others = released_, .loaded = named_.size() + others_.size()};
-  for (const auto& loop : named_) statistics.named.emplace_back(loop->name(), loop->stats());
+  for (const auto& loop : named_)
+    statistics.named.emplace_back(loop->name(), loop->state().stats());
   if (!others_.empty() && !statistics.others) statistics.others.emplace();
-  for (const auto& [name, loop] : others_) statistics.others->Add(loop->stats());
+  for (const auto& [name, loop] : others_) statistics.others->Add(loop->state().stats());
   return statistics;
 }
 
@@ -166,7 +167,7 @@ std::vector<std::shared_ptr<CommitLoop>> Namespaces::Loops() {
 
 void Namespaces::WakeAll() {
   for (const std::shared_ptr<CommitLoop>& loop : Loops()) {
-    if (!loop->in_outage()) loop->RequestTurn();
+    if (!loop->state().in_outage) loop->RequestTurn();
   }
 }
 
@@ -179,7 +180,7 @@ void Namespaces::VisitIfDue(const StoredNamespace& stored) {
                      header.clock - header.advanced > now + StoreClock::kTolerance;
   if (header.pending == 0 && !ahead && clock.ExpiryOf(header.sweep_from) > now) return;
   std::shared_ptr<CommitLoop> loop = Find(stored.name);
-  if (loop->Keep()) visits_.Add(std::move(loop));
+  if (loop->state().Keep()) visits_.Add(std::move(loop));
 }
 
 std::size_t Namespaces::ReleaseIdle() {
@@ -189,7 +190,7 @@ std::size_t Namespaces::ReleaseIdle() {
   const MutexLock lock(mutex_);
   for (auto next = others_.begin(); next != others_.end();) {
     const auto at = next++;
-    const std::optional<NamespaceStats> stats = at->second->ReleaseIfIdleSince(since);
+    const std::optional<NamespaceStats> stats = at->second->state().ReleaseIfIdleSince(since);
     if (!stats) continue;
     (released_ ? *released_ : released_.emplace()).Add(*stats);
     idle.push_back(std::move(at->second));

@@ -1,9 +1,8 @@
 #pragma once
 
-// Waits for the staged commits of all namespaces on one thread, so that their loops can go on. What
-// is staged during one sync shares the next. Thread-safe.
+// The group commit. Once the loops that are ready have staged their commits, it makes them all
+// durable with one sync. What is staged during that sync shares the next. Thread-safe.
 
-#include <atomic>
 #include <memory>
 #include <vector>
 
@@ -21,26 +20,20 @@ class Syncer {
   // Gives `loop` a turn once the commit is decided. Neither is kept alive for that.
   void Add(std::weak_ptr<StagedCommit> commit, std::weak_ptr<Strand> loop);
 
-  // Whether `loop` also made the last call, and nothing waits. No other namespace is then likely
-  // to share its sync.
-  [[nodiscard]] bool IsOnlyUser(const Strand& loop) {
-    return last_user_.exchange(&loop) == &loop && !running_;
-  }
-
  private:
   struct Waiting {
     std::weak_ptr<StagedCommit> commit;
     std::weak_ptr<Strand> loop;
   };
 
+  void Post();
   void Run();
 
   Scheduler& scheduler_;
-  std::atomic<const Strand*> last_user_ = nullptr;
   Mutex mutex_;
   // Each loop has a bounded number of commits in flight.
   std::vector<Waiting> waiting_ ABSL_GUARDED_BY(mutex_);
-  std::atomic<bool> running_ = false;  // It changes only under the lock.
+  bool posted_ ABSL_GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace promised::server

@@ -34,7 +34,7 @@ void VisitQueue::StartVisits() {
     ++running_;
     lock.unlock();
     loop->Submit({.done = [this, visited = loop.get()](const absl::StatusOr<TurnResult>& turn) {
-      OnVisited(!turn.ok() && visited->in_outage());
+      OnVisited(!turn.ok() && visited->state().in_outage);
     }});
   }
 }

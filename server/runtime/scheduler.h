@@ -2,7 +2,6 @@
 
 #include <compare>
 #include <cstdint>
-#include <utility>
 
 #include "absl/functional/any_invocable.h"
 #include "core/engine/record.h"
@@ -28,8 +27,8 @@ class Scheduler {
   // A monotonic clock, whose zero means nothing. Promises go by the store's clock instead.
   [[nodiscard]] virtual engine::Time Now() const = 0;
   virtual void Post(Task task) = 0;
-  // For a task that waits for the disk while the posting thread has other work to go on with.
-  virtual void PostBlocking(Task task) { Post(std::move(task)); }
+  // For a task that gains by letting others go first, even those that are posted just after it.
+  virtual void PostLast(Task task) = 0;
   virtual Timer PostAt(engine::Time at, Task task) = 0;
   // The task may run even so, if its time has come.
   virtual void Cancel(Timer timer) = 0;

@@ -28,10 +28,16 @@ engine::Time ThreadPool::Now() const {
 
 void ThreadPool::Post(Task task) {
   if (run_on_poller_ && LeaderFollowerPoller::TryRunHere(task, *this)) return;
-  PostBlocking(std::move(task));
+  PostToPool(std::move(task));
 }
 
-void ThreadPool::PostBlocking(Task task) {
+void ThreadPool::PostLast(Task task) {
+  using enum LeaderFollowerPoller::Place;
+  if (run_on_poller_ && LeaderFollowerPoller::TryRunHere(task, *this, kLast)) return;
+  PostToPool(std::move(task));
+}
+
+void ThreadPool::PostToPool(Task task) {
   {
     const MutexLock lock(mutex_);
     if (stopped_) return;

@@ -22,7 +22,7 @@ class ThreadPool final : public Scheduler {
 
   [[nodiscard]] engine::Time Now() const override;
   void Post(Task task) override;
-  void PostBlocking(Task task) override;
+  void PostLast(Task task) override;
   Timer PostAt(engine::Time at, Task task) override;
   void Cancel(Timer timer) override;
 
@@ -30,6 +30,7 @@ class ThreadPool final : public Scheduler {
   void Stop();
 
  private:
+  void PostToPool(Task task);
   void RunTasks();
   void RunTimers();
 

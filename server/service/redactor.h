@@ -76,7 +76,7 @@ Reply<Result> Redacting(const Caller& caller, const std::shared_ptr<CommitLoop>&
                         Reply<Result> reply) {
   if (caller->reads_every_id()) return reply;
   return [caller, loop, reply = std::move(reply)](absl::StatusOr<Result> result) mutable {
-    if (result.ok()) Redactor(*caller, loop->secret()).Apply(*result);
+    if (result.ok()) Redactor(*caller, loop->state().secret()).Apply(*result);
     reply(std::move(result));
   };
 }

@@ -130,12 +130,6 @@ class Transaction {
   // Fails while the disk is so full that what is left must be kept for commits that free space.
   [[nodiscard]] virtual absl::Status CheckRoom() const { return absl::OkStatus(); }
 
-  // Whether beginning it took a round trip, in which more calls may have come.
-  [[nodiscard]] virtual bool is_remote() const { return false; }
-  // Readies a remote transaction for those calls: it reads the time again, and prefetches `ids` for
-  // FindSettled. It replaces the snapshot.
-  virtual absl::Status Renew(std::span<const std::string_view> /*ids*/) { return absl::OkStatus(); }
-
   // Ends the transaction. OK means that the changes are on stable storage; no
   // snapshot shows them sooner. After a failure they are either wholly applied
   // or not at all, and the header of the next transaction tells which.
@@ -153,10 +147,15 @@ class Transaction {
 
 // What a transaction is about to read. A remote store may fetch it along with the lock.
 struct PrefetchHint {
+  using Ids = std::span<const std::string_view>;
+
   // All that was committed after this header.
   std::optional<engine::Header> seen;
   // For FindSettled.
-  std::span<const std::string_view> ids;
+  Ids ids;
+  // A store that stages nothing, and has waited for the lock, calls this once. If more calls have
+  // come meanwhile, it replaces `ids`. The transaction's time is then read after that.
+  std::optional<absl::FunctionRef<std::optional<Ids>()>> after_waiting;
 };
 
 // Every name after `name` sorts at or after this one, since none has a space or a control

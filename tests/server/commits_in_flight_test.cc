@@ -1,4 +1,4 @@
-// Several commits in flight, on a store that fails when told to.
+// Two commits in flight, on a store that fails when told to.
 
 #include "tests/server/service_fixture.h"
 
@@ -9,7 +9,6 @@ class CommitsInFlightTest : public ServiceTest {
  protected:
   CommitsInFlightTest() {
     store_.stages = true;
-    options_.pipelined_commands = 0;
     Restart();
   }
 
@@ -20,31 +19,49 @@ class CommitsInFlightTest : public ServiceTest {
     return slot;
   }
   void RunWithoutSyncs() {
-    while (scheduler_.RunOne(ManualScheduler::Blocking::kLeft)) {
+    while (scheduler_.RunOne(ManualScheduler::Syncs::kLeft)) {
     }
   }
 };
 
-TEST_F(CommitsInFlightTest, NoWriteReadDuplicateOrWaitIsAnsweredBeforeTheSync) {
+TEST_F(CommitsInFlightTest, NoWriteOrWaitIsAnsweredBeforeTheSync) {
   Create("a");
   const Waiting waiting = Wait("id: 'a'");
   const int before = store_.commits;
-  const std::vector slots = {Stage("resolve { id: 'a' }"), Stage("get { id: 'a' }"),
-                             Stage("resolve { id: 'a' }"), Stage("create { id: 'b' }")};
+  const std::vector slots = {Stage("resolve { id: 'a' }"), Stage("create { id: 'b' }")};
   EXPECT_EQ(store_.commits, before + 2) << "the engine did not wait for the first sync";
   for (const Slot<v1::Answer>& slot : slots) EXPECT_FALSE(slot.filled());
   EXPECT_FALSE(waiting.slot.filled());
 
   scheduler_.RunUntilIdle();
-  EXPECT_EQ((*slots[0])->result(), v1::WRITE_RESULT_APPLIED);
-  EXPECT_EQ((*slots[1])->promise().state(), v1::STATE_FULFILLED);
-  EXPECT_EQ((*slots[2])->result(), v1::WRITE_RESULT_DUPLICATE);
-  EXPECT_EQ((*slots[3])->result(), v1::WRITE_RESULT_APPLIED);
+  for (const Slot<v1::Answer>& slot : slots) EXPECT_EQ((*slot)->result(), v1::WRITE_RESULT_APPLIED);
   EXPECT_EQ((*waiting.slot)->promise().revision(), 1);
 }
 
+TEST_F(CommitsInFlightTest, NoReadOrDuplicateShowsAWriteBeforeItsSync) {
+  for (const auto& [operation, result] : {std::pair("get", v1::WRITE_RESULT_UNSPECIFIED),
+                                          std::pair("resolve", v1::WRITE_RESULT_DUPLICATE)}) {
+    const std::string fields = absl::StrCat(" { id: '", operation, "' }");
+    Create(operation);
+    Stage("resolve" + fields);
+    const Slot<v1::Answer> slot = Stage(operation + fields);
+    EXPECT_FALSE(slot.filled()) << operation;
+    scheduler_.RunUntilIdle();
+    EXPECT_EQ((*slot)->result(), result);
+    EXPECT_EQ((*slot)->promise().state(), v1::STATE_FULFILLED);
+  }
+}
+
+TEST_F(CommitsInFlightTest, AReadFailsWithTheCommitThatItSaw) {
+  store_.next_commit = [] { return Fault::kLost; };
+  Stage("create { id: 'a' }");
+  const Slot<v1::Answer> read = Stage("get { id: 'a' }");
+  scheduler_.RunUntilIdle();
+  EXPECT_THAT(*read, FailsWith(StatusCode::kUnavailable, "injected"));
+}
+
 TEST_F(CommitsInFlightTest, AFailedSyncFailsAllThatWasBuiltOnItAndNothingBefore) {
-  constexpr int kCommits = 4;
+  constexpr int kCommits = 2;
   for (int failing = 0; failing < kCommits; ++failing) {
     const auto id = [&](int i) { return absl::StrCat(failing, "/", i); };
     store_.next_commit = [left = failing]() mutable {
@@ -84,8 +101,6 @@ TEST_F(CommitsInFlightTest, AListShowsNothingOfALaterCommitThatFails) {
 }
 
 TEST_F(CommitsInFlightTest, ASubmitAndItsLeaseShareASyncAndFailTogether) {
-  options_.pipelined_commands = 256;
-  Restart();
   Create("a");
   std::size_t most_in_flight = 0;
   store_.on_staged = [&](const FatedCommits& commits) {
@@ -108,24 +123,24 @@ TEST_F(CommitsInFlightTest, TheEngineRunsOnlySoFarAheadOfASlowDisk) {
   std::vector<Slot<v1::Answer>> slots;
   slots.reserve(50);
   for (int i = 0; i < 50; ++i) slots.push_back(Stage(absl::StrCat("create { id: '", i, "' }")));
-  EXPECT_EQ(store_.commits, 8);
+  EXPECT_EQ(store_.commits, 2);
   scheduler_.RunUntilIdle();
-  EXPECT_EQ(store_.commits, 9) << "the rest share a commit";
+  EXPECT_EQ(store_.commits, 3) << "the rest share a commit";
   for (const Slot<v1::Answer>& slot : slots) EXPECT_TRUE((*slot).ok());
 }
 
-TEST_F(CommitsInFlightTest, FewerLargeCommitsShareAWrite) {
-  std::vector<Slot<v1::BatchResponse>> slots(5);
+TEST_F(CommitsInFlightTest, NoBatchStartsWhileALargeOneIsInFlight) {
+  std::vector<Slot<v1::BatchResponse>> slots(3);
   int ids = 0;
   for (Slot<v1::BatchResponse>& slot : slots) {
     v1::BatchRequest batch;
-    for (int i = 0; i < 2'000; ++i) *batch.add_operations() = Resolving(absl::StrCat(ids++), "v");
+    for (int i = 0; i < 4'000; ++i) *batch.add_operations() = Resolving(absl::StrCat(ids++), "v");
     service_->Batch(caller_, std::move(batch), slot.reply());
     RunWithoutSyncs();
   }
-  EXPECT_EQ(store_.commits, 2);
+  EXPECT_EQ(store_.commits, 1);
   scheduler_.RunUntilIdle();
-  EXPECT_EQ(store_.commits, 5);
+  EXPECT_EQ(store_.commits, 3);
   for (const Slot<v1::BatchResponse>& slot : slots) EXPECT_TRUE((*slot).ok());
 }
 

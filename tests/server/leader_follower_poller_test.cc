@@ -1,5 +1,6 @@
 #include "server/runtime/leader_follower_poller.h"
 
+#include <atomic>
 #include <condition_variable>
 #include <deque>
 #include <future>
@@ -39,6 +40,8 @@ class LeaderFollowerPollerTest : public testing::Test {
     return same->get_future().get();
   }
 
+  server::Scheduler& pool() { return pool_; }
+
  private:
   LeaderFollowerPoller::Polled Poll(bool wait) {
     std::unique_lock lock(mutex_);
@@ -69,6 +72,19 @@ TEST_F(LeaderFollowerPollerTest, ATaskRunsWhereItWasPostedAndAStuckOneHoldsUpNot
     EXPECT_FALSE(PostFromAnEvent([](bool) {})) << "no thread would be left for events";
     release.set_value();
   }
+}
+
+// If the machine holds up the leader, its tasks go to the pool in any order. So this tries again.
+TEST_F(LeaderFollowerPollerTest, ATaskThatIsPostedLastLetsLaterOnesGoFirst) {
+  EXPECT_TRUE(Eventually([&] {
+    const auto later_ran = std::make_shared<std::atomic<bool>>(false);
+    const auto was_last = std::make_shared<std::promise<bool>>();
+    Send([this, later_ran, was_last] {
+      pool().PostLast([later_ran, was_last] { was_last->set_value(*later_ran); });
+      pool().Post([later_ran] { *later_ran = true; });
+    });
+    return was_last->get_future().get();
+  }));
 }
 
 }  // namespace

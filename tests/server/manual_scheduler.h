@@ -18,7 +18,7 @@ class ManualScheduler final : public server::Scheduler {
  public:
   [[nodiscard]] engine::Time Now() const override { return now_; }
   void Post(Task task) override { tasks_.push_back(std::move(task)); }
-  void PostBlocking(Task task) override { blocking_.push_back(std::move(task)); }
+  void PostLast(Task task) override { last_.push_back(std::move(task)); }
   Timer PostAt(engine::Time at, Task task) override {
     const Timer timer{at, ++timers_made_};
     timers_.emplace(timer, std::move(task));
@@ -26,13 +26,14 @@ class ManualScheduler final : public server::Scheduler {
   }
   void Cancel(Timer timer) override { const auto cancelled = timers_.extract(timer); }
 
-  // Runs the oldest task that is due, or else one that blocks. False if there is none.
-  enum class Blocking : std::uint8_t { kRun, kLeft };
-  bool RunOne(Blocking blocking = Blocking::kRun) {
+  // Runs the oldest task that is due, or else one that was posted last, as syncs are. False if
+  // there is none.
+  enum class Syncs : std::uint8_t { kRun, kLeft };
+  bool RunOne(Syncs syncs = Syncs::kRun) {
     while (!timers_.empty() && timers_.begin()->first.at <= now_) {
       tasks_.push_back(std::move(timers_.extract(timers_.begin()).mapped()));
     }
-    if (tasks_.empty() && blocking == Blocking::kRun) tasks_.swap(blocking_);
+    if (tasks_.empty() && syncs == Syncs::kRun) tasks_.swap(last_);
     if (tasks_.empty()) return false;
     Task task = std::move(tasks_.front());
     tasks_.pop_front();
@@ -58,9 +59,9 @@ class ManualScheduler final : public server::Scheduler {
 
   // Drops every task, as the end of a process does.
   void Clear() {
-    while (!tasks_.empty() || !blocking_.empty() || !timers_.empty()) {
+    while (!tasks_.empty() || !last_.empty() || !timers_.empty()) {
       const auto tasks = std::exchange(tasks_, {});
-      const auto blocking = std::exchange(blocking_, {});
+      const auto last = std::exchange(last_, {});
       const auto timers = std::exchange(timers_, {});
     }
   }
@@ -68,7 +69,7 @@ class ManualScheduler final : public server::Scheduler {
  private:
   engine::Time now_ = kStartOfTest;
   std::deque<Task> tasks_;
-  std::deque<Task> blocking_;
+  std::deque<Task> last_;
   std::map<Timer, Task> timers_;
   std::uint64_t timers_made_ = 0;
 };

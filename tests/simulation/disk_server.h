@@ -57,22 +57,20 @@ class DiskServer {
     return absl::OkStatus();
   }
 
-  // Sends the next writes, each in commits of its own, before any of them is synced.
-  absl::Status WriteTogether(int count) {
+  // As Write, but each operation has a commit of its own, and all are sent before the first sync.
+  absl::Status WriteTogether() {
     std::vector<Slot<v1::Answer>> slots;
-    for (int number = acknowledged_ + 1; number <= acknowledged_ + count; ++number) {
-      for (v1::Operation& operation : OperationsOf(number)) {
-        service_->Run(server::Grant::Everything(), std::move(operation),
-                      slots.emplace_back().reply());
-        while (scheduler_.RunOne(ManualScheduler::Blocking::kLeft)) {
-        }
+    for (v1::Operation& operation : OperationsOf(acknowledged_ + 1)) {
+      service_->Run(server::Grant::Everything(), std::move(operation),
+                    slots.emplace_back().reply());
+      while (scheduler_.RunOne(ManualScheduler::Syncs::kLeft)) {
       }
     }
     for (const Slot<v1::Answer>& slot : slots) {
       while (!slot.filled()) scheduler_.RunOne();
       PROMISED_RETURN_IF_ERROR((*slot).status());
     }
-    disk_->Acknowledge(acknowledged_ += count);
+    disk_->Acknowledge(++acknowledged_);
     return absl::OkStatus();
   }
 
@@ -106,8 +104,8 @@ class DiskServer {
     auto opened = server::OpenRocksDbStore(folder_.path(), clock_, env_.get());
     Require(opened.status());
     store_ = *std::move(opened);
-    context_ = std::make_unique<server::Context>(
-        *store_, scheduler_, scheduler_, server::Options{.pipelined_commands = 0}, metrics_);
+    context_ = std::make_unique<server::Context>(*store_, scheduler_, scheduler_, server::Options(),
+                                                 metrics_);
     service_ = std::make_unique<server::Service>(*context_);
     Require(service_->Start());
   }

@@ -41,9 +41,9 @@ std::size_t CountSyncsOfTheLog(const std::vector<FaultyDisk::Moment>& moments) {
 TEST(PowerCutTest, CommitsInFlightShareASyncAndNoMomentLosesAnAcknowledgedOne) {
   DiskServer server(20'000);
   const std::size_t before = CountSyncsOfTheLog(server.disk().moments());
-  for (int round = 0; round < 6; ++round) ASSERT_EQ(server.WriteTogether(3), absl::OkStatus());
+  for (int round = 0; round < 18; ++round) ASSERT_EQ(server.WriteTogether(), absl::OkStatus());
   const std::vector<FaultyDisk::Moment> moments = server.disk().moments();
-  EXPECT_EQ(CountSyncsOfTheLog(moments) - before, 6) << "for 36 commits";
+  EXPECT_EQ(CountSyncsOfTheLog(moments) - before, 18) << "for 36 commits";
   Dice dice(4);
   for (std::size_t i = 0; i < moments.size(); ++i) {
     DiskServer after(server, moments[i], i % 2 == 0 ? &dice : nullptr);

@@ -30,7 +30,6 @@ constexpr std::chrono::seconds kCalm{30};
 server::Options ChooseOptions(Dice& dice) {
   server::Options options{.retention = dice.Percent(40) ? dice.Millis(100, 3'000) : kLongRetention};
   if (dice.Percent(20)) options.max_deleted = dice.Between(2, 12);
-  if (dice.Percent(80)) options.pipelined_commands = 0;
   if (dice.Percent(40)) options.max_unread = dice.Between(1, 4);
   return options;
 }

@@ -51,18 +51,6 @@ class LockedNamespace final : public Transaction {
   [[nodiscard]] StoreSnapshot& snapshot() override { return *snapshot_; }
   [[nodiscard]] Time now() const override { return now_; }
 
-  [[nodiscard]] bool is_remote() const override { return true; }
-
-  absl::Status Renew(std::span<const std::string_view> ids) override {
-    const PrefetchHint hint{.ids = ids};
-    const KnownJournal known(journal_);
-    PROMISED_ASSIGN_OR_RETURN(const Rows rows, connection_->Run({Load(name_, 0, known, hint)}));
-    PROMISED_ASSIGN_OR_RETURN(Loaded loaded, Loaded::From(rows, known, hint));
-    snapshot_ = WithJournal(ReadTables(name_, connection_, loaded), journal_);
-    now_ = loaded.now;
-    return absl::OkStatus();
-  }
-
   absl::Status Commit(const engine::Changes& changes) override {
     const std::size_t quarters = journal_->extent().quarters();
     PROMISED_RETURN_IF_ERROR(MayAppend(changes) ? Append(changes) : Checkpoint(changes));
@@ -113,9 +101,9 @@ class LockedNamespace final : public Transaction {
 
   const std::string name_;
   const std::shared_ptr<Connection> connection_;
-  std::unique_ptr<StoreSnapshot> snapshot_;
+  const std::unique_ptr<StoreSnapshot> snapshot_;
   std::shared_ptr<Journal> journal_;
-  Time now_;
+  const Time now_;
   SeenCommit seen_;
   const bool may_append_;
   const Observers observers_;
@@ -178,6 +166,13 @@ class PostgresStore final : public Store {
       return absl::AbortedError("another connection keeps the namespace locked");
     }
     PROMISED_ASSIGN_OR_RETURN(Loaded loaded, TakeIn(name, started.rows, known, hint));
+    if (const auto ids = hint.after_waiting ? (*hint.after_waiting)() : std::nullopt) {
+      const PrefetchHint wider{hint.seen, *ids};
+      const KnownJournal current(loaded.journal);
+      PROMISED_ASSIGN_OR_RETURN(const Rows rows,
+                                started.connection->Run({Load(name, 0, current, wider)}));
+      PROMISED_ASSIGN_OR_RETURN(loaded, Loaded::From(rows, current, wider));
+    }
     // A journal that does not stay in the cache would be fetched whole for every turn.
     const bool may_append = known.journal != nullptr && loaded.header.commits > 0;
     return std::make_unique<LockedNamespace>(

@@ -175,11 +175,16 @@ TEST_F(PostgresJournalTest, ServersThatTakeTurnsReadWhatMemoryHoldsThroughEveryC
       old_expected = model_->ReadLongLived("n").value();
       old_actual = stores[own]->ReadLongLived("n").value();
     }
-    const auto turn = Begin(*stores[own], {.seen = seen[own]});
-    if (const engine::Time began = turn->now(); round % 7 == 0) {
-      ASSERT_EQ(turn->Renew(std::vector<std::string_view>{"1", "2"}), absl::OkStatus());
-      EXPECT_GT(turn->now(), began);
-    }
+    const std::vector<std::string_view> late_ids = {"1", "2"};
+    engine::Time waited_until;
+    const auto after_waiting = [&]() -> std::optional<server::PrefetchHint::Ids> {
+      if (round % 7 != 0) return std::nullopt;
+      waited_until = std::chrono::floor<engine::Duration>(std::chrono::system_clock::now());
+      return late_ids;
+    };
+    const auto turn = Begin(*stores[own], {.seen = seen[own], .after_waiting = after_waiting});
+    EXPECT_EQ(waited_until != engine::Time(), round % 7 == 0);
+    EXPECT_GE(turn->now(), waited_until);
     StoreSnapshot& actual = turn->snapshot();
     ExpectAlike(*expected, actual);
     ASSERT_EQ(Encoded(actual.ScanHistory(seen[own].revision, 9'999)),
