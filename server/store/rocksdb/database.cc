@@ -15,12 +15,15 @@
 #include "server/store/rocksdb/lost_log_guard.h"
 #include "server/store/rocksdb/obsolete_logs.h"
 #include "server/store/rocksdb/options.h"
+#include "server/store/rocksdb/pieces.h"
 
 namespace promised::server::rocks {
 namespace {
 
 constexpr std::size_t kAllBuffersBytes = 2 * NamespaceState::kBufferBytes;
 constexpr std::size_t kMostBatchRoom = api::kMiB;
+// Pieces are written twice. A sweep stays within this, so that retention costs no more.
+constexpr std::size_t kMostRecordsAtOnce = 50'000;
 
 std::vector<std::filesystem::path> LogsIn(const std::filesystem::path& folder) {
   std::vector<std::filesystem::path> logs;
@@ -82,6 +85,8 @@ absl::StatusOr<std::shared_ptr<Database>> Database::Open(DataFolder& folder, roc
   rocksdb::DB* db = database->db_.get();
   auto& handles = database->handles_;
   database->tables_ = {db, handles[0], handles[1], handles[2], handles[3]};
+  PROMISED_RETURN_IF_ERROR(FinishPieces(
+      database->tables_, [&](rocksdb::WriteBatch& piece) { return database->Write(piece); }));
   PROMISED_RETURN_IF_ERROR(database->LoadNamespaces());
   PROMISED_RETURN_IF_ERROR(folder.MarkCurrent());
   if (families.back().name != index.name) {
@@ -195,15 +200,72 @@ class Database::Ticket final : public StagedCommit {
   const std::uint64_t number_;
 };
 
+NamespaceState& Database::SpaceOf(const std::string& name) {
+  const MutexLock lock(mutex_);
+  return spaces_.try_emplace(name, tables_, name).first->second;
+}
+
 std::shared_ptr<StagedCommit> Database::Stage(const std::string& name,
                                               std::shared_ptr<const engine::Changes> changes) {
-  MutexLock lock(mutex_);
-  NamespaceState& space = spaces_.try_emplace(name, tables_, name).first->second;
-  lock.unlock();
+  NamespaceState& space = SpaceOf(name);
   space.Stage(std::move(changes));
   const MutexLock queue_lock(queue_mutex_);
   queue_.push_back(&space);
   return std::make_shared<Ticket>(shared_from_this(), ++staged_);
+}
+
+bool Database::IsLarge(const engine::Changes& changes) {
+  return changes.pending.size() + changes.settled.size() + changes.amended.size() +
+             changes.dropped.size() >
+         kMostRecordsAtOnce;
+}
+
+absl::Status Database::Commit(const std::string& name, const engine::Changes& changes) {
+  const std::shared_ptr<const engine::Changes> borrowed(std::shared_ptr<void>(), &changes);
+  if (!IsLarge(changes)) return Stage(name, borrowed)->AwaitDurable();
+  NamespaceState& space = SpaceOf(name);
+  PROMISED_RETURN_IF_ERROR(SetApart(space));
+  space.Stage(borrowed);
+  absl::Status status = WriteApart(space);
+  // Its journal buffer then has a commit that the database may never get.
+  if (!status.ok()) failed_ = true;
+  space.apart = !status.ok();
+  return status;
+}
+
+absl::Status Database::SetApart(NamespaceState& space) {
+  MutexLock lock(queue_mutex_);
+  const std::uint64_t latest = staged_;
+  lock.unlock();
+  PROMISED_RETURN_IF_ERROR(AwaitDurable(latest));
+  lock.lock();
+  // A writer may be making a checkpoint of it.
+  while (has_writer_) group_written_.Wait(queue_mutex_);
+  PROMISED_RETURN_IF_ERROR(failure_);
+  if (failed_) return absl::UnavailableError("an earlier write failed");
+  space.apart = true;
+  buffer_bytes_ -= space.buffer_bytes();
+  return absl::OkStatus();
+}
+
+absl::Status Database::WriteApart(NamespaceState& space) {
+  rocksdb::WriteBatch batch;
+  PROMISED_ASSIGN_OR_RETURN(
+      const NamespaceState::Drops drops,
+      space.BeginWrite(std::make_shared<rocksdb::ManagedSnapshot>(db_.get()), true, batch));
+  if (drops == NamespaceState::Drops::kNone) {
+    reclaimer_->AddJournalNote(batch);
+  } else {
+    reclaimer_->AddNotes(drops == NamespaceState::Drops::kDeleted, batch);
+  }
+  // The copies and the pieces each go to a log and to a table. A disk that filled between two
+  // pieces could not be opened until it had room for the rest.
+  const bool has_room = headroom_ && headroom_->CanSpare(4 * batch.GetDataSize());
+  const auto write = [this](rocksdb::WriteBatch& piece) { return Write(piece); };
+  PROMISED_RETURN_IF_ERROR(has_room ? WriteInPieces(tables_, space.keys(), batch, write)
+                                    : Write(batch));
+  space.EndWrite();
+  return absl::OkStatus();
 }
 
 absl::Status Database::AwaitDurable(std::uint64_t ticket) {
@@ -256,9 +318,10 @@ absl::Status Database::WriteGroup(std::vector<NamespaceState*> spaces) {
 
 NamespaceState& Database::LargestBuffer() {
   const MutexLock lock(mutex_);
-  return std::ranges::max_element(spaces_, {},
-                                  [](const auto& entry) { return entry.second.buffer_bytes(); })
-      ->second;
+  const auto size = [](const auto& entry) {
+    return entry.second.apart ? 0 : entry.second.buffer_bytes();
+  };
+  return std::ranges::max_element(spaces_, {}, size)->second;
 }
 
 absl::Status Database::Write(rocksdb::WriteBatch& batch) {

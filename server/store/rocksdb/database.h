@@ -49,6 +49,11 @@ class Database : public std::enable_shared_from_this<Database> {
   // staged. The result keeps the database open.
   [[nodiscard]] std::shared_ptr<StagedCommit> Stage(const std::string& name,
                                                     std::shared_ptr<const engine::Changes> changes);
+  // Takes a namespace's next commit, and waits until it is durable.
+  absl::Status Commit(const std::string& name, const engine::Changes& changes);
+  // Whether a commit would hold up other namespaces for long, so that it must not be staged. Commit
+  // builds such a one on the caller's thread, and writes it in pieces.
+  [[nodiscard]] static bool IsLarge(const engine::Changes& changes);
 
  private:
   class Ticket;
@@ -56,9 +61,13 @@ class Database : public std::enable_shared_from_this<Database> {
   absl::Status OpenRocksDb(const std::string& path, rocksdb::DBOptions options,
                            const std::vector<rocksdb::ColumnFamilyDescriptor>& families);
   absl::Status LoadNamespaces();
+  NamespaceState& SpaceOf(const std::string& name);
   absl::Status AwaitDurable(std::uint64_t ticket);
   // Makes all that these namespaces have staged durable, in one synced write.
   absl::Status WriteGroup(std::vector<NamespaceState*> spaces);
+  // Takes a namespace from the writer, once all that it has staged is durable.
+  absl::Status SetApart(NamespaceState& space);
+  absl::Status WriteApart(NamespaceState& space);
   NamespaceState& LargestBuffer();
   absl::Status Write(rocksdb::WriteBatch& batch);
 

@@ -71,6 +71,10 @@ absl::Status Headroom::BeforeWrite(std::uint64_t bytes) {
   return absl::UnavailableError("No space left on device, but for what is kept for deleting");
 }
 
+bool Headroom::CanSpare(std::uint64_t bytes) const {
+  return SpaceOf(folder_).available >= bytes + most_;
+}
+
 void Headroom::Shrink() {
   const MutexLock lock(mutex_);
   Resize(std::min(size_, std::max(BytesIn(folder_), kLeastHeadroom)));

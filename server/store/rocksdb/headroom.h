@@ -27,6 +27,8 @@ class Headroom {
   // Call it before each write. It fails if the folder has grown, and the disk has no room for the
   // headroom to follow.
   absl::Status BeforeWrite(std::uint64_t bytes);
+  // Whether the disk has this much free besides the headroom.
+  [[nodiscard]] bool CanSpare(std::uint64_t bytes) const;
   // Gives back what a folder that has become smaller no longer needs.
   void Shrink();
 

@@ -17,6 +17,7 @@
 //   ids             NS id              revision of a settled promise
 //   index           NS key             number, as term_index.h describes
 //   journal         0 kind number      ranges of keys to compact, as reclaimer.h describes
+//   journal         0 "p" NS number    a piece of a large commit, as pieces.h describes
 //
 // A frame is a length of 4 bytes, little endian, and that many bytes. An empty
 // one in a block is a revision that is not kept.
@@ -44,6 +45,10 @@
 namespace promised::server::rocks {
 
 struct Tables {
+  [[nodiscard]] std::vector<rocksdb::ColumnFamilyHandle*> families() const {
+    return {main, pending, ids, journal, index};
+  }
+
   rocksdb::DB* db = nullptr;
   rocksdb::ColumnFamilyHandle* main = nullptr;
   rocksdb::ColumnFamilyHandle* pending = nullptr;

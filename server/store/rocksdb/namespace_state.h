@@ -8,6 +8,7 @@
 // It joins the journal buffer at once, so the next transaction can build on it. Other snapshots
 // look at the buffer as of the durable header, and so do not see it.
 
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -46,6 +47,8 @@ class NamespaceState {
   // Reads the journal that follows a checkpoint. Call it before anything else, if at all.
   absl::Status Load(const engine::Header& checkpoint);
 
+  [[nodiscard]] const Keys& keys() const { return keys_; }
+
   // These three are thread-safe, but only one thread may stage at a time.
 
   // As of the latest durable commit.
@@ -53,7 +56,7 @@ class NamespaceState {
   [[nodiscard]] std::unique_ptr<StoreSnapshot> Read(AsOf as_of, std::shared_ptr<void> lease) const;
   void Stage(std::shared_ptr<const engine::Changes> changes);
 
-  // The rest is for the database's writer.
+  // The rest is for the database's writer, or for the thread that has set the namespace apart.
 
   // Adds all that is staged to `batch`, with a checkpoint if one is wanted or due. Until EndWrite,
   // snapshots read the tables as they were `before`.
@@ -63,6 +66,9 @@ class NamespaceState {
   void EndWrite();
   // What has been written since the last checkpoint.
   [[nodiscard]] std::size_t buffer_bytes() const { return buffer_bytes_; }
+
+  // While this is set, the database's writer leaves the namespace alone.
+  std::atomic<bool> apart = false;
 
  private:
   struct Commit {

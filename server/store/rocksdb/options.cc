@@ -173,7 +173,7 @@ std::vector<rocksdb::ColumnFamilyDescriptor> Families(rocksdb::DBOptions& databa
   // is nearly empty.
   rocksdb::ColumnFamilyOptions by_id = options;
   by_id.write_buffer_size = kMiB;
-  by_id.min_write_buffer_number_to_merge = 8;
+  by_id.min_write_buffer_number_to_merge = kSmallMemtablesMerged;
   by_id.max_write_buffer_number = 24;
   // Each compaction of level 0 rewrites all of the next, so that must be about as small.
   by_id.max_bytes_for_level_base = 24 * kMiB;

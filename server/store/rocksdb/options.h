@@ -7,6 +7,9 @@
 
 namespace promised::server::rocks {
 
+// The families that are keyed by id have small memtables, and flush this many at a time.
+inline constexpr unsigned kSmallMemtablesMerged = 8;
+
 // RocksDB raises `failed` if a compaction fails. It must outlive the database.
 rocksdb::DBOptions DatabaseOptions(bool create, rocksdb::Env* env, int max_open_files,
                                    std::atomic<bool>& failed);

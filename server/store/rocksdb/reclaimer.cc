@@ -86,7 +86,7 @@ void AppendCover(std::string_view family, DeletedKeys::Ranges& ranges, std::stri
 Reclaimer::Reclaimer(const Tables& tables, Headroom* headroom)
     : tables_(tables),
       headroom_(headroom),
-      families_{tables.main, tables.pending, tables.ids, tables.journal, tables.index},
+      families_(tables.families()),
       // Each note has used up a sequence number, so this is past all that are stored.
       next_note_(tables.db->GetLatestSequenceNumber() + 1),
       thread_([this] { Run(); }) {}
@@ -109,6 +109,12 @@ void Reclaimer::AddNotes(bool is_deletion, rocksdb::WriteBatch& batch) {
   const std::string number = Encode(next_note_++);
   batch.Put(tables_.journal, NotePrefix(kUrgent) + number, urgent);
   if (!lazy.empty()) batch.Put(tables_.journal, NotePrefix(kLazy) + number, lazy);
+}
+
+std::string Reclaimer::AddJournalNote(rocksdb::WriteBatch& batch) {
+  std::string key = NotePrefix(kUrgent) + Encode(next_note_++);
+  batch.Put(tables_.journal, key, "");
+  return key;
 }
 
 void Reclaimer::Run() {
@@ -171,12 +177,10 @@ absl::Status Reclaimer::Reclaim(const Work& work) {
   PROMISED_RETURN_IF_ERROR(Compact(tables_.ids, work.in_ids));
   PROMISED_RETURN_IF_ERROR(Compact(tables_.pending, work.in_ids));
   PROMISED_RETURN_IF_ERROR(Compact(tables_.index, work.in_index));
-  // The journal has copies of records, and the notes quote ids and tags. An empty note stands for
-  // the work of compacting those away, until it is done.
+  // The journal has copies of records, and the notes quote ids and tags.
   rocksdb::WriteBatch batch;
   for (const std::string& key : work.note_keys) batch.Delete(tables_.journal, key);
-  const std::string last_note = NotePrefix(kUrgent) + Encode(next_note_++);
-  batch.Put(tables_.journal, last_note, "");
+  const std::string last_note = AddJournalNote(batch);
   PROMISED_RETURN_IF_ERROR(FromRocksDb(tables_.db->Write({}, &batch)));
   if (!AwaitOlderSnapshots()) return absl::CancelledError();
   PROMISED_RETURN_IF_ERROR(FromRocksDb(tables_.db->Flush({}, families_)));

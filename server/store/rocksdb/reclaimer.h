@@ -34,6 +34,8 @@ class Reclaimer {
 
   // Adds to a checkpoint's batch the notes for what it deletes.
   void AddNotes(bool is_deletion, rocksdb::WriteBatch& batch);
+  // Adds a note that asks only for the journal to be compacted, and returns its key.
+  std::string AddJournalNote(rocksdb::WriteBatch& batch);
 
  private:
   struct Range {

@@ -49,13 +49,14 @@ class RocksDbTransaction final : public Transaction {
   }
 
   absl::Status Commit(const engine::Changes& changes) override {
-    const std::shared_ptr<const engine::Changes> borrowed(std::shared_ptr<void>(), &changes);
-    return database_.Stage(name_, borrowed)->AwaitDurable();
+    return database_.Commit(name_, changes);
   }
 
   absl::StatusOr<std::shared_ptr<StagedCommit>> Stage(
       const std::shared_ptr<const engine::Changes>& changes) override {
-    if (rocks::NeedsCheckpoint(*changes)) return Transaction::Stage(changes);
+    if (rocks::NeedsCheckpoint(*changes) || Database::IsLarge(*changes)) {
+      return Transaction::Stage(changes);
+    }
     return database_.Stage(name_, changes);
   }
 
