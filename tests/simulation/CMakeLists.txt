@@ -5,6 +5,7 @@ promised_add_test(simulation_test LABEL faults
     describe.cc
     group_reports.cc
     journal_reads.cc
+    journaled_store.cc
     lister.cc
     model.cc
     model_clock.cc
@@ -40,5 +41,5 @@ promised_add_test(simulation_test LABEL faults
   LIBRARIES promised_service promised_stores)
 
 promised_add_test(disk_test LABEL faults
-  SOURCES faulty_disk.cc full_disk_test.cc power_cut_test.cc
+  SOURCES faulty_disk.cc full_disk_test.cc large_commit_test.cc power_cut_test.cc
   LIBRARIES promised_harness promised_service promised_stores)

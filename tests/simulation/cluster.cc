@@ -5,6 +5,7 @@
 #include "absl/strings/match.h"
 #include "server/service/commands.h"
 #include "server/store/memory_store.h"
+#include "tests/simulation/journaled_store.h"
 #include "tests/simulation/model_topic.h"
 
 namespace promised::test {
@@ -72,9 +73,14 @@ Turn ToTurn(const FaultyStore::Ended& ended) {
   return turn;
 }
 
+std::unique_ptr<server::Store> MakeStore(Dice& dice, Journal& journal, server::Clock clock) {
+  return dice.Percent(50) ? MakeJournaledStore(std::move(clock), journal)
+                          : server::MakeMemoryStore(std::move(clock));
+}
+
 }  // namespace
 
-bool Cluster::Server::RunOne(bool readers_first, ManualScheduler::Blocking syncs) {
+bool Cluster::Server::RunOne(bool readers_first, ManualScheduler::Syncs syncs) {
   if (running || frozen) return false;
   running = true;
   transactions = 0;
@@ -111,7 +117,7 @@ Cluster::Cluster(Dice& dice, Journal& journal, std::size_t servers, const server
       fault_rate_(dice.Between(0, 8)),
       sync_rate_(dice.Between(2, 40)),
       facts_{.tame = dice.Percent(50)},
-      store_(server::MakeMemoryStore([this] { return store_time_; })) {
+      store_(MakeStore(dice, journal, [this] { return store_time_; })) {
   for (std::size_t i = 0; i < servers; ++i) {
     FaultyStore& store = servers_.emplace_back(*store_).store;
     store.next_commit = [this, i] { return NextCommit(i); };
@@ -165,13 +171,12 @@ Fault Cluster::NextCommit(std::size_t index) {
 void Cluster::NoteStaged(const FatedCommits& in_flight) {
   const auto fails = [](const auto& commit) { return !commit->fate.ok(); };
   const auto first_failing = std::ranges::find_if(in_flight, fails);
-  if (in_flight.size() >= 3) journal_.Note("several commits in flight", in_flight.size());
+  if (in_flight.size() < 2) return;
+  journal_.Note("two commits in flight");
   if (first_failing == in_flight.end()) return;
-  const bool has_earlier = first_failing != in_flight.begin();
-  const bool has_later = first_failing != in_flight.end() - 1;
-  if (has_later) journal_.Note(has_earlier ? "a middle commit fails" : "the first commit fails");
-  if (has_earlier && !has_later) journal_.Note("the last commit fails");
-  if (has_later && (*first_failing)->lost) journal_.Note("built on a lost commit");
+  const bool is_first = first_failing == in_flight.begin();
+  journal_.Note(is_first ? "the first commit fails" : "the second commit fails");
+  if (is_first && (*first_failing)->lost) journal_.Note("built on a lost commit");
 }
 
 absl::Status Cluster::BeforeBegin(std::size_t index) {
@@ -207,16 +212,15 @@ void Cluster::Observe(std::size_t index, const FaultyStore::Ended& ended) {
 
 void Cluster::Work() {
   Server& chosen = dice_.Among(servers_);
-  using enum ManualScheduler::Blocking;
-  const ManualScheduler::Blocking syncs = dice_.Percent(sync_rate_) ? kRun : kLeft;
+  using enum ManualScheduler::Syncs;
+  const ManualScheduler::Syncs syncs = dice_.Percent(sync_rate_) ? kRun : kLeft;
   for (int n = dice_.Between(1, 4); n > 0; --n) chosen.RunOne(dice_.Percent(50), syncs);
 }
 
 void Cluster::WorkUntilIdle() {
   for (int round = 0; round < kMostRounds; ++round) {
     bool ran = false;
-    for (Server& each : servers_)
-      ran |= each.RunOne(round % 2 == 0, ManualScheduler::Blocking::kRun);
+    for (Server& each : servers_) ran |= each.RunOne(round % 2 == 0, ManualScheduler::Syncs::kRun);
     if (!ran) return;
   }
   journal_.Require(false, "the servers never go idle");

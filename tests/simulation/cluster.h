@@ -2,7 +2,8 @@
 
 // Real services that share a memory store, on one thread, with all that can go
 // wrong around them. Each server has its own monotonic clock, and the store's wall clock steps.
-// A lone server stages its commits, as on RocksDB, so it has several in flight.
+// A lone server stages its commits, as on RocksDB, so it has two in flight. Half of the stores
+// keep their latest records in PostgreSQL's journal.
 
 #include <cstddef>
 #include <cstdint>
@@ -77,7 +78,7 @@ class Cluster {
  private:
   struct Server {
     explicit Server(server::Store& shared) : store(shared) {}
-    bool RunOne(bool readers_first, ManualScheduler::Blocking syncs);
+    bool RunOne(bool readers_first, ManualScheduler::Syncs syncs);
     void Jump(Micros by);
     // Moves its clocks on, with the ticks that its stall meter is due.
     void Pass(Micros time);

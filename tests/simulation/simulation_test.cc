@@ -36,8 +36,10 @@ constexpr auto kMustBeReached = std::to_array<const char*>(
      "write to a namesake's child", "fenced write to a namesake's child",
      "list left out a namesake's child", "watch left out a namesake's child",
      // Commits in flight.
-     "several commits in flight", "the first commit fails", "a middle commit fails",
-     "the last commit fails", "built on a lost commit", "lease woken by a failure",
+     "two commits in flight", "the first commit fails", "the second commit fails",
+     "built on a lost commit", "lease woken by a failure",
+     // PostgreSQL's journal.
+     "a commit makes a checkpoint", "a checkpoint behind the commits",
      // Parents.
      "claim gave a parent", "late claim gave a parent", "claim names another parent",
      "settlement gave a parent", "ring of parents", "born cancelled", "finally born late",
