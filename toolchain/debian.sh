@@ -66,7 +66,7 @@ need_program() {
   say "fetching $name"
   mkdir -p build/tools
   (
-    cd build/tools
+    cd build/tools || exit
     download() { apt-get -qq -o APT::Sandbox::User="$(id -un)" download "$package"; }
     download || { alone apt_get update && download; }
     dpkg-deb --fsys-tarfile "$package"_*.deb | tar -x --strip-components=3 ".$path"
