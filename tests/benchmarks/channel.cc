@@ -9,6 +9,15 @@ namespace {
 
 using Codec = grpc::SerializationTraits<Channel::Message>;
 
+grpc::ByteBuffer BytesOf(const Channel::Message& message) {
+  grpc::ByteBuffer bytes;
+  bool owned = false;
+  Require(Codec::Serialize(message, &bytes, &owned).ok(), "bad request");
+  return bytes;
+}
+
+}  // namespace
+
 std::shared_ptr<grpc::Channel> Connect(const std::string& address) {
   grpc::ChannelArguments arguments;
   arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
@@ -20,15 +29,6 @@ std::shared_ptr<grpc::Channel> Connect(const std::string& address) {
           "cannot reach " + address);
   return channel;
 }
-
-grpc::ByteBuffer BytesOf(const Channel::Message& message) {
-  grpc::ByteBuffer bytes;
-  bool owned = false;
-  Require(Codec::Serialize(message, &bytes, &owned).ok(), "bad request");
-  return bytes;
-}
-
-}  // namespace
 
 struct Channel::Unary {
   std::function<void(grpc::ByteBuffer&)> done;

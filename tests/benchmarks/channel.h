@@ -16,6 +16,9 @@
 
 namespace promised::bench {
 
+// Makes a connection that no other shares.
+std::shared_ptr<grpc::Channel> Connect(const std::string& address);
+
 // A connection of its own, for one thread.
 class Channel {
  public:

@@ -54,7 +54,7 @@ int main(int argc, char** argv) {
       {"batch-load", bench::BatchLoad},       {"echo-server", bench::ServeEcho},
       {"echo-callers", bench::EchoCallers},   {"echo-latency", bench::EchoLatency},
       {"sync-latency", bench::SyncLatency},   {"redis-items", bench::RedisItems},
-      {"step-load", bench::StepLoad}};
+      {"step-load", bench::StepLoad},         {"echo-streams", bench::EchoStreams}};
   bench::Require(
       argc == 9 && drivers.contains(argv[1]),
       "usage: drive DRIVER ADDRESS SECONDS CALLERS CONNECTIONS PER_COMMAND OFFERED GROUPS");

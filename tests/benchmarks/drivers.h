@@ -43,6 +43,8 @@ Figures StepLoad(const Target& target);
 Figures ServeEcho(const Target& target);
 // Two calls count as a lifecycle.
 Figures EchoCallers(const Target& target);
+// The same, but each caller has a connection and a stream of its own.
+Figures EchoStreams(const Target& target);
 Figures EchoLatency(const Target& target);
 // The address is a file to make.
 Figures SyncLatency(const Target& target);

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include <deque>
 #include <memory>
 #include <vector>
 
@@ -58,6 +59,28 @@ struct EachCall final : EchoCall {
   grpc::ServerAsyncReaderWriter<peers::Echo, peers::Echo> stream{&context};
 };
 
+// A caller with a connection and a stream of its own. It is the tag of its operations.
+struct StreamCaller {
+  StreamCaller(const std::string& address, grpc::CompletionQueue& queue)
+      : stub(Connect(address)), stream(stub.PrepareAsyncEach(&context, &queue)) {
+    message.set_data(std::string(96, 'x'));
+    stream->StartCall(this);
+  }
+
+  // Call it once the last write and read have both completed.
+  void Echo() {
+    stream->Write(message, this);
+    stream->Read(&message, this);
+    events_due = 2;
+  }
+
+  peers::EchoService::Stub stub;
+  grpc::ClientContext context;
+  std::unique_ptr<grpc::ClientAsyncReaderWriter<peers::Echo, peers::Echo>> stream;
+  peers::Echo message;
+  int events_due = 1;
+};
+
 Figures TimeEach(const Extent& extent, absl::FunctionRef<void()> act) {
   std::vector<Clock::duration> samples;
   for (const Clock::time_point end = Clock::now() + extent.duration; Clock::now() < end;) {
@@ -105,6 +128,28 @@ Figures EchoCallers(const Target& target) {
     });
   };
   return RunCallers(target, tally, first, second);
+}
+
+Figures EchoStreams(const Target& target) {
+  grpc::CompletionQueue queue;
+  std::deque<StreamCaller> callers;
+  for (std::uint32_t i = 0; i < target.callers; ++i) callers.emplace_back(target.address, queue);
+  const Clock::time_point start = Clock::now();
+  double echoes = 0;
+  for (std::size_t busy = callers.size(); busy > 0;) {
+    void* tag = nullptr;
+    bool ok = false;
+    Require(queue.Next(&tag, &ok) && ok, "stream broken");
+    StreamCaller& caller = *static_cast<StreamCaller*>(tag);
+    if (--caller.events_due > 0) continue;
+    if (Clock::now() < start + target.extent.duration) {
+      caller.Echo();
+      ++echoes;
+    } else {
+      --busy;
+    }
+  }
+  return {{"lifecycles_per_second", echoes / 2 / Seconds(Clock::now() - start)}};
 }
 
 Figures EchoLatency(const Target& target) {

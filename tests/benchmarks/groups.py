@@ -40,6 +40,8 @@ def callers(rounds, seconds):
                 figures = drive("redis-callers", server.address, seconds, 64, connections,
                                 per_command)
                 yield name, "/s", figures[RATE]
+        with systems.echo() as server:
+            yield "echo, 64 connections", "/s", drive("echo-streams", server.address, seconds)[RATE]
 
 
 def unary(rounds, seconds):
