@@ -1,5 +1,6 @@
 #include "server/service/session.h"
 
+#include <chrono>
 #include <utility>
 
 #include "core/checks/status_macros.h"
@@ -21,6 +22,12 @@ constexpr int kMostReplies = 1'000;
 
 // A response with more replies than this is built on a reader thread, to free the commit loop.
 constexpr std::size_t kRepliesInPlace = 256;
+
+// A read waits for an answer only after this many lone calls. One read in as many still goes first,
+// to learn whether the caller has begun to overlap its calls.
+constexpr std::size_t kLoneCalls = 8;
+// However slow the store is, a ping is read within this time.
+constexpr std::chrono::milliseconds kLongestReadDelay{100};
 
 }  // namespace
 
@@ -82,6 +89,7 @@ void Session::Receive(v1::SessionRequest&& request, Scheduler::Task ready) {
   {
     const MutexLock lock(mutex_);
     receiving_ = false;
+    PaceReads(calls.size());
     queued_calls_ += calls.size();
     queued_bytes_ += bytes;
     open_waits_ += opened - stopped;
@@ -145,6 +153,20 @@ void Session::WaitEnded(Delivery delivery) {
   outbox_.push_back(std::move(delivery));
 }
 
+void Session::PaceReads(std::size_t calls) {
+  lone_calls_ = calls == 1 && queued_calls_ == 0 ? lone_calls_ + 1 : 0;
+  read_awaits_answer_ = lone_calls_ > kLoneCalls && lone_calls_ % kLoneCalls != 0;
+  if (!read_awaits_answer_ || std::exchange(read_timer_set_, true)) return;
+  context_.readers.PostAt(context_.readers.Now() + kLongestReadDelay, [weak = weak_from_this()] {
+    const auto self = weak.lock();
+    if (!self) return;
+    MutexLock lock(self->mutex_);
+    self->read_timer_set_ = self->read_awaits_answer_ = false;
+    lock.unlock();
+    self->Advance();
+  });
+}
+
 void Session::FlushAfterTurn(CommitLoop& loop) {
   if (std::exchange(flush_planned_, true)) return;
   loop.AfterTurn([this, self = shared_from_this()] {
@@ -183,25 +205,29 @@ void Session::Advance() {
   MutexLock lock(mutex_);
   const std::optional<absl::Status> end = end_;
   const std::size_t unsent = outbox_.size();
-  if (end || (queued_calls_ + unsent < kSessionCalls && queued_bytes_ < kSessionBytes)) {
-    ready = std::exchange(ready_, nullptr);
-  }
+  const bool has_room = queued_calls_ + unsent < kSessionCalls && queued_bytes_ < kSessionBytes;
+  const bool awaits_answer = read_awaits_answer_ && (queued_calls_ > 0 || flush_planned_);
+  if (end || (has_room && !awaits_answer)) ready = std::exchange(ready_, nullptr);
   const bool over = end && !receiving_ && queued_calls_ == 0 && (!end->ok() || open_waits_ == 0);
   if (unsent > 0 ? !flush_planned_ : over) reply = std::exchange(reply_, nullptr);
   lock.unlock();
 
+  if (reply) Respond(std::move(reply), unsent, end);
   if (ready && !end) ready();
-  if (!reply) return;
+}
+
+void Session::Respond(EncodedReply reply, std::size_t unsent,
+                      const std::optional<absl::Status>& end) {
   if (unsent > kRepliesInPlace) {
     context_.readers.Post([self = shared_from_this(), reply = std::move(reply)]() mutable {
       self->Send(std::move(reply));
     });
   } else if (unsent > 0) {
     Send(std::move(reply));
-  } else if (end->ok()) {
-    reply(std::nullopt);
-  } else {
+  } else if (end && !end->ok()) {
     reply(*end);
+  } else {
+    reply(std::nullopt);
   }
 }
 

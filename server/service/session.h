@@ -6,6 +6,9 @@
 // Answers are queued as small records, and large values are read only when they are sent. The
 // session applies backpressure by not reading from a caller that does not read its replies, so its
 // memory is bounded. Thread-safe, and must be owned by a shared_ptr.
+//
+// Asking gRPC for a message that has not come makes it send a window update, which wakes the caller
+// for nothing. So a caller that sends one call at a time is next read from just after its reply.
 
 #include <cstddef>
 #include <deque>
@@ -61,10 +64,14 @@ class Session final : public Source<v1::SessionResponse>,
                 const std::shared_ptr<CommitLoop>& loop,
                 const absl::StatusOr<std::span<engine::Answer>>& answers);
   void WaitEnded(Delivery delivery);
+  // Decides whether the next read waits for the answer to a message that has this many calls.
+  void PaceReads(std::size_t calls) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Must run on `loop`.
   void FlushAfterTurn(CommitLoop& loop) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Does whatever the state now allows: reads on, sends, or ends.
   void Advance();
+  // Sends the `unsent` answers, or with none ends the stream.
+  void Respond(EncodedReply reply, std::size_t unsent, const std::optional<absl::Status>& end);
   void Send(EncodedReply reply);
 
   Context& context_;
@@ -80,6 +87,10 @@ class Session final : public Source<v1::SessionResponse>,
   std::size_t queued_calls_ ABSL_GUARDED_BY(mutex_) = 0;  // In jobs that have not completed.
   std::size_t queued_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
   std::size_t open_waits_ ABSL_GUARDED_BY(mutex_) = 0;
+  // How many messages in a row have had one call, and have come with no other unanswered.
+  std::size_t lone_calls_ ABSL_GUARDED_BY(mutex_) = 0;
+  bool read_awaits_answer_ ABSL_GUARDED_BY(mutex_) = false;
+  bool read_timer_set_ ABSL_GUARDED_BY(mutex_) = false;
   bool receiving_ ABSL_GUARDED_BY(mutex_) = false;
   bool flush_planned_ ABSL_GUARDED_BY(mutex_) = false;
   std::optional<absl::Status> end_ ABSL_GUARDED_BY(mutex_);

@@ -31,6 +31,18 @@ class SessionTest : public ServiceTest {
     return shown;
   }
 
+  // Sends one call at a time, until the session does not ask for the next before it has answered.
+  void SendUntilAReadWaits() {
+    for (int sent = 0; sent < 100; ++sent) {
+      reader_->Read();
+      Send(kLoneCall);
+      if (!ready_) return;
+    }
+    FAIL() << "every read went before its answer";
+  }
+
+  static constexpr const char* kLoneCall = "calls { number: 1 operation { create { id: 'a' } } }";
+
   std::shared_ptr<server::Session> session_;
   std::optional<Reader<v1::SessionResponse>> reader_;
   bool ready_ = false;
@@ -51,6 +63,42 @@ TEST_F(SessionTest, AllThatOneTurnHasForACallerLeavesInOneResponse) {
   const std::vector<v1::SessionResponse> responses = reader_->Read();
   ASSERT_EQ(responses.size(), 1);
   EXPECT_EQ(responses[0].replies_size(), 3);
+}
+
+TEST_F(SessionTest, ACallerOfOneCallAtATimeIsNextReadFromAfterItsReply) {
+  SendUntilAReadWaits();
+  EXPECT_THAT(Replies(), ElementsAre("1 -"));
+  EXPECT_TRUE(ready_);
+
+  Send("calls { number: 2 wait { id: 'a' } }");
+  EXPECT_FALSE(ready_);
+  EXPECT_THAT(Replies(), IsEmpty());
+  EXPECT_TRUE(ready_) << "a wait may have no reply for months";
+}
+
+TEST_F(SessionTest, ASlowSyncDelaysAReadOnlyBriefly) {
+  SendUntilAReadWaits();
+  Replies();
+  store_.stages = true;
+  Send("calls { number: 2 operation { create { id: 'b' } } }");
+  ASSERT_FALSE(ready_);
+  scheduler_.Jump(std::chrono::milliseconds(100));
+  while (scheduler_.RunOne(ManualScheduler::Syncs::kLeft)) {
+  }
+  EXPECT_TRUE(ready_);
+}
+
+TEST_F(SessionTest, ACallerThatBeginsToOverlapItsCallsIsSoonReadFromAtOnce) {
+  SendUntilAReadWaits();
+  for (int waits = 0; !ready_; ++waits) {
+    ASSERT_LT(waits, 8);
+    Replies();
+    Send(kLoneCall);
+  }
+  for (int sent = 0; sent < 50; ++sent) {
+    Send(kLoneCall);
+    ASSERT_TRUE(ready_);
+  }
 }
 
 TEST_F(SessionTest, AStoppedWaitsNumberCanBeUsedAgainAtOnce) {

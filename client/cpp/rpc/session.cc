@@ -326,7 +326,7 @@ void Session::OnMessage(std::uint32_t lane, const std::string& message) {
   if (!response.rest().empty()) return OnEnd(stream.Cut(GarbledResponseError()));
   // Asking for the next message makes gRPC send a window update, which callers need not wait for.
   internal::WakeBatch::Flush();
-  stream.Read();
+  calls_.empty() ? stream.ReadAfterNextWrite() : stream.Read();
   Advance();
 }
 

@@ -36,6 +36,7 @@ constexpr std::uint64_t kBusyLinkBytes = 2'000;
 constexpr std::uint64_t kMostExcusedBytes = 16 * api::kMiB;
 constexpr int kMostExcusedTicks = 600;
 constexpr absl::Duration kEmptyMessageDelay = absl::Milliseconds(20);
+constexpr absl::Duration kLongestReadDelay = absl::Milliseconds(5);
 
 std::shared_ptr<grpc::Channel> MakeChannel(const std::string& name, const std::string& target,
                                            absl::Duration connect_timeout,
@@ -156,11 +157,24 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
     writing_ = true;
     write_closed_ = last;
     rpc_->Write(grpc::ByteBuffer(&slice, 1), options, Begin(written_));
+    if (read_put_off_) Read();
   }
 
   void Read() {
+    read_put_off_ = false;
     if (std::exchange(reading_, true) || !connected_) return;
     rpc_->Read(&incoming_, Begin(read_));
+  }
+
+  void ReadAfterNextWrite() {
+    read_put_off_ = true;
+    if (std::exchange(read_timer_set_, true)) return;
+    transport_.reactor_->After(&transport_, kLongestReadDelay, [weak = weak_from_this()] {
+      const std::shared_ptr<Call> self = weak.lock();
+      if (!self || self->abandoned_) return;
+      self->read_timer_set_ = false;
+      if (self->read_put_off_) self->Read();
+    });
   }
 
   void Abandon() {
@@ -324,6 +338,8 @@ class Stream::Call : public std::enable_shared_from_this<Call> {
   int excused_ticks_ = 0;
   bool connected_ = false;
   bool reading_ = false;
+  bool read_put_off_ = false;
+  bool read_timer_set_ = false;
   bool writing_ = false;
   bool write_closed_ = false;
   bool ended_ = false;
@@ -361,6 +377,7 @@ bool Stream::writable() const { return call_->writable(); }
 void Stream::Write(const std::string& message) { call_->Write(message, /*last=*/false); }
 void Stream::WriteLast(const std::string& message) { call_->Write(message, /*last=*/true); }
 void Stream::Read() { call_->Read(); }
+void Stream::ReadAfterNextWrite() { call_->ReadAfterNextWrite(); }
 
 StreamEnd Stream::Cut(absl::Status status) {
   call_->Abandon();

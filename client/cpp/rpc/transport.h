@@ -69,6 +69,10 @@ class Stream {
 
   // Asks for one on_message, or on_end if no message is left. Asking twice is asking once.
   void Read();
+  // The same, for when no message is due before the next Write. Reading sooner would make gRPC send
+  // a window update, which wakes the server for nothing. With no Write, it reads after a few
+  // milliseconds, to learn of the stream's end.
+  void ReadAfterNextWrite();
 
   // Ends the stream now, as if the server had failed it with `status`. No handler is called.
   StreamEnd Cut(absl::Status status);
