@@ -49,7 +49,8 @@ def pack_tarball(machine: str, source: Path, stage: Path, out: Path) -> None:
     place(source / LICENCES, manual / LICENCES)
     shutil.copytree(ROOT / "proto/promised", stage / "share/promised/proto/promised")
     for name in PROGRAMS:
-        place(ROOT / "packaging/completion.bash", stage / "share/bash-completion/completions" / name)
+        place(ROOT / "packaging/completion.bash",
+              stage / "share/bash-completion/completions" / name)
     place(ROOT / "packaging/completion.zsh", stage / "share/zsh/site-functions/_promised")
     name = f"promised-{VERSION}-linux-{machine}"
     with tarfile.open(out / f"{name}.tar.gz", "w:gz", compresslevel=6) as archive:

@@ -84,9 +84,10 @@ def test_a_data_folder_moves_to_and_from_the_debian_build(builds, other, tmp_pat
                             address, stop=signal.SIGKILL if turn in (2, 3) else signal.SIGTERM
                             ) as server:
             assert listed(server) == expected
-            systems.apply(address, (json.dumps(operation) + "\n" for i in range(500) for operation in (
+            operations = (operation for i in range(500) for operation in (
                 {"op": "create", "id": f"{turn}/{i}", "tags": {"turn": str(turn)}},
-                {"op": "resolve", "id": f"{turn - 1}/{i}", "value": "é" * i, "create": True})))
+                {"op": "resolve", "id": f"{turn - 1}/{i}", "value": "é" * i, "create": True}))
+            systems.apply(address, (json.dumps(operation) + "\n" for operation in operations))
             expected = listed(server)
         assert len(expected) == 500 * (turn + 2)
         assert list(tmp_path.rglob("*.sst"))

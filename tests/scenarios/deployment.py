@@ -98,7 +98,8 @@ class Nginx(Process):
                 location / {{ grpc_pass {server.address}; }} }}
             }}""")
         super().__init__(
-            ["nginx", "-g", "user root;", "-e", "stderr", "-p", folder, "-c", "nginx.conf"], address)
+            ["nginx", "-g", "user root;", "-e", "stderr", "-p", folder, "-c", "nginx.conf"],
+            address)
 
 
 class Relay:

@@ -117,6 +117,7 @@ absl::Status Database::OpenRocksDb(const std::string& path, rocksdb::DBOptions o
   do {
     status = rocksdb::DB::Open(options, path, families, &handles_, &db);
   } while (logs->Excuse(status));
+  // NOLINTNEXTLINE(performance-move-const-arg): a newer RocksDB gives a unique_ptr.
   db_ = std::unique_ptr<rocksdb::DB>(std::move(db));
   for (const std::string& name : logs->TakeExcused()) {
     if (status.ok()) LogInfo("passed over a log whose writes are all in tables", {{"file", name}});

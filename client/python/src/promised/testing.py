@@ -31,14 +31,15 @@ def _discard(lines: IO[str]) -> None:
 
 
 def _packaged_program() -> Path | None:
-    """That of the package promised-server, which is on the PATH only in an activated environment."""
+    """That of promised-server, which is on the PATH only in an activated environment."""
     try:
         package = metadata.distribution("promised-server")
     except metadata.PackageNotFoundError:
         return None
     # `pip install --target` puts it in the last place, and records another.
-    places = [*(file for file in package.files or () if file.name == "promised"), "bin/promised"]
-    return next(filter(Path.is_file, (Path(str(package.locate_file(at))) for at in places)), None)
+    recorded = [str(file) for file in package.files or () if file.name == "promised"]
+    paths = (Path(str(package.locate_file(place))) for place in [*recorded, "bin/promised"])
+    return next((path for path in paths if path.is_file()), None)
 
 
 class TemporaryServer:
