@@ -13,6 +13,25 @@ engine::Time SystemTime() {
   return std::chrono::floor<engine::Duration>(std::chrono::system_clock::now());
 }
 
+constinit thread_local ThreadPool* ThreadPool::current_ = nullptr;
+
+ThreadPool::LongTask::LongTask() {
+  ThreadPool* pool = current_;
+  if (pool == nullptr) return;
+  const MutexLock lock(pool->mutex_);
+  if (std::min(++pool->long_tasks_, kMostSpareThreads) <= pool->spare_threads_ || pool->stopped_)
+    return;
+  ++pool->spare_threads_;
+  pool->threads_.emplace_back([pool] { pool->RunTasks(); });
+}
+
+ThreadPool::LongTask::~LongTask() {
+  ThreadPool* pool = current_;
+  if (pool == nullptr) return;
+  const MutexLock lock(pool->mutex_);
+  --pool->long_tasks_;
+}
+
 ThreadPool::ThreadPool(unsigned threads, bool run_on_poller) : run_on_poller_(run_on_poller) {
   threads_.emplace_back([this] { RunTimers(); });
   for (unsigned i = 0; i < threads; ++i) threads_.emplace_back([this] { RunTasks(); });
@@ -65,18 +84,21 @@ void ThreadPool::Cancel(Timer timer) {
 void ThreadPool::Stop() {
   decltype(tasks_) tasks;
   decltype(timers_) timers;
+  decltype(threads_) threads;
   {
     const MutexLock lock(mutex_);
     stopped_ = true;
     tasks.swap(tasks_);
     timers.swap(timers_);
+    threads.swap(threads_);
   }
   task_ready_.NotifyAll();
   timer_sooner_.NotifyAll();
-  for (std::thread& thread : std::exchange(threads_, {})) thread.join();
+  for (std::thread& thread : threads) thread.join();
 }
 
 void ThreadPool::RunTasks() {
+  current_ = this;
   while (true) {
     MutexLock lock(mutex_);
     while (!stopped_ && tasks_.empty()) task_ready_.Wait(mutex_);

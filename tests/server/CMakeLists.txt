@@ -22,7 +22,7 @@ promised_add_test(server_test
     plain_encoding_test.cc
     queue_limits_test.cc
     quota_test.cc
-    leader_follower_poller_test.cc
+    leader_follower_poller_test.cc thread_pool_test.cc
     retention_test.cc
     reused_id_test.cc
     schedules_test.cc

@@ -8,8 +8,10 @@
 namespace promised::test {
 namespace {
 
-constexpr std::size_t kPromises = 51'000;
-constexpr std::size_t kPromisesInBatch = 3'000;
+// It is their tags that make a commit of so few promises large.
+constexpr std::size_t kPromises = 6'000;
+constexpr int kTags = 8;
+constexpr std::size_t kPromisesInBatch = 1'000;
 
 class LargeCommits {
  public:
@@ -37,6 +39,9 @@ class LargeCommits {
         v1::CreateRequest& create = *batch.add_operations()->mutable_create();
         create.set_id(absl::StrCat(number++));
         create.set_parent("root");
+        for (int tag = 0; tag < kTags; ++tag) {
+          (*create.mutable_tags())[absl::StrCat("tag", tag)] = create.id();
+        }
       }
       Slot<v1::BatchResponse> slot;
       service_.Batch(server::Grant::Everything(), std::move(batch), slot.reply());
@@ -112,6 +117,23 @@ TEST_F(LargeCommitTest, ACancelIsAllOrNothingWheneverThePowerIsCut) {
 TEST_F(LargeCommitTest, ADeletionIsAllOrNothingWheneverThePowerIsCut) {
   ASSERT_EQ(server_->Run("cancel { id: 'root' }"), absl::OkStatus());
   ExpectAllOrNothing("delete { selector { ids: 'root' } }", {0, kPromises}, {0, 0});
+}
+
+TEST_F(LargeCommitTest, AStartThatHasNoRoomToFinishOneSaysSoAndLosesNothing) {
+  const std::size_t first = disk_->moments().size() - 1;
+  ASSERT_EQ(server_->Run("cancel { id: 'root' }"), absl::OkStatus());
+  const std::vector<FaultyDisk::Moment> moments = disk_->moments();
+  const TempFolder remains;
+  disk_->WriteRemains(moments[first + (moments.size() - first) * 5 / 6], remains.path(), nullptr);
+  const auto full = std::make_shared<FaultyDisk>(remains.path());
+  full->SetNoRoom({.appends = true, .suffix = ".log"});
+  const std::unique_ptr<rocksdb::Env> env = rocksdb::NewCompositeEnv(full);
+  EXPECT_THAT(server::OpenRocksDbStore(
+                  remains.path(), [] { return kStartOfTest; }, env.get())
+                  .status()
+                  .ToString(),
+              testing::AllOf(HasSubstr("MiB free"), HasSubstr("No space left on device")));
+  EXPECT_EQ(LargeCommits(remains.path()).Count(), Counts(0, kPromises));
 }
 
 }  // namespace

@@ -12,6 +12,7 @@
 #include "absl/strings/numbers.h"
 #include "core/checks/status_macros.h"
 #include "server/runtime/log.h"
+#include "server/runtime/thread_pool.h"
 #include "server/store/rocksdb/lost_log_guard.h"
 #include "server/store/rocksdb/obsolete_logs.h"
 #include "server/store/rocksdb/options.h"
@@ -22,8 +23,8 @@ namespace {
 
 constexpr std::size_t kAllBuffersBytes = 2 * NamespaceState::kBufferBytes;
 constexpr std::size_t kMostBatchRoom = api::kMiB;
-// Pieces are written twice. A sweep stays within this, so that retention costs no more.
-constexpr std::size_t kMostRecordsAtOnce = 50'000;
+// Pieces are written twice. A sweep of plain promises stays within this, and so costs no more.
+constexpr std::size_t kMostKeysAtOnce = 50'000;
 
 std::vector<std::filesystem::path> LogsIn(const std::filesystem::path& folder) {
   std::vector<std::filesystem::path> logs;
@@ -216,14 +217,20 @@ std::shared_ptr<StagedCommit> Database::Stage(const std::string& name,
 }
 
 bool Database::IsLarge(const engine::Changes& changes) {
-  return changes.pending.size() + changes.settled.size() + changes.amended.size() +
-             changes.dropped.size() >
-         kMostRecordsAtOnce;
+  // A settled promise has a key for its id, and one in the index for its parent and for each tag.
+  std::size_t keys = changes.pending.size();
+  for (const auto* records : {&changes.settled, &changes.amended, &changes.dropped}) {
+    for (const engine::Record& record : *records) {
+      keys += (record.has_parent() ? 2 : 1) + (record.tags() ? record.tags()->size() : 0);
+    }
+  }
+  return keys > kMostKeysAtOnce;
 }
 
 absl::Status Database::Commit(const std::string& name, const engine::Changes& changes) {
   const std::shared_ptr<const engine::Changes> borrowed(std::shared_ptr<void>(), &changes);
   if (!IsLarge(changes)) return Stage(name, borrowed)->AwaitDurable();
+  const ThreadPool::LongTask long_task;
   NamespaceState& space = SpaceOf(name);
   PROMISED_RETURN_IF_ERROR(SetApart(space));
   space.Stage(borrowed);
@@ -259,12 +266,13 @@ absl::Status Database::WriteApart(NamespaceState& space) {
   } else {
     reclaimer_->AddNotes(drops == NamespaceState::Drops::kDeleted, batch);
   }
-  // The copies and the pieces each go to a log and to a table. A disk that filled between two
-  // pieces could not be opened until it had room for the rest.
-  const bool has_room = headroom_ && headroom_->CanSpare(4 * batch.GetDataSize());
+  // The copies and the pieces each go to a log and to a table. If the disk fills or the server
+  // dies between two pieces, the database opens only once it has written them all again.
+  const std::size_t size = batch.GetDataSize();
+  const auto room = headroom_ ? headroom_->TakeMore(2 * size, 4 * size) : nullptr;
   const auto write = [this](rocksdb::WriteBatch& piece) { return Write(piece); };
-  PROMISED_RETURN_IF_ERROR(has_room ? WriteInPieces(tables_, space.keys(), batch, write)
-                                    : Write(batch));
+  PROMISED_RETURN_IF_ERROR(room ? WriteInPieces(tables_, space.keys(), batch, write)
+                                : Write(batch));
   space.EndWrite();
   return absl::OkStatus();
 }

@@ -71,8 +71,13 @@ absl::Status Headroom::BeforeWrite(std::uint64_t bytes) {
   return absl::UnavailableError("No space left on device, but for what is kept for deleting");
 }
 
-bool Headroom::CanSpare(std::uint64_t bytes) const {
-  return SpaceOf(folder_).available >= bytes + most_;
+std::unique_ptr<Headroom> Headroom::TakeMore(std::uint64_t bytes, std::uint64_t spare) const {
+  if (SpaceOf(folder_).available < bytes + spare + most_) return nullptr;
+  auto more = std::make_unique<Headroom>(folder_);
+  Headroom& taken = *more;
+  const MutexLock lock(taken.mutex_);
+  if (!taken.Resize(bytes)) return nullptr;
+  return more;
 }
 
 void Headroom::Shrink() {

@@ -27,8 +27,9 @@ class Headroom {
   // Call it before each write. It fails if the folder has grown, and the disk has no room for the
   // headroom to follow.
   absl::Status BeforeWrite(std::uint64_t bytes);
-  // Whether the disk has this much free besides the headroom.
-  [[nodiscard]] bool CanSpare(std::uint64_t bytes) const;
+  // Holds back `bytes` more, for as long as the result lives. That is null unless the disk would
+  // still have `spare` free, besides what the headroom may grow to.
+  [[nodiscard]] std::unique_ptr<Headroom> TakeMore(std::uint64_t bytes, std::uint64_t spare) const;
   // Gives back what a folder that has become smaller no longer needs.
   void Shrink();
 

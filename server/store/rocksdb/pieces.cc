@@ -6,6 +6,7 @@
 #include <thread>
 #include <utility>
 
+#include "absl/strings/str_cat.h"
 #include "core/checks/status_macros.h"
 #include "proto/rules/limits.h"
 #include "server/store/rocksdb/options.h"
@@ -108,6 +109,7 @@ struct Copies {
   std::uint64_t marked = 0;  // The number of pieces, or zero if there is no mark.
   std::uint64_t last = 0;
   std::uint64_t count = 0;
+  std::uint64_t bytes = 0;
 };
 
 absl::Status WriteCopies(const Tables& tables, const std::string& scope, const Copies& copies,
@@ -121,7 +123,11 @@ absl::Status WriteCopies(const Tables& tables, const std::string& scope, const C
         FromRocksDb(tables.db->Get({}, tables.journal, PieceKey(scope, number), &bytes)));
     rocksdb::WriteBatch piece(std::move(bytes));
     if (number == copies.last) DeleteCopies(tables, scope, number, piece);
-    PROMISED_RETURN_IF_ERROR(write(piece));
+    if (const absl::Status status = write(piece); !status.ok()) {
+      return {status.code(),
+              absl::StrCat("a large commit must first be finished, which needs up to ",
+                           2 * copies.bytes / api::kMiB + 1, " MiB free: ", status.message())};
+    }
   }
   return absl::OkStatus();
 }
@@ -158,6 +164,7 @@ absl::Status FinishPieces(const Tables& tables, WriteSynced write) {
     Copies& copies = by_scope[scope];
     if (number == 0 && !Decode(value, copies.marked)) return TableReader::Next::kDamaged;
     copies.last = number;
+    copies.bytes += value.size();
     copies.count += number > 0 ? 1 : 0;
     return TableReader::Next::kGoOn;
   };
