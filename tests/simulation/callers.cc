@@ -174,7 +174,7 @@ void Callers::RunTurn(std::size_t server, const Turn& turn, const std::vector<At
     for (Attempt* attempt : left) ++attempt->turns_stopped;
     return model_.EndTurn();
   }
-  for (Attempt* attempt : InOrder(queued, WokenLeases(server, turn))) {
+  for (Attempt* attempt : InOrder(queued, WokenLeases(server, turn), turn)) {
     if (!Predict(*attempt)) break;
   }
   model_.EndTurn();
@@ -190,7 +190,8 @@ bool Callers::WasWokenBefore(const Attempt& lease, const Attempt& call) {
 }
 
 std::vector<Callers::Attempt*> Callers::InOrder(const std::vector<Attempt*>& queued,
-                                                const std::vector<Attempt*>& woken) {
+                                                const std::vector<Attempt*>& woken,
+                                                const Turn& turn) {
   if (std::ranges::any_of(queued, &Attempt::before_failure)) {
     for (Attempt* attempt : queued) attempt->near_failure = true;
   }
@@ -207,6 +208,8 @@ std::vector<Callers::Attempt*> Callers::InOrder(const std::vector<Attempt*>& que
     const bool by_failure = after_failure != after_turn && journal_.Guess(true);
     if (by_failure) journal_.Note("lease woken by a failure", lease->call.number);
     while (next < (by_failure ? after_failure : after_turn)) {
+      // Tokens show the order of two leases.
+      if (TokenGiven(**next, turn) > TokenGiven(*lease, turn)) break;
       const bool came_with_last =
           next != queued.begin() && next[-1]->turns_stopped == (*next)->turns_stopped;
       if (!by_failure && !came_with_last && WasWokenBefore(*lease, **next)) break;
@@ -218,17 +221,24 @@ std::vector<Callers::Attempt*> Callers::InOrder(const std::vector<Attempt*>& que
   return order;
 }
 
+std::uint64_t Callers::TokenGiven(const Attempt& attempt, const Turn& turn) const {
+  const auto* lease = std::get_if<v1::LeaseRequest>(&attempt.call.request);
+  if (lease == nullptr) return 0;
+  const std::string key = Cluster::DigestOfKey(*lease);
+  const auto given = std::ranges::find_if(turn.tasks, [&](const auto& entry) {
+    return entry.second.lease_key == key && entry.second.token > model_.latest_token();
+  });
+  return given == turn.tasks.end() ? 0 : given->second.token;
+}
+
 std::vector<Callers::Attempt*> Callers::WokenLeases(std::size_t server, const Turn& turn) const {
   std::map<std::uint64_t, Attempt*> by_token;
   for (const auto& attempt : attempts_) {
     if (attempt->server != server || !attempt->is_idle_worker()) continue;
-    const std::string key = Cluster::DigestOfKey(std::get<v1::LeaseRequest>(attempt->call.request));
-    const auto given = std::ranges::find_if(turn.tasks, [&](const auto& entry) {
-      return entry.second.lease_key == key && entry.second.token > model_.latest_token();
-    });
-    if (given == turn.tasks.end()) continue;
+    const std::uint64_t token = TokenGiven(*attempt, turn);
+    if (token == 0) continue;
     journal_.Note("lease woken", attempt->call.number);
-    by_token[given->second.token] = attempt.get();
+    by_token[token] = attempt.get();
   }
   std::vector<Attempt*> woken;
   woken.reserve(by_token.size());

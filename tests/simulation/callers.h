@@ -99,7 +99,9 @@ class Callers {
   std::vector<Attempt*> WokenLeases(std::size_t server, const Turn& turn) const;
   // Puts the woken leases in their places among the queued calls.
   std::vector<Attempt*> InOrder(const std::vector<Attempt*>& queued,
-                                const std::vector<Attempt*>& woken);
+                                const std::vector<Attempt*>& woken, const Turn& turn);
+  // A token that the turn has given to this call, or zero.
+  [[nodiscard]] std::uint64_t TokenGiven(const Attempt& attempt, const Turn& turn) const;
   // Whether a woken lease was queued before a call that a turn has taken and left.
   bool WasWokenBefore(const Attempt& lease, const Attempt& call);
   [[nodiscard]] bool HasDeletionLeftOver(std::size_t server) const;

@@ -136,6 +136,7 @@ Cluster::Cluster(Dice& dice, Journal& journal, std::size_t servers, const server
 bool Cluster::Explains(const absl::Status& unavailable) {
   return absl::StrContains(unavailable.message(), "injected fault") ||
          absl::StrContains(unavailable.message(), "another server has the namespace") ||
+         absl::StrContains(unavailable.message(), "keeps changing while it is loaded") ||
          absl::StrContains(unavailable.message(), "fell behind the others") ||
          absl::StrContains(unavailable.message(), "the namespace was deleted") ||
          absl::StrContains(unavailable.message(), "the promise has been deleted") ||

@@ -145,7 +145,9 @@ void Lister::CheckAmongChanges() {
   if (bounds_time() || (by_time() && model_.steps_followed() != steps_at_start_)) return;
   for (const ModelPromise* promise : Selected()) {
     const bool settled_since = promise->revision > revision_at_start_;
+    // A change to a schedule may take its tags or its queue away, and another bring them back.
     const bool may_have_left =
+        (promise->schedule && (!request_->tags().empty() || !request_->queue().empty())) ||
         (promise->pending() && request_->stage() != v1::STAGE_UNSPECIFIED) ||
         (!request_->parent().empty() && promise->parent->successor != nullptr);
     if (std::ranges::count(selected_at_start_, promise) == 0 || may_have_left ||

@@ -283,6 +283,8 @@ Journal RunOnce(std::uint64_t seed, bool tracing, std::set<int> wrong_guesses) {
 // A run that gets further than `failed`, because some of its latest guesses go the other way.
 std::optional<Journal> GuessAgain(std::uint64_t seed, const Journal& failed) {
   const int latest = std::min(failed.guesses, kGuessesReconsidered);
+  // Within one round of checks, a guess that is reversed may lead on to another.
+  std::optional<Journal> guessed_more;
   for (int subset = 1; subset < 1 << latest; ++subset) {
     std::set<int> wrong = failed.wrong_guesses;
     for (int i = 0; i < latest; ++i) {
@@ -291,8 +293,11 @@ std::optional<Journal> GuessAgain(std::uint64_t seed, const Journal& failed) {
     }
     Journal again = RunOnce(seed, failed.tracing, std::move(wrong));
     if (again.failure.empty() || again.progress > failed.progress) return again;
+    if (!guessed_more && again.progress == failed.progress && again.guesses > failed.guesses) {
+      guessed_more = std::move(again);
+    }
   }
-  return std::nullopt;
+  return guessed_more;
 }
 
 }  // namespace

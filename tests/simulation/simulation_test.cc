@@ -184,7 +184,7 @@ TEST(SimulationTest, ServersAmongFaultsAgreeWithTheModel) {
     const ReplayNotice notice(seed);
     const Journal journal = Simulate(seed, first == last);
     std::cout << journal.trace;
-    ASSERT_TRUE(journal.failure.empty()) << journal.failure << "\n" << notice.text();
+    EXPECT_TRUE(journal.failure.empty()) << journal.failure << "\n" << notice.text();
     for (const auto& [event, count] : journal.counts) totals[event] += count;
   }
   for (const auto& [event, count] : totals) std::cout << event << ": " << count << "\n";
