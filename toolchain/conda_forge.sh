@@ -47,7 +47,10 @@ use_conda_forge_test_tools() {
   export PYTHONTZPATH=${TZDIR-/usr/share/zoneinfo}
   # shellcheck disable=SC2034 # ./dev reads it.
   python=$prefix/bin/python3
-  for name in chromium haproxy pgbouncer promtool; do
+  local wanted=(chromium haproxy pgbouncer promtool)
+  # Debian 12 has no package of promtool alone. There, need_program fetches it and HAProxy.
+  if is_debian_12; then wanted=(chromium pgbouncer); fi
+  for name in "${wanted[@]}"; do
     has "$name" || missing+=("$name")
   done
   ((${#missing[@]} > 0)) || return 0

@@ -69,9 +69,12 @@ class TopicFixture : protected StorePlace,
 
   // Goes on with a server on an import of this one's export.
   void MoveByExport() {
-    Reader<v1::ExportResponse> reader(scheduler_, service_->Export(caller_, {}).value());
     std::string bytes;
-    for (const v1::ExportResponse& response : reader.Read()) bytes += response.data();
+    {
+      // The export must not outlive its service.
+      Reader<v1::ExportResponse> reader(scheduler_, service_->Export(caller_, {}).value());
+      for (const v1::ExportResponse& response : reader.Read()) bytes += response.data();
+    }
     copy_ = server::MakeMemoryStore([this] { return scheduler_.Now(); });
     ASSERT_EQ(server::ImportInto(*copy_, folder.Write("export", bytes), 0), absl::OkStatus());
     Crash();
