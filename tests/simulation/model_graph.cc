@@ -87,11 +87,12 @@ void ModelGraph::Record(ModelPromise& promise, ModelOutcome outcome) {
     step->stage = v1::STAGE_QUEUED;
   }
   reactions_.insert(reactions_.end(), promise.reactions.begin(), promise.reactions.end());
-  reactions_.emplace_back([this, &promise] { CancelDescendants(promise); });
 }
 
 void ModelGraph::Settle(ModelPromise& promise, ModelOutcome outcome) {
   Record(promise, std::move(outcome));
+  // A set that is cancelled together needs no such reaction, since it has its descendants in it.
+  reactions_.emplace_back([this, &promise] { CancelDescendants(promise); });
   CancelLosers(promise);
 }
 
