@@ -1,5 +1,7 @@
 // A commit that is written in pieces, on a disk whose power is cut.
 
+#include <algorithm>
+
 #include "server/store/rocksdb/rocksdb_store.h"
 #include "tests/harness/temp_folder.h"
 #include "tests/server/service_fixture.h"
@@ -82,20 +84,39 @@ class LargeCommitTest : public testing::Test {
     server_.emplace(folder_.path(), env_.get());
   }
 
+  // Runs `operation`, and gives the moment before each sync of the log, and then the last moment.
+  // The first half of those syncs store copies. Flushes come at any time, so they are not counted.
+  std::vector<FaultyDisk::Moment> MomentsOf(const std::string& operation) {
+    const std::size_t first = disk_->moments().size();
+    EXPECT_EQ(server_->Run(operation), absl::OkStatus());
+    const std::vector<FaultyDisk::Moment> all = disk_->moments();
+    std::vector<FaultyDisk::Moment> chosen;
+    for (std::size_t i = first; i < all.size(); ++i) {
+      const FaultyDisk::Listing& before = all[i - 1].files;
+      if (std::ranges::any_of(all[i].files, [&](const auto& named) {
+            const auto& [name, file] = named;
+            return name.ends_with(".log") && before.contains(name) &&
+                   before.at(name).synced < file.synced;
+          })) {
+        chosen.push_back(all[i - 1]);
+      }
+    }
+    chosen.push_back(all.back());
+    return chosen;
+  }
+
   // Cuts the power at moments all through `operation`, and at the last.
   void ExpectAllOrNothing(const std::string& operation, Counts before, Counts after) {
-    const std::size_t first = disk_->moments().size() - 1;
-    ASSERT_EQ(server_->Run(operation), absl::OkStatus());
-    const std::vector<FaultyDisk::Moment> moments = disk_->moments();
-    ASSERT_GT(moments.size() - first, 40) << "it was written in pieces";
+    const std::vector<FaultyDisk::Moment> moments = MomentsOf(operation);
+    ASSERT_GT(moments.size(), 20) << "it was written in pieces";
     EXPECT_EQ(server_->Count(), after);
     constexpr std::size_t kCuts = 6;
     std::vector<Counts> found;
     Dice dice(5);
     for (std::size_t cut = 1; cut <= kCuts; ++cut) {
       const TempFolder remains;
-      disk_->WriteRemains(moments[first + (moments.size() - 1 - first) * cut / kCuts],
-                          remains.path(), cut % 2 == 0 ? nullptr : &dice);
+      disk_->WriteRemains(moments[(moments.size() - 1) * cut / kCuts], remains.path(),
+                          cut % 2 == 0 ? nullptr : &dice);
       found.push_back(LargeCommits(remains.path()).Count());
     }
     EXPECT_THAT(found, testing::Each(testing::AnyOf(before, after)));
@@ -120,11 +141,9 @@ TEST_F(LargeCommitTest, ADeletionIsAllOrNothingWheneverThePowerIsCut) {
 }
 
 TEST_F(LargeCommitTest, AStartThatHasNoRoomToFinishOneSaysSoAndLosesNothing) {
-  const std::size_t first = disk_->moments().size() - 1;
-  ASSERT_EQ(server_->Run("cancel { id: 'root' }"), absl::OkStatus());
-  const std::vector<FaultyDisk::Moment> moments = disk_->moments();
+  const std::vector<FaultyDisk::Moment> moments = MomentsOf("cancel { id: 'root' }");
   const TempFolder remains;
-  disk_->WriteRemains(moments[first + (moments.size() - first) * 5 / 6], remains.path(), nullptr);
+  disk_->WriteRemains(moments[moments.size() * 3 / 4], remains.path(), nullptr);
   const auto full = std::make_shared<FaultyDisk>(remains.path());
   full->SetNoRoom({.appends = true, .suffix = ".log"});
   const std::unique_ptr<rocksdb::Env> env = rocksdb::NewCompositeEnv(full);
