@@ -208,8 +208,11 @@ std::vector<Callers::Attempt*> Callers::InOrder(const std::vector<Attempt*>& que
     const bool by_failure = after_failure != after_turn && journal_.Guess(true);
     if (by_failure) journal_.Note("lease woken by a failure", lease->call.number);
     while (next < (by_failure ? after_failure : after_turn)) {
-      // Tokens show the order of two leases.
-      if (TokenGiven(**next, turn) > TokenGiven(*lease, turn)) break;
+      // Tokens show the order of two leases, unless one of them has none.
+      const std::uint64_t token = TokenGiven(**next, turn);
+      const bool got_nothing =
+          token == 0 && std::holds_alternative<v1::LeaseRequest>((*next)->call.request);
+      if (token > TokenGiven(*lease, turn) || (got_nothing && journal_.Guess(false))) break;
       const bool came_with_last =
           next != queued.begin() && next[-1]->turns_stopped == (*next)->turns_stopped;
       if (!by_failure && !came_with_last && WasWokenBefore(*lease, **next)) break;
