@@ -33,7 +33,10 @@ def test_each_of_120_runs_stays_on_one_version_through_a_deploy_and_a_rollback(
     send("go", before + during)
     await_true(lambda: fleet.texts("body").count("b") == 80)
     # The rollback needs no command, even if the new version dies without a word.
+    streams = server.status()["streams"]
     fleet.kill(new)
+    # Until the server has seen the connection close, it may lease a new run to the dead worker.
+    await_true(lambda: server.status()["streams"] < streams)
     after = start("after")
     assert versions_of(client) == [(1, 80, True), (2, 40, False)]
     send("go", after)
