@@ -66,11 +66,12 @@ import threading
 from pathlib import Path
 
 import systems
-from deployment import PROGRAMS
+from deployment import HALT_ON_RACE, PROGRAMS, RACE_FOUND
 
 WORKERS = Path(__file__).with_name("workers")
 COMMANDS = {
     "cpp": [PROGRAMS / "tests/durable_worker"],
+    "go": [PROGRAMS / "tests/go_durable_worker"],
     "typescript": ["node", WORKERS / "worker.js"],
     "python": [sys.executable, WORKERS / "worker.py"],
 }
@@ -88,7 +89,7 @@ class Fleet:
 
     def start(self, language, version=1, linger=250, dies_after=0, mode="plain"):
         env = {"PROMISED_SERVER": self._server.address, "PATH": os.environ["PATH"],
-               "FLEET_FOLDER": self._folder.name}
+               "FLEET_FOLDER": self._folder.name, **HALT_ON_RACE}
         process = systems.spawn([*COMMANDS[language], version, linger, dies_after, mode], env=env,
                                 stdout=subprocess.PIPE)
         self._processes.append(process)
@@ -127,6 +128,7 @@ class Fleet:
         for reader in self._readers:
             reader.join()
         self._folder.cleanup()
+        assert RACE_FOUND not in [process.returncode for process in self._processes]
 
     def traces(self):
         """For each run, the trace of each of its executions."""

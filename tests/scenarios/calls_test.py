@@ -129,10 +129,11 @@ def test_a_callback_url_has_the_options_that_it_was_asked_with(connect, keep):
     server = keep(Server("--in-memory", "--http", unique_address()))
     client = connect(server.address)
     client("create", id="paid")
+    # The fields are in the order of their names, since a map in Go has no other.
     for options, flags in (
-            ({"when": {"data.status": ["paid", "settled"], "live": [True], "eur": [30]},
+            ({"when": {"data.status": ["paid", "settled"], "eur": [30], "live": [True]},
               "reject_when": {"data.status": ["failed"]}, "accept_late": True, "envelope": True},
-             "--when data.status=paid,settled --when live=true --when eur=30 "
+             "--when data.status=paid,settled --when eur=30 --when live=true "
              "--reject-when data.status=failed --accept-late --envelope"),
             ({"confirm": "Zoë?"}, "--confirm Zoë?"),
             ({"accept_late": False}, "")):

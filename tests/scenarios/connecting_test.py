@@ -21,8 +21,8 @@ def connect_by_name(connect, server):
             "LD_PRELOAD": str(PROGRAMS / "tests/libslow_lookup.so"),
             "LOOKUP_SECONDS": str(seconds),
             "LOOKUP_ADDRESSES": f"{before} {ip}",
-            # gRPC's default resolver does not go through the C library.
-            "GRPC_DNS_RESOLVER": "native"})
+            # The default resolvers of gRPC and of Go do not go through the C library.
+            "GRPC_DNS_RESOLVER": "native", "GODEBUG": "netdns=cgo"})
 
     return by_name
 

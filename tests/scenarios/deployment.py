@@ -13,6 +13,8 @@ from pathlib import Path
 import systems
 
 PROGRAMS = Path(os.environ["PROMISED_PROGRAM"]).parent
+# With these variables, a Go program ends at its first data race, and with this status.
+HALT_ON_RACE, RACE_FOUND = {"GORACE": "halt_on_error=1 exitcode=66 atexit_sleep_ms=0"}, 66
 _ports = itertools.count(21_000)
 
 

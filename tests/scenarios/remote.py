@@ -14,7 +14,7 @@ A worker's handler goes by the name of its queue:
 
   echo   returns its input             mend   returns the reason of a rejected source
   fail   throws "broken"               flaky  fails its first attempt, and then returns the attempt
-  huge   returns 1.5 MB                slow   takes 2.5 s, during which Python and C++ block
+  huge   returns 1.5 MB                slow   takes 2.5 s, during which all but TypeScript block
   child  makes ID/child with a fence   hang   tells of its start, and then of its withdrawal
 """
 
@@ -30,11 +30,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import systems
-from deployment import PROGRAMS
+from deployment import HALT_ON_RACE, PROGRAMS, RACE_FOUND
 
 DRIVERS = Path(__file__).with_name("drivers")
 COMMANDS = {
     "cpp": [PROGRAMS / "tests/scenario_driver"],
+    "go": [PROGRAMS / "tests/go_scenario_driver"],
     "typescript": ["node", DRIVERS / "driver.js"],
     "python": [sys.executable, DRIVERS / "driver.py", "threads"],
     "asyncio": [sys.executable, DRIVERS / "driver.py", "asyncio"],
@@ -114,7 +115,7 @@ class Remote:
         self.language = language
         env = {key: each for key, each in os.environ.items() if not key.startswith("PROMISED_")}
         env.update({"PROMISED_" + key.upper(): str(each) for key, each in variables.items()})
-        env.update(environment)
+        env.update(environment, **HALT_ON_RACE)
         self._process = systems.spawn([*COMMANDS[language], int(retry_for * 1000), max_result],
                                       env=env, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self._numbers = itertools.count()
@@ -155,4 +156,4 @@ class Remote:
 
     def close(self):
         self._process.kill()
-        self._process.wait()
+        assert self._process.wait() != RACE_FOUND
