@@ -1,4 +1,4 @@
-"""Measures the TypeScript and Python clients, each through a program beside this file."""
+"""Measures the TypeScript, Python and Go clients, each through a program beside this file."""
 
 import json
 from pathlib import Path
@@ -10,6 +10,7 @@ HERE = Path(__file__).parent
 PROGRAMS = {
     "TypeScript": ["node", "--expose-gc", HERE / "client_load.js"],
     "Python, asyncio": [systems.BUILD / "venv/bin/python", HERE / "client_load.py"],
+    "Go": [systems.GO_LOAD],
 }
 
 

@@ -39,6 +39,8 @@ def durable(rounds: range, seconds: int) -> report.Samples:
             yield from samples("Python", systems.BUILD / "venv/bin/python", FOLDER / "load.py",
                                server.address)
         with systems.promised() as server:
+            yield from samples("Go", systems.GO_LOAD, server.address, "runs")
+        with systems.promised() as server:
             yield from samples("C++", systems.BUILD / "tests/benchmarks/durable_load",
                                server.address)
 

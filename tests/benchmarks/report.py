@@ -56,14 +56,16 @@ AIMS = {
     "dropped-values": [("from expiry until under 20 MiB", None, "<=", 60)],
     "strangers": [(f"{name}, {encoding}", None, "<=", 64)
                   for name in ("a call", "health") for encoding in ("gzip", "plain")],
-    "clients": [("TypeScript", "C++", ">=", 0.4), ("Python, asyncio", "C++", ">=", 0.2)],
+    "clients": [("TypeScript", "C++", ">=", 0.4), ("Python, asyncio", "C++", ">=", 0.2),
+                ("Go", "C++", ">=", 0.8)],
     "client-memory": [(f"{name}, {work}, at the end", f"{name}, {work}, after a fifth", "<=", 1.1)
-                      for name in ("TypeScript", "Python, asyncio")
+                      for name in ("TypeScript", "Python, asyncio", "Go")
                       for work in ("calls", "abandoned waits")],
     "durable": [aim for ours, peer, times in (("TypeScript", "Restate", 8),
                                               ("TypeScript on PostgreSQL", "DBOS", 5))
                 for aim in ((f"{ours}, 64 callers", f"{peer}, 64 callers", ">=", times),
-                            (f"{ours}, one caller", f"{peer}, one caller", "<=", 0.5))],
+                            (f"{ours}, one caller", f"{peer}, one caller", "<=", 0.5))]
+               + [("Go, 64 callers", "TypeScript, 64 callers", ">=", 1)],
     "durable-scale": [("a run of 10,000 steps", "a run of 1,000 steps", "<=", 12),
                       ("leases that 100,000 sleeping runs hold", None, "<=", 0),
                       ("the worker's heap for each", None, "<=", 10)],

@@ -19,6 +19,7 @@ PROGRAMS = BUILD / "bin"
 RELEASE_1 = BUILD / "release-1/bin"
 PROMISECTL = PROGRAMS / "promisectl"
 DRIVE = BUILD / "tests/benchmarks/drive"
+GO_LOAD = BUILD / "tests/benchmarks/go_load"
 IN_PROCESS = BUILD / "tests/benchmarks/in_process"
 PR_SET_PDEATHSIG = 1
 MIB = 1 << 20
