@@ -38,6 +38,23 @@ use_conda_forge_libraries() {
   [[ -e /usr/share/zoneinfo/UTC ]] || export TZDIR=${TZDIR-$prefix/share/zoneinfo}
 }
 
+has_go() {
+  local needed found
+  needed=$(sed -n 's/^go //p' client/go/go.mod)
+  found=$(GOTOOLCHAIN=local go env GOVERSION 2>/dev/null) || return
+  printf '%s\n' "go$needed" "$found" | sort --version-sort --check=quiet
+}
+
+# Debian 12's Go is too old, so on either toolchain a missing one comes from conda-forge.
+need_go() {
+  # The race detector needs cgo.
+  export CGO_ENABLED=1 CC=${CC-gcc}
+  has_go && return
+  alone install_environment go
+  unset GOROOT
+  PATH=$conda_forge/go/bin:$PATH
+}
+
 use_conda_forge_test_tools() {
   local prefix=$conda_forge/test_tools name missing=()
   alone install_environment test_tools
