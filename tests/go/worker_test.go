@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"runtime"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
 	"example.com/promised"
+	"example.com/promised/promisedtest"
 )
 
 // submit serves one handler, and gives it the task "task".
@@ -136,4 +138,41 @@ func TestAScheduleRunsAFunctionUnderTheTestClock(t *testing.T) {
 		reports = append(reports, must(run, err).Value.String())
 	}
 	f.equal(reports, []string{"sales Monday", "sales Tuesday"})
+}
+
+func TestAWorkerOutlastsAnOverloadThatFailsANewWait(t *testing.T) {
+	t.Parallel()
+	f := fixtureOn(t, promisedtest.NewServer(t, promisedtest.Config{Flags: []string{"--max-waits=1"}}))
+	waited := make(chan error)
+	go func() { waited <- errorOf(promised.Wait[int](f.ctx, f.client, "first", promised.WithAllowMissing())) }()
+	f.eventually(func() bool { return strings.Contains(f.promisectl("--json", "status"), `"waits":1`) })
+	must(promised.Work(f.client, "q", func(context.Context, *promised.Task, int) (string, error) { return "done", nil }))
+	f.fails(errorOf(promised.Wait[int](f.ctx, f.client, "second", promised.WithAllowMissing())), promised.CodeResourceExhausted, "--max-waits")
+	f.resolve("first", 1)
+	f.check(<-waited)
+	f.eventually(func() bool { return len(must(f.client.Queues(f.ctx))) == 1 })
+	must(promised.Submit[string](f.ctx, f.client, "q", nil, promised.WithID("task")))
+	f.eventually(func() bool { return f.get("task").State == promised.StateFulfilled })
+}
+
+func TestCloseReturnsThoughTheServerHasGoneWithAnAnswerUndelivered(t *testing.T) {
+	t.Parallel()
+	server, started, release := promisedtest.NewServer(t, promisedtest.Config{}), make(chan struct{}), make(chan struct{})
+	f := fixtureOn(t, server)
+	client := f.connect(func(config *promised.Config) { config.RetryFor = time.Second })
+	var answered sync.WaitGroup
+	answered.Add(1)
+	must(promised.Work(client, "q", func(context.Context, *promised.Task, int) (int, error) {
+		defer answered.Done()
+		close(started)
+		<-release
+		return 1, nil
+	}))
+	must(promised.Submit[int](f.ctx, f.client, "q", nil))
+	<-started
+	server.Close()
+	close(release)
+	answered.Wait()
+	f.fails(errorOf(client.Resolve(f.ctx, "a", 1)), promised.CodeUnavailable, server.Address)
+	f.check(client.Close())
 }
