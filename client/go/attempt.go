@@ -86,11 +86,13 @@ func (a *attempt) action(report *pb.StepReport) *pb.Action {
 }
 
 func (a *attempt) reportOf(result any, failure error) (*pb.StepReport, error) {
-	isLate := a.timedOut != nil && time.Since(a.began) >= a.timedOut.limit
 	refusal := a.outlet.close()
 	isAborted := a.ctx.Err() != nil || isPastDeadline(a.ctx)
+	// The clock is read last, so that the attempt's own deadline never passes for an abort. That would
+	// leave the step with no end, in a run that goes on waiting for one.
+	isLate := a.timedOut != nil && time.Since(a.began) >= a.timedOut.limit
 	switch {
-	case isLate || context.Cause(a.ctx) == error(a.timedOut):
+	case isLate:
 		return a.failed(a.timedOut, true)
 	case isAborted && (failure != nil || a.body.undo == nil):
 		// An error may only say that the context has ended, in any of a hundred forms, and a value may be

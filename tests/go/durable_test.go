@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -334,4 +335,30 @@ func TestOnAServerWithNoTestClockARunWaitsInMemoryAndAFanOutIsWhole(t *testing.T
 	const width = 1_200
 	f.equal(must(must(sum.Start(f.ctx, f.client, width)).Result(f.ctx)), (width-1)*width*(2*width-1)/6)
 	f.equal(executions.Load(), int32(1))
+}
+
+func TestAStepThatEndsJustAsItTimesOutStillHasAnOutcome(t *testing.T) {
+	f := newFixture(t)
+	// Some of these sends are answered after the deadline, but before the context has heard of that.
+	run := start(f, func(run *promised.Run) (promised.None, error) {
+		for turn := range 200 {
+			_, _ = promised.Step(run, fmt.Sprint(turn), func(ctx context.Context) (int, error) {
+				deadline, _ := ctx.Deadline()
+				for time.Until(deadline) > time.Duration(turn)*4*time.Microsecond {
+					runtime.Gosched()
+				}
+				promised.CurrentStep(ctx).Send("progress", turn)
+				return turn, nil
+			}, promised.WithAttemptTimeout(2*time.Millisecond)).Await()
+		}
+		return promised.None{}, nil
+	})
+	f.eventually(func() bool {
+		found := f.get("run")
+		if found.Step.Stage == promised.StageSuspended {
+			f.Fatal("the run waits for a step whose body has ended")
+		}
+		return found.State != promised.StatePending
+	})
+	must(run.Result(f.ctx))
 }
