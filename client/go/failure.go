@@ -53,9 +53,17 @@ func runThen(code func() error, onEnd func(error)) {
 	defer func() { onEnd(err) }()
 	err = protect(code)
 	// Its methods would panic when the error is looked into, and that would end the whole process.
-	if value := reflect.ValueOf(err); value.Kind() == reflect.Pointer && value.IsNil() {
-		err = fmt.Errorf("the code has returned a nil %T as its error; for no error, return nil itself", err)
+	for cause := range causesOf(err) {
+		if isNilPointer(cause) {
+			err = fmt.Errorf("the code has returned a nil %T as its error, or wrapped in it; for no error, return nil itself", cause)
+			return
+		}
 	}
+}
+
+func isNilPointer(value any) bool {
+	found := reflect.ValueOf(value)
+	return found.Kind() == reflect.Pointer && found.IsNil()
 }
 
 // messageOf gives an error's message, cut to fit. The package fmt outlasts a panic in its method.

@@ -203,7 +203,7 @@ func (q *queueWorker) answerTo(ctx context.Context, given *job, result any, fail
 
 func (q *queueWorker) answerOf(ctx context.Context, held *lease, result any, failure error) (*pb.CompleteRequest, error) {
 	c := q.client
-	if other, ok := result.(handle); ok && failure == nil {
+	if other, ok := result.(handle); ok && failure == nil && !isNilPointer(other) {
 		return &pb.CompleteRequest{Answer: &pb.CompleteRequest_Adopt{Adopt: other.ID()}}, nil
 	}
 	if failure == nil {

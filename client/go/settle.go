@@ -23,7 +23,7 @@ func (c *Client) Resolve(ctx context.Context, id string, value any, opts ...Opti
 		return "", err
 	}
 	request := &pb.ResolveRequest{Id: id, Key: o.key, CreateMissing: o.createMissing, Parent: o.parentID(), LeaseToken: o.fence.LeaseToken}
-	if other, ok := value.(handle); ok {
+	if other, ok := value.(handle); ok && !isNilPointer(other) {
 		request.Resolution, err = &pb.ResolveRequest_Adopt{Adopt: other.ID()}, checkID("the id of the handle", other.ID())
 	} else {
 		resolution := &pb.ResolveRequest_Value{}

@@ -362,3 +362,22 @@ func TestAStepThatEndsJustAsItTimesOutStillHasAnOutcome(t *testing.T) {
 	})
 	must(run.Result(f.ctx))
 }
+
+// pointerError has methods that panic for a nil pointer, as most errors do.
+type pointerError struct{ cause error }
+
+func (e *pointerError) Error() string { return e.cause.Error() }
+func (e *pointerError) Unwrap() error { return e.cause }
+
+func TestANilPointerInAResultOrInAWrappedErrorDoesNotEndTheProcess(t *testing.T) {
+	f := newFixture(t)
+	run := start(f, func(run *promised.Run) (*promised.Promise[int], error) {
+		f.fails(errorOf(promised.Step(run, "step", func(context.Context) (int, error) {
+			return 0, fmt.Errorf("cannot charge: %w", (*pointerError)(nil))
+		}).Await()), promised.CodeRejected, "a nil *client_test.pointerError")
+		return nil, nil
+	})
+	f.equal(must(run.Result(f.ctx)), (*promised.Promise[int])(nil))
+	f.resolve("none", (*promised.Promise[int])(nil))
+	f.equal(f.get("none").Value.String(), "null")
+}
