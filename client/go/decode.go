@@ -37,6 +37,11 @@ func (v Value) decodeChecked(what naming, target any) error {
 	if err := v.decodeAs(what, target); err != nil {
 		return err
 	}
+	return validate(what, target)
+}
+
+// validate takes a pointer to a value that has been decoded.
+func validate(what naming, target any) error {
 	validator, ok := target.(Validator)
 	if inner := reflect.ValueOf(target).Elem(); !ok && inner.Kind() == reflect.Pointer && !inner.IsNil() {
 		validator, ok = inner.Interface().(Validator)

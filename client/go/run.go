@@ -132,6 +132,9 @@ func WaitFor[T any](run *Run, id string, opts ...Option) *Future[T] {
 
 // Call submits a task to any worker of a queue, in any language, and gives its value. It takes the life
 // options, the task options, [WithDelay] and [WithStartTime]. See also [Function.Call].
+//
+// A value that does not fit T fails the run's attempt, since the task has had its effect. If the function
+// should judge that for itself, let T be [Value].
 func Call[T any](run *Run, name, queue string, input any, opts ...Option) *Future[T] {
 	return call[T](run, name, callee{queue: queue}, input, opts)
 }
@@ -251,12 +254,17 @@ func beginFor[T any](future *Future[T], name string, how *plan) error {
 			return nil, err
 		case rejected != nil:
 			failure = rejected
-		case how.body == nil:
+		case !op.canBeRepeated():
 			value, failure = decodeNamed[T](stored, what)
 		default:
-			// The step has succeeded, so the function must not take it for one that has failed.
+			// The step or the call has succeeded, so the function must not take it for one that has failed.
 			if err := stored.decodeAs(what, &value); err != nil {
 				return nil, &unfitPast{err}
+			}
+			if how.body == nil {
+				if failure = validate(what, &value); failure != nil {
+					value = *new(T)
+				}
 			}
 		}
 		return settle, nil

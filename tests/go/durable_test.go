@@ -381,3 +381,33 @@ func TestANilPointerInAResultOrInAWrappedErrorDoesNotEndTheProcess(t *testing.T)
 	f.resolve("none", (*promised.Promise[int])(nil))
 	f.equal(f.get("none").Value.String(), "null")
 }
+
+func callThenWait[T any]() promised.AnyFunction {
+	return promised.NewFunction("function", func(run *promised.Run, _ int) (string, error) {
+		if _, err := promised.Call[T](run, "pay", "pay", 0).Await(); err != nil {
+			return promised.Step(run, "fallback", giving("paid again")).Await()
+		}
+		return promised.WaitFor[string](run, "go").Await()
+	})
+}
+
+func TestACallThatHasSucceededIsNotTakenForAFailureByCodeThatCannotDecodeItsValue(t *testing.T) {
+	f := newFixture(t)
+	must(promised.Work(f.client, "pay", func(context.Context, *promised.Task, int) (string, error) { return "paid", nil }))
+	old := f.serve(callThenWait[string]())
+	run := must(promised.Submit[string](f.ctx, f.client, "function", 0, promised.WithID("run"), promised.WithHold(), promised.WithAttempts(1)))
+	f.eventually(func() bool { return len(f.ids(promised.ListFilter{Prefix: "go"})) == 1 })
+	f.awaitStage("run", promised.StageSuspended)
+	f.check(old.Stop(f.ctx))
+	if checked := must(f.client.Check(f.ctx, []promised.AnyFunction{callThenWait[int]()})); checked[0].Verdict != promised.VerdictDiverged {
+		f.Fatalf("the check gives %v", checked)
+	}
+
+	changed := f.serve(callThenWait[int]())
+	f.resolve("go", "paid once")
+	f.awaitStage("run", promised.StageHeld)
+	f.check(changed.Drain(f.ctx))
+	f.serve(callThenWait[string]())
+	must(f.client.Retry(f.ctx, "run"))
+	f.equal(must(run.Result(f.ctx)), "paid once")
+}
