@@ -58,10 +58,13 @@ func (e encoder) encode(value any) (*pb.Value, error) {
 	}
 	var text []byte
 	err := protect(func() (err error) {
-		if err := e.inspect(reflect.ValueOf(value), 0); err != nil {
+		// Decoding goes through a pointer, so encoding must find the same methods.
+		pointer := reflect.New(reflect.TypeOf(value))
+		pointer.Elem().Set(reflect.ValueOf(value))
+		if err := e.inspect(pointer.Elem(), 0); err != nil {
 			return err
 		}
-		text, err = marshalJSON(value)
+		text, err = marshalJSON(pointer.Interface())
 		return err
 	})
 	if err != nil {
@@ -84,7 +87,7 @@ func isRawJSON(value any) bool {
 	for kind.Kind() == reflect.Pointer {
 		kind = kind.Elem()
 	}
-	return kind.Kind() == reflect.Slice && !kind.Implements(textMarshaler)
+	return kind.Kind() == reflect.Slice && !reflect.PointerTo(kind).Implements(textMarshaler)
 }
 
 func (e encoder) text(text string) (*pb.Value, error) {
@@ -119,6 +122,9 @@ func (e encoder) inspect(value reflect.Value, depth int) *lossError {
 	}
 	if depth > 2*maxJSONDepth {
 		return &lossError{problem: fmt.Sprintf("holds itself, or is nested more than %d deep", maxJSONDepth)}
+	}
+	if !value.CanAddr() && isMarshaler(reflect.PointerTo(value.Type())) {
+		return &lossError{problem: fmt.Sprintf("is a %v, whose own encoding JSON would pass over here; use a pointer to it", value.Type())}
 	}
 	switch value.Kind() {
 	case reflect.String:
@@ -175,6 +181,10 @@ func marshalsItself(value reflect.Value) bool {
 	if value.CanAddr() && kind.Kind() != reflect.Pointer && kind.Kind() != reflect.Interface {
 		kind = reflect.PointerTo(kind)
 	}
+	return isMarshaler(kind)
+}
+
+func isMarshaler(kind reflect.Type) bool {
 	return kind.NumMethod() > 0 && (kind.Implements(jsonMarshaler) || kind.Implements(textMarshaler))
 }
 

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"math"
+	"math/big"
 	"net/netip"
 	"slices"
 	"strings"
@@ -60,6 +61,32 @@ func TestEachValueComesBackAsItWasFromTheFormThatOtherLanguagesRead(t *testing.T
 	roundTrip(f, (*order)(nil), "application/json")
 	roundTrip(f, uint64(math.MaxUint64), "application/json")
 	roundTrip[any](f, map[string]any{"big": json.Number("9007199254740993")}, "application/json")
+}
+
+// money has its methods on the pointer, where encoding/json finds them only for a value with an address.
+type money struct {
+	Currency string
+	cents    int
+}
+
+func (m *money) MarshalJSON() ([]byte, error) {
+	return json.Marshal(map[string]any{"Currency": m.Currency, "Cents": m.cents})
+}
+
+func (m *money) UnmarshalJSON(data []byte) error {
+	return json.Unmarshal(data, &struct {
+		Currency *string
+		Cents    *int
+	}{&m.Currency, &m.cents})
+}
+
+func TestATypeWhosePointerHasTheEncodingIsStoredByThatOrRefused(t *testing.T) {
+	f, price := newFixture(t), money{"EUR", 3_000}
+	roundTrip(f, price, "application/json")
+	roundTrip(f, struct{ Price money }{price}, "application/json")
+	roundTrip(f, map[string]*money{"lamp": &price}, "application/json")
+	roundTrip(f, *big.NewInt(7), "application/json")
+	f.fails(errorOf(f.client.Resolve(f.ctx, "a", map[string]money{"lamp": price})), promised.CodeInvalidArgument, `["lamp"] is a client_test.money`)
 }
 
 func TestWhatJSONWouldLoseIsRefusedWithItsPlace(t *testing.T) {
