@@ -42,6 +42,10 @@ if(PROMISED_SANITIZE)
   add_compile_options(-fsanitize=${PROMISED_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${PROMISED_SANITIZE})
+  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+    # With these checks, GCC cannot compare a function with null at compile time, as abseil does.
+    add_compile_options(-fno-sanitize=null,nonnull-attribute,returns-nonnull-attribute)
+  endif()
 endif()
 
 find_package(Threads REQUIRED)
