@@ -42,6 +42,8 @@ if(PROMISED_SANITIZE)
   add_compile_options(-fsanitize=${PROMISED_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${PROMISED_SANITIZE})
+  # A newer abseil would otherwise lay its tables out differently from its uninstrumented library.
+  add_compile_definitions(NDEBUG_SANITIZER)
   if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
     # With these checks, GCC cannot compare a function with null at compile time, as abseil does.
     add_compile_options(-fno-sanitize=null,nonnull-attribute,returns-nonnull-attribute)
