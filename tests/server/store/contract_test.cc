@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <memory>
+#include <mutex>
 #include <random>
 #include <set>
 #include <string>
@@ -357,6 +358,9 @@ TEST_P(StoreContract, TransactionsBuildOnStagedCommitsAndSnapshotsShowOnlyDurabl
   const std::uint64_t commits = GetParam() == "rocksdb" ? 600 : 20;
   std::mt19937 random(3);
   std::vector<std::shared_ptr<server::StagedCommit>> staged;
+  std::mutex mutex;
+  std::uint64_t begun = 0;
+  std::uint64_t begun_by_last_sync = 0;
   std::jthread syncer;
   Record waiting = Pending("0");
   while (header_.commits < commits) {
@@ -366,6 +370,10 @@ TEST_P(StoreContract, TransactionsBuildOnStagedCommitsAndSnapshotsShowOnlyDurabl
                                         {.value = {header_.revision + 1}, .short_body = body}));
     }
     changes.pending = {waiting = Pending(std::to_string(header_.revision))};
+    {
+      const std::lock_guard lock(mutex);
+      ++begun;
+    }
     staged.push_back(Stage(std::move(changes)));
 
     const std::string last = std::to_string(header_.revision - 1);
@@ -376,7 +384,11 @@ TEST_P(StoreContract, TransactionsBuildOnStagedCommitsAndSnapshotsShowOnlyDurabl
       ASSERT_THAT(Ids(next->snapshot().FindSettled(ids)), testing::UnorderedElementsAre("0", last));
     }
     if (staged.back() && random() % 4 == 0) {
-      syncer = std::jthread([commit = staged.back()] { EXPECT_TRUE(commit->AwaitDurable().ok()); });
+      syncer = std::jthread([&, commit = staged.back()] {
+        EXPECT_TRUE(commit->AwaitDurable().ok());
+        const std::lock_guard lock(mutex);
+        begun_by_last_sync = begun;
+      });
       continue;
     }
     if (random() % 8 != 0) continue;
@@ -384,9 +396,10 @@ TEST_P(StoreContract, TransactionsBuildOnStagedCommitsAndSnapshotsShowOnlyDurabl
     const auto durable = static_cast<std::uint64_t>(std::ranges::count_if(
         staged, [](const auto& commit) { return !commit || commit->decided(); }));
     const auto snapshot = Read();
-    // A write may take a commit that is staged as it begins, before that has its place in line.
+    // A write may also take, and sync, the commits that are staged while it begins.
     const std::uint64_t shown = snapshot->header().commits;
-    ASSERT_TRUE(shown == durable || shown == durable + 1) << shown << " of " << durable;
+    ASSERT_GE(shown, durable);
+    ASSERT_LE(shown, std::max(durable, begun_by_last_sync));
     ASSERT_EQ(snapshot->ReadReferenceCounts(std::vector<Revision>{1}).value()[0], shown);
     ASSERT_EQ(snapshot->FindSettled(std::span(ids).last(1))->size(), shown == header_.commits);
     ASSERT_THAT(snapshot->ScanHistory(shown * kEach, 9).value(), IsEmpty());
