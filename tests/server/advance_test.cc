@@ -138,8 +138,9 @@ TEST_F(AdvanceTest, AHandlerThatNeverEndsIsNamed) {
 
 TEST_F(AdvanceTest, ARetryGoesOnToTheSameGoalAndAnotherCallEndsIt) {
   Submit("s", "after { seconds: 1000 }");
-  const Leasing leasing = Lease();
-  const Advancing cut = Advance("by { seconds: 5000 } key: 'k'");
+  Leasing leasing = Lease();
+  Advancing cut = Advance("by { seconds: 5000 } key: 'k'");
+  leasing.call = cut.call = nullptr;
   Restart();
   Complete(leasing.task(), "");
   EXPECT_TRUE((*Advance("by { seconds: 5000 } key: 'k'").slot).ok());

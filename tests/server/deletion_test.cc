@@ -193,7 +193,7 @@ TEST_F(DeletionTest, ANamespaceGoesWholeAndItsNumbersAreNotUsedAgain) {
   Submit("s");
   const v1::Task task = Lease().task();
   Do("configure_queue { queue: 'q' paused: true }");
-  const Waiting waiting = Wait("id: 's'");
+  Waiting waiting = Wait("id: 's'");
   EXPECT_THAT(Try("delete_namespace { name: 'other' }"),
               FailsWith(StatusCode::kInvalidArgument, "\"default\""));
   EXPECT_EQ(Affects("delete_namespace { name: 'default' dry_run: true }"), "2");
@@ -208,6 +208,7 @@ TEST_F(DeletionTest, ANamespaceGoesWholeAndItsNumbersAreNotUsedAgain) {
   EXPECT_THAT(Try("create { id: 'a' }"),
               FailsWith(StatusCode::kResourceExhausted, "--max-namespaces"));
   Do("delete_namespace { namespace: 'other' name: 'other' }");
+  waiting.call = nullptr;
   Restart();
   Submit("s");
   EXPECT_GT(Lease().task().lease_token(), task.lease_token());

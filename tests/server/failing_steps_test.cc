@@ -164,12 +164,13 @@ TEST_F(FailingStepsTest, ABackOffDoublesUpToTheLongestAndTheHistoryKeepsTheLastT
 
 TEST_F(FailingStepsTest, ADelayedOrPostponedTaskWaitsAndUsesNoAttempt) {
   Submit("s", "after { seconds: 10 } max_attempts: 1");
-  const Leasing early = Lease();
+  Leasing early = Lease();
   scheduler_.Advance(seconds(9));
   EXPECT_FALSE(early.slot.filled());
   scheduler_.Advance(seconds(1));
   EXPECT_EQ(Complete(early.task(), "postpone { seconds: 5 }"), kApplied);
   EXPECT_EQ(Complete(early.task(), "postpone { seconds: 5 }"), kDuplicate);
+  early.call = nullptr;
   Restart();
   EXPECT_EQ(Standing("s"), "delayed");
   scheduler_.Advance(seconds(5));

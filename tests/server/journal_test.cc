@@ -390,9 +390,11 @@ TEST_P(StoredJournalTest, AJournalSurvivesARestartAndAnExport) {
   Restart();
   EXPECT_EQ(ReadAll("run", "queue: 'q'").DebugString(), before);
 
-  Reader<v1::ExportResponse> reader(scheduler_, service_->Export(caller_, {}).value());
   std::string bytes;
-  for (const v1::ExportResponse& response : reader.Read()) bytes += response.data();
+  {
+    Reader<v1::ExportResponse> reader(scheduler_, service_->Export(caller_, {}).value());
+    for (const v1::ExportResponse& response : reader.Read()) bytes += response.data();
+  }
   const auto copy = server::MakeMemoryStore([this] { return scheduler_.Now(); });
   ASSERT_EQ(server::ImportInto(*copy, folder.Write("export", bytes), 0), absl::OkStatus());
   Crash();
