@@ -28,6 +28,7 @@ absl::Status CommitLoop::Start() {
 }
 
 void CommitLoop::Submit(Job job) {
+  if (context_.on_submit) context_.on_submit(name_, job);
   queue_.Add(std::move(job));
   RequestTurn();
 }

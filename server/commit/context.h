@@ -2,11 +2,12 @@
 
 // What every part of a running server shares. `main`, or a test, wires it.
 
+#include <atomic>
 #include <chrono>
 #include <cstddef>
-
-#include <atomic>
+#include <functional>
 #include <string>
+
 #include "core/engine/record.h"
 #include "server/commit/failure_streak.h"
 #include "server/commit/store_clock.h"
@@ -18,6 +19,8 @@
 #include "server/store/store.h"
 
 namespace promised::server {
+
+struct Job;
 
 // docs/server.md describes the flags that set these.
 struct Options {
@@ -78,6 +81,9 @@ struct Context {
   // The start of every callback URL, or empty if this server has none to give. It is set before any
   // call.
   std::string public_url;
+  // Hears of each job as it joins a namespace's queue. Only the simulation sets it, since a commit
+  // does not show where a job that the server submitted itself came among its callers'.
+  std::function<void(const std::string& name, const Job&)> on_submit;
 };
 
 }  // namespace promised::server

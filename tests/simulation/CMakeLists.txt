@@ -43,3 +43,5 @@ promised_add_test(simulation_test LABEL faults
 promised_add_test(disk_test LABEL faults
   SOURCES faulty_disk.cc full_disk_test.cc large_commit_test.cc power_cut_test.cc
   LIBRARIES promised_harness promised_service promised_stores)
+# The model takes most of a seed's time, and is four times as fast when it is optimised.
+target_compile_options(simulation_test PRIVATE -O2)

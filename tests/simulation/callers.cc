@@ -1,7 +1,6 @@
 #include "tests/simulation/callers.h"
 
 #include <algorithm>
-#include <map>
 #include <type_traits>
 #include <utility>
 
@@ -90,11 +89,11 @@ void Callers::Send(Call call) {
     cluster_.WorkUntilIdle();
   }
   server::Service* service = cluster_.service(index);
-  if (service == nullptr || HasDeletionLeftOver(index)) return unsent_.push_back(std::move(call));
+  if (service == nullptr) return unsent_.push_back(std::move(call));
   journal_.Note("sent", call.number, " to ", index);
   const auto attempt = std::make_shared<Attempt>(
       Attempt{.call = std::move(call), .server = index, .sent_at = cluster_.elapsed()});
-  attempt->before_failure = cluster_.HasFailureInFlight(index, name_);
+  attempt->place = ++places_;
   attempts_.push_back(attempt);
 
   const auto reply = [this, weak = std::weak_ptr(attempt)]<typename Response>(
@@ -123,12 +122,15 @@ void Callers::Send(Call call) {
   }
 }
 
-// A call that came now could not be told to be before or after a lease that the next turn wakes.
-bool Callers::HasDeletionLeftOver(std::size_t server) const {
-  return std::ranges::any_of(attempts_, [server](const auto& attempt) {
-    return attempt->server == server && attempt->left_over && attempt->queued() &&
-           std::ranges::any_of(attempt->Rest(), IsDeletion);
+void Callers::OnWoken(std::size_t server, const std::string& stored_key) {
+  const auto woken = std::ranges::find_if(attempts_, [&](const auto& attempt) {
+    return attempt->server == server && attempt->is_idle_worker() && !attempt->reply &&
+           Cluster::DigestOfKey(std::get<v1::LeaseRequest>(attempt->call.request)) == stored_key;
   });
+  if (woken == attempts_.end()) return;
+  journal_.Note("lease woken", (*woken)->call.number);
+  (*woken)->ran = false;
+  (*woken)->place = ++places_;
 }
 
 void Callers::OnTurn(std::size_t server, const Turn& turn) {
@@ -138,9 +140,8 @@ void Callers::OnTurn(std::size_t server, const Turn& turn) {
   for (const auto& attempt : attempts_) {
     if (attempt->server == server && attempt->queued()) queued.push_back(attempt.get());
   }
-  // A server may run the leases that a batch has woken at once, so that they share its sync.
-  if (turn.earlier == 0 || (turn.earlier == 1 && queued.empty() && turn.dropped.empty()))
-    return RunTurn(server, turn, queued);
+  std::ranges::sort(queued, {}, &Attempt::place);
+  if (turn.earlier == 0) return RunTurn(turn, queued);
   const auto deletes = [](const Attempt& first) {
     return !first.Rest().empty() && IsDeletion(first.Rest().front());
   };
@@ -156,97 +157,21 @@ void Callers::OnTurn(std::size_t server, const Turn& turn) {
   }
 }
 
-void Callers::RunTurn(std::size_t server, const Turn& turn, const std::vector<Attempt*>& queued) {
+void Callers::RunTurn(const Turn& turn, const std::vector<Attempt*>& queued) {
   if (queued.empty() && !turn.committed) return;
   Micros backlog{};
   for (const Attempt* attempt : queued) {
     if (!attempt->Rest().empty())
       backlog = std::max(backlog, cluster_.elapsed() - attempt->sent_at);
   }
-  std::vector<Attempt*> left = queued;
-  for (const auto& attempt : attempts_) {
-    if (turn.schedules.empty() || attempt->server != server || !attempt->is_idle_worker()) continue;
-    if (model_.Leasable(std::get<v1::LeaseRequest>(attempt->call.request), turn.clock) != nullptr)
-      left.push_back(attempt.get());
-  }
-  if (!model_.BeginTurn(turn, backlog)) {
-    if (!queued.empty()) journal_.Note("calls waited for a schedule");
-    for (Attempt* attempt : left) ++attempt->turns_stopped;
-    return model_.EndTurn();
-  }
-  for (Attempt* attempt : InOrder(queued, WokenLeases(server, turn), turn)) {
-    if (!Predict(*attempt)) break;
+  if (model_.BeginTurn(turn, backlog)) {
+    for (Attempt* attempt : queued) {
+      if (!Predict(*attempt)) break;
+    }
+  } else if (!queued.empty()) {
+    journal_.Note("calls waited for a schedule");
   }
   model_.EndTurn();
-  for (Attempt* attempt : queued) attempt->left_over = true;
-  for (const auto& attempt : attempts_) {
-    if (attempt->server == server && attempt->ran) attempt->turns_stopped = 0;
-  }
-}
-
-bool Callers::WasWokenBefore(const Attempt& lease, const Attempt& call) {
-  return call.turns_stopped > 0 &&
-         journal_.Guess(!call.left_over && lease.turns_stopped >= call.turns_stopped);
-}
-
-std::vector<Callers::Attempt*> Callers::InOrder(const std::vector<Attempt*>& queued,
-                                                const std::vector<Attempt*>& woken,
-                                                const Turn& turn) {
-  if (std::ranges::any_of(queued, &Attempt::before_failure)) {
-    for (Attempt* attempt : queued) attempt->near_failure = true;
-  }
-  const auto after_turn = std::ranges::find_if(queued, [](const Attempt* attempt) {
-    return !attempt->left_over && attempt->turns_stopped == 0;
-  });
-  const auto after_failure = std::ranges::any_of(queued, &Attempt::near_failure)
-                                 ? std::ranges::find(queued, false, &Attempt::before_failure)
-                                 : after_turn;
-  std::vector<Attempt*> order;
-  auto next = queued.begin();
-  for (Attempt* lease : woken) {
-    // The commit does not show whether it was a turn or the failure that woke it.
-    const bool by_failure = after_failure != after_turn && journal_.Guess(true);
-    if (by_failure) journal_.Note("lease woken by a failure", lease->call.number);
-    while (next < (by_failure ? after_failure : after_turn)) {
-      // Tokens show the order of two leases, unless one of them has none.
-      const std::uint64_t token = TokenGiven(**next, turn);
-      const bool got_nothing =
-          token == 0 && std::holds_alternative<v1::LeaseRequest>((*next)->call.request);
-      if (token > TokenGiven(*lease, turn) || (got_nothing && journal_.Guess(false))) break;
-      const bool came_with_last =
-          next != queued.begin() && next[-1]->turns_stopped == (*next)->turns_stopped;
-      if (!by_failure && !came_with_last && WasWokenBefore(*lease, **next)) break;
-      order.push_back(*next++);
-    }
-    order.push_back(lease);
-  }
-  order.insert(order.end(), next, queued.end());
-  return order;
-}
-
-std::uint64_t Callers::TokenGiven(const Attempt& attempt, const Turn& turn) const {
-  const auto* lease = std::get_if<v1::LeaseRequest>(&attempt.call.request);
-  if (lease == nullptr) return 0;
-  const std::string key = Cluster::DigestOfKey(*lease);
-  const auto given = std::ranges::find_if(turn.tasks, [&](const auto& entry) {
-    return entry.second.lease_key == key && entry.second.token > model_.latest_token();
-  });
-  return given == turn.tasks.end() ? 0 : given->second.token;
-}
-
-std::vector<Callers::Attempt*> Callers::WokenLeases(std::size_t server, const Turn& turn) const {
-  std::map<std::uint64_t, Attempt*> by_token;
-  for (const auto& attempt : attempts_) {
-    if (attempt->server != server || !attempt->is_idle_worker()) continue;
-    const std::uint64_t token = TokenGiven(*attempt, turn);
-    if (token == 0) continue;
-    journal_.Note("lease woken", attempt->call.number);
-    by_token[token] = attempt.get();
-  }
-  std::vector<Attempt*> woken;
-  woken.reserve(by_token.size());
-  for (const auto& [token, attempt] : by_token) woken.push_back(attempt);
-  return woken;
 }
 
 bool Callers::Predict(Attempt& attempt) {

@@ -5,17 +5,12 @@
 //
 // A commit loop takes all that has queued, in order. So a transaction holds
 // exactly the calls that its server has been sent, and has neither run nor
-// refused. That is how the model learns their order. A lease that waits is checked again when a
-// turn wakes it, and so comes first in the next, where the commit shows its key.
+// refused. That is how the model learns their order. A lease that waits joins the queue again when
+// it is woken, and the server says when that is.
 //
 // A deletion ends that transaction early, and has the next to itself. What was behind it comes
-// first in the one after, even before leases that have been woken.
-//
-// A turn that a schedule stops early runs nothing, and leaves the calls that it took at the head of
-// the queue. The commit does not show whether a lease was woken before those came or after.
-//
-// A loop that finds that a staged commit has failed wakes every lease without taking its queue. So
-// those leases come after the calls that were sent while the commit was in flight.
+// first in the one after. A turn that a schedule stops early runs nothing, and leaves the queue as
+// it was.
 
 #include <cstddef>
 #include <cstdint>
@@ -53,6 +48,7 @@ class Callers {
   // Call it when every server has caught up. Rates are taken as they stand at `now`.
   void RequireNoWorkerLeftIdle(Micros now);
 
+  void OnWoken(std::size_t server, const std::string& stored_key);
   void OnTurn(std::size_t server, const Turn& turn);
   void OnCrash(std::size_t server);
 
@@ -66,16 +62,9 @@ class Callers {
     Call call;
     std::size_t server = 0;
     std::shared_ptr<server::OpenCall> open;
+    // Calls run in the order of this, which is set each time that one joins its server's queue.
+    int place = 0;
     bool ran = false;
-    // A turn has taken it, but stopped at a deletion.
-    bool left_over = false;
-    // How many turns have stopped early since it was sent. For an idle worker, these are the
-    // latest that began with a task for it.
-    int turns_stopped = 0;
-    // It was sent while a commit that fails was in flight.
-    bool before_failure = false;
-    // It has been queued together with such a call.
-    bool near_failure = false;
     // The model's answers to the operations that have run.
     v1::BatchResponse answers;
     // The model's revision when it ran.
@@ -96,16 +85,7 @@ class Callers {
   };
 
   void Send(Call call);
-  std::vector<Attempt*> WokenLeases(std::size_t server, const Turn& turn) const;
-  // Puts the woken leases in their places among the queued calls.
-  std::vector<Attempt*> InOrder(const std::vector<Attempt*>& queued,
-                                const std::vector<Attempt*>& woken, const Turn& turn);
-  // A token that the turn has given to this call, or zero.
-  [[nodiscard]] std::uint64_t TokenGiven(const Attempt& attempt, const Turn& turn) const;
-  // Whether a woken lease was queued before a call that a turn has taken and left.
-  bool WasWokenBefore(const Attempt& lease, const Attempt& call);
-  [[nodiscard]] bool HasDeletionLeftOver(std::size_t server) const;
-  void RunTurn(std::size_t server, const Turn& turn, const std::vector<Attempt*>& queued);
+  void RunTurn(const Turn& turn, const std::vector<Attempt*>& queued);
   // Returns false if it stops at a deletion.
   bool Predict(Attempt& attempt);
   [[nodiscard]] std::optional<std::string> Expected(const Attempt& attempt) const;
@@ -118,6 +98,7 @@ class Callers {
   Model& model_;
   Workload& workload_;
   int calls_ = 0;
+  int places_ = 0;
   // An attempt has a reply that has not been checked.
   bool replied_ = false;
   // In the order sent.

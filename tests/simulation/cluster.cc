@@ -90,6 +90,7 @@ bool Cluster::Server::RunOne(bool readers_first, ManualScheduler::Syncs syncs) {
   writing = false;
   ran = ran || readers.RunOne();
   running = false;
+  for (const auto& report : std::exchange(reports, {})) report();
   return ran;
 }
 
@@ -157,11 +158,6 @@ Micros Cluster::JitterOf(const v1::SetScheduleRequest& request, Micros time) {
   return schedule.next_due - schedule.next;
 }
 
-bool Cluster::HasFailureInFlight(std::size_t index, const std::string& name) {
-  const FatedCommits in_flight = servers_[index].store.InFlight(name);
-  return !in_flight.empty() && !in_flight.back()->fate.ok();
-}
-
 Fault Cluster::NextCommit(std::size_t index) {
   if (!faulty_ || !dice_.Percent(2 * fault_rate_)) return Fault::kNone;
   const bool lost = dice_.Percent(50);
@@ -188,6 +184,17 @@ absl::Status Cluster::BeforeBegin(std::size_t index) {
   // Others may commit in the middle of this server's turn, while it waits for the lock.
   if (dice_.Percent(20)) Work();
   return absl::OkStatus();
+}
+
+void Cluster::OnSubmit(std::size_t index, const std::string& name, const server::Job& job) {
+  for (const engine::Command& command : job.commands) {
+    // A lease whose wait is over asks for no task.
+    const auto* lease = std::get_if<engine::Lease>(&command);
+    if (lease == nullptr || lease->max_tasks == 0 || !servers_[index].running) continue;
+    // A turn wakes workers after its batch, so no transaction of this task can hold the lease.
+    servers_[index].reports.emplace_back(
+        std::bind_front(on_woken, index, name, std::string(lease->key.begin(), lease->key.end())));
+  }
 }
 
 void Cluster::Observe(std::size_t index, const FaultyStore::Ended& ended) {
@@ -348,6 +355,7 @@ void Cluster::Mend(std::size_t index) {
   ++facts_.server_starts;
   mended.context = std::make_unique<server::Context>(mended.store, mended.writers, mended.readers,
                                                      options_, mended.metrics);
+  mended.context->on_submit = std::bind_front(&Cluster::OnSubmit, this, index);
   mended.service = std::make_unique<server::Service>(*mended.context);
   // A server probes its store as it starts.
   mended.context->clock.Observe(mended.writers.Now(), store_time_);

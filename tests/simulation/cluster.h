@@ -32,6 +32,8 @@ class Cluster {
 
   // Hears of every transaction but those whose commit was lost.
   std::function<void(std::size_t server, const std::string& name, const Turn&)> on_turn;
+  // Hears of each waiting lease that joins its queue again, with its key as DigestOfKey gives it.
+  std::function<void(std::size_t server, const std::string& name, const std::string& key)> on_woken;
   // Must let go of the calls that are open on that server.
   std::function<void(std::size_t server)> on_crash;
 
@@ -41,8 +43,6 @@ class Cluster {
     return servers_[index].service.get();
   }
   [[nodiscard]] bool reaches_store(std::size_t index) const { return !servers_[index].store.down; }
-  // Whether a namespace's loop has yet to find that one of its staged commits fails.
-  [[nodiscard]] bool HasFailureInFlight(std::size_t index, const std::string& name);
   [[nodiscard]] bool tame() const { return facts_.tame; }
   [[nodiscard]] bool faulty() const { return faulty_; }
   [[nodiscard]] Micros store_time() const { return store_time_.time_since_epoch(); }
@@ -96,6 +96,7 @@ class Cluster {
     std::set<std::string> reloaded;       // See Deafness.
     // Those of the task that is running.
     int transactions = 0;
+    std::vector<std::function<void()>> reports;  // These are made when it ends.
   };
   struct Hint {
     std::size_t server;
@@ -106,6 +107,7 @@ class Cluster {
   Fault NextCommit(std::size_t index);
   void NoteStaged(const FatedCommits& in_flight);
   absl::Status BeforeBegin(std::size_t index);
+  void OnSubmit(std::size_t index, const std::string& name, const server::Job& job);
   void Poll();
   Micros ChooseStep();
   void StepClock();

@@ -73,6 +73,9 @@ class Simulation {
       tenant.census.OnTurn(turn);
       tenant.callers.OnTurn(index, turn);
     };
+    cluster_.on_woken = [this](std::size_t index, const std::string& name, const std::string& key) {
+      std::ranges::find(tenants_, name, &Tenant::name)->callers.OnWoken(index, key);
+    };
     cluster_.on_crash = [this](std::size_t index) {
       for (Tenant& tenant : tenants_) {
         tenant.callers.OnCrash(index);

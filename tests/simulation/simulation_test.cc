@@ -17,7 +17,7 @@
 namespace promised::test {
 namespace {
 
-constexpr std::uint32_t kUsualSeeds = 370;
+constexpr std::uint32_t kUsualSeeds = 1'000;
 
 // Agreement with the model would mean little if nothing hard ever happened.
 constexpr auto kMustBeReached = std::to_array<const char*>(
@@ -37,7 +37,7 @@ constexpr auto kMustBeReached = std::to_array<const char*>(
      "list left out a namesake's child", "watch left out a namesake's child",
      // Commits in flight.
      "two commits in flight", "the first commit fails", "the second commit fails",
-     "built on a lost commit", "lease woken by a failure",
+     "built on a lost commit",
      // PostgreSQL's journal.
      "a commit makes a checkpoint", "a checkpoint behind the commits",
      // Parents.
