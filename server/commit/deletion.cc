@@ -249,21 +249,6 @@ class Gatherer {
   absl::flat_hash_map<engine::Sequence, std::uint32_t> children_seen_;
 };
 
-// No sweep will pass a restart that is deleted, and so release what was left behind of its round.
-absl::Status ReleaseEndedRounds(StoreSnapshot& snapshot, engine::Changes& changes) {
-  absl::flat_hash_set<std::string_view> runs;
-  const Revision swept = changes.header.swept;
-  for (const Record& record : changes.dropped) {
-    if (!record.operation() || !record.operation()->left_behind) continue;
-    const std::string& run = record.family()->parent;
-    if (!runs.insert(run).second) continue;
-    PROMISED_ASSIGN_OR_RETURN(const auto left,
-                              snapshot.ScanTerm(engine::ParentTerm(run), {.last = swept}, swept));
-    changes.released.insert(changes.released.end(), left.begin(), left.end());
-  }
-  return absl::OkStatus();
-}
-
 // Whether an answer is to a Get, and what it is to show must still be read from the store.
 bool AwaitsValue(const engine::Answer& answer) {
   if (answer.result != engine::WriteResult::kNone || !answer.record || !answer.record->settlement) {
@@ -300,7 +285,7 @@ absl::StatusOr<DeletionPlan> PlanDeletion(const engine::Delete& deletion,
   if (deletion.dry_run || changes.dropped.empty()) return plan;
 
   engine::Header& header = changes.header;
-  PROMISED_RETURN_IF_ERROR(ReleaseEndedRounds(snapshot, changes));
+  PROMISED_RETURN_IF_ERROR(ReleaseEndedRounds(engine, snapshot, changes));
   if (!changes.released.empty()) header.sweep_from = Time();
   std::map<std::string_view, std::uint32_t> lost_children;
   for (const Record& record : changes.dropped) {

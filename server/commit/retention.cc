@@ -157,10 +157,13 @@ absl::Status KeepForParents(Records& candidates, Revision swept, const engine::E
   return absl::OkStatus();
 }
 
+// Each term has the last revision to look at.
+using LeftTerms = absl::btree_map<engine::Term, Revision>;
+
 // Adds the terms of what earlier sweeps may have left behind for a record that this one passes,
-// other than its children. Each term has the last revision to look at.
+// other than its children.
 void AddLeftBehind(const Record& record, Revision swept, const engine::Engine& engine,
-                   absl::btree_map<engine::Term, Revision>& terms) {
+                   LeftTerms& terms) {
   const Record* owner = &record;
   if (record.operation() && record.operation()->left_behind) {
     terms[engine::ParentTerm(record.family()->parent)] = swept;
@@ -174,7 +177,26 @@ void AddLeftBehind(const Record& record, Revision swept, const engine::Engine& e
   }
 }
 
+absl::Status Release(const LeftTerms& terms, StoreSnapshot& snapshot, engine::Changes& changes) {
+  for (const auto& [term, last] : terms) {
+    PROMISED_ASSIGN_OR_RETURN(const auto left,
+                              snapshot.ScanTerm(term, {.last = last}, kMostLeftBehind));
+    changes.released.insert(changes.released.end(), left.begin(), left.end());
+  }
+  return absl::OkStatus();
+}
+
 }  // namespace
+
+absl::Status ReleaseEndedRounds(const engine::Engine& engine, StoreSnapshot& snapshot,
+                                engine::Changes& changes) {
+  LeftTerms terms;
+  for (const Record& record : changes.dropped) {
+    if (record.operation() && record.operation()->left_behind)
+      AddLeftBehind(record, changes.header.swept, engine, terms);
+  }
+  return Release(terms, snapshot, changes);
+}
 
 const Record* PendingParentOf(const Record& record, const engine::Engine& engine) {
   const Record* parent =
@@ -244,7 +266,7 @@ absl::StatusOr<engine::Changes> PlanSweep(const engine::Engine& engine, StoreSna
   }
 
   header.sweep_from = engine::kNever;
-  absl::btree_map<engine::Term, Revision> left_terms;
+  LeftTerms left_terms;
   std::size_t room = limit;
   for (bool more = true; more && header.sweep_from == engine::kNever;) {
     const std::size_t wanted = std::min(room + 1, kHistoryPage);
@@ -271,11 +293,7 @@ absl::StatusOr<engine::Changes> PlanSweep(const engine::Engine& engine, StoreSna
   for (const Revision child : children) {
     if (child <= snapshot.header().swept) changes.released.push_back(child);
   }
-  for (const auto& [term, last] : left_terms) {
-    PROMISED_ASSIGN_OR_RETURN(const auto left,
-                              snapshot.ScanTerm(term, {.last = last}, kMostLeftBehind));
-    changes.released.insert(changes.released.end(), left.begin(), left.end());
-  }
+  PROMISED_RETURN_IF_ERROR(Release(left_terms, snapshot, changes));
   PROMISED_RETURN_IF_ERROR(KeepForParents(candidates, header.swept, engine, snapshot));
   PROMISED_RETURN_IF_ERROR(DropUnreferenced(std::move(candidates), snapshot, changes).status());
   const bool more_released = released.size() == limit || changes.rechecked.size() < released.size();

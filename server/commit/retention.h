@@ -33,6 +33,11 @@ absl::StatusOr<Records> DropUnreferenced(
     Records candidates, StoreSnapshot& snapshot, engine::Changes& changes,
     const absl::flat_hash_set<engine::Sequence>* kept = nullptr);
 
+// No sweep will pass a restart that `changes` deletes, so this releases the operations and the
+// messages that were left behind for the round that it ended.
+absl::Status ReleaseEndedRounds(const engine::Engine& engine, StoreSnapshot& snapshot,
+                                engine::Changes& changes);
+
 // Whether the promise is a child of a run whose undos may still need it.
 bool AwaitsUndo(const Record& record, const engine::Engine& engine);
 

@@ -3,9 +3,7 @@
 
 #include <set>
 
-#include "server/backup/import.h"
-#include "tests/server/run_fixture.h"
-#include "tests/server/store_place.h"
+#include "tests/server/topic_fixture.h"
 
 namespace promised::test {
 namespace {
@@ -363,13 +361,8 @@ TEST_F(JournalTest, AnAnswerIsBriefOnlyIfTheCallersOwnValueWasHandedOver) {
   EXPECT_EQ(Show(whole.entries(0).promise().value()), "from outside");
 }
 
-class StoredJournalTest : protected StorePlace,
-                          public RunTest,
-                          public testing::WithParamInterface<std::string> {
+class StoredJournalTest : public TopicFixture {
  protected:
-  StoredJournalTest()
-      : RunTest([this](server::Clock clock) { return Open(GetParam(), std::move(clock)); }) {}
-
   // Leaves a run with chunks, a hold, an undo, a back-off and a signal that came early.
   void Fill() {
     const v1::Task task = Begin("run", "hold: true value { text: 'input' }");
@@ -390,21 +383,10 @@ TEST_P(StoredJournalTest, AJournalSurvivesARestartAndAnExport) {
   Restart();
   EXPECT_EQ(ReadAll("run", "queue: 'q'").DebugString(), before);
 
-  std::string bytes;
-  {
-    Reader<v1::ExportResponse> reader(scheduler_, service_->Export(caller_, {}).value());
-    for (const v1::ExportResponse& response : reader.Read()) bytes += response.data();
-  }
-  const auto copy = server::MakeMemoryStore([this] { return scheduler_.Now(); });
-  ASSERT_EQ(server::ImportInto(*copy, folder.Write("export", bytes), 0), absl::OkStatus());
-  Crash();
-  context_ = std::make_unique<server::Context>(*copy, scheduler_, scheduler_, options_, metrics_);
-  service_ = std::make_unique<server::Service>(*context_);
-  ASSERT_EQ(service_->Start(), absl::OkStatus());
+  MoveByExport();
   EXPECT_EQ(ReadAll("run", "queue: 'q'").DebugString(), before);
   Do("cancel { id: 'run' }");
   EXPECT_EQ(Show(Take().input().value()), "input");
-  Crash();
 }
 
 TEST_P(StoredJournalTest, ARewriteAndADeletionLeaveNoChunksBehind) {

@@ -203,6 +203,20 @@ TEST_P(StoredMessagesTest, AMessageWithNoValueIsKeptUntilItsRoundEnds) {
   EXPECT_EQ(Page("run", "skip_lost: true"), "1:last");
 }
 
+TEST_P(StoredMessagesTest, TheMessagesOfARoundGoThoughItsRestartIsDeleted) {
+  const v1::Task task = Begin("run");
+  // With no value, it is not released along with the take that had it.
+  Do("send { id: 'run' topic: 't' }");
+  Send("run", "last");
+  TakeOne(task, "0");
+  HandOver(task, "0");
+  PassRetention();
+  StartOver(task);
+  EXPECT_EQ(Affects("delete { selector { prefix: 'run/' } }"), "2");
+  PassRetention();
+  EXPECT_EQ(Page("run", "skip_lost: true"), "1:last");
+}
+
 TEST_P(StoredMessagesTest, ARunThatRestartsStaysTheSameSize) {
   v1::Task task = Begin("run");
   std::vector<std::size_t> sizes;
