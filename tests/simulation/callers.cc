@@ -149,6 +149,8 @@ void Callers::OnTurn(std::size_t server, const Turn& turn) {
     return journal_.Require(!turn.committed, "a commit is no turn, deletion or sweep");
   }
   Attempt& deletion = *queued.front();
+  // A reader's job may be left waiting ahead of it, and this is then a sweep with nothing to do.
+  if (deletion.passed_over && !turn.committed && !journal_.Guess(true)) return;
   journal_.Note("deletion ran", deletion.call.number);
   if (queued.size() > 1) journal_.Note("call behind a deletion", queued[1]->call.number);
   if (deletion.answers.answers_size() > 0) journal_.Note("deletion split a batch");
@@ -164,7 +166,9 @@ void Callers::RunTurn(const Turn& turn, const std::vector<Attempt*>& queued) {
     if (!attempt->Rest().empty())
       backlog = std::max(backlog, cluster_.elapsed() - attempt->sent_at);
   }
-  if (model_.BeginTurn(turn, backlog)) {
+  const bool runs_calls = model_.BeginTurn(turn, backlog);
+  for (Attempt* attempt : queued) attempt->passed_over = !runs_calls;
+  if (runs_calls) {
     for (Attempt* attempt : queued) {
       if (!Predict(*attempt)) break;
     }

@@ -65,6 +65,8 @@ class Callers {
     // Calls run in the order of this, which is set each time that one joins its server's queue.
     int place = 0;
     bool ran = false;
+    // The latest turn left it waiting, since a schedule was still due.
+    bool passed_over = false;
     // The model's answers to the operations that have run.
     v1::BatchResponse answers;
     // The model's revision when it ran.

@@ -49,9 +49,13 @@ bool ModelRate::ClearlyAllows(Micros now, const std::string& group) const {
 
 void ModelRate::Grant(Micros now, const std::string& group) {
   if (count_ == 0) return;
-  for (Granted& grant : grants_) grant.must_count &= grant.time + period_ > now;
+  Expire(now);
   grants_.push_back(
       {group, now, grants_.empty() ? now : std::max(now, grants_.back().latest_time)});
+}
+
+void ModelRate::Expire(Micros now) {
+  for (Granted& grant : grants_) grant.must_count &= grant.time + period_ > now;
 }
 
 void ModelRate::MoveGrants(Micros by) {

@@ -26,6 +26,8 @@ class ModelRate {
   [[nodiscard]] bool ClearlyAllows(Micros now, const std::string& group = "") const;
 
   void Grant(Micros now, const std::string& group = "");
+  // The grants that are a period old at `now` need not count, even if the clock then steps back.
+  void Expire(Micros now);
   void MoveGrants(Micros by);
 
  private:

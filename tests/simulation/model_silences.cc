@@ -24,6 +24,10 @@ void Model::OnTransaction(const Turn& turn) {
   const bool is_outage = turn.deafness.reloaded || turn.clock_step != Micros::zero();
   resumed = is_outage ? clock : std::min(resumed, clock);
   if (turn.deafness.reloaded || !turn.committed) turns_for_schedules_[turn.server] = 0;
+  // A server that has seen a group's rate ease remembers that, though it commits nothing.
+  for (auto& [name, queue] : queues_) {
+    if (!turn.committed) queue.group_rate.Expire(clock);
+  }
 }
 
 Micros Model::EndOfOutage() const {
