@@ -101,6 +101,13 @@ func operationCall(operation *pb.Operation) *pb.Call {
 	return &pb.Call{Request: &pb.Call_Operation{Operation: operation}}
 }
 
+// briefCall is for a write whose answer needs the promise only on a conflict.
+func briefCall(operation *pb.Operation) *pb.Call {
+	call := operationCall(operation)
+	call.Brief = true
+	return call
+}
+
 // caller makes one call on the session.
 type caller func(request *pb.Call) (*pb.Answer, error)
 
@@ -134,7 +141,7 @@ func (c *Client) insist(ctx context.Context, request *pb.Call) (*pb.Answer, erro
 
 // write makes an operation whose answer is a promise. If it has a fence, that is given too.
 func (c *Client) write(ctx context.Context, operation *pb.Operation, fence Fence) (WriteResult, error) {
-	answer, err := c.apply(ctx, operation)
+	answer, err := c.call(ctx, rpc.Bounded, briefCall(operation))
 	if err != nil {
 		return "", err
 	}

@@ -86,7 +86,7 @@ func (c *Client) wait(ctx context.Context, id string, given []Option) (Value, er
 	if err != nil {
 		return Value{}, err
 	}
-	answer, err := c.call(ctx, rpc.Endless, &pb.Call{Request: &pb.Call_Wait{Wait: &pb.WaitRequest{Id: id, AllowMissing: o.allowMissing}}})
+	answer, err := c.call(ctx, rpc.Endless, &pb.Call{Request: &pb.Call_Wait{Wait: &pb.WaitRequest{Id: id, AllowMissing: o.allowMissing}}, Brief: true})
 	if err != nil {
 		return Value{}, err
 	}

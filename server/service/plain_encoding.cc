@@ -71,19 +71,19 @@ void WritePromise(const engine::Record& record, WireWriter& out) {
 
 bool IsPlain(const engine::Record& record) {
   const engine::Settlement* settlement = record.settlement.get();
-  return record.kind == engine::Kind::kDeferred && !record.details &&
-         (settlement == nullptr || settlement->value.holder == 0 ||
-          ShortContentOf(*settlement) != nullptr);
+  return !record.details && (settlement == nullptr || settlement->value.holder == 0 ||
+                             ShortContentOf(*settlement) != nullptr);
 }
 
 void AppendPlainReply(std::uint64_t number, engine::WriteResult result,
-                      const engine::Record& record, std::string& out) {
-  WireWriter wire(out, MostBytes(record));
+                      const engine::Record* record, std::string& out) {
+  WireWriter wire(out, record != nullptr ? MostBytes(*record) : kResultBytes);
   wire.Message(v1::SessionResponse::kRepliesFieldNumber, [&] {
     wire.Number(v1::Reply::kNumberFieldNumber, number);
     wire.Message(v1::Reply::kAnswerFieldNumber, [&] {
       wire.Number(v1::Answer::kResultFieldNumber, static_cast<std::uint64_t>(result));
-      wire.Message(v1::Answer::kPromiseFieldNumber, [&] { WritePromise(record, wire); });
+      if (record == nullptr) return;
+      wire.Message(v1::Answer::kPromiseFieldNumber, [&] { WritePromise(*record, wire); });
     });
   });
 }

@@ -232,8 +232,11 @@ bool ResponseBuilder::TakeIfPlain(const Record& record) {
 
 bool ResponseBuilder::EncodeReply(std::uint64_t number, const engine::Answer& answer,
                                   std::string& out) {
-  if (!answer.record || !TakeIfPlain(*answer.record)) return false;
-  AppendPlainReply(number, answer.result, *answer.record, out);
+  const Record* record = answer.record ? &*answer.record : nullptr;
+  if (record != nullptr ? !TakeIfPlain(*record) : !answer.is_only_result() || !Take(kResultBytes)) {
+    return false;
+  }
+  AppendPlainReply(number, answer.result, record, out);
   return true;
 }
 

@@ -29,6 +29,10 @@ constexpr std::size_t kLoneCalls = 8;
 // However slow the store is, a ping is read within this time.
 constexpr std::chrono::milliseconds kLongestReadDelay{100};
 
+bool HasSucceeded(engine::WriteResult result) {
+  return result == engine::WriteResult::kApplied || result == engine::WriteResult::kDuplicate;
+}
+
 }  // namespace
 
 void Session::Start() {
@@ -63,15 +67,13 @@ void Session::Receive(v1::SessionRequest&& request, Scheduler::Task ready) {
       pings.push_back(call.number());
       continue;
     }
-    calls.push_back({call.number()});
+    calls.push_back({call.number(), call.brief()});
     if (!call.has_wait() && !call.has_lease() && !call.has_read_journal() &&
         !call.has_read_topic()) {
       operations.Add(*call.mutable_operation());
       continue;
     }
-    const auto open = [&](const auto& inner) {
-      return OpenWait(call.number(), inner, loop, operations);
-    };
+    const auto open = [&](const auto& inner) { return OpenWait(call, inner, loop, operations); };
     const auto wait = call.has_wait()         ? open(call.wait())
                       : call.has_lease()      ? open(call.lease())
                       : call.has_read_topic() ? open(call.read_topic())
@@ -109,7 +111,7 @@ void Session::Receive(v1::SessionRequest&& request, Scheduler::Task ready) {
 }
 
 template <typename Request>
-absl::StatusOr<Waits::Handle> Session::OpenWait(std::uint64_t number, const Request& request,
+absl::StatusOr<Waits::Handle> Session::OpenWait(const v1::Call& call, const Request& request,
                                                 const std::shared_ptr<CommitLoop>& loop,
                                                 Operations& operations) {
   PROMISED_RETURN_IF_ERROR(api::Validate(request));
@@ -117,8 +119,9 @@ absl::StatusOr<Waits::Handle> Session::OpenWait(std::uint64_t number, const Requ
   PROMISED_RETURN_IF_ERROR(Authorize(*caller_, loop->name(), request));
   if (!stream_) return TooManyStreams(context_);
   PROMISED_ASSIGN_OR_RETURN(Waits::Spec spec, absl::StatusOr<Waits::Spec>(Waits::SpecOf(request)));
+  spec.is_brief = call.brief() && call.has_wait();
   engine::Command check = spec.Check();
-  absl::StatusOr<Waits::Handle> wait = waits_->Open(number, loop, std::move(spec));
+  absl::StatusOr<Waits::Handle> wait = waits_->Open(call.number(), loop, std::move(spec));
   if (wait.ok()) operations.AddCheck(std::move(check));
   return wait;
 }
@@ -137,7 +140,10 @@ void Session::Answered(const std::vector<Call>& calls, std::size_t bytes, bool w
   }
   const MutexLock lock(mutex_);
   for (std::size_t i = 0; answers.ok() && i < calls.size(); ++i) {
-    if (!calls[i].wait) outbox_.push_back({calls[i].number, loop, std::move((*answers)[i])});
+    if (calls[i].wait) continue;
+    engine::Answer& answer = (*answers)[i];
+    if (calls[i].is_brief && HasSucceeded(answer.result)) answer.record.reset();
+    outbox_.push_back({calls[i].number, loop, std::move(answer)});
   }
   queued_calls_ -= calls.size();
   queued_bytes_ -= bytes;

@@ -52,12 +52,13 @@ class Session final : public Source<v1::SessionResponse>,
  private:
   struct Call {
     std::uint64_t number;
+    bool is_brief;
     std::optional<Waits::Handle> wait;
   };
 
   // Opens a wait or a lease, and adds its first check to `operations`.
   template <typename Request>
-  absl::StatusOr<Waits::Handle> OpenWait(std::uint64_t number, const Request& request,
+  absl::StatusOr<Waits::Handle> OpenWait(const v1::Call& call, const Request& request,
                                          const std::shared_ptr<CommitLoop>& loop,
                                          Operations& operations);
   void Answered(const std::vector<Call>& calls, std::size_t bytes, bool was_split,

@@ -165,6 +165,7 @@ void Waits::End(Handle handle, engine::Answer answer, bool still_subscribed) {
   lock.unlock();
   if (!still_subscribed) wait.ticket = 0;
   Withdraw(wait);
+  if (wait.spec.is_brief && answer.record) answer.record->details = nullptr;
   deliver_({handle.number, std::move(wait.loop), std::move(answer), std::move(wait.share)});
 }
 

@@ -49,6 +49,8 @@ class Waits : public std::enable_shared_from_this<Waits> {
     std::unique_ptr<engine::ReadJournal> read;
     // If this is set, the id is that of the topic's items: see Subscribers::ItemsOf.
     std::unique_ptr<engine::ReadTopic> topic;
+    // The promise is delivered without its details.
+    bool is_brief = false;
 
     // Whether the answer to its check ends the wait.
     [[nodiscard]] bool IsMetBy(const engine::Answer& answer) const;

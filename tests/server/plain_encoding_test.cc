@@ -46,8 +46,10 @@ engine::Record RandomPlainRecord(std::mt19937_64& random) {
 TEST(PlainEncodingTest, RandomPlainPromisesReadAsTheMessagesThatWouldBeBuilt) {
   std::mt19937_64 random(1);
   for (int i = 0; i < 5'000; ++i) {
-    const engine::Answer answer{.result = static_cast<engine::WriteResult>(random() % 4),
-                                .record = RandomPlainRecord(random)};
+    engine::Answer answer{.result = static_cast<engine::WriteResult>(random() % 4),
+                          .record = RandomPlainRecord(random)};
+    // A brief wait leaves a promise of any kind without details.
+    answer.record->kind = static_cast<engine::Kind>(1 + random() % v1::Kind_MAX);
     ASSERT_TRUE(server::IsPlain(*answer.record));
     v1::SessionResponse session;
     v1::Reply& reply = *session.add_replies();
@@ -58,7 +60,7 @@ TEST(PlainEncodingTest, RandomPlainPromisesReadAsTheMessagesThatWouldBeBuilt) {
 
     server::PartlyEncoded<v1::SessionResponse> in_session;
     server::PartlyEncoded<v1::WatchResponse> in_watch;
-    server::AppendPlainReply(reply.number(), answer.result, *answer.record, in_session.prefix);
+    server::AppendPlainReply(reply.number(), answer.result, &*answer.record, in_session.prefix);
     server::AppendPlainSettlement(*answer.record, in_watch.prefix);
     ASSERT_EQ(std::move(in_session).Decode().DebugString(), session.DebugString());
     ASSERT_EQ(std::move(in_watch).Decode().DebugString(), watch.DebugString());

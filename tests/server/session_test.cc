@@ -55,6 +55,49 @@ TEST_F(SessionTest, OperationsAreAnsweredInOrderWithTheirFailures) {
   EXPECT_THAT(Replies(), ElementsAre("9 -", "8 error 3", "7 error 3", "6 x"));
 }
 
+TEST_F(SessionTest, ABriefWriteIsShownThePromiseOnlyOnAConflict) {
+  Send(R"(calls { number: 1 brief: true operation { create { id: 'a' } } }
+          calls { number: 18446744073709551615 brief: true
+                  operation { resolve { id: 'a' value { text: 'x' } } } }
+          calls { number: 3 brief: true operation { resolve { id: 'a' value { text: 'y' } } } }
+          calls { number: 4 brief: true operation { get { id: 'a' } } }
+          calls { number: 5 brief: true operation { resolve { id: 'none' } } }
+          calls { number: 6 brief: true operation { resolve { id: 'a' value { text: 'x' } } } })");
+  const v1::SessionResponse response = reader_->Read().at(0);
+  ASSERT_EQ(response.replies_size(), 6);
+  EXPECT_EQ(response.replies(0).ShortDebugString(),
+            "number: 1 answer { result: WRITE_RESULT_APPLIED }");
+  EXPECT_EQ(response.replies(1).ShortDebugString(),
+            "number: 18446744073709551615 answer { result: WRITE_RESULT_APPLIED }");
+  EXPECT_EQ(response.replies(2).answer().result(), v1::WRITE_RESULT_CONFLICT);
+  EXPECT_EQ(Show(response.replies(2).answer().promise().value()), "x");
+  EXPECT_EQ(Show(response.replies(3).answer().promise().value()), "x");
+  EXPECT_EQ(response.replies(4).answer().error().code(), static_cast<int>(StatusCode::kNotFound));
+  EXPECT_EQ(response.replies(5).ShortDebugString(),
+            "number: 6 answer { result: WRITE_RESULT_DUPLICATE }");
+}
+
+TEST_F(SessionTest, ABriefWaitHasTheWholeOutcomeAndNoDetails) {
+  const std::string long_text(100'000, 'x');
+  Submit("step", "tags { key: 'k' value: 'v' }");
+  Join(v1::KIND_ALL, "join", {"long"});
+  Send("calls { number: 1 brief: true wait { id: 'step' } }");
+  Send("calls { number: 2 brief: true wait { id: 'join' } }");
+  EXPECT_THAT(Replies(), IsEmpty());
+  Do("cancel { id: 'step' reason { text: 'why' } }");
+  v1::Promise expected = Get("step");
+  expected.clear_step();
+  expected.clear_tags();
+  EXPECT_EQ(reader_->Read().at(0).replies(0).answer().promise().DebugString(),
+            expected.DebugString());
+  Resolve("long", long_text);
+  expected = Get("join");
+  expected.clear_join();
+  EXPECT_EQ(reader_->Read().at(0).replies(0).answer().promise().DebugString(),
+            expected.DebugString());
+  EXPECT_EQ(Get("step").tags().at("k"), "v");
+}
+
 TEST_F(SessionTest, AllThatOneTurnHasForACallerLeavesInOneResponse) {
   reader_->Read();
   Send(R"(calls { number: 1 operation { create { id: 'a' } } }

@@ -170,7 +170,7 @@ export class Client {
   async wait<T = unknown>(promise: PromiseRef<T>, options: WaitOptions = {}): Promise<T> {
     const wait = requests.wait(promise, options);
     const [connection, signal] = [this.#connection, checkSignal(options.signal)];
-    const settled = sent((await connection.callInOrder({ wait }, "endless", signal)).answer?.promise);
+    const settled = sent((await connection.callInOrder({ wait, brief: true }, "endless", signal)).answer?.promise);
     const outcome = await fetchOutcome({ connection, policy: "endless", signal }, wait.id, settled);
     if (outcome.status === "rejected") throw outcome.reason;
     return outcome.value as T;
@@ -401,7 +401,8 @@ export class Client {
   }
 
   async #write(operation: v1.Operation.$Properties, approval?: Promise<unknown>): Promise<WriteResult> {
-    const { result, promise } = await this.#apply(operation, approval);
+    const reply = await this.#connection.callInOrder({ operation, brief: true }, "bounded", undefined, approval);
+    const { result, promise } = sent(reply.answer);
     if (result === v1.WriteResult.WRITE_RESULT_APPLIED) return "applied";
     if (result === v1.WriteResult.WRITE_RESULT_DUPLICATE) return "duplicate";
     const stored = await this.#snapshot(sent(promise));

@@ -348,7 +348,7 @@ export class Worker {
     this.#delivering++;
     for (let answer = first, { record } = lease; ;) {
       try {
-        await this.#connection.call({ operation: { complete: { id, leaseToken, record, ...answer } } }, "endless", signal);
+        await this.#connection.call({ operation: { complete: { id, leaseToken, record, ...answer } }, brief: true }, "endless", signal);
         break;
       } catch (error) {
         if (hasCode(error, "resource-exhausted")) {

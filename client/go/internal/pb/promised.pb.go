@@ -11580,6 +11580,7 @@ type Call struct {
 	//	*Call_ReadJournal
 	//	*Call_ReadTopic
 	Request       isCall_Request `protobuf_oneof:"request"`
+	Brief         bool           `protobuf:"varint,9,opt,name=brief,proto3" json:"brief,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -11689,6 +11690,13 @@ func (x *Call) GetReadTopic() *ReadTopicRequest {
 		}
 	}
 	return nil
+}
+
+func (x *Call) GetBrief() bool {
+	if x != nil {
+		return x.Brief
+	}
+	return false
 }
 
 type isCall_Request interface {
@@ -12858,7 +12866,7 @@ const file_promised_v1_promised_proto_rawDesc = "" +
 	"\aanswers\x18\x01 \x03(\v2\x13.promised.v1.AnswerR\aanswers\"W\n" +
 	"\x0eSessionRequest\x12\x1c\n" +
 	"\tnamespace\x18\x01 \x01(\tR\tnamespace\x12'\n" +
-	"\x05calls\x18\x02 \x03(\v2\x11.promised.v1.CallR\x05calls\"\xb2\x03\n" +
+	"\x05calls\x18\x02 \x03(\v2\x11.promised.v1.CallR\x05calls\"\xc8\x03\n" +
 	"\x04Call\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\x04R\x06number\x126\n" +
 	"\toperation\x18\x02 \x01(\v2\x16.promised.v1.OperationH\x00R\toperation\x12.\n" +
@@ -12868,7 +12876,8 @@ const file_promised_v1_promised_proto_rawDesc = "" +
 	"\x04ping\x18\x06 \x01(\v2\x11.promised.v1.PingH\x00R\x04ping\x12D\n" +
 	"\fread_journal\x18\a \x01(\v2\x1f.promised.v1.ReadJournalRequestH\x00R\vreadJournal\x12>\n" +
 	"\n" +
-	"read_topic\x18\b \x01(\v2\x1d.promised.v1.ReadTopicRequestH\x00R\treadTopicB\t\n" +
+	"read_topic\x18\b \x01(\v2\x1d.promised.v1.ReadTopicRequestH\x00R\treadTopic\x12\x14\n" +
+	"\x05brief\x18\t \x01(\bR\x05briefB\t\n" +
 	"\arequest\"\r\n" +
 	"\vStopWaiting\"\x06\n" +
 	"\x04Ping\"?\n" +

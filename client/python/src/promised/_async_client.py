@@ -362,14 +362,15 @@ class AsyncClient:
         return (await self._connection().call_in_order(request, type, "bounded")).answer
 
     async def _write(self, operation: v1.Operation) -> WriteResult:
-        answer = await self._apply(operation)
+        request = v1.Call(operation=operation, brief=True)
+        answer = (await self._connection().call_in_order(request, "write", "bounded")).answer
         if answer.result == v1.WRITE_RESULT_APPLIED:
             return "applied"
         if answer.result == v1.WRITE_RESULT_DUPLICATE:
             return "duplicate"
         stored = await fetch_snapshot(self._connection(), "bounded", answer.promise)
-        request = operation.ListFields()[0][1]
-        fenced_by = getattr(request, "parent", None) if getattr(request, "lease_token", 0) else None
+        write = operation.ListFields()[0][1]
+        fenced_by = getattr(write, "parent", None) if getattr(write, "lease_token", 0) else None
         raise ConflictError(stored, stale_fence=stored.id == fenced_by)
 
     async def _control(self, request: v1.ControlScheduleRequest) -> v1.ScheduleDetail:
@@ -391,7 +392,7 @@ class AsyncClient:
 
     async def _wait(self, request: v1.WaitRequest, policy: Policy, shape: Shape | None) -> object:
         connection = self._connection()
-        reply = await connection.call_in_order(v1.Call(wait=request), "wait", policy)
+        reply = await connection.call_in_order(v1.Call(wait=request, brief=True), "wait", policy)
         settled = reply.answer.promise
         if settled.state not in (v1.STATE_FULFILLED, v1.STATE_REJECTED):
             raise asyncio.TimeoutError

@@ -65,7 +65,7 @@ def _guard_each(leases: list[HeldLease]) -> None:
 
 
 def _completion_of(lease: HeldLease, answer: v1.CompleteRequest, is_first: bool) -> v1.Call:
-    request = v1.Call()
+    request = v1.Call(brief=True)
     complete = request.operation.complete
     complete.CopyFrom(answer)
     complete.id, complete.lease_token = lease.message.id, lease.message.lease_token
