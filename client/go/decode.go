@@ -8,6 +8,8 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"strconv"
+	"sync"
 
 	"example.com/promised/internal/pb"
 )
@@ -87,8 +89,34 @@ func (v Value) decode(target any) error {
 		return decodeList(form.List.Items, place)
 	case *pb.Value_Outcome:
 		return decodeOutcome(form.Outcome, target)
+	case *pb.Value_Json:
+		if decodeNumberOrFlag(form.Json, target) {
+			return nil
+		}
+	case *pb.Value_Text:
+		if text, ok := target.(*string); ok {
+			*text = form.Text
+			return nil
+		}
 	}
 	return v.decodeContent(target)
+}
+
+// decodeNumberOrFlag spares the simplest JSON the cost of a decoder. It leaves every error to one.
+func decodeNumberOrFlag(text string, target any) (isDecoded bool) {
+	switch target := target.(type) {
+	case *int, *int64:
+		place := reflect.ValueOf(target).Elem()
+		number, err := strconv.ParseInt(text, 10, place.Type().Bits())
+		if isDecoded = err == nil; isDecoded {
+			place.SetInt(number)
+		}
+	case *bool:
+		if isDecoded = text == "true" || text == "false"; isDecoded {
+			*target = text == "true"
+		}
+	}
+	return isDecoded
 }
 
 func (v Value) decodeContent(target any) error {
@@ -131,9 +159,44 @@ func (v Value) decodeContent(target any) error {
 
 // unmarshalJSON gives a number in an interface as a [json.Number], since a float64 would round it.
 func unmarshalJSON(data []byte, target any) error {
+	// Only a Decoder can be told so, and it needs kilobytes of buffer however short the text is.
+	if !mayHoldInterface(reflect.TypeOf(target)) || !json.Valid(data) {
+		return json.Unmarshal(data, target)
+	}
 	decoder := json.NewDecoder(bytes.NewReader(data))
 	decoder.UseNumber()
 	return decoder.Decode(target)
+}
+
+// interfaceHolders has the answer of mayHoldInterface for each type that it has been asked about.
+var interfaceHolders sync.Map
+
+func mayHoldInterface(kind reflect.Type) bool {
+	holds, isKnown := interfaceHolders.Load(kind)
+	if !isKnown {
+		holds, _ = interfaceHolders.LoadOrStore(kind, reachesInterface(kind, map[reflect.Type]bool{}))
+	}
+	return holds.(bool)
+}
+
+func reachesInterface(kind reflect.Type, seen map[reflect.Type]bool) bool {
+	if seen[kind] {
+		return false
+	}
+	seen[kind] = true
+	switch kind.Kind() {
+	case reflect.Interface:
+		return true
+	case reflect.Pointer, reflect.Slice, reflect.Array, reflect.Map:
+		return reachesInterface(kind.Elem(), seen)
+	case reflect.Struct:
+		for field := range kind.Fields() {
+			if reachesInterface(field.Type, seen) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 func decodeList(items []*pb.Value, place reflect.Value) error {

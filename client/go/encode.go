@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"reflect"
+	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -44,6 +45,12 @@ func (e encoder) encode(value any) (*pb.Value, error) {
 		return &pb.Value{}, nil
 	case string:
 		return e.text(value)
+	case int:
+		return jsonValue(strconv.Itoa(value)), nil
+	case int64:
+		return jsonValue(strconv.FormatInt(value, 10)), nil
+	case bool:
+		return jsonValue(strconv.FormatBool(value)), nil
 	case []byte:
 		return blobValue(bytes.Clone(value), ""), nil
 	case Content:
@@ -77,7 +84,7 @@ func (e encoder) encode(value any) (*pb.Value, error) {
 	if !utf8.Valid(text) {
 		return nil, invalid("%s is JSON that is not valid UTF-8", e.what)
 	}
-	return &pb.Value{Form: &pb.Value_Json{Json: string(text)}}, nil
+	return jsonValue(string(text)), nil
 }
 
 // isRawJSON tells whether the value must stay JSON even if that is a string. Bytes under another

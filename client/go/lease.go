@@ -2,6 +2,7 @@ package promised
 
 import (
 	"context"
+	"sync"
 	"time"
 
 	"example.com/promised/internal/pb"
@@ -18,8 +19,15 @@ type lease struct {
 	// ctx ends, with the reason as its cause, once the task's answer is no longer wanted.
 	ctx    context.Context
 	cancel context.CancelCauseFunc
-	// stopGuard stops the renewals, and free frees the context.
-	stopGuard, free func()
+	// free frees the context.
+	free func()
+	// timer starts the guard.
+	timer *time.Timer
+
+	mu sync.Mutex
+	// endGuard is set while the guard runs. isAnswered says that none is needed any more.
+	endGuard   context.CancelFunc
+	isAnswered bool
 
 	// A run leaves these for its answer: what it has still to record, and the operations that a
 	// retry is to repeat.
@@ -39,13 +47,28 @@ func newLease(ctx context.Context, client *Client, task *pb.Task) *lease {
 			l.cancel(nil)
 		}
 	}
-	guarded, release := context.WithCancel(l.ctx)
-	timer := time.AfterFunc(youngTaskAge, func() { client.goroutines.start(func() { l.guard(guarded) }) })
-	l.stopGuard = func() {
-		timer.Stop()
-		release()
-	}
+	l.timer = time.AfterFunc(youngTaskAge, l.startGuard)
 	return l
+}
+
+func (l *lease) startGuard() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if !l.isAnswered {
+		var ctx context.Context
+		ctx, l.endGuard = context.WithCancel(l.ctx)
+		l.client.goroutines.start(func() { l.guard(ctx) })
+	}
+}
+
+// stopGuard stops the renewals.
+func (l *lease) stopGuard() {
+	l.timer.Stop()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.isAnswered = true; l.endGuard != nil {
+		l.endGuard()
+	}
 }
 
 func withdrawal(why string) error {
@@ -69,12 +92,12 @@ func (l *lease) period() time.Duration { return l.task.Lease.AsDuration() / 3 }
 
 func (l *lease) renew(ctx context.Context) (*pb.Answer, error) {
 	heartbeat := &pb.HeartbeatRequest{Id: l.task.Id, LeaseToken: l.task.LeaseToken}
-	return l.client.call(ctx, rpc.Endless, operationCall(&pb.Operation{Request: &pb.Operation_Heartbeat{Heartbeat: heartbeat}}))
+	return l.client.call(ctx, rpc.Endless, briefCall(&pb.Operation{Request: &pb.Operation_Heartbeat{Heartbeat: heartbeat}}))
 }
 
 func (l *lease) completeCall(answer *pb.CompleteRequest) *pb.Call {
 	answer.Id, answer.LeaseToken = l.task.Id, l.task.LeaseToken
-	return operationCall(&pb.Operation{Request: &pb.Operation_Complete{Complete: answer}})
+	return briefCall(&pb.Operation{Request: &pb.Operation_Complete{Complete: answer}})
 }
 
 func (l *lease) guard(ctx context.Context) {

@@ -24,6 +24,7 @@ type queueWorker struct {
 	version   uint32
 	// changed is raised when held or delivering has fallen.
 	changed signal
+	spans   taskSpans
 
 	mu sync.Mutex
 	// held has the tasks whose handlers have not ended, and whether each has been handed back.
@@ -144,7 +145,7 @@ func (q *queueWorker) serve(held *lease) {
 		q.end(held, q.failedAttempt(held, "cannot read the input", err))
 		return
 	}
-	ctx, span := c.startSpan(held.ctx, q.queue, q.name, task)
+	ctx, span := q.spans.start(held.ctx, task)
 	given := &job{lease: held, input: input, outlet: &outlet{lease: held, ctx: ctx}}
 	if rejection != nil {
 		given.rejection = rejection

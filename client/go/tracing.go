@@ -30,19 +30,31 @@ func traceOf(ctx context.Context) *pb.TraceContext {
 	return &pb.TraceContext{Traceparent: headers["traceparent"], Tracestate: headers["tracestate"]}
 }
 
-// startSpan starts the span of a task's handler, whose parent is the span that made the step.
-func (c *Client) startSpan(ctx context.Context, queue, worker string, task *pb.Task) (context.Context, trace.Span) {
-	if made := task.Trace; made != nil {
-		ctx = w3c.Extract(ctx, propagation.MapCarrier{"traceparent": made.Traceparent, "tracestate": made.Tracestate})
-	}
-	return c.tracer.Start(ctx, "process "+queue, trace.WithSpanKind(trace.SpanKindConsumer), trace.WithAttributes(
+// taskSpans starts the spans of one worker's handlers.
+type taskSpans struct {
+	tracer trace.Tracer
+	name   string
+	// kind and shared are the same for each task.
+	kind, shared trace.SpanStartOption
+}
+
+func newTaskSpans(tracer trace.Tracer, queue, worker string) taskSpans {
+	return taskSpans{tracer, "process " + queue, trace.WithSpanKind(trace.SpanKindConsumer), trace.WithAttributes(
 		attribute.String("messaging.system", "promised"),
 		attribute.String("messaging.operation.name", "process"),
 		attribute.String("messaging.operation.type", "process"),
 		attribute.String("messaging.destination.name", queue),
-		attribute.String("messaging.message.id", task.Id),
 		attribute.String("messaging.client.id", worker),
-		attribute.String("promised.queue", queue),
+		attribute.String("promised.queue", queue))}
+}
+
+// start starts the span of a task's handler, whose parent is the span that made the step.
+func (s taskSpans) start(ctx context.Context, task *pb.Task) (context.Context, trace.Span) {
+	if made := task.Trace; made != nil {
+		ctx = w3c.Extract(ctx, propagation.MapCarrier{"traceparent": made.Traceparent, "tracestate": made.Tracestate})
+	}
+	return s.tracer.Start(ctx, s.name, s.kind, s.shared, trace.WithAttributes(
+		attribute.String("messaging.message.id", task.Id),
 		attribute.String("promised.id", task.Id),
 		attribute.Int("promised.attempt", int(task.Attempt))))
 }

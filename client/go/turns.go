@@ -31,8 +31,11 @@ type turns struct {
 	resume chan struct{}
 	// yielded ends a turn of the function.
 	yielded signal
-	// The driver alone uses these. isParked says that the function is blocked on a future.
-	clock    *time.Timer
+	// clock raises ticked once, and is set again only by a turn that meets the tick. So most turns
+	// never touch a timer.
+	clock  *time.Timer
+	ticked signal
+	// The driver alone uses isParked, which says that the function is blocked on a future.
 	isParked bool
 
 	// mu is held during each durable call, so that the driver can take the execution away from a
@@ -44,7 +47,8 @@ type turns struct {
 
 // start runs the function's first turn. If the function returns or panics, onEnd is called as a durable call is.
 func (t *turns) start(goroutines *group, function func() error, onEnd func(error)) error {
-	t.resume, t.yielded = make(chan struct{}, 1), newSignal()
+	t.resume, t.yielded, t.ticked = make(chan struct{}, 1), newSignal(), newSignal()
+	t.clock = time.AfterFunc(time.Second, t.ticked.raise)
 	goroutines.start(func() {
 		t.goroutine.Store(goid.Get())
 		runThen(function, func(err error) {
@@ -70,17 +74,14 @@ func (t *turns) runTurn() error {
 
 func (t *turns) awaitYield() error {
 	t.isParked = false
-	if t.clock == nil {
-		t.clock = time.NewTimer(time.Second)
-	}
-	defer t.clock.Stop()
-	for range longestTurnSeconds {
-		t.clock.Reset(time.Second)
+	// The first tick may have been due before the turn began.
+	for range longestTurnSeconds + 1 {
 		select {
 		case <-t.yielded:
 			t.isParked = !t.hasExited
 			return nil
-		case <-t.clock.C:
+		case <-t.ticked:
+			t.clock.Reset(time.Second)
 		}
 	}
 	t.beginUnwinding()
@@ -93,6 +94,9 @@ func (t *turns) discard() {
 		t.beginUnwinding()
 		// A deferred call that is stuck is left behind, as a function is.
 		_ = t.awaitYield()
+	}
+	if t.clock != nil {
+		t.clock.Stop()
 	}
 }
 

@@ -110,7 +110,7 @@ func (v Value) MarshalJSON() ([]byte, error) {
 
 // UnmarshalJSON keeps a part of a larger value undecoded.
 func (v *Value) UnmarshalJSON(data []byte) error {
-	*v = Value{stored: &pb.Value{Form: &pb.Value_Json{Json: string(data)}}}
+	*v = Value{stored: jsonValue(string(data))}
 	return nil
 }
 
@@ -122,6 +122,8 @@ func (v Value) isJSON() bool {
 func (v Value) isText() bool { return v.ContentType() == textType && isUTF8(v.stored) }
 
 func textValue(text string) *pb.Value { return &pb.Value{Form: &pb.Value_Text{Text: text}} }
+
+func jsonValue(text string) *pb.Value { return &pb.Value{Form: &pb.Value_Json{Json: text}} }
 
 func blobValue(data []byte, contentType string) *pb.Value {
 	return &pb.Value{Form: &pb.Value_Blob{Blob: &pb.Blob{Data: data, ContentType: contentType}}}

@@ -62,6 +62,7 @@ func newWorker(client *Client, o *options) *Worker {
 
 func (w *Worker) add(queue *queueWorker) {
 	queue.Worker, queue.held, queue.changed = w, map[*lease]bool{}, newSignal()
+	queue.spans = newTaskSpans(w.client.tracer, queue.queue, w.name)
 	w.queues = append(w.queues, queue)
 }
 

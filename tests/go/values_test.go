@@ -34,6 +34,10 @@ func (o order) Validate() error {
 type (
 	colour string
 	digest []byte
+	tree   struct {
+		Children []tree
+		Leaf     any
+	}
 )
 
 func roundTrip[T any](f *fixture, value T, contentType string) {
@@ -60,6 +64,10 @@ func TestEachValueComesBackAsItWasFromTheFormThatOtherLanguagesRead(t *testing.T
 	roundTrip(f, order{"lamp", 30, due}, "application/json")
 	roundTrip(f, (*order)(nil), "application/json")
 	roundTrip(f, uint64(math.MaxUint64), "application/json")
+	roundTrip(f, math.MinInt, "application/json")
+	roundTrip(f, int64(math.MaxInt64), "application/json")
+	roundTrip(f, true, "application/json")
+	roundTrip(f, []tree{{Children: []tree{{Leaf: json.Number("9007199254740993")}}}}, "application/json")
 	roundTrip[any](f, map[string]any{"big": json.Number("9007199254740993")}, "application/json")
 }
 

@@ -2,6 +2,7 @@ package rpc
 
 import (
 	"context"
+	"sync/atomic"
 
 	"example.com/promised/internal/pb"
 	"google.golang.org/grpc/codes"
@@ -38,6 +39,9 @@ type Call struct {
 	// These may be read once done is closed.
 	reply *pb.Reply
 	err   error
+	// hasWoken says that the call was awaited when it ended.
+	hasWoken  bool
+	isAwaited atomic.Bool
 
 	// The session's mutex guards the rest.
 	number uint64
@@ -73,13 +77,17 @@ func (c *Call) isOperation() bool { return c.kind == writeCall || c.kind == read
 // Done is closed once the call has ended.
 func (c *Call) Done() <-chan struct{} { return c.done }
 
-// Await gives the reply. If ctx ends first, the call is abandoned, though a write that has been
+// Await gives the reply, and may be called only once. If ctx ends first, the call is abandoned, though a write that has been
 // sent may still be applied.
 func (c *Call) Await(ctx context.Context) (*pb.Reply, error) {
+	c.isAwaited.Store(true)
 	select {
 	case <-c.done:
 	case <-ctx.Done():
 		c.session.abandon(c, ctx.Err())
+	}
+	if c.hasWoken {
+		c.session.noteRunning()
 	}
 	return c.reply, c.err
 }

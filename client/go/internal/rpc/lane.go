@@ -14,6 +14,8 @@ const (
 	// With these, the server can work on one message while the client makes the next.
 	maxBatchCalls = 1_000
 	maxBatchBytes = 1 << 20
+	// A message costs both sides far more than a call, but one with this many is not kept waiting.
+	enoughCalls = 32
 	// These keep the server busy, and are little enough to send again after a failure.
 	maxOperationsInFlight = 10_000
 	maxBytesInFlight      = 8 << 20
@@ -63,12 +65,19 @@ func (s *session) advance() {
 	}
 	if s.current != nil && (len(s.queue) > 0 || len(s.stops) > 0 || s.isPingDue) {
 		s.current.stream.isExpecting.Store(true)
+		if s.expectsMore() {
+			return
+		}
 		select {
 		case s.current.wake <- struct{}{}:
 		default:
 		}
 	}
 }
+
+// expectsMore tells whether the next message should wait for callers that have been answered and have
+// yet to run. Most call again at once, and the last of them to run advances the session.
+func (s *session) expectsMore() bool { return s.woken.Load() > 0 && len(s.queue) < enoughCalls }
 
 func (s *session) openLane() {
 	opened := &lane{wake: make(chan struct{}, 1)}
@@ -121,7 +130,7 @@ func (s *session) write(to *lane) {
 			return
 		case <-to.wake:
 		}
-		// The callers that one response has woken then put their next calls into one message.
+		// The goroutines that are ready to run then put their calls into this message.
 		runtime.Gosched()
 		if message := s.nextMessage(to); message != nil && !to.stream.send(message) {
 			return
@@ -133,10 +142,10 @@ func (s *session) write(to *lane) {
 func (s *session) nextMessage(to *lane) []byte {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if to != s.current {
+	if to != s.current || s.expectsMore() {
 		return nil
 	}
-	next := batch{lane: to, budget: s.budget, namespace: s.transport.settings.Namespace}
+	next := batch{lane: to, budget: s.budget, namespace: s.transport.settings.Namespace, capacity: s.nextMessageBytes()}
 	s.fill(&next)
 	if next.count > 0 {
 		s.advance()
@@ -152,11 +161,21 @@ func (s *session) nextMessage(to *lane) []byte {
 	return next.message
 }
 
+// nextMessageBytes gives about as much as the next message will need, so that it is allocated once.
+func (s *session) nextMessageBytes() int {
+	size := len(s.transport.settings.Namespace) + 2*framingBytes
+	for _, call := range s.queue[:min(len(s.queue), maxBatchCalls)] {
+		size += len(call.request) + framingBytes
+	}
+	return min(size, maxBatchBytes)
+}
+
 // batch is one message in the making.
 type batch struct {
 	lane       *lane
 	budget     int
 	namespace  string
+	capacity   int
 	message    []byte
 	count      int
 	isLaneFull bool
@@ -168,7 +187,8 @@ func (b *batch) add(number uint64, request []byte) bool {
 	}
 	message, before := b.message, len(b.message)
 	if b.count == 0 {
-		message = protowire.AppendString(protowire.AppendTag(nil, namespaceField, protowire.BytesType), b.namespace)
+		message = make([]byte, 0, b.capacity)
+		message = protowire.AppendString(protowire.AppendTag(message, namespaceField, protowire.BytesType), b.namespace)
 		before = -prefixBytes
 	}
 	// A stream takes its first call whatever the size, since the budget is only a guess.

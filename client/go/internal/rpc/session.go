@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"example.com/promised/internal/pb"
@@ -28,6 +29,8 @@ type session struct {
 	transport *transport
 	// goroutines counts those of the lanes.
 	goroutines sync.WaitGroup
+	// woken counts the goroutines that are still in Await, though their calls have ended.
+	woken atomic.Int64
 
 	mu sync.Mutex
 	// calls holds every unanswered call.
@@ -104,6 +107,15 @@ func (s *session) abandon(call *Call, cause error) {
 	}
 	s.finish(call, nil, cause)
 	s.advance()
+}
+
+// noteRunning is called by each goroutine that has been counted as woken.
+func (s *session) noteRunning() {
+	if s.woken.Add(-1) == 0 {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.advance()
+	}
 }
 
 func (s *session) hurry(call *Call, request []byte) {
@@ -218,6 +230,9 @@ func (s *session) finish(call *Call, reply *pb.Reply, err error) {
 	}
 	if call.onEnd != nil {
 		call.onEnd(reply, err)
+	}
+	if call.hasWoken = call.isAwaited.Load(); call.hasWoken {
+		s.woken.Add(1)
 	}
 	close(call.done)
 }
