@@ -35,7 +35,8 @@ endfunction()
 # promised_add_pytest(NAME ARGUMENT...) makes a test that runs pytest on the current folder, with the
 # Python that `./dev` sets up.
 function(promised_add_pytest name)
-  set(modules ${PROJECT_SOURCE_DIR}/tests/benchmarks:${PROJECT_SOURCE_DIR}/tests/scenarios)
+  set(tests ${PROJECT_SOURCE_DIR}/tests)
+  set(modules ${tests}/benchmarks:${tests}/scenarios:${tests}/durable)
   add_test(NAME ${name} COMMAND ${PROJECT_SOURCE_DIR}/build/venv/bin/pytest -q -p no:cacheprovider
                                 ${CMAKE_CURRENT_SOURCE_DIR} ${ARGN})
   set_tests_properties(${name} PROPERTIES LABELS sdk TIMEOUT 600 ENVIRONMENT

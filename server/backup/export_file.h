@@ -2,7 +2,7 @@
 
 // The format of an export: the commits that fill an empty store.
 //
-//   "promised export format 2\n"
+//   "promised export format 3\n"
 //   any number of parts:  length, then a namespace's name, a zero byte, Changes
 //   a length of zero, then a digest of all the parts
 //

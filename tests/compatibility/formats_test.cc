@@ -119,7 +119,8 @@ TEST_P(StoredFormatTest, OldPromisesCanBeDeletedGivenChildrenAndPostponed) {
   EXPECT_EQ(Shown("submit/leased", "attempts"), "0");
 }
 
-INSTANTIATE_TEST_SUITE_P(Formats, StoredFormatTest, EachStoreOf({"format-1", "format-2"}));
+INSTANTIATE_TEST_SUITE_P(Formats, StoredFormatTest,
+                         EachStoreOf({"format-1", "format-2", "format-3"}));
 
 }  // namespace
 }  // namespace promised::test

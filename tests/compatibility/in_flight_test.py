@@ -1,44 +1,21 @@
 """What release 9775372 left unfinished must carry on. make_in_flight.py made the fixtures."""
 
 import contextlib
-import gzip
 import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
 import orders
 import pytest
-import systems
 from deployment import PROGRAMS, Server, unique_address
-from orders import FORMAT_2, KEEP_ALL, LANGUAGES, RUNS
+from kept_stores import EXPORT, KEEP_ALL, STORES, Store, restored, run_sql
+from orders import FORMAT_2, LANGUAGES, RUNS
 from systems import await_true, output_of
 
 from promised import Client
 
 COMMANDS = orders.commands(PROGRAMS / "tests/orders_worker")
-STORES = ("rocksdb.tar.gz", "postgres.sql.gz")
-Store = tuple[str, str]
-
-
-def run_sql(url: str, statements: str) -> None:
-    output_of(systems.postgres_program("psql"), "-X", "-v", "ON_ERROR_STOP=1", url,
-              input=statements)
-
-
-@contextlib.contextmanager
-def restored(file: Path) -> Iterator[Store]:
-    """Gives the server's flags for a store that holds what the file does."""
-    with systems.empty_store("postgres" if file.name == "postgres.sql.gz" else "rocksdb") as store:
-        if file.name == "postgres.sql.gz":
-            run_sql(store[1], gzip.decompress(file.read_bytes()).decode())
-        elif file.name == "rocksdb.tar.gz":
-            output_of("tar", "-xzf", file, "-C", store[1])
-        else:
-            with systems.folder() as scratch:
-                export = Path(scratch, file.stem)
-                export.write_bytes(gzip.decompress(file.read_bytes()))
-                output_of(PROGRAMS / "promised", *store, "--import", export)
-        yield store
+PROGRAM = PROGRAMS / "promised"
 
 
 @contextlib.contextmanager
@@ -70,14 +47,15 @@ def result_of(run: str) -> list[str]:
             delivered, *done("close")]
 
 
-@pytest.fixture(scope="module", params=(*STORES, "all.export.gz"))
+@pytest.fixture(scope="module", params=(*STORES, EXPORT))
 def file(request: pytest.FixtureRequest) -> Path:
     return FORMAT_2 / "in-flight" / request.param
 
 
 @pytest.fixture(scope="module")
 def server(file: Path) -> Iterator[Server]:
-    with restored(file) as store, contextlib.closing(Server(*store, *KEEP_ALL)) as started:
+    with (restored(file, PROGRAM) as store,
+          contextlib.closing(Server(*store, *KEEP_ALL)) as started):
         yield started
 
 
@@ -105,7 +83,7 @@ def test_each_run_is_finished_and_no_stored_step_is_repeated(server: Server, lan
 
 
 def test_retention_drops_what_it_left_behind_once_that_is_released(file: Path) -> None:
-    with restored(file) as store:
+    with restored(file, PROGRAM) as store:
         with connected(store, "released", *KEEP_ALL) as client:
             assert client.get("input").value == "left behind"
         with connected(store, "released", "--retention", "1s") as client:
@@ -115,7 +93,7 @@ def test_retention_drops_what_it_left_behind_once_that_is_released(file: Path) -
 
 
 def test_a_child_that_outlived_its_parent_is_kept_for_as_long_as_its_join(file: Path) -> None:
-    with restored(file) as store:
+    with restored(file, PROGRAM) as store:
         with connected(store, "outlived", *KEEP_ALL) as client:
             assert ids_of(client) == ["dropped/box", "later", "needs-dropped", "needs-reused",
                                       "reused", "reused/box"]
@@ -129,13 +107,13 @@ def test_a_child_that_outlived_its_parent_is_kept_for_as_long_as_its_join(file: 
 @pytest.mark.parametrize("name", STORES)
 def test_an_unfinished_import_is_refused_until_it_is_removed_and_made_again(name: str) -> None:
     def refusal(*flags: object) -> str:
-        ended = subprocess.run([PROGRAMS / "promised", *store, *flags], capture_output=True,
+        ended = subprocess.run([PROGRAM, *store, *flags], capture_output=True,
                                text=True, timeout=60)
         assert ended.returncode == 1
         return ended.stderr
 
     importing = ("--import", FORMAT_2 / "all.export")
-    with restored(FORMAT_2 / "unfinished-import" / name) as store:
+    with restored(FORMAT_2 / "unfinished-import" / name, PROGRAM) as store:
         assert "an import into it has not finished" in refusal("--listen", unique_address())
         assert "the store is not empty" in refusal(*importing)
         assert "an import into it has not finished" in refusal("--listen", unique_address())
@@ -143,6 +121,6 @@ def test_an_unfinished_import_is_refused_until_it_is_removed_and_made_again(name
             run_sql(store[1], "DROP SCHEMA promised CASCADE")
         else:
             output_of("rm", "-r", store[1])
-        output_of(PROGRAMS / "promised", *store, *importing)
+        output_of(PROGRAM, *store, *importing)
         with connected(store, "default", *KEEP_ALL) as client:
             assert len(ids_of(client)) == 40

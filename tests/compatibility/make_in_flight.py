@@ -21,7 +21,6 @@ Each store of unfinished-import is as it was when an import of format-2/all.expo
 import contextlib
 import gzip
 import os
-import re
 import shutil
 import signal
 import subprocess
@@ -32,14 +31,14 @@ from pathlib import Path
 
 import orders
 import systems
-from orders import FORMAT_2, KEEP_ALL, LANGUAGES, RUNS
+from kept_stores import KEEP_ALL, Store, keep
+from orders import FORMAT_2, LANGUAGES, RUNS
 from systems import await_true, expect, output_of
 
 import promised
 
 RELEASE = Path(sys.argv[1]).resolve()
 PROGRAMS = RELEASE / "build/bin"
-Store = tuple[str, str]
 
 # Kills an import as it goes to read the second block of the export for the second time.
 INTERRUPTER = """
@@ -212,19 +211,6 @@ def interrupt_import(store: Store) -> None:
     killed = subprocess.run(words, env={"LD_PRELOAD": Path.cwd() / "interrupter.so"},
                             capture_output=True)
     expect(killed.returncode, -signal.SIGKILL, "how the import ended")
-
-
-def keep(store: Store, folder: Path) -> None:
-    flag, place = store
-    if flag == "--data-dir":
-        output_of("tar", "-czf", folder / "rocksdb.tar.gz", "--owner=0", "--group=0",
-                  "--numeric-owner", "--exclude=LOG*", "-C", place, ".")
-        return
-    dump = output_of(systems.postgres_program("pg_dump"), "--schema", "promised", "--no-owner",
-                     "--no-privileges", place)
-    # An older psql does not know these commands.
-    dump = re.sub(r"(?m)^\\(un)?restrict.*\n", "", dump)
-    (folder / "postgres.sql.gz").write_bytes(gzip.compress(dump.encode(), mtime=0))
 
 
 def main() -> None:

@@ -33,8 +33,6 @@ import systems
 FORMAT_2 = Path(__file__).with_name("format-2")
 WORKERS = Path(__file__).with_name("orders")
 LANGUAGES = ("cpp", "python", "typescript")
-# Nothing in a fixture is old enough for this to drop it.
-KEEP_ALL = ("--retention", "365000d")
 
 STEPS = ("quote", "terms", "coupon", "full price", "charge", "mail 0", "mail 1", "mail 2",
          "lamp/box", "desk/box", "close")

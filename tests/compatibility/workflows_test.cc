@@ -201,7 +201,7 @@ TEST_P(StoredWorkflowsTest, CarriesOn) {
   ExpectCallbackUrlsToBeGood();
 }
 
-INSTANTIATE_TEST_SUITE_P(Formats, StoredWorkflowsTest, EachStoreOf({"format-2"}));
+INSTANTIATE_TEST_SUITE_P(Formats, StoredWorkflowsTest, EachStoreOf({"format-2", "format-3"}));
 
 }  // namespace
 }  // namespace promised::test

@@ -279,7 +279,7 @@ TEST_P(DatabaseOriginTest, AnOldSnapshotDoesNotMakeEachWriteReadMore) {
 }
 
 INSTANTIATE_TEST_SUITE_P(Origins, DatabaseOriginTest,
-                         testing::Values("empty", "format-1", "format-2"));
+                         testing::Values("empty", "format-1", "format-2", "format-3"));
 
 TEST_F(PostgresTest, OnlyTheSchemasOwnerCanMigrateItButAnyRoleThenServes) {
   Restore("format-2");

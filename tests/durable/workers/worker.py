@@ -185,10 +185,10 @@ class Interpreter:
     async def run_forever(self, topic, count):
         for _ in range(count):
             message = await self.take(topic)
-            if message.value == "stop":
-                return
             self.ctx.send("seen", message.value)
             message.reply(message.value)
+            if message.value == "stop":
+                return
         await self.run_restart(["forever", topic, count])
 
     async def run_seq(self, *parts):
