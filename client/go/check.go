@@ -3,6 +3,7 @@ package promised
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"sync"
 
@@ -76,10 +77,6 @@ func (c *Client) checkOnce(ctx context.Context, function *definition, id string)
 	if err != nil || whole.Run.Undoes != "" {
 		return result, false, err
 	}
-	same := CheckResult{Verdict: VerdictSame}
-	if whole.Run.Position == 0 && !whole.Run.Unordered {
-		return same, false, nil
-	}
 	input, rejection, err := c.fetchOutcome(ctx, rpc.Bounded, id, whole.Task.GetInput())
 	if err != nil {
 		return result, false, err
@@ -87,6 +84,13 @@ func (c *Client) checkOnce(ctx context.Context, function *definition, id string)
 	inputs := runInputs{id: id, task: whole.Task, input: input}
 	if rejection != nil {
 		inputs.rejection = rejection
+	}
+	same := CheckResult{Verdict: VerdictSame}
+	if whole.Run.Position == 0 && !whole.Run.Unordered {
+		if _, err := function.bind(inputs.value()); err != nil {
+			return result, false, &unfitPast{fmt.Errorf("the run cannot begin: %w", err)}
+		}
+		return same, false, nil
 	}
 	x, err := c.replay(ctx, rpc.Bounded, function, inputs, whole, func(x *execution) *operation {
 		if next := x.next(); next != nil && next.isSettled() && !x.journal.NeedsVerdict {

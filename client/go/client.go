@@ -65,7 +65,7 @@ func NewClient(config Config) (*Client, error) {
 }
 
 // Close stops the workers, lets the writes in flight finish, and fails the waits and the watches.
-// No goroutine of the client outlives it, but for a handler or a step's body that ignores its
+// No goroutine that the client starts outlives it, but for a handler or a step's body that ignores its
 // context for longer than [Config.RetryFor]. Close then returns an error that says so.
 func (c *Client) Close() error { return c.close() }
 

@@ -18,7 +18,7 @@ const (
 	unplacedRank = 1 << 24
 )
 
-// unfitPast says that this code cannot decode something that the run has used. A deploy can mend that.
+// unfitPast says that this code cannot decode something that the run has stored, so the run is held as diverged.
 type unfitPast struct{ error }
 
 func (e *unfitPast) Unwrap() error { return &RetryError{Err: e.error} }

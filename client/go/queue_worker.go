@@ -236,7 +236,7 @@ func (q *queueWorker) answerOf(ctx context.Context, held *lease, result any, fai
 }
 
 func retryAnswer(err error) *pb.CompleteRequest {
-	return &pb.CompleteRequest{Answer: &pb.CompleteRequest_Retry{Retry: retryOf(err, nil)}}
+	return &pb.CompleteRequest{Answer: &pb.CompleteRequest_Retry{Retry: retryOf(err, nil)}, Diverged: wraps[*unfitPast](err)}
 }
 
 func (q *queueWorker) report(held *lease, err error) {

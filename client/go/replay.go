@@ -20,14 +20,19 @@ type runInputs struct {
 	rejection error
 }
 
-// callIn decodes the input, and gives the call of the function as this execution.
-func (d *definition) callIn(x *execution, inputs runInputs, detail *pb.RunDetail) (func() (any, error), error) {
-	input := &inputs.input
-	if inputs.rejection != nil {
-		input = nil
+// value gives the input, or nil if the run's source was rejected.
+func (r *runInputs) value() *Value {
+	if r.rejection != nil {
+		return nil
 	}
-	function, err := d.bind(input)
-	if err != nil && (detail.Position > 0 || detail.Unordered) {
+	return &r.input
+}
+
+// callIn decodes the input, and gives the call of the function as this execution. Only a run with no
+// past is rejected for an input that does not fit.
+func (d *definition) callIn(x *execution, inputs runInputs, detail *pb.RunDetail) (func() (any, error), error) {
+	function, err := d.bind(inputs.value())
+	if err != nil && (detail.Position > 0 || detail.Restarts > 0 || detail.Unordered) {
 		err = &unfitPast{fmt.Errorf("the run cannot be replayed: %w", err)}
 	}
 	run := &Run{

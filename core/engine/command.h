@@ -120,6 +120,9 @@ struct Complete {
     std::string failure;  // For a rejection: its reason, as a short text.
     Shared<ErrorKind> error;
   };
+  struct Diverge {
+    std::string how;
+  };
   struct Postpone {
     Duration delay;
   };
@@ -136,7 +139,7 @@ struct Complete {
   Digest digest{};
   Sequence token = 0;
   // A string is the id to adopt.
-  std::variant<Outcome, std::string, Retry, Postpone, Suspend, Restart> answer;
+  std::variant<Outcome, std::string, Retry, Diverge, Postpone, Suspend, Restart> answer;
   bool create_missing = false;
   QueueScope queues;
   // The operations of a run that a Retry is to repeat.

@@ -126,7 +126,7 @@ class Interpreter {
   void Amend(Node& node, Judgement judgement);
   // See RecordRequest.hand_over_after.
   void HandOverAtOnce(Node& node, const Write& write, JournalView& view);
-  void HoldAsDiverged(Node& node, const std::string& how);
+  void HoldAsDiverged(Node& node, Step step, const std::string& how);
   void MarkFailures(Node& node, const Inputs& names);
   void MarkRetry(Node& node);
   Result RetryFrom(Node& node, const Retry& retry);

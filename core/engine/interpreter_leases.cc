@@ -241,6 +241,10 @@ Interpreter::Result Interpreter::Apply(const Complete& complete) {
   if (next != nullptr && (!record->run() || record->is_undo())) {
     return Misuse(complete.id, "is no run of a durable function, so it cannot restart");
   }
+  const auto* diverge = std::get_if<Complete::Diverge>(&complete.answer);
+  if (diverge != nullptr && !record->run()) {
+    return Misuse(complete.id, "is no run of a durable function, so it cannot diverge");
+  }
   if (complete.write) {
     const Answer written = Serve(*complete.write);
     PROMISED_RETURN_IF_ERROR(written.status);
@@ -271,6 +275,8 @@ Interpreter::Result Interpreter::Apply(const Complete& complete) {
     FailAttempt(*node, std::move(step),
                 retry->failure.empty() ? "the worker asked for a retry" : retry->failure,
                 retry->after);
+  } else if (diverge != nullptr) {
+    HoldAsDiverged(*node, std::move(step), diverge->how);
   } else if (const auto* postpone = std::get_if<Complete::Postpone>(&complete.answer)) {
     Postpone(*node, std::move(step), postpone->delay);
   } else if (const auto& [ids, after] = std::get<Complete::Suspend>(complete.answer); !ids) {

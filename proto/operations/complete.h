@@ -38,6 +38,7 @@ struct Complete {
       members.Require("retry");
       *request.mutable_retry()->mutable_after() = *after;
     }
+    request.set_diverged(members.Read("diverged", AsBool).value_or(false));
     if (auto delay = members.Read("postpone", AsDuration)) *request.mutable_postpone() = *delay;
     if (auto ids = members.Read("suspend", AsIds))
       request.mutable_suspend()->mutable_ids()->Swap(&*ids);
@@ -55,6 +56,8 @@ struct Complete {
     if (request.lease_token() == 0) return Invalid("lease_token is 0; pass that of the task");
     if (!request.failed().empty() && !request.has_reason())
       return Invalid("`failed` needs a reason");
+    if (request.diverged() && request.retry().failure().empty())
+      return Invalid("`diverged` needs a retry that says what went wrong");
     PROMISED_RETURN_IF_ERROR(CheckIds("failed", request.failed(), kMaxAwaitedIds));
     PROMISED_RETURN_IF_ERROR(CheckErrorKind(request.error()));
     if (const v1::RecordRequest& last = request.record(); request.has_record()) {
@@ -92,7 +95,7 @@ struct Complete {
       digest.Add("adopt");
       digest.Add(request.adopt());
     } else if (request.has_retry()) {
-      digest.Add("retry");
+      digest.Add(request.diverged() ? "diverged" : "retry");
       digest.Add(request.retry().failure());
       if (request.retry().has_after()) digest.Add(ToMicros(request.retry().after()).count());
     } else if (request.has_postpone()) {

@@ -207,6 +207,8 @@ engine::Complete CommandFor(v1::CompleteRequest& request, const Digest& digest) 
                             .create_missing = request.create_missing()};
   if (request.has_adopt()) {
     complete.answer = request.adopt();
+  } else if (request.diverged()) {
+    complete.answer = engine::Complete::Diverge{request.retry().failure()};
   } else if (request.has_retry()) {
     complete.answer = RetryOf(request.retry());
   } else if (request.has_postpone()) {

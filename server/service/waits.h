@@ -49,7 +49,7 @@ class Waits : public std::enable_shared_from_this<Waits> {
     std::unique_ptr<engine::ReadJournal> read;
     // If this is set, the id is that of the topic's items: see Subscribers::ItemsOf.
     std::unique_ptr<engine::ReadTopic> topic;
-    // The promise is delivered without its details.
+    // The promise is delivered without its details. An item needs those, but no wait can name one.
     bool is_brief = false;
 
     // Whether the answer to its check ends the wait.

@@ -139,7 +139,7 @@ TEST_F(DurableTopicsTest, CodeThatCannotDecodeAMessageThatTheRunHasTakenDoesNotP
     };
   };
   ServeAs(taking(std::string()));
-  Start(StepOptions().Backoff(absl::Hours(1)));
+  Start();
   client_.Send("run", "in", "no list");
   ASSERT_TRUE(Soon([&] { return blocking_.Get("run/go").ok(); }));
   ASSERT_TRUE(Reaches(StepStage::kSuspended));
@@ -150,8 +150,56 @@ TEST_F(DurableTopicsTest, CodeThatCannotDecodeAMessageThatTheRunHasTakenDoesNotP
   EXPECT_EQ(loop_.Wait(Check(client_, {Durable("f", changed)})).at(0).verdict, Verdict::kDiverged);
   ServeAs(changed);
   Fulfil("run/go");
-  ASSERT_TRUE(Reaches(StepStage::kBackingOff));
+  ASSERT_TRUE(Reaches(StepStage::kHeld));
   EXPECT_THAT(blocking_.Get("run").value().step()->last_failure, HasSubstr("taken it before"));
+}
+
+TEST_F(DurableTopicsTest, AStoredResultThatNewCodeCannotDecodeHoldsTheRunAndIsNoFailure) {
+  const auto giving = []<typename T>(T value) {
+    return [value](RunContext run, Value) {
+      return run.Step("s", [value] { return value; })
+          .Then([run] { return run.Signal("go"); }, [] { return Resolve(Value("caught")); });
+    };
+  };
+  ServeAs(giving(Value()));
+  Start();
+  ASSERT_TRUE(Reaches(StepStage::kSuspended));
+  worker_->Stop();
+  loop_.Wait(worker_->done());
+
+  const auto changed = giving(std::string("text"));
+  EXPECT_EQ(loop_.Wait(Check(client_, {Durable("f", changed)})).at(0).verdict, Verdict::kDiverged);
+  ServeAs(changed);
+  Fulfil("run/go");
+  ASSERT_TRUE(Reaches(StepStage::kHeld));
+  EXPECT_THAT(blocking_.Get("run").value().step()->last_failure,
+              HasSubstr("diverged: the value of \"s\" does not fit"));
+}
+
+TEST_F(DurableTopicsTest, AnInputThatNoLongerFitsFailsTheCheckAndHoldsARunThatHasRestarted) {
+  ServeAs([this](RunContext run, std::string) {
+    const auto pause = [this] {
+      return client_.ConfigureQueue("f", QueueSettings().Paused()).Then([] {});
+    };
+    return run.Step("pause", pause).Then([run] { return run.Restart("next"); });
+  });
+  Start();
+  ASSERT_TRUE(Soon([&] { return blocking_.ReadJournal("run").value().restarts == 1; }));
+  worker_->Stop();
+  loop_.Wait(worker_->done());
+  Start(StepOptions(), "new");
+
+  const auto changed = [](RunContext, std::vector<Value>) { return Resolve(); };
+  const auto is_diverged = testing::Field(&CheckResult::verdict, Verdict::kDiverged);
+  EXPECT_THAT(loop_.Wait(Check(client_, {Durable("f", changed)})),
+              ElementsAre(is_diverged, is_diverged));
+  ServeAs(changed);
+  ApplyAll({Operation::ConfigureQueue("f", QueueSettings().Paused(false))});
+  ASSERT_TRUE(Reaches(StepStage::kHeld));
+  EXPECT_THAT(blocking_.Get("run").value().step()->last_failure,
+              HasSubstr("diverged: the input does not fit"));
+  End("new");
+  EXPECT_EQ(blocking_.Get("new").value().cause(), Cause::kRejected);
 }
 
 TEST_F(DurableTopicsTest, ARefusedSendThatIsNotAwaitedFailsItsStepWhichIsThenUndone) {

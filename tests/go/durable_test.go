@@ -246,10 +246,10 @@ func stepThenWait[T any](value T) promised.AnyFunction {
 	})
 }
 
-func TestAStoredResultThatNewCodeCannotDecodeFailsTheAttemptAndTheCheck(t *testing.T) {
+func TestAStoredResultThatNewCodeCannotDecodeHoldsTheRunAndFailsTheCheck(t *testing.T) {
 	f := newFixture(t)
 	old := f.serve(stepThenWait("text"))
-	run := must(promised.Submit[string](f.ctx, f.client, "function", 0, promised.WithID("run"), promised.WithHold(), promised.WithAttempts(1)))
+	run := must(promised.Submit[string](f.ctx, f.client, "function", 0, promised.WithID("run"), promised.WithAttempts(1)))
 	f.awaitStage("run", promised.StageSuspended)
 	f.check(old.Stop(f.ctx))
 	checked := must(f.client.Check(f.ctx, []promised.AnyFunction{stepThenWait(5)}))
@@ -263,6 +263,34 @@ func TestAStoredResultThatNewCodeCannotDecodeFailsTheAttemptAndTheCheck(t *testi
 	f.serve(stepThenWait("other"))
 	must(f.client.Retry(f.ctx, "run"))
 	f.equal(must(run.Result(f.ctx)), "text")
+}
+
+func TestAnInputThatNoLongerFitsFailsTheCheckAndHoldsARunThatHasJustRestarted(t *testing.T) {
+	f := newFixture(t)
+	setPaused := func(isPaused bool) {
+		must(f.client.ConfigureQueue(f.ctx, "plan", promised.QueueSettings{Paused: &isPaused}))
+	}
+	old := f.serve(promised.NewFunction("plan", func(run *promised.Run, _ string) (int, error) {
+		must(promised.Step(run, "pause", func(context.Context) (int, error) {
+			setPaused(true)
+			return 0, nil
+		}).Await())
+		return 0, run.Restart("pro")
+	}))
+	must(promised.Submit[int](f.ctx, f.client, "plan", "free", promised.WithID("run"), promised.WithAttempts(1)))
+	must(promised.Wait[int](f.ctx, f.client, "run/pause", promised.WithAllowMissing()))
+	f.awaitStage("run", promised.StageQueued)
+	f.check(old.Stop(f.ctx))
+	fresh := must(promised.Submit[int](f.ctx, f.client, "plan", "free"))
+
+	changed := promised.NewFunction("plan", func(_ *promised.Run, seats int) (int, error) { return seats, nil })
+	checked := must(f.client.Check(f.ctx, []promised.AnyFunction{changed}))
+	f.equal([]promised.Verdict{checked[0].Verdict, checked[1].Verdict}, []promised.Verdict{promised.VerdictDiverged, promised.VerdictDiverged})
+	f.serve(changed)
+	setPaused(false)
+	f.fails(errorOf(fresh.Result(f.ctx)), promised.CodeRejected, "does not fit the type int")
+	f.awaitStage("run", promised.StageHeld)
+	f.contains(f.get("run").Step.Divergence, "does not fit the type int")
 }
 
 func TestAFunctionCallsAndStartsOthersWithTheirTypesAndCanBeMoved(t *testing.T) {

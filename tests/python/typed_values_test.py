@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 import functools
+import re
 from dataclasses import dataclass, field
 from datetime import datetime, timezone
 from decimal import Decimal
@@ -197,10 +198,43 @@ def test_a_type_that_a_deploy_changes_is_never_a_failure_that_the_function_sees(
         (report,) = await promised.check([function])
         assert (report.verdict, "does not fit Line" in report.detail) == ("diverged", True)
         await promised.resolve("run/go")
-        with pytest.raises(RejectedError, match="does not fit Line"):
-            await run.result()
+        await reaches(run, "held")
+        assert re.match("diverged: .*does not fit Line", (await run.get()).step.last_failure)
 
     with_functions(promised_server, [function], scenario)
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_an_input_that_no_longer_fits_fails_the_check_and_holds_a_run_with_a_past(
+        promised_server, restarts):
+    @durable("f")
+    async def new(ctx, line: Line):
+        return "ran"
+
+    async def scenario(promised):
+        async def pause():
+            await promised.configure_queue("f", paused=True)
+
+        @durable("f")
+        async def old(ctx, _):
+            await ctx.step("pause", pause)
+            return ctx.restart("next") if restarts else await ctx.sleep("nap", 0.1)
+
+        worker = promised.serve([old], linger=0)
+        run = await promised.submit("f", "first", id="run", attempts=1)
+        await promised.wait("run/pause", allow_missing=True)
+        await reaches(run, "queued")
+        await worker.drain()
+        fresh = await promised.submit("f", "first", id="new")
+        assert [each.verdict for each in await promised.check([new])] == ["diverged"] * 2
+        promised.serve([new])
+        await promised.configure_queue("f", paused=False)
+        with pytest.raises(RejectedError, match="does not fit Line"):
+            await fresh.result()
+        await reaches(run, "held")
+        assert re.match("diverged: .*does not fit Line", (await run.get()).step.last_failure)
+
+    with_functions(promised_server, [durable("unused")(new.body)], scenario)
 
 
 class Plain(TypedDict):

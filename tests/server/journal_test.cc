@@ -361,6 +361,31 @@ TEST_F(JournalTest, AnAnswerIsBriefOnlyIfTheCallersOwnValueWasHandedOver) {
   EXPECT_EQ(Show(whole.entries(0).promise().value()), "from outside");
 }
 
+TEST_F(JournalTest, AWorkerThatCannotDecodeARunsPastHoldsItAndUsesNoAttempt) {
+  const std::string diverged = "retry { failure: 'no fit' } diverged: true";
+  const v1::Task task = Begin("run", "max_attempts: 1");
+  RunSteps(task, 1);
+  EXPECT_THAT(Try("complete { id: 'run' lease_token: 1 diverged: true }"),
+              FailsWith(StatusCode::kInvalidArgument, "needs a retry"));
+  EXPECT_EQ(Complete(task, diverged), v1::WRITE_RESULT_APPLIED);
+  Restart();
+  EXPECT_EQ(Complete(task, diverged), v1::WRITE_RESULT_DUPLICATE);
+  EXPECT_EQ(Complete(task, "retry { failure: 'no fit' }"), v1::WRITE_RESULT_CONFLICT);
+  const v1::StepDetail held = Get("run").step();
+  EXPECT_EQ(held.stage(), v1::STAGE_HELD);
+  EXPECT_EQ(held.attempts(), 0);
+  EXPECT_EQ(held.run().divergence(), "no fit");
+  Do("retry { id: 'run' }");
+  const v1::Task again = Take();
+  EXPECT_EQ(again.run().divergence(), "");
+  EXPECT_EQ(again.run().position(), 2);
+
+  Submit("plain");
+  EXPECT_THAT(Try(absl::StrCat("complete { id: 'plain' lease_token: ", Lease().task().lease_token(),
+                               " ", diverged, " }")),
+              FailsWith(StatusCode::kInvalidArgument, "is no run"));
+}
+
 class StoredJournalTest : public TopicFixture {
  protected:
   // Leaves a run with chunks, a hold, an undo, a back-off and a signal that came early.

@@ -262,10 +262,29 @@ test("a message that does not fit is reported once, and stays passed over under 
   assert.equal(errors.length, 1);
 });
 
+test("an input that no longer fits fails the check, and holds a run that has just restarted", async () => {
+  const promised = connect();
+  const old = promised.serve([durable("plan", async (ctx) => {
+    await ctx.step("pause", () => promised.configureQueue("plan", { paused: true }).then(() => {}));
+    return ctx.restart("pro");
+  })]);
+  const run = await promised.submit("plan", "free", { id: "run", attempts: 1 });
+  await eventually(async () => (await promised.get("run/pause").catch(() => false)) && (await run.get()).step.stage === "queued");
+  await old.drain();
+  const fresh = await promised.submit("plan", "free", { id: "new" });
+  const strict = durable("plan", async () => "ran", { input: z.number() });
+  assert.deepEqual((await promised.check([strict])).map(({ verdict }) => verdict), ["diverged", "diverged"]);
+  promised.serve([strict]);
+  await promised.configureQueue("plan", { paused: false });
+  await assert.rejects(fresh.result(), { reason: /does not fit its schema/ });
+  await eventually(async () => (await run.get()).step.stage === "held");
+  assert.match((await run.get()).step.lastFailure, /^diverged: .*does not fit its schema/);
+});
+
 test("a stricter schema neither rejects a run that is on its way nor passes over what it has taken", async () => {
   const promised = connect();
   const old = promised.serve([seats(z.number())], { linger: 0 });
-  const run = await promised.submit("seats", 1, { id: "run", attempts: 1, hold: true });
+  const run = await promised.submit("seats", 1, { id: "run", attempts: 1 });
   await run.send("in", 2);
   await eventually(async () => (await promised.get("run/go").catch(() => false)) && isSuspended(run));
   await old.drain();

@@ -85,6 +85,7 @@ struct Access {
   static Completion WithRecord(Completion completion,
                                std::shared_ptr<const v1::RecordRequest> record);
   static Completion RestartRun(const Value& input);
+  static Completion DivergeRun(std::string how);
   static Completion SuspendRun(std::uint64_t after_revision);
   static Completion RejectRun(const Value& reason, const v1::ErrorKind& error,
                               std::vector<std::string> failed);

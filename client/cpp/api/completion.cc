@@ -18,6 +18,12 @@ Completion Access::RestartRun(const Value& input) {
   return {Completion::Form::kRestart, input, ""};
 }
 
+Completion Access::DivergeRun(std::string how) {
+  Completion completion = Completion::Retry(std::move(how));
+  completion.diverged_ = true;
+  return completion;
+}
+
 Completion Access::SuspendRun(std::uint64_t after_revision) {
   Completion completion = Completion::Suspend({});
   completion.after_revision_ = after_revision;
@@ -65,6 +71,7 @@ void Access::SetAnswer(const Fence& lease, const Completion& completion, v1::Ope
     case Completion::Form::kRetry:
       request.mutable_retry()->set_failure(std::string(api::CutAtCharacter(
           api::IsUtf8(text) ? text : api::Printable(text), api::kMaxFailureBytes)));
+      request.set_diverged(completion.diverged_);
       if (completion.after_) {
         *request.mutable_retry()->mutable_after() = api::ToMessage(*completion.after_);
       }

@@ -61,15 +61,19 @@ Promise<Checked> CheckRun(std::shared_ptr<Calls> calls, Durable function, std::s
     const Calls::Read whole = co_await ReadForReplay(*calls, id, function.name);
     const v1::RunDetail& run = whole->run();
     if (!run.undoes().empty()) co_return Checked();
-    if (run.position() == 0 && !run.unordered()) co_return same;
     const Snapshot stored = co_await calls->Whole(TakeSource(*whole->mutable_task()));
     const Snapshot source = Decoded(calls->codec().get(), stored);
-    const Execution::Owner execution = Execution::Make(InputsForReplay(
-        id, whole->task(), source.outcome().value_or(Outcome<Value>::Fulfilled({})), *calls));
+    const Outcome<Value> input = source.outcome().value_or(Outcome<Value>::Fulfilled({}));
+    if (const absl::Status fit = CheckInput(function, input); !fit.ok()) {
+      co_return Checked(CheckResult{id, Verdict::kDiverged, std::string(fit.message())});
+    }
+    if (run.position() == 0 && !run.unordered()) co_return same;
+    const Execution::Owner execution =
+        Execution::Make(InputsForReplay(id, whole->task(), input, *calls));
     const Promise<void> replayed = Replay(function.body, execution, whole, calls, &NextOnTrack);
     try {
       co_await replayed;
-    } catch (const UnreadableMessage& error) {
+    } catch (const UnfitPast& error) {
       co_return Checked(CheckResult{id, Verdict::kDiverged, error.what()});
     }
     const JournalCopy::Event* expected = execution->journal.expected();

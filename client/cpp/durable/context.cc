@@ -93,7 +93,8 @@ void RunContext::OnWithdrawn(absl::AnyInvocable<void()> notice) const {
 }
 
 Promise<Value> RunContext::BeginStep(const std::string& name, remote::StepBody body,
-                                     remote::StepUndo undo, const BodyOptions& options) const {
+                                     remote::StepUndo undo, remote::FitCheck fit,
+                                     const BodyOptions& options) const {
   if (options.attempts == 0 || options.undo_attempts == 0 ||
       options.backoff < absl::ZeroDuration() || options.timeout < absl::ZeroDuration()) {
     remote::Refuse(
@@ -106,6 +107,7 @@ Promise<Value> RunContext::BeginStep(const std::string& name, remote::StepBody b
   step->backoff = options.backoff;
   step->timeout = options.timeout;
   step->undo = std::move(undo);
+  step->fit = fit;
   step->undo_attempts = options.undo_attempts;
   return BeginNamed(*execution_, name, {v1::OPERATION_TYPE_STEP, std::move(step)});
 }

@@ -262,6 +262,14 @@ void Execution::Decode(RunOperation& operation, const Snapshot& stored) {
 }
 
 void Execution::Deliver(RunOperation& operation, const Outcome<Value>& outcome) {
+  const FitCheck check = operation.plan.step != nullptr ? operation.plan.step->fit : nullptr;
+  if (check != nullptr && operation.is_settled() && outcome.fulfilled()) {
+    // The step has had its effect, so the function must not take it for one that has failed.
+    if (const absl::Status fit = check(outcome.value()); !fit.ok()) {
+      throw UnfitPast(absl::StrCat("the value of ", api::Quote(operation.name),
+                                   " does not fit its type: ", fit.message()));
+    }
+  }
   if (operation.rank) queue_.erase({*operation.rank, operation.number});
   outstanding.erase(operation.number);
   unmade.erase(operation.number);

@@ -33,12 +33,6 @@ struct RunInputs {
   std::function<void(const std::string&, const Reason&)> on_error = nullptr;
 };
 
-// Fails an attempt whose code cannot decode a message that the run has already acted on.
-class UnreadableMessage : public RetryError {
- public:
-  using RetryError::RetryError;
-};
-
 // One call of a durable function, from its top: the operations that it has begun, and the queue of
 // outcomes that it is still to be handed. It makes no call to the server but to fetch a value. For
 // the loop's thread.

@@ -75,8 +75,7 @@ class Taking {
                          " cannot be decoded");
     if (error) absl::StrAppend(&flaw_, ": ", CutToFit(MessageOf(*error), api::kMaxFailureBytes));
     if (was_skipped) return;
-    if (is_replay)
-      throw UnreadableMessage(absl::StrCat("the run has taken it before, but ", flaw_));
+    if (is_replay) throw UnfitPast(absl::StrCat("the run has taken it before, but ", flaw_));
     if (!execution.inputs.on_error) return;
     Resolve().Then([tell = execution.inputs.on_error, id = execution.inputs.id, flaw = flaw_] {
       tell(id, absl::InvalidArgumentError(flaw));

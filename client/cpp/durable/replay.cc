@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "absl/strings/str_cat.h"
 #include "proto/rules/duration.h"
 
 namespace promised::remote {
@@ -19,6 +20,12 @@ Promise<void> Replay(RunFunction function, Execution::Owner execution, Calls::Re
     co_await execution->HandOver(*next, *calls);
   }
   execution->on_activity = nullptr;
+}
+
+absl::Status CheckInput(const Durable& function, const Outcome<Value>& input) {
+  const absl::Status fit = input.fulfilled() ? function.fit(input.value()) : absl::OkStatus();
+  if (fit.ok()) return fit;
+  return absl::InvalidArgumentError(absl::StrCat("the input does not fit: ", fit.message()));
 }
 
 RunInputs InputsForReplay(std::string id, const v1::Task& task, Outcome<Value> input,

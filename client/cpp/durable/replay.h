@@ -27,4 +27,7 @@ RunInputs InputsForReplay(std::string id, const v1::Task& task, Outcome<Value> i
 Promise<Calls::Read> ReadForReplay(Calls& calls, const std::string& id, const std::string& queue,
                                    std::uint32_t former = 0);
 
+// Says why the function cannot be given the input, if it cannot.
+absl::Status CheckInput(const Durable& function, const Outcome<Value>& input);
+
 }  // namespace promised::remote

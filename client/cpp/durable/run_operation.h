@@ -23,6 +23,7 @@ struct StepPlan {
   absl::Duration timeout = absl::InfiniteDuration();
   StepUndo undo;  // Null if it has none.
   std::uint32_t undo_attempts = 0;
+  FitCheck fit = nullptr;  // Null if any value will do.
 };
 
 // A step has a body, and any other operation the request that makes it.

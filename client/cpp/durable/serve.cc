@@ -7,6 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "client/cpp/api/access.h"
 #include "client/cpp/api/journal.h"
+#include "client/cpp/durable/replay.h"
 #include "client/cpp/durable/run.h"
 #include "client/cpp/durable/shelf.h"
 #include "client/cpp/durable/undo.h"
@@ -35,6 +36,12 @@ class FunctionServer : public std::enable_shared_from_this<FunctionServer> {
     const auto calls = std::make_shared<Calls>(connection_, lease);
     if (const Execution::Owner kept = shelf_->Take(lease->id, *lease->run)) {
       return Execute(calls, lease, kept, nullptr);
+    }
+    // Only a run with no past is rejected for its input.
+    if (const v1::RunDetail& run = *lease->run;
+        run.undoes().empty() && (run.position() > 0 || run.restarts() > 0 || run.unordered())) {
+      const absl::Status fit = CheckInput(function_, *lease->input);
+      if (!fit.ok()) return Resolve(Access::DivergeRun(std::string(fit.message())));
     }
     const Execution::Owner execution =
         Execution::Make({lease->id, lease->tags, lease->group, lease->scheduled_time, *lease->input,

@@ -72,6 +72,7 @@ Snapshot TakeSource(v1::Task& task) {
 }
 
 Completion RetryAfter(const Reason& failure, std::string_view preface) {
+  if (failure.As<UnfitPast>() != nullptr) return Access::DivergeRun(MessageOf(failure));
   const auto* of_codec = failure.As<CodecError>();
   const auto* asked = (of_codec != nullptr ? of_codec->thrown() : failure).As<RetryError>();
   return Completion::Retry(std::string(preface) + MessageOf(failure),

@@ -14,6 +14,7 @@
 #include "client/cpp/worker/heartbeat_sender.h"
 #include "promised/completion.h"
 #include "promised/outcome.h"
+#include "promised/step_body.h"
 #include "promised/v1/promised.pb.h"
 #include "promised/worker.h"
 
@@ -68,6 +69,12 @@ struct HeldLease {
 
 // Takes the task's input as a snapshot of its source, which is the form that Fetch takes.
 Snapshot TakeSource(v1::Task& task);
+
+// This code cannot decode something that a run has stored, so the run is held as diverged.
+class UnfitPast : public RetryError {
+ public:
+  using RetryError::RetryError;
+};
 
 // The answer to a task whose attempt has failed for a reason other than its handler's. It heeds the
 // pause of a RetryError, also of one that a codec threw.

@@ -116,6 +116,12 @@ export class RetryError extends Error {
   }
 }
 
+/**
+ * This code cannot decode something that a run has stored, so the run is held as diverged.
+ * @internal
+ */
+export class UnfitPast extends RetryError {}
+
 /** @internal */
 export function errorOf(code: ErrorCode, message: string): PromisedError {
   if (code === "invalid-argument") return new InvalidArgumentError(message);

@@ -2,7 +2,7 @@ import { AsyncResource } from "node:async_hooks";
 import { hostname } from "node:os";
 
 import { onAbort } from "./abort.js";
-import { hasCode, quote, RejectedError, RetryError } from "./errors.js";
+import { hasCode, quote, RejectedError, RetryError, UnfitPast } from "./errors.js";
 import { fetchOutcome } from "./fetch.js";
 import { HeldLease } from "./held-lease.js";
 import type { Connection } from "./rpc/connection.js";
@@ -61,7 +61,7 @@ const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
 function failureOf(error: unknown): Answer {
   if (error instanceof RetryError) {
     const after = ifGiven("after", error.after, toDuration);
-    return { retry: { failure: messageOf(error, MAX_FAILURE_BYTES), after } };
+    return { retry: { failure: messageOf(error, MAX_FAILURE_BYTES), after }, diverged: error instanceof UnfitPast };
   }
   if (!hasCode(error, "unavailable", "resource-exhausted", "closed")) return { reason: encodeReason(error) };
   return { retry: { failure: messageOf(error, MAX_FAILURE_BYTES) } };

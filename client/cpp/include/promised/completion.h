@@ -96,6 +96,7 @@ class Completion {
 
   // Only for a run of a durable function. With kReject, `ids_` has the operations that failed it.
   std::optional<std::uint64_t> after_revision_;
+  bool diverged_ = false;
   std::string error_name_;
   std::string error_code_;
   std::shared_ptr<const v1::RecordRequest> record_;  // Its last, or null.

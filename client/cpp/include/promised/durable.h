@@ -81,7 +81,7 @@ class RunContext {
   template <remote::StepCallable F, typename T = remote::StepResult<F>>
   Promise<T> Step(const std::string& name, F body,
                   const BodyOptions& options = BodyOptions()) const {
-    return As<T>(BeginStep(name, BodyOf(std::move(body)), nullptr, options));
+    return As<T>(BeginStep(name, BodyOf(std::move(body)), nullptr, &Fit<T>, options));
   }
 
   // The same, with an `undo` that takes back the step's effect if the run is rejected. That may
@@ -92,7 +92,8 @@ class RunContext {
     requires remote::TakesStepValue<U, T> || remote::StepCallable<U>
   Promise<T> Step(const std::string& name, F body, U undo,
                   const BodyOptions& options = BodyOptions()) const {
-    return As<T>(BeginStep(name, BodyOf(std::move(body)), UndoOf<T>(std::move(undo)), options));
+    return As<T>(
+        BeginStep(name, BodyOf(std::move(body)), UndoOf<T>(std::move(undo)), &Fit<T>, options));
   }
 
   Promise<void> Sleep(const std::string& name, absl::Duration duration) const;
@@ -223,12 +224,21 @@ class RunContext {
   }
 
   template <typename T>
+  static absl::Status Fit([[maybe_unused]] const Value& value) {
+    if constexpr (std::is_void_v<T>) {
+      return absl::OkStatus();
+    } else {
+      return Decode<T>(value).status();
+    }
+  }
+
+  template <typename T>
   static Promise<T> As(const Promise<Value>& stored) {
     return remote::MarkHandled(stored.Then(&Decoded<T>));
   }
 
   Promise<Value> BeginStep(const std::string& name, remote::StepBody body, remote::StepUndo undo,
-                           const BodyOptions& options) const;
+                           remote::FitCheck fit, const BodyOptions& options) const;
   Promise<Value> BeginSignal(const std::string& name, const CreateOptions& options) const;
   Promise<Value> BeginWait(const std::string& id, bool must_exist) const;
   Promise<Value> BeginCall(const std::string& name, const std::string& queue, const Value& input,
@@ -253,6 +263,9 @@ class DurableFunction {
     return RunContext::Encoded(function_, [&] { return (*function_)(run, InputOf(run, input)); });
   }
 
+  // Says why the function cannot be given this input, if it cannot.
+  static absl::Status Fit(const Value& input) { return RunContext::Fit<Input>(input); }
+
  private:
   static Input InputOf(const RunContext& run, const Value& input) {
     if (run.error() == nullptr) return RunContext::Decoded<Input>(input);
@@ -274,11 +287,13 @@ struct Durable {
   Durable(std::string its_name, F function, std::uint32_t its_version = 0)
       : name(std::move(its_name)),
         version(its_version),
-        body(DurableFunction(std::function(std::move(function)))) {}
+        body(DurableFunction(std::function(std::move(function)))),
+        fit(&decltype(DurableFunction(std::function(std::declval<F>())))::Fit) {}
 
   std::string name;
   std::uint32_t version;
   std::function<Promise<Value>(const RunContext&, const Value&)> body;
+  remote::FitCheck fit;
 };
 
 struct ServeOptions {

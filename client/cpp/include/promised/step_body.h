@@ -148,6 +148,8 @@ concept TakesStepValue = !std::is_void_v<T> && StepCallable<U, const std::option
 // In each, the StepInfo must last until the promise has settled.
 using StepBody = std::function<Promise<Value>(const StepInfo&)>;
 using StepUndo = std::function<Promise<Value>(const std::optional<Value>&, const StepInfo&)>;
+// Says why a value cannot be decoded as some type, if it cannot.
+using FitCheck = absl::Status (*)(const Value&);
 
 }  // namespace remote
 

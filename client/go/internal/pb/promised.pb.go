@@ -5256,6 +5256,7 @@ type CompleteRequest struct {
 	Failed        []string                 `protobuf:"bytes,11,rep,name=failed,proto3" json:"failed,omitempty"`
 	Error         *ErrorKind               `protobuf:"bytes,12,opt,name=error,proto3" json:"error,omitempty"`
 	Record        *RecordRequest           `protobuf:"bytes,14,opt,name=record,proto3" json:"record,omitempty"`
+	Diverged      bool                     `protobuf:"varint,15,opt,name=diverged,proto3" json:"diverged,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -5407,6 +5408,13 @@ func (x *CompleteRequest) GetRecord() *RecordRequest {
 		return x.Record
 	}
 	return nil
+}
+
+func (x *CompleteRequest) GetDiverged() bool {
+	if x != nil {
+		return x.Diverged
+	}
+	return false
 }
 
 type isCompleteRequest_Answer interface {
@@ -12348,7 +12356,7 @@ const file_promised_v1_promised_proto_rawDesc = "" +
 	"\x06extend\x18\x06 \x01(\v2\x19.google.protobuf.DurationR\x06extend\"u\n" +
 	"\x11HeartbeatResponse\x120\n" +
 	"\x06result\x18\x01 \x01(\x0e2\x18.promised.v1.WriteResultR\x06result\x12.\n" +
-	"\apromise\x18\x02 \x01(\v2\x14.promised.v1.PromiseR\apromise\"\xc4\x04\n" +
+	"\apromise\x18\x02 \x01(\v2\x14.promised.v1.PromiseR\apromise\"\xe0\x04\n" +
 	"\x0fCompleteRequest\x12\x1c\n" +
 	"\tnamespace\x18\x01 \x01(\tR\tnamespace\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x1f\n" +
@@ -12365,7 +12373,8 @@ const file_promised_v1_promised_proto_rawDesc = "" +
 	"\x0ecreate_missing\x18\b \x01(\bR\rcreateMissing\x12\x16\n" +
 	"\x06failed\x18\v \x03(\tR\x06failed\x12,\n" +
 	"\x05error\x18\f \x01(\v2\x16.promised.v1.ErrorKindR\x05error\x122\n" +
-	"\x06record\x18\x0e \x01(\v2\x1a.promised.v1.RecordRequestR\x06recordB\b\n" +
+	"\x06record\x18\x0e \x01(\v2\x1a.promised.v1.RecordRequestR\x06record\x12\x1a\n" +
+	"\bdiverged\x18\x0f \x01(\bR\bdivergedB\b\n" +
 	"\x06answer\"3\n" +
 	"\tErrorKind\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +

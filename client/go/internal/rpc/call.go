@@ -77,8 +77,8 @@ func (c *Call) isOperation() bool { return c.kind == writeCall || c.kind == read
 // Done is closed once the call has ended.
 func (c *Call) Done() <-chan struct{} { return c.done }
 
-// Await gives the reply, and may be called only once. If ctx ends first, the call is abandoned, though a write that has been
-// sent may still be applied.
+// Await gives the reply, and may be called only once. If ctx ends first, the call is abandoned,
+// though a write that has been sent may still be applied.
 func (c *Call) Await(ctx context.Context) (*pb.Reply, error) {
 	c.isAwaited.Store(true)
 	select {

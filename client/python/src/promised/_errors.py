@@ -115,6 +115,10 @@ class RetryError(Exception):
         """How long to back off. By default, a time that doubles with each attempt."""
 
 
+class UnfitPast(RetryError):
+    """This code cannot decode something that a run has stored, so the run is held as diverged."""
+
+
 class TaskWithdrawn(BaseException):
     """Raised once in a handler's thread, when its answer is no longer wanted.
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Coroutine
 from typing import Any, Protocol
 
 from ._codec import Coder
-from ._errors import CodecError, InvalidArgumentError, PromisedError, RetryError, quote
+from ._errors import CodecError, InvalidArgumentError, PromisedError, RetryError, UnfitPast, quote
 from ._fetch import is_whole, open_value, open_whole
 from ._held_lease import HeldLease
 from ._host.outcome import Outcome
@@ -50,7 +50,8 @@ def log_failure(what: str, id: str, error: BaseException) -> None:
 def failed_attempt(error: RetryError | PromisedError) -> v1.CompleteRequest:
     after = if_given("after", getattr(error, "after", None), to_duration)
     return v1.CompleteRequest(
-        retry={"failure": message_of(error, MAX_FAILURE_BYTES), "after": after})
+        retry={"failure": message_of(error, MAX_FAILURE_BYTES), "after": after},
+        diverged=isinstance(error, UnfitPast))
 
 
 def refusal_of(id: str, error: Exception, report: Callable[..., None]) -> v1.CompleteRequest:

@@ -1,16 +1,15 @@
 // Replays the pending runs of a function against its code, to learn what a deploy would do to them.
 
-import { hasCode } from "../errors.js";
+import { hasCode, UnfitPast } from "../errors.js";
 import { fetchOutcome } from "../fetch.js";
 import type { Connection } from "../rpc/connection.js";
 import { nameOf, v1, VERDICTS } from "../wire/messages.js";
 import { isError, MAX_FAILURE_BYTES, messageOf } from "../wire/values.js";
 import { type Call, journalIn, readJournal } from "./calls.js";
-import { UnfitPast } from "./execution.js";
 import type { CheckResult } from "./function.js";
 import type { DurableFunction } from "./interface.js";
 import { HAND_OVER } from "./journal.js";
-import { factsIn, type Inputs, replay } from "./replay.js";
+import { factsIn, inputOf, type Inputs, replay } from "./replay.js";
 
 // A run that goes on while it is checked is read again, this often.
 const MOST_TRIES = 10;
@@ -24,11 +23,14 @@ export async function checkRun(connection: Connection, fn: DurableFunction<unkno
       const whole = await readJournal(call, { id, queue: fn.name });
       const { run, task } = whole;
       if (run.undoes) return undefined;
-      if (run.position === 0 && !run.unordered) return { id, verdict: "same", detail: "" };
       const outcome = await fetchOutcome(fetching, id, task?.input ?? new v1.Outcome());
       const inputs: Inputs = outcome.status === "fulfilled"
         ? { ...factsIn(id, whole), input: outcome.value, error: undefined }
         : { ...factsIn(id, whole), input: undefined, error: outcome.reason };
+      if (run.position === 0 && !run.unordered) {
+        await inputOf(fn, inputs).catch((cause: unknown) => Promise.reject(new UnfitPast("the run cannot begin", { cause })));
+        return { id, verdict: "same", detail: "" };
+      }
       const execution = await replay(fn, inputs, whole, fetching,
         ({ next, journal }) => (next?.isSettled && !journal.needsVerdict ? next : undefined));
       const { journal, end, unreached } = execution;

@@ -1,7 +1,7 @@
 // One call of a durable function, from its top: the operations that it has begun, and the queue of
 // outcomes that it is still to be handed. It makes no call to the server but to fetch a value.
 
-import { InvalidArgumentError, quote, RejectedError, RetryError } from "../errors.js";
+import { InvalidArgumentError, quote, RejectedError } from "../errors.js";
 import { type Fetching, fetchOutcome } from "../fetch.js";
 import { checkId } from "../wire/checks.js";
 import type { Coder } from "../wire/coder.js";
@@ -39,9 +39,6 @@ function causesOf(error: unknown): Set<unknown> {
 function progressOf({ order, attempt, retryTime }: v1.Entry): number {
   return order === 0 ? 2 * attempt - (retryTime ? 1 : 0) : Infinity;
 }
-
-/** This code cannot decode an input or a message that the run has used. A deploy can mend that. */
-export class UnfitPast extends RetryError {}
 
 export class Execution {
   readonly journal = new Journal();

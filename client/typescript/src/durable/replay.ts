@@ -1,13 +1,13 @@
 // Calls a function as a run, and replays a run with no lease, so that no body runs and nothing is written.
 
-import { quote } from "../errors.js";
+import { quote, UnfitPast } from "../errors.js";
 import type { Fetching } from "../fetch.js";
 import type { v1 } from "../wire/messages.js";
 import { conform } from "../wire/schema.js";
 import { dateOf } from "../wire/time.js";
 import type { WholeJournal } from "./calls.js";
 import { RunContext, type RunFacts } from "./context.js";
-import { Execution, UnfitPast } from "./execution.js";
+import { Execution } from "./execution.js";
 import type { DurableFunction } from "./interface.js";
 import type { Operation } from "./operation.js";
 
@@ -18,18 +18,24 @@ export function factsIn(id: string, { task }: WholeJournal): Omit<RunFacts, "err
   return { id, tags: task?.tags ?? {}, group: task?.group || undefined, scheduledTime: dateOf(task?.scheduledTime ?? null) };
 }
 
-/** Checks the input, which may take time, and gives the call of the function. */
+/** What the function is given. Its schema may take time, and throws for an input that does not fit. */
+export async function inputOf({ name, input: schema }: DurableFunction<unknown>, inputs: Inputs): Promise<{ value: unknown }> {
+  // The task of a rejected source throws when its input is read.
+  if (inputs.error) return { value: undefined };
+  return schema ? conform(`the input of ${quote(name)}`, schema, inputs.input) : { value: inputs.input };
+}
+
+/** Checks the input, and gives the call of the function. Only a run with no past is rejected for its input. */
 export async function callOf(
-  { name, body, input: schema }: DurableFunction<unknown>, execution: Execution, inputs: Inputs, run: v1.RunDetail,
+  fn: DurableFunction<unknown>, execution: Execution, inputs: Inputs, run: v1.RunDetail,
 ): Promise<() => Promise<unknown>> {
-  let input = inputs.error ? undefined : inputs.input;
   try {
-    if (schema && !inputs.error) input = (await conform(`the input of ${quote(name)}`, schema, input)).value;
+    const { value } = await inputOf(fn, inputs);
+    return () => new RunContext(execution, inputs, run).run(fn.body, value);
   } catch (cause) {
-    if (run.position === 0 && !run.unordered) throw cause;
+    if (run.position === 0 && run.restarts === 0 && !run.unordered) throw cause;
     throw new UnfitPast("the run cannot be replayed", { cause });
   }
-  return () => new RunContext(execution, inputs, run).run(body, input);
 }
 
 /** @param choose Gives the operation to hand over once the function has blocked, or nothing to stop. */

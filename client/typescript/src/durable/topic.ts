@@ -1,13 +1,13 @@
 // What one execution does with one topic of its run: it takes messages, answers them and sends items.
 
-import { CodecError, InvalidArgumentError, quote, RetryError } from "../errors.js";
+import { CodecError, InvalidArgumentError, quote, RetryError, UnfitPast } from "../errors.js";
 import { type Fetching, fetchValue } from "../fetch.js";
 import { checkAtMostOne, checkOptions, ifGiven } from "../wire/checks.js";
 import { v1 } from "../wire/messages.js";
 import { conform, type StandardSchema } from "../wire/schema.js";
 import { dateOf, toDuration, toTimestamp } from "../wire/time.js";
 import { encodeReason, encodeValue } from "../wire/values.js";
-import { type Execution, UnfitPast } from "./execution.js";
+import type { Execution } from "./execution.js";
 import type { Inbox, Message, TakeOptions } from "./interface.js";
 import type { Plan } from "./operation.js";
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 
-from .._errors import NotFoundError, RetryError
+from .._errors import InvalidArgumentError, NotFoundError, RetryError
 from .._fetch import open_outcome
 from .._rpc.connection import Connection
 from .._types import CheckResult, Verdict
@@ -54,10 +54,13 @@ async def _check_once(connection: Connection, function: DurableFunction,
     run, task = whole.run, whole.task
     if run.undoes:
         return None, True
+    outcome = await open_outcome(connection, "bounded", id, task.input)
+    try:
+        start = call_of(function, execution, task, outcome)
+    except InvalidArgumentError as error:
+        return CheckResult(id, "diverged", f"the run cannot begin: {error}"), True
     if run.position == 0 and not run.unordered:
         return CheckResult(id, "same", ""), True
-    outcome = await open_outcome(connection, "bounded", id, task.input)
-    start = call_of(function, execution, task, outcome)
     await replay(execution, start, whole, connection, "bounded", choose)
     if not journal.departed and (not journal.expected or journal.expected[1] == HAND_OVER):
         return CheckResult(id, "same", ""), True

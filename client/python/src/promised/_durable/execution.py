@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from .._codec import Coder
-from .._errors import InvalidArgumentError, RejectedError, RetryError, quote
+from .._errors import InvalidArgumentError, RejectedError, UnfitPast, quote
 from .._fetch import open_outcome
 from .._leases import log
 from .._rpc.connection import Connection
@@ -69,7 +69,7 @@ async def _outcome_of(operation: Operation, entry: v1.Entry, connection: Connect
         if operation.type != STEP:
             return error
         # The step did work, so the function must not be told that it has failed.
-        raise RetryError(f"{error}; its type has changed since it was stored") from None
+        raise UnfitPast(f"{error}; its type has changed since it was stored") from None
 
 
 class Execution:

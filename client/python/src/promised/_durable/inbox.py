@@ -10,7 +10,7 @@ from typing import Any, Generic
 
 from typing_extensions import Self
 
-from .._errors import CodecError, InvalidArgumentError, RetryError, UnparsableError, quote
+from .._errors import CodecError, InvalidArgumentError, UnfitPast, UnparsableError, quote
 from .._leases import log
 from .._types import Duration, T_co
 from .._wire import messages as v1
@@ -114,7 +114,7 @@ class Inbox(Generic[T_co]):
             if error.code == "unavailable":
                 raise
             if is_decided:
-                raise RetryError(f"the run has taken {what}, but now {error}") from None
+                raise UnfitPast(f"the run has taken {what}, but now {error}") from None
             if self._execution.has_lease:
                 log.error("%s of %s is passed over: %s", what, quote(self._execution.id), error)
             return functools.partial(self._pass_over, entry, str(error))

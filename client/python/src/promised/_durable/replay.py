@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from .._errors import RejectedError
+from .._errors import InvalidArgumentError, RejectedError, UnfitPast
 from .._rpc.connection import Connection
 from .._rpc.retry import Policy
 from .._wire import messages as v1
@@ -17,11 +17,20 @@ from .operation import Operation
 
 def call_of(function: DurableFunction, execution: Execution, task: v1.Task,
             outcome: object) -> Start:
-    """Calls the function as a run whose source has this value, or this RejectedError."""
-    async def call() -> object:
-        shapes, error = function._shapes, outcome if isinstance(outcome, RejectedError) else None
-        context = Context(execution, task, error, shapes)
+    """Calls the function as a run whose source has this value, or this RejectedError.
+
+    It raises if the input does not fit. Only a run with no past is rejected for that.
+    """
+    shapes, error = function._shapes, outcome if isinstance(outcome, RejectedError) else None
+    try:
         input = None if error else built(shapes.input, "the input", outcome)
+    except InvalidArgumentError as unfit:
+        if task.run.position == 0 and task.run.restarts == 0 and not task.run.unordered:
+            raise
+        raise UnfitPast(f"the run cannot be replayed: {unfit}") from None
+
+    async def call() -> object:
+        context = Context(execution, task, error, shapes)
         return context._answer_for(await function.body(context, input))
 
     return call
