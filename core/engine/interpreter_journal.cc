@@ -82,7 +82,7 @@ Answer Interpreter::Serve(const Write& write) {
   }
   WriteResult result = dry_run ? WriteResult::kNone : WriteResult::kApplied;
   if (!dry_run && view.comparison.verdict == Verdict::kDiverged) {
-    HoldAsDiverged(*node, *node->record.step(), view.comparison.detail);
+    HoldAsDiverged(*node, Revoked(*node->record.step()), view.comparison.detail);
     result = WriteResult::kConflict;
   } else if (!dry_run) {
     if (absl::Status admitted = AdmitActions(*node, write); !admitted.ok()) return {admitted};
@@ -144,7 +144,6 @@ void Interpreter::HandOverAtOnce(Node& node, const Write& write, JournalView& vi
 
 void Interpreter::HoldAsDiverged(Node& node, Step step, const std::string& how) {
   cascade_.EditRun(node).divergence = how;
-  step = Revoked(std::move(step));
   step.stage = Stage::kHeld;
   step.last_failure = "diverged: " + how;
   cascade_.SetStep(node, std::move(step));

@@ -276,6 +276,7 @@ Interpreter::Result Interpreter::Apply(const Complete& complete) {
                 retry->failure.empty() ? "the worker asked for a retry" : retry->failure,
                 retry->after);
   } else if (diverge != nullptr) {
+    TakeBackAttempt(step);
     HoldAsDiverged(*node, std::move(step), diverge->how);
   } else if (const auto* postpone = std::get_if<Complete::Postpone>(&complete.answer)) {
     Postpone(*node, std::move(step), postpone->delay);

@@ -200,6 +200,12 @@ void Model::HandBack(ModelPromise& step, const v1::CompleteRequest& request) {
   // An answer that comes late takes the lapse back with the attempt.
   if (step.stage != v1::STAGE_LEASED) --step.lapses_in_a_row;
   step.history.pop_back();
+  if (request.diverged()) {
+    journal_.Note("run held by its worker", step.id);
+    step.stage = v1::STAGE_HELD;
+    step.run->diverged = true;
+    return;
+  }
   if (request.has_postpone()) {
     journal_.Note("postponed", step.id);
     return Delay(step, graph_.now + ToMicros(request.postpone()), true);
@@ -234,6 +240,7 @@ Model::Result Model::Complete(const v1::CompleteRequest& request) {
   if (!IsLatestLease(*step, request.lease_token())) return Repeat(*step);
   const bool undoes = step->run && step->run->undoes != nullptr;
   if (request.has_restart() && (undoes || !step->run)) return absl::InvalidArgumentError("");
+  if (request.diverged() && !step->run) return absl::InvalidArgumentError("");
   if (request.has_record()) {
     v1::RecordRequest record = request.record();
     record.set_namespace_(request.namespace_());
@@ -260,7 +267,7 @@ Model::Result Model::Complete(const v1::CompleteRequest& request) {
   } else {
     step->writes.insert(write_);
   }
-  if (request.has_postpone() || request.has_suspend()) {
+  if (request.has_postpone() || request.has_suspend() || request.diverged()) {
     HandBack(*step, request);
     graph_.EndSenders(*step, request.suspend().ids().empty() ? "handing back" : nullptr);
     return v1::WRITE_RESULT_APPLIED;

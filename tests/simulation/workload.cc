@@ -231,6 +231,7 @@ void Workload::AnswerTask(v1::Operation& operation) {
   if (roll < 22) {
     complete.mutable_retry()->set_failure(Unique("f"));
     if (dice_.Percent(50)) *complete.mutable_retry()->mutable_after() = Span(0, 200);
+    complete.set_diverged(roll < (task->has_run() ? 5 : 1));
   } else if (roll < 34) {
     *complete.mutable_postpone() = Span(0, 500);
   } else if (roll < 50) {
