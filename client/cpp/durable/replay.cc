@@ -23,7 +23,7 @@ Promise<void> Replay(RunFunction function, Execution::Owner execution, Calls::Re
 }
 
 absl::Status CheckInput(const Durable& function, const Outcome<Value>& input) {
-  const absl::Status fit = input.fulfilled() ? function.fit(input.value()) : absl::OkStatus();
+  absl::Status fit = input.fulfilled() ? function.fit(input.value()) : absl::OkStatus();
   if (fit.ok()) return fit;
   return absl::InvalidArgumentError(absl::StrCat("the input does not fit: ", fit.message()));
 }
