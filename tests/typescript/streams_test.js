@@ -281,6 +281,20 @@ test("an input that no longer fits fails the check, and holds a run that has jus
   assert.match((await run.get()).step.lastFailure, /^diverged: .*does not fit its schema/);
 });
 
+test("a schema that asks for a retry fails one attempt of a replay, and holds no run", async () => {
+  let checks = 0;
+  const input = z.number().refine(async () => {
+    if (++checks === 2) throw new RetryError("the lookup is down", { after: 0 });
+    return true;
+  });
+  const promised = connect();
+  promised.serve([durable("flaky", (ctx) => ctx.promise("go"), { input })], { linger: 0 });
+  const run = await promised.submit("flaky", 1, { id: "run" });
+  await eventually(() => isSuspended(run));
+  await promised.resolve("run/go", "done");
+  assert.deepEqual([await run.result(), checks], ["done", 3]);
+});
+
 test("a stricter schema neither rejects a run that is on its way nor passes over what it has taken", async () => {
   const promised = connect();
   const old = promised.serve([seats(z.number())], { linger: 0 });

@@ -328,7 +328,7 @@ template <typename F>
 enum class Verdict {
   kSame = 1,
   kChanged,   // It adds, drops or moves operations in a way that turns no decision.
-  kDiverged,  // The run would be held, or could not decode a message that it has taken.
+  kDiverged,  // The run would be held, or rejected since its first input does not fit.
 };
 
 std::string_view Name(Verdict verdict);

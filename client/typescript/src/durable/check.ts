@@ -1,6 +1,6 @@
 // Replays the pending runs of a function against its code, to learn what a deploy would do to them.
 
-import { hasCode, UnfitPast } from "../errors.js";
+import { hasCode, RetryError, UnfitPast } from "../errors.js";
 import { fetchOutcome } from "../fetch.js";
 import type { Connection } from "../rpc/connection.js";
 import { nameOf, v1, VERDICTS } from "../wire/messages.js";
@@ -28,7 +28,9 @@ export async function checkRun(connection: Connection, fn: DurableFunction<unkno
         ? { ...factsIn(id, whole), input: outcome.value, error: undefined }
         : { ...factsIn(id, whole), input: undefined, error: outcome.reason };
       if (run.position === 0 && !run.unordered) {
-        await inputOf(fn, inputs).catch((cause: unknown) => Promise.reject(new UnfitPast("the run cannot begin", { cause })));
+        await inputOf(fn, inputs).catch((cause: unknown) => {
+          throw cause instanceof RetryError ? cause : new UnfitPast("the run cannot begin", { cause });
+        });
         return { id, verdict: "same", detail: "" };
       }
       const execution = await replay(fn, inputs, whole, fetching,

@@ -1,6 +1,6 @@
 // Calls a function as a run, and replays a run with no lease, so that no body runs and nothing is written.
 
-import { quote, UnfitPast } from "../errors.js";
+import { quote, RetryError, UnfitPast } from "../errors.js";
 import type { Fetching } from "../fetch.js";
 import type { v1 } from "../wire/messages.js";
 import { conform } from "../wire/schema.js";
@@ -33,7 +33,7 @@ export async function callOf(
     const { value } = await inputOf(fn, inputs);
     return () => new RunContext(execution, inputs, run).run(fn.body, value);
   } catch (cause) {
-    if (run.position === 0 && run.restarts === 0 && !run.unordered) throw cause;
+    if (cause instanceof RetryError || (run.position === 0 && run.restarts === 0 && !run.unordered)) throw cause;
     throw new UnfitPast("the run cannot be replayed", { cause });
   }
 }
