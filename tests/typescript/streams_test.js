@@ -283,10 +283,11 @@ test("an input that no longer fits fails the check, and holds a run that has jus
 
 test("a schema that asks for a retry fails one attempt of a replay, and holds no run", async () => {
   let checks = 0;
-  const input = z.number().refine(async () => {
+  const validate = (value) => {
     if (++checks === 2) throw new RetryError("the lookup is down", { after: 0 });
-    return true;
-  });
+    return { value };
+  };
+  const input = { "~standard": { version: 1, vendor: "test", validate } };
   const promised = connect();
   promised.serve([durable("flaky", (ctx) => ctx.promise("go"), { input })], { linger: 0 });
   const run = await promised.submit("flaky", 1, { id: "run" });
