@@ -134,6 +134,7 @@ class Engine {
 
   // When the oldest pending promise was made, to the second; kNever if there is none.
   [[nodiscard]] Time OldestPending() const;
+  [[nodiscard]] std::size_t pending() const { return graph_.size(); }
   // The inputs of all pending joins, and the ids that suspended steps wait for.
   [[nodiscard]] std::size_t links() const { return graph_.links(); }
   [[nodiscard]] std::size_t tag_bytes() const { return graph_.tag_bytes(); }

@@ -164,6 +164,7 @@ class Graph {
   void SetStep(Node& node, Shared<Step> step);
   void SetSchedule(Node& node, Schedule schedule);
   void SetLabels(Node& node, Tags tags, Shared<Family> family);
+  // Only a step of the clock may change this, since a tombstone finds a promise by its age.
   void SetCreateTime(Node& node, Time time);
 
   [[nodiscard]] const PendingIndex& index() const { return index_; }

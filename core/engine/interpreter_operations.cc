@@ -143,7 +143,7 @@ void Interpreter::MakeOperation(Node& run, const Action& action, const std::stri
     // entry, so its worker sends it again.
     if (!Apply(create).ok()) return;
   } else if (const Found child = cascade_.Find(id); !child) {
-    // Each later change of its parent or its age would index it again.
+    // A body that blocks its worker is first heard of when it ends, so the step has an age.
     Record record{.id = Id(id), .implicit = true};
     record.SetLabels(nullptr, Enrol(run_id, 0));
     const auto* report = std::get_if<StepReport>(&action.request);
@@ -204,8 +204,6 @@ void Interpreter::TakeReport(Node& node, const StepReport& report, Sequence toke
   operation.unsure |= report.timed_out;
   if (operation.token != token) {
     const Time start = now - std::min(report.elapsed, now.time_since_epoch());
-    // A body that blocks its worker is first heard of when it ends.
-    if (node.record.create_time == now) graph_.SetCreateTime(node, start);
     StartAttempt(operation, {.start = start, .worker = worker}, token);
   }
   if (std::holds_alternative<std::monostate>(report.end)) return;

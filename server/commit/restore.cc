@@ -86,24 +86,25 @@ absl::Status RelinkAll(engine::Engine& engine, StoreSnapshot& snapshot) {
   return absl::OkStatus();
 }
 
+// An engine with a promise too many or too few must not commit. It is loaded afresh instead.
+absl::Status CheckCount(const engine::Engine& engine) {
+  if (engine.pending() == engine.header().pending) return absl::OkStatus();
+  return absl::DataLossError(absl::StrCat("found ", engine.pending(), " pending promises where ",
+                                          engine.header().pending, " were committed"));
+}
+
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<engine::Engine>> Restore(const std::string& name,
                                                         StoreSnapshot& snapshot) {
   auto engine = std::make_unique<engine::Engine>(name, snapshot.header());
-  std::uint64_t pending = 0;
   for (std::string after;;) {
     PROMISED_ASSIGN_OR_RETURN(auto records, snapshot.ScanPending("", after, kChunk));
     if (records.empty()) break;
     after = records.back().id;
-    pending += records.size();
     for (Record& record : records) engine->Restore(std::move(record));
   }
-  if (pending != snapshot.header().pending) {
-    return absl::DataLossError(absl::StrCat("found ", pending, " pending promises where ",
-                                            snapshot.header().pending, " were committed"));
-  }
-
+  PROMISED_RETURN_IF_ERROR(CheckCount(*engine));
   PROMISED_RETURN_IF_ERROR(RelinkAll(*engine, snapshot));
   PROMISED_RETURN_IF_ERROR(RestoreQueues(*engine, snapshot, 0));
   return engine;
@@ -137,6 +138,7 @@ absl::Status CatchUp(engine::Engine& engine, StoreSnapshot& snapshot, Subscriber
   for (Record& record : pending) engine.Restore(std::move(record));
   PROMISED_RETURN_IF_ERROR(RestoreQueues(engine, snapshot, engine.header().commits));
   engine.set_header(snapshot.header());
+  PROMISED_RETURN_IF_ERROR(CheckCount(engine));
   return RelinkAll(engine, snapshot);
 }
 

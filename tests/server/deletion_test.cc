@@ -114,6 +114,18 @@ TEST_F(DeletionTest, AnotherServerCatchesUpWithoutEndingWaitsForOtherPromises) {
   }
 }
 
+TEST_F(DeletionTest, AServerThatCatchesUpToAnotherCountOfPendingPromisesWritesNothing) {
+  Create("a");
+  {
+    const auto transaction = memory_->Begin("default", {}).value();
+    engine::Changes changes{.header = transaction->snapshot().header()};
+    ++changes.header.commits;
+    --changes.header.pending;
+    ASSERT_EQ(transaction->Commit(changes), absl::OkStatus());
+  }
+  EXPECT_THAT(Try("create { id: 'b' }"), FailsWith(StatusCode::kUnavailable, "were committed"));
+}
+
 TEST_F(DeletionTest, AScriptIsRunAgainByDeletingWhatWasRejected) {
   Resolve("s/1");
   Do("reject { id: 's/2' create_missing: true }");

@@ -386,6 +386,29 @@ TEST_F(JournalTest, AWorkerThatCannotDecodeARunsPastHoldsItAndUsesNoAttempt) {
               FailsWith(StatusCode::kInvalidArgument, "is no run"));
 }
 
+TEST_F(JournalTest, AStepThatAnotherServerHasEndedAndDeletedIsNotLeftPending) {
+  const v1::Task task = Begin("run");
+  Record(task, Step("s", "retry { failure: 'f' }"));
+  {
+    server::Context context(*memory_, scheduler_, scheduler_, options_, metrics_);
+    server::Service second(context);
+    const std::string lease = absl::StrCat(" { id: 'run' lease_token: ", task.lease_token());
+    // No time has passed, so this attempt seems to have begun before its step was made.
+    for (const std::string& operation :
+         {"record" + lease +
+              " actions { name: 's' step { attempt: 2 elapsed { seconds: 1 } value {} } } }",
+          "complete" + lease + " }", std::string("delete { selector { ids: 'run' } }")}) {
+      Slot<v1::Answer> slot;
+      second.Run(caller_, Text<v1::Operation>(operation), slot.reply());
+      scheduler_.RunUntilIdle();
+      ASSERT_TRUE((*slot).ok());
+    }
+    second.Stop();
+    scheduler_.Clear();
+  }
+  EXPECT_EQ(Try("get { id: 'run/s' }").status().code(), StatusCode::kNotFound);
+}
+
 class StoredJournalTest : public TopicFixture {
  protected:
   // Leaves a run with chunks, a hold, an undo, a back-off and a signal that came early.

@@ -125,7 +125,9 @@ void Model::MakeOperation(ModelPromise& run, const v1::Action& action, const std
   if (std::string named; inner.request_case() != v1::Operation::REQUEST_NOT_SET) {
     journal_.Require(Apply(inner, named).ok(), id, " was admitted but cannot be made");
   }
+  const bool is_new = graph_.Find(id) == nullptr;
   ModelPromise& child = MakeChild(run, id);
+  if (is_new) child.made -= ToMicros(action.step().elapsed());
   child.operation = ModelOperation{action.name(), TypeOf(action), action.redo(), run.run->restarts};
   if (run.run->restarts > 0) journal_.Note("operation made in a later round", id);
   if (action.has_take()) return BeginTake(child, action.take());
@@ -158,10 +160,6 @@ void Model::TakeReport(ModelPromise& step, const v1::StepReport& report, std::ui
   operation.may_have_acted |= report.timed_out();
   if (operation.running_under != token) {
     const Micros start = graph_.now - ToMicros(report.elapsed());
-    if (step.made == graph_.now) {
-      if (step.began) step.began->age += step.made - start;
-      step.made = start;
-    }
     if (operation.running_under != 0) {
       journal_.Note("attempt cut short", step.id);
       operation.may_have_acted = true;
