@@ -49,7 +49,8 @@ class FullDataFolderTest : public testing::TestWithParam<const char*> {};
 
 TEST_P(FullDataFolderTest, AnOperatorCanReadCancelAndDeleteAndWritesThenGoOn) {
   const TestServer server({.http = true, .launcher = OnDiskOf(GetParam())});
-  const std::string noise = RunProgram({"head", "-c", "1000000", "/dev/urandom"}).out;
+  // Printed would cut off a last byte that is a newline.
+  const std::string noise = RunProgram({"head", "-c", "999999", "/dev/urandom"}).out + ".";
   Printed(server.Ctl({"resolve", "kept", "value", "--create"}));
   Printed(server.Ctl({"create", "pending"}));
   const auto write = [&](int number, const char* patience) {
