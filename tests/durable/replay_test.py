@@ -65,19 +65,20 @@ class Programs:
 def test_every_replay_takes_the_branches_that_the_first_run_took(language, client, fleet):
     programs = Programs(SEED, [language])
     dice = programs.dice
-    everything = programs.submit(client, 80, depth=4)
+    everything = programs.submit(client, 200, depth=4)
     worker, kills, end = None, -1, time.monotonic() + 200
     while everything.get().state == "pending":
         assert time.monotonic() < end
         if not worker or worker.poll() is not None:
             kills += 1
-            worker = fleet.start(language, linger=dice.choice([0, 10, 250]),
+            # The last worker suspends at every wait, which gives about one replay for each run.
+            worker = fleet.start(language, linger=[250, 10, 250, 10, 0][kills],
                                  dies_after=dice.randint(100, 500) if kills < 4 else 0)
         programs.send_signals(client, 2)
         time.sleep(0.02)
     fleet.close()
 
-    assert everything.result() == ["done"] * 80
+    assert everything.result() == ["done"] * 200
     assert kills == 4
     assert fleet.check_replays() > 80
     assert fleet.check_bodies(client) > 200
