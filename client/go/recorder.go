@@ -124,7 +124,8 @@ func (r *recorder) allowsBodies() bool {
 }
 
 // record sends the new events with some actions. It returns errLost if the run is no longer this worker's.
-// With mayHandOver, the server may put the one step that ends here next in the journal.
+// With mayHandOver, the server may put the one step that ends here next in the journal, if the function
+// waits for nothing else.
 func (r *recorder) record(actions []*pb.Action, mayHandOver bool) error {
 	x := r.execution
 	copied := &x.journal
@@ -135,7 +136,7 @@ func (r *recorder) record(actions []*pb.Action, mayHandOver bool) error {
 		if request.Replay = (&pb.Replay{Ended: x.end != nil}); copied.Run.Unordered {
 			request.Replay.Unreached = x.unreached()
 		}
-	} else if mayHandOver && copied.Expected() == nil && x.next() == nil {
+	} else if mayHandOver && copied.Expected() == nil && x.next() == nil && len(x.outstanding) == 1 {
 		value := actions[0].GetStep().GetValue()
 		request.HandOverAfter, request.Brief = &revision, value != nil && value.GetBlob() == nil
 	}

@@ -50,6 +50,7 @@ def durable_scale(rounds: range, _seconds: int) -> report.Samples:
         with systems.promised() as server:
             times = figures_of(*NODE, "promised", server.address, "steps", 10_000)
         yield "a run of 1,000 steps", "ms", times["short"]
+        yield "the same beside a pending promise", "ms", times["beside"]
         yield "a run of 10,000 steps", "ms", times["long"]
         with systems.promised() as server:
             held = figures_of(*NODE, "promised", server.address, "sleepers", 100_000)

@@ -144,9 +144,14 @@ class Fleet:
         for run, executions in self.traces().items():
             longest = max(executions.values(), key=len)
             for trace in executions.values():
-                assert trace == longest[:len(trace)], f"a replay of {run} took another path"
+                assert trace == longest[:len(trace)], self._describe(run)
             replays += len(executions) - 1
         return replays
+
+    def _describe(self, run):
+        lines = "\n".join(" ".join(line) for line in self.lines if line[1] == run)
+        journal = json.dumps(self._server.ctl("journal", run))
+        return f"a replay of {run} took another path:\n{lines}\n{journal}"
 
     def check_bodies(self, client, excused=()):
         """No execution that began after the one whose body was stored has run that body."""

@@ -50,6 +50,21 @@ def test_an_added_step_does_not_turn_a_race(language, client, fleet):
     assert fleet.texts("body") == ["refund", "added", "more"]
 
 
+@pytest.mark.parametrize("rival", [["await", "stop"], ["sleep", "limit", 20]], ids=["older", "new"])
+def test_a_crash_as_a_step_begins_does_not_let_it_win_a_race(language, client, fleet, rival):
+    race = ["race", [step("slow", "hang"), rival], [step("use"), step("give up")]]
+    run = client.submit(language, ["seq", ["begin", "stop", ["signal", "stop"]], step("first"), race],
+                        id="run", **SOON)
+    # The worker dies as it is handed the first step, so "slow" is not on record.
+    fleet.join(fleet.start(language, dies_after=6))
+    assert fleet.lines[-1][::3] == ["trace", "first"]
+    client.resolve("run/stop")
+    fleet.start(language)
+    assert run.result(timeout=60) == "done"
+    fleet.close()
+    assert [text for text in fleet.texts("trace") if text.startswith("won")] == ["won 1"]
+
+
 @pytest.mark.parametrize("edit", [
     ["version", ["signal", "slow"], NOTHING], ["version", NOTHING, ["sleep", "added", 20]]])
 def test_an_edit_that_would_turn_a_race_holds_the_run_until_a_rollback(

@@ -51,7 +51,8 @@ Promise<bool> Recorder::Record(Actions actions, bool may_hand_over) {
   if (departed) {
     request.mutable_replay()->set_ended(execution_.end.has_value());
     if (journal_.run.unordered()) request.mutable_replay()->set_unreached(execution_.Unreached());
-  } else if (may_hand_over && journal_.expected() == nullptr && execution_.next() == nullptr) {
+  } else if (may_hand_over && journal_.expected() == nullptr && execution_.next() == nullptr &&
+             execution_.outstanding.size() == 1) {
     request.set_hand_over_after(revision);
     // The server may store bytes in another form, so those are read back.
     const v1::StepReport& report = request.actions(0).step();

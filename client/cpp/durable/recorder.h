@@ -34,7 +34,8 @@ class Recorder {
   }
 
   // Sends the new events with some actions, and gives false if the run is no longer this worker's.
-  // With `may_hand_over`, the server may put the one step that ends here next in the journal.
+  // With `may_hand_over`, the server may put the one step that ends here next in the journal, if
+  // the function waits for nothing else.
   Promise<bool> Record(Actions actions, bool may_hand_over);
   // The record that goes with the task's answer; null if there is nothing to record. The execution
   // must not have departed.

@@ -54,19 +54,20 @@ const workloads = {
   async steps(count) {
     const { connect, durable } = require("@promised/client");
     const client = connect({ server: place });
-    const long = durable("long", async (ctx, steps) => {
+    const long = durable("long", async (ctx, { steps, waits }) => {
+      if (waits) ctx.promise("stop");
       let sum = 0;
       for (let at = 0; at < steps; at++) sum += await ctx.step(`add ${at}`, () => 1);
       return sum;
     });
     client.serve([long]);
-    const time = async (steps) => {
+    const time = async (steps, waits = false) => {
       const start = performance.now();
-      assert.equal(await (await client.start(long, steps)).result(), steps);
+      assert.equal(await (await client.start(long, { steps, waits })).result(), steps);
       return performance.now() - start;
     };
     await time(count);
-    return { short: await time(count / 10), long: await time(count) };
+    return { short: await time(count / 10), beside: await time(count / 10, true), long: await time(count) };
   },
 
   /** Ends one call of a wide fan-out each second. Gives this process's share of a core. */

@@ -287,6 +287,8 @@ struct PlayedRun {
   bool ended = false;
   int divergences = 0;
   int amendments = 0;
+  // The judge has put an operation before outcomes that may have settled earlier.
+  bool has_held_back = false;
   std::string log;
 };
 
@@ -380,6 +382,9 @@ class PlayedWorker {
                       "\n  ", judgement.comparison.detail, "\n");
       if (judgement.comparison.verdict == Verdict::kDiverged) return ++played_.divergences, false;
       ++played_.amendments;
+      played_.has_held_back |= std::ranges::any_of(judgement.journal, [](const Event& event) {
+        return event.kind == Event::Kind::kHandOver && event.added;
+      });
       played_.journal = std::move(judgement.journal);
       played_.run.last_turn = judgement.last_turn;
       played_.run.amended = true;
@@ -415,11 +420,11 @@ class PlayedWorker {
       }
       if (pending.empty()) return;
       const std::string name = pending[dice_.Below(pending.size())];
-      const bool is_next = Next().empty() && recorded_ == script_.size();
+      const bool is_alone = outstanding_.size() == 1 && Next().empty();
       PlayedRun::Stored& stored = played_.operations[name];
       stored.order = ++played_.revision;
       stored.failed = stored.type == OperationType::kStep && dice_.OneIn(20);
-      if (stored.type != OperationType::kStep || !is_next) continue;
+      if (stored.type != OperationType::kStep || !is_alone || recorded_ < script_.size()) continue;
       played_.journal.push_back({Event::Kind::kHandOver, name});
       played_.run.last_turn = Run::LastTurn::kOpen;
       Follow();
@@ -489,6 +494,7 @@ TEST(ReplayTest, NoDeployTurnsADecisionAndCodeWithNothingConcurrentNeverDiverges
     }
     if ((!concurrent || seed % 8 == 1) && played.divergences > 0)
       faults.push_back("diverged, " + story());
+    if (seed % 8 == 1 && played.has_held_back) faults.push_back("out of order, " + story());
     ended += played.ended ? 1 : 0;
     diverged += played.divergences > 0 ? 1 : 0;
     amended += played.amendments > 0 ? 1 : 0;

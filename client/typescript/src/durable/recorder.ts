@@ -60,14 +60,16 @@ export class Recorder {
 
   /**
    * Sends the new events with some actions. Returns false if the run is no longer this worker's.
-   * @param mayHandOver Whether the server may put the one step that ends here next in the journal.
+   * @param mayHandOver Whether the server may put the one step that ends here next in the journal, if the function
+   *   waits for nothing else.
    */
   async record(actions: Actions, mayHandOver = false): Promise<boolean> {
     const { execution } = this;
     const { journal } = execution;
     const { trace, departed, revision } = journal;
     const [position, length] = [departed ? 0 : journal.recorded, trace.length];
-    const handOverAfter = mayHandOver && !departed && !journal.expected && !execution.next ? revision : undefined;
+    const isAlone = execution.outstanding.size === 1 && !execution.next;
+    const handOverAfter = mayHandOver && isAlone && !departed && !journal.expected ? revision : undefined;
     const name = actions[0]?.name ?? "";
     const value = actions[0]?.step?.value;
     const answer = await this.#write({

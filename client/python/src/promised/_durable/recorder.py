@@ -86,7 +86,7 @@ class Recorder:
         """Sends the new events with a draft. Gives False if the run is no longer ours.
 
         `ended` is given if its end is the only action. The server may then put its step next in the
-        journal.
+        journal, if the function waits for nothing else.
         """
         execution, journal = self._execution, self._journal
         departed, revision, length = journal.departed, journal.revision, len(journal.trace)
@@ -96,7 +96,7 @@ class Recorder:
             request.replay.CopyFrom(v1.Replay(
                 ended=execution.end is not None,
                 unreached=execution.unreached if journal.run.unordered else None))
-        elif ended and is_at_end and not execution.next:
+        elif ended and is_at_end and not execution.next and len(execution.outstanding) == 1:
             request.hand_over_after = revision
             request.brief = ended.is_plain and not self._connection.coder.codec
         answer = await insist(self._connection, call)
