@@ -137,7 +137,9 @@ void Interpreter::HandOverAtOnce(Node& node, const Write& write, JournalView& vi
     return;
   }
   cascade_.AppendEvent(node, {Event::Kind::kHandOver, settled->operation()->name});
-  cascade_.EditRun(node).last_turn = engine::Run::LastTurn::kOpen;
+  engine::Run& grown = cascade_.EditRun(node);
+  grown.last_turn = engine::Run::LastTurn::kOpen;
+  grown.amended = false;
   view.is_brief = write.brief && write.actions.size() == 1 && settled->state() == State::kFulfilled;
   if (view.is_brief) view.children.clear();
 }

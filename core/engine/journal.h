@@ -56,6 +56,8 @@ struct Event {
   [[nodiscard]] bool is_shown() const { return kind <= Kind::kHandOver; }
   [[nodiscard]] bool is_dropped() const { return kind == Kind::kDropped || kind == Kind::kCleanUp; }
   [[nodiscard]] bool is_about_topic() const { return kind >= Kind::kTook; }
+  // A failure with no name marks where the function ended, which is not at the journal's end.
+  [[nodiscard]] bool marks_early_end() const { return kind == Kind::kFailed && name.empty(); }
   bool operator==(const Event&) const = default;
 };
 

@@ -58,11 +58,31 @@ Judgement JudgeUnordered(const Run& run, const Events& execution, const std::str
   return judgement;
 }
 
+// Whether the journal has just been rewritten for this very execution, whose worker has lost the
+// answer. A second rewrite would take what the first has laid down for the run's past.
+bool IsRepeat(const Run& run, const Events& journal, const Events& execution, bool ended) {
+  if (!run.amended) return false;
+  const auto is_shown = [](const Event& event) { return event.is_shown(); };
+  auto next = journal.begin();
+  for (const Event& event : execution) {
+    next = std::find_if(next, journal.end(), is_shown);
+    if (next == journal.end() || next->kind != event.kind || next->name != event.name ||
+        next->type != event.type) {
+      return false;
+    }
+    ++next;
+  }
+  const auto rest = std::find_if(next, journal.end(), is_shown);
+  if (!ended || rest == journal.end()) return true;
+  return std::any_of(next, rest, [](const Event& event) { return event.marks_early_end(); });
+}
+
 }  // namespace
 
 Judgement Judge(const Run& run, const Events& journal, const Events& execution, bool ended,
                 const std::string& unreached) {
   if (run.unordered) return JudgeUnordered(run, execution, unreached);
+  if (IsRepeat(run, journal, execution, ended)) return {{Verdict::kSame}, journal, run.last_turn};
   Events others;
   std::ranges::remove_copy_if(journal, std::back_inserter(others), &Event::is_about_topic);
   Events past = WithCleanUpFlagged(std::move(others));

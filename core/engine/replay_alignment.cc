@@ -66,6 +66,7 @@ void Alignment::FindCut() {
   passed_ = left_at_ != kNowhere ? old_.size() : cut_;
   while (passed_ < old_.size() && (!old_[passed_].is_shown() || IsCleanUp(old_[passed_].name)))
     ++passed_;
+  retried_from_ = std::min(retried_from_, TurnOfSetAside());
   const auto is_real_rest = [this](const Event& event) {
     return event.is_shown() && !event.is_clean_up && !is_.Has(event);
   };
@@ -75,6 +76,18 @@ void Alignment::FindCut() {
               std::any_of(
                   old_.begin() + (left_at_ != kNowhere ? cut_ : passed_), old_.end(),
                   [this](const Event& event) { return event.is_shown() && !is_.Has(event); });
+}
+
+// Gives the index in the execution of the turn in which it begins something that a retry from an
+// operation has just set aside. It has then come to the cut, and what it begins is no addition.
+std::size_t Alignment::TurnOfSetAside() const {
+  std::size_t first = kNowhere;
+  for (auto note = old_.rbegin(); note != old_.rend() && !note->is_shown(); ++note) {
+    if (note->kind == EventKind::kSetAside) first = std::min(first, is_.Of(note->name).begin);
+  }
+  if (first == kNowhere) return kNowhere;
+  while (first > 0 && new_[first - 1].kind != EventKind::kHandOver) --first;
+  return first;
 }
 
 // Code that drops the last steps of a branch looks as if it had added all that the run did next.

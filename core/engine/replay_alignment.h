@@ -117,12 +117,14 @@ class Alignment {
   std::size_t first_new_turn_ = kNowhere;
   std::size_t left_at_ = kNowhere;
   bool leaves_safely_ = false;
-  // The index in the execution from which on it is doing again what followed a retried failure.
+  // The index in the execution from which on it is doing again what a retry has set aside, or
+  // what followed a retried failure.
   std::size_t retried_from_ = kNowhere;
   std::size_t added_since_met_ = 0;
 
  private:
   [[nodiscard]] bool IsCleanUp(const std::string& name) const;
+  [[nodiscard]] std::size_t TurnOfSetAside() const;
   [[nodiscard]] std::size_t FutureFrom() const;
   void FindCut();
 };

@@ -17,8 +17,7 @@ class Rewriter : Alignment {
     const Marks marks(old_);
     // The notes of failures and retries go first, where they no longer count as recent.
     std::ranges::copy_if(old_, std::back_inserter(out), [](const Event& event) {
-      return !event.is_shown() && !event.is_dropped() &&
-             (event.kind != EventKind::kFailed || !event.name.empty());
+      return !event.is_shown() && !event.is_dropped() && !event.marks_early_end();
     });
 
     std::size_t passed = 0;
@@ -52,7 +51,6 @@ class Rewriter : Alignment {
       out.push_back(std::move(event));
     }
     pass_until(passed_);
-    // A failure with no name marks where the function ended, which is not at the journal's end.
     if (ended_ && has_rest_) out.push_back({EventKind::kFailed});
     out.insert(out.end(), held_back.begin(), held_back.end());
     bool has_more = false;

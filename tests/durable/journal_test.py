@@ -292,6 +292,35 @@ def test_a_retry_from_a_step_does_not_turn_a_patch_beside_it(language, client, f
     assert [name for name in fleet.texts("body", "run") if name != "a"] == ["z", "new", "new"]
 
 
+@pytest.mark.parametrize("rival", [["await", "stop"], ["sleep", "limit", 20]], ids=["older", "new"])
+def test_a_retry_from_a_step_does_not_let_it_win_a_race(language, client, fleet, rival):
+    fleet.start(language)
+    race = ["race", [step("slow", "hang"), rival], [step("use"), step("give up")]]
+    run = client.submit(language, ["seq", ["begin", "stop", ["signal", "stop"]], step("first"), race,
+                                   ["signal", "end"]], id="run", **SOON)
+    await_true(lambda: "slow" in fleet.texts("body"))
+    client.resolve("run/stop")
+    await_true(lambda: "give up" in fleet.texts("trace"))
+    client.retry(run, from_="slow")
+    client.resolve("run/end", create=True)
+    assert run.result(timeout=60) == "done"
+    assert client.get("run/give up#2").state == "fulfilled"
+
+
+def test_a_patch_after_a_retried_step_is_new_even_if_the_run_has_gone_back(language, client, fleet):
+    fleet.start(language)
+    program = ["seq", step("a"), step("b", "once"), ["patched", "fraud", step("new"), step("old")]]
+    run = client.submit(language, program, id="run", hold=True)
+    await_stage(run, "held")
+    client.retry(run, from_="b")
+    await_true(lambda: "run/b#2 1" in fleet.texts("key"))
+    await_stage(run, "held")
+    client.retry(run)
+    assert run.result(timeout=60) == "done"
+    fleet.close()
+    assert fleet.texts("body") == ["a", "b", "b", "b", "new"]
+
+
 def test_a_retry_from_a_step_runs_it_and_later_ones_under_new_keys(language, client, fleet):
     fleet.start(language)
     program = ["seq", step("a"), step("b"), ["signal", "kept"],

@@ -273,6 +273,7 @@ void Model::HandOverAtOnce(ModelRun& run, const v1::RecordRequest& request, std:
   if (!is_up_to_date) return;
   run.events.push_back({children[0]->operation->name, v1::OPERATION_TYPE_UNSPECIFIED, run.epoch});
   run.last_turn_ran = true;
+  run.just_replayed = false;
 }
 
 absl::StatusOr<v1::Answer> Model::Record(const v1::RecordRequest& request) {

@@ -66,6 +66,19 @@ TEST(ReplayTest, AStepThatBeginsWhereOneMayHaveStartedUnrecordedHoldsOlderOutcom
   EXPECT_EQ(TextOf(judgement.journal), "~yes +a a +b b");
 }
 
+TEST(ReplayTest, WhatARetryHasSetAsideIsNotTakenForAnAddition) {
+  Events journal = EventsFrom("~stop +a a");
+  journal.push_back({Event::Kind::kSetAside, "slow", OperationType::kStep});
+  const auto judged = [&](const std::string& execution) {
+    return Judge({.last_turn = Run::LastTurn::kRecorded}, journal, EventsFrom(execution), false,
+                 "");
+  };
+  const Judgement same = judged("~stop +a a ~limit +slow");
+  EXPECT_EQ(same.comparison.verdict, Verdict::kSame);
+  EXPECT_EQ(TextOf(same.journal), "aside:slow ~stop +a a ~limit +slow");
+  EXPECT_EQ(TextOf(judged("~stop +a a +new").journal), "aside:slow ~stop +a a +new new");
+}
+
 TEST(ReplayTest, ADropMattersOnlyIfOthersWereHandedOverMeanwhileAndTheRunThenDiffers) {
   const std::string journal = "~yes ~timer +slow timer yes slow +ship ship ~end";
   EXPECT_EQ(Judged(journal, "~yes ~timer timer +refund").comparison.detail,
@@ -289,6 +302,7 @@ struct PlayedRun {
   int amendments = 0;
   // The judge has put an operation before outcomes that may have settled earlier.
   bool has_held_back = false;
+  bool has_changed_on_repeat = false;
   std::string log;
 };
 
@@ -382,6 +396,14 @@ class PlayedWorker {
                       "\n  ", judgement.comparison.detail, "\n");
       if (judgement.comparison.verdict == Verdict::kDiverged) return ++played_.divergences, false;
       ++played_.amendments;
+      // A worker sends its replay again if the answer is lost.
+      const Judgement again = Judge({.last_turn = judgement.last_turn, .amended = true},
+                                    judgement.journal, trace_, end_.has_value(), "");
+      if (again.journal != judgement.journal || again.last_turn != judgement.last_turn) {
+        played_.has_changed_on_repeat = true;
+        absl::StrAppend(&played_.log, "  gave ", TextOf(judgement.journal), "\n  then ",
+                        TextOf(again.journal), "\n  ", again.comparison.detail, "\n");
+      }
       played_.has_held_back |= std::ranges::any_of(judgement.journal, [](const Event& event) {
         return event.kind == Event::Kind::kHandOver && event.added;
       });
@@ -426,7 +448,7 @@ class PlayedWorker {
       stored.failed = stored.type == OperationType::kStep && dice_.OneIn(20);
       if (stored.type != OperationType::kStep || !is_alone || recorded_ < script_.size()) continue;
       played_.journal.push_back({Event::Kind::kHandOver, name});
-      played_.run.last_turn = Run::LastTurn::kOpen;
+      played_.run = {.last_turn = Run::LastTurn::kOpen};
       Follow();
       last_turn_ran_ = false;
       in_open_turn_ = true;
@@ -495,6 +517,7 @@ TEST(ReplayTest, NoDeployTurnsADecisionAndCodeWithNothingConcurrentNeverDiverges
     if ((!concurrent || seed % 8 == 1) && played.divergences > 0)
       faults.push_back("diverged, " + story());
     if (seed % 8 == 1 && played.has_held_back) faults.push_back("out of order, " + story());
+    if (played.has_changed_on_repeat) faults.push_back("changed on a repeat, " + story());
     ended += played.ended ? 1 : 0;
     diverged += played.divergences > 0 ? 1 : 0;
     amended += played.amendments > 0 ? 1 : 0;
