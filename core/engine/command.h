@@ -601,11 +601,6 @@ struct Answer {
   Shared<Progress> progress;
   // The caller wants the value that a submit was given.
   bool with_input = false;
-
-  [[nodiscard]] bool is_only_result() const {
-    return status.ok() && result != WriteResult::kNone && !record && tasks.empty() && !item &&
-           !topic && !journal && !affected && !queue && !progress;
-  }
 };
 
 // The failure of a command that names an id which `name`, a namespace, lacks.

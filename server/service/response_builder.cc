@@ -233,9 +233,7 @@ bool ResponseBuilder::TakeIfPlain(const Record& record) {
 bool ResponseBuilder::EncodeReply(std::uint64_t number, const engine::Answer& answer,
                                   std::string& out) {
   const Record* record = answer.record ? &*answer.record : nullptr;
-  if (record != nullptr ? !TakeIfPlain(*record) : !answer.is_only_result() || !Take(kResultBytes)) {
-    return false;
-  }
+  if (!(record != nullptr ? TakeIfPlain(*record) : Take(kResultBytes))) return false;
   AppendPlainReply(number, answer.result, record, out);
   return true;
 }

@@ -45,7 +45,7 @@ class ResponseBuilder {
   void AddItem(const engine::Settlement& item, bool as_outcome, v1::Value& out);
 
   // These need Fits(). If the promise is plain, they append it to the encoding of a SessionResponse
-  // or a WatchResponse, and return true.
+  // or a WatchResponse, and return true. Of an answer with no promise, only the result is encoded.
   [[nodiscard]] bool EncodeReply(std::uint64_t number, const engine::Answer& answer,
                                  std::string& out);
   [[nodiscard]] bool EncodeSettlement(const Record& record, std::string& out);

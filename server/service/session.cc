@@ -142,8 +142,9 @@ void Session::Answered(const std::vector<Call>& calls, std::size_t bytes, bool w
   for (std::size_t i = 0; answers.ok() && i < calls.size(); ++i) {
     if (calls[i].wait) continue;
     engine::Answer& answer = (*answers)[i];
-    if (calls[i].is_brief && HasSucceeded(answer.result)) answer.record.reset();
-    outbox_.push_back({calls[i].number, loop, std::move(answer)});
+    const bool is_only_result = calls[i].is_brief && answer.record && HasSucceeded(answer.result);
+    if (is_only_result) answer.record.reset();
+    outbox_.push_back({calls[i].number, loop, std::move(answer), {}, is_only_result});
   }
   queued_calls_ -= calls.size();
   queued_bytes_ -= bytes;
@@ -253,7 +254,7 @@ void Session::Send(EncodedReply reply) {
     const bool tied = loop && (builder.needs_store() || !caller_->reads_every_id());
     if (!builder.Fits(delivery.answer) || (tied && delivery.loop != loop)) break;
     loop = std::move(delivery.loop);
-    if (response->rest.replies().empty() &&
+    if (response->rest.replies().empty() && (delivery.answer.record || delivery.is_only_result) &&
         builder.EncodeReply(delivery.number, delivery.answer, response->prefix)) {
       continue;
     }

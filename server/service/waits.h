@@ -34,6 +34,8 @@ struct Delivery {
   engine::Answer answer;
   // A wait counts as open until its caller has taken the answer.
   Quota::Share share;
+  // The caller has asked for a brief answer, which is left with nothing but its result.
+  bool is_only_result = false;
 };
 
 class Waits : public std::enable_shared_from_this<Waits> {
