@@ -8,9 +8,8 @@ import json
 from pathlib import Path
 from typing import cast
 
-from deployment import PROGRAMS, Server
+from deployment import Server
 from programs import NOTHING, step
-from systems import output_of
 
 FOLDER = Path(__file__).with_name("format-3") / "long-lived"
 CENTURIES_MS = 9_000_000_000_000
@@ -55,15 +54,10 @@ def programs(language: str) -> dict[str, list[object]]:
     }
 
 
-def ctl(server: Server, *words: str, input: str = "") -> str:
-    return output_of(PROGRAMS / "promisectl", "--server", server.address, *words, input=input,
-                     timeout=60)
-
-
 def shown(server: Server) -> dict[str, object]:
     """All that the server shows, but for what the passing of time changes."""
     def lines(*words: str) -> list[dict[str, object]]:
-        return [json.loads(line) for line in ctl(server, "--json", *words).splitlines()]
+        return [json.loads(line) for line in server.printed_by("--json", *words).splitlines()]
 
     found: dict[str, object] = {}
     for promise in lines("list"):

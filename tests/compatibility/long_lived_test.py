@@ -10,7 +10,7 @@ import pytest
 from deployment import PROGRAMS, Server, unique_address
 from fleet import COMMANDS, Fleet
 from kept_stores import EXPORT, KEEP_ALL, STORES, restored
-from long_lived import FOLDER, ctl, programs, shown
+from long_lived import FOLDER, programs, shown
 from programs import reason_of
 from systems import await_true
 
@@ -126,14 +126,14 @@ def test_each_run_is_finished_and_nothing_is_done_twice(server, client, record, 
 def test_a_schedule_makes_the_runs_that_it_owes_and_none_twice(server, client):
     backfill = ("schedule", "backfill", "nightly", "--from", "2020-03-27T00:00:00Z",
                 "--until", "2020-03-30T00:00:00Z")
-    ctl(server, "work", "report", "--count", "3", "--", "cat")
+    server.printed_by("work", "report", "--count", "3", "--", "cat")
     assert [(run.id, run.value, run.tags, run.step.group, run.step.priority)
             for run in client.list(schedule="nightly")] == [
         (f"nightly/2020-03-{time}:00Z", "sales", {"team": "pay"}, "acme", -3)
         for time in ("27T01:30", "28T01:30", "29T01:00")]
-    assert ctl(server, *backfill, "--key", "spring") == "3\n"
+    assert server.printed_by(*backfill, "--key", "spring") == "3\n"
     client.delete(prefix="nightly/")
-    assert ctl(server, *backfill) == "0\n"
+    assert server.printed_by(*backfill) == "0\n"
     plan = client.get("nightly").schedule
     assert (plan.cron, plan.zone, plan.overlap, plan.catch_up, plan.jitter, plan.paused) == (
         "30 2 * * *", "Europe/Berlin", "wait", "none", timedelta(minutes=1), True)
@@ -142,9 +142,9 @@ def test_a_schedule_makes_the_runs_that_it_owes_and_none_twice(server, client):
 def test_a_queue_keeps_its_priorities_and_what_each_group_has_used(server, client):
     [queue] = (queue for queue in client.queues() if queue.name == "import")
     assert (queue.group_concurrency, queue.group_runs, queue.group_count) == (2, 3, 4)
-    ctl(server, "work", "import", "--count", "3", "--", "cat")
+    server.printed_by("work", "import", "--count", "3", "--", "cat")
     done = client.list(queue="import", state="fulfilled", sort="oldest")
     assert [task.id for task in done] == ["acme/1", "urgent", "usual", "low"]
-    ctl(server, "queue", "set", "import", "--group-rate", "none")
-    ctl(server, "work", "import", "--count", "1", "--", "cat")
+    server.printed_by("queue", "set", "import", "--group-rate", "none")
+    server.printed_by("work", "import", "--count", "1", "--", "cat")
     assert client.wait("acme/2") == "acme/2"

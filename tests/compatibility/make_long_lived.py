@@ -19,7 +19,7 @@ import systems
 from deployment import Server, unique_address
 from fleet import COMMANDS, Fleet
 from kept_stores import EXPORT, KEEP_ALL, Store, keep
-from long_lived import FOLDER, ctl, programs, shown
+from long_lived import FOLDER, programs, shown
 from programs import is_diverged
 from systems import await_true, expect
 
@@ -70,7 +70,7 @@ def fill_runs(server: Server, client: Client, fleet: Fleet, language: str) -> di
     client.configure_queue(language, paused=True)
     client.cancel(f"{language}/cancelled", "by the customer")
     client.send(subscribed, "in", "m3", key="third")
-    ctl(server, "apply", "-", input=json.dumps(
+    server.printed_by("apply", "-", input=json.dumps(
         {"op": "send", "id": subscribed, "topic": "in", "value": "m4", "ask": True}))
     return {"callback": client.callback_url(subscribed, topic="in"),
             "stream": client.stream_url(subscribed, "seen")}
@@ -78,24 +78,26 @@ def fill_runs(server: Server, client: Client, fleet: Fleet, language: str) -> di
 
 def fill_schedule(server: Server) -> None:
     """Leaves one run queued and two times waiting, the last of them in spring's gap."""
-    ctl(server, "schedule", "set", "nightly", "sales", "--queue", "report", "--cron", "30 2 * * *",
-        "--zone", "Europe/Berlin", "--overlap", "wait", "--catch-up", "none", "--jitter", "1m",
-        "--group", "acme", "--priority", "-3", "--tag", "team=pay")
-    ctl(server, "schedule", "pause", "nightly")
-    ctl(server, "schedule", "backfill", "nightly", "--from", "2020-03-27T00:00:00Z",
-        "--until", "2020-03-30T00:00:00Z", "--key", "spring")
+    server.printed_by("schedule", "set", "nightly", "sales", "--queue", "report",
+                      "--cron", "30 2 * * *", "--zone", "Europe/Berlin", "--overlap", "wait",
+                      "--catch-up", "none", "--jitter", "1m", "--group", "acme", "--priority", "-3",
+                      "--tag", "team=pay")
+    server.printed_by("schedule", "pause", "nightly")
+    server.printed_by("schedule", "backfill", "nightly", "--from", "2020-03-27T00:00:00Z",
+                      "--until", "2020-03-30T00:00:00Z", "--key", "spring")
 
 
 def fill_groups(server: Server) -> None:
     """Leaves the group "acme" at its rate for centuries."""
-    ctl(server, "queue", "set", "import", "--group-rate", "1/100000d", "--group-concurrency", "2",
-        "--group-runs", "3")
+    server.printed_by("queue", "set", "import", "--group-rate", "1/100000d",
+                      "--group-concurrency", "2", "--group-runs", "3")
     for id, group, priority in (("acme/1", "acme", "0"), ("acme/2", "acme", "0"),
                                 ("low", "low", "-1"), ("usual", "usual", "0"),
                                 ("urgent", "urgent", "10")):
-        ctl(server, "submit", "import", id, "--id", id, "--group", group, "--priority", priority)
+        server.printed_by("submit", "import", id, "--id", id, "--group", group,
+                          "--priority", priority)
         if id == "acme/1":
-            ctl(server, "work", "import", "--count", "1", "--", "cat")
+            server.printed_by("work", "import", "--count", "1", "--", "cat")
 
 
 def fill(store: Store, kind: str) -> None:
@@ -112,7 +114,7 @@ def fill(store: Store, kind: str) -> None:
         if kind == "rocksdb":
             with systems.folder() as scratch:
                 export = Path(scratch, "all.export")
-                ctl(server, "export", str(export))
+                server.printed_by("export", str(export))
                 (FOLDER / EXPORT).write_bytes(gzip.compress(export.read_bytes(), mtime=0))
         for language in COMMANDS:
             expect(client.get(f"{language}/backing-off").step.stage, "suspended", "the stage")

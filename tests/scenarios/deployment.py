@@ -77,10 +77,13 @@ class Server(Process):
         address = address or unique_address()
         super().__init__([PROGRAMS / "promised", "--listen", address, *flags], address, environment)
 
+    def printed_by(self, *words, input=""):
+        """Asks the server itself, through promisectl, and not the client under test."""
+        return systems.output_of(PROGRAMS / "promisectl", "--server", self.address,
+                                 "--retry-for=60s", *words, input=input, timeout=120)
+
     def ctl(self, *words):
-        """Asks the server itself, and not the client under test."""
-        return json.loads(systems.output_of(
-            PROGRAMS / "promisectl", "--server", self.address, "--json", "--retry-for=60s", *words))
+        return json.loads(self.printed_by("--json", *words))
 
     def status(self):
         return self.ctl("status")

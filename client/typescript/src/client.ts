@@ -396,13 +396,14 @@ export class Client {
     return worker;
   }
 
-  async #apply(operation: v1.Operation.$Properties, approval?: Promise<unknown>, signal?: AbortSignal): Promise<v1.Answer> {
-    return sent((await this.#connection.callInOrder({ operation }, "bounded", signal, approval)).answer);
+  async #apply(
+    operation: v1.Operation.$Properties, approval?: Promise<unknown>, signal?: AbortSignal, brief?: true,
+  ): Promise<v1.Answer> {
+    return sent((await this.#connection.callInOrder({ operation, brief }, "bounded", signal, approval)).answer);
   }
 
   async #write(operation: v1.Operation.$Properties, approval?: Promise<unknown>): Promise<WriteResult> {
-    const reply = await this.#connection.callInOrder({ operation, brief: true }, "bounded", undefined, approval);
-    const { result, promise } = sent(reply.answer);
+    const { result, promise } = await this.#apply(operation, approval, undefined, true);
     if (result === v1.WriteResult.WRITE_RESULT_APPLIED) return "applied";
     if (result === v1.WriteResult.WRITE_RESULT_DUPLICATE) return "duplicate";
     const stored = await this.#snapshot(sent(promise));

@@ -357,13 +357,13 @@ class AsyncClient:
             raise closed_error()
         return connection
 
-    async def _apply(self, operation: v1.Operation, type: CallType = "write") -> v1.Answer:
-        request = v1.Call(operation=operation)
+    async def _apply(self, operation: v1.Operation, type: CallType = "write",
+                     brief: bool = False) -> v1.Answer:
+        request = v1.Call(operation=operation, brief=brief)
         return (await self._connection().call_in_order(request, type, "bounded")).answer
 
     async def _write(self, operation: v1.Operation) -> WriteResult:
-        request = v1.Call(operation=operation, brief=True)
-        answer = (await self._connection().call_in_order(request, "write", "bounded")).answer
+        answer = await self._apply(operation, brief=True)
         if answer.result == v1.WRITE_RESULT_APPLIED:
             return "applied"
         if answer.result == v1.WRITE_RESULT_DUPLICATE:
