@@ -139,7 +139,9 @@ class Interpreter {
   [[nodiscard]] std::optional<Answer> RepeatOf(const Send& send, const Record* owner) const;
   // `owner` is null if it is still to be made.
   [[nodiscard]] absl::Status AdmitSend(const Send& send, const Record* owner) const;
-  [[nodiscard]] absl::Status AdmitTopicActions(const Record& run, const Write& write) const;
+  // `actions` are those that would make an operation.
+  [[nodiscard]] absl::Status AdmitTopicActions(const Record& run,
+                                               std::span<const Action* const> actions) const;
   void OpenAttempt(Node& owner, const Item& item);
   void MakeAsk(const Send& send, const Record& message);
   // Gives a new message to the takes that wait for one, or else leaves it unread.

@@ -196,7 +196,11 @@ Answer Interpreter::Serve(const ReadJournal& read) {
 }
 
 void Interpreter::MarkFailures(Node& node, const Inputs& names) {
-  if (!node.record.run() || !names) return;
+  if (!node.record.run()) return;
+  // What a retry leads to is new, unless changed code has thrown before the journal's end.
+  if (!node.record.run()->amended)
+    cascade_.EditRun(node).last_turn = engine::Run::LastTurn::kNotRun;
+  if (!names) return;
   // The retry's own sends will have the numbers of those that followed the failure.
   std::vector<std::string> repeated = *names;
   const absl::flat_hash_set<std::string_view> failures(names->begin(), names->end());
@@ -209,9 +213,6 @@ void Interpreter::MarkFailures(Node& node, const Inputs& names) {
     }
   }
   for (const std::string& name : repeated) cascade_.AppendEvent(node, {Event::Kind::kFailed, name});
-  // What a retry leads to is new, unless changed code has thrown before the journal's end.
-  if (!node.record.run()->amended)
-    cascade_.EditRun(node).last_turn = engine::Run::LastTurn::kNotRun;
 }
 
 void Interpreter::MarkRetry(Node& node) {

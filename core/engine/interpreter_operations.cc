@@ -58,6 +58,8 @@ void StartAttempt(Operation& operation, Attempt attempt, Sequence token) {
 
 absl::Status Interpreter::AdmitActions(const Node& run, const Write& write) const {
   absl::flat_hash_set<std::string_view> chosen;
+  // A write that is sent again must not be refused for what it has made itself.
+  std::vector<const Action*> unmade;
   std::size_t pending = 0;
   std::size_t tag_bytes = 0;
   for (const Action& action : write.actions) {
@@ -70,6 +72,7 @@ absl::Status Interpreter::AdmitActions(const Node& run, const Write& write) cons
     const auto* report = std::get_if<StepReport>(&action.request);
     if (report != nullptr && std::holds_alternative<Complete::Outcome>(report->end)) continue;
     if (report != nullptr && std::holds_alternative<Complete::Retry>(report->end)) ++pending;
+    if (report == nullptr && (!child || !child.record->operation())) unmade.push_back(&action);
     if (!child) pending += std::holds_alternative<Start>(action.request) ? 2 : 1;
     const auto* wait = std::get_if<WaitFor>(&action.request);
     if (wait != nullptr && !wait->must_exist && !cascade_.Find(wait->target)) ++pending;
@@ -94,7 +97,7 @@ absl::Status Interpreter::AdmitActions(const Node& run, const Write& write) cons
         "\"", write.run, "\" has ", run.record.children_of_round(),
         " children, which is the limit; call another function for a part of the work"));
   }
-  PROMISED_RETURN_IF_ERROR(AdmitTopicActions(run.record, write));
+  PROMISED_RETURN_IF_ERROR(AdmitTopicActions(run.record, unmade));
   PROMISED_RETURN_IF_ERROR(Admit({}, false, pending));
   return AdmitTagBytes(tag_bytes);
 }

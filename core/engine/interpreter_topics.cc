@@ -171,12 +171,13 @@ Interpreter::Mailbox& Interpreter::MailboxOf(const Record& owner, std::string_vi
   return mailbox->second;
 }
 
-absl::Status Interpreter::AdmitTopicActions(const Record& run, const Write& write) const {
+absl::Status Interpreter::AdmitTopicActions(const Record& run,
+                                            std::span<const Action* const> actions) const {
   std::set<std::string_view> new_topics;
   std::map<std::string_view, std::size_t> takes;
-  for (const Action& action : write.actions) {
-    if (const auto* take = std::get_if<Take>(&action.request)) ++takes[take->topic];
-    const auto* emit = std::get_if<Emit>(&action.request);
+  for (const Action* action : actions) {
+    if (const auto* take = std::get_if<Take>(&action->request)) ++takes[take->topic];
+    const auto* emit = std::get_if<Emit>(&action->request);
     if (emit != nullptr && FindTopic(run, emit->topic) == nullptr) new_topics.insert(emit->topic);
   }
   if (TopicCount(run) + new_topics.size() > kMostTopics) return TooManyTopics(run.id);

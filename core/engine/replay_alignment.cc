@@ -79,11 +79,12 @@ void Alignment::FindCut() {
 }
 
 // Gives the index in the execution of the turn in which it begins something that a retry from an
-// operation has just set aside. It has then come to the cut, and what it begins is no addition.
+// operation has set aside. It has then come to the cut, and what it begins is no addition.
 std::size_t Alignment::TurnOfSetAside() const {
   std::size_t first = kNowhere;
-  for (auto note = old_.rbegin(); note != old_.rend() && !note->is_shown(); ++note) {
-    if (note->kind == EventKind::kSetAside) first = std::min(first, is_.Of(note->name).begin);
+  for (const Event& note : old_) {
+    if (note.kind != EventKind::kSetAside || was_.Begins(note.name)) continue;
+    first = std::min(first, is_.Of(note.name).begin);
   }
   if (first == kNowhere) return kNowhere;
   while (first > 0 && new_[first - 1].kind != EventKind::kHandOver) --first;

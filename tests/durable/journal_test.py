@@ -50,11 +50,20 @@ def test_an_added_step_does_not_turn_a_race(language, client, fleet):
     assert fleet.texts("body") == ["refund", "added", "more"]
 
 
-@pytest.mark.parametrize("rival", [["await", "stop"], ["sleep", "limit", 20]], ids=["older", "new"])
+RIVALS = {"older": ["await", "stop"], "new": ["sleep", "limit", 20]}
+
+
+def stoppable(*parts):
+    return ["seq", ["begin", "stop", ["signal", "stop"]], step("first"), *parts]
+
+
+def endless_step_against(rival):
+    return ["race", [step("slow", "hang"), RIVALS[rival]], [step("use"), step("give up")]]
+
+
+@pytest.mark.parametrize("rival", RIVALS)
 def test_a_crash_as_a_step_begins_does_not_let_it_win_a_race(language, client, fleet, rival):
-    race = ["race", [step("slow", "hang"), rival], [step("use"), step("give up")]]
-    run = client.submit(language, ["seq", ["begin", "stop", ["signal", "stop"]], step("first"), race],
-                        id="run", **SOON)
+    run = client.submit(language, stoppable(endless_step_against(rival)), id="run", **SOON)
     # The worker dies as it is handed the first step, so "slow" is not on record.
     fleet.join(fleet.start(language, dies_after=6))
     assert fleet.lines[-1][::3] == ["trace", "first"]
@@ -292,12 +301,11 @@ def test_a_retry_from_a_step_does_not_turn_a_patch_beside_it(language, client, f
     assert [name for name in fleet.texts("body", "run") if name != "a"] == ["z", "new", "new"]
 
 
-@pytest.mark.parametrize("rival", [["await", "stop"], ["sleep", "limit", 20]], ids=["older", "new"])
+@pytest.mark.parametrize("rival", RIVALS)
 def test_a_retry_from_a_step_does_not_let_it_win_a_race(language, client, fleet, rival):
     fleet.start(language)
-    race = ["race", [step("slow", "hang"), rival], [step("use"), step("give up")]]
-    run = client.submit(language, ["seq", ["begin", "stop", ["signal", "stop"]], step("first"), race,
-                                   ["signal", "end"]], id="run", **SOON)
+    program = stoppable(endless_step_against(rival), ["signal", "end"])
+    run = client.submit(language, program, id="run", **SOON)
     await_true(lambda: "slow" in fleet.texts("body"))
     client.resolve("run/stop")
     await_true(lambda: "give up" in fleet.texts("trace"))
@@ -305,6 +313,19 @@ def test_a_retry_from_a_step_does_not_let_it_win_a_race(language, client, fleet,
     client.resolve("run/end", create=True)
     assert run.result(timeout=60) == "done"
     assert client.get("run/give up#2").state == "fulfilled"
+
+
+def test_what_follows_a_mended_bug_is_new(language, client, fleet):
+    old = fleet.start(language, version=1)
+    mended = ["patched", "fix", endless_step_against("older"), step("old")]
+    run = client.submit(language, stoppable(["version", ["throw"], mended]), id="run", hold=True)
+    await_stage(run, "held")
+    fleet.kill(old)
+    client.resolve("run/stop")
+    fleet.start(language, version=2)
+    client.retry(run)
+    assert run.result(timeout=60) == "done"
+    assert client.get("run/give up").state == "fulfilled"
 
 
 def test_a_patch_after_a_retried_step_is_new_even_if_the_run_has_gone_back(language, client, fleet):

@@ -67,6 +67,23 @@ TEST_P(MessagesTest, AMessageGoesByWhenItWasSentAndNotByWhenItWasTaken) {
   EXPECT_GT(Act(task, "2", "take { topic: 't' }").order(), Get("run/timer").revision());
 }
 
+TEST_P(MessagesTest, TakesThatAreSentAgainDoNotCountTwiceTowardsTheLimit) {
+  const v1::Task task = Begin("run");
+  const auto takes = [](int first, int count) {
+    std::string actions;
+    for (int i = first; i < first + count; ++i) {
+      absl::StrAppend(&actions, " actions { name: '", i, "' take { topic: 't' } }");
+    }
+    return actions;
+  };
+  for (const int first : {0, 500, 500}) {
+    EXPECT_EQ(Record(task, takes(first, 500)).entries_size(), 500);
+  }
+  EXPECT_THAT(Try(absl::StrCat("record { id: 'run' lease_token: ", task.lease_token(),
+                               takes(1'000, 1), " }")),
+              FailsWith(StatusCode::kInvalidArgument, "more than 1000 messages"));
+}
+
 TEST_P(MessagesTest, AFullMailboxRefusesASendAndChangesNothing) {
   options_.max_unread = 2;
   Restart();

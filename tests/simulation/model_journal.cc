@@ -342,7 +342,7 @@ void Model::HoldForFailures(ModelPromise& step, const v1::CompleteRequest& reque
     if (has_failed && event.begins == v1::OPERATION_TYPE_SEND) run.failed.insert(event.name);
   }
   // What a retry leads to has not run before.
-  if (!request.failed().empty() && !run.just_replayed) run.last_turn_ran = false;
+  if (!run.just_replayed) run.last_turn_ran = false;
 }
 
 void Model::SetFailuresAside(ModelRun& run) {

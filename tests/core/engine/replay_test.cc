@@ -76,7 +76,12 @@ TEST(ReplayTest, WhatARetryHasSetAsideIsNotTakenForAnAddition) {
   const Judgement same = judged("~stop +a a ~limit +slow");
   EXPECT_EQ(same.comparison.verdict, Verdict::kSame);
   EXPECT_EQ(TextOf(same.journal), "aside:slow ~stop +a a ~limit +slow");
-  EXPECT_EQ(TextOf(judged("~stop +a a +new").journal), "aside:slow ~stop +a a +new new");
+  journal = judged("~stop +new").journal;
+  EXPECT_EQ(TextOf(journal), "aside:slow ~stop +new new +a a");
+  EXPECT_EQ(TextOf(judged("~stop +new new +a a +slow").journal),
+            "aside:slow ~stop +new new +a a +slow");
+  EXPECT_EQ(TextOf(judged("~stop +new new +a a +b").journal),
+            "aside:slow ~stop +new new +a a +b b");
 }
 
 TEST(ReplayTest, ADropMattersOnlyIfOthersWereHandedOverMeanwhileAndTheRunThenDiffers) {
