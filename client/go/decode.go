@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
-	"strconv"
 	"sync"
 
 	"example.com/promised/internal/pb"
@@ -89,10 +88,6 @@ func (v Value) decode(target any) error {
 		return decodeList(form.List.Items, place)
 	case *pb.Value_Outcome:
 		return decodeOutcome(form.Outcome, target)
-	case *pb.Value_Json:
-		if decodeNumberOrFlag(form.Json, target) {
-			return nil
-		}
 	case *pb.Value_Text:
 		if text, ok := target.(*string); ok {
 			*text = form.Text
@@ -100,23 +95,6 @@ func (v Value) decode(target any) error {
 		}
 	}
 	return v.decodeContent(target)
-}
-
-// decodeNumberOrFlag spares the simplest JSON the cost of a decoder. It leaves every error to one.
-func decodeNumberOrFlag(text string, target any) (isDecoded bool) {
-	switch target := target.(type) {
-	case *int, *int64:
-		place := reflect.ValueOf(target).Elem()
-		number, err := strconv.ParseInt(text, 10, place.Type().Bits())
-		if isDecoded = err == nil; isDecoded {
-			place.SetInt(number)
-		}
-	case *bool:
-		if isDecoded = text == "true" || text == "false"; isDecoded {
-			*target = text == "true"
-		}
-	}
-	return isDecoded
 }
 
 func (v Value) decodeContent(target any) error {
